@@ -1,0 +1,3 @@
+from splitkit.cli.main import main
+
+raise SystemExit(main())

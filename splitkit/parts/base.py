@@ -1,0 +1,54 @@
+"""What the four parts of a method have in common."""
+
+import enum
+from collections.abc import Mapping, Set
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from splitkit.parts.pilot import Pilot
+
+
+class Trait(enum.StrEnum):
+    """What one part may need and another provide. Plugins may add their own, as strings."""
+
+    THRESHOLDS = "thresholds"
+    """From the level strategy: it has thresholds, once it is tuned."""
+
+    STAGES = "stages"
+    """From the level strategy: it selects among particles at least once."""
+
+    PRESET_STAGES = "stages whose ends are set in advance"
+    """From the level strategy: each of its stages is an `UpTo`."""
+
+    SINGLE_PATHS = "flights that never split"
+    """From the truncation rule: it never returns more than one copy."""
+
+    EQUAL_WEIGHTS = "equal weights"
+    """From the model and the truncation rule together: neither changes a weight in flight."""
+
+    HORIZON = "a horizon"
+    """From the event."""
+
+    BIAS = "a known bias"
+    """From any part that loses weight on purpose. The result then carries a warning."""
+
+
+class Part:
+    """A frozen attrs class whose fields are its parameters."""
+
+    __slots__ = ()
+
+    def needs(self) -> Mapping[str, str]:
+        """The traits that this part cannot work without, each with the reason why."""
+        return {}
+
+    def provides(self) -> Set[str]:
+        """The traits that this part offers to the others."""
+        return frozenset()
+
+    def tune(self, pilot: "Pilot") -> "Part":
+        """This part with nothing left open, or another part of its kind to take its place.
+
+        It is called once before every run. The pilot simulates only when it is asked to.
+        """
+        return self

@@ -1,0 +1,87 @@
+"""The contract of a model."""
+
+import keyword
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from splitkit.errors import InputError
+
+State: TypeAlias = Any
+"""One particle's state: an object with an attribute for each declared field."""
+
+Fields: TypeAlias = Mapping[str, Any]
+"""Field names, each with `int`, `float`, `bool`, or a pair like `(float, 3)` for an array."""
+
+_SCALARS = {int: np.int64, float: np.float64, bool: np.bool_}
+
+
+class Model:
+    """A Markov process: a frozen attrs class whose fields are its parameters.
+
+    Declare the fields of a state in `state`, and write `start` and `step` as plain Python. All
+    that changes lives in the state, and all randomness comes from `rng`.
+
+    Two fields are reserved. `t` is the model's time; a model without it gets its step count as
+    `t`. A model under importance sampling adds each step's log likelihood ratio to `log_weight`.
+    A model that declares `strata`, their probabilities, is started by `start(s, rng, stratum)`.
+    """
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+
+        @property
+        def state(self) -> Fields: ...
+
+    def start(self, s: State, rng: np.random.Generator) -> None:
+        """Fill in the first state, which arrives zeroed."""
+
+    def step(self, s: State, rng: np.random.Generator) -> None:
+        """Change `s` into the next state."""
+        raise NotImplementedError
+
+
+def record_dtype(fields: Fields) -> np.dtype[np.void]:
+    """The NumPy record that holds the declared fields."""
+    members = []
+    for name, declared in fields.items():
+        if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
+            raise InputError(f"the field name {name!r} is not a Python name.")
+        kind, *shape = declared if isinstance(declared, tuple) and declared else (declared,)
+        if len(shape) == 1 and isinstance(shape[0], tuple):
+            shape = list(shape[0])
+        sized = all(isinstance(size, int | np.integer) and size > 0 for size in shape)
+        if not isinstance(kind, type) or kind not in _SCALARS or not sized:
+            raise InputError(
+                f'the field "{name}" is declared as {declared!r}. Use int, float, bool, '
+                "or a pair like (float, 3) for an array."
+            )
+        members.append((name, _SCALARS[kind], tuple(shape)))
+    return np.dtype(members, align=True)
+
+
+def state_dtype(model: Model) -> np.dtype[np.void]:
+    """The record of a model's state, with the step count as `t` if it declares no time."""
+    fields = getattr(model, "state", None)
+    if not isinstance(fields, Mapping) or not fields:
+        raise InputError(
+            f'{type(model).__name__} declares no state. Add one like: state = {{"x": float}}'
+        )
+    if fields.get("t", int) not in (int, float):
+        raise InputError('the field "t" is the model\'s time: declare it as int or float.')
+    if fields.get("log_weight", float) is not float:
+        raise InputError('the field "log_weight" is a log likelihood ratio: declare it as float.')
+    return record_dtype({**fields, "t": fields.get("t", int)})
+
+
+def strata_of(model: Model) -> np.ndarray | None:
+    """The probabilities of a model's strata, if it declares any."""
+    declared = getattr(model, "strata", None)
+    if declared is None:
+        return None
+    strata = np.asarray(declared, dtype=float)
+    if strata.ndim != 1 or not (strata >= 0).all() or not abs(strata.sum() - 1) < 1e-9:
+        raise InputError(f"strata must be probabilities that sum to 1, not {declared!r}.")
+    return strata

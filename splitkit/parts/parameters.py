@@ -1,0 +1,143 @@
+"""Builds a part from plain values, checked and coerced by the annotations of its fields."""
+
+import collections.abc
+import math
+import numbers
+import sys
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from splitkit.errors import InputError, suggest, under_key
+from splitkit.parts.formulas import Formula
+
+T = TypeVar("T")
+
+_LISTS = (tuple, list, collections.abc.Sequence)
+_WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def parameters(cls: type) -> dict[str, "attrs.Attribute[Any]"]:
+    """The fields that can be set, by the name that a config uses."""
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    return {field.alias: field for field in fields if field.init}
+
+
+def values_of(part: object) -> dict[str, Any]:
+    return {key: getattr(part, field.name) for key, field in parameters(type(part)).items()}
+
+
+def build(cls: type[T], values: Mapping[str, Any]) -> T:
+    """An instance of `cls`, or an InputError under the key of the value at fault."""
+    fields = parameters(cls)
+    for key in values:
+        if key not in fields:
+            cure = suggest(key, fields) if attrs.has(cls) else "Decorate it with @attrs.frozen."
+            raise InputError(f'{cls.__name__} has no parameter "{key}". {cure}', key)
+    arguments = {}
+    for key, field in fields.items():
+        if key in values:
+            with under_key(key):
+                arguments[key] = _coerce_field(cls, field, values[key])
+        elif field.default is attrs.NOTHING:
+            raise InputError(f"this is missing. {cls.__name__} needs a value for it.", key)
+    try:
+        return cls(**arguments)
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:  # from a validator
+        raise InputError(str(error.args[0] if error.args else error)) from error
+
+
+def coerced(part: T) -> T:
+    """`part` with each value of the annotated type, so that `up=1` and `up=1.0` run alike."""
+    changed = {}
+    for key, field in parameters(type(part)).items():
+        value = getattr(part, field.name)
+        with under_key(key):
+            converted = _coerce_field(type(part), field, value)
+        if not _identical(value, converted):
+            changed[key] = converted
+    return build(type(part), values_of(part) | changed) if changed else part
+
+
+def _identical(a: object, b: object) -> bool:
+    if isinstance(a, tuple | list) and type(a) is type(b):
+        return all(map(_identical, a, typing.cast("tuple[Any, ...]", b)))
+    return a is b or (type(a) is type(b) and isinstance(a, numbers.Real) and a == b)
+
+
+def _coerce_field(cls: type, field: "attrs.Attribute[Any]", value: Any) -> Any:
+    if field.converter is not None or (value is None and field.default is None):
+        return value
+    annotation: Any = field.type
+    if isinstance(annotation, str):
+        module = sys.modules.get(cls.__module__)
+        try:
+            annotation = eval(annotation, vars(module) if module else {})
+        except Exception:  # a name that only a type checker can see
+            return value
+    return coerce(value, annotation)
+
+
+def coerce(value: Any, annotation: Any) -> Any:
+    """`value` as the annotated type. Annotations of other kinds than these pass anything."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (types.UnionType, typing.Union):
+        return _coerce_union(value, arguments)
+    if origin is typing.Literal:
+        if value not in arguments:
+            raise InputError(f"{value!r} is not a choice. {suggest(str(value), map(str, arguments))}")
+        return value
+    if (origin or annotation) in _LISTS:
+        return _coerce_list(value, origin or annotation, arguments)
+    if annotation is Formula:
+        return value if isinstance(value, Formula) else Formula(value)
+    if annotation is np.ndarray:
+        return np.asarray(value)
+    if annotation in _WANTED:
+        return _coerce_scalar(value, annotation)
+    return value
+
+
+def _coerce_union(value: Any, choices: tuple[Any, ...]) -> Any:
+    if type(value) in choices:
+        return coerce(value, type(value))
+    listed = isinstance(value, tuple | list | np.ndarray)
+    errors = []
+    # The choice of the value's own shape goes first, since its complaint is the useful one.
+    for choice in sorted(choices, key=lambda c: ((typing.get_origin(c) or c) in _LISTS) != listed):
+        if choice is not types.NoneType:
+            try:
+                return coerce(value, choice)
+            except InputError as error:
+                errors.append(error)
+    raise errors[0]
+
+
+def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
+    if not isinstance(value, tuple | list | range | np.ndarray):
+        raise InputError(f"expected a list, not {value!r}.")
+    if container is not tuple or not items or items[-1] is Ellipsis:
+        items = (items[0] if items else Any,) * len(value)
+    elif len(items) != len(value):
+        raise InputError(f"expected a list of {len(items)}, not of {len(value)}.")
+    converted = map(coerce, value, items)
+    return list(converted) if container is list else tuple(converted)
+
+
+def _coerce_scalar(value: Any, wanted: type) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if wanted in (bool, str):
+        if isinstance(value, wanted):
+            return value
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        whole = isinstance(value, int) or float(value).is_integer()
+        if whole if wanted is int else abs(value) <= sys.float_info.max or value in (-math.inf, math.inf):
+            return wanted(value)
+    raise InputError(f"expected {_WANTED[wanted]}, not {value!r}.")

@@ -1,0 +1,54 @@
+"""A weighted set of states, as parts and results see it."""
+
+import functools
+import math
+
+import numpy as np
+
+
+def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Weights that sum to 1, and the log of their sum. With no weight at all: zeros and −inf."""
+    top = float(log_weights.max()) if len(log_weights) else -math.inf
+    if top == -math.inf:
+        return np.zeros(len(log_weights)), -math.inf
+    weights = np.exp(log_weights - top)
+    total = float(weights.sum())
+    weights /= total
+    return weights, top + math.log(total)
+
+
+class Particles:
+    """States with their scores and weights. The arrays are read-only."""
+
+    def __init__(self, states: np.ndarray, scores: np.ndarray, log_weights: np.ndarray) -> None:
+        self.states = _read_only(states)
+        """A record array: `states["x"]` is the field x of every particle."""
+        self.scores = _read_only(scores)
+        self.log_weights = _read_only(log_weights)
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} particles with fields {', '.join(self.states.dtype.names or ())}>"
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weights, scaled to sum to 1."""
+        return self._normalised[0]
+
+    @property
+    def log_total(self) -> float:
+        """The log of the total weight."""
+        return self._normalised[1]
+
+    @functools.cached_property
+    def _normalised(self) -> tuple[np.ndarray, float]:
+        weights, log_total = normalise(self.log_weights)
+        return _read_only(weights), log_total
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,79 @@
+"""The contract of a truncation rule."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from splitkit.parts.base import Part
+from splitkit.parts.model import Fields
+
+
+class Context(NamedTuple):
+    """What a truncation rule is shown of a particle. Later versions may add fields."""
+
+    score: float
+
+    previous_score: float
+    """In `stepped`, the score before the step. Elsewhere it equals `score`."""
+
+    level: int
+    """How many thresholds lie at or below the particle, after the crossings told so far."""
+
+    start_level: int
+    """Its level at the start of this stage."""
+
+    threshold: int
+    """The index of the threshold that is crossed, or at which it is born; otherwise −1."""
+
+    upward: bool
+    """In `crossed`, the direction."""
+
+    in_flight: bool
+    """False for a birth at the start of a stage, and True otherwise."""
+
+    log_weight: float
+    """The log of its weight over the mean weight at the start of this stage.
+    It includes the model's likelihood ratio."""
+
+    memo: Any
+    """The particle's own record, with the fields of the rule's `memo`. Copies inherit it."""
+
+    scratch: np.ndarray
+    """Floats shared by the particles of a stage, zero at first. Where a stage needs independent
+    trials, each trial starts with zeros."""
+
+
+class TruncationRule(Part):
+    """Says how many copies of a particle go on, in flight. Its three hooks are compiled.
+
+    `crossed` and `stepped` return the number of copies and the expectation of that number. The
+    engine divides the weight by the expectation: roulette is "0 or 1, expected 1/r". Override
+    only the hooks that the rule uses, since the others then cost nothing.
+    """
+
+    __slots__ = ()
+
+    memo: ClassVar[Fields] = {}
+    """Fields that each particle carries for the rule, declared like a model's state."""
+
+    def scratch_size(self, thresholds: int) -> int:
+        """The length of `Context.scratch`, for this number of thresholds."""
+        return 0
+
+    def born(self, c: Context, u: float) -> None:
+        """A particle is born: at the start, by resampling, or from a split by this rule.
+
+        A split is any answer with more than one copy or an expectation above 1. `u` is uniform
+        on [0, 1) and stratified over the siblings.
+        """
+
+    def crossed(self, c: Context, rng: np.random.Generator) -> tuple[int, float]:
+        """A particle crosses a threshold. A jump over several is told one at a time.
+
+        Reaching the threshold that ends the stage is not told: resampling and `born` follow.
+        """
+        return 1, 1.0
+
+    def stepped(self, c: Context, rng: np.random.Generator) -> tuple[int, float]:
+        """A particle has made a step, whose crossings are still to be told."""
+        return 1, 1.0

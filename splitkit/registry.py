@@ -100,7 +100,9 @@ class Registry:
         entries = self.entries[kind.key]
         for name, value in offer.items():
             if not isinstance(name, str) or not name or ":" in name:
-                self._report(origin, f"{name!r} is no name for a {kind.noun}: use text without ':'.")
+                self._report(
+                    origin, f"{name!r} is no name for a {kind.noun}: use text without ':'."
+                )
             elif not kind.accepts(value):
                 self._report(origin, f'"{name}" is not a splitkit.{kind.base.__name__}.')
             elif name in entries:

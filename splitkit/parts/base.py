@@ -26,6 +26,10 @@ class Trait(enum.StrEnum):
     EQUAL_WEIGHTS = "equal weights"
     """From the model and the truncation rule together: neither changes a weight in flight."""
 
+    KEEPS_SURVIVORS = "a child for every survivor"
+    """From the resampling scheme: each arrival keeps one child, and the places left are drawn
+    independently. `LookAhead` then runs its rounds compiled, and draws those parents uniformly."""
+
     HORIZON = "a horizon"
     """From the event."""
 

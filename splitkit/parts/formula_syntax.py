@@ -129,7 +129,9 @@ class _Translator(ast.NodeTransformer):
             if isinstance(index, ast.Constant) and not (
                 isinstance(index.value, int) and index.value < size
             ):
-                self._refuse(f"{ast.unparse(node)} is outside the array. Count from 0 to {size - 1}")
+                self._refuse(
+                    f"{ast.unparse(node)} is outside the array. Count from 0 to {size - 1}"
+                )
         picked = [self.visit(index) for index in indices]
         return ast.Subscript(self._load(name), ast.Tuple(picked) if picked[1:] else picked[0])
 
@@ -159,7 +161,9 @@ class _Translator(ast.NodeTransformer):
 
     def _resolve(self, name: str) -> Name:
         if name not in self.names:
-            self._refuse(f'there is no state field or parameter "{name}"', suggest(name, self.names))
+            self._refuse(
+                f'there is no state field or parameter "{name}"', suggest(name, self.names)
+            )
         return self.names[name]
 
     def _load(self, name: Name) -> ast.expr:

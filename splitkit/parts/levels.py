@@ -17,7 +17,8 @@ class LevelStrategy(Part):
     """Says where each stage ends, and how fit each arrival is.
 
     A strategy that provides `Trait.THRESHOLDS` has an attribute `thresholds` once it is tuned:
-    increasing scores, whose crossings the truncation rule is told of.
+    increasing scores, whose crossings the truncation rule is told of. One that knows how far to
+    split at each may give that as `factors`, which `Pilot.factors` then returns.
     """
 
     __slots__ = ()

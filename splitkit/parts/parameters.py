@@ -91,7 +91,9 @@ def coerce(value: Any, annotation: Any) -> Any:
         return _coerce_union(value, arguments)
     if origin is typing.Literal:
         if value not in arguments:
-            raise InputError(f"{value!r} is not a choice. {suggest(str(value), map(str, arguments))}")
+            raise InputError(
+                f"{value!r} is not a choice. {suggest(str(value), map(str, arguments))}"
+            )
         return value
     if (origin or annotation) in _LISTS:
         return _coerce_list(value, origin or annotation, arguments)
@@ -138,6 +140,10 @@ def _coerce_scalar(value: Any, wanted: type) -> Any:
             return value
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         whole = isinstance(value, int) or float(value).is_integer()
-        if whole if wanted is int else abs(value) <= sys.float_info.max or value in (-math.inf, math.inf):
+        if (
+            whole
+            if wanted is int
+            else abs(value) <= sys.float_info.max or value in (-math.inf, math.inf)
+        ):
             return wanted(value)
     raise InputError(f"expected {_WANTED[wanted]}, not {value!r}.")

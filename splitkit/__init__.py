@@ -1,0 +1,70 @@
+"""Rare-event probabilities by multilevel splitting.
+
+The names below are the whole public API. Each is imported on first use, which keeps the
+command line quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from splitkit.errors import CombinationError as CombinationError
+    from splitkit.errors import InputError as InputError
+    from splitkit.errors import RunError as RunError
+    from splitkit.hookspecs import hookimpl as hookimpl
+    from splitkit.parts.base import Trait as Trait
+    from splitkit.parts.formulas import Formula as Formula
+    from splitkit.parts.importance import ImportanceFunction as ImportanceFunction
+    from splitkit.parts.levels import LevelStrategy as LevelStrategy
+    from splitkit.parts.method import Method as Method
+    from splitkit.parts.model import Model as Model
+    from splitkit.parts.model import State as State
+    from splitkit.parts.particles import Particles as Particles
+    from splitkit.parts.pilot import Pilot as Pilot
+    from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
+    from splitkit.parts.resampling import Selection as Selection
+    from splitkit.parts.stages import DrawUntil as DrawUntil
+    from splitkit.parts.stages import LookAhead as LookAhead
+    from splitkit.parts.stages import Moves as Moves
+    from splitkit.parts.stages import Stage as Stage
+    from splitkit.parts.stages import UpTo as UpTo
+    from splitkit.parts.truncation import Context as Context
+    from splitkit.parts.truncation import TruncationRule as TruncationRule
+    from splitkit.results.comparison import Comparison as Comparison
+    from splitkit.results.result import Result as Result
+    from splitkit.study.api import compare as compare
+    from splitkit.study.api import estimate as estimate
+
+_MODULES = {
+    "errors": ["CombinationError", "InputError", "RunError"],
+    "hookspecs": ["hookimpl"],
+    "parts.base": ["Trait"],
+    "parts.formulas": ["Formula"],
+    "parts.importance": ["ImportanceFunction"],
+    "parts.levels": ["LevelStrategy"],
+    "parts.method": ["Method"],
+    "parts.model": ["Model", "State"],
+    "parts.particles": ["Particles"],
+    "parts.pilot": ["Pilot"],
+    "parts.resampling": ["ResamplingScheme", "Selection"],
+    "parts.stages": ["DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
+    "parts.truncation": ["Context", "TruncationRule"],
+    "results.comparison": ["Comparison"],
+    "results.result": ["Result"],
+    "study.api": ["compare", "estimate"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("splitkit-mc")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'splitkit' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"splitkit.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,14 @@
+"""The built-in importance functions that suit any model."""
+
+import splitkit as sk
+from splitkit_importance.formula import FormulaScore
+from splitkit_importance.from_hit import FromHit
+
+__all__ = ["FormulaScore", "FromHit"]
+
+SPLITKIT_API = 1
+
+
+@sk.hookimpl
+def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
+    return {"formula": FormulaScore, "from-hit": FromHit}

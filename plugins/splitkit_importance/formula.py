@@ -1,0 +1,20 @@
+from typing import Any
+
+import attrs
+
+import splitkit as sk
+
+
+@attrs.frozen
+class FormulaScore(sk.ImportanceFunction):
+    """A score that you write, such as "x1 + 2 * x2".
+
+    The ideal score rises with the chance of a hit from the state, so count all that helps: work
+    that is on its way, speed as well as position, and the time that is left before a horizon.
+    From Python, a function of the state serves too.
+    """
+
+    formula: sk.Formula = attrs.field(alias="score", converter=sk.Formula)
+
+    def score(self, s: sk.State, model: Any) -> float:
+        return float(self.formula(s, model))

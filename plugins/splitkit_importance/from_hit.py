@@ -1,0 +1,36 @@
+import ast
+
+import attrs
+
+import splitkit as sk
+from splitkit_importance.conditions import read_condition
+from splitkit_importance.formula import FormulaScore
+from splitkit_importance.margins import score_text
+from splitkit_importance.starts import Starts
+from splitkit_importance.tracing import trace
+
+
+@attrs.frozen
+class FromHit(sk.ImportanceFunction):
+    """A score read from `hit`: how nearly the condition holds.
+
+    One comparison keeps its units: `x >= 40` gives x, `x <= 0` gives −x, `x >= y` gives x − y,
+    and `x == y` gives −|x − y|. Several are each measured in their distance at the start: `and`
+    adds up what each still lacks, and `or` takes the nearest. A Python function is traced to
+    recover its formula; where that fails the score is 0, which is plain Monte Carlo.
+
+    It knows the event and not the dynamics. Write a "formula" when fields that `hit` does not
+    mention matter too.
+    """
+
+    def tune(self, pilot: sk.Pilot) -> FormulaScore:
+        starts = Starts(pilot.model, pilot.start().states)
+        hit = pilot.event.hit
+        tree = trace(hit.source, starts.dtype) if callable(hit.source) else hit.tree()
+        if tree is None:
+            return FormulaScore(score="0")
+        try:
+            text = score_text(read_condition(tree, starts), starts)
+            return FormulaScore(score=ast.unparse(ast.parse(text)))
+        except sk.InputError:  # the score is longer or deeper than a formula may be
+            return FormulaScore(score="0")

@@ -1,0 +1,62 @@
+"""Evaluates pieces of a formula on a sample of start states."""
+
+import ast
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import splitkit as sk
+
+_SAMPLE = 64
+
+
+class Starts:
+    def __init__(self, model: sk.Model, states: np.ndarray) -> None:
+        self.model = model
+        self.dtype = states.dtype
+        self.fields = states.dtype.names or ()
+        sample = states[:: math.ceil(len(states) / _SAMPLE)]
+        rows = list(zip(*(_plain(sample[name]) for name in self.fields), strict=True))
+        if all(row.tobytes() == sample[0].tobytes() for row in sample):
+            rows = rows[:1]
+        self.states = [SimpleNamespace(**dict(zip(self.fields, row, strict=True))) for row in rows]
+        self.unbounded = {name for name in self.fields if not np.isfinite(sample[name]).all()}
+        """The fields that start as infinity or NaN."""
+
+    def varies(self, node: ast.expr) -> bool:
+        """Whether `node` reads the state, and not only numbers and parameters."""
+        return not names_in(node).isdisjoint(self.fields)
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """The shape of a state field or a parameter."""
+        return np.shape(getattr(self.states[0] if name in self.fields else self.model, name, 0))
+
+    def values(self, text: str) -> list[Any]:
+        """The value at each start, or NaN where there is none."""
+        formula = sk.Formula(text)
+        return [self._value(formula, state) for state in self.states]
+
+    def constant(self, node: ast.expr) -> Any:
+        return self._value(sk.Formula(ast.unparse(node)), self.states[0])
+
+    def _value(self, formula: sk.Formula, state: SimpleNamespace) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                value = formula(state, self.model)
+        except sk.InputError:
+            raise
+        except (ArithmeticError, IndexError, ValueError):
+            return math.nan
+        return value.item() if isinstance(value, np.generic) else value
+
+
+def names_in(node: ast.expr) -> set[str]:
+    """The fields, parameters and constants that `node` mentions."""
+    called = {child.func for child in ast.walk(node) if isinstance(child, ast.Call)}
+    return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and n not in called}
+
+
+def _plain(column: np.ndarray) -> list[Any]:
+    return list(column) if column.ndim > 1 else list(column.tolist())

@@ -1,0 +1,41 @@
+"""The built-in models, and the importance functions that belong to one of them."""
+
+import splitkit as sk
+from splitkit_models.brownian import Brownian
+from splitkit_models.queue import Queue
+from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
+from splitkit_models.tandem import Tandem
+from splitkit_models.tandem_importance import TandemH1, TandemH2, TandemH3
+from splitkit_models.tilted_walk import TiltedWalk
+from splitkit_models.walk import Walk
+
+__all__ = [
+    "Brownian",
+    "Queue",
+    "SelfAvoidingWalk",
+    "Tandem",
+    "TandemH1",
+    "TandemH2",
+    "TandemH3",
+    "TiltedWalk",
+    "Walk",
+]
+
+SPLITKIT_API = 1
+
+
+@sk.hookimpl
+def splitkit_models() -> dict[str, type[sk.Model]]:
+    return {
+        "walk": Walk,
+        "tilted-walk": TiltedWalk,
+        "brownian": Brownian,
+        "queue": Queue,
+        "tandem": Tandem,
+        "self-avoiding-walk": SelfAvoidingWalk,
+    }
+
+
+@sk.hookimpl
+def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
+    return {"tandem-h1": TandemH1, "tandem-h2": TandemH2, "tandem-h3": TandemH3}

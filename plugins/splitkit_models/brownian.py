@@ -1,0 +1,39 @@
+import math
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields
+
+
+@attrs.frozen
+class Brownian(sk.Model):
+    """Brownian motion with drift, seen every `dt`.
+
+    The example of Cérou and Guyader, "Adaptive Multilevel Splitting for Rare Event Analysis".
+    A crossing between two steps goes unseen, so a probability depends on `dt`: 12 before 0 has
+    2.184e-10 with the defaults, and 2.412e-10 in continuous time.
+    """
+
+    drift: float = attrs.field(default=-1.0, validator=fields.finite)
+    sigma: float = attrs.field(default=1.0, validator=fields.positive)
+    dt: float = attrs.field(default=0.01, validator=fields.positive)
+    initial: float = attrs.field(default=1.0, validator=fields.finite)
+
+    step_mean: float = attrs.field(init=False, repr=False)
+    step_deviation: float = attrs.field(init=False, repr=False)
+
+    state = {"x": float, "t": float}
+
+    def __attrs_post_init__(self) -> None:
+        fields.derive(
+            self, step_mean=self.drift * self.dt, step_deviation=self.sigma * math.sqrt(self.dt)
+        )
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x = self.initial
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x += self.step_mean + self.step_deviation * rng.standard_normal()
+        s.t += self.dt

@@ -1,0 +1,42 @@
+import math
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields
+
+
+@attrs.frozen
+class TiltedWalk(sk.Model):
+    """The random walk under importance sampling.
+
+    It steps up with probability `sampled_up`, and `log_weight` carries the likelihood ratio back
+    to the walk with probability `up`. So every event has the probability that it has in "walk".
+    For a high level before 0 the best tilt is 1 − `up`. A poorer tilt spreads the weights, which
+    weight windows then control: L'Ecuyer, Le Gland, Lezaud and Tuffin, "Splitting Techniques".
+    """
+
+    up: float = attrs.field(default=0.3, validator=fields.open_probability)
+    sampled_up: float = attrs.field(default=0.5, validator=fields.open_probability)
+    initial: int = attrs.field(default=1, validator=fields.whole)
+
+    log_ratio_up: float = attrs.field(init=False, repr=False)
+    log_ratio_down: float = attrs.field(init=False, repr=False)
+
+    state = {"x": int, "log_weight": float}
+
+    def __attrs_post_init__(self) -> None:
+        fields.derive(
+            self,
+            log_ratio_up=math.log(self.up) - math.log(self.sampled_up),
+            log_ratio_down=math.log1p(-self.up) - math.log1p(-self.sampled_up),
+        )
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x = self.initial
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        rises = rng.random() < self.sampled_up
+        s.x += 1 if rises else -1
+        s.log_weight += self.log_ratio_up if rises else self.log_ratio_down

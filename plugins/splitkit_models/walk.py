@@ -1,0 +1,25 @@
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields
+
+
+@attrs.frozen
+class Walk(sk.Model):
+    """A random walk on the integers.
+
+    Each step adds 1 to `x` with probability `up`, and otherwise takes 1 away. The chance of
+    reaching n before 0 is the gambler's ruin formula, so the walk is the first test of a method.
+    """
+
+    up: float = attrs.field(default=0.3, validator=fields.probability)
+    initial: int = attrs.field(default=1, validator=fields.whole)
+
+    state = {"x": int}
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x = self.initial
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x += 1 if rng.random() < self.up else -1

@@ -1,0 +1,24 @@
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_resampling._draws import independently
+
+ROUND_OFF = 1e-13  # 49 × (1/49) is below 1 in floating point, and must still give a whole child
+
+
+@attrs.frozen
+class Residual(sk.ResamplingScheme):
+    """Fixed effort: the whole part of each expected number, and the rest drawn independently.
+
+    The places left are drawn in proportion to the fractional parts. Source: Liu and Chen,
+    "Sequential Monte Carlo methods for dynamic systems". Its variance is never above that of
+    multinomial resampling, whatever the order of the arrivals.
+    """
+
+    def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        expected = c.particles * c.weights
+        counts = (expected * (1 + ROUND_OFF)).astype(np.int64)
+        if left := c.particles - int(counts.sum()):
+            counts += independently(np.maximum(expected - counts, 0), left, rng)
+        return counts, expected

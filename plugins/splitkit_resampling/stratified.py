@@ -1,0 +1,21 @@
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_resampling._draws import differences, upper_edges
+
+
+@attrs.frozen
+class Stratified(sk.ResamplingScheme):
+    """Fixed effort, with one independent draw from each of N equal slices of the weight.
+
+    Source: Kitagawa, "Monte Carlo filter and smoother for non-Gaussian nonlinear state space
+    models". Its variance is never above that of multinomial resampling. Relatives lie side by side
+    among the arrivals, so it also keeps each family close to its expected size.
+    """
+
+    def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        edges = upper_edges(c.weights, c.particles)
+        slices = edges.astype(np.int64)
+        points = rng.random(c.particles + 1)  # the spare one is for an edge at the very end
+        return differences(slices + (points[slices] < edges - slices)), c.particles * c.weights

@@ -11,9 +11,9 @@ ROUND_OFF = 1e-13  # 49 × (1/49) is below 1 in floating point, and must still g
 class Residual(sk.ResamplingScheme):
     """Fixed effort: the whole part of each expected number, and the rest drawn independently.
 
-    The places left are drawn in proportion to the fractional parts. Source: Liu and Chen,
-    "Sequential Monte Carlo methods for dynamic systems". Its variance is never above that of
-    multinomial resampling, whatever the order of the arrivals.
+    The places left are drawn in proportion to the fractional parts. Its variance is never above
+    that of multinomial resampling, whatever the order of the arrivals: see Douc, Cappé and
+    Moulines, "Comparison of Resampling Schemes for Particle Filtering".
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ class Systematic(sk.ResamplingScheme):
 
     Each arrival has its expected number of children rounded up or down, and so has any run of
     neighbours. Source: Carpenter, Clifford and Fearnhead, "Improved particle filter for nonlinear
-    problems". It is the cheapest scheme, and usually has the least variance.
+    problems". It is the cheapest scheme, but its variance depends on the order of the arrivals.
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from splitkit_importance.starts import Starts, names_in
 def where_defined(node: ast.expr, starts: Starts, otherwise: str, text: str) -> str:
     """A formula that is `text` where `node` has a value, and `otherwise` elsewhere."""
     tests = list(dict.fromkeys(_tests(node, starts)))
-    if _may_be_infinite(node, starts):
+    if not isinstance(node, ast.Compare) and _may_be_infinite(node, starts):
         tests.append(f"({ast.unparse(node)}) >= -inf")  # false only for NaN
     return f"(({text}) if {' and '.join(tests)} else {otherwise})" if tests else text
 

@@ -1,7 +1,7 @@
 """The errors that splitkit raises on purpose."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -26,12 +26,13 @@ class RunError(RuntimeError):
 
 
 @contextmanager
-def under_key(key: str) -> Iterator[None]:
-    """Put `key` in front of the key of any InputError that the block raises."""
+def under_key(key: str, unless: Container[str] = ()) -> Iterator[None]:
+    """Put `key` in front of the key of an InputError, unless that starts with one of `unless`."""
     try:
         yield
     except InputError as error:
-        error.key = f"{key}.{error.key}" if error.key else key
+        if error.key.partition(".")[0] not in unless:
+            error.key = f"{key}.{error.key}" if error.key else key
         raise
 
 

@@ -32,8 +32,9 @@ class Pilot(Protocol):
     def peaks(self, particles: Particles, effort: int = 1) -> Particles:
         """Fly trials from `particles` to the end. Return the state of each at its highest score.
 
-        A hit scores +inf, and a trial that stops at once −inf. `particles` must come from this
-        pilot. `effort` multiplies the number of trials.
+        A hit scores +inf, and a trial that stops at once −inf. The trials weigh the same,
+        whatever their likelihood ratios. `particles` must come from this pilot. `effort`
+        multiplies the number of trials.
         """
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:

@@ -1,0 +1,21 @@
+"""The built-in level strategies."""
+
+import splitkit as sk
+from splitkit_levels.adaptive import Adaptive
+from splitkit_levels.fixed import Fixed
+from splitkit_levels.none import NoLevels
+from splitkit_levels.pilot import FromPilot
+from splitkit_levels.subsolution import Subsolution
+
+SPLITKIT_API = 1
+
+
+@sk.hookimpl
+def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
+    return {
+        "none": NoLevels,
+        "fixed": Fixed,
+        "pilot": FromPilot,
+        "adaptive": Adaptive,
+        "subsolution": Subsolution,
+    }

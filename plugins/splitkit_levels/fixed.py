@@ -1,0 +1,21 @@
+import attrs
+
+import splitkit as sk
+
+
+@attrs.frozen
+class Fixed(sk.LevelStrategy):
+    """The given thresholds of the score, in increasing order.
+
+    Stage k ends at `thresholds[k]`, and a last stage runs from there to the hit. Source: L'Ecuyer,
+    Le Gland, Lezaud and Tuffin, "Splitting techniques". Aim for one particle in seven to pass each
+    stage. Choose it to repeat a run, or to have the estimate at thresholds of your own.
+    """
+
+    thresholds: tuple[float, ...]
+
+    def provides(self) -> set[str]:
+        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
+
+    def stage(self, index: int, particles: sk.Particles) -> sk.Stage | None:
+        return sk.UpTo(self.thresholds[index]) if index < len(self.thresholds) else None

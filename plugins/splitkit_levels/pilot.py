@@ -1,0 +1,72 @@
+import math
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_levels.fixed import Fixed
+
+MAX_THRESHOLDS = 2000
+EFFORTS = (1, 4, 16, 64, 256)
+
+
+@attrs.frozen
+class FromPilot(sk.LevelStrategy):
+    """Thresholds placed by a pilot, so that the share `success` of the particles passes each stage.
+
+    The default, e⁻², is best if every stage costs the same. Source: L'Ecuyer, Le Gland, Lezaud and
+    Tuffin, "Splitting techniques". Where scores tie or jump, the share is the nearest that can be
+    had. The pilot's particles are thrown away, so the estimate stays unbiased.
+    """
+
+    success: float = attrs.field(default=math.exp(-2))
+
+    @success.validator
+    def _check(self, _: object, success: float) -> None:
+        if not 0.001 <= success <= 0.9:
+            raise sk.InputError(f"it must be from 0.001 to 0.9, not {success}.", "success")
+
+    def provides(self) -> set[str]:
+        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
+
+    def tune(self, pilot: sk.Pilot) -> Fixed:
+        thresholds: list[float] = []
+        particles = pilot.start()
+        while len(thresholds) < MAX_THRESHOLDS:
+            floor = thresholds[-1] if thresholds else -math.inf
+            threshold = self._next(pilot, particles, floor)
+            if threshold is None:
+                break
+            particles, _ = pilot.advance(particles, threshold)
+            if not len(particles):
+                break
+            thresholds.append(threshold)
+        return Fixed(tuple(thresholds))
+
+    def _next(self, pilot: sk.Pilot, particles: sk.Particles, floor: float) -> float | None:
+        """The next threshold, or None if hits are near enough, or nothing higher is in reach."""
+        for effort in EFFORTS:
+            peaks = np.sort(pilot.peaks(particles, effort).scores)
+            if not len(peaks) or np.mean(peaks == math.inf) >= self.success**1.5:
+                return None
+            values, below = np.unique(peaks, return_index=True)
+            shares = 1 - below / len(peaks)
+            usable = np.flatnonzero((values > floor) & (values < math.inf) & (below > 0))
+            if len(usable):
+                best = usable[np.abs(np.log(shares[usable] / self.success)).argmin()]
+                slack = int(0.05 * shares[best] * len(peaks))
+                lowest = max(peaks[max(below[best] - 1 - slack, 0)], floor)
+                return _shortest(float(lowest), float(values[best]))
+            if peaks[-1] == math.inf and effort >= 16:
+                return None
+        return None
+
+
+def _shortest(above: float, at_most: float) -> float:
+    """The number with the fewest digits in the range, since users read and paste it."""
+    if above > -math.inf and abs(at_most) < 1e15:
+        for digits in range(16):
+            rounded = math.floor(at_most * 10**digits) / 10**digits
+            if above < rounded <= at_most:
+                return float(rounded)
+    return at_most

@@ -1,0 +1,57 @@
+"""The built-in methods: presets of parts, under the names that the literature gives them."""
+
+import math
+
+import splitkit as sk
+
+SPLITKIT_API = 1
+
+
+@sk.hookimpl
+def splitkit_methods() -> dict[str, sk.Method]:
+    return {
+        "auto": sk.Method(
+            "The default: a score from `hit`, and all else from a pilot.",
+            importance="from-hit",
+            levels="pilot",
+            resampling=["fixed-assignment"],
+            truncation=["weight-window", "none"],
+        ),
+        "monte-carlo": sk.Method("Plain Monte Carlo.", levels="none", truncation="none"),
+        "fixed-effort": sk.Method(
+            "The same number of particles in every stage, shared evenly among the arrivals.",
+            levels="pilot",
+            resampling="fixed-assignment",
+            truncation="none",
+        ),
+        "fixed-splitting": sk.Method(
+            "Each arrival is split by its threshold's factor.",
+            levels="pilot",
+            resampling="fixed-factors",
+            truncation="none",
+        ),
+        "fixed-success": sk.Method(
+            "Each stage draws trials until a fixed number of them succeed.",
+            levels="pilot",
+            resampling="fixed-success",
+            truncation="none",
+        ),
+        "fixed-probability": sk.Method(
+            "Fixed probability of success: each level is set in the run, so that e⁻² pass it.",
+            levels={"use": "adaptive", "kill": round(1 - math.exp(-2), 3)},
+            resampling="fixed-assignment",
+            truncation="none",
+        ),
+        "restart": sk.Method(
+            "RESTART: fixed splitting whose retrials die below the threshold of their birth.",
+            levels="pilot",
+            resampling="fixed-factors",
+            truncation="restart",
+        ),
+        "ams": sk.Method(
+            "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",
+            levels="adaptive",
+            resampling="keep-survivors",
+            truncation="none",
+        ),
+    }

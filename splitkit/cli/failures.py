@@ -1,0 +1,39 @@
+"""Errors as the command line shows them."""
+
+import concurrent.futures
+import os
+import sys
+import traceback
+
+import splitkit
+from splitkit.cli.main import BAD_INPUT, FAILED
+from splitkit.errors import InputError, RunError
+from splitkit.registry import installed
+from splitkit.study.config import place_of
+
+_MACHINERY = tuple(
+    os.path.dirname(str(module.__file__)) + os.sep for module in (splitkit, concurrent.futures)
+)
+
+
+def report_plugin_problems() -> None:
+    for problem in installed().problems:
+        print(problem, file=sys.stderr)
+
+
+def report(error: Exception, source: str) -> int:
+    """Print one message for the error, and return the exit status that it calls for."""
+    if isinstance(error, InputError):
+        place = f"{place_of(error.key)}: " if error.key else ""
+        print(f"{source}: {place}{error.message}", file=sys.stderr)
+        return BAD_INPUT
+    print(f"{source}: {error if isinstance(error, RunError) else _trace(error)}", file=sys.stderr)
+    return FAILED
+
+
+def _trace(error: Exception) -> str:
+    """The user's frames alone, unless the fault lies in splitkit itself."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(_MACHINERY)]
+    lines = "".join(traceback.format_list(theirs or frames))
+    return f"the run failed with {type(error).__name__}: {error}\n{lines.rstrip()}"

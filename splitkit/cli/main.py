@@ -1,0 +1,56 @@
+"""Parses the command line. Each command's module is imported only when it runs."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="splitkit",
+        description="Estimate the probability of a rare event by multilevel splitting.",
+        epilog="Exit status: 0 done, 1 a run failed, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    run = command("run", "run the study in a config file")
+    run.add_argument("config", type=Path, help="a TOML file; any Python file that it names is run")
+    run.add_argument("--json", action="store_true", help="print the results as one JSON object")
+    run.add_argument("--csv", type=Path, metavar="FILE", help="also write the results to FILE")
+    run.add_argument("--dry-run", action="store_true", help="only list what would run")
+
+    listing = command("list", "list the installed models, parts and methods")
+    listing.add_argument("kind", nargs="?", help="only this kind, such as truncation")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.version:
+        print(f"splitkit {importlib.import_module('splitkit').__version__}")
+        return DONE
+    if options.command is None:
+        parser.error("name a command")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has ± and ×
+    try:
+        status: int = importlib.import_module(f"splitkit.cli.{options.command}").execute(options)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    return status

@@ -1,0 +1,73 @@
+"""`splitkit run`"""
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from splitkit.cli import failures
+from splitkit.cli.main import BAD_INPUT, DONE, FAILED
+from splitkit.errors import InputError
+from splitkit.study.config import read_config
+from splitkit.study.sweep import run_matrix
+
+
+def execute(options: argparse.Namespace) -> int:
+    path: Path = options.config
+    try:
+        with _printing_to_stderr() if options.json else contextlib.nullcontext():
+            failures.report_plugin_problems()
+            config = read_config(path)
+            if options.csv:
+                _check_csv(options.csv, path, options.dry_run)
+            comparison = run_matrix(
+                config.options, config.matrix, path.parent, dry_run=options.dry_run, progress=True
+            )
+    except Exception as error:
+        return failures.report(error, str(path))
+
+    if options.json:
+        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
+    else:
+        print(comparison if config.matrix or options.dry_run else comparison.results[0])
+    errors = [(cell.label, cell.error) for cell in comparison.skipped if cell.error]
+    statuses = [failures.report(error, f"{path} ({label})") for label, error in errors]
+    if options.csv:
+        try:
+            comparison.to_csv(options.csv)
+        except OSError as error:
+            print(f"cannot write {options.csv}: {error.strerror}.", file=sys.stderr)
+            return FAILED
+    if statuses:
+        return FAILED if comparison.results else min(statuses)
+    if not comparison.results and not comparison.planned:
+        print(f"{path}: [matrix]: no cell has parts that fit together.", file=sys.stderr)
+        return BAD_INPUT
+    return DONE
+
+
+def _check_csv(target: Path, config: Path, dry_run: bool) -> None:
+    """Before the run, so that no work is lost."""
+    if dry_run:
+        raise InputError("a dry run has no results to write.", "--csv")
+    if target.resolve() == config.resolve():
+        raise InputError("that would overwrite the config. Name another file.", "--csv")
+    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"cannot write {target}. Name a file in a folder that exists.", "--csv")
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keeps what a model prints, from Python or from C, out of the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,141 @@
+"""What a user's function refers to: its helpers, its constants, and a digest of them all."""
+
+import dis
+import enum
+import functools
+import hashlib
+import linecache
+import sys
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+# numba knows these already, or never will.
+_LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "attr", "attrs"}
+_PLAIN = (bool, int, float, complex, str, bytes, types.NoneType, np.generic, enum.Enum, np.dtype)
+
+
+def located(message: str, filename: str, line: int) -> str:
+    """A message with the user's line, set out as a traceback does."""
+    text = linecache.getline(filename, line).strip()
+    return f'{message}\n  File "{filename}", line {line}' + (f"\n    {text}" if text else "")
+
+
+def is_library(value: object) -> bool:
+    if isinstance(value, types.ModuleType):
+        module = value.__name__
+    elif isinstance(value, type | types.FunctionType | types.BuiltinFunctionType):
+        module = value.__module__ or ("" if isinstance(value, types.FunctionType) else "builtins")
+    else:
+        module = type(value).__module__
+    return module.partition(".")[0] in _LIBRARIES
+
+
+def is_helper(value: object) -> bool:
+    return isinstance(value, types.FunctionType) and not is_library(value)
+
+
+def is_namespace(value: object) -> bool:
+    """Whether this is a user's module, class or object, of use only for its attributes."""
+    if isinstance(value, type):
+        return not is_library(value) and not issubclass(value, (tuple, enum.Enum, BaseException))
+    if isinstance(value, (*_PLAIN, tuple, np.ndarray, types.FunctionType)):
+        return False
+    return isinstance(value, types.SimpleNamespace) or not is_library(value)
+
+
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from nested_code(constant)
+
+
+@functools.lru_cache(maxsize=4096)
+def names_in(code: types.CodeType) -> tuple[str, ...]:
+    """Every global and attribute that the code mentions."""
+    return tuple(sorted({name for part in nested_code(code) for name in part.co_names}))
+
+
+@functools.lru_cache(maxsize=4096)
+def _global_names(code: types.CodeType) -> tuple[str, ...]:
+    loads = (i for part in nested_code(code) for i in dis.get_instructions(part))
+    return tuple(sorted({load.argval for load in loads if load.opname == "LOAD_GLOBAL"}))
+
+
+def outer_values(function: Callable[..., Any]) -> dict[str, Any]:
+    """The globals and closure variables that a function reads, by name."""
+    code, known = function.__code__, function.__globals__
+    values = {name: known[name] for name in _global_names(code) if name in known}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        if name != "__class__" and cell != types.CellType():
+            values[name] = cell.cell_contents
+    return values
+
+
+def attributes_of(namespace: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(namespace, name) for name in names if hasattr(namespace, name)}
+
+
+class Reach:
+    """All that some functions can reach. Equal digests mean equal compiled code."""
+
+    def __init__(self, *roots: object) -> None:
+        self.functions: list[Callable[..., Any]] = []
+        self.names: set[str] = set()
+        self._hash = hashlib.sha256()
+        self._seen: dict[tuple[int, tuple[str, ...]], tuple[int, object]] = {}
+        for root in roots:
+            self.add(root)
+
+    @property
+    def digest(self) -> str:
+        return self._hash.hexdigest()
+
+    def add(self, value: Any, names: tuple[str, ...] = ()) -> None:
+        if isinstance(value, _PLAIN):
+            self._note(type(value).__name__, value)
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            self._note(value.dtype, value.shape)
+            self._hash.update(value.tobytes())
+        elif isinstance(value, types.CodeType):
+            self._note(value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames)
+            self._note(value.co_freevars, value.co_argcount, value.co_kwonlyargcount)
+            self.add(value.co_consts)
+        elif (key := (id(value), () if is_helper(value) else names)) in self._seen:
+            self._note("again", self._seen[key][0])
+        else:
+            self._seen[key] = len(self._seen), value  # held, so that its id stays its own
+            self._add_compound(value, names)
+
+    def _add_compound(self, value: Any, names: tuple[str, ...]) -> None:
+        if is_helper(value):
+            self.functions.append(value)
+            names = names_in(value.__code__)
+            self.names.update(names)
+            members = [value.__code__, value.__defaults__, value.__kwdefaults__]
+            members.append(outer_values(value))
+        elif isinstance(value, dict):
+            members = [member for pair in value.items() for member in pair]
+        elif isinstance(value, tuple | list):
+            members = [getattr(value, "_fields", None), *value]
+        elif isinstance(value, set | frozenset):
+            members = sorted(value, key=repr)
+        elif isinstance(value, type) and issubclass(value, enum.Enum):
+            members = list(value)
+        elif isinstance(value, types.MethodType):
+            members = [value.__func__, value.__self__]
+        elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
+            members = [value.py_func, repr(getattr(value, "targetoptions", None))]
+        elif is_namespace(value):
+            members = [attributes_of(value, names)]
+        else:
+            members = [getattr(value, name, None) for name in ("__module__", "__name__", "_fields")]
+        self._note(type(value).__name__, len(members))
+        for member in members:
+            self.add(member, names)
+
+    def _note(self, *facts: object) -> None:
+        self._hash.update(repr(facts).encode())

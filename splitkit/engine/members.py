@@ -1,0 +1,78 @@
+"""The members of a part that its hooks use: values, its own methods, and plain functions."""
+
+import copy
+import types
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import attrs
+
+from splitkit.engine.code import Reach, is_helper, is_namespace
+from splitkit.errors import under_key
+from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.model import Model
+
+T = TypeVar("T")
+
+MAX_NESTING = 4
+
+
+@attrs.define
+class Members:
+    owner: object
+    values: dict[str, Any] = attrs.Factory(dict)
+    methods: dict[str, Callable[..., Any]] = attrs.Factory(dict)
+    functions: dict[str, Callable[..., Any]] = attrs.Factory(dict)
+
+
+def with_bound_formulas(part: T, model: Model) -> T:
+    """A copy of `part` with a plain function in place of each formula."""
+    bound = part
+    for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
+        if isinstance(value := getattr(part, field.name, None), Formula):
+            bound = copy.copy(bound)
+            with under_key(field.alias):
+                object.__setattr__(bound, field.name, bind(value, model))
+    return bound
+
+
+def members_of(owner: object, names: Iterable[str]) -> tuple[Members, Reach]:
+    """The members in `names` and all that those lead to, and the reach of their code.
+
+    A property is read here, once, so it may use anything that Python has.
+    """
+    wanted = set(names)
+    while True:
+        reach = Reach()
+        members = _collect(owner, sorted(wanted), reach, MAX_NESTING)
+        if reach.names <= wanted:
+            return members, reach
+        wanted |= reach.names
+
+
+def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Members:
+    members = Members(owner)
+    for name in names:
+        if name.startswith("__"):
+            continue
+        try:
+            value = getattr(owner, name)
+        except Exception:  # absent, or a faulty property, which the interpreter will show
+            continue
+        if _is_method_of(value, owner):
+            members.methods[name] = value.__func__
+            reach.add(value.__func__)
+        elif callable(value):
+            members.functions[name] = value
+            reach.add(value)
+        elif is_namespace(value) and nesting:
+            members.values[name] = _collect(value, names, reach, nesting - 1)
+        else:
+            members.values[name] = value
+    return members
+
+
+def _is_method_of(value: object, owner: object) -> bool:
+    if not isinstance(value, types.MethodType) or not is_helper(value.__func__):
+        return False
+    return value.__self__ is owner or value.__self__ is type(owner)

@@ -1,0 +1,1 @@
+"""Turns parts written in plain Python into machine code. Only this package imports numba."""

@@ -1,0 +1,73 @@
+"""How users' functions are compiled: bounds checks on, fast-math off, and no silent rounding."""
+
+from typing import Any
+
+from numba.core import ir, types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.typed_passes import NopythonTypeInference
+
+from splitkit.engine.code import located
+from splitkit.engine.proxies import lossy_store_message
+
+faults: list[str] = []
+"""The bugs found in the last compilation. numba wraps or swallows what a pass raises."""
+
+
+def _element(numba_type: Any) -> Any:
+    return getattr(numba_type, "dtype", numba_type)
+
+
+def _loses(field: Any, value: Any) -> bool:
+    if isinstance(field, types.Boolean):
+        return isinstance(value, types.Number)
+    return isinstance(field, types.Integer) and isinstance(value, types.Float)
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _FindLossyStores(AnalysisPass):
+    _name = "splitkit_find_lossy_stores"
+
+    def __init__(self) -> None:
+        AnalysisPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for store in block.find_insts((ir.SetAttr, ir.SetItem, ir.StaticSetItem)):
+                target = state.typemap[store.target.name]
+                if isinstance(store, ir.SetAttr) and isinstance(target, types.Record):
+                    field = _element(target.typeof(store.attr))
+                elif isinstance(target, types.NestedArray):
+                    field = target.dtype
+                else:
+                    continue
+                if _loses(field, _element(state.typemap[store.value.name])):
+                    kind = bool if isinstance(field, types.Boolean) else int
+                    message = lossy_store_message(getattr(store, "attr", None), kind)
+                    faults.append(located(message, store.loc.filename, store.loc.line))
+        return False
+
+
+class _Pipeline(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_FindLossyStores, NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+
+USER_OPTIONS = {
+    "boundscheck": True,
+    "forceinline": True,
+    "_nrt": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _Pipeline,
+}
+
+KERNEL_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,  # kernels allocate nothing, so they need no reference counts
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}

@@ -1,0 +1,89 @@
+"""Copies a user's function so that the helpers that it calls are compiled too."""
+
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.registry import cpu_target
+
+from splitkit.engine.code import (
+    attributes_of,
+    is_helper,
+    is_namespace,
+    names_in,
+    outer_values,
+)
+from splitkit.engine.native.pipeline import USER_OPTIONS
+
+
+def as_array(value: object) -> np.ndarray | None:
+    """A sequence of numbers as an array, or None for anything else."""
+    if not isinstance(value, tuple | list | np.ndarray) or hasattr(value, "_fields"):
+        return None
+    try:
+        array = np.asarray(value, order="C")
+    except ValueError:  # ragged
+        return None
+    return array if array.dtype.kind in "biufc" else None
+
+
+class Translator:
+    def __init__(self) -> None:
+        self._compiled: dict[Callable[..., Any], Any] = {}
+        self._namespaces: dict[tuple[int, tuple[str, ...]], types.ModuleType] = {}
+
+    def compiled(self, function: Callable[..., Any]) -> Any:
+        """A dispatcher that compiled code can call."""
+        if not is_helper(function) or _known_to_numba(function):
+            return function
+        if function not in self._compiled:
+            copy = _shell(function)
+            self._compiled[function] = numba.njit(**USER_OPTIONS)(copy)  # first, for recursion
+            self._fill(copy, function)
+        return self._compiled[function]
+
+    def copied(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A plain function that numba can compile."""
+        copy = _shell(function)
+        self._fill(copy, function)
+        return copy
+
+    def _fill(self, copy: types.FunctionType, function: Callable[..., Any]) -> None:
+        cells = dict(zip(copy.__code__.co_freevars, copy.__closure__ or (), strict=True))
+        for name, value in outer_values(function).items():
+            translated = self._value(value, names_in(function.__code__))
+            if name in cells:
+                cells[name].cell_contents = translated
+            else:
+                copy.__globals__[name] = translated
+
+    def _value(self, value: Any, names: tuple[str, ...]) -> Any:
+        if is_helper(value):
+            return self.compiled(value)
+        if isinstance(value, list | np.ndarray) and (array := as_array(value)) is not None:
+            return array.copy()  # a later change to the original must not reach cached code
+        if not is_namespace(value):
+            return value
+        if (id(value), names) not in self._namespaces:
+            module = types.ModuleType(f"{getattr(value, '__name__', 'object')}_{id(value)}")
+            self._namespaces[id(value), names] = module
+            for name, member in attributes_of(value, names).items():
+                setattr(module, name, self._value(member, names))
+        return self._namespaces[id(value), names]
+
+
+def _shell(function: Callable[..., Any]) -> types.FunctionType:
+    code = function.__code__
+    cells = tuple(types.CellType(None) for _ in code.co_freevars)
+    outer = {"__name__": function.__module__ or "model", "__builtins__": __builtins__}
+    copy = types.FunctionType(code, outer, None, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
+
+
+def _known_to_numba(function: Callable[..., Any]) -> bool:
+    typing = cpu_target.typing_context
+    typing.refresh()
+    return function in typing._globals

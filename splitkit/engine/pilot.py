@@ -1,0 +1,152 @@
+"""The pilot: trial flights without truncation, on streams that no estimate uses."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine import probe
+from splitkit.engine.flight import Flight
+from splitkit.engine.layout import Keep
+from splitkit.engine.program import Program
+from splitkit.engine.replicate import start_population
+from splitkit.engine.setup import Setup
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.errors import RunError
+from splitkit.parts.event import Event
+from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.levels import thresholds_of
+from splitkit.parts.model import State
+from splitkit.parts.particles import Particles
+from splitkit.parts.stages import UpTo
+from splitkit.parts.truncation import TruncationRule
+
+TRIALS, INTERPRETED_TRIALS = 1000, 200
+FEW_SUCCESSES = 0.03
+"""As a share of the trials at first. `advance` goes on until it has this many."""
+MAX_EFFORT = 256
+
+
+class Unscored(ImportanceFunction):
+    """Stands in for an importance function that is not tuned yet."""
+
+    __slots__ = ()
+
+    def score(self, s: State, model: Any) -> float:
+        return 0.0
+
+
+class _Sample(Particles):
+    def __init__(self, rows: np.ndarray) -> None:
+        super().__init__(rows["state"], rows["score"], rows["log_weight"])
+        self.rows = rows
+        self.advances: dict[float, tuple[_Sample, _Sample]] = {}
+
+
+class EnginePilot:
+    """See `splitkit.Pilot`. The study updates `setup` and `tuned` as the parts are tuned."""
+
+    def __init__(self, setup: Setup, seed: int, watch: Callable[[], None]) -> None:
+        self.setup = setup
+        self.tuned: set[str] = set()
+        self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), watch
+
+    @property
+    def model(self) -> Any:
+        return self.setup.model
+
+    @property
+    def event(self) -> Event:
+        return self.setup.event
+
+    @property
+    def thresholds(self) -> Sequence[float]:
+        return thresholds_of(self.setup.levels) if "levels" in self.tuned else ()
+
+    @property
+    def steps(self) -> int:
+        return self._flight.steps if "_flight" in vars(self) else 0
+
+    def start(self) -> Particles:
+        if "importance" in self.tuned:
+            return self._starts
+        program = Program(self.model, self.event, Unscored(), TruncationRule())
+        probe.try_out(program)
+        flight = Flight(program, self._streams, self._watch)
+        return _Sample(start_population(flight, INTERPRETED_TRIALS).rows)
+
+    def peaks(self, particles: Particles, effort: int = 1) -> Particles:
+        trials = self._trials(particles, self._size * effort)
+        orders = self._flight.orders(UpTo(), keep=Keep.PEAKS, independent=True)
+        count = len(trials)
+        peaks, _ = self._flight.fly(orders, trials, np.ones(count, np.int64), np.zeros(count))
+        trials["score"] = -math.inf
+        trials.put(peaks["parent"], peaks)
+        trials["log_weight"] = particles.log_total - math.log(max(count, 1))
+        return _Sample(trials)
+
+    def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
+        known = _own(particles).advances
+        if score not in known:
+            orders = self._flight.orders(UpTo(score))
+            batches: list[np.ndarray] = []
+            count, wanted = 0, FEW_SUCCESSES * self._size
+            while sum(map(len, batches)) < wanted and count < MAX_EFFORT * self._size:
+                size = max(count, self._size)
+                trials, count = self._trials(particles, size), count + size
+                ones = np.ones(len(trials), np.int64)
+                batches.append(self._flight.fly(orders, trials, ones, np.zeros(len(trials)))[0])
+            rows = np.concatenate(batches)
+            rows["log_weight"] += particles.log_total - math.log(count)
+            is_hit = rows["score"] == math.inf
+            known[score] = _Sample(rows.compress(~is_hit)), _Sample(rows.compress(is_hit))
+        return known[score]
+
+    def factors(self) -> np.ndarray:
+        declared = getattr(self.setup.levels, "factors", None)
+        if declared is not None:
+            return np.broadcast_to(np.asarray(declared, float), len(self.thresholds)).copy()
+        if not self.thresholds:
+            return np.zeros(0)
+        factors = []
+        particles, _ = self.advance(self.start(), self.thresholds[0])
+        for score in [*self.thresholds[1:], math.inf]:
+            arrivals, hits = self.advance(particles, score)
+            log_onward = float(np.logaddexp(arrivals.log_total, hits.log_total))
+            if log_onward == -math.inf:  # nothing is known from here on
+                factors.append(factors[-1] if factors else math.e**2)
+            else:
+                factors.append(math.exp(min(max(particles.log_total - log_onward, 0), 20)))
+            particles = arrivals
+        return np.array(factors)
+
+    @functools.cached_property
+    def _flight(self) -> Flight:
+        if "importance" not in self.tuned:
+            raise RunError("an importance function can call only `start` on the pilot.")
+        program = Program(self.model, self.event, self.setup.importance, TruncationRule())
+        probe.prepare(program)
+        return Flight(program, self._streams, self._watch, max_steps=self.setup.max_steps)
+
+    @property
+    def _size(self) -> int:
+        return TRIALS if self._flight.program.compiled else INTERPRETED_TRIALS
+
+    @functools.cached_property
+    def _starts(self) -> Particles:
+        return _Sample(start_population(self._flight, self._size).rows)
+
+    def _trials(self, particles: Particles, count: int) -> np.ndarray:
+        """Rows drawn in proportion to weight."""
+        rows = _own(particles).rows
+        if not len(rows):
+            return rows.copy()
+        return rows.take(self._streams.rng.choice(len(rows), count, p=particles.weights))
+
+
+def _own(particles: Particles) -> _Sample:
+    if not isinstance(particles, _Sample):
+        raise RunError("the pilot flies only particles that it gave out itself.")
+    return particles

@@ -1,0 +1,32 @@
+"""The particles between two stages."""
+
+import functools
+
+import numpy as np
+
+from splitkit.parts.particles import Particles
+
+
+def particles_of(rows: np.ndarray) -> Particles:
+    return Particles(rows["state"], rows["score"], np.ascontiguousarray(rows["log_weight"]))
+
+
+class Population:
+    def __init__(self, rows: np.ndarray, log_unit: float, thresholds: range = range(0)) -> None:
+        self.rows = rows
+        self.log_unit = log_unit
+        """The log of the mean weight at the start of the stage that they come from."""
+        self.thresholds = thresholds
+        """Those reached in that stage."""
+        self.log_fitness: np.ndarray | None = None
+        self.selected = False
+        """Whether they fly as they are: they have just started, or just been moved."""
+        self.born_at = -1
+        """The threshold at which their stage ended, if it did."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @functools.cached_property
+    def particles(self) -> Particles:
+        return particles_of(self.rows)

@@ -1,0 +1,107 @@
+"""States and memos for the interpreter: plain objects that are as strict as compiled records."""
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+
+from splitkit.errors import suggest
+
+_KINDS: dict[str, type] = {"b": bool, "i": int, "f": float}
+_ACCEPTED: dict[type, str] = {bool: "b", int: "biu", float: "biuf"}
+
+
+def lossy_store_message(field: str | None, kind: type) -> str:
+    where = f'the {kind.__name__} field "{field}"' if field else f"an array of {kind.__name__}"
+    if kind is bool:
+        return f"a number is stored in {where}. Store True or False, or declare it as int."
+    return f"a float is stored in {where}. Declare it as float, or convert with int()."
+
+
+def _check(value: object, kind: type, field: str | None) -> None:
+    given = np.asarray(value).dtype.kind
+    if given not in "biuf":
+        raise TypeError(f"a field of {kind.__name__} cannot hold {value!r}.")
+    if given not in _ACCEPTED[kind]:
+        raise TypeError(lossy_store_message(field, kind))
+
+
+class _StrictArray(np.ndarray):
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if self.dtype.kind in "bi":
+            _check(value, _KINDS[self.dtype.kind], None)
+        super().__setitem__(index, value)
+
+
+class Proxy:
+    __slots__ = ()
+    _scalars: ClassVar[dict[str, type]]
+    _arrays: ClassVar[dict[str, np.dtype[Any]]]
+
+    def __init__(self) -> None:
+        for name, kind in self._scalars.items():
+            _set(self, name, kind())
+        for name, dtype in self._arrays.items():
+            array = np.zeros(dtype.shape, dtype.base)
+            _set(self, name, array if dtype.base.kind == "f" else array.view(_StrictArray))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = self._scalars.get(name)
+        if type(value) is kind:
+            _set(self, name, value)
+        elif kind is not None:
+            _check(value, kind, name)
+            _set(self, name, kind(value))
+        else:
+            getattr(self, name)[...] = value
+
+    def __getattr__(self, name: str) -> Any:
+        cure = suggest(name, [*self._scalars, *self._arrays])
+        raise AttributeError(f'there is no field "{name}". {cure}')
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{n} = {getattr(self, n)}" for n in [*self._scalars, *self._arrays])
+
+
+_set = object.__setattr__
+
+
+@functools.cache
+def _proxy_class(dtype: np.dtype[np.void]) -> type[Proxy]:
+    fields = {name: dtype[name] for name in dtype.names or ()}
+    members = {
+        "__slots__": tuple(fields),
+        "_scalars": {name: _KINDS[field.kind] for name, field in fields.items() if not field.shape},
+        "_arrays": {name: field for name, field in fields.items() if field.shape},
+    }
+    return type("State", (Proxy,), members)
+
+
+def blank(like: np.void) -> Any:
+    return _proxy_class(like.dtype)()
+
+
+def load(proxy: Proxy, record: np.void) -> None:
+    for name, kind in proxy._scalars.items():
+        _set(proxy, name, kind(record[name]))
+    for name in proxy._arrays:
+        getattr(proxy, name)[...] = record[name]
+
+
+def store(record: np.void, proxy: Proxy) -> None:
+    for name in proxy.__slots__:
+        record[name] = getattr(proxy, name)
+
+
+def copy(target: Proxy, source: Proxy) -> None:
+    for name in source._scalars:
+        _set(target, name, getattr(source, name))
+    for name in source._arrays:
+        getattr(target, name)[...] = getattr(source, name)
+
+
+def view(record: np.void) -> Any:
+    """A record's values, as a model's methods expect them."""
+    proxy = blank(record)
+    load(proxy, record)
+    return proxy

@@ -1,0 +1,113 @@
+"""The loop: one independent, unbiased estimate."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine import clock
+from splitkit.engine.flight import Flight
+from splitkit.engine.ledger import Ledger
+from splitkit.engine.population import Population
+from splitkit.engine.program import Program
+from splitkit.engine.setup import Setup
+from splitkit.engine.stages import draw_until, look_ahead, moves, up_to
+from splitkit.engine.stages.course import Course
+from splitkit.engine.streams import Streams
+from splitkit.errors import RunError
+from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
+from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo
+from splitkit.results.outcome import Outcome
+
+_RUNNERS: dict[type, Callable[[Course, Any, Population], Population]] = {
+    UpTo: up_to.run,
+    DrawUntil: draw_until.run,
+    LookAhead: look_ahead.run,
+    Moves: moves.run,
+}
+
+
+def start_population(flight: Flight, particles: int) -> Population:
+    """Start states with a total weight of 1, shared among the strata by their probabilities."""
+    strata = np.zeros(particles, np.int64)
+    if flight.program.strata is not None:
+        bounds = np.cumsum(flight.program.strata)
+        points = (np.arange(particles) + flight.streams.rng.random()) / particles * bounds[-1]
+        strata = np.minimum(np.searchsorted(bounds, points, "right"), bounds.argmax())
+    rows = flight.start(strata)
+    rows["log_weight"] -= math.log(particles)
+    if flight.program.shape.weighted:
+        rows = rows.compress(rows["log_weight"] > -math.inf)
+    population = Population(rows, -math.log(particles))
+    population.selected = True
+    return population
+
+
+def run_replicate(
+    setup: Setup,
+    program: Program,
+    streams: Streams,
+    watch: Callable[[], None],
+    sample_size: int = 0,
+) -> Outcome:
+    began = clock.cpu_seconds()
+    flight = Flight(
+        program,
+        streams,
+        watch,
+        thresholds=thresholds_of(setup.levels),
+        max_steps=setup.max_steps,
+        max_population=10 * setup.population_cap,
+    )
+    ledger = Ledger(sample_size, streams.rng)
+    course = Course(setup, flight, ledger)
+    population = start_population(flight, setup.particles)
+    idle_stages = 0
+    for index in itertools.count():
+        if not len(population):
+            break
+        stage = setup.levels.stage(index, population.particles)
+        stage = setup.resampling.adapt(UpTo() if stage is None else stage, setup.particles)
+        if type(stage) not in _RUNNERS:
+            raise _fault(setup, f"returned {stage!r}, which is no kind of stage")
+        steps, inherited = flight.steps, population.log_fitness
+        population = _RUNNERS[type(stage)](course, stage, population)
+        idle_stages = idle_stages + 1 if flight.steps == steps else 0
+        if idle_stages > MAX_THRESHOLDS:
+            raise _fault(setup, f"makes no progress: all particles are past the end of {stage}")
+        if len(population):
+            population.log_fitness = _log_fitness(setup, index, population, inherited)
+    hits, ancestors = ledger.hits()
+    return Outcome(
+        log_estimate=ledger.log_estimate,
+        steps=flight.steps,
+        flights=flight.flights,
+        cpu_seconds=clock.cpu_seconds() - began,
+        biased=course.biased or flight.biased,
+        capped=course.capped,
+        best_score=ledger.best_score,
+        ancestors=ancestors,
+        passages=ledger.passages,
+        hits=hits,
+        sampled=sample_size > 0,
+    )
+
+
+def _log_fitness(
+    setup: Setup, index: int, arrivals: Population, of_parents: np.ndarray | None
+) -> np.ndarray | None:
+    parents = arrivals.rows["parent"]
+    inherited = np.zeros(len(parents)) if of_parents is None else of_parents.take(parents)
+    answer = setup.levels.log_fitness(index, arrivals.particles, inherited)
+    if answer is None:
+        return None
+    log_fitness = np.asarray(answer, float)
+    if log_fitness.shape != parents.shape or not log_fitness.max() < math.inf:
+        raise _fault(setup, "must give each arrival a log fitness that is neither NaN nor +inf")
+    return log_fitness
+
+
+def _fault(setup: Setup, problem: str) -> RunError:
+    return RunError(f"the level strategy {type(setup.levels).__name__} {problem}.")

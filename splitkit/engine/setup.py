@@ -1,0 +1,28 @@
+"""All that defines a replicate."""
+
+import attrs
+
+from splitkit.parts.event import Event
+from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.model import Model
+from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.truncation import TruncationRule
+
+
+@attrs.frozen(kw_only=True)
+class Setup:
+    model: Model
+    event: Event
+    importance: ImportanceFunction
+    levels: LevelStrategy
+    resampling: ResamplingScheme
+    truncation: TruncationRule
+    particles: int
+    max_steps: int | None = None
+    """The most steps that one particle may make in one stage."""
+
+    @property
+    def population_cap(self) -> int:
+        """A larger population is thinned, without bias, at the start of a stage."""
+        return max(20 * self.particles, 100_000)

@@ -1,0 +1,72 @@
+"""What the runners of one replicate share."""
+
+import bisect
+import math
+
+import numpy as np
+
+from splitkit.engine.flight import Flight
+from splitkit.engine.layout import Keep, Orders
+from splitkit.engine.ledger import Ledger
+from splitkit.engine.population import Population
+from splitkit.engine.selection import Brood, as_they_are, select
+from splitkit.engine.setup import Setup
+from splitkit.parts.stages import UpTo
+
+
+class Course:
+    def __init__(self, setup: Setup, flight: Flight, ledger: Ledger) -> None:
+        self.setup, self.flight, self.ledger = setup, flight, ledger
+        self.rng = flight.streams.rng
+        self.biased = self.capped = False
+        self.reached = 0
+        """How many thresholds the stages so far have passed."""
+
+    def brood(self, population: Population) -> Brood:
+        if population.selected:
+            return as_they_are(population)
+        brood = select(self.setup, population, self.rng)
+        self.biased |= brood.biased
+        self.capped |= brood.capped
+        return brood
+
+    def orders(
+        self,
+        population: Population,
+        end: UpTo,
+        keep: Keep = Keep.ARRIVALS,
+        independent: bool = False,
+    ) -> Orders:
+        """The orders for a flight of `population`, whose levels are set if it has not flown."""
+        orders = self.flight.orders(
+            end, born_at=population.born_at, keep=keep, independent=independent
+        )
+        if population.selected:
+            levels = np.searchsorted(self.flight.thresholds, population.rows["score"], "right")
+            population.rows["level"] = np.minimum(levels, orders.ceiling)
+        return orders
+
+    def reach(self, score: float) -> range:
+        """The thresholds that are passed anew when a stage ends at `score`."""
+        before = self.reached
+        if score < math.inf:
+            self.reached = max(before, bisect.bisect_right(self.flight.thresholds, score))
+        return range(before, self.reached)
+
+    def land(
+        self, end: UpTo, rows: np.ndarray, hits: int, log_unit: float, launched: int
+    ) -> Population:
+        """Book a flight's outputs, whose weights are in `log_unit`, and return the arrivals."""
+        rows["log_weight"] += log_unit
+        if hits:
+            is_hit = rows["score"] == math.inf
+            self.ledger.add_hits(rows.compress(is_hit))
+            rows = rows.compress(~is_hit)
+        arrivals = Population(rows, log_unit, self.reach(end.score))
+        if arrivals.thresholds and self.flight.thresholds[self.reached - 1] == end.score:
+            arrivals.born_at = self.reached - 1
+        if len(rows):
+            self.ledger.best_score = max(self.ledger.best_score, float(rows["score"].max()))
+        if min(end.score, end.time) < math.inf:
+            self.ledger.add_passage(end, launched, arrivals.particles)
+        return arrivals

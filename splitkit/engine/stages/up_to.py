@@ -1,0 +1,12 @@
+"""Select, then fly to a score or a time."""
+
+from splitkit.engine.population import Population
+from splitkit.engine.stages.course import Course
+from splitkit.parts.stages import UpTo
+
+
+def run(course: Course, stage: UpTo, population: Population) -> Population:
+    brood = course.brood(population)
+    orders = course.orders(population, stage)
+    rows, hits = course.flight.fly(orders, population.rows, brood.copies, brood.log_weights)
+    return course.land(stage, rows, hits, brood.log_unit, brood.count)

@@ -1,0 +1,65 @@
+"""Means and errors of numbers that are held as logs, so that 1e-400 does not underflow."""
+
+import math
+from typing import NamedTuple
+
+CONFIDENCE = 0.95
+LN10 = math.log(10)
+
+
+class Mean(NamedTuple):
+    """With no hit, or one replicate, `rel_error` is infinite."""
+
+    log: float
+    rel_error: float
+    replicates: int
+
+    @property
+    def log_interval(self) -> tuple[float, float]:
+        """Student's interval on the log scale, which suits replicates that lean to the right."""
+        from scipy.special import stdtrit
+
+        if self.rel_error == math.inf:
+            return -math.inf, 0.0
+        reach = float(stdtrit(self.replicates - 1, (1 + CONFIDENCE) / 2)) * self.rel_error
+        return min(self.log - reach, 0.0), min(self.log + reach, 0.0)
+
+
+class Moments:
+    """Welford's running variance, in units of the largest value so far."""
+
+    __slots__ = ("_count", "_log_unit", "_mean", "_squares")
+
+    def __init__(self) -> None:
+        self._count, self._log_unit, self._mean, self._squares = 0, -math.inf, 0.0, 0.0
+
+    def add(self, log_value: float) -> None:
+        if log_value > self._log_unit:
+            shrink = math.exp(self._log_unit - log_value)
+            self._log_unit = log_value
+            self._mean *= shrink
+            self._squares *= shrink**2
+        value = math.exp(log_value - self._log_unit) if log_value > -math.inf else 0.0
+        self._count += 1
+        gap = value - self._mean
+        self._mean += gap / self._count
+        self._squares += gap * (value - self._mean)
+
+    @property
+    def mean(self) -> Mean:
+        count = self._count
+        if not self._mean:
+            return Mean(-math.inf, math.inf, count)
+        variance = self._squares / (count * (count - 1)) if count > 1 else math.inf
+        return Mean(self._log_unit + math.log(self._mean), math.sqrt(variance) / self._mean, count)
+
+
+def scientific(log10: float, digits: int = 4) -> str:
+    """A number given by its log, written like 2.546e-15."""
+    if not math.isfinite(log10):
+        return "0" if log10 < 0 else "inf"
+    if -3 <= log10 < 4:
+        return f"{10**log10:#.{digits}g}".rstrip(".")
+    exponent = math.floor(log10)
+    mantissa, carry = f"{10 ** (log10 - exponent):.{digits - 1}e}".split("e")
+    return f"{mantissa}e{exponent + int(carry)}"

@@ -1,0 +1,32 @@
+"""Values as JSON and TOML can hold them."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """For JSON, which has no infinity: a number that is not finite becomes None."""
+    if isinstance(value, Mapping):
+        return {key: plain(member) for key, member in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(member) for member in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def toml(value: Any) -> str:
+    """A value on one line of a config."""
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(str(key))} = {toml(member)}" for key, member in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(toml, value))}]"
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e6 else repr(value)
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml(key)

@@ -1,0 +1,102 @@
+"""The answer to one study."""
+
+import math
+import textwrap
+from typing import Any
+
+import attrs
+
+from splitkit.parts.particles import Particles
+from splitkit.results.moments import scientific
+from splitkit.results.plain import plain, toml
+from splitkit.results.stage_summary import StageSummary
+from splitkit.results.warnings import RunWarning
+
+FORMAT = 1
+"""The version of the JSON output."""
+
+_EXPORTED = (
+    *("label", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
+    *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
+    *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error"),
+)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Result:
+    """A probability with its error. Below 1e-308 floats are 0, so read the `log10_` fields."""
+
+    label: str
+    log10_estimate: float
+    rel_error: float
+    """The standard error over the estimate. With no hits it is infinite."""
+    log10_interval: tuple[float, float]
+    warnings: tuple[RunWarning, ...]
+    parts: dict[str, dict[str, Any]]
+    """The tuned parts, as `estimate` takes them for keywords."""
+    particles: int
+    seed: int
+    replicates: int
+    steps: int
+    """The pilot's are included, as in `cpu_seconds`."""
+    cpu_seconds: float
+    compile_seconds: float
+    variance_time: float
+    """`rel_error`² × the CPU seconds of the replicates: the lower, the better the method."""
+    variance_time_error: float
+    stages: tuple[StageSummary, ...]
+    hits: Particles | None = attrs.field(eq=False)
+    """A weighted sample of the states at the hit."""
+
+    @property
+    def estimate(self) -> float:
+        return math.pow(10, self.log10_estimate)
+
+    @property
+    def log10_std_error(self) -> float:
+        """The log of the standard error, not the error of the log."""
+        if self.rel_error == math.inf:
+            return math.inf
+        return self.log10_estimate + math.log10(self.rel_error) if self.rel_error else -math.inf
+
+    @property
+    def std_error(self) -> float:
+        return math.pow(10, self.log10_std_error)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval."""
+        return math.pow(10, self.log10_interval[0]), math.pow(10, self.log10_interval[1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `splitkit run --json` prints it."""
+        return {name: plain(getattr(self, name)) for name in _EXPORTED} | {
+            "warnings": [attrs.asdict(warning) for warning in self.warnings],
+            "stages": [stage.to_dict() for stage in self.stages],
+        }
+
+    def __repr__(self) -> str:
+        lines = [*self._headline(), *self._effort(), "", "[method]"]
+        for kind, part in self.parts.items():
+            lines.append(f"{kind} = {toml(part if len(part) > 1 else part['use'])}")
+        lines.append(f"particles = {self.particles}")
+        for warning in self.warnings:
+            lines += ["", textwrap.fill(f"warning {warning}", 100, subsequent_indent="  ")]
+        return "\n".join(lines)
+
+    def _headline(self) -> list[str]:
+        if self.log10_estimate == -math.inf:
+            return ["probability   unknown: there were no hits"]
+        error = f"{scientific(self.log10_std_error, 2)} ({self.rel_error:.2%})"
+        low, high = map(scientific, self.log10_interval)
+        return [
+            f"probability   {scientific(self.log10_estimate)} ± {error}",
+            f"95% interval  {low} to {high}",
+        ]
+
+    def _effort(self) -> list[str]:
+        return [
+            f"effort        {self.replicates:,} replicates, {self.steps:,} steps, "
+            f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
+            f"seed          {self.seed}",
+        ]

@@ -1,0 +1,36 @@
+"""One row of a result's table of stages."""
+
+import math
+from typing import Any
+
+import attrs
+
+from splitkit.parts.particles import Particles
+from splitkit.results.plain import plain
+
+
+@attrs.frozen(kw_only=True)
+class StageSummary:
+    """The chance of reaching the end of a stage, or of a hit before it."""
+
+    threshold: float | None
+    time: float | None
+    log10_estimate: float
+    rel_error: float
+    launched: float
+    """Particles in a replicate, on average, like `arrived`."""
+    arrived: float
+    entrance: Particles | None = attrs.field(repr=False, eq=False)
+    """A weighted sample of the states on arrival."""
+
+    @property
+    def estimate(self) -> float:
+        return math.pow(10, self.log10_estimate)
+
+    @property
+    def std_error(self) -> float:
+        return self.estimate * self.rel_error if self.rel_error < math.inf else math.inf
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("threshold", "time", "estimate", "log10_estimate", "std_error", "rel_error")
+        return {name: plain(getattr(self, name)) for name in (*names, "launched", "arrived")}

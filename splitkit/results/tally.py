@@ -1,0 +1,131 @@
+"""Adds up replicates, in their order."""
+
+import array
+import math
+
+import numpy as np
+
+from splitkit.parts.particles import Particles
+from splitkit.results.moments import LN10, Mean, Moments
+from splitkit.results.outcome import Outcome, Passage
+from splitkit.results.stage_summary import StageSummary
+
+
+class _StageTally:
+    def __init__(self, first: Passage) -> None:
+        self.end = first.score, first.time
+        self.reached = Moments()
+        self.launched = self.arrived = 0
+        self.samples: list[Particles] = []
+
+    def add(self, passage: Passage) -> None:
+        self.reached.add(passage.log_reached)
+        self.launched += passage.launched
+        self.arrived += passage.arrived
+        if passage.sample is not None:
+            self.samples.append(passage.sample)
+
+
+class Tally:
+    """An extinct replicate counts too. At each stage that it missed, it has only its hits."""
+
+    def __init__(self) -> None:
+        self.log_estimates = array.array("d")
+        self.steps = self.flights = 0
+        self.cpu_seconds = 0.0
+        self.biased = self.capped = False
+        self.best_score = -math.inf
+        self._moments = Moments()
+        self._log_root_squares = -math.inf
+        self._sampled = 0
+        self._hits: list[Particles] = []
+        self._stages: list[_StageTally] = []
+        self._common_stages = math.inf
+
+    def __len__(self) -> int:
+        return len(self.log_estimates)
+
+    def add(self, outcome: Outcome) -> None:
+        self.log_estimates.append(outcome.log_estimate)
+        self._moments.add(outcome.log_estimate)
+        self.steps += outcome.steps
+        self.flights += outcome.flights
+        self.cpu_seconds += outcome.cpu_seconds
+        self.biased |= outcome.biased
+        self.capped |= outcome.capped
+        self.best_score = max(self.best_score, outcome.best_score)
+        self._sampled += outcome.sampled
+        if outcome.hits is not None:
+            self._hits.append(outcome.hits)
+        if outcome.ancestors:
+            squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
+            self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
+        self._add_passages(outcome)
+
+    def _add_passages(self, outcome: Outcome) -> None:
+        for index, passage in enumerate(outcome.passages):
+            if index >= self._common_stages:
+                return
+            if index == len(self._stages):
+                self._stages.append(_StageTally(passage))
+                for log_estimate in self.log_estimates[:-1]:
+                    self._stages[index].reached.add(log_estimate)
+            if self._stages[index].end != (passage.score, passage.time):
+                # Ends that differ from one replicate to the next have no common table.
+                self._common_stages = index
+                del self._stages[index:]
+                return
+            self._stages[index].add(passage)
+        for stage in self._stages[len(outcome.passages) :]:
+            stage.reached.add(outcome.log_estimate)
+
+    @property
+    def mean(self) -> Mean:
+        return self._moments.mean
+
+    @property
+    def ancestors(self) -> float:
+        """The effective number of start states behind the hits of all replicates."""
+        log_total = self.mean.log + math.log(len(self))
+        return math.exp(2 * log_total - self._log_root_squares) if log_total > -math.inf else 0.0
+
+    def shape(self) -> tuple[float, float]:
+        """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
+        if not 1e-12 < self.mean.rel_error < math.inf:
+            return math.nan, math.nan
+        gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
+        gaps /= gaps.std()
+        return float(np.mean(gaps**3)), float(np.mean(gaps**4))
+
+    def hits(self) -> Particles | None:
+        return self._pooled(self._hits)
+
+    def stages(self) -> tuple[StageSummary, ...]:
+        summaries = []
+        for stage in self._stages:
+            mean, (score, time) = stage.reached.mean, stage.end
+            summaries.append(
+                StageSummary(
+                    threshold=score if score < math.inf else None,
+                    time=time if time < math.inf else None,
+                    log10_estimate=mean.log / LN10,
+                    rel_error=mean.rel_error,
+                    launched=stage.launched / len(self),
+                    arrived=stage.arrived / len(self),
+                    entrance=self._pooled(stage.samples),
+                )
+            )
+        return tuple(summaries)
+
+    def _pooled(self, samples: list[Particles]) -> Particles | None:
+        """Weights are pooled before they are normalised, since only then are they unbiased."""
+        if not samples:
+            return None
+        states = np.frombuffer(
+            b"".join(s.states.tobytes() for s in samples), samples[0].states.dtype
+        )
+        return Particles(
+            states,
+            np.concatenate([sample.scores for sample in samples]),
+            np.concatenate([sample.log_weights for sample in samples]) - math.log(self._sampled),
+        )

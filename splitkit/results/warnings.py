@@ -1,0 +1,82 @@
+"""Reasons to doubt a result, each with a stable code and a cure."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+
+from splitkit.results.moments import LN10, scientific
+from splitkit.results.tally import Tally
+
+MIN_REPLICATES = 30
+MAX_SKEW = 0.45
+"""Of the mean: the replicates' skewness over the root of their number."""
+MIN_ANCESTORS = 15
+SMALLEST_LOG10 = -300
+
+
+@attrs.frozen
+class RunWarning:
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"[{self.code}] {self.message}"
+
+
+def doubts(tally: Tally) -> Iterator[RunWarning]:
+    """What the replicates themselves give away."""
+    mean, count = tally.mean, len(tally)
+    if tally.capped:
+        yield RunWarning(
+            "population-capped",
+            "The population ran away and was thinned to its cap. That adds no bias, but it wastes "
+            "work. Lower the factors, or leave them to the pilot.",
+        )
+    if mean.log == -math.inf:
+        yield RunWarning("no-hits", _how_far(tally))
+        return
+    if count < MIN_REPLICATES:
+        yield RunWarning(
+            "few-replicates",
+            f"With {count} replicates the error bar is itself unsure. Run {MIN_REPLICATES} or more.",
+        )
+    if mean.log / LN10 < SMALLEST_LOG10:
+        yield RunWarning(
+            "underflow",
+            "A float cannot hold so small a number. Read log10_estimate, log10_std_error and "
+            "log10_interval.",
+        )
+    if mean.rel_error < 1e-12:
+        cause = "Every replicate gave the same" if tally.steps else "Every start is already a hit"
+        yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
+        return
+    skewness, _ = tally.shape()
+    if skewness > MAX_SKEW * math.sqrt(count):
+        yield RunWarning(
+            "skewed-replicates",
+            f"A few replicates carry most of the error (skewness {skewness:.1f}), so the truth may "
+            "well lie above the interval. Use more particles, or a better importance function.",
+        )
+    if tally.ancestors < MIN_ANCESTORS:
+        yield RunWarning(
+            "few-ancestors",
+            f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the error "
+            "bar is unsure. Use more particles, or a better importance function.",
+        )
+
+
+def _how_far(tally: Tally) -> str:
+    opening = f"No particle hit in {len(tally):,} replicates, which does not make the chance 0."
+    passed = [stage for stage in tally.stages() if stage.arrived and stage.threshold is not None]
+    reach = f" The highest score seen was {tally.best_score:g}." * (tally.best_score > -math.inf)
+    if not passed:
+        return (
+            f"{opening}{reach} Check that the event can happen, and use thresholds that particles "
+            "can reach, on an importance function that rises toward the event."
+        )
+    return (
+        f"{opening} They got as far as the threshold {passed[-1].threshold:g}, with probability "
+        f"{scientific(passed[-1].log10_estimate, 2)}.{reach} Check that the event can happen, and "
+        "that the score rises toward it. Then add thresholds above that one, or more particles."
+    )

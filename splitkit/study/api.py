@@ -1,0 +1,73 @@
+"""The two functions that run studies from Python."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from splitkit.errors import InputError
+from splitkit.parts.model import State
+from splitkit.results.comparison import Comparison
+from splitkit.results.result import Result
+from splitkit.study.options import make_study
+from splitkit.study.runner import run_study
+from splitkit.study.sweep import run_matrix
+
+Condition = str | Callable[[State], bool]
+
+
+def estimate(
+    model: Any,
+    *,
+    hit: Condition | None = None,
+    stop: Condition | None = None,
+    horizon: float | None = None,
+    when: Literal["any", "end"] = "any",
+    method: Any = None,
+    importance: Any = None,
+    levels: Any = None,
+    resampling: Any = None,
+    truncation: Any = None,
+    particles: int | None = None,
+    rel_error: float | None = None,
+    replicates: int | None = None,
+    max_seconds: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """The probability that `hit` holds before `stop` does, and no later than `horizon`.
+
+    `hit` and `stop` are formulas such as "x >= 40", or functions of the state. With `when="end"`,
+    `hit` is tested only on the state that holds at the horizon.
+
+    The model and each part may be an instance, a registered name, "FILE:CLASS", or a dict with
+    `use` and parameters. `importance` may also be a function of the state. Parts that are not
+    given come from `method`, and a pilot tunes what is left open, `particles` included.
+
+    The run ends at `rel_error` (standard error over estimate) or after `replicates`, and
+    `max_seconds` caps either. With none of the three, it aims at 2% for up to a minute. One `seed`
+    gives one answer for any number of `workers`. `progress` shows a bar, on a terminal only.
+    """
+    options = {name: value for name, value in locals().items() if name != "progress"}
+    return run_study(make_study(options, Path.cwd()), progress)
+
+
+def compare(
+    model: Any = None,
+    *,
+    matrix: Mapping[str, Any],
+    dry_run: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> Comparison:
+    """Run `estimate` with these options on every cell of `matrix`, and rank the cells.
+
+    `matrix` maps an option, such as "truncation" or "model.up", to a list of values. Its key
+    "exclude" lists dicts, each of which drops the cells that match all of its keys. Cells whose
+    parts do not fit, or that fail, are listed in `skipped`. A `dry_run` only checks the cells.
+    """
+    if not isinstance(matrix, Mapping):
+        raise InputError('expected a dict such as {"truncation": ["none", "restart"]}.', "matrix")
+    options["model"] = model
+    return run_matrix(options, matrix, Path.cwd(), dry_run=dry_run, progress=progress)

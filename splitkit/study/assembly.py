@@ -1,0 +1,94 @@
+"""Chooses the four parts of a method, and checks that they fit together."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from splitkit.engine.program import hooks_of
+from splitkit.errors import CombinationError, under_key
+from splitkit.parts.base import Part, Trait
+from splitkit.parts.event import Event
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.model import Model
+from splitkit.parts.resampling import ResamplingScheme
+from splitkit.results.warnings import RunWarning
+from splitkit.study import choices
+
+DEFAULT_METHOD = "auto"
+
+_PROVIDERS: dict[str, str] = {
+    Trait.THRESHOLDS: "levels",
+    Trait.STAGES: "levels",
+    Trait.PRESET_STAGES: "levels",
+    Trait.SINGLE_PATHS: "truncation",
+    Trait.EQUAL_WEIGHTS: "truncation",
+    Trait.KEEPS_SURVIVORS: "resampling",
+}
+
+
+def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The parts that were given, and for the others the method's first choices that fit."""
+    with under_key("method"):
+        method = choices.find(KINDS["method"], given.get("method") or DEFAULT_METHOD, folder)
+    candidates = []
+    for key in METHOD_PARTS:
+        choice = given.get(key)
+        if choice is not None and not (isinstance(choice, Mapping) and "use" not in choice):
+            candidates.append([choices.make(KINDS[key], choice, folder)])
+            continue
+        preset = getattr(method, key)
+        if preset is None:
+            preset = getattr(choices.find(KINDS["method"], DEFAULT_METHOD, folder), key)
+        presets = preset if isinstance(preset, list) else [preset]
+        if choice is not None:  # parameters for the method's own part
+            presets = [choices.as_table(KINDS[key], presets[0]) | dict(choice)]
+        candidates.append([choices.make(KINDS[key], preset, folder) for preset in presets])
+    refusals = []
+    for combination in itertools.product(*candidates):
+        parts = dict(zip(METHOD_PARTS, combination, strict=True))
+        try:
+            check_fit(model, event, parts, folder)
+        except CombinationError as refusal:
+            refusals.append(refusal)
+        else:
+            return parts
+    raise refusals[-1]
+
+
+def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Path) -> None:
+    def named(key: str) -> str:
+        return f'the {KINDS[key].noun} "{choices.name_of(KINDS[key], parts[key], folder)}"'
+
+    provided = {trait for part in parts.values() for trait in part.provides()}
+    if event.horizon is not None:
+        provided.add(Trait.HORIZON)
+    lacking = {trait: named(key) for trait, key in _PROVIDERS.items()}
+    lacking[Trait.HORIZON] = "an event with no horizon"
+    if "log_weight" in model.state:
+        provided.discard(Trait.EQUAL_WEIGHTS)
+        lacking[Trait.EQUAL_WEIGHTS] = f"the model {type(model).__name__}, which has a log_weight"
+    for key, part in parts.items():
+        for trait, reason in part.needs().items():
+            if trait not in provided:
+                others = lacking.get(trait) or " and ".join(named(k) for k in parts if k != key)
+                raise CombinationError(
+                    f"{named(key)} cannot run with {others}. It needs {trait}: {reason}.", key
+                )
+
+
+def unused(given: Mapping[str, Any], parts: Mapping[str, Any]) -> Iterator[RunWarning]:
+    """A warning for each part that was asked for, and that the others leave nothing to do."""
+    if Trait.STAGES in parts["levels"].provides():
+        return
+    idle = {
+        "importance": not hooks_of(parts["truncation"]),
+        "resampling": type(parts["resampling"]).adapt is ResamplingScheme.adapt,
+    }
+    for key, is_idle in idle.items():
+        if is_idle and given.get(key) is not None:
+            yield RunWarning(
+                "unused-option",
+                f"`{key}` had no effect, since the level strategy never selects among particles. "
+                "Leave it out, or choose other `levels`.",
+            )

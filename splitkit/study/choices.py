@@ -1,0 +1,92 @@
+"""Turns what a user wrote for a part into the part, and back."""
+
+import inspect
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splitkit.errors import InputError, under_key
+from splitkit.parts.formulas import Formula
+from splitkit.parts.kinds import KINDS, Kind
+from splitkit.parts.parameters import build, coerced, values_of
+from splitkit.registry import installed
+from splitkit.study.loading import load_class
+
+FORMULA = "formula"
+"""The importance function that a plain function of the state stands for."""
+
+
+def find(kind: Kind, use: object, folder: Path) -> Any:
+    """The class or the method that `use` names."""
+    if isinstance(use, str):
+        found = load_class(use, folder) if ":" in use else _registered(kind, use)
+    else:
+        found = use
+    if not kind.accepts(found):
+        raise InputError(
+            f"{use!r} is no {kind.noun}. Give a registered name, FILE:CLASS, or a "
+            f"splitkit.{kind.base.__name__}."
+        )
+    return found
+
+
+def _registered(kind: Kind, name: str) -> Any:
+    if name.endswith(".py"):
+        raise InputError(f'name the class too, as in "{name}:MyClass".')
+    return installed().find(kind, name)
+
+
+def make(kind: Kind, choice: object, folder: Path) -> Any:
+    """A part from itself, its class, its name, or a table with `use` and parameters."""
+    with under_key(kind.key):
+        if isinstance(choice, kind.base):
+            return coerced(choice)
+        table = as_table(kind, choice)
+        if "use" not in table:
+            raise InputError(f'this is missing. Name the {kind.noun}, as in use = "...".', "use")
+        return build(find(kind, table.pop("use"), folder), table)
+
+
+def as_table(kind: Kind, choice: object) -> dict[str, Any]:
+    if choice is None:
+        return {}
+    if isinstance(choice, Mapping):
+        return dict(choice)
+    if isinstance(choice, kind.base):
+        return {"use": type(choice), **values_of(choice)}
+    is_function = callable(choice) and not isinstance(choice, type)
+    if kind is KINDS["importance"] and is_function:
+        return {"use": FORMULA, "score": choice}
+    return {"use": choice}
+
+
+def name_of(kind: Kind, part: object, folder: Path) -> str:
+    """The registered name of a part's class, or else FILE:CLASS."""
+    cls = part if isinstance(part, type) else type(part)
+    if name := installed().name_of(kind, cls):
+        return name
+    try:
+        return f"{Path(os.path.relpath(inspect.getfile(cls), folder)).as_posix()}:{cls.__name__}"
+    except (TypeError, OSError, ValueError):  # typed at a prompt, or on another drive
+        return cls.__name__
+
+
+def describe(kind: Kind, part: object, folder: Path) -> dict[str, Any]:
+    """A part as a config would give it."""
+    values = {key: _plain(value) for key, value in values_of(part).items() if value is not None}
+    return {"use": name_of(kind, part, folder), **values}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(member) for member in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(member) for key, member in value.items()}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    return str(value) if isinstance(value, Formula) else repr(value)

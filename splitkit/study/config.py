@@ -1,0 +1,75 @@
+"""Reads a config file into the options of a study and its matrix."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from splitkit.errors import InputError, suggest
+from splitkit.study.options import SECTIONS
+
+FORMAT = 1
+
+_TABLES = ("model", *SECTIONS, "matrix")
+_KEYS = {
+    name: ["use" if key == "method" else key for key in keys] for name, keys in SECTIONS.items()
+}
+
+
+class Config(NamedTuple):
+    options: dict[str, Any]
+    matrix: dict[str, Any]
+
+
+def read_config(path: Path) -> Config:
+    document = _parse(path)
+    version = document.pop("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(
+            f"this splitkit reads format {FORMAT}, not {version!r}. Upgrade splitkit.", "format"
+        )
+    options: dict[str, Any] = {}
+    for name, table in document.items():
+        if name not in _TABLES:
+            raise InputError(f"there is no such section. {_cure(name, _TABLES)}", f"[{name}]")
+        if name in ("model", "method") and isinstance(table, str):
+            table = {"use": table}
+        if not isinstance(table, dict):
+            raise InputError(f"write it as a section, under the line [{name}].", f"[{name}]")
+        if name == "model":
+            options["model"] = table
+        elif name in SECTIONS:
+            for key, value in table.items():
+                if key not in _KEYS[name]:
+                    cure = _cure(key, _KEYS[name])
+                    raise InputError(f"there is no such key. {cure}", f"[{name}] {key}")
+                options["method" if key == "use" else key] = value
+    return Config(options, document.get("matrix", {}))
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError("it is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"it is not valid TOML: {error}.") from None
+
+
+def _cure(key: str, known: Any) -> str:
+    homes = [name for name, keys in _KEYS.items() if key in keys]
+    return f"It belongs under [{homes[0]}]." if homes else suggest(key, known)
+
+
+def place_of(key: str) -> str:
+    """Where an option stands in a file: "levels.kill" gives "[method] levels.kill"."""
+    head, _, rest = key.partition(".")
+    if head in ("model", "matrix"):
+        return f"[{head}] {rest}".rstrip()
+    if head == "method":
+        return "[method] use"
+    return next((f"[{name}] {key}" for name, keys in SECTIONS.items() if head in keys), key)

@@ -1,0 +1,58 @@
+"""Loads a class that is named as FILE:CLASS. This runs the file."""
+
+import hashlib
+import importlib.machinery
+import importlib.util
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+from splitkit.engine.code import located
+from splitkit.errors import InputError, suggest
+
+
+def load_class(reference: str, folder: Path) -> Any:
+    file, _, name = reference.rpartition(":")
+    module = load_file(folder / Path(file).expanduser())
+    if not hasattr(module, name):
+        own = [
+            k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
+        ]
+        raise InputError(f'{file} defines no "{name}". {suggest(name, own)}')
+    return getattr(module, name)
+
+
+def load_file(path: Path) -> types.ModuleType:
+    """The file as a module. It runs once, and again only if it has changed."""
+    path = path.resolve()
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    name = f"splitkit_file_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None))
+    module.__file__ = str(path)
+    sys.modules[name] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # so that it can import the files beside it
+    try:
+        # Not through the import system, whose bytecode cache can miss a quick edit.
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(_failure(error, path)) from error
+    return module
+
+
+def _failure(error: BaseException, path: Path) -> str:
+    if isinstance(error, SyntaxError) and error.filename and error.lineno:
+        return located(
+            f"{path.name} is not valid Python: {error.msg}.", error.filename, error.lineno
+        )
+    message = f"{path.name} failed to load: {type(error).__name__}: {error}"
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    return located(message, str(path), frames[-1].lineno or 0) if frames else message

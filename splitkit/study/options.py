@@ -1,0 +1,123 @@
+"""The keys of a study, checked and made into parts. Nothing here simulates."""
+
+import math
+import os
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from splitkit.engine import probe
+from splitkit.engine.program import Program
+from splitkit.engine.setup import Setup
+from splitkit.errors import InputError, suggest, under_key
+from splitkit.parts.event import Event
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.levels import thresholds_of
+from splitkit.parts.model import state_dtype
+from splitkit.parts.parameters import build
+from splitkit.results.warnings import RunWarning
+from splitkit.study import assembly, choices
+
+MAX_POPULATION_BYTES = 2**33
+MAX_WORKERS = 1024
+
+
+def _within(low: float, high: float = math.inf) -> Any:
+    def check(_: object, field: "attrs.Attribute[Any]", value: float | None) -> None:
+        if value is not None and not (low <= value <= high and value < math.inf):
+            bounds = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
+            raise InputError(f"it must be {bounds}, not {value}.", field.name)
+
+    return attrs.field(default=None, validator=check)
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """The numbers of a study. None leaves a choice to splitkit."""
+
+    particles: int | None = _within(1, 2**31 - 1)
+    rel_error: float | None = _within(1e-9, 1)
+    replicates: int | None = _within(2)
+    max_seconds: float | None = _within(1e-3)
+    max_steps: int | None = _within(1, 1e18)
+    seed: int | None = _within(0)
+    workers: int | None = _within(1, MAX_WORKERS)
+
+    def __attrs_post_init__(self) -> None:
+        if self.rel_error is not None and self.replicates is not None:
+            raise InputError(
+                "give `rel_error` or `replicates`, not both. `max_seconds` caps either.",
+                "replicates",
+            )
+
+
+SECTIONS = {
+    "event": tuple(attrs.fields_dict(Event)),
+    "method": ("method", *METHOD_PARTS, "particles"),
+    "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
+}
+KEYS = ("model", *(key for keys in SECTIONS.values() for key in keys))
+
+
+@attrs.frozen(kw_only=True)
+class Study:
+    """One question and one way to answer it. The parts of `setup` are not tuned yet."""
+
+    label: str
+    setup: Setup
+    settings: Settings
+    seed: int
+    workers: int
+    folder: Path
+    warnings: tuple[RunWarning, ...]
+
+
+def draw_seed() -> int:
+    return secrets.randbelow(10**9)  # short enough to type, and exact in JSON and TOML
+
+
+def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Study:
+    given = {key: value for key, value in options.items() if value is not None}
+    for key in options:
+        if key not in KEYS:
+            raise InputError(f"there is no such option. {suggest(key, KEYS)}", key)
+    settings = build(Settings, {k: v for k, v in given.items() if hasattr(Settings, k)})
+    model = choices.make(KINDS["model"], given.get("model"), folder)
+    with under_key("model"):
+        state = state_dtype(model)
+    if "hit" not in given:
+        raise InputError('this is missing. Name the event, as in hit = "x >= 40".', "hit")
+    event = build(Event, {key: given[key] for key in SECTIONS["event"] if key in given})
+    if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
+        raise InputError(
+            f"so many states would take more than {MAX_POPULATION_BYTES // 2**30} GiB. Use fewer "
+            "particles and more replicates.",
+            "particles",
+        )
+    parts = assembly.assemble(model, event, given, folder)
+    with under_key("levels"):
+        thresholds_of(parts["levels"])
+    probe.read(Program(model, event, parts["importance"], parts["truncation"]))
+    method = given.get("method", assembly.DEFAULT_METHOD)
+    return Study(
+        label=label or (method if isinstance(method, str) else method.summary),
+        setup=Setup(
+            model=model,
+            event=event,
+            particles=settings.particles or 0,
+            max_steps=settings.max_steps,
+            **parts,
+        ),
+        settings=settings,
+        seed=draw_seed() if settings.seed is None else settings.seed,
+        workers=settings.workers or _cores(),
+        folder=folder,
+        warnings=tuple(assembly.unused(given, parts)),
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,78 @@
+"""When a run has done enough. Every test is on a prefix of the replicates, in their order."""
+
+import math
+from collections.abc import Iterator
+
+from splitkit.engine import clock
+from splitkit.results.tally import Tally
+from splitkit.results.warnings import MIN_REPLICATES, RunWarning
+from splitkit.study.options import Settings
+
+DEFAULT_REL_ERROR = 0.02
+DEFAULT_SECONDS = 60.0
+"""With no goal given, a run that has its fewest replicates ends after this long."""
+
+HOPELESS_STEPS, HOPELESS_INTERPRETED_STEPS, HOPELESS_REPLICATES = 10**9, 3 * 10**6, 2000
+
+
+class Halted(BaseException):
+    """Ends a flight whose result is no longer wanted. No user's `except Exception` may catch it."""
+
+
+class Goal:
+    def __init__(self, settings: Settings) -> None:
+        self.replicates = settings.replicates
+        self.rel_error = settings.rel_error
+        self._began = clock.wall_seconds()
+        self._max_seconds = settings.max_seconds or math.inf
+        self._patience = math.inf
+        if not (settings.replicates or settings.rel_error or settings.max_seconds):
+            self.rel_error, self._patience = DEFAULT_REL_ERROR, DEFAULT_SECONDS
+
+    @property
+    def seconds(self) -> float:
+        return clock.wall_seconds() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return self._max_seconds - self.seconds
+
+    def watch(self) -> None:
+        if self.seconds_left < 0:
+            raise Halted
+
+    def is_met(self, tally: Tally, compiled: bool) -> bool:
+        if self.replicates:
+            return len(tally) >= self.replicates
+        if len(tally) < MIN_REPLICATES or self.rel_error is None:
+            return False
+        mean = tally.mean
+        if mean.log == -math.inf:
+            steps = HOPELESS_STEPS if compiled else HOPELESS_INTERPRETED_STEPS
+            if tally.steps >= steps or len(tally) >= HOPELESS_REPLICATES:
+                return True
+        return mean.rel_error <= self.rel_error or self.seconds > self._patience
+
+    def share_done(self, tally: Tally) -> float:
+        by_goal = 0.0
+        if self.replicates:
+            by_goal = len(tally) / self.replicates
+        elif self.rel_error and tally.mean.rel_error:
+            by_goal = min(len(tally) / MIN_REPLICATES, (self.rel_error / tally.mean.rel_error) ** 2)
+        return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
+
+    def shortfall(self, tally: Tally) -> Iterator[RunWarning]:
+        error = tally.mean.rel_error
+        if self.replicates and len(tally) < self.replicates:
+            missed = f"{len(tally):,} of {self.replicates:,} replicates"
+            needed = self.replicates / len(tally)
+        elif self.rel_error and self.rel_error < error < math.inf:
+            missed = f"an error of {error:.2%}, not {self.rel_error:.2%}"
+            needed = (error / self.rel_error) ** 2
+        else:
+            return
+        cure = "Give `rel_error` to go on" if self._patience < math.inf else "Raise `max_seconds`"
+        yield RunWarning(
+            "precision-not-reached",
+            f"Time ran out at {missed}. {cure}: it would take about {needed:.2g} times as long.",
+        )

@@ -110,7 +110,7 @@ class EnginePilot:
             return np.broadcast_to(np.asarray(declared, float), len(self.thresholds)).copy()
         if not self.thresholds:
             return np.zeros(0)
-        factors = []
+        factors: list[float] = []
         particles, _ = self.advance(self.start(), self.thresholds[0])
         for score in [*self.thresholds[1:], math.inf]:
             arrivals, hits = self.advance(particles, score)

@@ -71,7 +71,7 @@ class Program:
             *(hook in hooks_of(rule) for hook in RULE_HOOKS),
         )
         self.interpreted: Kernels = _Interpreted(self)
-        self.kernels = self.interpreted
+        self.kernels: Kernels = self.interpreted
         self.obstacle = ""
         """Why the program could not be compiled."""
         self.budget = 1000

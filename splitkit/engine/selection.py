@@ -18,7 +18,7 @@ class Brood(NamedTuple):
     copies: np.ndarray
     log_weights: np.ndarray
     log_unit: float
-    count: int
+    size: int
     biased: bool = False
     capped: bool = False
 

@@ -143,7 +143,7 @@ def _cross_checked(result: Result, others: list[Result]) -> Result:
     warning = RunWarning(
         "disagrees",
         f"This lies more than {DISAGREEMENT:g} standard errors from {against} of the {len(voters)} "
-        "other cells with the same model and event. A score that misleads usually gives too little.",
+        "other cells with the same model and event. A misleading score usually gives too little.",
     )
     return attrs.evolve(result, warnings=(*result.warnings, warning))
 

@@ -39,7 +39,7 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
     if count < MIN_REPLICATES:
         yield RunWarning(
             "few-replicates",
-            f"With {count} replicates the error bar is itself unsure. Run {MIN_REPLICATES} or more.",
+            f"With {count} replicates the error bar is unsure. Run {MIN_REPLICATES} or more.",
         )
     if mean.log / LN10 < SMALLEST_LOG10:
         yield RunWarning(
@@ -61,8 +61,8 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
     if tally.ancestors < MIN_ANCESTORS:
         yield RunWarning(
             "few-ancestors",
-            f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the error "
-            "bar is unsure. Use more particles, or a better importance function.",
+            f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the "
+            "error bar is unsure. Use more particles, or a better importance function.",
         )
 
 

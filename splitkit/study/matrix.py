@@ -104,7 +104,7 @@ def _exclusion(
     entry: Mapping[str, Any], axes: dict[Axis, list[Any]], folder: Path, prefix: str = ""
 ) -> dict[Axis, set[int]]:
     """For each axis that the entry names, the positions that it matches."""
-    rule = {}
+    rule: dict[Axis, set[int]] = {}
     for key, value in entry.items():
         name = f"{prefix}{key}"
         path = next((p for p in axes if name in _spellings(p)), None)

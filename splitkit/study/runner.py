@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Generator, Iterator
+from typing import Any
 
 import attrs
 
@@ -71,12 +72,13 @@ class _Runner:
     def _tune(self) -> None:
         began = clock.cpu_seconds()
         for key in METHOD_PARTS:
-            part = getattr(self.setup, key)
+            part: Any = getattr(self.setup, key)
             with under_key(key, unless=KEYS):
                 tuned = part.tune(self.pilot)
                 if not isinstance(tuned, KINDS[key].base):
                     raise RunError(f"{type(part).__name__}.tune must return a part, not {tuned!r}.")
-                self.pilot.setup = self.setup = attrs.evolve(self.setup, **{key: coerced(tuned)})
+                changed: dict[str, Any] = {key: coerced(tuned)}
+                self.pilot.setup = self.setup = attrs.evolve(self.setup, **changed)
                 self.pilot.tuned.add(key)
                 thresholds_of(self.setup.levels)
         parts = {key: getattr(self.setup, key) for key in METHOD_PARTS}

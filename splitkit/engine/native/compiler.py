@@ -23,7 +23,14 @@ from splitkit.errors import InputError
 if TYPE_CHECKING:
     from splitkit.engine.program import Program
 
-_TOOLS = kernel.Tools(records.blank, *[records.assign] * 3, stream.open_stream, stream.close_stream)
+_TOOLS = kernel.Tools(
+    records.blank,
+    records.assign,
+    records.assign,
+    records.assign,
+    stream.open_stream,
+    stream.close_stream,
+)
 _jit = numba.njit(**pipeline.KERNEL_OPTIONS)
 _dispatchers: dict[tuple[Any, ...], Any] = {}
 

@@ -1,4 +1,4 @@
-"""Adaptive multilevel splitting, as generalised by Bréhier, Gazeau, Goudenège, Lelièvre and Rousset.
+"""Adaptive multilevel splitting, after Bréhier, Gazeau, Goudenège, Lelièvre and Rousset (2016).
 
 Each particle flies to its end and leaves a record at each new maximum. A round kills all whose
 peaks are at or below its level, ties included, and branches the others at their first record
@@ -22,7 +22,7 @@ from splitkit.parts.stages import LookAhead, UpTo
 def run(course: Course, stage: LookAhead, population: Population) -> Population:
     brood = course.brood(population)
     orders = course.orders(population, UpTo(), Keep.RECORDS, independent=True)
-    if brood.count:
+    if brood.size:
         keeps = Trait.KEEPS_SURVIVORS in course.setup.resampling.provides()
         (_run_in_kernel if keeps else _run_in_numpy)(course, stage, orders, population, brood)
     return Population(population.rows[:0], 0.0)
@@ -58,7 +58,7 @@ def _run_in_numpy(
 ) -> None:
     """For any resampling scheme. A survivor's first child keeps its future."""
     kept, fresh = population.rows[:0], brood.copies
-    while brood.count:
+    while brood.size:
         parents = np.repeat(np.arange(len(fresh)), fresh)
         flown, _ = course.flight.fly(
             orders,
@@ -66,14 +66,14 @@ def _run_in_numpy(
             np.ones(len(parents), np.int64),
             brood.log_weights[parents],
         )
-        flown["parent"] += brood.count - len(parents)
+        flown["parent"] += brood.size - len(parents)
         records = _joined(kept, flown)
-        peaks = np.full(brood.count, -math.inf)
+        peaks = np.full(brood.size, -math.inf)
         np.maximum.at(peaks, records["parent"], records["score"])
-        victims = _victims(stage, brood.count)
+        victims = _victims(stage, brood.size)
         level = float(np.partition(peaks, victims - 1)[victims - 1])
         reached = course.reached
-        _book(course, records, brood.log_unit, level, brood.count)
+        _book(course, records, brood.log_unit, level, brood.size)
         records = records.compress(records["score"] > level)
         if not len(records):
             return
@@ -100,7 +100,7 @@ def _run_in_kernel(
     course: Course, stage: LookAhead, orders: Orders, population: Population, brood: Brood
 ) -> None:
     """For a scheme that keeps every survivor."""
-    flight, count = course.flight, brood.count
+    flight, count = course.flight, brood.size
     parents = np.repeat(np.arange(len(population)), brood.copies)
     buffers = flight.buffers(
         population.rows.take(parents), np.ones(count), brood.log_weights[parents], 4 * count

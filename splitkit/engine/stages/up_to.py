@@ -9,4 +9,4 @@ def run(course: Course, stage: UpTo, population: Population) -> Population:
     brood = course.brood(population)
     orders = course.orders(population, stage)
     rows, hits = course.flight.fly(orders, population.rows, brood.copies, brood.log_weights)
-    return course.land(stage, rows, hits, brood.log_unit, brood.count)
+    return course.land(stage, rows, hits, brood.log_unit, brood.size)

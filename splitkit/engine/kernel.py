@@ -42,13 +42,14 @@ class Tools(NamedTuple):
     copy: Callable[..., Any]
     open_stream: Callable[..., Any]
     close_stream: Callable[..., Any]
+    rarely: Callable[..., bool]
 
 
 def make_fly(
     shape: Shape, tools: Tools, hit: Callable[..., Any], stop: Callable[..., Any]
 ) -> Callable[..., int]:
     counts_steps, weighted, _, at_end, has_born, has_crossed, has_stepped = shape
-    blank, load, store, copy, open_stream, close_stream = tools
+    blank, load, store, copy, open_stream, close_stream, rarely = tools
     has_rule = has_born or has_crossed or has_stepped
     looks_back = at_end and not counts_steps
 
@@ -213,6 +214,8 @@ def make_fly(
 
                 high = min(high, orders.end_score, record)
                 last_step = min(pause, first_step + orders.max_steps)
+                if counts_steps:
+                    last_step = min(last_step, steps + int(min(soonest - s.t, 1e18)))
                 threshold = -1
                 while True:
                     if looks_back:
@@ -221,10 +224,11 @@ def make_fly(
                     steps += 1
                     if counts_steps:
                         s.t += 1
-                    timely = s.t < soonest
-                    if not counts_steps and not timely and not s.t <= latest:
-                        late = True
-                        break
+                    if not counts_steps and rarely(not s.t < soonest):
+                        last_step = steps
+                        if not s.t <= latest:
+                            late = True
+                            break
                     previous, score = score, float(importance.score(s, model))
                     if has_stepped and score == score:
                         total = log_weight + (s.log_weight if weighted else 0.0)
@@ -233,13 +237,13 @@ def make_fly(
                             scratch,
                         )  # fmt: skip
                         children, expected = rule.stepped(c, rng)
-                        if children != 1 or expected != 1.0:
+                        if rarely(children != 1 or expected != 1.0):
                             break
-                    if not (timely and score < high and steps < last_step):
+                    if rarely(not score < high) or rarely(steps >= last_step):
                         break
-                    if has_rule and score < low:
+                    if has_rule and rarely(score < low):
                         break
-                    if stop(s, model) or (not at_end and hit(s, model)):
+                    if rarely(stop(s, model)) or (not at_end and rarely(hit(s, model))):
                         break
 
                 if late:
@@ -268,7 +272,7 @@ def make_fly(
 
 
 def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
-    blank, load, store, _, open_stream, close_stream = tools
+    blank, load, store, _, open_stream, close_stream, _ = tools
     stratified = shape.stratified
 
     def start(model: Any, importance: Any, rows: Any, words: Any) -> None:
@@ -289,7 +293,7 @@ def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
 
 
 def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
-    blank, load, store, copy, open_stream, close_stream = tools
+    blank, load, store, copy, open_stream, close_stream, _ = tools
 
     def move(model: Any, importance: Any, rows: Any, words: Any, floor: float, steps: int) -> int:
         """Step each row in place, and undo a step that ends below `floor`. Count the others."""

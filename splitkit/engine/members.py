@@ -28,7 +28,8 @@ class Members:
 def with_bound_formulas(part: T, model: Model) -> T:
     """A copy of `part` with a plain function in place of each formula."""
     bound = part
-    for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
+    cls: Any = type(part)
+    for field in attrs.fields(cls) if attrs.has(cls) else ():
         if isinstance(value := getattr(part, field.name, None), Formula):
             bound = copy.copy(bound)
             with under_key(field.alias):

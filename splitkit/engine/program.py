@@ -102,6 +102,7 @@ class _Interpreted:
             proxies.copy,
             streams.open_stream,
             streams.close_stream,
+            bool,
         )
         shape, parts = program.shape, (program.model, program.importance)
         fly = kernel.make_fly(shape, tools, program.hit, program.stop)

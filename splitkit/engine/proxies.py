@@ -89,7 +89,7 @@ def load(proxy: Proxy, record: np.void) -> None:
 
 
 def store(record: np.void, proxy: Proxy) -> None:
-    for name in proxy.__slots__:
+    for name in (*proxy._scalars, *proxy._arrays):
         record[name] = getattr(proxy, name)
 
 

@@ -14,7 +14,7 @@ from splitkit.engine import clock, kernel
 from splitkit.engine.code import Reach
 from splitkit.engine.layout import PROGRESS, Buffers, Orders
 from splitkit.engine.members import members_of
-from splitkit.engine.native import distributions, pipeline, records, stream  # noqa: F401
+from splitkit.engine.native import distributions, hints, pipeline, records, stream, ziggurat  # noqa: F401
 from splitkit.engine.native.packing import Packed, pack
 from splitkit.engine.native.translate import Translator
 from splitkit.engine.rounds import STANDING, Race, make_rounds
@@ -30,6 +30,7 @@ _TOOLS = kernel.Tools(
     records.assign,
     stream.open_stream,
     stream.close_stream,
+    hints.rarely,
 )
 _jit = numba.njit(**pipeline.KERNEL_OPTIONS)
 _dispatchers: dict[tuple[Any, ...], Any] = {}

@@ -59,8 +59,8 @@ def _word(builder: Any, words: Any, index: int) -> Any:
     return builder.gep(words, [_WORD(index)], inbounds=True)
 
 
-def _copy_words(builder: Any, target: Any, source: Any) -> None:
-    for index in range(WORDS):
+def _copy_words(builder: Any, target: Any, source: Any, count: int = WORDS) -> None:
+    for index in range(count):
         builder.store(builder.load(_word(builder, source, index)), _word(builder, target, index))
 
 
@@ -103,7 +103,39 @@ def _advance(builder: Any, words: Any) -> Any:
 
 
 @intrinsic
-def _uint64(typing: Any, bits: Any) -> Any:
+def peek(typing: Any, bits: Any) -> Any:
+    """The next draw, as a signed integer, without making it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, counter = (builder.load(_word(builder, args[0], index)) for index in (0, 1, 3))
+        return builder.add(builder.add(a, counter), b)
+
+    return types.int64(bits), generate
+
+
+@intrinsic
+def spare_copy(typing: Any, bits: Any) -> Any:
+    """A copy that serves for whole draws only."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        spare = cgutils.alloca_once(builder, _WORD, size=WORDS)
+        _copy_words(builder, spare, args[0], 4)
+        return spare
+
+    return bits(bits), generate
+
+
+@intrinsic
+def copy_back(typing: Any, bits: Any, spare: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _copy_words(builder, args[0], args[1], 4)
+        return context.get_dummy_value()
+
+    return types.none(bits, spare), generate
+
+
+@intrinsic
+def advance(typing: Any, bits: Any) -> Any:
     return types.uint64(bits), lambda context, builder, signature, args: _advance(builder, args[0])
 
 
@@ -141,6 +173,6 @@ def _route(stub: Any, draw: Any) -> None:
         return inlined if isinstance(bitgen, Bits) else None
 
 
-_route(generator_core.next_uint64, _uint64)
+_route(generator_core.next_uint64, advance)
 _route(generator_core.next_uint32, _uint32)
 _route(generator_core.next_double, _double)

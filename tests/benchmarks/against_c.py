@@ -1,0 +1,32 @@
+"""Whole-run time per step, beside hand-written C of the same algorithm."""
+
+import functools
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step
+
+REPLICATES = {"tandem": 10, "brownian": 3}
+
+
+def c_seconds_per_step(program, name):
+    thresholds = PROBLEMS[name]["levels"]["thresholds"]
+    arguments = [name, FIXED_EFFORT["particles"], REPLICATES[name], 1, *thresholds]
+    run = json.loads(subprocess.check_output([program, *map(str, arguments)]))
+    return run["seconds"] / run["steps"]
+
+
+def figures():
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "baseline"), Path(__file__).with_name("baseline.c")
+        subprocess.run(["gcc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
+        for name, problem in PROBLEMS.items():
+            options = {**problem, **FIXED_EFFORT, "replicates": REPLICATES[name]}
+            ours, theirs = best_of(
+                functools.partial(seconds_per_step, **options),
+                functools.partial(c_seconds_per_step, program, name),
+            )
+            note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns"
+            yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1.25)

@@ -1,0 +1,62 @@
+"""What the benchmarks share: the two standard problems, and the way that figures are reported."""
+
+import time
+from typing import NamedTuple
+
+import splitkit as sk
+
+PROBLEMS = {
+    "tandem": {
+        "model": "tandem",
+        "hit": "x2 >= 30",
+        "stop": "x1 + x2 == 0",
+        "levels": {"use": "fixed", "thresholds": list(range(2, 30, 2))},
+    },
+    "brownian": {
+        "model": "brownian",
+        "hit": "x >= 12",
+        "stop": "x <= 0",
+        "levels": {"use": "fixed", "thresholds": list(range(2, 12))},
+    },
+}
+FIXED_EFFORT = {"method": "fixed-effort", "particles": 10_000, "seed": 1, "workers": 1}
+ROUNDS = 5
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    note: str = ""
+    at_most: float | None = None
+    at_least: float | None = None
+
+    @property
+    def missed(self):
+        too_high = self.at_most is not None and self.value > self.at_most
+        return too_high or (self.at_least is not None and self.value < self.at_least)
+
+    def __str__(self):
+        bounds = (("≤", self.at_most), ("≥", self.at_least))
+        target = " ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+        verdict = "MISSED" if self.missed else "met" if target else ""
+        return f"{self.name:58} {self.value:9.3g}  {target:14} {verdict:6}  {self.note}"
+
+
+def timed(clock=time.perf_counter, **options):
+    """A result, and the seconds that the whole call took, less compilation."""
+    began = clock()
+    result = sk.estimate(**options, progress=False)
+    seconds = clock() - began - result.compile_seconds
+    assert all(warning.code != "interpreted" for warning in result.warnings)
+    return result, seconds
+
+
+def seconds_per_step(**options):
+    result, seconds = timed(time.process_time, **options)
+    return seconds / result.steps
+
+
+def best_of(*measures):
+    """The least of each measure. They take turns, so that a busy moment favours none."""
+    rounds = [[measure() for measure in measures] for _ in range(ROUNDS)]
+    return [min(column) for column in zip(*rounds, strict=True)]

@@ -1,0 +1,18 @@
+"""Runs the benchmarks, or those that are named. The machine should be otherwise idle."""
+
+import argparse
+import importlib
+
+NAMES = ("against_c", "scaling", "truncation", "findings", "startup")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"one of {', '.join(NAMES)}")
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"no benchmark is named {unknown.pop()}")
+    for name in names:
+        module = importlib.import_module(name)
+        print(f"\n{name}: {module.__doc__}")
+        for figure in module.figures():
+            print(figure, flush=True)

@@ -1,0 +1,34 @@
+"""More threads, more particles, and fewer."""
+
+import functools
+import tracemalloc
+
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, timed
+
+
+def seconds(**options):
+    return timed(**options)[1]
+
+
+def peak_bytes(**options):
+    tracemalloc.start()
+    timed(**options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def figures():
+    for name, problem in PROBLEMS.items():
+        options = {**problem, **FIXED_EFFORT, "replicates": 20 if name == "tandem" else 8}
+        one, two = best_of(
+            *(functools.partial(seconds, **options | {"workers": n}) for n in (1, 2))
+        )
+        yield Figure(f"{name}: speed of two threads over one", one / two, at_least=1.8)
+
+        sizes = [options | {"particles": n, "replicates": 2} for n in (10_000, 100_000)]
+        small, large = best_of(*(functools.partial(seconds, **size) for size in sizes))
+        yield Figure(f"{name}: time for ten times the particles", large / small, at_most=11)
+        small, large = (peak_bytes(**size) for size in sizes)
+        note = f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB"
+        yield Figure(f"{name}: memory for ten times the particles", large / small, note, at_most=11)

@@ -1,0 +1,39 @@
+"""What each truncation rule costs per step, and what it gains."""
+
+import functools
+
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step, timed
+
+from splitkit.registry import installed
+
+SECONDS = 4
+
+
+def rules():
+    for name, entry in installed().entries["truncation"].items():
+        if name != "none":
+            yield name, {"use": name}
+            if hasattr(entry.value, "resplit"):
+                yield f"{name} with resplitting", {"use": name, "resplit": True}
+
+
+def figures():
+    for name, problem in PROBLEMS.items():
+        options = {**problem, **FIXED_EFFORT}
+        if name == "tandem":
+            options |= {"importance": "tandem-h2", "levels": "pilot"}
+        plain, _ = timed(**options, max_seconds=SECONDS)
+        options["levels"] = plain.parts["levels"]
+        plain_cost = functools.partial(seconds_per_step, **options, replicates=3)
+        gains = {}
+        for label, rule in rules():
+            result, _ = timed(**options, truncation=rule, max_seconds=SECONDS)
+            tuned = options | {"truncation": result.parts["truncation"], "replicates": 10}
+            cost, base = best_of(functools.partial(seconds_per_step, **tuned), plain_cost)
+            gain = plain.variance_time / result.variance_time
+            if all(warning.code != "biased" for warning in result.warnings):
+                gains[label] = gain
+            note = f"{cost * 1e9:.1f} ns; variance × time {gain:.1f} times lower"
+            yield Figure(f"{name}: cost per step, {label}", cost / base, note, at_most=1.5)
+        best = max(gains, key=gains.get)
+        yield Figure(f"{name}: gain of the best rule", gains[best], best, at_least=3)

@@ -3,17 +3,17 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.extending import intrinsic
 
 
 @intrinsic
 def rarely(typing: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bit = ir.IntType(1)
-        expect = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
-        )
-        return builder.call(expect, [context.is_true(builder, condition, args[0]), bit(0)])
+        holds = context.is_true(builder, condition, args[0])
+        # The empty instruction stops the compiler from folding this branch into its neighbours.
+        with builder.if_then(holds, likely=False):
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return holds
 
     return types.boolean(condition), generate

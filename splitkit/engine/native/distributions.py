@@ -86,7 +86,9 @@ def _by_chance(rng: Any, count: int, p: Any) -> int:
 
 
 @overload_method(Stream, "choice", **_OPTIONS)
-def _choice(rng: Any, a: Any, size: Any = None, *, p: Any = None) -> Any:
+def _choice(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
+    if getattr(replace, "value", getattr(replace, "literal_value", replace)) is not True:
+        return None
     counted = isinstance(a, types.Integer)
     count = register_jitable((lambda a: a) if counted else (lambda a: len(a)))
     pick = register_jitable(
@@ -97,10 +99,10 @@ def _choice(rng: Any, a: Any, size: Any = None, *, p: Any = None) -> Any:
         else (lambda a, index: np.asarray(a)[index])
     )
 
-    def uniform(rng: Any, a: Any, size: Any = None, p: Any = None) -> Any:
+    def uniform(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
         return pick(a, _repeat(_below, np.int64, size, rng, count(a)))
 
-    def weighted(rng: Any, a: Any, size: Any = None, p: Any = None) -> Any:
+    def weighted(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
         return pick(a, _repeat(_by_chance, np.int64, size, rng, count(a), p))
 
     return uniform if is_nonelike(p) else weighted

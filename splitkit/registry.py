@@ -76,10 +76,9 @@ class Registry:
         entries = self.entries[kind.key]
         if name in entries:
             return entries[name].value
-        message = (
+        raise InputError(
             f'no {kind.noun} named "{name}". {suggest(name, entries)} `splitkit list` shows all.'
         )
-        raise InputError("\n".join([message, *self.problems]))
 
     def name_of(self, kind: Kind, cls: type) -> str | None:
         return next((e.name for e in self.entries[kind.key].values() if e.value is cls), None)

@@ -42,4 +42,10 @@ class Adaptive(sk.LevelStrategy):
         return attrs.evolve(self, thresholds=FromPilot().tune(pilot).thresholds)
 
     def stage(self, index: int, particles: sk.Particles) -> sk.Stage:
+        if self.kill >= len(particles):
+            raise sk.InputError(
+                f"killing {self.kill:g} of {len(particles)} particles leaves none to branch from. "
+                "Lower it, or give more `particles`.",
+                "levels.kill",
+            )
         return sk.LookAhead(self.kill)

@@ -1,5 +1,5 @@
 import math
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -7,6 +7,14 @@ import numpy as np
 import splitkit as sk
 
 MAX_THRESHOLDS = 10_000
+
+
+def _above(least: float) -> Any:
+    def check(_: object, field: "attrs.Attribute[float]", value: float) -> None:
+        if not least < value < math.inf:
+            raise sk.InputError(f"it must be finite and above {least}, not {value}.", field.name)
+
+    return check
 
 
 @attrs.frozen
@@ -21,8 +29,8 @@ class Subsolution(sk.LevelStrategy):
     exponentially. For the walk with up = 0.3, take the score x, slope log(7/3) and top 40.
     """
 
-    factor: float = attrs.field(default=math.e**2, validator=attrs.validators.gt(1))
-    slope: float = attrs.field(default=1.0, validator=attrs.validators.gt(0))
+    factor: float = attrs.field(default=math.e**2, validator=_above(1))
+    slope: float = attrs.field(default=1.0, validator=_above(0))
     top: float = 0.0
     thresholds: tuple[float, ...] | None = None
 

@@ -1,9 +1,12 @@
 """Errors as the command line shows them."""
 
 import concurrent.futures
+import itertools
 import os
 import sys
 import traceback
+
+import numpy as np
 
 import splitkit
 from splitkit.cli.main import BAD_INPUT, FAILED
@@ -12,7 +15,7 @@ from splitkit.registry import installed
 from splitkit.study.config import place_of
 
 _MACHINERY = tuple(
-    os.path.dirname(str(module.__file__)) + os.sep for module in (splitkit, concurrent.futures)
+    os.path.dirname(str(module.__file__)) + os.sep for module in (splitkit, concurrent.futures, np)
 )
 
 
@@ -32,8 +35,11 @@ def report(error: Exception, source: str) -> int:
 
 
 def _trace(error: Exception) -> str:
-    """The user's frames alone, unless the fault lies in splitkit itself."""
+    """The frames of splitkit's last call into other code, or all if the fault is its own."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(_MACHINERY)]
+    theirs: list[traceback.FrameSummary] = []
+    for ours, run in itertools.groupby(frames, lambda f: f.filename.startswith(_MACHINERY)):
+        if not ours:
+            theirs = list(run)
     lines = "".join(traceback.format_list(theirs or frames))
     return f"the run failed with {type(error).__name__}: {error}\n{lines.rstrip()}"

@@ -1,5 +1,6 @@
 """The event whose probability is wanted."""
 
+import math
 from typing import Literal
 
 import attrs
@@ -21,5 +22,7 @@ class Event:
     when: Literal["any", "end"] = "any"
 
     def __attrs_post_init__(self) -> None:
+        if self.horizon is not None and not math.isfinite(self.horizon):
+            raise InputError("it must be finite. For no limit, leave it out.", "horizon")
         if self.when == "end" and self.horizon is None:
             raise InputError('"end" tests `hit` at the horizon, so give a `horizon`.', "when")

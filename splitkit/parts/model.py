@@ -81,7 +81,11 @@ def strata_of(model: Model) -> np.ndarray | None:
     declared = getattr(model, "strata", None)
     if declared is None:
         return None
-    strata = np.asarray(declared, dtype=float)
+    refusal = InputError(f"strata must be probabilities that sum to 1, not {declared!r}.")
+    try:
+        strata = np.asarray(declared, dtype=float)
+    except (TypeError, ValueError):
+        raise refusal from None
     if strata.ndim != 1 or not (strata >= 0).all() or not abs(strata.sum() - 1) < 1e-9:
-        raise InputError(f"strata must be probabilities that sum to 1, not {declared!r}.")
+        raise refusal
     return strata

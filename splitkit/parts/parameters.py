@@ -17,7 +17,7 @@ from splitkit.parts.formulas import Formula
 
 T = TypeVar("T")
 
-_LISTS = (tuple, list, collections.abc.Sequence)
+_LISTS: tuple[object, ...] = (tuple, list, collections.abc.Sequence)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -36,6 +36,7 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
     fields = parameters(cls)
     for key in values:
         if key not in fields:
+            key = str(key)
             cure = suggest(key, fields) if attrs.has(cls) else "Decorate it with @attrs.frozen."
             raise InputError(f'{cls.__name__} has no parameter "{key}". {cure}', key)
     arguments = {}
@@ -50,7 +51,10 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
     except InputError:
         raise
     except (ValueError, TypeError) as error:  # from a validator
-        raise InputError(str(error.args[0] if error.args else error)) from error
+        message = str(error.args[0] if error.args else error)
+        # The validators of attrs name their field, in quotes.
+        named = (key for key, field in fields.items() if f"'{field.name}'" in message)
+        raise InputError(message, next(named, "")) from error
 
 
 def coerced(part: T) -> T:
@@ -90,7 +94,7 @@ def coerce(value: Any, annotation: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return _coerce_union(value, arguments)
     if origin is typing.Literal:
-        if value not in arguments:
+        if not any(type(value) is type(choice) and value == choice for choice in arguments):
             raise InputError(
                 f"{value!r} is not a choice. {suggest(str(value), map(str, arguments))}"
             )
@@ -122,7 +126,7 @@ def _coerce_union(value: Any, choices: tuple[Any, ...]) -> Any:
 
 
 def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
-    if not isinstance(value, tuple | list | range | np.ndarray):
+    if not isinstance(value, tuple | list | range) and not getattr(value, "ndim", 0):
         raise InputError(f"expected a list, not {value!r}.")
     if container is not tuple or not items or items[-1] is Ellipsis:
         items = (items[0] if items else Any,) * len(value)
@@ -139,11 +143,8 @@ def _coerce_scalar(value: Any, wanted: type) -> Any:
         if isinstance(value, wanted):
             return value
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        whole = isinstance(value, int) or float(value).is_integer()
-        if (
-            whole
-            if wanted is int
-            else abs(value) <= sys.float_info.max or value in (-math.inf, math.inf)
-        ):
+        is_whole = isinstance(value, int) or float(value).is_integer()
+        is_float = abs(value) <= sys.float_info.max if isinstance(value, int) else value == value
+        if is_whole if wanted is int else is_float:
             return wanted(value)
     raise InputError(f"expected {_WANTED[wanted]}, not {value!r}.")

@@ -40,6 +40,8 @@ class Comparison:
     """In the order of the matrix."""
     ranks: tuple[int | None, ...] = ()
     """By variance × time, among the trusted results for the same model and event."""
+    _questions: tuple[int, ...] = ()
+    """For each result, a number that it shares with those for the same model and event."""
     skipped: tuple[Skipped, ...] = ()
     planned: tuple[str, ...] = ()
     """After a dry run, the labels of the cells that would run."""
@@ -86,8 +88,8 @@ class Comparison:
 
     def _table(self) -> list[str]:
         rows = [("rank", "cell", "probability", "error", "variance × time", "CPU s", "warnings")]
-        ranked = zip(self.ranks, self.results, strict=True)
-        for rank, result in sorted(ranked, key=lambda pair: pair[0] or math.inf):
+        ranked = zip(self._questions, self.ranks, self.results, strict=True)
+        for _, rank, result in sorted(ranked, key=lambda cell: (cell[0], cell[1] or math.inf)):
             known = result.rel_error < math.inf
             efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
             rows.append(
@@ -123,7 +125,12 @@ def compared(
         trusted = [i for i in group if not _UNRANKED & {w.code for w in checked[i].warnings}]
         for rank, index in enumerate(sorted(trusted, key=lambda i: results[i].variance_time), 1):
             ranks[index] = rank
-    return Comparison(results=tuple(checked), ranks=tuple(ranks), skipped=tuple(skipped))
+    return Comparison(
+        results=tuple(checked),
+        ranks=tuple(ranks),
+        questions=tuple(groups[question][0] for question in questions),
+        skipped=tuple(skipped),
+    )
 
 
 def _cross_checked(result: Result, others: list[Result]) -> Result:

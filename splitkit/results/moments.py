@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 CONFIDENCE = 0.95
 LN10 = math.log(10)
+ROUND_OFF = 1e-12
 
 
 class Mean(NamedTuple):
@@ -15,6 +16,11 @@ class Mean(NamedTuple):
     replicates: int
 
     @property
+    def log_probability(self) -> float:
+        """Weights can add up to more than 1 by chance, and then 1 is nearer to the truth."""
+        return 0.0 if self.log > -ROUND_OFF else self.log
+
+    @property
     def log_interval(self) -> tuple[float, float]:
         """Student's interval on the log scale, which suits replicates that lean to the right."""
         from scipy.special import stdtrit
@@ -22,7 +28,8 @@ class Mean(NamedTuple):
         if self.rel_error == math.inf:
             return -math.inf, 0.0
         reach = float(stdtrit(self.replicates - 1, (1 + CONFIDENCE) / 2)) * self.rel_error
-        return min(self.log - reach, 0.0), min(self.log + reach, 0.0)
+        reach *= self.rel_error >= ROUND_OFF
+        return self.log_probability - reach, min(self.log_probability + reach, 0.0)
 
 
 class Moments:

@@ -34,6 +34,8 @@ class Result:
     warnings: tuple[RunWarning, ...]
     parts: dict[str, dict[str, Any]]
     """The tuned parts, as `estimate` takes them for keywords."""
+    _idle: tuple[str, ...] = ()
+    """The parts that had nothing to do. Pasted into a config, they would draw a warning."""
     particles: int
     seed: int
     replicates: int
@@ -78,7 +80,8 @@ class Result:
     def __repr__(self) -> str:
         lines = [*self._headline(), *self._effort(), "", "[method]"]
         for kind, part in self.parts.items():
-            lines.append(f"{kind} = {toml(part if len(part) > 1 else part['use'])}")
+            if kind not in self._idle:
+                lines.append(f"{kind} = {toml(part if len(part) > 1 else part['use'])}")
         lines.append(f"particles = {self.particles}")
         for warning in self.warnings:
             lines += ["", textwrap.fill(f"warning {warning}", 100, subsequent_indent="  ")]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from splitkit.parts.particles import Particles
-from splitkit.results.moments import LN10, Mean, Moments
+from splitkit.results.moments import LN10, ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome, Passage
 from splitkit.results.stage_summary import StageSummary
 
@@ -91,7 +91,7 @@ class Tally:
 
     def shape(self) -> tuple[float, float]:
         """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
-        if not 1e-12 < self.mean.rel_error < math.inf:
+        if not ROUND_OFF < self.mean.rel_error < math.inf:
             return math.nan, math.nan
         gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
         gaps /= gaps.std()
@@ -108,7 +108,7 @@ class Tally:
                 StageSummary(
                     threshold=score if score < math.inf else None,
                     time=time if time < math.inf else None,
-                    log10_estimate=mean.log / LN10,
+                    log10_estimate=mean.log_probability / LN10,
                     rel_error=mean.rel_error,
                     launched=stage.launched / len(self),
                     arrived=stage.arrived / len(self),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import attrs
 
-from splitkit.results.moments import LN10, scientific
+from splitkit.results.moments import LN10, ROUND_OFF, scientific
 from splitkit.results.tally import Tally
 
 MIN_REPLICATES = 30
@@ -41,13 +41,19 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
             "few-replicates",
             f"With {count} replicates the error bar is unsure. Run {MIN_REPLICATES} or more.",
         )
+    if mean.log > ROUND_OFF:
+        yield RunWarning(
+            "above-one",
+            f"The weights of the hits came to {scientific(mean.log / LN10)}, which is reported as "
+            "1. Within the error bar that is chance. Beyond it, check the model's `log_weight`.",
+        )
     if mean.log / LN10 < SMALLEST_LOG10:
         yield RunWarning(
             "underflow",
             "A float cannot hold so small a number. Read log10_estimate, log10_std_error and "
             "log10_interval.",
         )
-    if mean.rel_error < 1e-12:
+    if mean.rel_error < ROUND_OFF:
         cause = "Every replicate gave the same" if tally.steps else "Every start is already a hit"
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return
@@ -68,8 +74,10 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
 
 def _how_far(tally: Tally) -> str:
     opening = f"No particle hit in {len(tally):,} replicates, which does not make the chance 0."
+    if not tally.steps:
+        return f"{opening} Each one ended in its start state. Check `stop` and `horizon`."
     passed = [stage for stage in tally.stages() if stage.arrived and stage.threshold is not None]
-    reach = f" The highest score seen was {tally.best_score:g}." * (tally.best_score > -math.inf)
+    reach = f" Scores reached {tally.best_score:g} or more." * (tally.best_score > -math.inf)
     if not passed:
         return (
             f"{opening}{reach} Check that the event can happen, and use thresholds that particles "

@@ -1,11 +1,13 @@
 """The two functions that run studies from Python."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from splitkit.errors import InputError
 from splitkit.parts.model import State
+from splitkit.registry import installed
 from splitkit.results.comparison import Comparison
 from splitkit.results.result import Result
 from splitkit.study.options import make_study
@@ -50,6 +52,7 @@ def estimate(
     gives one answer for any number of `workers`. `progress` shows a bar, on a terminal only.
     """
     options = {name: value for name, value in locals().items() if name != "progress"}
+    _warn_of_plugins()
     return run_study(make_study(options, Path.cwd()), progress)
 
 
@@ -70,4 +73,10 @@ def compare(
     if not isinstance(matrix, Mapping):
         raise InputError('expected a dict such as {"truncation": ["none", "restart"]}.', "matrix")
     options["model"] = model
+    _warn_of_plugins()
     return run_matrix(options, matrix, Path.cwd(), dry_run=dry_run, progress=progress)
+
+
+def _warn_of_plugins() -> None:
+    for problem in installed().problems:
+        warnings.warn(problem, RuntimeWarning, stacklevel=3)

@@ -30,7 +30,7 @@ _PROVIDERS: dict[str, str] = {
 def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The parts that were given, and for the others the method's first choices that fit."""
     with under_key("method"):
-        method = choices.find(KINDS["method"], given.get("method") or DEFAULT_METHOD, folder)
+        method = choices.find(KINDS["method"], given.get("method", DEFAULT_METHOD), folder)
     candidates = []
     for key in METHOD_PARTS:
         choice = given.get(key)
@@ -45,8 +45,9 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
             presets = [choices.as_table(KINDS[key], presets[0]) | dict(choice)]
         candidates.append([choices.make(KINDS[key], preset, folder) for preset in presets])
     refusals = []
-    for combination in itertools.product(*candidates):
-        parts = dict(zip(METHOD_PARTS, combination, strict=True))
+    combinations = (dict(zip(METHOD_PARTS, c, strict=True)) for c in itertools.product(*candidates))
+    # Whoever asks for no stages wants no splitting, unless the rule is asked for too.
+    for parts in sorted(combinations, key=_rule_acts_alone):
         try:
             check_fit(model, event, parts, folder)
         except CombinationError as refusal:
@@ -54,6 +55,10 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
         else:
             return parts
     raise refusals[-1]
+
+
+def _rule_acts_alone(parts: Mapping[str, Any]) -> bool:
+    return Trait.STAGES not in parts["levels"].provides() and bool(hooks_of(parts["truncation"]))
 
 
 def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Path) -> None:
@@ -77,16 +82,21 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Pat
                 )
 
 
-def unused(given: Mapping[str, Any], parts: Mapping[str, Any]) -> Iterator[RunWarning]:
-    """A warning for each part that was asked for, and that the others leave nothing to do."""
+def idle(parts: Mapping[str, Any]) -> tuple[str, ...]:
+    """The parts that the others leave nothing to do."""
     if Trait.STAGES in parts["levels"].provides():
-        return
-    idle = {
+        return ()
+    is_idle = {
         "importance": not hooks_of(parts["truncation"]),
         "resampling": type(parts["resampling"]).adapt is ResamplingScheme.adapt,
     }
-    for key, is_idle in idle.items():
-        if is_idle and given.get(key) is not None:
+    return tuple(key for key in is_idle if is_idle[key])
+
+
+def unused(given: Mapping[str, Any], parts: Mapping[str, Any]) -> Iterator[RunWarning]:
+    """A warning for each part that was asked for, and is idle."""
+    for key in idle(parts):
+        if given.get(key) is not None:
             yield RunWarning(
                 "unused-option",
                 f"`{key}` had no effect, since the level strategy never selects among particles. "

@@ -24,7 +24,7 @@ class Config(NamedTuple):
 def read_config(path: Path) -> Config:
     document = _parse(path)
     version = document.pop("format", FORMAT)
-    if version != FORMAT:
+    if version != FORMAT or isinstance(version, bool):
         raise InputError(
             f"this splitkit reads format {FORMAT}, not {version!r}. Upgrade splitkit.", "format"
         )

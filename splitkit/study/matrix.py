@@ -1,5 +1,6 @@
 """Expands a matrix into its cells."""
 
+import collections
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,6 +43,7 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
     if (size := math.prod(map(len, axes.values()))) > MAX_CELLS:
         raise InputError(f"{size:,} cells are more than the limit of {MAX_CELLS:,}.", "matrix")
     exclusions = [_exclusion(entry, axes, folder) for entry in _entries(matrix.get("exclude", []))]
+    names = {path: _words(path, values, folder) for path, values in axes.items()}
     cells = []
     for indices in itertools.product(*(range(len(values)) for values in axes.values())):
         picks = dict(zip(axes, indices, strict=True))
@@ -50,9 +52,7 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
         chosen = dict(options)
         for path in sorted(picks, key=len):  # a part first, and then its parameters
             _assign(chosen, path, axes[path][picks[path]])
-        words = (
-            f"{'.'.join(path)}={_word(path, axes[path][i], folder)}" for path, i in picks.items()
-        )
+        words = (f"{'.'.join(path)}={names[path][i]}" for path, i in picks.items())
         asked = (i for path, i in picks.items() if path[0] in ("model", *SECTIONS["event"]))
         cells.append(Cell(", ".join(words), chosen, tuple(asked)))
     if not cells:
@@ -147,6 +147,13 @@ def _assign(options: dict[str, Any], path: Axis, value: Any) -> None:
             raise InputError(f'"{key}" is not a table.', f"matrix.{'.'.join(path)}")
         table[key] = table = dict(table.get(key, {}))
     table[path[-1]] = value
+
+
+def _words(path: Axis, values: list[Any], folder: Path) -> list[str]:
+    """Values that read alike, as two lambdas do, are told apart by their place on the axis."""
+    words = [_word(path, value, folder) for value in values]
+    counts = collections.Counter(words)
+    return [word + f" #{place}" * (counts[word] > 1) for place, word in enumerate(words, 1)]
 
 
 def _word(path: Axis, value: Any, folder: Path) -> str:

@@ -28,7 +28,7 @@ MAX_WORKERS = 1024
 def _within(low: float, high: float = math.inf) -> Any:
     def check(_: object, field: "attrs.Attribute[Any]", value: float | None) -> None:
         if value is not None and not (low <= value <= high and value < math.inf):
-            bounds = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
+            bounds = f"from {low:,} to {high:,}" if high < math.inf else f"finite, {low:,} or more"
             raise InputError(f"it must be {bounds}, not {value}.", field.name)
 
     return attrs.field(default=None, validator=check)
@@ -42,7 +42,7 @@ class Settings:
     rel_error: float | None = _within(1e-9, 1)
     replicates: int | None = _within(2)
     max_seconds: float | None = _within(1e-3)
-    max_steps: int | None = _within(1, 1e18)
+    max_steps: int | None = _within(1, 10**18)
     seed: int | None = _within(0)
     workers: int | None = _within(1, MAX_WORKERS)
 

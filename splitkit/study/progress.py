@@ -16,7 +16,8 @@ def running_estimate(tally: Tally) -> str:
     mean = tally.mean
     if mean.rel_error == math.inf:
         return f"{len(tally):,} replicates" + ", no hits yet" * (mean.log == -math.inf)
-    return f"{scientific(mean.log / LN10)} ± {mean.rel_error:.1%}, {len(tally):,} replicates"
+    estimate = scientific(mean.log_probability / LN10)
+    return f"{estimate} ± {mean.rel_error:.1%}, {len(tally):,} replicates"
 
 
 @contextmanager

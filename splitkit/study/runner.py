@@ -18,13 +18,13 @@ from splitkit.parts.base import Trait
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.parameters import coerced
-from splitkit.results.moments import LN10
+from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning, doubts
 from splitkit.study import assembly, choices
-from splitkit.study.options import KEYS, Study
+from splitkit.study.options import KEYS, Settings, Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.replicates import in_order
 from splitkit.study.sizing import choose_particles
@@ -32,6 +32,9 @@ from splitkit.study.stopping import Goal, Halted
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
+
+SECONDS_TO_EXPLAIN = 1.0
+"""For finding how far particles get in a run with no hits."""
 
 
 def run_study(study: Study, progress: bool = False) -> Result:
@@ -131,7 +134,7 @@ class _Runner:
             for outcome in outcomes:
                 tally.add(outcome)
                 self.report(lambda: (running_estimate(tally), goal.share_done(tally)))
-                if goal.is_met(tally, self.program.compiled):
+                if goal.is_met(tally, self.setup.particles, self.program.compiled):
                     return
 
     def _result(self, compile_seconds: float) -> Result:
@@ -146,11 +149,12 @@ class _Runner:
         folder = self.study.folder
         return Result(
             label=self.study.label,
-            log10_estimate=0.0 if abs(mean.log) < 1e-12 else mean.log / LN10,
-            rel_error=0.0 if mean.rel_error < 1e-12 else mean.rel_error,
+            log10_estimate=mean.log_probability / LN10,
+            rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
             log10_interval=(low / LN10, high / LN10),
             warnings=tuple(self._warnings()),
             parts={k: choices.describe(KINDS[k], getattr(setup, k), folder) for k in METHOD_PARTS},
+            idle=assembly.idle({key: getattr(setup, key) for key in METHOD_PARTS}),
             particles=setup.particles,
             seed=self.study.seed,
             replicates=count,
@@ -165,9 +169,13 @@ class _Runner:
 
     def _best_score(self) -> float:
         """How far particles get, for a run that had no stages to tell."""
-        pilot = EnginePilot(self.setup, self.study.seed, lambda: None)
+        brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
+        pilot = EnginePilot(self.setup, self.study.seed, brief.watch)
         pilot.tuned.add("importance")
-        scores = pilot.peaks(pilot.start()).scores
+        try:
+            scores = pilot.peaks(pilot.start()).scores
+        except Halted:
+            return -math.inf
         return float(scores[scores < math.inf].max(initial=-math.inf))
 
     def _warnings(self) -> Iterator[RunWarning]:

@@ -10,12 +10,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from splitkit.results.outcome import Outcome
-from splitkit.study.stopping import Goal
+from splitkit.results.warnings import MIN_REPLICATES
+from splitkit.study.stopping import Goal, is_hopeless
 
 TRIAL_REPLICATES = 12
 MAX_VARIANCE = 0.1
 """Of a replicate's log. At this, replicates are close to symmetric."""
-USUAL_REPLICATES = 80
+USUAL_REPLICATES, FEW_REPLICATES = 80, 36
+STEPS_PER_FLIGHT = 40_000
+"""Each flight costs as much in Python as some 10,000 compiled steps."""
 MAX_PARTICLES = 200_000
 MAX_BYTES = 2**28
 
@@ -40,15 +43,48 @@ def choose_particles(
         # The most particles that still let forty replicates finish in the time left.
         pace = (goal.seconds - began) / (TRIAL_REPLICATES * particles)
         affordable = goal.seconds_left / (40 * max(pace, 1e-12))
+        limit = min(most, affordable)
         logs = np.array([outcome.log_estimate for outcome in outcomes])
         variance = float(logs.var(ddof=1)) if np.isfinite(logs).all() else math.inf
         spent = sum(outcome.steps for outcome in outcomes)
-        if variance <= 1 or 4 * spent > step_budget or 4 * particles > min(most, affordable):
-            needed = particles * min(variance, 1.0) / wanted if variance <= 1 else 4 * particles
-            if variance <= 1:  # for precision alone, more replicates do as well
-                needed = min(needed, max(20_000, particles * variance / MAX_VARIANCE))
-            return max(_rounded(min(max(needed, least), most, affordable)), least // 4)
-        particles *= 4
+        if variance <= 1:
+            needed = particles * variance / wanted
+            # For precision alone, more replicates do as well as more particles.
+            needed = min(needed, max(20_000, particles * variance / MAX_VARIANCE))
+            if compiled:
+                needed = max(needed, _for_full_flights(particles, outcomes, variance, goal))
+        elif _more_is_futile(particles, outcomes, compiled):
+            needed = particles
+        elif 4 * spent > step_budget or 4 * particles > limit:
+            needed = 4 * particles
+        else:
+            particles *= 4
+            continue
+        return max(_rounded(min(max(needed, least), limit)), least // 4)
+
+
+def _for_full_flights(
+    particles: int, outcomes: list[Outcome], variance: float, goal: Goal
+) -> float:
+    """Enough particles to keep Python's share small, but no more than the goal has work for."""
+    steps, flights = sum(o.steps for o in outcomes), sum(o.flights for o in outcomes)
+    if not steps:
+        return 0.0
+    full = particles * STEPS_PER_FLIGHT * flights / steps
+    if goal.rel_error:
+        return min(full, particles * variance / (FEW_REPLICATES * goal.rel_error**2))
+    return full
+
+
+def _more_is_futile(particles: int, outcomes: list[Outcome], compiled: bool) -> bool:
+    """Whether there is no hit, and larger replicates would only delay giving up.
+
+    Particles that die out between stages are another matter: more of them get further.
+    """
+    if any(o.log_estimate > -math.inf or o.passages for o in outcomes):
+        return False
+    steps = sum(outcome.steps for outcome in outcomes) / len(outcomes)
+    return is_hopeless(4 * MIN_REPLICATES * steps, 4 * MIN_REPLICATES * particles, compiled)
 
 
 def _rounded(number: float) -> int:

@@ -12,7 +12,14 @@ DEFAULT_REL_ERROR = 0.02
 DEFAULT_SECONDS = 60.0
 """With no goal given, a run that has its fewest replicates ends after this long."""
 
-HOPELESS_STEPS, HOPELESS_INTERPRETED_STEPS, HOPELESS_REPLICATES = 10**9, 3 * 10**6, 2000
+HOPELESS_REPLICATES = 2000
+STEPS_PER_START = 5
+"""What it costs to start a particle."""
+
+
+def is_hopeless(steps: float, starts: int, compiled: bool) -> bool:
+    """Whether a run with no hit has done enough. Seconds would not give one answer for a seed."""
+    return steps + STEPS_PER_START * starts >= (3 * 10**8 if compiled else 10**6)
 
 
 class Halted(BaseException):
@@ -41,16 +48,17 @@ class Goal:
         if self.seconds_left < 0:
             raise Halted
 
-    def is_met(self, tally: Tally, compiled: bool) -> bool:
+    def is_met(self, tally: Tally, particles: int, compiled: bool) -> bool:
         if self.replicates:
             return len(tally) >= self.replicates
         if len(tally) < MIN_REPLICATES or self.rel_error is None:
             return False
         mean = tally.mean
-        if mean.log == -math.inf:
-            steps = HOPELESS_STEPS if compiled else HOPELESS_INTERPRETED_STEPS
-            if tally.steps >= steps or len(tally) >= HOPELESS_REPLICATES:
-                return True
+        if mean.log == -math.inf and (
+            len(tally) >= HOPELESS_REPLICATES
+            or is_hopeless(tally.steps, len(tally) * particles, compiled)
+        ):
+            return True
         return mean.rel_error <= self.rel_error or self.seconds > self._patience
 
     def share_done(self, tally: Tally) -> float:

@@ -35,10 +35,15 @@ def run_matrix(
         except Exception as error:
             if not matrix:
                 raise
-            ours = isinstance(error, InputError | RunError)
-            reason = str(error) if ours else f"{type(error).__name__}: {error}"
-            skipped.append(Skipped(cell.label, reason, error))
+            skipped.append(_without_result(cell, error))
     return compared(results, questions, skipped)
+
+
+def _without_result(cell: Cell, error: Exception) -> Skipped:
+    if isinstance(error, CombinationError):  # a misfit is no failure, even if only tuning shows it
+        return Skipped(cell.label, error.message)
+    ours = isinstance(error, InputError | RunError)
+    return Skipped(cell.label, str(error) if ours else f"{type(error).__name__}: {error}", error)
 
 
 def _plan(
@@ -51,9 +56,11 @@ def _plan(
         except CombinationError as refusal:
             if not matrix:
                 raise
-            skipped.append(Skipped(cell.label, refusal.message))
+            skipped.append(_without_result(cell, refusal))
         except InputError as error:
             if any(f"{error.key}.".startswith(f"{axis}.") for axis in axis_names(matrix)):
                 error.key = f"matrix.{error.key}"
+                if len(axis_names(matrix)) > 1:
+                    error.message += f" The cell is {cell.label}."
             raise
     return studies, skipped

@@ -1,7 +1,6 @@
 """Builds a part from plain values, checked and coerced by the annotations of its fields."""
 
 import collections.abc
-import math
 import numbers
 import sys
 import types

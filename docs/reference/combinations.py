@@ -1,0 +1,71 @@
+"""Writes combinations.md from the registry. Run it after a change to a built-in part."""
+
+import itertools
+from pathlib import Path
+
+import attrs
+
+import splitkit as sk
+from splitkit.parts.event import Event
+from splitkit.parts.kinds import KINDS
+from splitkit.registry import DISTRIBUTION, installed
+from splitkit.study import assembly, choices
+
+PAGE = Path(__file__).with_suffix(".md")
+REQUIRED = {"thresholds": [2]}
+
+HEAD = """# Combinations
+
+`python docs/reference/combinations.py` generates this page from the built-in parts.
+
+A level strategy runs with every scheme and every rule marked "yes" in its column, in any pairing
+and with any score. A number gives the reason for a refusal."""
+
+
+def variants(key):
+    """Each part, as a table with `use`, and again with each of its switches turned on."""
+    for name, entry in installed().entries[key].items():
+        if entry.origin == DISTRIBUTION:
+            fields = [field for field in attrs.fields(entry.value) if field.init]
+            required = {f.alias: REQUIRED[f.alias] for f in fields if f.default is attrs.NOTHING}
+            yield f"`{name}`", {"use": name, **required}
+            for switch in (field.alias for field in fields if field.default is False):
+                yield f"`{name}` with `{switch}`", {"use": name, switch: True}
+
+
+def refusal(**given):
+    model = choices.make(KINDS["model"], "walk", Path())
+    try:
+        assembly.assemble(model, Event(sk.Formula("x >= 3")), given, Path())
+    except sk.CombinationError as error:
+        return "It needs" + error.message.partition("It needs")[2], error.key
+    return None
+
+
+def page():
+    levels, reasons, lines = dict(variants("levels")), {}, [HEAD]
+    for key, other in itertools.permutations(["resampling", "truncation"]):
+        lines += ["", f"| `{key}` | {' | '.join(levels)} |", "|---" * (len(levels) + 1) + "|"]
+        for label, part in variants(key):
+            marks = []
+            for name, strategy in levels.items():
+                found = refusal(levels=strategy, **{key: part})
+                if found:
+                    needy = name if found[1] == "levels" else label
+                    owners = reasons.setdefault(found[0], {})
+                    owners[needy] = None
+                    marks.append(f"({list(reasons).index(found[0]) + 1})")
+                    continue
+                marks.append("yes")
+                for _, third in variants(other):  # two tables must tell the whole story
+                    alone = refusal(levels=strategy, **{other: third})
+                    assert alone or not refusal(levels=strategy, **{key: part, other: third})
+            lines.append(f"| {label} | {' | '.join(marks)} |")
+    lines.append("")
+    for number, (reason, owners) in enumerate(reasons.items(), 1):
+        lines.append(f"{number}. {', '.join(owners)}. {reason}")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

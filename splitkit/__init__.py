@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from splitkit.parts.importance import ImportanceFunction as ImportanceFunction
     from splitkit.parts.levels import LevelStrategy as LevelStrategy
     from splitkit.parts.method import Method as Method
+    from splitkit.parts.model import BatchModel as BatchModel
+    from splitkit.parts.model import BlackBoxModel as BlackBoxModel
     from splitkit.parts.model import Model as Model
     from splitkit.parts.model import State as State
     from splitkit.parts.particles import Particles as Particles
@@ -43,7 +45,7 @@ _MODULES = {
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
-    "parts.model": ["Model", "State"],
+    "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State"],
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],
     "parts.resampling": ["ResamplingScheme", "Selection"],

@@ -1,5 +1,6 @@
 """What a user's function refers to: its helpers, its constants, and a digest of them all."""
 
+import contextlib
 import dis
 import enum
 import functools
@@ -7,6 +8,7 @@ import hashlib
 import linecache
 import sys
 import types
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,6 +16,9 @@ import numpy as np
 
 # numba knows these already, or never will.
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "attr", "attrs"}
+MAX_INSTALLED_FUNCTIONS, MAX_NAMESPACES = 60, 150
+"""Code that reaches more installed functions, or more objects, is taken to be beyond numba."""
+
 _PLAIN = (bool, int, float, complex, str, bytes, types.NoneType, np.generic, enum.Enum, np.dtype)
 
 
@@ -35,6 +40,10 @@ def is_library(value: object) -> bool:
 
 def is_helper(value: object) -> bool:
     return isinstance(value, types.FunctionType) and not is_library(value)
+
+
+def is_installed(function: Callable[..., Any]) -> bool:
+    return "site-packages" in function.__code__.co_filename
 
 
 def is_namespace(value: object) -> bool:
@@ -76,7 +85,12 @@ def outer_values(function: Callable[..., Any]) -> dict[str, Any]:
 
 
 def attributes_of(namespace: object, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(namespace, name) for name in names if hasattr(namespace, name)}
+    found = {}
+    for name in names:
+        if not name.startswith("__"):
+            with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+                found[name] = getattr(namespace, name)
+    return found
 
 
 class Reach:
@@ -85,6 +99,7 @@ class Reach:
     def __init__(self, *roots: object) -> None:
         self.functions: list[Callable[..., Any]] = []
         self.names: set[str] = set()
+        self._installed = self._namespaces = 0
         self._hash = hashlib.sha256()
         self._seen: dict[tuple[int, tuple[str, ...]], tuple[int, object]] = {}
         for root in roots:
@@ -93,6 +108,10 @@ class Reach:
     @property
     def digest(self) -> str:
         return self._hash.hexdigest()
+
+    @property
+    def complete(self) -> bool:
+        return self._installed <= MAX_INSTALLED_FUNCTIONS and self._namespaces <= MAX_NAMESPACES
 
     def add(self, value: Any, names: tuple[str, ...] = ()) -> None:
         if isinstance(value, _PLAIN):
@@ -112,6 +131,9 @@ class Reach:
 
     def _add_compound(self, value: Any, names: tuple[str, ...]) -> None:
         if is_helper(value):
+            self._installed += is_installed(value)
+            if is_installed(value) and not self.complete:
+                return self._note(value.__module__, value.__qualname__)
             self.functions.append(value)
             names = names_in(value.__code__)
             self.names.update(names)
@@ -130,7 +152,8 @@ class Reach:
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
         elif is_namespace(value):
-            members = [attributes_of(value, names)]
+            self._namespaces += 1
+            members = [attributes_of(value, names)] if self.complete else []
         else:
             members = [getattr(value, name, None) for name in ("__module__", "__name__", "_fields")]
         self._note(type(value).__name__, len(members))

@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from splitkit.engine import proxies
-from splitkit.engine.layout import PROGRESS, Buffers, Keep, Orders, Status
+from splitkit.engine import lockstep, proxies
+from splitkit.engine.layout import PROGRESS, Buffers, Keep, Orders, Status, doubled, node_dtype
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams
+from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, RunError
 from splitkit.parts.stages import UpTo
 
@@ -23,6 +24,8 @@ MAX_STEPS_WITHOUT_END = 10**6
 MAX_DEPTH = 100_000
 SECONDS_BETWEEN_PAUSES = 0.05
 STEPS_TO_REPLAY = 256
+NO_BUDGET = 2**60
+"""For a batch, which returns after each step."""
 
 
 class Flight:
@@ -37,9 +40,10 @@ class Flight:
         thresholds: Sequence[float] = (),
         max_steps: int | None = None,
         max_population: int = 10**7,
+        trail: Trail | None = None,
     ) -> None:
         self.program, self.streams, self.watch = program, streams, watch
-        self.thresholds = thresholds
+        self.thresholds, self.trail = thresholds, trail
         self.steps = self.flights = 0
         self.biased = False
         event = program.event
@@ -50,11 +54,28 @@ class Flight:
         self._edges = np.array([-math.inf, *thresholds, math.inf])
         self._scratch_size = program.rule.scratch_size(len(thresholds))
         self._stack = np.zeros(16, program.frame)
+        self._taken = 0
+        state = program.row["state"]
+        self._no_trail: tuple[np.ndarray, ...] = (
+            np.zeros(1, node_dtype(state)),
+            np.zeros(1, np.int64),
+            np.zeros(1),
+        )
+        self._no_batch: tuple[np.ndarray, ...] = (self._stack, np.zeros(1, state)) * 2
+
+    @property
+    def flies_alone(self) -> bool:
+        """Whether a kernel can carry a flight through, with no help from Python."""
+        return not (self.program.shape.batch or self.program.shape.black_box)
 
     def start(self, strata: np.ndarray) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
+        rows["trail"] = NOWHERE
+        if self.program.shape.batch:
+            shape = self.program.shape
+            lockstep.start(self.program.model, rows, shape.stratified, self.streams.rng)
         self._in_pieces("start", rows, 1)
         if self.program.shape.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
@@ -64,11 +85,26 @@ class Flight:
     def move(self, rows: np.ndarray, floor: float, steps: int) -> int:
         """Make `steps` moves of each row in place, and return how many were accepted."""
         self.steps += len(rows) * steps
+        if self.program.shape.batch:
+            return sum(self._move_batch(rows, floor) for _ in range(steps))
         return self._in_pieces("move", rows, steps, float(floor), int(steps))
 
+    def hold(self, *rows: np.ndarray) -> None:
+        """Keep the ancestry of these rows, besides that of the flight under way."""
+        if self.trail:
+            self.trail.held = list(rows)
+
     def orders(
-        self, end: UpTo, *, born_at: int = -1, keep: Keep = Keep.ARRIVALS, independent: bool = False
+        self,
+        end: UpTo,
+        *,
+        born_at: int = -1,
+        keep: Keep = Keep.ARRIVALS,
+        independent: bool = False,
+        finishers: bool = False,
     ) -> Orders:
+        if keep == Keep.PEAKS and self.program.shape.batch:
+            keep = Keep.RECORDS  # particles take turns, so none can overwrite its last record
         return Orders(
             end_score=float(end.score),
             end_time=float(end.time),
@@ -78,41 +114,61 @@ class Flight:
             born_at=born_at,
             keep=int(keep),
             independent=independent,
+            finishers=finishers,
             max_steps=self._max_steps,
         )
 
     def buffers(
-        self, parents: np.ndarray, copies: np.ndarray, log_weights: np.ndarray, room: int
+        self,
+        orders: Orders,
+        parents: np.ndarray,
+        copies: np.ndarray,
+        log_weights: np.ndarray,
+        room: int,
     ) -> Buffers:
         # The kernels are entered without a check of types, so these must be exact.
+        program, trail = self.program, self.trail
         progress = np.zeros(1, PROGRESS)
-        progress["parents"] = len(parents)
+        progress["parents"], progress["taken"] = len(parents), self._taken
+        scratches, batch = 1, self._no_batch
+        if program.shape.batch:
+            scratches = len(parents) if orders.independent else 1
+            batch = tuple(np.empty(room + 1, array.dtype) for array in batch)
         return Buffers(
             np.ascontiguousarray(parents),
             np.ascontiguousarray(copies, np.int64),
             np.ascontiguousarray(log_weights, float),
-            np.empty(room + 1, self.program.row),
+            np.empty(room + 1, program.row),
             self._stack,
-            np.zeros(self._scratch_size),
+            np.zeros(self._scratch_size * scratches),
             self._edges,
             self.streams.words,
             progress,
+            *((trail.nodes, trail.free, trail.marks) if trail else self._no_trail),
+            *batch,
         )
 
     def fly(
         self, orders: Orders, parents: np.ndarray, copies: np.ndarray, log_weights: np.ndarray
     ) -> tuple[np.ndarray, int]:
         """The rows that the children put out, in order, and how many of them are hits."""
-        buffers = self.buffers(parents, copies, log_weights, int(copies.sum()))
-        buffers = self._finish(orders, buffers, self.program.budget)
+        buffers = self.buffers(orders, parents, copies, log_weights, int(copies.sum()))
+        if self.program.shape.batch:
+            buffers = self._fly_batch(orders, buffers)
+        else:
+            buffers = self._finish(orders, buffers, self.program.budget)
         progress = self.settle(buffers)
-        return buffers.outputs[: progress["outputs"]], int(progress["hits"])
+        rows = buffers.outputs[: progress["outputs"]]
+        if self.program.shape.batch and orders.independent:
+            rows = rows.take(np.argsort(rows["parent"], kind="stable"))
+        return rows, int(progress["hits"])
 
     def settle(self, buffers: Buffers) -> np.void:
         """Add a finished flight to the counts."""
         progress: np.void = buffers.progress[0]
         self.steps += int(progress["steps"])
         self.flights += 1
+        self._taken = int(progress["taken"])
         self.biased |= bool(progress["biased"])
         return progress
 
@@ -121,7 +177,7 @@ class Flight:
         if status != Status.PAUSED:
             self._refuse(Status(status), buffers.stack[0]["state"])
         progress = buffers.progress[0]
-        held = progress["outputs"] if orders.keep == Keep.ARRIVALS else 0
+        held = progress["parked"] + progress["outputs"] * (orders.keep == Keep.ARRIVALS)
         splits, limit = progress["splits"], self._max_population
         if held > limit or progress["depth"] > MAX_DEPTH or splits > 100 * limit:
             raise RunError(
@@ -129,18 +185,60 @@ class Flight:
                 f"copies, and {held:,} arrived (the cap is {limit:,}). Lower the rule's factors, "
                 "or leave them to the pilot."
             )
+        if self.trail and progress["taken"] == len(buffers.free):
+            buffers = self._pruned(self.trail, buffers)
+        if self.program.shape.batch and progress["parked"] == len(buffers.parked):
+            buffers = buffers._replace(
+                parked=doubled(buffers.parked), to_step=doubled(buffers.to_step)
+            )
         if progress["outputs"] == len(buffers.outputs):
-            buffers = buffers._replace(outputs=_doubled(buffers.outputs))
+            buffers = buffers._replace(outputs=doubled(buffers.outputs))
         elif seconds < SECONDS_BETWEEN_PAUSES / 2:
             self.program.budget = min(self.program.budget * 2, 10**8)
         if progress["depth"] == len(buffers.stack):
-            self._stack = _doubled(buffers.stack)
+            self._stack = doubled(buffers.stack)
             buffers = buffers._replace(stack=self._stack)
         return buffers
 
     def replay(self, orders: Orders, buffers: Buffers) -> None:
         """After compiled code has raised, raise the same from the user's own line."""
         self._finish(orders, buffers, self.program.budget)
+
+    def _pruned(self, trail: Trail, buffers: Buffers) -> Buffers:
+        progress = buffers.progress[0]
+        in_use = (
+            buffers.parents,
+            buffers.outputs[: progress["outputs"]],
+            buffers.stack[: progress["depth"]],
+            buffers.waiting[progress["resumed"] : progress["waiting"]],
+            buffers.parked[: progress["parked"]],
+        )
+        trail.prune(np.concatenate([rows["trail"] for rows in in_use]))
+        progress["taken"] = 0
+        return buffers._replace(nodes=trail.nodes, free=trail.free)
+
+    def _fly_batch(self, orders: Orders, buffers: Buffers) -> Buffers:
+        progress = buffers.progress[0]
+        while True:
+            buffers = self._finish(orders, buffers, NO_BUDGET)
+            if not (count := progress["parked"]):
+                return buffers
+            lockstep.step(self.program.model, buffers.to_step[:count], self.streams.rng)
+            progress["waiting"], progress["resumed"], progress["parked"] = count, 0, 0
+            buffers = buffers._replace(
+                waiting=buffers.parked,
+                stepped=buffers.to_step,
+                parked=buffers.waiting,
+                to_step=buffers.stepped,
+            )
+
+    def _move_batch(self, rows: np.ndarray, floor: float) -> int:
+        moved = rows.copy()
+        lockstep.step(self.program.model, moved["state"], self.streams.rng)
+        self._in_pieces("start", moved, 1)
+        accepted = moved["score"] >= floor
+        rows[accepted] = moved[accepted]
+        return int(accepted.sum())
 
     def _finish(self, orders: Orders, buffers: Buffers, budget: int) -> Buffers:
         failure = None
@@ -160,13 +258,13 @@ class Flight:
                     return buffers
                 seconds = math.inf if failure else time.perf_counter() - began
                 buffers = self.resume(orders, buffers, status, seconds)
-                budget = budget if failure else self.program.budget
+                budget = budget if failure or budget == NO_BUDGET else self.program.budget
                 continue
             # Compiled code has no traceback. Close in on the step, and let the interpreter take it.
             buffers.scratch[:] = scratch
             if stack is not None:
                 buffers.stack[:depth] = stack
-            if budget <= STEPS_TO_REPLAY:
+            if budget <= STEPS_TO_REPLAY or budget == NO_BUDGET:
                 self.program.interpreted.fly(orders, buffers, budget)
                 raise failure
             budget //= 8
@@ -177,7 +275,7 @@ class Flight:
         for first in range(0, len(rows), size):
             self.watch()
             piece, failure = rows[first : first + size], None
-            untouched = piece.tobytes()
+            untouched = piece.tobytes() if self.program.compiled else b""
             try:
                 total += getattr(self.program.kernels, name)(piece, self.streams.words, *args) or 0
             except Exception as error:
@@ -211,6 +309,8 @@ class Flight:
             {
                 Status.BAD_SCORE: f"the score is NaN {where}. Check the model's step and the "
                 "importance function.",
+                Status.BAD_STATE: f"a field that the event reads is NaN {where}. Check the "
+                "model's step. For a value that is not known yet, use inf or -inf.",
                 Status.BAD_TIME: f"the time `t` is NaN {where}. Check the model's step.",
                 Status.BAD_WEIGHT: f"`log_weight` is NaN or +inf {where}. Check the model's "
                 "likelihood ratio.",
@@ -221,9 +321,3 @@ class Flight:
                 f"stop, and is {where}. Check `stop`, give a `horizon`, or raise `max_steps`.",
             }[status]
         )
-
-
-def _doubled(array: np.ndarray) -> np.ndarray:
-    larger = np.empty(2 * len(array), array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
-    return larger

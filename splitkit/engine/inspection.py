@@ -31,7 +31,7 @@ def _refuse(message: str, code: types.CodeType, instruction: dis.Instruction) ->
     return InputError(located(message, code.co_filename, line or code.co_firstlineno))
 
 
-def check_names(function: Callable[..., Any]) -> None:
+def check_names(function: Callable[..., Any], may_draw: bool = False) -> None:
     """Refuse an undefined name, and randomness that escapes the seed."""
     outer = outer_values(function)
     for code in nested_code(function.__code__):
@@ -47,7 +47,7 @@ def check_names(function: Callable[..., Any]) -> None:
                 value = getattr(value, name, None)
             else:
                 value = None
-            if _draws_elsewhere(value):
+            if not may_draw and _draws_elsewhere(value):
                 raise _refuse(
                     "this draws random numbers outside `rng`, where neither the seed nor a split "
                     "reaches them. Draw from `rng`, as in rng.random() or rng.normal().",

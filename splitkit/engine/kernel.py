@@ -1,15 +1,16 @@
 """The flight of particles: model, score, event and truncation rule in one loop.
 
-The same source is compiled or interpreted. What a `Shape` turns off is pruned by the compiler.
-The flight is one function, since that lets the state and the random stream stay in registers.
+The same source is compiled or interpreted. The flight is one long function, since that lets the
+state and the random stream stay in registers; a given model uses a small part of it.
 """
 
 import math
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from splitkit.engine.layout import Buffers, Keep, Orders, Status
+from splitkit.engine.layout import FINISHED, Buffers, Keep, Orders, Status
+from splitkit.engine.shape import Shape, Tools
 from splitkit.parts.truncation import Context
 
 TIME_TOLERANCE = 1e-9
@@ -17,39 +18,17 @@ TIME_TOLERANCE = 1e-9
 
 _LARGEST = sys.float_info.max
 _NO_BIRTH, _LAUNCH, _SPLIT = range(3)
-_DONE, _PAUSED, _BAD_SCORE, _BAD_TIME, _BAD_WEIGHT, _BAD_ANSWER, _ENDLESS = map(int, Status)
+_DONE, _PAUSED, _BAD_SCORE, _BAD_TIME, _BAD_WEIGHT, _BAD_ANSWER, _ENDLESS, _BAD_STATE = map(
+    int, Status
+)
 _ARRIVALS, _PEAKS, _RECORDS = map(int, Keep)
 
 
-class Shape(NamedTuple):
-    """What a model, an event and a rule need of the loop."""
-
-    counts_steps: bool
-    weighted: bool
-    stratified: bool
-    at_end: bool
-    has_born: bool
-    has_crossed: bool
-    has_stepped: bool
-
-
-class Tools(NamedTuple):
-    """The few operations that differ between compiled code and the interpreter."""
-
-    blank: Callable[..., Any]
-    load: Callable[..., Any]
-    store: Callable[..., Any]
-    copy: Callable[..., Any]
-    open_stream: Callable[..., Any]
-    close_stream: Callable[..., Any]
-    rarely: Callable[..., bool]
-
-
-def make_fly(
-    shape: Shape, tools: Tools, hit: Callable[..., Any], stop: Callable[..., Any]
-) -> Callable[..., int]:
-    counts_steps, weighted, _, at_end, has_born, has_crossed, has_stepped = shape
-    blank, load, store, copy, open_stream, close_stream, rarely = tools
+def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable[..., int]:
+    counts_steps, weighted, _, batch, black_box, at_end, tracing = shape[:7]
+    has_born, has_crossed, has_stepped = shape[7:]
+    blank, load, store, copy, open_stream, close_stream, rarely, detach = tools
+    hit, stop, is_nan = tests
     has_rule = has_born or has_crossed or has_stepped
     looks_back = at_end and not counts_steps
 
@@ -58,14 +37,18 @@ def make_fly(
     ) -> int:
         """Fly each parent's children, depth first, until done or `budget` steps are made.
 
-        `outputs` and `stack` must each have room for one more. The stream and the progress are
+        Every buffer that it fills must have room for one more. The stream and the progress are
         saved only on return, so a call that raises can be redone.
+
+        A batch is stepped outside. A particle that needs a step is parked, and the next call finds
+        it among the `waiting`, with its new state in `stepped`.
         """
-        parents, copies, log_weights, outputs, stack, scratch, edges, words, saved = buffers
-        progress = saved[0]
+        parents, copies, log_weights, outputs, stack, scratches, edges, words, saved = buffers[:9]
+        nodes, free, marks, waiting, stepped, parked, to_step = buffers[9:]
+        progress, scratch = saved[0], scratches
         launched, depth, count = progress["launched"], progress["depth"], progress["outputs"]
         hits, steps, splits = progress["hits"], progress["steps"], progress["splits"]
-        start_level, record = progress["start_level"], progress["record"]
+        taken, resumed, parks = progress["taken"], progress["resumed"], progress["parked"]
         parent_count, pause = progress["parents"], steps + budget
         slack = min(abs(orders.horizon), _LARGEST) * TIME_TOLERANCE
         latest = orders.horizon + slack
@@ -78,38 +61,50 @@ def make_fly(
         status = _DONE
 
         while status == _DONE:
-            if depth == 0:
-                while launched < parent_count and copies[launched] == 0:
-                    launched += 1
-                if launched == parent_count:
-                    break
+            while depth == 0 and launched < parent_count and copies[launched] == 0:
+                launched += 1
+            if depth == 0 and launched < parent_count:
                 parent, frame = parents[launched], stack[0]
                 load(s, parent["state"])
                 store(frame["state"], s)
-                frame["score"] = parent["score"]
+                frame["score"], frame["origin"], frame["age"] = parent["score"], launched, 0
                 frame["log_weight"] = log_weights[launched] - (s.log_weight if weighted else 0.0)
                 frame["copies"] = frame["left"] = copies[launched]
-                frame["level"] = start_level = parent["level"]
-                frame["age"] = 0
+                frame["level"] = frame["start_level"] = level = parent["level"]
+                frame["record"] = math.inf if orders.keep == _ARRIVALS else -_LARGEST
+                frame["birth"] = _LAUNCH
+                if tracing:
+                    frame["trail"] = parent["trail"]
                 if has_rule:
                     load(memo, parent["memo"])
                     store(frame["memo"], memo)
-                    frame["birth"] = _LAUNCH
-                    frame["threshold"] = orders.born_at if start_level == orders.born_at + 1 else -1
-                    if orders.independent:
+                    frame["threshold"] = orders.born_at if level == orders.born_at + 1 else -1
+                    if orders.independent and not batch:
                         for index in range(len(scratch)):
                             scratch[index] = 0.0
-                record = math.inf if orders.keep == _ARRIVALS else -_LARGEST
                 launched += 1
                 depth = 1
 
-            frame = stack[depth - 1]
+            holds_step = depth == 0
+            if not holds_step:
+                frame = stack[depth - 1]
+                frame["left"] -= 1
+                if frame["left"] == 0:
+                    depth -= 1
+            elif batch and resumed < progress["waiting"]:
+                frame = waiting[resumed]
+                resumed += 1
+            else:
+                break
             load(s, frame["state"])
             score, log_weight, level = frame["score"], frame["log_weight"], frame["level"]
-            first_step = steps - frame["age"]
-            frame["left"] -= 1
-            if frame["left"] == 0:
-                depth -= 1
+            origin, start_level, record = frame["origin"], frame["start_level"], frame["record"]
+            first_step, trail, needed = steps - frame["age"], frame["trail"], taken
+            if black_box and frame["birth"] != _NO_BIRTH:
+                detach(model, s, rng)
+            if batch and orders.independent:  # trials take turns, so each has its own scratch
+                size = len(scratches) // parent_count
+                scratch = scratches[origin * size : (origin + 1) * size]
             is_hit = score == math.inf
             if has_rule:
                 load(memo, frame["memo"])
@@ -123,7 +118,7 @@ def make_fly(
                     frame["birth"] == _SPLIT, total, memo, scratch,
                 )  # fmt: skip
                 rule.born(c, u)
-            children, expected, threshold, late = 1, 1.0, -1, False
+            children, expected, threshold, late, needs_step = 1, 1.0, -1, False, False
 
             while True:  # settle what the last step brought, then step until something happens
                 waits = False
@@ -145,19 +140,29 @@ def make_fly(
                         break
                     score = _LARGEST  # +inf is kept for hits
 
-                if (count == len(outputs) or steps >= pause) and not (waits or late or is_hit):
+                must_pause = (
+                    count == len(outputs) or steps >= pause or (tracing and taken == len(free))
+                )
+                if must_pause and not (waits or late or is_hit):
                     waits, status = True, _PAUSED
-                if waits:
-                    frame = stack[depth]
+                if waits or (batch and needs_step):
+                    if waits:
+                        frame = stack[depth]
+                        depth += 1
+                    else:
+                        frame = parked[parks]
+                        store(to_step[parks], s)
+                        parks += 1
                     store(frame["state"], s)
                     if has_rule:
                         store(frame["memo"], memo)
                     frame["score"], frame["log_weight"], frame["level"] = score, log_weight, level
+                    frame["origin"], frame["start_level"] = origin, start_level
+                    frame["record"], frame["trail"], needed = record, trail, taken
                     frame["copies"] = frame["left"] = children
                     frame["threshold"], frame["age"] = threshold, steps - first_step
-                    frame["birth"] = _SPLIT if status == _DONE else _NO_BIRTH
+                    frame["birth"] = _SPLIT if waits and status == _DONE else _NO_BIRTH
                     splits += children - 1
-                    depth += 1
                     break
 
                 low, high = -math.inf, math.inf
@@ -180,11 +185,13 @@ def make_fly(
 
                 ends = late or (counts_steps and s.t > closing)
                 halts = not ends and bool(stop(s, model))
-                if not is_hit and (not at_end or ends or (halts and s.t >= closing)):
+                finishes = at_end and (ends or (halts and s.t >= closing))
+                if not is_hit and (finishes or not at_end):
                     is_hit = bool(hit(s, model))
-                if (ends or halts) and not is_hit:
+                finishes = finishes and orders.finishers and not is_hit
+                if (ends or halts) and not (is_hit or finishes):
                     break
-                arrives = is_hit or score >= orders.end_score or s.t >= due
+                arrives = is_hit or finishes or score >= orders.end_score or s.t >= due
                 if arrives or score >= record:
                     total = log_weight + (s.log_weight if weighted else 0.0)
                     if not total < math.inf:
@@ -196,11 +203,17 @@ def make_fly(
                         count -= 1
                     row = outputs[count]
                     store(row["state"], s)
+                    if black_box and not arrives:
+                        detach(model, s, rng)
+                    if tracing:
+                        row["trail"], needed = trail, taken
                     if has_rule:
                         store(row["memo"], memo)
                     row["score"], row["log_weight"] = math.inf if is_hit else score, total
                     row["level"] = max(level, orders.end_level * (score >= orders.end_score))
-                    row["parent"], row["root"] = launched - 1, parents[launched - 1]["root"]
+                    if finishes:
+                        row["level"] = FINISHED
+                    row["parent"], row["root"] = origin, parents[origin]["root"]
                     count += 1
                     hits += is_hit
                     if arrives:
@@ -212,15 +225,27 @@ def make_fly(
                     status = _ENDLESS
                     break
 
+                if batch:
+                    needs_step, holds_step = not holds_step, False
+                    if needs_step:
+                        continue
+
                 high = min(high, orders.end_score, record)
-                last_step = min(pause, first_step + orders.max_steps)
+                last_step = steps + 1 if batch else min(pause, first_step + orders.max_steps)
                 if counts_steps:
                     last_step = min(last_step, steps + int(min(soonest - s.t, 1e18)))
-                threshold = -1
+                threshold, mark = -1, 0
+                if tracing:
+                    last_step = min(last_step, steps + len(free) - taken)
+                    while mark + 1 < len(marks) and s.t > marks[mark]:
+                        mark += 1
                 while True:
-                    if looks_back:
+                    if looks_back or tracing:
                         copy(before, s)
-                    model.step(s, rng)
+                    if batch:
+                        load(s, stepped[resumed - 1])
+                    else:
+                        model.step(s, rng)
                     steps += 1
                     if counts_steps:
                         s.t += 1
@@ -229,6 +254,13 @@ def make_fly(
                         if not s.t <= latest:
                             late = True
                             break
+                    if tracing and s.t > marks[mark]:
+                        node = nodes[free[taken]]
+                        store(node["state"], before)
+                        node["before"], trail = trail, free[taken]
+                        taken += 1
+                        while mark + 1 < len(marks) and s.t > marks[mark]:
+                            mark += 1
                     previous, score = score, float(importance.score(s, model))
                     if has_stepped and score == score:
                         total = log_weight + (s.log_weight if weighted else 0.0)
@@ -257,7 +289,11 @@ def make_fly(
                         before.log_weight = s.log_weight
                     copy(s, before)
 
-            if status == _DONE and (count == len(outputs) or depth == len(stack) or steps >= pause):
+            if status == _DONE and not is_hit and is_nan(s, model):
+                status = _BAD_STATE
+            taken = needed  # the nodes of a particle that left nothing behind are free again
+            full = count == len(outputs) or depth == len(stack) or (tracing and taken == len(free))
+            if status == _DONE and (full or steps >= pause or (batch and parks == len(parked))):
                 status = _PAUSED
 
         if status > _PAUSED:
@@ -265,56 +301,7 @@ def make_fly(
         close_stream(rng, words)
         progress["launched"], progress["depth"], progress["outputs"] = launched, depth, count
         progress["hits"], progress["steps"], progress["splits"] = hits, steps, splits
-        progress["start_level"], progress["record"] = start_level, record
+        progress["taken"], progress["resumed"], progress["parked"] = taken, resumed, parks
         return status
 
     return fly
-
-
-def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
-    blank, load, store, _, open_stream, close_stream, _ = tools
-    stratified = shape.stratified
-
-    def start(model: Any, importance: Any, rows: Any, words: Any) -> None:
-        """Fill in zeroed rows. The field `parent` names each one's stratum."""
-        s, rng = blank(rows[0]["state"]), open_stream(words)
-        for index in range(len(rows)):
-            row = rows[index]
-            load(s, row["state"])
-            if stratified:
-                model.start(s, rng, int(row["parent"]))
-            else:
-                model.start(s, rng)
-            store(row["state"], s)
-            row["score"] = importance.score(s, model)
-        close_stream(rng, words)
-
-    return start
-
-
-def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
-    blank, load, store, copy, open_stream, close_stream, _ = tools
-
-    def move(model: Any, importance: Any, rows: Any, words: Any, floor: float, steps: int) -> int:
-        """Step each row in place, and undo a step that ends below `floor`. Count the others."""
-        s, before, rng = blank(rows[0]["state"]), blank(rows[0]["state"]), open_stream(words)
-        accepted = 0
-        for index in range(len(rows)):
-            row = rows[index]
-            load(s, row["state"])
-            for _ in range(steps):
-                copy(before, s)
-                model.step(s, rng)
-                score = float(importance.score(s, model))
-                if score < floor:
-                    copy(s, before)
-                    continue
-                row["score"] = score
-                accepted += 1
-                if score != score:
-                    break
-            store(row["state"], s)
-        close_stream(rng, words)
-        return accepted
-
-    return move

@@ -7,20 +7,25 @@ import numpy as np
 
 from splitkit.parts.model import Fields, record_dtype
 
+FINISHED = -1
+"""The level of a row that reached the horizon without a hit."""
+
 
 def row_dtype(state: np.dtype[np.void], memo: Fields) -> np.dtype[np.void]:
-    """One particle. A hit scores +inf. `parent` is an index among the flight's parents, and
-    `root` among the start states."""
+    """One particle. A hit scores +inf. `parent` is an index among the flight's parents, `root`
+    among the start states, and `trail` among the nodes of a `Trail`."""
     members = [
         ("state", state),
         ("score", np.float64),
         ("log_weight", np.float64),
-        ("level", np.int32),
-        ("parent", np.int32),
-        ("root", np.int32),
+        *((name, np.int32) for name in ("level", "parent", "root", "trail")),
         ("memo", record_dtype(memo or {"unused": bool})),  # numba has no empty record
     ]
     return np.dtype(members, align=True)
+
+
+def node_dtype(state: np.dtype[np.void]) -> np.dtype[np.void]:
+    return np.dtype([("state", state), ("before", np.int64)], align=True)
 
 
 def frame_dtype(row: np.dtype[np.void]) -> np.dtype[np.void]:
@@ -28,7 +33,9 @@ def frame_dtype(row: np.dtype[np.void]) -> np.dtype[np.void]:
     members = [
         *((name, row[name]) for name in ("state", "memo", "score", "log_weight")),
         *((name, np.int64) for name in ("level", "copies", "left", "threshold", "birth", "age")),
+        *((name, np.int64) for name in ("origin", "start_level", "trail")),
         ("shift", np.float64),
+        ("record", np.float64),  # the lowest score that would be a new maximum
     ]
     return np.dtype(members, align=True)
 
@@ -36,8 +43,8 @@ def frame_dtype(row: np.dtype[np.void]) -> np.dtype[np.void]:
 PROGRESS = np.dtype(
     [
         *((name, np.int64) for name in ("parents", "launched", "depth", "outputs", "hits")),
-        *((name, np.int64) for name in ("steps", "splits", "start_level", "biased")),
-        ("record", np.float64),  # the lowest score that would be a new maximum
+        *((name, np.int64) for name in ("steps", "splits", "biased", "taken")),
+        *((name, np.int64) for name in ("waiting", "resumed", "parked")),
     ]
 )
 """Where a flight stands, so that it can pause and resume."""
@@ -51,6 +58,7 @@ class Status(enum.IntEnum):
     BAD_WEIGHT = 4
     BAD_ANSWER = 5
     ENDLESS = 6
+    BAD_STATE = 7
 
 
 class Keep(enum.IntEnum):
@@ -76,6 +84,8 @@ class Orders(NamedTuple):
     keep: int
     independent: bool
     """Whether each parent starts with a clean scratch."""
+    finishers: bool
+    """Whether to put out those that reach the horizon without a hit, too."""
     max_steps: int
 
 
@@ -92,3 +102,33 @@ class Buffers(NamedTuple):
     """The thresholds, between -inf and +inf."""
     words: Any
     progress: Any
+    # Of a `Trail`:
+    nodes: Any
+    free: Any
+    marks: Any
+    # Of a batch, as frames and as the states that the model steps:
+    waiting: Any
+    stepped: Any
+    parked: Any
+    to_step: Any
+
+
+def joined(arrays: list[np.ndarray]) -> np.ndarray:
+    """As bytes where it can, since NumPy joins records field by field."""
+    dtype = arrays[0].dtype
+    if dtype.hasobject:
+        return np.concatenate(arrays, dtype=dtype)
+    return np.concatenate([np.ascontiguousarray(a).view(np.uint8) for a in arrays]).view(dtype)
+
+
+def doubled(array: np.ndarray) -> np.ndarray:
+    return joined([array, np.empty(len(array), array.dtype)])
+
+
+def numbers_of(states: np.ndarray) -> np.ndarray:
+    """A copy of the states without a black box's objects."""
+    if not states.dtype.hasobject:
+        return np.array(states)
+    fields = [(name, states.dtype[name]) for name in states.dtype.names or ()]
+    kept = np.dtype([field for field in fields if not field[1].hasobject], align=True)
+    return states[list(kept.names or ())].astype(kept)

@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
+from splitkit.engine.findings import Findings
+from splitkit.engine.layout import joined, numbers_of
 from splitkit.engine.population import particles_of
+from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
 from splitkit.results.outcome import Passage
@@ -13,30 +16,32 @@ from splitkit.results.outcome import Passage
 class Ledger:
     """Keeps up to `sample_size` of each set of states, with weights that stay unbiased."""
 
-    def __init__(self, sample_size: int, rng: np.random.Generator) -> None:
+    def __init__(self, findings: Findings, sample_size: int, streams: Streams) -> None:
+        self.findings = findings
         self.passages: list[Passage] = []
         self.log_estimate = -math.inf
         self.best_score = -math.inf
-        self._sample_size, self._rng = sample_size, rng
+        self._sample_size, self._streams = sample_size, streams
         self._hits: list[np.ndarray] = []
 
     def add_hits(self, rows: np.ndarray) -> None:
         self._hits.append(rows)
+        self.findings.add_hits(rows)
         self.log_estimate = float(np.logaddexp(self.log_estimate, normalise(rows["log_weight"])[1]))
 
     def add_passage(self, end: UpTo, launched: int, arrivals: Particles) -> None:
         """Note the particles that reached `end`. Hits so far count as having reached it."""
         log_reached = float(np.logaddexp(self.log_estimate, arrivals.log_total))
-        sample = self._sample(arrivals)
+        sample, groups = self._sample(arrivals), self.findings.groups_with(arrivals)
         self.passages.append(
-            Passage(end.score, end.time, launched, len(arrivals), log_reached, sample)
+            Passage(end.score, end.time, launched, len(arrivals), log_reached, sample, groups)
         )
 
     def hits(self) -> tuple[Particles | None, float]:
         """A sample of the hits, and the effective number of start states that they come from."""
         if not self._hits:
             return None, 0.0
-        rows = self._hits[0] if len(self._hits) == 1 else np.concatenate(self._hits)
+        rows = self._hits[0] if len(self._hits) == 1 else joined(self._hits)
         hits = particles_of(rows)
         shares = np.bincount(rows["root"], hits.weights)
         return self._sample(hits), 1 / float(np.square(shares).sum())
@@ -45,9 +50,9 @@ class Ledger:
         if not self._sample_size or not len(particles):
             return None
         stride = -(-len(particles) // self._sample_size)
-        picked = slice(int(self._rng.integers(stride)), None, stride)
+        picked = slice(int(self._streams.samples.integers(stride)), None, stride)
         return Particles(
-            particles.states[picked].copy(),
+            numbers_of(particles.states[picked]),
             particles.scores[picked].copy(),
             particles.log_weights[picked] + math.log(stride),
         )

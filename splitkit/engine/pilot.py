@@ -9,7 +9,7 @@ import numpy as np
 
 from splitkit.engine import probe
 from splitkit.engine.flight import Flight
-from splitkit.engine.layout import Keep
+from splitkit.engine.layout import Keep, joined
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import start_population
 from splitkit.engine.setup import Setup
@@ -39,8 +39,8 @@ class Unscored(ImportanceFunction):
 
 
 class _Sample(Particles):
-    def __init__(self, rows: np.ndarray) -> None:
-        super().__init__(rows["state"], rows["score"], rows["log_weight"])
+    def __init__(self, rows: np.ndarray, flight: Flight) -> None:
+        super().__init__(rows["state"], rows["score"], rows["log_weight"], flight.program.evaluate)
         self.rows = rows
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
@@ -75,7 +75,7 @@ class EnginePilot:
         program = Program(self.model, self.event, Unscored(), TruncationRule())
         probe.try_out(program)
         flight = Flight(program, self._streams, self._watch)
-        return _Sample(start_population(flight, INTERPRETED_TRIALS).rows)
+        return _Sample(start_population(flight, INTERPRETED_TRIALS).rows, flight)
 
     def peaks(self, particles: Particles, effort: int = 1) -> Particles:
         trials = self._trials(particles, self._size * effort)
@@ -85,7 +85,7 @@ class EnginePilot:
         trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
         trials["log_weight"] = particles.log_total - math.log(max(count, 1))
-        return _Sample(trials)
+        return _Sample(trials, self._flight)
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
         known = _own(particles).advances
@@ -98,10 +98,11 @@ class EnginePilot:
                 trials, count = self._trials(particles, size), count + size
                 ones = np.ones(len(trials), np.int64)
                 batches.append(self._flight.fly(orders, trials, ones, np.zeros(len(trials)))[0])
-            rows = np.concatenate(batches)
+            rows = joined(batches)
             rows["log_weight"] += particles.log_total - math.log(count)
             is_hit = rows["score"] == math.inf
-            known[score] = _Sample(rows.compress(~is_hit)), _Sample(rows.compress(is_hit))
+            arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
+            known[score] = arrivals, hits
         return known[score]
 
     def factors(self) -> np.ndarray:
@@ -136,7 +137,7 @@ class EnginePilot:
 
     @functools.cached_property
     def _starts(self) -> Particles:
-        return _Sample(start_population(self._flight, self._size).rows)
+        return _Sample(start_population(self._flight, self._size).rows, self._flight)
 
     def _trials(self, particles: Particles, count: int) -> np.ndarray:
         """Rows drawn in proportion to weight."""

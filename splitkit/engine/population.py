@@ -1,19 +1,24 @@
 """The particles between two stages."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
+from splitkit.engine.program import Program
 from splitkit.parts.particles import Particles
 
 
-def particles_of(rows: np.ndarray) -> Particles:
-    return Particles(rows["state"], rows["score"], np.ascontiguousarray(rows["log_weight"]))
+def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
+    log_weights = np.ascontiguousarray(rows["log_weight"])
+    return Particles(rows["state"], rows["score"], log_weights, evaluate)
 
 
 class Population:
-    def __init__(self, rows: np.ndarray, log_unit: float, thresholds: range = range(0)) -> None:
-        self.rows = rows
+    def __init__(
+        self, rows: np.ndarray, log_unit: float, program: Program, thresholds: range = range(0)
+    ) -> None:
+        self.rows, self._program = rows, program
         self.log_unit = log_unit
         """The log of the mean weight at the start of the stage that they come from."""
         self.thresholds = thresholds
@@ -27,6 +32,9 @@ class Population:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def emptied(self) -> "Population":
+        return Population(self.rows[:0], 0.0, self._program)
+
     @functools.cached_property
     def particles(self) -> Particles:
-        return particles_of(self.rows)
+        return particles_of(self.rows, self._program.evaluate)

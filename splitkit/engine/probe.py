@@ -4,25 +4,37 @@ import inspect
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from splitkit.engine import proxies
-from splitkit.engine.code import Reach, is_helper
+from splitkit.engine import black_box, proxies
+from splitkit.engine.code import Reach, is_helper, is_installed
 from splitkit.engine.flight import Flight
 from splitkit.engine.inspection import check_attributes, check_names
 from splitkit.engine.kernel import TIME_TOLERANCE
+from splitkit.engine.layout import numbers_of
+from splitkit.engine.lockstep import Columns
 from splitkit.engine.members import members_of
 from splitkit.engine.program import Program, hooks_of
 from splitkit.engine.streams import Purpose, Streams, close_stream, open_stream
+from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, under_key
-from splitkit.parts.model import Model
+from splitkit.parts.model import BlackBoxModel, Model
 from splitkit.parts.parameters import parameters
 from splitkit.parts.stages import UpTo
 
-PATHS, STEPS, SECONDS = 4, 12, 0.2
+PATHS, STEPS, SECONDS, BATCH = 4, 12, 0.2, 5
+
+_HIDDEN = (
+    "Keep all that changes in the state, and draw only from `rng` (in SciPy: random_state=rng)."
+)
+_SHARED = (
+    "So copies of the simulator share something, such as a global generator or an event list. "
+    "Seed a global generator from `rng` at the top of `start` and of every `step`, as in "
+    "ciw.seed(int(rng.integers(2**32))), and let `copy` copy all else that changes."
+)
 
 
 def read(program: Program) -> None:
@@ -47,7 +59,8 @@ def read(program: Program) -> None:
             with under_key(key):
                 check_attributes(formula.source, 0, fields, "state field")
                 for function in Reach(formula.source).functions:
-                    check_names(function)
+                    if not is_installed(function):
+                        check_names(function)
 
 
 def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ...]) -> None:
@@ -64,7 +77,9 @@ def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ..
         for method in members.methods.values():
             check_attributes(method, 0, dir(part), "parameter or method")
     for function in reach.functions:
-        check_names(function)
+        # A black box may seed a global generator, and a library may draw for other callers.
+        if not is_installed(function) or function.__module__ == type(part).__module__:
+            check_names(function, may_draw=isinstance(part, BlackBoxModel))
 
 
 def try_out(program: Program) -> list[np.ndarray]:
@@ -78,7 +93,7 @@ def prepare(program: Program, thresholds: Sequence[float] = ()) -> None:
     states = try_out(program)
     program.compile()
     agreements = (_agree(program, thresholds, row, n) for n, row in enumerate(states))
-    if program.compiled and not all(agreements):
+    if program.compiled and not program.shape.batch and not all(agreements):
         program.interpret(
             "compiled code gave other values than Python. Look for an integer that overflows, an "
             "integer to a negative power, or + and * on a tuple"
@@ -92,12 +107,10 @@ def _trial_states(program: Program) -> Iterator[np.ndarray]:
     words, deadline = Streams(0, Purpose.PROBE, 0).words, time.perf_counter() + SECONDS
     for path in range(PATHS):
         row = np.zeros(1, program.row)
-        stratum = (
-            []
-            if program.strata is None
-            else [int(np.resize(program.strata.nonzero(), PATHS)[path])]
-        )
-        s = _twice(model.start, row, words, *stratum)
+        row["trail"] = NOWHERE
+        if program.strata is not None:
+            row["parent"] = np.resize(program.strata.nonzero(), PATHS)[path]
+        s = _twice(program, "start", row, words)
         if s.t > latest:
             raise InputError(f"the model starts at t = {s.t}, which is after it.", "horizon")
         for _ in range(STEPS):
@@ -106,7 +119,9 @@ def _trial_states(program: Program) -> Iterator[np.ndarray]:
             if any(ended[program.shape.at_end :]) or s.t + program.shape.counts_steps > latest:
                 break
             yield row.copy()
-            earlier, s = s.t, _twice(model.step, row, words)
+            if program.shape.black_box:
+                black_box.check_generators(model, row[0]["state"], open_stream(words))
+            earlier, s = s.t, _twice(program, "step", row, words)
             if program.shape.counts_steps:
                 if s.t != earlier:
                     raise InputError('`step` changes `t`, so declare "t" in `state`.', "model")
@@ -124,28 +139,41 @@ def _truth(program: Program, key: str, s: Any) -> bool:
     return bool(value)
 
 
-def _twice(method: Callable[..., Any], row: np.ndarray, words: np.ndarray, *args: int) -> Any:
+def _twice(program: Program, hook: str, row: np.ndarray, words: np.ndarray) -> Any:
     """Apply `start` or `step` to the row, and return its new state."""
-    results = np.zeros(2, row.dtype)
-    for result in results:
-        s, rng = proxies.view(row[0]["state"]), open_stream(words)
-        returned = method(s, rng, *args)
+    shape, model = program.shape, program.model
+    results = np.zeros((2, BATCH if shape.batch else 1), row.dtype)
+    results[:] = row
+    rngs = [open_stream(words) for _ in results]
+    # Both copies are made before either steps, as siblings are.
+    states: list[Any] = [
+        Columns(rows["state"])
+        if shape.batch
+        else black_box.detached(model, rows[0]["state"], rng)
+        if shape.black_box and hook == "step"
+        else proxies.view(rows[0]["state"])
+        for rows, rng in zip(results, rngs, strict=True)
+    ]
+    for rows, s, rng in zip(results, states, rngs, strict=True):
+        stratum = rows["parent"].astype(int) if shape.batch else int(row["parent"][0])
+        returned = getattr(model, hook)(s, rng, *[stratum] * (shape.stratified and hook == "start"))
         if returned is not None and returned is not s:
             raise InputError(
-                f"`{method.__name__}` returned {returned!r}, which would be lost. Change the "
-                "state in place, as in s.x += 1, and return nothing.",
+                f"`{hook}` returned {returned!r}, which would be lost. Change the state in place, "
+                "as in s.x += 1, and return nothing.",
                 "model",
             )
-        proxies.store(result["state"], s)
-    if results[0].tobytes() != results[1].tobytes():
+        if not shape.batch:
+            proxies.store(rows[0]["state"], s)
+    first, second = numbers_of(results["state"])
+    if any(first[name].tobytes() != second[name].tobytes() for name in first.dtype.names):
+        cure = _SHARED if shape.black_box else _HIDDEN
         raise InputError(
-            f"`{method.__name__}` gave two results from one state and one random stream. Keep all "
-            "that changes in the state, and draw only from `rng` (in SciPy: random_state=rng).",
-            "model",
+            f"`{hook}` gave two results from one state and one random stream. {cure}", "model"
         )
-    close_stream(rng, words)
-    row["state"] = results[0]["state"]
-    return s
+    close_stream(rngs[0], words)
+    row["state"] = results[0, 0]["state"]
+    return proxies.view(row[0]["state"])
 
 
 def _agree(program: Program, thresholds: Sequence[float], row: np.ndarray, number: int) -> bool:
@@ -154,9 +182,11 @@ def _agree(program: Program, thresholds: Sequence[float], row: np.ndarray, numbe
     states = []
     for kernels in (program.interpreted, program.kernels):
         streams = Streams(0, Purpose.PROBE, number + 1)
-        flight = Flight(program, streams, lambda: None, thresholds=thresholds)
-        buffers = flight.buffers(row, np.ones(1), np.zeros(1), 1)
-        kernels.fly(flight.orders(UpTo()), buffers, 1)
+        trail = Trail(row.dtype["state"], (), False) if program.shape.tracing else None
+        flight = Flight(program, streams, lambda: None, thresholds=thresholds, trail=trail)
+        orders = flight.orders(UpTo())
+        buffers = flight.buffers(orders, row, np.ones(1), np.zeros(1), 1)
+        kernels.fly(orders, buffers, 1)
         states.append(buffers.stack[0]["state"])
     first, second = states
     return all(

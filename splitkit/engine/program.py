@@ -6,15 +6,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from splitkit.engine import clock, kernel, proxies, streams
+from splitkit.engine import clock, kernel, proxies, streams, sweeps
+from splitkit.engine.code import Reach
 from splitkit.engine.layout import frame_dtype, row_dtype
 from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.rounds import make_rounds
+from splitkit.engine.shape import Shape, Tools
 from splitkit.errors import under_key
 from splitkit.parts.event import Event
-from splitkit.parts.formulas import bind
+from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.model import Model, State, state_dtype, strata_of
+from splitkit.parts.model import BatchModel, BlackBoxModel, Model, State, state_dtype, strata_of
 from splitkit.parts.truncation import TruncationRule
 
 RULE_HOOKS = ("born", "crossed", "stepped")
@@ -31,6 +33,7 @@ class Kernels(Protocol):
     def move(self) -> Callable[..., int]: ...
     @property
     def rounds(self) -> Callable[..., int]: ...
+    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]: ...
 
 
 def hooks_of(rule: TruncationRule) -> list[str]:
@@ -42,11 +45,24 @@ def _never(s: State, model: Any) -> bool:
     return False
 
 
+def _nan_test(model: Model, *tests: Callable[..., Any]) -> Callable[..., Any]:
+    """Whether a field that the event reads is NaN, which would pass for a miss."""
+    read = Reach(*tests).names
+    fields = [name for name, kind in model.state.items() if kind is float and name in read]
+    text = " or ".join(f"{name} != {name}" for name in fields[:100])
+    return bind(Formula(text), model) if fields else _never
+
+
 class Program:
     """Interpreted until `compile` succeeds."""
 
     def __init__(
-        self, model: Model, event: Event, importance: ImportanceFunction, rule: TruncationRule
+        self,
+        model: Model,
+        event: Event,
+        importance: ImportanceFunction,
+        rule: TruncationRule,
+        tracing: bool = False,
     ) -> None:
         self.event = event
         with under_key("model"):
@@ -56,6 +72,7 @@ class Program:
             self.hit = bind(event.hit, model, condition=True)
         with under_key("stop"):
             self.stop = bind(event.stop, model, condition=True) if event.stop else _never
+        self.tests = self.hit, self.stop, _nan_test(model, self.hit, self.stop)
         with under_key("importance"):
             self.importance = with_bound_formulas(importance, model)
         with under_key("truncation"):
@@ -63,13 +80,17 @@ class Program:
             self.rule = with_bound_formulas(rule, model) if hooks_of(rule) else TruncationRule()
             self.row = row_dtype(state, self.rule.memo)
         self.frame = frame_dtype(self.row)
-        self.shape = kernel.Shape(
+        self.shape = Shape(
             "t" not in model.state,
             "log_weight" in model.state,
             self.strata is not None,
+            isinstance(model, BatchModel),
+            isinstance(model, BlackBoxModel),
             event.when == "end",
+            tracing,
             *(hook in hooks_of(rule) for hook in RULE_HOOKS),
         )
+        self._evaluators: dict[Formula, tuple[Callable[..., None], ...]] = {}
         self.interpreted: Kernels = _Interpreted(self)
         self.kernels: Kernels = self.interpreted
         self.obstacle = ""
@@ -81,7 +102,24 @@ class Program:
     def compiled(self) -> bool:
         return self.kernels is not self.interpreted
 
+    def evaluate(self, formula: Formula, states: np.ndarray) -> np.ndarray:
+        """A formula's value in each of the states."""
+        if formula not in self._evaluators:
+            function = bind(formula, self.model)
+            both = self.kernels, self.interpreted
+            self._evaluators[formula] = tuple(kernels.evaluate(function) for kernels in both)
+        fast, interpreted = self._evaluators[formula]
+        values = np.empty(len(states))
+        if len(states):
+            try:
+                fast(states, values)
+            except Exception:  # again, for a traceback
+                interpreted(states, values)
+        return values
+
     def compile(self) -> None:
+        if self.shape.black_box:
+            return
         with clock.compiling():
             from splitkit.engine.native.compiler import Compiled, NotCompilable
         try:
@@ -95,7 +133,7 @@ class Program:
 
 class _Interpreted:
     def __init__(self, program: Program) -> None:
-        tools = kernel.Tools(
+        tools = self._tools = Tools(
             proxies.blank,
             proxies.load,
             proxies.store,
@@ -103,14 +141,19 @@ class _Interpreted:
             streams.open_stream,
             streams.close_stream,
             bool,
+            proxies.detach,
         )
         shape, parts = program.shape, (program.model, program.importance)
-        fly = kernel.make_fly(shape, tools, program.hit, program.stop)
+        fly = kernel.make_fly(shape, tools, *program.tests)
         rounds = make_rounds(fly, tools, _copy_row, lambda function: function)
-        self.start = functools.partial(kernel.make_start(shape, tools), *parts)
-        self.move = functools.partial(kernel.make_move(shape, tools), *parts)
+        self.start = functools.partial(sweeps.make_start(shape, tools), *parts)
+        self.move = functools.partial(sweeps.make_move(shape, tools), *parts)
         self.fly = functools.partial(fly, *parts, program.rule)
         self.rounds = functools.partial(rounds, *parts, program.rule)
+        self._model = program.model
+
+    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]:
+        return functools.partial(sweeps.make_evaluate(self._tools, formula), self._model)
 
 
 def _copy_row(target: np.void, source: np.void) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitkit.errors import suggest
 
-_KINDS: dict[str, type] = {"b": bool, "i": int, "f": float}
+_KINDS: dict[str, type] = {"b": bool, "i": int, "f": float, "O": object}
 _ACCEPTED: dict[type, str] = {bool: "b", int: "biu", float: "biuf"}
 
 
@@ -18,18 +18,18 @@ def lossy_store_message(field: str | None, kind: type) -> str:
     return f"a float is stored in {where}. Declare it as float, or convert with int()."
 
 
-def _check(value: object, kind: type, field: str | None) -> None:
-    given = np.asarray(value).dtype.kind
+def check_store(value: object, field: np.dtype[Any], name: str | None) -> None:
+    given, kind = np.asarray(value).dtype.kind, _KINDS[field.kind]
     if given not in "biuf":
         raise TypeError(f"a field of {kind.__name__} cannot hold {value!r}.")
     if given not in _ACCEPTED[kind]:
-        raise TypeError(lossy_store_message(field, kind))
+        raise TypeError(lossy_store_message(name, kind))
 
 
 class _StrictArray(np.ndarray):
     def __setitem__(self, index: Any, value: Any) -> None:
         if self.dtype.kind in "bi":
-            _check(value, _KINDS[self.dtype.kind], None)
+            check_store(value, self.dtype, None)
         super().__setitem__(index, value)
 
 
@@ -47,10 +47,10 @@ class Proxy:
 
     def __setattr__(self, name: str, value: Any) -> None:
         kind = self._scalars.get(name)
-        if type(value) is kind:
+        if type(value) is kind or kind is object:
             _set(self, name, value)
         elif kind is not None:
-            _check(value, kind, name)
+            check_store(value, np.dtype(kind), name)
             _set(self, name, kind(value))
         else:
             getattr(self, name)[...] = value
@@ -83,7 +83,7 @@ def blank(like: np.void) -> Any:
 
 def load(proxy: Proxy, record: np.void) -> None:
     for name, kind in proxy._scalars.items():
-        _set(proxy, name, kind(record[name]))
+        _set(proxy, name, record[name] if kind is object else kind(record[name]))
     for name in proxy._arrays:
         getattr(proxy, name)[...] = record[name]
 
@@ -98,6 +98,15 @@ def copy(target: Proxy, source: Proxy) -> None:
         _set(target, name, getattr(source, name))
     for name in source._arrays:
         getattr(target, name)[...] = getattr(source, name)
+
+
+def detach(model: Any, s: Proxy, rng: np.random.Generator) -> None:
+    """Give a black box's state its own objects, and those their own randomness."""
+    names = [name for name, kind in s._scalars.items() if kind is object]
+    for name in names:
+        _set(s, name, model.copy(getattr(s, name)))
+    # A generator of its own, since the simulator may keep it.
+    model.reseed(s, np.random.Generator(np.random.SFC64(rng.integers(2**63, size=2))))
 
 
 def view(record: np.void) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine import clock
+from splitkit.engine.findings import Findings
 from splitkit.engine.flight import Flight
 from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
@@ -16,6 +17,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.stages import draw_until, look_ahead, moves, up_to
 from splitkit.engine.stages.course import Course
 from splitkit.engine.streams import Streams
+from splitkit.engine.trail import Trail
 from splitkit.errors import RunError
 from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
 from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo
@@ -30,17 +32,18 @@ _RUNNERS: dict[type, Callable[[Course, Any, Population], Population]] = {
 
 
 def start_population(flight: Flight, particles: int) -> Population:
-    """Start states with a total weight of 1, shared among the strata by their probabilities."""
-    strata = np.zeros(particles, np.int64)
-    if flight.program.strata is not None:
-        bounds = np.cumsum(flight.program.strata)
-        points = (np.arange(particles) + flight.streams.rng.random()) / particles * bounds[-1]
-        strata = np.minimum(np.searchsorted(bounds, points, "right"), bounds.argmax())
+    """Start states with a total weight of 1. The strata get equal shares of them."""
+    strata, log_weights = np.zeros(particles, np.int64), np.full(1, -math.log(particles))
+    if (chances := flight.program.strata) is not None:
+        possible = np.flatnonzero(chances)
+        turns = np.arange(particles) + flight.streams.rng.integers(len(possible))
+        strata = possible[turns % len(possible)]
+        log_weights = np.log(chances[strata] * len(possible) / particles)
     rows = flight.start(strata)
-    rows["log_weight"] -= math.log(particles)
+    rows["log_weight"] += log_weights
     if flight.program.shape.weighted:
         rows = rows.compress(rows["log_weight"] > -math.inf)
-    population = Population(rows, -math.log(particles))
+    population = Population(rows, -math.log(particles), flight.program)
     population.selected = True
     return population
 
@@ -51,8 +54,13 @@ def run_replicate(
     streams: Streams,
     watch: Callable[[], None],
     sample_size: int = 0,
+    paths: int = 0,
 ) -> Outcome:
+    """`sample_size` states of each stage are kept, and `paths` paths to the event."""
     began = clock.cpu_seconds()
+    trail = None
+    if program.shape.tracing:
+        trail = Trail(program.row["state"], setup.event.observe_at, every_step=paths > 0)
     flight = Flight(
         program,
         streams,
@@ -60,8 +68,9 @@ def run_replicate(
         thresholds=thresholds_of(setup.levels),
         max_steps=setup.max_steps,
         max_population=10 * setup.population_cap,
+        trail=trail,
     )
-    ledger = Ledger(sample_size, streams.rng)
+    ledger = Ledger(Findings(flight, paths), sample_size, streams)
     course = Course(setup, flight, ledger)
     population = start_population(flight, setup.particles)
     idle_stages = 0
@@ -73,6 +82,7 @@ def run_replicate(
         if type(stage) not in _RUNNERS:
             raise _fault(setup, f"returned {stage!r}, which is no kind of stage")
         steps, inherited = flight.steps, population.log_fitness
+        flight.hold()
         population = _RUNNERS[type(stage)](course, stage, population)
         idle_stages = idle_stages + 1 if flight.steps == steps else 0
         if idle_stages > MAX_THRESHOLDS:
@@ -91,6 +101,7 @@ def run_replicate(
         ancestors=ancestors,
         passages=ledger.passages,
         hits=hits,
+        extras=ledger.findings.extras(),
         sampled=sample_size > 0,
     )
 

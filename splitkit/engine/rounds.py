@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine.kernel import Tools
 from splitkit.engine.layout import Buffers, Orders, Status
+from splitkit.engine.shape import Tools
 
 STANDING = np.dtype(
     [
@@ -102,6 +102,8 @@ def make_rounds(
             if progress["outputs"] >= standing["crowded"]:
                 return _CROWDED
             if progress["steps"] >= pause or progress["outputs"] == len(records):
+                return _PAUSED
+            if progress["taken"] == len(buffers.free):
                 return _PAUSED
 
             alive, level = n, -math.inf

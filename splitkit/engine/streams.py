@@ -1,6 +1,7 @@
 """Random streams. Each is SFC64, keyed by the seed, a purpose and a number."""
 
 import enum
+import functools
 
 import numpy as np
 
@@ -15,13 +16,19 @@ class Streams:
     """`words` is the state of the stream for flight, and `rng` serves between stages."""
 
     def __init__(self, seed: int, purpose: Purpose, number: int) -> None:
-        flight, between = (
-            np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, number, use)))
-            for use in range(2)
-        )
+        self._seed, self._key = seed, (purpose, number)
         self.words = np.zeros(WORDS, np.uint64)
-        self.rng = np.random.Generator(between)
-        close_stream(np.random.Generator(flight), self.words)
+        close_stream(self._generator(0), self.words)
+        self.rng = self._generator(1)
+
+    @functools.cached_property
+    def samples(self) -> np.random.Generator:
+        """For picking what a result keeps, so that keeping more changes no estimate."""
+        return self._generator(2)
+
+    def _generator(self, *use: int) -> np.random.Generator:
+        sequence = np.random.SeedSequence(self._seed, spawn_key=(*self._key, *use))
+        return np.random.Generator(np.random.SFC64(sequence))
 
 
 WORDS = 6

@@ -1,12 +1,36 @@
-"""The event whose probability is wanted."""
+"""The event whose probability is wanted, and what else is asked about it."""
 
 import math
 from typing import Literal
 
 import attrs
+import numpy as np
 
 from splitkit.errors import InputError
 from splitkit.parts.formulas import Formula
+
+MAX_BINS = MAX_TIMES = MAX_PATHS = 10_000
+
+
+@attrs.frozen
+class CurveRange:
+    """The tail and the density of the formula `of`, in equal bins from `low` to `high`."""
+
+    of: Formula
+    low: float
+    high: float
+    bins: int = 50
+
+    def __attrs_post_init__(self) -> None:
+        if not -math.inf < self.low < self.high < math.inf:
+            raise InputError("it must be above `low`, and both must be finite.", "high")
+        if not 1 <= self.bins <= MAX_BINS:
+            raise InputError(f"it must be from 1 to {MAX_BINS:,}, not {self.bins}.", "bins")
+
+    @property
+    def edges(self) -> np.ndarray:
+        # Multiplied before it is divided, so that whole edges come out whole.
+        return self.low + (self.high - self.low) * np.arange(self.bins + 1) / self.bins
 
 
 @attrs.frozen
@@ -20,9 +44,38 @@ class Event:
     stop: Formula | None = None
     horizon: float | None = None
     when: Literal["any", "end"] = "any"
+    observe: dict[str, Formula] = attrs.Factory(dict)
+    """Formulas whose mean, given a hit, is reported: at the hit, and at the times `observe_at`."""
+    observe_at: tuple[float, ...] = ()
+    by: Formula | None = None
+    """An integer formula, by whose value every estimate is split up."""
+    curve: CurveRange | None = None
+    """Over the hits, or with `when="end"` over all that reach the horizon."""
+    paths: int = 0
+    """How many paths to the event the result holds."""
 
     def __attrs_post_init__(self) -> None:
         if self.horizon is not None and not math.isfinite(self.horizon):
             raise InputError("it must be finite. For no limit, leave it out.", "horizon")
         if self.when == "end" and self.horizon is None:
             raise InputError('"end" tests `hit` at the horizon, so give a `horizon`.', "when")
+        if not isinstance(self.curve, CurveRange | None):
+            raise InputError('expected a table like { of = "x", low = 0, high = 30 }.', "curve")
+        if self.observe_at and not self.observe:
+            raise InputError('say what to observe then, as in observe = { x = "x" }.', "observe_at")
+        latest = math.inf if self.horizon is None else self.horizon
+        in_range = all(-math.inf < time <= latest and time < math.inf for time in self.observe_at)
+        if not in_range or len(self.observe_at) > MAX_TIMES:
+            raise InputError(
+                f"give at most {MAX_TIMES:,} finite times, and none after the horizon.",
+                "observe_at",
+            )
+        if not 0 <= self.paths <= MAX_PATHS:
+            raise InputError(f"it must be from 0 to {MAX_PATHS:,}, not {self.paths}.", "paths")
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """Those that are reported on, by their keys."""
+        others = {"by": self.by, "curve.of": self.curve.of if self.curve else None}
+        named = {f"observe.{name}": formula for name, formula in self.observe.items()}
+        return named | {key: formula for key, formula in others.items() if formula}

@@ -72,6 +72,7 @@ def _names(model: Model) -> tuple[Name, ...]:
     names = {
         name: Name(name, "s", dtype[name].shape, dtype[name].base.kind)
         for name in dtype.names or ()
+        if not dtype[name].hasobject
     }
     for name in dir(model):
         value = inspect.getattr_static(model, name, None)

@@ -1,5 +1,6 @@
 """The contract of a model."""
 
+import copy
 import keyword
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,7 +15,7 @@ State: TypeAlias = Any
 Fields: TypeAlias = Mapping[str, Any]
 """Field names, each with `int`, `float`, `bool`, or a pair like `(float, 3)` for an array."""
 
-_SCALARS = {int: np.int64, float: np.float64, bool: np.bool_}
+_SCALARS = {int: np.int64, float: np.float64, bool: np.bool_, object: np.object_}
 
 
 class Model:
@@ -26,6 +27,7 @@ class Model:
     Two fields are reserved. `t` is the model's time; a model without it gets its step count as
     `t`. A model under importance sampling adds each step's log likelihood ratio to `log_weight`.
     A model that declares `strata`, their probabilities, is started by `start(s, rng, stratum)`.
+    Each stratum gets the same number of particles, however rare it is, and weights to match.
     """
 
     __slots__ = ()
@@ -43,7 +45,38 @@ class Model:
         raise NotImplementedError
 
 
-def record_dtype(fields: Fields) -> np.dtype[np.void]:
+class BatchModel(Model):
+    """A model that starts and steps many states at once, with NumPy or any array library.
+
+    Each field of `s` is an array with one entry for each state, and `len(s)` is their number, which
+    changes from call to call. Assign to a field, or change it in place. `stratum` is an array too.
+    Formulas and scores still see one state at a time.
+    """
+
+    __slots__ = ()
+
+
+class BlackBoxModel(Model):
+    """A model that wraps an existing simulator: any object that can be copied and reseeded.
+
+    Declare a field as `object` and keep the simulator there. After `start` and each `step`, copy
+    what the event and the score need into fields of numbers.
+    """
+
+    __slots__ = ()
+
+    def copy(self, simulator: Any) -> Any:
+        """A copy of what an `object` field holds, which shares nothing that changes."""
+        return copy.deepcopy(simulator)
+
+    def reseed(self, s: State, rng: np.random.Generator) -> None:
+        """Make a fresh copy's future depend on `rng`, which the simulator may keep.
+
+        There is nothing to do if the simulator draws only from the `rng` that `step` is given.
+        """
+
+
+def record_dtype(fields: Fields, objects: bool = False) -> np.dtype[np.void]:
     """The NumPy record that holds the declared fields."""
     members = []
     for name, declared in fields.items():
@@ -53,7 +86,10 @@ def record_dtype(fields: Fields) -> np.dtype[np.void]:
         if len(shape) == 1 and isinstance(shape[0], tuple):
             shape = list(shape[0])
         sized = all(isinstance(size, int | np.integer) and size > 0 for size in shape)
-        if not isinstance(kind, type) or kind not in _SCALARS or not sized:
+        if kind is object and not objects:
+            raise InputError(f'only a BlackBoxModel may have an object field, such as "{name}".')
+        known = isinstance(kind, type) and kind in _SCALARS and not (kind is object and shape)
+        if not known or not sized:
             raise InputError(
                 f'the field "{name}" is declared as {declared!r}. Use int, float, bool, '
                 "or a pair like (float, 3) for an array."
@@ -73,7 +109,7 @@ def state_dtype(model: Model) -> np.dtype[np.void]:
         raise InputError('the field "t" is the model\'s time: declare it as int or float.')
     if fields.get("log_weight", float) is not float:
         raise InputError('the field "log_weight" is a log likelihood ratio: declare it as float.')
-    return record_dtype({**fields, "t": fields.get("t", int)})
+    return record_dtype({**fields, "t": fields.get("t", int)}, isinstance(model, BlackBoxModel))
 
 
 def strata_of(model: Model) -> np.ndarray | None:

@@ -71,6 +71,8 @@ def coerced(part: T) -> T:
 def _identical(a: object, b: object) -> bool:
     if isinstance(a, tuple | list) and type(a) is type(b):
         return all(map(_identical, a, typing.cast("tuple[Any, ...]", b)))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return _identical(list(a.values()), list(b.values()))
     return a is b or (type(a) is type(b) and isinstance(a, numbers.Real) and a == b)
 
 
@@ -102,6 +104,10 @@ def coerce(value: Any, annotation: Any) -> Any:
         return _coerce_list(value, origin or annotation, arguments)
     if annotation is Formula:
         return value if isinstance(value, Formula) else Formula(value)
+    if origin is dict:
+        return _coerce_table(value, arguments[1])
+    if attrs.has(annotation) and isinstance(value, Mapping) and "use" not in value:
+        return build(annotation, value)
     if annotation is np.ndarray:
         return np.asarray(value)
     if annotation in _WANTED:
@@ -133,6 +139,16 @@ def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
         raise InputError(f"expected a list of {len(items)}, not of {len(value)}.")
     converted = map(coerce, value, items)
     return list(converted) if container is list else tuple(converted)
+
+
+def _coerce_table(value: Any, member: Any) -> dict[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f'expected a table, as in {{ name = "..." }}, not {value!r}.')
+    table = {}
+    for key, entry in value.items():
+        with under_key(str(key)):
+            table[key] = coerce(entry, member)
+    return table
 
 
 def _coerce_scalar(value: Any, wanted: type) -> Any:

@@ -2,8 +2,15 @@
 
 import functools
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from splitkit.errors import InputError
+
+if TYPE_CHECKING:
+    from splitkit.parts.formulas import Formula
 
 
 def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
@@ -20,7 +27,14 @@ def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
 class Particles:
     """States with their scores and weights. The arrays are read-only."""
 
-    def __init__(self, states: np.ndarray, scores: np.ndarray, log_weights: np.ndarray) -> None:
+    def __init__(
+        self,
+        states: np.ndarray,
+        scores: np.ndarray,
+        log_weights: np.ndarray,
+        evaluate: Callable[["Formula", np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self._evaluate = evaluate
         self.states = _read_only(states)
         """A record array: `states["x"]` is the field x of every particle."""
         self.scores = _read_only(scores)
@@ -31,6 +45,12 @@ class Particles:
 
     def __repr__(self) -> str:
         return f"<{len(self)} particles with fields {', '.join(self.states.dtype.names or ())}>"
+
+    def values(self, formula: "Formula") -> np.ndarray:
+        """A formula's value in each state, as floats. It is for parts, while the model runs."""
+        if self._evaluate is None:
+            raise InputError('a result holds no model to evaluate with. Read states["x"].')
+        return self._evaluate(formula, self.states)
 
     @property
     def weights(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 
 import attrs
 
+from splitkit.results.curve import Curve, joined
 from splitkit.results.moments import LN10, scientific
 from splitkit.results.plain import toml
 from splitkit.results.result import FORMAT, Result
@@ -46,17 +47,27 @@ class Comparison:
     planned: tuple[str, ...] = ()
     """After a dry run, the labels of the cells that would run."""
 
+    @property
+    def curve(self) -> Curve | None:
+        """The cells' curves joined into one, if all have the same model and event."""
+        curves = [r.curve for r in self.results if r.curve and "biased" not in _codes(r).split()]
+        return joined(curves) if curves and len(set(self._questions)) == 1 else None
+
     def to_dict(self) -> dict[str, Any]:
         """The comparison as `splitkit run --json` prints it."""
         ranked = zip(self.results, self.ranks, strict=True)
-        return {
-            "format": FORMAT,
-            "results": [result.to_dict() | {"rank": rank} for result, rank in ranked],
-            "skipped": [
-                {"label": cell.label, "reason": cell.reason, "failed": cell.error is not None}
-                for cell in self.skipped
-            ],
-        } | ({"planned": list(self.planned)} if self.planned else {})
+        return (
+            {
+                "format": FORMAT,
+                "results": [result.to_dict() | {"rank": rank} for result, rank in ranked],
+                "skipped": [
+                    {"label": cell.label, "reason": cell.reason, "failed": cell.error is not None}
+                    for cell in self.skipped
+                ],
+            }
+            | ({"planned": list(self.planned)} if self.planned else {})
+            | ({"curve": self.curve.to_dict()} if self.curve else {})
+        )
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """One row for each cell. The text is returned, and written to `path` if one is given."""
@@ -76,6 +87,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         sections = [self._table()] if self.results else []
+        sections.append([repr(self.curve)] if self.curve else [])
         sections.append([f"will run  {label}" for label in self.planned])
         sections.append(
             [

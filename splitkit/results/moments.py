@@ -8,6 +8,13 @@ LN10 = math.log(10)
 ROUND_OFF = 1e-12
 
 
+def student(degrees: float) -> float:
+    """How many standard errors the interval reaches to each side."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, (1 + CONFIDENCE) / 2))
+
+
 class Mean(NamedTuple):
     """With no hit, or one replicate, `rel_error` is infinite."""
 
@@ -23,12 +30,9 @@ class Mean(NamedTuple):
     @property
     def log_interval(self) -> tuple[float, float]:
         """Student's interval on the log scale, which suits replicates that lean to the right."""
-        from scipy.special import stdtrit
-
         if self.rel_error == math.inf:
             return -math.inf, 0.0
-        reach = float(stdtrit(self.replicates - 1, (1 + CONFIDENCE) / 2)) * self.rel_error
-        reach *= self.rel_error >= ROUND_OFF
+        reach = student(self.replicates - 1) * self.rel_error * (self.rel_error >= ROUND_OFF)
         return self.log_probability - reach, min(self.log_probability + reach, 0.0)
 
 
@@ -54,11 +58,16 @@ class Moments:
 
     @property
     def mean(self) -> Mean:
-        count = self._count
+        return self.over(self._count)
+
+    def over(self, count: int) -> Mean:
+        """The mean of `count` values, where those that were never added are 0."""
         if not self._mean:
             return Mean(-math.inf, math.inf, count)
-        variance = self._squares / (count * (count - 1)) if count > 1 else math.inf
-        return Mean(self._log_unit + math.log(self._mean), math.sqrt(variance) / self._mean, count)
+        mean = self._mean * self._count / count
+        squares = self._squares + self._mean * mean * (count - self._count)
+        variance = squares / (count * (count - 1)) if count > 1 else math.inf
+        return Mean(self._log_unit + math.log(mean), math.sqrt(variance) / mean, count)
 
 
 def scientific(log10: float, digits: int = 4) -> str:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from splitkit.parts.particles import Particles
 
@@ -16,6 +17,19 @@ class Passage(NamedTuple):
     arrived: int
     log_reached: float
     sample: Particles | None
+    groups: dict[int, float]
+    """`log_reached`, split up by the event's `by`."""
+
+
+class Extras(NamedTuple):
+    """What the event asked for besides the probability."""
+
+    groups: dict[int, float]
+    means: np.ndarray
+    """For each observed formula, at the hit and then at each earlier time."""
+    curve: np.ndarray
+    """The log sums of the weights and of their squares: below, in and above the bins."""
+    paths: list[np.ndarray]
 
 
 @attrs.frozen(kw_only=True)
@@ -31,5 +45,6 @@ class Outcome:
     """The effective number of start states that its hits come from."""
     passages: list[Passage]
     hits: Particles | None
+    extras: Extras = attrs.Factory(lambda: Extras({}, np.zeros(0), np.zeros(0), []))
     sampled: bool
     """Whether it was asked to keep samples of its states."""

@@ -7,6 +7,8 @@ from typing import Any
 import attrs
 
 from splitkit.parts.particles import Particles
+from splitkit.results.curve import Curve
+from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import scientific
 from splitkit.results.plain import plain, toml
 from splitkit.results.stage_summary import StageSummary
@@ -49,6 +51,10 @@ class Result:
     stages: tuple[StageSummary, ...]
     hits: Particles | None = attrs.field(eq=False)
     """A weighted sample of the states at the hit."""
+    by: dict[int, Share]
+    observed: dict[str, Observation]
+    curve: Curve | None = attrs.field(eq=False)
+    paths: tuple[SamplePath, ...] = attrs.field(eq=False)
 
     @property
     def estimate(self) -> float:
@@ -72,13 +78,21 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `splitkit run --json` prints it."""
-        return {name: plain(getattr(self, name)) for name in _EXPORTED} | {
+        asked = {
+            "observed": {name: seen.to_dict() for name, seen in self.observed.items()},
+            "curve": self.curve and self.curve.to_dict(),
+            "paths": [path.to_dict() for path in self.paths],
+        }
+        return {
+            **{name: plain(getattr(self, name)) for name in _EXPORTED},
             "warnings": [attrs.asdict(warning) for warning in self.warnings],
             "stages": [stage.to_dict() for stage in self.stages],
+            **groups_to_dict(self.by),
+            **{name: found for name, found in asked.items() if found},
         }
 
     def __repr__(self) -> str:
-        lines = [*self._headline(), *self._effort(), "", "[method]"]
+        lines = [*self._headline(), *self._effort(), *self._findings(), "", "[method]"]
         for kind, part in self.parts.items():
             if kind not in self._idle:
                 lines.append(f"{kind} = {toml(part if len(part) > 1 else part['use'])}")
@@ -103,3 +117,16 @@ class Result:
             f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
             f"seed          {self.seed}",
         ]
+
+    def _findings(self) -> list[str]:
+        lines = []
+        for value, share in self.by.items():
+            estimate = scientific(share.log10_estimate)
+            lines.append(f"{f'by = {value}':13} {estimate} ± {share.rel_error:.2%}")
+        for name, seen in self.observed.items():
+            moments = {f"t = {time:g}": then for time, then in seen.at.items()} | {"the hit": seen}
+            for moment, found in moments.items():
+                lines.append(f"mean {name} at {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
+        if self.curve:
+            lines.append(repr(self.curve))
+        return ["", *lines] if lines else []

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from splitkit.parts.particles import Particles
+from splitkit.results.findings import Share, groups_to_dict
 from splitkit.results.plain import plain
 
 
@@ -20,6 +21,7 @@ class StageSummary:
     launched: float
     """Particles in a replicate, on average, like `arrived`."""
     arrived: float
+    by: dict[int, Share]
     entrance: Particles | None = attrs.field(repr=False, eq=False)
     """A weighted sample of the states on arrival."""
 
@@ -33,4 +35,5 @@ class StageSummary:
 
     def to_dict(self) -> dict[str, Any]:
         names = ("threshold", "time", "estimate", "log10_estimate", "std_error", "rel_error")
-        return {name: plain(getattr(self, name)) for name in (*names, "launched", "arrived")}
+        own = {name: plain(getattr(self, name)) for name in (*names, "launched", "arrived")}
+        return own | groups_to_dict(self.by)

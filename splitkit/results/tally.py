@@ -1,11 +1,15 @@
 """Adds up replicates, in their order."""
 
 import array
+import copy
 import math
 
 import numpy as np
 
-from splitkit.parts.particles import Particles
+from splitkit.parts.event import Event
+from splitkit.parts.particles import Particles, normalise
+from splitkit.results.curve import Curve, CurveTally
+from splitkit.results.findings import GroupTally, Observation, SamplePath, Share, observations
 from splitkit.results.moments import LN10, ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome, Passage
 from splitkit.results.stage_summary import StageSummary
@@ -14,12 +18,13 @@ from splitkit.results.stage_summary import StageSummary
 class _StageTally:
     def __init__(self, first: Passage) -> None:
         self.end = first.score, first.time
-        self.reached = Moments()
+        self.reached, self.groups = Moments(), GroupTally()
         self.launched = self.arrived = 0
         self.samples: list[Particles] = []
 
     def add(self, passage: Passage) -> None:
         self.reached.add(passage.log_reached)
+        self.groups.add(passage.groups)
         self.launched += passage.launched
         self.arrived += passage.arrived
         if passage.sample is not None:
@@ -41,6 +46,10 @@ class Tally:
         self._hits: list[Particles] = []
         self._stages: list[_StageTally] = []
         self._common_stages = math.inf
+        self._groups = GroupTally()
+        self._means: list[np.ndarray] = []
+        self._curve = CurveTally()
+        self._paths: list[tuple[float, np.ndarray]] = []
 
     def __len__(self) -> int:
         return len(self.log_estimates)
@@ -61,6 +70,13 @@ class Tally:
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
         self._add_passages(outcome)
+        groups, means, curve, paths = outcome.extras
+        self._groups.add(groups)
+        if means.size:
+            self._means.append(means)
+        if curve.size:
+            self._curve.add(curve)
+        self._paths += [(outcome.log_estimate - math.log(len(paths)), path) for path in paths]
 
     def _add_passages(self, outcome: Outcome) -> None:
         for index, passage in enumerate(outcome.passages):
@@ -68,6 +84,7 @@ class Tally:
                 return
             if index == len(self._stages):
                 self._stages.append(_StageTally(passage))
+                self._stages[index].groups = copy.deepcopy(self._groups)
                 for log_estimate in self.log_estimates[:-1]:
                     self._stages[index].reached.add(log_estimate)
             if self._stages[index].end != (passage.score, passage.time):
@@ -78,6 +95,7 @@ class Tally:
             self._stages[index].add(passage)
         for stage in self._stages[len(outcome.passages) :]:
             stage.reached.add(outcome.log_estimate)
+            stage.groups.add(outcome.extras.groups)
 
     @property
     def mean(self) -> Mean:
@@ -100,6 +118,25 @@ class Tally:
     def hits(self) -> Particles | None:
         return self._pooled(self._hits)
 
+    def groups(self) -> dict[int, Share]:
+        return self._groups.shares(len(self))
+
+    def observed(self, event: Event) -> dict[str, Observation]:
+        if not self._means or self.mean.log == -math.inf:
+            return {}
+        logs, means = np.asarray(self.log_estimates), np.array(self._means)
+        return observations(logs, means, list(event.observe), event.observe_at)
+
+    def curve(self, event: Event) -> Curve | None:
+        if event.curve is None:
+            return None
+        return self._curve.curve(str(event.curve.of), event.curve.edges, len(self))
+
+    def paths(self, most: int) -> tuple[SamplePath, ...]:
+        kept = self._paths[:most]
+        weights, _ = normalise(np.array([log_weight for log_weight, _ in kept]))
+        return tuple(SamplePath(path, float(w)) for (_, path), w in zip(kept, weights, strict=True))
+
     def stages(self) -> tuple[StageSummary, ...]:
         summaries = []
         for stage in self._stages:
@@ -112,6 +149,7 @@ class Tally:
                     rel_error=mean.rel_error,
                     launched=stage.launched / len(self),
                     arrived=stage.arrived / len(self),
+                    by=stage.groups.shares(len(self)),
                     entrance=self._pooled(stage.samples),
                 )
             )

@@ -1,7 +1,7 @@
 """The two functions that run studies from Python."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from splitkit.study.runner import run_study
 from splitkit.study.sweep import run_matrix
 
 Condition = str | Callable[[State], bool]
+Quantity = str | Callable[[State], float]
 
 
 def estimate(
@@ -24,6 +25,11 @@ def estimate(
     stop: Condition | None = None,
     horizon: float | None = None,
     when: Literal["any", "end"] = "any",
+    observe: Mapping[str, Quantity] | None = None,
+    observe_at: Sequence[float] | None = None,
+    by: Quantity | None = None,
+    curve: Mapping[str, Any] | None = None,
+    paths: int | None = None,
     method: Any = None,
     importance: Any = None,
     levels: Any = None,
@@ -42,6 +48,11 @@ def estimate(
 
     `hit` and `stop` are formulas such as "x >= 40", or functions of the state. With `when="end"`,
     `hit` is tested only on the state that holds at the horizon.
+
+    `observe` names formulas whose mean, given a hit, is wanted: at the hit, and at the times
+    `observe_at`. `by` splits every estimate by an integer formula. `curve`, as in
+    {"of": "x", "low": 0, "high": 30, "bins": 60}, asks for a tail and a density, and `paths` for
+    so many sample paths to the event.
 
     The model and each part may be an instance, a registered name, "FILE:CLASS", or a dict with
     `use` and parameters. `importance` may also be a function of the state. Parts that are not

@@ -10,10 +10,12 @@ from typing import Any
 import attrs
 
 from splitkit.engine import probe
+from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, suggest, under_key
 from splitkit.parts.event import Event
+from splitkit.parts.formulas import bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import state_dtype
@@ -100,6 +102,12 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     parts = assembly.assemble(model, event, given, folder)
     with under_key("levels"):
         thresholds_of(parts["levels"])
+    for key in ("levels", "resampling"):
+        with under_key(key):
+            with_bound_formulas(parts[key], model)
+    for key, formula in event.formulas.items():
+        with under_key(key):
+            bind(formula, model)
     probe.read(Program(model, event, parts["importance"], parts["truncation"]))
     method = given.get("method", assembly.DEFAULT_METHOD)
     return Study(

@@ -22,7 +22,7 @@ from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import RunWarning, doubts
+from splitkit.results.warnings import MIN_REPLICATES, RunWarning, doubts
 from splitkit.study import assembly, choices
 from splitkit.study.options import KEYS, Settings, Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
@@ -90,7 +90,10 @@ class _Runner:
 
     def _compile(self) -> None:
         setup = self.setup
-        self.program = Program(setup.model, setup.event, setup.importance, setup.truncation)
+        tracing = bool(setup.event.observe_at or setup.event.paths)
+        self.program = Program(
+            setup.model, setup.event, setup.importance, setup.truncation, tracing
+        )
         probe.prepare(self.program, thresholds_of(setup.levels))
         # The interpreter holds Python's lock, so more threads would gain it nothing.
         self.workers = self.study.workers if self.program.compiled else 1
@@ -115,6 +118,9 @@ class _Runner:
         sets = len(thresholds_of(setup.levels)) + 1
         states = min(SAMPLE_STATES, max(SAMPLE_BYTES // (sets * program.row.itemsize), 32))
         each = min(setup.particles, SAMPLE_PER_REPLICATE, states // 32)
+        # Paths come from the first replicates, and a few more in case some have no hit.
+        spread = min(self.goal.replicates or MIN_REPLICATES, MIN_REPLICATES)
+        paths = -(-setup.event.paths // spread)
         return in_order(
             lambda number, watch: run_replicate(
                 setup,
@@ -122,6 +128,7 @@ class _Runner:
                 Streams(seed, Purpose.REPLICATE, number),
                 watch,
                 sample_size=each if number * each < states else 0,
+                paths=paths if number * paths < 2 * setup.event.paths + 4 else 0,
             ),
             self.goal.replicates,
             self.workers,
@@ -165,6 +172,10 @@ class _Runner:
             variance_time_error=variance_time * unsure if unsure else 0.0,
             stages=tally.stages(),
             hits=tally.hits(),
+            by=tally.groups(),
+            observed=tally.observed(setup.event),
+            curve=tally.curve(setup.event),
+            paths=tally.paths(setup.event.paths),
         )
 
     def _best_score(self) -> float:
@@ -188,7 +199,7 @@ class _Runner:
             )
         yield from doubts(self.tally)
         yield from self.goal.shortfall(self.tally)
-        if not self.program.compiled:
+        if self.program.obstacle:
             yield RunWarning(
                 "interpreted",
                 "The run was interpreted, which is right but slow, and on one thread: "

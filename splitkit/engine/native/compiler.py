@@ -10,20 +10,21 @@ import numba
 import numpy as np
 from numba.core import types
 
-from splitkit.engine import clock, kernel
+from splitkit.engine import clock, kernel, sweeps
 from splitkit.engine.code import Reach
-from splitkit.engine.layout import PROGRESS, Buffers, Orders
+from splitkit.engine.layout import PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
-from splitkit.engine.native import distributions, hints, pipeline, records, stream, ziggurat  # noqa: F401
+from splitkit.engine.native import distributions, hints, pipeline, ranges, records, stream, ziggurat  # noqa: F401
 from splitkit.engine.native.packing import Packed, pack
 from splitkit.engine.native.translate import Translator
 from splitkit.engine.rounds import STANDING, Race, make_rounds
+from splitkit.engine.shape import Tools
 from splitkit.errors import InputError
 
 if TYPE_CHECKING:
     from splitkit.engine.program import Program
 
-_TOOLS = kernel.Tools(
+_TOOLS = Tools(
     records.blank,
     records.assign,
     records.assign,
@@ -48,11 +49,16 @@ class Compiled:
     def __init__(self, program: "Program") -> None:
         self._program = program
         with clock.compiling():
-            self._event = Reach(program.hit, program.stop)
+            self._event = Reach(*program.tests)
             importance, reach = members_of(program.importance, ["score"])
-            model, _ = members_of(program.model, {"start", "step", *reach.names})
-            flying, _ = members_of(program.model, {"step", *reach.names, *self._event.names})
-            rule, _ = members_of(program.rule, ["born", "crossed", "stepped"])
+            hooks = [] if program.shape.batch else ["step", "start"]
+            model, started = members_of(program.model, {*hooks, *reach.names})
+            flying, flown = members_of(
+                program.model, {*hooks[:1], *reach.names, *self._event.names}
+            )
+            rule, ruled = members_of(program.rule, ["born", "crossed", "stepped"])
+            if not all(r.complete for r in (self._event, reach, started, flown, ruled)):
+                raise NotCompilable("it calls into a large package")
             self._parts = pack(model), pack(importance)
             self._flight_parts = pack(flying), self._parts[1], pack(rule)
         self._rows, self._words = _array(program.row), _array(np.uint64)
@@ -60,14 +66,17 @@ class Compiled:
         floats = _array(float)
         buffers = [self._rows, _array(np.int64), floats, self._rows, _array(program.frame)]
         buffers += [floats, floats, self._words, _array(PROGRESS)]
+        state = program.row["state"]
+        buffers += [_array(node_dtype(state)), _array(np.int64), floats]
+        buffers += [_array(program.frame), _array(state)] * 2
         self._flight_types = (
             types.NamedTuple(list(numbers), Orders),
             types.NamedTuple(buffers, Buffers),
             types.int64,
         )
         self.start = self._kernel(
-            ("start", program.shape.stratified),
-            lambda: kernel.make_start(program.shape, _TOOLS),
+            ("start", program.shape.stratified, program.shape.batch),
+            lambda: sweeps.make_start(program.shape, _TOOLS),
             self._parts,
             (self._rows, self._words),
         )[0]
@@ -82,7 +91,7 @@ class Compiled:
     def move(self) -> Callable[..., int]:
         return self._kernel(
             ("move",),
-            lambda: kernel.make_move(self._program.shape, _TOOLS),
+            lambda: sweeps.make_move(self._program.shape, _TOOLS),
             self._parts,
             (self._rows, self._words, types.float64, types.int64),
         )[0]
@@ -98,10 +107,26 @@ class Compiled:
             (*self._flight_types, race),
         )[0]
 
+    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]:
+        with clock.compiling():
+            reach = Reach(formula)
+            if not reach.complete:
+                return self._program.interpreted.evaluate(formula)
+            model = pack(members_of(self._program.model, reach.names)[0])
+        states = types.Array(numba.from_dtype(self._program.row["state"]), 1, "A", readonly=True)
+        try:
+            return self._kernel(
+                ("evaluate", reach.digest),
+                lambda: sweeps.make_evaluate(_TOOLS, Translator().compiled(formula)),
+                (model,),
+                (states, _array(float)),
+            )[0]
+        except NotCompilable:
+            return self._program.interpreted.evaluate(formula)
+
     def _make_fly(self) -> Callable[..., int]:
-        translator, program = Translator(), self._program
-        hit, stop = translator.compiled(program.hit), translator.compiled(program.stop)
-        return kernel.make_fly(program.shape, _TOOLS, hit, stop)
+        tests = map(Translator().compiled, self._program.tests)
+        return kernel.make_fly(self._program.shape, _TOOLS, *tests)
 
     def _kernel(
         self,
@@ -114,6 +139,8 @@ class Compiled:
         signature = (*(part.numba_type for part in parts), *others)
         with clock.compiling():
             if (identity, signature) not in _dispatchers:
+                state = self._program.row["state"]
+                pipeline.array_fields = {name for name in state.names or () if state[name].shape}
                 _dispatchers[identity, signature] = _compile(make, signature)
         dispatcher = _dispatchers[identity, signature]
         if isinstance(dispatcher, str):

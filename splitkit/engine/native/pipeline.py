@@ -2,16 +2,44 @@
 
 from typing import Any
 
-from numba.core import ir, types
+from numba.core import ir, ir_utils, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.compiler_machinery import AnalysisPass, FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
+from numba.core.untyped_passes import IRProcessing
 
 from splitkit.engine.code import located
 from splitkit.engine.proxies import lossy_store_message
 
 faults: list[str] = []
 """The bugs found in the last compilation. numba wraps or swallows what a pass raises."""
+
+array_fields: set[str] = set()
+"""The names of the state's arrays, for the compilation under way."""
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FillArrayFields(FunctionPass):
+    """Turns `s.v = values` into `s.v[...] = values`, which is what it means in a state."""
+
+    _name = "splitkit_fill_array_fields"
+
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for store in list(block.find_insts(ir.SetAttr)):
+                if store.attr in array_fields:
+                    loc, at = store.loc, block.body.index(store)
+                    field, whole = (block.scope.make_temp(loc) for _ in range(2))
+                    block.body[at : at + 1] = [
+                        ir.Assign(ir.Expr.getattr(store.target, store.attr, loc), field, loc),
+                        ir.Assign(ir.Global("Ellipsis", Ellipsis, loc), whole, loc),
+                        ir.SetItem(field, whole, store.value, loc),
+                    ]
+        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        return True
 
 
 def _element(numba_type: Any) -> Any:
@@ -51,6 +79,7 @@ class _FindLossyStores(AnalysisPass):
 class _Pipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_FillArrayFields, IRProcessing)
         passes.add_pass_after(_FindLossyStores, NopythonTypeInference)
         passes.finalize()
         return [passes]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from splitkit.engine.flight import Flight
-from splitkit.engine.layout import Keep, Orders
+from splitkit.engine.layout import FINISHED, Keep, Orders
 from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
 from splitkit.engine.selection import Brood, as_they_are, select
@@ -19,6 +19,7 @@ class Course:
         self.setup, self.flight, self.ledger = setup, flight, ledger
         self.rng = flight.streams.rng
         self.biased = self.capped = False
+        self._finishers = setup.event.curve is not None and setup.event.when == "end"
         self.reached = 0
         """How many thresholds the stages so far have passed."""
 
@@ -39,7 +40,11 @@ class Course:
     ) -> Orders:
         """The orders for a flight of `population`, whose levels are set if it has not flown."""
         orders = self.flight.orders(
-            end, born_at=population.born_at, keep=keep, independent=independent
+            end,
+            born_at=population.born_at,
+            keep=keep,
+            independent=independent,
+            finishers=self._finishers,
         )
         if population.selected:
             levels = np.searchsorted(self.flight.thresholds, population.rows["score"], "right")
@@ -58,11 +63,14 @@ class Course:
     ) -> Population:
         """Book a flight's outputs, whose weights are in `log_unit`, and return the arrivals."""
         rows["log_weight"] += log_unit
+        if self._finishers and (finished := rows["level"] == FINISHED).any():
+            self.ledger.findings.add_to_curve(rows.compress(finished))
+            rows = rows.compress(~finished)
         if hits:
             is_hit = rows["score"] == math.inf
             self.ledger.add_hits(rows.compress(is_hit))
             rows = rows.compress(~is_hit)
-        arrivals = Population(rows, log_unit, self.reach(end.score))
+        arrivals = Population(rows, log_unit, self.flight.program, self.reach(end.score))
         if arrivals.thresholds and self.flight.thresholds[self.reached - 1] == end.score:
             arrivals.born_at = self.reached - 1
         if len(rows):

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from splitkit.engine.layout import FINISHED, joined
 from splitkit.engine.population import Population
 from splitkit.engine.selection import chances
 from splitkit.engine.stages.course import Course
@@ -21,9 +22,10 @@ def run(course: Course, stage: DrawUntil, population: Population) -> Population:
     weights, biased = chances(population)
     course.biased |= biased
     if not weights.any():
-        return Population(population.rows[:0], 0.0)
+        return population.emptied()
     cumulative, particles = np.cumsum(weights), population.particles
-    batches, trials, successes = [], 0, 0
+    batches: list[np.ndarray] = []
+    trials = successes = 0
     while successes < stage.successes and trials < stage.cap:
         wanted = stage.successes - successes
         size = min(_batch_size(wanted, successes, trials), stage.cap - trials)
@@ -31,18 +33,20 @@ def run(course: Course, stage: DrawUntil, population: Population) -> Population:
         parents = np.minimum(parents, np.searchsorted(cumulative, cumulative[-1]))
         log_weights = particles.log_weights[parents] - particles.log_total
         log_weights -= np.log(weights[parents])
+        course.flight.hold(population.rows, *batches)
         rows, _ = course.flight.fly(
             orders, population.rows.take(parents), np.ones(size, np.int64), log_weights
         )
-        trial_of = rows["parent"]
-        firsts = np.flatnonzero(np.diff(trial_of, prepend=-1))
-        successes += len(firsts)
-        if len(firsts) >= wanted:
-            size, rows = int(trial_of[firsts[wanted - 1]]), rows[: firsts[wanted - 1]]
+        trial_of = rows["parent"][rows["level"] != FINISHED]
+        successful = trial_of[np.diff(trial_of, prepend=-1) > 0]
+        successes += len(successful)
+        if len(successful) >= wanted:
+            size = int(successful[wanted - 1])
+            rows = rows[: np.searchsorted(rows["parent"], size)]
         trials += size
         rows["parent"] = parents[rows["parent"]]
         batches.append(rows)
-    rows = np.concatenate(batches)
+    rows = joined(batches)
     hits = int(np.count_nonzero(rows["score"] == math.inf))
     return course.land(stage.end, rows, hits, particles.log_total - math.log(trials), trials)
 

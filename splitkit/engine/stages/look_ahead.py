@@ -10,11 +10,12 @@ import time
 
 import numpy as np
 
-from splitkit.engine.layout import Buffers, Keep, Orders, Status
+from splitkit.engine.layout import Buffers, Keep, Orders, Status, joined
 from splitkit.engine.population import Population, particles_of
 from splitkit.engine.rounds import STANDING, Halt, Race
 from splitkit.engine.selection import Brood
 from splitkit.engine.stages.course import Course
+from splitkit.errors import CombinationError
 from splitkit.parts.base import Trait
 from splitkit.parts.stages import LookAhead, UpTo
 
@@ -22,10 +23,17 @@ from splitkit.parts.stages import LookAhead, UpTo
 def run(course: Course, stage: LookAhead, population: Population) -> Population:
     brood = course.brood(population)
     orders = course.orders(population, UpTo(), Keep.RECORDS, independent=True)
+    if orders.finishers:
+        raise CombinationError(
+            "adaptive splitting keeps only the particles that hit, so it has no curve over all "
+            "that reach the horizon. Choose other `levels`, such as a time grid.",
+            "curve",
+        )
     if brood.size:
         keeps = Trait.KEEPS_SURVIVORS in course.setup.resampling.provides()
-        (_run_in_kernel if keeps else _run_in_numpy)(course, stage, orders, population, brood)
-    return Population(population.rows[:0], 0.0)
+        in_kernel = keeps and course.flight.flies_alone
+        (_run_in_kernel if in_kernel else _run_in_numpy)(course, stage, orders, population, brood)
+    return population.emptied()
 
 
 def _victims(stage: LookAhead, particles: int) -> int:
@@ -44,7 +52,9 @@ def _book(course: Course, records: np.ndarray, log_unit: float, level: float, co
         above = records.compress(records["score"] >= thresholds[index])
         arrivals = above.take(_heads(above))
         arrivals["log_weight"] += log_unit
-        course.ledger.add_passage(UpTo(thresholds[index]), count, particles_of(arrivals))
+        course.ledger.add_passage(
+            UpTo(thresholds[index]), count, particles_of(arrivals, course.flight.program.evaluate)
+        )
     if level < math.inf:
         course.ledger.best_score = max(course.ledger.best_score, level)
     else:
@@ -57,9 +67,10 @@ def _run_in_numpy(
     course: Course, stage: LookAhead, orders: Orders, population: Population, brood: Brood
 ) -> None:
     """For any resampling scheme. A survivor's first child keeps its future."""
-    kept, fresh = population.rows[:0], brood.copies
+    kept, fresh, program = population.rows[:0], brood.copies, course.flight.program
     while brood.size:
         parents = np.repeat(np.arange(len(fresh)), fresh)
+        course.flight.hold(kept)
         flown, _ = course.flight.fly(
             orders,
             population.rows.take(parents),
@@ -67,7 +78,7 @@ def _run_in_numpy(
             brood.log_weights[parents],
         )
         flown["parent"] += brood.size - len(parents)
-        records = _joined(kept, flown)
+        records = joined([kept, flown])
         peaks = np.full(brood.size, -math.inf)
         np.maximum.at(peaks, records["parent"], records["score"])
         victims = _victims(stage, brood.size)
@@ -81,7 +92,7 @@ def _run_in_numpy(
         heads = _heads(records)
         survivors, log_weights = records.take(heads), records["log_weight"][heads]
         survivors["log_weight"] += brood.log_unit
-        population = Population(survivors, brood.log_unit, range(reached, course.reached))
+        population = Population(survivors, brood.log_unit, program, range(reached, course.reached))
         brood = course.brood(population)
         owners = np.repeat(np.arange(len(heads)), np.diff(heads, append=len(records)))
         stays = brood.copies > 0
@@ -91,11 +102,6 @@ def _run_in_numpy(
         orders = orders._replace(born_at=-1)
 
 
-def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    # As bytes, since NumPy joins records field by field.
-    return np.concatenate([first.view(np.uint8), second.view(np.uint8)]).view(first.dtype)
-
-
 def _run_in_kernel(
     course: Course, stage: LookAhead, orders: Orders, population: Population, brood: Brood
 ) -> None:
@@ -103,7 +109,7 @@ def _run_in_kernel(
     flight, count = course.flight, brood.size
     parents = np.repeat(np.arange(len(population)), brood.copies)
     buffers = flight.buffers(
-        population.rows.take(parents), np.ones(count), brood.log_weights[parents], 4 * count
+        orders, population.rows.take(parents), np.ones(count), brood.log_weights[parents], 4 * count
     )
     first, last = np.zeros((2, count), np.int64)
     race = Race(np.zeros(count), first, last, np.arange(count), np.zeros(1, STANDING))
@@ -127,7 +133,7 @@ def _run_in_kernel(
                 return
         else:
             buffers = flight.resume(orders, buffers, status, time.perf_counter() - began)
-        if progress["outputs"] == len(buffers.outputs):
+        if progress["outputs"] == len(buffers.outputs) or progress["taken"] == len(buffers.free):
             buffers = flight.resume(orders, buffers, Status.PAUSED, 0.0)
 
 

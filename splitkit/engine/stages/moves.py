@@ -23,6 +23,6 @@ def run(course: Course, stage: Moves, population: Population) -> Population:
     rows["parent"] = kept[parents]
     if len(rows):
         course.flight.move(rows, stage.floor, stage.steps)
-    moved = Population(rows, brood.log_unit)
+    moved = Population(rows, brood.log_unit, course.flight.program)
     moved.selected = True
     return moved

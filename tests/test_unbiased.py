@@ -1,8 +1,8 @@
 """Every combination of the installed parts, with few particles, against an exact value.
 
-A bias of order 1/particles shows best with few particles. Each scheme is held to 4 standard errors,
-and so is the mean over the schemes, which is the sharper test of the levels and the rule. With about
-350 such checks, a change of random streams raises a false alarm about one time in thirty.
+A bias of order 1/particles shows best with few particles. Each scheme is held to 4 standard
+errors, and so is the mean over the schemes, which is the sharper test of the levels and the rule.
+With about 350 such checks, new random streams raise a false alarm at least one time in fifty.
 """
 
 import itertools

@@ -9,6 +9,7 @@ from splitkit_truncation._parameters import Factors, listed
 
 CLIMB_SUCCESS = math.exp(-2)
 MAX_CLIMBS = 1000
+STRIDES = 16
 
 
 def rounded(number: float) -> float:
@@ -56,7 +57,24 @@ def _climb(pilot: sk.Pilot) -> tuple[float, float]:
         particles, score = arrivals, target
         if first == -math.inf:
             first = score
+    if "log_weight" in pilot.model.state and score > -math.inf:
+        particles, score = _stride_toward_hits(pilot, particles, score, (score - first) or 1.0)
     return -particles.log_total, score - first
+
+
+def _stride_toward_hits(
+    pilot: sk.Pilot, particles: sk.Particles, score: float, stride: float
+) -> tuple[sk.Particles, float]:
+    """Under importance sampling hits can be common while most of the fall in weight lies ahead."""
+    for _ in range(STRIDES):
+        arrivals, hits = pilot.advance(particles, score + stride)
+        if arrivals.log_total > hits.log_total:
+            particles, score, stride = arrivals, score + stride, stride * 2
+        elif len(hits):
+            stride /= 4
+        else:
+            break
+    return particles, score
 
 
 def _next_score(peaks: sk.Particles, score: float) -> float | None:

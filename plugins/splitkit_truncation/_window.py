@@ -17,8 +17,8 @@ class Window(sk.TruncationRule):
     The reference is each particle's own, so the window does not undo what resampling chose.
     """
 
-    lower: float = attrs.field(default=0.5)
-    upper: float = attrs.field(default=2.0, validator=at_least(1))
+    lower: float = attrs.field(default=0.25)
+    upper: float = attrs.field(default=3.0, validator=at_least(1))
     log_lower: float = derived(lambda self: math.log(self.lower) if self.lower > 0 else -math.inf)
     log_upper: float = derived(lambda self: math.log(max(self.upper, 1)))
 

@@ -8,6 +8,7 @@ import splitkit as sk
 from splitkit_truncation._parameters import Factors, at_least, derived, listed
 from splitkit_truncation._tuning import tuned_factors
 from splitkit_truncation._window import Window
+from splitkit_truncation.none import NoTruncation
 from splitkit_truncation.weight_window_per_step import WeightWindowPerStep
 
 
@@ -38,11 +39,11 @@ class WeightWindow(Window):
             return {}
         return {sk.Trait.THRESHOLDS: "its factors give the importance of each threshold"}
 
-    def tune(self, pilot: sk.Pilot) -> Window:
-        if self.factors is None and (
-            "log_weight" in pilot.model.state or not len(pilot.thresholds)
-        ):
-            return WeightWindowPerStep(lower=self.lower, upper=self.upper).tune(pilot)
+    def tune(self, pilot: sk.Pilot) -> sk.TruncationRule:
+        weighted = "log_weight" in pilot.model.state
+        if self.factors is None and (weighted or not len(pilot.thresholds)):
+            per_step = WeightWindowPerStep(lower=self.lower, upper=self.upper).tune(pilot)
+            return per_step if weighted or per_step.slope else NoTruncation()  # it would never act
         return attrs.evolve(self, factors=tuned_factors(self.factors, pilot))
 
     def born(self, c: sk.Context, u: float) -> None:

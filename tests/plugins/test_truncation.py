@@ -248,3 +248,23 @@ def test_bad_parameters_are_refused_by_name(name, key, value):
     with pytest.raises(sk.InputError) as caught:
         tuned(name, **{key: value})
     assert caught.value.key == key
+
+
+WALK_EVENT = {"hit": "x >= 40", "stop": "x <= 0", "particles": 2000, "replicates": 60, "seed": 1}
+WALK_EXACT = (7 / 3 - 1) / ((7 / 3) ** 40 - 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "rule", "levels"),
+    [
+        ("walk", "importance-ratio", "none"),
+        ("tilted-walk", "weight-window", "none"),
+        ("tilted-walk", "weight-window", "pilot"),
+        ({"use": "tilted-walk", "sampled_up": 0.7}, "weight-window", "pilot"),
+    ],
+)
+def test_the_slope_is_tuned_with_or_without_thresholds(model, rule, levels):
+    result = sk.estimate(model, truncation=rule, levels=levels, workers=1, **WALK_EVENT)
+    assert result.parts["truncation"]["slope"] == pytest.approx(math.log(7 / 3), rel=0.1)
+    assert result.rel_error < 0.05
+    assert abs(result.estimate - WALK_EXACT) < 4 * result.std_error

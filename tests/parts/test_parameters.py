@@ -1,0 +1,53 @@
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+import pytest
+
+import splitkit as sk
+from splitkit.parts.model import record_dtype
+from splitkit.parts.parameters import build, coerced
+
+
+@attrs.frozen
+class Knobs:
+    rate: float = attrs.field(default=1.0, validator=attrs.validators.gt(0))
+    count: "int" = 1
+    flag: bool = False
+    pair: tuple[float, int] = (1.0, 1)
+    factors: float | tuple[float, ...] | None = None
+    mode: Literal["fast", 1] = "fast"
+
+
+def test_values_take_the_annotated_type():
+    knobs = coerced(Knobs(rate=2, count=1e3, pair=[1, 2.0], factors=np.arange(2)))
+    assert repr(knobs) == repr(Knobs(rate=2.0, count=1000, pair=(1.0, 2), factors=(0.0, 1.0)))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("rate", 0),
+        ("rate", True),
+        ("rate", math.nan),
+        ("count", 1.5),
+        ("flag", 1),
+        ("pair", [1]),
+        ("pair", np.array(1.0)),
+        ("factors", [1, math.nan]),
+        ("factors", "2"),
+        ("mode", True),
+        ("rte", 1),
+    ],
+)
+def test_a_bad_value_is_refused_under_its_key(key, value):
+    with pytest.raises(sk.InputError) as caught:
+        build(Knobs, {key: value})
+    assert caught.value.key == key
+
+
+@pytest.mark.parametrize("fields", [{"x": str}, {"x": 0.0}, {"x": (float, 0)}, {"a b": int}])
+def test_a_bad_state_field_is_refused(fields):
+    with pytest.raises(sk.InputError, match="field"):
+        record_dtype(fields)

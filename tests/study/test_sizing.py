@@ -1,0 +1,45 @@
+import math
+
+import numpy as np
+
+from splitkit.results.outcome import Outcome
+from splitkit.study.options import Settings
+from splitkit.study.sizing import choose_particles
+from splitkit.study.stopping import Goal
+
+
+def size(variance, steps, flights=10, **goal):
+    """For a run in which one particle has this variance of the log, and makes so many steps."""
+
+    def trials(particles, count):
+        logs = np.resize([-1, 1], count) * math.sqrt(variance / particles * (count - 1) / count)
+        for log in logs:
+            yield Outcome(
+                log_estimate=log - 20,
+                steps=steps * particles,
+                flights=flights,
+                cpu_seconds=0,
+                biased=False,
+                capped=False,
+                best_score=0,
+                ancestors=1,
+                passages=[],
+                hits=None,
+                sampled=False,
+            )
+
+    return choose_particles(trials, Goal(Settings(**goal)), True, 64)
+
+
+def test_noisy_replicates_get_particles_until_they_are_near_symmetric():
+    assert size(variance=3000, steps=1000, rel_error=0.2) == 30_000
+
+
+def test_a_long_run_has_full_flights():
+    assert size(variance=7, steps=100, rel_error=0.02) == 490  # work for 36 replicates
+    assert size(variance=7, steps=100, rel_error=0.005) == 4000
+    assert size(variance=7, steps=100, max_seconds=1000) == 4000
+
+
+def test_a_short_run_is_not_padded():
+    assert size(variance=7, steps=100, rel_error=0.1) == 200

@@ -18,6 +18,9 @@ from splitkit.study.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 
+_QUESTION = ("model", "hit", "stop", "horizon", "when")
+"""The options that change the true probability."""
+
 Axis = tuple[str, ...]
 
 
@@ -53,7 +56,7 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
         for path in sorted(picks, key=len):  # a part first, and then its parameters
             _assign(chosen, path, axes[path][picks[path]])
         words = (f"{'.'.join(path)}={names[path][i]}" for path, i in picks.items())
-        asked = (i for path, i in picks.items() if path[0] in ("model", *SECTIONS["event"]))
+        asked = (i for path, i in picks.items() if path[0] in _QUESTION)
         cells.append(Cell(", ".join(words), chosen, tuple(asked)))
     if not cells:
         raise InputError("it drops every cell.", "matrix.exclude")

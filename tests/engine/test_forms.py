@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 import pytest
-from checks import codes
 
 import splitkit as sk
 import toy_chain
+from checks import codes
 
 TOY = toy_chain.Toy()
 ADAPTIVE = {"use": "adaptive", "thresholds": toy_chain.THRESHOLDS}

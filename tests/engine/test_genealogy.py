@@ -6,10 +6,10 @@ import json
 
 import numpy as np
 import pytest
-from checks import assert_near, codes
 
 import splitkit as sk
 import toy_chain
+from checks import assert_near, codes
 from splitkit.engine import trail
 
 TIMES = (0, 3, 7, toy_chain.HORIZON)

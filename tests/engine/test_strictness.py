@@ -4,10 +4,10 @@ import math
 
 import attrs
 import pytest
-from checks import MONTE_CARLO, assert_near
 from scipy import stats
 
 import splitkit as sk
+from checks import MONTE_CARLO, assert_near
 
 
 @attrs.frozen

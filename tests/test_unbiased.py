@@ -19,7 +19,7 @@ from splitkit.registry import installed
 
 TOY = toy_chain.Toy()
 EXACT = toy_chain.exact(TOY)
-REPLICATES = 300
+ROOTS = 1600  # particles × replicates, so that each scheme is tested about as sharply
 
 LEVELS = {
     "none": "none",
@@ -74,7 +74,7 @@ def test_every_valid_combination_is_unbiased(levels, rule):
             "resampling": scheme,
             "truncation": harshened(levels, rule),
             "particles": particles,
-            "replicates": REPLICATES,
+            "replicates": ROOTS // particles,
             "seed": zlib.crc32(f"{levels} {scheme} {rule}".encode()),
         }
         if not is_valid(levels, scheme, rule):

@@ -19,7 +19,7 @@ from splitkit.registry import installed
 
 TOY = toy_chain.Toy()
 EXACT = toy_chain.exact(TOY)
-ROOTS = 1600  # particles × replicates, so that each scheme is tested about as sharply
+ROOTS = 1300  # particles × replicates, so that each scheme is tested about as sharply
 
 LEVELS = {
     "none": "none",

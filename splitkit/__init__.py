@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from splitkit.results.result import Result as Result
     from splitkit.study.api import compare as compare
     from splitkit.study.api import estimate as estimate
+    from splitkit.study.api import load as load
 
 _MODULES = {
     "errors": ["CombinationError", "InputError", "RunError"],
@@ -53,7 +54,7 @@ _MODULES = {
     "parts.truncation": ["Context", "TruncationRule"],
     "results.comparison": ["Comparison"],
     "results.result": ["Result"],
-    "study.api": ["compare", "estimate"],
+    "study.api": ["compare", "estimate", "load"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

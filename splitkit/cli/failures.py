@@ -1,22 +1,13 @@
 """Errors as the command line shows them."""
 
-import concurrent.futures
-import itertools
-import os
 import sys
 import traceback
 
-import numpy as np
-
-import splitkit
 from splitkit.cli.main import BAD_INPUT, FAILED
 from splitkit.errors import InputError, RunError
 from splitkit.registry import installed
 from splitkit.study.config import place_of
-
-_MACHINERY = tuple(
-    os.path.dirname(str(module.__file__)) + os.sep for module in (splitkit, concurrent.futures, np)
-)
+from splitkit.study.tracebacks import users_frames
 
 
 def report_plugin_problems() -> None:
@@ -35,11 +26,7 @@ def report(error: Exception, source: str) -> int:
 
 
 def _trace(error: Exception) -> str:
-    """The frames of splitkit's last call into other code, or all if the fault is its own."""
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs: list[traceback.FrameSummary] = []
-    for ours, run in itertools.groupby(frames, lambda f: f.filename.startswith(_MACHINERY)):
-        if not ours:
-            theirs = list(run)
-    lines = "".join(traceback.format_list(theirs or frames))
+    notes = getattr(error, "__notes__", [])
+    from_worker = [note for note in notes if note.startswith('  File "')]
+    lines = "\n".join(from_worker) or "".join(traceback.format_list(users_frames(error)))
     return f"the run failed with {type(error).__name__}: {error}\n{lines.rstrip()}"

@@ -27,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("config", type=Path, help="a TOML file; any Python file that it names is run")
     run.add_argument("--json", action="store_true", help="print the results as one JSON object")
     run.add_argument("--csv", type=Path, metavar="FILE", help="also write the results to FILE")
+    run.add_argument("--out", type=Path, metavar="DIR", help="store the study in DIR, or resume it")
     run.add_argument("--dry-run", action="store_true", help="only list what would run")
 
     listing = command("list", "list the installed models, parts and methods")

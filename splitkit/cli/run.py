@@ -11,7 +11,9 @@ from pathlib import Path
 from splitkit.cli import failures
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError
+from splitkit.results.comparison import Comparison
 from splitkit.study.config import read_config
+from splitkit.study.interrupts import Interrupted
 from splitkit.study.sweep import run_matrix
 
 
@@ -24,15 +26,21 @@ def execute(options: argparse.Namespace) -> int:
             if options.csv:
                 _check_csv(options.csv, path, options.dry_run)
             comparison = run_matrix(
-                config.options, config.matrix, path.parent, dry_run=options.dry_run, progress=True
+                config.options,
+                config.matrix,
+                path.parent,
+                dry_run=options.dry_run,
+                progress=True,
+                out=options.out,
             )
+    except Interrupted as interruption:
+        if interruption.comparison and interruption.comparison.results:
+            _show(interruption.comparison, options, bool(config.matrix))
+        raise
     except Exception as error:
         return failures.report(error, str(path))
 
-    if options.json:
-        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
-    else:
-        print(comparison if config.matrix or options.dry_run else comparison.results[0])
+    _show(comparison, options, bool(config.matrix))
     errors = [(cell.label, cell.error) for cell in comparison.skipped if cell.error]
     statuses = [failures.report(error, f"{path} ({label})") for label, error in errors]
     if options.csv:
@@ -47,6 +55,13 @@ def execute(options: argparse.Namespace) -> int:
         print(f"{path}: [matrix]: no cell has parts that fit together.", file=sys.stderr)
         return BAD_INPUT
     return DONE
+
+
+def _show(comparison: Comparison, options: argparse.Namespace, is_matrix: bool) -> None:
+    if options.json:
+        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
+    else:
+        print(comparison if is_matrix or options.dry_run else comparison.results[0])
 
 
 def _check_csv(target: Path, config: Path, dry_run: bool) -> None:

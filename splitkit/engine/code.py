@@ -93,10 +93,18 @@ def attributes_of(namespace: object, names: tuple[str, ...]) -> dict[str, Any]:
     return found
 
 
+def _members_of_class(cls: type, names: tuple[str, ...]) -> tuple[str, ...]:
+    """`names`, and the methods of a class that is not installed, which any code may call."""
+    members = attributes_of(cls, tuple(dir(cls))).items()
+    methods = (name for name, member in members if is_helper(member) and not is_installed(member))
+    return tuple(sorted({*names, *methods}))
+
+
 class Reach:
     """All that some functions can reach. Equal digests mean equal compiled code."""
 
-    def __init__(self, *roots: object) -> None:
+    def __init__(self, *roots: object, whole_classes: bool = False) -> None:
+        self._whole_classes = whole_classes
         self.functions: list[Callable[..., Any]] = []
         self.names: set[str] = set()
         self._installed = self._namespaces = 0
@@ -153,9 +161,14 @@ class Reach:
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
         elif is_namespace(value):
             self._namespaces += 1
+            if self._whole_classes and not isinstance(value, types.ModuleType):
+                names = _members_of_class(value if isinstance(value, type) else type(value), names)
             members = [attributes_of(value, names)] if self.complete else []
+            if self._whole_classes and is_helper(maker := getattr(value, "__init__", None)):
+                members.append(maker)
         else:
-            members = [getattr(value, name, None) for name in ("__module__", "__name__", "_fields")]
+            members = [getattr(value, name, None) for name in ("__name__", "_fields")]
+            members.append(getattr(value, "__module__", None) if is_library(value) else None)
         self._note(type(value).__name__, len(members))
         for member in members:
             self.add(member, names)

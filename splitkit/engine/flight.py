@@ -5,16 +5,17 @@ import math
 import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine import lockstep, proxies
+from splitkit.engine import lockstep
+from splitkit.engine.faults import error_for
 from splitkit.engine.layout import PROGRESS, Buffers, Keep, Orders, Status, doubled, node_dtype
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams
 from splitkit.engine.trail import NOWHERE, Trail
-from splitkit.errors import InputError, RunError
+from splitkit.errors import RunError
 from splitkit.parts.stages import UpTo
 
 MAX_STEPS = 10**9
@@ -28,6 +29,12 @@ NO_BUDGET = 2**60
 """For a batch, which returns after each step."""
 
 
+class Limits(NamedTuple):
+    thresholds: Sequence[float] = ()
+    max_steps: int | None = None
+    max_population: int = 10**7
+
+
 class Flight:
     """Flies the particles of one replicate or pilot. `watch` is called often, and may raise."""
 
@@ -36,20 +43,21 @@ class Flight:
         program: Program,
         streams: Streams,
         watch: Callable[[], None],
-        *,
-        thresholds: Sequence[float] = (),
-        max_steps: int | None = None,
-        max_population: int = 10**7,
+        limits: Limits,
         trail: Trail | None = None,
     ) -> None:
         self.program, self.streams, self.watch = program, streams, watch
-        self.thresholds, self.trail = thresholds, trail
+        self.limits, self.trail, self.batch_rng = limits, trail, streams.rng
+        self.thresholds = thresholds = limits.thresholds
         self.steps = self.flights = 0
+        self.other_seconds = 0.0
+        """The work that the calling thread's clock does not see."""
         self.biased = False
-        event = program.event
-        self._open_ended = event.stop is None and event.horizon is None
-        self._max_steps = max_steps or (MAX_STEPS_WITHOUT_END if self._open_ended else MAX_STEPS)
-        self._max_population = max_population
+        event, usual_steps = (
+            program.event,
+            MAX_STEPS_WITHOUT_END if program.open_ended else MAX_STEPS,
+        )
+        self._max_steps = limits.max_steps or usual_steps
         self._horizon = math.inf if event.horizon is None else float(event.horizon)
         self._edges = np.array([-math.inf, *thresholds, math.inf])
         self._scratch_size = program.rule.scratch_size(len(thresholds))
@@ -75,7 +83,7 @@ class Flight:
         rows["trail"] = NOWHERE
         if self.program.shape.batch:
             shape = self.program.shape
-            lockstep.start(self.program.model, rows, shape.stratified, self.streams.rng)
+            lockstep.start(self.program.model, rows, shape.stratified, self.batch_rng)
         self._in_pieces("start", rows, 1)
         if self.program.shape.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
@@ -175,16 +183,11 @@ class Flight:
     def resume(self, orders: Orders, buffers: Buffers, status: int, seconds: float) -> Buffers:
         """Buffers with room to go on after a kernel has paused, or the error for its fault."""
         if status != Status.PAUSED:
-            self._refuse(Status(status), buffers.stack[0]["state"])
+            state = buffers.stack[0]["state"]
+            raise error_for(Status(status), state, self.program, self._max_steps)
         progress = buffers.progress[0]
         held = progress["parked"] + progress["outputs"] * (orders.keep == Keep.ARRIVALS)
-        splits, limit = progress["splits"], self._max_population
-        if held > limit or progress["depth"] > MAX_DEPTH or splits > 100 * limit:
-            raise RunError(
-                f"the population ran away within one stage: the truncation rule made {splits:,} "
-                f"copies, and {held:,} arrived (the cap is {limit:,}). Lower the rule's factors, "
-                "or leave them to the pilot."
-            )
+        self.check_population(held, progress["splits"], progress["depth"])
         if self.trail and progress["taken"] == len(buffers.free):
             buffers = self._pruned(self.trail, buffers)
         if self.program.shape.batch and progress["parked"] == len(buffers.parked):
@@ -195,10 +198,21 @@ class Flight:
             buffers = buffers._replace(outputs=doubled(buffers.outputs))
         elif seconds < SECONDS_BETWEEN_PAUSES / 2:
             self.program.budget = min(self.program.budget * 2, 10**8)
+        elif 4 * SECONDS_BETWEEN_PAUSES < seconds < math.inf:
+            self.program.budget = max(self.program.budget // 4, 1)
         if progress["depth"] == len(buffers.stack):
             self._stack = doubled(buffers.stack)
             buffers = buffers._replace(stack=self._stack)
         return buffers
+
+    def check_population(self, held: int, splits: int, depth: int = 0) -> None:
+        limit = self.limits.max_population
+        if held > limit or depth > MAX_DEPTH or splits > 100 * limit:
+            raise RunError(
+                f"the population ran away within one stage: the truncation rule made {splits:,} "
+                f"copies, and {held:,} arrived (the cap is {limit:,}). Lower the rule's factors, "
+                "or leave them to the pilot."
+            )
 
     def replay(self, orders: Orders, buffers: Buffers) -> None:
         """After compiled code has raised, raise the same from the user's own line."""
@@ -223,7 +237,7 @@ class Flight:
             buffers = self._finish(orders, buffers, NO_BUDGET)
             if not (count := progress["parked"]):
                 return buffers
-            lockstep.step(self.program.model, buffers.to_step[:count], self.streams.rng)
+            lockstep.step(self.program.model, buffers.to_step[:count], self.batch_rng)
             progress["waiting"], progress["resumed"], progress["parked"] = count, 0, 0
             buffers = buffers._replace(
                 waiting=buffers.parked,
@@ -234,7 +248,7 @@ class Flight:
 
     def _move_batch(self, rows: np.ndarray, floor: float) -> int:
         moved = rows.copy()
-        lockstep.step(self.program.model, moved["state"], self.streams.rng)
+        lockstep.step(self.program.model, moved["state"], self.batch_rng)
         self._in_pieces("start", moved, 1)
         accepted = moved["score"] >= floor
         rows[accepted] = moved[accepted]
@@ -294,30 +308,4 @@ class Flight:
 
     def _refuse_any(self, faulty: np.ndarray, rows: np.ndarray, status: Status) -> None:
         if faulty.any():
-            self._refuse(status, rows[faulty.argmax()]["state"])
-
-    def _refuse(self, status: Status, state: np.void) -> NoReturn:
-        where = f"in the state ({proxies.view(state)!r})"
-        if status == Status.ENDLESS and self._open_ended:
-            raise InputError(
-                f"the event has neither `stop` nor `horizon`, and a particle made "
-                f"{self._max_steps:,} steps without a hit. Say when to give up, as in "
-                'stop = "x <= 0" or horizon = 100.',
-                "stop",
-            )
-        raise RunError(
-            {
-                Status.BAD_SCORE: f"the score is NaN {where}. Check the model's step and the "
-                "importance function.",
-                Status.BAD_STATE: f"a field that the event reads is NaN {where}. Check the "
-                "model's step. For a value that is not known yet, use inf or -inf.",
-                Status.BAD_TIME: f"the time `t` is NaN {where}. Check the model's step.",
-                Status.BAD_WEIGHT: f"`log_weight` is NaN or +inf {where}. Check the model's "
-                "likelihood ratio.",
-                Status.BAD_ANSWER: f"the truncation rule {type(self.program.rule).__name__} gave "
-                f"an impossible answer {where}. Copies must be 0 or more, and their expectation "
-                "finite, and above 0 if there are any.",
-                Status.ENDLESS: f"a particle made {self._max_steps:,} steps without a hit or a "
-                f"stop, and is {where}. Check `stop`, give a `horizon`, or raise `max_steps`.",
-            }[status]
-        )
+            raise error_for(status, rows[faulty.argmax()]["state"], self.program, self._max_steps)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine import probe
-from splitkit.engine.flight import Flight
+from splitkit.engine.blocks import Spread, flight_for
+from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.layout import Keep, joined
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import start_population
@@ -23,7 +24,7 @@ from splitkit.parts.particles import Particles
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import TruncationRule
 
-TRIALS, INTERPRETED_TRIALS = 1000, 200
+TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
 MAX_EFFORT = 256
@@ -48,7 +49,14 @@ class _Sample(Particles):
 class EnginePilot:
     """See `splitkit.Pilot`. The study updates `setup` and `tuned` as the parts are tuned."""
 
-    def __init__(self, setup: Setup, seed: int, watch: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        seed: int,
+        watch: Callable[[], None],
+        spread: Callable[[Program], Spread | None] = lambda program: None,
+    ) -> None:
+        self._spread = spread
         self.setup = setup
         self.tuned: set[str] = set()
         self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), watch
@@ -69,13 +77,18 @@ class EnginePilot:
     def steps(self) -> int:
         return self._flight.steps if "_flight" in vars(self) else 0
 
+    @property
+    def other_seconds(self) -> float:
+        return self._flight.other_seconds if "_flight" in vars(self) else 0.0
+
     def start(self) -> Particles:
         if "importance" in self.tuned:
             return self._starts
         program = Program(self.model, self.event, Unscored(), TruncationRule())
         probe.try_out(program)
-        flight = Flight(program, self._streams, self._watch)
-        return _Sample(start_population(flight, INTERPRETED_TRIALS).rows, flight)
+        flight = Flight(program, self._streams, self._watch, Limits())
+        count = FEW_STARTS if program.shape.black_box else INTERPRETED_TRIALS
+        return _Sample(start_population(flight, count).rows, flight)
 
     def peaks(self, particles: Particles, effort: int = 1) -> Particles:
         trials = self._trials(particles, self._size * effort)
@@ -129,7 +142,8 @@ class EnginePilot:
             raise RunError("an importance function can call only `start` on the pilot.")
         program = Program(self.model, self.event, self.setup.importance, TruncationRule())
         probe.prepare(program)
-        return Flight(program, self._streams, self._watch, max_steps=self.setup.max_steps)
+        limits = Limits(max_steps=self.setup.max_steps)
+        return flight_for(program, self._streams, self._watch, limits, None, self._spread(program))
 
     @property
     def _size(self) -> int:

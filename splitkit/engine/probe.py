@@ -11,7 +11,7 @@ import numpy as np
 
 from splitkit.engine import black_box, proxies
 from splitkit.engine.code import Reach, is_helper, is_installed
-from splitkit.engine.flight import Flight
+from splitkit.engine.flight import SECONDS_BETWEEN_PAUSES, Flight, Limits
 from splitkit.engine.inspection import check_attributes, check_names
 from splitkit.engine.kernel import TIME_TOLERANCE
 from splitkit.engine.layout import numbers_of
@@ -92,6 +92,9 @@ def prepare(program: Program, thresholds: Sequence[float] = ()) -> None:
     """Try the program out, compile it, and compare its compiled steps with Python's."""
     states = try_out(program)
     program.compile()
+    if not program.compiled:
+        pause = SECONDS_BETWEEN_PAUSES / max(program.step_seconds, 1e-9)
+        program.budget = int(min(max(pause, 1), program.budget))
     agreements = (_agree(program, thresholds, row, n) for n, row in enumerate(states))
     if program.compiled and not program.shape.batch and not all(agreements):
         program.interpret(
@@ -154,9 +157,12 @@ def _twice(program: Program, hook: str, row: np.ndarray, words: np.ndarray) -> A
         else proxies.view(rows[0]["state"])
         for rows, rng in zip(results, rngs, strict=True)
     ]
+    seconds = []
     for rows, s, rng in zip(results, states, rngs, strict=True):
+        began = time.perf_counter()
         stratum = rows["parent"].astype(int) if shape.batch else int(row["parent"][0])
         returned = getattr(model, hook)(s, rng, *[stratum] * (shape.stratified and hook == "start"))
+        seconds.append(time.perf_counter() - began)
         if returned is not None and returned is not s:
             raise InputError(
                 f"`{hook}` returned {returned!r}, which would be lost. Change the state in place, "
@@ -171,6 +177,7 @@ def _twice(program: Program, hook: str, row: np.ndarray, words: np.ndarray) -> A
         raise InputError(
             f"`{hook}` gave two results from one state and one random stream. {cure}", "model"
         )
+    program.step_seconds, program.specimen = max(program.step_seconds, min(seconds)), row
     close_stream(rngs[0], words)
     row["state"] = results[0, 0]["state"]
     return proxies.view(row[0]["state"])
@@ -183,7 +190,7 @@ def _agree(program: Program, thresholds: Sequence[float], row: np.ndarray, numbe
     for kernels in (program.interpreted, program.kernels):
         streams = Streams(0, Purpose.PROBE, number + 1)
         trail = Trail(row.dtype["state"], (), False) if program.shape.tracing else None
-        flight = Flight(program, streams, lambda: None, thresholds=thresholds, trail=trail)
+        flight = Flight(program, streams, lambda: None, Limits(thresholds), trail)
         orders = flight.orders(UpTo())
         buffers = flight.buffers(orders, row, np.ones(1), np.zeros(1), 1)
         kernels.fly(orders, buffers, 1)

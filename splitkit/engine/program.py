@@ -64,7 +64,9 @@ class Program:
         rule: TruncationRule,
         tracing: bool = False,
     ) -> None:
+        self.ingredients = model, event, importance, rule, tracing
         self.event = event
+        self.open_ended = event.stop is None and event.horizon is None
         with under_key("model"):
             state, self.strata = state_dtype(model), strata_of(model)
             self.model = with_bound_formulas(model, model)
@@ -95,6 +97,11 @@ class Program:
         self.kernels: Kernels = self.interpreted
         self.obstacle = ""
         """Why the program could not be compiled."""
+        self.in_blocks = False
+        """Whether its steps run in Python, and so its flights in blocks."""
+        self.step_seconds = 0.0
+        self.specimen: np.ndarray | None = None
+        """A row from the trial in the interpreter, where `step_seconds` was measured."""
         self.budget = 1000
         """Steps between pauses. Flights adjust it to the model's speed; no result depends on it."""
 
@@ -118,6 +125,7 @@ class Program:
         return values
 
     def compile(self) -> None:
+        self.in_blocks = self.shape.black_box or self.shape.batch
         if self.shape.black_box:
             return
         with clock.compiling():
@@ -126,6 +134,7 @@ class Program:
             self.kernels = Compiled(self)
         except NotCompilable as error:
             self.interpret(str(error))
+            self.in_blocks = True
 
     def interpret(self, obstacle: str) -> None:
         self.kernels, self.obstacle = self.interpreted, obstacle

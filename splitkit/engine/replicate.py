@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine import clock
+from splitkit.engine.blocks import Spread, flight_for
 from splitkit.engine.findings import Findings
-from splitkit.engine.flight import Flight
+from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
 from splitkit.engine.program import Program
@@ -55,21 +56,15 @@ def run_replicate(
     watch: Callable[[], None],
     sample_size: int = 0,
     paths: int = 0,
+    spread: Spread | None = None,
 ) -> Outcome:
     """`sample_size` states of each stage are kept, and `paths` paths to the event."""
     began = clock.cpu_seconds()
     trail = None
     if program.shape.tracing:
         trail = Trail(program.row["state"], setup.event.observe_at, every_step=paths > 0)
-    flight = Flight(
-        program,
-        streams,
-        watch,
-        thresholds=thresholds_of(setup.levels),
-        max_steps=setup.max_steps,
-        max_population=10 * setup.population_cap,
-        trail=trail,
-    )
+    limits = Limits(thresholds_of(setup.levels), setup.max_steps, 10 * setup.population_cap)
+    flight = flight_for(program, streams, watch, limits, trail, spread)
     ledger = Ledger(Findings(flight, paths), sample_size, streams)
     course = Course(setup, flight, ledger)
     population = start_population(flight, setup.particles)
@@ -94,7 +89,7 @@ def run_replicate(
         log_estimate=ledger.log_estimate,
         steps=flight.steps,
         flights=flight.flights,
-        cpu_seconds=clock.cpu_seconds() - began,
+        cpu_seconds=clock.cpu_seconds() - began + flight.other_seconds,
         biased=course.biased or flight.biased,
         capped=course.capped,
         best_score=ledger.best_score,

@@ -2,10 +2,12 @@
 
 import collections.abc
 import numbers
+import os
 import sys
 import types
 import typing
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
@@ -108,6 +110,10 @@ def coerce(value: Any, annotation: Any) -> Any:
         return _coerce_table(value, arguments[1])
     if attrs.has(annotation) and isinstance(value, Mapping) and "use" not in value:
         return build(annotation, value)
+    if annotation is Path:
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(f"expected the name of a file, not {value!r}.")
+        return value if isinstance(value, Path) else Path(value)
     if annotation is np.ndarray:
         return np.asarray(value)
     if annotation in _WANTED:

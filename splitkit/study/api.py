@@ -1,5 +1,7 @@
-"""The two functions that run studies from Python."""
+"""The functions that run and load studies from Python."""
 
+import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,8 +12,8 @@ from splitkit.parts.model import State
 from splitkit.registry import installed
 from splitkit.results.comparison import Comparison
 from splitkit.results.result import Result
-from splitkit.study.options import make_study
-from splitkit.study.runner import run_study
+from splitkit.study.archive import load_answer
+from splitkit.study.interrupts import Interrupted
 from splitkit.study.sweep import run_matrix
 
 Condition = str | Callable[[State], bool]
@@ -42,6 +44,8 @@ def estimate(
     max_steps: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Result:
     """The probability that `hit` holds before `stop` does, and no later than `horizon`.
@@ -61,10 +65,13 @@ def estimate(
     The run ends at `rel_error` (standard error over estimate) or after `replicates`, and
     `max_seconds` caps either. With none of the three, it aims at 2% for up to a minute. One `seed`
     gives one answer for any number of `workers`. `progress` shows a bar, on a terminal only.
+
+    `executor` is "threads", "processes", "dask", a Dask scheduler's address or client, or any
+    `concurrent.futures.Executor`. `out` is a folder to store the run in; running again resumes it.
     """
-    options = {name: value for name, value in locals().items() if name != "progress"}
+    options = {name: value for name, value in locals().items() if name not in ("progress", "out")}
     _warn_of_plugins()
-    return run_study(make_study(options, Path.cwd()), progress)
+    return _run(options, {}, False, progress, out).results[0]
 
 
 def compare(
@@ -72,6 +79,7 @@ def compare(
     *,
     matrix: Mapping[str, Any],
     dry_run: bool = False,
+    out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **options: Any,
 ) -> Comparison:
@@ -85,7 +93,24 @@ def compare(
         raise InputError('expected a dict such as {"truncation": ["none", "restart"]}.', "matrix")
     options["model"] = model
     _warn_of_plugins()
-    return run_matrix(options, matrix, Path.cwd(), dry_run=dry_run, progress=progress)
+    return _run(options, matrix, dry_run, progress, out)
+
+
+def load(folder: str | os.PathLike[str]) -> Result | Comparison:
+    """What `estimate` or `compare` stored in `folder`. It needs no model, and runs no code."""
+    return load_answer(Path(folder).expanduser())
+
+
+def _run(
+    options: dict[str, Any], matrix: Mapping[str, Any], dry_run: bool, progress: bool, out: Any
+) -> Comparison:
+    out = None if out is None else Path(out).expanduser()
+    try:
+        return run_matrix(options, matrix, Path.cwd(), dry_run=dry_run, progress=progress, out=out)
+    except Interrupted as interruption:
+        if (found := interruption.comparison) and found.results:
+            print(found if matrix else found.results[0], file=sys.stderr)
+        raise KeyboardInterrupt from None
 
 
 def _warn_of_plugins() -> None:

@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+import typing
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from splitkit.errors import InputError, under_key
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, Kind
-from splitkit.parts.parameters import build, coerced, values_of
+from splitkit.parts.parameters import build, coerced, parameters, values_of
 from splitkit.registry import installed
-from splitkit.study.loading import load_class
+from splitkit.study.loading import load_class, path_in
 
 FORMULA = "formula"
 """The importance function that a plain function of the state stands for."""
@@ -47,7 +48,22 @@ def make(kind: Kind, choice: object, folder: Path) -> Any:
         table = as_table(kind, choice)
         if "use" not in table:
             raise InputError(f'this is missing. Name the {kind.noun}, as in use = "...".', "use")
-        return build(find(kind, table.pop("use"), folder), table)
+        cls = find(kind, table.pop("use"), folder)
+        for key, field in parameters(cls).items():
+            if isinstance(table.get(key), str):
+                with under_key(key):
+                    table[key] = _from_text(table[key], field.type, folder)
+        return build(cls, table)
+
+
+def _from_text(text: str, annotation: Any, folder: Path) -> Any:
+    """A `Path` is relative to the config, and a `Callable` is named as FILE:FUNCTION."""
+    kinds = [typing.get_origin(a) or a for a in (annotation, *typing.get_args(annotation))]
+    if Callable in kinds[:2]:
+        if ":" not in text:
+            raise InputError(f'name a file and a function in it, as in "model.py:{text}".')
+        return load_class(text, folder)
+    return path_in(folder, text).absolute() if Path in kinds[:2] else text
 
 
 def as_table(kind: Kind, choice: object) -> dict[str, Any]:
@@ -89,4 +105,4 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(member) for key, member in value.items()}
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    return str(value) if isinstance(value, Formula) else repr(value)
+    return str(value) if isinstance(value, Formula | Path) else repr(value)

@@ -70,6 +70,8 @@ def place_of(key: str) -> str:
     head, _, rest = key.partition(".")
     if head in ("model", "matrix"):
         return f"[{head}] {rest}".rstrip()
+    if head == "out":
+        return "--out"
     if head == "method":
         return "[method] use"
     return next((f"[{name}] {key}" for name, keys in SECTIONS.items() if head in keys), key)

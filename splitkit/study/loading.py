@@ -12,16 +12,24 @@ from typing import Any
 from splitkit.engine.code import located
 from splitkit.errors import InputError, suggest
 
+MODULE_PREFIX = "splitkit_file_"
+
 
 def load_class(reference: str, folder: Path) -> Any:
     file, _, name = reference.rpartition(":")
-    module = load_file(folder / Path(file).expanduser())
+    module = load_file(path_in(folder, file))
     if not hasattr(module, name):
         own = [
             k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
         ]
         raise InputError(f'{file} defines no "{name}". {suggest(name, own)}')
     return getattr(module, name)
+
+
+def path_in(folder: Path, name: str) -> Path:
+    """A path as a config gives it: relative to its folder, and perhaps written on Windows."""
+    path = folder / Path(name).expanduser()
+    return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def load_file(path: Path) -> types.ModuleType:
@@ -31,7 +39,7 @@ def load_file(path: Path) -> types.ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    name = f"splitkit_file_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    name = f"{MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
     module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None))

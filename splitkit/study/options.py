@@ -25,6 +25,7 @@ from splitkit.study import assembly, choices
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024
+EXECUTORS = ("threads", "processes", "dask")
 
 
 def _within(low: float, high: float = math.inf) -> Any:
@@ -36,9 +37,19 @@ def _within(low: float, high: float = math.inf) -> Any:
     return attrs.field(default=None, validator=check)
 
 
+def check_executor(choice: object) -> None:
+    is_address = isinstance(choice, str) and choice.startswith(("tcp://", "tls://"))
+    if not (choice is None or choice in EXECUTORS or is_address or hasattr(choice, "submit")):
+        raise InputError(
+            f"{choice!r} is no executor. {suggest(str(choice), EXECUTORS)} A Dask scheduler's "
+            "address begins with tcp:// or tls://.",
+            "executor",
+        )
+
+
 @attrs.frozen(kw_only=True)
 class Settings:
-    """The numbers of a study. None leaves a choice to splitkit."""
+    """How much to run, and where. None leaves a choice to splitkit."""
 
     particles: int | None = _within(1, 2**31 - 1)
     rel_error: float | None = _within(1e-9, 1)
@@ -47,8 +58,10 @@ class Settings:
     max_steps: int | None = _within(1, 10**18)
     seed: int | None = _within(0)
     workers: int | None = _within(1, MAX_WORKERS)
+    executor: Any = None
 
     def __attrs_post_init__(self) -> None:
+        check_executor(self.executor)
         if self.rel_error is not None and self.replicates is not None:
             raise InputError(
                 "give `rel_error` or `replicates`, not both. `max_seconds` caps either.",

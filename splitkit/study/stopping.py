@@ -48,7 +48,7 @@ class Goal:
         if self.seconds_left < 0:
             raise Halted
 
-    def is_met(self, tally: Tally, particles: int, compiled: bool) -> bool:
+    def is_met(self, tally: Tally, particles: int, compiled: bool, by_clock: bool = True) -> bool:
         if self.replicates:
             return len(tally) >= self.replicates
         if len(tally) < MIN_REPLICATES or self.rel_error is None:
@@ -59,7 +59,7 @@ class Goal:
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
         ):
             return True
-        return mean.rel_error <= self.rel_error or self.seconds > self._patience
+        return mean.rel_error <= self.rel_error or (by_clock and self.seconds > self._patience)
 
     def share_done(self, tally: Tally) -> float:
         by_goal = 0.0

@@ -6,9 +6,13 @@ from typing import Any
 
 from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
+from splitkit.results.result import Result
+from splitkit.study.archive import Archive
+from splitkit.study.interrupts import Interrupted
 from splitkit.study.matrix import Cell, axis_names, expand
 from splitkit.study.options import Study, draw_seed, make_study
 from splitkit.study.runner import run_study
+from splitkit.study.store import StoreError, writing
 
 
 def run_matrix(
@@ -18,25 +22,58 @@ def run_matrix(
     *,
     dry_run: bool = False,
     progress: bool = False,
+    out: Path | None = None,
 ) -> Comparison:
     """Bad input in any cell raises before any runs. A cell that fails later loses only itself."""
-    if options.get("seed") is None:
-        options = {**options, "seed": draw_seed()}
-    studies, skipped = _plan(options, matrix, folder)
+    seed = draw_seed() if options.get("seed") is None else options["seed"]
+    studies, skipped = _plan({**options, "seed": seed}, matrix, folder)
     if dry_run:
+        if out is not None:
+            raise InputError("a dry run has nothing to store.", "out")
         return Comparison(
             planned=tuple(study.label for _, study in studies), skipped=tuple(skipped)
         )
-    results, questions = [], []
-    for cell, study in studies:
+    if out is None:
+        return _run(studies, skipped, bool(matrix), progress, None)
+    with writing(out) as store:
+        archive = Archive(store)
+        if options.get("seed") is None and archive.seed is not None:
+            studies, skipped = _plan({**options, "seed": archive.seed}, matrix, folder)
+        archive.admit([study for _, study in studies], int(seed))
+        return _run(studies, skipped, bool(matrix), progress, archive)
+
+
+def _run(
+    studies: list[tuple[Cell, Study]],
+    skipped: list[Skipped],
+    is_matrix: bool,
+    progress: bool,
+    archive: Archive | None,
+) -> Comparison:
+    results, questions, interrupted = [], [], False
+    for index, (cell, study) in enumerate(studies):
+        result: Result | None
         try:
-            results.append(run_study(study, progress))
-            questions.append(cell.question)
+            result = run_study(study, progress, archive.shelf(index) if archive else None)
+        except KeyboardInterrupt as interruption:
+            result, interrupted = getattr(interruption, "result", None), True
         except Exception as error:
-            if not matrix:
+            if not is_matrix or isinstance(error, StoreError) or getattr(error, "key", "") == "out":
                 raise
             skipped.append(_without_result(cell, error))
-    return compared(results, questions, skipped)
+            continue
+        if result is not None:
+            results.append(result)
+            questions.append(cell.question)
+        if interrupted:
+            break
+    comparison = compared(results, questions, skipped)
+    # An interrupted matrix would replace a whole answer by a part of one.
+    if archive and results and not (interrupted and is_matrix):
+        archive.save(comparison, is_matrix)
+    if interrupted:
+        raise Interrupted(comparison=comparison)
+    return comparison
 
 
 def _without_result(cell: Cell, error: Exception) -> Skipped:

@@ -1,0 +1,105 @@
+"""Results as bytes: JSON, followed by the raw data of the arrays. Reading them runs no code.
+
+A class is stored by its name and the names of its fields. So a field that is added later needs a
+default, and a field that is renamed needs a migration here.
+"""
+
+import functools
+import importlib
+import json
+import pkgutil
+from typing import Any
+
+import attrs
+import numpy as np
+
+from splitkit.errors import RunError
+from splitkit.parts.particles import Particles
+
+
+@functools.cache
+def _classes() -> dict[str, type]:
+    package = importlib.import_module("splitkit.results")
+    names = (info.name for info in pkgutil.iter_modules(package.__path__, "splitkit.results."))
+    members = (member for name in names for member in vars(importlib.import_module(name)).values())
+    return {
+        member.__name__: member
+        for member in members
+        if isinstance(member, type) and (attrs.has(member) or hasattr(member, "_fields"))
+    } | {"Particles": Particles, "RunError": RunError}
+
+
+def encode(value: Any) -> bytes:
+    chunks: list[bytes] = []
+    header = json.dumps(_flatten(value, chunks), separators=(",", ":")).encode()
+    return b"\n".join([header, b"".join(chunks)])
+
+
+def decode(data: bytes) -> Any:
+    header, _, raw = data.partition(b"\n")
+    offset = 0
+
+    def rebuild(node: dict[str, Any]) -> Any:
+        nonlocal offset
+        match node.pop("is"):
+            case "array":
+                dtype = _dtype(node["dtype"])
+                array = np.frombuffer(raw, dtype, int(np.prod(node["shape"])), offset)
+                offset += array.nbytes
+                return array.reshape(node["shape"]).copy()
+            case "tuple":
+                return tuple(node["items"])
+            case "dict":
+                return dict(node["items"])
+            case "RunError":
+                return RunError(node["message"])
+            case name:
+                return _classes()[name](**node)
+
+    return json.loads(header, object_hook=rebuild)
+
+
+def _flatten(value: Any, chunks: list[bytes]) -> Any:
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [_flatten(member, chunks) for member in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        chunks.append(value.tobytes())
+        return {"is": "array", "dtype": _layout(value.dtype), "shape": value.shape}
+    if isinstance(value, dict):
+        return {"is": "dict", "items": [[key, _flatten(v, chunks)] for key, v in value.items()]}
+    if isinstance(value, Exception):
+        return {"is": "RunError", "message": str(value)}
+    if isinstance(value, Particles):
+        fields = {name: getattr(value, name) for name in ("states", "scores", "log_weights")}
+    elif hasattr(value, "_fields"):
+        fields = value._asdict()
+    elif isinstance(value, tuple):
+        return {"is": "tuple", "items": _flatten(list(value), chunks)}
+    else:
+        fields = {field.alias: getattr(value, field.name) for field in attrs.fields(type(value))}
+    return {"is": type(value).__name__} | {k: _flatten(v, chunks) for k, v in fields.items()}
+
+
+@functools.cache
+def _layout(dtype: np.dtype[Any]) -> Any:
+    if dtype.fields is None:
+        return [_layout(dtype.base), dtype.shape] if dtype.shape else dtype.str
+    fields = [[name, _layout(kind), offset] for name, (kind, offset, *_) in dtype.fields.items()]
+    return [fields, dtype.itemsize]
+
+
+def _dtype(layout: Any) -> np.dtype[Any]:
+    if isinstance(layout, str):
+        return np.dtype(layout)
+    members, size = layout
+    if isinstance(size, list):
+        return np.dtype((_dtype(members), tuple(size)))
+    names, kinds, offsets = zip(*members, strict=True)
+    formats = [_dtype(kind) for kind in kinds]
+    record: Any = {"names": names, "formats": formats, "offsets": offsets, "itemsize": size}
+    dtype: np.dtype[Any] = np.dtype(record, align=True)
+    return dtype

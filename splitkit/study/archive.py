@@ -1,0 +1,151 @@
+"""What a study keeps in its store: its identity, each cell's tuning and replicates, and results."""
+
+import contextlib
+import importlib.metadata
+import itertools
+import json
+import platform
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from splitkit.engine.blocks import Block, Landed
+from splitkit.errors import InputError
+from splitkit.registry import DISTRIBUTION
+from splitkit.results import codec
+from splitkit.results.comparison import Comparison
+from splitkit.results.outcome import Outcome
+from splitkit.results.result import Result
+from splitkit.study.identity import identity_of
+from splitkit.study.options import Study
+from splitkit.study.store import SECONDS_BETWEEN_COMMITS, Store, reading
+
+
+class Archive:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._study = self._get("study")
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that the study was begun with."""
+        return self._study["seed"] if self._study else None
+
+    def admit(self, studies: Sequence[Study], seed: int) -> None:
+        """Record these studies, or else check that they are the ones that are stored."""
+        cells = [[s.label, identity_of(s) | {"seed": str(s.seed)}] for s in studies]
+        if self._study is None:
+            self._study = {"seed": seed, "cells": cells, "versions": _versions()}
+            self.store.put("", "study", codec.encode(self._study), now=True)
+        elif change := _first_change(self._study["cells"], cells):
+            was, now = self._study["versions"]["python"], _versions()["python"]
+            if "digest" in change and was.split(".")[:2] != now.split(".")[:2]:
+                change += f" (it was begun under Python {was}, whose code reads differently)"
+            raise InputError(
+                f"{self.store.folder} holds another study: {change}. Undo the change to resume "
+                "it, or name a new folder. Only the keys of [run] may change, except the seed.",
+                "out",
+            )
+
+    def shelf(self, cell: int) -> "Shelf":
+        return Shelf(self.store, f"cell {cell}")
+
+    def save(self, comparison: Comparison, is_matrix: bool) -> None:
+        answer = comparison if is_matrix else comparison.results[0]
+        self.store.put("", "answer", codec.encode(answer), now=True)
+        document = comparison.to_dict() | {"versions": _versions()}
+        self.store.write_results(json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+    def answer(self) -> Result | Comparison:
+        answer: Result | Comparison | None = self._get("answer")
+        if answer is None:
+            raise InputError(
+                f"the study in {self.store.folder} has no result yet. Run it again to resume it.",
+                "out",
+            )
+        return answer
+
+    def _get(self, name: str) -> Any:
+        data = self.store.get("", name)
+        return None if data is None else codec.decode(data)
+
+
+def load_answer(folder: Path) -> Result | Comparison:
+    with reading(folder) as store:
+        return Archive(store).answer()
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: importlib.metadata.version(name) for name in (DISTRIBUTION, "numpy", "numba")}
+    return {"python": platform.python_version(), **packages}
+
+
+def _first_change(stored: list[Any], given: list[Any]) -> str:
+    if len(stored) != len(given):
+        return f"it has {len(stored)} cells, not {len(given)}"
+    for (label, was), (_, now) in zip(stored, given, strict=True):
+        # A key that only one side has is a parameter that another release added.
+        for key in (key for key in was if key in now and was[key] != now[key]):
+            where = f" in the cell {label}" * (len(stored) > 1)
+            if key.endswith(" code"):
+                return f"the {key}{where} has changed, or a constant that it reads (its digest)"
+            return f"{key}{where} was {was[key]}, and is now {now[key]}"
+    return ""
+
+
+class Shelf:
+    """The records of one cell."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+
+    def plan(self) -> dict[str, Any] | None:
+        data = self._store.get(self._name, "plan")
+        return None if data is None else codec.decode(data)
+
+    def save_plan(self, plan: dict[str, Any]) -> None:
+        self.journal("pilot").clear()
+        self._store.put(self._name, "plan", codec.encode(plan), now=True)
+
+    def outcomes(self) -> Iterator[Outcome]:
+        for number in itertools.count():
+            if (data := self._store.get(self._name, f"replicate {number}")) is None:
+                return
+            yield codec.decode(data)
+
+    def save_outcome(self, number: int, outcome: Outcome, journaled: bool) -> None:
+        if journaled:
+            self.journal(number).clear()
+        slow = outcome.cpu_seconds > SECONDS_BETWEEN_COMMITS
+        self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
+
+    def journal(self, owner: int | str) -> "Journal":
+        return Journal(self._store, f"{self._name} blocks of {owner}")
+
+
+class Journal:
+    """The finished blocks of a replicate or pilot that is under way."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+
+    def get(self, block: Block, has_objects: bool) -> Landed | None:
+        if (data := self._store.get(self._name, block.key)) is None:
+            return None
+        return Landed(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
+
+    def put(self, block: Block, landed: Landed) -> None:
+        data = None
+        if not landed.rows.dtype.hasobject:
+            data = codec.encode(tuple(landed))
+        else:
+            with contextlib.suppress(Exception):  # such a simulator resumes between replicates
+                data = cloudpickle.dumps(tuple(landed))
+        if data is not None:
+            now = landed.seconds > SECONDS_BETWEEN_COMMITS
+            self._store.put(self._name, block.key, data, now)
+
+    def clear(self) -> None:
+        self._store.clear(self._name)

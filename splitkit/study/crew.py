@@ -1,0 +1,239 @@
+"""Shares out the work of a study. Outcomes are handed on in order, so workers change no digit."""
+
+import contextlib
+import functools
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from splitkit.engine.blocks import Block, Landed, Spread
+from splitkit.engine.program import Program
+from splitkit.engine.setup import Setup
+from splitkit.engine.streams import Purpose
+from splitkit.errors import InputError
+from splitkit.results.outcome import Outcome
+from splitkit.study import tasks
+from splitkit.study.archive import Journal, Shelf
+from splitkit.study.executors import Remote, Ticket
+from splitkit.study.options import Study
+from splitkit.study.stopping import Goal, Halted
+from splitkit.study.tasks import Job
+
+SHORT_FLIGHT_SECONDS = 2e-4
+"""Flights shorter than this are mostly Python, and threads would only fight for its lock."""
+SLOW_STEP_SECONDS = 2e-4
+"""With steps this slow, a block is worth sending to a worker, and worth storing."""
+SECONDS_BEFORE_PROCESSES = 1.5
+"""Unless processes are asked for, a run that is over sooner does not wait for them to start."""
+
+Watch = Callable[[], None]
+
+
+class Crew:
+    def __init__(self, study: Study, goal: Goal, shelf: Shelf | None) -> None:
+        self._goal, self._shelf, self._workers = goal, shelf, study.workers
+        self._choice = choice = study.settings.executor
+        self._on_threads = choice == "threads" or isinstance(choice, ThreadPoolExecutor)
+        given = study.settings.workers is not None
+        self._remote = Remote(choice or "processes", study.workers, given)
+        self._cleanup = contextlib.ExitStack()
+        self._cleanup.callback(self._remote.close)
+        self._contexts: dict[tuple[Program, int], bytes | None] = {}
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def is_slow(self, program: Program) -> bool:
+        slow = program.step_seconds > SLOW_STEP_SECONDS
+        return slow and program.in_blocks and not program.shape.tracing
+
+    def outcomes(
+        self, setup: Setup, program: Program, jobs: Iterator[Job]
+    ) -> Generator[Outcome, None, None]:
+        """Closing the generator halts the replicates under way."""
+        alone = self._workers == 1 and self._choice is None
+        if self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
+            # Threads here lead the replicates, and the workers fly their blocks.
+            leaders = self._workers if program.shape.batch else 2 + self._workers // 8
+            yield from self._on_leaders(setup, program, jobs, 1 if alone else leaders)
+        elif self._on_threads or (self._choice is None and not program.in_blocks):
+            if self._choice or (program.compiled and not alone):
+                yield from self._on_own_threads(setup, program, jobs)
+        elif not alone:
+            while not self._processes_are_due() and (job := next(jobs, None)):
+                yield job.run(setup, program, self._goal.watch)
+            if context := self._context(program, setup):
+                yield from self._remotely(context, jobs)
+        for job in jobs:
+            yield job.run(setup, program, self._goal.watch)
+
+    def spread(self, program: Program, owner: int | str, watch: Watch) -> Spread | None:
+        """How to run the blocks of a replicate or a pilot, if its model is slow."""
+        if not self.is_slow(program):
+            return None
+        journal = self._shelf.journal(owner) if self._shelf else None
+        return functools.partial(self._spread, program, journal, watch)
+
+    def _spread(
+        self,
+        program: Program,
+        journal: Journal | None,
+        watch: Watch,
+        blocks: Sequence[Block],
+        land_here: Callable[[Block], Landed],
+    ) -> list[Landed]:
+        has_objects = program.row.hasobject
+        landings = [journal.get(block, has_objects) if journal else None for block in blocks]
+        missing = [index for index, landed in enumerate(landings) if landed is None]
+        with contextlib.closing(
+            self._land(program, [blocks[i] for i in missing], land_here, watch)
+        ) as fresh:
+            for index, landed in zip(missing, fresh, strict=True):
+                landings[index] = landed
+                if journal:
+                    journal.put(blocks[index], landed)
+        return [landed for landed in landings if landed is not None]
+
+    def _land(
+        self,
+        program: Program,
+        blocks: list[Block],
+        land_here: Callable[[Block], Landed],
+        watch: Watch,
+    ) -> Generator[Landed, None, None]:
+        if self._on_threads:
+            futures = [self._pool.submit(tasks.land, program, block, watch) for block in blocks]
+            with _cancelling(futures):
+                yield from (future.result() for future in futures)
+            return
+        sendable = blocks and (self._choice or self._workers > 1) and _can_travel(program)
+        if sendable and (context := self._context(program, None)):
+            tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
+            with _cancelling([ticket.future for ticket in tickets]):
+                yield from (ticket.answer(watch) for ticket in tickets)
+            return
+        for block in blocks:
+            with _MODEL_CODE:  # a simulator may use a global generator
+                landed = land_here(block)
+            yield landed
+
+    def _on_leaders(
+        self, setup: Setup, program: Program, jobs: Iterator[Job], leaders: int
+    ) -> Iterator[Outcome]:
+        def lead(job: Job, watch: Watch) -> Outcome:
+            owner = job.number if job.purpose == Purpose.REPLICATE else "pilot"
+            return job.run(setup, program, watch, self.spread(program, owner, watch))
+
+        if leaders == 1:
+            yield from (lead(job, self._goal.watch) for job in jobs)
+        else:
+            with ThreadPoolExecutor(leaders, thread_name_prefix="splitkit") as pool:
+                yield from self._in_order(pool, lead, jobs, leaders + 1, lambda outcome: True)
+
+    def _on_own_threads(
+        self, setup: Setup, program: Program, jobs: Iterator[Job]
+    ) -> Iterator[Outcome]:
+        seconds, flights = 0.0, 0
+
+        def is_worthwhile(outcome: Outcome) -> bool:
+            nonlocal seconds, flights
+            seconds, flights = seconds + outcome.cpu_seconds, flights + outcome.flights
+            return bool(self._choice) or seconds >= flights * SHORT_FLIGHT_SECONDS
+
+        def run(job: Job, watch: Watch) -> Outcome:
+            return job.run(setup, program, watch)
+
+        return self._in_order(self._pool, run, jobs, 3 * self._workers, is_worthwhile)
+
+    def _in_order(
+        self,
+        pool: ThreadPoolExecutor,
+        run: Callable[[Job, Watch], Outcome],
+        jobs: Iterator[Job],
+        ahead: int,
+        is_worthwhile: Callable[[Outcome], bool],
+    ) -> Iterator[Outcome]:
+        """Outcomes for as long as threads are worthwhile. The other jobs are left in `jobs`."""
+        closed = threading.Event()
+
+        def watch() -> None:
+            if closed.is_set():
+                raise Halted
+            self._goal.watch()
+
+        pending = deque(pool.submit(run, job, watch) for job in itertools.islice(jobs, ahead))
+        with _cancelling(pending), contextlib.ExitStack() as leaving:
+            leaving.callback(closed.set)
+            while pending:
+                outcome = pending.popleft().result()
+                if is_worthwhile(outcome):
+                    more = itertools.islice(jobs, ahead - len(pending))
+                    pending.extend(pool.submit(run, job, watch) for job in more)
+                yield outcome
+
+    def _remotely(self, context: bytes, jobs: Iterator[Job]) -> Iterator[Outcome]:
+        pending: deque[Ticket] = deque()
+        try:
+            while True:
+                if job := next(jobs, None):
+                    pending.append(self._remote.submit(context, job, self._goal.seconds_left))
+                    if len(pending) < 2 * self._remote.size:
+                        continue
+                if not pending:
+                    return
+                yield pending.popleft().answer(self._goal.watch)
+        finally:
+            for ticket in pending:
+                ticket.future.cancel()
+
+    @functools.cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        if isinstance(self._choice, ThreadPoolExecutor):
+            return self._choice
+        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="splitkit")
+        self._cleanup.callback(pool.shutdown, cancel_futures=True)
+        return pool
+
+    def _processes_are_due(self) -> bool:
+        return self._choice is not None or self._goal.seconds > SECONDS_BEFORE_PROCESSES
+
+    def _context(self, program: Program, setup: Setup | None) -> bytes | None:
+        """None for a model that cannot be sent, which then runs here."""
+        key = program, setup.particles if setup else 0
+        if key not in self._contexts:
+            try:
+                self._contexts[key] = tasks.context_of(program, setup)
+            except Exception as error:
+                if self._choice:
+                    raise InputError(
+                        f"the model cannot be sent to another process ({error}). Open files and "
+                        'connections inside its methods, or use "threads".',
+                        "executor",
+                    ) from None
+                self._contexts[key] = None
+        return self._contexts[key]
+
+
+_MODEL_CODE = threading.Lock()
+
+
+@functools.lru_cache(maxsize=4)
+def _can_travel(program: Program) -> bool:
+    """Whether a state can be pickled."""
+    try:
+        tasks.pickled(program.specimen)
+    except Exception:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _cancelling(futures: Sequence[Future[Any]]) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        for future in futures:
+            future.cancel()

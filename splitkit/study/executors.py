@@ -1,0 +1,144 @@
+"""Workers in other processes: a pool of our own, Dask, or any `concurrent.futures.Executor`."""
+
+import concurrent.futures
+import contextlib
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import Any
+
+from splitkit.errors import InputError, RunError
+from splitkit.study import tasks
+
+ATTEMPTS = 4
+POLL_SECONDS = 0.1
+CONNECT_SECONDS = 10
+
+
+class Remote:
+    """Starts its workers on first use. A task whose worker dies is run again, as it was."""
+
+    def __init__(self, choice: Any, workers: int, workers_given: bool) -> None:
+        self._choice, self._workers, self._workers_given = choice, workers, workers_given
+        self._executor: Executor | None = None
+        self._cleanup = contextlib.ExitStack()
+        self._lock = threading.Lock()
+
+    @property
+    def size(self) -> int:
+        """How many tasks can run at once."""
+        self._current()
+        return self._workers
+
+    def submit(self, context: bytes, task: object, seconds: float) -> "Ticket":
+        return Ticket(self, (context, tasks.pickled(task), seconds))
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def send(self, arguments: tuple[Any, ...]) -> tuple[Executor, Future[bytes]]:
+        executor = self._current()
+        try:
+            return executor, executor.submit(tasks.work, *arguments)
+        except BrokenExecutor as error:
+            failed: Future[bytes] = Future()
+            failed.set_exception(error)
+            return executor, failed
+
+    def replace(self, broken: Executor) -> bool:
+        """Whether there will be another pool in place of this one."""
+        with self._lock:
+            if self._choice == "processes" and self._executor is broken:
+                self._cleanup.close()
+                self._executor = None
+        return bool(self._choice == "processes")
+
+    def _current(self) -> Executor:
+        with self._lock:
+            if self._executor is None:
+                self._executor = self._open()
+            return self._executor
+
+    def _open(self) -> Executor:
+        executor: Executor = self._choice
+        if self._choice == "processes":
+            import loky
+
+            executor = pool = loky.ProcessPoolExecutor(self._workers, initializer=_follow_parent)
+            self._cleanup.callback(pool.shutdown, kill_workers=True)
+        elif isinstance(self._choice, str) or hasattr(self._choice, "get_executor"):
+            client = self._dask_client() if isinstance(self._choice, str) else self._choice
+            if not self._workers_given:
+                self._workers = max(sum(client.nthreads().values()), self._workers)
+            executor = client.get_executor(pure=False)
+        return executor
+
+    def _dask_client(self) -> Any:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                'Dask is not installed. Install splitkit with the extra "dask".', "executor"
+            ) from None
+        address = self._choice
+        if address == "dask":
+            cluster = distributed.LocalCluster(
+                n_workers=self._workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            )
+            address = self._cleanup.enter_context(cluster)
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler there: {error}", "executor") from None
+        self._cleanup.callback(client.close)
+        return client
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    import os
+    import signal
+    import time
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Ticket:
+    """A task that was sent."""
+
+    def __init__(self, remote: Remote, arguments: tuple[Any, ...]) -> None:
+        self._remote, self._arguments, self._attempts = remote, arguments, 1
+        self._executor, self.future = remote.send(arguments)
+
+    def answer(self, watch: Callable[[], None]) -> Any:
+        while True:
+            if not concurrent.futures.wait([self.future], POLL_SECONDS).done:
+                watch()
+            elif (error := self.future.exception()) is None:
+                return tasks.answer_in(self.future.result())
+            else:
+                self._retry(error)
+
+    def _retry(self, error: BaseException) -> None:
+        # A task's own errors come back as answers, so this one is the executor's.
+        renewed = isinstance(error, BrokenExecutor) and self._remote.replace(self._executor)
+        if not renewed or self._attempts == ATTEMPTS:
+            raise RunError(
+                f"a worker died or failed, and the task could not be run again: {error!r}. The "
+                "model may crash the process or run out of memory. Try it with workers = 1."
+            )
+        self._attempts += 1
+        self._executor, self.future = self._remote.send(self._arguments)

@@ -1,0 +1,56 @@
+"""Tunes the parts of a study, and restores them from what was stored."""
+
+from typing import Any
+
+import attrs
+
+from splitkit.engine.pilot import EnginePilot
+from splitkit.engine.setup import Setup
+from splitkit.errors import InputError, RunError, under_key
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.levels import thresholds_of
+from splitkit.parts.parameters import coerced
+from splitkit.study import assembly, choices
+from splitkit.study.options import KEYS, Study
+
+
+def tuned(study: Study, pilot: EnginePilot) -> Setup:
+    setup = study.setup
+    for key in METHOD_PARTS:
+        part: Any = getattr(setup, key)
+        with under_key(key, unless=KEYS):
+            successor = part.tune(pilot)
+            if not isinstance(successor, KINDS[key].base):
+                raise RunError(f"{type(part).__name__}.tune must return a part, not {successor!r}.")
+            changed: dict[str, Any] = {key: coerced(successor)}
+            pilot.setup = setup = attrs.evolve(setup, **changed)
+            pilot.tuned.add(key)
+            thresholds_of(setup.levels)
+    parts = {key: getattr(setup, key) for key in METHOD_PARTS}
+    assembly.check_fit(setup.model, setup.event, parts, study.folder)
+    return setup
+
+
+def described(study: Study, setup: Setup) -> dict[str, dict[str, Any]]:
+    return {k: choices.describe(KINDS[k], getattr(setup, k), study.folder) for k in METHOD_PARTS}
+
+
+def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Setup | None:
+    """The setup that `stored` describes, or None if it takes the pilot to find it again.
+
+    `given` described the parts before they were tuned. What tuning left alone is taken from the
+    study, since a description cannot hold a function, and the path of a file may have changed.
+    """
+    parts = {}
+    for key in METHOD_PARTS:
+        own = choices.as_table(KINDS[key], getattr(study.setup, key))
+        same_class = stored[key]["use"] == given[key]["use"]
+        table = {
+            name: own[name] if same_class and value == given[key].get(name) else value
+            for name, value in stored[key].items()
+        }
+        try:
+            parts[key] = choices.make(KINDS[key], table, study.folder)
+        except (InputError, KeyError):
+            return None
+    return attrs.evolve(study.setup, **parts)

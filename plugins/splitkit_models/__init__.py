@@ -2,6 +2,7 @@
 
 import splitkit as sk
 from splitkit_models.brownian import Brownian
+from splitkit_models.external import External
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.tandem import Tandem
@@ -11,6 +12,7 @@ from splitkit_models.walk import Walk
 
 __all__ = [
     "Brownian",
+    "External",
     "Queue",
     "SelfAvoidingWalk",
     "Tandem",
@@ -30,6 +32,7 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "walk": Walk,
         "tilted-walk": TiltedWalk,
         "brownian": Brownian,
+        "external": External,
         "queue": Queue,
         "tandem": Tandem,
         "self-avoiding-walk": SelfAvoidingWalk,

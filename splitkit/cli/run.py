@@ -4,7 +4,9 @@ import argparse
 import contextlib
 import json
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,6 +21,9 @@ from splitkit.study.sweep import run_matrix
 
 def execute(options: argparse.Namespace) -> int:
     path: Path = options.config
+    if threading.current_thread() is threading.main_thread():
+        # A cluster's scheduler ends a job this way, and it should lose as little as Ctrl-C does.
+        signal.signal(signal.SIGTERM, lambda number, frame: signal.raise_signal(signal.SIGINT))
     try:
         with _printing_to_stderr() if options.json else contextlib.nullcontext():
             failures.report_plugin_problems()

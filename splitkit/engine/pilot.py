@@ -11,6 +11,7 @@ from splitkit.engine import probe
 from splitkit.engine.blocks import Spread, flight_for
 from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.layout import Keep, joined
+from splitkit.engine.population import states_of
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import start_population
 from splitkit.engine.setup import Setup
@@ -41,7 +42,9 @@ class Unscored(ImportanceFunction):
 
 class _Sample(Particles):
     def __init__(self, rows: np.ndarray, flight: Flight) -> None:
-        super().__init__(rows["state"], rows["score"], rows["log_weight"], flight.program.evaluate)
+        super().__init__(
+            states_of(rows), rows["score"], rows["log_weight"], flight.program.evaluate
+        )
         self.rows = rows
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 

@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from splitkit.engine.layout import numbers_of
 from splitkit.engine.program import Program
 from splitkit.parts.particles import Particles
 
 
+def states_of(rows: np.ndarray) -> np.ndarray:
+    """As parts see them: without a black box's objects."""
+    return numbers_of(rows["state"]) if rows.dtype.hasobject else rows["state"]
+
+
 def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
     log_weights = np.ascontiguousarray(rows["log_weight"])
-    return Particles(rows["state"], rows["score"], log_weights, evaluate)
+    return Particles(states_of(rows), rows["score"], log_weights, evaluate)
 
 
 class Population:

@@ -3,6 +3,7 @@
 import collections.abc
 import numbers
 import os
+import re
 import sys
 import types
 import typing
@@ -19,6 +20,7 @@ from splitkit.parts.formulas import Formula
 T = TypeVar("T")
 
 _LISTS: tuple[object, ...] = (tuple, list, collections.abc.Sequence)
+_BARE = re.compile(r"[-+]?\d[\d_.e+-]*|true|false", re.IGNORECASE)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -168,4 +170,6 @@ def _coerce_scalar(value: Any, wanted: type) -> Any:
         is_float = abs(value) <= sys.float_info.max if isinstance(value, int) else value == value
         if is_whole if wanted is int else is_float:
             return wanted(value)
-    raise InputError(f"expected {_WANTED[wanted]}, not {value!r}.")
+    is_quoted = wanted is not str and isinstance(value, str) and _BARE.fullmatch(value.strip())
+    cure = " Write it without the quotes." if is_quoted else ""
+    raise InputError(f"expected {_WANTED[wanted]}, not {value!r}.{cure}")

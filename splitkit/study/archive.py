@@ -21,6 +21,7 @@ from splitkit.results.result import Result
 from splitkit.study.identity import identity_of
 from splitkit.study.options import Study
 from splitkit.study.store import SECONDS_BETWEEN_COMMITS, Store, reading
+from splitkit.study.tasks import pickled
 
 
 class Archive:
@@ -142,7 +143,7 @@ class Journal:
             data = codec.encode(tuple(landed))
         else:
             with contextlib.suppress(Exception):  # such a simulator resumes between replicates
-                data = cloudpickle.dumps(tuple(landed))
+                data = pickled(tuple(landed))
         if data is not None:
             now = landed.seconds > SECONDS_BETWEEN_COMMITS
             self._store.put(self._name, block.key, data, now)

@@ -50,15 +50,19 @@ def make(kind: Kind, choice: object, folder: Path) -> Any:
             raise InputError(f'this is missing. Name the {kind.noun}, as in use = "...".', "use")
         cls = find(kind, table.pop("use"), folder)
         for key, field in parameters(cls).items():
-            if isinstance(table.get(key), str):
+            if key in table:
                 with under_key(key):
                     table[key] = _from_text(table[key], field.type, folder)
         return build(cls, table)
 
 
-def _from_text(text: str, annotation: Any, folder: Path) -> Any:
+def _from_text(text: Any, annotation: Any, folder: Path) -> Any:
     """A `Path` is relative to the config, and a `Callable` is named as FILE:FUNCTION."""
     kinds = [typing.get_origin(a) or a for a in (annotation, *typing.get_args(annotation))]
+    if isinstance(text, list | tuple) and kinds[:2] == [tuple, Path]:
+        return [_from_text(member, Path, folder) for member in text]
+    if not isinstance(text, str) or kinds[0] is tuple:
+        return text
     if Callable in kinds[:2]:
         if ":" not in text:
             raise InputError(f'name a file and a function in it, as in "model.py:{text}".')

@@ -1,14 +1,20 @@
 """Reads a config file into the options of a study and its matrix."""
 
 import codecs
+import contextlib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from splitkit.errors import InputError, suggest
+from splitkit.study.loading import BACKSLASH_CURE
 from splitkit.study.options import SECTIONS
 
 FORMAT = 1
+MAX_BYTES = 2**24
+
+_CURES = {"\\": f" {BACKSLASH_CURE}", "“”‘’": " Replace the curly quotes by straight ones."}
 
 _TABLES = ("model", *SECTIONS, "matrix")
 _KEYS = {
@@ -48,16 +54,29 @@ def read_config(path: Path) -> Config:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    text = _read(path)
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        culprit = text.split("\n")[int(line[1]) - 1] if line else ""
+        cures = (cure for signs, cure in _CURES.items() if set(signs) & set(culprit))
+        raise InputError(f"it is not valid TOML: {error}.{next(cures, '')}") from None
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError("it is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"it is not valid TOML: {error}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB.")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    with contextlib.suppress(UnicodeDecodeError):
+        if "\0" not in (text := data.decode("utf-16" if wide else "utf-8-sig")):
+            return text
+    raise InputError("it is not UTF-8 text. Save it as UTF-8.")
 
 
 def _cure(key: str, known: Any) -> str:

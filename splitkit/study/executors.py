@@ -3,7 +3,13 @@
 import concurrent.futures
 import contextlib
 import logging
+import os
+import shutil
+import signal
+import sys
+import tempfile
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
@@ -65,7 +71,13 @@ class Remote:
         if self._choice == "processes":
             import loky
 
-            executor = pool = loky.ProcessPoolExecutor(self._workers, initializer=_follow_parent)
+            # Workers may be killed, so their temporary files lie where they can be cleared up.
+            scratch = self._cleanup.enter_context(
+                tempfile.TemporaryDirectory(prefix="splitkit-", ignore_cleanup_errors=True)
+            )
+            executor = pool = loky.ProcessPoolExecutor(
+                self._workers, initializer=_follow_parent, initargs=(os.getpid(), scratch)
+            )
             self._cleanup.callback(pool.shutdown, kill_workers=True)
         elif isinstance(self._choice, str) or hasattr(self._choice, "get_executor"):
             client = self._dask_client() if isinstance(self._choice, str) else self._choice
@@ -87,7 +99,8 @@ class Remote:
                 n_workers=self._workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=None,
+                dashboard_address="127.0.0.1:0",  # Dask serves it even if it is not wanted
+                worker_dashboard_address="127.0.0.1:0",
                 silence_logs=logging.CRITICAL,
             )
             address = self._cleanup.enter_context(cluster)
@@ -99,18 +112,18 @@ class Remote:
         return client
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-    import os
-    import signal
-    import time
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = os.getppid()
+def _follow_parent(parent: int, scratch: str) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, lambda number, frame: None)
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(1))
+    tempfile.tempdir = scratch
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(0.2)
+        os.kill(os.getpid(), signal.SIGTERM)  # which lets a step clear up after itself
+        time.sleep(0.5)
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -13,6 +13,7 @@ from splitkit.engine.code import located
 from splitkit.errors import InputError, suggest
 
 MODULE_PREFIX = "splitkit_file_"
+BACKSLASH_CURE = "Within double quotes a backslash starts an escape, so write / in a path."
 
 
 def load_class(reference: str, folder: Path) -> Any:
@@ -28,6 +29,8 @@ def load_class(reference: str, folder: Path) -> Any:
 
 def path_in(folder: Path, name: str) -> Path:
     """A path as a config gives it: relative to its folder, and perhaps written on Windows."""
+    if not name.isprintable():
+        raise InputError(f"{name!r} is no path. {BACKSLASH_CURE}")
     path = folder / Path(name).expanduser()
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 

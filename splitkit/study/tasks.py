@@ -1,10 +1,13 @@
 """The work that is sent to other processes: a replicate, or one block of a flight."""
 
 import functools
+import io
+import marshal
 import math
 import sys
 import time
 import traceback
+import types
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -42,13 +45,21 @@ class Job(NamedTuple):
         return run_replicate(setup, program, streams, watch, self.sample_size, self.paths, spread)
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, types.CodeType):  # cloudpickle would drop its file's name
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def pickled(value: object) -> bytes:
     """By value for the classes of a script, a notebook or a model's file."""
     for name, module in list(sys.modules.items()):
         if name.startswith(MODULE_PREFIX):
             cloudpickle.register_pickle_by_value(module)
-    data: bytes = cloudpickle.dumps(value)
-    return data
+    stream = io.BytesIO()
+    _Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
 def context_of(program: Program, setup: Setup | None) -> bytes:

@@ -4,9 +4,10 @@ import attrs
 import numpy as np
 import pytest
 
+import exact
 import splitkit as sk
 import toy_chain
-from checks import codes
+from checks import EXAMPLES, assert_near, codes
 
 TOY = toy_chain.Toy()
 ADAPTIVE = {"use": "adaptive", "thresholds": toy_chain.THRESHOLDS}
@@ -86,3 +87,9 @@ def test_genealogy_works_on_every_form(model, interpret):
         steps = zip(np.diff(path.states["x"]), np.diff(path.states["t"]), strict=True)
         assert path.states["t"][0] == 0
         assert set(steps) <= {(3, 6), (1, 1), (-2, 1), (-1, 1)}
+
+
+def test_the_batch_example_gives_the_exact_value():
+    model = f"{EXAMPLES / 'batch_walk.py'}:BatchWalk"
+    options = {"method": "fixed-effort", "rel_error": 0.05, "seed": 1, "workers": 1}
+    assert_near(sk.estimate(model, hit="x >= 10", stop="x <= 0", **options), exact.walk(10))

@@ -1,0 +1,135 @@
+import contextlib
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import IO, Any, Literal
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields as checks
+
+OUTPUT_SHOWN, OUTPUT_READ = 2000, 2**20
+_KINDS = {"int": int, "float": float}
+
+
+@attrs.frozen
+class External(sk.BlackBoxModel):
+    """A program of your own, run once for each step, with a restart file as the state.
+
+    It is called as `program [arguments] ACTION SEED OLD NEW`, with no shell, in a new folder that
+    holds copies of `inputs`. ACTION is "start" or "step". It reads the restart file OLD, unless it
+    starts, writes the file NEW, and prints each of `fields` on its last line, as in "x=3 t=0.25".
+    All its randomness must come from SEED. A crash, or `timeout` seconds, fails the run.
+    """
+
+    program: Path
+    fields: dict[str, Literal["int", "float"]]
+    arguments: tuple[str, ...] = ()
+    inputs: tuple[Path, ...] = ()
+    timeout: float = attrs.field(default=60.0, validator=checks.positive)
+
+    def __attrs_post_init__(self) -> None:
+        if self._executable() is None:
+            raise sk.InputError(f"{self.program} is not a program that can be run.", "program")
+        if not self.fields or "restart" in self.fields:
+            raise sk.InputError(
+                'name what it prints, as in { x = "int" }, but not "restart".', "fields"
+            )
+        for path in self.inputs:
+            if not path.is_file():
+                raise sk.InputError(f"{path} is not a file.", "inputs")
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return {"restart": object} | {name: _KINDS[kind] for name, kind in self.fields.items()}
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        self._call("start", s, rng)
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        self._call("step", s, rng)
+
+    def _executable(self) -> str | None:
+        """The file itself, or else a program of that name on the PATH."""
+        found = shutil.which(
+            self.program.absolute() if self.program.exists() else self.program.name
+        )
+        return found and os.path.abspath(found)
+
+    def _call(self, action: str, s: sk.State, rng: np.random.Generator) -> None:
+        seed = str(rng.integers(1, 2**31))  # it fits the integer of any language
+        command = [
+            str(self._executable()),
+            *self.arguments,
+            action,
+            seed,
+            "old.restart",
+            "new.restart",
+        ]
+        with (
+            tempfile.TemporaryDirectory(prefix="splitkit-") as folder,
+            tempfile.TemporaryFile() as printed,
+            tempfile.TemporaryFile() as complained,
+        ):
+            for path in self.inputs:
+                shutil.copy(path, folder)
+            if action == "step":
+                Path(folder, "old.restart").write_bytes(s.restart)
+            fault = _run(command, folder, printed, complained, self.timeout)
+            fault = fault or self._read(Path(folder, "new.restart"), _tail(printed, OUTPUT_READ), s)
+            if fault:
+                output = "\n".join(_tail(file, OUTPUT_SHOWN) for file in (printed, complained))
+                raise sk.RunError(
+                    f"{shlex.join(command)} {fault}. Its output:\n{output.strip() or '(none)'}"
+                )
+
+    def _read(self, restart: Path, printed: str, s: sk.State) -> str:
+        """Fill in the state, or say what is wrong."""
+        if not restart.is_file():
+            return "wrote no restart file"
+        s.restart = restart.read_bytes()
+        words = printed.strip().rpartition("\n")[2].split()
+        values = dict(word.partition("=")[::2] for word in words)
+        for name, kind in self.fields.items():
+            try:
+                setattr(s, name, _KINDS[kind](values[name]))
+            except (KeyError, ValueError):
+                return f'did not print the {kind} "{name}" on its last line, as in {name}=3'
+        return ""
+
+
+def _run(command: list[str], folder: str, out: IO[bytes], err: IO[bytes], timeout: float) -> str:
+    """Run the program in a process group of its own, end that group, and say what went wrong."""
+    try:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=out,
+            stderr=err,
+            start_new_session=True,
+        )
+    except OSError as error:
+        return f"could not be started: {error.strerror}"
+    try:
+        status = process.wait(timeout)
+    except subprocess.TimeoutExpired:
+        return f"did not end within timeout = {timeout:g} seconds"
+    finally:
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        process.wait()
+    if status < 0:
+        return f"was ended by the signal {-status} ({signal.strsignal(-status)})"
+    return f"ended with status {status}" if status else ""
+
+
+def _tail(file: IO[bytes], size: int) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+    return file.read().decode(errors="replace").strip()

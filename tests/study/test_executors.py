@@ -1,0 +1,110 @@
+import concurrent.futures
+import os
+import threading
+from pathlib import Path
+
+import attrs
+import distributed
+import loky
+import pytest
+
+import splitkit as sk
+from checks import digits, walk
+
+SIMULATORS = Path(__file__).parents[1] / "simulators.py"
+STUDY = {
+    "hit": "x >= 5",
+    "stop": "x <= 0",
+    "method": "fixed-effort",
+    "levels": {"use": "fixed", "thresholds": [2, 3, 4]},
+    "particles": 24,
+    "replicates": 4,
+    "seed": 1,
+}
+
+
+def model(name, **parameters):
+    return {"use": f"{SIMULATORS}:{name}", **parameters}
+
+
+@pytest.fixture(scope="module")
+def elsewhere():
+    """Executors of every kind. The workers stay for the whole module, to compile only once."""
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with (
+        cluster,
+        loky.ProcessPoolExecutor(1) as processes,
+        concurrent.futures.ThreadPoolExecutor(2) as threads,
+    ):
+        yield ["threads", threads, processes, cluster.scheduler_address]
+
+
+@pytest.mark.parametrize(
+    "chosen", [model("Slow"), model("Slow", pause=0), model("Boxed"), model("Boxed", pause=3e-4)]
+)
+def test_every_executor_gives_the_same_digits(chosen, elsewhere):
+    alone = digits(sk.estimate(chosen, **STUDY, workers=1))
+    for executor in elsewhere:
+        assert digits(sk.estimate(chosen, **STUDY, workers=2, executor=executor)) == alone
+
+
+def test_compiled_and_batch_models_give_the_same_digits_too(elsewhere):
+    for run in (
+        lambda **where: walk(up=0.45, particles=100, rel_error=0.2, **where),
+        lambda **where: sk.estimate(model("Batch"), **STUDY, **where),
+    ):
+        alone = digits(run(workers=1))
+        for executor in elsewhere[:3]:
+            assert digits(run(workers=2, executor=executor)) == alone
+
+
+def test_a_local_dask_cluster_is_started_by_name():
+    alone = sk.estimate(model("Boxed"), **STUDY, workers=1)
+    assert digits(sk.estimate(model("Boxed"), **STUDY, workers=1, executor="dask")) == digits(alone)
+
+
+def test_one_replicate_of_a_slow_model_spreads_and_outlives_a_worker(tmp_path, monkeypatch):
+    monkeypatch.setenv("TEST_PROCESS", str(os.getpid()))
+    fuse, log = tmp_path / "fuse", tmp_path / "log"
+    fuse.touch()
+    sent = []
+    submit = loky.ProcessPoolExecutor.submit
+    monkeypatch.setattr(
+        loky.ProcessPoolExecutor, "submit", lambda *args: (sent.append(1), submit(*args))[1]
+    )
+    options = STUDY | {"replicates": 2}
+    result = sk.estimate(model("Slow", fuse=str(fuse), log=str(log)), **options, workers=2)
+    assert not fuse.exists()
+    assert len(sent) > 20 * result.replicates
+    assert len(set(log.read_text().split()) - {str(os.getpid())}) >= 2
+    assert digits(result) == digits(sk.estimate(model("Slow"), **options, workers=1))
+
+
+def test_an_error_in_a_worker_shows_the_users_line(elsewhere):
+    options = STUDY | {"hit": "x >= 9", "levels": {"use": "fixed", "thresholds": range(2, 9)}}
+    with pytest.raises(LookupError, match="no such valve") as caught:
+        sk.estimate(model("Slow", faulty_at=8), **options, executor=elsewhere[2])
+    assert 'raise LookupError("no such valve")' in caught.value.__notes__[0]
+
+
+@attrs.frozen
+class Locked(sk.Model):
+    lock: object = attrs.Factory(threading.Lock)
+
+    state = {"x": int}
+
+    def step(self, s, rng):
+        with self.lock:
+            s.x += 1
+
+
+def test_a_model_that_cannot_travel_is_refused_with_the_cure():
+    with pytest.raises(sk.InputError, match=r"cannot be sent.*threads"):
+        sk.estimate(Locked(), **STUDY | {"stop": "x < 0"}, executor="processes")
+
+
+def test_an_unknown_executor_is_refused():
+    with pytest.raises(sk.InputError, match='Did you mean "processes"'):
+        walk(executor="procesess")

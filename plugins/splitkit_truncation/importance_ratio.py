@@ -40,3 +40,6 @@ class ImportanceRatio(sk.TruncationRule):
             c.memo.weighed_for = c.score
             return on_average(bounded_ratio(change), rng)
         return 1, 1.0
+
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        return 0, 2**31

@@ -53,3 +53,6 @@ class Restart(sk.TruncationRule):
             factor = self.factor_at[c.memo.weighed_for]
             return int(tag_survives(c, factor)), 1 / factor
         return 1, 1.0
+
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        return c.memo.weighed_for - self.depth, c.memo.weighed_for

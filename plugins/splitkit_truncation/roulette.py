@@ -60,6 +60,9 @@ class Roulette(sk.TruncationRule):
             return on_average(self.factor_at[c.threshold - self.depth], rng)
         return 1, 1.0
 
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        return c.memo.weighed_for - self.depth, c.memo.weighed_for if self.resplit else c.memo.peak
+
     def prepare(self, c: sk.Context, u: float) -> None:
         """Set up what `survives` needs of a newborn particle."""
 

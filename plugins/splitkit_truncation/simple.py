@@ -46,3 +46,6 @@ class Simple(sk.TruncationRule):
         if c.memo.peak - c.level >= self.fatal_fall:
             return 0, 0.0
         return 1, 1.0
+
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        return c.memo.peak - self.fatal_fall + 1, c.memo.peak

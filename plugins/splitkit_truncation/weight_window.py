@@ -53,3 +53,15 @@ class WeightWindow(Window):
     def crossed(self, c: sk.Context, rng: np.random.Generator) -> tuple[int, float]:
         now = c.log_weight + self.log_importance_at[c.threshold]
         return self.confine(now - c.memo.at_launch, rng)
+
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        lowest = highest = c.level
+        while lowest > 0 and self.is_inside(c, lowest - 1):
+            lowest -= 1
+        while highest + 1 < len(self.log_importance_at) and self.is_inside(c, highest):
+            highest += 1
+        return lowest, highest
+
+    def is_inside(self, c: sk.Context, threshold: int) -> bool:
+        now = c.log_weight + self.log_importance_at[threshold]
+        return bool(self.log_lower <= now - c.memo.at_launch <= self.log_upper)

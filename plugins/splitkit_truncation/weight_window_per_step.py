@@ -33,3 +33,6 @@ class WeightWindowPerStep(Window):
         change = c.log_weight + self.rate * c.score - c.memo.at_launch
         # An infinite score leaves no ratio to restore: splitting on it would never end.
         return self.confine(change, rng) if change < np.inf else (1, 1.0)
+
+    def quiet_levels(self, c: sk.Context) -> tuple[int, int]:
+        return 0, 2**31

@@ -26,9 +26,11 @@ _ARRIVALS, _PEAKS, _RECORDS = map(int, Keep)
 
 def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable[..., int]:
     counts_steps, weighted, _, batch, black_box, at_end, tracing = shape[:7]
-    has_born, has_crossed, has_stepped = shape[7:]
+    has_born, has_crossed, has_stepped, has_quiet = shape[7:]
     blank, load, store, copy, open_stream, close_stream, rarely, detach = tools
     hit, stop, is_nan = tests
+    # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
+    has_quiet = has_quiet and not batch and not (weighted and has_crossed)
     has_rule = has_born or has_crossed or has_stepped
     looks_back = at_end and not counts_steps
 
@@ -230,6 +232,15 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
                     if needs_step:
                         continue
 
+                if has_quiet:
+                    total = log_weight + (s.log_weight if weighted else 0.0)
+                    c = Context(
+                        score, score, level, start_level, -1, True, True, total, memo, scratch
+                    )
+                    lowest, highest = rule.quiet_levels(c)
+                    low = edges[max(min(lowest, level), 0)]
+                    highest = max(highest, level)
+                    high = edges[highest + 1] if highest < orders.ceiling else math.inf
                 high = min(high, orders.end_score, record)
                 last_step = steps + 1 if batch else min(pause, first_step + orders.max_steps)
                 if counts_steps:

@@ -52,7 +52,8 @@ def read(program: Program) -> None:
     with under_key("importance"):
         _read_hooks(program.importance, {"score": ["s", "model"]}, fields)
     with under_key("truncation"):
-        hooks = {h: ["c", "u" if h == "born" else "rng"] for h in hooks_of(program.rule)}
+        arguments = {"born": ["c", "u"], "quiet_levels": ["c"]}
+        hooks = {h: arguments.get(h, ["c", "rng"]) for h in hooks_of(program.rule)}
         _read_hooks(program.rule, hooks, fields)
     for key, formula in (("hit", program.event.hit), ("stop", program.event.stop)):
         if formula and callable(formula.source) and is_helper(formula.source):

@@ -19,7 +19,7 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import BatchModel, BlackBoxModel, Model, State, state_dtype, strata_of
 from splitkit.parts.truncation import TruncationRule
 
-RULE_HOOKS = ("born", "crossed", "stepped")
+RULE_HOOKS = ("born", "crossed", "stepped", "quiet_levels")
 
 
 class Kernels(Protocol):

@@ -17,6 +17,7 @@ class Shape(NamedTuple):
     has_born: bool
     has_crossed: bool
     has_stepped: bool
+    has_quiet_levels: bool
 
 
 class Tools(NamedTuple):

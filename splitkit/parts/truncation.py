@@ -44,7 +44,7 @@ class Context(NamedTuple):
 
 
 class TruncationRule(Part):
-    """Says how many copies of a particle go on, in flight. Its three hooks are compiled.
+    """Says how many copies of a particle go on, in flight. Its hooks are compiled.
 
     `crossed` and `stepped` return the number of copies and the expectation of that number. The
     engine divides the weight by the expectation: roulette is "0 or 1, expected 1/r". Override
@@ -77,3 +77,11 @@ class TruncationRule(Part):
     def stepped(self, c: Context, rng: np.random.Generator) -> tuple[int, float]:
         """A particle has made a step, whose crossings are still to be told."""
         return 1, 1.0
+
+    def quiet_levels(self, c: Context) -> tuple[int, int]:
+        """The lowest and highest level between which `crossed` would do nothing, as things stand.
+
+        It is only a hint for speed: the engine may leave those crossings untold, or tell them
+        late. So `crossed` must neither draw nor write there, and `level` may lag in `stepped`.
+        """
+        return c.level, c.level

@@ -127,7 +127,8 @@ def memory():
         return peak, kept, result
 
     (few, few_kept, _), (many, many_kept, _) = working_bytes(10), working_bytes(1000)
-    note = f"{many / 1e6:.1f} MB against {few / 1e6:.1f} MB, with results of {many_kept / 1e6:.1f} and {few_kept / 1e6:.1f}"
+    note = f"peaks of {many / 1e6:.1f} and {few / 1e6:.1f} MB, "
+    note += f"less results of {many_kept / 1e6:.1f} and {few_kept / 1e6:.1f} MB"
     yield Figure(
         "tandem: memory of 1,000 replicates over 10",
         (many - many_kept) / (few - few_kept),

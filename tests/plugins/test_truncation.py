@@ -65,7 +65,11 @@ class Flight:
         if level != c.level:
             up = level > c.level
             c = c._replace(upward=up, threshold=c.level - (not up), level=c.level + 2 * up - 1)
+            before = c._replace(level=c.level + 1 - 2 * up, memo=copy.copy(c.memo))
+            lowest, highest = self.rule.quiet_levels(before)
             copies, expected = self.rule.crossed(c, self.rng)
+            if lowest <= c.level <= highest:
+                assert (copies, expected, c.memo) == (1, 1.0, before.memo)
         elif scores:
             c = c._replace(
                 score=scores[0],

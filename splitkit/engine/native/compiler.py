@@ -56,7 +56,7 @@ class Compiled:
             flying, flown = members_of(
                 program.model, {*hooks[:1], *reach.names, *self._event.names}
             )
-            rule, ruled = members_of(program.rule, ["born", "crossed", "stepped"])
+            rule, ruled = members_of(program.rule, ["born", "crossed", "stepped", "quiet_levels"])
             if not all(r.complete for r in (self._event, reach, started, flown, ruled)):
                 raise NotCompilable("it calls into a large package")
             self._parts = pack(model), pack(importance)

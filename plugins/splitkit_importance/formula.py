@@ -16,5 +16,9 @@ class FormulaScore(sk.ImportanceFunction):
 
     formula: sk.Formula = attrs.field(alias="score", converter=sk.Formula)
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"importance": {"score": "x"}}]
+
     def score(self, s: sk.State, model: Any) -> float:
         return float(self.formula(s, model))

@@ -14,6 +14,10 @@ class Fixed(sk.LevelStrategy):
 
     thresholds: tuple[float, ...]
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"levels": {"thresholds": [2, 3.5, 4, 6]}}]
+
     def provides(self) -> set[str]:
         return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
 

@@ -38,6 +38,10 @@ class Subsolution(sk.LevelStrategy):
     def factors(self) -> float:
         return self.factor
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"levels": {"factor": 3, "slope": 0.8, "top": 8}}]
+
     def provides(self) -> set[str]:
         return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
 

@@ -31,6 +31,10 @@ class Brownian(sk.Model):
             self, step_mean=self.drift * self.dt, step_deviation=self.sigma * math.sqrt(self.dt)
         )
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"model": {"dt": 0.1}, "hit": "x >= 2.5", "stop": "x <= 0"}]
+
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x = self.initial
 

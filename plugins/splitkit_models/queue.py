@@ -30,6 +30,10 @@ class Queue(sk.Model):
         busy_rate = self.arrival + self.service * self.phases
         fields.derive(self, idle_wait=1 / self.arrival, busy_wait=1 / busy_rate)
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "x >= 6", "stop": "x <= 0", "exact": 1 / (2**6 - 1)}]
+
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x = self.initial
 

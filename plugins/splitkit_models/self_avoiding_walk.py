@@ -28,6 +28,10 @@ class SelfAvoidingWalk(sk.Model):
         sites = (int, self.max_length + 1)
         return {"x": int, "y": int, "length": int, "blocked": bool, "sites": sites}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "length >= 10", "stop": "blocked", "exact": 44_100 / 4**10}]
+
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         if s.blocked:
             return

@@ -40,6 +40,10 @@ class Tandem(sk.Model):
             leave_alone_from=self.arrival / (self.arrival + second),
         )
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "x2 >= 4", "stop": "x1 + x2 == 0"}]
+
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x1 = self.initial[0]
         s.x2 = self.initial[1]

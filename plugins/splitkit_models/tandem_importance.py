@@ -15,6 +15,10 @@ from splitkit_models import fields
 class _TandemImportance(sk.ImportanceFunction):
     __slots__ = ()
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"model": "tandem", "hit": "x2 >= 4", "stop": "x1 + x2 == 0"}]
+
     def tune(self, pilot: sk.Pilot) -> Self:
         if not {"x1", "x2"} <= set(pilot.model.state):
             raise sk.CombinationError(

@@ -33,6 +33,10 @@ class TiltedWalk(sk.Model):
             log_ratio_down=math.log1p(-self.up) - math.log1p(-self.sampled_up),
         )
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "x >= 6", "stop": "x <= 0", "exact": (7 / 3 - 1) / ((7 / 3) ** 6 - 1)}]
+
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x = self.initial
 

@@ -18,6 +18,10 @@ class Walk(sk.Model):
 
     state = {"x": int}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "x >= 6", "stop": "x <= 0", "exact": (7 / 3 - 1) / ((7 / 3) ** 6 - 1)}]
+
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x = self.initial
 

@@ -29,6 +29,10 @@ class Roulette(sk.TruncationRule):
     # `peak` is the highest level of this flight, and `weighed_for` the level that the weight suits.
     memo = {"peak": int, "weighed_for": int}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{}, {"truncation": {"resplit": True}}]
+
     def needs(self) -> dict[str, str]:
         return {sk.Trait.THRESHOLDS: "its roulettes are played at thresholds"}
 

@@ -24,6 +24,10 @@ class Simple(sk.TruncationRule):
 
     memo = {"peak": int}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"truncation": {"depth": 1}}]
+
     def needs(self) -> dict[str, str]:
         return {sk.Trait.THRESHOLDS: "it measures a particle's fall in thresholds"}
 

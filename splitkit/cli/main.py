@@ -14,7 +14,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="splitkit",
         description="Estimate the probability of a rare event by multilevel splitting.",
-        epilog="Exit status: 0 done, 1 a run failed, 2 bad input.",
+        epilog="Exit status: 0 done, 1 a run or a check failed, 2 bad input.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="store_true", help="print the version")
@@ -32,6 +32,20 @@ def _parser() -> argparse.ArgumentParser:
 
     listing = command("list", "list the installed models, parts and methods")
     listing.add_argument("kind", nargs="?", help="only this kind, such as truncation")
+
+    check = command("check", "check that a model, a part or a preset keeps its contract")
+    check.add_argument(
+        "targets",
+        nargs="+",
+        metavar="PATH_OR_NAME",
+        help="a registered name, a distribution, a Python file, FILE:CLASS or a package's folder",
+    )
+    check.add_argument("--seed", type=int, default=1, metavar="N", help="1 by default")
+    check.add_argument("--effort", type=int, default=1, metavar="N", help="N times the samples")
+
+    new = command("new", "write a plugin package to start from")
+    new.add_argument("kind", help="model, importance, levels, resampling or truncation")
+    new.add_argument("name", help="the name of the part, and of the folder to write")
     return parser
 
 

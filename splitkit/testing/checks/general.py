@@ -1,0 +1,226 @@
+"""What every kind of part must do."""
+
+import math
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from splitkit.errors import CombinationError, InputError
+from splitkit.parts.base import Trait
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.parameters import build, values_of
+from splitkit.results.plain import toml
+from splitkit.study import choices
+from splitkit.testing import chain
+from splitkit.testing.statistics import Mean, judge, mean_of
+from splitkit.testing.trial import Run, Trial
+from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure, Skip
+
+MANY, MANY_INTERPRETED, REPLICATES = 1500, 60, 40
+FEW, FEW_REPLICATES = 4, 240
+FEWEST_HITS = 200
+
+_BIAS = {
+    "model": "the state lacks something that the future depends on, or `exact` is wrong.",
+    "importance": "a score cannot bias an estimate, but one that leads away from the likely paths "
+    "gives too low a mean in any run of this size.",
+    "levels": "a stage or a fitness depends on what the particles will do later, or a `Moves` "
+    "stage is used on a model whose step does not keep the law of its start.",
+    "resampling": "the second array is not the expectation of the first, or the scheme carries "
+    "something over from one selection to the next.",
+    "truncation": "an expectation is wrong given all that the particle has been through, as when "
+    "a tag or a counter is used again after it has decided a roulette.",
+    "method": "one of its parts is biased. Check each.",
+}
+
+
+def builds(trial: Trial) -> str:
+    if trial.key == "method":
+        for key in METHOD_PARTS:
+            preset = getattr(trial.part, key)
+            for choice in preset if isinstance(preset, list) else [preset] * (preset is not None):
+                choices.find(KINDS[key], choices.as_table(KINDS[key], choice).get("use"), Path())
+        return trial.run.label
+    try:
+        part = trial.part
+    except InputError as error:
+        raise Failure(
+            "a part that the kit can build",
+            str(error),
+            f"a parameter is missing or wrong. {HOW_TO_TRY}, as in "
+            f'[{{"{trial.key}": {{"PARAMETER": 1}}}}].',
+        ) from None
+    fields = attrs.fields_dict(type(part)) if attrs.has(type(part)) else {}
+    if loose := sorted(set(getattr(part, "__dict__", ())) - set(fields)):
+        raise Failure(
+            "parameters that are attrs fields",
+            f"the plain attribute `{loose[0]}`",
+            "the class has its own __init__. Decorate it with @attrs.frozen, and list the fields.",
+        )
+    return ""
+
+
+def round_trip(trial: Trial) -> str:
+    """A result prints its tuned parts, and pasted into a config they must give the same run."""
+    if trial.key != "method":
+        _round_trip(trial.key, trial.part)
+    for key in METHOD_PARTS:
+        if trial.key in (key, "method"):
+            _round_trip(key, getattr(trial.run.setup, key))
+    return ""
+
+
+def _round_trip(key: str, part: Any) -> None:
+    table = choices.describe(KINDS[key], part, Path.cwd())
+    del table["use"]
+    text, wanted = toml(table), "the same part from the config that describes it"
+    cause = (
+        "a parameter is no number, text, list or table, or its converter changes it again, or "
+        "`tune` stores something outside the parameters."
+    )
+    try:
+        again = build(type(part), tomllib.loads(f"part = {text}")["part"])
+    except Exception as error:
+        raise Failure(wanted, f"{text[:200]} is refused: {error}", cause) from None
+    for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
+        before, after = (getattr(p, field.name, None) for p in (part, again))
+        # A derived field may hold what has no equality, such as a function.
+        comparable = field.init or isinstance(before, int | float | tuple | np.ndarray)
+        if comparable and not _same(before, after):
+            seen = f"`{field.name}` was {before!r:.100}, and came back as {after!r:.100}"
+            raise Failure(wanted, seen, cause)
+
+
+def _same(a: Any, b: Any) -> bool:
+    lists = tuple | list | np.ndarray
+    if isinstance(a, lists) and isinstance(b, lists):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return list(a) == list(b) and _same(list(a.values()), list(b.values()))
+    if attrs.has(type(a)) and type(a) is type(b):
+        return _same(values_of(a), values_of(b))
+    return bool(np.all(a == b)) or (a != a and b != b) or (callable(a) and _same_code(a, b))
+
+
+def _same_code(a: Any, b: Any) -> bool:
+    return getattr(a, "__code__", a) is getattr(b, "__code__", b)
+
+
+def needs(trial: Trial) -> str:
+    """Whatever its needs do not refuse, it must run with."""
+    for trait, reason in trial.part.needs().items():
+        if not isinstance(trait, str) or not isinstance(reason, str) or not reason:
+            raise Failure(
+                "a reason for each need",
+                f"{trait!r}: {reason!r}",
+                "`needs` must return a dict from each trait to the reason that a refusal shows.",
+            )
+    trial.estimates(trial.run, FEW, 2, 2)
+    settings = [(partners, False) for partners in trial.partners()]
+    settings += [(settings[0][0], True)] * trial.on_chain
+    admitted = 0
+    for partners, endless in settings:
+        try:
+            run = trial.joined(partners, **{"horizon": None} if endless else {})
+            trial.estimates(run, 10, 2, 2)
+            admitted += 1
+        except CombinationError:
+            continue
+        except Failure:
+            raise
+        except Exception as error:
+            raise Failure(
+                "a run with all that `needs` admits",
+                f"{type(error).__name__}: {error}, with {toml(partners)}"
+                + " and no horizon" * endless,
+                "it needs something that it does not declare, such as Trait.THRESHOLDS or "
+                "Trait.HORIZON. Return that from `needs`, with the reason.",
+            ) from error
+    return f"ran in {admitted} of {len(settings)} settings" + "; its needs refuse the rest" * (
+        admitted < len(settings)
+    )
+
+
+def false_claim(trait: Trait, seen: str) -> Failure:
+    return Failure(
+        f"{trait}, as `provides` says",
+        seen,
+        f"Trait.{trait.name} is not true of this part, and others rely on it. Take it out.",
+    )
+
+
+def compiles(trial: Trial) -> str:
+    return require_compiled(trial.run.program().obstacle)
+
+
+def require_compiled(obstacle: str) -> str:
+    if obstacle.startswith("compiled code gave other values"):
+        raise Failure("the same values, compiled and interpreted", "other values", f"{obstacle}.")
+    if obstacle:
+        raise Doubt(f"it cannot be compiled, so every run with it is right but slow: {obstacle}.")
+    return ""
+
+
+def unbiased(trial: Trial) -> str:
+    return judge_runs(trial, trial.runs(), _BIAS[trial.key], with_few=True)
+
+
+def judge_runs(trial: Trial, runs: Iterable[Run], cause: str, with_few: bool = False) -> str:
+    """Each run alone and all together, and then with so few particles that 1/N shows."""
+    runs = list(runs)
+    if any(run.admits_bias for run in runs):
+        trial.estimates(runs[0], FEW, 20)
+        raise Skip("it declares Trait.BIAS, so every result with it carries a warning.")
+    fast = runs[0].program().compiled
+    particles = trial.case.get("particles", MANY if fast else MANY_INTERPRETED)
+    replicates = trial.case.get("replicates", REPLICATES)
+    runs = runs if fast else runs[:2]
+    truth, doubt = _truth(trial, runs[0], particles, replicates)
+    rare = truth * particles * replicates < FEWEST_HITS  # so that chance may explain no hits
+    means, samples = [], []
+
+    def add(what: str, estimates: np.ndarray, truth: float, skewed: bool) -> None:
+        mean: Mean = mean_of(f"the mean estimate {what}", estimates, truth, skewed)
+        if estimates.any() or not rare:
+            means.append(mean._replace(error=math.hypot(mean.error, doubt)))
+
+    for run in runs:
+        samples.append(trial.estimates(run, particles, replicates, min(replicates, 20)))
+        spread = samples[-1].std() > 0.25 * samples[-1].mean()
+        add(f"under {run.label}", samples[-1], truth, skewed=bool(spread))
+    if not means:
+        raise Skip("no particle hit. Ask in `conformance_cases` for an event that is less rare.")
+    if len(samples) > 1:
+        add("of all combinations", np.concatenate(samples), truth, skewed=not fast)
+    if with_few and trial.on_chain and fast:
+        gentle = [run.with_(model=chain.GENTLE) for run in runs]
+        few = [trial.estimates(run, FEW, FEW_REPLICATES // len(runs)) for run in gentle]
+        exact = chain.exact(chain.GENTLE, runs[0].setup.event.horizon)
+        add(f"with {FEW} particles", np.concatenate(few), exact, skewed=True)
+    against = "plain Monte Carlo" if doubt else "the exact value"
+    note = judge(means, trial.alarm, cause)
+    if min(mean.visible(trial.alarm / len(means)) for mean in means) > 1:
+        raise Doubt(f"too noisy to tell much ({note}). Try a commoner event, or more effort.")
+    return f"{len(samples)} combination{'s' * (len(samples) > 1)} against {against}; {note}"
+
+
+def _truth(trial: Trial, run: Run, particles: int, replicates: int) -> tuple[float, float]:
+    """The probability, and the standard error with which it is known."""
+    if trial.on_chain:
+        return chain.exact(run.setup.model, run.setup.event.horizon), 0.0
+    if "exact" in trial.case:
+        return float(trial.case["exact"]), 0.0
+    names = {"levels": "none", "resampling": "multinomial", "truncation": "none"}
+    plain = run.with_(**{key: choices.make(KINDS[key], names[key], Path()) for key in names})
+    found = trial.estimates(Run("Monte Carlo", plain.setup), 4 * particles, replicates)
+    error = float(found.std(ddof=1)) / math.sqrt(len(found))
+    if not found.any() or error > found.mean() / math.sqrt(FEWEST_HITS) * 2:
+        raise Skip(
+            "the event is too rare for plain Monte Carlo to confirm. In `conformance_cases`, "
+            'give its probability as "exact", or ask for a commoner one.'
+        )
+    return float(found.mean()), error

@@ -1,0 +1,181 @@
+"""A model's future depends on its state and on `rng`, and on nothing else."""
+
+import itertools
+import pickle
+import random
+
+import numpy as np
+
+from splitkit.engine import probe
+from splitkit.engine.flight import Flight
+from splitkit.engine.pilot import Unscored
+from splitkit.engine.program import Program
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.engine.trail import NOWHERE
+from splitkit.errors import InputError
+from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula
+from splitkit.parts.parameters import build
+from splitkit.parts.stages import UpTo
+from splitkit.parts.truncation import TruncationRule
+from splitkit.testing.checks.general import require_compiled
+from splitkit.testing.memory import require_no_memory
+from splitkit.testing.paths import Walker, first_difference, shown, twin
+from splitkit.testing.statistics import judge, mean_of
+from splitkit.testing.trial import Trial
+from splitkit.testing.verdicts import Doubt, Failure
+
+PATHS, STEPS, STEPS_WITH_NO_EVENT = 40, 200, 40
+RATIOS, RATIO_BATCH = 20_000, 100
+
+_OUTSIDE = "Draw only from `rng`: neither the seed nor a split reaches another generator."
+
+
+def _walker(trial: Trial) -> Walker:
+    given = {
+        key: trial.case[key] for key in ("hit", "stop", "horizon", "when") if key in trial.case
+    }
+    event = build(Event, given) if "hit" in given else Event(Formula("t != t"))
+    program = Program(trial.part, event, Unscored(), TruncationRule())
+    return Walker(program, STEPS if "hit" in given else STEPS_WITH_NO_EVENT)
+
+
+def same_seed(trial: Trial) -> str:
+    walker, rng = _walker(trial), trial.rng("same seed")
+    for _ in trial.sampling(PATHS, 2):
+        again = twin(rng)
+        if difference := first_difference(walker.path(rng), walker.path(again)):
+            raise Failure(
+                "the same path from the same seed",
+                difference,
+                f"the model remembers something between paths, or has a generator. {_OUTSIDE}",
+            )
+    return ""
+
+
+def copies(trial: Trial) -> str:
+    """A copy that is set aside, while others fly, must go on as the original did."""
+    walker, rng = _walker(trial), trial.rng("copies")
+    for _ in trial.sampling(PATHS, 2):
+        path, streams = [], []
+        for state in walker.onward(walker.start(rng), rng):
+            path.append(state)
+            streams.append(twin(rng))
+        for split in sorted({0, len(path) // 2, max(len(path) - 2, 0)}):
+            walker.path(rng)
+            resumed = itertools.islice(
+                walker.onward(path[split], streams[split]), len(path) - split
+            )
+            if difference := first_difference(path[split:], list(resumed)):
+                raise Failure(
+                    f"the same future for a copy of ({shown(path[split])}), on the same stream",
+                    difference,
+                    "the state is not complete: something is kept on `self`, in a global or in a "
+                    "list that copies share. Declare it in `state`, or let `copy` copy it.",
+                )
+    if not walker.program.shape.black_box:
+        hooks = ["start", "step"]
+        require_no_memory(walker.program.model, hooks, lambda: walker.path(twin(rng)))
+    return ""
+
+
+def _global_generators() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+def randomness(trial: Trial) -> str:
+    walker, rng = _walker(trial), trial.rng("randomness")
+    wanted = "randomness from `rng` alone"
+    try:
+        probe.try_out(walker.program)
+    except InputError as error:
+        raise Failure(f"a valid model, with {wanted}", error.message, "as it says.") from None
+    before = _global_generators()
+    paths = [walker.path(rng) for _ in trial.sampling(PATHS, 2)]
+    if _global_generators() != before and not walker.program.shape.black_box:
+        raise Failure(wanted, "a draw from the global generator of NumPy or Python", _OUTSIDE)
+    for path in paths:
+        for _ in range(5):
+            if first_difference(path, list(walker.onward(path[0], rng))):
+                return ""
+    if any(first_difference(paths[0], path) for path in paths):
+        if max(map(len, paths)) == 1:
+            return "its paths end where they start"
+        raise Doubt(
+            "copies of a state always had one future, so splitting gains nothing. If `step` is "
+            f"meant to be random, it has a generator of its own. {_OUTSIDE}"
+        )
+    raise Failure(
+        "other paths from other seeds",
+        "one path from every seed",
+        f"the model seeds a generator of its own. {_OUTSIDE}",
+    )
+
+
+def compiles(trial: Trial) -> str:
+    """Single steps from states all along whole paths, so that round-off cannot build up."""
+    walker, rng = _walker(trial), trial.rng("compiles")
+    if walker.program.shape.batch or walker.program.shape.black_box:
+        return "its steps are never compiled"
+    program = trial.run.program(compiled=False) if "hit" in trial.case else walker.program
+    probe.try_out(program)
+    program.compile()
+    require_compiled(program.obstacle)
+    states = [state for _ in range(PATHS) for state in walker.path(rng) if not walker.ends(state)]
+    picked = states[:: len(states) // 300 + 1]
+    for number, state in enumerate([None, *picked]):
+        slow, fast = (_next(program, compiled, state, number) for compiled in (False, True))
+        for name in slow.dtype.names or ():
+            if not np.allclose(slow[name], fast[name], rtol=1e-6, atol=1e-300, equal_nan=True):
+                raise Failure(
+                    f"({shown(slow)}) from compiled code, as from Python",
+                    f"({shown(fast)}), "
+                    + (f"a step after ({shown(state)})" if number else "at the start"),
+                    "an integer that overflows 64 bits, an integer to a negative power, or a "
+                    "global that changed after it was compiled in.",
+                )
+    return f"{len(picked)} steps agree"
+
+
+def _next(program: Program, compiled: bool, state: np.ndarray | None, number: int) -> np.ndarray:
+    """The state after this one, or a start state."""
+    kernels = program.kernels if compiled else program.interpreted
+    flight = Flight(program, Streams(0, Purpose.PROBE, number), lambda: None)
+    row = np.zeros(1, program.row)
+    row["trail"] = NOWHERE
+    if state is None:
+        row["parent"] = 0 if program.strata is None else program.strata.argmax()
+        kernels.start(row, flight.streams.words)
+        return row["state"]
+    row["state"] = state
+    orders = flight.orders(UpTo())
+    buffers = flight.buffers(orders, row, np.ones(1), np.zeros(1), 1)
+    kernels.fly(orders, buffers, 1)
+    hit = buffers.progress[0]["outputs"]
+    after: np.ndarray = (buffers.outputs if hit else buffers.stack)["state"][:1].copy()
+    return after
+
+
+def likelihood_ratio(trial: Trial) -> str:
+    walker, rng = _walker(trial), trial.rng("likelihood ratio")
+    if not walker.program.shape.weighted:
+        return "it has no `log_weight`"
+    starts: list[float] = []
+    steps: list[float] = []
+    for batch in trial.sampling(RATIOS // RATIO_BATCH, 5):
+        while len(starts) + len(steps) < (batch + 1) * RATIO_BATCH:
+            logs = [float(state["log_weight"][0]) for state in walker.path(rng)]
+            starts.append(logs[0])
+            steps.extend(np.diff(logs))
+    means = [
+        mean_of(f"the mean likelihood ratio of {name}", np.exp(logs), 1.0)
+        for name, logs in (("a start", starts), ("a step", steps))
+        if len(logs) > 1
+    ]
+    return judge(
+        means,
+        trial.alarm,
+        "`log_weight` must grow by log(true chance / sampled chance) of what was drawn. Look for a "
+        "ratio upside down, a branch without one, = in place of +=, or an outcome that is never "
+        'drawn. If that is on purpose, name this check under "skip" in `conformance_cases`.',
+    )

@@ -1,0 +1,232 @@
+"""One case of one subject: builds its part, joins it with built-ins, and runs it."""
+
+import functools
+import math
+import time
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from splitkit.engine import clock, probe
+from splitkit.engine.pilot import EnginePilot
+from splitkit.engine.program import Program
+from splitkit.engine.replicate import run_replicate
+from splitkit.engine.setup import Setup
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.errors import CombinationError, RunError
+from splitkit.parts.base import Trait
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.levels import thresholds_of
+from splitkit.parts.parameters import coerced
+from splitkit.parts.stages import Stage
+from splitkit.study import assembly, choices
+from splitkit.study.options import make_study
+from splitkit.testing import chain
+from splitkit.testing.cases import Case
+from splitkit.testing.subjects import Subject
+from splitkit.testing.verdicts import HOW_TO_TRY, Failure, Skip
+
+MAX_STAGES = 2000
+SECONDS_TO_SAMPLE = 4.0
+"""A slow part gets fewer samples, and its check then reports a larger visible bias."""
+SECONDS_TO_END = 60.0
+
+_FIXED = {"use": "fixed", "thresholds": chain.THRESHOLDS}
+_ADAPTIVE = {"use": "adaptive", "kill": 0.5}
+_PARTNERS = (
+    (_FIXED, "fixed-assignment", "none"),
+    (_ADAPTIVE, "multinomial", "none"),
+    (_FIXED, "multinomial", "roulette"),
+    (_FIXED, "fixed-factors", "restart"),
+    (_FIXED, "fixed-success", "weight-window"),
+    ("none", "systematic", "none"),
+)
+"""Between them, every kind of flight: equal and unequal weights, splits, rewinds and draws."""
+
+
+class WatchedLevels:
+    """A level strategy whose stages are noted, and cut short if they never end."""
+
+    def __init__(self, levels: Any) -> None:
+        self._levels = levels
+        self.kinds: set[type] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._levels, name)
+
+    def stage(self, index: int, particles: Any) -> Stage | None:
+        stage: Stage | None = self._levels.stage(index, particles)
+        self.kinds.add(type(stage))
+        if index > MAX_STAGES:
+            raise Failure(
+                "a last stage",
+                f"{MAX_STAGES:,} stages, of which the last was {stage}, with scores from "
+                f"{particles.scores.min():g} to {particles.scores.max():g}",
+                "a stage ends at a score that the particles have already. When scores tie, a "
+                "quantile of them stays where it is: go strictly higher, or return None.",
+            )
+        return stage
+
+
+@attrs.frozen
+class Run:
+    """Tuned parts."""
+
+    label: str
+    setup: Setup
+
+    def program(self, compiled: bool = True) -> Program:
+        setup = self.setup
+        if compiled:
+            return self._prepared
+        return Program(setup.model, setup.event, setup.importance, setup.truncation)
+
+    @functools.cached_property
+    def _prepared(self) -> Program:
+        program = self.program(compiled=False)
+        probe.prepare(program, thresholds_of(self.setup.levels))
+        return program
+
+    def with_(self, **changes: Any) -> "Run":
+        return Run(self.label, attrs.evolve(self.setup, **changes))
+
+    @property
+    def admits_bias(self) -> bool:
+        return any(Trait.BIAS in getattr(self.setup, key).provides() for key in METHOD_PARTS)
+
+
+class Trial:
+    def __init__(self, subject: Subject, case: Case, seed: int, effort: int) -> None:
+        self.subject, self.case, self.seed, self.effort = subject, case, seed, effort
+        self.key = subject.kind.key
+        self._runs: dict[str, Run] = {}
+        self.alarm = 0.0
+        """The false-alarm rate of each statistical check. The suite sets it."""
+        self.on_chain = self.key != "model" and not {"model", "hit", "stop", "when"} & set(case)
+
+    @functools.cached_property
+    def part(self) -> Any:
+        """As built, before any tuning."""
+        if self.key == "method":
+            return self.subject.value
+        table = {"use": self.subject.value, **self.case.get(self.key, {})}
+        return choices.make(self.subject.kind, table, Path.cwd())
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
+
+    def options(self, partners: Mapping[str, Any]) -> dict[str, Any]:
+        own = self.key == "model" or "model" in self.case
+        if own and "hit" not in self.case:
+            raise Skip(
+                f"there is no question to try it on. {HOW_TO_TRY}, as in "
+                '[{"hit": "x >= 5", "stop": "x <= 0"}], with an event that is not rare.'
+            )
+        given = {k: v for k, v in self.case.items() if k not in ("exact", "skip", "replicates")}
+        return {**({} if own else chain.QUESTION), **partners, **given, self.key: self.part}
+
+    def tuned(self, options: Mapping[str, Any]) -> Run:
+        setup = make_study(options, Path.cwd()).setup
+        names = (choices.name_of(KINDS[k], getattr(setup, k), Path.cwd()) for k in METHOD_PARTS[1:])
+        label = " + ".join(name.rpartition(":")[2] for name in names)
+        pilot = EnginePilot(setup, self.seed, watchdog())
+        for key in METHOD_PARTS:
+            part = getattr(setup, key).tune(pilot)
+            if not isinstance(part, KINDS[key].base):
+                raise RunError(f"`tune` must return a {KINDS[key].noun}, not {part!r}.")
+            changed: dict[str, Any] = {key: coerced(part)}
+            pilot.setup = setup = attrs.evolve(setup, **changed)
+            pilot.tuned.add(key)
+        parts = {key: getattr(setup, key) for key in METHOD_PARTS}
+        assembly.check_fit(setup.model, setup.event, parts, Path.cwd())
+        return Run(label, setup)
+
+    def partners(self) -> list[dict[str, Any]]:
+        """The built-in parts to join this one with."""
+        if self.key == "method" or "method" in self.case:
+            return [{}]
+        # Each new pair of a rule and a model or a score costs a compilation.
+        shared = self.on_chain and self.key != "importance"
+        found: list[dict[str, Any]] = []
+        for levels, resampling, truncation in _PARTNERS if shared else _PARTNERS[:2]:
+            own_levels = levels if shared or levels is not _FIXED else "pilot"
+            parts = {"levels": own_levels, "resampling": resampling, "truncation": truncation}
+            parts = {k: v for k, v in parts.items() if k != self.key and k not in self.case}
+            if parts not in found:
+                found.append(parts)
+        return found
+
+    def joined(self, partners: Mapping[str, Any], **changes: Any) -> Run:
+        if changes:
+            return self.tuned(self.options(partners) | changes)
+        if repr(partners) not in self._runs:
+            self._runs[repr(partners)] = self.tuned(self.options(partners))
+        return self._runs[repr(partners)]
+
+    def runs(self, **changes: Any) -> Iterator[Run]:
+        """The part with each set of partners that its needs and theirs admit."""
+        refusals = []
+        for partners in self.partners():
+            try:
+                yield self.joined(partners, **changes)
+            except CombinationError as refusal:
+                refusals.append(refusal)
+        if len(refusals) == len(self.partners()):
+            raise refusals[0]
+
+    @functools.cached_property
+    def run(self) -> Run:
+        return next(self.runs())
+
+    def sampling(self, count: int, least: int) -> Iterator[int]:
+        """Up to `count` × effort numbers, and past `least` only while there is time."""
+        deadline = _seconds() + SECONDS_TO_SAMPLE * self.effort
+        for number in range(count * self.effort):
+            if number >= least and _seconds() > deadline:
+                return
+            yield number
+
+    def estimates(self, run: Run, particles: int, replicates: int, least: int = 20) -> np.ndarray:
+        """Independent estimates. Each label and size has streams of its own."""
+        program = run.program()
+        seed = int(self.rng(f"{run.label} {particles}").integers(2**62))
+        levels: Any = run.setup.levels
+        levels = levels if isinstance(levels, WatchedLevels) else WatchedLevels(levels)
+        setup = attrs.evolve(run.setup, particles=particles, levels=levels)
+        found = []
+        for number in self.sampling(replicates, least):
+            streams = Streams(seed, Purpose.REPLICATE, number)
+            outcome = run_replicate(setup, program, streams, watchdog())
+            if outcome.biased and not run.admits_bias:
+                raise Failure(
+                    "a chance to go on for every particle that has weight",
+                    f"a particle with an expectation or a fitness of 0, under {run.label}",
+                    "a particle is dropped for certain, as by a cut-off or a rule for ties. Give "
+                    "it a chance above 0, or let `provides` return Trait.BIAS.",
+                )
+            found.append(math.exp(outcome.log_estimate))
+        return np.array(found)
+
+
+def _seconds() -> float:
+    """Wall time, since a black box may work in another process, less compilation."""
+    return time.perf_counter() - clock.compile_seconds()
+
+
+def watchdog() -> Callable[[], None]:
+    deadline = _seconds() + SECONDS_TO_END
+
+    def watch() -> None:
+        if _seconds() > deadline:
+            raise Failure(
+                "an end to the run",
+                f"none in {SECONDS_TO_END:g} seconds",
+                "paths that never stop, a population that runs away, or a question that is too "
+                "hard for a check.",
+            )
+
+    return watch

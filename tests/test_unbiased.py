@@ -15,7 +15,7 @@ import pytest
 
 import splitkit as sk
 import toy_chain
-from splitkit.registry import installed
+from splitkit.registry import DISTRIBUTION, installed
 
 TOY = toy_chain.Toy()
 EXACT = toy_chain.exact(TOY)
@@ -28,8 +28,8 @@ LEVELS = {
     "adaptive-one": {"use": "adaptive", "kill": 1, "thresholds": toy_chain.THRESHOLDS},
     "adaptive-half": {"use": "adaptive", "kill": 0.5, "thresholds": toy_chain.THRESHOLDS},
 }
-SCHEMES = list(installed().entries["resampling"])
-RULES = installed().entries["truncation"]
+SCHEMES = [n for n, e in installed().entries["resampling"].items() if e.origin == DISTRIBUTION]
+RULES = {n: e for n, e in installed().entries["truncation"].items() if e.origin == DISTRIBUTION}
 
 # The event is common, so that few particles can estimate it, and tuned rules would then be too mild
 # to show a fault. So they tune themselves only beside the pilot's levels.

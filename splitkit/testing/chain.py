@@ -32,7 +32,7 @@ class Chain(Model):
     script: np.ndarray = attrs.field(factory=lambda: np.zeros(0, np.int64), eq=False)
     """If there is one, the heights that every path takes."""
 
-    state = {"x": int, "mode": int, "height": int, "t": int}  # type: ignore[assignment]
+    state = {"x": int, "mode": int, "height": int, "t": int}
 
     def start(self, s: State, rng: np.random.Generator) -> None:
         s.height = 3 if rng.random() < _HIGH_START else 2

@@ -24,7 +24,7 @@ class Mean(NamedTuple):
     expected: float
     seen: float
     error: float
-    count: int
+    samples: int
     reach: float | None = None
 
     def limit(self, alarm: float) -> float:
@@ -32,7 +32,7 @@ class Mean(NamedTuple):
         if self.reach is None:
             from scipy.special import stdtrit
 
-            gap = -float(stdtrit(self.count - 1, alarm / 2)) * self.error
+            gap = -float(stdtrit(self.samples - 1, alarm / 2)) * self.error
         else:
             log = math.log(2 / alarm)
             skew = self.reach * log / 3
@@ -73,7 +73,7 @@ def judge(means: Sequence[Mean], alarm: float, cause: str) -> str:
         bias = f"{worst.seen / worst.expected - 1:+.1%}, " if worst.expected else ""
         raise Failure(
             f"{worst.expected:.5g} ± {worst.limit(each):.2g} as {worst.what}",
-            f"{worst.seen:.5g} ({bias}{worst.count:,} samples; {rate})",
+            f"{worst.seen:.5g} ({bias}{worst.samples:,} samples; {rate})",
             cause,
         )
     # A sample that never varied says nothing of how sharp the others are.

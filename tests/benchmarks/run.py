@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ("against_c", "scaling", "truncation", "findings", "startup", "long_runs")
+NAMES = ("against_c", "scaling", "truncation", "findings", "startup", "long_runs", "conformance")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from broken_parts import BROKEN
+from broken_parts import BROKEN, ReusesItsTag
 from splitkit.testing.suite import CHECKS, collect
 
 
@@ -12,7 +12,7 @@ from splitkit.testing.suite import CHECKS, collect
     ids=[getattr(part, "__name__", None) or part.summary for part, *_ in BROKEN],
 )
 def test_it_is_caught(part, check, words, status, interpret):
-    if check in ("needs", "provides", "answers", "inputs"):
+    if check in ("needs", "provides", "answers", "inputs") or part is ReusesItsTag:
         interpret()  # these need few steps
     (item,) = [item for item in collect([part], 1, 1) if item.id.endswith(f"/{check}")]
     verdict = item.run()

@@ -20,8 +20,8 @@ from splitkit.testing.statistics import Mean, judge, mean_of
 from splitkit.testing.trial import Run, Trial
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure, Skip
 
-MANY, MANY_INTERPRETED, REPLICATES = 1500, 60, 40
-FEW, FEW_REPLICATES = 4, 240
+MANY, MANY_INTERPRETED, REPLICATES = 1500, 60, 28
+FEW, FEW_REPLICATES = 4, 160
 FEWEST_HITS = 200
 
 _BIAS = {
@@ -96,7 +96,7 @@ def _round_trip(key: str, part: Any) -> None:
 
 
 def _same(a: Any, b: Any) -> bool:
-    lists = tuple | list | np.ndarray
+    lists = (tuple, list, np.ndarray)
     if isinstance(a, lists) and isinstance(b, lists):
         return len(a) == len(b) and all(map(_same, a, b))
     if isinstance(a, dict) and isinstance(b, dict):

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import random
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ _OUTSIDE = "Draw only from `rng`: neither the seed nor a split reaches another g
 
 
 def _walker(trial: Trial) -> Walker:
-    given = {
+    given: dict[str, Any] = {
         key: trial.case[key] for key in ("hit", "stop", "horizon", "when") if key in trial.case
     }
     event = build(Event, given) if "hit" in given else Event(Formula("t != t"))
@@ -130,7 +131,7 @@ def compiles(trial: Trial) -> str:
                 raise Failure(
                     f"({shown(slow)}) from compiled code, as from Python",
                     f"({shown(fast)}), "
-                    + (f"a step after ({shown(state)})" if number else "at the start"),
+                    + (f"a step after ({shown(state)})" if state is not None else "at the start"),
                     "an integer that overflows 64 bits, an integer to a negative power, or a "
                     "global that changed after it was compiled in.",
                 )

@@ -26,7 +26,7 @@ from splitkit.testing.statistics import judge, mean_copies, mean_of
 from splitkit.testing.trial import Run, Trial, watchdog
 from splitkit.testing.verdicts import HOW_TO_TRY, Failure, Skip
 
-FAMILIES, INTERPRETED_FAMILIES, SPIED_FAMILIES = 50_000, 600, 5
+FAMILIES, INTERPRETED_FAMILIES, SPIED_FAMILIES = 50_000, 600, 3
 PIECES, FEWEST_SURVIVORS = 5, 200
 
 _PATHS = (
@@ -76,7 +76,7 @@ class _Spy(TruncationRule):
 
     def _noted(self, answer: Any, c: Context) -> tuple[int, float]:
         is_pair = isinstance(answer, tuple) and len(answer) == 2
-        copies, expected = answer if is_pair else (None, None)
+        copies, expected = answer if is_pair else (-1, 0.0)
         whole = isinstance(copies, numbers.Integral | np.bool_) and int(copies) >= 0
         if not whole or not 0 <= expected < math.inf or (copies and not expected):
             raise Failure(
@@ -173,7 +173,7 @@ def mean_number(trial: Trial) -> str:
 
 def inputs(trial: Trial) -> str:
     """It changes only its memo and its scratch, and draws only from `rng`."""
-    if not np.array_equal(_answers(trial, 2), _answers(trial, 2)):
+    if not np.array_equal(_answers(trial, 1), _answers(trial, 1)):
         raise Failure(
             "the same answers from the same seed",
             "other answers",

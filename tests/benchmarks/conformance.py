@@ -1,0 +1,36 @@
+"""What a third party's rule costs per step, and how long `splitkit check` takes."""
+
+import functools
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step
+
+COIN = f"{Path(__file__).parents[2]}/docs/examples/plugin/coin.py:Coin"
+TARGETS = (
+    *("model/tandem", "importance/tandem-h2", "levels/adaptive", "resampling/keep-survivors"),
+    *("truncation/restart", "method/ams", COIN),
+)
+
+
+def seconds_to_check(target):
+    """The CPU time of a fresh process, with all its imports and compilation."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "splitkit", "check", target]
+    subprocess.run(command, check=True, capture_output=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def figures():
+    for name, problem in PROBLEMS.items():
+        cost = functools.partial(seconds_per_step, **problem, **FIXED_EFFORT, replicates=10)
+        # The built-in plays the same game, so that both make the same steps.
+        rules = COIN, {"use": "roulette", "factors": 4.0, "depth": 1}
+        theirs, ours = best_of(*(functools.partial(cost, truncation=rule) for rule in rules))
+        label = f"{name}: cost per step, a file's rule over roulette"
+        yield Figure(label, theirs / ours, f"{theirs * 1e9:.1f} ns", at_most=1.2)
+    for target in TARGETS:
+        label = f"seconds to check {target.rpartition('/docs/')[2]}"
+        yield Figure(label, seconds_to_check(target), at_most=30)

@@ -322,6 +322,12 @@ class FractionalCopies(sk.TruncationRule):
         return (1.5, 1.5) if c.upward else (1, 1.0)
 
 
+@caught_by("answers", "quiet_levels")
+class NeverQuiet(_Roulette):
+    def quiet_levels(self, c):
+        return c.level - 1, c.level
+
+
 FALLS = [0]
 
 

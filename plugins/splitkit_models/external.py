@@ -16,6 +16,10 @@ from splitkit_models import fields as checks
 
 OUTPUT_SHOWN, OUTPUT_READ = 2000, 2**20
 _KINDS = {"int": int, "float": float}
+_SHELL_WALK = (  # from 1, and up three times in four
+    'x=1; if [ "$1" = step ]; then read x < "$3"; x=$((x + ($2 % 4 ? 1 : -1))); fi; '
+    'echo $x > "$4"; echo x=$x'
+)
 
 
 @attrs.frozen
@@ -48,6 +52,13 @@ class External(sk.BlackBoxModel):
     @property
     def state(self) -> dict[str, Any]:
         return {"restart": object} | {name: _KINDS[kind] for name, kind in self.fields.items()}
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        model = {"program": "sh", "arguments": ["-c", _SHELL_WALK, "walk"], "fields": {"x": "int"}}
+        method = {"levels": {"use": "fixed", "thresholds": [2]}, "resampling": "systematic"}
+        question = {"hit": "x >= 3", "stop": "x <= 0", "exact": 9 / 13}
+        return [{"model": model, **question, **method, "particles": 6, "replicates": 20}]
 
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         self._call("start", s, rng)

@@ -17,13 +17,12 @@ from splitkit.engine.program import Program
 from splitkit.engine.replicate import run_replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.errors import CombinationError, RunError
+from splitkit.errors import CombinationError
 from splitkit.parts.base import Trait
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.parameters import coerced
 from splitkit.parts.stages import Stage
-from splitkit.study import assembly, choices
+from splitkit.study import choices, tuning
 from splitkit.study.options import make_study
 from splitkit.testing import chain
 from splitkit.testing.cases import Case
@@ -130,19 +129,13 @@ class Trial:
         return {**({} if own else chain.QUESTION), **partners, **given, self.key: self.part}
 
     def tuned(self, options: Mapping[str, Any]) -> Run:
-        setup = make_study(options, Path.cwd()).setup
-        names = (choices.name_of(KINDS[k], getattr(setup, k), Path.cwd()) for k in METHOD_PARTS[1:])
+        study = make_study(options, Path.cwd())
+        names = (
+            choices.name_of(KINDS[key], getattr(study.setup, key), study.folder)
+            for key in METHOD_PARTS[1:]
+        )
         label = " + ".join(name.rpartition(":")[2] for name in names)
-        pilot = EnginePilot(setup, self.seed, watchdog())
-        for key in METHOD_PARTS:
-            part = getattr(setup, key).tune(pilot)
-            if not isinstance(part, KINDS[key].base):
-                raise RunError(f"`tune` must return a {KINDS[key].noun}, not {part!r}.")
-            changed: dict[str, Any] = {key: coerced(part)}
-            pilot.setup = setup = attrs.evolve(setup, **changed)
-            pilot.tuned.add(key)
-        parts = {key: getattr(setup, key) for key in METHOD_PARTS}
-        assembly.check_fit(setup.model, setup.event, parts, Path.cwd())
+        setup = tuning.tuned(study, EnginePilot(study.setup, self.seed, watchdog()))
         return Run(label, setup)
 
     def partners(self) -> list[dict[str, Any]]:

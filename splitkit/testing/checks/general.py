@@ -1,5 +1,6 @@
 """What every kind of part must do."""
 
+import inspect
 import math
 import tomllib
 from collections.abc import Iterable
@@ -77,13 +78,15 @@ def round_trip(trial: Trial) -> str:
 def _round_trip(key: str, part: Any) -> None:
     table = choices.describe(KINDS[key], part, Path.cwd())
     del table["use"]
+    # A config names a function as FILE:FUNCTION, which the part no longer knows.
+    functions = {name: v for name, v in values_of(part).items() if inspect.isfunction(v)}
     text, wanted = toml(table), "the same part from the config that describes it"
     cause = (
         "a parameter is no number, text, list or table, or its converter changes it again, or "
         "`tune` stores something outside the parameters."
     )
     try:
-        again = build(type(part), tomllib.loads(f"part = {text}")["part"])
+        again = build(type(part), tomllib.loads(f"part = {text}")["part"] | functions)
     except Exception as error:
         raise Failure(wanted, f"{text[:200]} is refused: {error}", cause) from None
     for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():

@@ -3,12 +3,13 @@
 import itertools
 import pickle
 import random
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from splitkit.engine import probe
-from splitkit.engine.flight import Flight
+from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.pilot import Unscored
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Purpose, Streams
@@ -27,6 +28,7 @@ from splitkit.testing.trial import Trial
 from splitkit.testing.verdicts import Doubt, Failure
 
 PATHS, STEPS, STEPS_WITH_NO_EVENT = 40, 200, 40
+BLACK_BOX_PATHS = 12
 RATIOS, RATIO_BATCH = 20_000, 100
 
 _OUTSIDE = "Draw only from `rng`: neither the seed nor a split reaches another generator."
@@ -41,9 +43,13 @@ def _walker(trial: Trial) -> Walker:
     return Walker(program, STEPS if "hit" in given else STEPS_WITH_NO_EVENT)
 
 
+def _paths(trial: Trial, walker: Walker) -> Iterator[int]:
+    return trial.sampling(BLACK_BOX_PATHS if walker.program.shape.black_box else PATHS, 2)
+
+
 def same_seed(trial: Trial) -> str:
     walker, rng = _walker(trial), trial.rng("same seed")
-    for _ in trial.sampling(PATHS, 2):
+    for _ in _paths(trial, walker):
         again = twin(rng)
         if difference := first_difference(walker.path(rng), walker.path(again)):
             raise Failure(
@@ -57,7 +63,7 @@ def same_seed(trial: Trial) -> str:
 def copies(trial: Trial) -> str:
     """A copy that is set aside, while others fly, must go on as the original did."""
     walker, rng = _walker(trial), trial.rng("copies")
-    for _ in trial.sampling(PATHS, 2):
+    for _ in _paths(trial, walker):
         path, streams = [], []
         for state in walker.onward(walker.start(rng), rng):
             path.append(state)
@@ -92,7 +98,7 @@ def randomness(trial: Trial) -> str:
     except InputError as error:
         raise Failure(f"a valid model, with {wanted}", error.message, "as it says.") from None
     before = _global_generators()
-    paths = [walker.path(rng) for _ in trial.sampling(PATHS, 2)]
+    paths = [walker.path(rng) for _ in _paths(trial, walker)]
     if _global_generators() != before and not walker.program.shape.black_box:
         raise Failure(wanted, "a draw from the global generator of NumPy or Python", _OUTSIDE)
     for path in paths:
@@ -141,7 +147,7 @@ def compiles(trial: Trial) -> str:
 def _next(program: Program, compiled: bool, state: np.ndarray | None, number: int) -> np.ndarray:
     """The state after this one, or a start state."""
     kernels = program.kernels if compiled else program.interpreted
-    flight = Flight(program, Streams(0, Purpose.PROBE, number), lambda: None)
+    flight = Flight(program, Streams(0, Purpose.PROBE, number), lambda: None, Limits())
     row = np.zeros(1, program.row)
     row["trail"] = NOWHERE
     if state is None:

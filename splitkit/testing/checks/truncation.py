@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.flight import Flight
+from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.program import RULE_HOOKS, Program, hooks_of
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.parts.base import Trait
-from splitkit.parts.levels import thresholds_of
+from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import Context, TruncationRule
 from splitkit.testing import chain
@@ -58,21 +58,38 @@ _CAUSE = (
 class _Spy(TruncationRule):
     """Notes a rule's answers, in the interpreter."""
 
-    def __init__(self, rule: Any) -> None:
+    def __init__(self, rule: Any, weighted: bool) -> None:
+        self._weighted = weighted  # then the engine takes no hint from `quiet_levels`
         self.rule, self.answers = rule, list[tuple[int, float]]()
         vars(self)["memo"] = rule.memo
+        self._quiet = range(0)
 
     def scratch_size(self, thresholds: int) -> int:
         return int(self.rule.scratch_size(thresholds))
 
     def born(self, c: Context, u: float) -> None:
+        self._quiet = range(0)
         self.rule.born(c, u)
 
     def crossed(self, c: Context, rng: np.random.Generator) -> tuple[int, float]:
-        return self._noted(self.rule.crossed(c, rng), c)
+        answer = self._noted(self.rule.crossed(c, rng), c)
+        if c.level not in self._quiet:
+            self._quiet = range(0)
+        elif answer != (1, 1.0):
+            raise Failure(
+                f"no action at the levels {list(self._quiet)[:9]}, as `quiet_levels` says",
+                f"the answer {answer} at level {c.level}",
+                "`quiet_levels` names too many levels, so the engine would skip this crossing.",
+            )
+        return answer
 
     def stepped(self, c: Context, rng: np.random.Generator) -> tuple[int, float]:
-        return self._noted(self.rule.stepped(c, rng), c)
+        lowest, highest = self.rule.quiet_levels(c._replace(score=c.previous_score))
+        answer = self._noted(self.rule.stepped(c, rng), c)
+        self._quiet = range(lowest, min(highest, MAX_THRESHOLDS) + 1)
+        if answer != (1, 1.0) or self._weighted:
+            self._quiet = range(0)
+        return answer
 
     def _noted(self, answer: Any, c: Context) -> tuple[int, float]:
         is_pair = isinstance(answer, tuple) and len(answer) == 2
@@ -102,7 +119,7 @@ def _arrived(
 ) -> tuple[np.ndarray, int]:
     """The share of each independent family's weight that hits, and the number of hits."""
     thresholds = thresholds_of(run.setup.levels)
-    flight = Flight(program, Streams(seed, Purpose.REPLICATE, 0), watchdog(), thresholds=thresholds)
+    flight = Flight(program, Streams(seed, Purpose.REPLICATE, 0), watchdog(), Limits(thresholds))
     rows = flight.start(np.zeros(families, np.int64))
     rows["level"] = np.searchsorted(thresholds, rows["score"], "right")
     orders = flight.orders(UpTo(), independent=True)
@@ -118,7 +135,9 @@ def _arrived(
 def _answers(trial: Trial, families: int = SPIED_FAMILIES, zero: bool = False) -> np.ndarray:
     """Every answer but (1, 1.0), as rows."""
     setup, rng = trial.run.setup, trial.rng("answers")
-    spy = _Spy(with_bound_formulas(setup.truncation, setup.model))
+    spy = _Spy(
+        with_bound_formulas(setup.truncation, setup.model), "log_weight" in setup.model.state
+    )
     for _, run in _runs(trial):
         program = run.with_(truncation=spy).program(compiled=False)
         for _, siblings, log_weight in [("", 1, -math.inf)] if zero else _LAUNCHES:

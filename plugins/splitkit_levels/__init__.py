@@ -6,6 +6,7 @@ from splitkit_levels.fixed import Fixed
 from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import FromPilot
 from splitkit_levels.subsolution import Subsolution
+from splitkit_levels.time_grid import TimeGrid
 
 SPLITKIT_API = 1
 
@@ -18,4 +19,5 @@ def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
         "pilot": FromPilot,
         "adaptive": Adaptive,
         "subsolution": Subsolution,
+        "time-grid": TimeGrid,
     }

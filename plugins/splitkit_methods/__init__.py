@@ -48,6 +48,18 @@ def splitkit_methods() -> dict[str, sk.Method]:
             resampling="fixed-factors",
             truncation="restart",
         ),
+        "genealogical": sk.Method(
+            "Selection at regular times, by how much the score has risen.",
+            levels="time-grid",
+            resampling="systematic",
+            truncation="none",
+        ),
+        "per-mode": sk.Method(
+            "Fixed effort for hybrid systems: each mode keeps its share of the particles.",
+            levels={"use": "pilot", "success": 0.4},
+            resampling="per-mode",
+            truncation="none",
+        ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",
             levels="adaptive",

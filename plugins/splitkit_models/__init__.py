@@ -3,6 +3,10 @@
 import splitkit as sk
 from splitkit_models.brownian import Brownian
 from splitkit_models.external import External
+from splitkit_models.fibre import Fibre
+from splitkit_models.gaussian_walk import GaussianWalk
+from splitkit_models.geometric import GeometricBrownian, ThreeModes
+from splitkit_models.switching_diffusion import SwitchingDiffusion
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.tandem import Tandem
@@ -13,6 +17,11 @@ from splitkit_models.walk import Walk
 __all__ = [
     "Brownian",
     "External",
+    "Fibre",
+    "GaussianWalk",
+    "GeometricBrownian",
+    "SwitchingDiffusion",
+    "ThreeModes",
     "Queue",
     "SelfAvoidingWalk",
     "Tandem",
@@ -36,6 +45,11 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "queue": Queue,
         "tandem": Tandem,
         "self-avoiding-walk": SelfAvoidingWalk,
+        "gaussian-walk": GaussianWalk,
+        "fibre": Fibre,
+        "switching-diffusion": SwitchingDiffusion,
+        "geometric-brownian": GeometricBrownian,
+        "three-modes": ThreeModes,
     }
 
 

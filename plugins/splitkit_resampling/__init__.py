@@ -6,6 +6,7 @@ from splitkit_resampling.fixed_factors import FixedFactors
 from splitkit_resampling.fixed_success import FixedSuccess
 from splitkit_resampling.keep_survivors import KeepSurvivors
 from splitkit_resampling.multinomial import Multinomial
+from splitkit_resampling.per_mode import PerMode
 from splitkit_resampling.residual import Residual
 from splitkit_resampling.stratified import Stratified
 from splitkit_resampling.systematic import Systematic
@@ -24,4 +25,5 @@ def splitkit_resampling_schemes() -> dict[str, type[sk.ResamplingScheme]]:
         "keep-survivors": KeepSurvivors,
         "fixed-factors": FixedFactors,
         "fixed-success": FixedSuccess,
+        "per-mode": PerMode,
     }

@@ -21,7 +21,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import State
-from splitkit.parts.particles import Particles
+from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import TruncationRule
 
@@ -120,6 +120,20 @@ class EnginePilot:
             arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
             known[score] = arrivals, hits
         return known[score]
+
+    def advance_to_time(
+        self, particles: Particles, time: float, log_fitness: np.ndarray | None = None
+    ) -> tuple[Particles, Particles]:
+        rows = _own(particles).rows
+        if len(rows):
+            chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
+            drawn = self._streams.rng.choice(len(rows), self._size, p=chances)
+            log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
+            orders, ones = self._flight.orders(UpTo(time=time)), np.ones(self._size, np.int64)
+            rows, _ = self._flight.fly(orders, rows.take(drawn), ones, log_weights)
+        is_hit = rows["score"] == math.inf
+        arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
+        return arrivals, hits
 
     def factors(self) -> np.ndarray:
         declared = getattr(self.setup.levels, "factors", None)

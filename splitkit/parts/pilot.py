@@ -43,6 +43,14 @@ class Pilot(Protocol):
         It flies more trials if few succeed, up to a limit.
         """
 
+    def advance_to_time(
+        self, particles: Particles, time: float, log_fitness: np.ndarray | None = None
+    ) -> tuple[Particles, Particles]:
+        """Fly one batch of trials up to `time`. Return the arrivals and the hits.
+
+        The trials are drawn from `particles` in proportion to weight × fitness.
+        """
+
     def factors(self) -> np.ndarray:
         """For each threshold, 1 over the chance of going on from it to the next, or to a hit.
 

@@ -1,0 +1,120 @@
+"""What a time grid learns from the pilot: when to select, and how strongly."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+import splitkit as sk
+from splitkit_levels.pilot import FromPilot
+
+SELECTIONS, MOST_SELECTIONS = 50, 2000
+SLACK = 1e-6
+"""In steps of the grid, for round-off."""
+
+HIT_SHARE = 0.25
+"""The best strength makes about this share of the selected particles hit."""
+MAX_CROWDING = 100
+"""Particles over effective parents. Beyond it, the pilot's population has collapsed."""
+DOUBLINGS, HALVINGS, REHEARSALS = 12, 4, 3
+
+
+def tidy(time: float) -> float:
+    return float(f"{time:.15g}")
+
+
+def grid(
+    pilot: sk.Pilot, first: float | None, every: float | None, last: float | None
+) -> tuple[float, float, float]:
+    """The times of selection, with those that are given left as they are."""
+    times = pilot.start().states["t"]
+    start, horizon = float(times.min()), pilot.event.horizon
+    end, count = (last, SELECTIONS) if last is not None else (horizon, SELECTIONS)
+    if last is None and not _paths_last(pilot, start):
+        end, count = _span_of_hits(pilot, start)
+    assert end is not None
+    if every is None:
+        every = (end - start) / count if end > start else 1.0
+        every = max(round(every), 1) if times.dtype.kind == "i" else float(f"{every:.2g}")
+    if first is None:
+        first = tidy(start + every if last is None else min(start + every, last))
+    if last is None:  # a selection at the horizon itself would come too late
+        last = tidy(first + every * max(math.ceil((end - first) / every - SLACK) - 1, 0))
+    return first, every, last
+
+
+def _paths_last(pilot: sk.Pilot, start: float) -> bool:
+    """Whether the horizon sets the scale of time, and not `stop`."""
+    horizon = pilot.event.horizon
+    if horizon is None:
+        return False
+    if pilot.event.when == "end":
+        return True
+    arrivals, _ = pilot.advance_to_time(pilot.start(), (start + horizon) / 2)
+    return arrivals.log_total > math.log(0.1)
+
+
+def _span_of_hits(pilot: sk.Pilot, start: float) -> tuple[float, int]:
+    """A time by which nearly all hits are over, and how many selections their rarity calls for."""
+    particles = pilot.start()
+    latest, log_hits = start, -math.inf
+    for score in [*FromPilot().tune(pilot).thresholds, math.inf]:
+        log_reached = particles.log_total
+        particles, hits = pilot.advance(particles, score)
+        latest = max(latest, *(float(p.states["t"].max(initial=0)) for p in (particles, hits)))
+        log_hits = float(np.logaddexp(log_hits, hits.log_total))
+    end = start + 1.25 * (latest - start)
+    if pilot.event.horizon is not None:
+        end = min(end, pilot.event.horizon)
+    return end, int(np.clip(-2 * max(log_hits, log_reached), SELECTIONS, MOST_SELECTIONS))
+
+
+def strength(pilot: sk.Pilot, times: Sequence[float]) -> float:
+    """The least strength of the increment potential that makes hits common."""
+    if _rehearse(pilot, times, 0.0)[0] >= HIT_SHARE:
+        return 0.0
+    peaks = pilot.peaks(pilot.start()).scores
+    peaks = peaks[np.abs(peaks) < 1e150]
+    mild = 0.5 / (float(peaks.std()) or 1.0) if len(peaks) else 1.0
+
+    def is_enough(strength: float) -> bool:
+        share, crowding = np.mean([_rehearse(pilot, times, strength) for _ in range(REHEARSALS)], 0)
+        return bool(share >= HIT_SHARE or crowding > MAX_CROWDING)
+
+    low, high = 0.0, mild
+    while not is_enough(high):
+        if high > mild * 2**DOUBLINGS:  # selection does not help, which the result will show
+            return mild
+        low, high = high, 2 * high
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return (low + high) / 2
+
+
+def _rehearse(pilot: sk.Pilot, times: Sequence[float], strength: float) -> tuple[float, float]:
+    """The share of the particles that hit by the median time of a hit, and their mean crowding."""
+    particles, log_fitness = pilot.start(), None
+    size, crowding, hit_times, log_weights = len(particles), [1.0], [], []
+    for time in [*times, math.inf]:
+        particles, hits = pilot.advance_to_time(particles, time, log_fitness)
+        hit_times.append(hits.states["t"])
+        log_weights.append(hits.log_weights)
+        if not len(particles):
+            break
+        log_fitness = strength * np.clip(particles.scores, -1e150, 1e150)
+        chances = _relative(particles.log_weights + log_fitness)
+        crowding.append(len(chances) * float(chances @ chances) / float(chances.sum()) ** 2)
+    at = np.concatenate(hit_times)
+    if not len(at):
+        return 0.0, float(np.mean(crowding))
+    order = np.argsort(at)
+    cumulative = np.cumsum(_relative(np.concatenate(log_weights))[order])
+    median = at[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
+    in_time = len(at) if pilot.event.when == "end" else np.count_nonzero(at <= median)
+    return int(in_time) / size, float(np.mean(crowding))
+
+
+def _relative(log_weights: np.ndarray) -> np.ndarray:
+    weights: np.ndarray = np.exp(log_weights - log_weights.max())
+    return weights

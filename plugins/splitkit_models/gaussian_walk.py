@@ -1,0 +1,22 @@
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields
+
+
+@attrs.frozen
+class GaussianWalk(sk.Model):
+    """A sum of independent normal steps, from 0.
+
+    The toy model of Del Moral and Garnier, "Genealogical particle analysis of rare events". After
+    n steps `x` is normal, so every tail and density is known.
+    """
+
+    drift: float = attrs.field(default=0.0, validator=fields.finite)
+    sigma: float = attrs.field(default=1.0, validator=fields.positive)
+
+    state = {"x": float}
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        s.x += self.drift + self.sigma * rng.standard_normal()

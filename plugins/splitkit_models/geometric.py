@@ -1,0 +1,80 @@
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models import fields
+from splitkit_models.switching import Matrix, Switching, excursions
+
+
+@attrs.frozen(kw_only=True)
+class GeometricBrownian(Switching):
+    """Geometric Brownian motion: log x has the drift `mu` and the deviation `sigma`.
+
+    Each is one number, or one for each mode. Steps of log x are exact; with `euler` they are
+    Euler's steps of x, as in Krystul and Blom, "Monte Carlo simulation of rare events in hybrid
+    systems", section 3.5. With `bridge`, `peak` is the maximum in continuous time.
+    """
+
+    mu: float | tuple[float, ...] = 1.0
+    sigma: float | tuple[float, ...] = 1.0
+    initial: float = attrs.field(default=1.0, validator=fields.positive)
+    euler: bool = False
+
+    step_mean: np.ndarray = attrs.field(init=False, repr=False, eq=False)
+    step_deviation: np.ndarray = attrs.field(init=False, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        mu, sigma = self._for_each_mode("mu", -math.inf), self._for_each_mode("sigma", 0)
+        object.__setattr__(self, "step_mean", (mu + self.euler * sigma**2 / 2) * self.dt)
+        object.__setattr__(self, "step_deviation", sigma * math.sqrt(self.dt))
+
+    def _for_each_mode(self, key: str, above: float) -> np.ndarray:
+        values, count = np.array(getattr(self, key), float), len(self.modes)
+        if values.shape not in ((), (count,)):
+            raise sk.InputError(f"give one number, or one for each of the {count} `modes`.", key)
+        if not ((values > above) & (values < math.inf)).all():
+            wanted = "finite" if above < 0 else "finite and above 0"
+            raise sk.InputError(f"it must be {wanted}, not {getattr(self, key)}.", key)
+        return np.broadcast_to(values, count)
+
+    def place(self, s: sk.State) -> None:
+        s.x = s.peak = s.trough = self.initial
+
+    def move(self, s: sk.State, rng: np.random.Generator) -> None:
+        before, deviation = s.x, float(self.step_deviation[s.mode])
+        rise = float(self.step_mean[s.mode]) + deviation * rng.standard_normal()
+        if self.euler:
+            s.x *= 1 + rise
+            self.watch(s, before, s.x, (deviation * before) ** 2, rng)
+            return
+        s.x *= math.exp(rise)
+        s.peak, s.trough = max(s.peak, s.x), min(s.trough, s.x)
+        if self.bridge:
+            low, high = excursions(rise, deviation * deviation, rng)
+            s.peak = max(s.peak, before * math.exp(high))
+            s.trough = min(s.trough, before * math.exp(low))
+
+
+@attrs.frozen(kw_only=True)
+class ThreeModes(GeometricBrownian):
+    """Geometric Brownian motion with two rare modes, in which it climbs faster.
+
+    The example of Krystul and Blom, "Monte Carlo simulation of rare events in hybrid systems",
+    section 5, with its modes numbered from 0 and its importance switching. Most paths to a high
+    barrier switch early to mode 2, which with `sampled_rates` = 0 a run almost never sees.
+    """
+
+    mu: float | tuple[float, ...] = (1.0, 4.0, 3.0)
+    sigma: float | tuple[float, ...] = (1.0, 0.9, 1.7)
+    modes: tuple[float, ...] = (1 - 1e-7 - 1e-9, 1e-7, 1e-9)
+    rates: Matrix | Callable[..., Any] | None = (
+        (0.0, 1e-4, 1e-6),
+        (5e-5, 0.0, 1e-5),
+        (5e-5, 1e-4, 0.0),
+    )
+    sampled_rates: float | Matrix = 1 / 30

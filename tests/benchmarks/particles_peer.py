@@ -1,0 +1,45 @@
+"""Runs the Gaussian walk in the `particles` library. It is started in that library's environment.
+
+Arguments: scheme, particles, replicates, strength, level, steps. It prints the estimates and the
+CPU seconds as JSON.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+import particles
+
+scheme = sys.argv[1]
+size, replicates, strength, level, steps = map(json.loads, sys.argv[2:])
+rng = np.random.Generator(np.random.SFC64(1))
+
+
+class Walk(particles.FeynmanKac):
+    """The increment potential at every step but the last, with the fastest normals of NumPy."""
+
+    def M0(self, count):  # noqa: N802
+        return rng.standard_normal(count)
+
+    def M(self, t, before):  # noqa: N802
+        return before + rng.standard_normal(len(before))
+
+    def logG(self, t, before, x):  # noqa: N802
+        if t == steps - 1:
+            return np.where(x >= level, -strength * before, -np.inf)
+        return strength * (x if before is None else x - before)
+
+
+def estimate():
+    run = particles.SMC(fk=Walk(steps), N=size, resampling=scheme, ESSrmin=1.0, collect="off")
+    with np.errstate(all="ignore"):
+        run.run()
+    return float(np.nan_to_num(np.exp(run.logLt)))
+
+
+np.random.seed(1)  # noqa: NPY002
+estimate()  # compiles its resampling
+began = time.process_time()
+estimates = [estimate() for _ in range(replicates)]
+print(json.dumps({"estimates": estimates, "seconds": time.process_time() - began}))

@@ -25,6 +25,7 @@ LEVELS = {
     "none": "none",
     "fixed": {"use": "fixed", "thresholds": toy_chain.THRESHOLDS},
     "pilot": {"use": "pilot", "success": 0.5},
+    "time-grid": {"use": "time-grid", "strength": 0.3, "every": 3, "last": 15},
     "adaptive-one": {"use": "adaptive", "kill": 1, "thresholds": toy_chain.THRESHOLDS},
     "adaptive-half": {"use": "adaptive", "kill": 0.5, "thresholds": toy_chain.THRESHOLDS},
 }
@@ -47,7 +48,7 @@ def unbiased_rules():
 
 def harshened(levels, rule):
     keys = set(HARSH) & set(attrs.fields_dict(RULES[rule["use"]].value))
-    if levels == "none":
+    if levels in ("none", "time-grid"):
         keys.discard("factors")
     return rule if levels == "pilot" else rule | {key: HARSH[key] for key in sorted(keys)}
 
@@ -55,7 +56,7 @@ def harshened(levels, rule):
 def is_valid(levels, scheme, rule):
     """Stated here, apart from the parts' own traits, so that a needless refusal fails."""
     name = rule["use"]
-    if levels == "none":
+    if levels in ("none", "time-grid"):
         at_thresholds = name in ("roulette", "periodic", "tag-based", "restart")
         return not at_thresholds and scheme != "fixed-factors"
     if levels.startswith("adaptive"):

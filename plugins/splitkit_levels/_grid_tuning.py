@@ -16,6 +16,7 @@ HIT_SHARE = 0.25
 """The best strength makes about this share of the selected particles hit."""
 MAX_CROWDING = 100
 """Particles over effective parents. Beyond it, the pilot's population has collapsed."""
+HUGE = 1e150
 DOUBLINGS, HALVINGS, REHEARSALS = 12, 4, 3
 
 
@@ -69,30 +70,38 @@ def _span_of_hits(pilot: sk.Pilot, start: float) -> tuple[float, int]:
     return end, int(np.clip(-2 * max(log_hits, log_reached), SELECTIONS, MOST_SELECTIONS))
 
 
-def strength(pilot: sk.Pilot, times: Sequence[float]) -> float:
-    """The least strength of the increment potential that makes hits common."""
-    if _rehearse(pilot, times, 0.0)[0] >= HIT_SHARE:
-        return 0.0
-    peaks = pilot.peaks(pilot.start()).scores
-    peaks = peaks[np.abs(peaks) < 1e150]
-    mild = 0.5 / (float(peaks.std()) or 1.0) if len(peaks) else 1.0
+def heights(particles: sk.Particles, in_logs: bool) -> np.ndarray:
+    """The scores or their logs, kept finite so that no fitness is 0 or infinite."""
+    scores = particles.scores.clip(1 / HUGE if in_logs else -HUGE, HUGE)
+    return np.log(scores) if in_logs else scores
+
+
+def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[float, float]:
+    """The least strength on the increments that makes hits common, and the crowding at it."""
+    tried: dict[float, float] = {}
 
     def is_enough(strength: float) -> bool:
-        share, crowding = np.mean([_rehearse(pilot, times, strength) for _ in range(REHEARSALS)], 0)
-        return bool(share >= HIT_SHARE or crowding > MAX_CROWDING)
+        runs = [_rehearse(pilot, times, strength, in_logs) for _ in range(REHEARSALS)]
+        share, tried[strength] = np.mean(runs, axis=0)
+        return bool(share >= HIT_SHARE or tried[strength] > MAX_CROWDING)
 
+    if is_enough(0.0):
+        return 0.0, tried[0.0]
+    peaks = pilot.peaks(pilot.start())
+    finite = heights(peaks, in_logs)[np.abs(peaks.scores) < HUGE]
+    mild = 0.5 / (float(finite.std()) or 1.0) if len(finite) else 1.0
     low, high = 0.0, mild
     while not is_enough(high):
         if high > mild * 2**DOUBLINGS:  # selection does not help, which the result will show
-            return mild
+            return mild, math.inf
         low, high = high, 2 * high
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return (low + high) / 2
+    return (low + high) / 2, tried[high]
 
 
-def _rehearse(pilot: sk.Pilot, times: Sequence[float], strength: float) -> tuple[float, float]:
+def _rehearse(pilot: sk.Pilot, times: Sequence[float], strength: float, in_logs: bool) -> tuple[float, float]:
     """The share of the particles that hit by the median time of a hit, and their mean crowding."""
     particles, log_fitness = pilot.start(), None
     size, crowding, hit_times, log_weights = len(particles), [1.0], [], []
@@ -102,7 +111,7 @@ def _rehearse(pilot: sk.Pilot, times: Sequence[float], strength: float) -> tuple
         log_weights.append(hits.log_weights)
         if not len(particles):
             break
-        log_fitness = strength * np.clip(particles.scores, -1e150, 1e150)
+        log_fitness = strength * heights(particles, in_logs)
         chances = _relative(particles.log_weights + log_fitness)
         crowding.append(len(chances) * float(chances @ chances) / float(chances.sum()) ** 2)
     at = np.concatenate(hit_times)

@@ -21,14 +21,16 @@ class TimeGrid(sk.LevelStrategy):
 
     Selections lie `every` apart in the model's time `t`, from `first` to `last`. At each, a
     particle has children in proportion to exp(`strength` × v). With the `potential` "increment", v
-    is the rise of the score since the selection before; with "score" it is the score; and any other
-    formula is v itself. Source: Del Moral and Garnier, "Genealogical particle analysis of rare
-    events". The pilot fills in what is left open. Choose it when there is a horizon, with a score
-    whose steps are of much the same size everywhere.
+    is the rise of the score since the selection before; with "ratio", the rise of its log; with
+    "score", the score; and any other formula is v itself. Source: Del Moral and Garnier,
+    "Genealogical particle analysis of rare events". Choose it when there is a horizon.
+
+    The pilot fills in what is left open. The potential is "increment", unless the strength is open
+    too and the pilot finds that "ratio" suits the score better.
     """
 
     strength: float | None = attrs.field(default=None, validator=_finite)
-    potential: Literal["increment", "score"] | sk.Formula = "increment"
+    potential: Literal["increment", "ratio", "score"] | sk.Formula | None = None
     every: float | None = attrs.field(default=None, validator=_finite)
     first: float | None = attrs.field(default=None, validator=_finite)
     last: float | None = attrs.field(default=None, validator=_finite)
@@ -43,6 +45,10 @@ class TimeGrid(sk.LevelStrategy):
         return {sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
 
     def tune(self, pilot: sk.Pilot) -> Self:
+        for key, time in (("first", self.first), ("last", self.last)):
+            horizon = math.inf if pilot.event.horizon is None else pilot.event.horizon
+            if time is not None and time >= horizon:
+                raise sk.InputError(f"a selection must come before the horizon, {horizon:g}.", key)
         first, every, last = _grid_tuning.grid(pilot, self.first, self.every, self.last)
         if (last - first) / every >= MAX_SELECTIONS:
             raise sk.InputError(
@@ -51,18 +57,23 @@ class TimeGrid(sk.LevelStrategy):
                 "every",
             )
         tuned = attrs.evolve(self, first=first, every=every, last=last)
+        tuned = attrs.evolve(tuned, potential=self.potential or "increment")
         if isinstance(self.potential, sk.Formula):
             try:
                 pilot.start().values(self.potential)
             except sk.InputError as error:
-                cure = 'A potential is "increment", "score" or a formula.'
+                cure = 'A potential is "increment", "ratio", "score" or a formula.'
                 raise sk.InputError(f"{error.message} {cure}", "potential") from None
         if self.strength is not None:
             return tuned
         if isinstance(self.potential, sk.Formula):
             return attrs.evolve(tuned, strength=1.0)
         times = [time for index in range(MAX_SELECTIONS) if (time := tuned._time(index)) < math.inf]
-        strength = _grid_tuning.strength(pilot, times)
+        strength, crowding = _grid_tuning.strength(pilot, times, self.potential == "ratio")
+        if self.potential is None and pilot.start().scores.min() > 0:
+            by_ratio, less = _grid_tuning.strength(pilot, times, True)
+            if less < crowding / 2:
+                tuned, strength = attrs.evolve(tuned, potential="ratio"), by_ratio
         if self.potential == "score":  # the same pull on the final score, as in section 4
             strength *= 2 / (len(times) + 1)
         return attrs.evolve(tuned, strength=float(f"{strength:.3g}"))
@@ -77,11 +88,12 @@ class TimeGrid(sk.LevelStrategy):
         # A weight holds 1 over every earlier potential, so the fitness is the product of them all.
         if not self.strength:
             return None
-        if self.potential == "increment":
-            return self.strength * arrivals.scores
+        if self.potential in ("increment", "ratio"):
+            return self.strength * _grid_tuning.heights(arrivals, self.potential == "ratio")
         own = self.potential
-        values = arrivals.values(own) if isinstance(own, sk.Formula) else arrivals.scores
-        return inherited + self.strength * values
+        if isinstance(own, sk.Formula):
+            return inherited + self.strength * arrivals.values(own)
+        return inherited + self.strength * _grid_tuning.heights(arrivals, False)
 
     def _time(self, index: int) -> float:
         """The time of a selection, or infinity after the last."""

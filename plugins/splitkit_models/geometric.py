@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_models import fields
-from splitkit_models.switching import Matrix, Switching, excursions
+from splitkit_models.switching import Matrix, Row, Switching, excursions
 
 
 @attrs.frozen(kw_only=True)
@@ -24,14 +24,15 @@ class GeometricBrownian(Switching):
     initial: float = attrs.field(default=1.0, validator=fields.positive)
     euler: bool = False
 
-    step_mean: np.ndarray = attrs.field(init=False, repr=False, eq=False)
-    step_deviation: np.ndarray = attrs.field(init=False, repr=False, eq=False)
+    step_mean: Row = attrs.field(init=False, repr=False, eq=False)
+    step_deviation: Row = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         mu, sigma = self._for_each_mode("mu", -math.inf), self._for_each_mode("sigma", 0)
-        object.__setattr__(self, "step_mean", (mu + self.euler * sigma**2 / 2) * self.dt)
-        object.__setattr__(self, "step_deviation", sigma * math.sqrt(self.dt))
+        means, deviations = (mu + self.euler * sigma**2 / 2) * self.dt, sigma * math.sqrt(self.dt)
+        object.__setattr__(self, "step_mean", tuple(means.tolist()))
+        object.__setattr__(self, "step_deviation", tuple(deviations.tolist()))
 
     def _for_each_mode(self, key: str, above: float) -> np.ndarray:
         values, count = np.array(getattr(self, key), float), len(self.modes)
@@ -46,8 +47,8 @@ class GeometricBrownian(Switching):
         s.x = s.peak = s.trough = self.initial
 
     def move(self, s: sk.State, rng: np.random.Generator) -> None:
-        before, deviation = s.x, float(self.step_deviation[s.mode])
-        rise = float(self.step_mean[s.mode]) + deviation * rng.standard_normal()
+        before, deviation = s.x, self.step_deviation[s.mode]
+        rise = self.step_mean[s.mode] + deviation * rng.standard_normal()
         if self.euler:
             s.x *= 1 + rise
             self.watch(s, before, s.x, (deviation * before) ** 2, rng)
@@ -65,16 +66,17 @@ class ThreeModes(GeometricBrownian):
     """Geometric Brownian motion with two rare modes, in which it climbs faster.
 
     The example of Krystul and Blom, "Monte Carlo simulation of rare events in hybrid systems",
-    section 5, with its modes numbered from 0 and its importance switching. Most paths to a high
-    barrier switch early to mode 2, which with `sampled_rates` = 0 a run almost never sees.
+    section 5, with its modes numbered from 0. Most paths to a high barrier switch early to mode 2,
+    which with `sampled_rates` = 0 a run almost never sees. The paper draws every switch at the rate
+    1/30. The default hastens only those to a faster mode, and by more.
     """
 
     mu: float | tuple[float, ...] = (1.0, 4.0, 3.0)
     sigma: float | tuple[float, ...] = (1.0, 0.9, 1.7)
     modes: tuple[float, ...] = (1 - 1e-7 - 1e-9, 1e-7, 1e-9)
-    rates: Matrix | Callable[..., Any] | None = (
+    rates: Callable[..., Any] | Matrix | None = (
         (0.0, 1e-4, 1e-6),
         (5e-5, 0.0, 1e-5),
         (5e-5, 1e-4, 0.0),
     )
-    sampled_rates: float | Matrix = 1 / 30
+    sampled_rates: float | Matrix = ((0.0, 1.0, 1.0), (0.0, 0.0, 0.1), (0.0, 0.0, 0.0))

@@ -11,6 +11,9 @@ import splitkit as sk
 from splitkit_models import fields
 
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
+Row: TypeAlias = tuple[*tuple[float, ...]]
+Table: TypeAlias = tuple[*tuple[Row, ...]]
+"""Spelt so, they are compiled as tuples. Arrays would be reference-counted at every call."""
 
 MAX_SWITCHES = 1e6
 """In one step, on average. More would never end."""
@@ -40,7 +43,7 @@ class Switching(sk.Model):
 
     modes: tuple[float, ...] = (1.0,)
     """The probability of each mode at the start."""
-    rates: Matrix | Callable[..., float] | None = None
+    rates: Callable[..., float] | Matrix | None = None
     """From each mode to each other, or a function of the state and the mode to go to."""
     sampled_rates: float | Matrix = 0.0
     """Importance switching: a switch that can happen is drawn at no less than this rate."""
@@ -50,19 +53,21 @@ class Switching(sk.Model):
     bridge: bool = False
     """Whether `peak` and `trough` include what happens between the steps."""
 
-    rate_table: np.ndarray = attrs.field(init=False, repr=False, eq=False)
-    floor_table: np.ndarray = attrs.field(init=False, repr=False, eq=False)
+    count: int = attrs.field(init=False, repr=False, eq=False)
+    rate_table: Table = attrs.field(init=False, repr=False, eq=False)
+    floor_table: Table = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         if not (all(chance >= 0 for chance in self.modes) and abs(sum(self.modes) - 1) < 1e-9):
             raise sk.InputError(f"expected chances that sum to 1, not {self.modes}.", "modes")
+        object.__setattr__(self, "count", len(self.modes))
         constant = 0.0 if self.rates is None or callable(self.rates) else self.rates
         object.__setattr__(self, "rate_table", self._table(constant, "rates"))
         object.__setattr__(self, "floor_table", self._table(self.sampled_rates, "sampled_rates"))
-        if self.rates is None and self.floor_table.any():
+        if self.rates is None and np.any(self.floor_table):
             raise sk.InputError("no switch can happen, so give `rates` too.", "sampled_rates")
 
-    def _table(self, rates: Any, key: str) -> np.ndarray:
+    def _table(self, rates: Any, key: str) -> Table:
         """The diagonal is left out, so a generator matrix serves too."""
         count = len(self.modes)
         if not np.isscalar(rates) and [np.size(row) for row in rates] != [count] * count:
@@ -73,7 +78,7 @@ class Switching(sk.Model):
         np.fill_diagonal(table, 0)
         if not ((table >= 0) & (table < math.inf)).all():
             raise sk.InputError("every rate must be finite, and 0 or more.", key)
-        return table
+        return tuple(map(tuple, table.tolist()))
 
     @property
     def state(self) -> dict[str, Any]:
@@ -90,9 +95,9 @@ class Switching(sk.Model):
 
     def start(self, s: sk.State, rng: np.random.Generator, stratum: int = -1) -> None:
         s.mode = max(stratum, 0)
-        if stratum < 0 and len(self.modes) > 1:
+        if stratum < 0 and self.count > 1:
             left = rng.random() - self.modes[0]
-            while left >= 0 and s.mode + 1 < len(self.modes):
+            while left >= 0 and s.mode + 1 < self.count:
                 s.mode += 1
                 left -= self.modes[s.mode]
         self.place(s)
@@ -100,14 +105,14 @@ class Switching(sk.Model):
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         self.move(s, rng)
         s.t += self.dt
-        if len(self.modes) > 1:
+        if self.count > 1:
             self.switch(s, rng)
 
     def switch(self, s: sk.State, rng: np.random.Generator) -> None:
         left = self.dt
         while True:
             true_total = total = 0.0
-            for to in range(len(self.modes)):
+            for to in range(self.count):
                 true, sampled = self.rates_to(s, to)
                 true_total += true
                 total += sampled
@@ -120,7 +125,7 @@ class Switching(sk.Model):
             left -= clock / total
             s.log_weight += (total - true_total) * clock / total
             mark, chosen, ratio = rng.random() * total, 0, 1.0
-            for to in range(len(self.modes)):
+            for to in range(self.count):
                 true, sampled = self.rates_to(s, to)
                 if sampled > 0 and mark >= 0:
                     mark, chosen, ratio = mark - sampled, to, true / sampled
@@ -131,10 +136,10 @@ class Switching(sk.Model):
         """The true rate of a switch, and the rate at which it is drawn."""
         if to == s.mode:
             return 0.0, 0.0
-        rate = float(self.rate_table[s.mode, to] + self.varying_rate(s, to))
+        rate = float(self.rate_table[s.mode][to] + self.varying_rate(s, to))
         if not rate >= 0:
             raise ValueError("`rates` gave a rate that is negative or NaN")
-        return rate, max(rate, float(self.floor_table[s.mode, to])) if rate > 0 else 0.0
+        return rate, max(rate, self.floor_table[s.mode][to]) if rate > 0 else 0.0
 
     def watch(
         self, s: sk.State, before: float, after: float, variance: float, rng: np.random.Generator

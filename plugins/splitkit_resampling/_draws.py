@@ -2,9 +2,15 @@
 
 import numpy as np
 
+FEW_WEIGHTS = 500
+
 
 def independently(weights: np.ndarray, places: int, rng: np.random.Generator) -> np.ndarray:
     """Counts from one independent draw for each place."""
+    if len(weights) > max(places // 2, FEW_WEIGHTS):  # cheaper than a binomial for each weight
+        points = rng.random(places)
+        points.sort()
+        return differences(np.searchsorted(points, upper_edges(weights, 1)))
     # NumPy gives the last entry whatever round-off leaves over, so the heaviest goes last.
     swap = [int(weights.argmax()), -1]
     chances = weights / weights.sum()
@@ -16,8 +22,12 @@ def independently(weights: np.ndarray, places: int, rng: np.random.Generator) ->
 
 def evenly(weights: np.ndarray, places: int, rng: np.random.Generator) -> np.ndarray:
     """Counts from evenly spaced points with one random shift."""
-    points_below = (upper_edges(weights, places) + rng.random()).astype(np.int64)
-    return differences(np.minimum(points_below, places))
+    edges = upper_edges(weights, places)
+    edges += rng.random()
+    points_below = edges.astype(np.int64)
+    if points_below[-1] > places:  # by round-off
+        np.minimum(points_below, places, out=points_below)
+    return differences(points_below)
 
 
 def upper_edges(weights: np.ndarray, places: int) -> np.ndarray:
@@ -29,6 +39,7 @@ def upper_edges(weights: np.ndarray, places: int) -> np.ndarray:
 
 
 def differences(running_totals: np.ndarray) -> np.ndarray:
-    counts = running_totals.copy()
-    counts[1:] -= running_totals[:-1]
+    counts = np.empty_like(running_totals)
+    counts[0] = running_totals[0]
+    np.subtract(running_totals[1:], running_totals[:-1], out=counts[1:])
     return counts

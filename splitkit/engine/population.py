@@ -16,8 +16,8 @@ def states_of(rows: np.ndarray) -> np.ndarray:
 
 
 def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
-    log_weights = np.ascontiguousarray(rows["log_weight"])
-    return Particles(states_of(rows), rows["score"], log_weights, evaluate)
+    scores, log_weights = (np.ascontiguousarray(rows[name]) for name in ("score", "log_weight"))
+    return Particles(states_of(rows), scores, log_weights, evaluate)
 
 
 class Population:
@@ -40,6 +40,12 @@ class Population:
 
     def emptied(self) -> "Population":
         return Population(self.rows[:0], 0.0, self._program)
+
+    def keep_only(self, indices: np.ndarray) -> None:
+        self.rows = self.rows.take(indices)
+        if self.log_fitness is not None:
+            self.log_fitness = self.log_fitness.take(indices)
+        vars(self).pop("particles", None)
 
     @functools.cached_property
     def particles(self) -> Particles:

@@ -1,5 +1,6 @@
 """The loop: one independent, unbiased estimate."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -60,6 +61,7 @@ def run_replicate(
 ) -> Outcome:
     """`sample_size` states of each stage are kept, and `paths` paths to the event."""
     began = clock.cpu_seconds()
+    _keep_freed_memory()
     trail = None
     if program.shape.tracing:
         trail = Trail(program.row["state"], setup.event.observe_at, every_step=paths > 0)
@@ -76,14 +78,14 @@ def run_replicate(
         stage = setup.resampling.adapt(UpTo() if stage is None else stage, setup.particles)
         if type(stage) not in _RUNNERS:
             raise _fault(setup, f"returned {stage!r}, which is no kind of stage")
-        steps, inherited = flight.steps, population.log_fitness
+        steps, parents = flight.steps, population
         flight.hold()
         population = _RUNNERS[type(stage)](course, stage, population)
         idle_stages = idle_stages + 1 if flight.steps == steps else 0
         if idle_stages > MAX_THRESHOLDS:
             raise _fault(setup, f"makes no progress: all particles are past the end of {stage}")
         if len(population):
-            population.log_fitness = _log_fitness(setup, index, population, inherited)
+            population.log_fitness = _log_fitness(setup, index, population, parents.log_fitness)
     hits, ancestors = ledger.hits()
     return Outcome(
         log_estimate=ledger.log_estimate,
@@ -99,6 +101,15 @@ def run_replicate(
         extras=ledger.findings.extras(),
         sampled=sample_size > 0,
     )
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed arrays back to the system, and each stage would fault their pages in anew.
+
+    Once it has freed one large block, it keeps those of that size. The block is never touched.
+    """
+    np.empty(2**25 - 2**16, np.uint8)
 
 
 def _log_fitness(

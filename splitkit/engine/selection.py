@@ -21,6 +21,8 @@ class Brood(NamedTuple):
     size: int
     biased: bool = False
     capped: bool = False
+    parents: np.ndarray | None = None
+    """If the childless are left out, the indices of the arrivals that the arrays are for."""
 
 
 def as_they_are(population: Population) -> Brood:
@@ -39,7 +41,10 @@ def chances(population: Population) -> tuple[np.ndarray, bool]:
     return weights, bool(population.log_fitness.min() == -math.inf)
 
 
-def select(setup: Setup, population: Population, rng: np.random.Generator) -> Brood:
+def select(
+    setup: Setup, population: Population, rng: np.random.Generator, sparse: bool = False
+) -> Brood:
+    """`sparse` leaves out the childless, who under a fitness are most of the arrivals."""
     arrivals = population.particles
     weights, biased = chances(population)
     if biased and not weights.any():
@@ -65,12 +70,17 @@ def select(setup: Setup, population: Population, rng: np.random.Generator) -> Br
         share = setup.population_cap / count
         copies, expected = rng.binomial(copies, share), expected * share
         count = int(copies.sum())
-    log_weights = arrivals.log_weights - np.log(expected)
+    log_weights, shares, parents = arrivals.log_weights, arrivals.weights, None
+    if sparse:
+        parents = np.flatnonzero(copies != 0)
+        copies, expected = copies.take(parents), expected.take(parents)
+        log_weights, shares = log_weights.take(parents), shares.take(parents)
+    log_weights = log_weights - np.log(expected)
     # In proportion to the arrivals' total, which cannot underflow as a child's weight could.
-    mean = float(np.einsum("i,i->", copies, arrivals.weights / expected)) / max(count, 1)
+    mean = float(np.einsum("i,i->", copies, shares / expected)) / max(count, 1)
     log_unit = arrivals.log_total + (math.log(mean) if 0 < mean < math.inf else 0.0)
     log_weights -= log_unit
-    return Brood(copies, log_weights, log_unit, count, biased, capped)
+    return Brood(copies, log_weights, log_unit, count, biased, capped, parents)
 
 
 def _checked(setup: Setup, answer: object, arrivals: int) -> tuple[np.ndarray, np.ndarray]:

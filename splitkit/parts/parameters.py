@@ -116,6 +116,8 @@ def coerce(value: Any, annotation: Any) -> Any:
         if not isinstance(value, str | os.PathLike):
             raise InputError(f"expected the name of a file, not {value!r}.")
         return value if isinstance(value, Path) else Path(value)
+    if (origin or annotation) is collections.abc.Callable and not callable(value):
+        raise InputError(f"expected a function, not {value!r}.")
     if annotation is np.ndarray:
         return np.asarray(value)
     if annotation in _WANTED:

@@ -18,7 +18,8 @@ def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     top = float(log_weights.max()) if len(log_weights) else -math.inf
     if top == -math.inf:
         return np.zeros(len(log_weights)), -math.inf
-    weights = np.exp(log_weights - top)
+    weights = log_weights - top
+    np.exp(weights, out=weights)
     total = float(weights.sum())
     weights /= total
     return weights, top + math.log(total)

@@ -1,6 +1,6 @@
 """Runs the Gaussian walk in the `particles` library. It is started in that library's environment.
 
-Arguments: scheme, particles, replicates, strength, level, steps. It prints the estimates and the
+Arguments: style, particles, replicates, strength, level, steps. It prints the estimates and the
 CPU seconds as JSON.
 """
 
@@ -10,14 +10,15 @@ import time
 
 import numpy as np
 import particles
+from particles import distributions
 
-scheme = sys.argv[1]
+style = sys.argv[1]
 size, replicates, strength, level, steps = map(json.loads, sys.argv[2:])
 rng = np.random.Generator(np.random.SFC64(1))
 
 
 class Walk(particles.FeynmanKac):
-    """The increment potential at every step but the last, with the fastest normals of NumPy."""
+    """The increment potential at every step but the last."""
 
     def M0(self, count):  # noqa: N802
         return rng.standard_normal(count)
@@ -31,8 +32,19 @@ class Walk(particles.FeynmanKac):
         return strength * (x if before is None else x - before)
 
 
+class LibraryWalk(Walk):
+    """Draws through the library's distributions, as its state-space models do."""
+
+    def M0(self, count):  # noqa: N802
+        return distributions.Normal().rvs(size=count)
+
+    def M(self, t, before):  # noqa: N802
+        return distributions.Normal(loc=before).rvs(size=len(before))
+
+
 def estimate():
-    run = particles.SMC(fk=Walk(steps), N=size, resampling=scheme, ESSrmin=1.0, collect="off")
+    model, options = (Walk, {"collect": "off"}) if style == "tuned" else (LibraryWalk, {})
+    run = particles.SMC(fk=model(steps), N=size, resampling="systematic", ESSrmin=1.0, **options)
     with np.errstate(all="ignore"):
         run.run()
     return float(np.nan_to_num(np.exp(run.logLt)))

@@ -12,7 +12,7 @@ from splitkit_resampling.fixed_success import FixedSuccess
 
 SCHEMES = splitkit_resampling_schemes()
 FIXED_EFFORT = [name for name in SCHEMES if name != "fixed-factors"]
-PILOT = SimpleNamespace(thresholds=(1.0, 2.0, 3.0), factors=lambda: np.array([2.34567, 3.0, 1.5]))
+PILOT = SimpleNamespace(model=SimpleNamespace(state={}), thresholds=(1.0, 2.0, 3.0), factors=lambda: np.array([2.34567, 3.0, 1.5]))
 
 AWKWARD_WEIGHTS = [
     [1],
@@ -112,6 +112,15 @@ def test_fixed_assignment_gives_the_remainder_to_a_uniform_subset():
 def test_multinomial_draws_are_independent():
     counts = draws(SCHEMES["multinomial"](), selection([1, 3], 2), 8000)
     assert (counts[:, 0] == 2).mean() == pytest.approx(1 / 16, abs=4 * math.sqrt(1 / 16 / 8000))
+
+
+def test_multinomial_draws_among_many_arrivals():
+    c = selection([1, 0, 3] * 400, 1000)
+    counts = draws(SCHEMES["multinomial"](), c, 500)
+    assert (counts.sum(axis=1) == 1000).all()
+    assert not counts[:, 1::3].any()
+    assert counts[:, ::3].sum(axis=1).mean() == pytest.approx(250, abs=4 * math.sqrt(187.5 / 500))
+    assert counts[:, 2::3].var() == pytest.approx(3 / 1.6, rel=0.02)
 
 
 def test_keep_survivors_keeps_even_the_lightest():

@@ -23,10 +23,10 @@ class Course:
         self.reached = 0
         """How many thresholds the stages so far have passed."""
 
-    def brood(self, population: Population) -> Brood:
+    def brood(self, population: Population, sparse: bool = False) -> Brood:
         if population.selected:
             return as_they_are(population)
-        brood = select(self.setup, population, self.rng)
+        brood = select(self.setup, population, self.rng, sparse)
         self.biased |= brood.biased
         self.capped |= brood.capped
         return brood
@@ -74,7 +74,8 @@ class Course:
         if arrivals.thresholds and self.flight.thresholds[self.reached - 1] == end.score:
             arrivals.born_at = self.reached - 1
         if len(rows):
-            self.ledger.best_score = max(self.ledger.best_score, float(rows["score"].max()))
+            best = float(arrivals.particles.scores.max())
+            self.ledger.best_score = max(self.ledger.best_score, best)
         if min(end.score, end.time) < math.inf:
             self.ledger.add_passage(end, launched, arrivals.particles)
         return arrivals

@@ -6,7 +6,9 @@ from splitkit.parts.stages import UpTo
 
 
 def run(course: Course, stage: UpTo, population: Population) -> Population:
-    brood = course.brood(population)
+    brood = course.brood(population, sparse=population.log_fitness is not None)
     orders = course.orders(population, stage)
+    if brood.parents is not None:
+        population.keep_only(brood.parents)
     rows, hits = course.flight.fly(orders, population.rows, brood.copies, brood.log_weights)
     return course.land(stage, rows, hits, brood.log_unit, brood.size)

@@ -1,0 +1,146 @@
+"""Selection on a time grid: Del Moral and Garnier's Gaussian walk and optical fibre."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import splitkit as sk
+from checks import EXAMPLES, assert_near, codes
+from exact_diffusions import gaussian_tail
+from splitkit.cli.main import main
+
+STEPS = 15
+END = {"horizon": STEPS, "when": "end", "method": "genealogical", "seed": 1}
+GAUSSIAN = {"hit": "x >= 25", **END}
+FIBRE = {"hit": "delay > 5", **END}
+
+
+def gaussian(**options):
+    return sk.estimate("gaussian-walk", **GAUSSIAN | options)
+
+
+def assert_agree(points, exact, rel_error):
+    assert (points.std_error < rel_error * exact).all()
+    assert (abs(points.estimate - exact) < 4 * points.std_error).all()
+
+
+def test_the_preset_needs_only_an_event():
+    result = gaussian(rel_error=0.03)
+    assert_near(result, gaussian_tail(25), 0.03)
+    assert not result.warnings
+    assert [stage.time for stage in result.stages] == list(range(1, STEPS))
+    assert result.parts["levels"]["strength"] == pytest.approx(25 / STEPS, rel=0.2)
+    again = gaussian(**result.parts, particles=result.particles, replicates=result.replicates)
+    assert again.estimate == result.estimate
+
+
+def test_the_joined_curve_holds_from_1e_2_to_1e_15(capsys):
+    assert main(["run", str(EXAMPLES / "gaussian-curve.toml"), "--json"]) == 0
+    curve = json.loads(capsys.readouterr().out)["curve"]
+    tails = gaussian_tail(curve["tail"]["at"])
+    assert tails[0] > 1e-2
+    assert tails[-1] < 1e-15
+    for name, exact in [("tail", tails), ("density", -np.diff(tails))]:
+        estimate, error = (np.array(curve[name][key]) for key in ("estimate", "std_error"))
+        assert (error < 0.08 * exact).all()
+        assert (abs(estimate - exact) < 4 * error).all()
+
+
+def test_the_papers_variance_of_a_density():
+    """Its equation 4.3, and the spread of the replicates, for narrow bins."""
+    count, strength = 2000 * 400, 0.7
+    result = gaussian(
+        curve={"of": "x", "low": 8, "high": 12, "bins": 80},
+        levels={"strength": strength},
+        resampling="multinomial",
+        particles=2000,
+        replicates=400,
+    )
+    density = result.curve.density
+    assert_agree(density, -np.diff(gaussian_tail(result.curve.tail.at)) / 0.05, 0.03)
+    exponent = strength**2 * 14 / 15 + (density.at - 14 * strength) ** 2 / 30
+    formula = np.sqrt(math.sqrt(30 * math.pi) * np.exp(exponent) / (0.05 * count))
+    assert np.mean(density.weight_error / density.estimate / formula) == pytest.approx(1, abs=0.03)
+    assert np.mean(density.weight_error / density.std_error) == pytest.approx(1, abs=0.1)
+
+
+def test_the_path_to_the_event_is_a_straight_line():
+    times = range(1, STEPS + 1)
+    result = gaussian(observe={"x": "x"}, observe_at=times, particles=10_000, replicates=60)
+    end = math.sqrt(STEPS / (2 * math.pi)) * math.exp(-(25**2) / (2 * STEPS)) / gaussian_tail(25)
+    for time, seen in result.observed["x"].at.items():
+        assert seen.std_error < 0.1
+        assert abs(seen.mean - end * time / STEPS) < 4 * seen.std_error
+
+
+def test_the_increment_beats_the_score():
+    """Each at the paper's best strength for the level 15."""
+    options = {"hit": "x >= 15", "resampling": "multinomial", "particles": 3000, "replicates": 150}
+    increment = gaussian(**options, levels={"strength": 15 / 14})
+    score = gaussian(**options, levels={"strength": 2 / 14, "potential": "score"})
+    assert_near(increment, gaussian_tail(15))
+    assert_near(score, gaussian_tail(15), 0.1)
+    assert score.rel_error**2 > 3 * increment.rel_error**2
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        {"strength": 0.4},
+        {"strength": -0.1},
+        {"strength": 0.3, "every": 4},
+        {"strength": 0.3, "potential": "score", "first": 10, "every": 2},
+        {"potential": "0.02 * x * (t % 2)"},
+    ],
+)
+def test_few_particles_are_unbiased(levels):
+    options = {"resampling": "multinomial", "particles": 5, "replicates": 700}
+    assert_near(gaussian(hit="x >= 2", levels=levels, **options), gaussian_tail(2), 0.1)
+
+
+def test_a_formula_of_the_score_is_the_score_potential():
+    own, named = (
+        gaussian(hit="x >= 15", levels=levels, particles=500, replicates=5)
+        for levels in ({"potential": "x / 8"}, {"potential": "score", "strength": 1 / 8})
+    )
+    assert own.estimate == pytest.approx(named.estimate, abs=0)
+    assert own.estimate > 0
+
+
+def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
+    options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.3, "bins": 73}}
+    options |= {"particles": 20_000, "replicates": 40}
+    plain = sk.estimate("fibre", **options | {"method": "monte-carlo", "seed": 2}).curve.density
+    comparison = sk.compare("fibre", **options, matrix={"levels.strength": [0.5, 3, 6, 10]})
+    assert not any("interpreted" in codes(result) for result in comparison.results)
+    mild, middle, strong = (result.curve.density for result in comparison.results[1:])
+    density = comparison.curve.density
+    for one, other, least in [(density, plain, 45), (mild, middle, 8), (middle, strong, 5)]:
+        both = (one.std_error < 0.1 * one.estimate) & (other.std_error < 0.1 * other.estimate)
+        assert both.sum() >= least
+        gaps = abs(one.estimate - other.estimate) / np.hypot(one.std_error, other.std_error)
+        assert gaps[both].max() < 4
+    deepest = np.flatnonzero(density.estimate < 1e-12)[0]
+    assert (density.std_error < 0.15 * density.estimate)[: deepest + 1].all()
+    assert (plain.at**2 * np.nan_to_num(plain.estimate)).sum() / 10 == pytest.approx(3.75, abs=0.02)
+    tail = comparison.results[1]
+    assert abs(tail.estimate - 2.83e-4) < 4 * math.hypot(tail.std_error, 0.04e-4)
+
+
+@pytest.mark.parametrize(
+    ("levels", "key", "words"),
+    [
+        ({"every": 0}, "every", "above 0"),
+        ({"every": 1e-6}, "every", "selections"),
+        ({"strength": math.inf}, "strength", "finite"),
+        ({"first": 5, "last": 2}, "last", "before `first`"),
+        ({"first": 15}, "first", "horizon"),
+        ({"potential": "incremnt"}, "potential", '"increment"'),
+    ],
+)
+def test_bad_grids_name_their_key(levels, key, words):
+    with pytest.raises(sk.InputError, match=words) as caught:
+        gaussian(levels=levels, particles=10, replicates=2)
+    assert caught.value.key == f"levels.{key}"

@@ -35,7 +35,9 @@ def stepped(barrier, mu, sigma, modes, rates, euler=False, steps=500):
     """
     dt, top = 1 / steps, math.log(barrier)
     below = math.ceil(top / (min(sigma) * math.sqrt(dt) / 6) - 0.5)
-    width = top / (below + 0.5)  # 0 is a point of the grid, and the barrier lies halfway between two
+    width = top / (
+        below + 0.5
+    )  # 0 is a point of the grid, and the barrier lies halfway between two
     reach = math.ceil(9 * max(sigma) * math.sqrt(dt) / width)
     start = math.ceil(5 * max(sigma) / width)
     inside = start + below + 1

@@ -101,7 +101,9 @@ def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[fl
     return (low + high) / 2, tried[high]
 
 
-def _rehearse(pilot: sk.Pilot, times: Sequence[float], strength: float, in_logs: bool) -> tuple[float, float]:
+def _rehearse(
+    pilot: sk.Pilot, times: Sequence[float], strength: float, in_logs: bool
+) -> tuple[float, float]:
     """The share of the particles that hit by the median time of a hit, and their mean crowding."""
     particles, log_fitness = pilot.start(), None
     size, crowding, hit_times, log_weights = len(particles), [1.0], [], []

@@ -58,12 +58,6 @@ class TimeGrid(sk.LevelStrategy):
             )
         tuned = attrs.evolve(self, first=first, every=every, last=last)
         tuned = attrs.evolve(tuned, potential=self.potential or "increment")
-        if isinstance(self.potential, sk.Formula):
-            try:
-                pilot.start().values(self.potential)
-            except sk.InputError as error:
-                cure = 'A potential is "increment", "ratio", "score" or a formula.'
-                raise sk.InputError(f"{error.message} {cure}", "potential") from None
         if self.strength is not None:
             return tuned
         if isinstance(self.potential, sk.Formula):

@@ -6,9 +6,9 @@ from splitkit_models.external import External
 from splitkit_models.fibre import Fibre
 from splitkit_models.gaussian_walk import GaussianWalk
 from splitkit_models.geometric import GeometricBrownian, ThreeModes
-from splitkit_models.switching_diffusion import SwitchingDiffusion
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
+from splitkit_models.switching_diffusion import SwitchingDiffusion
 from splitkit_models.tandem import Tandem
 from splitkit_models.tandem_importance import TandemH1, TandemH2, TandemH3
 from splitkit_models.tilted_walk import TiltedWalk
@@ -20,14 +20,14 @@ __all__ = [
     "Fibre",
     "GaussianWalk",
     "GeometricBrownian",
-    "SwitchingDiffusion",
-    "ThreeModes",
     "Queue",
     "SelfAvoidingWalk",
+    "SwitchingDiffusion",
     "Tandem",
     "TandemH1",
     "TandemH2",
     "TandemH3",
+    "ThreeModes",
     "TiltedWalk",
     "Walk",
 ]

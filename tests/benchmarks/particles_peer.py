@@ -20,13 +20,13 @@ rng = np.random.Generator(np.random.SFC64(1))
 class Walk(particles.FeynmanKac):
     """The increment potential at every step but the last."""
 
-    def M0(self, count):  # noqa: N802
+    def M0(self, count):
         return rng.standard_normal(count)
 
-    def M(self, t, before):  # noqa: N802
+    def M(self, t, before):
         return before + rng.standard_normal(len(before))
 
-    def logG(self, t, before, x):  # noqa: N802
+    def logG(self, t, before, x):
         if t == steps - 1:
             return np.where(x >= level, -strength * before, -np.inf)
         return strength * (x if before is None else x - before)
@@ -35,10 +35,10 @@ class Walk(particles.FeynmanKac):
 class LibraryWalk(Walk):
     """Draws through the library's distributions, as its state-space models do."""
 
-    def M0(self, count):  # noqa: N802
+    def M0(self, count):
         return distributions.Normal().rvs(size=count)
 
-    def M(self, t, before):  # noqa: N802
+    def M(self, t, before):
         return distributions.Normal(loc=before).rvs(size=len(before))
 
 

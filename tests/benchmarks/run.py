@@ -3,7 +3,17 @@
 import argparse
 import importlib
 
-NAMES = ("against_c", "scaling", "truncation", "findings", "startup", "long_runs", "conformance")
+NAMES = (
+    "against_c",
+    "against_particles",
+    "diffusions",
+    "scaling",
+    "truncation",
+    "findings",
+    "startup",
+    "long_runs",
+    "conformance",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -150,7 +150,9 @@ def test_modes_that_come_and_go_lose_no_weight(within):
 
 def test_a_mode_keeps_its_share_however_light():
     log_weights = np.array([0, -2000, 0, -30, -2000.0])
-    arrivals = SimpleNamespace(values=lambda _: np.array([7, -1, 7, 2, -1.0]), log_weights=log_weights)
+    arrivals = SimpleNamespace(
+        values=lambda _: np.array([7, -1, 7, 2, -1.0]), log_weights=log_weights
+    )
     weights = np.exp(log_weights) / np.exp(log_weights).sum()
     c = sk.Selection(arrivals=arrivals, weights=weights, particles=12, mass=5, thresholds=range(1))
     counts, expected = PerMode(sk.Formula("mode")).resample(c, np.random.default_rng(1))

@@ -12,7 +12,11 @@ from splitkit_resampling.fixed_success import FixedSuccess
 
 SCHEMES = splitkit_resampling_schemes()
 FIXED_EFFORT = [name for name in SCHEMES if name != "fixed-factors"]
-PILOT = SimpleNamespace(model=SimpleNamespace(state={}), thresholds=(1.0, 2.0, 3.0), factors=lambda: np.array([2.34567, 3.0, 1.5]))
+PILOT = SimpleNamespace(
+    model=SimpleNamespace(state={}),
+    thresholds=(1.0, 2.0, 3.0),
+    factors=lambda: np.array([2.34567, 3.0, 1.5]),
+)
 
 AWKWARD_WEIGHTS = [
     [1],

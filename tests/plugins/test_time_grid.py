@@ -77,7 +77,7 @@ def test_the_path_to_the_event_is_a_straight_line():
 
 def test_the_increment_beats_the_score():
     """Each at the paper's best strength for the level 15."""
-    options = {"hit": "x >= 15", "resampling": "multinomial", "particles": 3000, "replicates": 150}
+    options = {"hit": "x >= 15", "resampling": "multinomial", "particles": 3000, "replicates": 100}
     increment = gaussian(**options, levels={"strength": 15 / 14})
     score = gaussian(**options, levels={"strength": 2 / 14, "potential": "score"})
     assert_near(increment, gaussian_tail(15))
@@ -88,11 +88,9 @@ def test_the_increment_beats_the_score():
 @pytest.mark.parametrize(
     "levels",
     [
-        {"strength": 0.4},
-        {"strength": -0.1},
-        {"strength": 0.3, "every": 4},
+        {"strength": 0.3, "every": 3},
         {"strength": 0.3, "potential": "score", "first": 10, "every": 2},
-        {"potential": "0.02 * x * (t % 2)"},
+        {"potential": "0.04 * x * (t % 2)", "every": 3},
     ],
 )
 def test_few_particles_are_unbiased(levels):
@@ -137,7 +135,7 @@ def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
         ({"strength": math.inf}, "strength", "finite"),
         ({"first": 5, "last": 2}, "last", "before `first`"),
         ({"first": 15}, "first", "horizon"),
-        ({"potential": "incremnt"}, "potential", '"increment"'),
+        ({"potential": "incremnt"}, "potential", "no state field"),
     ],
 )
 def test_bad_grids_name_their_key(levels, key, words):

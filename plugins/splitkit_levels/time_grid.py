@@ -82,12 +82,12 @@ class TimeGrid(sk.LevelStrategy):
         # A weight holds 1 over every earlier potential, so the fitness is the product of them all.
         if not self.strength:
             return None
-        if self.potential in ("increment", "ratio"):
-            return self.strength * _grid_tuning.heights(arrivals, self.potential == "ratio")
-        own = self.potential
-        if isinstance(own, sk.Formula):
-            return inherited + self.strength * arrivals.values(own)
-        return inherited + self.strength * _grid_tuning.heights(arrivals, False)
+        if isinstance(self.potential, sk.Formula):
+            values = arrivals.values(self.potential)
+        else:
+            values = _grid_tuning.heights(arrivals, self.potential == "ratio")
+        log_fitness: np.ndarray = self.strength * values
+        return log_fitness if self.potential in ("increment", "ratio") else inherited + log_fitness
 
     def _time(self, index: int) -> float:
         """The time of a selection, or infinity after the last."""

@@ -38,7 +38,7 @@ def started(model):
     dtype = state_dtype(model)
     zeros = {name: np.zeros((), dtype)[name] for name in dtype.names}
     s = SimpleNamespace(**{name: z if z.ndim else z.item() for name, z in zeros.items()})
-    model.start(s, None)
+    model.start(s, np.random.default_rng(1))
     return s
 
 

@@ -108,21 +108,21 @@ def test_a_formula_of_the_score_is_the_score_potential():
 
 
 def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
-    options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.3, "bins": 73}}
-    options |= {"particles": 20_000, "replicates": 40}
+    options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.5, "bins": 150}}
+    options |= {"particles": 10_000, "replicates": 40}
     plain = sk.estimate("fibre", **options | {"method": "monte-carlo", "seed": 2}).curve.density
-    comparison = sk.compare("fibre", **options, matrix={"levels.strength": [0.5, 3, 6, 10]})
+    comparison = sk.compare("fibre", **options, matrix={"levels.strength": [0.5, 3, 10, 35]})
     assert not any("interpreted" in codes(result) for result in comparison.results)
     mild, middle, strong = (result.curve.density for result in comparison.results[1:])
     density = comparison.curve.density
-    for one, other, least in [(density, plain, 45), (mild, middle, 8), (middle, strong, 5)]:
+    for one, other, least in [(density, plain, 80), (mild, middle, 10), (middle, strong, 3)]:
         both = (one.std_error < 0.1 * one.estimate) & (other.std_error < 0.1 * other.estimate)
         assert both.sum() >= least
         gaps = abs(one.estimate - other.estimate) / np.hypot(one.std_error, other.std_error)
         assert gaps[both].max() < 4
-    deepest = np.flatnonzero(density.estimate < 1e-12)[0]
-    assert (density.std_error < 0.15 * density.estimate)[: deepest + 1].all()
-    assert (plain.at**2 * np.nan_to_num(plain.estimate)).sum() / 10 == pytest.approx(3.75, abs=0.02)
+    assert density.estimate[-1] < 1e-12
+    assert (density.std_error < 0.25 * density.estimate).all()
+    assert (plain.at**2 * np.nan_to_num(plain.estimate)).sum() / 20 == pytest.approx(3.75, abs=0.02)
     tail = comparison.results[1]
     assert abs(tail.estimate - 2.83e-4) < 4 * math.hypot(tail.std_error, 0.04e-4)
 

@@ -26,8 +26,10 @@ def seconds_to_check(target):
 def figures():
     for name, problem in PROBLEMS.items():
         cost = functools.partial(seconds_per_step, **problem, **FIXED_EFFORT, replicates=10)
-        # The built-in plays the same game, so that both make the same steps.
+        # The built-in plays the same game, so that both make about the same steps.
         rules = COIN, {"use": "roulette", "factors": 4.0, "depth": 1}
+        for rule in rules:  # compilation is timed by the wall clock, so keep it out of the rounds
+            cost(truncation=rule)
         theirs, ours = best_of(*(functools.partial(cost, truncation=rule) for rule in rules))
         label = f"{name}: cost per step, a file's rule over roulette"
         yield Figure(label, theirs / ours, f"{theirs * 1e9:.1f} ns", at_most=1.2)

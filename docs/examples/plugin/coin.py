@@ -23,5 +23,8 @@ class Coin(sk.TruncationRule):
             return int(rng.random() < self.survival), self.survival
         return 1, 1.0
 
+    def quiet_levels(self, c):
+        return c.memo.lowest, 10_000  # `crossed` does nothing from here up
+
 
 METHOD = sk.Method("Fixed effort, with coins.", resampling="fixed-assignment", truncation=Coin)

@@ -21,6 +21,10 @@ class Fibre(sk.Model):
 
     state = {"r": (float, 3), "delay": float}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "delay >= 2", "horizon": 6}]
+
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         cos = 2 * rng.random() - 1
         sin = math.copysign(math.sqrt(1 - cos * cos), rng.random() - 0.5)

@@ -18,5 +18,9 @@ class GaussianWalk(sk.Model):
 
     state = {"x": float}
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"hit": "x >= 4", "horizon": 4, "when": "end", "exact": 0.02275013}]
+
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         s.x += self.drift + self.sigma * rng.standard_normal()

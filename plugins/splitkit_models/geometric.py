@@ -43,6 +43,10 @@ class GeometricBrownian(Switching):
             raise sk.InputError(f"it must be {wanted}, not {getattr(self, key)}.", key)
         return np.broadcast_to(values, count)
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"model": {"dt": 0.1}, "hit": "x >= 15", "horizon": 1}]
+
     def place(self, s: sk.State) -> None:
         s.x = s.peak = s.trough = self.initial
 

@@ -93,6 +93,10 @@ class Switching(sk.Model):
     def varying_rate(self) -> Callable[..., float]:
         return self.rates if callable(self.rates) else _no_rate
 
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        return [{"model": {"dt": 0.1}, "hit": "x >= 2", "horizon": 1}]
+
     def start(self, s: sk.State, rng: np.random.Generator, stratum: int = -1) -> None:
         s.mode = max(stratum, 0)
         if stratum < 0 and self.count > 1:

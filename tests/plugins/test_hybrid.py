@@ -18,6 +18,7 @@ from splitkit_resampling.per_mode import PerMode
 BY_MODE = {"horizon": 1, "by": "mode", "seed": 1}
 SLOPES = {"use": "formula", "score": "log(x) * (8.2 - mu[mode]) / sigma[mode]**2"}
 PER_MODE_GRID = {"method": "per-mode", "levels": {"use": "time-grid", "strength": 1}}
+RATIO = {"potential": "ratio", "strength": 7}
 BARRIERS = {"method": "per-mode", "levels": {"use": "fixed", "thresholds": [5, 70, 215, 1070]}}
 
 
@@ -43,13 +44,13 @@ def test_the_transfer_operator_gives_the_known_values(barrier, model, exact, eul
 
 
 @pytest.mark.parametrize("column", ["exact", "euler", "bridge"])
-def test_one_mode_with_only_the_event(column):
+def test_one_mode(column):
     """The columns lie 16% and more apart. The pilot must find that the score grows by ratios."""
     model = GeometricBrownian(euler=column == "euler", bridge=column == "bridge")
-    importance = None if column == "exact" else {"use": "formula", "score": "x"}
     result = sk.estimate(
-        model, hit="peak >= 3550" if importance else "x >= 3550", horizon=1, method="genealogical",
-        importance=importance, rel_error=0.03, seed=1,
+        model, hit="peak >= 3550", horizon=1, importance={"use": "formula", "score": "x"},
+        method="genealogical", levels={} if column == "exact" else RATIO, particles=3000,
+        rel_error=0.03, seed=1,
     )  # fmt: skip
     exact = stepped(3550, **ONE_MODE, euler=model.euler).sum()
     assert_near(result, continuous(math.log(3550)) if model.bridge else exact, 0.03)

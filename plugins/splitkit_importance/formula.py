@@ -20,5 +20,10 @@ class FormulaScore(sk.ImportanceFunction):
     def conformance_cases(cls) -> list[dict[str, object]]:
         return [{"importance": {"score": "x"}}]
 
+    @formula.validator
+    def _check(self, _: object, formula: sk.Formula) -> None:
+        if isinstance(formula.source, tuple):
+            raise sk.InputError("expected one formula, not a list.", "score")
+
     def score(self, s: sk.State, model: Any) -> float:
         return float(self.formula(s, model))

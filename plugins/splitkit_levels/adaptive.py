@@ -34,7 +34,8 @@ class Adaptive(sk.LevelStrategy):
         }
 
     def provides(self) -> set[str]:
-        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES}
+        scale = set() if self.thresholds else {sk.Trait.ANY_SCALE}
+        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, *scale}
 
     def tune(self, pilot: sk.Pilot) -> Self:
         if self.thresholds is not None:

@@ -27,7 +27,7 @@ class FromPilot(sk.LevelStrategy):
             raise sk.InputError(f"it must be from 0.001 to 0.9, not {success}.", "success")
 
     def provides(self) -> set[str]:
-        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
+        return {sk.Trait.THRESHOLDS, sk.Trait.STAGES, sk.Trait.PRESET_STAGES, sk.Trait.ANY_SCALE}
 
     def tune(self, pilot: sk.Pilot) -> Fixed:
         thresholds: list[float] = []

@@ -11,39 +11,44 @@ SPLITKIT_API = 1
 def splitkit_methods() -> dict[str, sk.Method]:
     return {
         "auto": sk.Method(
-            "The default: a score from `hit`, and all else from a pilot.",
-            importance="from-hit",
+            "The default: a learned score if it beats that from `hit`, and all else from a pilot.",
+            importance=[{"use": "regression", "only_if_better": True}, "from-hit"],
             levels="pilot",
             resampling=["fixed-assignment"],
-            truncation=["weight-window", "none"],
+            truncation=["by-trial", "none"],
         ),
         "monte-carlo": sk.Method("Plain Monte Carlo.", levels="none", truncation="none"),
         "fixed-effort": sk.Method(
             "The same number of particles in every stage, shared evenly among the arrivals.",
+            importance="from-hit",
             levels="pilot",
             resampling="fixed-assignment",
             truncation="none",
         ),
         "fixed-splitting": sk.Method(
             "Each arrival is split by its threshold's factor.",
+            importance="from-hit",
             levels="pilot",
             resampling="fixed-factors",
             truncation="none",
         ),
         "fixed-success": sk.Method(
             "Each stage draws trials until a fixed number of them succeed.",
+            importance="from-hit",
             levels="pilot",
             resampling="fixed-success",
             truncation="none",
         ),
         "fixed-probability": sk.Method(
             "Fixed probability of success: each level is set in the run, so that e⁻² pass it.",
+            importance="from-hit",
             levels={"use": "adaptive", "kill": round(1 - math.exp(-2), 3)},
             resampling="fixed-assignment",
             truncation="none",
         ),
         "restart": sk.Method(
             "RESTART: fixed splitting whose retrials die below the threshold of their birth.",
+            importance="from-hit",
             levels="pilot",
             resampling="fixed-factors",
             truncation="restart",
@@ -62,6 +67,7 @@ def splitkit_methods() -> dict[str, sk.Method]:
         ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",
+            importance="from-hit",
             levels="adaptive",
             resampling="keep-survivors",
             truncation="none",

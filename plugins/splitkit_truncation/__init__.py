@@ -1,6 +1,7 @@
 """The built-in truncation rules."""
 
 import splitkit as sk
+from splitkit_truncation.by_trial import ByTrial
 from splitkit_truncation.importance_ratio import ImportanceRatio
 from splitkit_truncation.none import NoTruncation
 from splitkit_truncation.periodic import Periodic
@@ -24,6 +25,7 @@ def splitkit_truncation_rules() -> dict[str, type[sk.TruncationRule]]:
         "tag-based": TagBased,
         "restart": Restart,
         "importance-ratio": ImportanceRatio,
+        "by-trial": ByTrial,
         "weight-window": WeightWindow,
         "weight-window-per-step": WeightWindowPerStep,
     }

@@ -9,6 +9,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from splitkit.engine.layout import FINISHED, Buffers, Keep, Orders, Status
 from splitkit.engine.shape import Shape, Tools
 from splitkit.parts.truncation import Context
@@ -72,7 +74,8 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
                 frame["score"], frame["origin"], frame["age"] = parent["score"], launched, 0
                 frame["log_weight"] = log_weights[launched] - (s.log_weight if weighted else 0.0)
                 frame["copies"] = frame["left"] = copies[launched]
-                frame["level"] = frame["start_level"] = level = parent["level"]
+                level = np.int64(parent["level"])
+                frame["level"] = frame["start_level"] = level
                 frame["record"] = math.inf if orders.keep == _ARRIVALS else -_LARGEST
                 frame["birth"] = _LAUNCH
                 if tracing:

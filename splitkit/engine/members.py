@@ -33,7 +33,7 @@ def with_bound_formulas(part: T, model: Model) -> T:
         if isinstance(value := getattr(part, field.name, None), Formula):
             bound = copy.copy(bound)
             with under_key(field.alias):
-                object.__setattr__(bound, field.name, bind(value, model))
+                object.__setattr__(bound, field.name, bind(value, model, several=True))
     return bound
 
 

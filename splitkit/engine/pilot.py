@@ -1,10 +1,12 @@
 """The pilot: trial flights without truncation, on streams that no estimate uses."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from splitkit.engine import probe
@@ -13,7 +15,7 @@ from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.layout import Keep, joined
 from splitkit.engine.population import states_of
 from splitkit.engine.program import Program
-from splitkit.engine.replicate import start_population
+from splitkit.engine.replicate import run_replicate, start_population
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
@@ -21,14 +23,17 @@ from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import State
+from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import TruncationRule
+from splitkit.results.outcome import Outcome
 
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
 MAX_EFFORT = 256
+REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
 class Unscored(ImportanceFunction):
@@ -49,20 +54,26 @@ class _Sample(Particles):
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
 
+class Host(NamedTuple):
+    """What the study lends to its pilot."""
+
+    watch: Callable[[], None]
+    rel_error: float | None = None
+    is_short_of_time: Callable[[], bool] = lambda: False
+    spread: Callable[[Program], Spread | None] = lambda program: None
+    rehearse: Callable[[Setup], list[Outcome]] | None = None
+
+
 class EnginePilot:
     """See `splitkit.Pilot`. The study updates `setup` and `tuned` as the parts are tuned."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        seed: int,
-        watch: Callable[[], None],
-        spread: Callable[[Program], Spread | None] = lambda program: None,
-    ) -> None:
-        self._spread = spread
+    def __init__(self, setup: Setup, seed: int, host: Host) -> None:
+        self._host, self.rel_error = host, host.rel_error
+        self._flights: list[Flight] = []
+        """Shared with the pilots that try out scores."""
         self.setup = setup
         self.tuned: set[str] = set()
-        self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), watch
+        self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), host.watch
 
     @property
     def model(self) -> Any:
@@ -78,11 +89,22 @@ class EnginePilot:
 
     @property
     def steps(self) -> int:
-        return self._flight.steps if "_flight" in vars(self) else 0
+        return sum(flight.steps for flight in self._flights)
 
     @property
     def other_seconds(self) -> float:
-        return self._flight.other_seconds if "_flight" in vars(self) else 0.0
+        return sum(flight.other_seconds for flight in self._flights)
+
+    @property
+    def is_short_of_time(self) -> bool:
+        return self._host.is_short_of_time()
+
+    def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
+        scout = copy.copy(self)
+        scout.setup, scout.tuned = attrs.evolve(self.setup, importance=importance), {"importance"}
+        for cached in ("_flight", "_starts"):
+            vars(scout).pop(cached, None)
+        return scout
 
     def start(self) -> Particles:
         if "importance" in self.tuned:
@@ -93,8 +115,8 @@ class EnginePilot:
         count = FEW_STARTS if program.shape.black_box else INTERPRETED_TRIALS
         return _Sample(start_population(flight, count).rows, flight)
 
-    def peaks(self, particles: Particles, effort: int = 1) -> Particles:
-        trials = self._trials(particles, self._size * effort)
+    def peaks(self, particles: Particles, effort: float = 1) -> Particles:
+        trials = self._trials(particles, math.ceil(self._size * effort))
         orders = self._flight.orders(UpTo(), keep=Keep.PEAKS, independent=True)
         count = len(trials)
         peaks, _ = self._flight.fly(orders, trials, np.ones(count, np.int64), np.zeros(count))
@@ -135,6 +157,34 @@ class EnginePilot:
         arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
         return arrivals, hits
 
+    def trials(
+        self, particles: Particles, score: float, effort: float = 1
+    ) -> tuple[np.ndarray, Particles, np.ndarray]:
+        rows, count = _own(particles).rows, math.ceil(self._size * effort)
+        weights, log_total = normalise(
+            np.where(particles.scores < math.inf, particles.log_weights, -math.inf)
+        )
+        copies = np.zeros(len(rows), np.int64)
+        if log_total > -math.inf:
+            points = (np.arange(count) + self._streams.rng.random()) / count
+            bounds = np.cumsum(weights)
+            parents = np.searchsorted(bounds, points * bounds[-1], "right")
+            copies = np.bincount(np.minimum(parents, bounds.argmax()), minlength=len(rows))
+        ends, _ = self._flight.fly(
+            self._flight.orders(UpTo(score)), rows, copies, np.zeros(len(rows))
+        )
+        ends["log_weight"] += log_total - math.log(count)
+        return copies, _Sample(ends, self._flight), ends["parent"].astype(np.int64)
+
+    def rehearse(self, truncation: TruncationRule) -> tuple[np.ndarray, float]:
+        if "resampling" not in self.tuned:
+            raise RunError("only a truncation rule can call `rehearse` on the pilot.")
+        particles = REHEARSED_PARTICLES if self._flight.program.compiled else FEW_REHEARSED
+        setup = attrs.evolve(self.setup, truncation=coerced(truncation), particles=particles)
+        outcomes = (self._host.rehearse or self._rehearse_here)(setup)
+        work = sum(o.steps + STEPS_PER_LAUNCH * particles * o.flights for o in outcomes)
+        return np.array([outcome.log_estimate for outcome in outcomes]), work
+
     def factors(self) -> np.ndarray:
         declared = getattr(self.setup.levels, "factors", None)
         if declared is not None:
@@ -153,14 +203,31 @@ class EnginePilot:
             particles = arrivals
         return np.array(factors)
 
+    def _rehearse_here(self, setup: Setup) -> list[Outcome]:
+        program = Program(setup.model, setup.event, setup.importance, setup.truncation)
+        probe.prepare(program, self.thresholds)
+        return [run_replicate(setup, program, self._streams, self._watch) for _ in range(12)]
+
     @functools.cached_property
     def _flight(self) -> Flight:
         if "importance" not in self.tuned:
-            raise RunError("an importance function can call only `start` on the pilot.")
+            raise RunError(
+                "an importance function can call only `start` and `scored_by` on the pilot."
+            )
         program = Program(self.model, self.event, self.setup.importance, TruncationRule())
-        probe.prepare(program)
+        if self._flights:  # the model has passed its trial, and only the score is new
+            program.step_seconds = self._flights[0].program.step_seconds
+            program.specimen = self._flights[0].program.specimen
+            program.budget = self._flights[0].program.budget
+            program.compile()
+            if not self._flights[0].program.compiled and program.compiled:
+                program.interpret(self._flights[0].program.obstacle)
+        else:
+            probe.prepare(program)
         limits = Limits(max_steps=self.setup.max_steps)
-        return flight_for(program, self._streams, self._watch, limits, None, self._spread(program))
+        spread = self._host.spread(program)
+        self._flights.append(flight_for(program, self._streams, self._watch, limits, None, spread))
+        return self._flights[-1]
 
     @property
     def _size(self) -> int:

@@ -33,7 +33,7 @@ class Kernels(Protocol):
     def move(self) -> Callable[..., int]: ...
     @property
     def rounds(self) -> Callable[..., int]: ...
-    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]: ...
+    def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]: ...
 
 
 def hooks_of(rule: TruncationRule) -> list[str]:
@@ -111,12 +111,19 @@ class Program:
 
     def evaluate(self, formula: Formula, states: np.ndarray) -> np.ndarray:
         """A formula's value in each of the states."""
+        shape = (
+            (len(states), len(formula.source))
+            if isinstance(formula.source, tuple)
+            else (len(states),)
+        )
         if formula not in self._evaluators:
-            function = bind(formula, self.model)
+            function = bind(formula, self.model, several=True)
             both = self.kernels, self.interpreted
-            self._evaluators[formula] = tuple(kernels.evaluate(function) for kernels in both)
+            self._evaluators[formula] = tuple(
+                kernels.evaluate(function, len(shape)) for kernels in both
+            )
         fast, interpreted = self._evaluators[formula]
-        values = np.empty(len(states))
+        values = np.empty(shape)
         if len(states):
             try:
                 fast(states, values)
@@ -161,8 +168,10 @@ class _Interpreted:
         self.rounds = functools.partial(rounds, *parts, program.rule)
         self._model = program.model
 
-    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]:
-        return functools.partial(sweeps.make_evaluate(self._tools, formula), self._model)
+    def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
+        return functools.partial(
+            sweeps.make_evaluate(self._tools, formula, dimensions > 1), self._model
+        )
 
 
 def _copy_row(target: np.void, source: np.void) -> None:

@@ -59,13 +59,18 @@ def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
     return move
 
 
-def make_evaluate(tools: Tools, formula: Callable[..., Any]) -> Callable[..., None]:
+def make_evaluate(tools: Tools, formula: Callable[..., Any], several: bool) -> Callable[..., None]:
     blank, load = tools.blank, tools.load
 
     def evaluate(model: Any, states: Any, values: Any) -> None:
         s = blank(states[0])
         for index in range(len(states)):
             load(s, states[index])
-            values[index] = formula(s, model)
+            if several:
+                found = formula(s, model)
+                for column in range(len(found)):
+                    values[index, column] = found[column]
+            else:
+                values[index] = formula(s, model)
 
     return evaluate

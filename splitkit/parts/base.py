@@ -20,6 +20,9 @@ class Trait(enum.StrEnum):
     PRESET_STAGES = "stages whose ends are set in advance"
     """From the level strategy: each of its stages is an `UpTo`."""
 
+    ANY_SCALE = "stages that adapt to the score"
+    """From the level strategy: none of its parameters is in the units of the score."""
+
     SINGLE_PATHS = "flights that never split"
     """From the truncation rule: it never returns more than one copy."""
 

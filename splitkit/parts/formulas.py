@@ -17,9 +17,16 @@ from splitkit.parts.model import Model, State, state_dtype
 StateFunction: TypeAlias = Callable[[State, Any], Any]
 
 
-def _source(source: "str | Callable[[State], Any] | Formula") -> str | Callable[[State], Any]:
+Source: TypeAlias = str | tuple[str, ...] | Callable[[State], Any]
+
+
+def _source(source: "Source | list[str] | Formula") -> Source:
     if isinstance(source, Formula):
         return source.source
+    if isinstance(source, tuple | list) and source and all(isinstance(t, str) for t in source):
+        for text in source:
+            parse(text)
+        return tuple(source)
     if isinstance(source, str):
         parse(source)
     elif callable(source):
@@ -37,16 +44,17 @@ class Formula:
     """Text such as "x1 + x2", or from Python a function of the state.
 
     A part may hold one in a field, and call it as `self.field(s, model)`, compiled or not.
+    One that is made from a tuple of texts gives a tuple of floats.
     """
 
-    source: str | Callable[[State], Any] = attrs.field(converter=_source)
+    source: Source = attrs.field(converter=_source)
 
     def __call__(self, s: State, model: Model) -> Any:
         return bind(self, model)(s, model)
 
     def __str__(self) -> str:
-        if isinstance(self.source, str):
-            return self.source
+        if not callable(self.source):
+            return str(self.source)
         return f"<function {getattr(self.source, '__name__', type(self.source).__name__)}>"
 
     def tree(self) -> ast.expr | None:
@@ -54,10 +62,14 @@ class Formula:
         return parse(self.source) if isinstance(self.source, str) else None
 
 
-def bind(formula: Formula, model: Model, *, condition: bool = False) -> StateFunction:
+def bind(
+    formula: Formula, model: Model, *, condition: bool = False, several: bool = False
+) -> StateFunction:
     """A plain function of (state, model). A `condition` must be true or false."""
     source = formula.source
-    if isinstance(source, str):
+    if isinstance(source, tuple) and not several:
+        raise InputError(f"expected one formula, not the list {list(source)}.")
+    if not callable(source):
         return _compile(source, _names(model), condition)
 
     def call(s: State, model: Any) -> Any:
@@ -90,8 +102,16 @@ def _names(model: Model) -> tuple[Name, ...]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _compile(text: str, names: tuple[Name, ...], condition: bool) -> StateFunction:
-    body, namespace = translate(text, names, condition)
+def _compile(
+    texts: str | tuple[str, ...], names: tuple[Name, ...], condition: bool
+) -> StateFunction:
+    text = texts if isinstance(texts, str) else ", ".join(texts)
+    if isinstance(texts, str):
+        body, namespace = translate(texts, names, condition)
+    else:
+        members, scopes = zip(*(translate(member, names, False) for member in texts), strict=True)
+        body = ast.Tuple([ast.Call(ast.Name("float"), [member], []) for member in members])
+        namespace = {name: function for scope in scopes for name, function in scope.items()}
     source = f"lambda s, model: {ast.unparse(body)}"
     # `translate` builds the body from checked nodes alone, so no text of the user's runs as is.
     code = compile(source, f"<formula {text.strip()}>", "eval")

@@ -1,19 +1,23 @@
 """What a part may ask of the pilot while it tunes itself."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles
 
+if TYPE_CHECKING:
+    from splitkit.parts.importance import ImportanceFunction
+    from splitkit.parts.truncation import TruncationRule
+
 
 class Pilot(Protocol):
     """Simulates on random streams of its own. Nothing that it draws enters the estimate.
 
     Parts are tuned in the order importance, levels, resampling, truncation, and the pilot uses
-    those that are tuned already. So an importance function can call only `start`.
+    those that are tuned already. So an importance function can call only `start` and `scored_by`.
     """
 
     @property
@@ -26,10 +30,25 @@ class Pilot(Protocol):
     def thresholds(self) -> Sequence[float]:
         """The level strategy's thresholds, once it is tuned."""
 
+    @property
+    def rel_error(self) -> float | None:
+        """The precision that the run aims at, if it has one, for a part to size its search by."""
+
+    @property
+    def steps(self) -> int:
+        """The steps made so far."""
+
+    @property
+    def is_short_of_time(self) -> bool:
+        """Whether tuning has used its share of a time limit, so that a search should end."""
+
+    def scored_by(self, importance: "ImportanceFunction") -> "Pilot":
+        """A pilot that flies by this score, to try it out. Its steps count as this one's."""
+
     def start(self) -> Particles:
         """A sample of start states, with total weight 1."""
 
-    def peaks(self, particles: Particles, effort: int = 1) -> Particles:
+    def peaks(self, particles: Particles, effort: float = 1) -> Particles:
         """Fly trials from `particles` to the end. Return the state of each at its highest score.
 
         A hit scores +inf, and a trial that stops at once −inf. The trials weigh the same,
@@ -49,6 +68,21 @@ class Pilot(Protocol):
         """Fly one batch of trials up to `time`. Return the arrivals and the hits.
 
         The trials are drawn from `particles` in proportion to weight × fitness.
+        """
+
+    def trials(
+        self, particles: Particles, score: float, effort: float = 1
+    ) -> tuple[np.ndarray, Particles, np.ndarray]:
+        """One batch of trials up to `score`, with who came from whom. Hits are not flown again.
+
+        Return each particle's number of trials, the arrivals and hits together, and the index of
+        the parent of each of those.
+        """
+
+    def rehearse(self, truncation: "TruncationRule") -> tuple[np.ndarray, float]:
+        """For a rule that tunes itself: run a few small replicates with this tuned rule.
+
+        Return the logs of their estimates, and their work in steps, with a few for each launch.
         """
 
     def factors(self) -> np.ndarray:

@@ -21,6 +21,7 @@ _PROVIDERS: dict[str, str] = {
     Trait.THRESHOLDS: "levels",
     Trait.STAGES: "levels",
     Trait.PRESET_STAGES: "levels",
+    Trait.ANY_SCALE: "levels",
     Trait.SINGLE_PATHS: "truncation",
     Trait.EQUAL_WEIGHTS: "truncation",
     Trait.KEEPS_SURVIVORS: "resampling",

@@ -103,6 +103,8 @@ def describe(kind: Kind, part: object, folder: Path) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Formula) and isinstance(value.source, tuple):
+        return list(value.source)
     if isinstance(value, tuple | list):
         return [_plain(member) for member in value]
     if isinstance(value, Mapping):

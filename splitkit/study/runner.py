@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import attrs
 
 from splitkit.engine import clock, probe
-from splitkit.engine.pilot import EnginePilot
+from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
@@ -28,7 +28,7 @@ from splitkit.study.crew import Crew
 from splitkit.study.interrupts import Interrupted, uninterrupted
 from splitkit.study.options import Settings, Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.sizing import choose_particles
+from splitkit.study.sizing import TRIAL_REPLICATES, choose_particles
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.tasks import Job
 
@@ -45,6 +45,13 @@ def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) 
         runner = _Runner(study, report, shelf)
         with contextlib.closing(runner.crew):
             return runner.run()
+
+
+def _prepared(setup: Setup) -> Program:
+    tracing = bool(setup.event.observe_at or setup.event.paths)
+    program = Program(setup.model, setup.event, setup.importance, setup.truncation, tracing)
+    probe.prepare(program, thresholds_of(setup.levels))
+    return program
 
 
 class _Runner:
@@ -80,14 +87,14 @@ class _Runner:
         study = self.study
         plan = self.shelf.plan() if self.shelf else None
         self.setup = (plan and tuning.restored(study, plan["given"], plan["parts"])) or self._tune()
-        self._compile()
+        self.program = program = _prepared(self.setup)
         if plan:
             self.pilot_steps, self.pilot_seconds = plan["pilot_steps"], plan["pilot_seconds"]
             self.setup = attrs.evolve(self.setup, particles=plan["particles"])
             return
         if not self.setup.particles:
-            program = self.program
-            size = choose_particles(self._trials, self.goal, program.compiled, program.row.itemsize)
+            trials = functools.partial(self._trials, self.setup, program)
+            size = choose_particles(trials, self.goal, program.compiled, program.row.itemsize)
             self.setup = attrs.evolve(self.setup, particles=size)
         if self.shelf:
             self.shelf.save_plan(
@@ -101,27 +108,28 @@ class _Runner:
             )
 
     def _tune(self) -> Setup:
-        began, watch = clock.cpu_seconds(), self.goal.watch
-        spread = functools.partial(self.crew.spread, owner="pilot", watch=watch)
-        pilot = EnginePilot(self.study.setup, self.study.seed, watch, spread)
+        began, goal = clock.cpu_seconds(), self.goal
+        spread = functools.partial(self.crew.spread, owner="pilot", watch=goal.watch)
+        host = Host(goal.watch, goal.rel_error, goal.is_short_of_time, spread, self._rehearse)
+        pilot = EnginePilot(self.study.setup, self.study.seed, host)
         setup = tuning.tuned(self.study, pilot)
         self.pilot_steps += pilot.steps
         self.pilot_seconds += clock.cpu_seconds() - began + pilot.other_seconds
         return setup
 
-    def _compile(self) -> None:
-        setup = self.setup
-        tracing = bool(setup.event.observe_at or setup.event.paths)
-        self.program = Program(
-            setup.model, setup.event, setup.importance, setup.truncation, tracing
-        )
-        probe.prepare(self.program, thresholds_of(setup.levels))
+    def _rehearse(self, setup: Setup) -> list[Outcome]:
+        began = clock.cpu_seconds()
+        outcomes = list(self._trials(setup, _prepared(setup), setup.particles, TRIAL_REPLICATES))
+        self.pilot_seconds -= clock.cpu_seconds() - began  # or `_tune` would count it again
+        return outcomes
 
-    def _trials(self, particles: int, count: int) -> Iterator[Outcome]:
-        setup = attrs.evolve(self.setup, particles=particles)
+    def _trials(
+        self, setup: Setup, program: Program, particles: int, count: int
+    ) -> Iterator[Outcome]:
+        setup = attrs.evolve(setup, particles=particles)
         numbers = itertools.islice(self.pilot_numbers, count)
         jobs = [Job(self.study.seed, Purpose.PILOT, number) for number in numbers]
-        for outcome in self.crew.outcomes(setup, self.program, iter(jobs)):
+        for outcome in self.crew.outcomes(setup, program, iter(jobs)):
             self.pilot_steps += outcome.steps
             self.pilot_seconds += outcome.cpu_seconds
             yield outcome
@@ -197,7 +205,7 @@ class _Runner:
     def _best_score(self) -> float:
         """How far particles get, for a run that had no stages to tell."""
         brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
-        pilot = EnginePilot(self.setup, self.study.seed, brief.watch)
+        pilot = EnginePilot(self.setup, self.study.seed, Host(brief.watch))
         pilot.tuned.add("importance")
         try:
             scores = pilot.peaks(pilot.start()).scores

@@ -44,6 +44,10 @@ class Goal:
     def seconds_left(self) -> float:
         return self._max_seconds - self.seconds
 
+    def is_short_of_time(self) -> bool:
+        """For tuning, which may take a third of it."""
+        return 3 * self.seconds > min(self._max_seconds, self._patience)
+
     def watch(self) -> None:
         if self.seconds_left < 0:
             raise Halted

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from splitkit.engine import clock, probe
-from splitkit.engine.pilot import EnginePilot
+from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import run_replicate
 from splitkit.engine.setup import Setup
@@ -135,7 +135,7 @@ class Trial:
             for key in METHOD_PARTS[1:]
         )
         label = " + ".join(name.rpartition(":")[2] for name in names)
-        setup = tuning.tuned(study, EnginePilot(study.setup, self.seed, watchdog()))
+        setup = tuning.tuned(study, EnginePilot(study.setup, self.seed, Host(watchdog())))
         return Run(label, setup)
 
     def partners(self) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Compiles a program's kernels, each once for all the programs that share its code."""
 
 import functools
+import gc
 import re
 import warnings
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from splitkit.engine.layout import PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
 from splitkit.engine.native import distributions, hints, pipeline, ranges, records, stream, ziggurat  # noqa: F401
 from splitkit.engine.native.packing import Packed, pack
+from splitkit.engine.native.pruning import pruned
 from splitkit.engine.native.translate import Translator
 from splitkit.engine.rounds import STANDING, Race, make_rounds
 from splitkit.engine.shape import Tools
@@ -52,15 +54,12 @@ class Compiled:
             self._event = Reach(*program.tests)
             importance, reach = members_of(program.importance, ["score"])
             hooks = [] if program.shape.batch else ["step", "start"]
-            model, started = members_of(program.model, {*hooks, *reach.names})
-            flying, flown = members_of(
-                program.model, {*hooks[:1], *reach.names, *self._event.names}
-            )
+            model, flown = members_of(program.model, {*hooks, *reach.names, *self._event.names})
             rule, ruled = members_of(program.rule, ["born", "crossed", "stepped", "quiet_levels"])
-            if not all(r.complete for r in (self._event, reach, started, flown, ruled)):
+            if not all(r.complete for r in (self._event, reach, flown, ruled)):
                 raise NotCompilable("it calls into a large package")
             self._parts = pack(model), pack(importance)
-            self._flight_parts = pack(flying), self._parts[1], pack(rule)
+            self._flight_parts = *self._parts, pack(rule)
         self._rows, self._words = _array(program.row), _array(np.uint64)
         numbers = (numba.typeof(kind()) for kind in Orders.__annotations__.values())
         floats = _array(float)
@@ -107,22 +106,24 @@ class Compiled:
             (*self._flight_types, race),
         )[0]
 
-    def evaluate(self, formula: Callable[..., Any]) -> Callable[..., None]:
+    def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         with clock.compiling():
             reach = Reach(formula)
             if not reach.complete:
-                return self._program.interpreted.evaluate(formula)
+                return self._program.interpreted.evaluate(formula, dimensions)
             model = pack(members_of(self._program.model, reach.names)[0])
         states = types.Array(numba.from_dtype(self._program.row["state"]), 1, "A", readonly=True)
         try:
             return self._kernel(
                 ("evaluate", reach.digest),
-                lambda: sweeps.make_evaluate(_TOOLS, Translator().compiled(formula)),
+                lambda: sweeps.make_evaluate(
+                    _TOOLS, Translator().compiled(formula), dimensions > 1
+                ),
                 (model,),
-                (states, _array(float)),
+                (states, types.Array(types.float64, dimensions, "C")),
             )[0]
         except NotCompilable:
-            return self._program.interpreted.evaluate(formula)
+            return self._program.interpreted.evaluate(formula, dimensions)
 
     def _make_fly(self) -> Callable[..., int]:
         tests = map(Translator().compiled, self._program.tests)
@@ -153,12 +154,17 @@ class Compiled:
 def _compile(make: Callable[[], Callable[..., Any]], signature: tuple[Any, ...]) -> Any:
     """A dispatcher, or one line that says why there is none."""
     pipeline.faults.clear()
+    collects = gc.isenabled()
+    gc.disable()  # numba makes many objects and little garbage
     try:
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
-            dispatcher = _jit(make())
+            dispatcher = _jit(pruned(make()))
             dispatcher.compile(signature)
     except Exception as error:  # numba reports what it lacks through many types
         dispatcher = _one_line(error)
+    finally:
+        if collects:
+            gc.enable()
     if pipeline.faults:
         raise InputError(pipeline.faults[0], "model")
     return dispatcher

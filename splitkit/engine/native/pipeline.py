@@ -5,6 +5,7 @@ from typing import Any
 from numba.core import ir, ir_utils, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import AnalysisPass, FunctionPass, register_pass
+from numba.core.extending import overload
 from numba.core.typed_passes import NopythonTypeInference
 from numba.core.untyped_passes import IRProcessing
 
@@ -85,6 +86,29 @@ class _Pipeline(CompilerBase):
         return [passes]
 
 
+class _KernelPipeline(CompilerBase):
+    """Without the passes that a kernel has no use for, which take a third of the time."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [step for step in passes.passes if step[0].__name__ not in _NEEDLESS]
+        passes.finalize()
+        return [passes]
+
+
+_NEEDLESS = {
+    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
+    *("FindLiterallyCalls", "LiteralUnroll", "ReconstructSSA", "NopythonRewrites"),
+    *("LiteralPropagationSubPipelinePass", "InlineOverloads", "RewriteDynamicRaises"),
+}
+
+
+@overload(float, jit_options={"forceinline": True}, strict=False)
+def _float_of_bool(x: Any) -> Any:
+    """Python has it, and numba does not."""
+    return (lambda x: 1.0 if x else 0.0) if isinstance(x, types.Boolean) else None
+
+
 USER_OPTIONS = {
     "boundscheck": True,
     "forceinline": True,
@@ -98,5 +122,6 @@ KERNEL_OPTIONS = {
     "nogil": True,
     "_nrt": False,  # kernels allocate nothing, so they need no reference counts
     "error_model": "numpy",
+    "pipeline_class": _KernelPipeline,
     "no_cfunc_wrapper": True,
 }

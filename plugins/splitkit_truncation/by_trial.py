@@ -1,0 +1,41 @@
+import math
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_truncation.none import NoTruncation
+from splitkit_truncation.weight_window import WeightWindow
+
+CLEAR_GAIN = 1.5
+LOG_OF_NOTHING = -3.0
+"""What a replicate with no hit counts as, beside the truth."""
+
+
+@attrs.frozen
+class ByTrial(sk.TruncationRule):
+    """The weight window, unless a trial shows that no truncation does clearly better.
+
+    Truncation trusts the score: it kills particles whose score has fallen. Where such particles
+    can still hit, the few that survive weigh so much that most replicates come out far too low.
+    """
+
+    def needs(self) -> dict[str, str]:
+        return {
+            sk.Trait.THRESHOLDS: "it sets the window by the thresholds",
+            sk.Trait.PRESET_STAGES: "the window may split a particle in flight",
+        }
+
+    def tune(self, pilot: sk.Pilot) -> sk.TruncationRule:
+        rules = [WeightWindow().tune(pilot), NoTruncation()]
+        if isinstance(rules[0], NoTruncation) or pilot.is_short_of_time:
+            return rules[0]
+        trials = [pilot.rehearse(rule) for rule in rules]
+        # A heavy tail shows as estimates that are too low, so the higher mean stands for the truth.
+        truth = max(np.logaddexp.reduce(logs) - math.log(len(logs)) for logs, _ in trials)
+        if truth == -math.inf:
+            return rules[0]
+        with_window, without = (
+            np.mean(np.maximum(logs - truth, LOG_OF_NOTHING) ** 2) * work for logs, work in trials
+        )
+        return rules[int(CLEAR_GAIN * without < with_window)]

@@ -53,6 +53,8 @@ def timed(clock=time.perf_counter, **options):
 
 def seconds_per_step(**options):
     result, seconds = timed(time.process_time, **options)
+    if result.compile_seconds > 0.1:  # which is wall time, so it cannot be taken from this clock
+        result, seconds = timed(time.process_time, **options)
     return seconds / result.steps
 
 

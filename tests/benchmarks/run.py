@@ -11,6 +11,7 @@ NAMES = (
     "truncation",
     "findings",
     "startup",
+    "auto",
     "long_runs",
     "conformance",
 )

@@ -1,4 +1,4 @@
-"""Fits a network to labels, with as few hinges and terms as will do, since each costs every step."""
+"""Fits a network to labels, with as few hinges and terms as will do: each costs every step."""
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def fit(
 
 
 class _Problem:
-    """Weighted least squares by damped Gauss–Newton steps, which are far cheaper here than SciPy's."""
+    """Weighted least squares by damped Gauss–Newton steps, far cheaper here than SciPy's."""
 
     def __init__(self, design: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> None:
         self.design, self.labels, self.weights = design, labels, weights

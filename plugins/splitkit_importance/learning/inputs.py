@@ -13,7 +13,8 @@ class Inputs:
 
     def __init__(self, pilot: sk.Pilot, plain: str) -> None:
         starts = pilot.start().states
-        fields, positive = [], []
+        fields: list[str] = []
+        positive = []
         for name in starts.dtype.names or ():
             shape, values = starts.dtype[name].shape, starts[name]
             fits = len(fields) + np.prod(shape) <= MAX_INPUTS
@@ -36,7 +37,10 @@ class Inputs:
         self.formula = sk.Formula(tuple(self.texts))
 
     def of(self, particles: sk.Particles) -> np.ndarray:
-        return np.nan_to_num(particles.values(self.formula), posinf=1e30, neginf=-1e30)
+        points: np.ndarray = np.nan_to_num(
+            particles.values(self.formula), posinf=1e30, neginf=-1e30
+        )
+        return points
 
     def useful(self, points: np.ndarray) -> np.ndarray:
         """The indices of the inputs that vary, each on one scale, and add to those before them."""

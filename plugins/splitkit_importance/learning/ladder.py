@@ -56,7 +56,8 @@ class Ladder(NamedTuple):
 
 def climb(scout: sk.Pilot, inputs: Inputs, effort: float, depth: float) -> Ladder:
     """Go up by the scout's score until hits are common, or the chance is below e to the `depth`."""
-    particles, rungs, steps = scout.start(), [], 0
+    rungs: list[Rung] = []
+    particles, steps = scout.start(), 0
     points, log_estimate, threshold = inputs.of(particles), -math.inf, -math.inf
     log_mass = particles.log_total
     efforts = EFFORTS if effort >= 1 else EFFORTS[:2]  # a glance need not be thorough

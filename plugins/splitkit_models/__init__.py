@@ -6,6 +6,7 @@ from splitkit_models.external import External
 from splitkit_models.fibre import Fibre
 from splitkit_models.gaussian_walk import GaussianWalk
 from splitkit_models.geometric import GeometricBrownian, ThreeModes
+from splitkit_models.markov_chain import MarkovChain
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.switching_diffusion import SwitchingDiffusion
@@ -20,6 +21,7 @@ __all__ = [
     "Fibre",
     "GaussianWalk",
     "GeometricBrownian",
+    "MarkovChain",
     "Queue",
     "SelfAvoidingWalk",
     "SwitchingDiffusion",
@@ -50,6 +52,7 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "switching-diffusion": SwitchingDiffusion,
         "geometric-brownian": GeometricBrownian,
         "three-modes": ThreeModes,
+        "markov-chain": MarkovChain,
     }
 
 

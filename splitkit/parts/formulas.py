@@ -61,6 +61,16 @@ class Formula:
         """The syntax tree of a text, or None for a function."""
         return parse(self.source) if isinstance(self.source, str) else None
 
+    def code(self, model: Model, *, condition: bool = False) -> tuple[str, dict[str, Any]]:
+        """A text as checked Python in `s` and `model`, and the globals that it needs.
+
+        It is for a part that joins many formulas into one function.
+        """
+        if not isinstance(self.source, str):
+            raise InputError(f'expected one formula as text, such as "2 * x", not {self}.')
+        body, namespace = translate(self.source, _names(model), condition)
+        return f"({ast.unparse(body)})", namespace
+
 
 def bind(
     formula: Formula, model: Model, *, condition: bool = False, several: bool = False

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine import lockstep
+from splitkit.engine import lockstep, proxies
 from splitkit.engine.faults import error_for
 from splitkit.engine.layout import PROGRESS, Buffers, Keep, Orders, Status, doubled, node_dtype
 from splitkit.engine.program import Program
@@ -88,6 +88,16 @@ class Flight:
         if self.program.shape.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
             self._refuse_any(~(rows["log_weight"] < math.inf), rows, Status.BAD_WEIGHT)
+        return rows
+
+    def origins(self, count: int) -> np.ndarray:
+        """Rows at the state where the event's cycles begin."""
+        program = self.program
+        assert program.event.cycle is not None
+        rows = np.zeros(count, program.row)
+        rows["state"] = np.frombuffer(program.event.cycle.origin, program.row["state"])
+        score = program.importance.score(proxies.view(rows[0]["state"]), program.model)
+        rows["score"], rows["root"] = min(score, sys.float_info.max), np.arange(count)
         return rows
 
     def move(self, rows: np.ndarray, floor: float, steps: int) -> int:

@@ -37,6 +37,9 @@ class Ledger:
             Passage(end.score, end.time, launched, len(arrivals), log_reached, sample, groups)
         )
 
+    def hit_rows(self) -> np.ndarray | None:
+        return joined(self._hits) if self._hits else None
+
     def hits(self) -> tuple[Particles | None, float]:
         """A sample of the hits, and the effective number of start states that they come from."""
         if not self._hits:

@@ -33,6 +33,8 @@ class Kernels(Protocol):
     def move(self) -> Callable[..., int]: ...
     @property
     def rounds(self) -> Callable[..., int]: ...
+    @property
+    def run_out(self) -> Callable[..., int]: ...
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]: ...
 
 
@@ -167,6 +169,8 @@ class _Interpreted:
         self.fly = functools.partial(fly, *parts, program.rule)
         self.rounds = functools.partial(rounds, *parts, program.rule)
         self._model = program.model
+        run_out = sweeps.make_run_out(shape, tools, program.hit, program.stop)
+        self.run_out = functools.partial(run_out, program.model)
 
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         return functools.partial(

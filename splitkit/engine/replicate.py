@@ -10,6 +10,7 @@ import numpy as np
 
 from splitkit.engine import clock
 from splitkit.engine.blocks import Spread, flight_for
+from splitkit.engine.cycles import plain_cycles
 from splitkit.engine.findings import Findings
 from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.ledger import Ledger
@@ -34,7 +35,16 @@ _RUNNERS: dict[type, Callable[[Course, Any, Population], Population]] = {
 
 
 def start_population(flight: Flight, particles: int) -> Population:
-    """Start states with a total weight of 1. The strata get equal shares of them."""
+    """Where the event's paths begin, with a total weight of 1."""
+    if flight.program.event.cycle is None:
+        return _model_starts(flight, particles)
+    rows = flight.origins(particles)
+    rows["log_weight"] = -math.log(particles)
+    return _unflown(rows, flight, particles)
+
+
+def _model_starts(flight: Flight, particles: int) -> Population:
+    """The strata get equal shares of them."""
     strata, log_weights = np.zeros(particles, np.int64), np.full(1, -math.log(particles))
     if (chances := flight.program.strata) is not None:
         possible = np.flatnonzero(chances)
@@ -45,6 +55,10 @@ def start_population(flight: Flight, particles: int) -> Population:
     rows["log_weight"] += log_weights
     if flight.program.shape.weighted:
         rows = rows.compress(rows["log_weight"] > -math.inf)
+    return _unflown(rows, flight, particles)
+
+
+def _unflown(rows: np.ndarray, flight: Flight, particles: int) -> Population:
     population = Population(rows, -math.log(particles), flight.program)
     population.selected = True
     return population
@@ -87,6 +101,10 @@ def run_replicate(
         if len(population):
             population.log_fitness = _log_fitness(setup, index, population, parents.log_fitness)
     hits, ancestors = ledger.hits()
+    cycles = None
+    if setup.event.cycle:
+        starts = _model_starts(flight, setup.particles)
+        cycles = plain_cycles(flight, starts, ledger.hit_rows(), setup.particles)
     return Outcome(
         log_estimate=ledger.log_estimate,
         steps=flight.steps,
@@ -98,6 +116,7 @@ def run_replicate(
         ancestors=ancestors,
         passages=ledger.passages,
         hits=hits,
+        cycles=cycles,
         extras=ledger.findings.extras(),
         sampled=sample_size > 0,
     )

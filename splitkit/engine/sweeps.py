@@ -1,4 +1,4 @@
-"""The kernels that pass once over an array: start, move and evaluate."""
+"""The kernels that pass once over an array: start, move, run out and evaluate."""
 
 from collections.abc import Callable
 from typing import Any
@@ -57,6 +57,44 @@ def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
         return accepted
 
     return move
+
+
+def make_run_out(
+    shape: Shape, tools: Tools, hit: Callable[..., Any], stop: Callable[..., Any]
+) -> Callable[..., int]:
+    blank, load, store, _, open_stream, close_stream, _, _ = tools
+    counts_steps = shape.counts_steps
+
+    def run_out(model: Any, rows: Any, words: Any, to_hit: bool, limit: int) -> int:
+        """Step each row until it stops. Return the steps, or -1 if a row makes `limit` of them.
+
+        A row's score becomes the time for which `hit` held. With `to_hit`, a hit ends the row and
+        scores 1.
+        """
+        s, rng, steps = blank(rows[0]["state"]), open_stream(words), 0
+        for index in range(len(rows)):
+            row = rows[index]
+            load(s, row["state"])
+            inside, last_step = 0.0, steps + limit
+            while not stop(s, model):
+                is_hit, began = bool(hit(s, model)), s.t
+                if is_hit and to_hit:
+                    inside = 1.0
+                    break
+                if steps == last_step:
+                    return -1
+                model.step(s, rng)
+                steps += 1
+                if counts_steps:
+                    s.t += 1
+                if is_hit:
+                    inside += s.t - began
+            store(row["state"], s)
+            row["score"] = inside
+        close_stream(rng, words)
+        return steps
+
+    return run_out
 
 
 def make_evaluate(tools: Tools, formula: Callable[..., Any], several: bool) -> Callable[..., None]:

@@ -99,7 +99,7 @@ class Comparison:
         return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
     def _table(self) -> list[str]:
-        rows = [("rank", "cell", "probability", "error", "variance × time", "CPU s", "warnings")]
+        rows = [("rank", "cell", "estimate", "error", "variance × time", "CPU s", "warnings")]
         ranked = zip(self._questions, self.ranks, self.results, strict=True)
         for _, rank, result in sorted(ranked, key=lambda cell: (cell[0], cell[1] or math.inf)):
             known = result.rel_error < math.inf

@@ -21,19 +21,21 @@ class Mean(NamedTuple):
     log: float
     rel_error: float
     replicates: int
+    ceiling: float = 0.0
+    """The log of the most that it can be."""
 
     @property
     def log_probability(self) -> float:
         """Weights can add up to more than 1 by chance, and then 1 is nearer to the truth."""
-        return 0.0 if self.log > -ROUND_OFF else self.log
+        return self.ceiling if self.log > self.ceiling - ROUND_OFF else self.log
 
     @property
     def log_interval(self) -> tuple[float, float]:
         """Student's interval on the log scale, which suits replicates that lean to the right."""
         if self.rel_error == math.inf:
-            return -math.inf, 0.0
+            return -math.inf, self.ceiling
         reach = student(self.replicates - 1) * self.rel_error * (self.rel_error >= ROUND_OFF)
-        return self.log_probability - reach, min(self.log_probability + reach, 0.0)
+        return self.log_probability - reach, min(self.log_probability + reach, self.ceiling)
 
 
 class Moments:
@@ -68,6 +70,10 @@ class Moments:
         squares = self._squares + self._mean * mean * (count - self._count)
         variance = squares / (count * (count - 1)) if count > 1 else math.inf
         return Mean(self._log_unit + math.log(mean), math.sqrt(variance) / mean, count)
+
+
+def power_of_ten(exponent: float) -> float:
+    return math.pow(10, exponent) if exponent < 308 else math.inf
 
 
 def scientific(log10: float, digits: int = 4) -> str:

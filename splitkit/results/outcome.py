@@ -1,5 +1,6 @@
 """What one replicate hands in."""
 
+import math
 from typing import NamedTuple
 
 import attrs
@@ -32,6 +33,19 @@ class Extras(NamedTuple):
     paths: list[np.ndarray]
 
 
+class Cycles(NamedTuple):
+    """Means for a question about the long run."""
+
+    length: float
+    """Of a cycle. For a mean time, a hit ends it too."""
+    log_inside: float = -math.inf
+    """The time in the target within a cycle."""
+    approach: float = 0.0
+    """The time from the start to a hit or to the first cycle."""
+    returning: float = 1.0
+    """The chance that the cycle comes first."""
+
+
 @attrs.frozen(kw_only=True)
 class Outcome:
     log_estimate: float
@@ -46,5 +60,6 @@ class Outcome:
     passages: list[Passage]
     hits: Particles | None
     extras: Extras = attrs.Factory(lambda: Extras({}, np.zeros(0), np.zeros(0), []))
+    cycles: Cycles | None = None
     sampled: bool
     """Whether it was asked to keep samples of its states."""

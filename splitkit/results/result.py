@@ -9,7 +9,7 @@ import attrs
 from splitkit.parts.particles import Particles
 from splitkit.results.curve import Curve
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
-from splitkit.results.moments import scientific
+from splitkit.results.moments import power_of_ten, scientific
 from splitkit.results.plain import plain, toml
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
@@ -17,8 +17,9 @@ from splitkit.results.warnings import RunWarning
 FORMAT = 1
 """The version of the JSON output."""
 
+_NAMES = {"hit": "probability", "long_run": "time fraction", "mean_time_to": "mean time"}
 _EXPORTED = (
-    *("label", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
+    *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
     *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
     *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error"),
 )
@@ -29,6 +30,8 @@ class Result:
     """A probability with its error. Below 1e-308 floats are 0, so read the `log10_` fields."""
 
     label: str
+    quantity: str = "hit"
+    """The key of the event that was asked: "hit", "long_run" or "mean_time_to"."""
     log10_estimate: float
     rel_error: float
     """The standard error over the estimate. With no hits it is infinite."""
@@ -58,7 +61,7 @@ class Result:
 
     @property
     def estimate(self) -> float:
-        return math.pow(10, self.log10_estimate)
+        return power_of_ten(self.log10_estimate)
 
     @property
     def log10_std_error(self) -> float:
@@ -69,12 +72,12 @@ class Result:
 
     @property
     def std_error(self) -> float:
-        return math.pow(10, self.log10_std_error)
+        return power_of_ten(self.log10_std_error)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval."""
-        return math.pow(10, self.log10_interval[0]), math.pow(10, self.log10_interval[1])
+        return power_of_ten(self.log10_interval[0]), power_of_ten(self.log10_interval[1])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `splitkit run --json` prints it."""
@@ -103,11 +106,11 @@ class Result:
 
     def _headline(self) -> list[str]:
         if self.log10_estimate == -math.inf:
-            return ["probability   unknown: there were no hits"]
+            return [f"{_NAMES[self.quantity]:13} unknown: there were no hits"]
         error = f"{scientific(self.log10_std_error, 2)} ({self.rel_error:.2%})"
         low, high = map(scientific, self.log10_interval)
         return [
-            f"probability   {scientific(self.log10_estimate)} ± {error}",
+            f"{_NAMES[self.quantity]:13} {scientific(self.log10_estimate)} ± {error}",
             f"95% interval  {low} to {high}",
         ]
 

@@ -9,6 +9,7 @@ import numpy as np
 from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles, normalise
 from splitkit.results.curve import Curve, CurveTally
+from splitkit.results.cycles import CycleTally
 from splitkit.results.findings import GroupTally, Observation, SamplePath, Share, observations
 from splitkit.results.moments import LN10, ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome, Passage
@@ -34,7 +35,8 @@ class _StageTally:
 class Tally:
     """An extinct replicate counts too. At each stage that it missed, it has only its hits."""
 
-    def __init__(self) -> None:
+    def __init__(self, quantity: str = "hit") -> None:
+        self.quantity, self._cycles = quantity, CycleTally()
         self.log_estimates = array.array("d")
         self.steps = self.flights = 0
         self.cpu_seconds = 0.0
@@ -70,6 +72,8 @@ class Tally:
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
         self._add_passages(outcome)
+        if outcome.cycles:
+            self._cycles.add(outcome.cycles)
         groups, means, curve, paths = outcome.extras
         self._groups.add(groups)
         if means.size:
@@ -99,7 +103,15 @@ class Tally:
 
     @property
     def mean(self) -> Mean:
+        """Of the chance of a hit."""
         return self._moments.mean
+
+    @property
+    def answer(self) -> Mean:
+        """Of the quantity that was asked for."""
+        if self.quantity == "long_run":
+            return self._cycles.long_run()
+        return self._cycles.mean_time(self.mean) if self.quantity == "mean_time_to" else self.mean
 
     @property
     def ancestors(self) -> float:

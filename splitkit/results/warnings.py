@@ -41,7 +41,7 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
             "few-replicates",
             f"With {count} replicates the error bar is unsure. Run {MIN_REPLICATES} or more.",
         )
-    if mean.log > ROUND_OFF:
+    if mean.log > ROUND_OFF and tally.quantity == "hit":
         yield RunWarning(
             "above-one",
             f"The weights of the hits came to {scientific(mean.log / LN10)}, which is reported as "
@@ -53,7 +53,7 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
             "A float cannot hold so small a number. Read log10_estimate, log10_std_error and "
             "log10_interval.",
         )
-    if mean.rel_error < ROUND_OFF:
+    if tally.answer.rel_error < ROUND_OFF:
         cause = "Every replicate gave the same" if tally.steps else "Every start is already a hit"
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return

@@ -12,13 +12,14 @@ import attrs
 from splitkit.engine import probe
 from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.program import Program
+from splitkit.engine.regeneration import cyclic_event
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, suggest, under_key
-from splitkit.parts.event import Event
-from splitkit.parts.formulas import bind
+from splitkit.parts.event import Event, Quantity
+from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.model import state_dtype
+from splitkit.parts.model import Model, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.results.warnings import RunWarning
 from splitkit.study import assembly, choices
@@ -69,8 +70,9 @@ class Settings:
             )
 
 
+CYCLIC: tuple[Quantity, ...] = ("long_run", "mean_time_to")
 SECTIONS = {
-    "event": tuple(attrs.fields_dict(Event)),
+    "event": (*(name for name in attrs.fields_dict(Event) if name != "cycle"), *CYCLIC),
     "method": ("method", *METHOD_PARTS, "particles"),
     "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
 }
@@ -103,9 +105,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     model = choices.make(KINDS["model"], given.get("model"), folder)
     with under_key("model"):
         state = state_dtype(model)
-    if "hit" not in given:
-        raise InputError('this is missing. Name the event, as in hit = "x >= 40".', "hit")
-    event = build(Event, {key: given[key] for key in SECTIONS["event"] if key in given})
+    event = _event(model, given)
     if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
         raise InputError(
             f"so many states would take more than {MAX_POPULATION_BYTES // 2**30} GiB. Use fewer "
@@ -138,6 +138,22 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         folder=folder,
         warnings=tuple(assembly.unused(given, parts)),
     )
+
+
+def _event(model: Model, given: Mapping[str, Any]) -> Event:
+    keys = {key: given[key] for key in SECTIONS["event"] if key in given}
+    if keys.get("when") == "any":
+        del keys["when"]  # the default
+    for quantity in CYCLIC:
+        if quantity in keys:
+            if others := [key for key in keys if key != quantity]:
+                raise InputError(f"it has no meaning beside `{quantity}`. Leave it out.", others[0])
+            with under_key(quantity):
+                target = Formula(keys[quantity])
+            return cyclic_event(model, quantity, target)
+    if "hit" not in keys:
+        raise InputError('this is missing. Name the event, as in hit = "x >= 40".', "hit")
+    return build(Event, keys)
 
 
 def _cores() -> int:

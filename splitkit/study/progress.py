@@ -13,7 +13,7 @@ Report = Callable[[Callable[[], tuple[str, float | None]]], None]
 
 
 def running_estimate(tally: Tally) -> str:
-    mean = tally.mean
+    mean = tally.answer
     if mean.rel_error == math.inf:
         return f"{len(tally):,} replicates" + ", no hits yet" * (mean.log == -math.inf)
     estimate = scientific(mean.log_probability / LN10)

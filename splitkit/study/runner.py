@@ -60,7 +60,7 @@ class _Runner:
         self.setup = study.setup
         self.goal = Goal(study.settings)
         self.crew = Crew(study, self.goal, shelf)
-        self.tally, self.interrupted = Tally(), False
+        self.tally, self.interrupted = Tally(study.setup.event.quantity), False
         self.pilot_steps, self.pilot_seconds = 0, 0.0
         self.pilot_numbers = itertools.count(1)  # stream 0 is the pilot's own
         self.compiled_before = clock.compile_seconds()
@@ -170,7 +170,7 @@ class _Runner:
                     return
 
     def _result(self) -> Result:
-        tally, mean, setup = self.tally, self.tally.mean, self.setup
+        tally, mean, setup = self.tally, self.tally.answer, self.setup
         if mean.log == -math.inf and not tally.stages():
             tally.best_score = max(tally.best_score, self._best_score())
         variance_time = mean.rel_error**2 * tally.cpu_seconds
@@ -180,6 +180,7 @@ class _Runner:
         low, high = mean.log_interval
         return Result(
             label=self.study.label,
+            quantity=tally.quantity,
             log10_estimate=mean.log_probability / LN10,
             rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
             log10_interval=(low / LN10, high / LN10),

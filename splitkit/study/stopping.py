@@ -57,7 +57,7 @@ class Goal:
             return len(tally) >= self.replicates
         if len(tally) < MIN_REPLICATES or self.rel_error is None:
             return False
-        mean = tally.mean
+        mean = tally.answer
         if mean.log == -math.inf and (
             len(tally) >= HOPELESS_REPLICATES
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
@@ -69,12 +69,14 @@ class Goal:
         by_goal = 0.0
         if self.replicates:
             by_goal = len(tally) / self.replicates
-        elif self.rel_error and tally.mean.rel_error:
-            by_goal = min(len(tally) / MIN_REPLICATES, (self.rel_error / tally.mean.rel_error) ** 2)
+        elif self.rel_error and tally.answer.rel_error:
+            by_goal = min(
+                len(tally) / MIN_REPLICATES, (self.rel_error / tally.answer.rel_error) ** 2
+            )
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally) -> Iterator[RunWarning]:
-        error = tally.mean.rel_error
+        error = tally.answer.rel_error
         if self.replicates and len(tally) < self.replicates:
             missed = f"{len(tally):,} of {self.replicates:,} replicates"
             needed = self.replicates / len(tally)

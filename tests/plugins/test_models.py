@@ -5,6 +5,7 @@ import itertools
 import math
 from types import SimpleNamespace
 
+import attrs
 import numpy as np
 import pytest
 
@@ -62,7 +63,11 @@ def assert_plain_monte_carlo_gives(expected, model, hit, stop, trials=10_000):
     assert abs(weights.mean() - expected) < 4 * std_error
 
 
-@pytest.mark.parametrize("name", MODELS)
+def has_defaults(cls):
+    return all(field.default is not attrs.NOTHING for field in attrs.fields(cls) if field.init)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if has_defaults(MODELS[name])])
 def test_a_model_works_with_its_defaults_and_keeps_its_fields_types(name):
     model = MODELS[name]()
     s = started(model)

@@ -106,6 +106,17 @@ class Compiled:
             (*self._flight_types, race),
         )[0]
 
+    @functools.cached_property
+    def run_out(self) -> Callable[..., int]:
+        program = self._program
+        tests = map(Translator().compiled, (program.hit, program.stop))
+        return self._kernel(
+            ("run_out", program.shape.counts_steps, self._event.digest),
+            lambda: sweeps.make_run_out(program.shape, _TOOLS, *tests),
+            self._parts[:1],
+            (self._rows, self._words, types.boolean, types.int64),
+        )[0]
+
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         with clock.compiling():
             reach = Reach(formula)

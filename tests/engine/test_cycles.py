@@ -1,0 +1,118 @@
+"""The long-run fraction and the mean time to a hit, against linear solves."""
+
+import attrs
+import numpy as np
+import pytest
+
+import splitkit as sk
+from checks import assert_near, codes
+
+TOP = 12
+
+
+@attrs.frozen
+class Queue(sk.Model):
+    """Customers come in ones and twos, so the target can be entered at more than one state."""
+
+    arrival: float = 0.4
+    initial: int = 0
+    season: float = 0.0
+    trap: int = -1
+
+    state = {"x": int, "t": float}
+
+    def start(self, s, rng):
+        s.x = self.initial
+
+    def step(self, s, rng):
+        arrival = self.arrival * (1 + self.season * np.sin(s.t))
+        total = arrival + (2.0 if s.x else 0.0)
+        s.t += rng.exponential(1 / total)
+        u = rng.random() * total
+        if s.x != self.trap:
+            s.x = min(s.x + 1 + (u < arrival / 4), TOP) if u < arrival else s.x - 1
+
+
+def generator(arrival):
+    rates = np.zeros((TOP + 1, TOP + 1))
+    for x in range(TOP + 1):
+        for to, rate in [(x + 2, arrival / 4), (x + 1, 3 * arrival / 4), (x - 1, 2.0 * (x > 0))]:
+            rates[x, min(to, TOP)] += rate
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def long_run(arrival, level):
+    balance = np.vstack([generator(arrival).T[1:], np.ones(TOP + 1)])
+    return np.linalg.solve(balance, np.eye(TOP + 1)[-1])[level:].sum()
+
+
+def mean_time(arrival, level, initial):
+    return np.linalg.solve(-generator(arrival)[:level, :level], np.ones(level))[initial]
+
+
+def ask(model, **options):
+    return sk.estimate(model, **{"truncation": "none", "rel_error": 0.01, "seed": 1} | options)
+
+
+@pytest.mark.parametrize("method", ["auto", "ams", "fixed-success"])
+@pytest.mark.parametrize("arrival", [0.4, 1.4])
+def test_the_long_run_fraction(arrival, method):
+    result = ask(Queue(arrival, initial=11), long_run="x >= 10", method=method)
+    assert_near(result, long_run(arrival, 10), rel_error=0.01)
+    assert not codes(result)
+    assert (result.quantity, repr(result)[:13]) == ("long_run", "time fraction")
+
+
+@pytest.mark.parametrize(("arrival", "initial"), [(0.4, 0), (0.4, 9), (1.4, 8), (9.0, 0)])
+def test_the_mean_time_from_any_start(arrival, initial):
+    result = ask(Queue(arrival, initial), mean_time_to="x >= 10")
+    assert_near(result, mean_time(arrival, 10, initial), rel_error=0.01)
+    assert result.interval[0] < result.estimate < result.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("key", "exact"), [("long_run", long_run(1.0, 10)), ("mean_time_to", mean_time(1.0, 10, 7))]
+)
+def test_the_intervals_cover(key, exact):
+    levels = {"use": "fixed", "thresholds": [3, 5, 7]}
+    options = {key: "x >= 10", "levels": levels, "particles": 200, "replicates": 30}
+    results = [ask(Queue(1.0, 7), **options, rel_error=None, seed=seed) for seed in range(60)]
+    gaps = [(result.estimate - exact) / result.std_error for result in results]
+    assert abs(np.mean(gaps)) < 4 / np.sqrt(len(gaps))
+    assert 0.7 < np.std(gaps) < 1.4
+
+
+@attrs.frozen
+class Reflected(sk.Model):
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x = s.x + 1 if rng.random() < 0.3 else max(s.x - 1, 0)
+
+
+def test_a_model_with_no_clock_counts_steps():
+    assert_near(ask(Reflected(), long_run="x >= 20", rel_error=0.02), (3 / 7) ** 20, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "key", "words"),
+    [
+        (Queue(), {"long_run": "x >= 10", "stop": "x == 0"}, "stop", "no meaning"),
+        (Queue(), {"long_run": "x > 9", "mean_time_to": "x > 9"}, "mean_time_to", "no meaning"),
+        (Queue(), {"long_run": "y >= 10"}, "long_run", "no state field"),
+        (Queue(), {"long_run": "x >= 10 or t > 5"}, "long_run", "depends on the time"),
+        (Queue(season=0.5), {"mean_time_to": "x >= 10"}, "mean_time_to", "depends on the time"),
+        (Queue(initial=10), {"mean_time_to": "x >= 10"}, "mean_time_to", "from the start"),
+        ("brownian", {"long_run": "x >= 10"}, "long_run", "came back"),
+        ("tilted-walk", {"long_run": "x >= 10"}, "long_run", "log_weight"),
+    ],
+)
+def test_what_has_no_cycles_is_refused(model, options, key, words):
+    with pytest.raises(sk.InputError, match=words) as caught:
+        ask(model, **options)
+    assert caught.value.key == key
+
+
+def test_a_rare_trap_fails_the_run():
+    with pytest.raises(sk.RunError, match=r"without coming back to the state with x == [01]"):
+        ask(Queue(trap=11), long_run="x >= 10", max_steps=10_000)

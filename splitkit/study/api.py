@@ -55,8 +55,8 @@ def estimate(
     `hit` and `stop` are formulas such as "x >= 40", or functions of the state. With `when="end"`,
     `hit` is tested only on the state that holds at the horizon.
 
-    In place of these, `long_run` asks for the long-run fraction of time for which a condition holds,
-    and `mean_time_to` for the mean time until it first does.
+    In place of these, `long_run` asks for the long-run fraction of time for which a condition
+    holds, and `mean_time_to` for the mean time until it first does.
 
     `observe` names formulas whose mean, given a hit, is wanted: at the hit, and at the times
     `observe_at`. `by` splits every estimate by an integer formula. `curve`, as in

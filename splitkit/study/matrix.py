@@ -18,7 +18,7 @@ from splitkit.study.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 
-_QUESTION = ("model", "hit", "stop", "horizon", "when")
+_QUESTION = ("model", "hit", "stop", "horizon", "when", "long_run", "mean_time_to")
 """The options that change the true probability."""
 
 Axis = tuple[str, ...]

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import splitkit as sk
-from checks import assert_near, codes
+from checks import EXAMPLES, assert_near, codes
+from splitkit.study.config import read_config
 
 TOP = 12
 
@@ -116,3 +117,10 @@ def test_what_has_no_cycles_is_refused(model, options, key, words):
 def test_a_rare_trap_fails_the_run():
     with pytest.raises(sk.RunError, match=r"without coming back to the state with x == [01]"):
         ask(Queue(trap=11), long_run="x >= 10", max_steps=10_000)
+
+
+@pytest.mark.parametrize(("room", "exact"), [(8, 6.227010e-5), (10, 7.251137e-6)])
+def test_the_fig_tandem(room, exact):
+    options = read_config(EXAMPLES / "fig_long_run.toml").options
+    options["model"]["parameters"]["c"] = room
+    assert_near(sk.estimate(**options), exact, rel_error=0.02)

@@ -16,6 +16,7 @@ from splitkit.engine.code import Reach
 from splitkit.engine.layout import PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
 from splitkit.engine.native import distributions, hints, pipeline, ranges, records, stream, ziggurat  # noqa: F401
+from splitkit.engine.native.borrowed import Borrowed
 from splitkit.engine.native.packing import Packed, pack
 from splitkit.engine.native.pruning import pruned
 from splitkit.engine.native.translate import Translator
@@ -64,7 +65,12 @@ class Compiled:
         numbers = (numba.typeof(kind()) for kind in Orders.__annotations__.values())
         floats = _array(float)
         buffers = [self._rows, _array(np.int64), floats, self._rows, _array(program.frame)]
-        buffers += [floats, floats, self._words, _array(PROGRESS)]
+        buffers += [
+            Borrowed(types.float64, 1, readonly=False),
+            floats,
+            self._words,
+            _array(PROGRESS),
+        ]
         state = program.row["state"]
         buffers += [_array(node_dtype(state)), _array(np.int64), floats]
         buffers += [_array(program.frame), _array(state)] * 2

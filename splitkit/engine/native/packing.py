@@ -18,6 +18,7 @@ from numba.core.extending import overload_attribute, overload_method, register_m
 
 from splitkit.engine.code import Reach
 from splitkit.engine.members import Members
+from splitkit.engine.native.borrowed import Borrowed
 from splitkit.engine.native.pipeline import USER_OPTIONS
 from splitkit.engine.native.translate import Translator, as_array
 
@@ -58,7 +59,7 @@ def _pack_value(value: Any, annotation: Any) -> Packed | None:
     if not sized and (array := as_array(value)) is not None:
         view = array.view()
         view.setflags(write=False)
-        return Packed(view, numba.typeof(view))
+        return Packed(view, Borrowed(numba.from_dtype(view.dtype), view.ndim))
     if isinstance(value, tuple):
         items = [_pack_value(item, annotation) for item in value]
         packed = [item for item in items if item is not None]
@@ -77,7 +78,7 @@ def _optional_type(annotation: Any) -> Any:
     """The type that a None could have had, so that the branch for a value compiles."""
     choices = typing.get_args(annotation)
     if any((typing.get_origin(c) or c) in (tuple, list, np.ndarray) for c in choices):
-        return types.Array(types.float64, 1, "C", readonly=True)
+        return Borrowed(types.float64, 1)
     return types.int64 if int in choices and float not in choices else types.float64
 
 

@@ -242,19 +242,26 @@ class Flight:
         return buffers._replace(nodes=trail.nodes, free=trail.free)
 
     def _fly_batch(self, orders: Orders, buffers: Buffers) -> Buffers:
-        progress = buffers.progress[0]
-        while True:
-            buffers = self._finish(orders, buffers, NO_BUDGET)
+        progress, program = buffers.progress[0], self.program
+        buffers = self._finish(orders, buffers, NO_BUDGET)
+        for _ in range(self._max_steps):
             if not (count := progress["parked"]):
                 return buffers
-            lockstep.step(self.program.model, buffers.to_step[:count], self.batch_rng)
-            progress["waiting"], progress["resumed"], progress["parked"] = count, 0, 0
-            buffers = buffers._replace(
-                waiting=buffers.parked,
-                stepped=buffers.to_step,
-                parked=buffers.waiting,
-                to_step=buffers.stepped,
-            )
+            self.watch()
+            lockstep.step(program.model, buffers.to_step[:count], self.batch_rng)
+            if len(buffers.waiting) < count:
+                waiting, stepped = np.empty_like(buffers.parked), np.empty_like(buffers.to_step)
+                buffers = buffers._replace(waiting=waiting, stepped=stepped)
+            try:
+                program.kernels.sift(orders, buffers)
+            except Exception:  # again, for a traceback
+                program.interpreted.sift(orders, buffers)
+                raise
+            if progress["waiting"]:
+                buffers = self._finish(orders, buffers, NO_BUDGET)
+        if progress["parked"]:
+            raise error_for(Status.ENDLESS, buffers.to_step[0], program, self._max_steps)
+        return buffers
 
     def _move_batch(self, rows: np.ndarray, floor: float) -> int:
         moved = rows.copy()

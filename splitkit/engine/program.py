@@ -34,6 +34,8 @@ class Kernels(Protocol):
     @property
     def rounds(self) -> Callable[..., int]: ...
     @property
+    def sift(self) -> Callable[..., None]: ...
+    @property
     def run_out(self) -> Callable[..., int]: ...
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]: ...
 
@@ -169,6 +171,9 @@ class _Interpreted:
         self.fly = functools.partial(fly, *parts, program.rule)
         self.rounds = functools.partial(rounds, *parts, program.rule)
         self._model = program.model
+        self.sift = functools.partial(
+            sweeps.make_sift(shape, tools, _copy_row, *program.tests), *parts
+        )
         run_out = sweeps.make_run_out(shape, tools, program.hit, program.stop)
         self.run_out = functools.partial(run_out, program.model)
 

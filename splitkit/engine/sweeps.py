@@ -1,8 +1,11 @@
-"""The kernels that pass once over an array: start, move, run out and evaluate."""
+"""The kernels that pass once over an array: start, move, sift, run out and evaluate."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+from splitkit.engine.kernel import TIME_TOLERANCE
+from splitkit.engine.layout import Buffers, Orders
 from splitkit.engine.shape import Shape, Tools
 
 
@@ -57,6 +60,53 @@ def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
         return accepted
 
     return move
+
+
+def make_sift(
+    shape: Shape, tools: Tools, copy_row: Callable[..., Any], *tests: Callable[..., Any]
+) -> Callable[..., None]:
+    blank, load, store = tools[:3]
+    hit, stop, _ = tests
+    counts_steps, at_end = shape.counts_steps, shape.at_end
+    has_rule = shape.has_born or shape.has_crossed
+    sees_every_step = shape.has_stepped or shape.tracing or (at_end and not counts_steps)
+
+    def sift(model: Any, importance: Any, orders: Orders, buffers: Buffers) -> None:
+        """After a batch's step, move those to whom something happened from parked to waiting.
+
+        The others keep their frames as they were, which is all that the flight needs of them.
+        """
+        progress, parked, states = buffers.progress[0], buffers.parked, buffers.to_step
+        soonest = min(orders.horizon, orders.end_time)
+        soonest -= min(abs(soonest), 1e300) * TIME_TOLERANCE + counts_steps
+        s, index, count, waiting = blank(states[0]), 0, progress["parked"], 0
+        while index < count:
+            load(s, states[index])
+            if counts_steps:
+                s.t += 1
+            if not sees_every_step and s.t < soonest:
+                score, low, high = importance.score(s, model), -math.inf, orders.end_score
+                if has_rule:
+                    level = parked[index]["level"]
+                    low, high = buffers.edges[level], min(high, buffers.edges[level + 1])
+                if orders.keep:
+                    high = min(high, parked[index]["record"])
+                if low <= score < high and not (stop(s, model) or (not at_end and hit(s, model))):
+                    if counts_steps:
+                        store(states[index], s)
+                    index += 1
+                    continue
+            count -= 1
+            copy_row(buffers.waiting[waiting], parked[index])
+            copy_row(buffers.stepped[waiting], states[index])
+            if index < count:
+                copy_row(parked[index], parked[count])
+                copy_row(states[index], states[count])
+            waiting += 1
+        progress["parked"], progress["waiting"], progress["resumed"] = count, waiting, 0
+        progress["steps"] += count
+
+    return sift
 
 
 def make_run_out(

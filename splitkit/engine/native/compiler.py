@@ -113,6 +113,17 @@ class Compiled:
         )[0]
 
     @functools.cached_property
+    def sift(self) -> Callable[..., None]:
+        program = self._program
+        tests = map(Translator().compiled, program.tests)
+        return self._kernel(
+            ("sift", program.shape, self._event.digest),
+            lambda: sweeps.make_sift(program.shape, _TOOLS, records.assign, *tests),
+            self._parts,
+            self._flight_types[:2],
+        )[0]
+
+    @functools.cached_property
     def run_out(self) -> Callable[..., int]:
         program = self._program
         tests = map(Translator().compiled, (program.hit, program.stop))

@@ -20,7 +20,7 @@ PROBLEMS = {
     },
 }
 FIXED_EFFORT = {"method": "fixed-effort", "particles": 10_000, "seed": 1, "workers": 1}
-ROUNDS = 5
+ROUNDS = 3
 
 
 class Figure(NamedTuple):

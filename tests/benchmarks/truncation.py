@@ -6,7 +6,7 @@ from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step,
 
 from splitkit.registry import installed
 
-SECONDS = 4
+SECONDS = 2
 
 
 def rules():

@@ -57,7 +57,7 @@ def is_valid(levels, scheme, rule):
     """Stated here, apart from the parts' own traits, so that a needless refusal fails."""
     name = rule["use"]
     if levels in ("none", "time-grid"):
-        at_thresholds = name in ("roulette", "periodic", "tag-based", "restart")
+        at_thresholds = name in ("roulette", "periodic", "tag-based", "restart", "by-trial")
         return not at_thresholds and scheme != "fixed-factors"
     if levels.startswith("adaptive"):
         only_kills = name in ("none", "roulette", "periodic", "tag-based") and "resplit" not in rule

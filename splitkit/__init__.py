@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from splitkit.parts.model import BlackBoxModel as BlackBoxModel
     from splitkit.parts.model import Model as Model
     from splitkit.parts.model import State as State
+    from splitkit.parts.model import StaticModel as StaticModel
     from splitkit.parts.particles import Particles as Particles
     from splitkit.parts.pilot import Pilot as Pilot
     from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
@@ -46,7 +47,7 @@ _MODULES = {
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
-    "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State"],
+    "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel"],
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],
     "parts.resampling": ["ResamplingScheme", "Selection"],

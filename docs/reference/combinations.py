@@ -12,6 +12,7 @@ from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study import assembly, choices
 
 PAGE = Path(__file__).with_suffix(".md")
+STATIC = {"use": "limit-state", "inputs": {"x": {"dist": "norm"}}}
 REQUIRED = {"thresholds": [2]}
 
 HEAD = """# Combinations
@@ -19,7 +20,8 @@ HEAD = """# Combinations
 `python docs/reference/combinations.py` generates this page from the built-in parts.
 
 A level strategy runs with every scheme and every rule marked "yes" in its column, in any pairing
-and with any score. A number gives the reason for a refusal."""
+and with any score. A number gives the reason for a refusal. `subset` runs on static models only,
+and `none` is the one other strategy that does."""
 
 
 def variants(key):
@@ -34,7 +36,8 @@ def variants(key):
 
 
 def refusal(**given):
-    model = choices.make(KINDS["model"], "walk", Path())
+    is_static = sk.Trait.STATIC in choices.make(KINDS["levels"], given["levels"], Path()).needs()
+    model = choices.make(KINDS["model"], STATIC if is_static else "walk", Path())
     try:
         assembly.assemble(model, Event(sk.Formula("x >= 3")), given, Path())
     except sk.CombinationError as error:

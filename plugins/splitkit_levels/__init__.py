@@ -5,6 +5,7 @@ from splitkit_levels.adaptive import Adaptive
 from splitkit_levels.fixed import Fixed
 from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import FromPilot
+from splitkit_levels.subset import Subset
 from splitkit_levels.subsolution import Subsolution
 from splitkit_levels.time_grid import TimeGrid
 
@@ -18,6 +19,7 @@ def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
         "fixed": Fixed,
         "pilot": FromPilot,
         "adaptive": Adaptive,
+        "subset": Subset,
         "subsolution": Subsolution,
         "time-grid": TimeGrid,
     }

@@ -56,13 +56,13 @@ class FromPilot(sk.LevelStrategy):
                 best = usable[np.abs(np.log(shares[usable] / self.success)).argmin()]
                 slack = int(0.05 * shares[best] * len(peaks))
                 lowest = max(peaks[max(below[best] - 1 - slack, 0)], floor)
-                return _shortest(float(lowest), float(values[best]))
+                return shortest(float(lowest), float(values[best]))
             if peaks[-1] == math.inf and effort >= 16:
                 return None
         return None
 
 
-def _shortest(above: float, at_most: float) -> float:
+def shortest(above: float, at_most: float) -> float:
     """The number with the fewest digits in the range, since users read and paste it."""
     if above > -math.inf and abs(at_most) < 1e15:
         for digits in range(16):

@@ -13,7 +13,7 @@ def splitkit_methods() -> dict[str, sk.Method]:
         "auto": sk.Method(
             "The default: a learned score if it beats that from `hit`, and all else from a pilot.",
             importance=[{"use": "regression", "only_if_better": True}, "from-hit"],
-            levels="pilot",
+            levels=["pilot", "subset"],
             resampling=["fixed-assignment"],
             truncation=["by-trial", "none"],
         ),
@@ -63,6 +63,13 @@ def splitkit_methods() -> dict[str, sk.Method]:
             "Fixed effort for hybrid systems: each mode keeps its share of the particles.",
             levels={"use": "pilot", "success": 0.4},
             resampling="per-mode",
+            truncation="none",
+        ),
+        "subset": sk.Method(
+            "Subset simulation, for a static model: Markov chain moves above rising floors.",
+            importance="from-hit",
+            levels="subset",
+            resampling="fixed-assignment",
             truncation="none",
         ),
         "ams": sk.Method(

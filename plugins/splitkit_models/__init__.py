@@ -6,6 +6,7 @@ from splitkit_models.external import External
 from splitkit_models.fibre import Fibre
 from splitkit_models.gaussian_walk import GaussianWalk
 from splitkit_models.geometric import GeometricBrownian, ThreeModes
+from splitkit_models.limit_state import LimitState
 from splitkit_models.markov_chain import MarkovChain
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
@@ -21,6 +22,7 @@ __all__ = [
     "Fibre",
     "GaussianWalk",
     "GeometricBrownian",
+    "LimitState",
     "MarkovChain",
     "Queue",
     "SelfAvoidingWalk",
@@ -53,6 +55,7 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "geometric-brownian": GeometricBrownian,
         "three-modes": ThreeModes,
         "markov-chain": MarkovChain,
+        "limit-state": LimitState,
     }
 
 

@@ -1,20 +1,17 @@
 """What Markov chains and reaction networks share: one step of Gillespie's direct method.
 
 The step is written out as one function, much as a user would write it, and compiled like any other.
-Its source holds nothing but checked names and what `Formula.code` returns.
 """
 
 import ast
-import contextlib
-import keyword
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_models.written import function_of, under
 
 _STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
@@ -32,15 +29,6 @@ class Jump(NamedTuple):
     update: Mapping[str, sk.Formula]
 
 
-@contextlib.contextmanager
-def under(key: str) -> Iterator[None]:
-    """Say which key an input error is about."""
-    try:
-        yield
-    except sk.InputError as error:
-        raise sk.InputError(error.message, ".".join(filter(None, (key, error.key)))) from None
-
-
 def formula(value: sk.Formula | float) -> sk.Formula:
     return value if isinstance(value, sk.Formula) else sk.Formula(repr(value))
 
@@ -48,25 +36,6 @@ def formula(value: sk.Formula | float) -> sk.Formula:
 def names_in(text: sk.Formula) -> set[str]:
     tree = text.tree()
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} if tree else set()
-
-
-def is_free(name: str, cls: type) -> bool:
-    """Whether a state field or a parameter of a model of this class may have this name."""
-    plain = name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
-    taken = name in ("t", "log_weight", "strata", "static") or name in attrs.fields_dict(cls)
-    return plain and not name.startswith("_") and not taken and not hasattr(cls, name)
-
-
-def check_names(cls: type, **groups: Mapping[str, Any]) -> None:
-    seen: dict[str, str] = {}
-    for key, names in groups.items():
-        for name in names:
-            if not is_free(name, cls):
-                raise sk.InputError(
-                    f'"{name}" is reserved, or is not a name such as x1. Choose another.', key
-                )
-            if seen.setdefault(name, key) != key:
-                raise sk.InputError(f'"{name}" is in `{seen[name]}` too. Rename one.', key)
 
 
 class Jumping(sk.Model):
@@ -103,25 +72,20 @@ class Jumping(sk.Model):
         writer = _Writer(self)
         follow = [f"s.{name} = {writer.code(value)}" for name, value in derived.items()]
         firsts = [f"s.{name} = model._first_{name}" for name in initial]
-        vars(self)["_place"] = writer.function("s, model", firsts + follow)
-        vars(self)["_jump"] = writer.function("s, model, rng", [*writer.step(jumps), *follow])
+        vars(self)["_place"] = function_of("s, model", firsts + follow, writer.globals)
+        lines = [*writer.step(jumps), *follow]
+        vars(self)["_jump"] = function_of("s, model, rng", lines, writer.globals)
 
 
 class _Writer:
     def __init__(self, model: Jumping) -> None:
         self.model = model
-        self.globals: dict[str, Any] = {"__name__": "jumps", "INFINITY": math.inf}
+        self.globals: dict[str, Any] = {"INFINITY": math.inf}
 
     def code(self, text: sk.Formula, condition: bool = False) -> str:
         source, needed = text.code(self.model, condition=condition)
         self.globals.update(needed)
         return source
-
-    def function(self, arguments: str, lines: list[str]) -> Callable[..., None]:
-        source = "\n    ".join([f"def jump({arguments}):", *lines])
-        made: dict[str, Callable[..., None]] = {}
-        exec(compile(source, f"<{type(self.model).__name__}>", "exec"), self.globals, made)
-        return made["jump"]
 
     def step(self, jumps: Sequence[Jump]) -> Iterator[str]:
         for i, jump in enumerate(jumps):

@@ -3,14 +3,15 @@ import math
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, check_names, formula
+from splitkit_models.jumps import Jump, Jumping, formula
+from splitkit_models.written import check_names
 
 
 @attrs.frozen(kw_only=True)
 class Transition:
     """While `guard` holds, the variables in `update` take their new values at the rate `rate`."""
 
-    guard: sk.Formula = attrs.Factory(lambda: sk.Formula("true"))
+    guard: sk.Formula = attrs.Factory(lambda: sk.Formula("True"))
     rate: sk.Formula | float
     update: dict[str, sk.Formula | bool | int | float]
 

@@ -17,6 +17,7 @@ from splitkit.engine.layout import Orders, joined
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams, open_stream
 from splitkit.engine.trail import Trail
+from splitkit.parts.stages import Moves
 
 SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64
 BATCH = 2**17
@@ -80,8 +81,8 @@ class BlockFlight(Flight):
         rows["root"] = np.arange(len(rows))
         return rows
 
-    def move(self, rows: np.ndarray, floor: float, steps: int) -> int:
-        pieces = [(rows[piece].copy(), floor, steps) for piece in self._pieces(len(rows))]
+    def move(self, rows: np.ndarray, stage: Moves) -> int:
+        pieces = [(rows[piece].copy(), stage) for piece in self._pieces(len(rows))]
         landings = self._run("move", pieces)
         rows[:] = joined([landed.rows for landed in landings])
         return sum(landed.tally for landed in landings)

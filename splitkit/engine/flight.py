@@ -16,7 +16,8 @@ from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams
 from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import RunError
-from splitkit.parts.stages import UpTo
+from splitkit.parts.model import StaticModel
+from splitkit.parts.stages import Moves, UpTo
 
 MAX_STEPS = 10**9
 MAX_STEPS_WITHOUT_END = 10**6
@@ -85,6 +86,7 @@ class Flight:
             shape = self.program.shape
             lockstep.start(self.program.model, rows, shape.stratified, self.batch_rng)
         self._in_pieces("start", rows, 1)
+        self.steps += len(rows) * self.program.static
         if self.program.shape.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
             self._refuse_any(~(rows["log_weight"] < math.inf), rows, Status.BAD_WEIGHT)
@@ -100,12 +102,14 @@ class Flight:
         rows["score"], rows["root"] = min(score, sys.float_info.max), np.arange(count)
         return rows
 
-    def move(self, rows: np.ndarray, floor: float, steps: int) -> int:
-        """Make `steps` moves of each row in place, and return how many were accepted."""
+    def move(self, rows: np.ndarray, stage: Moves) -> int:
+        """Move each row in place, and return how many moves were accepted."""
+        floor, steps, size = float(stage.floor), int(stage.steps), float(stage.size)
         self.steps += len(rows) * steps
+        self.flights += 1
         if self.program.shape.batch:
-            return sum(self._move_batch(rows, floor) for _ in range(steps))
-        return self._in_pieces("move", rows, steps, float(floor), int(steps))
+            return sum(self._move_batch(rows, floor, size) for _ in range(steps))
+        return self._in_pieces("move", rows, steps, floor, steps, size)
 
     def hold(self, *rows: np.ndarray) -> None:
         """Keep the ancestry of these rows, besides that of the flight under way."""
@@ -263,11 +267,15 @@ class Flight:
             raise error_for(Status.ENDLESS, buffers.to_step[0], program, self._max_steps)
         return buffers
 
-    def _move_batch(self, rows: np.ndarray, floor: float) -> int:
-        moved = rows.copy()
-        lockstep.step(self.program.model, moved["state"], self.batch_rng)
+    def _move_batch(self, rows: np.ndarray, floor: float, size: float) -> int:
+        moved, program = rows.copy(), self.program
+        if isinstance(program.model, StaticModel):
+            program.model.propose(lockstep.Columns(moved["state"]), self.batch_rng, size)
+        else:
+            lockstep.step(program.model, moved["state"], self.batch_rng)
         self._in_pieces("start", moved, 1)
-        accepted = moved["score"] >= floor
+        hits = program.evaluate(program.event.hit, moved["state"])
+        accepted = (moved["score"] >= floor) | (hits != 0)
         rows[accepted] = moved[accepted]
         return int(accepted.sum())
 

@@ -17,6 +17,7 @@ from splitkit.engine.population import states_of
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import run_replicate, start_population
 from splitkit.engine.setup import Setup
+from splitkit.engine.stages.moves import above
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
 from splitkit.parts.event import Event
@@ -25,7 +26,7 @@ from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import State
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
-from splitkit.parts.stages import UpTo
+from splitkit.parts.stages import Moves, UpTo
 from splitkit.parts.truncation import TruncationRule
 from splitkit.results.outcome import Outcome
 
@@ -175,6 +176,20 @@ class EnginePilot:
         )
         ends["log_weight"] += log_total - math.log(count)
         return copies, _Sample(ends, self._flight), ends["parent"].astype(np.int64)
+
+    def move(
+        self, particles: Particles, stage: Moves, effort: float = 1
+    ) -> tuple[Particles, float]:
+        rows, count = _own(particles).rows, math.ceil(self._size * effort)
+        rows = rows.take(above(self._flight.program, rows, stage.floor))
+        if not len(rows):
+            return _Sample(rows, self._flight), 0.0
+        weights, log_total = normalise(rows["log_weight"])
+        points = (np.arange(count) + self._streams.rng.random()) / count
+        rows = rows.take(np.searchsorted(np.cumsum(weights)[:-1], points, "right"))
+        rows["log_weight"] = log_total - math.log(count)
+        accepted = self._flight.move(rows, stage)
+        return _Sample(rows, self._flight), accepted / (count * stage.steps)
 
     def rehearse(self, truncation: TruncationRule) -> tuple[np.ndarray, float]:
         if "resampling" not in self.tuned:

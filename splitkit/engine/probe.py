@@ -21,7 +21,7 @@ from splitkit.engine.program import Program, hooks_of
 from splitkit.engine.streams import Purpose, Streams, close_stream, open_stream
 from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, under_key
-from splitkit.parts.model import BlackBoxModel, Model
+from splitkit.parts.model import BlackBoxModel, Model, StaticModel
 from splitkit.parts.parameters import parameters
 from splitkit.parts.stages import UpTo
 
@@ -47,6 +47,13 @@ def read(program: Program) -> None:
                 raise InputError(f'the parameter "{name}" has the name of {taken}. Rename it.')
         if type(model).step is Model.step:
             raise InputError(f"{type(model).__name__} has no method step(self, s, rng).")
+        if isinstance(model, StaticModel):
+            if type(model).propose is StaticModel.propose or "t" in model.state:
+                raise InputError(
+                    f"{type(model).__name__} is static, so it must have a method "
+                    "propose(self, s, rng, size), and no field `t`."
+                )
+            _read_hooks(model, {"propose": ["s", "rng", "size"]}, fields)
         stratum = ["stratum"] * program.shape.stratified
         _read_hooks(model, {"start": ["s", "rng", *stratum], "step": ["s", "rng"]}, fields)
     with under_key("importance"):

@@ -16,7 +16,15 @@ from splitkit.errors import under_key
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.model import BatchModel, BlackBoxModel, Model, State, state_dtype, strata_of
+from splitkit.parts.model import (
+    BatchModel,
+    BlackBoxModel,
+    Model,
+    State,
+    StaticModel,
+    state_dtype,
+    strata_of,
+)
 from splitkit.parts.truncation import TruncationRule
 
 RULE_HOOKS = ("born", "crossed", "stepped", "quiet_levels")
@@ -70,6 +78,7 @@ class Program:
     ) -> None:
         self.ingredients = model, event, importance, rule, tracing
         self.event = event
+        self.static = isinstance(model, StaticModel)
         self.open_ended = event.stop is None and event.horizon is None
         with under_key("model"):
             state, self.strata = state_dtype(model), strata_of(model)
@@ -167,7 +176,9 @@ class _Interpreted:
         fly = kernel.make_fly(shape, tools, *program.tests)
         rounds = make_rounds(fly, tools, _copy_row, lambda function: function)
         self.start = functools.partial(sweeps.make_start(shape, tools), *parts)
-        self.move = functools.partial(sweeps.make_move(shape, tools), *parts)
+        self.move = functools.partial(
+            sweeps.make_move(shape, tools, program.hit, program.static), *parts
+        )
         self.fly = functools.partial(fly, *parts, program.rule)
         self.rounds = functools.partial(rounds, *parts, program.rule)
         self._model = program.model

@@ -31,11 +31,15 @@ def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
     return start
 
 
-def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
+def make_move(
+    shape: Shape, tools: Tools, hit: Callable[..., Any], static: bool
+) -> Callable[..., int]:
     blank, load, store, copy, open_stream, close_stream, _, detach = tools
     black_box = shape.black_box
 
-    def move(model: Any, importance: Any, rows: Any, words: Any, floor: float, steps: int) -> int:
+    def move(
+        model: Any, importance: Any, rows: Any, words: Any, floor: float, steps: int, size: float
+    ) -> int:
         """Step each row in place, and undo a step that ends below `floor`. Count the others."""
         s, before, rng = blank(rows[0]["state"]), blank(rows[0]["state"]), open_stream(words)
         accepted = 0
@@ -46,9 +50,12 @@ def make_move(shape: Shape, tools: Tools) -> Callable[..., int]:
                 copy(before, s)
                 if black_box:
                     detach(model, s, rng)
-                model.step(s, rng)
+                if static:
+                    model.propose(s, rng, size)
+                else:
+                    model.step(s, rng)
                 score = float(importance.score(s, model))
-                if score < floor:
+                if score < floor and not hit(s, model):
                     copy(s, before)
                     continue
                 row["score"] = score

@@ -36,6 +36,10 @@ class Trait(enum.StrEnum):
     HORIZON = "a horizon"
     """From the event."""
 
+    STATIC = "a static model"
+    """From the model: it is a `StaticModel`. A level strategy with stages must need this to run
+    on one."""
+
     BIAS = "a known bias"
     """From any part that loses weight on purpose. The result then carries a warning."""
 

@@ -45,6 +45,26 @@ class Model:
         raise NotImplementedError
 
 
+class StaticModel(Model):
+    """A random draw with no dynamics: `start` makes it, and the event is tested on it alone.
+
+    Rare draws are reached by `Moves`, for which the model proposes a nearby draw. Each start and
+    each proposal counts as one step.
+    """
+
+    __slots__ = ()
+
+    def propose(self, s: State, rng: np.random.Generator, size: float) -> None:
+        """Change `s` at random, by a move that is reversible for the law of `start`.
+
+        `size` is above 0. A small one should change little, and 1 should draw afresh.
+        """
+        raise NotImplementedError
+
+    def step(self, s: State, rng: np.random.Generator) -> None:
+        self.propose(s, rng, 0.5)
+
+
 class BatchModel(Model):
     """A model that starts and steps many states at once, with NumPy or any array library.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles
+from splitkit.parts.stages import Moves
 
 if TYPE_CHECKING:
     from splitkit.parts.importance import ImportanceFunction
@@ -78,6 +79,11 @@ class Pilot(Protocol):
         Return each particle's number of trials, the arrivals and hits together, and the index of
         the parent of each of those.
         """
+
+    def move(
+        self, particles: Particles, stage: Moves, effort: float = 1
+    ) -> tuple[Particles, float]:
+        """Run that stage on `particles`. Return the moved, and the share of moves that stood."""
 
     def rehearse(self, truncation: "TruncationRule") -> tuple[np.ndarray, float]:
         """For a rule that tunes itself: run a few small replicates with this tuned rule.

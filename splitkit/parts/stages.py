@@ -43,12 +43,14 @@ class LookAhead:
 class Moves:
     """Drop the particles that score below `floor`, resample the rest, and move each `steps` times.
 
-    The model's `step` must be a proposal that keeps the law of its `start`; a step that ends
-    below the floor is undone. Every hit must score at least `floor`.
+    A move is a `StaticModel`'s proposal of this `size`, and is undone if it ends below the floor.
+    Any other model makes a `step`, which must be reversible for the law of its `start`. A hit
+    counts as above the floor, whatever its score.
     """
 
     floor: float
     steps: int = attrs.field(validator=validators.ge(1))
+    size: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
 
 
 Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves

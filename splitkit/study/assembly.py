@@ -10,8 +10,9 @@ from splitkit.errors import CombinationError, under_key
 from splitkit.parts.base import Part, Trait
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
-from splitkit.parts.model import Model
+from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.truncation import TruncationRule
 from splitkit.results.warnings import RunWarning
 from splitkit.study import choices
 
@@ -42,6 +43,9 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
         if preset is None:
             preset = getattr(choices.find(KINDS["method"], DEFAULT_METHOD, folder), key)
         presets = preset if isinstance(preset, list) else [preset]
+        if len(presets) > 1:
+            suited = [p for p in presets if _suits(model, choices.make(KINDS[key], p, folder))]
+            presets = suited or presets
         if choice is not None:  # parameters for the method's own part
             presets = [choices.as_table(KINDS[key], presets[0]) | dict(choice)]
         candidates.append([choices.make(KINDS[key], preset, folder) for preset in presets])
@@ -56,6 +60,14 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
         else:
             return parts
     raise refusals[-1]
+
+
+def _suits(model: Model, part: Part) -> bool:
+    """Whether the part can run on this kind of model, whatever the other parts."""
+    if not isinstance(model, StaticModel):
+        return Trait.STATIC not in part.needs()
+    acts_in_flight = isinstance(part, TruncationRule) and hooks_of(part)
+    return Trait.STATIC in part.needs() or not (Trait.STAGES in part.provides() or acts_in_flight)
 
 
 def _rule_acts_alone(parts: Mapping[str, Any]) -> bool:
@@ -74,6 +86,16 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Pat
     if "log_weight" in model.state:
         provided.discard(Trait.EQUAL_WEIGHTS)
         lacking[Trait.EQUAL_WEIGHTS] = f"the model {type(model).__name__}, which has a log_weight"
+    lacking[Trait.STATIC] = f"the model {type(model).__name__}"
+    if isinstance(model, StaticModel):
+        provided.add(Trait.STATIC)
+        for key in (key for key, part in parts.items() if not _suits(model, part)):
+            raise CombinationError(
+                f"{named(key)} cannot run with the static model {type(model).__name__}. It needs "
+                "dynamics: it acts on paths, and a static model has none. Leave the method to the "
+                "default.",
+                key,
+            )
     for key, part in parts.items():
         for trait, reason in part.needs().items():
             if trait not in provided:

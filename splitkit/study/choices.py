@@ -111,4 +111,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(member) for key, member in value.items()}
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    return str(value) if isinstance(value, Formula | Path) else repr(value)
+    if isinstance(value, Formula | Path):
+        return str(value)
+    if parameters(type(value)):
+        return _plain({key: v for key, v in values_of(value).items() if v is not None})
+    return repr(value)

@@ -19,7 +19,7 @@ from splitkit.parts.event import Event, Quantity
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.model import Model, state_dtype
+from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.results.warnings import RunWarning
 from splitkit.study import assembly, choices
@@ -144,6 +144,13 @@ def _event(model: Model, given: Mapping[str, Any]) -> Event:
     keys = {key: given[key] for key in SECTIONS["event"] if key in given}
     if keys.get("when") == "any":
         del keys["when"]  # the default
+    if isinstance(model, StaticModel):
+        for key in ("stop", "horizon", "when", "observe_at", "paths", *CYCLIC):
+            if keys.get(key):
+                raise InputError(
+                    "the model is static: it has no time and no paths. Leave it out.", key
+                )
+        keys["horizon"] = 0
     for quantity in CYCLIC:
         if quantity in keys:
             if others := [key for key in keys if key != quantity]:

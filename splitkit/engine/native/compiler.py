@@ -94,11 +94,12 @@ class Compiled:
 
     @functools.cached_property
     def move(self) -> Callable[..., int]:
+        shape, hit, static = self._program.shape, self._program.hit, self._program.static
         return self._kernel(
-            ("move",),
-            lambda: sweeps.make_move(self._program.shape, _TOOLS),
+            ("move", static, self._event.digest),
+            lambda: sweeps.make_move(shape, _TOOLS, Translator().compiled(hit), static),
             self._parts,
-            (self._rows, self._words, types.float64, types.int64),
+            (self._rows, self._words, types.float64, types.int64, types.float64),
         )[0]
 
     @functools.cached_property

@@ -56,7 +56,8 @@ def builds(trial: Trial) -> str:
             f'[{{"{trial.key}": {{"PARAMETER": 1}}}}].',
         ) from None
     fields = attrs.fields_dict(type(part)) if attrs.has(type(part)) else {}
-    if loose := sorted(set(getattr(part, "__dict__", ())) - set(fields)):
+    loose = sorted(set(getattr(part, "__dict__", ())) - set(fields))
+    if loose and not (fields and hasattr(part, "__attrs_post_init__")):  # which may derive them
         raise Failure(
             "parameters that are attrs fields",
             f"the plain attribute `{loose[0]}`",

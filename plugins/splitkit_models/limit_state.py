@@ -1,0 +1,157 @@
+import inspect
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models.quantiles import law_of, shape_names
+from splitkit_models.written import check_names, function_of, under
+
+MAX_SIZE = 100_000
+
+
+def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
+    """From Python, a frozen SciPy distribution serves for its table."""
+    example = '{ r = { dist = "norm", loc = 30, scale = 3 } }'
+    if not isinstance(inputs, Mapping) or not inputs:
+        raise sk.InputError(f"expected a table, as in {example}.", "inputs")
+    tables = {}
+    for name, law in inputs.items():
+        if hasattr(law, "dist") and hasattr(law, "kwds"):
+            keys = [*shape_names(law.dist), "loc", "scale"]
+            law = {"dist": law.dist.name, **dict(zip(keys, law.args, strict=False)), **law.kwds}
+        if not isinstance(law, Mapping):
+            raise sk.InputError(f"expected a table, as in {example}.", f"inputs.{name}")
+        tables[name] = dict(law)
+    return tables
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class LimitState(sk.StaticModel):
+    """Random inputs with SciPy's distributions, for the chance that a structure fails.
+
+    Each of `inputs` is a state field, with a `dist`, its parameters and perhaps a `size`. They
+    are made from the independent standard `normals`, joined by a Gaussian copula if there is a
+    `correlation`. The value of `function` is the field `g`. A proposal mixes the normals with
+    fresh ones, which keeps their law in any dimension: see Papaioannou, Betz, Zwirglmaier and
+    Straub, "MCMC algorithms for subset simulation".
+    """
+
+    inputs: dict[str, dict[str, Any]] = attrs.field(converter=_tables)
+    correlation: tuple[tuple[float, ...], ...] | None = None
+    parameters: dict[str, float] = attrs.Factory(dict)
+    function: Callable[..., float] | None = None
+
+    _count: int = attrs.field(init=False, repr=False, eq=False)
+    _fill: Callable[..., None] = attrs.field(init=False, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        own = ["normals", *["g"] * (self.function is not None)]
+        for name in {*own} & {*self.inputs, *self.parameters}:
+            key = "inputs" if name in self.inputs else "parameters"
+            raise sk.InputError(f'the model has a field "{name}" of its own. Rename yours.', key)
+        check_names(type(self), inputs=self.inputs, parameters=self.parameters)
+        # As attributes, the numbers are run-time values, and formulas can read the parameters.
+        vars(self).update({name: float(value) for name, value in self.parameters.items()})
+        known: dict[str, Any] = {"function": self.function, "mixed": _mixed}
+        lines: list[str] = []
+        count = 0
+        for name, table in self.inputs.items():
+            with under(f"inputs.{name}"):
+                size = _size(table)
+                values = {k: v for k, v in table.items() if k not in ("dist", "size")}
+                law = law_of(table.get("dist"), values)
+            known[f"quantile_{name}"] = law.quantile
+            vars(self).update({f"_{k}_{name}": getattr(law, k) for k in ("data", "loc", "scale")})
+            lines += self._lines(name, count, size)
+            count += size or 1
+        if self.correlation is not None:
+            vars(self)["_lower"] = _cholesky(self.correlation, count)
+        if self.function is not None:
+            lines.append(f"s.g = function({self._arguments(self.function)})")
+        vars(self).update(_count=count, _fill=function_of("s, model", lines, known))
+
+    def _lines(self, name: str, first: int, size: int | None) -> Iterator[str]:
+        index = f"{first} + i" if size else f"{first}"
+        z = f"mixed(s, model._lower, {index})" if self.correlation else f"s.normals[{index}]"
+        value = f"quantile_{name}({z}, model._data_{name})"
+        target = f"for i in range({size}): s.{name}[i]" if size else f"s.{name}"
+        yield f"{target} = model._loc_{name} + model._scale_{name} * {value}"
+
+    def _arguments(self, function: Callable[..., float]) -> str:
+        """The inputs and parameters that it names, or else the state."""
+        taken = inspect.signature(function).parameters
+        sources = {n: f"model.{n}" for n in self.parameters} | {n: f"s.{n}" for n in self.inputs}
+        needed = [n for n, p in taken.items() if n in sources or p.default is p.empty]
+        # With the inputs r and s, margin(s) takes the state.
+        if len(needed) == 1 and (needed[0] not in sources or (needed == ["s"] != [*self.inputs])):
+            return "s"
+        if not needed or not {*needed} <= {*sources}:
+            raise sk.InputError(
+                f"it takes ({', '.join(taken)}). It must take the state alone, or some of "
+                f"{', '.join(sources)} by name.",
+                "function",
+            )
+        in_order = needed == list(taken)[: len(needed)] and all(
+            taken[name].kind is not inspect.Parameter.KEYWORD_ONLY for name in needed
+        )
+        return ", ".join(sources[n] if in_order else f"{n}={sources[n]}" for n in needed)
+
+    @property
+    def state(self) -> dict[str, Any]:
+        sizes = {name: _size(table) for name, table in self.inputs.items()}
+        fields = {name: (float, size) if size else float for name, size in sizes.items()}
+        value = {} if self.function is None else {"g": float}
+        return {**fields, **value, "normals": (float, self._count)}
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        question = {"hit": "x >= 2", "exact": math.erfc(math.sqrt(2)) / 2}
+        return [{"model": {"inputs": {"x": {"dist": "norm"}}}, **question, "method": "subset"}]
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        self.propose(s, rng, 1.0)
+
+    def propose(self, s: sk.State, rng: np.random.Generator, size: float) -> None:
+        kept = math.sqrt(1 - size * size)
+        for i in range(len(s.normals)):
+            s.normals[i] = kept * s.normals[i] + size * rng.standard_normal()
+        self._fill(s, self)
+
+
+def _size(table: Mapping[str, Any]) -> int | None:
+    size = table.get("size")
+    whole = isinstance(size, int | np.integer) and not isinstance(size, bool)
+    if size is not None and not (whole and 1 <= size <= MAX_SIZE):
+        raise sk.InputError(
+            f"expected a whole number from 1 to {MAX_SIZE:,}, not {size!r}.", "size"
+        )
+    return None if size is None else int(size)
+
+
+def _mixed(s: sk.State, lower: np.ndarray, row: int) -> float:
+    total = 0.0
+    for column in range(row + 1):
+        total += lower[row, column] * s.normals[column]
+    return total
+
+
+def _cholesky(rows: tuple[tuple[float, ...], ...], count: int) -> np.ndarray:
+    if [len(row) for row in rows] != [count] * count:
+        raise sk.InputError(
+            f"the inputs hold {count} numbers, so expected {count} rows of {count}.", "correlation"
+        )
+    matrix = np.array(rows, float)
+    if not np.abs([*(matrix - matrix.T).flat, *(matrix.diagonal() - 1)]).max() < 1e-9:
+        raise sk.InputError("it must be symmetric, with 1 on its diagonal.", "correlation")
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise sk.InputError(
+            "it is not positive definite. Weaken the correlations, or drop an input that follows "
+            "from the others.",
+            "correlation",
+        ) from None

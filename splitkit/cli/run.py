@@ -23,7 +23,7 @@ def execute(options: argparse.Namespace) -> int:
     path: Path = options.config
     if threading.current_thread() is threading.main_thread():
         # A cluster's scheduler ends a job this way, and it should lose as little as Ctrl-C does.
-        signal.signal(signal.SIGTERM, lambda number, frame: signal.raise_signal(signal.SIGINT))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with _printing_to_stderr() if options.json else contextlib.nullcontext():
             failures.report_plugin_problems()

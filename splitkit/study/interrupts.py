@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from splitkit.results.comparison import Comparison
 from splitkit.results.result import Result
 
+_SIGNALS = signal.SIGINT, signal.SIGTERM
+
 
 class Interrupted(KeyboardInterrupt):
     """Carries what a run or a matrix had found when it was interrupted."""
@@ -19,16 +21,16 @@ class Interrupted(KeyboardInterrupt):
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until the block ends, so that no replicate is half counted."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
+    """Hold back an interrupt until the block ends, so that no replicate is half counted."""
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    held = [number for number in numbers if signal.getsignal(number) is signal.default_int_handler]
     pressed: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    for number in held:
+        signal.signal(number, lambda number, frame: pressed.append(number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in held:
+            signal.signal(number, signal.default_int_handler)
     if pressed:
         raise KeyboardInterrupt

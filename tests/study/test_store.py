@@ -271,11 +271,18 @@ def test_a_slow_replicate_resumes_where_it_was(tmp_path, monkeypatch):
     assert len(log.read_text().split()) < result.steps - 300
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_prints_the_estimate_so_far(tmp_path, sent):
-    config, out = write_config(tmp_path, "Boxed", replicates=10**6), tmp_path / "out"
+@pytest.mark.parametrize(
+    ("sent", "ctrl_c"), [(signal.SIGINT, signal.SIG_DFL), (signal.SIGTERM, signal.SIG_IGN)]
+)
+def test_an_interrupt_prints_the_estimate_so_far(tmp_path, sent, ctrl_c):
+    """A job in the background is deaf to Ctrl-C, and must still heed SIGTERM."""
+    config, out = write_config(tmp_path, "Boxed", replicates=2000), tmp_path / "out"
     config.write_text(config.read_text().replace("0.0003", "0"))
-    process = subprocess.Popen(command(config, "--out", out), stdout=subprocess.PIPE)
+    process = subprocess.Popen(
+        command(config, "--out", out),
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, ctrl_c),
+    )
     wait_for(lambda: ("cell 0", "replicate 3") in stored_records(out), process)
     os.kill(process.pid, sent)
     (result,) = json.loads(process.communicate()[0])["results"]

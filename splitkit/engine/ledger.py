@@ -6,6 +6,7 @@ import numpy as np
 
 from splitkit.engine.findings import Findings
 from splitkit.engine.layout import joined, numbers_of
+from splitkit.engine.lineage import Lineage
 from splitkit.engine.population import particles_of
 from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
@@ -19,6 +20,9 @@ class Ledger:
     def __init__(self, findings: Findings, sample_size: int, streams: Streams) -> None:
         self.findings = findings
         self.passages: list[Passage] = []
+        self.lineage = Lineage()
+        self.traces = sample_size > 0
+        """Whether to fill in the lineage."""
         self.log_estimate = -math.inf
         self.best_score = -math.inf
         self._sample_size, self._streams = sample_size, streams
@@ -26,6 +30,8 @@ class Ledger:
 
     def add_hits(self, rows: np.ndarray) -> None:
         self._hits.append(rows)
+        if self.traces:
+            self.lineage.add_hits(rows)
         self.findings.add_hits(rows)
         self.log_estimate = float(np.logaddexp(self.log_estimate, normalise(rows["log_weight"])[1]))
 

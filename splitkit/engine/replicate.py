@@ -119,6 +119,7 @@ def run_replicate(
         cycles=cycles,
         extras=ledger.findings.extras(),
         sampled=sample_size > 0,
+        trace=ledger.lineage.trace(ledger.log_estimate),
     )
 
 

@@ -8,6 +8,17 @@ import numpy as np
 
 from splitkit.parts.particles import Particles
 
+STAGE_TRACE = np.dtype(
+    [
+        *((name, np.float64) for name in ("launched", "arrived", "hits", "steps", "siblings")),
+        *((name, np.float64) for name in ("hit_share", "hit_squares", "kinship")),
+    ]
+)
+"""One stage of one replicate. `siblings` is the chance that two launched particles are children of
+one parent. `hit_share` and `hit_squares` sum its hits' shares of the estimate, and their squares.
+`kinship` is the chance that the lines of two hits, drawn by weight, part in this stage. The two
+chances are NaN where descent is not followed."""
+
 
 class Passage(NamedTuple):
     """The particles that reached the end of one stage."""
@@ -63,3 +74,5 @@ class Outcome:
     cycles: Cycles | None = None
     sampled: bool
     """Whether it was asked to keep samples of its states."""
+    trace: np.ndarray = attrs.field(factory=lambda: np.zeros(0, STAGE_TRACE), eq=False)
+    """Its stages, if it kept samples."""

@@ -42,6 +42,8 @@ class Tally:
         self.cpu_seconds = 0.0
         self.biased = self.capped = False
         self.best_score = -math.inf
+        self.traces: list[tuple[float, np.ndarray]] = []
+        """Each sampled replicate's log estimate, and its stages."""
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._sampled = 0
@@ -66,6 +68,8 @@ class Tally:
         self.capped |= outcome.capped
         self.best_score = max(self.best_score, outcome.best_score)
         self._sampled += outcome.sampled
+        if len(outcome.trace):
+            self.traces.append((outcome.log_estimate, outcome.trace))
         if outcome.hits is not None:
             self._hits.append(outcome.hits)
         if outcome.ancestors:

@@ -59,9 +59,18 @@ class Course:
         return range(before, self.reached)
 
     def land(
-        self, end: UpTo, rows: np.ndarray, hits: int, log_unit: float, launched: int
+        self,
+        end: UpTo,
+        rows: np.ndarray,
+        hits: int,
+        log_unit: float,
+        launched: int,
+        siblings: float = math.nan,
     ) -> Population:
-        """Book a flight's outputs, whose weights are in `log_unit`, and return the arrivals."""
+        """Book a flight's outputs, whose weights are in `log_unit`, and return the arrivals.
+
+        Give `siblings`, as in `STAGE_TRACE`, if the rows' parents are the last stage's arrivals.
+        """
         rows["log_weight"] += log_unit
         if self._finishers and (finished := rows["level"] == FINISHED).any():
             self.ledger.findings.add_to_curve(rows.compress(finished))
@@ -70,6 +79,8 @@ class Course:
             is_hit = rows["score"] == math.inf
             self.ledger.add_hits(rows.compress(is_hit))
             rows = rows.compress(~is_hit)
+        if self.ledger.traces:
+            self.ledger.lineage.add_stage(launched, rows, self.flight.steps, siblings)
         arrivals = Population(rows, log_unit, self.flight.program, self.reach(end.score))
         if arrivals.thresholds and self.flight.thresholds[self.reached - 1] == end.score:
             arrivals.born_at = self.reached - 1

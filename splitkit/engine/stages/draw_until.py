@@ -48,7 +48,9 @@ def run(course: Course, stage: DrawUntil, population: Population) -> Population:
         batches.append(rows)
     rows = joined(batches)
     hits = int(np.count_nonzero(rows["score"] == math.inf))
-    return course.land(stage.end, rows, hits, particles.log_total - math.log(trials), trials)
+    log_unit = particles.log_total - math.log(trials)
+    siblings = float(np.square(weights).sum()) if population.log_fitness is None else math.nan
+    return course.land(stage.end, rows, hits, log_unit, trials, siblings)
 
 
 def _batch_size(wanted: int, successes: int, trials: int) -> int:

@@ -1,5 +1,8 @@
 """Select, then fly to a score or a time."""
 
+import math
+
+from splitkit.engine.lineage import sibling_chance
 from splitkit.engine.population import Population
 from splitkit.engine.stages.course import Course
 from splitkit.parts.stages import UpTo
@@ -11,4 +14,6 @@ def run(course: Course, stage: UpTo, population: Population) -> Population:
     if brood.parents is not None:
         population.keep_only(brood.parents)
     rows, hits = course.flight.fly(orders, population.rows, brood.copies, brood.log_weights)
-    return course.land(stage, rows, hits, brood.log_unit, brood.size)
+    traced = course.ledger.traces and brood.parents is None
+    siblings = sibling_chance(brood.copies, brood.size) if traced else math.nan
+    return course.land(stage, rows, hits, brood.log_unit, brood.size, siblings)

@@ -1,16 +1,23 @@
 """The built-in importance functions that suit any model."""
 
 import splitkit as sk
+from splitkit_importance.conformal import Conformal
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.from_hit import FromHit
 from splitkit_importance.grid import Grid
 from splitkit_importance.regression import Regression
 
-__all__ = ["FormulaScore", "FromHit", "Grid", "Regression"]
+__all__ = ["Conformal", "FormulaScore", "FromHit", "Grid", "Regression"]
 
 SPLITKIT_API = 1
 
 
 @sk.hookimpl
 def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
-    return {"formula": FormulaScore, "from-hit": FromHit, "regression": Regression, "grid": Grid}
+    return {
+        "formula": FormulaScore,
+        "from-hit": FromHit,
+        "regression": Regression,
+        "grid": Grid,
+        "conformal": Conformal,
+    }

@@ -8,6 +8,7 @@ from splitkit_models.gaussian_walk import GaussianWalk
 from splitkit_models.geometric import GeometricBrownian, ThreeModes
 from splitkit_models.limit_state import LimitState
 from splitkit_models.markov_chain import MarkovChain
+from splitkit_models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from splitkit_models.queue import Queue
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.switching_diffusion import SwitchingDiffusion
@@ -24,6 +25,7 @@ __all__ = [
     "GeometricBrownian",
     "LimitState",
     "MarkovChain",
+    "OrnsteinUhlenbeck",
     "Queue",
     "SelfAvoidingWalk",
     "SwitchingDiffusion",
@@ -51,6 +53,7 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "self-avoiding-walk": SelfAvoidingWalk,
         "gaussian-walk": GaussianWalk,
         "fibre": Fibre,
+        "ornstein-uhlenbeck": OrnsteinUhlenbeck,
         "switching-diffusion": SwitchingDiffusion,
         "geometric-brownian": GeometricBrownian,
         "three-modes": ThreeModes,

@@ -28,7 +28,8 @@ class Lineage:
     def trace(self, log_estimate: float) -> np.ndarray:
         """A `STAGE_TRACE` for each stage. The estimate is handed back from child to parent."""
         follows = log_estimate > -math.inf and not any(math.isnan(c[-1]) for c in self._counts)
-        rows, shares, squares = [], np.zeros(0), 0.0
+        shares: np.ndarray = np.zeros(0)
+        rows, squares = [], 0.0
         for index in reversed(range(len(self._counts))):
             hit_share, hit_squares, kinship = 0.0, 0.0, math.nan
             parents = self._parents[index][: len(shares)]

@@ -28,5 +28,15 @@ def toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
+def method_table(parts: Mapping[str, Any], idle: tuple[str, ...], particles: int) -> str:
+    """The `[method]` of a config. The parts that are `idle` are left out."""
+    lines = [
+        f"{kind} = {toml(part if len(part) > 1 else part['use'])}"
+        for kind, part in parts.items()
+        if kind not in idle
+    ]
+    return "\n".join(["[method]", *lines, f"particles = {particles}"])
+
+
 def _key(key: str) -> str:
     return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml(key)

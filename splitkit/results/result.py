@@ -7,10 +7,11 @@ from typing import Any
 import attrs
 
 from splitkit.parts.particles import Particles
+from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific
-from splitkit.results.plain import plain, toml
+from splitkit.results.plain import method_table, plain
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
 
@@ -58,6 +59,7 @@ class Result:
     observed: dict[str, Observation]
     curve: Curve | None = attrs.field(eq=False)
     paths: tuple[SamplePath, ...] = attrs.field(eq=False)
+    advice: Advice = attrs.Factory(Advice)
 
     @property
     def estimate(self) -> float:
@@ -89,17 +91,15 @@ class Result:
         return {
             **{name: plain(getattr(self, name)) for name in _EXPORTED},
             "warnings": [attrs.asdict(warning) for warning in self.warnings],
+            "advice": self.advice.to_dict(),
             "stages": [stage.to_dict() for stage in self.stages],
             **groups_to_dict(self.by),
             **{name: found for name, found in asked.items() if found},
         }
 
     def __repr__(self) -> str:
-        lines = [*self._headline(), *self._effort(), *self._findings(), "", "[method]"]
-        for kind, part in self.parts.items():
-            if kind not in self._idle:
-                lines.append(f"{kind} = {toml(part if len(part) > 1 else part['use'])}")
-        lines.append(f"particles = {self.particles}")
+        lines = [*self._headline(), *self._effort(), *self._advice(), *self._findings()]
+        lines += ["", method_table(self.parts, self._idle, self.particles)]
         for warning in self.warnings:
             lines += ["", textwrap.fill(f"warning {warning}", 100, subsequent_indent="  ")]
         return "\n".join(lines)
@@ -119,6 +119,14 @@ class Result:
             f"effort        {self.replicates:,} replicates, {self.steps:,} steps, "
             f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
             f"seed          {self.seed}",
+        ]
+
+    def _advice(self) -> list[str]:
+        finer = [f for f in self.advice.forecasts if f.rel_error < self.rel_error / 1.5]
+        sentences = [*self.advice.messages, *map(str, finer[:1])]
+        return [
+            textwrap.fill(text, 100, initial_indent=f"{'advice':14}", subsequent_indent=" " * 14)
+            for text in sentences
         ]
 
     def _findings(self) -> list[str]:

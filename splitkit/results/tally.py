@@ -123,6 +123,11 @@ class Tally:
         log_total = self.mean.log + math.log(len(self))
         return math.exp(2 * log_total - self._log_root_squares) if log_total > -math.inf else 0.0
 
+    @property
+    def ends(self) -> list[tuple[float, float]]:
+        """The score and the time at which each stage ends, as far as all replicates agree."""
+        return [stage.end for stage in self._stages]
+
     def shape(self) -> tuple[float, float]:
         """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
         if not ROUND_OFF < self.mean.rel_error < math.inf:

@@ -1,17 +1,23 @@
 """Reasons to doubt a result, each with a stable code and a cure."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 
 from splitkit.results.moments import LN10, ROUND_OFF, scientific
+from splitkit.results.profile import Profile
 from splitkit.results.tally import Tally
 
 MIN_REPLICATES = 30
 MAX_SKEW = 0.45
 """Of the mean: the replicates' skewness over the root of their number."""
 MIN_ANCESTORS = 15
+MAX_INFLATION = 6
+"""Of the variance, over a perfect score's. Fair scores stay below 5."""
+ANCESTORS_PER_INFLATION = 20
+"""With more than this many, a run has outlasted its poor score."""
+MIN_SUCCESS = 0.002
 SMALLEST_LOG10 = -300
 
 
@@ -24,7 +30,7 @@ class RunWarning:
         return f"[{self.code}] {self.message}"
 
 
-def doubts(tally: Tally) -> Iterator[RunWarning]:
+def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[RunWarning]:
     """What the replicates themselves give away."""
     mean, count = tally.mean, len(tally)
     if tally.capped:
@@ -69,6 +75,55 @@ def doubts(tally: Tally) -> Iterator[RunWarning]:
             "few-ancestors",
             f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the "
             "error bar is unsure. Use more particles, or a better importance function.",
+        )
+    inflation = _inflation(tally, profile, particles)
+    if inflation > MAX_INFLATION and tally.ancestors < ANCESTORS_PER_INFLATION * inflation:
+        yield RunWarning(
+            "misleading-score",
+            f"The variance is {inflation:,.0f} times what a perfect score would give: particles "
+            "with the same score differ widely in their chances of a hit. The run may have missed "
+            "the likeliest paths, and then the truth lies above the interval. Put the fields that "
+            'matter into the score, with the time left if there is a horizon, or use "regression".',
+        )
+    if profile and 1 < len(profile) == len(tally.ends) + 1:
+        yield from _bottleneck(profile, tally.ends)
+
+
+def stage_name(thresholds: Sequence[float], index: int) -> str:
+    names = ["the start", *(f"{threshold:g}" for threshold in thresholds), "the hit"]
+    return f"the stage from {names[index]} to {names[index + 1]}"
+
+
+def _inflation(tally: Tally, profile: Profile | None, particles: int) -> float:
+    """A replicate's variance over a perfect score's, or 0 where the latter is not known.
+
+    The replicates' spread and the hits' ancestors each measure it, and the lower one counts.
+    """
+    if any(time < math.inf for _, time in tally.ends):
+        return 0.0
+    perfect = max(-tally.mean.log, 0) / particles
+    if profile is None:  # levels set in the run; the usual shares of survivors about double it
+        perfect *= 2
+    elif len(profile) > 1:
+        perfect = max(perfect, float(profile.counting_variance().sum()))
+    else:
+        return 0.0
+    seen = len(tally) * min(tally.mean.rel_error**2, 1 / tally.ancestors)
+    return math.log1p(seen) / (perfect + 1 / particles)
+
+
+def _bottleneck(profile: Profile, ends: list[tuple[float, float]]) -> Iterator[RunWarning]:
+    # The stages after the last hit are left out: nothing has to pass them.
+    needed = profile.to_come > 0.5
+    success = profile.passed[needed] / profile.launched[needed]
+    worst = int(success.argmin())
+    if success[worst] < MIN_SUCCESS and all(time == math.inf for _, time in ends):
+        yield RunWarning(
+            "bottleneck",
+            f"Only one particle in {1 / success[worst]:,.0f} passes "
+            f"{stage_name([score for score, _ in ends], worst)}, or {profile.passed[worst]:.3g} in "
+            "a replicate, so all that follows rests on a few. Add thresholds to that stage. If the "
+            "score cannot rise by degrees there, use a finer one, or importance sampling.",
         )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import attrs
 
+from splitkit.advice.adviser import advise
 from splitkit.engine import clock, probe
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.program import Program
@@ -19,6 +20,7 @@ from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
+from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import MIN_REPLICATES, RunWarning, doubts
@@ -178,13 +180,14 @@ class _Runner:
         # The standard error of a sample variance, relative to it.
         unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
         low, high = mean.log_interval
-        return Result(
+        profile = Profile.of(tally.traces)
+        result = Result(
             label=self.study.label,
             quantity=tally.quantity,
             log10_estimate=mean.log_probability / LN10,
             rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
             log10_interval=(low / LN10, high / LN10),
-            warnings=tuple(self._warnings()),
+            warnings=tuple(self._warnings(profile)),
             parts=tuning.described(self.study, setup),
             idle=assembly.idle({key: getattr(setup, key) for key in METHOD_PARTS}),
             particles=setup.particles,
@@ -202,6 +205,8 @@ class _Runner:
             curve=tally.curve(setup.event),
             paths=tally.paths(setup.event.paths),
         )
+        truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
+        return attrs.evolve(result, advice=advise(result, profile, truncates))
 
     def _best_score(self) -> float:
         """How far particles get, for a run that had no stages to tell."""
@@ -214,7 +219,7 @@ class _Runner:
             return -math.inf
         return float(scores[scores < math.inf].max(initial=-math.inf))
 
-    def _warnings(self) -> Iterator[RunWarning]:
+    def _warnings(self, profile: Profile | None) -> Iterator[RunWarning]:
         parts = (getattr(self.setup, key) for key in METHOD_PARTS)
         if self.tally.biased or any(Trait.BIAS in part.provides() for part in parts):
             yield RunWarning(
@@ -222,7 +227,7 @@ class _Runner:
                 "A part discards particles without passing their weight on, so the estimate is too "
                 "low by an amount that the error bar leaves out. Choose an unbiased part.",
             )
-        yield from doubts(self.tally)
+        yield from doubts(self.tally, profile, self.setup.particles)
         if self.interrupted:
             yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
         else:

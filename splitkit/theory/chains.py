@@ -19,7 +19,8 @@ def success_and_spread(transitions: Sequence[ArrayLike]) -> tuple[np.ndarray, np
     arrivals at a threshold, of their chances of a hit. It is 0 under a perfect score.
     """
     matrices = _matrices(transitions)
-    entrances, success = [np.ones(1)], []
+    entrances = [np.ones(1)]
+    success: list[float] = []
     for matrix in matrices:
         reached = entrances[-1] @ matrix
         if not reached.any():
@@ -52,7 +53,7 @@ def reshape_threshold(
     matrices[index + 1] = matrices[index + 1] / np.where(scales > 0, scales, 1)[:, None]
     if (most := matrices[index].sum(axis=1).max()) > 1 + ROUND_OFF:
         raise InputError(
-            f"the threshold would fall behind the one before. Ask for {success * most:.6g} or more.",
+            f"the threshold would pass the one before. Ask for {success * most:.6g} or more.",
             "success",
         )
     return matrices

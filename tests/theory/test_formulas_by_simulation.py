@@ -181,7 +181,7 @@ def test_reshaping_a_threshold_removes_its_spread_and_keeps_the_probability():
 
 
 def adaptive(probability, kept, particles, rank, runs):
-    """A peak is known by its chance of being passed, which is uniform. `rank` counts from the top."""
+    """A peak is known by its chance of being passed, which is uniform. Rank 1 is the highest."""
     rng = np.random.default_rng(5)
     reached, ratios, going = np.ones(runs), np.full(runs, 1 / probability), np.arange(runs)
     while len(going):

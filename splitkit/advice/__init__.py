@@ -1,0 +1,1 @@
+"""What a finished run says about its thresholds and its score. It simulates nothing."""

@@ -1,0 +1,73 @@
+"""Which thresholds to add or delete, to lower variance × steps under fixed effort."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from splitkit import theory
+
+MAX_ADDED = 50
+"""To one stage."""
+
+
+class Ladder(NamedTuple):
+    """`success` and `costs` are a trial's, in each stage. There is one threshold fewer."""
+
+    thresholds: np.ndarray
+    success: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def variance(self) -> float:
+        return theory.variance(self.success, resampling="fixed-assignment").total
+
+    @property
+    def cost(self) -> float:
+        return theory.cost(self.success, self.costs)
+
+
+def pieces(success: float) -> int:
+    """Into how many stages to cut one. A stage that is only a little hard is left alone."""
+    return min(theory.best_stage_count(success), MAX_ADDED) if success < 0.03 else 1
+
+
+def with_additions(ladder: Ladder, whole: bool) -> Ladder:
+    """Cut each hard stage between two thresholds, as if the log chance fell evenly along it.
+
+    Each piece is taken to cost as much as the whole did. `whole` says that scores are integers.
+    """
+    thresholds, success, costs = [], [], []
+    for index, (chance, price) in enumerate(zip(ladder.success, ladder.costs, strict=True)):
+        cuts, parts = np.zeros(0), np.ones(1)
+        if 0 < index < len(ladder.thresholds) and (count := pieces(chance)) > 1:
+            ends = ladder.thresholds[index - 1 : index + 1]
+            low, high = np.ceil(ends) if whole else ends
+            if low < high:
+                digits = 0 if whole else 1 - math.floor(math.log10((high - low) / count))
+                cuts = np.unique(np.linspace(low, high, count + 1).round(digits)[1:-1])
+                cuts = cuts[(low < cuts) & (cuts < high)]
+                parts = np.diff([low, *cuts, high]) / (high - low)
+        thresholds += [*cuts, *ladder.thresholds[index : index + 1]]
+        success += [*chance**parts]
+        costs += [price] * len(parts)
+    return Ladder(np.array(thresholds), np.array(success), np.array(costs))
+
+
+def with_deletions(ladder: Ladder) -> Ladder:
+    """Going up, drop each threshold whose two stages do better as one."""
+    variance, cost = ladder.variance, ladder.cost
+    thresholds, success, costs = [], [ladder.success[0]], [ladder.costs[0]]
+    for threshold, chance, price in zip(
+        ladder.thresholds, ladder.success[1:], ladder.costs[1:], strict=True
+    ):
+        added, saved = (1 / success[-1] - 1) * (1 / chance - 1), (1 - success[-1]) * price
+        if (variance + added) * (cost - saved) < variance * cost:
+            variance, cost = variance + added, cost - saved
+            costs[-1] += success[-1] * price
+            success[-1] *= chance
+        else:
+            thresholds.append(threshold)
+            success.append(chance)
+            costs.append(price)
+    return Ladder(np.array(thresholds), np.array(success), np.array(costs))

@@ -37,6 +37,7 @@ def test_the_readme_shows_the_example_model():
     [
         "guide/first-estimate.md",
         "guide/writing-a-model.md",
+        "guide/advice.md",
         "guide/matrices.md",
         "guide/genealogy.md",
         "reference/output.md",

@@ -49,11 +49,6 @@ class Conformal(sk.ImportanceFunction):
         return [{"model": model, **event, "importance": {"radii": [0.3, 0.5]}}]
 
     def tune(self, pilot: sk.Pilot) -> Self:
-        if not all(pilot.model.state.get(name) in (int, float) for name in "xy"):
-            raise sk.CombinationError(
-                f"it scores a point with the fields x and y, which {type(pilot.model).__name__} "
-                'lacks. Use "regression" or "formula".'
-            )
         if self.outlines:
             return self
         outlines = np.repeat(np.array(self.radii, float)[:, None], ANGLES, axis=1)

@@ -17,10 +17,11 @@ PRECISIONS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.001)
 UNSURE = {"few-replicates", "skewed-replicates", "few-ancestors", "misleading-score"}
 """The warnings under which the variance itself is in doubt."""
 MAX_SHARE_ERROR, MIN_GAIN, MIN_PASSED = 0.1, 1.25, 30
-STEPS_PER_LAUNCH = 5
+STEPS_PER_LAUNCH, STEPS_PER_STAGE = 5, 10_000
+"""What the engine's own work costs, in compiled steps."""
 
 
-def advise(result: Result, profile: Profile | None, truncates: bool) -> Advice:
+def advise(result: Result, profile: Profile | None, truncates: bool, compiled: bool) -> Advice:
     codes = {warning.code for warning in result.warnings}
     if not 0 < result.rel_error < math.inf:
         return Advice()
@@ -31,7 +32,9 @@ def advise(result: Result, profile: Profile | None, truncates: bool) -> Advice:
         return advice
     if not codes & UNSURE and (found := sources(profile)) and _explains(found, result):
         advice = _with_sources(advice, found, thresholds, truncates)
-    if "misleading-score" not in codes and (ladder := _ladder(result, profile, thresholds)):
+    if "misleading-score" not in codes and (
+        ladder := _ladder(result, profile, thresholds, compiled)
+    ):
         advice = _with_spacing(advice, result, ladder, truncates)
     return advice
 
@@ -79,7 +82,9 @@ def _with_sources(
     )
 
 
-def _ladder(result: Result, profile: Profile, thresholds: list[float]) -> spacing.Ladder | None:
+def _ladder(
+    result: Result, profile: Profile, thresholds: list[float], compiled: bool
+) -> spacing.Ladder | None:
     """None unless the thresholds can be set, and each stage is a well-measured toss of a coin."""
     if list(result.parts["levels"].get("thresholds", ())) != thresholds:
         return None
@@ -89,8 +94,8 @@ def _ladder(result: Result, profile: Profile, thresholds: list[float]) -> spacin
     success = 10 ** np.minimum(np.diff(logs), 0)
     if not np.allclose(success, profile.passed / profile.launched, rtol=0.5, atol=0):
         return None  # weights do the work, as under importance sampling
-    costs = profile.steps / profile.launched + STEPS_PER_LAUNCH
-    return spacing.Ladder(np.array(thresholds), success, costs)
+    overhead = STEPS_PER_LAUNCH + STEPS_PER_STAGE / profile.launched.mean() if compiled else 1.0
+    return spacing.Ladder(np.array(thresholds), success, profile.steps / profile.launched, overhead)
 
 
 def _with_spacing(advice: Advice, result: Result, old: spacing.Ladder, truncates: bool) -> Advice:

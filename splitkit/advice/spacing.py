@@ -1,4 +1,4 @@
-"""Which thresholds to add or delete, to lower variance × steps under fixed effort."""
+"""Which thresholds to add or delete, to lower variance × work under fixed effort."""
 
 import math
 from typing import NamedTuple
@@ -17,6 +17,8 @@ class Ladder(NamedTuple):
     thresholds: np.ndarray
     success: np.ndarray
     costs: np.ndarray
+    overhead: float
+    """What it costs to launch a trial, on top of its steps."""
 
     @property
     def variance(self) -> float:
@@ -24,7 +26,7 @@ class Ladder(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return theory.cost(self.success, self.costs)
+        return theory.cost(self.success, self.costs + self.overhead)
 
 
 def pieces(success: float) -> int:
@@ -51,7 +53,7 @@ def with_additions(ladder: Ladder, whole: bool) -> Ladder:
         thresholds += [*cuts, *ladder.thresholds[index : index + 1]]
         success += [*chance**parts]
         costs += [price] * len(parts)
-    return Ladder(np.array(thresholds), np.array(success), np.array(costs))
+    return Ladder(np.array(thresholds), np.array(success), np.array(costs), ladder.overhead)
 
 
 def with_deletions(ladder: Ladder) -> Ladder:
@@ -61,7 +63,8 @@ def with_deletions(ladder: Ladder) -> Ladder:
     for threshold, chance, price in zip(
         ladder.thresholds, ladder.success[1:], ladder.costs[1:], strict=True
     ):
-        added, saved = (1 / success[-1] - 1) * (1 / chance - 1), (1 - success[-1]) * price
+        added = (1 / success[-1] - 1) * (1 / chance - 1)
+        saved = (1 - success[-1]) * price + ladder.overhead
         if (variance + added) * (cost - saved) < variance * cost:
             variance, cost = variance + added, cost - saved
             costs[-1] += success[-1] * price
@@ -70,4 +73,4 @@ def with_deletions(ladder: Ladder) -> Ladder:
             thresholds.append(threshold)
             success.append(chance)
             costs.append(price)
-    return Ladder(np.array(thresholds), np.array(success), np.array(costs))
+    return Ladder(np.array(thresholds), np.array(success), np.array(costs), ladder.overhead)

@@ -40,7 +40,7 @@ class Advice:
     add_thresholds: tuple[float, ...] = ()
     delete_thresholds: tuple[float, ...] = ()
     gain: float | None = None
-    """How many times lower those changes should make variance × steps."""
+    """How many times lower those changes should make variance × work."""
     config: str | None = None
     """The `[method]` table with those changes."""
     forecasts: tuple[Forecast, ...] = attrs.field(default=(), eq=False)

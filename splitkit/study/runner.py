@@ -206,7 +206,8 @@ class _Runner:
             paths=tally.paths(setup.event.paths),
         )
         truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
-        return attrs.evolve(result, advice=advise(result, profile, truncates))
+        advice = advise(result, profile, truncates, self.program.compiled)
+        return attrs.evolve(result, advice=advice)
 
     def _best_score(self) -> float:
         """How far particles get, for a run that had no stages to tell."""

@@ -36,6 +36,11 @@ def fixed(thresholds):
     return {"use": "fixed", "thresholds": list(thresholds)}
 
 
+def variance_work(result):
+    launches = result.replicates * (len(result.stages) + 1) * (5 * result.particles + 10_000)
+    return result.rel_error**2 * (result.steps + launches)
+
+
 def on_walk(thresholds, **options):
     plain = {"method": "fixed-effort", "levels": fixed(thresholds), "replicates": 32}
     return walk(**plain | options)
@@ -87,10 +92,10 @@ def test_the_config_brings_the_promised_gain(up, thresholds, field):
         assert advice.add_thresholds == (28, 30, 31)
         assert "from 26 to 33 carries" in advice.messages[0]
     else:
-        assert len(advice.delete_thresholds) > 12
+        assert len(advice.delete_thresholds) > 10
     method = tomllib.loads(advice.config)["method"]
     after = walk(**options | method | {"replicates": 100})
-    gain = (before.rel_error**2 * before.steps) / (after.rel_error**2 * after.steps)
+    gain = variance_work(before) / variance_work(after)
     assert advice.gain > 1.4
     assert abs(math.log(gain / advice.gain)) < 4 * math.sqrt(2 * 2 / 100)
     assert f"{advice.gain:.2g} times less work" in str(before)

@@ -12,6 +12,8 @@ NAMES = (
     "findings",
     "startup",
     "auto",
+    "doubts",
+    "reshaping",
     "long_runs",
     "conformance",
 )

@@ -9,8 +9,9 @@ import pstats
 import sys
 from pathlib import Path
 
-import splitkit as sk
 from measuring import Figure
+
+import splitkit as sk
 
 sys.path.append(str(Path(__file__).parents[1]))
 import exact

@@ -7,8 +7,9 @@ Each arrival is split in two, as in the paper. A ratio above 1 is a loss.
 import math
 import sys
 
-import splitkit as sk
 from measuring import Figure
+
+import splitkit as sk
 
 STUDY = {
     "model": "ornstein-uhlenbeck",

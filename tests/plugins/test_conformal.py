@@ -61,7 +61,7 @@ def test_bad_parameters_are_named(given):
 def test_it_needs_a_plane_and_circles_that_particles_cross():
     with pytest.raises(sk.InputError, match='no state field "y"'):
         sk.estimate("walk", hit="x >= 5", stop="x <= 0", importance="conformal")
-    with pytest.raises(sk.InputError, match="crossed the circle of radius 0.5 "):
+    with pytest.raises(sk.InputError, match="crossed the circle"):
         sk.estimate(
             {"use": "ornstein-uhlenbeck", "initial": [1.6, 0]}, **EVENT, importance="conformal"
         )

@@ -10,6 +10,8 @@ from splitkit_models.limit_state import LimitState
 from splitkit_models.markov_chain import MarkovChain
 from splitkit_models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from splitkit_models.queue import Queue
+from splitkit_models.reactions import Reactions
+from splitkit_models.sbml import Sbml
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.switching_diffusion import SwitchingDiffusion
 from splitkit_models.tandem import Tandem
@@ -27,6 +29,8 @@ __all__ = [
     "MarkovChain",
     "OrnsteinUhlenbeck",
     "Queue",
+    "Reactions",
+    "Sbml",
     "SelfAvoidingWalk",
     "SwitchingDiffusion",
     "Tandem",
@@ -59,6 +63,8 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "three-modes": ThreeModes,
         "markov-chain": MarkovChain,
         "limit-state": LimitState,
+        "reactions": Reactions,
+        "sbml": Sbml,
     }
 
 

@@ -117,7 +117,7 @@ def _z_of(law: Any, x: np.ndarray) -> np.ndarray:
     from scipy.special import ndtri
 
     below = law.cdf(x)
-    return np.where(below < 0.5, ndtri(below), -ndtri(law.sf(x)))
+    return np.asarray(np.where(below < 0.5, ndtri(below), -ndtri(law.sf(x))))
 
 
 @functools.lru_cache(maxsize=64)
@@ -129,7 +129,7 @@ def _nodes(family: Any, shape: tuple[float, ...]) -> np.ndarray:
             f"the quantiles of {family.name} cannot be tabulated accurately near the normal score "
             f"{z:.1f}. Make this input from a simpler one, in `function` or in the event."
         )
-    return np.array([(1 - len(lower)) / PER_UNIT, *lower[:0:-1], *upper])
+    return np.concatenate([[(1 - len(lower)) / PER_UNIT], lower[:0:-1], upper])
 
 
 def _side(law: Any, sign: int) -> np.ndarray:

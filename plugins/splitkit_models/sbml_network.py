@@ -1,0 +1,286 @@
+"""Reads an SBML file as counts, parameters and jumps, by the rules of its specification."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+import splitkit as sk
+from splitkit_models.jumps import Jump
+from splitkit_models.reactions import firing
+from splitkit_models.sbml_math import Math, directions, number
+
+
+class _Empty(sk.Model):
+    """For a formula of numbers alone."""
+
+    state = {"t": float}
+
+
+@contextlib.contextmanager
+def _about(what: str) -> Iterator[None]:
+    try:
+        yield
+    except sk.InputError as error:
+        raise sk.InputError(f"in {what}: {error.message}", error.key or "file") from None
+
+
+def _refuse(what: str) -> NoReturn:
+    raise sk.InputError(f"it has {what}, which is not supported.", "file")
+
+
+class Network:
+    """A species' field holds its amount. In SBML's math its name may mean its concentration."""
+
+    def __init__(self, file: Path, given: Mapping[str, float], is_free: Callable[[str], bool]):
+        try:
+            import libsbml
+        except ImportError:
+            raise sk.InputError(
+                "reading SBML needs the extra `sbml`: pip install python-libsbml", "file"
+            ) from None
+        self._document = _read(libsbml, file)  # it owns the model
+        self._model = model = self._document.getModel()
+        _refuse_the_unsupported(self._document)
+        self._math, self._given, self._is_free = Math(libsbml, model), given, is_free
+        self._rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
+        self._species = {species.getId(): species for species in model.getListOfSpecies()}
+        constants = (*model.getListOfCompartments(), *model.getListOfParameters())
+        self._constants = {constant.getId(): constant for constant in constants}
+        self._references = {r.getId(): r for r in _references(model) if r.isSetId()}
+        self._ids = {*self._species, *self._constants}
+        self._names: dict[str, str] = {}
+        self._firsts: dict[str, str] = {}
+        for id_ in (*self._species, *self._constants):
+            self._names[id_] = id_ if is_free(id_) else self._new_name(id_)
+
+        self.amounts: dict[str, float] = {}
+        self.parameters: dict[str, float] = {}
+        self.derived: dict[str, sk.Formula] = {}
+        self.jumps: list[Jump] = []
+        try:
+            self._read_all()
+        except RecursionError:
+            raise sk.InputError("its rules or functions depend on themselves.", "file") from None
+        for name in given.keys() - self.parameters.keys():
+            raise sk.InputError(
+                f'the file has no constant "{name}", only: {", ".join(self.parameters)}.',
+                "parameters",
+            )
+
+    def _read_all(self) -> None:
+        for id_ in self._rules.keys() - self._ids:
+            _refuse(f'a rule for "{id_}", which is no species, parameter or compartment')
+        for id_, name in list(self._names.items()):
+            size = self._size(id_)
+            with _about(f'"{id_}"'):
+                if id_ in self._rules:
+                    amount = f" * {self._now(size)}" if size else ""
+                    self.derived[name] = sk.Formula(self._now(id_) + amount)
+                elif id_ in self._species:
+                    self.amounts[name] = self._first_amount(id_)
+                elif name in self._given or self._has_value(id_):
+                    self.parameters[name] = _value(self._first(id_))
+        for reaction in self._model.getListOfReactions():
+            with _about(f'the reaction "{reaction.getId()}"'):
+                self.jumps += self._jumps(reaction)
+
+    def _new_name(self, id_: str) -> str:
+        name = "".join(c for c in id_ if (c.isascii() and c.isalnum()) or c == "_")
+        name = name if name[:1].isalpha() else f"x{name}"
+        while not self._is_free(name) or name in self._ids:
+            name += "_"
+        self._ids.add(name)
+        return name
+
+    def _size(self, id_: str) -> str | None:
+        """The compartment, if this is a species whose name means a concentration."""
+        species = self._species.get(id_)
+        if species is None or species.getHasOnlySubstanceUnits():
+            return None
+        compartment = self._model.getCompartment(species.getCompartment())
+        if compartment is None:
+            raise sk.InputError(f'the species "{id_}" is in no compartment.', "file")
+        is_held = species.getConstant() and id_ not in self._rules
+        if is_held and compartment.getId() in self._rules:
+            _refuse(f'the constant species "{id_}" in a compartment whose size follows a rule')
+        return None if compartment.getSpatialDimensionsAsDouble() == 0 else compartment.getId()
+
+    def _has_value(self, id_: str) -> bool:
+        constant = self._constants[id_]
+        is_set = constant.isSetSize() if hasattr(constant, "isSetSize") else constant.isSetValue()
+        return bool(is_set) or self._model.getInitialAssignment(id_) is not None
+
+    def _first(self, id_: str) -> str:
+        """What an identifier means at the start, as a number."""
+        if id_ not in self._firsts:
+            self._firsts[id_] = number(_value(self._first_text(id_)))
+        return self._firsts[id_]
+
+    def _first_text(self, id_: str) -> str:
+        assignment = self._model.getInitialAssignment(id_)
+        if id_ in self._constants and self._names[id_] in self._given:
+            return number(float(self._given[self._names[id_]]))
+        if id_ in self._rules or assignment is not None:
+            node = self._rules[id_] if id_ in self._rules else assignment.getMath()
+            return self._math.text(node, self._first, time="0")
+        if (species := self._species.get(id_)) is not None:
+            size, is_amount = self._size(id_), species.isSetInitialAmount()
+            if is_amount:
+                amount = number(species.getInitialAmount())
+                return f"{amount} / {self._first(size)}" if size else amount
+            if species.isSetInitialConcentration():
+                share = number(species.getInitialConcentration())
+                return share if size else f"{share} * {self._first(species.getCompartment())}"
+        elif id_ in self._references:
+            return number(self._references[id_].getStoichiometry())
+        elif id_ in self._constants and self._has_value(id_):
+            constant = self._constants[id_]
+            return number(
+                constant.getSize() if hasattr(constant, "getSize") else constant.getValue()
+            )
+        raise sk.InputError(f'"{id_}" has no value at the start.')
+
+    def _first_amount(self, id_: str) -> float:
+        species, size = self._species[id_], self._size(id_)
+        if species.isSetInitialAmount() and self._model.getInitialAssignment(id_) is None:
+            amount = float(species.getInitialAmount())
+        else:
+            amount = _value(self._first(id_) + (f" * {self._first(size)}" if size else ""))
+        if _is_count(amount):
+            return round(amount)
+        if not (_is_held(species) and 0 <= amount < math.inf):
+            raise sk.InputError(
+                f"its amount at the start is {amount:g}, which is no number of molecules. Units "
+                "are not converted, so state the model in items."
+            )
+        return amount
+
+    def _now(self, id_: str) -> str:
+        """What an identifier means in any state, as a formula."""
+        if id_ in self._rules:
+            return self._math.text(self._rules[id_], self._now)
+        if id_ in self._species:
+            size = self._size(id_)
+            return f"({self._names[id_]} / {self._now(size) if size else 1})"
+        if (reaction := self._model.getReaction(id_)) is not None:
+            return self._law(reaction)
+        first = self._first(id_)  # which refuses one without a value
+        return self._names.get(id_, first)
+
+    def _law(self, reaction: Any) -> str:
+        law = reaction.getKineticLaw()
+        if law is None:
+            raise sk.InputError("it has no kinetic law.")
+        local = {}
+        for index in range(law.getNumParameters()):
+            parameter = law.getParameter(index)
+            key = f"{reaction.getId()}.{parameter.getId()}"
+            if key not in self._names:
+                self._names[key] = self._new_name(key.replace(".", "_"))
+            name = local[parameter.getId()] = self._names[key]
+            if not (name in self._given or parameter.isSetValue()):
+                raise sk.InputError(f'the local parameter "{parameter.getId()}" has no value.')
+            self.parameters[name] = self._given.get(name, parameter.getValue())
+        return self._math.text(law.getMath(), lambda id_: local.get(id_) or self._now(id_))
+
+    def _jumps(self, reaction: Any) -> Iterator[Jump]:
+        change: collections.Counter[str] = collections.Counter()
+        for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
+            for reference in side:
+                id_ = reference.getSpecies()
+                if id_ not in self._species:
+                    raise sk.InputError(f'there is no species "{id_}".')
+                if _is_held(self._species[id_]):
+                    continue
+                if id_ in self._rules:
+                    raise sk.InputError(f'both it and a rule change "{id_}".')
+                change[self._names[id_]] += sign * self._stoichiometry(reference)
+        law, label = self._law(reaction), f'the reaction "{reaction.getId()}"'
+        ways = [(law, dict(change))]
+        if reaction.getReversible():
+            used, made = ({n for n, by in change.items() if by * sign > 0} for sign in (-1, 1))
+            if (both := directions(law, used, made)) is None:
+                raise sk.InputError(
+                    "it is reversible, and its law cannot be split into a forward term less a "
+                    'backward one. Write it as two reactions, or mark it reversible="false".'
+                )
+            ways = [(both[0], dict(change)), (both[1], {n: -by for n, by in change.items()})]
+        for text, by_name in ways:
+            needs = {name: -by for name, by in by_name.items() if by < 0}
+            yield firing("file", label, sk.Formula(text), needs, by_name)
+
+    def _stoichiometry(self, reference: Any) -> int:
+        if reference.isSetStoichiometryMath():
+            _refuse("stoichiometryMath")
+        has_id = reference.isSetId()
+        count = _value(self._first(reference.getId())) if has_id else reference.getStoichiometry()
+        if not _is_count(count):
+            _refuse(
+                f'the stoichiometry {count:g} for "{reference.getSpecies()}", not a whole number'
+            )
+        return round(float(count))
+
+
+def _is_held(species: Any) -> bool:
+    return bool(species.getBoundaryCondition() or species.getConstant())
+
+
+def _is_count(value: float) -> bool:
+    return 0 <= value <= 2**62 and math.isclose(value, round(value), rel_tol=1e-9)
+
+
+def _value(text: str) -> float:
+    try:
+        return float(sk.Formula(text)(None, _Empty()))
+    except (ArithmeticError, ValueError) as error:
+        raise sk.InputError(f"its value at the start cannot be found: {error}.") from None
+
+
+def _references(model: Any) -> Iterator[Any]:
+    for reaction in model.getListOfReactions():
+        yield from (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+
+
+def _read(libsbml: Any, file: Path) -> Any:
+    if not file.is_file():
+        raise sk.InputError(f"{file} is not a file.", "file")
+    document = libsbml.readSBMLFromFile(str(file))
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.isError() or error.isFatal():
+            message = " ".join(error.getMessage().split())
+            raise sk.InputError(
+                f"it is not valid SBML, at line {error.getLine()}: {message}", "file"
+            )
+    if document.getModel() is None or not document.getModel().getNumReactions():
+        raise sk.InputError("it holds no reactions.", "file")
+    return document
+
+
+def _refuse_the_unsupported(document: Any) -> None:
+    model = document.getModel()
+    if document.getLevel() < 2:
+        _refuse("the form of SBML Level 1")
+    for plugin in map(document.getPlugin, range(document.getNumPlugins())):
+        name = plugin.getPackageName()
+        # libSBML lists the math of Level 3 Version 2 as a package. fbc calls itself optional.
+        is_needed = name == "fbc" or document.getPackageRequired(name)
+        if document.getLevel() > 2 and is_needed and name != "l3v2extendedmath":
+            _refuse(f'the package "{name}"')
+    for event in model.getListOfEvents():
+        _refuse(f'the event "{event.getId()}"' if event.isSetId() else "an event")
+    for _ in model.getListOfConstraints():
+        _refuse("a constraint")
+    for rule in model.getListOfRules():
+        if not rule.isAssignment():
+            _refuse(
+                f'a rate rule for "{rule.getVariable()}"' if rule.isRate() else "an algebraic rule"
+            )
+    for owner in (model, *model.getListOfSpecies()):
+        if owner.isSetConversionFactor():
+            _refuse(f'the conversion factor "{owner.getConversionFactor()}"')
+    for reaction in model.getListOfReactions():
+        if reaction.isSetFast() and reaction.getFast():
+            _refuse(f'the fast reaction "{reaction.getId()}"')

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from splitkit.engine.program import Program
@@ -9,3 +11,10 @@ pytest.register_assert_rewrite("checks")
 def interpret(monkeypatch):
     """Call it to have every later run interpreted. That also spares a test the compilation."""
     return lambda: monkeypatch.setattr(Program, "compile", lambda self: self.interpret("a test"))
+
+
+@pytest.fixture(autouse=True)
+def _set_aside_compiled_code():
+    """Compiled kernels leave millions of live objects, which every collection would walk again."""
+    yield
+    gc.freeze()

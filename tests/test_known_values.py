@@ -126,5 +126,5 @@ def test_the_entrance_distribution(method):
 
 def test_a_misleading_score_is_not_trusted():
     model = {"use": "tandem", "service": [2, 4]}
-    result = sk.estimate(model, **TANDEM, particles=2000, replicates=40, seed=1)
-    assert codes(result) & {"skewed-replicates", "few-ancestors"}
+    options = {"importance": "from-hit", "particles": 2000, "replicates": 40, "seed": 1}
+    assert "misleading-score" in codes(sk.estimate(model, **TANDEM, **options))

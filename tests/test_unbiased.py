@@ -39,7 +39,8 @@ HARSH = {"factors": 1.7, "slope": 0.45, "min_ratio": 1.2, "lower": 0.7, "upper":
 
 def unbiased_rules():
     for name, entry in RULES.items():
-        if sk.Trait.BIAS not in entry.value().provides():
+        # by-trial only chooses between two of the others.
+        if sk.Trait.BIAS not in entry.value().provides() and name != "by-trial":
             yield pytest.param({"use": name}, id=name)
             if "resplit" in attrs.fields_dict(entry.value):
                 yield pytest.param({"use": name, "resplit": True}, id=f"{name}-resplit")
@@ -57,7 +58,7 @@ def is_valid(levels, scheme, rule):
     """Stated here, apart from the parts' own traits, so that a needless refusal fails."""
     name = rule["use"]
     if levels in ("none", "time-grid"):
-        at_thresholds = name in ("roulette", "periodic", "tag-based", "restart", "by-trial")
+        at_thresholds = name in ("roulette", "periodic", "tag-based", "restart")
         return not at_thresholds and scheme != "fixed-factors"
     if levels.startswith("adaptive"):
         only_kills = name in ("none", "roulette", "periodic", "tag-based") and "resplit" not in rule

@@ -19,7 +19,7 @@ from splitkit.results.warnings import RunWarning
 DISAGREEMENT = 4.0
 """In standard errors of the difference."""
 
-_UNRANKED = {"biased", "disagrees", "no-hits"}
+_UNRANKED = {"biased", "disagrees", "misleading-score", "no-hits"}
 _COLUMNS = (
     *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
     *("variance_time_error", "replicates", "particles", "steps", "cpu_seconds", "seed"),

@@ -142,7 +142,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
 
 def _event(model: Model, given: Mapping[str, Any]) -> Event:
     keys = {key: given[key] for key in SECTIONS["event"] if key in given}
-    if keys.get("when") == "any":
+    if isinstance(keys.get("when"), str) and keys["when"] == "any":
         del keys["when"]  # the default
     if isinstance(model, StaticModel):
         for key in ("stop", "horizon", "when", "observe_at", "paths", *CYCLIC):

@@ -119,8 +119,10 @@ def test_a_rare_trap_fails_the_run():
         ask(Queue(trap=11), long_run="x >= 10", max_steps=10_000)
 
 
-@pytest.mark.parametrize(("room", "exact"), [(8, 6.227010e-5), (10, 7.251137e-6)])
-def test_the_fig_tandem(room, exact):
+@pytest.mark.parametrize(
+    ("room", "method", "exact"), [(8, None, 6.227010e-5), (10, "fixed-effort", 7.251137e-6)]
+)
+def test_the_fig_tandem(room, method, exact):
     options = read_config(EXAMPLES / "fig_long_run.toml").options
     options["model"]["parameters"]["c"] = room
-    assert_near(sk.estimate(**options), exact, rel_error=0.02)
+    assert_near(sk.estimate(**options, method=method), exact, rel_error=0.02)

@@ -89,3 +89,14 @@ def test_a_grid_that_does_not_add_up_is_refused():
     grid = {"use": "grid", "axes": ["x"], "lows": [0], "widths": [1], "bins": [3], "table": [0, 1]}
     with pytest.raises(sk.InputError, match="an entry for each region"):
         walk(importance=grid)
+
+
+def test_a_trial_turns_down_a_window_that_would_kill_the_likely_paths():
+    """The score leads to the gap in the wall. Beyond it, it falls on the paths that hit."""
+    question, value = UNSEEN["a narrow passage"]
+    score = "0.33 * x + 0.83 * y - max(0, 1.04 * y - 0.18 * x - 9.1)"
+    score += " + max(0, 0.42 * x + 0.3 * y - 3.1)"
+    importance = {"use": "formula", "score": score}
+    result = sk.estimate(**question, importance=importance, rel_error=0.05, seed=1)
+    assert result.parts["truncation"] == {"use": "none"}
+    assert_near(result, value())

@@ -13,6 +13,7 @@ import splitkit as sk
 from splitkit_truncation import splitkit_truncation_rules
 
 RULES = splitkit_truncation_rules()
+del RULES["by-trial"]  # it has no hooks, and only chooses among the others
 ROULETTES = ["roulette", "periodic", "tag-based"]
 WITH_FACTORS = [*ROULETTES, "restart", "weight-window"]
 THRESHOLDS = (1.0, 2.0, 3.0, 4.0)

@@ -29,6 +29,7 @@ hit = "x >= 6"
 stop = "x <= 0"
 
 [method]
+use = "restart"
 particles = 40
 
 [run]
@@ -227,23 +228,28 @@ def wait_for(condition, process):
 
 
 def test_the_same_digits_after_kill_9_at_twenty_moments(tmp_path):
-    config, out = write_config(tmp_path, "Boxed", replicates=30), tmp_path / "out"
+    config, out = write_config(tmp_path, "Boxed", replicates=40), tmp_path / "out"
     whole = subprocess.Popen(command(config), stdout=subprocess.PIPE)
     hurried = "import splitkit.study.store as s; s.SECONDS_BETWEEN_COMMITS = 0.01"
     hurried += "; import splitkit.__main__"
     moments, kinds = random.Random(1), set()
-    for _ in range(20):
+    for kill in range(20):
         before = stored_records(out)
         process = subprocess.Popen(
             [sys.executable, "-c", hurried, *command(config, "--out", out)[3:]]
         )
-        wait_for(lambda before=before: stored_records(out) != before, process)
-        time.sleep(moments.uniform(0, 0.3))
+        # The first kills fall in the pilot, and the others among the replicates.
+        needed = {("cell 0", "plan")} if kill >= 6 else set()
+
+        def has_gone_on(before=before, needed=needed):
+            return (records := stored_records(out)) != before and needed <= set(records)
+
+        wait_for(has_gone_on, process)
+        time.sleep(moments.uniform(0, 0.1))
         process.kill()
         assert process.wait() == -signal.SIGKILL
-        kinds |= {
-            shelf.removeprefix("cell 0 ").rstrip("0123456789") for shelf, _ in stored_records(out)
-        }
+        shelves = (shelf for shelf, _ in stored_records(out))
+        kinds |= {shelf.removeprefix("cell 0 ").rstrip("0123456789") for shelf in shelves}
     assert {"blocks of pilot", "blocks of "} <= kinds
     resumed = subprocess.check_output(command(config, "--out", out))
     assert answer(resumed) == answer(whole.communicate()[0])

@@ -91,23 +91,21 @@ class _Writer:
         for i, jump in enumerate(jumps):
             with under(jump.key):
                 guard, rate = (self._timeless(jump, key) for key in ("guard", "rate"))
-            yield f"rate = float({rate}) if {guard} else 0.0"
-            yield "if not 0 <= rate < INFINITY:"
-            yield _fault(f"the rate of {jump.label} is negative, infinite or NaN")
-            yield f"sum{i} = {f'sum{i - 1} + ' if i else ''}rate"
+            yield f"rate{i} = float({rate}) if {guard} else 0.0"
+            yield f"sum{i} = sum{i - 1} + rate{i}" if i else "sum0 = rate0"
+            yield f"negative |= rate{i} < 0" if i else "negative = rate0 < 0"
         yield f"total = sum{len(jumps) - 1}"
-        yield "if total == 0:"
-        yield "    if s.t == INFINITY:"
-        yield "    " + _fault(_STUCK)
-        yield "    s.t = INFINITY"
-        yield "    return"
+        yield "if negative | (not 0 < total < INFINITY):"
+        yield from ("    " + line for line in _unusual(jumps))
         yield "s.t += rng.standard_exponential() / total"
         yield "mark = rng.random() * total"
+        yield "while True:"  # in place of a nest of `elif`, whose depth Python limits
         for i, jump in enumerate(jumps):
-            # The test of both ends spares a nest of `elif`, whose depth Python limits.
-            yield f"if {f'sum{i - 1} <= ' if i else ''}mark < sum{i}:"
             with under(f"{jump.key}.update"):
-                yield from ["    " + line for line in self._update(jump)] or ["    pass"]
+                lines = [*self._update(jump), "break"]
+            if i + 1 < len(jumps):
+                lines = [f"if mark < sum{i}:", *("    " + line for line in lines)]
+            yield from ("    " + line for line in lines)
 
     def _timeless(self, jump: Jump, key: str) -> str:
         with under(key):
@@ -131,6 +129,17 @@ class _Writer:
                 )
         for name in jump.update:
             yield f"s.{name} = {kinds[name].__name__}(new_{name})"
+
+
+def _unusual(jumps: Sequence[Jump]) -> Iterator[str]:
+    """A rate is at fault, or nothing can happen."""
+    for i, jump in enumerate(jumps):
+        yield f"if not (rate{i} >= 0 and sum{i} < INFINITY):"
+        yield _fault(f"the rate of {jump.label} is negative, infinite or NaN")
+    yield "if s.t == INFINITY:"
+    yield _fault(_STUCK)
+    yield "s.t = INFINITY"
+    yield "return"
 
 
 def _fault(message: str) -> str:

@@ -163,8 +163,8 @@ class Network:
         if id_ in self._rules:
             return self._math.text(self._rules[id_], self._now)
         if id_ in self._species:
-            size = self._size(id_)
-            return f"({self._names[id_]} / {self._now(size) if size else 1})"
+            name, size = self._names[id_], self._size(id_)
+            return f"({name} / {self._now(size)})" if size else f"(1.0 * {name})"
         if (reaction := self._model.getReaction(id_)) is not None:
             return self._law(reaction)
         first = self._first(id_)  # which refuses one without a value

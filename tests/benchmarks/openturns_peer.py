@@ -1,6 +1,7 @@
 """Runs OpenTURNS' subset sampling, in an environment that has it. Prints its figures as JSON."""
 
 import json
+import math
 import sys
 import time
 
@@ -17,12 +18,12 @@ PROBLEMS = {
     ),
     "beam": (
         ["r", "load"],
-        ot.JointDistribution([ot.LogNormal(3.4011973816621555, 0.1), ot.Gumbel(1, 10)]),
+        ot.JointDistribution([ot.LogNormal(math.log(30), 0.1), ot.Gumbel(1, 10)]),
         "r - load",
     ),
 }
 
-name, success, samples, runs = sys.argv[1], float(sys.argv[2]), *map(int, sys.argv[3:])
+name, samples, runs = sys.argv[1], *map(int, sys.argv[2:])
 names, law, margin = PROBLEMS[name]
 ot.Log.Show(ot.Log.NONE)
 ot.TBB.Disable()
@@ -32,8 +33,6 @@ event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(law
 estimates, errors, began = [], [], time.process_time()
 for _ in range(runs):
     algorithm = ot.SubsetSampling(event)
-    if success:
-        algorithm.setConditionalProbability(success)
     algorithm.setMaximumOuterSampling(samples // 1000)
     algorithm.setBlockSize(1000)
     algorithm.run()

@@ -6,6 +6,8 @@ import importlib
 NAMES = (
     "against_c",
     "against_particles",
+    "against_openturns",
+    "written_models",
     "diffusions",
     "scaling",
     "truncation",

@@ -1,11 +1,14 @@
 """What a user's function refers to: its helpers, its constants, and a digest of them all."""
 
+import collections
 import contextlib
+import datetime
 import dis
 import enum
 import functools
 import hashlib
 import linecache
+import numbers
 import sys
 import types
 import warnings
@@ -100,6 +103,23 @@ def _members_of_class(cls: type, names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted({*names, *methods}))
 
 
+def _data_in(value: Any) -> list[Any] | None:
+    """What a library's object holds, for the kinds that serve as a model's constants."""
+    library = type(value).__module__.split(".")[:2]
+    if isinstance(value, numbers.Number | range | datetime.date | datetime.timedelta):
+        return [repr(value)]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, np.ndarray | collections.deque):
+        return np.ravel(value).tolist() if isinstance(value, np.ndarray) else list(value)
+    if library == ["scipy", "stats"] and hasattr(value, "kwds"):
+        return [value.dist.name, value.args, value.kwds]
+    if library == ["scipy", "sparse"] and hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        return [entries.shape, entries.row, entries.col, entries.data]
+    return None
+
+
 class Reach:
     """All that some functions can reach. Equal digests mean equal compiled code."""
 
@@ -159,13 +179,20 @@ class Reach:
             members = [value.__func__, value.__self__]
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
+        elif self._whole_classes and (data := _data_in(value)) is not None:
+            members = data
         elif is_namespace(value):
             self._namespaces += 1
+            call = type(value).__call__ if self._whole_classes and callable(value) else None
+            if call and is_helper(call):
+                names = (*names, *(name for name in names_in(call.__code__) if name not in names))
             if self._whole_classes and not isinstance(value, types.ModuleType):
                 names = _members_of_class(value if isinstance(value, type) else type(value), names)
             members = [attributes_of(value, names)] if self.complete else []
             if self._whole_classes and is_helper(maker := getattr(value, "__init__", None)):
                 members.append(maker)
+            if is_helper(call):
+                members.append(call)
         else:
             members = [getattr(value, name, None) for name in ("__name__", "_fields")]
             members.append(getattr(value, "__module__", None) if is_library(value) else None)

@@ -28,28 +28,33 @@ def identity_of(study: Study) -> dict[str, str]:
         part = getattr(setup, key)
         name = installed().name_of(KINDS[key], type(part))
         identity[key] = name or type(part).__name__
-        identity |= {f"{key}.{name}": _text(value) for name, value in values_of(part).items()}
         # A built-in keeps its law in every release, whatever happens to its code.
+        read: tuple[str, ...] = ()
+        code = {}
         if name is None or installed().entries[key][name].origin != DISTRIBUTION:
-            members, _ = members_of(part, _HOOKS)
+            members, reach = members_of(part, _HOOKS)
+            read = tuple(sorted(reach.names))
             for field in parameters(type(part)).values():
                 members.values.pop(field.name, None)
-            identity[f"{key} code"] = _digest(_contents(members))
+            code[f"{key} code"] = _digest(_contents(members), read)
+        identity |= {f"{key}.{k}": _text(value, read) for k, value in values_of(part).items()}
+        identity |= code
     return identity
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, read: tuple[str, ...] = ()) -> str:
+    """`read` names the attributes that count, in any object that has them."""
     if isinstance(value, Formula):
         value = value.source
     if isinstance(value, Path):
         return _file_digest(value)
     if isinstance(value, dict):
-        return str({key: _text(member) for key, member in value.items()})
+        return str({key: _text(member, read) for key, member in value.items()})
     if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_text, value))}]"
+        return f"[{', '.join(_text(member, read) for member in value)}]"
     if value is None or isinstance(value, bool | int | float | str):
         return str(value)
-    return _text(values_of(value)) if parameters(type(value)) else _digest(value)
+    return _text(values_of(value), read) if parameters(type(value)) else _digest(value, read)
 
 
 def _file_digest(path: Path) -> str:
@@ -64,7 +69,7 @@ def _contents(members: Members) -> list[Any]:
     return [values, members.methods, members.functions]
 
 
-def _digest(value: Any) -> str:
+def _digest(value: Any, read: tuple[str, ...]) -> str:
     reach = Reach(whole_classes=True)
-    reach.add(value)
+    reach.add(value, read)
     return f"code with the digest {reach.digest[:16]}"

@@ -20,7 +20,7 @@ def plain_cycles(flight: Flight, starts: Population, hits: np.ndarray | None, si
     assert cycle is not None
     to_hit = cycle.quantity == "mean_time_to"
     cycles = flight.origins(size)
-    _run_out(flight, cycles, to_hit)
+    _run_out(flight, cycles, True)
     length = float(cycles["state"]["t"].mean())
 
     # For the long run, this only checks that the starts lead to the cycles.
@@ -34,8 +34,11 @@ def plain_cycles(flight: Flight, starts: Population, hits: np.ndarray | None, si
     if hits is None:
         return Cycles(length)
     weights, log_total = normalise(hits["log_weight"])
-    inside = float(weights @ _run_out(flight, hits.copy(), False))
-    return Cycles(length, log_total + math.log(inside) if inside else -math.inf)
+    ends = hits.copy()
+    inside = float(weights @ _run_out(flight, ends, False))
+    # Plain cycles seldom hit, so they would miss this part of the length, however long it is.
+    rest = math.exp(log_total) * float(weights @ (ends["state"]["t"] - hits["state"]["t"]))
+    return Cycles(length, log_total + math.log(inside) if inside else -math.inf, rest=rest)
 
 
 def _run_out(flight: Flight, rows: np.ndarray, to_hit: bool) -> np.ndarray:

@@ -48,13 +48,15 @@ class Cycles(NamedTuple):
     """Means for a question about the long run."""
 
     length: float
-    """Of a cycle. For a mean time, a hit ends it too."""
+    """From a cycle's start to its end or its first hit."""
     log_inside: float = -math.inf
     """The time in the target within a cycle."""
     approach: float = 0.0
     """The time from the start to a hit or to the first cycle."""
     returning: float = 1.0
     """The chance that the cycle comes first."""
+    rest: float = 0.0
+    """From a cycle's first hit to its end. It is 0 for a cycle with no hit."""
 
 
 @attrs.frozen(kw_only=True)

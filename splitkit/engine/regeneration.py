@@ -64,6 +64,11 @@ def _most_visited(program: Program, restarts: bool) -> bytes:
             s = _started(program, rng)
         else:
             program.model.step(s, rng)
+            if s.t == np.inf:
+                raise InputError(
+                    "a trial path came to a state that it never leaves, so there are no cycles. "
+                    "Give that state a way out, or ask for a chance with `hit` and `stop`."
+                )
     if not visits:
         raise InputError("it holds from the start, and in every state that was seen.")
     origin, count = visits.most_common(1)[0]

@@ -37,6 +37,8 @@ class Block(NamedTuple):
         for argument in self.arguments:
             if isinstance(argument, np.ndarray):
                 digest.update((argument["score"] if argument.dtype.names else argument).tobytes())
+            else:
+                digest.update(repr(argument).encode())
         return digest.hexdigest()
 
 

@@ -63,6 +63,8 @@ class Result:
 
     @property
     def estimate(self) -> float:
+        if self.quantity == "mean_time_to" and self.log10_estimate == -math.inf:
+            return math.nan  # with no hits it is unknown, and 0 would say the opposite
         return power_of_ten(self.log10_estimate)
 
     @property

@@ -126,3 +126,10 @@ def test_the_fig_tandem(room, method, exact):
     options = read_config(EXAMPLES / "fig_long_run.toml").options
     options["model"]["parameters"]["c"] = room
     assert_near(sk.estimate(**options, method=method), exact, rel_error=0.02)
+
+
+def test_a_mean_time_with_no_hits_is_not_zero():
+    options = {"method": "monte-carlo", "particles": 5, "replicates": 2, "rel_error": None}
+    result = ask(Queue(0.01), mean_time_to="x >= 10", **options)
+    assert "no-hits" in codes(result)
+    assert result.to_dict()["estimate"] is None

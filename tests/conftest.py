@@ -1,10 +1,15 @@
 import gc
+import os
 
 import pytest
 
 from splitkit.engine.program import Program
 
 pytest.register_assert_rewrite("checks")
+
+# Compilation is most of the tests' time. Less optimisation shortens it, and changes no digit.
+os.environ.setdefault("NUMBA_OPT", "1")
+os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
 
 
 @pytest.fixture

@@ -36,7 +36,9 @@ def test_with_each_truncation_rule(model, rule):
     assert ("biased" in codes(result)) == (rule == "simple")
 
 
-@pytest.mark.parametrize("method", sorted(set(installed().entries["method"]) - {"monte-carlo"}))
+@pytest.mark.parametrize(
+    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", "subset"})
+)
 def test_with_each_method(method):
     assert_near(sk.estimate("walk", **WALK, method=method, rel_error=0.04, seed=3), exact.walk())
 

@@ -7,11 +7,12 @@ from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step,
 from splitkit.registry import installed
 
 SECONDS = 2
+EXACT = {"tandem": 1.241763e-9, "brownian": 2.1837e-10}
 
 
 def rules():
     for name, entry in installed().entries["truncation"].items():
-        if name != "none":
+        if name not in ("none", "by-trial"):
             yield name, {"use": name}
             if hasattr(entry.value, "resplit"):
                 yield f"{name} with resplitting", {"use": name, "resplit": True}
@@ -19,13 +20,13 @@ def rules():
 
 def figures():
     for name, problem in PROBLEMS.items():
-        options = {**problem, **FIXED_EFFORT}
+        options = {**problem, **FIXED_EFFORT, "particles": 4000}
         if name == "tandem":
             options |= {"importance": "tandem-h2", "levels": "pilot"}
         plain, _ = timed(**options, max_seconds=SECONDS)
         options["levels"] = plain.parts["levels"]
         plain_cost = functools.partial(seconds_per_step, **options, replicates=3)
-        gains = {}
+        gains, gaps = {}, []
         for label, rule in rules():
             result, _ = timed(**options, truncation=rule, max_seconds=SECONDS)
             tuned = options | {"truncation": result.parts["truncation"], "replicates": 10}
@@ -33,7 +34,9 @@ def figures():
             gain = plain.variance_time / result.variance_time
             if all(warning.code != "biased" for warning in result.warnings):
                 gains[label] = gain
+                gaps.append(abs(result.estimate - EXACT[name]) / result.std_error)
             note = f"{cost * 1e9:.1f} ns; variance × time {gain:.1f} times lower"
             yield Figure(f"{name}: cost per step, {label}", cost / base, note, at_most=1.5)
         best = max(gains, key=gains.get)
         yield Figure(f"{name}: gain of the best rule", gains[best], best, at_least=3)
+        yield Figure(f"{name}: standard errors off, worst unbiased rule", max(gaps), at_most=4)

@@ -69,6 +69,7 @@ class BlackBox(sk.BlackBoxModel):
     ("model", "particles", "precision"), [(Batch(), 500, 0.015), (BlackBox(), 60, 0.05)]
 )
 def test_every_method_runs_on_every_form(model, particles, precision, method):
+    particles //= 3 if method == "fixed success" else 1  # there they count the successes
     result = toy_chain.estimate(model, **METHODS[method], particles=particles, replicates=100)
     assert "interpreted" not in codes(result)
     assert result.rel_error < precision

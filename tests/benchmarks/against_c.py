@@ -8,7 +8,7 @@ from pathlib import Path
 
 from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step
 
-REPLICATES = {"tandem": 10, "brownian": 3}
+REPLICATES = {"tandem": 30, "brownian": 5}
 
 
 def c_seconds_per_step(program, name):

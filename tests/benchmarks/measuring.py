@@ -20,7 +20,7 @@ PROBLEMS = {
     },
 }
 FIXED_EFFORT = {"method": "fixed-effort", "particles": 10_000, "seed": 1, "workers": 1}
-ROUNDS = 3
+ROUNDS = 4
 
 
 class Figure(NamedTuple):

@@ -20,7 +20,7 @@ def peak_bytes(**options):
 
 def figures():
     for name, problem in PROBLEMS.items():
-        options = {**problem, **FIXED_EFFORT, "replicates": 20 if name == "tandem" else 8}
+        options = {**problem, **FIXED_EFFORT, "replicates": 60 if name == "tandem" else 20}
         one, two = best_of(
             *(functools.partial(seconds, **options | {"workers": n}) for n in (1, 2))
         )

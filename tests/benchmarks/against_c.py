@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step
 
 REPLICATES = {"tandem": 30, "brownian": 5}
 
@@ -24,7 +24,7 @@ def figures():
         subprocess.run(["gcc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
         for name, problem in PROBLEMS.items():
             options = {**problem, **FIXED_EFFORT, "replicates": REPLICATES[name]}
-            ours, theirs = best_of(
+            ours, theirs = in_turns(
                 functools.partial(seconds_per_step, **options),
                 functools.partial(c_seconds_per_step, program, name),
             )

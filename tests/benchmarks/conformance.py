@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step
 
 COIN = f"{Path(__file__).parents[2]}/docs/examples/plugin/coin.py:Coin"
 TARGETS = (
@@ -30,7 +30,7 @@ def figures():
         rules = COIN, {"use": "roulette", "factors": 4.0, "depth": 1}
         for rule in rules:  # compilation is timed by the wall clock, so keep it out of the rounds
             cost(truncation=rule)
-        theirs, ours = best_of(*(functools.partial(cost, truncation=rule) for rule in rules))
+        theirs, ours = in_turns(*(functools.partial(cost, truncation=rule) for rule in rules))
         label = f"{name}: cost per step, a file's rule over roulette"
         yield Figure(label, theirs / ours, f"{theirs * 1e9:.1f} ns", at_most=1.2)
     for target in TARGETS:

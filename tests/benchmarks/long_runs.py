@@ -7,7 +7,7 @@ import tracemalloc
 
 import attrs
 import numpy as np
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step, timed
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step, timed
 
 import splitkit as sk
 
@@ -79,13 +79,13 @@ def with_hits(steps):
 
 def steps():
     rng = np.random.Generator(np.random.SFC64(1))
-    whole, bare = best_of(
+    whole, bare = in_turns(
         functools.partial(seconds_per_step, model=BlackBox(), **with_hits(1000), particles=50),
         functools.partial(bare_seconds, functools.partial(Counter().advance, rng), 100_000),
     )
     yield Figure("black box: µs added to a step", (whole - bare) * 1e6, at_most=3)
     for model in (BrownianBatch(), PendulumBatch()):
-        whole, bare = best_of(
+        whole, bare = in_turns(
             functools.partial(seconds_per_step, model=model, **with_hits(1000), particles=10_000),
             functools.partial(
                 bare_seconds, functools.partial(model.step, Arrays(10_000), rng), 1000
@@ -107,7 +107,7 @@ def storing():
         with tempfile.TemporaryDirectory() as folder:
             return timed(**options, out=folder)[1]
 
-    with_store, without = best_of(stored, lambda: timed(**options)[1])
+    with_store, without = in_turns(stored, lambda: timed(**options)[1])
     yield Figure("tandem: share added by storing", with_store / without - 1, at_most=0.05)
 
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: the two standard problems, and the way that figures are reported."""
 
+import os
 import time
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ PROBLEMS = {
     },
 }
 FIXED_EFFORT = {"method": "fixed-effort", "particles": 10_000, "seed": 1, "workers": 1}
-ROUNDS = 4
+ROUNDS = int(os.environ.get("ROUNDS", 5))
 
 
 class Figure(NamedTuple):
@@ -58,7 +59,10 @@ def seconds_per_step(**options):
     return seconds / result.steps
 
 
-def best_of(*measures):
-    """The least of each measure. They take turns, so that a busy moment favours none."""
+def in_turns(*measures):
+    """The measures, from the round with the median ratio of the first to the last.
+
+    A shared machine's speed drifts, so only measures that were taken in turn can be compared.
+    """
     rounds = [[measure() for measure in measures] for _ in range(ROUNDS)]
-    return [min(column) for column in zip(*rounds, strict=True)]
+    return sorted(rounds, key=lambda values: values[0] / values[-1])[len(rounds) // 2]

@@ -3,7 +3,7 @@
 import functools
 import tracemalloc
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, timed
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, timed
 
 
 def seconds(**options):
@@ -20,14 +20,16 @@ def peak_bytes(**options):
 
 def figures():
     for name, problem in PROBLEMS.items():
-        options = {**problem, **FIXED_EFFORT, "replicates": 60 if name == "tandem" else 20}
-        one, two = best_of(
+        options = {**problem, **FIXED_EFFORT, "replicates": 40 if name == "tandem" else 12}
+        one, two = in_turns(
             *(functools.partial(seconds, **options | {"workers": n}) for n in (1, 2))
         )
-        yield Figure(f"{name}: speed of two threads over one", one / two, at_least=1.8)
+        result, wall = timed(**options | {"workers": 2})
+        note = f"{result.cpu_seconds / wall:.2f} cores are kept busy"
+        yield Figure(f"{name}: speed of two threads over one", one / two, note, at_least=1.8)
 
         sizes = [options | {"particles": n, "replicates": 2} for n in (10_000, 100_000)]
-        small, large = best_of(*(functools.partial(seconds, **size) for size in sizes))
+        small, large = in_turns(*(functools.partial(seconds, **size) for size in sizes))
         yield Figure(f"{name}: time for ten times the particles", large / small, at_most=11)
         small, large = (peak_bytes(**size) for size in sizes)
         note = f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB"

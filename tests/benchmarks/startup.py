@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from measuring import Figure, best_of
+from measuring import Figure, in_turns
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "tandem.toml"
 
@@ -17,5 +17,5 @@ def seconds(*arguments):
 
 
 def figures():
-    yield Figure("seconds for --help", best_of(lambda: seconds("--help"))[0], at_most=0.3)
+    yield Figure("seconds for --help", in_turns(lambda: seconds("--help"))[0], at_most=0.3)
     yield Figure("seconds for the README's example, cold", seconds("run", EXAMPLE), at_most=10)

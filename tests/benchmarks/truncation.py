@@ -2,7 +2,7 @@
 
 import functools
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, best_of, seconds_per_step, timed
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step, timed
 
 from splitkit.registry import installed
 
@@ -30,7 +30,7 @@ def figures():
         for label, rule in rules():
             result, _ = timed(**options, truncation=rule, max_seconds=SECONDS)
             tuned = options | {"truncation": result.parts["truncation"], "replicates": 10}
-            cost, base = best_of(functools.partial(seconds_per_step, **tuned), plain_cost)
+            cost, base = in_turns(functools.partial(seconds_per_step, **tuned), plain_cost)
             gain = plain.variance_time / result.variance_time
             if all(warning.code != "biased" for warning in result.warnings):
                 gains[label] = gain

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 import attrs
-from measuring import Figure, best_of, seconds_per_step
+from measuring import Figure, in_turns, seconds_per_step
 
 import splitkit as sk
 
@@ -84,7 +84,7 @@ def figures():
         model, options = config["model"], {"hit": config["event"]["hit"], "horizon": horizon, **RUN}
         if "file" in model:
             model["file"] = EXAMPLES / model["file"]
-        written, own = best_of(
+        written, own = in_turns(
             *(lambda m=m, o=options: seconds_per_step(model=m, **o) for m in (model, by_hand))
         )
         note = f"{written * 1e9:.1f} ns a step, against {own * 1e9:.1f}"

@@ -74,6 +74,7 @@ def test_the_mean_time_from_any_start(arrival, initial):
 @pytest.mark.parametrize(
     ("key", "exact"), [("long_run", long_run(1.0, 10)), ("mean_time_to", mean_time(1.0, 10, 7))]
 )
+@pytest.mark.slow
 def test_the_intervals_cover(key, exact):
     levels = {"use": "fixed", "thresholds": [3, 5, 7]}
     options = {key: "x >= 10", "levels": levels, "particles": 200, "replicates": 30}
@@ -122,6 +123,7 @@ def test_a_rare_trap_fails_the_run():
 @pytest.mark.parametrize(
     ("room", "method", "exact"), [(8, None, 6.227010e-5), (10, "fixed-effort", 7.251137e-6)]
 )
+@pytest.mark.slow
 def test_the_fig_tandem(room, method, exact):
     options = read_config(EXAMPLES / "fig_long_run.toml").options
     options["model"]["parameters"]["c"] = room

@@ -66,7 +66,8 @@ class BlackBox(sk.BlackBoxModel):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    ("model", "particles", "precision"), [(Batch(), 500, 0.015), (BlackBox(), 60, 0.05)]
+    ("model", "particles", "precision"),
+    [(Batch(), 500, 0.015), pytest.param(BlackBox(), 60, 0.05, marks=pytest.mark.slow)],
 )
 def test_every_method_runs_on_every_form(model, particles, precision, method):
     particles //= 3 if method == "fixed success" else 1  # there they count the successes

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+import pytest
 
 import splitkit as sk
 from checks import codes, message
@@ -79,6 +80,7 @@ class Draws(sk.Model):
         inherited(s.inherited, rng)
 
 
+@pytest.mark.slow
 def test_every_distribution_gives_numpys_draws(interpret):
     def run():
         options = {"method": "monte-carlo", "particles": 200, "replicates": 2, "seed": 1}

@@ -44,6 +44,7 @@ def test_the_transfer_operator_gives_the_known_values(barrier, model, exact, eul
 
 
 @pytest.mark.parametrize("column", ["exact", "euler", "bridge"])
+@pytest.mark.slow
 def test_one_mode(column):
     """The columns lie 16% and more apart. The pilot must find that the score grows by ratios."""
     model = GeometricBrownian(euler=column == "euler", bridge=column == "bridge")
@@ -66,6 +67,7 @@ def test_three_modes_by_mode():
     assert_shares(result.by, exact, 0.15)
 
 
+@pytest.mark.slow
 def test_each_barrier_on_the_way_and_the_need_for_importance_switching():
     options = {**BY_MODE, **BARRIERS, "hit": "x >= 3550", "particles": 4000, "replicates": 30}
     result = sk.estimate("three-modes", **options)
@@ -131,6 +133,7 @@ def test_a_vector_with_a_bridge_on_its_first_coordinate():
         assert abs(seen.mean - value) < 4 * seen.std_error
 
 
+@pytest.mark.slow
 def test_the_example_that_fills_in_a_diffusion(capsys):
     """It is the three-mode example with Euler steps."""
     assert main(["run", str(EXAMPLES / "switching.toml"), "--json"]) == 0

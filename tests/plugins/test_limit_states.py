@@ -126,6 +126,7 @@ def test_quantiles_are_accurate_in_both_tails(name, shape, reach):
     assert np.abs(back - z).max() < (TOLERANCE if np.ndim(law.data) else 1e-8)
 
 
+@pytest.mark.slow
 def test_tabulated_inputs_compile():
     inputs = {"n": {"dist": "poisson", "mu": 3}, "y": {"dist": "gamma", "a": 2, "scale": 0.5}}
     result = sk.estimate(model(inputs=inputs), hit="n + y > 20", rel_error=0.02, seed=1)

@@ -77,6 +77,7 @@ def file(tmp_path):
     return File(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_isomers_with_only_the_event_given():
     model = {"use": "sbml", "file": EXAMPLES / "isomers.xml"}
     assert_near(sk.estimate(model, hit="B >= 30", horizon=10, rel_error=0.03, seed=1), 1.191148e-5)

@@ -50,6 +50,7 @@ def test_every_executor_gives_the_same_digits(chosen, elsewhere):
         assert digits(sk.estimate(chosen, **STUDY, workers=2, executor=executor)) == alone
 
 
+@pytest.mark.slow
 def test_compiled_and_batch_models_give_the_same_digits_too(elsewhere):
     for run in (
         lambda **where: walk(up=0.45, particles=100, rel_error=0.2, **where),

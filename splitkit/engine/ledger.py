@@ -44,13 +44,14 @@ class Ledger:
         )
 
     def hit_rows(self) -> np.ndarray | None:
-        return joined(self._hits) if self._hits else None
+        if not self._hits:
+            return None
+        return self._hits[0] if len(self._hits) == 1 else joined(self._hits)
 
     def hits(self) -> tuple[Particles | None, float]:
         """A sample of the hits, and the effective number of start states that they come from."""
-        if not self._hits:
+        if (rows := self.hit_rows()) is None:
             return None, 0.0
-        rows = self._hits[0] if len(self._hits) == 1 else joined(self._hits)
         hits = particles_of(rows)
         shares = np.bincount(rows["root"], hits.weights)
         return self._sample(hits), 1 / float(np.square(shares).sum())

@@ -139,9 +139,7 @@ class EnginePilot:
                 batches.append(self._flight.fly(orders, trials, ones, np.zeros(len(trials)))[0])
             rows = joined(batches)
             rows["log_weight"] += particles.log_total - math.log(count)
-            is_hit = rows["score"] == math.inf
-            arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
-            known[score] = arrivals, hits
+            known[score] = self._arrivals_and_hits(rows)
         return known[score]
 
     def advance_to_time(
@@ -154,9 +152,7 @@ class EnginePilot:
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
             orders, ones = self._flight.orders(UpTo(time=time)), np.ones(self._size, np.int64)
             rows, _ = self._flight.fly(orders, rows.take(drawn), ones, log_weights)
-        is_hit = rows["score"] == math.inf
-        arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
-        return arrivals, hits
+        return self._arrivals_and_hits(rows)
 
     def trials(
         self, particles: Particles, score: float, effort: float = 1
@@ -251,6 +247,11 @@ class EnginePilot:
     @functools.cached_property
     def _starts(self) -> Particles:
         return _Sample(start_population(self._flight, self._size).rows, self._flight)
+
+    def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[_Sample, _Sample]:
+        is_hit = rows["score"] == math.inf
+        arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
+        return arrivals, hits
 
     def _trials(self, particles: Particles, count: int) -> np.ndarray:
         """Rows drawn in proportion to weight."""

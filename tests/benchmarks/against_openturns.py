@@ -1,14 +1,11 @@
 """Subset simulation beside OpenTURNS', each with its defaults. Our side pays for its pilots."""
 
-import json
 import os
-import subprocess
-import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 from measuring import Figure
+from peers import peer_python, run_peer
 
 import splitkit as sk
 
@@ -27,21 +24,8 @@ PROBLEMS = {  # the inputs, the event, the exact value, and the precision of our
 RUNS, PEER_SAMPLES = int(os.environ.get("RUNS", 200)), 10_000
 
 
-def peer_python(folder):
-    """OPENTURNS_PYTHON, or else a new environment."""
-    if given := os.environ.get("OPENTURNS_PYTHON"):
-        return given
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    python = folder / "bin" / "python"
-    subprocess.run([python, "-m", "pip", "install", "-q", "openturns"], check=True)
-    return python
-
-
 def peer(python, name):
-    script = Path(__file__).with_name("openturns_peer.py")
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-    command = [python, script, name, str(PEER_SAMPLES), str(3 * RUNS)]
-    found = json.loads(subprocess.check_output(command, env=environment))
+    found = run_peer(python, "openturns_peer.py", name, PEER_SAMPLES, 3 * RUNS)
     estimates, errors = np.array(found["estimates"]), np.array(found["errors"])
     intervals = np.transpose([estimates - 1.96 * errors, estimates + 1.96 * errors])
     return estimates, intervals, found["seconds"], found["calls"]
@@ -67,7 +51,7 @@ def summary(exact, estimates, intervals, seconds, calls):
 
 def figures():
     with tempfile.TemporaryDirectory() as folder:
-        python = peer_python(Path(folder))
+        python = peer_python("openturns", folder)
         peers = {name: peer(python, name) for name in PROBLEMS}
     for name, (_, _, exact, _) in PROBLEMS.items():
         own, other = summary(exact, *ours(name)), summary(exact, *peers[name])

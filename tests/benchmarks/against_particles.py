@@ -1,14 +1,10 @@
 """The genealogical method on the Gaussian walk, beside Chopin's `particles` library."""
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 from measuring import Figure, timed
+from peers import peer_python, run_peer
 
 PARTICLES, REPLICATES, STRENGTH, LEVEL, STEPS = 20_000, 400, 1.5, 25, 15
 EXACT = 5.411937e-11
@@ -17,23 +13,10 @@ RUN = {"particles": PARTICLES, "replicates": REPLICATES, "seed": 1, "workers": 1
 STYLES = {"library": "its own distributions", "tuned": "hand-tuned NumPy"}
 
 
-def peer_python(folder):
-    """PARTICLES_PYTHON, or else a new environment: the library pins an old NumPy."""
-    if given := os.environ.get("PARTICLES_PYTHON"):
-        return given
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    python = folder / "bin" / "python"
-    subprocess.run([python, "-m", "pip", "install", "-q", "particles"], check=True)
-    return python
-
-
 def peer(python, style):
     """Its variance × time, and its seconds for each step."""
-    script = Path(__file__).with_name("particles_peer.py")
-    numbers = map(str, (PARTICLES, REPLICATES, STRENGTH, LEVEL, STEPS))
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    printed = subprocess.check_output([python, script, style, *numbers], env=environment)
-    estimates, seconds = json.loads(printed).values()
+    numbers = PARTICLES, REPLICATES, STRENGTH, LEVEL, STEPS
+    estimates, seconds = run_peer(python, "particles_peer.py", style, *numbers).values()
     error = np.std(estimates, ddof=1) / np.sqrt(REPLICATES)
     assert abs(np.mean(estimates) - EXACT) < 4 * error
     return (error / np.mean(estimates)) ** 2 * seconds, seconds / (PARTICLES * REPLICATES * STEPS)
@@ -41,7 +24,7 @@ def peer(python, style):
 
 def figures():
     with tempfile.TemporaryDirectory() as folder:
-        python = peer_python(Path(folder))
+        python = peer_python("particles", folder)
         peers = {label: peer(python, style) for style, label in STYLES.items()}
     grid, _ = timed(**QUESTION, **RUN, method="genealogical", levels={"strength": STRENGTH})
     assert abs(grid.estimate - EXACT) < 4 * grid.std_error

@@ -1,5 +1,8 @@
+import atexit
 import gc
 import os
+import shutil
+import tempfile
 
 import pytest
 
@@ -10,6 +13,11 @@ pytest.register_assert_rewrite("checks")
 # Compilation is most of the tests' time. Less optimisation shortens it, and changes no digit.
 os.environ.setdefault("NUMBA_OPT", "1")
 os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
+
+# One new cache for the whole run, which its workers and subprocesses inherit.
+if "SPLITKIT_CACHE" not in os.environ:
+    os.environ["SPLITKIT_CACHE"] = tempfile.mkdtemp(prefix="splitkit-cache-")
+    atexit.register(shutil.rmtree, os.environ["SPLITKIT_CACHE"], ignore_errors=True)
 
 
 @pytest.fixture

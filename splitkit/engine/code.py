@@ -120,6 +120,21 @@ def _data_in(value: Any) -> list[Any] | None:
     return None
 
 
+def _constants_in(value: Any, names: tuple[str, ...]) -> list[Any]:
+    """What compiled code would take from a library's module, or from a named tuple's class."""
+    if isinstance(value, types.ModuleType):
+        return [{name: vars(value)[name] for name in names if name in vars(value)}]
+    return [value._field_defaults] if hasattr(value, "_field_defaults") else []
+
+
+def _is_known_by_name(value: object) -> bool:
+    """Whether this is a module, a class, or a library's function that wraps no code of others."""
+    if isinstance(value, types.ModuleType | type):
+        return True
+    wraps_code = type(value).__module__.partition(".")[0] in ("numba", "ctypes", "functools")
+    return callable(value) and hasattr(value, "__name__") and not wraps_code
+
+
 class Reach:
     """All that some functions can reach. Equal digests mean equal compiled code."""
 
@@ -127,6 +142,8 @@ class Reach:
         self._whole_classes = whole_classes
         self.functions: list[Callable[..., Any]] = []
         self.names: set[str] = set()
+        self.portable = True
+        """Whether the digest means the same code in another process too."""
         self._installed = self._namespaces = 0
         self._hash = hashlib.sha256()
         self._seen: dict[tuple[int, tuple[str, ...]], tuple[int, object]] = {}
@@ -142,7 +159,9 @@ class Reach:
         return self._installed <= MAX_INSTALLED_FUNCTIONS and self._namespaces <= MAX_NAMESPACES
 
     def add(self, value: Any, names: tuple[str, ...] = ()) -> None:
-        if isinstance(value, _PLAIN):
+        if isinstance(value, np.void):
+            self.add(np.asarray(value))
+        elif isinstance(value, (*_PLAIN, slice)):
             self._note(type(value).__name__, value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self._note(value.dtype, value.shape)
@@ -179,6 +198,7 @@ class Reach:
             members = [value.__func__, value.__self__]
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
+            self.portable = False  # it keeps the constants of the day that it was compiled
         elif self._whole_classes and (data := _data_in(value)) is not None:
             members = data
         elif is_namespace(value):
@@ -196,6 +216,9 @@ class Reach:
         else:
             members = [getattr(value, name, None) for name in ("__name__", "_fields")]
             members.append(getattr(value, "__module__", None) if is_library(value) else None)
+            if not self._whole_classes:
+                members += _constants_in(value, names)
+                self.portable &= _is_known_by_name(value)
         self._note(type(value).__name__, len(members))
         for member in members:
             self.add(member, names)

@@ -11,7 +11,7 @@ from splitkit.engine.code import Reach
 from splitkit.engine.layout import frame_dtype, row_dtype
 from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.rounds import make_rounds
-from splitkit.engine.shape import Shape, Tools
+from splitkit.engine.shape import RULE_HOOKS, Shape, Tools
 from splitkit.errors import under_key
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
@@ -26,8 +26,6 @@ from splitkit.parts.model import (
     strata_of,
 )
 from splitkit.parts.truncation import TruncationRule
-
-RULE_HOOKS = ("born", "crossed", "stepped", "quiet_levels")
 
 
 class Kernels(Protocol):
@@ -149,7 +147,8 @@ class Program:
         if self.shape.black_box:
             return
         with clock.compiling():
-            from splitkit.engine.native.compiler import Compiled, NotCompilable
+            from splitkit.engine.native.compiler import Compiled
+            from splitkit.engine.native.kernels import NotCompilable
         try:
             self.kernels = Compiled(self)
         except NotCompilable as error:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+RULE_HOOKS = ("born", "crossed", "stepped", "quiet_levels")
+
 
 class Shape(NamedTuple):
     """What a model, an event and a rule need of the loop. The compiler prunes the rest."""

@@ -4,6 +4,7 @@ The values are run-time arguments, so another parameter needs no new compilation
 """
 
 import functools
+import hashlib
 import inspect
 import typing
 from collections.abc import Callable
@@ -43,10 +44,22 @@ def pack(members: Members) -> Packed:
     }
     field_types = {name: packed.numba_type for name, packed in fields.items()}
     digest = Reach(members.methods, members.functions, texts).digest
-    key = (cls.__name__, digest, tuple(field_types.items()))
+    layout = [
+        (name, kind.name, _field_names(members.values[name])) for name, kind in field_types.items()
+    ]
+    # The name stands for the type in the keys on disk, so it covers the code and the fields.
+    name = f"{cls.__name__}#{hashlib.sha256(repr((digest, layout)).encode()).hexdigest()[:32]}"
+    key = name, *field_types.values()
     if key not in _types:
-        _types[key] = _new_type(members, field_types, texts)
+        _types[key] = _new_type(name, members, field_types, texts)
     return Packed(tuple(packed.value for packed in fields.values()), _types[key])
+
+
+def _field_names(value: Any) -> list[Any]:
+    """Those of named tuples, which the names of their numba types leave out."""
+    if not isinstance(value, tuple):
+        return []
+    return [getattr(value, "_fields", None), *map(_field_names, value)]
 
 
 def _pack_value(value: Any, annotation: Any) -> Packed | None:
@@ -82,8 +95,9 @@ def _optional_type(annotation: Any) -> Any:
     return types.int64 if int in choices and float not in choices else types.float64
 
 
-def _new_type(members: Members, field_types: dict[str, Any], texts: dict[str, str]) -> Any:
-    name = f"{type(members.owner).__name__}#{len(_types)}"
+def _new_type(
+    name: str, members: Members, field_types: dict[str, Any], texts: dict[str, str]
+) -> Any:
     # numba passes `self` only if its type is truthy, which an empty tuple's is not.
     part_type = type(name, (types.NamedTuple,), {"__bool__": lambda self: True})
     register_model(part_type)(TupleModel)

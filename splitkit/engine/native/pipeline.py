@@ -15,7 +15,7 @@ from splitkit.engine.proxies import lossy_store_message
 faults: list[str] = []
 """The bugs found in the last compilation. numba wraps or swallows what a pass raises."""
 
-array_fields: set[str] = set()
+array_fields: frozenset[str] = frozenset()
 """The names of the state's arrays, for the compilation under way."""
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
 
 from splitkit.engine.code import (
     attributes_of,
@@ -15,6 +14,7 @@ from splitkit.engine.code import (
     names_in,
     outer_values,
 )
+from splitkit.engine.native.fingerprint import is_taught_to_numba
 from splitkit.engine.native.pipeline import USER_OPTIONS
 
 
@@ -36,7 +36,7 @@ class Translator:
 
     def compiled(self, function: Callable[..., Any]) -> Any:
         """A dispatcher that compiled code can call."""
-        if not is_helper(function) or _known_to_numba(function):
+        if not is_helper(function) or is_taught_to_numba(function):
             return function
         if function not in self._compiled:
             copy = _shell(function)
@@ -63,9 +63,9 @@ class Translator:
         if is_helper(value):
             return self.compiled(value)
         if isinstance(value, list | np.ndarray) and (array := as_array(value)) is not None:
-            return array.copy()  # a later change to the original must not reach cached code
+            return array.copy()
         if not is_namespace(value):
-            return value
+            return _snapshot(value)
         if (id(value), names) not in self._namespaces:
             module = types.ModuleType(f"{getattr(value, '__name__', 'object')}_{id(value)}")
             self._namespaces[id(value), names] = module
@@ -78,12 +78,13 @@ def _shell(function: Callable[..., Any]) -> types.FunctionType:
     code = function.__code__
     cells = tuple(types.CellType(None) for _ in code.co_freevars)
     outer = {"__name__": function.__module__ or "model", "__builtins__": __builtins__}
-    copy = types.FunctionType(code, outer, None, function.__defaults__, cells)
+    copy = types.FunctionType(code, outer, None, _snapshot(function.__defaults__), cells)
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
 
 
-def _known_to_numba(function: Callable[..., Any]) -> bool:
-    typing = cpu_target.typing_context
-    typing.refresh()
-    return function in typing._globals
+def _snapshot(value: Any) -> Any:
+    """With copies of its arrays, since a later change to one must not reach cached code."""
+    if isinstance(value, tuple) and (type(value) is tuple or hasattr(value, "_make")):
+        return getattr(value, "_make", tuple)(map(_snapshot, value))
+    return value.copy() if isinstance(value, np.ndarray | np.void) else value

@@ -1,0 +1,112 @@
+"""Finds a kernel's machine code: in this process, on disk, or else by compiling it."""
+
+import gc
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+
+from splitkit.engine.native import cache, fingerprint, machine_code, pipeline
+from splitkit.engine.native.pruning import pruned
+from splitkit.engine.shape import Tools
+from splitkit.errors import InputError
+
+jit = numba.njit(**pipeline.KERNEL_OPTIONS)
+
+
+class NotCompilable(Exception):
+    """The code uses something that numba lacks."""
+
+
+class Recipe(NamedTuple):
+    identity: tuple[Any, ...]
+    """With the signature, it must cover all that `make` reads."""
+    signature: tuple[Any, ...]
+    make: Callable[[Tools], Callable[..., Any]]
+    storable: bool
+    """Whether the identity means the same code in another process."""
+    array_fields: frozenset[str]
+
+
+_entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_dispatchers: dict[tuple[Any, ...], Any] = {}
+
+
+def entry_of(recipe: Recipe) -> Callable[..., Any]:
+    """The machine code itself, since typing the arguments would cost more than a short flight."""
+    if entry := ready_entry(recipe):
+        return entry
+    key = _disk_key(recipe)
+    compiled = dispatcher_of(recipe).overloads[recipe.signature]
+    if key and fingerprint.is_current(key, _described(recipe)):
+        data = machine_code.dumped(compiled)
+        if data:
+            cache.write(key, data)
+    return _entries.setdefault(recipe[:2], compiled.entry_point)
+
+
+def ready_entry(recipe: Recipe) -> Callable[..., Any] | None:
+    """None unless the kernel can be had without compiling."""
+    if recipe[:2] not in _entries and (key := _disk_key(recipe)):
+        data = cache.read(key)
+        if data and (entry := machine_code.loaded(data)):
+            _entries[recipe[:2]] = entry
+    return _entries.get(recipe[:2])
+
+
+def dispatcher_of(recipe: Recipe) -> Any:
+    """The kernel as another kernel can call it."""
+    if recipe[:2] not in _dispatchers:
+        _dispatchers[recipe[:2]] = _compile(recipe)
+    if isinstance(dispatcher := _dispatchers[recipe[:2]], str):
+        raise NotCompilable(dispatcher)
+    return dispatcher
+
+
+def _disk_key(recipe: Recipe) -> str | None:
+    return fingerprint.key_of(_described(recipe)) if recipe.storable and cache.folder() else None
+
+
+def _described(recipe: Recipe) -> str:
+    return repr((recipe.identity, [kind.name for kind in recipe.signature]))
+
+
+def _compile(recipe: Recipe) -> Any:
+    """A dispatcher, or one line that says why there is none."""
+    collects = gc.isenabled()
+    gc.disable()  # numba makes many objects and little garbage
+    from splitkit.engine.native.toolkit import TOOLS
+
+    pipeline.faults.clear()
+    pipeline.array_fields = recipe.array_fields
+    try:
+        with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+            dispatcher = jit(pruned(recipe.make(TOOLS)))
+            dispatcher.compile(recipe.signature)
+    except Exception as error:  # numba reports what it lacks through many types
+        dispatcher = _one_line(error)
+    finally:
+        if collects:
+            gc.enable()
+    if pipeline.faults:
+        raise InputError(pipeline.faults[0], "model")
+    return dispatcher
+
+
+_NOISE = re.compile(
+    r"Failed in nopython|During:|- Resolution failure|No implementation of function|There are \d"
+    r"|- Of which|Overload |With argument|Rejected as|raised from|No match|File \"|\^|<source"
+)
+
+
+def _one_line(error: Exception) -> str:
+    """The innermost complaint of numba's long report, and the place in the user's code."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    place = re.search(r'File "([^"]+)", line (\d+)', text)
+    lines = [line.strip() for line in text[: place.start() if place else None].splitlines()]
+    telling = [line for line in lines if line and not _NOISE.search(line)]
+    reason = (telling or [type(error).__name__])[-1].removeprefix("TypingError: ")
+    reason = re.sub(r"#\d+\(.*", "", reason.replace(">>> ", "no support for "))[:200]
+    return f"{reason} ({place[1]}, line {place[2]})" if place else reason

@@ -55,11 +55,14 @@ def pack(members: Members) -> Packed:
     return Packed(tuple(packed.value for packed in fields.values()), _types[key])
 
 
-def _field_names(value: Any) -> list[Any]:
+def _field_names(value: Any) -> list[str]:
     """Those of named tuples, which the names of their numba types leave out."""
     if not isinstance(value, tuple):
         return []
-    return [getattr(value, "_fields", None), *map(_field_names, value)]
+    return [
+        *getattr(value, "_fields", ()),
+        *(name for item in value for name in _field_names(item)),
+    ]
 
 
 def _pack_value(value: Any, annotation: Any) -> Packed | None:

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from splitkit import plot as plot
     from splitkit import theory as theory
     from splitkit.errors import CombinationError as CombinationError
     from splitkit.errors import InputError as InputError
@@ -61,13 +62,13 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if not TYPE_CHECKING:
-    __all__ = sorted([*_HOMES, "theory"])
+    __all__ = sorted([*_HOMES, "plot", "theory"])
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("splitkit-mc")
-        if name == "theory":
-            return importlib.import_module("splitkit.theory")
+        if name in ("plot", "theory"):
+            return importlib.import_module(f"splitkit.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'splitkit' has no attribute {name!r}")
         globals()[name] = getattr(importlib.import_module(f"splitkit.{_HOMES[name]}"), name)

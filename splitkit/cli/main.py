@@ -30,6 +30,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, metavar="DIR", help="store the study in DIR, or resume it")
     run.add_argument("--dry-run", action="store_true", help="only list what would run")
 
+    report = command("report", "write DIR/report.html, a page on a stored study")
+    report.add_argument("folder", type=Path, metavar="DIR", help="what `run --out` was given")
+
     listing = command("list", "list the installed models, parts and methods")
     listing.add_argument("kind", nargs="?", help="only this kind, such as truncation")
 

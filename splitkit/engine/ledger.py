@@ -35,12 +35,15 @@ class Ledger:
         self.findings.add_hits(rows)
         self.log_estimate = float(np.logaddexp(self.log_estimate, normalise(rows["log_weight"])[1]))
 
-    def add_passage(self, end: UpTo, launched: int, arrivals: Particles) -> None:
+    def add_passage(self, end: UpTo, launched: int, arrivals: Particles, roots: np.ndarray) -> None:
         """Note the particles that reached `end`. Hits so far count as having reached it."""
         log_reached = float(np.logaddexp(self.log_estimate, arrivals.log_total))
         sample, groups = self._sample(arrivals), self.findings.groups_with(arrivals)
+        counts, ancestors = (launched, len(arrivals)), 0.0
+        if sample is not None:
+            ancestors = _ancestors(np.bincount(roots) / len(roots))
         self.passages.append(
-            Passage(end.score, end.time, launched, len(arrivals), log_reached, sample, groups)
+            Passage(end.score, end.time, *counts, log_reached, sample, groups, ancestors)
         )
 
     def hit_rows(self) -> np.ndarray | None:
@@ -53,8 +56,7 @@ class Ledger:
         if (rows := self.hit_rows()) is None:
             return None, 0.0
         hits = particles_of(rows)
-        shares = np.bincount(rows["root"], hits.weights)
-        return self._sample(hits), 1 / float(np.square(shares).sum())
+        return self._sample(hits), _ancestors(np.bincount(rows["root"], hits.weights))
 
     def _sample(self, particles: Particles) -> Particles | None:
         if not self._sample_size or not len(particles):
@@ -66,3 +68,8 @@ class Ledger:
             particles.scores[picked].copy(),
             particles.log_weights[picked] + math.log(stride),
         )
+
+
+def _ancestors(shares: np.ndarray) -> float:
+    """The effective number of start states, from the share that descends from each."""
+    return 1 / float(np.square(shares).sum())

@@ -45,7 +45,12 @@ class Advice:
     """The `[method]` table with those changes."""
     forecasts: tuple[Forecast, ...] = attrs.field(default=(), eq=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _sentences(self, rel_error: float) -> list[str]:
+        """The messages, and the first forecast that is well beyond `rel_error`."""
+        finer = [forecast for forecast in self.forecasts if forecast.rel_error < rel_error / 1.5]
+        return [*self.messages, *map(str, finer[:1])]
+
+    def _to_dict(self) -> dict[str, Any]:
         fields: dict[str, Any] = plain(attrs.asdict(self, recurse=False))
         return fields | {
             "stages": [plain(stage._asdict()) for stage in self.stages],

@@ -10,9 +10,10 @@ from typing import Any
 
 import attrs
 
+from splitkit.results import display
 from splitkit.results.curve import Curve, joined
 from splitkit.results.moments import LN10, scientific
-from splitkit.results.plain import toml
+from splitkit.results.plain import plain
 from splitkit.results.result import FORMAT, Result
 from splitkit.results.warnings import RunWarning
 
@@ -20,10 +21,6 @@ DISAGREEMENT = 4.0
 """In standard errors of the difference."""
 
 _UNRANKED = {"biased", "disagrees", "misleading-score", "no-hits"}
-_COLUMNS = (
-    *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
-    *("variance_time_error", "replicates", "particles", "steps", "cpu_seconds", "seed"),
-)
 
 
 @attrs.frozen
@@ -33,17 +30,23 @@ class Skipped:
     label: str
     reason: str
     error: Exception | None = attrs.field(default=None, repr=False, eq=False)
+    _axes: dict[str, Any] = attrs.field(factory=dict, repr=False, eq=False)
 
 
 @attrs.frozen(kw_only=True, repr=False)
 class Comparison:
+    """The results of a matrix, ranked and checked against each other."""
+
     results: tuple[Result, ...] = ()
     """In the order of the matrix."""
     ranks: tuple[int | None, ...] = ()
     """By variance × time, among the trusted results for the same model and event."""
     _questions: tuple[int, ...] = ()
     """For each result, a number that it shares with those for the same model and event."""
+    _axes: tuple[dict[str, Any], ...] = ()
+    """For each result, its value on each axis: a number, or else its word in the label."""
     skipped: tuple[Skipped, ...] = ()
+    """The cells with no result."""
     planned: tuple[str, ...] = ()
     """After a dry run, the labels of the cells that would run."""
 
@@ -66,24 +69,38 @@ class Comparison:
                 ],
             }
             | ({"planned": list(self.planned)} if self.planned else {})
-            | ({"curve": self.curve.to_dict()} if self.curve else {})
+            | ({"curve": self.curve._to_dict()} if self.curve else {})
         )
 
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each cell, as `pandas.DataFrame` takes them. All have the same keys."""
+        rows = [
+            {"label": result.label, **_columns(axes), "rank": rank, **result.rows()[0]}
+            for result, rank, axes in zip(self.results, self.ranks, self._axes, strict=True)
+        ]
+        rows += [{"label": c.label, **_columns(c._axes), "skipped": c.reason} for c in self.skipped]
+        blank = dict.fromkeys([*(rows[0] if rows else ["label"]), "skipped"])
+        return [blank | row for row in rows]
+
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """One row for each cell. The text is returned, and written to `path` if one is given."""
-        text = io.StringIO()
-        kinds = list(self.results[0].parts) if self.results else []
-        columns = ["label", "rank", *_COLUMNS, "interval_low", "interval_high", *kinds]
-        writer = csv.DictWriter(text, [*columns, "warnings", "skipped"], extrasaction="ignore")
+        """The `rows` as text. It is returned, and written to `path` if one is given."""
+        text, rows = io.StringIO(), self.rows()
+        writer = csv.DictWriter(text, list(rows[0]) if rows else ["label"])
         writer.writeheader()
-        for result, rank in zip(self.results, self.ranks, strict=True):
-            row = result.to_dict() | {kind: toml(part) for kind, part in result.parts.items()}
-            row |= dict(zip(("interval_low", "interval_high"), result.interval, strict=True))
-            writer.writerow(_inert(row | {"rank": rank, "warnings": _codes(result)}))
-        writer.writerows(_inert({"label": c.label, "skipped": c.reason}) for c in self.skipped)
+        writer.writerows(_inert(plain(row)) for row in rows)
         if path is not None:
             Path(path).write_text(text.getvalue(), encoding="utf-8", newline="")
         return text.getvalue()
+
+    def _groups(self) -> list[list[int]]:
+        """The indices of the results for each model and event, by rank."""
+        groups: dict[int, list[int]] = {question: [] for question in self._questions}
+        for index in sorted(range(len(self.results)), key=lambda i: self.ranks[i] or math.inf):
+            groups[self._questions[index]].append(index)
+        return list(groups.values())
+
+    def _repr_html_(self) -> str:
+        return display.for_notebook(display.of_comparison(self))
 
     def __repr__(self) -> str:
         sections = [self._table()] if self.results else []
@@ -100,8 +117,8 @@ class Comparison:
 
     def _table(self) -> list[str]:
         rows = [("rank", "cell", "estimate", "error", "variance × time", "CPU s", "warnings")]
-        ranked = zip(self._questions, self.ranks, self.results, strict=True)
-        for _, rank, result in sorted(ranked, key=lambda cell: (cell[0], cell[1] or math.inf)):
+        for index in (index for group in self._groups() for index in group):
+            rank, result = self.ranks[index], self.results[index]
             known = result.rel_error < math.inf
             efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
             rows.append(
@@ -121,7 +138,10 @@ class Comparison:
 
 
 def compared(
-    results: Sequence[Result], questions: Sequence[Hashable], skipped: Sequence[Skipped]
+    results: Sequence[Result],
+    questions: Sequence[Hashable],
+    axes: Sequence[dict[str, Any]],
+    skipped: Sequence[Skipped],
 ) -> Comparison:
     """Rank and cross-check the results that answer the same question."""
     groups: dict[Hashable, list[int]] = {}
@@ -141,6 +161,7 @@ def compared(
         results=tuple(checked),
         ranks=tuple(ranks),
         questions=tuple(groups[question][0] for question in questions),
+        axes=tuple(axes),
         skipped=tuple(skipped),
     )
 
@@ -165,6 +186,10 @@ def _cross_checked(result: Result, others: list[Result]) -> Result:
         "other cells with the same model and event. A misleading score usually gives too little.",
     )
     return attrs.evolve(result, warnings=(*result.warnings, warning))
+
+
+def _columns(axes: dict[str, Any]) -> dict[str, Any]:
+    return {f"matrix.{name}": value for name, value in axes.items()}
 
 
 def _codes(result: Result) -> str:

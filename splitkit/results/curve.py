@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.results.moments import scientific
+from splitkit.results.moments import LN10, scientific
 from splitkit.results.plain import plain
 
 MIN_PARTICLES = 10
@@ -16,18 +16,32 @@ MIN_PARTICLES = 10
 
 @attrs.frozen(eq=False)
 class Points:
-    """Estimates along a curve. Where no particle fell, the estimate and its errors are NaN."""
+    """Estimates along a curve, as arrays. Where no particle fell, all but `at` are NaN."""
 
     at: np.ndarray
-    estimate: np.ndarray
-    std_error: np.ndarray
-    """From the replicates."""
-    weight_error: np.ndarray
-    """From the sum of the squared weights, as Del Moral and Garnier estimate it. It leaves out
-    that particles share ancestors, so it holds for narrow bins and is too small for tails."""
+    log10_estimate: np.ndarray
+    rel_error: np.ndarray
+    """The standard error over the estimate, from the replicates."""
+    _rel_weight_error: np.ndarray
+    _replicates: np.ndarray
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: plain(array.tolist()) for name, array in attrs.asdict(self).items()}
+    @property
+    def estimate(self) -> np.ndarray:
+        return np.asarray(10.0**self.log10_estimate)
+
+    @property
+    def std_error(self) -> np.ndarray:
+        return np.asarray(self.estimate * self.rel_error)
+
+    @property
+    def weight_error(self) -> np.ndarray:
+        """From the sum of the squared weights, as Del Moral and Garnier estimate it. It leaves out
+        that particles share ancestors, so it holds for narrow bins and is too small for tails."""
+        return np.asarray(self.estimate * self._rel_weight_error)
+
+    def _to_dict(self) -> dict[str, Any]:
+        names = ("at", "estimate", "log10_estimate", "std_error", "rel_error", "weight_error")
+        return {name: plain(getattr(self, name).tolist()) for name in names}
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -38,22 +52,24 @@ class Curve:
     density: Points
     """The mean density over each bin, at its middle."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"of": self.of, "tail": self.tail.to_dict(), "density": self.density.to_dict()}
+    def _to_dict(self) -> dict[str, Any]:
+        return {"of": self.of, "tail": self.tail._to_dict(), "density": self.density._to_dict()}
 
     def __repr__(self) -> str:
         lines = [f"{self.of:>12}  {'tail':20}  density up to the next"]
         for index, edge in enumerate(self.tail.at):
-            line = f"{edge:12.6g}  {_point(self.tail, index):20}  {_point(self.density, index)}"
+            line = (
+                f"{edge:12.6g}  {cell_text(self.tail, index):20}  {cell_text(self.density, index)}"
+            )
             lines.append(line.rstrip())
         return "\n".join(lines)
 
 
-def _point(points: Points, index: int) -> str:
+def cell_text(points: Points, index: int) -> str:
     if index == len(points.at):
         return ""
-    value, error = points.estimate[index], points.std_error[index]
-    return f"{scientific(math.log10(value))} ± {error / value:.1%}" if value > 0 else "unknown"
+    log10, error = points.log10_estimate[index], points.rel_error[index]
+    return "unknown" if math.isnan(log10) else f"{scientific(log10)} ± {error:.1%}"
 
 
 class CurveTally:
@@ -72,13 +88,14 @@ class CurveTally:
     def curve(self, of: str, edges: np.ndarray, replicates: int) -> Curve:
         assert self._sums is not None
         total, squares, weight_squares = np.where(self._sums > -math.inf, self._sums, math.nan)
-        estimate = np.exp(total) / replicates
         excess = np.maximum(replicates * np.exp(squares - 2 * total) - 1, 0)
         errors = np.sqrt(excess / (replicates - 1)), np.exp(weight_squares / 2 - total)
-        columns = np.array([estimate, *(estimate * error for error in errors)])
+        log10 = (total - math.log(replicates)) / LN10
+        columns = np.array([log10, *errors, np.full(len(total), replicates)])
         tail, bins = np.split(columns, [len(edges)], axis=1)
+        bins[0] -= np.log10(np.diff(edges))
         middles = (edges[:-1] + edges[1:]) / 2
-        return Curve(of, Points(edges, *tail), Points(middles, *(bins / np.diff(edges))))
+        return Curve(of, Points(edges, *tail), Points(middles, *bins))
 
 
 def joined(curves: Sequence[Curve]) -> Curve:
@@ -91,9 +108,8 @@ def joined(curves: Sequence[Curve]) -> Curve:
 
 
 def _best(candidates: Sequence[Points]) -> Points:
-    columns = np.array([[p.estimate, p.std_error, p.weight_error] for p in candidates])
-    with np.errstate(invalid="ignore"):
-        by_replicates, by_weights = (columns[:, k] / columns[:, 0] for k in (1, 2))
+    columns = np.array([attrs.astuple(points)[1:] for points in candidates])
+    by_replicates, by_weights = columns[:, 1], columns[:, 2]
     doubt = np.maximum(by_replicates, by_weights) + (by_weights > MIN_PARTICLES**-0.5)
     best = np.nan_to_num(doubt, nan=math.inf).argmin(axis=0)
     return Points(candidates[0].at, *columns[best, :, np.arange(len(best))].T)

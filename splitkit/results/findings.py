@@ -25,13 +25,13 @@ class Share:
     def std_error(self) -> float:
         return self.estimate * self.rel_error
 
-    def to_dict(self) -> dict[str, Any]:
+    def _to_dict(self) -> dict[str, Any]:
         names = ("estimate", "log10_estimate", "std_error", "rel_error")
         return {name: plain(getattr(self, name)) for name in names}
 
 
 def groups_to_dict(groups: dict[int, Share]) -> dict[str, Any]:
-    entries = [{"value": value, **share.to_dict()} for value, share in groups.items()]
+    entries = [{"value": value, **share._to_dict()} for value, share in groups.items()]
     return {"by": entries} if entries else {}
 
 
@@ -45,9 +45,9 @@ class Observation:
     at: dict[float, "Observation"] = attrs.Factory(dict)
     """The same at each earlier time. A path that hit before then counts with its hit."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def _to_dict(self) -> dict[str, Any]:
         own = {name: plain(getattr(self, name)) for name in ("mean", "std_error", "interval")}
-        earlier = [{"time": time, **then.to_dict()} for time, then in self.at.items()]
+        earlier = [{"time": time, **then._to_dict()} for time, then in self.at.items()]
         return own | ({"at": earlier} if earlier else {})
 
 
@@ -58,7 +58,7 @@ class SamplePath:
     states: np.ndarray
     weight: float
 
-    def to_dict(self) -> dict[str, Any]:
+    def _to_dict(self) -> dict[str, Any]:
         fields = {name: plain(self.states[name].tolist()) for name in self.states.dtype.names or ()}
         return {"weight": self.weight, "states": fields}
 

@@ -31,6 +31,8 @@ class Passage(NamedTuple):
     sample: Particles | None
     groups: dict[int, float]
     """`log_reached`, split up by the event's `by`."""
+    ancestors: float
+    """The effective number of start states that they come from, by count. 0 with no `sample`."""
 
 
 class Extras(NamedTuple):

@@ -30,12 +30,14 @@ def toml(value: Any) -> str:
 
 def method_table(parts: Mapping[str, Any], idle: tuple[str, ...], particles: int) -> str:
     """The `[method]` of a config. The parts that are `idle` are left out."""
-    lines = [
-        f"{kind} = {toml(part if len(part) > 1 else part['use'])}"
-        for kind, part in parts.items()
-        if kind not in idle
-    ]
-    return "\n".join(["[method]", *lines, f"particles = {particles}"])
+    active = {
+        k: part if len(part) > 1 else part["use"] for k, part in parts.items() if k not in idle
+    }
+    return section("method", active | {"particles": particles})
+
+
+def section(name: str, table: Mapping[str, Any]) -> str:
+    return "\n".join([f"[{name}]", *(f"{_key(k)} = {toml(value)}" for k, value in table.items())])
 
 
 def _key(key: str) -> str:

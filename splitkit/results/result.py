@@ -7,22 +7,27 @@ from typing import Any
 import attrs
 
 from splitkit.parts.particles import Particles
+from splitkit.results import display
 from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
+from splitkit.results.diagnostics import QUANTITIES, Diagnostics
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific
-from splitkit.results.plain import method_table, plain
+from splitkit.results.plain import method_table, plain, toml
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
 
 FORMAT = 1
 """The version of the JSON output."""
 
-_NAMES = {"hit": "probability", "long_run": "time fraction", "mean_time_to": "mean time"}
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
     *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
     *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error"),
+)
+_COLUMNS = (
+    *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
+    *("variance_time_error", "replicates", "particles", "steps", "cpu_seconds", "seed"),
 )
 
 
@@ -60,6 +65,7 @@ class Result:
     curve: Curve | None = attrs.field(eq=False)
     paths: tuple[SamplePath, ...] = attrs.field(eq=False)
     advice: Advice = attrs.Factory(Advice)
+    _diagnostics: Diagnostics = attrs.field(eq=False)
 
     @property
     def estimate(self) -> float:
@@ -86,18 +92,33 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as `splitkit run --json` prints it."""
         asked = {
-            "observed": {name: seen.to_dict() for name, seen in self.observed.items()},
-            "curve": self.curve and self.curve.to_dict(),
-            "paths": [path.to_dict() for path in self.paths],
+            "observed": {name: seen._to_dict() for name, seen in self.observed.items()},
+            "curve": self.curve and self.curve._to_dict(),
+            "paths": [path._to_dict() for path in self.paths],
         }
         return {
             **{name: plain(getattr(self, name)) for name in _EXPORTED},
             "warnings": [attrs.asdict(warning) for warning in self.warnings],
-            "advice": self.advice.to_dict(),
-            "stages": [stage.to_dict() for stage in self.stages],
+            "advice": self.advice._to_dict(),
+            "stages": [stage._to_dict() for stage in self.stages],
             **groups_to_dict(self.by),
             **{name: found for name, found in asked.items() if found},
         }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat row, as `pandas.DataFrame` takes it. Its columns are those of a matrix."""
+        low, high = self.interval
+        row = {
+            "label": self.label,
+            **{name: getattr(self, name) for name in _COLUMNS},
+            **{"interval_low": low, "interval_high": high},
+            **{kind: toml(part) for kind, part in self.parts.items()},
+            "warnings": " ".join(warning.code for warning in self.warnings),
+        }
+        return [row]
+
+    def _repr_html_(self) -> str:
+        return display.for_notebook(display.of_result(self))
 
     def __repr__(self) -> str:
         lines = [*self._headline(), *self._effort(), *self._advice(), *self._findings()]
@@ -108,11 +129,11 @@ class Result:
 
     def _headline(self) -> list[str]:
         if self.log10_estimate == -math.inf:
-            return [f"{_NAMES[self.quantity]:13} unknown: there were no hits"]
+            return [f"{QUANTITIES[self.quantity]:13} unknown: there were no hits"]
         error = f"{scientific(self.log10_std_error, 2)} ({self.rel_error:.2%})"
         low, high = map(scientific, self.log10_interval)
         return [
-            f"{_NAMES[self.quantity]:13} {scientific(self.log10_estimate)} ± {error}",
+            f"{QUANTITIES[self.quantity]:13} {scientific(self.log10_estimate)} ± {error}",
             f"95% interval  {low} to {high}",
         ]
 
@@ -124,11 +145,9 @@ class Result:
         ]
 
     def _advice(self) -> list[str]:
-        finer = [f for f in self.advice.forecasts if f.rel_error < self.rel_error / 1.5]
-        sentences = [*self.advice.messages, *map(str, finer[:1])]
         return [
             textwrap.fill(text, 100, initial_indent=f"{'advice':14}", subsequent_indent=" " * 14)
-            for text in sentences
+            for text in self.advice._sentences(self.rel_error)
         ]
 
     def _findings(self) -> list[str]:

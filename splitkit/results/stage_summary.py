@@ -33,7 +33,11 @@ class StageSummary:
     def std_error(self) -> float:
         return self.estimate * self.rel_error if self.rel_error < math.inf else math.inf
 
-    def to_dict(self) -> dict[str, Any]:
+    def _end(self) -> str:
+        ends = (("", self.threshold), ("t = ", self.time))
+        return " or ".join(f"{name}{end:.6g}" for name, end in ends if end is not None)
+
+    def _to_dict(self) -> dict[str, Any]:
         names = ("threshold", "time", "estimate", "log10_estimate", "std_error", "rel_error")
         own = {name: plain(getattr(self, name)) for name in (*names, "launched", "arrived")}
         return own | groups_to_dict(self.by)

@@ -3,6 +3,7 @@
 import array
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles, normalise
 from splitkit.results.curve import Curve, CurveTally
 from splitkit.results.cycles import CycleTally
+from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.findings import GroupTally, Observation, SamplePath, Share, observations
 from splitkit.results.moments import LN10, ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome, Passage
 from splitkit.results.stage_summary import StageSummary
+
+HISTORY_SPACING = 1.05
+"""The ratio between the counts of replicates at which the running answer is kept."""
 
 
 class _StageTally:
@@ -21,6 +26,7 @@ class _StageTally:
         self.end = first.score, first.time
         self.reached, self.groups = Moments(), GroupTally()
         self.launched = self.arrived = 0
+        self.ancestors = 0.0
         self.samples: list[Particles] = []
 
     def add(self, passage: Passage) -> None:
@@ -28,6 +34,7 @@ class _StageTally:
         self.groups.add(passage.groups)
         self.launched += passage.launched
         self.arrived += passage.arrived
+        self.ancestors += passage.ancestors
         if passage.sample is not None:
             self.samples.append(passage.sample)
 
@@ -47,6 +54,8 @@ class Tally:
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._sampled = 0
+        self._hit_ancestors = 0.0
+        self._history: list[Mean] = []
         self._hits: list[Particles] = []
         self._stages: list[_StageTally] = []
         self._common_stages = math.inf
@@ -73,6 +82,7 @@ class Tally:
         if outcome.hits is not None:
             self._hits.append(outcome.hits)
         if outcome.ancestors:
+            self._hit_ancestors += outcome.ancestors * outcome.sampled
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
         self._add_passages(outcome)
@@ -85,6 +95,8 @@ class Tally:
         if curve.size:
             self._curve.add(curve)
         self._paths += [(outcome.log_estimate - math.log(len(paths)), path) for path in paths]
+        if not self._history or len(self) >= HISTORY_SPACING * self._history[-1].replicates:
+            self._history.append(self.answer)
 
     def _add_passages(self, outcome: Outcome) -> None:
         for index, passage in enumerate(outcome.passages):
@@ -135,6 +147,17 @@ class Tally:
         gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
         gaps /= gaps.std()
         return float(np.mean(gaps**3)), float(np.mean(gaps**4))
+
+    def diagnostics(self, event: dict[str, Any], is_static: bool) -> Diagnostics:
+        earlier = (mean for mean in self._history if mean.replicates < len(self))
+        sums = (*(stage.ancestors for stage in self._stages), self._hit_ancestors)
+        return Diagnostics(
+            event=event,
+            is_static=is_static,
+            chance=self.mean,
+            history=(*earlier, self.answer),
+            ancestors=tuple(total / max(self._sampled, 1) for total in sums),
+        )
 
     def hits(self) -> Particles | None:
         return self._pooled(self._hits)

@@ -103,7 +103,7 @@ def compare(
 
 def load(folder: str | os.PathLike[str]) -> Result | Comparison:
     """What `estimate` or `compare` stored in `folder`. It needs no model, and runs no code."""
-    return load_answer(Path(folder).expanduser())
+    return load_answer(Path(folder).expanduser())[0]
 
 
 def _run(

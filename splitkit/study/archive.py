@@ -17,9 +17,11 @@ from splitkit.registry import DISTRIBUTION
 from splitkit.results import codec
 from splitkit.results.comparison import Comparison
 from splitkit.results.outcome import Outcome
+from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.study.identity import identity_of
 from splitkit.study.options import Study
+from splitkit.study.recipe import Draft
 from splitkit.study.store import SECONDS_BETWEEN_COMMITS, Store, reading
 from splitkit.study.tasks import pickled
 
@@ -36,6 +38,7 @@ class Archive:
 
     def admit(self, studies: Sequence[Study], seed: int) -> None:
         """Record these studies, or else check that they are the ones that are stored."""
+        self._draft = Draft(studies)
         cells = [[s.label, identity_of(s) | {"seed": str(s.seed)}] for s in studies]
         if self._study is None:
             self._study = {"seed": seed, "cells": cells, "versions": _versions()}
@@ -53,33 +56,42 @@ class Archive:
     def shelf(self, cell: int) -> "Shelf":
         return Shelf(self.store, f"cell {cell}")
 
-    def save(self, comparison: Comparison, is_matrix: bool) -> None:
+    def save(
+        self, comparison: Comparison, cells: Sequence[int], is_matrix: bool, interrupted: bool
+    ) -> None:
+        """`cells` has the number of each result's cell."""
+        is_whole = not (interrupted and is_matrix)
+        if not is_whole and (self._get("answer") or {}).get("is_whole"):
+            return  # a part of an answer must not replace a whole one
         answer = comparison if is_matrix else comparison.results[0]
-        self.store.put("", "answer", codec.encode(answer), now=True)
-        document = comparison.to_dict() | {"versions": _versions()}
+        recipe = self._draft.recipe(comparison.results, cells, _versions())
+        record = {"answer": answer, "recipe": recipe, "is_whole": is_whole}
+        self.store.put("", "answer", codec.encode(record), now=True)
+        document = comparison.to_dict() | {"versions": recipe.versions}
         self.store.write_results(json.dumps(document, indent=2, allow_nan=False) + "\n")
 
-    def answer(self) -> Result | Comparison:
-        answer: Result | Comparison | None = self._get("answer")
-        if answer is None:
+    def answer(self) -> tuple[Result | Comparison, Recipe]:
+        if (record := self._get("answer")) is None:
             raise InputError(
-                f"the study in {self.store.folder} has no result yet. Run it again to resume it.",
+                f"the study in {self.store.folder} has no result yet. If it is running, wait, or "
+                "interrupt it for the estimate so far. If not, run it again to resume it.",
                 "out",
             )
-        return answer
+        return record["answer"], record["recipe"]
 
     def _get(self, name: str) -> Any:
         data = self.store.get("", name)
         return None if data is None else codec.decode(data)
 
 
-def load_answer(folder: Path) -> Result | Comparison:
+def load_answer(folder: Path) -> tuple[Result | Comparison, Recipe]:
     with reading(folder) as store:
         return Archive(store).answer()
 
 
 def _versions() -> dict[str, str]:
-    packages = {name: importlib.metadata.version(name) for name in (DISTRIBUTION, "numpy", "numba")}
+    names = (DISTRIBUTION, "numpy", "numba", "scipy")
+    packages = {name: importlib.metadata.version(name) for name in names}
     return {"python": platform.python_version(), **packages}
 
 

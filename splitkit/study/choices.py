@@ -96,23 +96,25 @@ def name_of(kind: Kind, part: object, folder: Path) -> str:
 
 def describe(kind: Kind, part: object, folder: Path) -> dict[str, Any]:
     """A part as a config would give it."""
-    values = {key: _plain(value) for key, value in values_of(part).items() if value is not None}
+    values = {
+        key: described_value(value) for key, value in values_of(part).items() if value is not None
+    }
     return {"use": name_of(kind, part, folder), **values}
 
 
-def _plain(value: Any) -> Any:
+def described_value(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Formula) and isinstance(value.source, tuple):
         return list(value.source)
     if isinstance(value, tuple | list):
-        return [_plain(member) for member in value]
+        return [described_value(member) for member in value]
     if isinstance(value, Mapping):
-        return {str(key): _plain(member) for key, member in value.items()}
+        return {str(key): described_value(member) for key, member in value.items()}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Formula | Path):
         return str(value)
     if parameters(type(value)):
-        return _plain({key: v for key, v in values_of(value).items() if v is not None})
+        return described_value({key: v for key, v in values_of(value).items() if v is not None})
     return repr(value)

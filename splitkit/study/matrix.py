@@ -29,6 +29,8 @@ class Cell(NamedTuple):
     options: dict[str, Any]
     question: tuple[int, ...]
     """Equal for cells with the same model and event."""
+    axes: dict[str, Any]
+    """Its value on each axis: a number, or else its word in the label."""
 
 
 def axis_names(matrix: Mapping[str, Any]) -> set[str]:
@@ -57,7 +59,11 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
             _assign(chosen, path, axes[path][picks[path]])
         words = (f"{'.'.join(path)}={names[path][i]}" for path, i in picks.items())
         asked = (i for path, i in picks.items() if path[0] in _QUESTION)
-        cells.append(Cell(", ".join(words), chosen, tuple(asked)))
+        shown = {
+            ".".join(path): axes[path][i] if type(axes[path][i]) in (int, float) else names[path][i]
+            for path, i in picks.items()
+        }
+        cells.append(Cell(", ".join(words), chosen, tuple(asked), shown))
     if not cells:
         raise InputError("it drops every cell.", "matrix.exclude")
     return cells

@@ -18,6 +18,7 @@ from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
+from splitkit.parts.model import StaticModel
 from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
 from splitkit.results.profile import Profile
@@ -30,6 +31,7 @@ from splitkit.study.crew import Crew
 from splitkit.study.interrupts import Interrupted, uninterrupted
 from splitkit.study.options import Settings, Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
+from splitkit.study.recipe import event_table
 from splitkit.study.sizing import TRIAL_REPLICATES, choose_particles
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.tasks import Job
@@ -204,6 +206,7 @@ class _Runner:
             observed=tally.observed(setup.event),
             curve=tally.curve(setup.event),
             paths=tally.paths(setup.event.paths),
+            diagnostics=tally.diagnostics(event_table(setup), isinstance(setup.model, StaticModel)),
         )
         truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
         advice = advise(result, profile, truncates, self.program.compiled)

@@ -138,7 +138,8 @@ def _unwritable(folder: Path, error: Exception) -> StoreError:
 @contextlib.contextmanager
 def reading(folder: Path) -> Iterator[Store]:
     if not (folder / DATABASE).is_file():
-        raise InputError(f"{folder} holds no study: it has no {DATABASE}.", "out")
+        cause = f"it has no {DATABASE}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} holds no study: {cause}. `run --out DIR` stores one.", "out")
     with contextlib.closing(Store(folder)) as store:
         yield store
 

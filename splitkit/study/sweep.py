@@ -14,6 +14,8 @@ from splitkit.study.options import Study, draw_seed, make_study
 from splitkit.study.runner import run_study
 from splitkit.study.store import StoreError, writing
 
+UNRUN = "the run was interrupted before this cell had a result."
+
 
 def run_matrix(
     options: Mapping[str, Any],
@@ -50,7 +52,7 @@ def _run(
     progress: bool,
     archive: Archive | None,
 ) -> Comparison:
-    results, questions, interrupted = [], [], False
+    results, done, interrupted = [], [], False
     for index, (cell, study) in enumerate(studies):
         result: Result | None
         try:
@@ -64,13 +66,15 @@ def _run(
             continue
         if result is not None:
             results.append(result)
-            questions.append(cell.question)
+            done.append(index)
         if interrupted:
+            unrun = (cell for cell, _ in studies[index + (result is not None) :])
+            skipped += [Skipped(cell.label, UNRUN, axes=cell.axes) for cell in unrun if is_matrix]
             break
-    comparison = compared(results, questions, skipped)
-    # An interrupted matrix would replace a whole answer by a part of one.
-    if archive and results and not (interrupted and is_matrix):
-        archive.save(comparison, is_matrix)
+    cells = [studies[index][0] for index in done]
+    comparison = compared(results, [c.question for c in cells], [c.axes for c in cells], skipped)
+    if archive and results:
+        archive.save(comparison, done, is_matrix, interrupted)
     if interrupted:
         raise Interrupted(comparison=comparison)
     return comparison
@@ -78,9 +82,10 @@ def _run(
 
 def _without_result(cell: Cell, error: Exception) -> Skipped:
     if isinstance(error, CombinationError):  # a misfit is no failure, even if only tuning shows it
-        return Skipped(cell.label, error.message)
+        return Skipped(cell.label, error.message, axes=cell.axes)
     ours = isinstance(error, InputError | RunError)
-    return Skipped(cell.label, str(error) if ours else f"{type(error).__name__}: {error}", error)
+    reason = str(error) if ours else f"{type(error).__name__}: {error}"
+    return Skipped(cell.label, reason, error, cell.axes)
 
 
 def _plan(

@@ -7,10 +7,10 @@ import traceback
 
 import numpy as np
 
-import splitkit
+from splitkit import errors
 
 _MACHINERY = tuple(
-    os.path.dirname(str(module.__file__)) + os.sep for module in (splitkit, concurrent.futures, np)
+    os.path.dirname(str(module.__file__)) + os.sep for module in (errors, concurrent.futures, np)
 )
 
 

@@ -78,7 +78,7 @@ def test_a_result_loads_whole(tmp_path):
     assert np.array_equal(loaded.stages[1].entrance.states, result.stages[1].entrance.states)
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["results"][0]["seed"] == 1
-    assert set(stored["versions"]) == {"python", "splitkit-mc", "numpy", "numba"}
+    assert set(stored["versions"]) == {"python", "splitkit-mc", "numpy", "numba", "scipy"}
 
 
 def test_more_precision_extends_a_run_and_a_moved_folder_resumes(tmp_path, fresh):

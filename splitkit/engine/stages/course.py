@@ -88,5 +88,5 @@ class Course:
             best = float(arrivals.particles.scores.max())
             self.ledger.best_score = max(self.ledger.best_score, best)
         if min(end.score, end.time) < math.inf:
-            self.ledger.add_passage(end, launched, arrivals.particles)
+            self.ledger.add_passage(end, launched, arrivals.particles, rows["root"])
         return arrivals

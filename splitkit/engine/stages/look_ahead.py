@@ -52,9 +52,8 @@ def _book(course: Course, records: np.ndarray, log_unit: float, level: float, co
         above = records.compress(records["score"] >= thresholds[index])
         arrivals = above.take(_heads(above))
         arrivals["log_weight"] += log_unit
-        course.ledger.add_passage(
-            UpTo(thresholds[index]), count, particles_of(arrivals, course.flight.program.evaluate)
-        )
+        particles = particles_of(arrivals, course.flight.program.evaluate)
+        course.ledger.add_passage(UpTo(thresholds[index]), count, particles, arrivals["root"])
     if level < math.inf:
         course.ledger.best_score = max(course.ledger.best_score, level)
     else:

@@ -1,0 +1,24 @@
+"""Plots of a result or of a matrix.
+
+Each draws on `ax`, or else on a new pyplot figure, and returns the Axes. Where there is nothing to
+draw, it raises an InputError that says which option to set.
+"""
+
+from splitkit.plot._cells import estimates, ranking
+from splitkit.plot._curves import density, tail
+from splitkit.plot._paths import paths
+from splitkit.plot._replicates import convergence
+from splitkit.plot._stages import ancestry, probability, success, variance
+
+__all__ = [
+    "ancestry",
+    "convergence",
+    "density",
+    "estimates",
+    "paths",
+    "probability",
+    "ranking",
+    "success",
+    "tail",
+    "variance",
+]

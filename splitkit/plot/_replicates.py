@@ -1,0 +1,33 @@
+"""The answer as the replicates come in."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from splitkit.plot import _axes
+from splitkit.plot._axes import BLUE, GREY, LogAxis
+from splitkit.results.diagnostics import QUANTITIES
+from splitkit.results.result import Result
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The estimate and its 95% interval, as they stood after each number of replicates.
+
+    A late jump upward shows that rare replicates carry much of the answer.
+    """
+    _axes.check_hits(result)
+    history = result._diagnostics.history
+    counts, rows = np.array([mean.replicates for mean in history]), _axes.bands(history)
+    ax = _axes.prepared(ax, "replicates", QUANTITIES[result.quantity])
+    y = LogAxis(ax, rows)
+    LogAxis(ax, np.log10(counts), "x")
+    ax.plot(counts, y(rows[0]), color=BLUE, linewidth=1.3, label="estimate so far")
+    y.band(ax, counts, rows, BLUE, "95% interval")
+    ax.axhline(float(y(rows[0, -1])), color=GREY, linestyle="--", linewidth=1)
+    # The first few intervals are so wide that they would flatten the rest.
+    shown = np.append(rows[:, counts >= min(5, counts[-1])], rows[0])
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = 0.08 * (high - low) if high - low > 1e-9 else 0.1
+    ax.set_ylim(*y([low - margin, high + margin]))
+    ax.set_xlim(1, counts[-1])
+    _axes.legend(ax)
+    return ax

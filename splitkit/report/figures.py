@@ -1,0 +1,85 @@
+"""The plots as images inside the page. No pyplot, and so no backend, is involved."""
+
+import base64
+import io
+import warnings
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from splitkit import plot
+from splitkit.errors import InputError
+from splitkit.plot._axes import SIZE
+from splitkit.plot._cells import height
+from splitkit.results.comparison import Comparison
+from splitkit.results.markup import folded, prose, tag
+from splitkit.results.result import Result
+
+MAX_VECTOR_POINTS = 20_000
+"""A plot with more has its lines as pixels, which keeps the page small."""
+
+_CURVES = {
+    "tail": ("Tail", "Far from the values that the run aims at, points are usually too low."),
+    "density": ("Density", "The mean over each bin."),
+}
+_OF_RESULT = {
+    "probability": ("Probability by threshold", "The band is often thinner than the line."),
+    "convergence": ("Convergence", "A late jump upward is a reason to distrust the interval."),
+    "success": ("Success by stage", "A stage far below the others needs more thresholds."),
+    "variance": ("Variance by stage", "More particles or thresholds pay most where it arises."),
+    "ancestry": ("Ancestry", "Near one ancestor, a replicate rests on a single family."),
+    "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
+    **_CURVES,
+}
+_OF_MATRIX = {
+    "ranking": ("Efficiency", "The 95% intervals leave out timing noise. Hollow: no rank."),
+    "estimates": ("Estimates", "Cells with the same model and event should agree."),
+}
+
+
+def gallery(answer: Result | Comparison) -> list[Element]:
+    """The plots that there is data for, and how to get the others."""
+    plots = (
+        _OF_RESULT if isinstance(answer, Result) else _OF_MATRIX | (_CURVES if answer.curve else {})
+    )
+    figures, missing = [], dict[str, list[str]]()
+    for name, (title, caption) in plots.items():
+        try:
+            source = _image(name, answer)
+        except InputError as error:
+            missing.setdefault(error.message, []).append(title.lower())
+            continue
+        words = tag("figcaption", tag("b", f"{title}. "), caption)
+        figures.append(tag("figure", tag("img", src=source, alt=title), words))
+    notes = [
+        tag("p", tag("b", f"{', '.join(titles).capitalize()}: "), *prose(cause))
+        for cause, titles in missing.items()
+    ]
+    if not figures:
+        return notes
+    absent = [folded("Plots that this run has no data for", *notes)] if notes else []
+    return [tag("div", *figures, class_="gallery"), *absent]
+
+
+def _image(name: str, answer: Result | Comparison) -> str:
+    # The user's matplotlibrc is set aside, and the salt makes the same study give the same page.
+    styles: list[Any] = ["default", {"svg.hashsalt": "splitkit"}]
+    with matplotlib.style.context(styles), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the text in full
+        figure = Figure(SIZE, layout="constrained")
+        ax = getattr(plot, name)(answer, figure.add_subplot())
+        if isinstance(answer, Comparison) and not ax.get_ylabel():
+            figure.set_figheight(height(answer))
+        if sum(len(line.get_xdata()) for line in ax.lines) > MAX_VECTOR_POINTS:
+            for line in ax.lines:
+                line.set_rasterized(True)
+        image = io.BytesIO()
+        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(image, format="svg", dpi=200, metadata=blank)
+    return data_address("image/svg+xml", image.getvalue())
+
+
+def data_address(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"

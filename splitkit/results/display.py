@@ -1,0 +1,164 @@
+"""Results as HTML, for a notebook and for the report."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element
+
+from splitkit.results.curve import Curve, cell_text
+from splitkit.results.markup import Content, folded, html, prose, table, tag
+from splitkit.results.moments import scientific
+from splitkit.results.plain import method_table
+from splitkit.results.warnings import RunWarning
+
+if TYPE_CHECKING:
+    from splitkit.results.comparison import Comparison
+    from splitkit.results.result import Result
+
+# Text takes the page's colour, and lines and fills are translucent, so that any theme will do.
+STYLE = """
+.splitkit p { margin: .4em 0; overflow-wrap: anywhere }
+.splitkit .answer { font-size: 1.7em; line-height: 1.3 }
+.splitkit .answer small { font-size: .62em; white-space: nowrap }
+.splitkit .quiet { opacity: .75 }
+.splitkit .warning, .splitkit .advice { margin: .6em 0; padding: .45em .8em;
+  border-left: 4px solid #e69f00; background: #e69f0020 }
+.splitkit .advice { border-color: #3a9bdc; background: #3a9bdc18 }
+.splitkit .scroll { overflow-x: auto; margin: .7em 0 }
+.splitkit table { border-collapse: collapse; table-layout: auto; margin: 0; color: inherit;
+  font-variant-numeric: tabular-nums }
+.splitkit th, .splitkit td { padding: .3em .7em; text-align: right; white-space: nowrap }
+.splitkit th.text, .splitkit td.text { text-align: left; white-space: normal }
+.splitkit thead, .splitkit tbody { border-bottom: 1px solid #8887 }
+.splitkit summary { cursor: pointer; margin: .4em 0; overflow-wrap: anywhere }
+.splitkit pre { white-space: pre-wrap; overflow-wrap: anywhere; max-height: 30em; overflow-y: auto;
+  margin: .5em 0; padding: .7em .9em; background: #8882; color: inherit }
+"""
+
+
+def for_notebook(elements: list[Element]) -> str:
+    # Without the last two classes, a notebook would read a label's $...$ as maths.
+    classes = "splitkit tex2jax_ignore mathjax_ignore"
+    return html(tag("div", tag("style", STYLE), *elements, class_=classes))
+
+
+def of_result(result: "Result") -> list[Element]:
+    method = method_table(result.parts, result._idle, result.particles)
+    return [*summary(result), *details(result), folded("The tuned method", tag("pre", method))]
+
+
+def summary(result: "Result") -> list[Element]:
+    """The question, the answer, and all that bears on trust in it."""
+    effort = (
+        f"{result.replicates:,} replicates of {result.particles:,} particles, {result.steps:,} "
+        f"steps, {result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
+    )
+    sentences = result.advice._sentences(result.rel_error)
+    return [
+        tag("p", result._diagnostics.question),
+        *_answer(result),
+        tag("p", effort, class_="quiet"),
+        *map(_warning, result.warnings),
+        *(tag("p", tag("b", "Advice: "), *prose(text), class_="advice") for text in sentences),
+        *_findings(result),
+    ]
+
+
+def _answer(result: "Result") -> list[Element]:
+    if result.log10_estimate == -math.inf:
+        return [tag("p", tag("b", "unknown"), ": there were no hits", class_="answer")]
+    error = f"± {scientific(result.log10_std_error, 2)} ({result.rel_error:.2%})"
+    estimate = tag("b", scientific(result.log10_estimate))
+    return [
+        tag("p", estimate, " ", tag("small", error), class_="answer"),
+        tag("p", f"95% interval: {_interval(result)}"),
+    ]
+
+
+def _interval(result: "Result") -> str:
+    return " to ".join(map(scientific, result.log10_interval))
+
+
+def _warning(warning: RunWarning, label: str = "") -> Element:
+    opening = tag("b", f"Warning [{warning.code}]{f' for {label}' if label else ''}: ")
+    return tag("p", opening, *prose(warning.message), class_="warning")
+
+
+def _findings(result: "Result") -> Iterator[Element]:
+    if result.by:
+        shares = (
+            (str(value), scientific(share.log10_estimate), _percent(share.rel_error))
+            for value, share in result.by.items()
+        )
+        yield table((result._diagnostics.event["by"], "estimate", "error"), shares, text=[0])
+    if result.observed:
+        means = (
+            (name, moment, f"{found.mean:.5g}", f"{found.std_error:.2g}")
+            for name, seen in result.observed.items()
+            for moment, found in [*((f"t = {t:g}", o) for t, o in seen.at.items()), ("hit", seen)]
+        )
+        yield table(("given a hit", "at", "mean", "error"), means, text=[0, 1])
+
+
+def details(result: "Result") -> Iterator[Element]:
+    """The long tables, folded."""
+    if result.stages:
+        rows = (
+            (
+                stage._end(),
+                scientific(stage.log10_estimate),
+                _percent(stage.rel_error),
+                f"{stage.launched:,.1f}",
+                f"{stage.arrived:,.1f}",
+            )
+            for stage in result.stages
+        )
+        head = ("end", "probability", "error", "launched", "arrived")
+        yield folded("The stages", table(head, rows, text=[0]))
+    if result.curve:
+        yield _curve(result.curve)
+    if result.advice.config:
+        yield folded("The advised method", tag("pre", result.advice.config))
+
+
+def _curve(curve: Curve) -> Element:
+    rows = (
+        (f"{edge:.6g}", cell_text(curve.tail, index), cell_text(curve.density, index))
+        for index, edge in enumerate(curve.tail.at)
+    )
+    head = (curve.of, "tail", "density up to the next")
+    return folded("The tail and the density", table(head, rows, text=[0]))
+
+
+def of_comparison(comparison: "Comparison") -> list[Element]:
+    elements = []
+    if results := comparison.results:
+        head = ("rank", "cell", "estimate", "error", "95% interval", "variance × time", "CPU s")
+        groups = (
+            [_row(results[index], comparison.ranks[index]) for index in group]
+            for group in comparison._groups()
+        )
+        if len(questions := {result._diagnostics.question for result in results}) == 1:
+            elements.append(tag("p", *questions))
+        seeds = ", ".join(map(str, sorted({result.seed for result in results})))
+        note = f"Ranks are among cells with the same model and event. Seed {seeds}."
+        elements += [table(head, *groups, text=[1]), tag("p", note, class_="quiet")]
+    elements += [_warning(warning, r.label) for r in results for warning in r.warnings]
+    elements += [tag("p", tag("b", "Will run: "), label) for label in comparison.planned]
+    for cell in comparison.skipped:
+        opening = tag("b", f"{'Failed' if cell.error else 'Skipped'} {cell.label}: ")
+        elements.append(tag("p", opening, *prose(cell.reason), class_="quiet"))
+    return elements + ([_curve(comparison.curve)] if comparison.curve else [])
+
+
+def _row(result: "Result", rank: int | None) -> list[Content]:
+    numbers = ["unknown", "–", "–", "–"]
+    if result.rel_error < math.inf:
+        efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
+        estimate = scientific(result.log10_estimate)
+        numbers = [estimate, _percent(result.rel_error), _interval(result), efficiency]
+    return [str(rank or "–"), result.label, *numbers, f"{result.cpu_seconds:.2f}"]
+
+
+def _percent(rel_error: float) -> str:
+    return f"{rel_error:.2%}" if rel_error < math.inf else "–"

@@ -1,0 +1,173 @@
+"""Writes a study back as configs, with the files that they name."""
+
+import ast
+import contextlib
+import importlib.metadata
+import importlib.util
+import inspect
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from splitkit.engine.setup import Setup
+from splitkit.parts.formulas import Formula
+from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.model import StaticModel
+from splitkit.parts.parameters import parameters, values_of
+from splitkit.registry import installed
+from splitkit.results.plain import method_table, section
+from splitkit.results.recipe import Recipe
+from splitkit.results.result import Result
+from splitkit.study import choices
+from splitkit.study.options import Study
+
+MAX_FILE_BYTES = 2**18
+
+
+def event_table(setup: Setup) -> dict[str, Any]:
+    return {key: choices.described_value(value) for key, value in _asked(setup).items()}
+
+
+def _asked(setup: Setup) -> dict[str, Any]:
+    """The keys of the event as the user gave them, without those that splitkit added."""
+    event = setup.event
+    if event.cycle:
+        return {event.quantity: event.hit}
+    bare = values_of(type(event)(event.hit))
+    asked = {key: v for key, v in values_of(event).items() if key == "hit" or v != bare[key]}
+    if isinstance(setup.model, StaticModel):
+        del asked["horizon"]
+    return asked
+
+
+class Draft:
+    """It reads the files before the run, since they may be edited while it lasts."""
+
+    def __init__(self, studies: Sequence[Study]) -> None:
+        self._studies = studies
+        self._files: dict[str, str] = {}
+        self._names: dict[Path, str] = {}
+        self._renamed: dict[str, str] = {}
+        """From how a result describes a class, a function or a file, to its name in a config."""
+        self._gaps: dict[str, None] = {}
+        self._versions: dict[str, str] = {}
+        for study in studies:
+            for key in ("model", *METHOD_PARTS):
+                self._add_part(key, getattr(study.setup, key), study.folder)
+            for key, value in _asked(study.setup).items():
+                self._add_value(key, value)
+
+    def recipe(
+        self, results: Sequence[Result], cells: Sequence[int], versions: dict[str, str]
+    ) -> Recipe:
+        studies = (self._studies[cell] for cell in cells)
+        return Recipe(
+            configs=tuple(map(self._config, studies, results)),
+            files=self._files,
+            gaps=tuple(self._gaps),
+            versions=versions | self._versions,
+        )
+
+    def _config(self, study: Study, result: Result) -> str:
+        model = choices.describe(KINDS["model"], study.setup.model, study.folder)
+        run = {"replicates": result.replicates, "seed": result.seed}
+        if study.settings.max_steps:
+            run["max_steps"] = study.settings.max_steps
+        sections = [
+            section("model", self._rewritten(model)),
+            section("event", result._diagnostics.event),
+            method_table(self._rewritten(result.parts), result._idle, result.particles),
+            section("run", run),
+        ]
+        return "\n\n".join(sections) + "\n"
+
+    def _rewritten(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: self._rewritten(member) for key, member in value.items()}
+        if isinstance(value, list):
+            return [self._rewritten(member) for member in value]
+        return self._renamed.get(value, value) if isinstance(value, str) else value
+
+    def _add_part(self, key: str, part: object, folder: Path) -> None:
+        if name := installed().name_of(KINDS[key], type(part)):
+            origin = installed().entries[key][name].origin
+            with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+                self._versions[origin] = importlib.metadata.version(origin)
+        else:
+            self._add_code(key, type(part), choices.name_of(KINDS[key], part, folder))
+        if not attrs.has(type(part)) and getattr(part, "__dict__", None):
+            self._gaps[f"`{key}` has attributes that are no parameters. Set them again."] = None
+        self._add_value(key, values_of(part))
+
+    def _add_value(self, key: str, value: Any) -> None:
+        if isinstance(value, Formula):
+            if callable(value.source):
+                self._gaps[_from_python(key, "a Python function")] = None
+        elif isinstance(value, Path):
+            self._renamed[str(value)] = self._add_file(value)
+        elif isinstance(value, Mapping):
+            for name, member in value.items():
+                self._add_value(f"{key}.{name}", member)
+        elif isinstance(value, tuple | list):
+            for member in value:
+                self._add_value(key, member)
+        elif parameters(type(value)):
+            self._add_value(key, values_of(value))
+        elif inspect.isfunction(value):
+            self._add_code(key, value, repr(value))
+        elif not isinstance(value, int | float | str | np.ndarray | np.generic | None):
+            self._gaps[_from_python(key, "a Python object")] = None
+
+    def _add_code(self, key: str, code: Any, described: str) -> None:
+        module = sys.modules.get(code.__module__)
+        file = Path(getattr(module, "__file__", None) or "")
+        if not file.is_file():
+            self._gaps[_from_python(key, "defined in a notebook or at a prompt")] = None
+            return
+        self._renamed[described] = f"{self._add_file(file)}:{code.__name__}"
+        if getattr(module, code.__name__, None) is not code:
+            self._gaps[_from_python(key, f"not defined at the top level of {file.name}")] = None
+
+    def _add_file(self, path: Path) -> str:
+        """Its name in a config. A Python file brings those beside it that it imports."""
+        path = path.absolute()
+        if path in self._names:
+            return self._names[path]
+        is_taken = path.name in self._names.values()
+        name = self._names[path] = f"{len(self._names)}/" * is_taken + path.name
+        if (text := _text_of(path)) is None:
+            self._gaps[f"{name} is not stored, as it is no small text file. Supply it."] = None
+            return name
+        self._files[name] = text
+        for module in _imports(text) if path.suffix == ".py" else ():
+            if (neighbour := path.with_name(f"{module}.py")).is_file():
+                self._add_file(neighbour)
+            elif (path.parent / module / "__init__.py").is_file() and module != "splitkit":
+                self._gaps[f"The package {module}, which {name} imports, is not stored."] = None
+        return name
+
+
+def _from_python(key: str, cause: str) -> str:
+    return f"`{key}` is {cause}, which a config cannot name. Give it again from Python."
+
+
+def _text_of(path: Path) -> str | None:
+    with contextlib.suppress(OSError, UnicodeDecodeError, SyntaxError):
+        if path.is_file() and path.stat().st_size <= MAX_FILE_BYTES:
+            data = path.read_bytes()
+            text = importlib.util.decode_source(data) if path.suffix == ".py" else data.decode()
+            return None if "\0" in text else text
+    return None
+
+
+def _imports(source: str) -> Iterator[str]:
+    with contextlib.suppress(SyntaxError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                yield node.module.partition(".")[0]

@@ -12,7 +12,7 @@ class Regression(sk.ImportanceFunction):
     """A learned score: the log chance of a hit, regressed on the state and the time left.
 
     That chance is the ideal score, since all states on one of its thresholds are worth the same
-    (Lagnoux and Lezaud, "Multilevel branching and splitting algorithm for estimating rare event
+    (Lagnoux and Lezaud, "Multilevel branching splitting algorithm for estimating rare event
     probabilities"). Pilot runs estimate it in rounds, each by the score of the round before. The
     result is a piecewise linear "formula". With `only_if_better`, the score from `hit` stays
     unless the learned one clearly beats it, and an easy problem is not searched at all.

@@ -10,15 +10,15 @@ from pathlib import Path
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
         prog="splitkit",
         description="Estimate the probability of a rare event by multilevel splitting.",
         epilog="Exit status: 0 done, 1 a run or a check failed, 2 bad input.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="store_true", help="print the version")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    top.add_argument("--version", action="store_true", help="print the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -49,17 +49,16 @@ def _parser() -> argparse.ArgumentParser:
     new = command("new", "write a plugin package to start from")
     new.add_argument("kind", help="model, importance, levels, resampling or truncation")
     new.add_argument("name", help="the name of the part, and of the folder to write")
-    return parser
+    return top
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = _parser()
-    options = parser.parse_args(arguments)
+    options = parser().parse_args(arguments)
     if options.version:
         print(f"splitkit {importlib.import_module('splitkit').__version__}")
         return DONE
     if options.command is None:
-        parser.error("name a command")
+        parser().error("name a command")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has ± and ×
     try:

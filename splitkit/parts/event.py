@@ -46,22 +46,25 @@ class Cycle:
 
 @attrs.frozen
 class Event:
-    """`hit` holds before `stop` does, and no later than the horizon.
-
-    With `when="end"`, `hit` is tested only on the state that holds at the horizon.
-    """
+    """`hit` holds before `stop` does, and no later than the horizon."""
 
     hit: Formula
+    """The condition whose probability is wanted."""
     stop: Formula | None = None
+    """The condition that ends a path without a hit."""
     horizon: float | None = None
+    """The latest time `t` that counts, with a relative tolerance of 1e-9."""
     when: Literal["any", "end"] = "any"
+    """With "end", `hit` is tested only on the state that holds at the horizon."""
     observe: dict[str, Formula] = attrs.Factory(dict)
-    """Formulas whose mean, given a hit, is reported: at the hit, and at the times `observe_at`."""
+    """Named formulas whose mean, given a hit, is reported: `{ time = "t" }`."""
     observe_at: tuple[float, ...] = ()
+    """Earlier times at which those means are reported too."""
     by: Formula | None = None
     """An integer formula, by whose value every estimate is split up."""
     curve: CurveRange | None = None
-    """Over the hits, or with `when="end"` over all that reach the horizon."""
+    """The tail and the density of a formula: `{ of = "x", low = 0, high = 30, bins = 50 }`. It is
+    over the hits, or with `when = "end"` over all that reach the horizon."""
     paths: int = 0
     """How many paths to the event the result holds."""
     cycle: Cycle | None = None

@@ -38,7 +38,7 @@ def _curve(answer: Result | Comparison) -> tuple[Curve, str]:
         return answer.curve, ", with a hit" * ("when" not in results[0]._diagnostics.event)
     if any(result.curve for result in results):
         raise InputError(
-            "only unbiased cells with one model and event are joined. Plot each of `results`."
+            "only unbiased cells with one model, event and range are joined. Plot its `results`."
         )
     if any(result.quantity != "hit" for result in results):
         raise InputError("a question about the long run has no curve. Ask for a `hit`.", "curve")

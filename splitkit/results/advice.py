@@ -1,4 +1,4 @@
-"""What a finished run says about its own method. What the run cannot tell is empty, or None."""
+"""What a finished run says about its own method."""
 
 from typing import Any, NamedTuple
 
@@ -31,19 +31,26 @@ class Forecast(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class Advice:
+    """What a run says about its own method. What it cannot tell is empty, or None."""
+
     messages: tuple[str, ...] = ()
     """What is worth acting on, in plain words."""
     stages: tuple[StageShare, ...] = ()
+    """Each stage's share of the variance."""
     shape_share: float | None = None
     """The share of the variance that a perfect score, with no truncation, would not have."""
     shape_share_error: float | None = None
+    """Its standard error."""
     add_thresholds: tuple[float, ...] = ()
+    """The thresholds that are worth adding."""
     delete_thresholds: tuple[float, ...] = ()
+    """Those that do not pay."""
     gain: float | None = None
     """How many times lower those changes should make variance × work."""
     config: str | None = None
     """The `[method]` table with those changes."""
     forecasts: tuple[Forecast, ...] = attrs.field(default=(), eq=False)
+    """The CPU time for each finer precision."""
 
     def _sentences(self, rel_error: float) -> list[str]:
         """The messages, and the first forecast that is well beyond `rel_error`."""

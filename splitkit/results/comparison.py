@@ -30,6 +30,7 @@ class Skipped:
     label: str
     reason: str
     error: Exception | None = attrs.field(default=None, repr=False, eq=False)
+    """What it raised. After `load`, a RunError with that message."""
     _axes: dict[str, Any] = attrs.field(factory=dict, repr=False, eq=False)
 
 
@@ -52,9 +53,10 @@ class Comparison:
 
     @property
     def curve(self) -> Curve | None:
-        """The cells' curves joined into one, if all have the same model and event."""
+        """The cells' curves joined into one, if all have the same model, event and range."""
         curves = [r.curve for r in self.results if r.curve and "biased" not in _codes(r).split()]
-        return joined(curves) if curves and len(set(self._questions)) == 1 else None
+        ranges = {(curve.of, curve.tail.at.tobytes()) for curve in curves}
+        return joined(curves) if len(ranges) == len(set(self._questions)) == 1 else None
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as `splitkit run --json` prints it."""

@@ -46,6 +46,8 @@ class Points:
 
 @attrs.frozen(eq=False, repr=False)
 class Curve:
+    """The tail and the density of the formula `of`."""
+
     of: str
     tail: Points
     """The chance of a value at or above each edge of the bins."""

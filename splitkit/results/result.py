@@ -36,39 +36,56 @@ class Result:
     """A probability with its error. Below 1e-308 floats are 0, so read the `log10_` fields."""
 
     label: str
+    """The cell's values, or with no matrix the preset's name."""
     quantity: str = "hit"
-    """The key of the event that was asked: "hit", "long_run" or "mean_time_to"."""
+    """The key of the event that was asked: `hit`, `long_run` or `mean_time_to`."""
     log10_estimate: float
+    """With no hits it is −inf."""
     rel_error: float
     """The standard error over the estimate. With no hits it is infinite."""
     log10_interval: tuple[float, float]
+    """The logs of the interval's ends."""
     warnings: tuple[RunWarning, ...]
+    """The reasons to doubt the result."""
     parts: dict[str, dict[str, Any]]
     """The tuned parts, as `estimate` takes them for keywords."""
     _idle: tuple[str, ...] = ()
     """The parts that had nothing to do. Pasted into a config, they would draw a warning."""
     particles: int
+    """How many start in each replicate."""
     seed: int
+    """As given, or as drawn."""
     replicates: int
+    """How many independent estimates were averaged."""
     steps: int
     """The pilot's are included, as in `cpu_seconds`."""
     cpu_seconds: float
+    """Over all workers, without compilation."""
     compile_seconds: float
+    """Wall time."""
     variance_time: float
     """`rel_error`² × the CPU seconds of the replicates: the lower, the better the method."""
     variance_time_error: float
+    """The standard error of `variance_time`, without timing noise."""
     stages: tuple[StageSummary, ...]
+    """One for each stage but the last."""
     hits: Particles | None = attrs.field(eq=False)
     """A weighted sample of the states at the hit."""
     by: dict[int, Share]
+    """The estimate for each value of the event's `by`."""
     observed: dict[str, Observation]
+    """The means that the event's `observe` names."""
     curve: Curve | None = attrs.field(eq=False)
+    """The tail and the density, if the event asks for them."""
     paths: tuple[SamplePath, ...] = attrs.field(eq=False)
+    """The paths to the event, if it asks for them."""
     advice: Advice = attrs.Factory(Advice)
+    """Where the variance came from, and what to change."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
     @property
     def estimate(self) -> float:
+        """The mean of the replicates. With no hits it is 0, or NaN for a mean time."""
         if self.quantity == "mean_time_to" and self.log10_estimate == -math.inf:
             return math.nan  # with no hits it is unknown, and 0 would say the opposite
         return power_of_ten(self.log10_estimate)
@@ -82,6 +99,7 @@ class Result:
 
     @property
     def std_error(self) -> float:
+        """The standard error of the estimate."""
         return power_of_ten(self.log10_std_error)
 
     @property

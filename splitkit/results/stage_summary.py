@@ -15,13 +15,16 @@ class StageSummary:
     """The chance of reaching the end of a stage, or of a hit before it."""
 
     threshold: float | None
+    """The score at which the stage ends, if any."""
     time: float | None
+    """The time at which it ends, if any."""
     log10_estimate: float
     rel_error: float
     launched: float
     """Particles in a replicate, on average, like `arrived`."""
     arrived: float
     by: dict[int, Share]
+    """The estimate for each value of the event's `by`."""
     entrance: Particles | None = attrs.field(repr=False, eq=False)
     """A weighted sample of the states on arrival."""
 

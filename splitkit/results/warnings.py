@@ -23,6 +23,8 @@ SMALLEST_LOG10 = -300
 
 @attrs.frozen
 class RunWarning:
+    """A reason to doubt a result. Its `code` is stable, and its `message` names a cure."""
+
     code: str
     message: str
 

@@ -53,13 +53,21 @@ class Settings:
     """How much to run, and where. None leaves a choice to splitkit."""
 
     particles: int | None = _within(1, 2**31 - 1)
+    """The number that start in each replicate. By default a pilot chooses it."""
     rel_error: float | None = _within(1e-9, 1)
+    """End at this standard error over the estimate."""
     replicates: int | None = _within(2)
+    """End after so many, 2 or more. It cannot stand beside `rel_error`."""
     max_seconds: float | None = _within(1e-3)
+    """Caps either goal, or alone sets the run's length. It is wall time, less compilation."""
     max_steps: int | None = _within(1, 10**18)
+    """The most steps of one particle in one stage."""
     seed: int | None = _within(0)
+    """0 or more. By default one is drawn, and reported."""
     workers: int | None = _within(1, MAX_WORKERS)
+    """How many threads or processes. By default, one for each core."""
     executor: Any = None
+    """Where the work runs: `"threads"`, `"processes"`, `"dask"` or a Dask scheduler's address."""
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)

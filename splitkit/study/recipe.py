@@ -129,6 +129,8 @@ class Draft:
             self._gaps[_from_python(key, "defined in a notebook or at a prompt")] = None
             return
         self._renamed[described] = f"{self._add_file(file)}:{code.__name__}"
+        if package := getattr(module, "__package__", None):
+            self._gaps[f"`{key}` is from the package {package}, whose rest is not stored."] = None
         if getattr(module, code.__name__, None) is not code:
             self._gaps[_from_python(key, f"not defined at the top level of {file.name}")] = None
 

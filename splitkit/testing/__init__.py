@@ -1,10 +1,10 @@
 """The conformance kit: checks that a model, a part or a preset keeps its contract.
 
 A target is a class, a `Method`, a registered name, a distribution's name, a Python file,
-"FILE:CLASS" or a package's folder. pytest imports this module whenever it starts, so all else is
-imported on use.
+"FILE:CLASS" or a package's folder.
 """
 
+# pytest imports this module whenever it starts, so all else is imported on use.
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -27,9 +27,7 @@ def check(*targets: object, seed: int = 1, effort: int = 1) -> "list[Verdict]":
 def parametrize_with_checks(*targets: object, seed: int = 1, effort: int = 1) -> Any:
     """A decorator that gives a pytest test one id for each part and property.
 
-    @parametrize_with_checks("my-distribution")
-    def test_conformance(check):
-        check()
+    Put it on `def test_conformance(check): check()`.
     """
     import pytest
 

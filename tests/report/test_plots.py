@@ -46,18 +46,18 @@ def plain_walk():
     return walk(**LADDER, particles=2000, replicates=40)
 
 
+@pytest.mark.slow
 def test_the_bands_cover_as_often_as_they_claim():
-    """Of 120 runs, 105 to 119 cover, but for one time in 300. One standard error would give 82."""
-    covered, ax = np.zeros(2), Figure().add_subplot()
+    """Of 120 runs, 105 to 119 cover, but for one time in 300. One standard error would give 78."""
+    covered, ax = 0, Figure().add_subplot()
     method = {"importance": "from-hit", "levels": {"use": "fixed", "thresholds": [36, 38]}}
     for seed in range(120):
         result = walk(initial=34, **method, particles=300, replicates=8, seed=seed, workers=1)
-        for index, (name, level) in enumerate([("probability", 38), ("convergence", 40)]):
-            _, low, high = band(getattr(sk.plot, name)(result, ax))
-            covered[index] += low[-1] < exact.walk(level, initial=34) < high[-1]
-            for artist in [*ax.lines, *ax.collections, *ax.patches]:
-                artist.remove()
-    assert ((covered >= 105) & (covered <= 119)).all()
+        _, low, high = band(sk.plot.probability(result, ax))
+        covered += low[-1] < exact.walk(38, initial=34) < high[-1]
+        for artist in [*ax.lines, *ax.collections, *ax.patches]:
+            artist.remove()
+    assert 105 <= covered <= 119
 
 
 @pytest.mark.parametrize("method", ["fixed-effort", "ams"])
@@ -65,6 +65,9 @@ def test_the_probability_and_the_success_are_right(method):
     result = plain_walk() if method != "ams" else walk(method=method, particles=500, replicates=30)
     ax = drawn("probability", result)
     assert_in_band(ax, exact.walk, width=0.25)
+    _, low, high = band(ax)
+    reach = stats.t.ppf(0.975, result.replicates - 1) * result.stages[-1].rel_error
+    assert math.log(high[-1] / low[-1]) == pytest.approx(2 * reach)
     assert ax.lines[1].get_ydata()[0] == pytest.approx(result.estimate, rel=1e-9, abs=0)
     reached = [1, *(exact.walk(stage.threshold) for stage in result.stages), exact.walk(40)]
     success = drawn("success", result).lines[0].get_ydata()

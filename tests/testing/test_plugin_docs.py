@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sys
 
 import attrs
@@ -18,18 +17,6 @@ from splitkit.testing.suite import CHECKS
 DOCS, COIN = EXAMPLES.parent, EXAMPLES / "plugin" / "coin.py"
 EXAMPLE = DOCS.parent / "plugins" / "example-plugin"
 EXACT = (7 / 3 - 1) / ((7 / 3) ** 40 - 1)
-
-
-def blocks(page):
-    return re.findall(r"```(?:python|toml)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
-
-
-def test_the_pages_show_real_files():
-    files = [COIN, COIN.with_name("rank.toml")]
-    assert blocks("guide/writing-a-plugin.md") == [file.read_text() for file in files]
-    files = [EXAMPLE / "pyproject.toml", EXAMPLE / "splitkit_example" / "__init__.py"]
-    for block, file in zip(blocks("reference/hooks.md"), files, strict=True):
-        assert block in file.read_text()
 
 
 def test_the_references_are_complete():

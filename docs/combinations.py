@@ -1,4 +1,4 @@
-"""Writes combinations.md from the registry. Run it after a change to a built-in part."""
+"""Which built-in parts run together, for generate.py."""
 
 import itertools
 from pathlib import Path
@@ -11,17 +11,8 @@ from splitkit.parts.kinds import KINDS
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study import assembly, choices
 
-PAGE = Path(__file__).with_suffix(".md")
 STATIC = {"use": "limit-state", "inputs": {"x": {"dist": "norm"}}}
 REQUIRED = {"thresholds": [2]}
-
-HEAD = """# Combinations
-
-`python docs/reference/combinations.py` generates this page from the built-in parts.
-
-A level strategy runs with every scheme and every rule marked "yes" in its column, in any pairing
-and with any score. A number gives the reason for a refusal. `subset` runs on static models only,
-and `none` is the one other strategy that does."""
 
 
 def variants(key):
@@ -45,8 +36,8 @@ def refusal(**given):
     return None
 
 
-def page():
-    levels, reasons, lines = dict(variants("levels")), {}, [HEAD]
+def tables():
+    levels, reasons, lines = dict(variants("levels")), {}, []
     for key, other in itertools.permutations(["resampling", "truncation"]):
         lines += ["", f"| `{key}` | {' | '.join(levels)} |", "|---" * (len(levels) + 1) + "|"]
         for label, part in variants(key):
@@ -67,8 +58,4 @@ def page():
     lines.append("")
     for number, (reason, owners) in enumerate(reasons.items(), 1):
         lines.append(f"{number}. {', '.join(owners)}. {reason}")
-    return "\n".join(lines) + "\n"
-
-
-if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    return "\n".join(lines).strip()

@@ -23,6 +23,8 @@ class Mean(NamedTuple):
     replicates: int
     ceiling: float = 0.0
     """The log of the most that it can be."""
+    sequential: bool = False
+    """Whether the replicates' own spread decided how many there are."""
 
     @property
     def log_probability(self) -> float:
@@ -34,7 +36,10 @@ class Mean(NamedTuple):
         """Student's interval on the log scale, which suits replicates that lean to the right."""
         if self.rel_error == math.inf:
             return -math.inf, self.ceiling
-        reach = student(self.replicates - 1) * self.rel_error * (self.rel_error >= ROUND_OFF)
+        # Such a run tends to end while its spread is low by luck. That costs as much coverage as
+        # not knowing the spread does, so Student's correction is made twice.
+        degrees = (self.replicates - 1) / (2 if self.sequential else 1)
+        reach = student(degrees) * self.rel_error * (self.rel_error >= ROUND_OFF)
         return self.log_probability - reach, min(self.log_probability + reach, self.ceiling)
 
 

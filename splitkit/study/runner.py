@@ -181,7 +181,7 @@ class _Runner:
         count, (_, kurtosis) = len(tally), tally.shape()
         # The standard error of a sample variance, relative to it.
         unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
-        low, high = mean.log_interval
+        low, high = mean._replace(sequential=self.goal.ended_on_spread(tally)).log_interval
         profile = Profile.of(tally.traces)
         result = Result(
             label=self.study.label,

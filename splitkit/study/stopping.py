@@ -65,6 +65,11 @@ class Goal:
             return True
         return mean.rel_error <= self.rel_error or (by_clock and self.seconds > self._patience)
 
+    def ended_on_spread(self, tally: Tally) -> bool:
+        """Whether the run went past its fewest replicates, until its error was small enough."""
+        aims = self.rel_error is not None and not self.replicates
+        return aims and len(tally) > MIN_REPLICATES
+
     def share_done(self, tally: Tally) -> float:
         by_goal = 0.0
         if self.replicates:

@@ -35,6 +35,13 @@ def test_a_run_ends_at_the_first_replicate_that_meets_the_precision():
     assert result.rel_error <= 0.03 < one_less.rel_error
 
 
+def test_a_run_that_its_spread_ended_has_a_wider_interval():
+    stopped = walk(up=0.45, rel_error=0.03, particles=200)
+    fixed = walk(up=0.45, replicates=stopped.replicates, particles=200)
+    assert (stopped.estimate, stopped.rel_error) == (fixed.estimate, fixed.rel_error)
+    assert stopped.interval[0] < fixed.interval[0] < fixed.interval[1] < stopped.interval[1]
+
+
 def test_few_replicates_draw_a_warning():
     result = walk(up=0.45, replicates=5)
     assert (result.replicates, codes(result)) == (5, {"few-replicates"})

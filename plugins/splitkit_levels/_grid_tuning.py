@@ -16,6 +16,8 @@ HIT_SHARE = 0.25
 """The best strength makes about this share of the selected particles hit."""
 MAX_CROWDING = 100
 """Particles over effective parents. Beyond it, the pilot's population has collapsed."""
+SAFE_CROWDING = 3
+"""Below it, one rehearsal is enough to tell a strength that is far off."""
 HUGE = 1e150
 DOUBLINGS, HALVINGS, REHEARSALS = 12, 4, 3
 
@@ -36,12 +38,33 @@ def grid(
     assert end is not None
     if every is None:
         every = (end - start) / count if end > start else 1.0
-        every = max(round(every), 1) if times.dtype.kind == "i" else float(f"{every:.2g}")
+        if times.dtype.kind == "i":
+            every = max(round(every), 1)
+        else:
+            every = float(f"{every:.2g}")
+            every = max(every, _fixed_step(pilot, start, every))
     if first is None:
         first = tidy(start + every if last is None else min(start + every, last))
     if last is None:  # a selection at the horizon itself would come too late
         last = tidy(first + every * max(math.ceil((end - first) / every - SLACK) - 1, 0))
     return first, every, last
+
+
+def _fixed_step(pilot: sk.Pilot, start: float, every: float) -> float:
+    """The model's time step if it is fixed and at least twice `every`, or else 0.
+
+    A second selection within one step would only cost time.
+    """
+    particles, steps = pilot.start(), []
+    for _ in range(2):
+        particles, _ = pilot.advance_to_time(particles, start + every)
+        times = particles.states["t"]
+        if not len(times) or times.min() < times.max():
+            return 0.0
+        steps.append(float(times[0]) - start)
+        start += steps[-1]
+    is_fixed = steps[0] >= 2 * every * (1 - SLACK) and math.isclose(*steps, rel_tol=SLACK)
+    return tidy(steps[0]) if is_fixed else 0.0
 
 
 def _paths_last(pilot: sk.Pilot, start: float) -> bool:
@@ -81,7 +104,10 @@ def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[fl
     tried: dict[float, float] = {}
 
     def is_enough(strength: float) -> bool:
-        runs = [_rehearse(pilot, times, strength, in_logs) for _ in range(REHEARSALS)]
+        runs = [_rehearse(pilot, times, strength, in_logs)]
+        share, crowding = runs[0]
+        if HIT_SHARE / 2 < share < 2 * HIT_SHARE or crowding > SAFE_CROWDING:
+            runs += [_rehearse(pilot, times, strength, in_logs) for _ in range(REHEARSALS - 1)]
         share, tried[strength] = np.mean(runs, axis=0)
         return bool(share >= HIT_SHARE or tried[strength] > MAX_CROWDING)
 

@@ -39,6 +39,13 @@ def test_the_preset_needs_only_an_event():
     assert again.estimate == result.estimate
 
 
+@pytest.mark.parametrize(("dt", "every"), [(0.125, 0.125), (0.008, 0.02)])
+def test_a_fixed_step_has_at_most_one_selection(dt, every):
+    options = {"method": "genealogical", "levels": {"strength": 1}, "replicates": 2, "seed": 1}
+    result = sk.estimate({"use": "brownian", "dt": dt}, hit="x >= 3", horizon=1, **options)
+    assert result.parts["levels"]["every"] == every
+
+
 def test_the_joined_curve_holds_from_1e_2_to_1e_15(capsys):
     assert main(["run", str(EXAMPLES / "gaussian-curve.toml"), "--json"]) == 0
     curve = json.loads(capsys.readouterr().out)["curve"]

@@ -1,65 +1,57 @@
-"""Subset simulation beside OpenTURNS', each with its defaults. Our side pays for its pilots."""
+"""Limit states: `auto`, which pays for its pilots, beside two methods of OpenTURNS."""
 
-import os
-import tempfile
+import math
+import sys
+from pathlib import Path
 
 import numpy as np
-from measuring import Figure
-from peers import peer_python, run_peer
+from measuring import Figure, timed
+from peers import peer
 
-import splitkit as sk
+sys.path.append(str(Path(__file__).parents[1]))
+from coverage_cases import RP110, TIED, beam, normal_sum
 
-NORMAL = {"dist": "norm"}
-BEAM = {
-    "r": {"dist": "lognorm", "s": 0.1, "scale": 30},
-    "load": {"dist": "gumbel_r", "loc": 10, "scale": 1},
+PROBLEMS = {"sum": normal_sum(10, 5), "beam": beam(30), "rp110": RP110, "tied": TIED}
+RUNS, SAMPLES = 8, 10_000
+METHODS = {  # the seconds to run for, and the settings
+    # Of the shares 0.1, 0.25 and 0.5 and the ranges 1, 2 and 3, none did clearly better than these.
+    "subset": (8, [0.25, 2]),
+    "form": (3, []),
 }
-RP110 = "min(0.85 - 0.1 * x if x <= 3.5 else 4 - x, 2.3 - y if y <= 2 else 0.5 - 0.1 * y) < 0"
-PROBLEMS = {  # the inputs, the event, the exact value, and the precision of our runs
-    "sum": ({"z": NORMAL | {"size": 10}}, "sum(z) > 5 * sqrt(10)", 2.866516e-7, 0.02),
-    "beam": (BEAM, "r - load <= 0", 6.272122e-8, 0.02),
-    "rp110": ({"x": NORMAL, "y": NORMAL}, RP110, 3.195788e-5, 0.05),
-    "tied": ({"x": NORMAL}, "floor(2 * x) / 2 > 3.75", 3.167124e-5, 0.02),
-}
-RUNS, PEER_SAMPLES = int(os.environ.get("RUNS", 200)), 10_000
 
 
-def peer(python, name):
-    found = run_peer(python, "openturns_peer.py", name, PEER_SAMPLES, 3 * RUNS)
-    estimates, errors = np.array(found["estimates"]), np.array(found["errors"])
-    intervals = np.transpose([estimates - 1.96 * errors, estimates + 1.96 * errors])
-    return estimates, intervals, found["seconds"], found["calls"]
+def own_costs(name):
+    """Variance × time and × calls, by the runs' own error bars. The coverage study tests those."""
+    options, value = PROBLEMS[name].options, PROBLEMS[name].exact()
+    results = [timed(**options, seed=seed, workers=1)[0] for seed in range(RUNS)]
+    error = math.sqrt(sum(result.std_error**2 for result in results)) / RUNS
+    assert abs(np.mean([result.estimate for result in results]) - value) < 4 * error
+    costs = [np.array([r.cpu_seconds, r.steps]) * r.rel_error**2 for r in results]
+    return np.mean(costs, axis=0)
 
 
-def ours(name):
-    inputs, hit, _, rel_error = PROBLEMS[name]
-    model = {"use": "limit-state", "inputs": inputs}
-    options = {"hit": hit, "rel_error": rel_error, "workers": 1, "progress": False}
-    results = [sk.estimate(model, **options, seed=seed) for seed in range(RUNS + 1)][1:]
-    estimates, intervals = (
-        np.array([getattr(r, k) for r in results]) for k in ("estimate", "interval")
-    )
-    return estimates, intervals, sum(r.cpu_seconds for r in results), sum(r.steps for r in results)
-
-
-def summary(exact, estimates, intervals, seconds, calls):
-    """Variance × time and × calls, from the spread of whole runs; the mean; the coverage."""
-    variance = np.var(estimates / exact, ddof=1) / len(estimates)
-    covered = np.mean((intervals[:, 0] <= exact) & (exact <= intervals[:, 1]))
-    return variance * seconds, variance * calls, estimates.mean() / exact, covered
+def compared(name, method, found, own):
+    label, value = f"{name}, {method}", PROBLEMS[name].exact()
+    if "failure" in found:
+        yield Figure(f"{label}: no estimate", math.nan, found["failure"])
+        return
+    ratios, errors = (np.array(found[key]) / value for key in ("estimates", "errors"))
+    covered = np.mean(abs(ratios - 1) <= 1.96 * errors)
+    note = f"{covered:.0%} of {len(ratios)} intervals cover, in version {found['version']}"
+    yield Figure(f"{label}: OpenTURNS' mean / exact", ratios.mean(), note)
+    if name != "tied":  # where it estimates another number
+        square_error = np.mean((ratios - 1) ** 2) / len(ratios)
+        gains = square_error * np.array([found["seconds"], found["calls"]]) / own
+        targets = (5, 1) if method == "subset" else (None, None)
+        for unit, gain, target in zip(("time", "calls"), gains, targets, strict=True):
+            yield Figure(f"{label}: gain in variance × {unit}", gain, at_least=target)
 
 
 def figures():
-    with tempfile.TemporaryDirectory() as folder:
-        python = peer_python("openturns", folder)
-        peers = {name: peer(python, name) for name in PROBLEMS}
-    for name, (_, _, exact, _) in PROBLEMS.items():
-        own, other = summary(exact, *ours(name)), summary(exact, *peers[name])
-        if name != "tied":  # where the peer estimates another number
-            yield Figure(f"{name}: gain in variance × time", other[0] / own[0], at_least=5)
-            yield Figure(f"{name}: gain in variance × calls", other[1] / own[1], at_least=1)
-        note = f"OpenTURNS: {other[2]:.3g}"
-        yield Figure(f"{name}: mean / exact", own[2], note, at_least=0.97, at_most=1.03)
-        least = round(0.95 - 3 * (0.95 * 0.05 / RUNS) ** 0.5, 2)
-        note = f"{RUNS} runs. OpenTURNS: {other[3]:.3g} in {3 * RUNS}"
-        yield Figure(f"{name}: coverage of the 95% interval", own[3], note, at_least=least)
+    with peer("openturns") as run:
+        for name in PROBLEMS:
+            own = own_costs(name)
+            for method, (seconds, settings) in METHODS.items():
+                yield from compared(
+                    name, method, run(name, seconds, SAMPLES, method, *settings), own
+                )

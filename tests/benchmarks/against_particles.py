@@ -1,34 +1,38 @@
 """The genealogical method on the Gaussian walk, beside Chopin's `particles` library."""
 
-import tempfile
+import math
 
 import numpy as np
 from measuring import Figure, timed
-from peers import peer_python, run_peer
+from peers import peer
 
-PARTICLES, REPLICATES, STRENGTH, LEVEL, STEPS = 20_000, 400, 1.5, 25, 15
-EXACT = 5.411937e-11
+PARTICLES, STRENGTH, LEVEL, STEPS = 2**14, 1.67, 25, 15
+EXACT = math.erfc(LEVEL / math.sqrt(2 * STEPS)) / 2
 QUESTION = {"model": "gaussian-walk", "hit": f"x >= {LEVEL}", "horizon": STEPS, "when": "end"}
-RUN = {"particles": PARTICLES, "replicates": REPLICATES, "seed": 1, "workers": 1}
-STYLES = {"library": "its own distributions", "tuned": "hand-tuned NumPy"}
-
-
-def peer(python, style):
-    """Its variance × time, and its seconds for each step."""
-    numbers = PARTICLES, REPLICATES, STRENGTH, LEVEL, STEPS
-    estimates, seconds = run_peer(python, "particles_peer.py", style, *numbers).values()
-    error = np.std(estimates, ddof=1) / np.sqrt(REPLICATES)
-    assert abs(np.mean(estimates) - EXACT) < 4 * error
-    return (error / np.mean(estimates)) ** 2 * seconds, seconds / (PARTICLES * REPLICATES * STEPS)
+RUN = {"particles": PARTICLES, "replicates": 1000, "seed": 1, "workers": 1}
+STYLES = {  # with the number of runs
+    "library": ("its own distributions", 1000),
+    "tuned": ("hand-tuned NumPy", 1000),
+    "quasi": ("quasi-Monte Carlo", 400),
+}
 
 
 def figures():
-    with tempfile.TemporaryDirectory() as folder:
-        python = peer_python("particles", folder)
-        peers = {label: peer(python, style) for style, label in STYLES.items()}
-    grid, _ = timed(**QUESTION, **RUN, method="genealogical", levels={"strength": STRENGTH})
-    assert abs(grid.estimate - EXACT) < 4 * grid.std_error
-    for label, (variance_time, seconds) in peers.items():
-        note = f"{grid.cpu_seconds / grid.steps * 1e9:.0f} ns a step, against {seconds * 1e9:.0f}"
-        gain = variance_time / grid.variance_time
-        yield Figure(f"gain over particles with {label}", gain, note, at_least=4)
+    with peer("particles") as run:
+        peers = {
+            label: run(style, PARTICLES, runs, STRENGTH, LEVEL, STEPS)
+            for style, (label, runs) in STYLES.items()
+        }
+    own, _ = timed(**QUESTION, **RUN, method="genealogical", levels={"strength": STRENGTH})
+    assert abs(own.estimate - EXACT) < 4 * own.std_error
+    for label, found in peers.items():
+        ratios = np.array(found["estimates"]) / EXACT
+        variance = ratios.var(ddof=1) / len(ratios)
+        assert abs(ratios.mean() - 1) < 4 * math.sqrt(variance)
+        steps = len(ratios) * PARTICLES * STEPS
+        note = f"{own.cpu_seconds / own.steps * 1e9:.0f} ns a step, against "
+        note += f"{found['seconds'] / steps * 1e9:.0f} in version {found['version']}"
+        gain = variance * found["seconds"] / own.variance_time
+        yield Figure(f"{label}: gain in variance × time", gain, note, at_least=4)
+        gain = variance * steps / (own.rel_error**2 * own.steps)
+        yield Figure(f"{label}: gain in variance × steps", gain)

@@ -1,4 +1,8 @@
-"""Runs OpenTURNS' subset sampling, in an environment that has it. Prints its figures as JSON."""
+"""Runs OpenTURNS, in an environment that has it, and prints its figures as JSON.
+
+Arguments: the problem, the CPU seconds to fill with runs, the samples of a run or a stage, and then
+"form", or "subset" with its share that passes a stage and its range of proposals.
+"""
 
 import json
 import math
@@ -23,20 +27,42 @@ PROBLEMS = {
     ),
 }
 
-name, samples, runs = sys.argv[1], *map(int, sys.argv[2:])
+name, seconds, samples, method, *settings = sys.argv[1:]
 names, law, margin = PROBLEMS[name]
 ot.Log.Show(ot.Log.NONE)
 ot.TBB.Disable()
 ot.RandomGenerator.SetSeed(1)
 function = ot.SymbolicFunction(names, [margin])
 event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(law)), ot.Less(), 0)
-estimates, errors, began = [], [], time.process_time()
-for _ in range(runs):
-    algorithm = ot.SubsetSampling(event)
-    algorithm.setMaximumOuterSampling(samples // 1000)
+
+
+def subset(success, proposal_range):
+    return ot.SubsetSampling(event, float(proposal_range), float(success))
+
+
+def form():
+    """Finds the likeliest point of failure, for importance sampling around it."""
+    solver = ot.Cobyla()
+    solver.setStartingPoint(law.getMean())
+    solver.setMaximumCallsNumber(10_000)
+    search = ot.FORM(solver, event)
+    try:
+        search.run()
+    except TypeError as error:  # which is how OpenTURNS raises its own errors
+        print(json.dumps({"failure": str(error)}))
+        sys.exit()
+    algorithm = ot.PostAnalyticalImportanceSampling(search.getResult())
+    algorithm.setMaximumCoefficientOfVariation(0)
+    return algorithm
+
+
+found, began = {"estimates": [], "errors": [], "version": ot.__version__}, time.process_time()
+while time.process_time() - began < float(seconds):
+    algorithm = {"subset": subset, "form": form}[method](*settings)
+    algorithm.setMaximumOuterSampling(int(samples) // 1000)
     algorithm.setBlockSize(1000)
     algorithm.run()
-    estimates.append(algorithm.getResult().getProbabilityEstimate())
-    errors.append(algorithm.getResult().getStandardDeviation())
-seconds, calls = time.process_time() - began, function.getEvaluationCallsNumber()
-print(json.dumps({"estimates": estimates, "errors": errors, "seconds": seconds, "calls": calls}))
+    found["estimates"].append(algorithm.getResult().getProbabilityEstimate())
+    found["errors"].append(algorithm.getResult().getStandardDeviation())
+found |= {"seconds": time.process_time() - began, "calls": function.getEvaluationCallsNumber()}
+print(json.dumps(found))

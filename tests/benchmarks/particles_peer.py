@@ -7,10 +7,12 @@ CPU seconds as JSON.
 import json
 import sys
 import time
+from importlib.metadata import version
 
 import numpy as np
 import particles
 from particles import distributions
+from scipy.special import ndtri
 
 style = sys.argv[1]
 size, replicates, strength, level, steps = map(json.loads, sys.argv[2:])
@@ -19,6 +21,14 @@ rng = np.random.Generator(np.random.SFC64(1))
 
 class Walk(particles.FeynmanKac):
     """The increment potential at every step but the last."""
+
+    du = 1
+
+    def Gamma0(self, u):
+        return ndtri(u)
+
+    def Gamma(self, t, before, u):
+        return before + ndtri(u)
 
     def M0(self, count):
         return rng.standard_normal(count)
@@ -43,7 +53,11 @@ class LibraryWalk(Walk):
 
 
 def estimate():
-    model, options = (Walk, {"collect": "off"}) if style == "tuned" else (LibraryWalk, {})
+    model, options = {
+        "library": (LibraryWalk, {}),
+        "tuned": (Walk, {"collect": "off"}),
+        "quasi": (Walk, {"collect": "off", "qmc": True}),
+    }[style]
     run = particles.SMC(fk=model(steps), N=size, resampling="systematic", ESSrmin=1.0, **options)
     with np.errstate(all="ignore"):
         run.run()
@@ -54,4 +68,5 @@ np.random.seed(1)  # noqa: NPY002
 estimate()  # compiles its resampling
 began = time.process_time()
 estimates = [estimate() for _ in range(replicates)]
-print(json.dumps({"estimates": estimates, "seconds": time.process_time() - began}))
+seconds = time.process_time() - began
+print(json.dumps({"estimates": estimates, "seconds": seconds, "version": version("particles")}))

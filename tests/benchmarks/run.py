@@ -3,19 +3,21 @@
 import argparse
 import importlib
 
+from peers import NoPeerError
+
 NAMES = (
     "against_c",
     "against_particles",
     "against_openturns",
+    "against_pyrevs",
+    "against_monte_carlo",
     "written_models",
-    "diffusions",
     "scaling",
     "truncation",
-    "findings",
+    "papers",
     "startup",
     "auto",
     "doubts",
-    "reshaping",
     "long_runs",
     "conformance",
 )
@@ -29,5 +31,8 @@ if __name__ == "__main__":
     for name in names:
         module = importlib.import_module(name)
         print(f"\n{name}: {module.__doc__}")
-        for figure in module.figures():
-            print(figure, flush=True)
+        try:
+            for figure in module.figures():
+                print(figure, flush=True)
+        except NoPeerError as error:
+            print(f"skipped: {error}", flush=True)

@@ -77,6 +77,11 @@ def _global_names(code: types.CodeType) -> tuple[str, ...]:
     return tuple(sorted({load.argval for load in loads if load.opname == "LOAD_GLOBAL"}))
 
 
+def has_loop(function: Callable[..., Any]) -> bool:
+    steps = (i for part in nested_code(function.__code__) for i in dis.get_instructions(part))
+    return any("JUMP_BACKWARD" in step.opname for step in steps)
+
+
 def outer_values(function: Callable[..., Any]) -> dict[str, Any]:
     """The globals and closure variables that a function reads, by name."""
     code, known = function.__code__, function.__globals__

@@ -11,7 +11,18 @@ import numpy as np
 
 from splitkit.engine import lockstep, proxies
 from splitkit.engine.faults import error_for
-from splitkit.engine.layout import PROGRESS, Buffers, Keep, Orders, Status, doubled, node_dtype
+from splitkit.engine.head_starts import HeadStarts
+from splitkit.engine.layout import (
+    GLIDE,
+    LANES,
+    PROGRESS,
+    Buffers,
+    Keep,
+    Orders,
+    Status,
+    doubled,
+    node_dtype,
+)
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams
 from splitkit.engine.trail import NOWHERE, Trail
@@ -26,6 +37,7 @@ MAX_STEPS_WITHOUT_END = 10**6
 MAX_DEPTH = 100_000
 SECONDS_BETWEEN_PAUSES = 0.05
 STEPS_TO_REPLAY = 256
+STEPS_PER_GLIDE = 2**20
 NO_BUDGET = 2**60
 """For a batch, which returns after each step."""
 
@@ -63,13 +75,14 @@ class Flight:
         self._edges = np.array([-math.inf, *thresholds, math.inf])
         self._scratch_size = program.rule.scratch_size(len(thresholds))
         self._stack = np.zeros(16, program.frame)
-        self._taken = 0
+        self._taken, self._head_starts = 0, program.kernels.head_starts
         state = program.row["state"]
         self._no_trail: tuple[np.ndarray, ...] = (
             np.zeros(1, node_dtype(state)),
             np.zeros(1, np.int64),
             np.zeros(1),
         )
+        self._no_head_starts = np.zeros(0, program.head_start)
         self._no_batch: tuple[np.ndarray, ...] = (self._stack, np.zeros(1, state)) * 2
 
     @property
@@ -166,6 +179,7 @@ class Flight:
             self._edges,
             self.streams.words,
             progress,
+            self._no_head_starts,
             *((trail.nodes, trail.free, trail.marks) if trail else self._no_trail),
             *batch,
         )
@@ -174,9 +188,12 @@ class Flight:
         self, orders: Orders, parents: np.ndarray, copies: np.ndarray, log_weights: np.ndarray
     ) -> tuple[np.ndarray, int]:
         """The rows that the children put out, in order, and how many of them are hits."""
-        buffers = self.buffers(orders, parents, copies, log_weights, int(copies.sum()))
+        children = int(copies.sum())
+        buffers = self.buffers(orders, parents, copies, log_weights, children)
         if self.program.shape.batch:
             buffers = self._fly_batch(orders, buffers)
+        elif self._head_starts and not orders.keep:
+            buffers = self._fly_ahead(orders, buffers, children, self._head_starts)
         else:
             buffers = self._finish(orders, buffers, self.program.budget)
         progress = self.settle(buffers)
@@ -244,6 +261,20 @@ class Flight:
         trail.prune(np.concatenate([rows["trail"] for rows in in_use]))
         progress["taken"] = 0
         return buffers._replace(nodes=trail.nodes, free=trail.free)
+
+    def _fly_ahead(
+        self, orders: Orders, buffers: Buffers, children: int, head_starts: HeadStarts
+    ) -> Buffers:
+        glide, began = head_starts.kernel_for(children), time.thread_time()
+        if glide:
+            buffers = buffers._replace(ahead=np.empty(children, self.program.head_start))
+            lanes = np.zeros(1, GLIDE)
+            while not glide(orders, buffers, lanes, STEPS_PER_GLIDE, LANES):
+                self.watch()
+        buffers = self._finish(orders, buffers, self.program.budget)
+        steps = int(buffers.progress[0]["steps"])
+        head_starts.note(children, steps, bool(glide), time.thread_time() - began)
+        return buffers
 
     def _fly_batch(self, orders: Orders, buffers: Buffers) -> Buffers:
         progress, program = buffers.progress[0], self.program

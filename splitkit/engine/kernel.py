@@ -29,11 +29,13 @@ _ARRIVALS, _PEAKS, _RECORDS = map(int, Keep)
 def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable[..., int]:
     counts_steps, weighted, _, batch, black_box, at_end, tracing = shape[:7]
     has_born, has_crossed, has_stepped, has_quiet = shape[7:]
-    blank, load, store, copy, open_stream, close_stream, rarely, detach = tools
+    blank, load, store, copy, open_stream, close_stream, branch, resume_stream, rarely, detach = (
+        tools
+    )
     hit, stop, is_nan = tests
     # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
     has_quiet = has_quiet and not batch and not (weighted and has_crossed)
-    has_rule = has_born or has_crossed or has_stepped
+    has_rule, own_streams = shape.has_rule, shape.own_streams
     looks_back = at_end and not counts_steps
 
     def fly(
@@ -48,12 +50,12 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
         it among the `waiting`, with its new state in `stepped`.
         """
         parents, copies, log_weights, outputs, stack, scratches, edges, words, saved = buffers[:9]
-        nodes, free, marks, waiting, stepped, parked, to_step = buffers[9:]
+        ahead, nodes, free, marks, waiting, stepped, parked, to_step = buffers[9:]
         progress, scratch = saved[0], scratches
         launched, depth, count = progress["launched"], progress["depth"], progress["outputs"]
         hits, steps, splits = progress["hits"], progress["steps"], progress["splits"]
         taken, resumed, parks = progress["taken"], progress["resumed"], progress["parked"]
-        parent_count, pause = progress["parents"], steps + budget
+        parent_count, flown, pause = progress["parents"], progress["flown"], steps + budget
         slack = min(abs(orders.horizon), _LARGEST) * TIME_TOLERANCE
         latest = orders.horizon + slack
         closing = latest - 1 if counts_steps else orders.horizon - slack
@@ -61,7 +63,8 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
         soonest = min(due, closing)
         s, before = blank(stack[0]["state"]), blank(stack[0]["state"])
         memo = blank(stack[0]["memo"])
-        rng = open_stream(words)
+        source = open_stream(words)
+        rng = open_stream(progress["stream"]) if own_streams else source
         status = _DONE
 
         while status == _DONE:
@@ -105,6 +108,15 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
             score, log_weight, level = frame["score"], frame["log_weight"], frame["level"]
             origin, start_level, record = frame["origin"], frame["start_level"], frame["record"]
             first_step, trail, needed = steps - frame["age"], frame["trail"], taken
+            if own_streams and frame["birth"] != _NO_BIRTH:
+                if flown < len(ahead):
+                    head = ahead[flown]
+                    load(s, head["state"])
+                    resume_stream(rng, head["stream"])
+                    score, flown = head["score"], flown + 1
+                    steps, pause = steps + head["age"], pause + head["age"]
+                else:
+                    branch(rng, source)
             if black_box and frame["birth"] != _NO_BIRTH:
                 detach(model, s, rng)
             if batch and orders.independent:  # trials take turns, so each has its own scratch
@@ -312,7 +324,10 @@ def make_fly(shape: Shape, tools: Tools, *tests: Callable[..., Any]) -> Callable
 
         if status > _PAUSED:
             store(stack[0]["state"], s)
-        close_stream(rng, words)
+        close_stream(source, words)
+        if own_streams:
+            close_stream(rng, progress["stream"])
+            progress["flown"] = flown
         progress["launched"], progress["depth"], progress["outputs"] = launched, depth, count
         progress["hits"], progress["steps"], progress["splits"] = hits, steps, splits
         progress["taken"], progress["resumed"], progress["parked"] = taken, resumed, parks

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splitkit.engine.streams import WORDS
 from splitkit.parts.model import Fields, record_dtype
 
 FINISHED = -1
@@ -40,11 +41,27 @@ def frame_dtype(row: np.dtype[np.void]) -> np.dtype[np.void]:
     return np.dtype(members, align=True)
 
 
+def head_start_dtype(state: np.dtype[np.void]) -> np.dtype[np.void]:
+    """A child that has made its first `age` steps."""
+    members = [("state", state), ("score", float), ("age", np.int64), ("stream", np.uint64, WORDS)]
+    return np.dtype(members, align=True)
+
+
+LANES = 32
+GLIDE = np.dtype(
+    [
+        *((name, np.int64) for name in ("parent", "left", "child", "busy")),
+        ("riders", np.int64, LANES),
+    ]
+)
+"""Where the head starts stand: `busy` has a bit for each lane, and `riders` its child."""
+
 PROGRESS = np.dtype(
     [
         *((name, np.int64) for name in ("parents", "launched", "depth", "outputs", "hits")),
         *((name, np.int64) for name in ("steps", "splits", "biased", "taken")),
-        *((name, np.int64) for name in ("waiting", "resumed", "parked")),
+        *((name, np.int64) for name in ("waiting", "resumed", "parked", "flown")),
+        ("stream", np.uint64, WORDS),  # of the particle under way, if it has its own
     ]
 )
 """Where a flight stands, so that it can pause and resume."""
@@ -102,6 +119,8 @@ class Buffers(NamedTuple):
     """The thresholds, between -inf and +inf."""
     words: Any
     progress: Any
+    ahead: Any
+    """A head start for each child, or none at all."""
     # Of a `Trail`:
     nodes: Any
     free: Any

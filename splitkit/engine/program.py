@@ -8,7 +8,8 @@ import numpy as np
 
 from splitkit.engine import clock, kernel, proxies, streams, sweeps
 from splitkit.engine.code import Reach
-from splitkit.engine.layout import frame_dtype, row_dtype
+from splitkit.engine.head_starts import HeadStarts
+from splitkit.engine.layout import frame_dtype, head_start_dtype, row_dtype
 from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.rounds import make_rounds
 from splitkit.engine.shape import RULE_HOOKS, Shape, Tools
@@ -35,6 +36,8 @@ class Kernels(Protocol):
     def start(self) -> Callable[..., None]: ...
     @property
     def fly(self) -> Callable[..., int]: ...
+    @property
+    def head_starts(self) -> HeadStarts | None: ...
     @property
     def move(self) -> Callable[..., int]: ...
     @property
@@ -92,7 +95,7 @@ class Program:
             # Rules with no hooks are all alike, and share the pilot's kernel.
             self.rule = with_bound_formulas(rule, model) if hooks_of(rule) else TruncationRule()
             self.row = row_dtype(state, self.rule.memo)
-        self.frame = frame_dtype(self.row)
+        self.frame, self.head_start = frame_dtype(self.row), head_start_dtype(state)
         self.shape = Shape(
             "t" not in model.state,
             "log_weight" in model.state,
@@ -160,6 +163,8 @@ class Program:
 
 
 class _Interpreted:
+    head_starts = None
+
     def __init__(self, program: Program) -> None:
         tools = self._tools = Tools(
             proxies.blank,
@@ -168,6 +173,8 @@ class _Interpreted:
             proxies.copy,
             streams.open_stream,
             streams.close_stream,
+            streams.branch,
+            streams.resume_stream,
             bool,
             proxies.detach,
         )

@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -36,17 +37,25 @@ WORDS = 6
 
 
 def open_stream(words: np.ndarray) -> np.random.Generator:
-    bits = np.random.SFC64(0)
-    bits.state = {
+    rng = np.random.Generator(np.random.SFC64(0))
+    resume_stream(rng, words)
+    return rng
+
+
+def resume_stream(rng: np.random.Generator, words: Any) -> None:
+    rng.bit_generator.state = {
         "bit_generator": "SFC64",
-        "state": {"state": words[:4]},
+        "state": {"state": np.array(words[:4], np.uint64)},
         "has_uint32": int(words[4]),
         "uinteger": int(words[5]),
     }
-    return np.random.Generator(bits)
 
 
 def close_stream(rng: np.random.Generator, words: np.ndarray) -> None:
     state = rng.bit_generator.state
     words[:4] = state["state"]["state"]
     words[4:] = state["has_uint32"], state["uinteger"]
+
+
+def branch(rng: np.random.Generator, source: np.random.Generator) -> None:
+    resume_stream(rng, (*source.bit_generator.random_raw(3).tolist(), 1, 0, 0))

@@ -10,7 +10,7 @@ from splitkit.engine.shape import Shape, Tools
 
 
 def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
-    blank, load, store, _, open_stream, close_stream, _, _ = tools
+    blank, load, store, _, open_stream, close_stream = tools[:6]
     stratified, batch = shape.stratified, shape.batch
 
     def start(model: Any, importance: Any, rows: Any, words: Any) -> None:
@@ -34,8 +34,8 @@ def make_start(shape: Shape, tools: Tools) -> Callable[..., None]:
 def make_move(
     shape: Shape, tools: Tools, hit: Callable[..., Any], static: bool
 ) -> Callable[..., int]:
-    blank, load, store, copy, open_stream, close_stream, _, detach = tools
-    black_box = shape.black_box
+    blank, load, store, copy, open_stream, close_stream = tools[:6]
+    black_box, detach = shape.black_box, tools.detach
 
     def move(
         model: Any, importance: Any, rows: Any, words: Any, floor: float, steps: int, size: float
@@ -119,7 +119,7 @@ def make_sift(
 def make_run_out(
     shape: Shape, tools: Tools, hit: Callable[..., Any], stop: Callable[..., Any]
 ) -> Callable[..., int]:
-    blank, load, store, _, open_stream, close_stream, _, _ = tools
+    blank, load, store, _, open_stream, close_stream = tools[:6]
     counts_steps = shape.counts_steps
 
     def run_out(model: Any, rows: Any, words: Any, to_hit: bool, limit: int) -> int:

@@ -7,7 +7,7 @@
  * tandem:    score x2, hit x2 >= 30, stop x1 + x2 == 0
  * brownian:  score x,  hit x >= 12,  stop x <= 0
  *
- * It prints one line of JSON. `seconds` is the wall time of all the replicates.
+ * It prints one line of JSON. `seconds` is the CPU time of all the replicates.
  */
 #define _POSIX_C_SOURCE 200809L
 #include <errno.h>
@@ -196,7 +196,7 @@ static uint64_t whole_number(const char *text, uint64_t least, const char *probl
 
 static double now(void) {
     struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
     return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
 }
 

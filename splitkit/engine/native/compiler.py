@@ -9,8 +9,9 @@ import numpy as np
 from numba.core import types
 
 from splitkit.engine import clock, kernel, sweeps
-from splitkit.engine.code import Reach
-from splitkit.engine.layout import PROGRESS, Buffers, Orders, node_dtype
+from splitkit.engine.code import Reach, has_loop
+from splitkit.engine.head_starts import Glide, HeadStarts, Timings
+from splitkit.engine.layout import GLIDE, PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
 from splitkit.engine.native import kernels
 from splitkit.engine.native.borrowed import Borrowed
@@ -22,6 +23,16 @@ from splitkit.engine.shape import RULE_HOOKS, Tools
 
 if TYPE_CHECKING:
     from splitkit.engine.program import Program
+
+
+MAX_LANE_BYTES = 128
+
+_timings: dict[tuple[Any, ...], Timings] = {}
+
+
+def _can_vectorise() -> bool:
+    # Intel's vector maths library would round otherwise than the flight does.
+    return numba.config.LOOP_VECTORIZE and numba.config.OPT > 1 and not numba.config.USING_SVML
 
 
 def _array(dtype: Any) -> Any:
@@ -45,6 +56,7 @@ def _buffers_type(program: "Program") -> Any:
         edges=_FLOATS,
         words=_WORDS,
         progress=_array(PROGRESS),
+        ahead=_array(program.head_start),
         nodes=_array(node_dtype(state)),
         free=_INTS,
         marks=_FLOATS,
@@ -89,6 +101,29 @@ class Compiled:
             self._flight_types,
         )
         self.fly = _filled_in(self._fly, self._flight_parts)
+
+    @functools.cached_property
+    def head_starts(self) -> HeadStarts | None:
+        shape, size = self._shape, self._program.row["state"].itemsize
+        if not shape.own_streams or shape.tracing or size > MAX_LANE_BYTES or not _can_vectorise():
+            return None
+        return HeadStarts(self._glide, _timings.setdefault(self._fly[:2], Timings()))
+
+    def _glide(self, may_compile: bool) -> Glide | None:
+        def make(tools: Tools) -> Glide:
+            from splitkit.engine.native.lanes import make_glide
+
+            return make_glide(self._shape, tools, *self._tests[:2])
+
+        others = *self._flight_types[:2], _array(GLIDE), types.int64, types.int64
+        recipe = self._recipe(("glide", self._shape, self._event), make, self._parts, others)
+        with clock.compiling():
+            tests = Reach(*self._program.tests)
+            scored = members_of(self._program.importance, ["score"])[1]
+            stepped = members_of(self._program.model, {"step", *scored.names, *tests.names})[1]
+            loops = any(has_loop(f) for reach in (tests, scored, stepped) for f in reach.functions)
+            entry = None if loops else kernels.vectorised_entry(recipe, may_compile)
+        return entry and functools.partial(entry, *(part.value for part in self._parts))
 
     @functools.cached_property
     def move(self) -> Callable[..., int]:

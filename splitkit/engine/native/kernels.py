@@ -30,30 +30,53 @@ class Recipe(NamedTuple):
     array_fields: frozenset[str]
 
 
-_entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_entries: dict[tuple[Any, ...], Any] = {}
 _dispatchers: dict[tuple[Any, ...], Any] = {}
+_NOT_VECTORISED = b"not vectorised"
 
 
 def entry_of(recipe: Recipe) -> Callable[..., Any]:
     """The machine code itself, since typing the arguments would cost more than a short flight."""
-    if entry := ready_entry(recipe):
-        return entry
-    key = _disk_key(recipe)
-    compiled = dispatcher_of(recipe).overloads[recipe.signature]
-    if key and fingerprint.is_current(key, _described(recipe)):
-        data = machine_code.dumped(compiled)
-        if data:
-            cache.write(key, data)
-    return _entries.setdefault(recipe[:2], compiled.entry_point)
+    if not _is_ready(recipe):
+        key = _disk_key(recipe)
+        compiled = dispatcher_of(recipe).overloads[recipe.signature]
+        _keep(recipe, key, compiled.entry_point, machine_code.dumped(compiled))
+    entry: Callable[..., Any] = _entries[recipe[:2]]
+    return entry
 
 
-def ready_entry(recipe: Recipe) -> Callable[..., Any] | None:
-    """None unless the kernel can be had without compiling."""
-    if recipe[:2] not in _entries and (key := _disk_key(recipe)):
-        data = cache.read(key)
-        if data and (entry := machine_code.loaded(data)):
-            _entries[recipe[:2]] = entry
+def vectorised_entry(recipe: Recipe, may_compile: bool) -> Callable[..., Any] | None:
+    """For a kernel that is of use only if the compiler vectorises its sweep over the lanes."""
+    if not _is_ready(recipe) and may_compile:
+        key, dispatcher = _disk_key(recipe), _compile(recipe)
+        compiled = None if isinstance(dispatcher, str) else dispatcher.overloads[recipe.signature]
+        if compiled and _is_vectorised(compiled):
+            _dispatchers[recipe[:2]] = dispatcher
+            _keep(recipe, key, compiled.entry_point, machine_code.dumped(compiled))
+        else:
+            _keep(recipe, key, None, _NOT_VECTORISED)
     return _entries.get(recipe[:2])
+
+
+def _is_vectorised(compiled: Any) -> bool:
+    # The sweep ends by joining a bit from each lane.
+    return "@llvm.vector.reduce.or" in compiled.library.get_llvm_str()
+
+
+def _is_ready(recipe: Recipe) -> bool:
+    """Whether the kernel is in this process, once it has been looked for on disk."""
+    if recipe[:2] not in _entries and (key := _disk_key(recipe)) and (data := cache.read(key)):
+        if data == _NOT_VECTORISED:
+            _entries[recipe[:2]] = None
+        elif entry := machine_code.loaded(data):
+            _entries[recipe[:2]] = entry
+    return recipe[:2] in _entries
+
+
+def _keep(recipe: Recipe, key: str | None, entry: Any, data: bytes | None) -> None:
+    _entries[recipe[:2]] = entry
+    if key and data and fingerprint.is_current(key, _described(recipe)):
+        cache.write(key, data)
 
 
 def dispatcher_of(recipe: Recipe) -> Any:

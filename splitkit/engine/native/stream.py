@@ -21,6 +21,9 @@ from numba.np.random import generator_core
 from splitkit.engine.streams import WORDS
 
 _WORD = ir.IntType(64)
+_TENTATIVE = WORDS
+"""The index of a further word. It is constant wherever it is read, so the compiler drops it."""
+
 INLINE = {"forceinline": True}
 
 
@@ -69,11 +72,21 @@ def open_stream(typing: Any, words: Any) -> Any:
     """A stream on a private copy of `words`, valid until the calling function returns."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        private = cgutils.alloca_once(builder, _WORD, size=WORDS)
+        private = cgutils.alloca_once(builder, _WORD, size=WORDS + 1)
+        builder.store(_WORD(0), _word(builder, private, _TENTATIVE))
         _copy_words(builder, private, context.make_array(words)(context, builder, args[0]).data)
         return private
 
     return Stream()(words), generate
+
+
+@intrinsic
+def resume_stream(typing: Any, stream: Any, words: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _copy_words(builder, args[0], context.make_array(words)(context, builder, args[1]).data)
+        return context.get_dummy_value()
+
+    return types.none(stream, words), generate
 
 
 @intrinsic
@@ -83,6 +96,36 @@ def close_stream(typing: Any, stream: Any, words: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(stream, words), generate
+
+
+@intrinsic
+def branch(typing: Any, stream: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        seeds = [_advance(builder, args[1]) for _ in range(3)]
+        for index, word in enumerate([*seeds, _WORD(1), _WORD(0), _WORD(0)]):
+            builder.store(word, _word(builder, args[0], index))
+        return context.get_dummy_value()
+
+    return types.none(stream, source), generate
+
+
+@intrinsic
+def make_tentative(typing: Any, stream: Any, tentative: Any) -> Any:
+    """A tentative stream raises an error in place of a draw that would need a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(builder.zext(args[1], _WORD), _word(builder, args[0], _TENTATIVE))
+        return context.get_dummy_value()
+
+    return types.none(stream, types.boolean), generate
+
+
+@intrinsic
+def is_tentative(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.is_not_null(builder, builder.load(_word(builder, args[0], _TENTATIVE)))
+
+    return types.boolean(bits), generate
 
 
 def _advance(builder: Any, words: Any) -> Any:
@@ -118,7 +161,8 @@ def spare_copy(typing: Any, bits: Any) -> Any:
     """A copy that serves for whole draws only."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        spare = cgutils.alloca_once(builder, _WORD, size=WORDS)
+        spare = cgutils.alloca_once(builder, _WORD, size=WORDS + 1)
+        builder.store(_WORD(0), _word(builder, spare, _TENTATIVE))
         _copy_words(builder, spare, args[0], 4)
         return spare
 

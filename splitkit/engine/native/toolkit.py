@@ -10,5 +10,7 @@ TOOLS = Tools(
     records.assign,
     stream.open_stream,
     stream.close_stream,
+    stream.branch,
+    stream.resume_stream,
     hints.rarely,
 )

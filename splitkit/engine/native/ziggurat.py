@@ -14,7 +14,15 @@ from numba.core.registry import cpu_target
 from numba.np.random import _constants, distributions
 
 from splitkit.engine.native.hints import rarely
-from splitkit.engine.native.stream import INLINE, Bits, advance, copy_back, peek, spare_copy
+from splitkit.engine.native.stream import (
+    INLINE,
+    Bits,
+    advance,
+    copy_back,
+    is_tentative,
+    peek,
+    spare_copy,
+)
 
 
 def _speed_up(
@@ -28,7 +36,11 @@ def _speed_up(
     def common_case_first(bitgen: Any) -> Any:
         draw = peek(bitgen)
         layer, size = draw >> layer_at, (draw >> size_at) & sizes
-        if rarely(size >= limits[layer & 0xFF]):
+        is_hard = size >= limits[layer & 0xFF]
+        if is_tentative(bitgen):
+            if is_hard:
+                raise ArithmeticError
+        elif rarely(is_hard):
             spare = spare_copy(bitgen)  # so that the stream itself can stay in registers
             value = in_full(spare)
             copy_back(bitgen, spare)

@@ -32,7 +32,7 @@ def evenly(weights: np.ndarray, places: int, rng: np.random.Generator) -> np.nda
 
 def upper_edges(weights: np.ndarray, places: int) -> np.ndarray:
     """Where each weight's share of [0, places] ends. The last is exactly `places`."""
-    edges = np.cumsum(weights)
+    edges = np.add.accumulate(weights)
     edges /= edges[-1]
     edges *= places
     return edges

@@ -164,7 +164,8 @@ class Flight:
         # The kernels are entered without a check of types, so these must be exact.
         program, trail = self.program, self.trail
         progress = np.zeros(1, PROGRESS)
-        progress["parents"], progress["taken"] = len(parents), self._taken
+        saved = progress[0]
+        saved["parents"], saved["taken"] = len(parents), self._taken
         scratches, batch = 1, self._no_batch
         if program.shape.batch:
             scratches = len(parents) if orders.independent else 1
@@ -207,7 +208,8 @@ class Flight:
         progress: np.void = buffers.progress[0]
         self.steps += int(progress["steps"])
         self.flights += 1
-        self._taken = int(progress["taken"])
+        if self.trail:
+            self._taken = int(progress["taken"])
         self.biased |= bool(progress["biased"])
         return progress
 

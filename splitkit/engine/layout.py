@@ -1,6 +1,7 @@
 """The data that Python and the kernels share."""
 
 import enum
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ def row_dtype(state: np.dtype[np.void], memo: Fields) -> np.dtype[np.void]:
     return np.dtype(members, align=True)
 
 
+@functools.cache
 def node_dtype(state: np.dtype[np.void]) -> np.dtype[np.void]:
     return np.dtype([("state", state), ("before", np.int64)], align=True)
 

@@ -37,7 +37,9 @@ class Ledger:
 
     def add_passage(self, end: UpTo, launched: int, arrivals: Particles, roots: np.ndarray) -> None:
         """Note the particles that reached `end`. Hits so far count as having reached it."""
-        log_reached = float(np.logaddexp(self.log_estimate, arrivals.log_total))
+        log_reached = arrivals.log_total
+        if self._hits:
+            log_reached = float(np.logaddexp(self.log_estimate, log_reached))
         sample, groups = self._sample(arrivals), self.findings.groups_with(arrivals)
         counts, ancestors = (launched, len(arrivals)), 0.0
         if sample is not None:

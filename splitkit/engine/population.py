@@ -1,6 +1,5 @@
 """The particles between two stages."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,7 @@ def states_of(rows: np.ndarray) -> np.ndarray:
 
 
 def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
-    scores, log_weights = (np.ascontiguousarray(rows[name]) for name in ("score", "log_weight"))
-    return Particles(states_of(rows), scores, log_weights, evaluate)
+    return Particles(states_of(rows), rows["score"].copy(), rows["log_weight"].copy(), evaluate)
 
 
 class Population:
@@ -25,6 +23,7 @@ class Population:
         self, rows: np.ndarray, log_unit: float, program: Program, thresholds: range = range(0)
     ) -> None:
         self.rows, self._program = rows, program
+        self._particles: Particles | None = None
         self.log_unit = log_unit
         """The log of the mean weight at the start of the stage that they come from."""
         self.thresholds = thresholds
@@ -45,8 +44,10 @@ class Population:
         self.rows = self.rows.take(indices)
         if self.log_fitness is not None:
             self.log_fitness = self.log_fitness.take(indices)
-        vars(self).pop("particles", None)
+        self._particles = None
 
-    @functools.cached_property
+    @property
     def particles(self) -> Particles:
-        return particles_of(self.rows, self._program.evaluate)
+        if self._particles is None:
+            self._particles = particles_of(self.rows, self._program.evaluate)
+        return self._particles

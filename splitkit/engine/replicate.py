@@ -22,7 +22,7 @@ from splitkit.engine.stages.course import Course
 from splitkit.engine.streams import Streams
 from splitkit.engine.trail import Trail
 from splitkit.errors import RunError
-from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
+from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy
 from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo
 from splitkit.results.outcome import Outcome
 
@@ -79,11 +79,12 @@ def run_replicate(
     trail = None
     if program.shape.tracing:
         trail = Trail(program.row["state"], setup.event.observe_at, every_step=paths > 0)
-    limits = Limits(thresholds_of(setup.levels), setup.max_steps, 10 * setup.population_cap)
+    limits = Limits(setup.thresholds, setup.max_steps, 10 * setup.population_cap)
     flight = flight_for(program, streams, watch, limits, trail, spread)
     ledger = Ledger(Findings(flight, paths), sample_size, streams)
     course = Course(setup, flight, ledger)
     population = start_population(flight, setup.particles)
+    has_fitness = type(setup.levels).log_fitness is not LevelStrategy.log_fitness
     idle_stages = 0
     for index in itertools.count():
         if not len(population):
@@ -98,7 +99,7 @@ def run_replicate(
         idle_stages = idle_stages + 1 if flight.steps == steps else 0
         if idle_stages > MAX_THRESHOLDS:
             raise _fault(setup, f"makes no progress: all particles are past the end of {stage}")
-        if len(population):
+        if has_fitness and len(population):
             population.log_fitness = _log_fitness(setup, index, population, parents.log_fitness)
     hits, ancestors = ledger.hits()
     cycles = None

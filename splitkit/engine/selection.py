@@ -8,7 +8,7 @@ import numpy as np
 from splitkit.engine.population import Population
 from splitkit.engine.setup import Setup
 from splitkit.errors import RunError
-from splitkit.parts.particles import normalise
+from splitkit.parts.particles import largest, normalise, smallest
 from splitkit.parts.resampling import Selection
 
 
@@ -57,8 +57,9 @@ def select(
         mass=mass,
         thresholds=population.thresholds,
     )
-    copies, expected = _checked(setup, setup.resampling.resample(selection, rng), len(arrivals))
-    if not expected.min() > 0:
+    answer = setup.resampling.resample(selection, rng)
+    copies, expected, least, most = _checked(setup, answer, len(weights))
+    if least == 0:
         if copies[expected == 0].any():
             raise _fault(setup, "gave children to an arrival that expected none")
         biased = biased or bool(weights[expected == 0].any())
@@ -75,6 +76,9 @@ def select(
         parents = np.flatnonzero(copies != 0)
         copies, expected = copies.take(parents), expected.take(parents)
         log_weights, shares = log_weights.take(parents), shares.take(parents)
+    elif 0 < least == most and not capped and largest(log_weights) == smallest(log_weights):
+        log_unit = log_weights.item(0) - math.log(most)  # the usual case, and the quickest
+        return Brood(copies, np.zeros(len(copies)), log_unit, count, biased)
     log_weights = log_weights - np.log(expected)
     # In proportion to the arrivals' total, which cannot underflow as a child's weight could.
     mean = float(np.einsum("i,i->", copies, shares / expected)) / max(count, 1)
@@ -83,17 +87,21 @@ def select(
     return Brood(copies, log_weights, log_unit, count, biased, capped, parents)
 
 
-def _checked(setup: Setup, answer: object, arrivals: int) -> tuple[np.ndarray, np.ndarray]:
+def _checked(
+    setup: Setup, answer: object, arrivals: int
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The copies, their expectations, and the least and the most of those."""
     if not isinstance(answer, tuple) or len(answer) != 2:
         raise _fault(setup, "must return two arrays, the copies and their expectations")
     copies, expected = np.asarray(answer[0]), np.asarray(answer[1], float)
     if copies.shape != (arrivals,) or expected.shape != (arrivals,):
         raise _fault(setup, f"must answer for each of the {arrivals} arrivals")
-    if copies.dtype.kind not in "biu" or copies.min() < 0:
+    if copies.dtype.kind not in "biu" or smallest(copies) < 0:
         raise _fault(setup, "must give the copies as integers, 0 or more")
-    if not (expected.min() >= 0 and expected.max() < math.inf):
+    least, most = smallest(expected), largest(expected)
+    if not 0 <= least <= most < math.inf:
         raise _fault(setup, "gave an expectation that is negative, infinite or NaN")
-    return copies.astype(np.int64, copy=False), expected
+    return copies.astype(np.int64, copy=False), expected, least, most
 
 
 def _fault(setup: Setup, problem: str) -> RunError:

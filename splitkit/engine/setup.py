@@ -1,10 +1,12 @@
 """All that defines a replicate."""
 
+import functools
+
 import attrs
 
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.levels import LevelStrategy, thresholds_of
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.truncation import TruncationRule
@@ -21,6 +23,10 @@ class Setup:
     particles: int
     max_steps: int | None = None
     """The most steps that one particle may make in one stage."""
+
+    @functools.cached_property
+    def thresholds(self) -> tuple[float, ...]:
+        return thresholds_of(self.levels)
 
     @property
     def population_cap(self) -> int:

@@ -18,9 +18,8 @@ class Streams:
 
     def __init__(self, seed: int, purpose: Purpose, number: int) -> None:
         self._seed, self._key = seed, (purpose, number)
-        self.words = np.zeros(WORDS, np.uint64)
-        close_stream(self._generator(0), self.words)
         self.rng = self._generator(1)
+        self.words = np.array([*self.rng.bit_generator.random_raw(3), 1, 0, 0], np.uint64)
 
     @functools.cached_property
     def samples(self) -> np.random.Generator:

@@ -1,9 +1,8 @@
 """A weighted set of states, as parts and results see it."""
 
-import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,11 +12,23 @@ if TYPE_CHECKING:
     from splitkit.parts.formulas import Formula
 
 
+def largest(values: np.ndarray) -> Any:
+    """As `values.max()`, which takes four times as long on a short array."""
+    return values.item(values.argmax())
+
+
+def smallest(values: np.ndarray) -> Any:
+    return values.item(values.argmin())
+
+
 def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     """Weights that sum to 1, and the log of their sum. With no weight at all: zeros and −inf."""
-    top = float(log_weights.max()) if len(log_weights) else -math.inf
+    count = len(log_weights)
+    top = largest(log_weights) if count else -math.inf
     if top == -math.inf:
-        return np.zeros(len(log_weights)), -math.inf
+        return np.zeros(count), -math.inf
+    if top == smallest(log_weights):
+        return np.full(count, 1 / count), top + math.log(count)
     weights = log_weights - top
     np.exp(weights, out=weights)
     total = float(weights.sum())
@@ -36,6 +47,7 @@ class Particles:
         evaluate: Callable[["Formula", np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self._evaluate = evaluate
+        self._normalised: tuple[np.ndarray, float] | None = None
         self.states = _read_only(states)
         """A record array: `states["x"]` is the field x of every particle."""
         self.scores = _read_only(scores)
@@ -56,17 +68,18 @@ class Particles:
     @property
     def weights(self) -> np.ndarray:
         """The weights, scaled to sum to 1."""
-        return self._normalised[0]
+        return (self._normalised or self._normalise())[0]
 
     @property
     def log_total(self) -> float:
         """The log of the total weight."""
-        return self._normalised[1]
+        return (self._normalised or self._normalise())[1]
 
-    @functools.cached_property
-    def _normalised(self) -> tuple[np.ndarray, float]:
+    def _normalise(self) -> tuple[np.ndarray, float]:
         weights, log_total = normalise(self.log_weights)
-        return _read_only(weights), log_total
+        weights.setflags(write=False)
+        self._normalised = weights, log_total
+        return self._normalised
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
-from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import StaticModel
 from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
@@ -54,7 +53,7 @@ def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) 
 def _prepared(setup: Setup) -> Program:
     tracing = bool(setup.event.observe_at or setup.event.paths)
     program = Program(setup.model, setup.event, setup.importance, setup.truncation, tracing)
-    probe.prepare(program, thresholds_of(setup.levels))
+    probe.prepare(program, setup.thresholds)
     return program
 
 
@@ -140,7 +139,7 @@ class _Runner:
 
     def _jobs(self, first: int) -> Iterator[Job]:
         setup, count = self.setup, self.goal.replicates
-        sets = len(thresholds_of(setup.levels)) + 1
+        sets = len(setup.thresholds) + 1
         states = min(SAMPLE_STATES, max(SAMPLE_BYTES // (sets * self.program.row.itemsize), 32))
         each = min(setup.particles, SAMPLE_PER_REPLICATE, states // 32)
         # Paths come from the first replicates, and a few more in case some have no hit.

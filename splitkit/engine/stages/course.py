@@ -11,6 +11,7 @@ from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
 from splitkit.engine.selection import Brood, as_they_are, select
 from splitkit.engine.setup import Setup
+from splitkit.parts.particles import largest
 from splitkit.parts.stages import UpTo
 
 
@@ -85,7 +86,7 @@ class Course:
         if arrivals.thresholds and self.flight.thresholds[self.reached - 1] == end.score:
             arrivals.born_at = self.reached - 1
         if len(rows):
-            best = float(arrivals.particles.scores.max())
+            best = largest(arrivals.particles.scores)
             self.ledger.best_score = max(self.ledger.best_score, best)
         if min(end.score, end.time) < math.inf:
             self.ledger.add_passage(end, launched, arrivals.particles, rows["root"])

@@ -23,11 +23,11 @@ from splitkit.engine.layout import (
     doubled,
     node_dtype,
 )
+from splitkit.engine.lockstep import NO_BUDGET
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Streams
 from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import RunError
-from splitkit.parts.model import StaticModel
 from splitkit.parts.stages import Moves, UpTo
 
 MAX_STEPS = 10**9
@@ -38,8 +38,6 @@ MAX_DEPTH = 100_000
 SECONDS_BETWEEN_PAUSES = 0.05
 STEPS_TO_REPLAY = 256
 STEPS_PER_GLIDE = 2**20
-NO_BUDGET = 2**60
-"""For a batch, which returns after each step."""
 
 
 class Limits(NamedTuple):
@@ -70,7 +68,7 @@ class Flight:
             program.event,
             MAX_STEPS_WITHOUT_END if program.open_ended else MAX_STEPS,
         )
-        self._max_steps = limits.max_steps or usual_steps
+        self.max_steps = limits.max_steps or usual_steps
         self._horizon = math.inf if event.horizon is None else float(event.horizon)
         self._edges = np.array([-math.inf, *thresholds, math.inf])
         self._scratch_size = program.rule.scratch_size(len(thresholds))
@@ -96,9 +94,8 @@ class Flight:
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
         rows["trail"] = NOWHERE
         if self.program.shape.batch:
-            shape = self.program.shape
-            lockstep.start(self.program.model, rows, shape.stratified, self.batch_rng)
-        self._in_pieces("start", rows, 1)
+            lockstep.start(self, rows)
+        self.in_pieces("start", rows, 1)
         self.steps += len(rows) * self.program.static
         if self.program.shape.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
@@ -121,8 +118,8 @@ class Flight:
         self.steps += len(rows) * steps
         self.flights += 1
         if self.program.shape.batch:
-            return sum(self._move_batch(rows, floor, size) for _ in range(steps))
-        return self._in_pieces("move", rows, steps, floor, steps, size)
+            return sum(lockstep.move(self, rows, floor, size) for _ in range(steps))
+        return self.in_pieces("move", rows, steps, floor, steps, size)
 
     def hold(self, *rows: np.ndarray) -> None:
         """Keep the ancestry of these rows, besides that of the flight under way."""
@@ -150,7 +147,7 @@ class Flight:
             keep=int(keep),
             independent=independent,
             finishers=finishers,
-            max_steps=self._max_steps,
+            max_steps=self.max_steps,
         )
 
     def buffers(
@@ -192,11 +189,11 @@ class Flight:
         children = int(copies.sum())
         buffers = self.buffers(orders, parents, copies, log_weights, children)
         if self.program.shape.batch:
-            buffers = self._fly_batch(orders, buffers)
+            buffers = lockstep.fly(self, orders, buffers)
         elif self._head_starts and not orders.keep:
             buffers = self._fly_ahead(orders, buffers, children, self._head_starts)
         else:
-            buffers = self._finish(orders, buffers, self.program.budget)
+            buffers = self.finish(orders, buffers, self.program.budget)
         progress = self.settle(buffers)
         rows = buffers.outputs[: progress["outputs"]]
         if self.program.shape.batch and orders.independent:
@@ -217,7 +214,7 @@ class Flight:
         """Buffers with room to go on after a kernel has paused, or the error for its fault."""
         if status != Status.PAUSED:
             state = buffers.stack[0]["state"]
-            raise error_for(Status(status), state, self.program, self._max_steps)
+            raise error_for(Status(status), state, self.program, self.max_steps)
         progress = buffers.progress[0]
         held = progress["parked"] + progress["outputs"] * (orders.keep == Keep.ARRIVALS)
         self.check_population(held, progress["splits"], progress["depth"])
@@ -249,7 +246,7 @@ class Flight:
 
     def replay(self, orders: Orders, buffers: Buffers) -> None:
         """After compiled code has raised, raise the same from the user's own line."""
-        self._finish(orders, buffers, self.program.budget)
+        self.finish(orders, buffers, self.program.budget)
 
     def _pruned(self, trail: Trail, buffers: Buffers) -> Buffers:
         progress = buffers.progress[0]
@@ -273,46 +270,13 @@ class Flight:
             lanes = np.zeros(1, GLIDE)
             while not glide(orders, buffers, lanes, STEPS_PER_GLIDE, LANES):
                 self.watch()
-        buffers = self._finish(orders, buffers, self.program.budget)
+        buffers = self.finish(orders, buffers, self.program.budget)
         steps = int(buffers.progress[0]["steps"])
         head_starts.note(children, steps, bool(glide), time.thread_time() - began)
         return buffers
 
-    def _fly_batch(self, orders: Orders, buffers: Buffers) -> Buffers:
-        progress, program = buffers.progress[0], self.program
-        buffers = self._finish(orders, buffers, NO_BUDGET)
-        for _ in range(self._max_steps):
-            if not (count := progress["parked"]):
-                return buffers
-            self.watch()
-            lockstep.step(program.model, buffers.to_step[:count], self.batch_rng)
-            if len(buffers.waiting) < count:
-                waiting, stepped = np.empty_like(buffers.parked), np.empty_like(buffers.to_step)
-                buffers = buffers._replace(waiting=waiting, stepped=stepped)
-            try:
-                program.kernels.sift(orders, buffers)
-            except Exception:  # again, for a traceback
-                program.interpreted.sift(orders, buffers)
-                raise
-            if progress["waiting"]:
-                buffers = self._finish(orders, buffers, NO_BUDGET)
-        if progress["parked"]:
-            raise error_for(Status.ENDLESS, buffers.to_step[0], program, self._max_steps)
-        return buffers
-
-    def _move_batch(self, rows: np.ndarray, floor: float, size: float) -> int:
-        moved, program = rows.copy(), self.program
-        if isinstance(program.model, StaticModel):
-            program.model.propose(lockstep.Columns(moved["state"]), self.batch_rng, size)
-        else:
-            lockstep.step(program.model, moved["state"], self.batch_rng)
-        self._in_pieces("start", moved, 1)
-        hits = program.evaluate(program.event.hit, moved["state"])
-        accepted = (moved["score"] >= floor) | (hits != 0)
-        rows[accepted] = moved[accepted]
-        return int(accepted.sum())
-
-    def _finish(self, orders: Orders, buffers: Buffers, budget: int) -> Buffers:
+    def finish(self, orders: Orders, buffers: Buffers, budget: int) -> Buffers:
+        """Call the kernel until it is done, in pieces of about `budget` steps."""
         failure = None
         while True:
             self.watch()
@@ -341,7 +305,8 @@ class Flight:
                 raise failure
             budget //= 8
 
-    def _in_pieces(self, name: str, rows: np.ndarray, cost: int, *args: Any) -> int:
+    def in_pieces(self, name: str, rows: np.ndarray, cost: int, *args: Any) -> int:
+        """Run the kernel `name`, which makes `cost` steps for each row, and add up its answers."""
         total = 0
         size = max(min(self.program.budget // cost, 10_000), 1)
         for first in range(0, len(rows), size):
@@ -366,4 +331,4 @@ class Flight:
 
     def _refuse_any(self, faulty: np.ndarray, rows: np.ndarray, status: Status) -> None:
         if faulty.any():
-            raise error_for(status, rows[faulty.argmax()]["state"], self.program, self._max_steps)
+            raise error_for(status, rows[faulty.argmax()]["state"], self.program, self.max_steps)

@@ -1,11 +1,20 @@
 """Steps a batch model, on one array for each field."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from splitkit.engine.faults import error_for
+from splitkit.engine.layout import Buffers, Orders, Status
 from splitkit.engine.proxies import check_store
 from splitkit.errors import suggest
+from splitkit.parts.model import StaticModel
+
+if TYPE_CHECKING:
+    from splitkit.engine.flight import Flight
+
+NO_BUDGET = 2**60
+"""The kernel of a batch returns after each step anyway."""
 
 
 class Columns:
@@ -40,10 +49,44 @@ class Columns:
             array[...] = value
 
 
-def start(model: Any, rows: np.ndarray, stratified: bool, rng: np.random.Generator) -> None:
-    strata = [rows["parent"].astype(np.int64)] if stratified else []
-    model.start(Columns(rows["state"]), rng, *strata)
+def start(flight: "Flight", rows: np.ndarray) -> None:
+    strata = [rows["parent"].astype(np.int64)] if flight.program.shape.stratified else []
+    flight.program.model.start(Columns(rows["state"]), flight.batch_rng, *strata)
 
 
-def step(model: Any, states: np.ndarray, rng: np.random.Generator) -> None:
-    model.step(Columns(states), rng)
+def fly(flight: "Flight", orders: Orders, buffers: Buffers) -> Buffers:
+    """The model steps all that are parked, and the kernel settles those with something new."""
+    progress, program = buffers.progress[0], flight.program
+    buffers = flight.finish(orders, buffers, NO_BUDGET)
+    for _ in range(flight.max_steps):
+        if not (count := progress["parked"]):
+            return buffers
+        flight.watch()
+        program.model.step(Columns(buffers.to_step[:count]), flight.batch_rng)
+        if len(buffers.waiting) < count:
+            waiting, stepped = np.empty_like(buffers.parked), np.empty_like(buffers.to_step)
+            buffers = buffers._replace(waiting=waiting, stepped=stepped)
+        try:
+            program.kernels.sift(orders, buffers)
+        except Exception:  # again, for a traceback
+            program.interpreted.sift(orders, buffers)
+            raise
+        if progress["waiting"]:
+            buffers = flight.finish(orders, buffers, NO_BUDGET)
+    if progress["parked"]:
+        raise error_for(Status.ENDLESS, buffers.to_step[0], program, flight.max_steps)
+    return buffers
+
+
+def move(flight: "Flight", rows: np.ndarray, floor: float, size: float) -> int:
+    """Make one move of each row in place, and return how many were accepted."""
+    moved, program = rows.copy(), flight.program
+    if isinstance(program.model, StaticModel):
+        program.model.propose(Columns(moved["state"]), flight.batch_rng, size)
+    else:
+        program.model.step(Columns(moved["state"]), flight.batch_rng)
+    flight.in_pieces("start", moved, 1)  # which only scores a batch
+    hits = program.evaluate(program.event.hit, moved["state"])
+    accepted = (moved["score"] >= floor) | (hits != 0)
+    rows[accepted] = moved[accepted]
+    return int(accepted.sum())

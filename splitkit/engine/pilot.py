@@ -22,7 +22,6 @@ from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import State
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
@@ -86,7 +85,7 @@ class EnginePilot:
 
     @property
     def thresholds(self) -> Sequence[float]:
-        return thresholds_of(self.setup.levels) if "levels" in self.tuned else ()
+        return self.setup.thresholds if "levels" in self.tuned else ()
 
     @property
     def steps(self) -> int:
@@ -108,13 +107,7 @@ class EnginePilot:
         return scout
 
     def start(self) -> Particles:
-        if "importance" in self.tuned:
-            return self._starts
-        program = Program(self.model, self.event, Unscored(), TruncationRule())
-        probe.try_out(program)
-        flight = Flight(program, self._streams, self._watch, Limits())
-        count = FEW_STARTS if program.shape.black_box else INTERPRETED_TRIALS
-        return _Sample(start_population(flight, count).rows, flight)
+        return self._starts if "importance" in self.tuned else self._unscored_starts
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
         trials = self._trials(particles, math.ceil(self._size * effort))
@@ -163,10 +156,7 @@ class EnginePilot:
         )
         copies = np.zeros(len(rows), np.int64)
         if log_total > -math.inf:
-            points = (np.arange(count) + self._streams.rng.random()) / count
-            bounds = np.cumsum(weights)
-            parents = np.searchsorted(bounds, points * bounds[-1], "right")
-            copies = np.bincount(np.minimum(parents, bounds.argmax()), minlength=len(rows))
+            copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
         ends, _ = self._flight.fly(
             self._flight.orders(UpTo(score)), rows, copies, np.zeros(len(rows))
         )
@@ -181,8 +171,7 @@ class EnginePilot:
         if not len(rows):
             return _Sample(rows, self._flight), 0.0
         weights, log_total = normalise(rows["log_weight"])
-        points = (np.arange(count) + self._streams.rng.random()) / count
-        rows = rows.take(np.searchsorted(np.cumsum(weights)[:-1], points, "right"))
+        rows = rows.take(self._evenly(weights, count))
         rows["log_weight"] = log_total - math.log(count)
         accepted = self._flight.move(rows, stage)
         return _Sample(rows, self._flight), accepted / (count * stage.steps)
@@ -248,10 +237,25 @@ class EnginePilot:
     def _starts(self) -> Particles:
         return _Sample(start_population(self._flight, self._size).rows, self._flight)
 
+    @functools.cached_property
+    def _unscored_starts(self) -> Particles:
+        program = Program(self.model, self.event, Unscored(), TruncationRule())
+        probe.try_out(program)
+        flight = Flight(program, self._streams, self._watch, Limits())
+        count = FEW_STARTS if program.shape.black_box else INTERPRETED_TRIALS
+        return _Sample(start_population(flight, count).rows, flight)
+
     def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[_Sample, _Sample]:
         is_hit = rows["score"] == math.inf
         arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
         return arrivals, hits
+
+    def _evenly(self, weights: np.ndarray, count: int) -> np.ndarray:
+        """Indices from evenly spaced points. Round-off never picks a weight of 0."""
+        bounds = np.cumsum(weights)
+        points = (np.arange(count) + self._streams.rng.random()) / count * bounds[-1]
+        indices: np.ndarray = np.minimum(np.searchsorted(bounds, points, "right"), bounds.argmax())
+        return indices
 
     def _trials(self, particles: Particles, count: int) -> np.ndarray:
         """Rows drawn in proportion to weight."""

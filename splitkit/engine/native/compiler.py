@@ -88,26 +88,27 @@ class Compiled:
             self._flight_parts = *self._parts, pack(rule)
         self._rows = _array(program.row)
         self._flight_types = _ORDERS, _buffers_type(program), types.int64
-        self.start = self._kernel(
+        start = self._recipe(
             ("start", self._shape.stratified, self._shape.batch),
             lambda tools: sweeps.make_start(self._shape, tools),
             self._parts,
             (self._rows, _WORDS),
         )
+        self.start = _filled_in(start)
         self._fly = self._recipe(
             ("fly", self._shape, self._event),
             lambda tools: kernel.make_fly(self._shape, tools, *self._tests),
             self._flight_parts,
             self._flight_types,
         )
-        self.fly = _filled_in(self._fly, self._flight_parts)
+        self.fly = _filled_in(self._fly)
 
     @functools.cached_property
     def head_starts(self) -> HeadStarts | None:
         shape, size = self._shape, self._program.row["state"].itemsize
         if not shape.own_streams or shape.tracing or size > MAX_LANE_BYTES or not _can_vectorise():
             return None
-        return HeadStarts(self._glide, _timings.setdefault(self._fly[:2], Timings()))
+        return HeadStarts(self._glide, _timings.setdefault(self._fly.key, Timings()))
 
     def _glide(self, may_compile: bool) -> Glide | None:
         def make(tools: Tools) -> Glide:
@@ -123,22 +124,23 @@ class Compiled:
             stepped = members_of(self._program.model, {"step", *scored.names, *tests.names})[1]
             loops = any(has_loop(f) for reach in (tests, scored, stepped) for f in reach.functions)
             entry = None if loops else kernels.vectorised_entry(recipe, may_compile)
-        return entry and functools.partial(entry, *(part.value for part in self._parts))
+        return entry and functools.partial(entry, *recipe.parts)
 
     @functools.cached_property
     def move(self) -> Callable[..., int]:
         static = self._program.static
-        return self._kernel(
+        recipe = self._recipe(
             ("move", static, self._event),
             lambda tools: sweeps.make_move(self._shape, tools, self._tests[0], static),
             self._parts,
             (self._rows, _WORDS, types.float64, types.int64, types.float64),
         )
+        return _filled_in(recipe)
 
     @functools.cached_property
     def rounds(self) -> Callable[..., int]:
         race = types.NamedTuple([_FLOATS, _INTS, _INTS, _INTS, _array(STANDING)], Race)
-        return self._kernel(
+        recipe = self._recipe(
             ("rounds", self._fly.identity),
             lambda tools: make_rounds(
                 kernels.dispatcher_of(self._fly), tools, tools.copy, kernels.jit
@@ -146,24 +148,27 @@ class Compiled:
             self._flight_parts,
             (*self._flight_types, race),
         )
+        return _filled_in(recipe)
 
     @functools.cached_property
     def sift(self) -> Callable[..., None]:
-        return self._kernel(
+        recipe = self._recipe(
             ("sift", self._shape, self._event),
             lambda tools: sweeps.make_sift(self._shape, tools, tools.copy, *self._tests),
             self._parts,
             self._flight_types[:2],
         )
+        return _filled_in(recipe)
 
     @functools.cached_property
     def run_out(self) -> Callable[..., int]:
-        return self._kernel(
+        recipe = self._recipe(
             ("run_out", self._shape.counts_steps, self._event),
             lambda tools: sweeps.make_run_out(self._shape, tools, *self._tests[:2]),
             self._parts[:1],
             (self._rows, _WORDS, types.boolean, types.int64),
         )
+        return _filled_in(recipe)
 
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         with clock.compiling():
@@ -180,18 +185,9 @@ class Compiled:
             (states, types.Array(types.float64, dimensions, "C")),
         )
         try:
-            return _filled_in(recipe._replace(storable=reach.portable and read.portable), (model,))
+            return _filled_in(recipe._replace(storable=reach.portable and read.portable))
         except NotCompilable:
             return self._program.interpreted.evaluate(formula, dimensions)
-
-    def _kernel(
-        self,
-        identity: tuple[Any, ...],
-        make: Callable[[Tools], Callable[..., Any]],
-        parts: tuple[Packed, ...],
-        others: tuple[Any, ...],
-    ) -> Callable[..., Any]:
-        return _filled_in(self._recipe(identity, make, parts, others), parts)
 
     def _recipe(
         self,
@@ -203,9 +199,10 @@ class Compiled:
         state = self._program.row["state"]
         arrays = frozenset(name for name in state.names or () if state[name].shape)
         signature = (*(part.numba_type for part in parts), *others)
-        return Recipe(identity, signature, make, self._storable, arrays)
+        values = tuple(part.value for part in parts)
+        return Recipe(identity, signature, make, self._storable, arrays, values)
 
 
-def _filled_in(recipe: Recipe, parts: tuple[Packed, ...]) -> Callable[..., Any]:
+def _filled_in(recipe: Recipe) -> Callable[..., Any]:
     with clock.compiling():
-        return functools.partial(kernels.entry_of(recipe), *(part.value for part in parts))
+        return functools.partial(kernels.entry_of(recipe), *recipe.parts)

@@ -28,6 +28,12 @@ class Recipe(NamedTuple):
     storable: bool
     """Whether the identity means the same code in another process."""
     array_fields: frozenset[str]
+    parts: tuple[Any, ...]
+    """The values of its first arguments."""
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.identity, self.signature
 
 
 _entries: dict[tuple[Any, ...], Any] = {}
@@ -41,7 +47,7 @@ def entry_of(recipe: Recipe) -> Callable[..., Any]:
         key = _disk_key(recipe)
         compiled = dispatcher_of(recipe).overloads[recipe.signature]
         _keep(recipe, key, compiled.entry_point, machine_code.dumped(compiled))
-    entry: Callable[..., Any] = _entries[recipe[:2]]
+    entry: Callable[..., Any] = _entries[recipe.key]
     return entry
 
 
@@ -51,11 +57,11 @@ def vectorised_entry(recipe: Recipe, may_compile: bool) -> Callable[..., Any] | 
         key, dispatcher = _disk_key(recipe), _compile(recipe)
         compiled = None if isinstance(dispatcher, str) else dispatcher.overloads[recipe.signature]
         if compiled and _is_vectorised(compiled):
-            _dispatchers[recipe[:2]] = dispatcher
+            _dispatchers[recipe.key] = dispatcher
             _keep(recipe, key, compiled.entry_point, machine_code.dumped(compiled))
         else:
             _keep(recipe, key, None, _NOT_VECTORISED)
-    return _entries.get(recipe[:2])
+    return _entries.get(recipe.key)
 
 
 def _is_vectorised(compiled: Any) -> bool:
@@ -65,25 +71,25 @@ def _is_vectorised(compiled: Any) -> bool:
 
 def _is_ready(recipe: Recipe) -> bool:
     """Whether the kernel is in this process, once it has been looked for on disk."""
-    if recipe[:2] not in _entries and (key := _disk_key(recipe)) and (data := cache.read(key)):
+    if recipe.key not in _entries and (key := _disk_key(recipe)) and (data := cache.read(key)):
         if data == _NOT_VECTORISED:
-            _entries[recipe[:2]] = None
+            _entries[recipe.key] = None
         elif entry := machine_code.loaded(data):
-            _entries[recipe[:2]] = entry
-    return recipe[:2] in _entries
+            _entries[recipe.key] = entry
+    return recipe.key in _entries
 
 
 def _keep(recipe: Recipe, key: str | None, entry: Any, data: bytes | None) -> None:
-    _entries[recipe[:2]] = entry
+    _entries[recipe.key] = entry
     if key and data and fingerprint.is_current(key, _described(recipe)):
         cache.write(key, data)
 
 
 def dispatcher_of(recipe: Recipe) -> Any:
     """The kernel as another kernel can call it."""
-    if recipe[:2] not in _dispatchers:
-        _dispatchers[recipe[:2]] = _compile(recipe)
-    if isinstance(dispatcher := _dispatchers[recipe[:2]], str):
+    if recipe.key not in _dispatchers:
+        _dispatchers[recipe.key] = _compile(recipe)
+    if isinstance(dispatcher := _dispatchers[recipe.key], str):
         raise NotCompilable(dispatcher)
     return dispatcher
 

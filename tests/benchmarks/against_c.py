@@ -5,8 +5,11 @@ import json
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step
+
+from splitkit.engine.head_starts import HeadStarts
 
 REPLICATES = {"tandem": 30, "brownian": 5}
 
@@ -18,15 +21,23 @@ def c_seconds_per_step(program, name):
     return run["seconds"] / run["steps"]
 
 
+def without_lanes(**options):
+    with mock.patch.object(HeadStarts, "kernel_for", return_value=None):
+        return seconds_per_step(**options)
+
+
 def figures():
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "baseline"), Path(__file__).with_name("baseline.c")
         subprocess.run(["gcc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
         for name, problem in PROBLEMS.items():
             options = {**problem, **FIXED_EFFORT, "replicates": REPLICATES[name]}
-            ours, theirs = in_turns(
+            seconds_per_step(**options | {"replicates": 50})  # long enough to compile the lanes
+            ours, scalar, theirs = in_turns(
                 functools.partial(seconds_per_step, **options),
+                functools.partial(without_lanes, **options),
                 functools.partial(c_seconds_per_step, program, name),
             )
             note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns"
-            yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1.25)
+            yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1)
+            yield Figure(f"{name}: the same without lanes", scalar / theirs)

@@ -3,7 +3,7 @@
 import functools
 import tracemalloc
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, timed
+from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step, timed
 
 
 def seconds(**options):
@@ -27,6 +27,13 @@ def figures():
         result, wall = timed(**options | {"workers": 2})
         note = f"{result.cpu_seconds / wall:.2f} cores are kept busy"
         yield Figure(f"{name}: speed of two threads over one", one / two, note, at_least=1.8)
+
+        few = options | {"particles": 100, "replicates": 30 * options["replicates"]}
+        small, large = in_turns(*(functools.partial(seconds_per_step, **o) for o in (few, options)))
+        note = f"{small * 1e9:.1f} ns against {large * 1e9:.1f} ns"
+        yield Figure(
+            f"{name}: a step with 100 particles over 10,000", small / large, note, at_most=2
+        )
 
         sizes = [options | {"particles": n, "replicates": 2} for n in (10_000, 100_000)]
         small, large = in_turns(*(functools.partial(seconds, **size) for size in sizes))

@@ -1,6 +1,8 @@
 """Parses the command line. Each command's module is imported only when it runs."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -53,6 +55,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours
+        # Imports make many objects and little garbage, and each collection would walk them all.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     options = parser().parse_args(arguments)
     if options.version:
         print(f"splitkit {importlib.import_module('splitkit').__version__}")

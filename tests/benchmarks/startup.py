@@ -22,7 +22,10 @@ raise SystemExit(main() or "no replicate was due")
 
 
 def seconds(*arguments, cache=""):
-    settings, began = os.environ | {"SPLITKIT_CACHE": cache}, time.perf_counter()
+    settings, began = (
+        os.environ | {"SPLITKIT_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""},
+        time.perf_counter(),
+    )
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=settings)
     return time.perf_counter() - began
 

@@ -106,6 +106,7 @@ def parts():
                 yield from (value.summary, table(("Part", "Choice"), rows))
                 continue
             yield inspect.cleandoc(value.__doc__)
+            yield f"In Python: `{value.__module__.partition('.')[0]}.{value.__name__}`."
             if fields := parameters(value).items():
                 rows = [(f"`{k}`", type_of(field.type), default_of(field)) for k, field in fields]
                 yield table(("Parameter", "Type", "Default"), rows)
@@ -176,7 +177,7 @@ def members(cls):
 def api():
     first = ["estimate", "compare", "load", "Result", "Comparison"]
     errors = [name for name in sk.__all__ if name.endswith("Error")]
-    apart = [*first, *errors, "plot", "theory", "State", "hookimpl"]
+    apart = [*first, *errors, "plot", "theory", "Stage", "State", "hookimpl"]
     groups = {
         "Running a study": {f"sk.{name}": getattr(sk, name) for name in first + errors},
         "What a result holds": {cls.__name__: cls for cls in HELD},

@@ -1,5 +1,6 @@
 """The docs say what the code does, and their examples run."""
 
+import importlib
 import json
 import re
 import runpy
@@ -53,6 +54,12 @@ def test_the_generated_reference_is_current():
     stale = [page.name for page, wanted in pages.items() if text(page) != wanted]
     assert not stale, "run `python docs/generate.py`"
     assert all(re.search(rf"`sk\.{name}[`.]", text("reference/api.md")) for name in sk.__all__)
+
+
+def test_the_built_in_plugins_export_just_the_classes_that_the_reference_names():
+    named = set(re.findall(r"In Python: `(\w+)\.(\w+)`", text("reference/parts.md")))
+    packages = {package for package, _ in named}
+    assert named == {(p, name) for p in packages for name in importlib.import_module(p).__all__}
 
 
 def test_excerpts_are_from_their_files():

@@ -39,6 +39,13 @@ def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
 class Particles:
     """States with their scores and weights. The arrays are read-only."""
 
+    states: np.ndarray
+    """A record array: `states["x"]` is the field x of every particle."""
+    scores: np.ndarray
+    """A hit scores +inf."""
+    log_weights: np.ndarray
+    """The log of each weight."""
+
     def __init__(
         self,
         states: np.ndarray,
@@ -49,7 +56,6 @@ class Particles:
         self._evaluate = evaluate
         self._normalised: tuple[np.ndarray, float] | None = None
         self.states = _read_only(states)
-        """A record array: `states["x"]` is the field x of every particle."""
         self.scores = _read_only(scores)
         self.log_weights = _read_only(log_weights)
 

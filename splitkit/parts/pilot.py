@@ -22,10 +22,12 @@ class Pilot(Protocol):
     """
 
     @property
-    def model(self) -> Any: ...
+    def model(self) -> Any:
+        """The model, with its parameters."""
 
     @property
-    def event(self) -> Event: ...
+    def event(self) -> Event:
+        """The question: its `hit` and `stop` as formulas, its `horizon` and its `when`."""
 
     @property
     def thresholds(self) -> Sequence[float]:

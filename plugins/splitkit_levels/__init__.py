@@ -9,6 +9,8 @@ from splitkit_levels.subset import Subset
 from splitkit_levels.subsolution import Subsolution
 from splitkit_levels.time_grid import TimeGrid
 
+__all__ = ["Adaptive", "Fixed", "FromPilot", "NoLevels", "Subset", "Subsolution", "TimeGrid"]
+
 SPLITKIT_API = 1
 
 

@@ -11,6 +11,18 @@ from splitkit_resampling.residual import Residual
 from splitkit_resampling.stratified import Stratified
 from splitkit_resampling.systematic import Systematic
 
+__all__ = [
+    "FixedAssignment",
+    "FixedFactors",
+    "FixedSuccess",
+    "KeepSurvivors",
+    "Multinomial",
+    "PerMode",
+    "Residual",
+    "Stratified",
+    "Systematic",
+]
+
 SPLITKIT_API = 1
 
 

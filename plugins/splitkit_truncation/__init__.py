@@ -12,6 +12,19 @@ from splitkit_truncation.tag_based import TagBased
 from splitkit_truncation.weight_window import WeightWindow
 from splitkit_truncation.weight_window_per_step import WeightWindowPerStep
 
+__all__ = [
+    "ByTrial",
+    "ImportanceRatio",
+    "NoTruncation",
+    "Periodic",
+    "Restart",
+    "Roulette",
+    "Simple",
+    "TagBased",
+    "WeightWindow",
+    "WeightWindowPerStep",
+]
+
 SPLITKIT_API = 1
 
 

@@ -84,7 +84,9 @@ def run_replicate(
     ledger = Ledger(Findings(flight, paths), sample_size, streams)
     course = Course(setup, flight, ledger)
     population = start_population(flight, setup.particles)
-    has_fitness = type(setup.levels).log_fitness is not LevelStrategy.log_fitness
+    has_fitness = (
+        getattr(setup.levels.log_fitness, "__func__", None) is not LevelStrategy.log_fitness
+    )
     idle_stages = 0
     for index in itertools.count():
         if not len(population):

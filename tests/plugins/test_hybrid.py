@@ -59,7 +59,7 @@ def test_one_mode(column):
 
 
 def test_three_modes_by_mode():
-    options = {**BY_MODE, **PER_MODE_GRID, "particles": 2000, "replicates": 40}
+    options = {**BY_MODE, **PER_MODE_GRID, "particles": 2000, "replicates": 60}
     result = sk.estimate("three-modes", hit="x >= 3550", importance=SLOPES, **options)
     exact = stepped(3550, **THREE_MODES)
     assert exact / [5.450e-13, 1.547e-11, 1.906e-10] == pytest.approx(1, abs=0.003)

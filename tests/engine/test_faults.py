@@ -47,6 +47,15 @@ def test_an_error_late_in_compiled_code_shows_the_users_line(method):
     assert last_line(caught.value) == "s.seen[s.x // 1000] = rng.random()"
 
 
+def test_a_division_by_zero_late_in_compiled_code_is_an_error():
+    def step(self, s, rng):
+        s.x = 1 // (s.t - 50)
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        run(step)
+    assert last_line(caught.value) == "s.x = 1 // (s.t - 50)"
+
+
 def test_a_float_in_an_int_field_is_refused_at_once():
     def step(self, s, rng):
         s.x += rng.random()

@@ -111,6 +111,7 @@ def _float_of_bool(x: Any) -> Any:
 
 USER_OPTIONS = {
     "boundscheck": True,
+    "error_model": "python",  # or it would inherit the kernel's, in which 1 // 0 is 0
     "forceinline": True,
     "_nrt": True,
     "no_cpython_wrapper": True,

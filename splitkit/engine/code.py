@@ -82,6 +82,10 @@ def has_loop(function: Callable[..., Any]) -> bool:
     return any("JUMP_BACKWARD" in step.opname for step in steps)
 
 
+def catches_errors(function: Callable[..., Any]) -> bool:
+    return any(part.co_exceptiontable for part in nested_code(function.__code__))
+
+
 def outer_values(function: Callable[..., Any]) -> dict[str, Any]:
     """The globals and closure variables that a function reads, by name."""
     code, known = function.__code__, function.__globals__
@@ -136,8 +140,16 @@ def _is_known_by_name(value: object) -> bool:
     """Whether this is a module, a class, or a library's function that wraps no code of others."""
     if isinstance(value, types.ModuleType | type):
         return True
-    wraps_code = type(value).__module__.partition(".")[0] in ("numba", "ctypes", "functools")
-    return callable(value) and hasattr(value, "__name__") and not wraps_code
+    return callable(value) and hasattr(value, "__name__") and type(value).__module__ != "functools"
+
+
+def _is_machine_code(value: object) -> bool:
+    """Such a function shows no code, or keeps the constants of the day that it was compiled."""
+    return callable(value) and type(value).__module__.partition(".")[0] in ("numba", "ctypes")
+
+
+_machine_code: dict[int, object] = {}
+"""Functions that a digest knows by their id. They are held, so that no other takes it."""
 
 
 class Reach:
@@ -166,6 +178,9 @@ class Reach:
     def add(self, value: Any, names: tuple[str, ...] = ()) -> None:
         if isinstance(value, np.void):
             self.add(np.asarray(value))
+        elif isinstance(value, enum.Enum):  # its repr may leave out its value
+            self._note(type(value).__name__, value.name)
+            self.add(value.value, names)
         elif isinstance(value, (*_PLAIN, slice)):
             self._note(type(value).__name__, value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -179,6 +194,9 @@ class Reach:
             self._note("again", self._seen[key][0])
         else:
             self._seen[key] = len(self._seen), value  # held, so that its id stays its own
+            if _is_machine_code(value) and not self._whole_classes:
+                self._note(id(_machine_code.setdefault(id(value), value)))
+                self.portable = False
             self._add_compound(value, names)
 
     def _add_compound(self, value: Any, names: tuple[str, ...]) -> None:
@@ -198,12 +216,11 @@ class Reach:
         elif isinstance(value, set | frozenset):
             members = sorted(value, key=repr)
         elif isinstance(value, type) and issubclass(value, enum.Enum):
-            members = list(value)
+            members = [dict(value.__members__)]  # with the aliases
         elif isinstance(value, types.MethodType):
             members = [value.__func__, value.__self__]
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
-            self.portable = False  # it keeps the constants of the day that it was compiled
         elif self._whole_classes and (data := _data_in(value)) is not None:
             members = data
         elif is_namespace(value):

@@ -60,7 +60,8 @@ import attrs, numpy as np
 import splitkit as sk
 
 Pair = collections.namedtuple("Pair", "low high", defaults=[1])
-Mode = enum.IntEnum("Mode", {"UP": 2})
+Mode = enum.IntEnum("Mode", {"UP": 2, "DOWN": 3, "ALIAS": 3})
+Mode.__repr__ = lambda self: self.name
 TABLE, NESTED, CUT = np.array([3.0, 4.0]), (np.array([5.0]), 6), slice(0, 7)
 RECORD = np.array([(np.arange(2000.0),)], [("v", float, 2000)])[0]
 settings = types.SimpleNamespace(rate=8)
@@ -122,6 +123,7 @@ def key_for(monkeypatch):
     [
         ("defaults=[1]", "defaults=[0]"),
         ('"UP": 2', '"UP": 0'),
+        ('"ALIAS": 3', '"ALIAS": 2'),
         ("[3.0, 4.0]", "[3.0, 0.0]"),
         ("[5.0]", "[0.0]"),
         ("slice(0, 7)", "slice(1, 7)"),
@@ -169,8 +171,12 @@ def test_the_event_is_in_the_key(key_for):
         "import ctypes as c; twice = c.CFUNCTYPE(c.c_double, c.c_double)(twice)",
     ],
 )
-def test_code_that_no_key_can_cover_is_not_stored(key_for, addition):
+def test_code_that_no_key_can_cover_is_neither_stored_nor_taken_for_its_next_version(
+    key_for, addition, monkeypatch
+):
     assert key_for(SOURCE + addition) is None
+    monkeypatch.setattr(kernels, "_disk_key", lambda recipe: recipe.key)
+    assert key_for(SOURCE + addition) != key_for(SOURCE.replace("(9)", "(0)") + addition)
 
 
 def test_nothing_is_stored_once_others_have_extended_numba(key_for, monkeypatch):

@@ -1,5 +1,7 @@
 """Head starts in lanes must change nothing but the time."""
 
+from pathlib import Path
+
 import attrs
 import llvmlite.binding as llvm
 import pytest
@@ -8,6 +10,10 @@ import splitkit as sk
 from checks import digits
 from splitkit.engine import flight, head_starts
 from splitkit.engine.native import kernels
+from splitkit.engine.native.compiler import Compiled
+from splitkit.engine.program import Program
+from splitkit.study.options import make_study
+from splitkit_importance import FormulaScore
 
 
 @attrs.frozen
@@ -108,6 +114,30 @@ def test_a_path_that_is_too_long_is_refused_in_the_same_state(both_ways):
     without, with_lanes = both_ways(Jumpy(), horizon=1e9, max_steps=50, **FIXED)
     assert isinstance(without, sk.RunError)
     assert str(with_lanes) == str(without)
+
+
+@attrs.frozen
+class Guarded(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        try:
+            s.x += rng.normal()
+        except Exception:  # it would catch the error by which a lane hands back a rare draw
+            s.x = 0.0
+
+
+def test_a_model_that_catches_errors_gets_no_lanes(monkeypatch):
+    monkeypatch.setattr(kernels, "entry_of", lambda recipe: print)
+    monkeypatch.setattr(kernels, "vectorised_entry", lambda recipe, may_compile: print)
+
+    def glide(model):
+        study = make_study({"model": model, "method": "monte-carlo", **QUESTION}, Path.cwd())
+        program = Program(model, study.setup.event, FormulaScore("x"), sk.TruncationRule())
+        return Compiled(program)._glide(True)
+
+    assert glide(Jumpy()) is not None
+    assert glide(Guarded()) is None
 
 
 @pytest.mark.parametrize(("cost", "low", "high"), [(0.5, 0.95, 1), (2, 0, 0.05)])

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import types
 
 from splitkit.engine import clock, kernel, sweeps
-from splitkit.engine.code import Reach, has_loop
+from splitkit.engine.code import Reach, catches_errors, has_loop
 from splitkit.engine.head_starts import Glide, HeadStarts, Timings
 from splitkit.engine.layout import GLIDE, PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
@@ -33,6 +33,13 @@ _timings: dict[tuple[Any, ...], Timings] = {}
 def _can_vectorise() -> bool:
     # Intel's vector maths library would round otherwise than the flight does.
     return numba.config.LOOP_VECTORIZE and numba.config.OPT > 1 and not numba.config.USING_SVML
+
+
+def _refuse_arrays_of_bool(*records: np.dtype[np.void]) -> None:
+    for record in records:
+        for name in record.names or ():
+            if record[name].shape and record[name].base.kind == "b":
+                raise NotCompilable(f'the field "{name}" is an array of bool. Make it one of int')
 
 
 def _array(dtype: Any) -> Any:
@@ -73,6 +80,7 @@ class Compiled:
 
     def __init__(self, program: "Program") -> None:
         self._program, self._shape = program, program.shape
+        _refuse_arrays_of_bool(program.row["state"], program.row["memo"])
         with clock.compiling():
             event = Reach(*program.tests)
             importance, reach = members_of(program.importance, ["score"])
@@ -122,8 +130,10 @@ class Compiled:
             tests = Reach(*self._program.tests)
             scored = members_of(self._program.importance, ["score"])[1]
             stepped = members_of(self._program.model, {"step", *scored.names, *tests.names})[1]
-            loops = any(has_loop(f) for reach in (tests, scored, stepped) for f in reach.functions)
-            entry = None if loops else kernels.vectorised_entry(recipe, may_compile)
+            functions = *tests.functions, *scored.functions, *stepped.functions
+            # A lane hands back a rare kind of draw by raising an error, which must not be caught.
+            unfit = any(has_loop(f) or catches_errors(f) for f in functions)
+            entry = None if unfit else kernels.vectorised_entry(recipe, may_compile)
         return entry and functools.partial(entry, *recipe.parts)
 
     @functools.cached_property

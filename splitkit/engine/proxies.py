@@ -32,6 +32,11 @@ class _StrictArray(np.ndarray):
             check_store(value, self.dtype, None)
         super().__setitem__(index, value)
 
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """What is computed from it is plain, so that a sum is a number."""
+        plain = np.asarray(array)
+        return array if array is self else plain if plain.ndim else plain[()]
+
 
 class Proxy:
     __slots__ = ()

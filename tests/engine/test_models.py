@@ -189,3 +189,16 @@ def test_moves_give_a_gaussian_tail():
     for stage in result.stages:
         tail = special.ndtr(-stage.threshold / math.sqrt(10))
         assert abs(stage.estimate - tail) < 4 * stage.std_error
+
+
+def test_an_array_of_bool_is_interpreted():
+    class Switches(sk.Model):
+        state = {"on": (bool, 3)}
+
+        def step(self, s, rng):
+            s.on[s.t] = rng.random() < 0.5
+
+    options = {"method": "monte-carlo", "particles": 50, "replicates": 30, "seed": 1}
+    result = sk.estimate(Switches(), hit="sum(on) >= 3", horizon=3, **options)
+    assert abs(result.estimate - 1 / 8) < 4 * result.std_error < 0.05
+    assert any('"on" is an array of bool' in warning.message for warning in result.warnings)

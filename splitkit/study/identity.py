@@ -6,6 +6,7 @@ from typing import Any
 
 from splitkit.engine.code import Reach
 from splitkit.engine.members import Members, members_of
+from splitkit.engine.shape import RULE_HOOKS
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters, values_of
@@ -13,8 +14,8 @@ from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study.options import Study
 
 _HOOKS = (
-    *("state", "strata", "start", "step", "copy", "reseed", "score", "stage", "log_fitness"),
-    *("resample", "adapt", "memo", "born", "crossed", "stepped", "scratch_size"),
+    *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
+    *("log_fitness", "resample", "adapt", "memo", "scratch_size", *RULE_HOOKS),
 )
 
 

@@ -157,6 +157,27 @@ def test_the_models_code_is_compared_wherever_its_file_lies(tmp_path, old, new, 
         assert digits(run("second", source.replace(old, new))) == digits(first)
 
 
+def test_a_static_models_proposal_is_compared(tmp_path, interpret):
+    def run(mirror):
+        class Draw(sk.StaticModel):
+            state = {"x": float}
+
+            def start(self, s, rng):
+                s.x = rng.random()
+
+            def propose(self, s, rng, size):
+                s.x = 1 - s.x if mirror else rng.random()
+
+        options = {"method": "monte-carlo", "particles": 9, "replicates": 2}
+        sk.estimate(Draw(), hit="x >= 0.5", **options, out=tmp_path)
+
+    interpret()
+    run(True)
+    run(True)
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run(False)
+
+
 def test_a_second_run_in_the_folder_is_refused(tmp_path):
     with store.writing(tmp_path), pytest.raises(sk.InputError, match="another run is using"):
         walk(**QUICK, replicates=2, out=tmp_path)

@@ -1,11 +1,14 @@
 """Loads a class that is named as FILE:CLASS. This runs the file."""
 
+import ast
+import contextlib
 import hashlib
 import importlib.machinery
 import importlib.util
 import sys
 import traceback
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +48,7 @@ def load_file(path: Path) -> types.ModuleType:
     name = f"{MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
+    _refuse_namesakes(path, set())
     module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None))
     module.__file__ = str(path)
     sys.modules[name] = module
@@ -57,6 +61,40 @@ def load_file(path: Path) -> types.ModuleType:
         del sys.modules[name]
         raise InputError(_failure(error, path)) from error
     return module
+
+
+def imports_in(source: str | bytes) -> Iterator[str]:
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                yield node.module.partition(".")[0]
+
+
+def _refuse_namesakes(path: Path, seen: set[str]) -> None:
+    """Python has one module for each name, so another folder's could stand in for a neighbour."""
+    for name in imports_in(path.read_bytes()):
+        neighbour = path.with_name(f"{name}.py")
+        if name in seen or name in sys.stdlib_module_names or not neighbour.is_file():
+            continue
+        seen.add(name)
+        found = _file_of(name) or neighbour
+        if "site-packages" in found.parts and found != neighbour:
+            continue
+        if found.read_bytes() != neighbour.read_bytes():
+            raise InputError(
+                f"{path.name} imports {name}, and Python would take {found} in place of "
+                f"{neighbour}. Rename one of the two."
+            )
+        _refuse_namesakes(neighbour, seen)
+
+
+def _file_of(module: str) -> Path | None:
+    with contextlib.suppress(ValueError):  # it was not made by an import
+        if (spec := importlib.util.find_spec(module)) and Path(spec.origin or "").is_file():
+            return Path(spec.origin or "")
+    return None
 
 
 def _failure(error: BaseException, path: Path) -> str:

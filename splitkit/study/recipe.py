@@ -1,12 +1,11 @@
 """Writes a study back as configs, with the files that they name."""
 
-import ast
 import contextlib
 import importlib.metadata
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from splitkit.results.plain import method_table, section
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.study import choices
+from splitkit.study.loading import imports_in
 from splitkit.study.options import Study
 
 MAX_FILE_BYTES = 2**18
@@ -145,7 +145,7 @@ class Draft:
             self._gaps[f"{name} is not stored, as it is no small text file. Supply it."] = None
             return name
         self._files[name] = text
-        for module in _imports(text) if path.suffix == ".py" else ():
+        for module in imports_in(text) if path.suffix == ".py" else ():
             if (neighbour := path.with_name(f"{module}.py")).is_file():
                 self._add_file(neighbour)
             elif (path.parent / module / "__init__.py").is_file() and module != "splitkit":
@@ -164,12 +164,3 @@ def _text_of(path: Path) -> str | None:
             text = importlib.util.decode_source(data) if path.suffix == ".py" else data.decode()
             return None if "\0" in text else text
     return None
-
-
-def _imports(source: str) -> Iterator[str]:
-    with contextlib.suppress(SyntaxError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                yield node.module.partition(".")[0]

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import math
 import shutil
+import sys
 import types
 
 import pytest
@@ -16,6 +17,7 @@ from splitkit.parts.formulas import bind
 from splitkit.results.plain import toml
 from splitkit.study.config import read_config
 from splitkit.study.identity import identity_of
+from splitkit.study.loading import load_class
 from splitkit.study.options import SECTIONS, make_study
 from splitkit.study.sweep import run_matrix
 from splitkit_models import Tandem
@@ -174,3 +176,15 @@ def test_any_config_is_planned_or_an_input_error(folder, changes):
     else:
         explained = bool(comparison.planned or comparison.skipped)
     assert explained
+
+
+def test_a_file_never_gets_another_folders_neighbour(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    for folder, rate in (("a", 1), ("copy", 1), ("b", 2)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "model.py").write_text("from namesake_steps import RATE")
+        (tmp_path / folder / "namesake_steps.py").write_text("from namesake_rates import RATE")
+        (tmp_path / folder / "namesake_rates.py").write_text(f"RATE = {rate}")
+    assert load_class("a/model.py:RATE", tmp_path) == load_class("copy/model.py:RATE", tmp_path)
+    with pytest.raises(sk.InputError, match=r"imports namesake_rates, .* Rename one"):
+        load_class("b/model.py:RATE", tmp_path)

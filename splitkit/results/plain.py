@@ -16,15 +16,16 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def toml(value: Any) -> str:
-    """A value on one line of a config."""
+def toml(value: Any, typed: bool = False) -> str:
+    """A value on one line of a config. A whole float is written as an integer, unless `typed`."""
     if isinstance(value, Mapping):
-        pairs = (f"{_key(str(key))} = {toml(member)}" for key, member in value.items())
+        pairs = (f"{_key(str(key))} = {toml(member, typed)}" for key, member in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, tuple | list):
-        return f"[{', '.join(map(toml, value))}]"
+        return f"[{', '.join(toml(member, typed) for member in value)}]"
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e6 else repr(value)
+        is_short = not typed and value.is_integer() and abs(value) < 1e6
+        return str(int(value)) if is_short else repr(value)
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
@@ -36,8 +37,9 @@ def method_table(parts: Mapping[str, Any], idle: tuple[str, ...], particles: int
     return section("method", active | {"particles": particles})
 
 
-def section(name: str, table: Mapping[str, Any]) -> str:
-    return "\n".join([f"[{name}]", *(f"{_key(k)} = {toml(value)}" for k, value in table.items())])
+def section(name: str, table: Mapping[str, Any], typed: bool = False) -> str:
+    lines = (f"{_key(key)} = {toml(value, typed)}" for key, value in table.items())
+    return "\n".join([f"[{name}]", *lines])
 
 
 def _key(key: str) -> str:

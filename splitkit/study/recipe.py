@@ -78,7 +78,7 @@ class Draft:
         if study.settings.max_steps:
             run["max_steps"] = study.settings.max_steps
         sections = [
-            section("model", self._rewritten(model)),
+            section("model", self._rewritten(model), typed=True),
             section("event", result._diagnostics.event),
             method_table(self._rewritten(result.parts), result._idle, result.particles),
             section("run", run),
@@ -101,7 +101,14 @@ class Draft:
             self._add_code(key, type(part), choices.name_of(KINDS[key], part, folder))
         if not attrs.has(type(part)) and getattr(part, "__dict__", None):
             self._gaps[f"`{key}` has attributes that are no parameters. Set them again."] = None
-        self._add_value(key, values_of(part))
+        self._add_parameters(key, part)
+
+    def _add_parameters(self, key: str, owner: object) -> None:
+        for name, field in parameters(type(owner)).items():
+            value = getattr(owner, field.name)
+            if value is None and field.default is not None:
+                self._gaps[_from_python(f"{key}.{name}", "None")] = None
+            self._add_value(f"{key}.{name}", value)
 
     def _add_value(self, key: str, value: Any) -> None:
         if isinstance(value, Formula):
@@ -116,7 +123,7 @@ class Draft:
             for member in value:
                 self._add_value(key, member)
         elif parameters(type(value)):
-            self._add_value(key, values_of(value))
+            self._add_parameters(key, value)
         elif inspect.isfunction(value):
             self._add_code(key, value, repr(value))
         elif not isinstance(value, int | float | str | np.ndarray | np.generic | None):

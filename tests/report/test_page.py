@@ -6,6 +6,7 @@ import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import attrs
 import pytest
 
 import splitkit as sk
@@ -110,9 +111,15 @@ SWITCHING = {
     **{name: f"{EXAMPLES / 'switching.py'}:{name}" for name in ("drift", "diffusion")},
     **{"initial": 1, "modes": [1, 0, 0], "rates": [[0, 1, 1], [1, 0, 1], [1, 1, 0]]},
 }
+HALVES = {
+    "use": "markov-chain",
+    "variables": {"x": 1.0},
+    "transitions": [{"rate": 1, "update": {"x": "x + 0.5"}}],
+}
 QUESTIONS = {
     "cycles": {"model": "queue", "long_run": "x >= 2"},
     "static": {"model": {"use": "limit-state", "inputs": {"x": {"dist": "norm"}}}, "hit": "x > 0"},
+    "a whole float": {"model": HALVES, "hit": "x >= 1.5", "horizon": 1},
     "functions": {"model": SWITCHING, "hit": "x >= 1", "horizon": 0.1, "when": "end", "by": "mode"},
     "a file": {
         "model": {"use": "sbml", "file": EXAMPLES / "isomers.xml"},
@@ -138,6 +145,20 @@ def test_the_page_says_what_it_lacks(tmp_path, interpret):
     text = report(tmp_path).text
     assert "hit is a Python function, which a config cannot name" in text
     assert "paths = 20" in text
+
+
+def test_the_page_says_that_a_config_has_no_none(tmp_path, interpret):
+    @attrs.frozen
+    class Capped(sk.Model):
+        cap: float | None = 0.5
+        state = {"x": float}
+
+        def step(self, s, rng):
+            s.x = min(rng.random(), self.cap or 1)
+
+    interpret()
+    sk.estimate(Capped(None), hit="x > 0.6", horizon=1, **SMALL, method="monte-carlo", out=tmp_path)
+    assert "model.cap is None, which a config cannot name" in report(tmp_path).text
 
 
 def test_a_matrix_that_was_interrupted_and_then_finished(tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ from splitkit.results.warnings import RunWarning
 DISAGREEMENT = 4.0
 """In standard errors of the difference."""
 
-_UNRANKED = {"biased", "disagrees", "misleading-score", "no-hits"}
+_UNRANKED = {"biased", "disagrees", "misleading-score", "no-hits", "no-variation"}
 
 
 @attrs.frozen

@@ -140,3 +140,11 @@ def test_csv_has_a_row_for_every_cell(tmp_path):
     assert float(ran["estimate"]) == comparison.results[0].estimate
     assert (ran["label"], ran["rank"], ran["skipped"]) == ("truncation=none", "1", "")
     assert (skipped["estimate"], skipped["skipped"]) == ("", comparison.skipped[0].reason)
+
+
+def test_replicates_that_happen_to_agree_win_no_rank(interpret):
+    interpret()
+    question = {"hit": "x >= 1", "stop": "x <= 0", "replicates": 2, "seed": 1}
+    table = sk.compare("walk", **question, method="monte-carlo", matrix={"particles": [5, 6]})
+    assert [result.rel_error for result in table.results] == [0, 0]
+    assert table.ranks == (None, None)

@@ -150,7 +150,7 @@ def test_what_numba_lacks_is_interpreted_with_one_line_that_says_why():
     result = sk.estimate(Fractional(), hit="x >= 1", horizon=1, **PLAIN | {"rel_error": 0.03})
     reason = message(result, "interpreted")
     assert "Fraction" in reason
-    assert "test_models.py, line" in reason
+    assert "(test_models.py, line" in reason
     assert "\n" not in reason
     assert abs(result.estimate - 0.25) < 4 * result.std_error < 0.035
 

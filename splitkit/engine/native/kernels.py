@@ -1,6 +1,7 @@
 """Finds a kernel's machine code: in this process, on disk, or else by compiling it."""
 
 import gc
+import os
 import re
 import warnings
 from collections.abc import Callable
@@ -138,4 +139,5 @@ def _one_line(error: Exception) -> str:
     telling = [line for line in lines if line and not _NOISE.search(line)]
     reason = (telling or [type(error).__name__])[-1].removeprefix("TypingError: ")
     reason = re.sub(r"#\d+\(.*", "", reason.replace(">>> ", "no support for "))[:200]
-    return f"{reason} ({place[1]}, line {place[2]})" if place else reason
+    # Without its folder, since the reason goes into reports that are shared.
+    return f"{reason} ({os.path.basename(place[1])}, line {place[2]})" if place else reason

@@ -74,7 +74,7 @@ class Archive:
         if (record := self._get("answer")) is None:
             raise InputError(
                 f"the study in {self.store.folder} has no result yet. If it is running, wait, or "
-                "interrupt it for the estimate so far. If not, run it again to resume it.",
+                "interrupt it for the estimate so far. If it failed or was killed, run it again.",
                 "out",
             )
         return record["answer"], record["recipe"]

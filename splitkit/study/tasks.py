@@ -54,7 +54,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def pickled(value: object) -> bytes:
     """By value for the classes of a script, a notebook or a model's file."""
-    for name, module in list(sys.modules.items()):
+    for name, module in sys.modules.copy().items():  # another thread may be importing
         if name.startswith(MODULE_PREFIX):
             cloudpickle.register_pickle_by_value(module)
     stream = io.BytesIO()

@@ -162,4 +162,4 @@ def test_advice_is_exported_and_stored():
     assert set(exported["stages"][0]) == {"threshold", "share", "std_error"}
     assert set(exported["forecasts"][0]) == {"rel_error", "cpu_seconds", "std_error"}
     assert exported["add_thresholds"] == [32, 34, 36]
-    assert codec.decode(codec.encode(result)).advice.to_dict() == exported
+    assert codec.decode(codec.encode(result)).to_dict()["advice"] == exported

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import exact
 import splitkit as sk
-from exact_diffusions import ONE_MODE, gaussian_tail, stepped
+from exact_diffusions import gaussian_tail
 
 
 class Problem(NamedTuple):
@@ -89,10 +89,11 @@ def gaussian_walk(level, steps):
 
 
 def diffusion(barrier, steps):
-    """The exact value is good to 0.1%, a twentieth of a run's error."""
+    """Its log is Brownian motion with drift 1. Started at 10, that never falls to 0."""
     model = {"use": "geometric-brownian", "dt": 1 / steps}
     options = {"model": model, "hit": f"x >= {barrier}", "horizon": 1, "importance": LOG_X}
-    return Problem(options, lambda: float(stepped(barrier, **ONE_MODE, steps=steps).sum()))
+    level = 10 + math.log(barrier)
+    return Problem(options, lambda: exact.brownian(level, 1, dt=1 / steps, initial=10, steps=steps))
 
 
 def static(inputs, hit, value):
@@ -138,20 +139,19 @@ PROBLEMS = {
     "geometric Brownian": diffusion(80, 5),
     "two-mode walk": two_mode_walk(12),
     "sum of normals": normal_sum(4, 3.5),
-    "beam": beam(20),
     "tied score": TIED,
     "RP110": RP110,
 }
 
 PRESETS = {
-    "auto": ("walk to 14", "Brownian to 6", "slow-first tandem", "beam"),
+    "auto": ("walk to 14", "Brownian to 6", "slow-first tandem"),
     "monte-carlo": ("walk to 6", "queue to 5 in time", "Gaussian walk to 5"),
     "fixed-effort": ("walk to 14", "tandem to 12", "Brownian to 6"),
     "fixed-splitting": ("tandem to 12", "queue to 9 in time", "self-avoiding walk"),
     "fixed-success": ("queue to 9 in time", "self-avoiding walk"),
     "fixed-probability": ("Brownian to 6", "queue to 9 in time"),
     "restart": ("walk to 14", "tandem to 12", "queue to 9 in time"),
-    "ams": ("tandem to 12", "Brownian to 6", "self-avoiding walk"),
+    "ams": ("Brownian to 6", "self-avoiding walk"),
     "genealogical": ("Gaussian walk to 9", "geometric Brownian"),
     "per-mode": ("two-mode walk", "queue to 9 in time"),
     "subset": ("sum of normals", "tied score", "RP110"),

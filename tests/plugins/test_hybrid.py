@@ -69,7 +69,7 @@ def test_three_modes_by_mode():
 
 @pytest.mark.slow
 def test_each_barrier_on_the_way_and_the_need_for_importance_switching():
-    options = {**BY_MODE, **BARRIERS, "hit": "x >= 3550", "particles": 4000, "replicates": 30}
+    options = {**BY_MODE, **BARRIERS, "hit": "x >= 3550", "particles": 4000, "replicates": 60}
     result = sk.estimate("three-modes", **options)
     for stage in result.stages[:2]:
         assert_shares(stage.by, stepped(stage.threshold, **THREE_MODES), 0.2)

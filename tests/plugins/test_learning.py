@@ -59,7 +59,7 @@ class Feeders(sk.Model):
 @pytest.mark.slow
 def test_twenty_dimensions_and_the_time_left_are_learned():
     question = {"hit": "level >= 44", "horizon": 20, "when": "end", "truncation": "none"}
-    result = sk.estimate(Feeders(), **question, rel_error=0.05, seed=1)
+    result = sk.estimate(Feeders(), **question, rel_error=0.05, max_seconds=120, seed=1)
     deviation = 0.05 * np.sqrt(10 * np.sum(np.arange(1, 21) ** 2))
     assert_near(result, stats.norm.sf(44 / deviation))
     score = result.parts["importance"]["score"]

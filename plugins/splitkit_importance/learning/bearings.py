@@ -7,6 +7,8 @@ from splitkit_importance.learning.inputs import Inputs
 from splitkit_importance.learning.ladder import Ladder
 from splitkit_importance.learning.network import Network
 
+STAND_INS = 200
+
 
 class Bearings:
     """Fields are measured from their starts, each in units of how far it usually gets."""
@@ -28,9 +30,15 @@ class Bearings:
         return Network(base.inputs, planes, np.ones(len(planes)), base.bounds)
 
     def toward(self, ladder: Ladder) -> Network:
-        """The distance along the line to the ladder's mean hit."""
-        hits = np.concatenate([rung.ends[rung.is_hit] for rung in ladder.rungs])
-        log_weights = np.concatenate([rung.log_weights[rung.is_hit] for rung in ladder.rungs])
+        """The distance along the line to the ladder's mean hit.
+
+        If it has none, its best states by the plain score stand in.
+        """
+        ends = np.concatenate([rung.ends for rung in ladder.rungs])
+        is_hit = np.concatenate([rung.is_hit for rung in ladder.rungs])
+        chosen = is_hit if is_hit.any() else np.argsort(ends[:, 0])[-STAND_INS:]
+        hits = ends[chosen]
+        log_weights = np.concatenate([rung.log_weights for rung in ladder.rungs])[chosen]
         # The roots of the weights, since a few hits would otherwise decide.
         mean = np.average(hits, axis=0, weights=np.exp((log_weights - log_weights.max()) / 2))
         line = self._axes @ (mean - self._centre) / self._scales

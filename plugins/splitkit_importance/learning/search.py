@@ -127,12 +127,15 @@ class Search:
                 self._attempt(Network.linear(self.inputs.formula, sign * self._axes[index]), 0.4)
 
     def _find_bearings(self, bearings: Bearings) -> None:
-        if any(self._attempt(bearings.outward(), effort).has_hits for effort in (1, 3)):
+        has_slope = np.ptp(self.plain.ladder.points[:, 0]) > 0
+        if any(self._attempt(bearings.outward(), e).has_hits for e in (1, 3)) or has_slope:
             for _ in range(MAX_BEARINGS):
                 best = self._best(self.attempts)
                 if best.variance < POOR_SHAPE * best.least_variance or self.pilot.is_short_of_time:
                     return
-                last = next(attempt for attempt in self.attempts[::-1] if attempt.has_hits)
+                last = next((a for a in self.attempts[::-1] if a.has_hits), self.attempts[-1])
+                if not len(last.ladder.rungs[0].ends):
+                    return
                 self._attempt(bearings.toward(last.ladder), 2)
 
     def _fitted(self) -> Network | None:

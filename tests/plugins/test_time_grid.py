@@ -121,14 +121,14 @@ def test_a_formula_of_the_score_is_the_score_potential():
 @pytest.mark.slow
 def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
     options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.5, "bins": 150}}
-    options |= {"particles": 10_000, "replicates": 40}
+    options |= {"particles": 10_000, "replicates": 160}  # at the edge of its range a bin is skewed
     plain = sk.estimate("fibre", **options | {"method": "monte-carlo", "seed": 2}).curve.density
     comparison = sk.compare("fibre", **options, matrix={"levels.strength": [0.5, 3, 10, 35]})
     assert not any("interpreted" in codes(result) for result in comparison.results)
     mild, middle, strong = (result.curve.density for result in comparison.results[1:])
     density = comparison.curve.density
     for one, other, least in [(density, plain, 80), (mild, middle, 10), (middle, strong, 3)]:
-        both = (one.std_error < 0.1 * one.estimate) & (other.std_error < 0.1 * other.estimate)
+        both = (one.rel_error < 0.05) & (other.rel_error < 0.05)
         assert both.sum() >= least
         gaps = abs(one.estimate - other.estimate) / np.hypot(one.std_error, other.std_error)
         assert gaps[both].max() < 4

@@ -8,6 +8,7 @@ from splitkit_truncation.none import NoTruncation
 from splitkit_truncation.weight_window import WeightWindow
 
 CLEAR_GAIN = 1.5
+MAX_LOG_SPREAD = math.log(1e6)
 LOG_OF_NOTHING = -3.0
 """What a replicate with no hit counts as, beside the truth."""
 
@@ -18,6 +19,7 @@ class ByTrial(sk.TruncationRule):
 
     Truncation trusts the score: it kills particles whose score has fallen. Where such particles
     can still hit, the few that survive weigh so much that most replicates come out far too low.
+    Nor is the window tried where a model's own weights differ by many decades.
     """
 
     def needs(self) -> dict[str, str]:
@@ -27,6 +29,8 @@ class ByTrial(sk.TruncationRule):
         }
 
     def tune(self, pilot: sk.Pilot) -> sk.TruncationRule:
+        if _weights_differ_widely(pilot):
+            return NoTruncation()
         rules = [WeightWindow().tune(pilot), NoTruncation()]
         if isinstance(rules[0], NoTruncation) or pilot.is_short_of_time:
             return rules[0]
@@ -39,3 +43,10 @@ class ByTrial(sk.TruncationRule):
             np.mean(np.maximum(logs - truth, LOG_OF_NOTHING) ** 2) * work for logs, work in trials
         )
         return rules[int(CLEAR_GAIN * without < with_window)]
+
+
+def _weights_differ_widely(pilot: sk.Pilot) -> bool:
+    """As with rare strata. The window would split the heavy particles without end."""
+    starts = pilot.start()
+    arrivals = [pilot.advance(starts, threshold)[0] for threshold in pilot.thresholds[:1]]
+    return any(len(p) and np.ptp(p.log_weights) > MAX_LOG_SPREAD for p in (starts, *arrivals))

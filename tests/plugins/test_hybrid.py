@@ -58,6 +58,13 @@ def test_one_mode(column):
     assert result.parts["levels"]["potential"] == "ratio"
 
 
+def test_the_default_rule_leaves_rare_strata_alone():
+    levels = {"use": "fixed", "thresholds": [5, 20]}
+    options = {"importance": SLOPES, "levels": levels, "particles": 30, "replicates": 2}
+    result = sk.estimate("three-modes", hit="x >= 3550", horizon=1, seed=1, **options)
+    assert result.parts["truncation"] == {"use": "none"}
+
+
 def test_three_modes_by_mode():
     options = {**BY_MODE, **PER_MODE_GRID, "particles": 2000, "replicates": 60}
     result = sk.estimate("three-modes", hit="x >= 3550", importance=SLOPES, **options)

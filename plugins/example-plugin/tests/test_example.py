@@ -21,5 +21,5 @@ def test_its_parts_mix_with_the_built_ins():
     assert len(results) == 8
     for result in results:
         assert "interpreted" not in [warning["code"] for warning in result["warnings"]]
-        assert result["rel_error"] < 0.06
+        assert result["rel_error"] < 0.04
         assert abs(result["estimate"] - math.exp(-10) / 2) < 4 * result["std_error"]

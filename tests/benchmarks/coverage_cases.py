@@ -60,9 +60,9 @@ def walk(level):
     return Problem(options, lambda: exact.walk(level))
 
 
-def tandem(level, service=(4, 2)):
+def tandem(level, service=(4, 2), **method):
     model = {"use": "tandem", "service": service}
-    options = {"model": model, "hit": f"x2 >= {level}", "stop": "x1 + x2 == 0"}
+    options = {"model": model, "hit": f"x2 >= {level}", "stop": "x1 + x2 == 0", **method}
     return Problem(options, lambda: exact.tandem(level=level, service=service))
 
 
@@ -128,7 +128,9 @@ RP110 = static(
 PROBLEMS = {
     "walk to 6": walk(6),
     "walk to 14": walk(14),
+    "walk to 40": walk(40),
     "tandem to 12": tandem(12),
+    "tandem to 30": tandem(30, importance="tandem-h2"),
     "slow-first tandem": tandem(8, (2, 4))._replace(runs_per_score=25),
     "Brownian to 6": brownian(6),
     "queue to 5 in time": timed_queue(5, 5),
@@ -144,7 +146,7 @@ PROBLEMS = {
 }
 
 PRESETS = {
-    "auto": ("walk to 14", "Brownian to 6", "slow-first tandem"),
+    "auto": ("walk to 14", "walk to 40", "tandem to 30", "Brownian to 6", "slow-first tandem"),
     "monte-carlo": ("walk to 6", "queue to 5 in time", "Gaussian walk to 5"),
     "fixed-effort": ("walk to 14", "tandem to 12", "Brownian to 6"),
     "fixed-splitting": ("tandem to 12", "queue to 9 in time", "self-avoiding walk"),

@@ -63,13 +63,17 @@ static void build_ziggurat(void) {
     }
 }
 
-INLINE double normal(Rng *rng) {
-    for (;;) {
-        uint64_t bits = next_bits(rng);
-        int layer = bits & (LAYERS - 1);
-        int64_t draw = (int64_t)bits >> 11; /* signed, so that the sign needs no branch */
-        double x = (double)draw * layer_scale[layer];
-        if (__builtin_expect(llabs(draw) < layer_core[layer], 1)) return x;
+INLINE double candidate(Rng *rng, int *layer, int *is_sure) {
+    uint64_t bits = next_bits(rng);
+    int64_t draw = (int64_t)bits >> 11; /* signed, so that the sign needs no branch */
+    *layer = bits & (LAYERS - 1);
+    *is_sure = llabs(draw) < layer_core[*layer];
+    return (double)draw * layer_scale[*layer];
+}
+
+/* Out of line, since its calls would push the flight's values out of the registers. */
+static __attribute__((noinline, cold)) double unsure_normal(Rng *rng, int layer, double x) {
+    for (int is_sure = 0; !is_sure; x = candidate(rng, &layer, &is_sure)) {
         if (layer == 0) {
             double beyond;
             do beyond = -log1p(-uniform(rng)) / TAIL_START;
@@ -77,8 +81,19 @@ INLINE double normal(Rng *rng) {
             return copysign(TAIL_START + beyond, x);
         }
         double low = layer_floor[layer], high = layer_floor[layer + 1];
-        if (low + uniform(rng) * (high - low) < exp(-x * x / 2)) return x;
+        if (low + uniform(rng) * (high - low) < exp(-x * x / 2)) break;
     }
+    return x;
+}
+
+INLINE double normal(Rng *rng) {
+    int layer, is_sure;
+    double x = candidate(rng, &layer, &is_sure);
+    if (__builtin_expect(is_sure, 1)) return x;
+    Rng spare = *rng; /* so that the generator's address is never taken */
+    x = unsure_normal(&spare, layer, x);
+    *rng = spare;
+    return x;
 }
 
 /* The models. A flight steps until the particle hits, stops or reaches the threshold. */

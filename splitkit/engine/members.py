@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import attrs
 
-from splitkit.engine.code import Reach, is_helper, is_namespace
+from splitkit.engine.code import is_helper, is_namespace
+from splitkit.engine.reach import Reach
 from splitkit.errors import under_key
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import Model

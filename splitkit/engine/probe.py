@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine import black_box, proxies
-from splitkit.engine.code import Reach, is_helper, is_installed
+from splitkit.engine.code import is_helper, is_installed
 from splitkit.engine.flight import SECONDS_BETWEEN_PAUSES, Flight, Limits
 from splitkit.engine.inspection import check_attributes, check_names
 from splitkit.engine.kernel import TIME_TOLERANCE
@@ -18,6 +18,7 @@ from splitkit.engine.layout import numbers_of
 from splitkit.engine.lockstep import Columns
 from splitkit.engine.members import members_of
 from splitkit.engine.program import Program, hooks_of
+from splitkit.engine.reach import Reach
 from splitkit.engine.streams import Purpose, Streams, close_stream, open_stream
 from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, under_key

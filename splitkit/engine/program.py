@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from splitkit.engine import clock, kernel, proxies, streams, sweeps
-from splitkit.engine.code import Reach
 from splitkit.engine.head_starts import HeadStarts
 from splitkit.engine.layout import frame_dtype, head_start_dtype, row_dtype
 from splitkit.engine.members import with_bound_formulas
+from splitkit.engine.reach import Reach
 from splitkit.engine.rounds import make_rounds
 from splitkit.engine.shape import RULE_HOOKS, Shape, Tools
 from splitkit.errors import under_key

@@ -4,8 +4,8 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.code import Reach
 from splitkit.engine.members import Members, members_of
+from splitkit.engine.reach import Reach
 from splitkit.engine.shape import RULE_HOOKS
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS

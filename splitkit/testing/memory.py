@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from splitkit.engine.code import Reach, is_installed, outer_values
+from splitkit.engine.code import is_installed, outer_values
 from splitkit.engine.members import members_of
+from splitkit.engine.reach import Reach
 from splitkit.testing.verdicts import Failure
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import types
 
 from splitkit.engine import clock, kernel, sweeps
-from splitkit.engine.code import Reach, catches_errors, has_loop
+from splitkit.engine.code import catches_errors, has_loop
 from splitkit.engine.head_starts import Glide, HeadStarts, Timings
 from splitkit.engine.layout import GLIDE, PROGRESS, Buffers, Orders, node_dtype
 from splitkit.engine.members import members_of
@@ -18,6 +18,7 @@ from splitkit.engine.native.borrowed import Borrowed
 from splitkit.engine.native.kernels import NotCompilable, Recipe
 from splitkit.engine.native.packing import Packed, pack
 from splitkit.engine.native.translate import Translator
+from splitkit.engine.reach import Reach
 from splitkit.engine.rounds import STANDING, Race, make_rounds
 from splitkit.engine.shape import RULE_HOOKS, Tools
 

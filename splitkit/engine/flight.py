@@ -64,12 +64,9 @@ class Flight:
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
         self.biased = False
-        event, usual_steps = (
-            program.event,
-            MAX_STEPS_WITHOUT_END if program.open_ended else MAX_STEPS,
-        )
+        usual_steps = MAX_STEPS_WITHOUT_END if program.open_ended else MAX_STEPS
         self.max_steps = limits.max_steps or usual_steps
-        self._horizon = math.inf if event.horizon is None else float(event.horizon)
+        self._horizon = math.inf if program.event.horizon is None else float(program.event.horizon)
         self._edges = np.array([-math.inf, *thresholds, math.inf])
         self._scratch_size = program.rule.scratch_size(len(thresholds))
         self._stack = np.zeros(16, program.frame)
@@ -243,10 +240,6 @@ class Flight:
                 f"copies, and {held:,} arrived (the cap is {limit:,}). Lower the rule's factors, "
                 "or leave them to the pilot."
             )
-
-    def replay(self, orders: Orders, buffers: Buffers) -> None:
-        """After compiled code has raised, raise the same from the user's own line."""
-        self.finish(orders, buffers, self.program.budget)
 
     def _pruned(self, trail: Trail, buffers: Buffers) -> Buffers:
         progress = buffers.progress[0]

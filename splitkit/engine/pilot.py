@@ -32,7 +32,7 @@ from splitkit.results.outcome import Outcome
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
-MAX_EFFORT = 256
+MAX_EFFORT, TRIAL_REPLICATES = 256, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
@@ -204,9 +204,8 @@ class EnginePilot:
         return np.array(factors)
 
     def _rehearse_here(self, setup: Setup) -> list[Outcome]:
-        program = Program(setup.model, setup.event, setup.importance, setup.truncation)
-        probe.prepare(program, self.thresholds)
-        return [run_replicate(setup, program, self._streams, self._watch) for _ in range(12)]
+        program, numbers = probe.prepared(setup), range(TRIAL_REPLICATES)
+        return [run_replicate(setup, program, self._streams, self._watch) for _ in numbers]
 
     @functools.cached_property
     def _flight(self) -> Flight:

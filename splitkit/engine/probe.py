@@ -19,6 +19,7 @@ from splitkit.engine.lockstep import Columns
 from splitkit.engine.members import members_of
 from splitkit.engine.program import Program, hooks_of
 from splitkit.engine.reach import Reach
+from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams, close_stream, open_stream
 from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, under_key
@@ -95,6 +96,13 @@ def try_out(program: Program) -> list[np.ndarray]:
     """Read the code, and make some steps in the interpreter. Return the rows on the way."""
     read(program)
     return list(_trial_states(program))
+
+
+def prepared(setup: Setup) -> Program:
+    tracing = bool(setup.event.observe_at or setup.event.paths)
+    program = Program(setup.model, setup.event, setup.importance, setup.truncation, tracing)
+    prepare(program, setup.thresholds)
+    return program
 
 
 def prepare(program: Program, thresholds: Sequence[float] = ()) -> None:

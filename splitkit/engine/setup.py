@@ -1,11 +1,13 @@
 """All that defines a replicate."""
 
 import functools
+from typing import Any
 
 import attrs
 
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import LevelStrategy, thresholds_of
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
@@ -23,6 +25,10 @@ class Setup:
     particles: int
     max_steps: int | None = None
     """The most steps that one particle may make in one stage."""
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in METHOD_PARTS}
 
     @functools.cached_property
     def thresholds(self) -> tuple[float, ...]:

@@ -3,43 +3,33 @@
 import contextlib
 import functools
 import itertools
-import math
 from collections.abc import Iterator
 
 import attrs
 
-from splitkit.advice.adviser import advise
 from splitkit.engine import clock, probe
-from splitkit.engine.pilot import EnginePilot, Host
+from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError
-from splitkit.parts.base import Trait
-from splitkit.parts.kinds import METHOD_PARTS
-from splitkit.parts.model import StaticModel
-from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.outcome import Outcome
-from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import MIN_REPLICATES, RunWarning, doubts
-from splitkit.study import assembly, tuning
+from splitkit.results.warnings import MIN_REPLICATES
+from splitkit.study import tuning
 from splitkit.study.archive import Shelf
+from splitkit.study.conclusion import Effort, conclude
 from splitkit.study.crew import Crew
 from splitkit.study.interrupts import Interrupted, uninterrupted
-from splitkit.study.options import Settings, Study
+from splitkit.study.options import Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.recipe import event_table
-from splitkit.study.sizing import TRIAL_REPLICATES, choose_particles
+from splitkit.study.sizing import choose_particles
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.tasks import Job
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
-
-SECONDS_TO_EXPLAIN = 1.0
-"""For finding how far particles get in a run with no hits."""
 
 
 def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) -> Result:
@@ -50,20 +40,13 @@ def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) 
             return runner.run()
 
 
-def _prepared(setup: Setup) -> Program:
-    tracing = bool(setup.event.observe_at or setup.event.paths)
-    program = Program(setup.model, setup.event, setup.importance, setup.truncation, tracing)
-    probe.prepare(program, setup.thresholds)
-    return program
-
-
 class _Runner:
     def __init__(self, study: Study, report: Report, shelf: Shelf | None) -> None:
         self.study, self.report, self.shelf = study, report, shelf
         self.setup = study.setup
         self.goal = Goal(study.settings)
         self.crew = Crew(study, self.goal, shelf)
-        self.tally, self.interrupted = Tally(study.setup.event.quantity), False
+        self.tally = Tally(study.setup.event.quantity)
         self.pilot_steps, self.pilot_seconds = 0, 0.0
         self.pilot_numbers = itertools.count(1)  # stream 0 is the pilot's own
         self.compiled_before = clock.compile_seconds()
@@ -75,22 +58,22 @@ class _Runner:
                 self._plan()
                 self._replicate()
         except KeyboardInterrupt:
-            self.interrupted = True
-            raise Interrupted(self._result() if len(self.tally) > 1 else None) from None
+            so_far = self._result(interrupted=True) if len(self.tally) > 1 else None
+            raise Interrupted(so_far) from None
         if len(self.tally) < 2:
             raise RunError(
                 f"max_seconds = {self.study.settings.max_seconds:g} ran out before two replicates "
                 "were done, so there is no estimate. Allow more time, use fewer particles, and "
                 "check that every path comes to an end."
             )
-        return self._result()
+        return self._result(interrupted=False)
 
     def _plan(self) -> None:
         """Settle the parts and the particles, as they were stored or else by the pilot."""
         study = self.study
         plan = self.shelf.plan() if self.shelf else None
         self.setup = (plan and tuning.restored(study, plan["given"], plan["parts"])) or self._tune()
-        self.program = program = _prepared(self.setup)
+        self.program = program = probe.prepared(self.setup)
         if plan:
             self.pilot_steps, self.pilot_seconds = plan["pilot_steps"], plan["pilot_seconds"]
             self.setup = attrs.evolve(self.setup, particles=plan["particles"])
@@ -122,7 +105,8 @@ class _Runner:
 
     def _rehearse(self, setup: Setup) -> list[Outcome]:
         began = clock.cpu_seconds()
-        outcomes = list(self._trials(setup, _prepared(setup), setup.particles, TRIAL_REPLICATES))
+        program = probe.prepared(setup)
+        outcomes = list(self._trials(setup, program, setup.particles, TRIAL_REPLICATES))
         self.pilot_seconds -= clock.cpu_seconds() - began  # or `_tune` would count it again
         return outcomes
 
@@ -172,72 +156,12 @@ class _Runner:
                 if goal.is_met(tally, size, compiled):
                     return
 
-    def _result(self) -> Result:
-        tally, mean, setup = self.tally, self.tally.answer, self.setup
-        if mean.log == -math.inf and not tally.stages():
-            tally.best_score = max(tally.best_score, self._best_score())
-        variance_time = mean.rel_error**2 * tally.cpu_seconds
-        count, (_, kurtosis) = len(tally), tally.shape()
-        # The standard error of a sample variance, relative to it.
-        unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
-        low, high = mean._replace(sequential=self.goal.ended_on_spread(tally)).log_interval
-        profile = Profile.of(tally.traces)
-        result = Result(
-            label=self.study.label,
-            quantity=tally.quantity,
-            log10_estimate=mean.log_probability / LN10,
-            rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
-            log10_interval=(low / LN10, high / LN10),
-            warnings=tuple(self._warnings(profile)),
-            parts=tuning.described(self.study, setup),
-            idle=assembly.idle({key: getattr(setup, key) for key in METHOD_PARTS}),
-            particles=setup.particles,
-            seed=self.study.seed,
-            replicates=count,
-            steps=tally.steps + self.pilot_steps,
-            cpu_seconds=tally.cpu_seconds + self.pilot_seconds,
-            compile_seconds=clock.compile_seconds() - self.compiled_before,
-            variance_time=variance_time,
-            variance_time_error=variance_time * unsure if unsure else 0.0,
-            stages=tally.stages(),
-            hits=tally.hits(),
-            by=tally.groups(),
-            observed=tally.observed(setup.event),
-            curve=tally.curve(setup.event),
-            paths=tally.paths(setup.event.paths),
-            diagnostics=tally.diagnostics(event_table(setup), isinstance(setup.model, StaticModel)),
+    def _result(self, interrupted: bool) -> Result:
+        effort = Effort(
+            self.tally.steps + self.pilot_steps,
+            self.tally.cpu_seconds + self.pilot_seconds,
+            self.compiled_before,
         )
-        truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
-        advice = advise(result, profile, truncates, self.program.compiled)
-        return attrs.evolve(result, advice=advice)
-
-    def _best_score(self) -> float:
-        """How far particles get, for a run that had no stages to tell."""
-        brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
-        pilot = EnginePilot(self.setup, self.study.seed, Host(brief.watch))
-        pilot.tuned.add("importance")
-        try:
-            scores = pilot.peaks(pilot.start()).scores
-        except Halted:
-            return -math.inf
-        return float(scores[scores < math.inf].max(initial=-math.inf))
-
-    def _warnings(self, profile: Profile | None) -> Iterator[RunWarning]:
-        parts = (getattr(self.setup, key) for key in METHOD_PARTS)
-        if self.tally.biased or any(Trait.BIAS in part.provides() for part in parts):
-            yield RunWarning(
-                "biased",
-                "A part discards particles without passing their weight on, so the estimate is too "
-                "low by an amount that the error bar leaves out. Choose an unbiased part.",
-            )
-        yield from doubts(self.tally, profile, self.setup.particles)
-        if self.interrupted:
-            yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
-        else:
-            yield from self.goal.shortfall(self.tally)
-        if self.program.obstacle:
-            yield RunWarning(
-                "interpreted",
-                f"The run was interpreted, which is right but slow: {self.program.obstacle}.",
-            )
-        yield from self.study.warnings
+        return conclude(
+            self.study, self.setup, self.program, self.goal, self.tally, effort, interrupted
+        )

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import MIN_REPLICATES
 from splitkit.study.stopping import Goal, is_hopeless
 
-TRIAL_REPLICATES = 12
 MAX_VARIANCE = 0.1
 """Of a replicate's log. At this, replicates are close to symmetric."""
 USUAL_REPLICATES, FEW_REPLICATES = 80, 36

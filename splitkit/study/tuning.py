@@ -26,13 +26,12 @@ def tuned(study: Study, pilot: EnginePilot) -> Setup:
             pilot.setup = setup = attrs.evolve(setup, **changed)
             pilot.tuned.add(key)
             thresholds_of(setup.levels)
-    parts = {key: getattr(setup, key) for key in METHOD_PARTS}
-    assembly.check_fit(setup.model, setup.event, parts, study.folder)
+    assembly.check_fit(setup.model, setup.event, setup.parts, study.folder)
     return setup
 
 
 def described(study: Study, setup: Setup) -> dict[str, dict[str, Any]]:
-    return {k: choices.describe(KINDS[k], getattr(setup, k), study.folder) for k in METHOD_PARTS}
+    return {k: choices.describe(KINDS[k], part, study.folder) for k, part in setup.parts.items()}
 
 
 def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Setup | None:

@@ -148,7 +148,7 @@ def _rounds(course: Course, orders: Orders, buffers: Buffers, race: Race) -> int
         failure = error
     if (buffers.words == before[0]).all():  # it failed in the flight that it resumed
         buffers.stack[:depth], buffers.scratch[:] = before[1:]
-    course.flight.replay(orders, buffers)
+    course.flight.finish(orders, buffers, program.budget)  # to raise from the user's own line
     raise failure
 
 

@@ -1,0 +1,122 @@
+"""Turns the replicates of a run into its result, with the warnings and the advice."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+
+from splitkit.advice.adviser import advise
+from splitkit.engine import clock
+from splitkit.engine.pilot import EnginePilot, Host
+from splitkit.engine.program import Program
+from splitkit.engine.setup import Setup
+from splitkit.parts.base import Trait
+from splitkit.parts.model import StaticModel
+from splitkit.results.moments import LN10, ROUND_OFF
+from splitkit.results.profile import Profile
+from splitkit.results.result import Result
+from splitkit.results.tally import Tally
+from splitkit.results.warnings import RunWarning, doubts
+from splitkit.study import assembly, tuning
+from splitkit.study.options import Settings, Study
+from splitkit.study.recipe import event_table
+from splitkit.study.stopping import Goal, Halted
+
+SECONDS_TO_EXPLAIN = 1.0
+"""For finding how far particles get in a run with no hits."""
+
+
+class Effort(NamedTuple):
+    """The pilot's is included."""
+
+    steps: int
+    cpu_seconds: float
+    compiled_before: float
+    """The compile clock when the run began."""
+
+
+def conclude(
+    study: Study,
+    setup: Setup,
+    program: Program,
+    goal: Goal,
+    tally: Tally,
+    effort: Effort,
+    interrupted: bool,
+) -> Result:
+    """`setup` holds the tuned parts."""
+    mean = tally.answer
+    if mean.log == -math.inf and not tally.stages():
+        tally.best_score = max(tally.best_score, _best_score(setup, study.seed))
+    variance_time = mean.rel_error**2 * tally.cpu_seconds
+    count, (_, kurtosis) = len(tally), tally.shape()
+    # The standard error of a sample variance, relative to it.
+    unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
+    low, high = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
+    profile = Profile.of(tally.traces)
+    warnings = _warnings(setup, program, goal, tally, profile, interrupted)
+    result = Result(
+        label=study.label,
+        quantity=tally.quantity,
+        log10_estimate=mean.log_probability / LN10,
+        rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
+        log10_interval=(low / LN10, high / LN10),
+        warnings=(*warnings, *study.warnings),
+        parts=tuning.described(study, setup),
+        idle=assembly.idle(setup.parts),
+        particles=setup.particles,
+        seed=study.seed,
+        replicates=count,
+        steps=effort.steps,
+        cpu_seconds=effort.cpu_seconds,
+        compile_seconds=clock.compile_seconds() - effort.compiled_before,
+        variance_time=variance_time,
+        variance_time_error=variance_time * unsure if unsure else 0.0,
+        stages=tally.stages(),
+        hits=tally.hits(),
+        by=tally.groups(),
+        observed=tally.observed(setup.event),
+        curve=tally.curve(setup.event),
+        paths=tally.paths(setup.event.paths),
+        diagnostics=tally.diagnostics(event_table(setup), isinstance(setup.model, StaticModel)),
+    )
+    truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
+    return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
+
+
+def _best_score(setup: Setup, seed: int) -> float:
+    """How far particles get, for a run that had no stages to tell."""
+    brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
+    pilot = EnginePilot(setup, seed, Host(brief.watch))
+    pilot.tuned.add("importance")
+    try:
+        scores = pilot.peaks(pilot.start()).scores
+    except Halted:
+        return -math.inf
+    return float(scores[scores < math.inf].max(initial=-math.inf))
+
+
+def _warnings(
+    setup: Setup,
+    program: Program,
+    goal: Goal,
+    tally: Tally,
+    profile: Profile | None,
+    interrupted: bool,
+) -> Iterator[RunWarning]:
+    if tally.biased or any(Trait.BIAS in part.provides() for part in setup.parts.values()):
+        yield RunWarning(
+            "biased",
+            "A part discards particles without passing their weight on, so the estimate is too "
+            "low by an amount that the error bar leaves out. Choose an unbiased part.",
+        )
+    yield from doubts(tally, profile, setup.particles)
+    if interrupted:
+        yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
+    else:
+        yield from goal.shortfall(tally)
+    if program.obstacle:
+        yield RunWarning(
+            "interpreted", f"The run was interpreted, which is right but slow: {program.obstacle}."
+        )

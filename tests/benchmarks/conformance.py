@@ -1,6 +1,7 @@
 """What a third party's rule costs per step, and how long `splitkit check` takes."""
 
 import functools
+import os
 import resource
 import subprocess
 import sys
@@ -19,7 +20,8 @@ def seconds_to_check(target):
     """The CPU time of a fresh process, with all its imports and compilation."""
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     command = [sys.executable, "-m", "splitkit", "check", target]
-    subprocess.run(command, check=True, capture_output=True)
+    settings = os.environ | {"SPLITKIT_CACHE": "off"}
+    subprocess.run(command, check=True, capture_output=True, env=settings)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 

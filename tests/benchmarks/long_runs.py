@@ -91,10 +91,8 @@ def steps():
                 bare_seconds, functools.partial(model.step, Arrays(10_000), rng), 1000
             ),
         )
-        name, note = (
-            type(model).__name__,
-            f"{whole * 1e9:.1f} ns against {bare * 1e5:.1f} ns a state",
-        )
+        name = type(model).__name__
+        note = f"{whole * 1e9:.1f} ns against {bare * 1e5:.1f} ns a state"
         yield Figure(
             f"{name}: share added to a step", whole * 10_000 / bare - 1, note, at_most=0.25
         )

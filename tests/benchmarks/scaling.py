@@ -1,9 +1,14 @@
 """More threads, more particles, and fewer."""
 
 import functools
+import time
 import tracemalloc
+from unittest import mock
 
 from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step, timed
+
+from splitkit.engine.flight import Flight
+from splitkit_resampling import FixedAssignment
 
 
 def seconds(**options):
@@ -16,6 +21,21 @@ def peak_bytes(**options):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def share_in(owner, name, **options):
+    """The share of a run's time that one method takes."""
+    method, spent = getattr(owner, name), []
+
+    def clocked(*arguments):
+        began = time.perf_counter()
+        answer = method(*arguments)
+        spent.append(time.perf_counter() - began)
+        return answer
+
+    with mock.patch.object(owner, name, clocked):
+        whole = seconds(**options)
+    return sum(spent) / whole
 
 
 def figures():
@@ -34,6 +54,8 @@ def figures():
         yield Figure(
             f"{name}: a step with 100 particles over 10,000", small / large, note, at_most=2
         )
+        yield Figure("    share of that in flight", share_in(Flight, "fly", **few))
+        yield Figure("    share in the scheme", share_in(FixedAssignment, "resample", **few))
 
         sizes = [options | {"particles": n, "replicates": 2} for n in (10_000, 100_000)]
         small, large = in_turns(*(functools.partial(seconds, **size) for size in sizes))

@@ -22,10 +22,8 @@ raise SystemExit(main() or "no replicate was due")
 
 
 def seconds(*arguments, cache=""):
-    settings, began = (
-        os.environ | {"SPLITKIT_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""},
-        time.perf_counter(),
-    )
+    settings = os.environ | {"SPLITKIT_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    began = time.perf_counter()
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=settings)
     return time.perf_counter() - began
 

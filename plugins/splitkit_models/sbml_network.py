@@ -213,7 +213,8 @@ class Network:
             yield firing("file", label, sk.Formula(text), needs, by_name)
 
     def _stoichiometry(self, reference: Any) -> int:
-        if reference.isSetStoichiometryMath():
+        # libSBML turns stoichiometryMath that is one fraction into a numerator and a denominator.
+        if reference.isSetStoichiometryMath() or reference.getDenominator() != 1:
             _refuse("stoichiometryMath")
         has_id = reference.isSetId()
         count = _value(self._first(reference.getId())) if has_id else reference.getStoichiometry()

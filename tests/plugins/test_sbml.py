@@ -208,6 +208,14 @@ def test_what_is_not_supported_is_refused_by_name(file, change, words):
     assert words in caught.value.message
 
 
+def test_a_stoichiometry_that_is_a_fraction_is_not_taken_for_its_numerator(file):
+    assert file.document.setLevelAndVersion(2, 4, False)
+    file.model.getReaction(0).getProduct(0).setDenominator(2)
+    with pytest.raises(sk.InputError, match="stoichiometryMath"):
+        file.built()
+    assert '<cn type="rational"> 1 <sep/> 2 </cn>' in file.path.read_text()
+
+
 def test_a_bad_file_and_a_missing_extra(tmp_path, monkeypatch):
     table = {"use": "sbml", "file": tmp_path / "model.xml"}
     with pytest.raises(sk.InputError, match="is not a file"):

@@ -73,6 +73,13 @@ class Network:
     def _read_all(self) -> None:
         for id_ in self._rules.keys() - self._ids:
             _refuse(f'a rule for "{id_}", which is no species, parameter or compartment')
+        for assignment in self._model.getListOfInitialAssignments():
+            if (id_ := assignment.getSymbol()) not in (
+                *self._species,
+                *self._constants,
+                *self._references,
+            ):
+                raise sk.InputError(f'it assigns to "{id_}", which it does not define.', "file")
         for id_, name in list(self._names.items()):
             size = self._size(id_)
             with _about(f'"{id_}"'):
@@ -257,7 +264,23 @@ def _read(libsbml: Any, file: Path) -> Any:
             )
     if document.getModel() is None or not document.getModel().getNumReactions():
         raise sk.InputError("it holds no reactions.", "file")
+    _refuse_repeats(document.getModel())
     return document
+
+
+def _refuse_repeats(model: Any) -> None:
+    """libSBML reads these without complaint, and one of the two would be lost."""
+    named = (
+        *model.getListOfCompartments(),
+        *model.getListOfSpecies(),
+        *model.getListOfParameters(),
+    )
+    assigned = [rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment()]
+    assigned += [assignment.getSymbol() for assignment in model.getListOfInitialAssignments()]
+    for verb, ids in (("defines", [item.getId() for item in named]), ("assigns to", assigned)):
+        for id_, count in collections.Counter(ids).items():
+            if count > 1:
+                raise sk.InputError(f'it {verb} "{id_}" more than once.', "file")
 
 
 def _refuse_the_unsupported(document: Any) -> None:

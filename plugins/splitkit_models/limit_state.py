@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.quantiles import law_of, shape_names
+from splitkit_models.quantiles import law_of, table_of
 from splitkit_models.written import check_names, function_of, under
 
 MAX_SIZE = 100_000
@@ -21,8 +21,8 @@ def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
     tables = {}
     for name, law in inputs.items():
         if hasattr(law, "dist") and hasattr(law, "kwds"):
-            keys = [*shape_names(law.dist), "loc", "scale"]
-            law = {"dist": law.dist.name, **dict(zip(keys, law.args, strict=False)), **law.kwds}
+            with under(f"inputs.{name}"):
+                law = table_of(law)
         if not isinstance(law, Mapping):
             raise sk.InputError(f"expected a table, as in {example}.", f"inputs.{name}")
         tables[name] = dict(law)

@@ -88,7 +88,7 @@ def law_of(name: object, values: Mapping[str, Any]) -> Law:
             "dist",
         )
     assert isinstance(name, str)
-    shapes = shape_names(family)
+    shapes = _shape_names(family)
     keys = [*shapes, "loc", *["scale"] * (name in known)]
     for key in (*values, *shapes):
         value = values.get(key)
@@ -109,7 +109,21 @@ def law_of(name: object, values: Mapping[str, Any]) -> Law:
         return Law(_interpolated, _nodes(family, shape), loc, scale)
 
 
-def shape_names(family: Any) -> list[str]:
+def table_of(frozen: Any) -> dict[str, Any]:
+    """The name and the parameters of a frozen distribution."""
+    from scipy import stats
+
+    family, name = frozen.dist, frozen.dist.name
+    if type(family) is not type(getattr(stats, name, None)):
+        raise sk.InputError(
+            "only the distributions in scipy.stats are known. Make this input from one of them, "
+            "in `function` or in the event."
+        )
+    keys = [*_shape_names(family), "loc", "scale"]
+    return {"dist": name, **dict(zip(keys, frozen.args, strict=False)), **frozen.kwds}
+
+
+def _shape_names(family: Any) -> list[str]:
     return str(family.shapes or "").replace(",", " ").split()
 
 

@@ -140,6 +140,11 @@ def test_a_table_ends_with_an_error():
         law.quantile(17.0, law.data)
 
 
+class Ramp(stats.rv_continuous):
+    def _cdf(self, x):
+        return x * x
+
+
 def one(**table):
     return model(inputs={"x": table})
 
@@ -154,6 +159,7 @@ def one(**table):
         (one(dist="gamma", a=0), "inputs.x", "not defined"),
         (one(dist="norm", size=0), "inputs.x.size", "from 1"),
         (one(dist="dweibull", c=3), "inputs.x", "cannot be tabulated"),
+        (model(inputs={"x": Ramp(a=0, b=1, name="uniform")()}), "inputs.x", "scipy.stats"),
         (model(inputs={"x y": NORMAL}), "inputs", "not a name"),
         (model(inputs={"g": NORMAL}, function=abs), "inputs", "of its own"),
         (model(function=lambda x, y: x), "function", "by name"),

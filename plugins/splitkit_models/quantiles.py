@@ -181,8 +181,22 @@ def _steps(family: Any, shape: tuple[float, ...]) -> np.ndarray:
         if reach >= REACH or 2 * span >= MAX_VALUES:
             break
         span *= 4
+    ends = _with_summed_tail(law, values[0], ends)
     if not reach >= LEAST_REACH or np.isnan(ends).any():
         raise sk.InputError(
             f"{family.name} spreads over too many values. Use a continuous distribution."
         )
     return np.concatenate([[values[1]], np.maximum.accumulate(ends)])
+
+
+def _with_summed_tail(law: Any, least: float, ends: np.ndarray) -> np.ndarray:
+    """Where SciPy takes `sf` as 1 − `cdf`, it is round-off from 1e-11 or so, and soon 0."""
+    from scipy.special import ndtr, ndtri
+
+    masses = law.pmf(least + np.arange(max(len(ends), min(16 * len(ends), MAX_VALUES)) + 1))
+    if not masses[-1] < TOLERANCE**2 * ndtr(-REACH):  # too much lies beyond
+        return ends
+    summed = -ndtri(np.cumsum(masses[:0:-1])[::-1])
+    summed = summed[: max(len(ends), np.argmax(summed >= REACH) + 1)]
+    given = np.pad(ends, (0, len(summed) - len(ends)), constant_values=math.nan)
+    return np.where((summed > 0) & ~(np.abs(summed - given) < TOLERANCE), summed, given)

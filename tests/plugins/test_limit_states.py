@@ -126,6 +126,23 @@ def test_quantiles_are_accurate_in_both_tails(name, shape, reach):
     assert np.abs(back - z).max() < (TOLERANCE if np.ndim(law.data) else 1e-8)
 
 
+@pytest.mark.parametrize(
+    ("name", "shape", "value"),
+    [
+        ("dlaplace", {"a": 1}, 36),
+        ("dlaplace", {"a": 1}, 100),
+        ("betabinom", {"n": 50, "a": 1, "b": 30}, 43),
+        ("skellam", {"mu1": 3, "mu2": 2}, 30),
+        ("poisson", {"mu": 3}, 30),
+    ],
+)
+def test_a_discrete_value_begins_where_its_tail_does(name, shape, value):
+    law = law_of(name, shape)
+    z = -special.ndtri(getattr(stats, name).pmf(value + np.arange(200), **shape).sum())
+    sides = [law.quantile(z + gap, law.data) for gap in (-TOLERANCE, TOLERANCE)]
+    assert sides == [value - 1, value]
+
+
 @pytest.mark.slow
 def test_tabulated_inputs_compile():
     inputs = {"n": {"dist": "poisson", "mu": 3}, "y": {"dist": "gamma", "a": 2, "scale": 0.5}}

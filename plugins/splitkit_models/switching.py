@@ -64,6 +64,12 @@ class Switching(sk.Model):
         constant = 0.0 if self.rates is None or callable(self.rates) else self.rates
         object.__setattr__(self, "rate_table", self._table(constant, "rates"))
         object.__setattr__(self, "floor_table", self._table(self.sampled_rates, "sampled_rates"))
+        if callable(self.rates) and self.count == 1:
+            raise sk.InputError(
+                "`rates` needs a mode to switch to. Give the chance of each at the start, as in "
+                "[1, 0].",
+                "modes",
+            )
         if self.rates is None and np.any(self.floor_table):
             raise sk.InputError("no switch can happen, so give `rates` too.", "sampled_rates")
 

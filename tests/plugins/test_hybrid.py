@@ -184,6 +184,7 @@ def test_a_bad_mode_is_refused(mode, words):
         ({"modes": [0.5, 0.5], "rates": [[0, 1]]}, "rates"),
         ({"modes": [0.5, 0.5], "rates": [[0, -1], [1, 0]]}, "rates"),
         ({"rates": 3}, "rates"),
+        ({"rates": rate}, "modes"),
         ({"modes": [0.5, 0.5], "sampled_rates": 1}, "sampled_rates"),
         ({"drift": 1.0}, "drift"),
         ({"initial": [0, 0]}, "drift"),

@@ -71,16 +71,28 @@ class SwitchingDiffusion(Switching):
         self.watch(s, before, s.x, deviation * deviation, rng)
 
     def move_vector(self, s: sk.State, rng: np.random.Generator) -> None:
-        drift, rows, before, variance = self.drift(s), self.diffusion(s), s.x[0], 0.0
+        drift, rows, before = self.drift(s), self.diffusion(s), s.x[0]
         if len(drift) != len(s.x) or len(rows) != len(s.x):
             raise ValueError("`drift` and `diffusion` must give one entry for each coordinate")
-        for i in range(len(s.x)):
+        if isinstance(drift, tuple) and isinstance(rows[0], tuple):
+            variance = self.advance(s.x, drift, rows, rng)
+        else:
+            x = s.x.copy()  # an array may be a view of s.x, which must then hold still
+            variance = self.advance(x, drift, rows, rng)
+            for i in range(len(x)):
+                s.x[i] = x[i]
+        self.watch(s, before, s.x[0], variance, rng)
+
+    def advance(self, x: np.ndarray, drift: Any, rows: Any, rng: np.random.Generator) -> float:
+        """Add one Euler step to `x`, and return the variance of its first coordinate."""
+        variance = 0.0
+        for i in range(len(x)):
             if len(rows[i]) != len(rows[0]):
                 raise ValueError("the rows that `diffusion` gives must have the same length")
-            s.x[i] += drift[i] * self.dt
+            x[i] += drift[i] * self.dt
         for j in range(len(rows[0])):
             noise = math.sqrt(self.dt) * rng.standard_normal()
             variance += rows[0][j] ** 2 * self.dt
-            for i in range(len(s.x)):
-                s.x[i] += rows[i][j] * noise
-        self.watch(s, before, s.x[0], variance, rng)
+            for i in range(len(x)):
+                x[i] += rows[i][j] * noise
+        return variance

@@ -9,7 +9,7 @@ import pytest
 
 import splitkit as sk
 import toy_chain
-from checks import EXAMPLES, assert_near
+from checks import EXAMPLES, MONTE_CARLO, assert_near
 from exact_diffusions import ONE_MODE, THREE_MODES, continuous, stepped
 from splitkit.cli.main import main
 from splitkit_models import GeometricBrownian, SwitchingDiffusion, ThreeModes
@@ -138,6 +138,17 @@ def test_a_vector_with_a_bridge_on_its_first_coordinate():
     for seen, value in zip(result.observed.values(), exact, strict=True):
         assert seen.std_error < 0.01 * abs(value)
         assert abs(seen.mean - value) < 4 * seen.std_error
+
+
+def test_a_drift_and_a_diffusion_may_be_views_of_the_state():
+    def estimate(drift, diffusion):
+        model = SwitchingDiffusion(drift=drift, diffusion=diffusion, initial=(1.0, 1.0), dt=0.25)
+        result = sk.estimate(model, hit="x[1] >= 3", horizon=1, **MONTE_CARLO)
+        assert not result.warnings
+        return result.estimate
+
+    tuples = estimate(lambda s: (s.x[1], s.x[0]), lambda s: ((s.x[0],), (s.x[1],)))
+    assert estimate(lambda s: s.x[::-1], lambda s: (s.x[:1], s.x[1:])) == tuples
 
 
 @pytest.mark.slow

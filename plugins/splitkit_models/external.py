@@ -14,6 +14,7 @@ import numpy as np
 import splitkit as sk
 from splitkit_models import fields as checks
 
+OLD, NEW = "old.restart", "new.restart"
 OUTPUT_SHOWN, OUTPUT_READ = 2000, 2**20
 _KINDS = {"int": int, "float": float}
 _SHELL_WALK = (  # from 1, and up three times in four
@@ -39,15 +40,22 @@ class External(sk.BlackBoxModel):
     timeout: float = attrs.field(default=60.0, validator=checks.positive)
 
     def __attrs_post_init__(self) -> None:
-        if self._executable() is None:
+        # A path into a folder that is missing is no name on the PATH.
+        if self._executable() is None or not self.program.parent.is_dir():
             raise sk.InputError(f"{self.program} is not a program that can be run.", "program")
         if not self.fields or "restart" in self.fields:
             raise sk.InputError(
                 'name what it prints, as in { x = "int" }, but not "restart".', "fields"
             )
+        taken = {OLD, NEW}
         for path in self.inputs:
             if not path.is_file():
                 raise sk.InputError(f"{path} is not a file.", "inputs")
+            if path.name in taken:
+                raise sk.InputError(
+                    f"the program's folder would have two files {path.name}. Rename one.", "inputs"
+                )
+            taken.add(path.name)
 
     @property
     def state(self) -> dict[str, Any]:
@@ -75,14 +83,7 @@ class External(sk.BlackBoxModel):
 
     def _call(self, action: str, s: sk.State, rng: np.random.Generator) -> None:
         seed = str(rng.integers(1, 2**31))  # it fits the integer of any language
-        command = [
-            str(self._executable()),
-            *self.arguments,
-            action,
-            seed,
-            "old.restart",
-            "new.restart",
-        ]
+        command = [str(self._executable()), *self.arguments, action, seed, OLD, NEW]
         with (
             tempfile.TemporaryDirectory(prefix="splitkit-") as folder,
             tempfile.TemporaryFile() as printed,
@@ -91,9 +92,9 @@ class External(sk.BlackBoxModel):
             for path in self.inputs:
                 shutil.copy(path, folder)
             if action == "step":
-                Path(folder, "old.restart").write_bytes(s.restart)
+                Path(folder, OLD).write_bytes(s.restart)
             fault = _run(command, folder, printed, complained, self.timeout)
-            fault = fault or self._read(Path(folder, "new.restart"), _tail(printed, OUTPUT_READ), s)
+            fault = fault or self._read(Path(folder, NEW), _tail(printed, OUTPUT_READ), s)
             if fault:
                 output = "\n".join(_tail(file, OUTPUT_SHOWN) for file in (printed, complained))
                 raise sk.RunError(

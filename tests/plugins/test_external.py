@@ -91,6 +91,8 @@ def test_a_program_that_ignores_its_seed_is_refused(tmp_path):
     ("change", "key"),
     [
         ({"program": "no-such-program"}, "model.program"),
+        ({"program": "no-such-folder/true"}, "model.program"),
+        ({"inputs": [EXAMPLES / "walk.toml", EXAMPLES / "external" / "walk.toml"]}, "model.inputs"),
         ({"fields": {"x": "integer"}}, "model.fields.x"),
         ({"inputs": ["missing.txt"]}, "model.inputs"),
         ({"arguments": "-a -b"}, "model.arguments"),

@@ -41,14 +41,14 @@ class External(sk.BlackBoxModel):
 
     def __attrs_post_init__(self) -> None:
         # A path into a folder that is missing is no name on the PATH.
-        if self._executable() is None or not self.program.parent.is_dir():
+        if self._executable() is None or not Path(self.program).parent.is_dir():
             raise sk.InputError(f"{self.program} is not a program that can be run.", "program")
         if not self.fields or "restart" in self.fields:
             raise sk.InputError(
                 'name what it prints, as in { x = "int" }, but not "restart".', "fields"
             )
         taken = {OLD, NEW}
-        for path in self.inputs:
+        for path in map(Path, self.inputs):
             if not path.is_file():
                 raise sk.InputError(f"{path} is not a file.", "inputs")
             if path.name in taken:
@@ -76,9 +76,8 @@ class External(sk.BlackBoxModel):
 
     def _executable(self) -> str | None:
         """The file itself, or else a program of that name on the PATH."""
-        found = shutil.which(
-            self.program.absolute() if self.program.exists() else self.program.name
-        )
+        program = Path(self.program)
+        found = shutil.which(program.absolute() if program.exists() else program.name)
         return found and os.path.abspath(found)
 
     def _call(self, action: str, s: sk.State, rng: np.random.Generator) -> None:

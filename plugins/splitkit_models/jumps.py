@@ -5,13 +5,15 @@ The step is written out as one function, much as a user would write it, and comp
 
 import ast
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 import splitkit as sk
 from splitkit_models.written import function_of, under
+
+T = TypeVar("T")
 
 _STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
@@ -29,8 +31,13 @@ class Jump(NamedTuple):
     update: Mapping[str, sk.Formula]
 
 
-def formula(value: sk.Formula | float) -> sk.Formula:
-    return value if isinstance(value, sk.Formula) else sk.Formula(repr(value))
+def formula(value: sk.Formula | str | float) -> sk.Formula:
+    return sk.Formula(str(value) if isinstance(value, int | float | np.number) else value)
+
+
+def rows_of(cls: type[T], rows: Iterable[T | Mapping[str, Any]]) -> list[T]:
+    """A model that is built from Python may hold plain tables."""
+    return [cls(**row) if isinstance(row, Mapping) else row for row in rows]
 
 
 def names_in(text: sk.Formula) -> set[str]:

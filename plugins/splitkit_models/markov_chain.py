@@ -3,7 +3,7 @@ import math
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula
+from splitkit_models.jumps import Jump, Jumping, formula, rows_of
 from splitkit_models.written import check_names
 
 
@@ -42,11 +42,11 @@ class MarkovChain(Jumping):
             Jump(
                 f"transitions[{i}]",
                 f"transitions[{i}]",
-                transition.guard,
+                formula(transition.guard),
                 formula(transition.rate),
                 {name: formula(value) for name, value in transition.update.items()},
             )
-            for i, transition in enumerate(self.transitions)
+            for i, transition in enumerate(rows_of(Transition, self.transitions))
         ]
         self._define(self.variables, self.parameters, jumps)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula, names_in
+from splitkit_models.jumps import Jump, Jumping, formula, names_in, rows_of
 from splitkit_models.written import check_names, under
 
 MAX_ORDER = 20
@@ -48,7 +48,7 @@ class Reactions(Jumping):
                     f"expected a count of 0 or more, not {count}.", f"species.{name}"
                 )
         jumps = []
-        for i, reaction in enumerate(self.reactions):
+        for i, reaction in enumerate(rows_of(Reaction, self.reactions)):
             with under(key := f"reactions[{i}]"):
                 jumps.append(self._jump_of(key, reaction))
         counts = {name: int(count) for name, count in self.species.items()}

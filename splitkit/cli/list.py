@@ -52,6 +52,6 @@ def _described(entry: Entry) -> str:
 def _parameter(key: str, default: object) -> str:
     if default is attrs.NOTHING:
         return f"{key} (required)"
-    if default is None or type(default).__name__ == "Factory":
+    if default is None or callable(default) or type(default).__name__ == "Factory":
         return f"{key} (optional)"
     return f"{key} = {toml(default)}"

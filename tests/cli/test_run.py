@@ -239,3 +239,8 @@ def test_list_takes_a_kind(capfd):
     assert "  walk (" not in out
     assert main(["list", "truncaton"]) == 2
     assert '"truncation"' in capfd.readouterr().err
+
+
+def test_list_shows_no_address_for_a_function(capfd):
+    assert main(["list", "model"]) == 0
+    assert "drift (optional)" in " ".join(capfd.readouterr().out.split())

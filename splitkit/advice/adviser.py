@@ -139,13 +139,13 @@ def _with_spacing(advice: Advice, result: Result, old: spacing.Ladder, truncates
 
 
 def _config(result: Result, thresholds: list[float]) -> str:
-    """A list with an entry for each old threshold no longer fits, and is left to the pilot."""
+    """Factors for the old thresholds, in a list or in the strategy, are left to the pilot."""
     count, parts = len(result.parts["levels"]["thresholds"]), dict(result.parts)
-    for kind in ("levels", "resampling", "truncation"):
+    for kind in ("resampling", "truncation"):
         parts[kind] = {
             key: value
             for key, value in parts[kind].items()
             if not (isinstance(value, list | tuple) and len(value) == count)
         }
-    parts["levels"]["thresholds"] = thresholds
+    parts["levels"] = {"use": "fixed", "thresholds": thresholds}
     return method_table(parts, (), result.particles)

@@ -109,6 +109,15 @@ def test_the_config_leaves_the_old_factors_to_the_pilot():
     assert walk(**options | method).rel_error < result.rel_error
 
 
+def test_the_config_drops_the_factor_of_a_subsolution():
+    options = {"up": 0.47, "initial": 20, "particles": 150, "replicates": 60}
+    levels = {"use": "subsolution", "slope": 0.12, "factor": 1.13, "top": 40}
+    advice = walk(method="fixed-splitting", levels=levels, **options).advice
+    assert len(advice.delete_thresholds) > 10
+    after = walk(**options | tomllib.loads(advice.config)["method"])
+    assert np.prod(after.parts["resampling"]["factors"]) > 3
+
+
 def test_a_hard_last_stage_is_named():
     advice = on_walk([30, 32], initial=28, particles=4000).advice
     assert any("from 32 to the hit. If the score" in message for message in advice.messages)

@@ -54,7 +54,9 @@ def number(value: float) -> str:
 
 
 class Math:
-    def __init__(self, libsbml: Any, model: Any) -> None:
+    def __init__(self, model: Any) -> None:
+        import libsbml
+
         self._model = model
         self._kinds = {v: k[4:] for k, v in vars(libsbml).items() if k.startswith("AST_")}
 
@@ -82,10 +84,10 @@ class Math:
         if function is None or function.getNumArguments() != len(parts):
             raise sk.InputError(f'no function "{node.getName()}" has {len(parts)} arguments.')
         arguments = {function.getArgument(i).getName(): part for i, part in enumerate(parts)}
-        return self.text(function.getBody(), lambda name: known(arguments, name), time)
+        return self.text(function.getBody(), lambda name: _known(arguments, name), time)
 
 
-def known(texts: Mapping[str, str], name: str) -> str:
+def _known(texts: Mapping[str, str], name: str) -> str:
     if name not in texts:
         raise sk.InputError(f'"{name}" is not defined.')
     return texts[name]

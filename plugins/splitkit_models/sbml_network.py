@@ -1,15 +1,16 @@
-"""Reads an SBML file as counts, parameters and jumps, by the rules of its specification."""
+"""Reads an SBML model as counts, parameters and jumps, by the rules of its specification."""
 
 import collections
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import splitkit as sk
 from splitkit_models.jumps import Jump
 from splitkit_models.reactions import firing
+from splitkit_models.sbml_file import read, references, refuse
 from splitkit_models.sbml_math import Math, directions, number
 
 
@@ -27,29 +28,18 @@ def _about(what: str) -> Iterator[None]:
         raise sk.InputError(f"in {what}: {error.message}", error.key or "file") from None
 
 
-def _refuse(what: str) -> NoReturn:
-    raise sk.InputError(f"it has {what}, which is not supported.", "file")
-
-
 class Network:
     """A species' field holds its amount. In SBML's math its name may mean its concentration."""
 
     def __init__(self, file: Path, given: Mapping[str, float], is_free: Callable[[str], bool]):
-        try:
-            import libsbml
-        except ImportError:
-            raise sk.InputError(
-                "reading SBML needs the extra `sbml`: pip install python-libsbml", "file"
-            ) from None
-        self._document = _read(libsbml, file)  # it owns the model
+        self._document = read(file)  # it owns the model
         self._model = model = self._document.getModel()
-        _refuse_the_unsupported(self._document)
-        self._math, self._given, self._is_free = Math(libsbml, model), given, is_free
+        self._math, self._given, self._is_free = Math(model), given, is_free
         self._rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
         self._species = {species.getId(): species for species in model.getListOfSpecies()}
         constants = (*model.getListOfCompartments(), *model.getListOfParameters())
         self._constants = {constant.getId(): constant for constant in constants}
-        self._references = {r.getId(): r for r in _references(model) if r.isSetId()}
+        self._references = {r.getId(): r for r in references(model) if r.isSetId()}
         self._ids = {*self._species, *self._constants}
         self._names: dict[str, str] = {}
         self._firsts: dict[str, str] = {}
@@ -71,15 +61,6 @@ class Network:
             )
 
     def _read_all(self) -> None:
-        for id_ in self._rules.keys() - self._ids:
-            _refuse(f'a rule for "{id_}", which is no species, parameter or compartment')
-        for assignment in self._model.getListOfInitialAssignments():
-            if (id_ := assignment.getSymbol()) not in (
-                *self._species,
-                *self._constants,
-                *self._references,
-            ):
-                raise sk.InputError(f'it assigns to "{id_}", which it does not define.', "file")
         for id_, name in list(self._names.items()):
             size = self._size(id_)
             with _about(f'"{id_}"'):
@@ -112,7 +93,7 @@ class Network:
             raise sk.InputError(f'the species "{id_}" is in no compartment.', "file")
         is_held = species.getConstant() and id_ not in self._rules
         if is_held and compartment.getId() in self._rules:
-            _refuse(f'the constant species "{id_}" in a compartment whose size follows a rule')
+            refuse(f'the constant species "{id_}" in a compartment whose size follows a rule')
         return None if compartment.getSpatialDimensionsAsDouble() == 0 else compartment.getId()
 
     def _has_value(self, id_: str) -> bool:
@@ -222,11 +203,11 @@ class Network:
     def _stoichiometry(self, reference: Any) -> int:
         # libSBML turns stoichiometryMath that is one fraction into a numerator and a denominator.
         if reference.isSetStoichiometryMath() or reference.getDenominator() != 1:
-            _refuse("stoichiometryMath")
+            refuse("stoichiometryMath")
         has_id = reference.isSetId()
         count = _value(self._first(reference.getId())) if has_id else reference.getStoichiometry()
         if not _is_count(count):
-            _refuse(
+            refuse(
                 f'the stoichiometry {count:g} for "{reference.getSpecies()}", not a whole number'
             )
         return round(float(count))
@@ -245,66 +226,3 @@ def _value(text: str) -> float:
         return float(sk.Formula(text)(None, _Empty()))
     except (ArithmeticError, ValueError) as error:
         raise sk.InputError(f"its value at the start cannot be found: {error}.") from None
-
-
-def _references(model: Any) -> Iterator[Any]:
-    for reaction in model.getListOfReactions():
-        yield from (*reaction.getListOfReactants(), *reaction.getListOfProducts())
-
-
-def _read(libsbml: Any, file: Path) -> Any:
-    if not file.is_file():
-        raise sk.InputError(f"{file} is not a file.", "file")
-    document = libsbml.readSBMLFromFile(str(file))
-    for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
-            message = " ".join(error.getMessage().split())
-            raise sk.InputError(
-                f"it is not valid SBML, at line {error.getLine()}: {message}", "file"
-            )
-    if document.getModel() is None or not document.getModel().getNumReactions():
-        raise sk.InputError("it holds no reactions.", "file")
-    _refuse_repeats(document.getModel())
-    return document
-
-
-def _refuse_repeats(model: Any) -> None:
-    """libSBML reads these without complaint, and one of the two would be lost."""
-    named = (
-        *model.getListOfCompartments(),
-        *model.getListOfSpecies(),
-        *model.getListOfParameters(),
-    )
-    assigned = [rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment()]
-    assigned += [assignment.getSymbol() for assignment in model.getListOfInitialAssignments()]
-    for verb, ids in (("defines", [item.getId() for item in named]), ("assigns to", assigned)):
-        for id_, count in collections.Counter(ids).items():
-            if count > 1:
-                raise sk.InputError(f'it {verb} "{id_}" more than once.', "file")
-
-
-def _refuse_the_unsupported(document: Any) -> None:
-    model = document.getModel()
-    if document.getLevel() < 2:
-        _refuse("the form of SBML Level 1")
-    for plugin in map(document.getPlugin, range(document.getNumPlugins())):
-        name = plugin.getPackageName()
-        # libSBML lists the math of Level 3 Version 2 as a package. fbc calls itself optional.
-        is_needed = name == "fbc" or document.getPackageRequired(name)
-        if document.getLevel() > 2 and is_needed and name != "l3v2extendedmath":
-            _refuse(f'the package "{name}"')
-    for event in model.getListOfEvents():
-        _refuse(f'the event "{event.getId()}"' if event.isSetId() else "an event")
-    for _ in model.getListOfConstraints():
-        _refuse("a constraint")
-    for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            _refuse(
-                f'a rate rule for "{rule.getVariable()}"' if rule.isRate() else "an algebraic rule"
-            )
-    for owner in (model, *model.getListOfSpecies()):
-        if owner.isSetConversionFactor():
-            _refuse(f'the conversion factor "{owner.getConversionFactor()}"')
-    for reaction in model.getListOfReactions():
-        if reaction.isSetFast() and reaction.getFast():
-            _refuse(f'the fast reaction "{reaction.getId()}"')

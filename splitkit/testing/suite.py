@@ -12,6 +12,7 @@ from splitkit.errors import InputError, RunError, suggest
 from splitkit.testing import subjects
 from splitkit.testing.cases import cases_of
 from splitkit.testing.checks import general, importance, levels, models, resampling, truncation
+from splitkit.testing.checks.unbiased import unbiased
 from splitkit.testing.trial import Trial
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure, Skip, Verdict
 
@@ -64,7 +65,7 @@ CHECKS = {
         "builds": general.builds,
         "round-trip": general.round_trip,
         **own,
-        "unbiased": general.unbiased,
+        "unbiased": unbiased,
     }
     for key, own in _OWN_CHECKS.items()
 }

@@ -8,7 +8,8 @@ import numpy as np
 from splitkit.parts.base import Trait
 from splitkit.parts.stages import LookAhead, UpTo
 from splitkit.testing.chain import TOP, Chain
-from splitkit.testing.checks.general import false_claim, judge_runs
+from splitkit.testing.checks.general import false_claim
+from splitkit.testing.checks.unbiased import judge_runs
 from splitkit.testing.trial import Run, Trial, WatchedLevels
 from splitkit.testing.verdicts import Failure, Skip
 

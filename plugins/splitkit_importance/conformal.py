@@ -25,8 +25,8 @@ class Conformal(sk.ImportanceFunction):
     so choose it to study that paper, and "regression" to lower a variance.
     """
 
-    radii: tuple[float, ...] = attrs.field(default=(0.5, 1.0))
-    concentration: float = attrs.field(default=10.0)
+    radii: tuple[float, ...] = (0.5, 1.0)
+    concentration: float = 10.0
     outlines: tuple[float, ...] = ()
 
     def __attrs_post_init__(self) -> None:

@@ -32,7 +32,7 @@ def grid(
     """The times of selection, with those that are given left as they are."""
     times = pilot.start().states["t"]
     start, horizon = float(times.min()), pilot.event.horizon
-    end, count = (last, SELECTIONS) if last is not None else (horizon, SELECTIONS)
+    end, count = horizon if last is None else last, SELECTIONS
     if last is None and not _paths_last(pilot, start):
         end, count = _span_of_hits(pilot, start)
     assert end is not None

@@ -45,8 +45,8 @@ class TimeGrid(sk.LevelStrategy):
         return {sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
 
     def tune(self, pilot: sk.Pilot) -> Self:
+        horizon = math.inf if pilot.event.horizon is None else pilot.event.horizon
         for key, time in (("first", self.first), ("last", self.last)):
-            horizon = math.inf if pilot.event.horizon is None else pilot.event.horizon
             if time is not None and time >= horizon:
                 raise sk.InputError(f"a selection must come before the horizon, {horizon:g}.", key)
         first, every, last = _grid_tuning.grid(pilot, self.first, self.every, self.last)
@@ -56,8 +56,8 @@ class TimeGrid(sk.LevelStrategy):
                 "Raise it: 10 to 100 selections are usual.",
                 "every",
             )
-        tuned = attrs.evolve(self, first=first, every=every, last=last)
-        tuned = attrs.evolve(tuned, potential=self.potential or "increment")
+        potential = self.potential or "increment"
+        tuned = attrs.evolve(self, first=first, every=every, last=last, potential=potential)
         if self.strength is not None:
             return tuned
         if isinstance(self.potential, sk.Formula):

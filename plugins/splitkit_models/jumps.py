@@ -46,7 +46,7 @@ def names_in(text: sk.Formula) -> set[str]:
 
 
 class Jumping(sk.Model):
-    """A subclass is an attrs class without slots, and calls `define` once it has its fields."""
+    """A subclass is an attrs class without slots, and calls `_define` once it has its fields."""
 
     _kinds: dict[str, type]
     _place: Callable[..., None]

@@ -166,10 +166,8 @@ def collect(targets: Iterable[object], seed: int, effort: int) -> list[Item]:
                 items.append(_failed(f"{stem}/builds", _crash(error, False), seed))
                 continue
             for number, case in enumerate(cases, 1):
-                trial, label = (
-                    Trial(subject, case, seed, effort),
-                    stem + f"+{number}" * (number > 1),
-                )
+                trial = Trial(subject, case, seed, effort)
+                label = stem + f"+{number}" * (number > 1)
                 checks += [_Check(f"{label}/{name}", name, trial) for name in known]
     if not items and not checks:
         raise InputError("there is nothing to check. Name a part, or a plugin that registers one.")

@@ -23,10 +23,10 @@ def ties(trial: Trial) -> str:
     if not trial.on_chain:
         trial.estimates(_first(trial, importance={"use": "formula", "score": "0"}), 10, 5, 5)
         return "it ends on a flat score"
-    runs = [_first(trial, model=Chain(up=0.3, grain=grain)) for grain in (3, TOP)]
-    runs = [
-        Run(f"{run.label}, grain {n}", run.setup) for n, run in zip((3, TOP), runs, strict=True)
-    ]
+    runs = []
+    for grain in (3, TOP):
+        run = _first(trial, model=Chain(up=0.3, grain=grain))
+        runs.append(Run(f"{run.label}, grain {grain}", run.setup))
     return judge_runs(trial, runs, "particles that tie are not all treated alike.")
 
 

@@ -23,6 +23,12 @@ _SHELL_WALK = (  # from 1, and up three times in four
 )
 
 
+def _file_or_name(program: object) -> Path | str:
+    if not isinstance(program, str | os.PathLike):
+        raise sk.InputError(f"expected the name of a program, not {program!r}.", "program")
+    return program if isinstance(program, str) and Path(program).name == program else Path(program)
+
+
 @attrs.frozen
 class External(sk.BlackBoxModel):
     """A program of your own, run once for each step, with a restart file as the state.
@@ -33,15 +39,14 @@ class External(sk.BlackBoxModel):
     All its randomness must come from SEED. A crash, or `timeout` seconds, fails the run.
     """
 
-    program: Path
+    program: Path | str = attrs.field(converter=_file_or_name)
     fields: dict[str, Literal["int", "float"]]
     arguments: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
     timeout: float = attrs.field(default=60.0, validator=checks.positive)
 
     def __attrs_post_init__(self) -> None:
-        # A path into a folder that is missing is no name on the PATH.
-        if self._executable() is None or not Path(self.program).parent.is_dir():
+        if self._executable() is None:
             raise sk.InputError(f"{self.program} is not a program that can be run.", "program")
         if not self.fields or "restart" in self.fields:
             raise sk.InputError(
@@ -75,9 +80,9 @@ class External(sk.BlackBoxModel):
         self._call("step", s, rng)
 
     def _executable(self) -> str | None:
-        """The file itself, or else a program of that name on the PATH."""
-        program = Path(self.program)
-        found = shutil.which(program.absolute() if program.exists() else program.name)
+        """Only a bare name is looked for on the PATH."""
+        program = self.program
+        found = shutil.which(program if isinstance(program, str) else program.absolute())
         return found and os.path.abspath(found)
 
     def _call(self, action: str, s: sk.State, rng: np.random.Generator) -> None:

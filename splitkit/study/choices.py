@@ -57,7 +57,10 @@ def make(kind: Kind, choice: object, folder: Path) -> Any:
 
 
 def _from_text(text: Any, annotation: Any, folder: Path) -> Any:
-    """A `Path` is relative to the config, and a `Callable` is named as FILE:FUNCTION."""
+    """A `Path` is relative to the config, and a `Callable` is named as FILE:FUNCTION.
+
+    Under `Path | str`, a bare name that is no file there stays text.
+    """
     kinds = [typing.get_origin(a) or a for a in (annotation, *typing.get_args(annotation))]
     if isinstance(text, list | tuple) and kinds[:2] == [tuple, Path]:
         return [_from_text(member, Path, folder) for member in text]
@@ -67,7 +70,10 @@ def _from_text(text: Any, annotation: Any, folder: Path) -> Any:
         if ":" not in text:
             raise InputError(f'name a file and a function in it, as in "model.py:{text}".')
         return load_class(text, folder)
-    return path_in(folder, text).absolute() if Path in kinds[:2] else text
+    if Path not in kinds[:2]:
+        return text
+    path = path_in(folder, text).absolute()
+    return text if str in kinds and path.name == text and not path.exists() else path
 
 
 def as_table(kind: Kind, choice: object) -> dict[str, Any]:

@@ -92,6 +92,9 @@ def test_a_program_that_ignores_its_seed_is_refused(tmp_path):
     [
         ({"program": "no-such-program"}, "model.program"),
         ({"program": "no-such-folder/true"}, "model.program"),
+        ({"program": "./true"}, "model.program"),
+        ({"program": str(EXAMPLES / "true")}, "model.program"),
+        ({"program": 3}, "model.program"),
         ({"inputs": [EXAMPLES / "walk.toml", EXAMPLES / "external" / "walk.toml"]}, "model.inputs"),
         ({"fields": {"x": "integer"}}, "model.fields.x"),
         ({"inputs": ["missing.txt"]}, "model.inputs"),

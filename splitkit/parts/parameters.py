@@ -126,6 +126,7 @@ def coerce(value: Any, annotation: Any) -> Any:
 
 
 def _coerce_union(value: Any, choices: tuple[Any, ...]) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     if type(value) in choices:
         return coerce(value, type(value))
     listed = isinstance(value, tuple | list | np.ndarray)

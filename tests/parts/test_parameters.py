@@ -7,7 +7,7 @@ import pytest
 
 import splitkit as sk
 from splitkit.parts.model import record_dtype
-from splitkit.parts.parameters import build, coerced
+from splitkit.parts.parameters import build, coerce, coerced
 
 
 @attrs.frozen
@@ -23,6 +23,11 @@ class Knobs:
 def test_values_take_the_annotated_type():
     knobs = coerced(Knobs(rate=2, count=1e3, pair=[1, 2.0], factors=np.arange(2)))
     assert repr(knobs) == repr(Knobs(rate=2.0, count=1000, pair=(1.0, 2), factors=(0.0, 1.0)))
+
+
+def test_a_numpy_scalar_keeps_its_kind_among_choices():
+    values = np.float64(1), np.int64(1), np.True_
+    assert [type(coerce(value, bool | int | float)) for value in values] == [float, int, bool]
 
 
 @pytest.mark.parametrize(

@@ -147,6 +147,14 @@ def test_a_part_that_cannot_be_tried_never_passes(cases, status, words):
     assert words in verdict.message
 
 
+def test_a_check_whose_reader_has_left_does_not_pass():
+    command = [sys.executable, "-m", "splitkit", "check", "resampling/systematic"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == 1
+
+
 def pytest_in_a_process(*arguments):
     command = [sys.executable, "-m", "pytest", "-v", "-p", "no:splitkit", "-p", "no:xdist"]
     command += ["-p", "splitkit.testing.pytest_plugin", *arguments]

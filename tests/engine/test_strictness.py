@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import splitkit as sk
-from checks import MONTE_CARLO, assert_near
+from checks import MONTE_CARLO, assert_near, message
 
 
 @attrs.frozen
@@ -50,3 +50,19 @@ def test_a_late_fault_gives_no_number(model, error, words):
         sk.estimate(
             model, hit="y < 0 or root < 0", horizon=200, importance=lambda s: 0, **MONTE_CARLO
         )
+
+
+@attrs.frozen
+class ByName(sk.Model):
+    boost: int = 1
+
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x += getattr(self, "boost", 0) * (s.t == 20)  # later than any step that is compared
+
+
+def test_a_parameter_that_is_read_by_its_name_is_found():
+    result = sk.estimate(ByName(), hit="x >= 1", horizon=21, **MONTE_CARLO)
+    assert result.estimate == 1
+    assert "getattr" in message(result, "interpreted")

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 
 MAX_LANE_BYTES = 128
+_BY_NAME = {"getattr", "hasattr"}
+"""Compiled code has only the members that it spells out, so to these the others seem absent."""
 
 _timings: dict[tuple[Any, ...], Timings] = {}
 
@@ -91,6 +93,8 @@ class Compiled:
             reaches = event, reach, flown, ruled
             if not all(r.complete for r in reaches):
                 raise NotCompilable("it calls into a large package")
+            if any(r.names & _BY_NAME for r in reaches):
+                raise NotCompilable("it uses getattr or hasattr. Write self.name instead")
             self._storable = all(r.portable for r in reaches)
             self._event, self._tests = event.digest, [*map(Translator().compiled, program.tests)]
             self._parts = pack(model), pack(importance)
@@ -184,7 +188,7 @@ class Compiled:
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         with clock.compiling():
             reach = Reach(formula)
-            if not reach.complete:
+            if not reach.complete or reach.names & _BY_NAME:
                 return self._program.interpreted.evaluate(formula, dimensions)
             members, read = members_of(self._program.model, reach.names)
             model, function = pack(members), Translator().compiled(formula)

@@ -4,11 +4,12 @@ import contextlib
 import dis
 import enum
 import functools
+import importlib
 import linecache
 import sys
 import types
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -97,3 +98,19 @@ def attributes_of(namespace: object, names: tuple[str, ...]) -> dict[str, Any]:
             with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
                 found[name] = getattr(namespace, name)
     return found
+
+
+def overridden(cls: type, names: Iterable[str]) -> list[Callable[..., Any]]:
+    """The methods with these names that only `super()` can reach."""
+    chains = ([vars(base)[name] for base in cls.__mro__ if name in vars(base)] for name in names)
+    methods = (getattr(member, "__func__", member) for chain in chains for member in chain[1:])
+    return list(filter(is_helper, methods))
+
+
+def imported_by(function: Callable[..., Any]) -> Iterator[types.ModuleType]:
+    """The user's modules that a function imports in its body. This imports them."""
+    steps = (i for part in nested_code(function.__code__) for i in dis.get_instructions(part))
+    for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
+        for dots in ("", ".") if name.partition(".")[0] not in _LIBRARIES else ():
+            with contextlib.suppress(Exception):  # the run will show it, if it gets there
+                yield importlib.import_module(dots + name, function.__globals__.get("__package__"))

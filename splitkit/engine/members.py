@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from splitkit.engine.code import is_helper, is_namespace
+from splitkit.engine.code import is_helper, is_namespace, overridden
 from splitkit.engine.reach import Reach
 from splitkit.errors import under_key
 from splitkit.parts.formulas import Formula, bind
@@ -24,6 +24,8 @@ class Members:
     values: dict[str, Any] = attrs.Factory(dict)
     methods: dict[str, Callable[..., Any]] = attrs.Factory(dict)
     functions: dict[str, Callable[..., Any]] = attrs.Factory(dict)
+    inherited: list[Callable[..., Any]] = attrs.Factory(list)
+    """What it may call through `super()`, which is never compiled."""
 
 
 def with_bound_formulas(part: T, model: Model) -> T:
@@ -54,6 +56,9 @@ def members_of(owner: object, names: Iterable[str]) -> tuple[Members, Reach]:
 
 def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Members:
     members = Members(owner)
+    if "super" in names:
+        members.inherited = overridden(type(owner), (n for n in names if not n.startswith("__")))
+        reach.add(members.inherited)
     for name in names:
         if name.startswith("__"):
             continue

@@ -15,12 +15,14 @@ import numpy as np
 from splitkit.engine.code import (
     PLAIN,
     attributes_of,
+    imported_by,
     is_helper,
     is_installed,
     is_library,
     is_namespace,
     names_in,
     outer_values,
+    overridden,
 )
 
 MAX_INSTALLED_FUNCTIONS, MAX_NAMESPACES = 60, 150
@@ -41,6 +43,8 @@ def _data_in(value: Any) -> list[Any] | None:
         return [repr(value)]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
+    if library == ["functools"] and hasattr(value, "__wrapped__"):  # under a cache
+        return [value.__wrapped__]
     if isinstance(value, np.ndarray | collections.deque):
         return np.ravel(value).tolist() if isinstance(value, np.ndarray) else list(value)
     if library == ["scipy", "stats"] and hasattr(value, "kwds"):
@@ -131,6 +135,8 @@ class Reach:
             self.names.update(names)
             members = [value.__code__, value.__defaults__, value.__kwdefaults__]
             members.append(outer_values(value))
+            if self._whole_classes and not is_installed(value):
+                members += imported_by(value)
         elif isinstance(value, dict):
             members = [member for pair in value.items() for member in pair]
         elif isinstance(value, tuple | list):
@@ -150,9 +156,12 @@ class Reach:
             call = type(value).__call__ if self._whole_classes and callable(value) else None
             if call and is_helper(call):
                 names = (*names, *(name for name in names_in(call.__code__) if name not in names))
-            if self._whole_classes and not isinstance(value, types.ModuleType):
-                names = _members_of_class(value if isinstance(value, type) else type(value), names)
+            cls = value if isinstance(value, type) else type(value)
+            is_whole = self._whole_classes and not isinstance(value, types.ModuleType)
+            names = _members_of_class(cls, names) if is_whole else names
             members = [attributes_of(value, names)] if self.complete else []
+            if is_whole:
+                members += (f for f in overridden(cls, names) if not is_installed(f))
             if self._whole_classes and is_helper(maker := getattr(value, "__init__", None)):
                 members.append(maker)
             if is_helper(call):

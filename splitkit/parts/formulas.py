@@ -68,7 +68,7 @@ class Formula:
         """
         if not isinstance(self.source, str):
             raise InputError(f'expected one formula as text, such as "2 * x", not {self}.')
-        body, namespace = translate(self.source, _names(model), condition)
+        body, namespace = translate(self.source, names_for(model), condition)
         return f"({ast.unparse(body)})", namespace
 
 
@@ -80,7 +80,7 @@ def bind(
     if isinstance(source, tuple) and not several:
         raise InputError(f"expected one formula, not the list {list(source)}.")
     if not callable(source):
-        return _compile(source, _names(model), condition)
+        return _compile(source, names_for(model), condition)
 
     def call(s: State, model: Any) -> Any:
         return source(s)
@@ -88,7 +88,7 @@ def bind(
     return call
 
 
-def _names(model: Model) -> tuple[Name, ...]:
+def names_for(model: Model) -> tuple[Name, ...]:
     """All that a formula may mention: the state's fields, then the model's numbers."""
     dtype = state_dtype(model)
     names = {

@@ -1,6 +1,7 @@
 """Builds a part from plain values, checked and coerced by the annotations of its fields."""
 
 import collections.abc
+import copy
 import numbers
 import os
 import re
@@ -46,7 +47,7 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
     for key, field in fields.items():
         if key in values:
             with under_key(key):
-                arguments[key] = _coerce_field(cls, field, values[key])
+                arguments[key] = coerce_field(cls, field, values[key])
         elif field.default is attrs.NOTHING:
             raise InputError(f"this is missing. {cls.__name__} needs a value for it.", key)
     try:
@@ -62,25 +63,49 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
 
 def coerced(part: T) -> T:
     """`part` with each value of the annotated type, so that `up=1` and `up=1.0` run alike."""
-    changed = {}
-    for key, field in parameters(type(part)).items():
-        value = getattr(part, field.name)
+    changed, fields = {}, parameters(type(part))
+    for key, value in values_of(part).items():
         with under_key(key):
-            converted = _coerce_field(type(part), field, value)
-        if not _identical(value, converted):
+            converted = coerce_field(type(part), fields[key], value)
+        if not alike(value, converted):
             changed[key] = converted
-    return build(type(part), values_of(part) | changed) if changed else part
+    if not changed:
+        return part
+    if not converted_twice(part):
+        return build(type(part), values_of(part) | changed)
+    part = copy.copy(part)
+    for key, value in changed.items():
+        object.__setattr__(part, fields[key].name, value)
+    return part
 
 
-def _identical(a: object, b: object) -> bool:
-    if isinstance(a, tuple | list) and type(a) is type(b):
-        return all(map(_identical, a, typing.cast("tuple[Any, ...]", b)))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return _identical(list(a.values()), list(b.values()))
-    return a is b or (type(a) is type(b) and isinstance(a, numbers.Real) and a == b)
+def converted_twice(part: object) -> list[str]:
+    """The parameters that their converters would change again, were `part` built anew."""
+
+    def is_settled(field: "attrs.Attribute[Any]") -> bool:
+        value = getattr(part, field.name)
+        try:
+            return alike(value, attrs.setters.convert(part, field, value))
+        except Exception:  # it takes only what users give, such as "30%"
+            return False
+
+    return [key for key, field in parameters(type(part)).items() if not is_settled(field)]
 
 
-def _coerce_field(cls: type, field: "attrs.Attribute[Any]", value: Any) -> Any:
+def alike(a: Any, b: Any) -> bool:
+    """Whether two values are equal, and of the same types throughout."""
+    if a is b or type(a) is not type(b):
+        return a is b
+    if isinstance(a, tuple | list):
+        return len(a) == len(b) and all(map(alike, a, b))
+    if isinstance(a, dict):
+        return alike(list(a.items()), list(b.items()))
+    if isinstance(a, np.ndarray):
+        return bool(a.dtype == b.dtype and np.array_equal(a, b))
+    return alike(values_of(a), values_of(b)) if parameters(type(a)) else bool(a == b)
+
+
+def coerce_field(cls: type, field: "attrs.Attribute[Any]", value: Any) -> Any:
     if field.converter is not None or (value is None and field.default is None):
         return value
     annotation: Any = field.type

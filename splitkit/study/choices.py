@@ -12,7 +12,7 @@ import numpy as np
 from splitkit.errors import InputError, under_key
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, Kind
-from splitkit.parts.parameters import build, coerced, parameters, values_of
+from splitkit.parts.parameters import build, coerced, converted_twice, parameters, values_of
 from splitkit.registry import installed
 from splitkit.study.loading import load_class, path_in
 
@@ -73,7 +73,7 @@ def _from_text(text: Any, annotation: Any, folder: Path) -> Any:
     if Path not in kinds[:2]:
         return text
     path = path_in(folder, text).absolute()
-    return text if str in kinds and path.name == text and not path.exists() else path
+    return text if str in kinds and path.name == text and not path.is_file() else path
 
 
 def as_table(kind: Kind, choice: object) -> dict[str, Any]:
@@ -82,6 +82,12 @@ def as_table(kind: Kind, choice: object) -> dict[str, Any]:
     if isinstance(choice, Mapping):
         return dict(choice)
     if isinstance(choice, kind.base):
+        for key in converted_twice(choice):
+            raise InputError(
+                f"to change a parameter it must be built anew, and that would convert `{key}` "
+                f'twice. Give it as {{"use": {type(choice).__name__}, "{key}": ...}}.',
+                kind.key,
+            )
         return {"use": type(choice), **values_of(choice)}
     is_function = callable(choice) and not isinstance(choice, type)
     if kind is KINDS["importance"] and is_function:

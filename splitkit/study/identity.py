@@ -7,13 +7,13 @@ from typing import Any
 from splitkit.engine.members import Members, members_of
 from splitkit.engine.reach import Reach
 from splitkit.engine.shape import RULE_HOOKS
-from splitkit.parts.formulas import Formula
+from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters, values_of
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study.options import Study
 
-_HOOKS = (
+HOOKS = (
     *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
     *("log_fitness", "resample", "adapt", "memo", "scratch_size", *RULE_HOOKS),
 )
@@ -33,7 +33,8 @@ def identity_of(study: Study) -> dict[str, str]:
         read: tuple[str, ...] = ()
         code = {}
         if name is None or installed().entries[key][name].origin != DISTRIBUTION:
-            members, reach = members_of(part, _HOOKS)
+            numbers = (known.name for known in names_for(part)) if key == "model" else ()
+            members, reach = members_of(part, {*HOOKS, *numbers})  # a formula may read those
             read = tuple(sorted(reach.names))
             for field in parameters(type(part)).values():
                 members.values.pop(field.name, None)
@@ -67,7 +68,7 @@ def _file_digest(path: Path) -> str:
 
 def _contents(members: Members) -> list[Any]:
     values = {k: _contents(v) if isinstance(v, Members) else v for k, v in members.values.items()}
-    return [values, members.methods, members.functions]
+    return [values, members.methods, members.functions, *members.inherited]
 
 
 def _digest(value: Any, read: tuple[str, ...]) -> str:

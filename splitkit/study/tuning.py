@@ -9,7 +9,7 @@ from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError, under_key
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.parameters import coerced
+from splitkit.parts.parameters import coerced, converted_twice, values_of
 from splitkit.study import assembly, choices
 from splitkit.study.options import KEYS, Study
 
@@ -42,7 +42,8 @@ def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Set
     """
     parts = {}
     for key in METHOD_PARTS:
-        own = choices.as_table(KINDS[key], getattr(study.setup, key))
+        part = getattr(study.setup, key)
+        own = {"use": type(part), **values_of(part)}
         same_class = stored[key]["use"] == given[key]["use"]
         table = {
             name: own[name] if same_class and value == given[key].get(name) else value
@@ -51,5 +52,7 @@ def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Set
         try:
             parts[key] = choices.make(KINDS[key], table, study.folder)
         except (InputError, KeyError):
+            return None
+        if converted_twice(part) or converted_twice(parts[key]):
             return None
     return attrs.evolve(study.setup, **parts)

@@ -56,3 +56,25 @@ def test_a_bad_value_is_refused_under_its_key(key, value):
 def test_a_bad_state_field_is_refused(fields):
     with pytest.raises(sk.InputError, match="field"):
         record_dtype(fields)
+
+
+@attrs.frozen
+class Percent(sk.Model):
+    up: float = attrs.field(converter=lambda percent: percent / 100)
+    down: float = 1.0
+
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x += rng.random() < self.up
+
+
+def test_a_converter_is_applied_once():
+    assert repr(coerced(Percent(30, 1))) == repr(Percent(30, 1.0))
+
+
+def test_a_matrix_does_not_convert_an_instance_again():
+    question = {"hit": "x >= 1", "horizon": 1, "matrix": {"model.down": [1]}, "dry_run": True}
+    assert sk.compare({"use": Percent, "up": 30}, **question).planned
+    with pytest.raises(sk.InputError, match="convert `up` twice"):
+        sk.compare(Percent(30), **question)

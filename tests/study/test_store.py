@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -155,6 +156,62 @@ def test_the_models_code_is_compared_wherever_its_file_lies(tmp_path, old, new, 
             run("second", source.replace(old, new))
     else:
         assert digits(run("second", source.replace(old, new))) == digits(first)
+
+
+INDIRECT = """
+import functools
+import splitkit as sk
+
+@functools.cache
+def cached():
+    return 0.1
+
+class Base(sk.Model):
+    def step(self, s, rng):
+        import {module}
+        s.x += rng.random() * 2 + cached() + {module}.SHIFT
+
+class Mixin:
+    def step(self, s, rng):
+        super().step(s, rng)
+
+class Model(Mixin, Base):
+    state = {{"x": float}}
+    top = 1.5
+"""
+
+
+@pytest.mark.parametrize("old", ["* 2", "return 0.1", "top = 1.5", "SHIFT = 0.2"])
+def test_code_that_is_reached_indirectly_is_compared(tmp_path, monkeypatch, interpret, old):
+    def run(folder, new):
+        (folder := tmp_path / folder).mkdir()
+        monkeypatch.delitem(sys.modules, module, raising=False)
+        monkeypatch.syspath_prepend(folder)
+        for name, text in (("m", INDIRECT.format(module=module)), (module, "SHIFT = 0.2")):
+            (folder / f"{name}.py").write_text(text.replace(old, new))
+        options = {"hit": "x >= top", "horizon": 1, "method": "monte-carlo", "particles": 9}
+        sk.estimate(f"{folder / 'm.py'}:Model", **options, replicates=2, out=tmp_path / "out")
+
+    interpret()
+    module = f"shift_{len(old)}_{ord(old[0])}"
+    run("first", old)
+    run("same", old)
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run("edited", f"{old}5")
+
+
+def test_a_part_with_a_converter_resumes_as_it_was(tmp_path):
+    @attrs.frozen
+    class Halved(sk.LevelStrategy):
+        score: float = attrs.field(converter=lambda double: double / 2)
+
+        def stage(self, index, particles):
+            return None if index else sk.UpTo(self.score)
+
+    options = {**QUICK, "initial": 30, "levels": Halved(70), "importance": "from-hit"}
+    walk(**options, replicates=2, out=tmp_path)
+    resumed, whole = walk(**options, replicates=4, out=tmp_path), walk(**options, replicates=4)
+    assert digits(resumed) == digits(whole)
 
 
 def test_a_static_models_proposal_is_compared(tmp_path, interpret):

@@ -5,27 +5,33 @@ import importlib.metadata
 import importlib.util
 import inspect
 import sys
-from collections.abc import Mapping, Sequence
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from splitkit.engine.members import members_of
+from splitkit.engine.reach import Reach
 from splitkit.engine.setup import Setup
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.model import StaticModel
-from splitkit.parts.parameters import parameters, values_of
+from splitkit.parts.parameters import alike, coerce_field, converted_twice, parameters, values_of
 from splitkit.registry import installed
-from splitkit.results.plain import method_table, section
+from splitkit.results.plain import method_table, section, toml
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.study import choices
+from splitkit.study.drift import differs
+from splitkit.study.identity import HOOKS
 from splitkit.study.loading import imports_in
 from splitkit.study.options import Study
 
 MAX_FILE_BYTES = 2**18
+_GIVE_AGAIN = "Give it again from Python."
 
 
 def event_table(setup: Setup) -> dict[str, Any]:
@@ -55,11 +61,19 @@ class Draft:
         """From how a result describes a class, a function or a file, to its name in a config."""
         self._gaps: dict[str, None] = {}
         self._versions: dict[str, str] = {}
+        self._reaches: list[Reach] = []
         for study in studies:
             for key in ("model", *METHOD_PARTS):
                 self._add_part(key, getattr(study.setup, key), study.folder)
             for key, value in _asked(study.setup).items():
                 self._add_value(key, value)
+        for path, name in self._names.items():
+            text = self._files.get(name) if path.suffix == ".py" else None
+            if text and differs(path, text, self._reaches):
+                self._gaps[
+                    f"{name} is not what ran: it was edited after its import, or one of its "
+                    "constants was set from outside."
+                ] = None
 
     def recipe(
         self, results: Sequence[Result], cells: Sequence[int], versions: dict[str, str]
@@ -101,7 +115,14 @@ class Draft:
             self._add_code(key, type(part), choices.name_of(KINDS[key], part, folder))
         if not attrs.has(type(part)) and getattr(part, "__dict__", None):
             self._gaps[f"`{key}` has attributes that are no parameters. Set them again."] = None
+        known = len(self._gaps)
         self._add_parameters(key, part)
+        for name in _lost_in_a_config(part) if len(self._gaps) == known else ():
+            gap = f"`{key}.{name}` would not come back the same from a config. {_GIVE_AGAIN}"
+            self._gaps[gap] = None
+        _, reach = members_of(part, HOOKS)
+        members = (inspect.getattr_static(part, name, None) for name in reach.names)
+        self._reaches += reach, Reach(*(m.fget for m in members if isinstance(m, property)))
 
     def _add_parameters(self, key: str, owner: object) -> None:
         for name, field in parameters(type(owner)).items():
@@ -135,6 +156,7 @@ class Draft:
         if not file.is_file():
             self._gaps[_from_python(key, "defined in a notebook or at a prompt")] = None
             return
+        self._reaches.append(Reach(code))
         self._renamed[described] = f"{self._add_file(file)}:{code.__name__}"
         if package := getattr(module, "__package__", None):
             self._gaps[f"`{key}` is from the package {package}, whose rest is not stored."] = None
@@ -155,13 +177,29 @@ class Draft:
         for module in imports_in(text) if path.suffix == ".py" else ():
             if (neighbour := path.with_name(f"{module}.py")).is_file():
                 self._add_file(neighbour)
-            elif (path.parent / module / "__init__.py").is_file() and module != "splitkit":
+            elif any((path.parent / module).glob("*.py")) and module != "splitkit":
                 self._gaps[f"The package {module}, which {name} imports, is not stored."] = None
         return name
 
 
+def _lost_in_a_config(part: object) -> Iterator[str]:
+    """The parameters that would not come back the same, such as an enum or a named tuple."""
+    yield from converted_twice(part)
+    for key, field in parameters(type(part)).items():
+        value = getattr(part, field.name)
+        members = value if isinstance(value, tuple | list) else [value]
+        if field.converter or any(callable(m) or isinstance(m, Path | None) for m in members):
+            continue  # files and code go by their names
+        try:
+            written = tomllib.loads(f"value = {toml(choices.described_value(value), typed=True)}")
+            if not alike(value, coerce_field(type(part), field, written["value"])):
+                yield key
+        except ValueError:
+            yield key
+
+
 def _from_python(key: str, cause: str) -> str:
-    return f"`{key}` is {cause}, which a config cannot name. Give it again from Python."
+    return f"`{key}` is {cause}, which a config cannot name. {_GIVE_AGAIN}"
 
 
 def _text_of(path: Path) -> str | None:

@@ -1,9 +1,11 @@
 """The report, the notebook's view and the rows."""
 
 import base64
+import enum
 import subprocess
 import sys
 from html.parser import HTMLParser
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import attrs
@@ -13,6 +15,7 @@ import splitkit as sk
 from checks import EXAMPLES, MONTE_CARLO, WALK, digits, walk
 from splitkit.cli.main import main
 from splitkit.study import sweep
+from splitkit.study.archive import load_answer
 
 HOSTILE = "</pre><script>alert(1)</script>$\\frac$ --> &amp; 漢"
 MODEL = f"""# {HOSTILE}
@@ -97,6 +100,7 @@ def test_the_page_runs_no_code_and_repeats_the_digits(tmp_path, interpret):
     assert len(page.plots) == 8
     assert page.text.count(HOSTILE) == 2
     assert "<i>out" in page.text
+    assert "not what ran" not in page.text
     assert repr(result).split()[1] in page.text
     assert all(warning.code in page.text for warning in result.warnings)
     assert [name for name, _ in page.files] == ["repeat.toml", "model.py", "report_steps.py"]
@@ -136,6 +140,7 @@ def test_other_questions_repeat(name, tmp_path, interpret):
     assert result.estimate > 0
     assert str(EXAMPLES) not in page.text
     assert "cannot name" not in page.text
+    assert "not what ran" not in page.text
     assert_repeats(page.files, result, tmp_path / "again")
 
 
@@ -159,6 +164,61 @@ def test_the_page_says_that_a_config_has_no_none(tmp_path, interpret):
     interpret()
     sk.estimate(Capped(None), hit="x > 0.6", horizon=1, **SMALL, method="monte-carlo", out=tmp_path)
     assert "model.cap is None, which a config cannot name" in report(tmp_path).text
+
+
+Mode = enum.IntEnum("Mode", ["SLOW", "FAST"])
+
+
+class Pair(NamedTuple):
+    low: int
+    high: int
+
+
+@pytest.mark.parametrize(
+    ("value", "converter", "is_lost"),
+    [
+        (Mode.FAST, None, True),
+        (Pair(1, 2), None, True),
+        ({1: 0.5}, None, True),
+        (30, lambda percent: percent / 100, True),
+        (30, float, False),
+        ({"a": [0.5, 1]}, None, False),
+    ],
+)
+def test_the_page_names_a_parameter_that_a_config_would_change(
+    value, converter, is_lost, tmp_path, interpret
+):
+    @attrs.frozen
+    class Holder(sk.Model):
+        held: object = attrs.field(converter=converter)
+        state = {"x": float}
+
+        def step(self, s, rng):
+            s.x = rng.random()
+
+    interpret()
+    sk.estimate(
+        Holder(value), hit="x > 0.6", horizon=1, **SMALL, method="monte-carlo", out=tmp_path
+    )
+    assert any("model.held" in gap for gap in load_answer(tmp_path)[1].gaps) == is_lost
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("DOWN = -1", "DOWN = -2"), ("return 1", "return 2"), ("", "")]
+)
+def test_the_page_says_that_a_file_was_edited_after_its_import(old, new, tmp_path, interpret):
+    name = f"edited_{len(old)}"
+    helper, source = tmp_path / f"{name}.py", "DOWN = -1\ndef up():\n    return 1\n"
+    helper.write_text(source)
+    model = MODEL.replace("report_steps import DOWN", f"{name} import DOWN, up")
+    (tmp_path / "model.py").write_text(model.replace("+= 1", "+= up()"), "utf-8")
+    study = {"model": f"{tmp_path / 'model.py'}:Walk", "hit": "x >= 2", "stop": "x <= 0", **SMALL}
+    interpret()
+    sk.estimate(**study, method="monte-carlo")
+    helper.write_text(source.replace(old, new))
+    sk.estimate(**study, method="monte-carlo", out=tmp_path / "out")
+    gaps = load_answer(tmp_path / "out")[1].gaps
+    assert [gap.split(":")[0] for gap in gaps] == [f"{name}.py is not what ran"] * bool(old)
 
 
 def test_a_matrix_that_was_interrupted_and_then_finished(tmp_path, monkeypatch):

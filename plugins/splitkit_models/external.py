@@ -26,7 +26,15 @@ _SHELL_WALK = (  # from 1, and up three times in four
 def _file_or_name(program: object) -> Path | str:
     if not isinstance(program, str | os.PathLike):
         raise sk.InputError(f"expected the name of a program, not {program!r}.", "program")
-    return program if isinstance(program, str) and Path(program).name == program else Path(program)
+    if not isinstance(program, str) or Path(program).name != program:
+        return Path(program)
+    if not Path(program).is_file():
+        return program
+    if (other := shutil.which(program)) and not Path(program).samefile(other):
+        raise sk.InputError(
+            f"this could be {other} or {Path(program).absolute()}. Give its path.", "program"
+        )
+    return Path(program)
 
 
 @attrs.frozen

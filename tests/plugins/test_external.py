@@ -12,6 +12,7 @@ import exact
 import splitkit as sk
 from checks import EXAMPLES, MONTE_CARLO
 from splitkit.cli.main import main
+from splitkit_models import External
 
 STUDY = {"hit": "x >= 5", "stop": "x <= 0", **MONTE_CARLO, "workers": 1}
 STARTS = 'if [ "$1" = start ]; then echo 1 > "$4"; echo x=1; exit; fi\n'
@@ -105,3 +106,15 @@ def test_bad_parameters_name_their_key(tmp_path, change, key):
     with pytest.raises(sk.InputError) as caught:
         sk.estimate(script(tmp_path, "") | change, **STUDY)
     assert caught.value.key == key
+
+
+def test_a_bare_name_is_a_file_at_hand_or_else_on_the_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path(script(tmp_path, "")["program"]).rename("mine")
+    assert External("mine", {"x": "int"}).program == Path("mine")
+    Path("mine").rename("true")
+    with pytest.raises(sk.InputError, match="this could be"):
+        External("true", {"x": "int"})
+    Path("sh").mkdir()
+    model = {"use": "external", "program": "sh", "fields": {"x": "int"}}
+    assert sk.compare(model, **STUDY, matrix={"seed": [1]}, dry_run=True).planned

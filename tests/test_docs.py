@@ -158,6 +158,11 @@ def test_every_preset_plot_and_package_is_explained():
     assert f"Version {project['project']['version']}" in text("reference/citing.md")
 
 
+def test_the_index_lists_every_page():
+    listed = {DOCS / page for page in re.findall(r"\]\(([\w/-]+\.md)\)", text("index.md"))}
+    assert listed == set(DOCS.glob("*/*.md"))
+
+
 def test_links_lead_to_files():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", text(page)):

@@ -7,11 +7,19 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step
+from measuring import FIXED_EFFORT, PROBLEMS, ROUNDS, Figure, in_turns, seconds_per_step
 
 from splitkit.engine.head_starts import HeadStarts
 
 REPLICATES = {"tandem": 30, "brownian": 5}
+FLAGS = (("-O2",), ("-O3", "-march=native"))
+"""Which is faster depends on the model and the processor, so C gets the better."""
+
+
+def built(folder, flags):
+    program, source = Path(folder, f"baseline{flags[0]}"), Path(__file__).with_name("baseline.c")
+    subprocess.run(["gcc", *flags, source, "-o", program, "-lm"], check=True)
+    return program
 
 
 def c_seconds_per_step(program, name):
@@ -28,16 +36,17 @@ def without_lanes(**options):
 
 def figures():
     with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "baseline"), Path(__file__).with_name("baseline.c")
-        subprocess.run(["gcc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
+        programs = {flags: built(folder, flags) for flags in FLAGS}
         for name, problem in PROBLEMS.items():
+            trials = [(c_seconds_per_step(programs[f], name), f) for f in FLAGS * ROUNDS]
+            _, flags = min(trials)
             options = {**problem, **FIXED_EFFORT, "replicates": REPLICATES[name]}
             seconds_per_step(**options | {"replicates": 50})  # long enough to compile the lanes
             ours, scalar, theirs = in_turns(
                 functools.partial(seconds_per_step, **options),
                 functools.partial(without_lanes, **options),
-                functools.partial(c_seconds_per_step, program, name),
+                functools.partial(c_seconds_per_step, programs[flags], name),
             )
-            note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns"
+            note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns with {' '.join(flags)}"
             yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1)
             yield Figure(f"{name}: the same without lanes", scalar / theirs)

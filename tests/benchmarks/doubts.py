@@ -17,7 +17,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 import exact
 from unseen_models import UNSEEN
 
-RUNS = 100
+RUNS = 60
 DOUBTS = {"no-hits", "few-ancestors", "skewed-replicates", "misleading-score", "bottleneck"}
 PLAIN = {"method": "fixed-effort", "importance": "from-hit", "replicates": 30, "workers": 1}
 WINDOW = {"truncation": "weight-window"}

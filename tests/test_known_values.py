@@ -29,7 +29,6 @@ def test_with_only_the_event(model):
 
 @pytest.mark.parametrize("rule", installed().entries["truncation"])
 @pytest.mark.parametrize("model", ["walk", "tandem"])
-@pytest.mark.slow
 def test_with_each_truncation_rule(model, rule):
     event, value = PROBLEMS[model]
     result = sk.estimate(model, **event, truncation=rule, rel_error=0.04, seed=2)
@@ -44,7 +43,6 @@ def test_with_each_method(method):
     assert_near(sk.estimate("walk", **WALK, method=method, rel_error=0.04, seed=3), exact.walk())
 
 
-@pytest.mark.slow
 def test_an_answer_below_the_smallest_float():
     up = 0.3
     result = sk.estimate(

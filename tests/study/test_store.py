@@ -305,7 +305,6 @@ def wait_for(condition, process):
         time.sleep(0.02)
 
 
-@pytest.mark.slow
 def test_the_same_digits_after_kill_9_at_twenty_moments(tmp_path):
     config, out = write_config(tmp_path, "Boxed", replicates=40), tmp_path / "out"
     whole = subprocess.Popen(command(config), stdout=subprocess.PIPE)

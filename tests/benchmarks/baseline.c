@@ -1,7 +1,7 @@
 /* Fixed-effort splitting with fixed assignment and no truncation, in plain scalar C.
  * It is the yardstick for the engine's speed, and takes the same steps as the built-in models.
  *
- *     gcc -O3 -march=native baseline.c -o baseline -lm
+ *     gcc -O2 baseline.c -o baseline -lm
  *     ./baseline tandem|brownian PARTICLES REPLICATES SEED [THRESHOLD...]
  *
  * tandem:    score x2, hit x2 >= 30, stop x1 + x2 == 0

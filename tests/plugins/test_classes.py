@@ -26,7 +26,4 @@ def test_a_class_takes_plain_values(key, name, table):
     kind = KINDS[key]
     from_python = choices.make(kind, installed().find(kind, name)(**table), Path())
     from_config = choices.make(kind, {"use": name, **table}, Path())
-    if name == "external":  # a config's paths are made absolute
-        assert from_python.program.absolute() == from_config.program
-    else:
-        assert from_python == from_config
+    assert from_python == from_config

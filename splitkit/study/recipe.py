@@ -115,11 +115,11 @@ class Draft:
             self._add_code(key, type(part), choices.name_of(KINDS[key], part, folder))
         if not attrs.has(type(part)) and getattr(part, "__dict__", None):
             self._gaps[f"`{key}` has attributes that are no parameters. Set them again."] = None
-        known = len(self._gaps)
         self._add_parameters(key, part)
-        for name in _lost_in_a_config(part) if len(self._gaps) == known else ():
-            gap = f"`{key}.{name}` would not come back the same from a config. {_GIVE_AGAIN}"
-            self._gaps[gap] = None
+        for name in (f"`{key}.{name}" for name in _lost_in_a_config(part)):
+            if not any(gap.startswith((f"{name}`", f"{name}.")) for gap in self._gaps):
+                gap = f"{name}` would not come back the same from a config. {_GIVE_AGAIN}"
+                self._gaps[gap] = None
         _, reach = members_of(part, HOOKS)
         members = (inspect.getattr_static(part, name, None) for name in reach.names)
         self._reaches += reach, Reach(*(m.fget for m in members if isinstance(m, property)))

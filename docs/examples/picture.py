@@ -11,5 +11,5 @@ sk.plot.probability(result, right)
 
 level = np.arange(2, 41)
 right.plot(level, (7 / 3 - 1) / ((7 / 3) ** level - 1), "k", linewidth=0.6, label="exact")
-right.legend(frameon=False)
+right.legend(frameon=False, fontsize="small")
 figure.savefig("walk.png", dpi=100)

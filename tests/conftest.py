@@ -1,4 +1,5 @@
 import atexit
+import fnmatch
 import gc
 import os
 import shutil
@@ -18,6 +19,12 @@ os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
 if "SPLITKIT_CACHE" not in os.environ:
     os.environ["SPLITKIT_CACHE"] = tempfile.mkdtemp(prefix="splitkit-cache-")
     atexit.register(shutil.rmtree, os.environ["SPLITKIT_CACHE"], ignore_errors=True)
+
+
+def pytest_itemcollected(item):
+    # These compile each built-in model once more, after the tests against its exact values.
+    if fnmatch.fnmatch(item.nodeid, "*test_built_ins.py::*model/*/compiles]"):
+        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

@@ -66,8 +66,15 @@ def is_valid(levels, scheme, rule):
     return True
 
 
-@pytest.mark.parametrize("rule", list(unbiased_rules()))
-@pytest.mark.parametrize("levels", LEVELS)
+def combinations():
+    for levels, rule in itertools.product(LEVELS, unbiased_rules()):
+        # The usual run has these rules beside fixed and adaptive levels, and tuned in the kit.
+        slow = levels in ("pilot", "adaptive-one") and rule.id != "none"
+        marks = [pytest.mark.slow] if slow else []
+        yield pytest.param(levels, *rule.values, id=f"{levels}-{rule.id}", marks=marks)
+
+
+@pytest.mark.parametrize(("levels", "rule"), list(combinations()))
 def test_every_valid_combination_is_unbiased(levels, rule):
     ratios, errors = [], []
     for scheme, particles in zip(SCHEMES, itertools.cycle([10, 2, 6, 3, 8, 4])):

@@ -60,6 +60,10 @@ def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from nested_code(constant)
 
 
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    return (step for part in nested_code(code) for step in dis.get_instructions(part))
+
+
 @functools.lru_cache(maxsize=4096)
 def names_in(code: types.CodeType) -> tuple[str, ...]:
     """Every global and attribute that the code mentions."""
@@ -68,12 +72,12 @@ def names_in(code: types.CodeType) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=4096)
 def _global_names(code: types.CodeType) -> tuple[str, ...]:
-    loads = (i for part in nested_code(code) for i in dis.get_instructions(part))
+    loads = _instructions(code)
     return tuple(sorted({load.argval for load in loads if load.opname == "LOAD_GLOBAL"}))
 
 
 def has_loop(function: Callable[..., Any]) -> bool:
-    steps = (i for part in nested_code(function.__code__) for i in dis.get_instructions(part))
+    steps = _instructions(function.__code__)
     return any("JUMP_BACKWARD" in step.opname for step in steps)
 
 
@@ -109,7 +113,7 @@ def overridden(cls: type, names: Iterable[str]) -> list[Callable[..., Any]]:
 
 def imported_by(function: Callable[..., Any]) -> Iterator[types.ModuleType]:
     """The user's modules that a function imports in its body. This imports them."""
-    steps = (i for part in nested_code(function.__code__) for i in dis.get_instructions(part))
+    steps = _instructions(function.__code__)
     for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
         for dots in ("", ".") if name.partition(".")[0] not in _LIBRARIES else ():
             with contextlib.suppress(Exception):  # the run will show it, if it gets there

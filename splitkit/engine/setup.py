@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.kinds import METHOD_PARTS
@@ -29,6 +30,10 @@ class Setup:
     @property
     def parts(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in METHOD_PARTS}
+
+    @property
+    def admits_bias(self) -> bool:
+        return any(Trait.BIAS in part.provides() for part in self.parts.values())
 
     @functools.cached_property
     def thresholds(self) -> tuple[float, ...]:

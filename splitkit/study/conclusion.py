@@ -105,7 +105,7 @@ def _warnings(
     profile: Profile | None,
     interrupted: bool,
 ) -> Iterator[RunWarning]:
-    if tally.biased or any(Trait.BIAS in part.provides() for part in setup.parts.values()):
+    if tally.biased or setup.admits_bias:
         yield RunWarning(
             "biased",
             "A part discards particles without passing their weight on, so the estimate is too "

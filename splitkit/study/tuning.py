@@ -41,8 +41,7 @@ def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Set
     study, since a description cannot hold a function, and the path of a file may have changed.
     """
     parts = {}
-    for key in METHOD_PARTS:
-        part = getattr(study.setup, key)
+    for key, part in study.setup.parts.items():
         own = {"use": type(part), **values_of(part)}
         same_class = stored[key]["use"] == given[key]["use"]
         table = {

@@ -18,7 +18,6 @@ from splitkit.engine.replicate import run_replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import CombinationError
-from splitkit.parts.base import Trait
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.stages import Stage
@@ -92,10 +91,6 @@ class Run:
 
     def with_(self, **changes: Any) -> "Run":
         return Run(self.label, attrs.evolve(self.setup, **changes))
-
-    @property
-    def admits_bias(self) -> bool:
-        return any(Trait.BIAS in getattr(self.setup, key).provides() for key in METHOD_PARTS)
 
 
 class Trial:
@@ -194,7 +189,7 @@ class Trial:
         for number in self.sampling(replicates, least):
             streams = Streams(seed, Purpose.REPLICATE, number)
             outcome = run_replicate(setup, program, streams, watchdog())
-            if outcome.biased and not run.admits_bias:
+            if outcome.biased and not run.setup.admits_bias:
                 raise Failure(
                     "a chance to go on for every particle that has weight",
                     f"a particle with an expectation or a fitness of 0, under {run.label}",

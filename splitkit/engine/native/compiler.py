@@ -78,6 +78,15 @@ def _buffers_type(program: "Program") -> Any:
     return types.NamedTuple(list(members), Buffers)
 
 
+def _obstacle(*reaches: Reach) -> str:
+    """Why this code must not be given to numba, if it must not."""
+    if not all(reach.complete for reach in reaches):
+        return "it calls into a large package"
+    if any(reach.names & _BY_NAME for reach in reaches):
+        return "it uses getattr or hasattr. Write self.name instead"
+    return ""
+
+
 class Compiled:
     """Users' code is copied when its digest is taken, so a later edit cannot slip under a key."""
 
@@ -91,10 +100,8 @@ class Compiled:
             model, flown = members_of(program.model, {*hooks, *reach.names, *event.names})
             rule, ruled = members_of(program.rule, RULE_HOOKS)
             reaches = event, reach, flown, ruled
-            if not all(r.complete for r in reaches):
-                raise NotCompilable("it calls into a large package")
-            if any(r.names & _BY_NAME for r in reaches):
-                raise NotCompilable("it uses getattr or hasattr. Write self.name instead")
+            if obstacle := _obstacle(*reaches):
+                raise NotCompilable(obstacle)
             self._storable = all(r.portable for r in reaches)
             self._event, self._tests = event.digest, [*map(Translator().compiled, program.tests)]
             self._parts = pack(model), pack(importance)
@@ -188,7 +195,7 @@ class Compiled:
     def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
         with clock.compiling():
             reach = Reach(formula)
-            if not reach.complete or reach.names & _BY_NAME:
+            if _obstacle(reach):
                 return self._program.interpreted.evaluate(formula, dimensions)
             members, read = members_of(self._program.model, reach.names)
             model, function = pack(members), Translator().compiled(formula)

@@ -175,7 +175,7 @@ def mean_number(trial: Trial) -> str:
         if len(rows)
     ]
     rng = trial.rng("mean number")
-    for where, run in _runs(trial) if trial.on_chain and not trial.run.admits_bias else ():
+    for where, run in _runs(trial) if trial.on_chain and not trial.run.setup.admits_bias else ():
         program = run.program()
         for name, siblings, log_weight in _LAUNCHES:
             families = FAMILIES if program.compiled else INTERPRETED_FAMILIES

@@ -38,7 +38,7 @@ def unbiased(trial: Trial) -> str:
 def judge_runs(trial: Trial, runs: Iterable[Run], cause: str, with_few: bool = False) -> str:
     """Each run alone and all together, and then with so few particles that 1/N shows."""
     runs = list(runs)
-    if any(run.admits_bias for run in runs):
+    if any(run.setup.admits_bias for run in runs):
         trial.estimates(runs[0], FEW, 20)
         raise Skip("it declares Trait.BIAS, so every result with it carries a warning.")
     fast = runs[0].program().compiled

@@ -1,3 +1,4 @@
-"""The loop that all methods share: flight, selection, random streams and the pilot."""
+"""Runs replicates: starts particles, selects among them, and flies them."""
 
-from splitkit.engine import sources  # noqa: F401  (first, to note the source that is then loaded)
+# First, so that the digest is of the source that is then loaded.
+from splitkit.introspection import sources  # noqa: F401

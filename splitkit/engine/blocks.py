@@ -15,8 +15,8 @@ from splitkit.engine import clock
 from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.layout import Orders, joined
 from splitkit.engine.program import Program
+from splitkit.engine.recording.trail import Trail
 from splitkit.engine.streams import Streams, open_stream
-from splitkit.engine.trail import Trail
 from splitkit.parts.stages import Moves
 
 SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64

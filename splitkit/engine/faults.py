@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splitkit.engine import proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.layout import Status, numbers_of
 from splitkit.engine.program import Program
 from splitkit.errors import InputError, RunError

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine import lockstep, proxies
+from splitkit.engine import lockstep
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.faults import error_for
 from splitkit.engine.head_starts import HeadStarts
 from splitkit.engine.layout import (
@@ -25,8 +26,8 @@ from splitkit.engine.layout import (
 )
 from splitkit.engine.lockstep import NO_BUDGET
 from splitkit.engine.program import Program
+from splitkit.engine.recording.trail import NOWHERE, Trail
 from splitkit.engine.streams import Streams
-from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import RunError
 from splitkit.parts.stages import Moves, UpTo
 

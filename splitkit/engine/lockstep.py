@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from splitkit.engine.backends.python.proxies import check_store
 from splitkit.engine.faults import error_for
 from splitkit.engine.layout import Buffers, Orders, Status
-from splitkit.engine.proxies import check_store
 from splitkit.errors import suggest
 from splitkit.parts.model import StaticModel
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from splitkit.engine import probe
 from splitkit.engine.blocks import Spread, flight_for
 from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.layout import Keep, joined
 from splitkit.engine.population import states_of
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import run_replicate, start_population
 from splitkit.engine.setup import Setup

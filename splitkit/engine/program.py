@@ -6,14 +6,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from splitkit.engine import clock, kernel, proxies, streams, sweeps
+from splitkit.engine import clock, kernel, streams, sweeps
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.head_starts import HeadStarts
 from splitkit.engine.layout import frame_dtype, head_start_dtype, row_dtype
-from splitkit.engine.members import with_bound_formulas
-from splitkit.engine.reach import Reach
 from splitkit.engine.rounds import make_rounds
 from splitkit.engine.shape import RULE_HOOKS, Shape, Tools
 from splitkit.errors import under_key
+from splitkit.introspection.members import with_bound_formulas
+from splitkit.introspection.reach import Reach
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.importance import ImportanceFunction
@@ -150,8 +151,8 @@ class Program:
         if self.shape.black_box:
             return
         with clock.compiling():
-            from splitkit.engine.native.compiler import Compiled
-            from splitkit.engine.native.kernels import NotCompilable
+            from splitkit.engine.backends.numba.compiler import Compiled
+            from splitkit.engine.backends.numba.kernels import NotCompilable
         try:
             self.kernels = Compiled(self)
         except NotCompilable as error:

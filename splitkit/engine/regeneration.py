@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import probe, proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.pilot import Unscored
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError, under_key

@@ -11,16 +11,16 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.blocks import Spread, flight_for
 from splitkit.engine.cycles import plain_cycles
-from splitkit.engine.findings import Findings
 from splitkit.engine.flight import Flight, Limits
-from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
 from splitkit.engine.program import Program
+from splitkit.engine.recording.findings import Findings
+from splitkit.engine.recording.ledger import Ledger
+from splitkit.engine.recording.trail import Trail
 from splitkit.engine.setup import Setup
 from splitkit.engine.stages import draw_until, look_ahead, moves, up_to
 from splitkit.engine.stages.course import Course
 from splitkit.engine.streams import Streams
-from splitkit.engine.trail import Trail
 from splitkit.errors import RunError
 from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy
 from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.code import nested_code
-from splitkit.engine.reach import Reach
+from splitkit.introspection.code import nested_code
+from splitkit.introspection.reach import Reach
 from splitkit.parts.parameters import alike
 
 

@@ -4,9 +4,9 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.members import Members, members_of
-from splitkit.engine.reach import Reach
 from splitkit.engine.shape import RULE_HOOKS
+from splitkit.introspection.members import Members, members_of
+from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters, values_of

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.code import located
 from splitkit.errors import InputError, suggest
+from splitkit.introspection.code import located
 
 MODULE_PREFIX = "splitkit_file_"
 BACKSLASH_CURE = "Within double quotes a backslash starts an escape, so write / in a path."

@@ -9,12 +9,12 @@ from typing import Any
 
 import attrs
 
-from splitkit.engine import probe
-from splitkit.engine.members import with_bound_formulas
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
 from splitkit.engine.regeneration import cyclic_event
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, suggest, under_key
+from splitkit.introspection.members import with_bound_formulas
 from splitkit.parts.event import Event, Quantity
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS

@@ -13,9 +13,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine.members import members_of
-from splitkit.engine.reach import Reach
 from splitkit.engine.setup import Setup
+from splitkit.introspection.members import members_of
+from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.model import StaticModel

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import attrs
 
-from splitkit.engine import clock, probe
+from splitkit.engine import clock
 from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose

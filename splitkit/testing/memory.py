@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from splitkit.engine.code import is_installed, outer_values
-from splitkit.engine.members import members_of
-from splitkit.engine.reach import Reach
+from splitkit.introspection.code import is_installed, outer_values
+from splitkit.introspection.members import members_of
+from splitkit.introspection.reach import Reach
 from splitkit.testing.verdicts import Failure
 
 

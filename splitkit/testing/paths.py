@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.layout import numbers_of
 from splitkit.engine.lockstep import Columns
 from splitkit.engine.program import Program

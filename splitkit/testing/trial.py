@@ -11,8 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine import clock, probe
+from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot, Host
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import run_replicate
 from splitkit.engine.setup import Setup

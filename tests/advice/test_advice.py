@@ -9,7 +9,7 @@ import pytest
 import splitkit as sk
 import toy_chain
 from checks import codes, digits, walk
-from splitkit.engine.ledger import Ledger
+from splitkit.engine.recording.ledger import Ledger
 from splitkit.results import codec
 
 CHAIN = [[[0.1, 0.3]], [[0.6, 0.2], [0.01, 0.14]], [[0.7], [0.05]]]

@@ -7,8 +7,7 @@ import sys
 import pytest
 
 import splitkit as sk
-from splitkit.engine import sources
-from splitkit.engine.native import cache, fingerprint, kernels
+from splitkit.engine.backends.numba import cache, fingerprint, kernels, sources
 
 HELPERS = """
 import numpy as np
@@ -36,7 +35,7 @@ class Climb(sk.Model):
 SCRIPT = """
 import sys, model, splitkit as sk
 result = sk.estimate(model.Climb(), hit="x >= 100", method="monte-carlo", particles=1, replicates=2)
-print(result.steps // 2, "splitkit.engine.native.toolkit" in sys.modules)
+print(result.steps // 2, "splitkit.engine.backends.numba.toolkit" in sys.modules)
 """
 
 
@@ -151,7 +150,11 @@ def test_parameters_and_comments_keep_the_key(key_for):
 
 @pytest.mark.parametrize(
     ("target", "value"),
-    [("math.tau", 6.0), ("numba.config.OPT", 2), ("splitkit.engine.sources.AS_IMPORTED", "other")],
+    [
+        ("math.tau", 6.0),
+        ("numba.config.OPT", 2),
+        ("splitkit.introspection.sources.AS_IMPORTED", "other"),
+    ],
 )
 def test_libraries_and_the_engine_are_in_the_key(key_for, monkeypatch, target, value):
     before = key_for(SOURCE)

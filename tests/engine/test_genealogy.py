@@ -10,7 +10,7 @@ import pytest
 import splitkit as sk
 import toy_chain
 from checks import assert_near, codes
-from splitkit.engine import trail
+from splitkit.engine.recording import trail
 
 TIMES = (0, 3, 7, toy_chain.HORIZON)
 ASKED = {

@@ -9,8 +9,8 @@ import pytest
 import splitkit as sk
 from checks import digits
 from splitkit.engine import flight, head_starts
-from splitkit.engine.native import kernels
-from splitkit.engine.native.compiler import Compiled
+from splitkit.engine.backends.numba import kernels
+from splitkit.engine.backends.numba.compiler import Compiled
 from splitkit.engine.program import Program
 from splitkit.study.options import make_study
 from splitkit_importance import FormulaScore

@@ -10,7 +10,7 @@ import pytest
 import splitkit as sk
 from checks import EXAMPLES, MONTE_CARLO, assert_near
 from jumping import built, first_state, rates_of
-from splitkit.engine.native import kernels
+from splitkit.engine.backends.numba import kernels
 
 SMALL = {"method": "fixed-effort", "rel_error": 0.03, "seed": 1}
 DECAY = {"use": "reactions", "species": {"x": 3}, "reactions": [{"equation": "x ->", "rate": 1}]}

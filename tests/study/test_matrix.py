@@ -6,7 +6,7 @@ import pytest
 
 import splitkit as sk
 from checks import WALK, codes, digits, walk
-from splitkit.engine.native import kernels
+from splitkit.engine.backends.numba import kernels
 
 SMALL = {"truncation": "none", "particles": 300, "replicates": 30, "seed": 1}
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from splitkit.engine.flight import Flight
 from splitkit.engine.layout import FINISHED, Keep, Orders
-from splitkit.engine.ledger import Ledger
 from splitkit.engine.population import Population
+from splitkit.engine.recording.ledger import Ledger
 from splitkit.engine.selection import Brood, as_they_are, select
 from splitkit.engine.setup import Setup
 from splitkit.parts.particles import largest

@@ -2,8 +2,8 @@
 
 import math
 
-from splitkit.engine.lineage import sibling_chance
 from splitkit.engine.population import Population
+from splitkit.engine.recording.lineage import sibling_chance
 from splitkit.engine.stages.course import Course
 from splitkit.parts.stages import UpTo
 

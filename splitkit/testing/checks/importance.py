@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.pilot import Unscored
 from splitkit.engine.program import Program
 from splitkit.parts.truncation import TruncationRule

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import probe
 from splitkit.engine.flight import Flight, Limits
 from splitkit.engine.pilot import Unscored
+from splitkit.engine.preflight import probe
 from splitkit.engine.program import Program
+from splitkit.engine.recording.trail import NOWHERE
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.engine.trail import NOWHERE
 from splitkit.errors import InputError
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula

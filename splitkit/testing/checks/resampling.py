@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine import proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.layout import joined
 from splitkit.parts.base import Trait
 from splitkit.parts.formulas import Formula

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.flight import Flight, Limits
-from splitkit.engine.members import with_bound_formulas
 from splitkit.engine.program import Program, hooks_of
 from splitkit.engine.shape import RULE_HOOKS
 from splitkit.engine.streams import Purpose, Streams
+from splitkit.introspection.members import with_bound_formulas
 from splitkit.parts.base import Trait
 from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
 from splitkit.parts.stages import UpTo

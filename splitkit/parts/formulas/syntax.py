@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn
 
 from splitkit.errors import InputError, suggest
-from splitkit.parts import formula_functions as known
+from splitkit.parts.formulas import functions as known
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 150

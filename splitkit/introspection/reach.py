@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.code import (
+from splitkit.introspection.code import (
     PLAIN,
     attributes_of,
     imported_by,

@@ -7,15 +7,15 @@ from typing import Any
 import numba
 import numpy as np
 
-from splitkit.engine.code import (
+from splitkit.engine.backends.numba.fingerprint import is_taught_to_numba
+from splitkit.engine.backends.numba.pipeline import USER_OPTIONS
+from splitkit.introspection.code import (
     attributes_of,
     is_helper,
     is_namespace,
     names_in,
     outer_values,
 )
-from splitkit.engine.native.fingerprint import is_taught_to_numba
-from splitkit.engine.native.pipeline import USER_OPTIONS
 
 
 def as_array(value: object) -> np.ndarray | None:

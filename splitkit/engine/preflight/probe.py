@@ -9,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import black_box, proxies
-from splitkit.engine.code import is_helper, is_installed
+from splitkit.engine.backends.python import proxies
 from splitkit.engine.flight import SECONDS_BETWEEN_PAUSES, Flight, Limits
-from splitkit.engine.inspection import check_attributes, check_names
 from splitkit.engine.kernel import TIME_TOLERANCE
 from splitkit.engine.layout import numbers_of
 from splitkit.engine.lockstep import Columns
-from splitkit.engine.members import members_of
+from splitkit.engine.preflight import black_box
 from splitkit.engine.program import Program, hooks_of
-from splitkit.engine.reach import Reach
+from splitkit.engine.recording.trail import NOWHERE, Trail
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams, close_stream, open_stream
-from splitkit.engine.trail import NOWHERE, Trail
 from splitkit.errors import InputError, under_key
+from splitkit.introspection.code import is_helper, is_installed
+from splitkit.introspection.inspection import check_attributes, check_names
+from splitkit.introspection.members import members_of
+from splitkit.introspection.reach import Reach
 from splitkit.parts.model import BlackBoxModel, Model, StaticModel
 from splitkit.parts.parameters import parameters
 from splitkit.parts.stages import UpTo

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import proxies
+from splitkit.engine.backends.python import proxies
 from splitkit.errors import InputError
 
 MAX_OBJECTS = 100_000

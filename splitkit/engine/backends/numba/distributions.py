@@ -9,7 +9,7 @@ from numba.core.extending import overload, overload_method, register_jitable
 from numba.np.numpy_support import is_nonelike
 from numba.np.random import generator_core, random_methods
 
-from splitkit.engine.native.stream import INLINE, Stream
+from splitkit.engine.backends.numba.stream import INLINE, Stream
 
 _OPTIONS = {"jit_options": {**INLINE, "boundscheck": True}, "strict": False}
 _next_uint32 = generator_core.next_uint32

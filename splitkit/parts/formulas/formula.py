@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from splitkit.errors import InputError
-from splitkit.parts.formula_syntax import Name, parse, translate
+from splitkit.parts.formulas.syntax import Name, parse, translate
 from splitkit.parts.model import Model, State, state_dtype
 
 StateFunction: TypeAlias = Callable[[State, Any], Any]

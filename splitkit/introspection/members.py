@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import attrs
 
-from splitkit.engine.code import is_helper, is_namespace, overridden
-from splitkit.engine.reach import Reach
 from splitkit.errors import under_key
+from splitkit.introspection.code import is_helper, is_namespace, overridden
+from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import Model
 

@@ -11,11 +11,11 @@ from typing import Any
 import numba
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from splitkit.engine.backends.numba.lane_table import false_on_error, new_table, put_if, take
+from splitkit.engine.backends.numba.pipeline import KERNEL_OPTIONS
+from splitkit.engine.backends.numba.stream import make_tentative
 from splitkit.engine.kernel import TIME_TOLERANCE
 from splitkit.engine.layout import LANES, Buffers, Orders
-from splitkit.engine.native.lane_table import false_on_error, new_table, put_if, take
-from splitkit.engine.native.pipeline import KERNEL_OPTIONS
-from splitkit.engine.native.stream import make_tentative
 from splitkit.engine.shape import Shape, Tools
 
 _LARGEST = sys.float_info.max

@@ -6,7 +6,7 @@ from typing import Any
 from numba.core.extending import overload_method
 from numba.np.random import generator_methods
 
-from splitkit.engine.native.stream import INLINE, Stream
+from splitkit.engine.backends.numba.stream import INLINE, Stream
 
 _OUT_OF_RANGE = {
     "beta": "a <= 0 or b <= 0",

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.code import located, nested_code, outer_values
 from splitkit.errors import InputError, suggest
+from splitkit.introspection.code import located, nested_code, outer_values
 
 _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
 

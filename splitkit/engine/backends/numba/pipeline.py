@@ -9,8 +9,8 @@ from numba.core.extending import overload
 from numba.core.typed_passes import NopythonTypeInference
 from numba.core.untyped_passes import IRProcessing
 
-from splitkit.engine.code import located
-from splitkit.engine.proxies import lossy_store_message
+from splitkit.engine.backends.python.proxies import lossy_store_message
+from splitkit.introspection.code import located
 
 faults: list[str] = []
 """The bugs found in the last compilation. numba wraps or swallows what a pass raises."""

@@ -13,8 +13,8 @@ from numba.core.extending import overload
 from numba.core.registry import cpu_target
 from numba.np.random import _constants, distributions
 
-from splitkit.engine.native.hints import rarely
-from splitkit.engine.native.stream import (
+from splitkit.engine.backends.numba.hints import rarely
+from splitkit.engine.backends.numba.stream import (
     INLINE,
     Bits,
     advance,

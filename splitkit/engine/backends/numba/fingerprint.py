@@ -13,8 +13,8 @@ import numpy as np
 from numba.core import codegen, imputils
 from numba.core.typing import templates
 
-from splitkit.engine import sources
-from splitkit.engine.code import is_helper
+from splitkit.introspection import sources
+from splitkit.introspection.code import is_helper
 from splitkit.parts.truncation import Context
 
 

@@ -17,11 +17,11 @@ from numba.core import types
 from numba.core.datamodel.models import TupleModel
 from numba.core.extending import overload_attribute, overload_method, register_model
 
-from splitkit.engine.members import Members
-from splitkit.engine.native.borrowed import Borrowed
-from splitkit.engine.native.pipeline import USER_OPTIONS
-from splitkit.engine.native.translate import Translator, as_array
-from splitkit.engine.reach import Reach
+from splitkit.engine.backends.numba.borrowed import Borrowed
+from splitkit.engine.backends.numba.pipeline import USER_OPTIONS
+from splitkit.engine.backends.numba.translate import Translator, as_array
+from splitkit.introspection.members import Members
+from splitkit.introspection.reach import Reach
 
 
 class Packed(NamedTuple):

@@ -1,6 +1,6 @@
 """All that numba is taught for the kernels. It is slow to load, so only a compilation does."""
 
-from splitkit.engine.native import distributions, hints, ranges, records, stream, ziggurat  # noqa: F401
+from splitkit.engine.backends.numba import distributions, hints, ranges, records, stream, ziggurat  # noqa: F401
 from splitkit.engine.shape import Tools
 
 TOOLS = Tools(

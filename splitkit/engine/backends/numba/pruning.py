@@ -7,7 +7,7 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-from splitkit.engine.code import outer_values
+from splitkit.introspection.code import outer_values
 
 
 class _FillInFlags(ast.NodeTransformer):

@@ -9,18 +9,18 @@ import numpy as np
 from numba.core import types
 
 from splitkit.engine import clock, kernel, sweeps
-from splitkit.engine.code import catches_errors, has_loop
+from splitkit.engine.backends.numba import kernels
+from splitkit.engine.backends.numba.borrowed import Borrowed
+from splitkit.engine.backends.numba.kernels import NotCompilable, Recipe
+from splitkit.engine.backends.numba.packing import Packed, pack
+from splitkit.engine.backends.numba.translate import Translator
 from splitkit.engine.head_starts import Glide, HeadStarts, Timings
 from splitkit.engine.layout import GLIDE, PROGRESS, Buffers, Orders, node_dtype
-from splitkit.engine.members import members_of
-from splitkit.engine.native import kernels
-from splitkit.engine.native.borrowed import Borrowed
-from splitkit.engine.native.kernels import NotCompilable, Recipe
-from splitkit.engine.native.packing import Packed, pack
-from splitkit.engine.native.translate import Translator
-from splitkit.engine.reach import Reach
 from splitkit.engine.rounds import STANDING, Race, make_rounds
 from splitkit.engine.shape import RULE_HOOKS, Tools
+from splitkit.introspection.code import catches_errors, has_loop
+from splitkit.introspection.members import members_of
+from splitkit.introspection.reach import Reach
 
 if TYPE_CHECKING:
     from splitkit.engine.program import Program
@@ -132,7 +132,7 @@ class Compiled:
 
     def _glide(self, may_compile: bool) -> Glide | None:
         def make(tools: Tools) -> Glide:
-            from splitkit.engine.native.lanes import make_glide
+            from splitkit.engine.backends.numba.lanes import make_glide
 
             return make_glide(self._shape, tools, *self._tests[:2])
 

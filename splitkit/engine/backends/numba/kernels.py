@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numba
 
-from splitkit.engine.native import cache, fingerprint, machine_code, pipeline
-from splitkit.engine.native.pruning import pruned
+from splitkit.engine.backends.numba import cache, fingerprint, machine_code, pipeline
+from splitkit.engine.backends.numba.pruning import pruned
 from splitkit.engine.shape import Tools
 from splitkit.errors import InputError
 
@@ -107,7 +107,7 @@ def _compile(recipe: Recipe) -> Any:
     """A dispatcher, or one line that says why there is none."""
     collects = gc.isenabled()
     gc.disable()  # numba makes many objects and little garbage
-    from splitkit.engine.native.toolkit import TOOLS
+    from splitkit.engine.backends.numba.toolkit import TOOLS
 
     pipeline.faults.clear()
     pipeline.array_fields = recipe.array_fields

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from splitkit.engine.findings import Findings
 from splitkit.engine.layout import joined, numbers_of
-from splitkit.engine.lineage import Lineage
 from splitkit.engine.population import particles_of
+from splitkit.engine.recording.findings import Findings
+from splitkit.engine.recording.lineage import Lineage
 from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo

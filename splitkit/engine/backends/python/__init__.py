@@ -1,0 +1,1 @@
+"""Runs kernels as they are written. What it does is what compiled code must do."""

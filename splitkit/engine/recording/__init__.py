@@ -1,0 +1,1 @@
+"""What a replicate notes down on its way."""

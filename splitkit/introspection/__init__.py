@@ -1,0 +1,1 @@
+"""Reads users' code: what it reaches, its digest, and the bugs that show without a run."""

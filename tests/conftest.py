@@ -7,7 +7,8 @@ import tempfile
 
 import pytest
 
-from splitkit.engine.program import Program
+from splitkit.engine import program
+from splitkit.engine.backends.backend import NotCompilable
 
 pytest.register_assert_rewrite("checks")
 
@@ -30,7 +31,11 @@ def pytest_itemcollected(item):
 @pytest.fixture
 def interpret(monkeypatch):
     """Call it to have every later run interpreted. That also spares a test the compilation."""
-    return lambda: monkeypatch.setattr(Program, "compile", lambda self: self.interpret("a test"))
+
+    def refuse():
+        raise NotCompilable("a test")
+
+    return lambda: monkeypatch.setattr(program, "compiler", refuse)
 
 
 @pytest.fixture(autouse=True)

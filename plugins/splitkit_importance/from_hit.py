@@ -7,7 +7,6 @@ from splitkit_importance.conditions import read_condition
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.margins import score_text
 from splitkit_importance.starts import Starts
-from splitkit_importance.tracing import trace
 
 
 @attrs.frozen
@@ -25,8 +24,7 @@ class FromHit(sk.ImportanceFunction):
 
     def tune(self, pilot: sk.Pilot) -> FormulaScore:
         starts = Starts(pilot.model, pilot.start().states)
-        hit = pilot.event.hit
-        tree = trace(hit.source, starts.dtype) if callable(hit.source) else hit.tree()
+        tree = pilot.event.hit.tree(pilot.model)
         if tree is None:
             return FormulaScore(score="0")
         try:

@@ -15,7 +15,6 @@ _SAMPLE = 64
 class Starts:
     def __init__(self, model: sk.Model, states: np.ndarray) -> None:
         self.model = model
-        self.dtype = states.dtype
         self.fields = states.dtype.names or ()
         sample = states[:: math.ceil(len(states) / _SAMPLE)]
         rows = list(zip(*(_plain(sample[name]) for name in self.fields), strict=True))

@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import evenly
+from splitkit_resampling._draws import Compiled, evenly
 
 
 @attrs.frozen
-class FixedAssignment(sk.ResamplingScheme):
+class FixedAssignment(Compiled):
     """Fixed effort, with the children shared out as evenly as the weights allow.
 
     Each of n arrivals of equal weight has ⌊N/n⌋ children, and a uniformly random subset has one

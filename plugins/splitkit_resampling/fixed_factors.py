@@ -1,16 +1,17 @@
 import math
-from typing import Self, cast
+from typing import Self
 
 import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_resampling._draws import Compiled
 
 MAX_CHILDREN = 1e9  # keeps counts and their sum within an integer; the engine caps the population
 
 
 @attrs.frozen
-class FixedFactors(sk.ResamplingScheme):
+class FixedFactors(Compiled):
     """Fixed splitting: an arrival at threshold k has `factors[k]` children on average.
 
     A real factor is rounded up or down at random, for each arrival independently. An arrival whose
@@ -50,8 +51,9 @@ class FixedFactors(sk.ResamplingScheme):
         return attrs.evolve(self, factors=tuple(factors))
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        factors = cast("tuple[float, ...]", self.factors)
-        total = math.prod((factors[index] for index in c.thresholds), start=c.mass)
+        total = c.mass
+        for index in c.thresholds:
+            total *= self.factors[index]  # type: ignore[index]
         expected = min(total, MAX_CHILDREN) * c.weights
         counts = expected.astype(np.int64)
         counts += rng.random(len(counts)) < expected - counts

@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import evenly, independently
+from splitkit_resampling._draws import Compiled, evenly, independently
 
 
 @attrs.frozen
-class KeepSurvivors(sk.ResamplingScheme):
+class KeepSurvivors(Compiled):
     """Fixed effort: every arrival keeps one child, and the places left are drawn by weight.
 
     Source: Cérou and Guyader, "Adaptive multilevel splitting for rare event analysis". Choose it
@@ -15,7 +15,7 @@ class KeepSurvivors(sk.ResamplingScheme):
     """
 
     def provides(self) -> set[str]:
-        return {sk.Trait.KEEPS_SURVIVORS}
+        return {sk.Trait.KEEPS_SURVIVORS, sk.Trait.COMPILED_RESAMPLING}
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         kept = c.weights > 0

@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import independently
+from splitkit_resampling._draws import Compiled, independently
 
 
 @attrs.frozen
-class Multinomial(sk.ResamplingScheme):
+class Multinomial(Compiled):
     """Fixed effort with random assignment: each child draws its parent independently.
 
     Parents are drawn in proportion to weight. Source: L'Ecuyer, Le Gland, Lezaud and Tuffin,

@@ -2,13 +2,13 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import independently
+from splitkit_resampling._draws import Compiled, independently
 
 ROUND_OFF = 1e-13  # 49 × (1/49) is below 1 in floating point, and must still give a whole child
 
 
 @attrs.frozen
-class Residual(sk.ResamplingScheme):
+class Residual(Compiled):
     """Fixed effort: the whole part of each expected number, and the rest drawn independently.
 
     The places left are drawn in proportion to the fractional parts. Its variance is never above

@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import differences, upper_edges
+from splitkit_resampling._draws import Compiled, differences, upper_edges
 
 
 @attrs.frozen
-class Stratified(sk.ResamplingScheme):
+class Stratified(Compiled):
     """Fixed effort, with one independent draw from each of N equal slices of the weight.
 
     Source: Kitagawa, "Monte Carlo filter and smoother for non-Gaussian nonlinear state space

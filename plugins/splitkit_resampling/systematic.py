@@ -2,11 +2,11 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import evenly
+from splitkit_resampling._draws import Compiled, evenly
 
 
 @attrs.frozen
-class Systematic(sk.ResamplingScheme):
+class Systematic(Compiled):
     """Fixed effort, with N evenly spaced draws along the weights and one random shift.
 
     Each arrival has its expected number of children rounded up or down, and so has any run of

@@ -9,20 +9,25 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from splitkit.engine.blocks import Spread, flight_for
-from splitkit.engine.flight import Flight, Limits
-from splitkit.engine.layout import Keep, joined
+from splitkit.engine.flight import Keep
 from splitkit.engine.population import states_of
-from splitkit.engine.preflight import probe
+from splitkit.engine.preflight.audit import Audit
+from splitkit.engine.preflight.preparation import prepare
+from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
-from splitkit.engine.replicate import run_replicate, start_population
+from splitkit.engine.propagation.blocks import Spread
+from splitkit.engine.replicate import Replicate
+from splitkit.engine.rows import HIT, joined
 from splitkit.engine.setup import Setup
+from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.moves import above
+from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.model import State
+from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.model import BlackBoxModel
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import Moves, UpTo
@@ -36,19 +41,10 @@ MAX_EFFORT, TRIAL_REPLICATES = 256, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
-class Unscored(ImportanceFunction):
-    """Stands in for an importance function that is not tuned yet."""
-
-    __slots__ = ()
-
-    def score(self, s: State, model: Any) -> float:
-        return 0.0
-
-
 class _Sample(Particles):
-    def __init__(self, rows: np.ndarray, flight: Flight) -> None:
+    def __init__(self, rows: np.ndarray, simulation: Simulation) -> None:
         super().__init__(
-            states_of(rows), rows["score"], rows["log_weight"], flight.program.evaluate
+            states_of(rows), rows["score"], rows["log_weight"], simulation.program.evaluate
         )
         self.rows = rows
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
@@ -62,6 +58,8 @@ class Host(NamedTuple):
     is_short_of_time: Callable[[], bool] = lambda: False
     spread: Callable[[Program], Spread | None] = lambda program: None
     rehearse: Callable[[Setup], list[Outcome]] | None = None
+    obstacle: str = ""
+    """Why nothing may be compiled, if that is known already."""
 
 
 class EnginePilot:
@@ -69,8 +67,9 @@ class EnginePilot:
 
     def __init__(self, setup: Setup, seed: int, host: Host) -> None:
         self._host, self.rel_error = host, host.rel_error
-        self._flights: list[Flight] = []
+        self._simulations: list[Simulation] = []
         """Shared with the pilots that try out scores."""
+        self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
         self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), host.watch
@@ -89,11 +88,11 @@ class EnginePilot:
 
     @property
     def steps(self) -> int:
-        return sum(flight.steps for flight in self._flights)
+        return sum(simulation.steps for simulation in self._simulations)
 
     @property
     def other_seconds(self) -> float:
-        return sum(flight.other_seconds for flight in self._flights)
+        return sum(simulation.other_seconds for simulation in self._simulations)
 
     @property
     def is_short_of_time(self) -> bool:
@@ -102,7 +101,7 @@ class EnginePilot:
     def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
         scout = copy.copy(self)
         scout.setup, scout.tuned = attrs.evolve(self.setup, importance=importance), {"importance"}
-        for cached in ("_flight", "_starts"):
+        for cached in ("_simulation", "_starts"):
             vars(scout).pop(cached, None)
         return scout
 
@@ -111,25 +110,21 @@ class EnginePilot:
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
         trials = self._trials(particles, math.ceil(self._size * effort))
-        orders = self._flight.orders(UpTo(), keep=Keep.PEAKS, independent=True)
-        count = len(trials)
-        peaks, _ = self._flight.fly(orders, trials, np.ones(count, np.int64), np.zeros(count))
+        count, peaks = len(trials), self._fly(UpTo(), trials, keep=Keep.PEAKS)
         trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
         trials["log_weight"] = particles.log_total - math.log(max(count, 1))
-        return _Sample(trials, self._flight)
+        return _Sample(trials, self._simulation)
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
         known = _own(particles).advances
         if score not in known:
-            orders = self._flight.orders(UpTo(score))
             batches: list[np.ndarray] = []
             count, wanted = 0, FEW_SUCCESSES * self._size
             while sum(map(len, batches)) < wanted and count < MAX_EFFORT * self._size:
                 size = max(count, self._size)
                 trials, count = self._trials(particles, size), count + size
-                ones = np.ones(len(trials), np.int64)
-                batches.append(self._flight.fly(orders, trials, ones, np.zeros(len(trials)))[0])
+                batches.append(self._fly(UpTo(score), trials))
             rows = joined(batches)
             rows["log_weight"] += particles.log_total - math.log(count)
             known[score] = self._arrivals_and_hits(rows)
@@ -143,8 +138,7 @@ class EnginePilot:
             chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
             drawn = self._streams.rng.choice(len(rows), self._size, p=chances)
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
-            orders, ones = self._flight.orders(UpTo(time=time)), np.ones(self._size, np.int64)
-            rows, _ = self._flight.fly(orders, rows.take(drawn), ones, log_weights)
+            rows = self._fly(UpTo(time=time), rows.take(drawn), log_weights=log_weights)
         return self._arrivals_and_hits(rows)
 
     def trials(
@@ -157,29 +151,27 @@ class EnginePilot:
         copies = np.zeros(len(rows), np.int64)
         if log_total > -math.inf:
             copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
-        ends, _ = self._flight.fly(
-            self._flight.orders(UpTo(score)), rows, copies, np.zeros(len(rows))
-        )
+        ends = self._fly(UpTo(score), rows, copies)
         ends["log_weight"] += log_total - math.log(count)
-        return copies, _Sample(ends, self._flight), ends["parent"].astype(np.int64)
+        return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(
         self, particles: Particles, stage: Moves, effort: float = 1
     ) -> tuple[Particles, float]:
         rows, count = _own(particles).rows, math.ceil(self._size * effort)
-        rows = rows.take(above(self._flight.program, rows, stage.floor))
+        rows = rows.take(above(rows, stage.floor))
         if not len(rows):
-            return _Sample(rows, self._flight), 0.0
+            return _Sample(rows, self._simulation), 0.0
         weights, log_total = normalise(rows["log_weight"])
         rows = rows.take(self._evenly(weights, count))
         rows["log_weight"] = log_total - math.log(count)
-        accepted = self._flight.move(rows, stage)
-        return _Sample(rows, self._flight), accepted / (count * stage.steps)
+        accepted = self._simulation.move(rows, stage)
+        return _Sample(rows, self._simulation), accepted / (count * stage.steps)
 
     def rehearse(self, truncation: TruncationRule) -> tuple[np.ndarray, float]:
         if "resampling" not in self.tuned:
             raise RunError("only a truncation rule can call `rehearse` on the pilot.")
-        particles = REHEARSED_PARTICLES if self._flight.program.compiled else FEW_REHEARSED
+        particles = REHEARSED_PARTICLES if self._simulation.program.compiled else FEW_REHEARSED
         setup = attrs.evolve(self.setup, truncation=coerced(truncation), particles=particles)
         outcomes = (self._host.rehearse or self._rehearse_here)(setup)
         work = sum(o.steps + STEPS_PER_LAUNCH * particles * o.flights for o in outcomes)
@@ -203,50 +195,81 @@ class EnginePilot:
             particles = arrivals
         return np.array(factors)
 
+    def finish(self) -> None:
+        """Complete the checks of its states."""
+        if self._simulations:
+            self._audit.finish(self._simulations[-1].program)
+
     def _rehearse_here(self, setup: Setup) -> list[Outcome]:
-        program, numbers = probe.prepared(setup), range(TRIAL_REPLICATES)
-        return [run_replicate(setup, program, self._streams, self._watch) for _ in numbers]
+        program, seed = prepare(setup, self._host.obstacle), self._streams.key[0]
+        replicates = (Replicate(seed, Purpose.PILOT, 1 + n) for n in range(TRIAL_REPLICATES))
+        return [replicate.run(setup, program, self._watch) for replicate in replicates]
 
     @functools.cached_property
-    def _flight(self) -> Flight:
+    def _simulation(self) -> Simulation:
         if "importance" not in self.tuned:
             raise RunError(
                 "an importance function can call only `start` and `scored_by` on the pilot."
             )
-        program = Program(self.model, self.event, self.setup.importance, TruncationRule())
-        if self._flights:  # the model has passed its trial, and only the score is new
-            program.step_seconds = self._flights[0].program.step_seconds
-            program.specimen = self._flights[0].program.specimen
-            program.budget = self._flights[0].program.budget
-            program.compile()
-            if not self._flights[0].program.compiled and program.compiled:
-                program.interpret(self._flights[0].program.obstacle)
-        else:
-            probe.prepare(program)
-        limits = Limits(max_steps=self.setup.max_steps)
+        setup = self._bare(self.setup.importance)
+        like = self._simulations[0].program if self._simulations else None
+        program = prepare(setup, self._host.obstacle, like)
         spread = self._host.spread(program)
-        self._flights.append(flight_for(program, self._streams, self._watch, limits, None, spread))
-        return self._flights[-1]
+        self._simulations.append(
+            Simulation(setup, program, self._streams, self._watch, None, spread)
+        )
+        return self._simulations[-1]
+
+    def _bare(self, importance: ImportanceFunction) -> Setup:
+        """With no thresholds, no rule, and nothing asked but the event."""
+        event = self.event
+        return attrs.evolve(
+            self.setup,
+            event=Event(event.hit, event.stop, event.horizon, event.when),
+            importance=importance,
+            levels=LevelStrategy(),
+            truncation=TruncationRule(),
+        )
+
+    def _fly(
+        self,
+        end: UpTo,
+        parents: np.ndarray,
+        copies: np.ndarray | None = None,
+        log_weights: np.ndarray | None = None,
+        keep: Keep = Keep.ARRIVALS,
+    ) -> np.ndarray:
+        """By default each parent has one child, of weight 1."""
+        copies = np.ones(len(parents), np.int64) if copies is None else copies
+        log_weights = np.zeros(len(parents)) if log_weights is None else log_weights
+        rows = self._simulation.fly(orders_for(end), parents, copies, log_weights, keep)
+        if self._simulation.program.compiled:
+            some = rows.take(np.arange(0, len(rows), len(rows) // 32 + 1))
+            for are_hits in (False, True):
+                states = some.compress((some["ending"] == HIT) == are_hits)["state"]
+                self._audit.add(self._simulation.program, states, are_hits)
+        return rows
 
     @property
     def _size(self) -> int:
-        return TRIALS if self._flight.program.compiled else INTERPRETED_TRIALS
+        return TRIALS if self._simulation.program.compiled else INTERPRETED_TRIALS
 
     @functools.cached_property
     def _starts(self) -> Particles:
-        return _Sample(start_population(self._flight, self._size).rows, self._flight)
+        return _Sample(start_population(self._simulation, self._size).rows, self._simulation)
 
     @functools.cached_property
     def _unscored_starts(self) -> Particles:
-        program = Program(self.model, self.event, Unscored(), TruncationRule())
-        probe.try_out(program)
-        flight = Flight(program, self._streams, self._watch, Limits())
-        count = FEW_STARTS if program.shape.black_box else INTERPRETED_TRIALS
-        return _Sample(start_population(flight, count).rows, flight)
+        setup = self._bare(Unscored())
+        simulation = Simulation(
+            setup, prepare(setup, "it is only started"), self._streams, self._watch
+        )
+        count = FEW_STARTS if isinstance(self.model, BlackBoxModel) else INTERPRETED_TRIALS
+        return _Sample(start_population(simulation, count).rows, simulation)
 
     def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[_Sample, _Sample]:
         is_hit = rows["score"] == math.inf
-        arrivals, hits = (_Sample(rows.compress(k), self._flight) for k in (~is_hit, is_hit))
+        arrivals, hits = (_Sample(rows.compress(k), self._simulation) for k in (~is_hit, is_hit))
         return arrivals, hits
 
     def _evenly(self, weights: np.ndarray, count: int) -> np.ndarray:

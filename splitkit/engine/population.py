@@ -1,11 +1,13 @@
 """The particles between two stages."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
-from splitkit.engine.layout import numbers_of
-from splitkit.engine.program import Program
+from splitkit.engine.rows import numbers_of
 from splitkit.parts.particles import Particles
 
 
@@ -18,36 +20,26 @@ def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
     return Particles(states_of(rows), rows["score"].copy(), rows["log_weight"].copy(), evaluate)
 
 
+@attrs.define(slots=False, eq=False)
 class Population:
-    def __init__(
-        self, rows: np.ndarray, log_unit: float, program: Program, thresholds: range = range(0)
-    ) -> None:
-        self.rows, self._program = rows, program
-        self._particles: Particles | None = None
-        self.log_unit = log_unit
-        """The log of the mean weight at the start of the stage that they come from."""
-        self.thresholds = thresholds
-        """Those reached in that stage."""
-        self.log_fitness: np.ndarray | None = None
-        self.selected = False
-        """Whether they fly as they are: they have just started, or just been moved."""
-        self.born_at = -1
-        """The threshold at which their stage ended, if it did."""
+    rows: np.ndarray
+    log_unit: float
+    """The log of the mean weight at the start of the stage that they come from."""
+    evaluate: Callable[..., np.ndarray]
+    thresholds: range = range(0)
+    """Those reached in that stage."""
+    born_at: int = -1
+    """The threshold at which their stage ended, if it did."""
+    are_selected: bool = False
+    """Whether they fly as they are: they have just started, or just been moved."""
+    log_fitness: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def emptied(self) -> "Population":
-        return Population(self.rows[:0], 0.0, self._program)
+        return Population(self.rows[:0], 0.0, self.evaluate)
 
-    def keep_only(self, indices: np.ndarray) -> None:
-        self.rows = self.rows.take(indices)
-        if self.log_fitness is not None:
-            self.log_fitness = self.log_fitness.take(indices)
-        self._particles = None
-
-    @property
+    @functools.cached_property
     def particles(self) -> Particles:
-        if self._particles is None:
-            self._particles = particles_of(self.rows, self._program.evaluate)
-        return self._particles
+        return particles_of(self.rows, self.evaluate)

@@ -1,206 +1,147 @@
-"""A model, an event, a score and a rule, made into kernels."""
+"""A setup made ready to run: its propagator and its kernels, compiled if they can be."""
 
 import functools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
+import attrs
 import numpy as np
 
-from splitkit.engine import clock, kernel, streams, sweeps
-from splitkit.engine.backends.python import proxies
-from splitkit.engine.head_starts import HeadStarts
-from splitkit.engine.layout import frame_dtype, head_start_dtype, row_dtype
-from splitkit.engine.rounds import make_rounds
-from splitkit.engine.shape import RULE_HOOKS, Shape, Tools
+from splitkit.engine import clock, flight, selection
+from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
+from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.evaluation import Evaluator
+from splitkit.engine.process import Process
+from splitkit.engine.propagation import steps
+from splitkit.engine.propagation.batch import BatchPropagator
+from splitkit.engine.propagation.black_box import BlackBoxPropagator
+from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.propagation.replay import Replaying
+from splitkit.engine.propagation.scalar import ScalarPropagator, source_of
+from splitkit.engine.propagation.wave import Pace, Wave
+from splitkit.engine.rows import NO_MEMO, row_dtype
+from splitkit.engine.setup import Setup
+from splitkit.engine.shared import Routine, Shared
+from splitkit.engine.truncation import WithoutRule, WithRule
 from splitkit.errors import under_key
-from splitkit.introspection.members import with_bound_formulas
-from splitkit.introspection.reach import Reach
+from splitkit.introspection.members import around, members_of, with_bound_formulas
+from splitkit.parts import truncation
+from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
-from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.model import (
-    BatchModel,
-    BlackBoxModel,
-    Model,
-    State,
-    StaticModel,
-    state_dtype,
-    strata_of,
-)
-from splitkit.parts.truncation import TruncationRule
+from splitkit.parts.model import BatchModel, BlackBoxModel, record_dtype
+
+WAVE_IN_CACHE, WAVE_IN_PYTHON, WAVE_OF_BATCH = (256, 2**15), (4096, 2**25), (2**17, 2**27)
+"""The most particles in a wave, and the most bytes."""
 
 
-class Kernels(Protocol):
-    """The functions of `kernel` and `rounds`, with the parts already filled in."""
-
-    @property
-    def start(self) -> Callable[..., None]: ...
-    @property
-    def fly(self) -> Callable[..., int]: ...
-    @property
-    def head_starts(self) -> HeadStarts | None: ...
-    @property
-    def move(self) -> Callable[..., int]: ...
-    @property
-    def rounds(self) -> Callable[..., int]: ...
-    @property
-    def sift(self) -> Callable[..., None]: ...
-    @property
-    def run_out(self) -> Callable[..., int]: ...
-    def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]: ...
+def compiler() -> Backend:
+    with clock.compiling():
+        from splitkit.engine.backends.numba.compiler import Compiler
+    return Compiler()
 
 
-def hooks_of(rule: TruncationRule) -> list[str]:
-    """The hooks that a rule overrides."""
-    return [h for h in RULE_HOOKS if getattr(type(rule), h) is not getattr(TruncationRule, h)]
-
-
-def _never(s: State, model: Any) -> bool:
-    return False
-
-
-def _nan_test(model: Model, *tests: Callable[..., Any]) -> Callable[..., Any]:
-    """Whether a field that the event reads is NaN, which would pass for a miss."""
-    read = Reach(*tests).names
-    fields = [name for name, kind in model.state.items() if kind is float and name in read]
-    text = " or ".join(f"{name} != {name}" for name in fields[:100])
-    return bind(Formula(text), model) if fields else _never
+def propagator_for(process: Process, backend: Backend) -> Propagator:
+    if isinstance(process.model, BlackBoxModel):
+        return BlackBoxPropagator(process)
+    form = BatchPropagator if isinstance(process.model, BatchModel) else ScalarPropagator
+    return form(process, backend)
 
 
 class Program:
-    """Interpreted until `compile` succeeds."""
+    """With an `obstacle`, which says why, nothing is compiled. Nor is anything for a black box."""
 
-    def __init__(
-        self,
-        model: Model,
-        event: Event,
-        importance: ImportanceFunction,
-        rule: TruncationRule,
-        tracing: bool = False,
-    ) -> None:
-        self.ingredients = model, event, importance, rule, tracing
-        self.event = event
-        self.static = isinstance(model, StaticModel)
-        self.open_ended = event.stop is None and event.horizon is None
-        with under_key("model"):
-            state, self.strata = state_dtype(model), strata_of(model)
-            self.model = with_bound_formulas(model, model)
-        with under_key("hit"):
-            self.hit = bind(event.hit, model, condition=True)
-        with under_key("stop"):
-            self.stop = bind(event.stop, model, condition=True) if event.stop else _never
-        self.tests = self.hit, self.stop, _nan_test(model, self.hit, self.stop)
-        with under_key("importance"):
-            self.importance = with_bound_formulas(importance, model)
+    def __init__(self, setup: Setup, obstacle: str = "") -> None:
+        self.setup, self.obstacle, event = setup, obstacle, setup.event
+        is_traced = bool(event.observe_at or event.paths)
+        self.process = Process(setup.model, event, setup.importance, is_traced)
         with under_key("truncation"):
-            # Rules with no hooks are all alike, and share the pilot's kernel.
-            self.rule = with_bound_formulas(rule, model) if hooks_of(rule) else TruncationRule()
-            self.row = row_dtype(state, self.rule.memo)
-        self.frame, self.head_start = frame_dtype(self.row), head_start_dtype(state)
-        self.shape = Shape(
-            "t" not in model.state,
-            "log_weight" in model.state,
-            self.strata is not None,
-            isinstance(model, BatchModel),
-            isinstance(model, BlackBoxModel),
-            event.when == "end",
-            tracing,
-            *(hook in hooks_of(rule) for hook in RULE_HOOKS),
-        )
-        self._evaluators: dict[Formula, tuple[Callable[..., None], ...]] = {}
-        self.interpreted: Kernels = _Interpreted(self)
-        self.kernels: Kernels = self.interpreted
-        self.obstacle = ""
-        """Why the program could not be compiled."""
-        self.in_blocks = False
-        """Whether its steps run in Python, and so its flights in blocks."""
+            # Rules with no hooks are all alike, and share one kernel.
+            self.hooks = truncation.hooks_of(setup.truncation)
+            self.rule = with_bound_formulas(setup.truncation, setup.model)
+            self.rule = self.rule if self.hooks else truncation.TruncationRule()
+            self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
+        self.row = row_dtype(self.process.state, self._memo)
+        self.reference = propagator_for(self.process, INTERPRETER)
+        """What Python does."""
+        try:
+            is_wanted = not (obstacle or isinstance(setup.model, BlackBoxModel))
+            self._build(compiler() if is_wanted else INTERPRETER)
+        except NotCompilable as reason:
+            self.obstacle = str(reason)
+            self._build(INTERPRETER)
+        self.pace = Pace(1 if self.steps_in_python else 64)
+        self._others: dict[Any, Propagator] = {}
         self.step_seconds = 0.0
         self.specimen: np.ndarray | None = None
-        """A row from the trial in the interpreter, where `step_seconds` was measured."""
-        self.budget = 1000
-        """Steps between pauses. Flights adjust it to the model's speed; no result depends on it."""
+        """A state from the trial in the interpreter, where `step_seconds` was measured."""
 
     @property
     def compiled(self) -> bool:
-        return self.kernels is not self.interpreted
+        return self.backend is not INTERPRETER
 
-    def evaluate(self, formula: Formula, states: np.ndarray) -> np.ndarray:
-        """A formula's value in each of the states."""
-        shape = (
-            (len(states), len(formula.source))
-            if isinstance(formula.source, tuple)
-            else (len(states),)
-        )
-        if formula not in self._evaluators:
-            function = bind(formula, self.model, several=True)
-            both = self.kernels, self.interpreted
-            self._evaluators[formula] = tuple(
-                kernels.evaluate(function, len(shape)) for kernels in both
-            )
-        fast, interpreted = self._evaluators[formula]
-        values = np.empty(shape)
-        if len(states):
-            try:
-                fast(states, values)
-            except Exception:  # again, for a traceback
-                interpreted(states, values)
-        return values
+    @property
+    def is_batch(self) -> bool:
+        return isinstance(self.setup.model, BatchModel)
 
-    def compile(self) -> None:
-        self.in_blocks = self.shape.black_box or self.shape.batch
-        if self.shape.black_box:
-            return
-        with clock.compiling():
-            from splitkit.engine.backends.numba.compiler import Compiled
-            from splitkit.engine.backends.numba.kernels import NotCompilable
+    @property
+    def steps_in_python(self) -> bool:
+        return self.is_batch or not self.compiled
+
+    @functools.cached_property
+    def wave_size(self) -> int:
+        in_python = WAVE_OF_BATCH if self.is_batch else WAVE_IN_PYTHON
+        particles, size = in_python if self.steps_in_python else WAVE_IN_CACHE
+        return max(min(particles, size // self.row.itemsize), 1)
+
+    def kernel(self, function: Callable[[Any, Any], None], work: type[Shared]) -> Routine:
+        """One that is the same for every model."""
+        if function not in self._kernels:
+            self._kernels[function] = self.backend.kernel(KernelSource(function, work))
+        return self._kernels[function]
+
+    @functools.cached_property
+    def resample(self) -> Routine:
+        scheme, in_python = self.setup.resampling, selection.resample_in_python
+        if not (self.compiled and Trait.COMPILED_RESAMPLING in scheme.provides()):
+            return in_python
+        parts = {"scheme": members_of(scheme, ["resample"])[0]}
         try:
-            self.kernels = Compiled(self)
-        except NotCompilable as error:
-            self.interpret(str(error))
-            self.in_blocks = True
+            source = KernelSource(selection.resample, selection.Selector, parts)
+            return self.backend.kernel(source, otherwise=in_python)
+        except NotCompilable:
+            return in_python
 
-    def interpret(self, obstacle: str) -> None:
-        self.kernels, self.obstacle = self.interpreted, obstacle
+    @functools.cached_property
+    def judge(self) -> Routine:
+        """Scores and tests the states of a wave, in Python."""
+        return INTERPRETER.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
 
+    def propagator_of(self, event: Event, importance: ImportanceFunction) -> Propagator:
+        """For the same model with another event and score."""
+        if (event.hit, event.stop, importance) not in self._others:
+            setup = attrs.evolve(self.setup, event=event, importance=importance)
+            self._others[event.hit, event.stop, importance] = Program(
+                setup, self.obstacle
+            ).propagator
+        return self._others[event.hit, event.stop, importance]
 
-class _Interpreted:
-    head_starts = None
+    def fly_in_python(self) -> None:
+        """From now on. The model's steps stay compiled."""
+        self.fly = self._flight_kernel(INTERPRETER)
 
-    def __init__(self, program: Program) -> None:
-        tools = self._tools = Tools(
-            proxies.blank,
-            proxies.load,
-            proxies.store,
-            proxies.copy,
-            streams.open_stream,
-            streams.close_stream,
-            streams.branch,
-            streams.resume_stream,
-            bool,
-            proxies.detach,
-        )
-        shape, parts = program.shape, (program.model, program.importance)
-        fly = kernel.make_fly(shape, tools, *program.tests)
-        rounds = make_rounds(fly, tools, _copy_row, lambda function: function)
-        self.start = functools.partial(sweeps.make_start(shape, tools), *parts)
-        self.move = functools.partial(
-            sweeps.make_move(shape, tools, program.hit, program.static), *parts
-        )
-        self.fly = functools.partial(fly, *parts, program.rule)
-        self.rounds = functools.partial(rounds, *parts, program.rule)
-        self._model = program.model
-        self.sift = functools.partial(
-            sweeps.make_sift(shape, tools, _copy_row, *program.tests), *parts
-        )
-        run_out = sweeps.make_run_out(shape, tools, program.hit, program.stop)
-        self.run_out = functools.partial(run_out, program.model)
+    def _build(self, backend: Backend) -> None:
+        self.backend, self.evaluate = backend, Evaluator(self.process, backend)
+        self._kernels: dict[Any, Routine] = {}
+        self.propagator = propagator_for(self.process, backend) if self.compiled else self.reference
+        if isinstance(self.propagator, ScalarPropagator):
+            self.propagator.build()
+        can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
+        if self.steps_in_python and can_replay:
+            self.propagator = Replaying(self.propagator, self.is_batch)
+        self.fly = self._flight_kernel(backend)
 
-    def evaluate(self, formula: Callable[..., Any], dimensions: int) -> Callable[..., None]:
-        return functools.partial(
-            sweeps.make_evaluate(self._tools, formula, dimensions > 1), self._model
-        )
-
-
-def _copy_row(target: np.void, source: np.void) -> None:
-    for name in source.dtype.names or ():
-        target[name] = source[name]
+    def _flight_kernel(self, backend: Backend) -> Routine:
+        hooks = members_of(self.rule, truncation.HOOKS)[0]
+        parts = {"rule": around(WithRule, rule=hooks) if self.hooks else around(WithoutRule)}
+        return backend.kernel(KernelSource(flight.fly, flight.Flight, parts, {"memo": self._memo}))

@@ -1,129 +1,123 @@
 """The loop: one independent, unbiased estimate."""
 
 import functools
-import itertools
 import math
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from splitkit.engine import clock
-from splitkit.engine.blocks import Spread, flight_for
-from splitkit.engine.cycles import plain_cycles
-from splitkit.engine.flight import Flight, Limits
+from splitkit.engine.backends.backend import CompiledFault
 from splitkit.engine.population import Population
 from splitkit.engine.program import Program
+from splitkit.engine.propagation.blocks import Spread
 from splitkit.engine.recording.findings import Findings
-from splitkit.engine.recording.ledger import Ledger
+from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.setup import Setup
+from splitkit.engine.simulation import Simulation
 from splitkit.engine.stages import draw_until, look_ahead, moves, up_to
-from splitkit.engine.stages.course import Course
-from splitkit.engine.streams import Streams
+from splitkit.engine.stages.context import StageContext
+from splitkit.engine.starts import start_population
+from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
-from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy
+from splitkit.parts.levels import MAX_THRESHOLDS
+from splitkit.parts.model import BlackBoxModel
 from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo
 from splitkit.results.outcome import Outcome
 
-_RUNNERS: dict[type, Callable[[Course, Any, Population], Population]] = {
-    UpTo: up_to.run,
+_RUNNERS: dict[type, Callable[[StageContext, Any, Population], Population]] = {
     DrawUntil: draw_until.run,
     LookAhead: look_ahead.run,
     Moves: moves.run,
 }
 
 
-def start_population(flight: Flight, particles: int) -> Population:
-    """Where the event's paths begin, with a total weight of 1."""
-    if flight.program.event.cycle is None:
-        return _model_starts(flight, particles)
-    rows = flight.origins(particles)
-    rows["log_weight"] = -math.log(particles)
-    return _unflown(rows, flight, particles)
-
-
-def _model_starts(flight: Flight, particles: int) -> Population:
-    """The strata get equal shares of them."""
-    strata, log_weights = np.zeros(particles, np.int64), np.full(1, -math.log(particles))
-    if (chances := flight.program.strata) is not None:
-        possible = np.flatnonzero(chances)
-        turns = np.arange(particles) + flight.streams.rng.integers(len(possible))
-        strata = possible[turns % len(possible)]
-        log_weights = np.log(chances[strata] * len(possible) / particles)
-    rows = flight.start(strata)
-    rows["log_weight"] += log_weights
-    if flight.program.shape.weighted:
-        rows = rows.compress(rows["log_weight"] > -math.inf)
-    return _unflown(rows, flight, particles)
-
-
-def _unflown(rows: np.ndarray, flight: Flight, particles: int) -> Population:
-    population = Population(rows, -math.log(particles), flight.program)
-    population.selected = True
-    return population
-
-
-def run_replicate(
-    setup: Setup,
-    program: Program,
-    streams: Streams,
-    watch: Callable[[], None],
-    sample_size: int = 0,
-    paths: int = 0,
-    spread: Spread | None = None,
-) -> Outcome:
-    """`sample_size` states of each stage are kept, and `paths` paths to the event."""
-    began = clock.cpu_seconds()
-    _keep_freed_memory()
-    trail = None
-    if program.shape.tracing:
-        trail = Trail(program.row["state"], setup.event.observe_at, every_step=paths > 0)
-    limits = Limits(setup.thresholds, setup.max_steps, 10 * setup.population_cap)
-    flight = flight_for(program, streams, watch, limits, trail, spread)
-    ledger = Ledger(Findings(flight, paths), sample_size, streams)
-    course = Course(setup, flight, ledger)
-    population = start_population(flight, setup.particles)
-    has_fitness = (
-        getattr(setup.levels.log_fitness, "__func__", None) is not LevelStrategy.log_fitness
-    )
-    idle_stages = 0
-    for index in itertools.count():
-        if not len(population):
-            break
-        stage = setup.levels.stage(index, population.particles)
-        stage = setup.resampling.adapt(UpTo() if stage is None else stage, setup.particles)
-        if type(stage) not in _RUNNERS:
-            raise _fault(setup, f"returned {stage!r}, which is no kind of stage")
-        steps, parents = flight.steps, population
-        flight.hold()
-        population = _RUNNERS[type(stage)](course, stage, population)
-        idle_stages = idle_stages + 1 if flight.steps == steps else 0
+def run_stages(context: StageContext, population: Population) -> None:
+    """Until no particle is left. What they find goes to the context's recorder."""
+    setup, simulation = context.setup, context.simulation
+    # A recorder that looks at each stage's arrivals needs them one stage at a time.
+    schedule = () if context.recorder.traces or setup.event.by else setup.schedule
+    index = idle_stages = 0
+    while len(population):
+        steps, parents, count = simulation.steps, population, 1
+        simulation.hold()
+        stage = schedule[index] if index < len(schedule) else _stage(setup, index, population)
+        if isinstance(stage, UpTo):
+            population, count = up_to.run(context, schedule[index:] or [stage], population)
+        else:
+            population = _RUNNERS[type(stage)](context, stage, population)
+        idle_stages = idle_stages + 1 if simulation.steps == steps else 0
         if idle_stages > MAX_THRESHOLDS:
             raise _fault(setup, f"makes no progress: all particles are past the end of {stage}")
-        if has_fitness and len(population):
+        if setup.has_fitness and len(population):
             population.log_fitness = _log_fitness(setup, index, population, parents.log_fitness)
-    hits, ancestors = ledger.hits()
-    cycles = None
-    if setup.event.cycle:
-        starts = _model_starts(flight, setup.particles)
-        cycles = plain_cycles(flight, starts, ledger.hit_rows(), setup.particles)
-    return Outcome(
-        log_estimate=ledger.log_estimate,
-        steps=flight.steps,
-        flights=flight.flights,
-        cpu_seconds=clock.cpu_seconds() - began + flight.other_seconds,
-        biased=course.biased or flight.biased,
-        capped=course.capped,
-        best_score=ledger.best_score,
-        ancestors=ancestors,
-        passages=ledger.passages,
-        hits=hits,
-        cycles=cycles,
-        extras=ledger.findings.extras(),
-        sampled=sample_size > 0,
-        trace=ledger.lineage.trace(ledger.log_estimate),
-    )
+        index += count
+
+
+def estimate_hit(context: StageContext) -> None:
+    run_stages(context, start_population(context.simulation, context.setup.particles))
+
+
+class Replicate(NamedTuple):
+    """Which one it is, and what it keeps: so many states of each stage, and paths to the event."""
+
+    seed: int
+    purpose: Purpose
+    number: int
+    sample_size: int = 0
+    paths: int = 0
+
+    def run(
+        self,
+        setup: Setup,
+        program: Program,
+        watch: Callable[[], None],
+        measure: Callable[[StageContext], Any] = estimate_hit,
+        spread: Spread | None = None,
+    ) -> Outcome:
+        """`measure` is the question's `run`."""
+        _keep_freed_memory()
+        # What a black box waits for, such as a program, is its cost too.
+        waits = isinstance(setup.model, BlackBoxModel) and not spread
+        timer = time.perf_counter if waits else clock.cpu_seconds
+        began, context = timer(), self._context(setup, program, watch, spread)
+        try:
+            measured = measure(context)
+        except CompiledFault:  # in the truncation rule. Python shows why, or else gets past it
+            program.fly_in_python()
+            context = self._context(setup, program, watch, spread)
+            measured = measure(context)
+        simulation, recorder = context.simulation, context.recorder
+        hits, ancestors = recorder.hits()
+        return Outcome(
+            log_estimate=recorder.log_estimate,
+            steps=simulation.steps,
+            flights=simulation.flights,
+            cpu_seconds=timer() - began + simulation.other_seconds,
+            biased=context.selector.biased or simulation.flight.biased,
+            capped=context.selector.capped,
+            best_score=recorder.best_score,
+            ancestors=ancestors,
+            passages=recorder.passages,
+            hits=hits,
+            measured=measured,
+            extras=recorder.findings.extras(),
+            sampled=self.sample_size > 0,
+            trace=recorder.lineage.trace(recorder.log_estimate),
+        )
+
+    def _context(
+        self, setup: Setup, program: Program, watch: Callable[[], None], spread: Spread | None
+    ) -> StageContext:
+        streams, trail = Streams(self.seed, self.purpose, self.number), None
+        if program.process.is_traced:
+            trail = Trail(program.process.state, setup.event.observe_at, every_step=self.paths > 0)
+        simulation = Simulation(setup, program, streams, watch, trail, spread)
+        recorder = Recorder(Findings(simulation, self.paths), self.sample_size, streams)
+        return StageContext(simulation, recorder)
 
 
 @functools.cache
@@ -133,6 +127,13 @@ def _keep_freed_memory() -> None:
     Once it has freed one large block, it keeps those of that size. The block is never touched.
     """
     np.empty(2**25 - 2**16, np.uint8)
+
+
+def _stage(setup: Setup, index: int, population: Population) -> Any:
+    stage = setup.stage(index, population.particles)
+    if not isinstance(stage, UpTo) and type(stage) not in _RUNNERS:
+        raise _fault(setup, f"returned {stage!r}, which is no kind of stage")
+    return stage
 
 
 def _log_fitness(

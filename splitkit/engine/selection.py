@@ -1,108 +1,199 @@
 """Asks the resampling scheme for copies, and turns its answer into weights."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine.population import Population
+from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.population import particles_of
+from splitkit.engine.rows import Rows, copied
 from splitkit.engine.setup import Setup
+from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
+from splitkit.engine.streams import Words
 from splitkit.errors import RunError
-from splitkit.parts.particles import largest, normalise, smallest
 from splitkit.parts.resampling import Selection
 
+NO_FITNESS = np.zeros(0)
+_FAULTS = (
+    "must give the copies as integers, 0 or more",
+    "gave an expectation that is negative, infinite or NaN",
+    "gave children to an arrival that expected none",
+)
 
-class Brood(NamedTuple):
-    """Each arrival's children. A child's log weight is `log_weights + log_unit`."""
 
-    copies: np.ndarray
-    log_weights: np.ndarray
+@shared
+class Selector(Shared):
+    arrivals: Rows
+    count: int
+    log_fitness: Floats
+    """Empty if it is the same for all."""
+    are_selected: bool
+    """Whether each arrival is to be its own only child: they have just started, or been moved."""
     log_unit: float
+    """The log of the mean weight at the start of their stage, and afterwards of the children."""
+    first_threshold: int
+    last_threshold: int
+    """Those from the first to before the last were reached since the last selection."""
+
+    resample: Routine
+    stream: Words
+    particles: int
+    cap: int
+    weights: Floats
+    mass: float
+    expected: Floats
+
+    copies: Integers
+    log_weights: Floats
+    """Of each arrival's children, less `log_unit`."""
     size: int
-    biased: bool = False
-    capped: bool = False
-    parents: np.ndarray | None = None
-    """If the childless are left out, the indices of the arrivals that the arrays are for."""
+    biased: bool
+    capped: bool
+    fault: int
+
+    def __init__(self, setup: Setup, evaluate: Callable[..., np.ndarray], **fields: Any) -> None:
+        super().__init__(particles=setup.particles, cap=setup.population_cap, **fields)
+        self.scheme, self.evaluate, self.log_fitness = setup.resampling, evaluate, NO_FITNESS
+        self.make_room()
+
+    def make_room(self) -> None:
+        room = max(self.count + self.count // 2, self.particles)
+        self.weights, self.expected, self.log_weights = np.empty((3, room))
+        self.copies = np.empty(room, np.int64)
+
+    def thin(self) -> None:
+        """Keep each child with the same chance, so that about `cap` are left."""
+        rng, copies = open_stream(self.stream), self.copies[: self.count]
+        share = self.cap / self.size
+        copies[:] = rng.binomial(copies, share)
+        self.expected[: self.count] *= share
+        self.size, self.capped = int(copies.sum()), True
+        close_stream(rng, self.stream)
+
+    def fail(self) -> None:
+        raise self.error(_FAULTS[self.fault])
+
+    def error(self, problem: str) -> RunError:
+        return RunError(f"the resampling scheme {type(self.scheme).__name__} {problem}.")
 
 
-def as_they_are(population: Population) -> Brood:
-    particles = population.particles
-    log_unit = particles.log_total - math.log(len(particles))
-    ones = np.ones(len(particles), np.int64)
-    return Brood(ones, particles.log_weights - log_unit, log_unit, len(particles))
+def select(parts: Any, selector: Selector) -> None:
+    if selector.count > len(selector.copies):
+        selector.make_room()
+    log_total = _fill_weights(selector, False)
+    selector.mass = math.exp(min(log_total - selector.log_unit, 700.0))
+    selector.size = 0
+    if len(selector.log_fitness) and _fill_weights(selector, True) == -math.inf:
+        _give_each(selector, 0)
+        return
+    if selector.are_selected:
+        _give_each(selector, 1)
+    else:
+        selector.resample(selector)
+    _count_children(selector)
+    if selector.size > selector.cap:
+        selector.thin()
+    _weigh_children(selector, log_total)
 
 
-def chances(population: Population) -> tuple[np.ndarray, bool]:
-    """Weight × fitness, scaled to sum to 1, and whether a fitness of 0 loses some weight."""
-    if population.log_fitness is None:
-        return population.particles.weights, False
-    weights, _ = normalise(population.particles.log_weights + population.log_fitness)
+def _fill_weights(selector: Selector, with_fitness: bool) -> float:
+    """Scale them to sum to 1, and return the log of their sum."""
+    arrivals, fitness, weights = selector.arrivals, selector.log_fitness, selector.weights
+    count, top = selector.count, -math.inf
+    for index in range(count):
+        weights[index] = arrivals[index]["log_weight"] + (fitness[index] if with_fitness else 0.0)
+        top = max(top, weights[index])
+        selector.biased |= bool(weights[index] == -math.inf)
+    if top == -math.inf:
+        return top
+    total, last, weight = 0.0, top, 1.0
+    for index in range(count):
+        if weights[index] != last:  # siblings lie side by side, and often weigh the same
+            last, weight = weights[index], math.exp(weights[index] - top)
+        weights[index] = weight
+        total += weight
+    for index in range(count):
+        weights[index] /= total
+    return top + math.log(total)
+
+
+def _give_each(selector: Selector, copies: int) -> None:
+    for index in range(selector.count):
+        selector.copies[index], selector.expected[index] = copies, copies
+
+
+def _count_children(selector: Selector) -> None:
+    copies, expected, size = selector.copies, selector.expected, 0
+    for index in range(selector.count):
+        if copies[index] < 0 or not 0 < expected[index] < math.inf:
+            selector.fault = 0 if copies[index] < 0 else 1 if expected[index] != 0 else 2
+            if expected[index] != 0 or copies[index]:
+                selector.fail()
+            selector.biased |= bool(selector.weights[index] > 0)
+        size += copies[index]
+    selector.size = size
+
+
+def _weigh_children(selector: Selector, log_total: float) -> None:
+    """In proportion to the arrivals' total at first, which cannot underflow as a weight could."""
+    arrivals, copies, log_weights = selector.arrivals, selector.copies, selector.log_weights
+    total, last, log_weight, weight = 0.0, (math.nan, math.nan), 0.0, 0.0
+    for index in range(selector.count):
+        if copies[index]:
+            own = arrivals[index]["log_weight"], selector.expected[index]
+            if own[0] != last[0] or own[1] != last[1]:
+                last, log_weight = own, own[0] - log_total - math.log(own[1])
+                weight = math.exp(min(log_weight, 700.0))
+            log_weights[index] = log_weight
+            total += copies[index] * weight
+    log_mean = math.log(total / selector.size) if total > 0 else 0.0
+    selector.log_unit = log_total + log_mean
+    for index in range(selector.count):
+        log_weights[index] = log_weights[index] - log_mean if copies[index] else 0.0
+
+
+class _Shown(NamedTuple):
+    """A `Selection`, for a compiled scheme."""
+
+    weights: np.ndarray
+    particles: int
+    mass: float
+    thresholds: range
+
+
+def resample(parts: Any, selector: Selector) -> None:
+    """The kernel for a scheme that compiles."""
+    rng, count = open_stream(selector.stream), selector.count
+    thresholds = range(selector.first_threshold, selector.last_threshold)
+    shown = _Shown(selector.weights[:count], selector.particles, selector.mass, thresholds)
+    copies, expected = parts.scheme.resample(shown, rng)
+    if len(copies) != count or len(expected) != count:
+        raise ValueError
+    for index in range(count):
+        selector.copies[index], selector.expected[index] = copies[index], expected[index]
+    close_stream(rng, selector.stream)
+
+
+def resample_in_python(selector: Selector) -> None:
+    rng, count = open_stream(selector.stream), selector.count
+    weights = selector.weights[:count].copy()
     weights.setflags(write=False)
-    return weights, bool(population.log_fitness.min() == -math.inf)
-
-
-def select(
-    setup: Setup, population: Population, rng: np.random.Generator, sparse: bool = False
-) -> Brood:
-    """`sparse` leaves out the childless, who under a fitness are most of the arrivals."""
-    arrivals = population.particles
-    weights, biased = chances(population)
-    if biased and not weights.any():
-        return Brood(np.zeros(len(weights), np.int64), weights, 0.0, 0, biased)
-    mass = math.exp(min(arrivals.log_total - population.log_unit, 700))
     selection = Selection(
-        arrivals=arrivals,
+        arrivals=particles_of(copied(selector.arrivals[:count]), selector.evaluate),
         weights=weights,
-        particles=setup.particles,
-        mass=mass,
-        thresholds=population.thresholds,
+        particles=selector.particles,
+        mass=selector.mass,
+        thresholds=range(selector.first_threshold, selector.last_threshold),
     )
-    answer = setup.resampling.resample(selection, rng)
-    copies, expected, least, most = _checked(setup, answer, len(weights))
-    if least == 0:
-        if copies[expected == 0].any():
-            raise _fault(setup, "gave children to an arrival that expected none")
-        biased = biased or bool(weights[expected == 0].any())
-        expected = np.where(expected == 0, 1.0, expected)
-
-    count = int(copies.sum())
-    capped = count > setup.population_cap
-    if capped:
-        share = setup.population_cap / count
-        copies, expected = rng.binomial(copies, share), expected * share
-        count = int(copies.sum())
-    log_weights, shares, parents = arrivals.log_weights, arrivals.weights, None
-    if sparse:
-        parents = np.flatnonzero(copies != 0)
-        copies, expected = copies.take(parents), expected.take(parents)
-        log_weights, shares = log_weights.take(parents), shares.take(parents)
-    elif 0 < least == most and not capped and largest(log_weights) == smallest(log_weights):
-        log_unit = log_weights.item(0) - math.log(most)  # the usual case, and the quickest
-        return Brood(copies, np.zeros(len(copies)), log_unit, count, biased)
-    log_weights = log_weights - np.log(expected)
-    # In proportion to the arrivals' total, which cannot underflow as a child's weight could.
-    mean = float(np.einsum("i,i->", copies, shares / expected)) / max(count, 1)
-    log_unit = arrivals.log_total + (math.log(mean) if 0 < mean < math.inf else 0.0)
-    log_weights -= log_unit
-    return Brood(copies, log_weights, log_unit, count, biased, capped, parents)
-
-
-def _checked(
-    setup: Setup, answer: object, arrivals: int
-) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The copies, their expectations, and the least and the most of those."""
+    answer = selector.scheme.resample(selection, rng)
+    close_stream(rng, selector.stream)
     if not isinstance(answer, tuple) or len(answer) != 2:
-        raise _fault(setup, "must return two arrays, the copies and their expectations")
+        raise selector.error("must return two arrays, the copies and their expectations")
     copies, expected = np.asarray(answer[0]), np.asarray(answer[1], float)
-    if copies.shape != (arrivals,) or expected.shape != (arrivals,):
-        raise _fault(setup, f"must answer for each of the {arrivals} arrivals")
-    if copies.dtype.kind not in "biu" or smallest(copies) < 0:
-        raise _fault(setup, "must give the copies as integers, 0 or more")
-    least, most = smallest(expected), largest(expected)
-    if not 0 <= least <= most < math.inf:
-        raise _fault(setup, "gave an expectation that is negative, infinite or NaN")
-    return copies.astype(np.int64, copy=False), expected, least, most
-
-
-def _fault(setup: Setup, problem: str) -> RunError:
-    return RunError(f"the resampling scheme {type(setup.resampling).__name__} {problem}.")
+    if copies.shape != (count,) or expected.shape != (count,):
+        raise selector.error(f"must answer for each of the {count} arrivals")
+    if copies.dtype.kind not in "biu":
+        raise selector.error(_FAULTS[0])
+    selector.copies[:count], selector.expected[:count] = copies, expected

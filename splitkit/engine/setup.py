@@ -1,18 +1,31 @@
 """All that defines a replicate."""
 
+import contextlib
 import functools
 from typing import Any
 
 import attrs
+import numpy as np
 
 from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.kinds import METHOD_PARTS
-from splitkit.parts.levels import LevelStrategy, thresholds_of
+from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy, thresholds_of
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.stages import Stage, UpTo
 from splitkit.parts.truncation import TruncationRule
+
+
+class _Unseen:
+    """Stands in for the particles, and fails at any look."""
+
+    def __getattribute__(self, name: str) -> Any:
+        raise LookupError
+
+    def __len__(self) -> int:
+        raise LookupError
 
 
 @attrs.frozen(kw_only=True)
@@ -26,6 +39,8 @@ class Setup:
     particles: int
     max_steps: int | None = None
     """The most steps that one particle may make in one stage."""
+    starts: np.ndarray | None = attrs.field(default=None, eq=False)
+    """The states from which paths begin, each as likely, if not from the model's own start."""
 
     @property
     def parts(self) -> dict[str, Any]:
@@ -38,6 +53,34 @@ class Setup:
     @functools.cached_property
     def thresholds(self) -> tuple[float, ...]:
         return thresholds_of(self.levels)
+
+    @functools.cached_property
+    def has_fitness(self) -> bool:
+        return getattr(self.levels.log_fitness, "__func__", None) is not LevelStrategy.log_fitness
+
+    def stage(self, index: int, particles: Any) -> Stage:
+        stage = self.levels.stage(index, particles)
+        return self.resampling.adapt(UpTo() if stage is None else stage, self.particles)
+
+    @functools.cached_property
+    def schedule(self) -> tuple[UpTo, ...]:
+        """The first stages, as far as they are `UpTo` and are named without a look at the particles."""
+        ends: list[UpTo] = []
+        if Trait.PRESET_STAGES in self.levels.provides() and not self.has_fitness:
+            with contextlib.suppress(Exception):  # a real fault will show when its stage is due
+                while len(ends) < MAX_THRESHOLDS and ends[-1:] != [UpTo()]:
+                    if type(stage := self.stage(len(ends), _Unseen())) is not UpTo:
+                        break
+                    ends.append(stage)
+        return tuple(ends)
+
+    @property
+    def is_open_ended(self) -> bool:
+        return self.event.stop is None and self.event.horizon is None
+
+    @property
+    def step_limit(self) -> int:
+        return self.max_steps or (10**6 if self.is_open_ended else 10**9)
 
     @property
     def population_cap(self) -> int:

@@ -6,6 +6,7 @@ import enum
 import functools
 import importlib
 import linecache
+import os
 import sys
 import types
 import warnings
@@ -24,6 +25,11 @@ def located(message: str, filename: str, line: int) -> str:
     """A message with the user's line, set out as a traceback does."""
     text = linecache.getline(filename, line).strip()
     return f'{message}\n  File "{filename}", line {line}' + (f"\n    {text}" if text else "")
+
+
+def placed(reason: str, filename: str, line: int) -> str:
+    """Without the file's folder, since the reason goes into reports that are shared."""
+    return f"{reason} ({os.path.basename(filename)}, line {line})"
 
 
 def is_library(value: object) -> bool:
@@ -76,13 +82,8 @@ def _global_names(code: types.CodeType) -> tuple[str, ...]:
     return tuple(sorted({load.argval for load in loads if load.opname == "LOAD_GLOBAL"}))
 
 
-def has_loop(function: Callable[..., Any]) -> bool:
-    steps = _instructions(function.__code__)
-    return any("JUMP_BACKWARD" in step.opname for step in steps)
-
-
 def catches_errors(function: Callable[..., Any]) -> bool:
-    return any(part.co_exceptiontable for part in nested_code(function.__code__))
+    return any(step.opname == "PUSH_EXC_INFO" for step in _instructions(function.__code__))
 
 
 def outer_values(function: Callable[..., Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from splitkit.errors import under_key
 from splitkit.introspection.code import is_helper, is_namespace, overridden
 from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.formulas.literals import Lifted
 from splitkit.parts.model import Model
 
 T = TypeVar("T")
@@ -26,6 +27,8 @@ class Members:
     functions: dict[str, Callable[..., Any]] = attrs.Factory(dict)
     inherited: list[Callable[..., Any]] = attrs.Factory(list)
     """What it may call through `super()`, which is never compiled."""
+    reach: Reach = attrs.Factory(Reach)
+    """Of all that code, the nested members' too."""
 
 
 def with_bound_formulas(part: T, model: Model) -> T:
@@ -55,7 +58,7 @@ def members_of(owner: object, names: Iterable[str]) -> tuple[Members, Reach]:
 
 
 def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Members:
-    members = Members(owner)
+    members = Members(owner, reach=reach)
     if "super" in names:
         members.inherited = overridden(type(owner), (n for n in names if not n.startswith("__")))
         reach.add(members.inherited)
@@ -69,6 +72,9 @@ def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Mem
         if _is_method_of(value, owner):
             members.methods[name] = value.__func__
             reach.add(value.__func__)
+        elif isinstance(lifted := getattr(value, "lifted", None), Lifted):
+            members.values[name] = Members(lifted, lifted.numbers, {"__call__": lifted.function})
+            reach.add(lifted.function)
         elif callable(value):
             members.functions[name] = value
             reach.add(value)
@@ -83,3 +89,15 @@ def _is_method_of(value: object, owner: object) -> bool:
     if not isinstance(value, types.MethodType) or not is_helper(value.__func__):
         return False
     return value.__self__ is owner or value.__self__ is type(owner)
+
+
+def around(cls: type, **parts: Members) -> Members:
+    """All the members of a new `cls`, whose fields hold parts of which only some members count."""
+    owner = cls(**{name: part.owner for name, part in parts.items()})
+    members = Members(owner, dict(parts), reach=next(iter(parts.values()), Members(None)).reach)
+    for name in (name for name in dir(cls) if not name.startswith("_") and name not in parts):
+        value = getattr(owner, name)
+        (members.methods if callable(value) else members.values)[name] = getattr(
+            value, "__func__", value
+        )
+    return members

@@ -31,7 +31,10 @@ class Trait(enum.StrEnum):
 
     KEEPS_SURVIVORS = "a child for every survivor"
     """From the resampling scheme: each arrival keeps one child, and the places left are drawn
-    independently. `LookAhead` then runs its rounds compiled, and draws those parents uniformly."""
+    independently."""
+    COMPILED_RESAMPLING = "a `resample` that compiles"
+    """From the resampling scheme: it reads no `arrivals`, and uses only what a model's step may.
+    Stages then follow each other without a return to Python."""
 
     HORIZON = "a horizon"
     """From the event."""

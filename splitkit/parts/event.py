@@ -33,15 +33,9 @@ class CurveRange:
         return self.low + (self.high - self.low) * np.arange(self.bins + 1) / self.bins
 
 
-Quantity = Literal["long_run", "mean_time_to"]
-
-
 @attrs.frozen
-class Cycle:
-    """For a question about the long run: paths start at the state `origin`, and stop on return."""
-
-    quantity: Quantity
-    origin: bytes
+class OnEntry(Formula):
+    """A condition that is tested on each new state, and not while that state holds."""
 
 
 @attrs.frozen
@@ -67,7 +61,6 @@ class Event:
     over the hits, or with `when = "end"` over all that reach the horizon."""
     paths: int = 0
     """How many paths to the event the result holds."""
-    cycle: Cycle | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.horizon is not None and not math.isfinite(self.horizon):
@@ -87,10 +80,6 @@ class Event:
             )
         if not 0 <= self.paths <= MAX_PATHS:
             raise InputError(f"it must be from 0 to {MAX_PATHS:,}, not {self.paths}.", "paths")
-
-    @property
-    def quantity(self) -> str:
-        return self.cycle.quantity if self.cycle else "hit"
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -43,6 +43,9 @@ class Context(NamedTuple):
     trials, each trial starts with zeros."""
 
 
+HOOKS = ("born", "crossed", "stepped", "quiet_levels")
+
+
 class TruncationRule(Part):
     """Says how many copies of a particle go on, in flight. Its hooks are compiled.
 
@@ -85,3 +88,8 @@ class TruncationRule(Part):
         late. So `crossed` must neither draw nor write there, and `level` may lag in `stepped`.
         """
         return c.level, c.level
+
+
+def hooks_of(rule: TruncationRule) -> list[str]:
+    """The hooks that a rule overrides."""
+    return [h for h in HOOKS if getattr(type(rule), h) is not getattr(TruncationRule, h)]

@@ -53,6 +53,8 @@ def decode(data: bytes) -> Any:
                 return dict(node["items"])
             case "RunError":
                 return RunError(node["message"])
+            case "Outcome" if "cycles" in node:
+                return _classes()["Outcome"](measured=node.pop("cycles"), **node)
             case name:
                 return _classes()[name](**node)
 

@@ -1,7 +1,7 @@
 """What one replicate hands in."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -75,7 +75,8 @@ class Outcome:
     passages: list[Passage]
     hits: Particles | None
     extras: Extras = attrs.Factory(lambda: Extras({}, np.zeros(0), np.zeros(0), []))
-    cycles: Cycles | None = None
+    measured: Any = None
+    """What the question needs besides the hits."""
     sampled: bool
     """Whether it was asked to keep samples of its states."""
     trace: np.ndarray = attrs.field(factory=lambda: np.zeros(0, STAGE_TRACE), eq=False)

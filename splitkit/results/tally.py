@@ -10,7 +10,6 @@ import numpy as np
 from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles, normalise
 from splitkit.results.curve import Curve, CurveTally
-from splitkit.results.cycles import CycleTally
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.findings import GroupTally, Observation, SamplePath, Share, observations
 from splitkit.results.moments import LN10, ROUND_OFF, Mean, Moments
@@ -19,6 +18,16 @@ from splitkit.results.stage_summary import StageSummary
 
 HISTORY_SPACING = 1.05
 """The ratio between the counts of replicates at which the running answer is kept."""
+
+
+class Answer:
+    """Turns the replicates into the quantity that was asked for. This one is the chance of a hit."""
+
+    def add(self, measured: Any) -> None:
+        """What the question measured in one replicate."""
+
+    def mean(self, chance: Mean) -> Mean:
+        return chance
 
 
 class _StageTally:
@@ -42,8 +51,8 @@ class _StageTally:
 class Tally:
     """An extinct replicate counts too. At each stage that it missed, it has only its hits."""
 
-    def __init__(self, quantity: str = "hit") -> None:
-        self.quantity, self._cycles = quantity, CycleTally()
+    def __init__(self, quantity: str = "hit", answer: Answer | None = None) -> None:
+        self.quantity, self._answer = quantity, answer or Answer()
         self.log_estimates = array.array("d")
         self.steps = self.flights = 0
         self.cpu_seconds = 0.0
@@ -86,8 +95,7 @@ class Tally:
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
         self._add_passages(outcome)
-        if outcome.cycles:
-            self._cycles.add(outcome.cycles)
+        self._answer.add(outcome.measured)
         groups, means, curve, paths = outcome.extras
         self._groups.add(groups)
         if means.size:
@@ -125,9 +133,7 @@ class Tally:
     @property
     def answer(self) -> Mean:
         """Of the quantity that was asked for."""
-        if self.quantity == "long_run":
-            return self._cycles.long_run()
-        return self._cycles.mean_time(self.mean) if self.quantity == "mean_time_to" else self.mean
+        return self._answer.mean(self.mean)
 
     @property
     def ancestors(self) -> float:

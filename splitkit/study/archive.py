@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from splitkit.engine.blocks import Block, Landed
+from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.errors import InputError
 from splitkit.registry import DISTRIBUTION
 from splitkit.results import codec
@@ -144,12 +144,12 @@ class Journal:
     def __init__(self, store: Store, name: str) -> None:
         self._store, self._name = store, name
 
-    def get(self, block: Block, has_objects: bool) -> Landed | None:
+    def get(self, block: Block, has_objects: bool) -> BlockResult | None:
         if (data := self._store.get(self._name, block.key)) is None:
             return None
-        return Landed(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
+        return BlockResult(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
 
-    def put(self, block: Block, landed: Landed) -> None:
+    def put(self, block: Block, landed: BlockResult) -> None:
         data = None
         if not landed.rows.dtype.hasobject:
             data = codec.encode(tuple(landed))

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.program import hooks_of
 from splitkit.errors import CombinationError, under_key
 from splitkit.parts.base import Part, Trait
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
-from splitkit.parts.truncation import TruncationRule
+from splitkit.parts.truncation import TruncationRule, hooks_of
 from splitkit.results.warnings import RunWarning
 from splitkit.study import choices
 

@@ -9,6 +9,7 @@ import attrs
 from splitkit.advice.adviser import advise
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot, Host
+from splitkit.engine.preflight.warnings import program_warnings
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
@@ -48,7 +49,7 @@ def conclude(
     """`setup` holds the tuned parts."""
     mean = tally.answer
     if mean.log == -math.inf and not tally.stages():
-        tally.best_score = max(tally.best_score, _best_score(setup, study.seed))
+        tally.best_score = max(tally.best_score, _best_score(setup, program, study.seed))
     variance_time = mean.rel_error**2 * tally.cpu_seconds
     count, (_, kurtosis) = len(tally), tally.shape()
     # The standard error of a sample variance, relative to it.
@@ -79,16 +80,16 @@ def conclude(
         observed=tally.observed(setup.event),
         curve=tally.curve(setup.event),
         paths=tally.paths(setup.event.paths),
-        diagnostics=tally.diagnostics(event_table(setup), isinstance(setup.model, StaticModel)),
+        diagnostics=tally.diagnostics(event_table(study), isinstance(setup.model, StaticModel)),
     )
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
 
 
-def _best_score(setup: Setup, seed: int) -> float:
+def _best_score(setup: Setup, program: Program, seed: int) -> float:
     """How far particles get, for a run that had no stages to tell."""
     brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
-    pilot = EnginePilot(setup, seed, Host(brief.watch))
+    pilot = EnginePilot(setup, seed, Host(brief.watch, obstacle=program.obstacle))
     pilot.tuned.add("importance")
     try:
         scores = pilot.peaks(pilot.start()).scores
@@ -116,7 +117,4 @@ def _warnings(
         yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
     else:
         yield from goal.shortfall(tally)
-    if program.obstacle:
-        yield RunWarning(
-            "interpreted", f"The run was interpreted, which is right but slow: {program.obstacle}."
-        )
+    yield from program_warnings(program)

@@ -9,8 +9,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from splitkit.engine.blocks import Block, Landed, Spread
 from splitkit.engine.program import Program
+from splitkit.engine.propagation.blocks import Block, BlockResult, Spread
+from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.errors import InputError
@@ -20,7 +21,6 @@ from splitkit.study.archive import Journal, Shelf
 from splitkit.study.executors import Remote, Ticket
 from splitkit.study.options import Study
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.tasks import Job
 
 SHORT_FLIGHT_SECONDS = 2e-4
 """Flights shorter than this are mostly Python, and threads would only fight for its lock."""
@@ -35,6 +35,7 @@ Watch = Callable[[], None]
 class Crew:
     def __init__(self, study: Study, goal: Goal, shelf: Shelf | None) -> None:
         self._goal, self._shelf, self._workers = goal, shelf, study.workers
+        self._question = study.question
         self._choice = choice = study.settings.executor
         self._on_threads = choice == "threads" or isinstance(choice, ThreadPoolExecutor)
         given = study.settings.workers is not None
@@ -48,27 +49,27 @@ class Crew:
 
     def is_slow(self, program: Program) -> bool:
         slow = program.step_seconds > SLOW_STEP_SECONDS
-        return slow and program.in_blocks and not program.shape.tracing
+        return slow and program.steps_in_python and not program.process.is_traced
 
     def outcomes(
-        self, setup: Setup, program: Program, jobs: Iterator[Job]
+        self, setup: Setup, program: Program, jobs: Iterator[Replicate]
     ) -> Generator[Outcome, None, None]:
         """Closing the generator halts the replicates under way."""
         alone = self._workers == 1 and self._choice is None
         if self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
             # Threads here lead the replicates, and the workers fly their blocks.
-            leaders = self._workers if program.shape.batch else 2 + self._workers // 8
+            leaders = self._workers if program.is_batch else 2 + self._workers // 8
             yield from self._on_leaders(setup, program, jobs, 1 if alone else leaders)
-        elif self._on_threads or (self._choice is None and not program.in_blocks):
+        elif self._on_threads or (self._choice is None and not program.steps_in_python):
             if self._choice or (program.compiled and not alone):
                 yield from self._on_own_threads(setup, program, jobs)
         elif not alone:
             while not self._processes_are_due() and (job := next(jobs, None)):
-                yield job.run(setup, program, self._goal.watch)
+                yield job.run(setup, program, self._goal.watch, self._question.run)
             if context := self._context(program, setup):
                 yield from self._remotely(context, jobs)
         for job in jobs:
-            yield job.run(setup, program, self._goal.watch)
+            yield job.run(setup, program, self._goal.watch, self._question.run)
 
     def spread(self, program: Program, owner: int | str, watch: Watch) -> Spread | None:
         """How to run the blocks of a replicate or a pilot, if its model is slow."""
@@ -83,14 +84,11 @@ class Crew:
         journal: Journal | None,
         watch: Watch,
         blocks: Sequence[Block],
-        land_here: Callable[[Block], Landed],
-    ) -> list[Landed]:
+    ) -> list[BlockResult]:
         has_objects = program.row.hasobject
         landings = [journal.get(block, has_objects) if journal else None for block in blocks]
         missing = [index for index, landed in enumerate(landings) if landed is None]
-        with contextlib.closing(
-            self._land(program, [blocks[i] for i in missing], land_here, watch)
-        ) as fresh:
+        with contextlib.closing(self._land(program, [blocks[i] for i in missing], watch)) as fresh:
             for index, landed in zip(missing, fresh, strict=True):
                 landings[index] = landed
                 if journal:
@@ -101,31 +99,32 @@ class Crew:
         self,
         program: Program,
         blocks: list[Block],
-        land_here: Callable[[Block], Landed],
         watch: Watch,
-    ) -> Generator[Landed, None, None]:
+    ) -> Generator[BlockResult, None, None]:
         if self._on_threads:
             futures = [self._pool.submit(tasks.land, program, block, watch) for block in blocks]
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
         sendable = blocks and (self._choice or self._workers > 1) and _can_travel(program)
-        if sendable and (context := self._context(program, None)):
+        if sendable and (context := self._context(program, program.setup)):
             tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
             with _cancelling([ticket.future for ticket in tickets]):
                 yield from (ticket.answer(watch) for ticket in tickets)
             return
         for block in blocks:
             with _MODEL_CODE:  # a simulator may use a global generator
-                landed = land_here(block)
+                landed = tasks.land(program, block, watch)
             yield landed
 
     def _on_leaders(
-        self, setup: Setup, program: Program, jobs: Iterator[Job], leaders: int
+        self, setup: Setup, program: Program, jobs: Iterator[Replicate], leaders: int
     ) -> Iterator[Outcome]:
-        def lead(job: Job, watch: Watch) -> Outcome:
+        def lead(job: Replicate, watch: Watch) -> Outcome:
             owner = job.number if job.purpose == Purpose.REPLICATE else "pilot"
-            return job.run(setup, program, watch, self.spread(program, owner, watch))
+            return job.run(
+                setup, program, watch, self._question.run, self.spread(program, owner, watch)
+            )
 
         if leaders == 1:
             yield from (lead(job, self._goal.watch) for job in jobs)
@@ -134,7 +133,7 @@ class Crew:
                 yield from self._in_order(pool, lead, jobs, leaders + 1, lambda outcome: True)
 
     def _on_own_threads(
-        self, setup: Setup, program: Program, jobs: Iterator[Job]
+        self, setup: Setup, program: Program, jobs: Iterator[Replicate]
     ) -> Iterator[Outcome]:
         seconds, flights = 0.0, 0
 
@@ -143,16 +142,16 @@ class Crew:
             seconds, flights = seconds + outcome.cpu_seconds, flights + outcome.flights
             return bool(self._choice) or seconds >= flights * SHORT_FLIGHT_SECONDS
 
-        def run(job: Job, watch: Watch) -> Outcome:
-            return job.run(setup, program, watch)
+        def run(job: Replicate, watch: Watch) -> Outcome:
+            return job.run(setup, program, watch, self._question.run)
 
         return self._in_order(self._pool, run, jobs, 3 * self._workers, is_worthwhile)
 
     def _in_order(
         self,
         pool: ThreadPoolExecutor,
-        run: Callable[[Job, Watch], Outcome],
-        jobs: Iterator[Job],
+        run: Callable[[Replicate, Watch], Outcome],
+        jobs: Iterator[Replicate],
         ahead: int,
         is_worthwhile: Callable[[Outcome], bool],
     ) -> Iterator[Outcome]:
@@ -174,7 +173,7 @@ class Crew:
                     pending.extend(pool.submit(run, job, watch) for job in more)
                 yield outcome
 
-    def _remotely(self, context: bytes, jobs: Iterator[Job]) -> Iterator[Outcome]:
+    def _remotely(self, context: bytes, jobs: Iterator[Replicate]) -> Iterator[Outcome]:
         pending: deque[Ticket] = deque()
         try:
             while True:
@@ -200,12 +199,12 @@ class Crew:
     def _processes_are_due(self) -> bool:
         return self._choice is not None or self._goal.seconds > SECONDS_BEFORE_PROCESSES
 
-    def _context(self, program: Program, setup: Setup | None) -> bytes | None:
+    def _context(self, program: Program, setup: Setup) -> bytes | None:
         """None for a model that cannot be sent, which then runs here."""
-        key = program, setup.particles if setup else 0
+        key = program, setup.particles
         if key not in self._contexts:
             try:
-                self._contexts[key] = tasks.context_of(program, setup)
+                self._contexts[key] = tasks.context_of(program, setup, self._question)
             except Exception as error:
                 if self._choice:
                     raise InputError(

@@ -4,12 +4,12 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.shape import RULE_HOOKS
 from splitkit.introspection.members import Members, members_of
 from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters, values_of
+from splitkit.parts.truncation import HOOKS as RULE_HOOKS
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study.options import Study
 
@@ -23,7 +23,7 @@ def identity_of(study: Study) -> dict[str, str]:
     """A short text for each key. No path enters it, so the files may move."""
     setup = study.setup
     identity = {"particles": str(study.settings.particles)}
-    for key, value in values_of(setup.event).items():
+    for key, value in (values_of(setup.event) | study.question.identity()).items():
         identity[key] = _text(value)
     for key in ("model", *METHOD_PARTS):
         part = getattr(setup, key)

@@ -9,23 +9,23 @@ from typing import Any
 
 import attrs
 
-from splitkit.engine.preflight import probe
-from splitkit.engine.program import Program
-from splitkit.engine.regeneration import cyclic_event
+from splitkit.engine.preflight.reading import read
+from splitkit.engine.process import Process
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, suggest, under_key
 from splitkit.introspection.members import with_bound_formulas
-from splitkit.parts.event import Event, Quantity
-from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.formulas import bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
+from splitkit.questions import QUESTIONS, Question
 from splitkit.results.warnings import RunWarning
 from splitkit.study import assembly, choices
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024
+_NEED_TIME = ("stop", "horizon", "when", "observe_at", "paths", "long_run", "mean_time_to")
 EXECUTORS = ("threads", "processes", "dask")
 
 
@@ -78,9 +78,8 @@ class Settings:
             )
 
 
-CYCLIC: tuple[Quantity, ...] = ("long_run", "mean_time_to")
 SECTIONS = {
-    "event": (*(name for name in attrs.fields_dict(Event) if name != "cycle"), *CYCLIC),
+    "event": tuple({key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}),
     "method": ("method", *METHOD_PARTS, "particles"),
     "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
 }
@@ -92,6 +91,7 @@ class Study:
     """One question and one way to answer it. The parts of `setup` are not tuned yet."""
 
     label: str
+    question: Question
     setup: Setup
     settings: Settings
     seed: int
@@ -113,7 +113,8 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     model = choices.make(KINDS["model"], given.get("model"), folder)
     with under_key("model"):
         state = state_dtype(model)
-    event = _event(model, given)
+    question = _question(model, given)
+    event = question.event
     if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
         raise InputError(
             f"so many states would take more than {MAX_POPULATION_BYTES // 2**30} GiB. Use fewer "
@@ -129,11 +130,13 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     for key, formula in event.formulas.items():
         with under_key(key):
             bind(formula, model)
-    probe.read(Program(model, event, parts["importance"], parts["truncation"]))
+    read(Process(model, event, parts["importance"]), parts["truncation"])
     method = given.get("method", assembly.DEFAULT_METHOD)
     return Study(
         label=label or (method if isinstance(method, str) else method.summary),
+        question=question,
         setup=Setup(
+            starts=question.starts,
             model=model,
             event=event,
             particles=settings.particles or 0,
@@ -148,27 +151,17 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     )
 
 
-def _event(model: Model, given: Mapping[str, Any]) -> Event:
+def _question(model: Model, given: Mapping[str, Any]) -> Question:
     keys = {key: given[key] for key in SECTIONS["event"] if key in given}
     if isinstance(keys.get("when"), str) and keys["when"] == "any":
         del keys["when"]  # the default
-    if isinstance(model, StaticModel):
-        for key in ("stop", "horizon", "when", "observe_at", "paths", *CYCLIC):
-            if keys.get(key):
-                raise InputError(
-                    "the model is static: it has no time and no paths. Leave it out.", key
-                )
-        keys["horizon"] = 0
-    for quantity in CYCLIC:
-        if quantity in keys:
-            if others := [key for key in keys if key != quantity]:
-                raise InputError(f"it has no meaning beside `{quantity}`. Leave it out.", others[0])
-            with under_key(quantity):
-                target = Formula(keys[quantity])
-            return cyclic_event(model, quantity, target)
-    if "hit" not in keys:
-        raise InputError('this is missing. Name the event, as in hit = "x >= 40".', "hit")
-    return build(Event, keys)
+    for key in _NEED_TIME if isinstance(model, StaticModel) else ():
+        if keys.get(key):
+            raise InputError("the model is static: it has no time and no paths. Leave it out.", key)
+    kind = next((kind for kind in QUESTIONS if kind.key in keys), QUESTIONS[-1])
+    for key in (key for key in keys if key not in (kind.key, *kind.other_keys)):
+        raise InputError(f"it has no meaning beside `{kind.key}`. Leave it out.", key)
+    return kind.ask(model, keys)
 
 
 def _cores() -> int:

@@ -13,13 +13,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine.setup import Setup
 from splitkit.introspection.members import members_of
 from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
-from splitkit.parts.model import StaticModel
-from splitkit.parts.parameters import alike, coerce_field, converted_twice, parameters, values_of
+from splitkit.parts.parameters import alike, coerce_field, converted_twice, parameters
 from splitkit.registry import installed
 from splitkit.results.plain import method_table, section, toml
 from splitkit.results.recipe import Recipe
@@ -34,20 +32,8 @@ MAX_FILE_BYTES = 2**18
 _GIVE_AGAIN = "Give it again from Python."
 
 
-def event_table(setup: Setup) -> dict[str, Any]:
-    return {key: choices.described_value(value) for key, value in _asked(setup).items()}
-
-
-def _asked(setup: Setup) -> dict[str, Any]:
-    """The keys of the event as the user gave them, without those that splitkit added."""
-    event = setup.event
-    if event.cycle:
-        return {event.quantity: event.hit}
-    bare = values_of(type(event)(event.hit))
-    asked = {key: v for key, v in values_of(event).items() if key == "hit" or v != bare[key]}
-    if isinstance(setup.model, StaticModel):
-        del asked["horizon"]
-    return asked
+def event_table(study: Study) -> dict[str, Any]:
+    return {key: choices.described_value(value) for key, value in study.question.keys().items()}
 
 
 class Draft:
@@ -65,7 +51,7 @@ class Draft:
         for study in studies:
             for key in ("model", *METHOD_PARTS):
                 self._add_part(key, getattr(study.setup, key), study.folder)
-            for key, value in _asked(study.setup).items():
+            for key, value in study.question.keys().items():
                 self._add_value(key, value)
         for path, name in self._names.items():
             text = self._files.get(name) if path.suffix == ".py" else None

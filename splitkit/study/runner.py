@@ -9,8 +9,10 @@ import attrs
 
 from splitkit.engine import clock
 from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
-from splitkit.engine.preflight import probe
+from splitkit.engine.preflight.audit import Audit, Misread
+from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.program import Program
+from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError
@@ -27,7 +29,6 @@ from splitkit.study.options import Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.sizing import choose_particles
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.tasks import Job
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
@@ -36,19 +37,28 @@ SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) -> Result:
     """With a `shelf`, it goes on from what is stored there, and stores what it adds."""
     with progress_bar(study.label, progress) as report:
-        runner = _Runner(study, report, shelf)
-        with contextlib.closing(runner.crew):
-            return runner.run()
+        try:
+            return _run(study, report, shelf, "")
+        except Misread as difference:
+            return _run(study, report, shelf, str(difference))
+
+
+def _run(study: Study, report: Report, shelf: Shelf | None, obstacle: str) -> Result:
+    runner = _Runner(study, report, shelf, obstacle)
+    with contextlib.closing(runner.crew):
+        return runner.run()
 
 
 class _Runner:
-    def __init__(self, study: Study, report: Report, shelf: Shelf | None) -> None:
+    def __init__(self, study: Study, report: Report, shelf: Shelf | None, obstacle: str) -> None:
+        self.obstacle = obstacle
         self.study, self.report, self.shelf = study, report, shelf
         self.setup = study.setup
         self.goal = Goal(study.settings)
         self.crew = Crew(study, self.goal, shelf)
-        self.tally = Tally(study.setup.event.quantity)
+        self.tally = Tally(study.question.key, study.question.answer())
         self.pilot_steps, self.pilot_seconds = 0, 0.0
+        self.audit, self.has_audited_hits = Audit(), False
         self.pilot_numbers = itertools.count(1)  # stream 0 is the pilot's own
         self.compiled_before = clock.compile_seconds()
 
@@ -74,7 +84,7 @@ class _Runner:
         study = self.study
         plan = self.shelf.plan() if self.shelf else None
         self.setup = (plan and tuning.restored(study, plan["given"], plan["parts"])) or self._tune()
-        self.program = program = probe.prepared(self.setup)
+        self.program = program = prepare(self.setup, self.obstacle)
         if plan:
             self.pilot_steps, self.pilot_seconds = plan["pilot_steps"], plan["pilot_seconds"]
             self.setup = attrs.evolve(self.setup, particles=plan["particles"])
@@ -97,7 +107,9 @@ class _Runner:
     def _tune(self) -> Setup:
         began, goal = clock.cpu_seconds(), self.goal
         spread = functools.partial(self.crew.spread, owner="pilot", watch=goal.watch)
-        host = Host(goal.watch, goal.rel_error, goal.is_short_of_time, spread, self._rehearse)
+        host = Host(
+            goal.watch, goal.rel_error, goal.is_short_of_time, spread, self._rehearse, self.obstacle
+        )
         pilot = EnginePilot(self.study.setup, self.study.seed, host)
         setup = tuning.tuned(self.study, pilot)
         self.pilot_steps += pilot.steps
@@ -106,7 +118,7 @@ class _Runner:
 
     def _rehearse(self, setup: Setup) -> list[Outcome]:
         began = clock.cpu_seconds()
-        program = probe.prepared(setup)
+        program = prepare(setup, self.obstacle)
         outcomes = list(self._trials(setup, program, setup.particles, TRIAL_REPLICATES))
         self.pilot_seconds -= clock.cpu_seconds() - began  # or `_tune` would count it again
         return outcomes
@@ -116,13 +128,13 @@ class _Runner:
     ) -> Iterator[Outcome]:
         setup = attrs.evolve(setup, particles=particles)
         numbers = itertools.islice(self.pilot_numbers, count)
-        jobs = [Job(self.study.seed, Purpose.PILOT, number) for number in numbers]
+        jobs = [Replicate(self.study.seed, Purpose.PILOT, number) for number in numbers]
         for outcome in self.crew.outcomes(setup, program, iter(jobs)):
             self.pilot_steps += outcome.steps
             self.pilot_seconds += outcome.cpu_seconds
             yield outcome
 
-    def _jobs(self, first: int) -> Iterator[Job]:
+    def _jobs(self, first: int) -> Iterator[Replicate]:
         setup, count = self.setup, self.goal.replicates
         sets = len(setup.thresholds) + 1
         states = min(SAMPLE_STATES, max(SAMPLE_BYTES // (sets * self.program.row.itemsize), 32))
@@ -130,7 +142,7 @@ class _Runner:
         # Paths come from the first replicates, and a few more in case some have no hit.
         paths = -(-setup.event.paths // min(count or MIN_REPLICATES, MIN_REPLICATES))
         for number in range(first, count) if count else itertools.count(first):
-            yield Job(
+            yield Replicate(
                 self.study.seed,
                 Purpose.REPLICATE,
                 number,
@@ -149,6 +161,7 @@ class _Runner:
         fresh = self.crew.outcomes(self.setup, self.program, self._jobs(len(tally)))
         with contextlib.closing(fresh):
             for outcome in fresh:
+                self._audit(outcome)
                 with uninterrupted():
                     if shelf:
                         shelf.save_outcome(len(tally), outcome, self.crew.is_slow(self.program))
@@ -156,6 +169,17 @@ class _Runner:
                 self.report(lambda: (running_estimate(tally), goal.share_done(tally)))
                 if goal.is_met(tally, size, compiled):
                     return
+
+    def _audit(self, outcome: Outcome) -> None:
+        """Until one has had a hit, since a method may need no pilot."""
+        if outcome.sampled and not self.has_audited_hits:
+            audit, self.has_audited_hits = self.audit, outcome.hits is not None
+            for passage in outcome.passages:
+                if passage.sample is not None:
+                    audit.add(self.program, passage.sample.states)
+            if outcome.hits is not None:
+                audit.add(self.program, outcome.hits.states, are_hits=True)
+            audit.finish(self.program)
 
     def _result(self, interrupted: bool) -> Result:
         effort = Effort(

@@ -1,11 +1,9 @@
 """Checks every cell of a matrix, and then runs them."""
 
-import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from splitkit.engine.head_starts import compiled_early
 from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
 from splitkit.results.result import Result
@@ -58,8 +56,7 @@ def _run(
     for index, (cell, study) in enumerate(studies):
         result: Result | None
         try:
-            with compiled_early() if len(studies) > 1 else contextlib.nullcontext():
-                result = run_study(study, progress, archive.shelf(index) if archive else None)
+            result = run_study(study, progress, archive.shelf(index) if archive else None)
         except KeyboardInterrupt as interruption:
             result, interrupted = getattr(interruption, "result", None), True
         except Exception as error:

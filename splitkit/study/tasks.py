@@ -9,93 +9,90 @@ import time
 import traceback
 import types
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
-from splitkit.engine.blocks import Block, BlockFlight, Landed, Spread
+from splitkit.engine import clock
 from splitkit.engine.program import Program
-from splitkit.engine.replicate import run_replicate
+from splitkit.engine.propagation.blocks import Block, BlockResult, run_block
+from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError, RunError
-from splitkit.results.outcome import Outcome
-from splitkit.study.loading import MODULE_PREFIX
+from splitkit.parts.model import BlackBoxModel
+from splitkit.questions import Question
 from splitkit.study.stopping import Halted
 from splitkit.study.tracebacks import users_frames
-
-
-class Job(NamedTuple):
-    """One replicate."""
-
-    seed: int
-    purpose: Purpose
-    number: int
-    sample_size: int = 0
-    paths: int = 0
-
-    def run(
-        self,
-        setup: Setup,
-        program: Program,
-        watch: Callable[[], None],
-        spread: Spread | None = None,
-    ) -> Outcome:
-        streams = Streams(self.seed, self.purpose, self.number)
-        return run_replicate(setup, program, streams, watch, self.sample_size, self.paths, spread)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, types.CodeType):  # cloudpickle would drop its file's name
             return marshal.loads, (marshal.dumps(value),)
+        is_code = isinstance(value, type | types.FunctionType)
+        if is_code and (module := sys.modules.get(value.__module__)) and not _is_importable(module):
+            cloudpickle.register_pickle_by_value(module)
         return super().reducer_override(value)
+
+
+@functools.cache
+def _is_importable(module: types.ModuleType) -> bool:
+    """Whether a new process would find it. One that a config or pytest loaded by its file is not."""
+    if not getattr(module, "__file__", None) or module.__name__ == "__main__":
+        return True  # there is no file to find, and cloudpickle knows what to do
+    if "site-packages" in str(module.__file__):
+        return True
+    name, path = "", None
+    for piece in module.__name__.split("."):
+        name = f"{name}.{piece}" if name else piece
+        finders = (finder for finder in sys.meta_path if hasattr(finder, "find_spec"))
+        if not (spec := next(filter(None, (f.find_spec(name, path) for f in finders)), None)):
+            return False
+        path = list(spec.submodule_search_locations or ())
+    return True
 
 
 def pickled(value: object) -> bytes:
     """By value for the classes of a script, a notebook or a model's file."""
-    for name, module in sys.modules.copy().items():  # another thread may be importing
-        if name.startswith(MODULE_PREFIX):
-            cloudpickle.register_pickle_by_value(module)
     stream = io.BytesIO()
     _Pickler(stream).dump(value)
     return stream.getvalue()
 
 
-def context_of(program: Program, setup: Setup | None) -> bytes:
+def context_of(program: Program, setup: Setup, question: Question) -> bytes:
     """What a worker needs to know once."""
-    return pickled((program.ingredients, program.compiled, program.in_blocks, setup))
+    return pickled((setup, program.obstacle, question))
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(context: bytes) -> tuple[Program, Setup]:
-    ingredients, compiled, in_blocks, setup = cloudpickle.loads(context)
-    program = Program(*ingredients)
-    if compiled:
-        program.compile()
-    program.in_blocks = in_blocks
-    return program, setup
+def _unpacked(context: bytes) -> tuple[Program, Setup, Question]:
+    setup, obstacle, question = cloudpickle.loads(context)
+    return Program(setup, obstacle), setup, question
 
 
 def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
     """Runs in a worker. Both ways are bytes, so that any executor can carry them."""
     try:
-        program, setup = _unpacked(context)
+        program, setup, question = _unpacked(context)
         deadline, what = time.monotonic() + seconds, cloudpickle.loads(task)
 
         def watch() -> None:
             if time.monotonic() > deadline:
                 raise Halted
 
-        if isinstance(what, Job):
-            return pickled(what.run(setup, program, watch))
+        if isinstance(what, Replicate):
+            return pickled(what.run(setup, program, watch, question.run))
         return pickled(land(program, what, watch))
     except (Exception, Halted) as error:
         return _failure(error)
 
 
-def land(program: Program, block: Block, watch: Callable[[], None]) -> Landed:
-    return BlockFlight(program, Streams(0, Purpose.PROBE, 0), watch, block.limits).land(block)
+def land(program: Program, block: Block, watch: Callable[[], None]) -> BlockResult:
+    # What a black box waits for, such as a program, is its cost too.
+    waits = isinstance(program.setup.model, BlackBoxModel)
+    return run_block(
+        program.propagator, block, watch, time.perf_counter if waits else clock.cpu_seconds
+    )
 
 
 def _failure(error: BaseException) -> bytes:

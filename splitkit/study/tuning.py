@@ -26,6 +26,7 @@ def tuned(study: Study, pilot: EnginePilot) -> Setup:
             pilot.setup = setup = attrs.evolve(setup, **changed)
             pilot.tuned.add(key)
             thresholds_of(setup.levels)
+    pilot.finish()
     assembly.check_fit(setup.model, setup.event, setup.parts, study.folder)
     return setup
 

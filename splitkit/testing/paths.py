@@ -8,27 +8,30 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.backends.python import proxies
-from splitkit.engine.layout import numbers_of
-from splitkit.engine.lockstep import Columns
-from splitkit.engine.program import Program
+from splitkit.engine.backends.python.columns import Columns
+from splitkit.engine.process import Process
+from splitkit.engine.rows import numbers_of
+from splitkit.parts.model import BatchModel, BlackBoxModel
 
 
 class Walker:
     """A state is an array of one record, which `step` leaves as it is."""
 
-    def __init__(self, program: Program, max_steps: int) -> None:
-        self.program, self.max_steps = program, max_steps
+    def __init__(self, process: Process, max_steps: int) -> None:
+        self.process, self.max_steps = process, max_steps
+        self.is_batch = isinstance(process.model, BatchModel)
+        self.is_black_box = isinstance(process.model, BlackBoxModel)
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
-        strata, extra = self.program.strata, []
+        strata, extra = self.process.strata, []
         if strata is not None:
             stratum = int(rng.choice(strata.nonzero()[0]))
-            extra.append(np.array([stratum]) if self.program.shape.batch else stratum)
-        return self._apply("start", np.zeros(1, self.program.row["state"]), rng, *extra)
+            extra.append(np.array([stratum]) if self.is_batch else stratum)
+        return self._apply("start", np.zeros(1, self.process.state), rng, *extra)
 
     def step(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         after = self._apply("step", state.copy(), rng)
-        if self.program.shape.counts_steps:
+        if self.process.counts_steps:
             after["t"] += 1
         return after
 
@@ -44,21 +47,20 @@ class Walker:
         return list(self.onward(self.start(rng), rng))
 
     def ends(self, state: np.ndarray) -> bool:
-        program, s = self.program, proxies.view(state[0])
-        horizon = math.inf if program.event.horizon is None else program.event.horizon
-        hit = not program.shape.at_end and program.hit(s, program.model)
-        lost = program.shape.weighted and s.log_weight == -math.inf
-        return bool(hit or lost or s.t >= horizon or program.stop(s, program.model))
+        process, s = self.process, proxies.view(state[0])
+        hit = process.event.when == "any" and process.hit(s, process.model)
+        lost = process.weighted and s.log_weight == -math.inf
+        return bool(hit or lost or s.t >= process.horizon or process.stop(s, process.model))
 
     def _apply(
         self, hook: str, state: np.ndarray, rng: np.random.Generator, *extra: Any
     ) -> np.ndarray:
-        model, shape = self.program.model, self.program.shape
-        if shape.batch:
+        model = self.process.model
+        if self.is_batch:
             getattr(model, hook)(Columns(state), rng, *extra)
             return state
         s = proxies.view(state[0])
-        if shape.black_box and hook == "step":
+        if self.is_black_box and hook == "step":
             proxies.detach(model, s, rng)
         getattr(model, hook)(s, rng, *extra)
         proxies.store(state[0], s)

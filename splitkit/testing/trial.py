@@ -13,14 +13,13 @@ import numpy as np
 
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot, Host
-from splitkit.engine.preflight import probe
+from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.program import Program
-from splitkit.engine.replicate import run_replicate
+from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Purpose, Streams
+from splitkit.engine.streams import Purpose
 from splitkit.errors import CombinationError
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
-from splitkit.parts.levels import thresholds_of
 from splitkit.parts.stages import Stage
 from splitkit.study import choices, tuning
 from splitkit.study.options import make_study
@@ -82,13 +81,11 @@ class Run:
         setup = self.setup
         if compiled:
             return self._prepared
-        return Program(setup.model, setup.event, setup.importance, setup.truncation)
+        return Program(setup, "the check wants Python's own answers")
 
     @functools.cached_property
     def _prepared(self) -> Program:
-        program = self.program(compiled=False)
-        probe.prepare(program, thresholds_of(self.setup.levels))
-        return program
+        return prepare(self.setup)
 
     def with_(self, **changes: Any) -> "Run":
         return Run(self.label, attrs.evolve(self.setup, **changes))
@@ -188,8 +185,7 @@ class Trial:
         setup = attrs.evolve(run.setup, particles=particles, levels=levels)
         found = []
         for number in self.sampling(replicates, least):
-            streams = Streams(seed, Purpose.REPLICATE, number)
-            outcome = run_replicate(setup, program, streams, watchdog())
+            outcome = Replicate(seed, Purpose.REPLICATE, number).run(setup, program, watchdog())
             if outcome.biased and not run.setup.admits_bias:
                 raise Failure(
                     "a chance to go on for every particle that has weight",

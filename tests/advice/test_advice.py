@@ -9,7 +9,7 @@ import pytest
 import splitkit as sk
 import toy_chain
 from checks import codes, digits, walk
-from splitkit.engine.recording.ledger import Ledger
+from splitkit.engine.recording.recorder import Recorder
 from splitkit.results import codec
 
 CHAIN = [[[0.1, 0.3]], [[0.6, 0.2], [0.01, 0.14]], [[0.7], [0.05]]]
@@ -158,7 +158,7 @@ def test_tracing_changes_no_digit(monkeypatch):
         return toy_chain.estimate(toy_chain.Toy(), particles=300, replicates=32)
 
     traced = run()
-    monkeypatch.setattr(Ledger, "traces", property(lambda _: False, lambda *_: None), False)
+    monkeypatch.setattr(Recorder, "traces", property(lambda _: False, lambda *_: None), False)
     plain = run()
     assert digits(plain) == digits(traced)
     assert traced.advice.stages

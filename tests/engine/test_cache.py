@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import splitkit as sk
-from splitkit.engine.backends.numba import cache, fingerprint, kernels, sources
+from splitkit.engine.backends.numba import cache, compiler, fingerprint, sources
 
 HELPERS = """
 import numpy as np
@@ -35,7 +35,7 @@ class Climb(sk.Model):
 SCRIPT = """
 import sys, model, splitkit as sk
 result = sk.estimate(model.Climb(), hit="x >= 100", method="monte-carlo", particles=1, replicates=2)
-print(result.steps // 2, "splitkit.engine.backends.numba.toolkit" in sys.modules)
+print(result.steps // 2, "splitkit.engine.backends.numba.building" in sys.modules)
 """
 
 
@@ -99,12 +99,10 @@ class Asked(BaseException):
 
 @pytest.fixture
 def key_for(monkeypatch):
-    """The key of a model's flight, with nothing compiled."""
+    """The key of a model's loop, with nothing compiled."""
 
-    def entry_of(recipe):
-        if recipe.identity[0] == "fly":
-            raise Asked(kernels._disk_key(recipe))
-        return print
+    def code_for(source, parts, work):
+        raise Asked(compiler._disk_key(source, compiler._described(source, parts, work)))
 
     def key_for(source, hit="x >= 1e9"):
         scope = {"__name__": "edited"}
@@ -113,7 +111,7 @@ def key_for(monkeypatch):
             sk.estimate(scope["Edited"](), hit=hit, method="monte-carlo", particles=1)
         return asked.value.args[0]
 
-    monkeypatch.setattr(kernels, "entry_of", entry_of)
+    monkeypatch.setattr(compiler, "_code_for", code_for)
     return key_for
 
 
@@ -162,8 +160,9 @@ def test_libraries_and_the_engine_are_in_the_key(key_for, monkeypatch, target, v
     assert before != key_for(SOURCE) is not None
 
 
-def test_the_event_is_in_the_key(key_for):
+def test_the_event_is_in_the_key_and_its_numbers_are_not(key_for):
     assert key_for(SOURCE) != key_for(SOURCE, hit="x > 1e9")
+    assert key_for(SOURCE) == key_for(SOURCE, hit="x >= -2.5")
 
 
 @pytest.mark.parametrize(
@@ -178,7 +177,7 @@ def test_code_that_no_key_can_cover_is_neither_stored_nor_taken_for_its_next_ver
     key_for, addition, monkeypatch
 ):
     assert key_for(SOURCE + addition) is None
-    monkeypatch.setattr(kernels, "_disk_key", lambda recipe: recipe.key)
+    monkeypatch.setattr(compiler, "_disk_key", lambda source, description: description)
     assert key_for(SOURCE + addition) != key_for(SOURCE.replace("(9)", "(0)") + addition)
 
 

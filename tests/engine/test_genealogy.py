@@ -119,7 +119,7 @@ def test_the_trail_follows_the_ancestry_and_not_the_steps(monkeypatch):
     monkeypatch.setattr(
         trail.Trail,
         "prune",
-        lambda self, newest: (prune(self, newest), sizes.append(len(self.nodes))),
+        lambda self: (prune(self), sizes.append(len(self.states))),
     )
     levels = {"use": "fixed", "thresholds": list(range(3, 40, 2))}
     result = sk.estimate(

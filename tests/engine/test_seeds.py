@@ -3,7 +3,7 @@
 import pytest
 
 from checks import codes, digits, walk
-from splitkit.engine.program import Program
+from splitkit.engine.propagation.wave import Pace
 from splitkit.study import crew
 
 METHODS = ["fixed-effort", "fixed-success", "fixed-probability", "restart", "ams"]
@@ -33,7 +33,7 @@ def test_pauses_change_no_digit(monkeypatch, method):
     expected = digits(small(method))
     for budget in (1, 7):
         fixed = property(lambda self, budget=budget: budget, lambda self, value: None)
-        monkeypatch.setattr(Program, "budget", fixed, raising=False)
+        monkeypatch.setattr(Pace, "steps", fixed, raising=False)
         assert digits(small(method)) == expected
 
 

@@ -43,7 +43,7 @@ def test_a_whole_array_can_be_assigned():
 
 @pytest.mark.parametrize(
     ("model", "error", "words"),
-    [(Late(last_scale=50), ValueError, "scale < 0"), (Late(last_root=50), sk.RunError, "is NaN")],
+    [(Late(last_scale=50), ValueError, "scale < 0"), (Late(last_root=50), ValueError, "domain")],
 )
 def test_a_late_fault_gives_no_number(model, error, words):
     with pytest.raises(error, match=words):

@@ -31,6 +31,9 @@ STATE = SimpleNamespace(x=-2.0, on=True, z=np.array([1.0, 2.0, 4.0]), t=7)
         ("log(x + 2)", -math.inf),
         ("exp(1000)", math.inf),
         (" x\n + pi", math.pi - 2),
+        ("x  # the first\r\n# and then\r + 1 \\\n + 2 # the last", 1),
+        ("(z[0] > 0) + (z[1] > 0)", 2),
+        ("0 ** -1 + 10 ** 400", math.inf),
     ],
 )
 def test_values(text, value):

@@ -10,7 +10,7 @@ import pytest
 import splitkit as sk
 from checks import EXAMPLES, MONTE_CARLO, assert_near
 from jumping import built, first_state, rates_of
-from splitkit.engine.backends.numba import kernels
+from splitkit.engine.backends.numba import compiler
 
 SMALL = {"method": "fixed-effort", "rel_error": 0.03, "seed": 1}
 DECAY = {"use": "reactions", "species": {"x": 3}, "reactions": [{"equation": "x ->", "rate": 1}]}
@@ -36,11 +36,11 @@ def test_the_fig_tandem_at_two_capacities_compiles_once():
     options["model"]["parameters"]["c"] = 12
     larger = sk.estimate(**options)
     assert_near(larger, 1.860151e-8)
-    count = len(kernels._entries)
+    count = len(compiler._loaded)
     options["model"]["parameters"]["arrival"] = 2.5
     options["model"]["variables"]["x1"] = 2
     assert sk.estimate(**options).estimate != larger.estimate
-    assert len(kernels._entries) == count
+    assert len(compiler._loaded) == count
 
 
 def test_birth_and_death_with_only_the_event_given():

@@ -13,7 +13,7 @@ import pytest
 import splitkit as sk
 from splitkit.parts.model import state_dtype
 from splitkit_importance import FormulaScore, FromHit
-from splitkit_importance.tracing import trace
+from splitkit.parts.formulas.tracing.trace import trace
 
 
 @attrs.frozen

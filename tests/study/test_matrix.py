@@ -6,7 +6,7 @@ import pytest
 
 import splitkit as sk
 from checks import WALK, codes, digits, walk
-from splitkit.engine.backends.numba import kernels
+from splitkit.engine.backends.numba import building
 
 SMALL = {"truncation": "none", "particles": 300, "replicates": 30, "seed": 1}
 
@@ -82,8 +82,8 @@ def test_a_cell_gives_what_a_single_run_gives():
 
 
 def test_cells_share_their_kernels(monkeypatch):
-    compare({"truncation": ["none", "restart"]})
-    monkeypatch.setattr(kernels, "_compile", lambda *_: pytest.fail("compiled again"))
+    compare({"truncation": ["none", "restart"], "resampling": ["residual", "fixed-factors"]})
+    monkeypatch.setattr(building, "build", lambda *_: pytest.fail("compiled again"))
     matrix = {
         "truncation": ["none", "restart", {"use": "restart", "depth": 1}],
         "resampling": ["residual", "fixed-factors"],

@@ -59,9 +59,9 @@ def answer(printed):
 @pytest.fixture
 def fresh(monkeypatch):
     """The numbers of the replicates and pilot replicates that are run."""
-    numbers, run = [], runner.Job.run
+    numbers, run = [], runner.Replicate.run
     monkeypatch.setattr(
-        runner.Job, "run", lambda job, *args: (numbers.append(job.number), run(job, *args))[1]
+        runner.Replicate, "run", lambda job, *args: (numbers.append(job.number), run(job, *args))[1]
     )
     return numbers
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from splitkit.engine.flight import Flight
-from splitkit.engine.layout import numbers_of
+from splitkit.engine.rows import numbers_of
+from splitkit.engine.simulation import Simulation
 from splitkit.errors import InputError
 from splitkit.parts.formulas import Formula
 from splitkit.parts.particles import Particles, normalise
@@ -17,8 +17,8 @@ MAX_GROUPS = 1000
 class Findings:
     """Hits are read as they come in, since their ancestry is not kept."""
 
-    def __init__(self, flight: Flight, paths: int) -> None:
-        self._flight, self._event, self._path_count = flight, flight.program.event, paths
+    def __init__(self, simulation: Simulation, paths: int) -> None:
+        self._simulation, self._event, self._path_count = simulation, simulation.setup.event, paths
         self._log_total = -math.inf
         self._groups: dict[int, float] = {}
         self._means = np.zeros((len(self._event.observe), 1 + len(self._event.observe_at)))
@@ -41,16 +41,18 @@ class Findings:
             self._means += share * (self._observed(rows, weights) - self._means)
         if event.curve:
             self.add_to_curve(rows)
-        if self._path_count and self._flight.trail:
+        if self._path_count and self._simulation.trail:
             # Each place goes to a hit in proportion to its weight among all hits so far.
-            rng = self._flight.streams.samples
+            rng = self._simulation.streams.samples
             for place in np.flatnonzero(rng.random(self._path_count) < share):
                 row = rows[rng.choice(len(rows), p=weights)]
-                self._paths[int(place)] = numbers_of(self._flight.trail.path(row))
+                self._paths[int(place)] = numbers_of(self._simulation.trail.path(row))
 
     def add_to_curve(self, rows: np.ndarray) -> None:
         """Add to the sums of the weights and of their squares: below, in and above the bins."""
         assert self._event.curve is not None
+        if not len(rows):
+            return
         values = self._values(self._event.curve.of, rows["state"], "curve.of")
         cells = np.searchsorted(self._event.curve.edges, values, "right")
         weights, log_total = normalise(rows["log_weight"])
@@ -85,7 +87,7 @@ class Findings:
         return groups
 
     def _observed(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        trail, columns = self._flight.trail, []
+        trail, columns = self._simulation.trail, []
         for states in [rows["state"], *(trail.states_at(rows) if trail else ())]:
             if states is None:
                 raise InputError("a time lies before the model's start.", "observe_at")
@@ -95,7 +97,7 @@ class Findings:
         return np.transpose(columns)
 
     def _values(self, formula: Formula, states: np.ndarray, key: str) -> np.ndarray:
-        values = self._flight.program.evaluate(formula, states)
+        values = self._simulation.program.evaluate(formula, states)
         if not np.isfinite(values).all():
             raise InputError(f'"{formula}" is not a finite number in every state.', key)
         return values

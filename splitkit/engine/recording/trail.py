@@ -5,45 +5,54 @@ move, so that rows may be copied freely. Memory follows the ancestry that surviv
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from splitkit.engine.kernel import TIME_TOLERANCE
-from splitkit.engine.layout import joined, node_dtype
+from splitkit.engine.propagation.timing import slack
+from splitkit.engine.rows import NOWHERE, States, enlarged
+from splitkit.engine.shared import Floats, Integers, Shared, shared
 
-NOWHERE = -1
 FIRST_SIZE = 4096
 
 
-class Trail:
+@shared
+class Trail(Shared):
     """Keeps the state that holds at each of `times`, or with `every_step` all states."""
 
+    states: States
+    before: Integers
+    free: Integers
+    taken: int
+    """How many of the `free` nodes are no longer so."""
+    taken_before: int
+    """The same, before the steps under way."""
+    marks: Floats
+    """A state is kept when the next step passes a mark. The last mark is never used up."""
+
     def __init__(self, state: np.dtype[np.void], times: Sequence[float], every_step: bool) -> None:
-        self.times = [time + abs(time) * TIME_TOLERANCE for time in times]
+        super().__init__(states=np.zeros(FIRST_SIZE, state), free=np.arange(FIRST_SIZE))
+        self.before = np.full(FIRST_SIZE, NOWHERE)
+        self.times = [time + slack(time) for time in times]
         self.marks = np.array([-math.inf] if every_step else [*sorted(self.times), math.inf])
-        """A state is kept when the next step passes a mark. The last mark is never used up."""
-        self.nodes = np.zeros(FIRST_SIZE, node_dtype(state))
-        self.nodes["before"] = NOWHERE
-        self.free = np.arange(FIRST_SIZE)
         self.held: list[np.ndarray] = []
         """Rows outside the flight whose ancestry must stay."""
+        self.in_flight: Callable[[], Iterable[np.ndarray]] = list
 
-    def prune(self, newest: np.ndarray) -> None:
-        """Free the nodes that lead neither to `newest` nor to `held`. Grow if few are free."""
+    def prune(self) -> None:
+        """Free the nodes that lead to no row in use. Grow if few are free."""
         # One more entry stands for NOWHERE. Each round doubles the reach of a jump.
-        jump = np.append(self.nodes["before"], NOWHERE)
+        jump = np.append(self.before, NOWHERE)
         live = np.zeros(len(jump), bool)
-        for rows in self.held:
+        for rows in (*self.held, *self.in_flight()):
             live[rows["trail"]] = True
-        live[newest] = live[NOWHERE] = True
+        live[NOWHERE] = True
         while not live[reached := jump[live]].all():
             live[reached] = True
             jump = jump[jump]
-        self.free = np.flatnonzero(~live)
-        if 2 * len(self.free) < len(self.nodes):
-            size = len(self.nodes)
-            self.nodes = joined([self.nodes, self.nodes])
+        self.free, self.taken, size = np.flatnonzero(~live), 0, len(self.states)
+        if 2 * len(self.free) < size:
+            self.states, self.before = enlarged(self.states), np.tile(self.before, 2)
             self.free = np.concatenate([self.free, np.arange(size, 2 * size)])
 
     def states_at(self, rows: np.ndarray) -> list[np.ndarray | None]:
@@ -57,17 +66,16 @@ class Trail:
             while len(late := np.flatnonzero(states["t"] > self.times[index])):
                 if (nodes[late] == NOWHERE).any():
                     return found
-                earlier = self.nodes.take(nodes[late])
-                states[late], nodes[late] = earlier["state"], earlier["before"]
+                states[late], nodes[late] = self.states.take(nodes[late]), self.before[nodes[late]]
             found[index] = states.copy()
         return found
 
     def path(self, row: np.void) -> np.ndarray:
         """The kept states of one particle, from its start to the row's own."""
-        before, indices, node = self.nodes["before"], [], row["trail"]
+        before, indices, node = self.before, [], row["trail"]
         while node != NOWHERE:
             indices.append(node)
             node = before[node]
-        states: np.ndarray = self.nodes["state"].take([*indices[::-1], 0])
+        states: np.ndarray = self.states.take([*indices[::-1], 0])
         states[-1] = row["state"]
         return states

@@ -8,36 +8,42 @@ import math
 
 import numpy as np
 
-from splitkit.engine.layout import FINISHED, joined
 from splitkit.engine.population import Population
-from splitkit.engine.selection import chances
-from splitkit.engine.stages.course import Course
+from splitkit.engine.rows import FINISHED, joined
+from splitkit.engine.stages.context import StageContext
+from splitkit.parts.particles import normalise
 from splitkit.parts.stages import DrawUntil
 
 MAX_BATCH = 100_000
 
 
-def run(course: Course, stage: DrawUntil, population: Population) -> Population:
-    orders = course.orders(population, stage.end, independent=True)
-    weights, biased = chances(population)
-    course.biased |= biased
+def run(context: StageContext, stage: DrawUntil, population: Population) -> Population:
+    simulation, particles, fitness = (
+        context.simulation,
+        population.particles,
+        population.log_fitness,
+    )
+    orders, weights = context.orders(population, stage.end), particles.weights
+    if fitness is not None:
+        weights, _ = normalise(particles.log_weights + fitness)
+        context.selector.biased |= bool(fitness.min() == -math.inf)
     if not weights.any():
         return population.emptied()
-    cumulative, particles = np.cumsum(weights), population.particles
+    cumulative, rng = np.cumsum(weights), simulation.streams.rng
     batches: list[np.ndarray] = []
     trials = successes = 0
     while successes < stage.successes and trials < stage.cap:
         wanted = stage.successes - successes
         size = min(_batch_size(wanted, successes, trials), stage.cap - trials)
-        parents = np.searchsorted(cumulative, course.rng.random(size) * cumulative[-1], "right")
+        parents = np.searchsorted(cumulative, rng.random(size) * cumulative[-1], "right")
         parents = np.minimum(parents, np.searchsorted(cumulative, cumulative[-1]))
         log_weights = particles.log_weights[parents] - particles.log_total
         log_weights -= np.log(weights[parents])
-        course.flight.hold(population.rows, *batches)
-        rows, _ = course.flight.fly(
-            orders, population.rows.take(parents), np.ones(size, np.int64), log_weights
-        )
-        trial_of = rows["parent"][rows["level"] != FINISHED]
+        simulation.hold(population.rows, *batches)
+        drawn, ones = population.rows.take(parents), np.ones(size, np.int64)
+        rows = simulation.fly(orders, drawn, ones, log_weights, independent=True)
+        rows = rows.take(np.argsort(rows["parent"], kind="stable"))
+        trial_of = rows["parent"][rows["ending"] != FINISHED]
         successful = trial_of[np.diff(trial_of, prepend=-1) > 0]
         successes += len(successful)
         if len(successful) >= wanted:
@@ -46,11 +52,9 @@ def run(course: Course, stage: DrawUntil, population: Population) -> Population:
         trials += size
         rows["parent"] = parents[rows["parent"]]
         batches.append(rows)
-    rows = joined(batches)
-    hits = int(np.count_nonzero(rows["score"] == math.inf))
     log_unit = particles.log_total - math.log(trials)
-    siblings = float(np.square(weights).sum()) if population.log_fitness is None else math.nan
-    return course.land(stage.end, rows, hits, log_unit, trials, siblings)
+    siblings = float(np.square(weights).sum()) if fitness is None else math.nan
+    return context.land(stage.end, joined(batches), log_unit, trials, siblings)
 
 
 def _batch_size(wanted: int, successes: int, trials: int) -> int:

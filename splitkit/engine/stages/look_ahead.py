@@ -1,167 +1,236 @@
 """Adaptive multilevel splitting, after Bréhier, Gazeau, Goudenège, Lelièvre and Rousset (2016).
 
 Each particle flies to its end and leaves a record at each new maximum. A round kills all whose
-peaks are at or below its level, ties included, and branches the others at their first record
-above it. A hit scores +inf, so the rounds end when the level is a hit, or when all tie and die.
+peaks are at or below its level, ties included. The scheme then selects among the others, at their
+first records above it, and a survivor's first child keeps its future. A hit scores +inf, so the
+rounds end when the level is a hit, or when all tie and die.
 """
 
 import math
-import time
+from typing import Annotated, Any
 
 import numpy as np
 
-from splitkit.engine.layout import Buffers, Keep, Orders, Status, joined
+from splitkit.engine import selection
+from splitkit.engine.backends.python.primitives import copy_row
+from splitkit.engine.flight import Flight, Keep, aim
 from splitkit.engine.population import Population, particles_of
-from splitkit.engine.rounds import STANDING, Halt, Race
-from splitkit.engine.selection import Brood
-from splitkit.engine.stages.course import Course
+from splitkit.engine.rows import enlarged
+from splitkit.engine.selection import NO_FITNESS, Selector
+from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
+from splitkit.engine.stages.context import StageContext
 from splitkit.errors import CombinationError
-from splitkit.parts.base import Trait
 from splitkit.parts.stages import LookAhead, UpTo
 
+PATH = np.dtype([("head", int), ("tail", int), ("number", int), ("log_scale", float)])
+"""A particle's records are linked from `head` to `tail`, and have its `number` as their `parent`.
+Their log weights are short of `log_scale`."""
+FEWEST_RECORDS = 10_000
 
-def run(course: Course, stage: LookAhead, population: Population) -> Population:
-    brood = course.brood(population)
-    orders = course.orders(population, UpTo(), Keep.RECORDS, independent=True)
-    if orders.finishers:
+
+@shared
+class Rounds(Shared):
+    """The records are the flight's outputs."""
+
+    paths: Annotated[np.ndarray, PATH]
+    peaks: Floats
+    count: int
+    """Of the paths, of which the last `flight.parent_count` are still to fly."""
+    following: Integers
+    """The next record of the same path."""
+    max_records: int
+    numbered: int
+
+    kill: float
+    level: float
+    next_threshold: float
+    shows_states: bool
+    selector: Selector
+    select: Routine
+    flight: Flight
+    fly: Routine
+
+    def __init__(self, context: StageContext, **fields: Any) -> None:
+        super().__init__(selector=context.selector, max_records=FEWEST_RECORDS, **fields)
+        self.context, self.following = context, np.zeros(0, np.int64)
+        self.paths = np.zeros(0, PATH)
+        self._await_next_threshold()
+
+    def make_room(self) -> None:
+        """For the children of the last selection."""
+        flight, room, row = self.flight, 2 * self.selector.size, self.flight.outputs.dtype
+        self.paths, self.peaks = enlarged(self.paths, room)[:room], np.empty(room)
+        self.selector.arrivals, flight.parents = np.empty(room, row), np.empty(room, row)
+        flight.copies, flight.log_weights = np.ones(room, np.int64), np.empty(room)
+        flight.scratch = np.zeros(room * flight.scratch_size)
+
+    def make_room_for_links(self) -> None:
+        self.following = enlarged(self.following, len(self.flight.outputs))
+
+    def drop_dead_records(self) -> None:
+        live, paths, flight = self._live_records(), self.paths[: self.count], self.flight
+        places = np.zeros(len(self.following), np.int64)
+        places[live] = np.arange(len(live))
+        flight.outputs[: len(live)], flight.output_count = flight.outputs.take(live), len(live)
+        self.following[: len(live)] = places[self.following[live]]
+        paths["head"], paths["tail"] = places[paths["head"]], places[paths["tail"]]
+        self.max_records = max(3 * len(live), self.max_records)
+
+    def record(self) -> None:
+        """The thresholds up to the round's level, and the hits if that level is a hit."""
+        context, thresholds = self.context, self.context.setup.thresholds
+        records = self.flight.outputs.take(self._live_records())
+        paths = self.paths[: self.count]
+        owners = paths["number"].searchsorted(records["parent"])
+        records["log_weight"] += paths["log_scale"][owners]
+        for index in context.pass_to(min(self.level, thresholds[-1]))[0] if thresholds else ():
+            above = records.compress(records["score"] >= thresholds[index])
+            arrivals = above.take(np.unique(above["parent"], return_index=True)[1])
+            particles = particles_of(arrivals, context.program.evaluate)
+            context.recorder.add_passage(
+                UpTo(thresholds[index]), self.count, particles, arrivals["root"]
+            )
+        if self.level == math.inf:
+            context.recorder.add_hits(records.compress(records["score"] == math.inf))
+        self.selector.last_threshold = context.passed
+        self._await_next_threshold()
+
+    def _live_records(self) -> np.ndarray:
+        """The paths' numbers increase."""
+        paths, numbers = (
+            self.paths[: self.count],
+            self.flight.outputs["parent"][: self.flight.output_count],
+        )
+        owners = np.minimum(paths["number"].searchsorted(numbers), self.count - 1)
+        is_own = paths["number"][owners] == numbers
+        return np.flatnonzero(is_own & (np.arange(len(numbers)) >= paths["head"][owners]))
+
+    def _await_next_threshold(self) -> None:
+        self.next_threshold = (*self.context.setup.thresholds, math.inf)[self.context.passed]
+
+
+def run(context: StageContext, stage: LookAhead, population: Population) -> Population:
+    program, simulation = context.program, context.simulation
+    if simulation.flight.keeps_finished:
         raise CombinationError(
             "adaptive splitting keeps only the particles that hit, so it has no curve over all "
             "that reach the horizon. Choose other `levels`, such as a time grid.",
             "curve",
         )
-    if brood.size:
-        keeps = Trait.KEEPS_SURVIVORS in course.setup.resampling.provides()
-        in_kernel = keeps and course.flight.flies_alone
-        (_run_in_kernel if in_kernel else _run_in_numpy)(course, stage, orders, population, brood)
+    orders = context.orders(population, UpTo())._replace(born_at=-1)
+    offspring = context.select(population)
+    parents = np.repeat(np.arange(len(population)), offspring.copies)
+    if len(parents):
+        rounds = Rounds(
+            context,
+            kill=stage.kill,
+            shows_states=program.resample is selection.resample_in_python,
+            select=program.kernel(selection.select, Selector),
+            flight=simulation.prepared_flight(4 * len(parents), Keep.RECORDS, scratches=1),
+            fly=program.fly,
+        )
+        rounds.make_room()
+        flight, selector = rounds.flight, rounds.selector
+        rounds.count = flight.parent_count = len(parents)
+        flight.parents[: len(parents)] = population.rows.take(parents)
+        flight.log_weights[: len(parents)] = offspring.log_weights[parents]
+        selector.log_fitness, selector.are_selected = NO_FITNESS, False
+        selector.last_threshold = context.passed
+        aim(flight, orders)
+        program.kernel(_run_rounds, Rounds)(rounds)
+        simulation.flights += 1
+        if rounds.level < math.inf:
+            context.recorder.best_score = max(context.recorder.best_score, rounds.level)
     return population.emptied()
 
 
-def _victims(stage: LookAhead, particles: int) -> int:
-    return min(max(round(stage.kill * particles if stage.kill < 1 else stage.kill), 1), particles)
-
-
-def _heads(records: np.ndarray) -> np.ndarray:
-    """Where each particle's records begin. Their field `parent` names the particle."""
-    return np.flatnonzero(np.diff(records["parent"], prepend=-1))
-
-
-def _book(course: Course, records: np.ndarray, log_unit: float, level: float, count: int) -> None:
-    """Book the thresholds up to a round's level, and the hits if that level is a hit."""
-    thresholds = course.flight.thresholds
-    for index in course.reach(min(level, thresholds[-1])) if thresholds else ():
-        above = records.compress(records["score"] >= thresholds[index])
-        arrivals = above.take(_heads(above))
-        arrivals["log_weight"] += log_unit
-        particles = particles_of(arrivals, course.flight.program.evaluate)
-        course.ledger.add_passage(UpTo(thresholds[index]), count, particles, arrivals["root"])
-    if level < math.inf:
-        course.ledger.best_score = max(course.ledger.best_score, level)
-    else:
-        hits = records.compress(records["score"] == math.inf)
-        hits["log_weight"] += log_unit
-        course.ledger.add_hits(hits)
-
-
-def _run_in_numpy(
-    course: Course, stage: LookAhead, orders: Orders, population: Population, brood: Brood
-) -> None:
-    """For any resampling scheme. A survivor's first child keeps its future."""
-    kept, fresh, program = population.rows[:0], brood.copies, course.flight.program
-    while brood.size:
-        parents = np.repeat(np.arange(len(fresh)), fresh)
-        course.flight.hold(kept)
-        flown, _ = course.flight.fly(
-            orders,
-            population.rows.take(parents),
-            np.ones(len(parents), np.int64),
-            brood.log_weights[parents],
-        )
-        flown["parent"] += brood.size - len(parents)
-        records = joined([kept, flown])
-        peaks = np.full(brood.size, -math.inf)
-        np.maximum.at(peaks, records["parent"], records["score"])
-        victims = _victims(stage, brood.size)
-        level = float(np.partition(peaks, victims - 1)[victims - 1])
-        reached = course.reached
-        _book(course, records, brood.log_unit, level, brood.size)
-        records = records.compress(records["score"] > level)
-        if not len(records):
+def _run_rounds(parts: Any, rounds: Rounds) -> None:
+    flight, selector = rounds.flight, rounds.selector
+    while rounds.count:
+        first = flight.output_count
+        for index in range(flight.parent_count * flight.scratch_size):
+            flight.scratch[index] = 0.0
+        rounds.fly(flight)
+        _link_records(rounds, first)
+        rounds.level = _level(rounds)
+        selector.first_threshold = selector.last_threshold
+        if rounds.level >= rounds.next_threshold:
+            rounds.record()
+        _keep_survivors(rounds)
+        if not rounds.count:
             return
-
-        heads = _heads(records)
-        survivors, log_weights = records.take(heads), records["log_weight"][heads]
-        survivors["log_weight"] += brood.log_unit
-        population = Population(survivors, brood.log_unit, program, range(reached, course.reached))
-        brood = course.brood(population)
-        owners = np.repeat(np.arange(len(heads)), np.diff(heads, append=len(records)))
-        stays = brood.copies > 0
-        records["log_weight"] += (brood.log_weights - log_weights)[owners]
-        records["parent"] = (np.cumsum(stays) - 1)[owners]
-        kept, fresh = records.compress(stays[owners]), brood.copies - stays
-        orders = orders._replace(born_at=-1)
+        if flight.output_count > rounds.max_records:
+            rounds.drop_dead_records()
+        rounds.select(selector)
+        _branch(rounds)
 
 
-def _run_in_kernel(
-    course: Course, stage: LookAhead, orders: Orders, population: Population, brood: Brood
-) -> None:
-    """For a scheme that keeps every survivor."""
-    flight, count = course.flight, brood.size
-    parents = np.repeat(np.arange(len(population)), brood.copies)
-    buffers = flight.buffers(
-        orders, population.rows.take(parents), np.ones(count), brood.log_weights[parents], 4 * count
-    )
-    first, last = np.zeros((2, count), np.int64)
-    race = Race(np.zeros(count), first, last, np.arange(count), np.zeros(1, STANDING))
-    standing, progress = race.standing[0], buffers.progress[0]
-    standing["kill"], standing["flying"] = _victims(stage, count), count
-    standing["crowded"] = max(4 * count, 10_000)
-    orders = orders._replace(born_at=-1)
-    halts = [*flight.thresholds, math.inf]
-    while True:
-        flight.watch()
-        standing["halt_at"], began = halts[course.reached], time.perf_counter()
-        status = _rounds(course, orders, buffers, race)
-        if status == Halt.CROWDED:
-            standing["crowded"] = max(3 * len(_compact(buffers, race)), standing["crowded"])
-        elif status in (Halt.AT_LEVEL, Status.DONE):
-            level = float(standing["level"])
-            log_unit = brood.log_unit + standing["log_scale"]
-            _book(course, _compact(buffers, race), log_unit, level, count)
-            if status == Status.DONE or level == math.inf:
-                flight.settle(buffers)
-                return
+def _link_records(rounds: Rounds, first: int) -> None:
+    """Those from `first` on, of the paths that have just flown."""
+    flight = rounds.flight
+    if len(rounds.following) < flight.output_count:
+        rounds.make_room_for_links()
+    oldest = rounds.count - flight.parent_count
+    for index in range(oldest, rounds.count):
+        path = rounds.paths[index]
+        path["head"] = path["tail"] = -1
+        path["number"], path["log_scale"] = (
+            rounds.numbered + index - oldest,
+            rounds.selector.log_unit,
+        )
+    for index in range(first, flight.output_count):
+        record = flight.outputs[index]
+        path = rounds.paths[oldest + record["parent"]]
+        if path["head"] < 0:
+            path["head"] = index
         else:
-            buffers = flight.resume(orders, buffers, status, time.perf_counter() - began)
-        if progress["outputs"] == len(buffers.outputs) or progress["taken"] == len(buffers.free):
-            buffers = flight.resume(orders, buffers, Status.PAUSED, 0.0)
+            rounds.following[path["tail"]] = index
+        path["tail"], record["parent"], rounds.following[index] = index, path["number"], index
+    rounds.numbered += flight.parent_count
 
 
-def _rounds(course: Course, orders: Orders, buffers: Buffers, race: Race) -> int:
-    program = course.flight.program
-    depth = buffers.progress[0]["depth"]
-    before = buffers.words.copy(), buffers.stack[:depth].copy(), buffers.scratch.copy()
-    try:
-        return program.kernels.rounds(orders, buffers, program.budget, race)
-    except Exception as error:
-        if not program.compiled:
-            raise
-        failure = error
-    if (buffers.words == before[0]).all():  # it failed in the flight that it resumed
-        buffers.stack[:depth], buffers.scratch[:] = before[1:]
-    course.flight.finish(orders, buffers, program.budget)  # to raise from the user's own line
-    raise failure
+def _level(rounds: Rounds) -> float:
+    count, records, peaks = rounds.count, rounds.flight.outputs, rounds.peaks
+    lowest = math.inf
+    for index in range(count):
+        tail = rounds.paths[index]["tail"]
+        peaks[index] = records[tail]["score"] if tail >= 0 else -math.inf
+        lowest = min(lowest, peaks[index])
+    victims = min(round(rounds.kill * count if rounds.kill < 1 else rounds.kill), count)
+    return float(np.partition(peaks[:count], victims - 1)[victims - 1]) if victims > 1 else lowest
 
 
-def _compact(buffers: Buffers, race: Race) -> np.ndarray:
-    """Drop the records that no particle owns, and return the others."""
-    lengths = race.last - race.first
-    owners = np.repeat(np.arange(len(lengths)), lengths)
-    starts = np.cumsum(lengths) - lengths
-    records: np.ndarray = buffers.outputs.take(
-        np.arange(len(owners)) + (race.first - starts)[owners]
-    )
-    records["parent"] = owners
-    buffers.outputs.view(np.uint8)[: records.nbytes] = records.view(np.uint8)
-    race.first[:], race.last[:] = starts, starts + lengths
-    buffers.progress[0]["outputs"] = len(records)
-    return records
+def _keep_survivors(rounds: Rounds) -> None:
+    """Each at its first record above the level, and shown to the selector as an arrival."""
+    paths, records, selector = rounds.paths, rounds.flight.outputs, rounds.selector
+    kept = 0
+    for index in range(rounds.count):
+        if rounds.peaks[index] > rounds.level:
+            copy_row(paths, kept, paths, index)
+            path = paths[kept]
+            while records[path["head"]]["score"] <= rounds.level:
+                path["head"] = rounds.following[path["head"]]
+            if rounds.shows_states:
+                copy_row(selector.arrivals, kept, records, path["head"])
+            log_weight = records[path["head"]]["log_weight"] + path["log_scale"]
+            selector.arrivals[kept]["log_weight"] = log_weight
+            kept += 1
+    rounds.count = selector.count = kept
+
+
+def _branch(rounds: Rounds) -> None:
+    flight, selector = rounds.flight, rounds.selector
+    if selector.size > len(rounds.paths):
+        rounds.make_room()
+    paths, records, kept, fresh = rounds.paths, flight.outputs, 0, 0
+    for index in range(rounds.count):
+        if selector.copies[index]:
+            copy_row(paths, kept, paths, index)
+            head, log_weight = paths[kept]["head"], selector.log_weights[index]
+            paths[kept]["log_scale"] = log_weight + selector.log_unit - records[head]["log_weight"]
+            for _ in range(selector.copies[index] - 1):
+                copy_row(flight.parents, fresh, records, head)
+                flight.log_weights[fresh] = log_weight
+                fresh += 1
+            kept += 1
+    rounds.count, flight.parent_count = kept + fresh, fresh

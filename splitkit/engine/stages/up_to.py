@@ -1,19 +1,132 @@
-"""Select, then fly to a score or a time."""
+"""Select, then fly to a score or a time.
 
+Stages that are known in advance follow each other within one call of a kernel, for as long as none
+of them gives Python something to record.
+"""
+
+import functools
 import math
+from collections.abc import Sequence
+from typing import Annotated, Any
 
+import numpy as np
+
+from splitkit.engine import selection
+from splitkit.engine.backends.python.primitives import copy_row
+from splitkit.engine.flight import Flight, Keep, Orders, aim
 from splitkit.engine.population import Population
 from splitkit.engine.recording.lineage import sibling_chance
-from splitkit.engine.stages.course import Course
+from splitkit.engine.selection import Selector
+from splitkit.engine.shared import Routine, Shared, shared
+from splitkit.engine.simulation import orders_for
+from splitkit.engine.stages.context import StageContext, passing
 from splitkit.parts.stages import UpTo
 
+STAGE = np.dtype(
+    [
+        *Orders.__annotations__.items(),
+        *((name, int) for name in ("first_threshold", "last_threshold")),
+        # What the kernel found:
+        *((name, int) for name in ("launched", "arrived")),
+        *((name, float) for name in ("log_total", "best_score")),
+    ]
+)
 
-def run(course: Course, stage: UpTo, population: Population) -> Population:
-    brood = course.brood(population, sparse=population.log_fitness is not None)
-    orders = course.orders(population, stage)
-    if brood.parents is not None:
-        population.keep_only(brood.parents)
-    rows, hits = course.flight.fly(orders, population.rows, brood.copies, brood.log_weights)
-    traced = course.ledger.traces and brood.parents is None
-    siblings = sibling_chance(brood.copies, brood.size) if traced else math.nan
-    return course.land(stage, rows, hits, brood.log_unit, brood.size, siblings)
+
+@shared
+class Series(Shared):
+    stages: Annotated[np.ndarray, STAGE]
+    index: int
+    selector: Selector
+    select: Routine
+    flight: Flight
+    fly: Routine
+    owns_parents: bool
+
+    def make_room(self) -> None:
+        """For the outputs to be the next stage's parents."""
+        self.selector.arrivals, self.owns_parents = np.empty_like(self.flight.outputs), True
+        self.connect()
+
+    def connect(self) -> None:
+        flight, selector = self.flight, self.selector
+        flight.parents, flight.copies = selector.arrivals, selector.copies
+        flight.log_weights = selector.log_weights
+
+
+def run(
+    context: StageContext, ends: Sequence[UpTo], population: Population
+) -> tuple[Population, int]:
+    """Run the first stage, and perhaps more. Return the arrivals, and how many stages were run."""
+    program, simulation, recorder = context.program, context.simulation, context.recorder
+    context.orders(population, ends[0])
+    table = _table(tuple(ends), context.setup.thresholds, context.passed, population.born_at)
+    series = Series(
+        stages=table.copy().view(np.recarray),
+        selector=context.selector_of(population),
+        select=program.kernel(selection.select, Selector),
+        flight=simulation.prepared_flight(context.setup.particles, Keep.ARRIVALS),
+        fly=program.fly,
+    )
+    series.connect()
+    program.kernel(_run_series, Series)(series)
+    flight, selector, last = series.flight, series.selector, series.index
+    for end, stage in zip(ends[:last], series.stages[:last].tolist(), strict=True):
+        recorder.add_count(end, *stage[-4:])
+        context.passed = stage[-5]
+    simulation.flights += last + 1
+    is_traced = recorder.traces and population.log_fitness is None
+    copies = selector.copies[: selector.count]
+    siblings = sibling_chance(copies, selector.size) if is_traced else math.nan
+    outputs = flight.outputs[: flight.output_count]
+    return context.land(ends[last], outputs, selector.log_unit, selector.size, siblings), last + 1
+
+
+@functools.lru_cache(maxsize=256)
+def _table(
+    ends: tuple[UpTo, ...], thresholds: tuple[float, ...], passed: int, born_at: int
+) -> np.ndarray:
+    rows = []
+    for end in ends:
+        orders = orders_for(end, thresholds, born_at)
+        anew, born_at = passing(thresholds, passed, end.score)
+        rows.append((*orders, anew.start, passed := anew.stop, 0, 0, 0.0, 0.0))
+    return np.array(rows, STAGE)
+
+
+def _run_series(parts: Any, series: Series) -> None:
+    selector, flight = series.selector, series.flight
+    while True:
+        series.select(selector)
+        if len(flight.copies) != len(selector.copies):
+            series.connect()
+        aim(flight, series.stages[series.index])
+        flight.parent_count, flight.output_count = selector.count, 0
+        for index in range(len(flight.scratch)):
+            flight.scratch[index] = 0.0
+        series.fly(flight)
+        if series.index + 1 == len(series.stages) or flight.ended or not flight.output_count:
+            return
+        _carry_over(series)
+        series.index += 1
+
+
+def _carry_over(series: Series) -> None:
+    """Make the outputs the arrivals of the next selection, and note what a passage needs."""
+    selector, flight, stage = series.selector, series.flight, series.stages[series.index]
+    if not series.owns_parents or len(flight.parents) < flight.output_count:
+        series.make_room()
+    parents, outputs, count = flight.parents, flight.outputs, flight.output_count
+    top, best = -math.inf, -math.inf
+    for index in range(count):
+        outputs[index]["log_weight"] += selector.log_unit
+        top, best = max(top, outputs[index]["log_weight"]), max(best, outputs[index]["score"])
+        copy_row(parents, index, outputs, index)
+    total = 0.0
+    for index in range(count):
+        gap = outputs[index]["log_weight"] - top
+        total += math.exp(gap) if gap else 1.0
+    stage.launched, stage.arrived = selector.size, count
+    stage.log_total, stage.best_score = top + math.log(total), best
+    selector.count, selector.are_selected = count, False
+    selector.first_threshold, selector.last_threshold = stage.first_threshold, stage.last_threshold

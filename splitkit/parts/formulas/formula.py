@@ -4,15 +4,18 @@ import ast
 import functools
 import inspect
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from splitkit.errors import InputError
-from splitkit.parts.formulas.syntax import Name, parse, translate
-from splitkit.parts.model import Model, State, state_dtype
+from splitkit.parts.formulas import functions
+from splitkit.parts.formulas.literals import function_of
+from splitkit.parts.formulas.syntax import Name, mentioned, parse, translate
+from splitkit.parts.formulas.tracing.trace import trace
+from splitkit.parts.model import Model, State, record_dtype, state_dtype
 
 StateFunction: TypeAlias = Callable[[State, Any], Any]
 
@@ -57,8 +60,27 @@ class Formula:
             return str(self.source)
         return f"<function {getattr(self.source, '__name__', type(self.source).__name__)}>"
 
-    def tree(self) -> ast.expr | None:
-        """The syntax tree of a text, or None for a function."""
+    def tree(self, model: Model | None = None) -> ast.expr | None:
+        """The syntax tree of a text. For a function it is None, unless `model` is given.
+
+        Parameters
+        ----------
+        model
+            With it, a function that returns True or False is traced to recover its formula.
+
+        Returns
+        -------
+        ast.expr or None
+            None for a list, or for a function that does what no formula can.
+
+        Examples
+        --------
+        >>> import ast
+        >>> ast.unparse(Formula("x>=40").tree())
+        'x >= 40'
+        """
+        if callable(self.source) and model is not None:
+            return trace(self.source, state_dtype(model))
         return parse(self.source) if isinstance(self.source, str) else None
 
     def code(self, model: Model, *, condition: bool = False) -> tuple[str, dict[str, Any]]:
@@ -68,7 +90,7 @@ class Formula:
         """
         if not isinstance(self.source, str):
             raise InputError(f'expected one formula as text, such as "2 * x", not {self}.')
-        body, namespace = translate(self.source, names_for(model), condition)
+        body, namespace = translate(self.source, _names_in(self.source, model), condition)
         return f"({ast.unparse(body)})", namespace
 
 
@@ -80,7 +102,7 @@ def bind(
     if isinstance(source, tuple) and not several:
         raise InputError(f"expected one formula, not the list {list(source)}.")
     if not callable(source):
-        return _compile(source, names_for(model), condition)
+        return _compile(source, _names_in(source, model), condition)
 
     def call(s: State, model: Any) -> Any:
         return source(s)
@@ -90,40 +112,59 @@ def bind(
 
 def names_for(model: Model) -> tuple[Name, ...]:
     """All that a formula may mention: the state's fields, then the model's numbers."""
-    dtype = state_dtype(model)
-    names = {
-        name: Name(name, "s", dtype[name].shape, dtype[name].base.kind)
-        for name in dtype.names or ()
-        if not dtype[name].hasobject
-    }
-    for name in dir(model):
-        value = inspect.getattr_static(model, name, None)
-        if name.startswith("_") or name in names or isinstance(value, property):
-            continue
-        value = getattr(model, name, None)
-        if isinstance(value, numbers.Real | tuple | list | np.ndarray):
-            try:
-                array = np.asarray(value)
-            except ValueError:  # ragged
-                continue
-            if array.dtype.kind in "biuf":
-                names[name] = Name(name, "model", array.shape, array.dtype.kind)
-    return tuple(names.values())
+    return tuple(_look_up(dict.fromkeys([*(state_dtype(model).names or ()), *dir(model)]), model))
+
+
+def _names_in(texts: str | tuple[str, ...], model: Model) -> tuple[Name, ...]:
+    """Only those that the texts mention, since a model may have thousands."""
+    wanted = set().union(*(_mentioned(text) for text in np.atleast_1d(texts).tolist()))
+    found = _look_up(sorted(wanted), model)
+    unknown = wanted - {name.name for name in found} - functions.NAMES
+    return names_for(model) if unknown else tuple(found)  # all, for the error to suggest one
+
+
+@functools.lru_cache(maxsize=4096)
+def _mentioned(text: str) -> set[str]:
+    return mentioned(parse(text))
+
+
+def _look_up(names: Iterable[str], model: Model) -> list[Name]:
+    fields, found = {"t": int, **getattr(model, "state", {})}, []
+    for name in names:
+        if fields.get(name, object) is not object:
+            dtype = record_dtype({name: fields[name]})[name]
+            found.append(Name(name, "s", dtype.shape, dtype.base.kind))
+        elif (array := _numbers(model, name)) is not None:
+            found.append(Name(name, "model", array.shape, array.dtype.kind))
+    return found
+
+
+def _numbers(model: Model, name: str) -> np.ndarray | None:
+    if name.startswith("_") or isinstance(inspect.getattr_static(model, name, None), property):
+        return None
+    value = getattr(model, name, None)
+    if not isinstance(value, numbers.Real | tuple | list | np.ndarray):
+        return None
+    try:
+        array = np.asarray(value)
+    except ValueError:  # ragged
+        return None
+    return array if array.dtype.kind in "biuf" else None
 
 
 @functools.lru_cache(maxsize=1024)
 def _compile(
     texts: str | tuple[str, ...], names: tuple[Name, ...], condition: bool
 ) -> StateFunction:
-    text = texts if isinstance(texts, str) else ", ".join(texts)
     if isinstance(texts, str):
-        body, namespace = translate(texts, names, condition)
-    else:
-        members, scopes = zip(*(translate(member, names, False) for member in texts), strict=True)
-        body = ast.Tuple([ast.Call(ast.Name("float"), [member], []) for member in members])
-        namespace = {name: function for scope in scopes for name, function in scope.items()}
-    source = f"lambda s, model: {ast.unparse(body)}"
-    # `translate` builds the body from checked nodes alone, so no text of the user's runs as is.
-    code = compile(source, f"<formula {text.strip()}>", "eval")
-    function: StateFunction = eval(code, {"__name__": "formula", **namespace})
-    return function
+        return function_of("s, model", *translate(texts, names, condition), texts)
+    members, scopes = zip(*(translate(member, names, False) for member in texts), strict=True)
+    body = ast.Tuple([ast.Call(ast.Name("float"), [member], []) for member in members])
+    namespace = {name: function for scope in scopes for name, function in scope.items()}
+    return function_of("s, model", body, namespace, ", ".join(texts))
+
+
+def translated(tree: ast.expr, model: Model) -> tuple[ast.expr, dict[str, Any]]:
+    """A piece of a formula as an expression in `s` and `model`, and the globals that it needs."""
+    text = ast.unparse(tree)
+    return translate(text, _names_in(text, model), False)

@@ -1,7 +1,6 @@
 """The functions and constants of formulas.
 
-Where Python raises an error and compiled code does not, these give the compiled answer, so
-that a formula means the same in both.
+Outside its domain a function gives NaN, and beyond its range infinity, where Python's would raise.
 """
 
 import math
@@ -35,9 +34,19 @@ def _log10(x: float) -> float:
 
 def power(base: float, exponent: float) -> float:
     """In floats, since a power of integers can take for ever or wrap round."""
-    if base < 0 and exponent % 1 != 0:
-        return math.nan
-    return math.pow(float(base), float(exponent))
+    try:
+        return math.pow(base, exponent)
+    except (OverflowError, ValueError):
+        with np.errstate(all="ignore"):
+            return float(np.power(float(base), float(exponent)))
+
+
+def whole_sum(values: Any) -> int:
+    """NumPy's sum of integers would wrap round."""
+    total = 0
+    for value in np.ravel(np.asarray(values)):
+        total += int(value)
+    return total
 
 
 SCALAR_FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -57,3 +66,4 @@ PAIR_FUNCTIONS: dict[str, Callable[..., Any]] = {"hypot": math.hypot, "atan2": m
 CHOOSERS: dict[str, Callable[..., Any]] = {"min": min, "max": max}
 REDUCTIONS: dict[str, Callable[..., Any]] = {"sum": np.sum, "min": np.min, "max": np.max}
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "true": True, "false": False}
+NAMES = {*SCALAR_FUNCTIONS, *PAIR_FUNCTIONS, *REDUCTIONS, *CONSTANTS}

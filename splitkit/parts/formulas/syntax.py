@@ -48,7 +48,7 @@ def parse(text: str) -> ast.expr:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(" ".join(text.split()), mode="eval").body
+            tree = ast.parse(_on_one_line(text), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f'"{text}" is not a formula. Write it as in Python, such as "x >= 40 and y == 0".'
@@ -64,6 +64,16 @@ def parse(text: str) -> ast.expr:
             raise InputError(f'{culprit} is not allowed in the formula "{text}". {cure}')
         pending.extend((child, depth + 1) for child in ast.iter_child_nodes(node))
     return tree
+
+
+def _on_one_line(text: str) -> str:
+    """A formula has no strings, so every # begins a comment."""
+    lines = (line.partition("#")[0].rstrip().removesuffix("\\") for line in text.splitlines())
+    return " ".join(" ".join(lines).split())
+
+
+def mentioned(tree: ast.AST) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
 
 
 def _allowed(node: ast.AST) -> bool:
@@ -82,6 +92,11 @@ def translate(text: str, names: Iterable[Name], condition: bool) -> tuple[ast.ex
         translator.visit(tree)  # an unknown name is the likelier fault
         raise InputError(f'"{text}" is a number, not a condition. Compare it, as in "x >= 40".')
     return translator.visit(tree), translator.namespace
+
+
+def _plain(node: ast.expr, name: Name) -> ast.expr:
+    """As Python's own number. NumPy's wrap round, divide by 0, and add True and True to True."""
+    return ast.Call(ast.Name({"b": "bool", "f": "float"}.get(name.kind, "int")), [node], [])
 
 
 class _Translator(ast.NodeTransformer):
@@ -110,7 +125,7 @@ class _Translator(ast.NodeTransformer):
         name = self._resolve(node.id)
         if name.shape:
             self._refuse(f'"{node.id}" is an array. Write {node.id}[0] or sum({node.id})')
-        return self._load(name)
+        return self._load(name) if name.owner == "s" else _plain(self._load(name), name)
 
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
         if isinstance(node.value, int) and node.value >= 2**63:
@@ -133,7 +148,8 @@ class _Translator(ast.NodeTransformer):
                     f"{ast.unparse(node)} is outside the array. Count from 0 to {size - 1}"
                 )
         picked = [self.visit(index) for index in indices]
-        return ast.Subscript(self._load(name), ast.Tuple(picked) if picked[1:] else picked[0])
+        index = ast.Tuple(picked) if picked[1:] else picked[0]
+        return _plain(ast.Subscript(self._load(name), index), name)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         left, right = self.visit(node.left), self.visit(node.right)
@@ -149,7 +165,10 @@ class _Translator(ast.NodeTransformer):
         if count == 1 and called in known.REDUCTIONS and isinstance(node.args[0], ast.Name):
             name = self._resolve(node.args[0].id)
             if name.shape:
-                return self._call(f"{called}_of", known.REDUCTIONS[called], [self._load(name)])
+                if called == "sum" and name.kind != "f":
+                    return self._call("whole_sum", known.whole_sum, [self._load(name)])
+                reduction = self._call(f"{called}_of", known.REDUCTIONS[called], [self._load(name)])
+                return _plain(reduction, name)
         for functions, fits in (
             (known.SCALAR_FUNCTIONS, count == 1),
             (known.PAIR_FUNCTIONS, count == 2),

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.backends.python import proxies
-from splitkit.engine.pilot import Unscored
-from splitkit.engine.program import Program
-from splitkit.parts.truncation import TruncationRule
+from splitkit.engine.process import Process
 from splitkit.testing import chain
 from splitkit.testing.memory import require_no_memory
 from splitkit.testing.paths import Walker, first_difference, shown
@@ -18,31 +16,33 @@ from splitkit.testing.verdicts import Doubt, Failure, Skip
 PATHS, STEPS, STATES, FEWEST_HITS = 400, 500, 6000, 5
 
 
-def _sample(trial: Trial) -> tuple[Program, list[list[np.ndarray]]]:
-    """The tuned score's program, and paths. No pilot flies, so a faulty score gets this far."""
+def _sample(trial: Trial) -> tuple[Process, list[list[np.ndarray]]]:
+    """The tuned score's process, and paths. No pilot flies, so a faulty score gets this far."""
     plain = {"levels": "none", "resampling": "multinomial", "truncation": "none", "method": None}
     run = trial.tuned(trial.options({}) | plain)
-    program = (run.with_(model=chain.GENTLE) if trial.on_chain else run).program(compiled=False)
-    walker = Walker(Program(program.model, program.event, Unscored(), TruncationRule()), STEPS)
+    process = (
+        (run.with_(model=chain.GENTLE) if trial.on_chain else run).program(compiled=False).process
+    )
+    walker = Walker(Process(process.model, process.event), STEPS)
     rng, paths, states = trial.rng("scores"), [], 0
     for _ in trial.sampling(PATHS, 10):
         paths.append(walker.path(rng))
         if (states := states + len(paths[-1])) > STATES * trial.effort:
             break
-    return program, paths
+    return process, paths
 
 
-def _score(program: Program, state: np.ndarray) -> Any:
-    return program.importance.score(proxies.view(state[0]), program.model)
+def _score(process: Process, state: np.ndarray) -> Any:
+    return process.importance.score(proxies.view(state[0]), process.model)
 
 
 def pure(trial: Trial) -> str:
-    program, paths = _sample(trial)
+    process, paths = _sample(trial)
     states = [state for path in paths for state in path][:1000]
     scores = []
     for state in states:
         s, after = proxies.view(state[0]), state.copy()
-        scores.append(program.importance.score(s, program.model))
+        scores.append(process.importance.score(s, process.model))
         proxies.store(after[0], s)
         if first_difference([state], [after]):
             raise Failure(
@@ -51,25 +51,25 @@ def pure(trial: Trial) -> str:
                 "`score` assigns to a field of the state. Use a local variable.",
             )
     for index in trial.rng("order").permutation(len(states)):
-        again = _score(program, states[index])
+        again = _score(process, states[index])
         if again != scores[index] and again == again:
             raise Failure(
                 f"the score {scores[index]} again, for ({shown(states[index])})",
                 str(again),
                 "`score` is random, or remembers earlier states. Keep such a memory in the state.",
             )
-    require_no_memory(program.importance, ["score"], lambda: _score(program, states[0]))
+    require_no_memory(process.importance, ["score"], lambda: _score(process, states[0]))
     return f"{len(states):,} states"
 
 
 def never_nan(trial: Trial) -> str:
-    program, paths = _sample(trial)
+    process, paths = _sample(trial)
     wanted = "a number as the score of every state, those that hit or stop included"
     cause = "0/0, inf − inf, or the log or root of a number below 0. For no hope, return -inf."
     for state in (state for path in paths for state in path):
         try:
             with np.errstate(all="ignore"):
-                score = float(_score(program, state))
+                score = float(_score(process, state))
         except (ArithmeticError, ValueError, TypeError) as error:
             raise Failure(wanted, f"{error!r} for ({shown(state)})", cause) from None
         if math.isnan(score):
@@ -79,15 +79,15 @@ def never_nan(trial: Trial) -> str:
 
 def rises(trial: Trial) -> str:
     """The last state before a hit should outscore most others. Hits alone may not stand out."""
-    program, paths = _sample(trial)
-    hits = [path for path in paths if program.hit(proxies.view(path[-1][0]), program.model)]
+    process, paths = _sample(trial)
+    hits = [path for path in paths if process.hit(proxies.view(path[-1][0]), process.model)]
     if len(hits) < FEWEST_HITS:
         raise Skip(
             f"{len(hits)} of {len(paths)} paths hit, which is too few to tell. Ask in "
             "`conformance_cases` for an event that one path in twenty reaches."
         )
-    near = np.array([_score(program, path[-2:][0]) for path in hits], float)
-    others = np.sort([_score(program, state) for path in paths for state in path[:-1] or path])
+    near = np.array([_score(process, path[-2:][0]) for path in hits], float)
+    others = np.sort([_score(process, state) for path in paths for state in path[:-1] or path])
     below = np.searchsorted(others, near, "left") + np.searchsorted(others, near, "right")
     share = float(below.mean()) / 2 / len(others)
     note = f"a state just before a hit outscores {share:.0%} of all states"

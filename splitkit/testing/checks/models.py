@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.flight import Flight, Limits
-from splitkit.engine.pilot import Unscored
-from splitkit.engine.preflight import probe
-from splitkit.engine.program import Program
-from splitkit.engine.recording.trail import NOWHERE
-from splitkit.engine.streams import Purpose, Streams
+from splitkit.engine.preflight import audit, first_steps
+from splitkit.engine.preflight.preparation import prepare
+from splitkit.engine.preflight.reading import read
+from splitkit.engine.process import Process, Unscored
+from splitkit.engine.rows import joined
+from splitkit.engine.setup import Setup
 from splitkit.errors import InputError
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
+from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.parameters import build
-from splitkit.parts.stages import UpTo
+from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.truncation import TruncationRule
 from splitkit.testing.checks.general import require_compiled
 from splitkit.testing.memory import require_no_memory
@@ -39,12 +40,11 @@ def _walker(trial: Trial) -> Walker:
         key: trial.case[key] for key in ("hit", "stop", "horizon", "when") if key in trial.case
     }
     event = build(Event, given) if "hit" in given else Event(Formula("t != t"))
-    program = Program(trial.part, event, Unscored(), TruncationRule())
-    return Walker(program, STEPS if "hit" in given else STEPS_WITH_NO_EVENT)
+    return Walker(Process(trial.part, event), STEPS if "hit" in given else STEPS_WITH_NO_EVENT)
 
 
 def _paths(trial: Trial, walker: Walker) -> Iterator[int]:
-    return trial.sampling(BLACK_BOX_PATHS if walker.program.shape.black_box else PATHS, 2)
+    return trial.sampling(BLACK_BOX_PATHS if walker.is_black_box else PATHS, 2)
 
 
 def same_seed(trial: Trial) -> str:
@@ -80,9 +80,9 @@ def copies(trial: Trial) -> str:
                     "the state is not complete: something is kept on `self`, in a global or in a "
                     "list that copies share. Declare it in `state`, or let `copy` copy it.",
                 )
-    if not walker.program.shape.black_box:
+    if not walker.is_black_box:
         hooks = ["start", "step"]
-        require_no_memory(walker.program.model, hooks, lambda: walker.path(twin(rng)))
+        require_no_memory(walker.process.model, hooks, lambda: walker.path(twin(rng)))
     return ""
 
 
@@ -94,12 +94,13 @@ def randomness(trial: Trial) -> str:
     walker, rng = _walker(trial), trial.rng("randomness")
     wanted = "randomness from `rng` alone"
     try:
-        probe.try_out(walker.program)
+        read(walker.process, TruncationRule())
+        first_steps.FirstSteps(walker.process)
     except InputError as error:
         raise Failure(f"a valid model, with {wanted}", error.message, "as it says.") from None
     before = _global_generators()
     paths = [walker.path(rng) for _ in _paths(trial, walker)]
-    if _global_generators() != before and not walker.program.shape.black_box:
+    if _global_generators() != before and not walker.is_black_box:
         raise Failure(wanted, "a draw from the global generator of NumPy or Python", _OUTSIDE)
     for path in paths:
         for _ in range(5):
@@ -122,50 +123,30 @@ def randomness(trial: Trial) -> str:
 def compiles(trial: Trial) -> str:
     """Single steps from states all along whole paths, so that round-off cannot build up."""
     walker, rng = _walker(trial), trial.rng("compiles")
-    if walker.program.shape.batch or walker.program.shape.black_box:
+    if walker.is_batch or walker.is_black_box:
         return "its steps are never compiled"
-    program = trial.run.program(compiled=False) if "hit" in trial.case else walker.program
-    probe.try_out(program)
-    program.compile()
+    process = walker.process
+    parts: dict[str, Any] = {"levels": LevelStrategy(), "resampling": ResamplingScheme()}
+    parts |= {"importance": Unscored(), "truncation": TruncationRule()}
+    setup = Setup(model=trial.part, event=process.event, particles=1, **parts)
+    program = prepare(trial.run.setup if "hit" in trial.case else setup)
     require_compiled(program.obstacle)
-    states = [state for _ in range(PATHS) for state in walker.path(rng) if not walker.ends(state)]
-    picked = states[:: len(states) // 300 + 1]
-    for number, state in enumerate([None, *picked]):
-        slow, fast = (_next(program, compiled, state, number) for compiled in (False, True))
-        for name in slow.dtype.names or ():
-            if not np.allclose(slow[name], fast[name], rtol=1e-6, atol=1e-300, equal_nan=True):
-                raise Failure(
-                    f"({shown(slow)}) from compiled code, as from Python",
-                    f"({shown(fast)}), "
-                    + (f"a step after ({shown(state)})" if state is not None else "at the start"),
-                    "an integer that overflows 64 bits, an integer to a negative power, or a "
-                    "global that changed after it was compiled in.",
-                )
+    states = [state for _ in range(PATHS) for state in walker.path(rng)]
+    picked = joined(states[:: len(states) // 300 + 1])
+    try:
+        audit.compare_steps(program, picked, steps=1)
+    except audit.Misread as difference:
+        raise Failure(
+            "the same from compiled code as from Python",
+            str(difference),
+            "a global that changed after it was compiled in, or arithmetic on NumPy's own scalars.",
+        ) from None
     return f"{len(picked)} steps agree"
-
-
-def _next(program: Program, compiled: bool, state: np.ndarray | None, number: int) -> np.ndarray:
-    """The state after this one, or a start state."""
-    kernels = program.kernels if compiled else program.interpreted
-    flight = Flight(program, Streams(0, Purpose.PROBE, number), lambda: None, Limits())
-    row = np.zeros(1, program.row)
-    row["trail"] = NOWHERE
-    if state is None:
-        row["parent"] = 0 if program.strata is None else program.strata.argmax()
-        kernels.start(row, flight.streams.words)
-        return row["state"]
-    row["state"] = state
-    orders = flight.orders(UpTo())
-    buffers = flight.buffers(orders, row, np.ones(1), np.zeros(1), 1)
-    kernels.fly(orders, buffers, 1)
-    hit = buffers.progress[0]["outputs"]
-    after: np.ndarray = (buffers.outputs if hit else buffers.stack)["state"][:1].copy()
-    return after
 
 
 def likelihood_ratio(trial: Trial) -> str:
     walker, rng = _walker(trial), trial.rng("likelihood ratio")
-    if not walker.program.shape.weighted:
+    if not walker.process.weighted:
         return "it has no `log_weight`"
     starts: list[float] = []
     steps: list[float] = []

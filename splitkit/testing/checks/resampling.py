@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from splitkit.engine.backends.python import proxies
-from splitkit.engine.layout import joined
+from splitkit.engine.rows import joined
 from splitkit.parts.base import Trait
 from splitkit.parts.formulas import Formula
 from splitkit.parts.particles import Particles
@@ -38,14 +38,16 @@ _WEIGHTS: tuple[tuple[str, list[float], int], ...] = (
 def _selections(trial: Trial) -> Iterator[tuple[str, Selection]]:
     """Real states of the trial's model, under weights that are hard to get right."""
     program, rng = trial.run.program(compiled=False), trial.rng("arrivals")
-    paths = [Walker(program, 6).path(rng) for _ in range(10)]
+    paths = [Walker(program.process, 6).path(rng) for _ in range(10)]
     pool = joined([path[-2:][0] for path in paths])
     thresholds = range(min(len(getattr(trial.run.setup.levels, "thresholds", None) or ()), 1))
     for name, listed, particles in _WEIGHTS:
         weights = np.array(listed) / sum(listed)
         states = pool[: len(weights)].copy()
         views = (proxies.view(state) for state in states)
-        scores = np.array([program.importance.score(s, program.model) for s in views], float)
+        scores = np.array(
+            [program.process.importance.score(s, program.process.model) for s in views], float
+        )
         values = functools.cache(functools.partial(program.evaluate, states=states))
 
         def evaluate(formula: Formula, _: np.ndarray, values: Any = values) -> np.ndarray:

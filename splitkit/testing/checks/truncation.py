@@ -9,17 +9,17 @@ import numbers
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
-from splitkit.engine.flight import Flight, Limits
-from splitkit.engine.program import Program, hooks_of
-from splitkit.engine.shape import RULE_HOOKS
+from splitkit.engine.program import Program
+from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.introspection.members import with_bound_formulas
 from splitkit.parts.base import Trait
 from splitkit.parts.levels import MAX_THRESHOLDS, thresholds_of
 from splitkit.parts.stages import UpTo
-from splitkit.parts.truncation import Context, TruncationRule
+from splitkit.parts.truncation import HOOKS, Context, TruncationRule, hooks_of
 from splitkit.testing import chain
 from splitkit.testing.checks.general import false_claim
 from splitkit.testing.memory import require_no_memory
@@ -120,13 +120,14 @@ def _arrived(
 ) -> tuple[np.ndarray, int]:
     """The share of each independent family's weight that hits, and the number of hits."""
     thresholds = thresholds_of(run.setup.levels)
-    flight = Flight(program, Streams(seed, Purpose.REPLICATE, 0), watchdog(), Limits(thresholds))
-    rows = flight.start(np.zeros(families, np.int64))
+    setup = attrs.evolve(run.setup, particles=families * siblings * 10)
+    simulation = Simulation(setup, program, Streams(seed, Purpose.REPLICATE, 0), watchdog())
+    rows = simulation.start(np.zeros(families, np.int64))
     rows["level"] = np.searchsorted(thresholds, rows["score"], "right")
-    orders = flight.orders(UpTo(), independent=True)
+    orders = orders_for(UpTo(), thresholds)
     copies, log_weights = np.full(families, siblings), np.full(families, log_weight)
     with np.errstate(invalid="ignore"):  # as in compiled code
-        hits, _ = flight.fly(orders, rows, copies, log_weights)
+        hits = simulation.fly(orders, rows, copies, log_weights, independent=True)
     if log_weight == -math.inf:
         return np.zeros(families), len(hits)
     weights = np.bincount(hits["parent"], np.exp(hits["log_weight"] - log_weight), families)
@@ -199,7 +200,7 @@ def inputs(trial: Trial) -> str:
             "other answers",
             "it draws outside `rng`, or remembers something outside `c.memo` and `c.scratch`.",
         )
-    require_no_memory(trial.run.setup.truncation, RULE_HOOKS, lambda: _answers(trial, 1))
+    require_no_memory(trial.run.setup.truncation, HOOKS, lambda: _answers(trial, 1))
     return ""
 
 

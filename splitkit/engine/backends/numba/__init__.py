@@ -1,1 +1,4 @@
-"""Turns parts written in plain Python into machine code. Only this package imports numba."""
+"""Turns kernels, and the parts that they call, into machine code. Nothing else imports numba.
+
+Compiled code either does what Python does, or fails, and then Python decides.
+"""

@@ -1,182 +1,237 @@
-"""Generator methods that numba lacks. Each draws what NumPy draws from the same stream."""
+"""The methods of a compiled Generator. Each draws what NumPy draws from the same stream.
+
+Each fails unless its parameters are plainly valid, and NumPy then decides what they mean.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 from numba.core import types
-from numba.core.extending import overload, overload_method, register_jitable
-from numba.np.numpy_support import is_nonelike
-from numba.np.random import generator_core, random_methods
+from numba.np.random import _constants as ziggurat
 
-from splitkit.engine.backends.numba.stream import INLINE, Stream
+from splitkit.engine.backends.numba.primitives import rarely
+from splitkit.engine.backends.numba.scalars import require
+from splitkit.engine.backends.numba.stream import (
+    next_double,
+    next_half,
+    next_word,
+    numpy_function,
+    peek,
+)
 
-_OPTIONS = {"jit_options": {**INLINE, "boundscheck": True}, "strict": False}
-_next_uint32 = generator_core.next_uint32
-_lemire32 = random_methods.buffered_bounded_lemire_uint32
-_lemire64 = random_methods.bounded_lemire_uint64
+_REAL, _WHOLE, _INF = types.float64, types.int64, math.inf
+_NORMAL_LIMITS, _EXPONENTIAL_LIMITS = (
+    limits.astype(np.int64) for limits in (ziggurat.ki_double, ziggurat.ke_double)
+)
+_NORMAL_WIDTHS = np.concatenate([ziggurat.wi_double, -ziggurat.wi_double])
+_EXPONENTIAL_WIDTHS = ziggurat.we_double
+_normal, _exponential = (numpy_function(f"standard_{n}", _REAL) for n in ("normal", "exponential"))
+_bounded = numpy_function("bounded_uint64", _WHOLE, *[_WHOLE] * 4)
+_binomial = numpy_function("binomial", _WHOLE, _REAL, _WHOLE, workspace=32)
+_triangular = numpy_function("triangular", _REAL, *[_REAL] * 3)
 
 
-@register_jitable(**INLINE)
+def random(rng: Any) -> Any:
+    return next_double(rng)
+
+
+def standard_normal(rng: Any) -> Any:
+    """99 draws in 100 need one look-up in the ziggurat: a layer and a sign, then a size."""
+    draw = peek(rng)
+    size = (draw >> 9) & (2**52 - 1)
+    if rarely(size >= _NORMAL_LIMITS[draw & 0xFF]):
+        return _normal(rng)
+    next_word(rng)
+    return size * _NORMAL_WIDTHS[draw & 0x1FF]
+
+
+def standard_exponential(rng: Any) -> Any:
+    draw = peek(rng)
+    layer, size = (draw >> 3) & 0xFF, (draw >> 11) & (2**53 - 1)
+    if rarely(size >= _EXPONENTIAL_LIMITS[layer]):
+        return _exponential(rng)
+    next_word(rng)
+    return size * _EXPONENTIAL_WIDTHS[layer]
+
+
+def normal(rng: Any, loc: float = 0.0, scale: float = 1.0) -> Any:
+    require(scale >= 0)
+    return loc + scale * standard_normal(rng)
+
+
+def exponential(rng: Any, scale: float = 1.0) -> Any:
+    require(scale >= 0)
+    return scale * standard_exponential(rng)
+
+
+def uniform(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
+    width = float(high) - float(low)
+    require(0 <= width < _INF)
+    return low + width * next_double(rng)
+
+
+def binomial(rng: Any, n: int, p: float) -> Any:
+    require(n >= 0 and 0 <= p <= 1)
+    return _binomial(rng, p, n)
+
+
+def triangular(rng: Any, left: float, mode: float, right: float) -> Any:
+    require(left <= mode <= right and left < right)
+    return _triangular(rng, left, mode, right)
+
+
 def _below(rng: Any, count: int) -> Any:
-    if count < 1:
-        raise ValueError("low >= high")
+    """Lemire's method, as NumPy has it."""
+    require(count >= 1)
     if count == 1:
-        return np.int64(0)
-    if count < 2**32:
-        return np.int64(_lemire32(rng.bit_generator, count - 1))
-    if count == 2**32:
-        return np.int64(_next_uint32(rng.bit_generator))
-    return np.int64(_lemire64(rng.bit_generator, count - 1))
+        return 0
+    if count >= 2**32:
+        return _bounded(rng, 0, count - 1, 0, 0)
+    size, low = np.uint64(count), np.uint64(2**32 - 1)
+    product = next_half(rng) * size
+    while rarely(product & low < size) and product & low < np.uint64(2**32 % count):
+        product = next_half(rng) * size
+    return np.int64(product >> np.uint64(32))
 
 
-def _repeat(draw: Any, dtype: Any, size: Any, *args: Any) -> Any:
-    """`draw(*args)` if `size` is None, and otherwise an array of such draws."""
+def integers(
+    rng: Any, low: int, high: Any = None, dtype: Any = np.int64, endpoint: bool = False
+) -> Any:
+    if high is None:
+        return _below(rng, low + endpoint)
+    require(low <= high and float(high) - float(low) < 2.0**62)
+    return low + _below(rng, high - low + endpoint)
 
 
-@overload(_repeat, **_OPTIONS)
-def _repeat_compiled(draw: Any, dtype: Any, size: Any, *args: Any) -> Any:
-    def many(draw: Any, dtype: Any, size: Any, *args: Any) -> Any:
-        draws = np.empty(size, dtype)
-        for index in range(draws.size):
-            draws.flat[index] = draw(*args)
-        return draws
-
-    return (lambda draw, dtype, size, *args: draw(*args)) if is_nonelike(size) else many
-
-
-@overload_method(Stream, "integers", **_OPTIONS)
-def _integers(
-    rng: Any, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64,
-    endpoint: Any = False,
-) -> Any:  # fmt: skip
-    def from_zero(
-        rng: Any, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64,
-        endpoint: Any = False,
-    ) -> Any:  # fmt: skip
-        return _repeat(_below, np.int64, size, rng, low + endpoint)
-
-    def from_low(
-        rng: Any, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64,
-        endpoint: Any = False,
-    ) -> Any:  # fmt: skip
-        return low + _repeat(_below, np.int64, size, rng, high - low + endpoint)
-
-    bounds = [low] if is_nonelike(high) else [low, high]
-    wide = getattr(dtype, "value", getattr(dtype, "dtype", None)) in (np.int64, types.int64)
-    if (dtype is np.int64 or wide) and all(isinstance(b, types.Integer) for b in bounds):
-        return from_zero if is_nonelike(high) else from_low
-    return None
-
-
-@register_jitable(**INLINE)
-def _by_chance(rng: Any, count: int, p: Any) -> int:
+def choice_of_index(rng: Any, a: int, replace: bool = True, p: Any = None) -> Any:
+    if p is None:
+        return _below(rng, a)
     total = 0.0
     for chance in p:
-        if not chance >= 0:
-            raise ValueError("probabilities are not non-negative")
+        require(chance >= 0)
         total += chance
-    if len(p) != count or abs(total - 1) > 1.5e-8:
-        raise ValueError("there must be a probability for each choice, and they must sum to 1")
-    u, running, index = rng.random(), 0.0, 0
+    require(len(p) == a and abs(total - 1) < 1e-8)
+    u, running, index = next_double(rng), 0.0, 0
     for chance in p:
         running += chance
         index += running / total <= u
     return index
 
 
-@overload_method(Stream, "choice", **_OPTIONS)
-def _choice(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
-    if getattr(replace, "value", getattr(replace, "literal_value", replace)) is not True:
-        return None
-    counted = isinstance(a, types.Integer)
-    count = register_jitable((lambda a: a) if counted else (lambda a: len(a)))
-    pick = register_jitable(
-        (lambda a, index: index)
-        if counted
-        else (lambda a, index: a[index])
-        if is_nonelike(size)
-        else (lambda a, index: np.asarray(a)[index])
+def choice(rng: Any, a: Any, replace: bool = True, p: Any = None) -> Any:
+    return a[choice_of_index(rng, len(a), replace, p)]
+
+
+def shuffle(rng: Any, x: Any) -> None:
+    for last in range(len(x) - 1, 0, -1):
+        mask = last
+        for shift in (1, 2, 4, 8, 16):
+            mask |= mask >> shift
+        other = last + 1
+        while other > last:
+            other = np.int64(next_half(rng)) & mask
+        x[last], x[other] = x[other], x[last]
+
+
+def permutation_of_indices(rng: Any, x: int) -> Any:
+    order = np.empty(x, np.int64)
+    for index in range(x):
+        order[index] = index
+    shuffle(rng, order)
+    return order
+
+
+def permutation(rng: Any, x: Any) -> Any:
+    return np.asarray(x)[permutation_of_indices(rng, len(x))]
+
+
+def multinomial(rng: Any, n: int, pvals: Any) -> Any:
+    counts, total = np.zeros(len(pvals), np.int64), 0.0
+    for chance in pvals:
+        require(n >= 0 and 0 <= chance <= 1 and total <= 1 + 1e-12)
+        total += chance
+    remaining = 1.0
+    for index in range(len(pvals) - 1):
+        if n > 0:
+            counts[index] = _binomial(rng, pvals[index] / remaining, n)
+            n -= counts[index]
+            remaining -= pvals[index]
+    counts[len(pvals) - 1] = n
+    return counts
+
+
+def dirichlet(rng: Any, alpha: Any) -> Any:
+    shapes = np.asarray(alpha).astype(np.float64)
+    shares = np.zeros(len(shapes))
+    if shapes.max() >= 0.1:
+        for index in range(len(shapes)):
+            shares[index] = rng.standard_gamma(shapes[index])
+        return shares * (1.0 / shares.sum())
+    # Gammas of so small a shape can all underflow, so break a stick.
+    stick = 1.0
+    for index in range(len(shapes) - 1):
+        piece = rng.beta(shapes[index], shapes[index + 1 :].sum())
+        shares[index] = stick * piece
+        stick *= 1.0 - piece
+    shares[-1] = stick
+    return shares
+
+
+def multivariate_normal(rng: Any, mean: Any, cov: Any) -> Any:
+    matrix = np.asarray(cov).astype(np.float64)
+    left, spread, right = np.linalg.svd(matrix)
+    require(np.abs((right.T * spread) @ right - matrix).max() < 1e-8 and len(mean) == len(spread))
+    return np.asarray(mean) + (left * np.sqrt(spread)) @ rng.standard_normal(len(mean))
+
+
+_BY_NUMPY = {
+    # The parameters, and when they are valid.
+    "beta": ("a, b", "a > 0 and b > 0"),
+    "chisquare": ("df", "df > 0"),
+    "f": ("dfnum, dfden", "dfnum > 0 and dfden > 0"),
+    "gamma": ("shape, scale=1.0", "shape >= 0 and scale >= 0"),
+    "geometric": ("p", "0 < p <= 1"),
+    "gumbel": ("loc=0.0, scale=1.0", "scale >= 0"),
+    "laplace": ("loc=0.0, scale=1.0", "scale >= 0"),
+    "logistic": ("loc=0.0, scale=1.0", "scale >= 0"),
+    "lognormal": ("mean=0.0, sigma=1.0", "sigma >= 0"),
+    "logseries": ("p", "0 <= p < 1"),
+    "negative_binomial": (
+        "n, p",
+        "n > 0 and 0 < p <= 1 and (n + 10 * n**0.5) * (1 - p) < 1e18 * p",
+    ),
+    "noncentral_chisquare": ("df, nonc", "df > 0 and nonc >= 0"),
+    "noncentral_f": ("dfnum, dfden, nonc", "dfnum > 0 and dfden > 0 and nonc >= 0"),
+    "pareto": ("a", "a > 0"),
+    "poisson": ("lam=1.0", "0 <= lam < 9e18"),
+    "power": ("a", "a > 0"),
+    "rayleigh": ("scale=1.0", "scale >= 0"),
+    "standard_cauchy": ("", "True"),
+    "standard_gamma": ("shape", "shape >= 0"),
+    "standard_t": ("df", "df > 0"),
+    "wald": ("mean, scale", "mean > 0 and scale > 0"),
+    "weibull": ("a", "a >= 0"),
+    "zipf": ("a", "a > 1"),
+}
+_COUNTS = ("geometric", "logseries", "negative_binomial", "poisson", "zipf")
+
+
+def _by_numpy(name: str, parameters: str, validity: str) -> Any:
+    names = [parameter.partition("=")[0] for parameter in parameters.split(", ") if parameter]
+    draw = numpy_function(name, _WHOLE if name in _COUNTS else _REAL, *[_REAL] * len(names))
+    # From text, since numba needs each method's own parameters spelt out.
+    scope: dict[str, Any] = {"draw": draw, "require": require, "__name__": __name__}
+    body = f"require({validity}); return draw(rng, {', '.join(names)})"
+    exec(f"def {name}(rng, {parameters}): {body}", scope)
+    return scope[name]
+
+
+METHODS = {name: _by_numpy(name, *entry) for name, entry in _BY_NUMPY.items()} | {
+    method.__name__: method
+    for method in (
+        *(random, standard_normal, standard_exponential, normal, exponential, uniform, binomial),
+        *(triangular, integers, choice, choice_of_index, shuffle, permutation),
+        *(permutation_of_indices, multinomial, dirichlet, multivariate_normal),
     )
-
-    def uniform(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
-        return pick(a, _repeat(_below, np.int64, size, rng, count(a)))
-
-    def weighted(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
-        return pick(a, _repeat(_by_chance, np.int64, size, rng, count(a), p))
-
-    return uniform if is_nonelike(p) else weighted
-
-
-@register_jitable(**INLINE)
-def _one_gumbel(rng: Any, loc: float, scale: float) -> float:
-    if scale < 0:
-        raise ValueError("scale < 0")
-    while True:
-        u = 1.0 - rng.random()
-        if u < 1.0:
-            return loc - scale * math.log(-math.log(u))
-
-
-@overload_method(Stream, "gumbel", **_OPTIONS)
-def _gumbel(rng: Any, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-    return lambda rng, loc=0.0, scale=1.0, size=None: _repeat(
-        _one_gumbel, np.float64, size, rng, loc, scale
-    )
-
-
-@overload_method(Stream, "multinomial", **_OPTIONS)
-def _multinomial(rng: Any, n: Any, pvals: Any) -> Any:
-    def by_binomials(rng: Any, n: Any, pvals: Any) -> Any:
-        chances = np.asarray(pvals)
-        if not (chances >= 0).all() or chances[:-1].sum() > 1 + 1e-12:
-            raise ValueError("pvals are not probabilities")
-        counts = np.zeros(len(chances), np.int64)
-        remaining = 1.0
-        for index in range(len(chances) - 1):
-            if n > 0:
-                counts[index] = rng.binomial(n, min(chances[index] / remaining, 1.0))
-                n -= counts[index]
-                remaining -= chances[index]
-        counts[-1] = n
-        return counts
-
-    return by_binomials
-
-
-@overload_method(Stream, "dirichlet", **_OPTIONS)
-def _dirichlet(rng: Any, alpha: Any) -> Any:
-    def by_gammas(rng: Any, alpha: Any) -> Any:
-        shapes = np.asarray(alpha).astype(np.float64)
-        if not (shapes >= 0).all():
-            raise ValueError("alpha < 0")
-        shares = np.zeros(len(shapes))
-        if shapes.max() >= 0.1:
-            for index in range(len(shapes)):
-                shares[index] = rng.standard_gamma(shapes[index])
-            return shares * (1.0 / shares.sum())
-        # Gammas of so small a shape can all underflow, so break a stick.
-        stick = 1.0
-        for index in range(len(shapes) - 1):
-            rest = shapes[index + 1 :].sum()
-            piece = rng.beta(shapes[index], rest)
-            shares[index] = stick * piece
-            stick *= 1.0 - piece
-            if rest == 0:
-                break
-        shares[-1] = stick
-        return shares
-
-    return by_gammas
-
-
-@overload_method(Stream, "multivariate_normal", **_OPTIONS)
-def _multivariate_normal(rng: Any, mean: Any, cov: Any) -> Any:
-    def by_svd(rng: Any, mean: Any, cov: Any) -> Any:
-        matrix = np.asarray(cov).astype(np.float64)
-        left, spread, right = np.linalg.svd(matrix)
-        if np.abs((right.T * spread) @ right - matrix).max() > 1e-8 * (1 + spread[0]):
-            raise ValueError("covariance is not symmetric positive-semidefinite")
-        return np.asarray(mean) + (left * np.sqrt(spread)) @ rng.standard_normal(len(mean))
-
-    return by_svd
+}

@@ -15,7 +15,6 @@ from numba.core.typing import templates
 
 from splitkit.introspection import sources
 from splitkit.introspection.code import is_helper
-from splitkit.parts.truncation import Context
 
 
 def key_of(description: str) -> str | None:
@@ -23,7 +22,7 @@ def key_of(description: str) -> str | None:
     if not sources.AS_IMPORTED or _numba_is_extended():
         return None
     settings = sorted((k, repr(v)) for k, v in vars(numba.config).items() if _is_setting(k, v))
-    facts = description, sources.AS_IMPORTED, Context._fields, _platform(), settings
+    facts = description, sources.AS_IMPORTED, _platform(), settings
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

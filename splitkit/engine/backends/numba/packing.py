@@ -1,35 +1,45 @@
-"""Packs a part as a tuple of its values, whose numba type carries its methods.
+"""Packs a part as a numba type that carries its methods, and as bytes that hold its values.
 
-The values are run-time arguments, so another parameter needs no new compilation.
+The values are read at run time, so another parameter needs no new compilation.
 """
 
-import functools
 import hashlib
-import inspect
+import itertools
 import typing
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import attrs
 import numba
 import numpy as np
-from numba.core import types
-from numba.core.datamodel.models import TupleModel
-from numba.core.extending import overload_attribute, overload_method, register_model
+from llvmlite import ir
+from numba.core import cgutils, types
 
-from splitkit.engine.backends.numba.borrowed import Borrowed
-from splitkit.engine.backends.numba.pipeline import USER_OPTIONS
-from splitkit.engine.backends.numba.translate import Translator, as_array
+from splitkit.engine.backends.numba.arrays import Borrowed, Listed, as_array
+from splitkit.engine.backends.numba.callables import Method, Part
+from splitkit.engine.backends.numba.translate import Translator
 from splitkit.introspection.members import Members
 from splitkit.introspection.reach import Reach
 
+_CELL = 16
+"""The bytes for each number, and for each address and length of an array."""
+
 
 class Packed(NamedTuple):
-    value: Any
     numba_type: Any
+    values: tuple[Any, ...]
+    """Its numbers and arrays, in the order in which `unpacked` reads them."""
+
+    def cells(self) -> bytes:
+        """They point into the arrays among `values`, which must outlive them."""
+        numbers: list[Any] = []
+        for value in self.values:
+            is_array = isinstance(value, np.ndarray)
+            numbers += [value.ctypes.data, *value.shape] if is_array else [value]
+        return b"".join(np.asarray(number).tobytes().ljust(_CELL, b"\0") for number in numbers)
 
 
-_types: dict[tuple[Any, ...], Any] = {}
+_types: dict[tuple[Any, ...], Part] = {}
 
 
 def pack(members: Members) -> Packed:
@@ -44,49 +54,47 @@ def pack(members: Members) -> Packed:
     }
     field_types = {name: packed.numba_type for name, packed in fields.items()}
     digest = Reach(members.methods, members.functions, texts).digest
-    layout = [
-        (name, kind.name, _field_names(members.values[name])) for name, kind in field_types.items()
-    ]
+    layout = [(key, kind.name, _field_names(kind)) for key, kind in field_types.items()]
     # The name stands for the type in the keys on disk, so it covers the code and the fields.
     name = f"{cls.__name__}#{hashlib.sha256(repr((digest, layout)).encode()).hexdigest()[:32]}"
     key = name, *field_types.values()
     if key not in _types:
-        _types[key] = _new_type(name, members, field_types, texts)
-    return Packed(tuple(packed.value for packed in fields.values()), _types[key])
+        translator = Translator()
+        methods = {k: translator.compiled(method) for k, method in members.methods.items()}
+        functions = {k: translator.compiled(function) for k, function in members.functions.items()}
+        _types[key] = Part(name, field_types, methods, functions | texts)
+    part = _types[key]
+    called = Method(part, part.methods["__call__"], "__call__") if "__call__" in part.methods else 0
+    return Packed(called or part, tuple(v for packed in fields.values() for v in packed.values))
 
 
-def _field_names(value: Any) -> list[str]:
+def _field_names(kind: Any) -> list[str]:
     """Those of named tuples, which the names of their numba types leave out."""
-    if not isinstance(value, tuple):
+    if not isinstance(kind, types.BaseTuple):
         return []
-    return [
-        *getattr(value, "_fields", ()),
-        *(name for item in value for name in _field_names(item)),
-    ]
+    return [*getattr(kind, "fields", ()), *(name for item in kind for name in _field_names(item))]
 
 
 def _pack_value(value: Any, annotation: Any) -> Packed | None:
     if isinstance(value, Members):
         return pack(value)
     if value is None:
-        return Packed(None, types.Optional(_optional_type(annotation)))
-    arguments = typing.get_args(annotation)
-    sized = typing.get_origin(annotation) is tuple and Ellipsis not in arguments
+        return Packed(types.Optional(_optional_type(annotation)), ())
+    sized = typing.get_origin(annotation) is tuple and Ellipsis not in typing.get_args(annotation)
     if not sized and (array := as_array(value)) is not None:
-        view = array.view()
-        view.setflags(write=False)
-        return Packed(view, Borrowed(numba.from_dtype(view.dtype), view.ndim))
+        kind = Borrowed if isinstance(value, np.ndarray) else Listed
+        return Packed(kind(numba.from_dtype(array.dtype), array.ndim), (array,))
     if isinstance(value, tuple):
         items = [_pack_value(item, annotation) for item in value]
         packed = [item for item in items if item is not None]
         if len(packed) < len(items):
             return None
-        numba_type = types.BaseTuple.from_types([item.numba_type for item in packed], type(value))
-        return Packed(tuple(item.value for item in packed), numba_type)
+        kind = types.BaseTuple.from_types([item.numba_type for item in packed], type(value))
+        return Packed(kind, tuple(v for item in packed for v in item.values))
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
         return None
     if isinstance(value, bool | int | float | complex | np.number | np.bool_):
-        return Packed(value, numba.typeof(value))
+        return Packed(numba.typeof(value), (value,))
     return None
 
 
@@ -98,30 +106,42 @@ def _optional_type(annotation: Any) -> Any:
     return types.int64 if int in choices and float not in choices else types.float64
 
 
-def _new_type(
-    name: str, members: Members, field_types: dict[str, Any], texts: dict[str, str]
+def unpacked(context: Any, builder: Any, kind: Any, cells: Any) -> Any:
+    """Generates the code that reads a value of this type from its cells."""
+    addresses = (builder.gep(cells, [ir.IntType(64)(at)]) for at in itertools.count(0, _CELL))
+    return _read(context, builder, kind, addresses)
+
+
+def _read(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> Any:
+    def number(of: Any) -> Any:
+        address = builder.bitcast(next(addresses), context.get_data_type(of).as_pointer())
+        return context.unpack_value(builder, of, address, align=1)
+
+    kind = kind.owner if isinstance(kind, Method) else kind
+    if isinstance(kind, types.Optional):
+        return context.make_optional_none(builder, kind.type)
+    if isinstance(kind, types.Array):
+        data = number(types.CPointer(kind.dtype))
+        shape = [number(types.intp) for _ in range(kind.ndim)]
+        strides = [context.get_constant(types.intp, context.get_abi_sizeof(data.type.pointee))]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        return borrowed_array(context, builder, kind, data, shape, strides[: kind.ndim])
+    if isinstance(kind, Part | types.BaseTuple):
+        whole = cgutils.get_null_value(context.get_value_type(kind))
+        for index, member in enumerate(kind.fields.values() if isinstance(kind, Part) else kind):
+            whole = builder.insert_value(whole, _read(context, builder, member, addresses), index)
+        return whole
+    return number(kind)
+
+
+def borrowed_array(
+    context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]
 ) -> Any:
-    # numba passes `self` only if its type is truthy, which an empty tuple's is not.
-    part_type = type(name, (types.NamedTuple,), {"__bool__": lambda self: True})
-    register_model(part_type)(TupleModel)
-    translator = Translator()
-    for attribute, method in members.methods.items():
-        _add_method(part_type, attribute, translator.copied(method))
-    for attribute, function in members.functions.items():
-        _add_constant(part_type, attribute, translator.compiled(function))
-    for attribute, text in texts.items():
-        _add_constant(part_type, attribute, text)
-    return part_type(list(field_types.values()), type(name, (), {"_fields": tuple(field_types)}))
-
-
-def _add_method(part_type: type, name: str, method: Callable[..., Any]) -> None:
-    @functools.wraps(method)
-    def implementation(*args: Any, **kwargs: Any) -> Callable[..., Any]:
-        return method
-
-    implementation.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
-    overload_method(part_type, name, jit_options=USER_OPTIONS, strict=False)(implementation)
-
-
-def _add_constant(part_type: type, name: str, value: object) -> None:
-    overload_attribute(part_type, name, jit_options=USER_OPTIONS)(lambda self: lambda self: value)
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    size = context.get_constant(types.intp, context.get_abi_sizeof(element))
+    data = builder.bitcast(data, element.as_pointer())
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
+    return array._getvalue()

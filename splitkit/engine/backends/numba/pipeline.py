@@ -1,128 +1,136 @@
-"""How users' functions are compiled: bounds checks on, fast-math off, and no silent rounding."""
+"""numba's passes, with ours among them. A function gets no machine code of its own.
 
+numba would optimise each small function and generate its code, only to do so again for each
+caller. Here that happens once, for the whole kernel.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
-from numba.core import ir, ir_utils, types
+import numba
+from numba.core import codegen, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import AnalysisPass, FunctionPass, register_pass
-from numba.core.extending import overload
-from numba.core.typed_passes import NopythonTypeInference
-from numba.core.untyped_passes import IRProcessing
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
+from numba.core.untyped_passes import InlineClosureLikes
 
-from splitkit.engine.backends.python.proxies import lossy_store_message
-from splitkit.introspection.code import located
-
-faults: list[str] = []
-"""The bugs found in the last compilation. numba wraps or swallows what a pass raises."""
-
-array_fields: frozenset[str] = frozenset()
-"""The names of the state's arrays, for the compilation under way."""
+from splitkit.engine.backends.numba import rewrites
+from splitkit.engine.backends.numba.arithmetic import PythonArithmetic
+from splitkit.engine.backends.numba.assignment import QuickAssignment
+from splitkit.engine.backends.numba.misreadings import FindMisreadings
+from splitkit.engine.backends.numba.powers import FloatPowers
 
 
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _FillArrayFields(FunctionPass):
-    """Turns `s.v = values` into `s.v[...] = values`, which is what it means in a state."""
+class Emitted(types.Callable):
+    """Something that an engine's kernel can call, and that generates the call's code itself."""
 
-    _name = "splitkit_fill_array_fields"
+    def emit(self, context: Any, builder: Any, value: Any, args: Any) -> None:
+        raise NotImplementedError
 
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
+    def get_call_signatures(self) -> Any:
+        return (), True
+
+    def get_impl_key(self, signature: Any) -> Any:
+        return self
+
+
+class _EngineLower(Lower):
+    def lower_call(self, kind: Any, call: Any) -> Any:
+        function = self.typeof(call.func.name)
+        if not isinstance(function, Emitted):
+            return super().lower_call(kind, call)
+        value, *args = (self.loadvar(variable.name) for variable in (call.func, *call.args))
+        function.emit(self.context, self.builder, value, args)
+        return self.context.get_dummy_value()
+
+
+class _UserLower(PythonArithmetic, QuickAssignment):
+    pass
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _EngineLowering(NativeLowering):
+    _name = "splitkit_engine_lowering"
+    lowering_class: Any = _EngineLower
 
     def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for store in list(block.find_insts(ir.SetAttr)):
-                if store.attr in array_fields:
-                    loc, at = store.loc, block.body.index(store)
-                    field, whole = (block.scope.make_temp(loc) for _ in range(2))
-                    block.body[at : at + 1] = [
-                        ir.Assign(ir.Expr.getattr(store.target, store.attr, loc), field, loc),
-                        ir.Assign(ir.Global("Ellipsis", Ellipsis, loc), whole, loc),
-                        ir.SetItem(field, whole, store.value, loc),
-                    ]
-        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        state.library = _Unoptimised(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.flags.no_compile = True
+        super().run_pass(state)
+        # numba knows a compiled function by its entry point. Any built-in of its own will do.
+        state["cr"] = state["cr"]._replace(cfunc=[None].append)
+        state.targetctx.insert_user_function(state["cr"].cfunc, state["cr"].fndesc, [state.library])
         return True
 
 
-def _element(numba_type: Any) -> Any:
-    return getattr(numba_type, "dtype", numba_type)
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _UserLowering(_EngineLowering):
+    _name = "splitkit_user_lowering"
+    lowering_class = _UserLower
 
 
-def _loses(field: Any, value: Any) -> bool:
-    if isinstance(field, types.Boolean):
-        return isinstance(value, types.Number)
-    return isinstance(field, types.Integer) and isinstance(value, types.Float)
+def _passes(state: Any, lowering: Any, needless: set[str]) -> Any:
+    passes = DefaultPassBuilder.define_nopython_pipeline(state)
+    passes.passes = [
+        (lowering if step is NativeLowering else step, text)
+        for step, text in passes.passes
+        if step.__name__ not in needless
+    ]
+    return passes
 
 
-@register_pass(mutates_CFG=False, analysis_only=True)
-class _FindLossyStores(AnalysisPass):
-    _name = "splitkit_find_lossy_stores"
-
-    def __init__(self) -> None:
-        AnalysisPass.__init__(self)
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for store in block.find_insts((ir.SetAttr, ir.SetItem, ir.StaticSetItem)):
-                target = state.typemap[store.target.name]
-                if isinstance(store, ir.SetAttr) and isinstance(target, types.Record):
-                    field = _element(target.typeof(store.attr))
-                elif isinstance(target, types.NestedArray):
-                    field = target.dtype
-                else:
-                    continue
-                if _loses(field, _element(state.typemap[store.value.name])):
-                    kind = bool if isinstance(field, types.Boolean) else int
-                    message = lossy_store_message(getattr(store, "attr", None), kind)
-                    faults.append(located(message, store.loc.filename, store.loc.line))
-        return False
-
-
-class _Pipeline(CompilerBase):
+class _UserPipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_FillArrayFields, IRProcessing)
-        passes.add_pass_after(_FindLossyStores, NopythonTypeInference)
+        passes = _passes(self.state, _UserLowering, {"NopythonRewrites"})
+        passes.add_pass_after(rewrites.UserRewrites, InlineClosureLikes)
+        passes.add_pass_after(FloatPowers, NopythonTypeInference)
+        passes.add_pass_after(FindMisreadings, FloatPowers)
         passes.finalize()
         return [passes]
 
 
-class _KernelPipeline(CompilerBase):
-    """Without the passes that a kernel has no use for, which take a third of the time."""
-
+class _EnginePipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [step for step in passes.passes if step[0].__name__ not in _NEEDLESS]
+        passes = _passes(self.state, _EngineLowering, _NEEDLESS_IN_THE_ENGINE)
+        passes.add_pass_after(rewrites.ScalarBuiltins, passes.passes[2][0])
         passes.finalize()
         return [passes]
 
 
-_NEEDLESS = {
+_NEEDLESS_IN_THE_ENGINE = {
     *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
-    *("FindLiterallyCalls", "LiteralUnroll", "ReconstructSSA", "NopythonRewrites"),
-    *("LiteralPropagationSubPipelinePass", "InlineOverloads", "RewriteDynamicRaises"),
+    *("FindLiterallyCalls", "LiteralUnroll", "NopythonRewrites", "InlineOverloads"),
+    *("LiteralPropagationSubPipelinePass", "RewriteDynamicRaises"),
 }
 
-
-@overload(float, jit_options={"forceinline": True}, strict=False)
-def _float_of_bool(x: Any) -> Any:
-    """Python has it, and numba does not."""
-    return (lambda x: 1.0 if x else 0.0) if isinstance(x, types.Boolean) else None
+_COMMON = {"forceinline": True, "_nrt": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""With `boundscheck` and `error_model` too, or a function would inherit its caller's."""
 
 
-USER_OPTIONS = {
-    "boundscheck": True,
-    "error_model": "python",  # or it would inherit the kernel's, in which 1 // 0 is 0
-    "forceinline": True,
-    "_nrt": True,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _Pipeline,
-}
+def user_function(function: Callable[..., Any]) -> Any:
+    options = {"boundscheck": True, "error_model": "python", "pipeline_class": _UserPipeline}
+    return numba.njit(**_COMMON, **options)(function)
 
-KERNEL_OPTIONS = {
-    "nogil": True,
-    "_nrt": False,  # kernels allocate nothing, so they need no reference counts
-    "error_model": "numpy",
-    "pipeline_class": _KernelPipeline,
-    "no_cfunc_wrapper": True,
-}
+
+def engine_function(function: Callable[..., Any]) -> Any:
+    """It is not checked, and is compiled once for all the constants that it is called with."""
+    options = {"boundscheck": False, "error_model": "numpy", "pipeline_class": _EnginePipeline}
+    dispatcher = numba.njit(**_COMMON, **options)(function)
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: resolve(
+        tuple(map(types.unliteral, args)), keywords
+    )
+    return dispatcher

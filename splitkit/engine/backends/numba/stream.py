@@ -1,70 +1,62 @@
 """A NumPy Generator for compiled code, whose SFC64 state lives in registers.
 
-numba's own Generator calls through a function pointer for every draw. This one inlines the
-recurrence, inherits numba's distributions, and gives the digits that NumPy gives.
+Uniform draws and the common case of the ziggurats are inlined. All else is a call to NumPy's own C
+functions, so the digits are NumPy's, and nothing needs to be compiled for them.
 """
 
+import ctypes
+import functools
 from typing import Any
 
+import llvmlite.binding as llvm
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.extending import (
-    intrinsic,
-    lower_getattr,
-    models,
-    overload,
-    register_model,
-)
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.np.random import generator_core
+from numba.core.extending import intrinsic, models, register_model
+from numba.core.typing.templates import signature
 
 from splitkit.engine.streams import WORDS
 
-_WORD = ir.IntType(64)
-_TENTATIVE = WORDS
-"""The index of a further word. It is constant wherever it is read, so the compiler drops it."""
-
-INLINE = {"forceinline": True}
-
-
-class Bits(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Bits")
+_WORD, _FLOAT = ir.IntType(64), ir.DoubleType()
+_PREFIX = "splitkit_numpy_"
+_SOURCES = ("next_uint64", "next_uint32", "next_double", "next_uint64")
+"""The functions in NumPy's `bitgen_t`, after the address of the state."""
 
 
-class Stream(types.NumPyRandomGeneratorType):
+class Stream(types.Type):
     def __init__(self) -> None:
         super().__init__("Generator")
-        self.name = "Generator"  # the base class overwrites it
 
 
-@register_model(Bits)
 @register_model(Stream)
 class _Words(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _WORD.as_pointer())
 
 
-@infer_getattr
-class _StreamAttributes(AttributeTemplate):
-    key = Stream
-
-    def resolve_bit_generator(self, stream: Stream) -> Bits:
-        return Bits()
-
-
-@lower_getattr(Stream, "bit_generator")
-def _bit_generator(context: Any, builder: Any, stream: Stream, words: Any) -> Any:
-    return words
+@functools.cache
+def declare_symbol(name: str) -> None:
+    """Make one of NumPy's functions known to the linker, if this is the name of one."""
+    if not name.startswith(_PREFIX):
+        return
+    own = name.removeprefix(_PREFIX)
+    library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+    holder = np.random.SFC64(0).ctypes if own in _SOURCES else library
+    if function := getattr(holder, own, None):
+        llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
 
 
 def _word(builder: Any, words: Any, index: int) -> Any:
     return builder.gep(words, [_WORD(index)], inbounds=True)
 
 
-def _copy_words(builder: Any, target: Any, source: Any, count: int = WORDS) -> None:
-    for index in range(count):
+def _copy_words(builder: Any, target: Any, source: Any) -> None:
+    for index in range(WORDS):
         builder.store(builder.load(_word(builder, source, index)), _word(builder, target, index))
+
+
+def _data(context: Any, builder: Any, kind: Any, words: Any) -> Any:
+    return context.make_array(kind)(context, builder, words).data
 
 
 @intrinsic
@@ -72,67 +64,42 @@ def open_stream(typing: Any, words: Any) -> Any:
     """A stream on a private copy of `words`, valid until the calling function returns."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        private = cgutils.alloca_once(builder, _WORD, size=WORDS + 1)
-        builder.store(_WORD(0), _word(builder, private, _TENTATIVE))
-        _copy_words(builder, private, context.make_array(words)(context, builder, args[0]).data)
+        private = cgutils.alloca_once(builder, _WORD, size=WORDS)
+        _copy_words(builder, private, _data(context, builder, words, args[0]))
         return private
 
     return Stream()(words), generate
 
 
 @intrinsic
-def resume_stream(typing: Any, stream: Any, words: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _copy_words(builder, args[0], context.make_array(words)(context, builder, args[1]).data)
-        return context.get_dummy_value()
-
-    return types.none(stream, words), generate
-
-
-@intrinsic
 def close_stream(typing: Any, stream: Any, words: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _copy_words(builder, context.make_array(words)(context, builder, args[1]).data, args[0])
+        _copy_words(builder, _data(context, builder, words, args[1]), args[0])
         return context.get_dummy_value()
 
     return types.none(stream, words), generate
 
 
 @intrinsic
-def branch(typing: Any, stream: Any, source: Any) -> Any:
+def branch(typing: Any, words: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         seeds = [_advance(builder, args[1]) for _ in range(3)]
-        for index, word in enumerate([*seeds, _WORD(1), _WORD(0), _WORD(0)]):
-            builder.store(word, _word(builder, args[0], index))
+        for index, word in enumerate([*seeds, _WORD(1), _WORD(0)]):
+            builder.store(word, _word(builder, _data(context, builder, words, args[0]), index))
         return context.get_dummy_value()
 
-    return types.none(stream, source), generate
+    return types.none(words, source), generate
 
 
-@intrinsic
-def make_tentative(typing: Any, stream: Any, tentative: Any) -> Any:
-    """A tentative stream raises an error in place of a draw that would need a loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(builder.zext(args[1], _WORD), _word(builder, args[0], _TENTATIVE))
-        return context.get_dummy_value()
-
-    return types.none(stream, types.boolean), generate
-
-
-@intrinsic
-def is_tentative(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.is_not_null(builder, builder.load(_word(builder, args[0], _TENTATIVE)))
-
-    return types.boolean(bits), generate
+def _next_draw(builder: Any, words: Any) -> Any:
+    a, b, counter = (builder.load(_word(builder, words, index)) for index in (0, 1, 3))
+    return builder.add(builder.add(a, counter), b)
 
 
 def _advance(builder: Any, words: Any) -> Any:
     """One round of Doty-Humphrey's SFC64."""
-    slots = [_word(builder, words, index) for index in range(4)]
-    a, b, c, counter = map(builder.load, slots)
-    draw = builder.add(builder.add(a, counter), b)
+    slots, draw = [_word(builder, words, index) for index in range(4)], _next_draw(builder, words)
+    b, c, counter = map(builder.load, slots[1:])
     rotated = builder.or_(builder.shl(c, _WORD(24)), builder.lshr(c, _WORD(40)))
     successors = (
         builder.xor(b, builder.lshr(b, _WORD(11))),
@@ -146,77 +113,66 @@ def _advance(builder: Any, words: Any) -> Any:
 
 
 @intrinsic
-def peek(typing: Any, bits: Any) -> Any:
+def peek(typing: Any, stream: Any) -> Any:
     """The next draw, as a signed integer, without making it."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, counter = (builder.load(_word(builder, args[0], index)) for index in (0, 1, 3))
-        return builder.add(builder.add(a, counter), b)
-
-    return types.int64(bits), generate
+    return types.int64(stream), lambda context, builder, _, args: _next_draw(builder, args[0])
 
 
 @intrinsic
-def spare_copy(typing: Any, bits: Any) -> Any:
-    """A copy that serves for whole draws only."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        spare = cgutils.alloca_once(builder, _WORD, size=WORDS + 1)
-        builder.store(_WORD(0), _word(builder, spare, _TENTATIVE))
-        _copy_words(builder, spare, args[0], 4)
-        return spare
-
-    return bits(bits), generate
+def next_word(typing: Any, stream: Any) -> Any:
+    return types.uint64(stream), lambda context, builder, _, args: _advance(builder, args[0])
 
 
 @intrinsic
-def copy_back(typing: Any, bits: Any, spare: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _copy_words(builder, args[0], args[1], 4)
-        return context.get_dummy_value()
-
-    return types.none(bits, spare), generate
-
-
-@intrinsic
-def advance(typing: Any, bits: Any) -> Any:
-    return types.uint64(bits), lambda context, builder, signature, args: _advance(builder, args[0])
-
-
-@intrinsic
-def _double(typing: Any, bits: Any) -> Any:
+def next_double(typing: Any, stream: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mantissa = builder.lshr(_advance(builder, args[0]), _WORD(11))
-        return builder.fmul(builder.sitofp(mantissa, ir.DoubleType()), ir.DoubleType()(2.0**-53))
+        return builder.fmul(builder.sitofp(mantissa, _FLOAT), _FLOAT(2.0**-53))
 
-    return types.float64(bits), generate
+    return types.float64(stream), generate
 
 
 @intrinsic
-def _uint32(typing: Any, bits: Any) -> Any:
+def next_half(typing: Any, stream: Any) -> Any:
+    """32 bits. The other half of the draw is kept for the next call."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        has_half, half = _word(builder, args[0], 4), _word(builder, args[0], 5)
-        result = cgutils.alloca_once_value(builder, builder.load(half))
-        flag = builder.load(has_half)
-        with builder.if_then(builder.icmp_unsigned("==", flag, _WORD(0))):
+        cell = _word(builder, args[0], 4)
+        kept = builder.load(cell)
+        bits = cgutils.alloca_once_value(builder, builder.lshr(kept, _WORD(32)))
+        with builder.if_then(builder.not_(builder.trunc(kept, ir.IntType(1)))):
             draw = _advance(builder, args[0])
-            builder.store(draw, result)
-            builder.store(builder.lshr(draw, _WORD(32)), half)
-        builder.store(builder.xor(flag, _WORD(1)), has_half)
-        return builder.trunc(builder.load(result), ir.IntType(32))
+            builder.store(builder.and_(draw, _WORD(2**32 - 1)), bits)
+            builder.store(builder.and_(draw, _WORD(-(2**32))), cell)
+        builder.store(builder.xor(builder.load(cell), _WORD(1)), cell)
+        return builder.load(bits)
 
-    return types.uint32(bits), generate
-
-
-def _route(stub: Any, draw: Any) -> None:
-    @overload(stub, jit_options=INLINE)
-    def for_bits(bitgen: Any) -> Any:
-        def inlined(bitgen: Any) -> Any:
-            return draw(bitgen)
-
-        return inlined if isinstance(bitgen, Bits) else None
+    return types.uint64(stream), generate
 
 
-_route(generator_core.next_uint64, advance)
-_route(generator_core.next_uint32, _uint32)
-_route(generator_core.next_double, _double)
+def numpy_function(name: str, result: Any, *kinds: Any, workspace: int = 0) -> Any:
+    """Calls `random_<name>` of NumPy's C interface, with zeroed `workspace` words if it needs them."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def declared(own: str, kind: Any) -> Any:
+            return cgutils.get_or_insert_function(builder.module, kind, _PREFIX + own)
+
+        # On a copy, so that the stream itself can stay in registers.
+        spare = cgutils.alloca_once(builder, _WORD, size=WORDS)
+        _copy_words(builder, spare, args[0])
+        sources = [declared(source, ir.FunctionType(ir.VoidType(), [])) for source in _SOURCES]
+        members = [builder.bitcast(member, cgutils.voidptr_t) for member in (spare, *sources)]
+        values = [cgutils.alloca_once_value(builder, cgutils.pack_array(builder, members))]
+        values += cgutils.unpack_tuple(builder, args[1])
+        if workspace:
+            values.append(cgutils.alloca_once(builder, ir.ArrayType(_WORD, workspace), zfill=True))
+        kind = ir.FunctionType(context.get_value_type(result), [value.type for value in values])
+        answer = builder.call(declared(f"random_{name}", kind), values)
+        _copy_words(builder, args[0], spare)
+        return answer
+
+    @intrinsic
+    def draw(typing: Any, stream: Any, *parameters: Any) -> Any:
+        return signature(result, stream, types.StarArgTuple(kinds)), generate
+
+    return draw

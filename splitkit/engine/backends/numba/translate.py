@@ -4,11 +4,12 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
+from splitkit.engine.backends.numba import primitives
+from splitkit.engine.backends.numba.arrays import ListedValues, as_array
 from splitkit.engine.backends.numba.fingerprint import is_taught_to_numba
-from splitkit.engine.backends.numba.pipeline import USER_OPTIONS
+from splitkit.engine.backends.numba.pipeline import engine_function, user_function
 from splitkit.introspection.code import (
     attributes_of,
     is_helper,
@@ -18,15 +19,8 @@ from splitkit.introspection.code import (
 )
 
 
-def as_array(value: object) -> np.ndarray | None:
-    """A sequence of numbers as an array, or None for anything else."""
-    if not isinstance(value, tuple | list | np.ndarray) or hasattr(value, "_fields"):
-        return None
-    try:
-        array = np.asarray(value, order="C")
-    except ValueError:  # ragged
-        return None
-    return array if array.dtype.kind in "biufc" else None
+def is_the_engines(function: Callable[..., Any]) -> bool:
+    return str(function.__module__).startswith("splitkit.engine.")
 
 
 class Translator:
@@ -35,20 +29,21 @@ class Translator:
         self._namespaces: dict[tuple[int, tuple[str, ...]], types.ModuleType] = {}
 
     def compiled(self, function: Callable[..., Any]) -> Any:
-        """A dispatcher that compiled code can call."""
+        """What compiled code can call in its place."""
+        if is_helper(function) and function in primitives.COMPILED:
+            return primitives.COMPILED[function]
         if not is_helper(function) or is_taught_to_numba(function):
             return function
+        function = primitives.STAND_INS.get(function, function)
+        is_own = is_the_engines(function)
+        if is_own and self is not OWN_CODE:
+            return OWN_CODE.compiled(function)
         if function not in self._compiled:
             copy = _shell(function)
-            self._compiled[function] = numba.njit(**USER_OPTIONS)(copy)  # first, for recursion
+            # First, for recursion.
+            self._compiled[function] = (engine_function if is_own else user_function)(copy)
             self._fill(copy, function)
         return self._compiled[function]
-
-    def copied(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """A plain function that numba can compile."""
-        copy = _shell(function)
-        self._fill(copy, function)
-        return copy
 
     def _fill(self, copy: types.FunctionType, function: Callable[..., Any]) -> None:
         cells = dict(zip(copy.__code__.co_freevars, copy.__closure__ or (), strict=True))
@@ -63,7 +58,7 @@ class Translator:
         if is_helper(value):
             return self.compiled(value)
         if isinstance(value, list | np.ndarray) and (array := as_array(value)) is not None:
-            return array.copy()
+            return array.copy().view(ListedValues if isinstance(value, list) else np.ndarray)
         if not is_namespace(value):
             return _snapshot(value)
         if (id(value), names) not in self._namespaces:
@@ -72,6 +67,10 @@ class Translator:
             for name, member in attributes_of(value, names).items():
                 setattr(module, name, self._value(member, names))
         return self._namespaces[id(value), names]
+
+
+OWN_CODE = Translator()
+"""The engine's functions never change, so all programs share their compiled forms."""
 
 
 def _shell(function: Callable[..., Any]) -> types.FunctionType:

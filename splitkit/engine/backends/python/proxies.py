@@ -19,7 +19,8 @@ def lossy_store_message(field: str | None, kind: type) -> str:
 
 
 def check_store(value: object, field: np.dtype[Any], name: str | None) -> None:
-    given, kind = np.asarray(value).dtype.kind, _KINDS[field.kind]
+    given = "i" if type(value) is int else np.asarray(value).dtype.kind
+    kind = _KINDS[field.kind]
     if given not in "biuf":
         raise TypeError(f"a field of {kind.__name__} cannot hold {value!r}.")
     if given not in _ACCEPTED[kind]:
@@ -27,6 +28,11 @@ def check_store(value: object, field: np.dtype[Any], name: str | None) -> None:
 
 
 class _StrictArray(np.ndarray):
+    def __getitem__(self, index: Any) -> Any:
+        """An entry is Python's own number, which does not wrap round."""
+        entry = super().__getitem__(index)
+        return int(entry) if type(entry) is np.int64 else entry
+
     def __setitem__(self, index: Any, value: Any) -> None:
         if self.dtype.kind in "bi":
             check_store(value, self.dtype, None)
@@ -52,6 +58,8 @@ class Proxy:
 
     def __setattr__(self, name: str, value: Any) -> None:
         kind = self._scalars.get(name)
+        if type(value) is int and kind is int and not -(2**63) <= value < 2**63:
+            raise OverflowError(f'the int field "{name}" holds 64 bits. Declare it as float.')
         if type(value) is kind or kind is object:
             _set(self, name, value)
         elif kind is not None:

@@ -1,0 +1,141 @@
+"""Matches a call such as `rng.normal(0, 2, size=3)` with the function that draws one value."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.core import errors, types
+from numba.core.extending import lower_getattr_generic, register_model
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+
+from splitkit.engine.backends.numba.callables import Method
+from splitkit.engine.backends.numba.distributions import METHODS
+from splitkit.engine.backends.numba.pipeline import engine_function
+from splitkit.engine.backends.numba.scalars import REAL
+from splitkit.engine.backends.numba.stream import Stream
+from splitkit.engine.backends.numba.translate import OWN_CODE
+
+_SEQUENCES = {
+    "choice": ("a", "p"),
+    "dirichlet": ("alpha",),
+    "multinomial": ("pvals",),
+    "multivariate_normal": ("mean", "cov"),
+    "permutation": ("x",),
+    "shuffle": ("x",),
+}
+"""The parameters that hold several numbers. For any other, NumPy would draw once for each."""
+_ON_A_COUNT = {"choice": "choice_of_index", "permutation": "permutation_of_indices"}
+_WHOLE = {"binomial": ("n",), "multinomial": ("n",), "integers": ("low", "high")}
+_SIZE_AT = {"integers": 2, "choice": 1}
+"""Where `size` stands among the parameters, if not last."""
+
+_SIZE_OF_NONE = """
+def {name}(rng, {parameters}):
+    return one(rng, {arguments})
+"""
+_WITH_SIZE = """
+def {name}(rng, {parameters}):
+    draws = np.empty(size, dtype_of_draws)
+    flat = draws.flat
+    for index in range(draws.size):
+        flat[index] = one(rng, {arguments})
+    return draws
+"""
+
+
+class _Draw(Method):
+    def __init__(self, owner: Any, name: str) -> None:
+        self._name = name
+        self._chosen: dict[Any, Any] = {}
+        super().__init__(owner, name, name)
+
+    def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
+        args = tuple(map(types.unliteral, args))
+        try:
+            given = _signature(self._name).bind(*args, **keywords).arguments
+        except TypeError as error:
+            raise errors.TypingError(f"rng.{self._name}: {error}") from None
+        for key, kind in given.items():
+            if not self._takes(key, kind):
+                raise errors.TypingError(f"rng.{self._name} does not compile with this `{key}`")
+        counts = isinstance(next(iter(given.values()), None), types.Integer)
+        one = OWN_CODE.compiled(
+            METHODS[_ON_A_COUNT.get(self._name, self._name) if counts else self._name]
+        )
+        function = one
+        if "size" in given or len(args) > _SIZE_AT.get(self._name, len(args)):
+            template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
+            drawn = Method(self.owner, one, self._name).get_call_type(context, (), given)
+            function = _with_size(template, self._name, one, drawn.return_type)
+        signature = Method(self.owner, function, self._name).get_call_type(context, args, keywords)
+        self._chosen[signature.as_function().args] = function
+        return signature
+
+    def get_impl_key(self, signature: Any) -> Any:
+        args = signature.as_function().args
+        return self._chosen[args].get_overload(args)
+
+    def _takes(self, key: str, kind: Any) -> bool:
+        if key in _SEQUENCES.get(self._name, ()):
+            return bool(getattr(kind, "ndim", 1) == 1 or key == "cov" or self._name != "shuffle")
+        if key == "size" or kind == types.none:
+            return True
+        if key == "replace":
+            return getattr(kind, "literal_value", None) is True
+        if key == "dtype":
+            return bool(getattr(kind, "dtype", None) == types.int64)
+        wanted = types.Integer if key in _WHOLE.get(self._name, ()) else REAL
+        return isinstance(getattr(kind, "type", kind), wanted)
+
+
+register_model(_Draw)(lambda models, method: models[method.owner])
+
+
+@functools.cache
+def _signature(name: str) -> inspect.Signature:
+    """NumPy's, as far as it compiles."""
+    own = inspect.signature(METHODS[name]).parameters.values()
+    parameters = [parameter.replace(annotation=parameter.empty) for parameter in own][1:]
+    if name == "choice" or name not in _SEQUENCES:
+        size = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)
+        parameters.insert(_SIZE_AT.get(name, len(parameters)), size)
+    return inspect.Signature(parameters)
+
+
+@functools.cache
+def _with_size(template: str, name: str, one: Any, dtype: Any) -> Any:
+    parameters = _signature(name).parameters
+    source = template.format(
+        name=name,
+        parameters=", ".join(
+            key + "=None" * (p.default is not p.empty) for key, p in parameters.items()
+        ),
+        arguments=", ".join(key for key in parameters if key != "size"),
+    )
+    scope: dict[str, Any] = {"one": one, "dtype_of_draws": dtype, "np": np, "__name__": __name__}
+    exec(source, scope)
+    function: Callable[..., Any] = scope[name]
+    function.__defaults__ = tuple(
+        p.default for p in parameters.values() if p.default is not p.empty
+    )
+    return engine_function(function)
+
+
+@infer_getattr
+class _Methods(AttributeTemplate):
+    key = Stream
+
+    def generic_resolve(self, stream: Stream, name: str) -> Any:
+        return (
+            _draw(stream, name) if name in METHODS and hasattr(np.random.Generator, name) else None
+        )
+
+
+_draw = functools.cache(_Draw)
+
+
+@lower_getattr_generic(Stream)
+def _method(context: Any, builder: Any, stream: Stream, words: Any, name: str) -> Any:
+    return words

@@ -1,0 +1,73 @@
+"""Small operations that the rewrites put in place of numba's."""
+
+from typing import Any
+
+from numba.core import types
+from numba.core.extending import intrinsic
+from numba.core.typing.templates import signature
+
+from splitkit.engine.backends.numba.arrays import Borrowed, Listed
+
+REAL = (types.Boolean, types.Integer, types.Float)
+
+
+def fail_if(context: Any, builder: Any, condition: Any) -> None:
+    """Leave the step to Python. So the error's kind does not matter."""
+    with builder.if_then(condition, likely=False):
+        context.call_conv.return_user_exc(builder, ArithmeticError)
+
+
+def _chooser(comparison: str) -> Any:
+    @intrinsic
+    def choose(typing: Any, *numbers: Any) -> Any:
+        kind = typing.unify_types(*map(types.unliteral, numbers))
+        if not isinstance(kind, REAL):
+            return None
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            compare = builder.icmp_signed if getattr(kind, "signed", 0) else builder.icmp_unsigned
+            compare = builder.fcmp_ordered if isinstance(kind, types.Float) else compare
+            best = builder.extract_value(args[0], 0)
+            for index in range(1, len(numbers)):
+                other = builder.extract_value(args[0], index)
+                best = builder.select(compare(comparison, other, best), other, best)
+            return best
+
+        return signature(kind, types.StarArgTuple([kind] * len(numbers))), generate
+
+    return choose
+
+
+least, greatest = _chooser("<"), _chooser(">")
+
+
+@intrinsic
+def to_float(typing: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, args[0], signature.args[0], types.float64)
+
+    is_real = isinstance(getattr(number, "type", number), REAL)
+    return (types.float64(types.unliteral(number)), generate) if is_real else None
+
+
+@intrinsic
+def unlisted(typing: Any, values: Any) -> Any:
+    """A list that NumPy has taken in is an array."""
+    kind = values
+    if isinstance(values, Listed):
+        kind = Borrowed(values.dtype, values.ndim, values.layout)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.nrt.incref(builder, kind, args[0])
+        return args[0]
+
+    return kind(values), generate
+
+
+@intrinsic
+def require(typing: Any, condition: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fail_if(context, builder, builder.not_(args[0]))
+        return context.get_dummy_value()
+
+    return types.none(types.boolean), generate

@@ -1,0 +1,19 @@
+"""The back end that compiles nothing."""
+
+import functools
+import types
+
+from splitkit.engine.backends.backend import KernelSource, repeated
+from splitkit.engine.shared import Routine
+
+
+class Interpreter:
+    def kernel(self, source: KernelSource, otherwise: Routine | None = None) -> Routine:
+        parts = {name: members.owner for name, members in source.parts.items()}
+        return functools.partial(source.function, types.SimpleNamespace(**parts))
+
+    def sweep(self, source: KernelSource) -> Routine:
+        return self.kernel(source._replace(function=repeated(source.function)))
+
+
+INTERPRETER = Interpreter()

@@ -1,0 +1,109 @@
+"""A few steps in plain Python, each made twice, so that a bug gives a plain traceback."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.backends.python import proxies
+from splitkit.engine.backends.python.columns import Columns
+from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.preflight import black_box
+from splitkit.engine.process import Process
+from splitkit.engine.propagation import replay
+from splitkit.engine.propagation.timing import slack
+from splitkit.engine.rows import joined, numbers_of
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.errors import InputError
+from splitkit.parts.model import BatchModel, BlackBoxModel
+
+PATHS, STEPS, SECONDS, BATCH = 4, 12, 0.2, 5
+_SHARED = (
+    "So copies of the simulator share something, such as a global generator or an event list. "
+    "Seed a global generator from `rng` at the top of `start` and of every `step`, as in "
+    "ciw.seed(int(rng.integers(2**32))), and let `copy` copy all else that changes."
+)
+
+
+class FirstSteps:
+    """It runs when it is made."""
+
+    def __init__(self, process: Process) -> None:
+        self._process, self._words = process, Streams(0, Purpose.PROBE, 0).births
+        self._is_batch = isinstance(process.model, BatchModel)
+        self._is_black_box = isinstance(process.model, BlackBoxModel)
+        self._deadline = time.perf_counter() + SECONDS
+        self._seen = [np.zeros(0, process.state)]
+        self.step_seconds = 0.0
+        strata = [None] if process.strata is None else np.flatnonzero(process.strata).tolist()
+        for path in range(PATHS):
+            if not path or time.perf_counter() < self._deadline:
+                self._walk(strata[path % len(strata)])
+        self.states = joined(self._seen)
+        """Those on its paths."""
+
+    def _walk(self, stratum: int | None) -> None:
+        process, state = self._process, np.zeros(1, self._process.state)
+        latest = process.horizon + slack(process.horizon)
+        s = self._twice("start", state, *[stratum] * (stratum is not None))
+        if s.t > latest:
+            raise InputError(f"the model starts at t = {s.t}, which is after it.", "horizon")
+        for _ in range(STEPS):
+            self._seen.append(state.copy())
+            process.importance.score(s, process.model)
+            ended = [self._truth(key, s) for key in ("hit", "stop")]
+            if any(ended[process.event.when == "end" :]) or s.t + process.counts_steps > latest:
+                return
+            if self._is_black_box:
+                black_box.check_generators(process.model, state[0], open_stream(self._words))
+            earlier, s = s.t, self._twice("step", state)
+            if process.counts_steps:
+                if s.t != earlier:
+                    raise InputError('`step` changes `t`, so declare "t" in `state`.', "model")
+                state["t"] = s.t = s.t + 1
+            if time.perf_counter() > self._deadline or not s.t <= latest:
+                return
+
+    def _truth(self, key: str, s: Any) -> bool:
+        value = getattr(self._process, key)(s, self._process.model)
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"the function must return True or False, not {value!r}.", key)
+        return bool(value)
+
+    def _twice(self, hook: str, state: np.ndarray, *stratum: Any) -> Any:
+        """Apply `start` or `step` to the state, and return it as the model sees it."""
+        results = np.zeros((2, BATCH if self._is_batch else 1), state.dtype)
+        results[:] = state
+        rngs = [open_stream(self._words) for _ in results]
+        # Both copies are made before either steps, as siblings are.
+        views = [self._view(hook, *pair) for pair in zip(results, rngs, strict=True)]
+        extra = [np.full(BATCH, value) if self._is_batch else value for value in stratum]
+        seconds = []
+        for states, s, rng in zip(results, views, rngs, strict=True):
+            began = time.perf_counter()
+            returned = getattr(self._process.model, hook)(s, rng, *extra)
+            seconds.append(time.perf_counter() - began)
+            if returned is not None and returned is not s:
+                raise InputError(
+                    f"`{hook}` returned {returned!r}, which would be lost. Change the state in "
+                    "place, as in s.x += 1, and return nothing.",
+                    "model",
+                )
+            if not self._is_batch:
+                proxies.store(states[0], s)
+        if replay.differ(*numbers_of(results)):
+            cure = _SHARED if self._is_black_box else replay.CURE
+            raise InputError(
+                f"`{hook}` gave two results from one state and one random stream. {cure}", "model"
+            )
+        self.step_seconds = max(self.step_seconds, min(seconds))
+        close_stream(rngs[0], self._words)
+        state[:] = results[0, 0]
+        return proxies.view(state[0])
+
+    def _view(self, hook: str, states: np.ndarray, rng: np.random.Generator) -> Any:
+        if self._is_batch:
+            return Columns(states)
+        if self._is_black_box and hook == "step":
+            return black_box.detached(self._process.model, states[0], rng)
+        return proxies.view(states[0])

@@ -1,0 +1,27 @@
+"""Makes a program, and checks it before it runs."""
+
+from splitkit.engine.preflight.audit import Misread, compare_steps
+from splitkit.engine.preflight.first_steps import FirstSteps
+from splitkit.engine.preflight.reading import read
+from splitkit.engine.process import Process
+from splitkit.engine.program import Program
+from splitkit.engine.setup import Setup
+
+
+def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Program:
+    """With `like`, whose model has passed its trial, only what is new is compiled."""
+    if like is not None:
+        program = Program(setup, like.obstacle)
+        program.step_seconds, program.specimen = like.step_seconds, like.specimen
+        return program
+    process = Process(setup.model, setup.event, setup.importance)
+    read(process, setup.truncation)
+    trial = FirstSteps(process)
+    program = Program(setup, obstacle)
+    if not program.steps_in_python:
+        try:
+            compare_steps(program, trial.states, steps=1)
+        except Misread as difference:
+            program = Program(setup, str(difference))
+    program.step_seconds, program.specimen = trial.step_seconds, trial.states[-1:]
+    return program

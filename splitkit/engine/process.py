@@ -1,0 +1,127 @@
+"""A model, its event and a score, with their formulas made into functions."""
+
+import ast
+import functools
+import math
+from typing import Any
+
+from splitkit.engine.propagation import timing
+from splitkit.errors import under_key
+from splitkit.introspection.members import Members, members_of, with_bound_formulas
+from splitkit.introspection.reach import Reach
+from splitkit.parts.event import Event, OnEntry
+from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.formulas.spans import may_hold
+from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.model import Model, State, state_dtype, strata_of
+
+MAX_NAN_TESTS = 100
+
+
+class Unscored(ImportanceFunction):
+    """Stands in for an importance function that is not tuned yet, or not needed."""
+
+    __slots__ = ()
+
+    def score(self, s: State, model: Any) -> float:
+        return 0.0
+
+
+class Process:
+    """All that decides how one particle steps, and when it ends."""
+
+    def __init__(
+        self,
+        model: Model,
+        event: Event,
+        importance: ImportanceFunction | None = None,
+        is_traced: bool = False,
+    ) -> None:
+        self.event, self.is_traced = event, is_traced
+        self.horizon = math.inf if event.horizon is None else float(event.horizon)
+        with under_key("model"):
+            self.state, self.strata = state_dtype(model), strata_of(model)
+            self.model: Any = with_bound_formulas(model, model)
+        with under_key("hit"):
+            self.hit = bind(event.hit, model, condition=True)
+        with under_key("stop"):
+            self.stop = bind(event.stop, model, condition=True) if event.stop else _never
+        with under_key("importance"):
+            self.importance: Any = with_bound_formulas(importance or Unscored(), model)
+        self.counts_steps, self.weighted = "t" not in model.state, "log_weight" in model.state
+
+    @functools.cached_property
+    def timed_conditions(self) -> dict[str, ast.expr | None]:
+        """Those that can become true between two steps, each as a formula if it can be one."""
+        if self.counts_steps:
+            return {}
+        on_the_way = {"hit": self.hit} if self.event.when == "any" else {}
+        return {
+            key: getattr(self.event, key).tree(self.model)
+            for key, test in (on_the_way | {"stop": self.stop}).items()
+            if "t" in Reach(test).names and not isinstance(getattr(self.event, key), OnEntry)
+        }
+
+    @functools.cached_property
+    def event_test(self) -> timing.DeclaredTime:
+        at_end, timed = self.event.when == "end", self.timed_conditions
+        tests: dict[str, Any] = {
+            "hit": _never if at_end else self.hit,
+            "hit_at_horizon": self.hit if at_end else _never,
+            "stop": self.stop,
+            "is_nan": self._nan_test(),
+        }
+        if self.counts_steps:
+            return timing.CountedTime(**tests)
+        if not (at_end or timed):
+            return timing.DeclaredTime(**tests)
+        tests |= {
+            "carry_weight": _carry_weight if self.weighted else _carry_nothing,
+            "instants": timing.WholeInstants()
+            if self.state["t"].kind == "i"
+            else timing.RealInstants(),
+            "shows_horizon": at_end and "t" in Reach(self.hit).names,
+        }
+        trees = [tree for tree in timed.values() if tree is not None]
+        if trees and len(trees) == len(timed):
+            may_end = may_hold(trees, self.model)
+            return timing.SearchedTime(**tests, ends_within=timing.search, may_end=may_end)
+        search = timing.search_by_end if timed else timing.never_within
+        return timing.HeldTime(**tests, ends_within=search)
+
+    def parts(self, *hooks: str) -> dict[str, Members]:
+        """What a kernel needs that calls these hooks of the model, the score and the event."""
+        event, importance = self._event_members, self._score_members
+        names = {*hooks, *importance.reach.names, *self._read_by_event}
+        return {"model": members_of(self.model, names)[0], "importance": importance, "event": event}
+
+    @functools.cached_property
+    def _event_members(self) -> Members:
+        return members_of(self.event_test, timing.HOOKS)[0]
+
+    @functools.cached_property
+    def _score_members(self) -> Members:
+        return members_of(self.importance, ["score"])[0]
+
+    @functools.cached_property
+    def _read_by_event(self) -> set[str]:
+        return Reach(self.hit, self.stop).names
+
+    def _nan_test(self) -> timing.Test:
+        fields = [
+            n for n, kind in self.model.state.items() if kind is float and n in self._read_by_event
+        ]
+        text = " or ".join(f"{name} != {name}" for name in fields[:MAX_NAN_TESTS])
+        return bind(Formula(text), self.model) if fields else _never
+
+
+def _never(s: State, model: Any) -> bool:
+    return False
+
+
+def _carry_weight(before: State, s: State) -> None:
+    before.log_weight = s.log_weight
+
+
+def _carry_nothing(before: State, s: State) -> None:
+    pass

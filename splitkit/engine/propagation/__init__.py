@@ -1,0 +1,1 @@
+"""Advances particles: one protocol, and a class for each form of model."""

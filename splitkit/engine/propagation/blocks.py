@@ -1,0 +1,98 @@
+"""Cuts the waves of a slow model into blocks, which can run on other workers or come from a store.
+
+Each particle has its own random stream, so a block gives the same rows wherever it runs.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from splitkit.engine import clock
+from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.propagation.wave import MovingWave, Pace, Wave
+from splitkit.engine.recording.trail import Trail
+
+SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64
+
+
+class Block(NamedTuple):
+    """A call of one method of a propagator."""
+
+    task: str
+    rows: np.ndarray
+    tracks: np.ndarray
+    settings: dict[str, float]
+    """The wave's numbers."""
+
+    @property
+    def key(self) -> str:
+        facts = (self.tracks[name].tobytes() for name in ("stream", "low", "high", "steps_left"))
+        return hashlib.sha256(
+            b"".join([repr((self.task, self.settings)).encode(), *facts])
+        ).hexdigest()
+
+
+class BlockResult(NamedTuple):
+    rows: np.ndarray
+    tracks: np.ndarray
+    steps: int
+    accepted: int
+    seconds: float
+
+
+Spread = Callable[[Sequence[Block]], list[BlockResult]]
+"""Runs blocks, here or elsewhere."""
+
+
+def run_block(
+    propagator: Propagator,
+    block: Block,
+    watch: Callable[[], None] = lambda: None,
+    timer: Callable[[], float] = clock.cpu_seconds,
+    trail: Trail | None = None,
+) -> BlockResult:
+    """The block itself is left as it is."""
+    began, wave = timer(), MovingWave(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
+    for name, value in (block.settings | ({"trail": trail} if trail else {})).items():
+        setattr(wave, name, value)
+    getattr(propagator, block.task)(wave)
+    return BlockResult(wave.rows, wave.tracks, wave.steps, wave.accepted, timer() - began)
+
+
+def block_of(task: str, wave: Wave, slots: np.ndarray) -> Block:
+    names = ("horizon", "end_time", *(("floor", "size") if task == "move" else ()))
+    settings = {name: getattr(wave, name) for name in names}
+    return Block(task, wave.rows.take(slots), wave.tracks.take(slots), settings)
+
+
+class BlockPropagator:
+    """A batch stays whole, since its particles share a stream."""
+
+    def __init__(self, spread: Spread, is_batch: bool) -> None:
+        self._spread, self._is_batch = spread, is_batch
+        self.other_seconds = 0.0
+        """The work that the calling thread's clock does not see."""
+
+    def advance(self, wave: Wave) -> None:
+        self._run("advance", wave)
+
+    def start(self, wave: Wave) -> None:
+        self._run("start", wave)
+
+    def move(self, wave: MovingWave) -> None:
+        wave.accepted += sum(result.accepted for result in self._run("move", wave))
+
+    def _run(self, task: str, wave: Wave) -> list[BlockResult]:
+        slots, began = wave.order[wave.cursor : wave.count], clock.cpu_seconds()
+        size = min(max(len(slots) // USUAL_COUNT, min(SMALLEST, len(slots) // 8), 1), LARGEST)
+        pieces = np.array_split(slots, 1 if self._is_batch else math.ceil(len(slots) / size))
+        results = self._spread([block_of(task, wave, piece) for piece in pieces])
+        for piece, result in zip(pieces, results, strict=True):
+            wave.rows[piece], wave.tracks[piece] = result.rows, result.tracks
+            wave.steps += result.steps
+        seconds = sum(result.seconds for result in results)
+        self.other_seconds += max(seconds - (clock.cpu_seconds() - began), 0.0)
+        return results

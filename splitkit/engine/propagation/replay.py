@@ -1,0 +1,74 @@
+"""Catches an interpreted model that has randomness or a memory of its own, even on a rare branch.
+
+Now and then some particles are advanced a second time, from the same states and streams.
+"""
+
+import random
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.propagation.blocks import Block, block_of, run_block
+from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.propagation.wave import MovingWave, Wave
+from splitkit.errors import InputError
+
+CURE = "Keep all that changes in the state, and draw only from `rng` (in SciPy: random_state=rng)."
+SHARE, FEWEST, MAX_KEPT, MAX_ALARMS = 0.04, 8, 32, 20
+
+
+def differ(first: np.ndarray, second: np.ndarray) -> bool:
+    """Field by field, since the bytes between fields mean nothing."""
+    return any(first[name].tobytes() != second[name].tobytes() for name in first.dtype.names or ())
+
+
+class Replaying:
+    """Replays count as no steps, and change no digit."""
+
+    def __init__(self, propagator: Propagator, is_batch: bool) -> None:
+        self._propagator, self._is_batch = propagator, is_batch
+        self._credit, self._alarms, self._replays = 0.0, 0, 0
+        self._kept: list[tuple[Block, np.ndarray]] = []
+
+    def advance(self, wave: Wave) -> None:
+        self._run("advance", wave)
+
+    def start(self, wave: Wave) -> None:
+        self._run("start", wave)
+
+    def move(self, wave: MovingWave) -> None:
+        self._run("move", wave)
+
+    def _run(self, task: str, wave: Wave) -> None:
+        slots, steps = wave.order[wave.cursor : wave.count].copy(), wave.steps
+        block, generators = block_of(task, wave, slots), _global_generators()
+        getattr(self._propagator, task)(wave)
+        self._credit += SHARE * (wave.steps - steps)
+        # A model may also seed a global generator from `rng`, which is sound.
+        is_alarmed = self._alarms < MAX_ALARMS and generators != _global_generators()
+        self._alarms += is_alarmed
+        if is_alarmed or self._credit > 0:
+            whole = is_alarmed or self._is_batch
+            some = slice(None, None, 1 if whole else max(min(len(slots) // FEWEST, 16), 1))
+            block = block._replace(rows=block.rows[some], tracks=block.tracks[some])
+            self._replay(block, wave.states[slots[some]], wave)
+
+    def _replay(self, block: Block, states: np.ndarray, wave: Wave) -> None:
+        """One from earlier too, since a memory that changes slowly needs time to show."""
+        self._replays += 1
+        earlier = [self._kept[self._replays // 4 % len(self._kept)]] if self._kept else []
+        for again, expected in [(block, states), *earlier * (self._replays % 4 == 0)]:
+            result = run_block(self._propagator, again, wave.on_watch)
+            self._credit -= result.steps
+            if differ(result.rows["state"], expected):
+                raise InputError(
+                    f"the model gave two results from one state and one random stream. {CURE}",
+                    "model",
+                )
+        if len(self._kept) < MAX_KEPT and len(states) <= 1000:
+            self._kept.append((block, states))
+
+
+def _global_generators() -> Any:
+    numpys: Any = np.random.get_state(legacy=False)  # noqa: NPY002
+    return repr(numpys["state"].get("pos", numpys)), random.getstate()[1][-1]

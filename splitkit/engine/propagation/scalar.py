@@ -1,0 +1,112 @@
+"""For a model whose methods take one state at a time."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
+from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.process import Process
+from splitkit.engine.propagation import steps, tracing
+from splitkit.engine.propagation.wave import TRACK, MovingWave, Pace, Wave
+from splitkit.engine.rows import row_dtype
+from splitkit.engine.shared import Routine
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.introspection.members import around
+from splitkit.parts.model import StaticModel
+
+MAX_FIXED_STRATA = 100
+
+
+class ScalarPropagator:
+    """Each kernel is built when it is first asked for."""
+
+    leg = staticmethod(steps.take_leg)
+    one_move = staticmethod(steps.move)
+
+    def __init__(self, process: Process, backend: Backend) -> None:
+        self.process, self._backend = process, backend
+
+    def build(self) -> None:
+        """Build those that every run needs, which tells whether they compile."""
+        _ = self.advance, self._start
+
+    @functools.cached_property
+    def advance(self) -> Routine:
+        process = self.process
+        trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
+        source = source_of(self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail)
+        return (INTERPRETER if isinstance(process.model, StaticModel) else self._backend).sweep(
+            source
+        )
+
+    def start(self, wave: Wave) -> None:
+        self._start(wave)
+
+    @functools.cached_property
+    def _start(self) -> Routine:
+        starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
+        source = source_of(steps.start, Wave, self.process, "start", starter=starter)
+        if self._backend is INTERPRETER:
+            return INTERPRETER.sweep(source)
+        return _FixedStart.of(self.process, INTERPRETER.sweep(source)) or self._backend.sweep(
+            source
+        )
+
+    @functools.cached_property
+    def move(self) -> Routine:
+        is_static = isinstance(self.process.model, StaticModel)
+        hook, mover = ("propose", steps.Proposing) if is_static else ("step", steps.Stepping)
+        source = source_of(self.one_move, MovingWave, self.process, hook, mover=mover)
+        try:
+            return self._backend.sweep(source)
+        except NotCompilable:
+            return INTERPRETER.sweep(source)
+
+
+def source_of(
+    function: Callable[[Any, Any], None],
+    work: type[Wave],
+    process: Process,
+    *hooks: str,
+    **own: type,
+) -> KernelSource:
+    """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
+    own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
+    parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
+    return KernelSource(function, work, parts, {"state": process.state})
+
+
+class _FixedStart:
+    """For a `start` that draws nothing: Python runs it once for each stratum, and none is compiled."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self._rows = rows
+        self._as: dict[np.dtype[np.void], np.ndarray] = {}
+
+    @classmethod
+    def of(cls, process: Process, start: Routine) -> "_FixedStart | None":
+        chances = np.ones(1) if process.strata is None else process.strata
+        if len(chances) > MAX_FIXED_STRATA:
+            return None
+        rows = np.zeros(len(chances), row_dtype(process.state))
+        rows["parent"], tracks = (
+            np.where(chances > 0, np.arange(len(rows)), chances.argmax()),
+            np.zeros(len(rows), TRACK),
+        )
+        tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
+        wave = Wave(rows, tracks, Pace(1), lambda: None)
+        wave.horizon = process.horizon
+        start(wave)
+        return cls(rows) if (tracks["stream"] == unused).all() else None
+
+    def __call__(self, wave: Wave) -> None:
+        dtype = wave.rows.dtype
+        if dtype not in self._as:
+            rows = np.zeros(len(self._rows), dtype)
+            for name in ("score", "log_weight", "time", "ending", "state"):
+                rows[name] = self._rows[name]
+            self._as[dtype] = rows
+        self._as[dtype].take(wave.rows["parent"].astype(np.intp), out=wave.rows, mode="clip")

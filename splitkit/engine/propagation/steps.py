@@ -1,0 +1,160 @@
+"""The kernels that call the model. They are all that is compiled for each model.
+
+Each deals with the particle at the wave's cursor, on copies of its state and its stream, so that
+Python can do it again if compiled code fails.
+"""
+
+import math
+import sys
+from typing import Any
+
+import attrs
+
+from splitkit.engine.backends.python.primitives import (
+    blank,
+    close_stream,
+    load,
+    open_stream,
+    rarely,
+    store,
+)
+from splitkit.engine.propagation.timing import DUE, slack
+from splitkit.engine.rows import BAD_SCORE, BAD_WEIGHT, GOING, HIT, STOPPED
+
+MAX_LEG = 4096
+"""The most steps between two saves of a particle, and so the most that Python must make again."""
+_LARGEST = sys.float_info.max
+
+
+def take_leg(parts: Any, wave: Any) -> None:
+    """Step until something happens. Only then does the cursor move on."""
+    model, event, trail = parts.model, parts.event, parts.trail
+    slot = wave.order[wave.cursor]
+    row, track = wave.rows[slot], wave.tracks[slot]
+    s, before = blank(wave.spare[0]), blank(wave.spare[1])
+    load(s, wave.states[slot])
+    rng, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
+    score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
+    soonest = min(wave.end_time - slack(wave.end_time), horizon - slack(horizon))
+    most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
+    most = max(min(most, parts.mover.longest_leg, wave.next_watch - wave.steps), 1)
+    mark, node = trail.next_mark(s, wave), row["trail"]
+    left, ending = most, GOING
+    while True:
+        event.remember(before, s)
+        trail.remember(before, s)
+        parts.mover.step(model, s, rng, wave)
+        left -= 1
+        verdict = event.after_step(s, before, model, soonest, horizon)
+        if verdict > GOING:
+            ending = verdict
+            break
+        if s.t > mark:
+            mark, node = trail.next_mark(s, wave), trail.add(before, node, wave)
+        score, ending = float(parts.importance.score(s, model)), event.test(s, model)
+        if ending or verdict == DUE or rarely(not low <= score < high) or rarely(left == 0):
+            break
+    ending = event.conclude(s, model, ending, horizon)
+    log_ratio = parts.weight.of(s) - log_ratio
+    store(wave.states[slot], s)
+    close_stream(rng, track["stream"])
+    row["log_weight"], row["time"] = row["log_weight"] + log_ratio, s.t
+    row["trail"] = trail.kept(row["trail"], node, ending, wave)
+    set_score(row, score, ending, log_ratio)
+    track["steps_left"] -= most - left
+    wave.steps += most - left
+    if row["ending"] or not low <= score < high or not s.t < soonest or not track["steps_left"]:
+        wave.cursor += 1
+
+
+def set_score(row: Any, score: float, ending: int, log_ratio: float) -> None:
+    if rarely(not abs(log_ratio) < math.inf):
+        ending = STOPPED if log_ratio < 0 else BAD_WEIGHT
+    if rarely(not score <= _LARGEST):  # +inf is kept for hits
+        score, ending = (_LARGEST, ending) if score > 0 else (score, BAD_SCORE)
+    row["score"], row["ending"] = score, ending
+
+
+def start(parts: Any, wave: Any) -> None:
+    """Fill in a zeroed row, whose field `parent` names its stratum."""
+    row, track = wave.rows[wave.cursor], wave.tracks[wave.cursor]
+    s, rng = blank(wave.spare[0]), open_stream(track["stream"])
+    load(s, wave.states[wave.cursor])
+    parts.starter.start(parts.model, s, rng, int(row["parent"]))
+    score, ending = float(parts.importance.score(s, parts.model)), parts.event.test(s, parts.model)
+    ending = parts.event.conclude(s, parts.model, ending, wave.horizon)
+    store(wave.states[wave.cursor], s)
+    close_stream(rng, track["stream"])
+    row["log_weight"], row["time"] = parts.weight.of(s), s.t
+    set_score(row, score, ending, row["log_weight"])
+    wave.cursor += 1
+    wave.steps += 1
+
+
+def move(parts: Any, wave: Any) -> None:
+    """Make one Markov chain move, and undo it if it ends below the floor without a hit."""
+    model, event = parts.model, parts.event
+    row, track = wave.rows[wave.cursor], wave.tracks[wave.cursor]
+    s, rng = blank(wave.spare[0]), open_stream(track["stream"])
+    load(s, wave.states[wave.cursor])
+    parts.mover.step(model, s, rng, wave)
+    score = float(parts.importance.score(s, model))
+    ending = event.conclude(s, model, event.test(s, model), wave.horizon)
+    if ending == HIT or not score < wave.floor:
+        set_score(row, score, ending, 0.0)
+        store(wave.states[wave.cursor], s)
+        row["time"] = s.t
+        wave.accepted += 1
+    close_stream(rng, track["stream"])
+    wave.steps += 1
+    track["steps_left"] -= 1
+    if not track["steps_left"] or row["ending"] >= BAD_SCORE:
+        wave.cursor += 1
+
+
+@attrs.frozen
+class Unweighted:
+    def of(self, s: Any) -> float:
+        return 0.0
+
+
+@attrs.frozen
+class Weighted:
+    """For a model that keeps its own likelihood ratio."""
+
+    def of(self, s: Any) -> Any:
+        return s.log_weight
+
+
+@attrs.frozen
+class Stepping:
+    longest_leg: int = MAX_LEG
+
+    def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
+        model.step(s, rng)
+
+
+@attrs.frozen
+class Proposing:
+    def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
+        model.propose(s, rng, wave.size)
+
+
+@attrs.frozen
+class Starting:
+    def start(self, model: Any, s: Any, rng: Any, stratum: int) -> None:
+        model.start(s, rng)
+
+
+@attrs.frozen
+class StartingInStratum:
+    def start(self, model: Any, s: Any, rng: Any, stratum: int) -> None:
+        model.start(s, rng, stratum)
+
+
+@attrs.frozen
+class Started:
+    """For states that are filled in already."""
+
+    def start(self, model: Any, s: Any, rng: Any, stratum: int) -> None:
+        pass

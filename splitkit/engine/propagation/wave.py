@@ -1,0 +1,111 @@
+"""The particles that are handed to a propagator together."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+
+from splitkit.engine.recording.trail import Trail
+from splitkit.engine.rows import Rows, States, enlarged
+from splitkit.engine.shared import Integers, Shared, shared
+from splitkit.engine.streams import WORDS
+
+TRACK = np.dtype(
+    [
+        ("stream", np.uint64, WORDS),  # the particle's own, so that no draw depends on the others
+        ("low", float),  # it goes on while low <= score < high
+        ("high", float),
+        ("steps_left", np.int64),
+        ("previous_score", float),  # before its last step, or NaN if that has been dealt with
+        ("record", float),  # the lowest score that would be a new maximum
+        ("output", np.int32),  # where its last record went, or -1
+        ("start_level", np.int16),
+        ("shares_objects", bool),  # with another row, if it is a black box
+    ],
+    align=True,
+)
+"""What a particle has besides its row, while it is in flight."""
+
+SECONDS_BETWEEN_WATCHES = 0.05
+
+
+class Pace:
+    """How many steps to make between two calls of `watch`. No result depends on it."""
+
+    def __init__(self, steps: int) -> None:
+        self.steps = steps
+
+
+@shared
+class Wave(Shared):
+    """The particles in flight are those at `order[:count]`. A propagator takes those from `cursor`.
+
+    `order` also lists the free places, after those.
+    """
+
+    rows: Rows
+    states: States
+    memos: Annotated[np.ndarray, "memo"]
+    tracks: Annotated[np.ndarray, TRACK]
+    order: Integers
+    count: int
+    cursor: int
+    spare: States
+    """Room for two states that are too large for the stack."""
+
+    horizon: float
+    end_time: float
+    """A particle that reaches this time goes no further."""
+    trail: Trail
+
+    steps: int
+    next_watch: int
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        tracks: np.ndarray,
+        pace: Pace,
+        watch: Callable[[], None],
+        order: np.ndarray | None = None,
+        like: "Wave | None" = None,
+    ) -> None:
+        """Its times and its trail are those of `like`."""
+        order = np.arange(len(rows)) if order is None else order
+        super().__init__(count=len(order), next_watch=pace.steps)
+        self._hold(rows, tracks, order)
+        self.spare = np.empty(2, self.states.dtype)
+        self.horizon, self.end_time = (like.horizon, like.end_time) if like else (math.inf,) * 2
+        if like and "trail" in vars(like):
+            self.trail = like.trail
+        self.pace, self.on_watch, self._watched = pace, watch, time.perf_counter()
+
+    def watch(self) -> None:
+        self.on_watch()
+        now, pace = time.perf_counter(), self.pace
+        if self.steps >= self.next_watch:
+            if now - self._watched < SECONDS_BETWEEN_WATCHES / 2:
+                pace.steps = min(2 * pace.steps, 10**8)
+            elif now - self._watched > 4 * SECONDS_BETWEEN_WATCHES:
+                pace.steps = max(pace.steps // 4, 1)
+            self._watched, self.next_watch = now, self.steps + pace.steps
+
+    def make_room(self) -> None:
+        size = len(self.order)
+        order = np.concatenate([self.order, np.arange(size, 2 * size)])
+        self._hold(enlarged(self.rows), enlarged(self.tracks), order)
+
+    def _hold(self, rows: np.ndarray, tracks: np.ndarray, order: Any) -> None:
+        self.rows, self.states, self.memos = rows, rows["state"], rows["memo"]
+        self.tracks, self.order = tracks, order
+
+
+@shared
+class MovingWave(Wave):
+    """For Markov chain moves: their `size`, and the `floor` that they must stay above."""
+
+    floor: float
+    size: float
+    accepted: int

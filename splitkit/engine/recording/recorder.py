@@ -1,0 +1,89 @@
+"""What one replicate has found so far."""
+
+import math
+
+import numpy as np
+
+from splitkit.engine.population import particles_of
+from splitkit.engine.recording.findings import Findings
+from splitkit.engine.recording.lineage import Lineage
+from splitkit.engine.rows import joined, numbers_of
+from splitkit.engine.streams import Streams
+from splitkit.parts.particles import Particles, normalise
+from splitkit.parts.stages import UpTo
+from splitkit.results.outcome import Passage
+
+
+class Recorder:
+    """Keeps up to `sample_size` of each set of states, with weights that stay unbiased."""
+
+    def __init__(self, findings: Findings, sample_size: int, streams: Streams) -> None:
+        self.findings = findings
+        self.passages: list[Passage] = []
+        self.lineage = Lineage()
+        self.traces = sample_size > 0
+        """Whether to fill in the lineage."""
+        self.log_estimate = -math.inf
+        self.best_score = -math.inf
+        self._sample_size, self._streams = sample_size, streams
+        self._hits: list[np.ndarray] = []
+
+    def add_hits(self, rows: np.ndarray) -> None:
+        if not len(rows):
+            return
+        self._hits.append(rows)
+        if self.traces:
+            self.lineage.add_hits(rows)
+        self.findings.add_hits(rows)
+        self.log_estimate = float(np.logaddexp(self.log_estimate, normalise(rows["log_weight"])[1]))
+
+    def add_passage(self, end: UpTo, launched: int, arrivals: Particles, roots: np.ndarray) -> None:
+        """Note the particles that reached `end`. Hits so far count as having reached it."""
+        log_reached = self._with_hits(arrivals.log_total)
+        sample, groups = self._sample(arrivals), self.findings.groups_with(arrivals)
+        counts, ancestors = (launched, len(arrivals)), 0.0
+        if sample is not None:
+            ancestors = _ancestors(np.bincount(roots) / len(roots))
+        self.passages.append(
+            Passage(end.score, end.time, *counts, log_reached, sample, groups, ancestors)
+        )
+
+    def add_count(
+        self, end: UpTo, launched: int, arrived: int, log_total: float, best_score: float
+    ) -> None:
+        """A passage of which only these numbers are kept."""
+        log_reached, self.best_score = self._with_hits(log_total), max(self.best_score, best_score)
+        self.passages.append(
+            Passage(end.score, end.time, launched, arrived, log_reached, None, {}, 0)
+        )
+
+    def _with_hits(self, log_total: float) -> float:
+        return float(np.logaddexp(self.log_estimate, log_total)) if self._hits else log_total
+
+    def hit_rows(self) -> np.ndarray | None:
+        if not self._hits:
+            return None
+        return self._hits[0] if len(self._hits) == 1 else joined(self._hits)
+
+    def hits(self) -> tuple[Particles | None, float]:
+        """A sample of the hits, and the effective number of start states that they come from."""
+        if (rows := self.hit_rows()) is None:
+            return None, 0.0
+        hits = particles_of(rows)
+        return self._sample(hits), _ancestors(np.bincount(rows["root"], hits.weights))
+
+    def _sample(self, particles: Particles) -> Particles | None:
+        if not self._sample_size or not len(particles):
+            return None
+        stride = -(-len(particles) // self._sample_size)
+        picked = slice(int(self._streams.samples.integers(stride)), None, stride)
+        return Particles(
+            numbers_of(particles.states[picked]),
+            particles.scores[picked].copy(),
+            particles.log_weights[picked] + math.log(stride),
+        )
+
+
+def _ancestors(shares: np.ndarray) -> float:
+    """The effective number of start states, from the share that descends from each."""
+    return 1 / float(np.square(shares).sum())

@@ -1,0 +1,186 @@
+"""Starts, moves and flies particles for one replicate or pilot, and counts the work."""
+
+import bisect
+import functools
+import math
+import weakref
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.faults import fault_error
+from splitkit.engine.flight import Flight, Keep, Orders, aim
+from splitkit.engine.program import Program
+from splitkit.engine.propagation.blocks import BlockPropagator, Spread
+from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
+from splitkit.engine.recording.trail import Trail
+from splitkit.engine.rows import BAD_SCORE, NOWHERE
+from splitkit.engine.setup import Setup
+from splitkit.engine.streams import Streams
+from splitkit.parts.model import StaticModel
+from splitkit.parts.stages import Moves, UpTo
+
+W = TypeVar("W", bound=Wave)
+_NO_SCRATCH = np.zeros(0)
+
+
+def orders_for(end: UpTo, thresholds: tuple[float, ...] = (), born_at: int = -1) -> Orders:
+    levels = bisect.bisect_left(thresholds, end.score), bisect.bisect_right(thresholds, end.score)
+    return Orders(float(end.score), float(end.time), *levels, born_at)
+
+
+class Simulation:
+    """`watch` is called often, and may raise. With `spread`, the model's work goes out in blocks."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        program: Program,
+        streams: Streams,
+        watch: Callable[[], None],
+        trail: Trail | None = None,
+        spread: Spread | None = None,
+    ) -> None:
+        self.setup, self.program, self.streams = setup, program, streams
+        self.watch, self.trail = watch, trail
+        self._blocks = BlockPropagator(spread, program.is_batch) if spread and not trail else None
+        self.propagator: Propagator = self._blocks or program.propagator
+        self.flights, self._other_steps = 0, 0
+
+    @property
+    def steps(self) -> int:
+        return self._other_steps + self.flight.wave.steps
+
+    @property
+    def other_seconds(self) -> float:
+        """The work that the calling thread's clock does not see."""
+        return self._blocks.other_seconds if self._blocks else 0.0
+
+    @functools.cached_property
+    def flight(self) -> Flight:
+        setup, program, hooks = self.setup, self.program, self.program.hooks
+        room = min(program.wave_size, max(setup.particles, 16))
+        flight = Flight(
+            setup,
+            wave=self._wave(Wave, np.empty(room, program.row), np.empty(room, TRACK)),
+            wave_size=program.wave_size,
+            advance=self.propagator.advance,
+            births=self.streams.births,
+            max_steps=setup.step_limit,
+            keeps_finished=setup.event.curve is not None and setup.event.when == "end",
+            tells_steps="stepped" in hooks,
+            # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
+            trusts_quiet_levels=not (program.process.weighted and "crossed" in hooks),
+            edges=np.array([-math.inf, *setup.thresholds, math.inf]),
+            scratch=_NO_SCRATCH,
+            scratch_size=program.rule.scratch_size(len(setup.thresholds)),
+            max_population=10 * setup.population_cap if hooks else 2**31 - 1,
+        )
+        if self.trail:
+            in_use = weakref.WeakMethod(flight.rows_in_use)  # the flight holds the trail
+            self.trail.in_flight = lambda: in_use()()  # type: ignore[misc]
+        return flight
+
+    def start(self, strata: np.ndarray) -> np.ndarray:
+        """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
+        rows = np.zeros(len(strata), self.program.row)
+        rows["parent"] = strata
+        self.propagator.start(self._wave(Wave, rows, self.new_tracks(len(rows))))
+        self._other_steps += len(rows) * isinstance(self.setup.model, StaticModel)
+        return self._as_roots(rows)
+
+    def start_at(self, states: np.ndarray) -> np.ndarray:
+        return self._as_roots(self.judged(states))
+
+    def judged(self, states: np.ndarray) -> np.ndarray:
+        """Rows with these few states, scored and tested by Python. Each has a weight of 1."""
+        rows = np.zeros(len(states), self.program.row)
+        rows["state"], rows["trail"] = states, NOWHERE
+        self.program.judge(self._wave(Wave, rows, np.zeros(len(rows), TRACK)))
+        rows["log_weight"] = 0
+        return rows
+
+    def move(self, rows: np.ndarray, stage: Moves) -> int:
+        """Move each row in place, and return how many moves were accepted."""
+        wave = self._wave(MovingWave, rows, self.new_tracks(len(rows), int(stage.steps)))
+        wave.floor, wave.size = stage.floor, stage.size
+        self.propagator.move(wave)
+        self._other_steps += wave.steps
+        self.flights += 1
+        self._refuse_faults(rows)
+        return wave.accepted
+
+    def fly(
+        self,
+        orders: Orders,
+        parents: np.ndarray,
+        copies: np.ndarray,
+        log_weights: np.ndarray,
+        keep: Keep = Keep.ARRIVALS,
+        independent: bool = False,
+    ) -> np.ndarray:
+        """The rows that the children put out. `independent` families each have their own scratch."""
+        flight = self.prepared_flight(int(copies.sum()), keep, len(parents) * independent)
+        flight.parents, flight.parent_count = parents, len(parents)
+        flight.copies = np.ascontiguousarray(copies, np.int64)
+        flight.log_weights = np.ascontiguousarray(log_weights, float)
+        aim(flight, orders)
+        self.program.fly(flight)
+        self.flights += 1
+        return flight.outputs[: flight.output_count]
+
+    def prepared_flight(self, room: int, keep: Keep, scratches: int = 0) -> Flight:
+        """With new outputs, and a clean scratch for each of so many parents, or else one for all."""
+        self.watch()
+        flight = self.flight
+        flight.outputs, flight.output_count = np.empty(room + 1, self.program.row), 0
+        flight.keep, flight.scratch_stride = keep, flight.scratch_size * bool(scratches)
+        if flight.scratch_size:
+            flight.scratch = np.zeros(flight.scratch_size * max(scratches, 1))
+        return flight
+
+    def advance(
+        self, rows: np.ndarray, tracks: np.ndarray, which: np.ndarray, by: Propagator | None = None
+    ) -> None:
+        """Advance these rows in place, with no flight: no rule is told, and none is dropped."""
+        wave = self._wave(Wave, rows, tracks, which)
+        (by or self.propagator).advance(wave)
+        self._other_steps += wave.steps
+        self._refuse_faults(rows)
+
+    def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
+        """Each with a stream of its own, and a band that holds every score."""
+        tracks, rng = np.zeros(count, TRACK), open_stream(self.streams.births)
+        tracks["stream"][:, :3], tracks["stream"][:, 3] = (
+            rng.bit_generator.random_raw((count, 3)),
+            1,
+        )
+        tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, steps
+        close_stream(rng, self.streams.births)
+        return tracks
+
+    def hold(self, *rows: np.ndarray) -> None:
+        """Keep the ancestry of these rows, besides that of the flight under way."""
+        if self.trail:
+            self.trail.held = list(rows)
+
+    def _wave(
+        self, kind: type[W], rows: np.ndarray, tracks: np.ndarray, which: np.ndarray | None = None
+    ) -> W:
+        wave = kind(rows, tracks, self.program.pace, self.watch, which)
+        wave.horizon = self.program.process.horizon
+        if self.trail:
+            wave.trail = self.trail
+        return wave
+
+    def _as_roots(self, rows: np.ndarray) -> np.ndarray:
+        rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
+        self._refuse_faults(rows)
+        return rows
+
+    def _refuse_faults(self, rows: np.ndarray) -> None:
+        if len(rows) and (worst := rows[rows["ending"].argmax()])["ending"] >= BAD_SCORE:
+            raise fault_error(worst["ending"], worst["state"], self.setup)

@@ -1,0 +1,1 @@
+"""Recovers the formula of a Python condition, by calling it on symbols."""

@@ -1,0 +1,9 @@
+"""What can be asked of a model. Each question says what a replicate runs, and how to conclude."""
+
+from splitkit.questions.hit import Hit
+from splitkit.questions.long_run import LongRun
+from splitkit.questions.mean_time import MeanTime
+from splitkit.questions.question import Question
+
+QUESTIONS: tuple[type[Question], ...] = (LongRun, MeanTime, Hit)
+"""The first whose key is given is the one that is asked."""

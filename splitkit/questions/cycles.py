@@ -1,0 +1,113 @@
+"""What the questions about cycles share.
+
+Cycles between visits to one state are independent and alike. Splitting finds the chance of a hit
+within one, and plain simulation finds the rest, which is not rare.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.rows import GOING
+from splitkit.engine.simulation import Simulation
+from splitkit.engine.starts import model_starts, start_population
+from splitkit.errors import RunError, under_key
+from splitkit.parts.event import Event, OnEntry
+from splitkit.parts.formulas import Formula
+from splitkit.parts.model import Model
+from splitkit.questions.question import Question
+from splitkit.questions.regeneration import recurrent_state
+
+MAX_STEPS = 10**7
+
+
+@attrs.frozen
+class CycleQuestion(Question):
+    """Its event's paths start at one state, and stop when they are back there."""
+
+    ends_at_hit: ClassVar[bool]
+    """Whether the model need not come back from a hit."""
+
+    @classmethod
+    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
+        with under_key(cls.key):
+            target = Formula(keys[cls.key])
+        origin = recurrent_state(model, target, cls.key, restarts=cls.ends_at_hit)
+        state = origin[0]
+        is_back = " and ".join(
+            f"{name}{list(at) if at else ''} == {state[name][at].item()!r}"
+            for name in state.dtype.names
+            for at in np.ndindex(state.dtype[name].shape)
+            if name != "t"
+        )
+        return cls(Event(target, OnEntry(f"{is_back or 'true'} and t > 0")), origin)
+
+    def keys(self) -> dict[str, Any]:
+        return {self.key: self.event.hit}
+
+    def identity(self) -> dict[str, Any]:
+        assert self.starts is not None
+        return {"cycle": {"quantity": self.key, "origin": self.starts.tobytes()}}
+
+
+def mean_length(simulation: Simulation) -> float:
+    """From a cycle's start to its end or its first hit."""
+    rows = start_population(simulation, simulation.setup.particles).rows
+    run_out(simulation, rows)
+    return float(rows["time"].mean())
+
+
+def approaches(simulation: Simulation, count: int) -> np.ndarray:
+    """Rows at the model's own start. Their time is 1, so one in the cycle's state is back already."""
+    rows = model_starts(simulation, count).rows
+    rows["state"]["t"] = 1
+    distinct, copies = np.unique(
+        rows["state"].copy().view(f"V{rows.dtype['state'].itemsize}"), return_inverse=True
+    )
+    judged = simulation.judged(distinct.view(rows.dtype["state"])).take(copies)
+    judged["log_weight"] = rows["log_weight"]
+    return judged
+
+
+def run_out(simulation: Simulation, rows: np.ndarray, by: Propagator | None = None) -> np.ndarray:
+    """Step each row until it ends. Return the time for which it scored 1, if `by` scores 0 or 1."""
+    limit = simulation.setup.max_steps or MAX_STEPS
+    tracks, inside = simulation.new_tracks(len(rows), limit), np.zeros(len(rows))
+    while len(going := np.flatnonzero(rows["ending"] == GOING)):
+        if not tracks["steps_left"][going].all():
+            state = str(simulation.setup.event.stop).removesuffix(" and t > 0")
+            raise RunError(
+                f"a path made {limit:,} steps without coming back to the state with {state}. The "
+                "model must be stable, and every state must lead back to that one. If it does, "
+                "raise `max_steps`."
+            )
+        scores, began = rows["score"][going], rows["time"][going]
+        if by:
+            tracks["low"][going], tracks["high"][going] = scores, scores + 1
+        simulation.advance(rows, tracks, going, by)
+        inside[going] += np.where(scores == 1, rows["time"][going] - began, 0)
+    return inside
+
+
+class Covariances:
+    """Of some means over the replicates, for errors by the delta method."""
+
+    def __init__(self, size: int) -> None:
+        self.count, self.means, self._products = 0, np.zeros(size), np.zeros((size, size))
+
+    def add(self, *values: float) -> None:
+        self.count += 1
+        gaps = values - self.means
+        self.means += gaps / self.count
+        self._products += np.outer(gaps, values - self.means)
+
+    def error(self, *slopes: float) -> float:
+        """The standard error of a function of the means that has these slopes."""
+        if self.count < 2:
+            return math.inf
+        variance = max(np.array(slopes) @ self._products @ slopes, 0)
+        return math.sqrt(variance / self.count / (self.count - 1))

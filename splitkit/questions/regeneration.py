@@ -1,0 +1,105 @@
+"""Finds a state that a model comes back to again and again."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.backends.python import proxies
+from splitkit.engine.preflight.first_steps import FirstSteps
+from splitkit.engine.preflight.reading import read
+from splitkit.engine.process import Process
+from splitkit.errors import InputError, under_key
+from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.model import BatchModel, BlackBoxModel, Model
+from splitkit.parts.truncation import TruncationRule
+
+MAX_STEPS, ENOUGH_VISITS, FEW_VISITS = 50_000, 300, 5
+LATER_TIMES = (7, 1_003, 1_000_033)
+
+
+def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> np.ndarray:
+    """An array of that one state, at the time 0. With `restarts`, a hit ends a trial path."""
+    with under_key(key):
+        bind(target, model, condition=True)
+        if isinstance(model, BatchModel | BlackBoxModel) or "log_weight" in model.state:
+            raise InputError(
+                "it needs a model of plain scalar methods with no `log_weight`, since it must "
+                "see the whole state come back, under the model's own law."
+            )
+    process = Process(model, Event(target))
+    read(process, TruncationRule())
+    FirstSteps(process)
+    with under_key(key):
+        return np.frombuffer(_most_visited(process, restarts), process.state)
+
+
+def _most_visited(process: Process, restarts: bool) -> bytes:
+    """Outside the target, along one path."""
+    # Stored studies go on only if this finds their state again, so the stream must never change.
+    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(0, spawn_key=(2, 0, 1))))
+    rng.bit_generator.random_raw(3)
+    visits: collections.Counter[bytes] = collections.Counter()
+    s, has_hit = _started(process, rng), False
+    for step in range(MAX_STEPS):
+        key = _timeless(process, s)
+        if step % 16 == 0 or step < 64:
+            _check_timeless(process, key, step)
+        is_hit = process.hit(s, process.model)
+        has_hit |= is_hit
+        if not is_hit:
+            visits[key] += 1
+            if visits[key] == ENOUGH_VISITS:
+                break
+        if is_hit and restarts:
+            s = _started(process, rng)
+        else:
+            process.model.step(s, rng)
+            if s.t == np.inf:
+                raise InputError(
+                    "a trial path came to a state that it never leaves, so there are no cycles. "
+                    "Give that state a way out, or ask for a chance with `hit` and `stop`."
+                )
+    if not visits:
+        raise InputError("it holds from the start, and in every state that was seen.")
+    origin, count = visits.most_common(1)[0]
+    if count < FEW_VISITS and not (restarts and has_hit):
+        raise InputError(
+            f"no state outside it came back {FEW_VISITS} times in {MAX_STEPS:,} steps, so the run "
+            "cannot be cut into cycles. It needs a stable model that returns to one state exactly. "
+            "Drop fields that only count up, and reset clocks when the system is idle."
+        )
+    return origin
+
+
+def _started(process: Process, rng: np.random.Generator) -> Any:
+    s = proxies.view(np.zeros(1, process.state)[0])
+    strata = [] if process.strata is None else [rng.choice(len(process.strata), p=process.strata)]
+    process.model.start(s, rng, *strata)
+    return s
+
+
+def _timeless(process: Process, s: Any) -> bytes:
+    states = np.zeros(1, process.state)
+    proxies.store(states[0], s)
+    states["t"] = 0
+    return states.tobytes()
+
+
+def _check_timeless(process: Process, key: bytes, seed: int) -> None:
+    """Cycles are alike only if neither the step nor the target depends on the time."""
+    outcomes = []
+    for time in (0, LATER_TIMES[seed // 16 % len(LATER_TIMES)]):
+        s = proxies.view(np.frombuffer(key, process.state)[0])
+        s.t = time
+        is_hit = process.hit(s, process.model)
+        if not is_hit:
+            process.model.step(s, np.random.Generator(np.random.SFC64(seed)))
+        outcomes.append(((is_hit, _timeless(process, s)), s.t - time))
+    (first, taken), (second, taken_later) = outcomes
+    if first != second or not np.isclose(taken, taken_later, atol=1e-8):
+        raise InputError(
+            "the model's step or this condition depends on the time `t`, so there is no long run. "
+            "Keep a periodic phase, or the time left until an event, in a field of its own."
+        )

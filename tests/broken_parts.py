@@ -99,12 +99,12 @@ class ShallowCopy(sk.BlackBoxModel):
         return dict(simulator)
 
 
-@caught_by("compiles", "overflows")
-class OverflowsLate(sk.Model):
-    state = {"x": float}
+@caught_by("compiles", "compiled")
+class AddsTruthValuesLate(sk.Model):
+    state = {"x": float, "v": (float, 2)}
 
     def step(self, s, rng):
-        s.x = rng.random() + (4**s.t > 0)
+        s.x = rng.random() + (s.t > 30) * ((s.v[0] == 0) + (s.v[1] == 0))
 
 
 @caught_by("likelihood-ratio", "ratio of a step")

@@ -138,7 +138,7 @@ class Program:
             self.propagator.build()
         can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
         if self.steps_in_python and can_replay:
-            self.propagator = Replaying(self.propagator, self.is_batch)
+            self.propagator = Replaying(self.propagator, self.setup.model)
         self.fly = self._flight_kernel(backend)
 
     def _flight_kernel(self, backend: Backend) -> Routine:

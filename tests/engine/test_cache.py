@@ -7,7 +7,8 @@ import sys
 import pytest
 
 import splitkit as sk
-from splitkit.engine.backends.numba import cache, compiler, fingerprint, sources
+from splitkit.engine.backends.numba import cache, compiler, fingerprint
+from splitkit.introspection import sources
 
 HELPERS = """
 import numpy as np

@@ -38,8 +38,8 @@ def ruin(late_chance):
     return 1 / (1 + np.cumprod([(1 - up) / up for up in ups]).sum())
 
 
-def assert_right(chance, exact):
-    result = sk.estimate(Walk(chance), **EVENT, **RUN)
+def assert_right(chance, exact, **options):
+    result = sk.estimate(Walk(chance), **EVENT, **RUN | options)
     assert abs(result.estimate - exact) < 4 * result.std_error < 0.3 * exact
     return result
 
@@ -140,7 +140,7 @@ def test_extreme_draws_have_their_laws():
         waits_long = rng.geometric(1e-20) > 10**17  # all but once in a thousand
         return 0.9 * (waits_long and rng.binomial(10**16, 7e-17) > 0)
 
-    assert_right(chance, ruin(lambda x: 0.9 * math.exp(-1e-3) * -math.expm1(-0.7)))
+    assert_right(chance, ruin(lambda x: 0.9 * math.exp(-1e-3) * -math.expm1(-0.7)), particles=1000)
 
 
 def test_an_integer_that_overflows_in_a_formula_has_its_value():

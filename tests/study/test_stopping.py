@@ -44,7 +44,8 @@ def test_a_run_that_its_spread_ended_has_a_wider_interval():
 
 def test_few_replicates_draw_a_warning():
     result = walk(up=0.45, replicates=5)
-    assert (result.replicates, codes(result)) == (5, {"few-replicates"})
+    assert result.replicates == 5
+    assert "With 5 replicates" in message(result, "few-replicates")
 
 
 @pytest.mark.parametrize("goal", [{"rel_error": 1e-6}, {"replicates": 10**9}])

@@ -12,9 +12,11 @@ from splitkit.engine.propagation.blocks import Block, block_of, run_block
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.errors import InputError
+from splitkit.parts.model import BatchModel, Model, StaticModel
 
 CURE = "Keep all that changes in the state, and draw only from `rng` (in SciPy: random_state=rng)."
-SHARE, FEWEST, MAX_KEPT, MAX_ALARMS = 0.04, 8, 32, 20
+SHARE, SHARE_OF_COSTLY_CALLS = 0.04, 0.004
+FEWEST, MAX_KEPT, MAX_ALARMS = 8, 32, 20
 
 
 def differ(first: np.ndarray, second: np.ndarray) -> bool:
@@ -25,8 +27,9 @@ def differ(first: np.ndarray, second: np.ndarray) -> bool:
 class Replaying:
     """Replays count as no steps, and change no digit."""
 
-    def __init__(self, propagator: Propagator, is_batch: bool) -> None:
-        self._propagator, self._is_batch = propagator, is_batch
+    def __init__(self, propagator: Propagator, model: Model) -> None:
+        self._propagator, self._is_batch = propagator, isinstance(model, BatchModel)
+        self._share = SHARE_OF_COSTLY_CALLS if isinstance(model, StaticModel) else SHARE
         self._credit, self._alarms, self._replays = 0.0, 0, 0
         self._kept: list[tuple[Block, np.ndarray]] = []
 
@@ -43,7 +46,7 @@ class Replaying:
         slots, steps = wave.order[wave.cursor : wave.count].copy(), wave.steps
         block, generators = block_of(task, wave, slots), _global_generators()
         getattr(self._propagator, task)(wave)
-        self._credit += SHARE * (wave.steps - steps)
+        self._credit += self._share * (wave.steps - steps)
         # A model may also seed a global generator from `rng`, which is sound.
         is_alarmed = self._alarms < MAX_ALARMS and generators != _global_generators()
         self._alarms += is_alarmed

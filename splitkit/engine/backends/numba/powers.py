@@ -97,4 +97,6 @@ def _takes_a_float(statement: Any, state: Any) -> bool:
 def _hands_on(value: Any) -> bool:
     if isinstance(value, ir.Var) or value.op == "phi":
         return True
-    return getattr(value, "immutable_fn", getattr(value, "fn", None)) in _KEEP_INTEGERS
+    if value.op == "inplace_binop":
+        return value.immutable_fn in _KEEP_INTEGERS
+    return value.op in ("binop", "unary") and value.fn in _KEEP_INTEGERS

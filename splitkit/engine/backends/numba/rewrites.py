@@ -82,6 +82,7 @@ class ScalarBuiltins(FunctionPass):
             elif called is np.asarray or called is np.array:
                 new = Statements(block, statement.loc)
                 call.args = [new.value(new.call(scalars.unlisted, call.args[0])), *call.args[1:]]
+                call.func = new.constant(scalars.new_array) if called is np.array else call.func
                 block.body[block.body.index(statement) : 0] = new.body
 
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 from numba.core import types
-from numba.core.extending import intrinsic
+from numba.core.extending import intrinsic, overload
 from numba.core.typing.templates import signature
 
 from splitkit.engine.backends.numba.arrays import Borrowed, Listed
@@ -62,6 +63,18 @@ def unlisted(typing: Any, values: Any) -> Any:
         return args[0]
 
     return kind(values), generate
+
+
+def new_array(values: Any, dtype: Any = None) -> Any:
+    return np.array(values, dtype)
+
+
+@overload(new_array)
+def _new_array(values, dtype=None):  # type: ignore[no-untyped-def]
+    """numba's `np.array` takes no array."""
+    if isinstance(values, types.Array):
+        return lambda values, dtype=None: np.asarray(values, dtype).copy()
+    return lambda values, dtype=None: np.array(values, dtype)
 
 
 @intrinsic

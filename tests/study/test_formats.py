@@ -1,16 +1,68 @@
-"""What a release has stored must open in every later one. Never write these files again."""
+"""What a release has stored must open in every later one. Never write these files again.
 
+`stored/write.py` made each study but `format-1`, with version 0.1.0 under Python 3.11. No test here
+asks that a seed gives the digits that it gave then.
+"""
+
+import contextlib
+import html
 import json
+import platform
 import shutil
+import sqlite3
+import tomllib
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
+import exact
 import splitkit as sk
-from checks import walk
+from checks import codes, walk
+from exact_diffusions import gaussian_tail
+from snapshots import differences, fields_of, snapshot
+from splitkit.cli.main import main
 
 STORED = Path(__file__).with_name("stored")
 STUDY = {"up": 0.48, "initial": 20, "particles": 30, "observe": {"time": "t"}, "by": "t % 2"}
+
+EXACT = {
+    # The queue is at x or more for 2⁻ˣ of the time, and takes 2ˣ⁺¹ − 1 to rise from x.
+    "long-run": 2**-6,
+    "mean-time": sum(2 ** (x + 1) - 1 for x in range(6)),
+    "markov-chain": exact.queue(6, horizon=5),
+    "matrix": exact.walk(40, 0.48, 20),
+    "curve": gaussian_tail(10),
+    "paths": exact.walk(7, 0.4),
+    "limit-state": stats.norm.sf(2.5),
+    "interrupted-auto": exact.tandem("x2", 8, service=(2, 4), room=60),
+    "own-model": exact.walk(7, 0.4),
+    "killed": exact.walk(4, 0.4),
+    "killed-black-box": exact.walk(4, 0.4),
+}
+OWN_CODE = ("own-model", "killed", "killed-black-box")
+STORED_REPLICATES, MORE_REPLICATES = 3, 40
+
+
+def copied(name, tmp_path):
+    shutil.copy(STORED / "models.py", tmp_path)
+    return shutil.copytree(STORED / name, tmp_path / name)
+
+
+def run(folder, replicates):
+    config = folder / "again.toml"
+    config.write_text(f"{(folder / 'study.toml').read_text()}replicates = {replicates}\n")
+    return main(["run", str(config), "--out", str(folder)])
+
+
+def results_in(folder):
+    answer = sk.load(folder)
+    return answer.results if isinstance(answer, sk.Comparison) else (answer,)
+
+
+def is_from_this_python(folder):
+    stored = json.loads((folder / "results.json").read_text())["versions"]["python"]
+    return stored.split(".")[:2] == list(platform.python_version_tuple()[:2])
 
 
 @pytest.mark.parametrize("name", ["format-1"])
@@ -18,8 +70,72 @@ def test_a_stored_study_loads_and_extends(name, tmp_path):
     folder = shutil.copytree(STORED / name, tmp_path / name)
     (printed,) = json.loads((folder / "results.json").read_text())["results"]
     del printed["rank"]
-    loaded = sk.load(folder).to_dict()
-    assert {key: loaded[key] for key in printed} == printed
+    assert not list(differences(printed, sk.load(folder).to_dict()))
 
     assert walk(**STUDY, replicates=3, out=folder).estimate == pytest.approx(printed["estimate"])
     assert walk(**STUDY, replicates=5, out=folder).replicates == 5
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_every_field_and_plot_is_as_it_was(name, tmp_path):
+    folder = copied(name, tmp_path)
+    stored = json.loads((folder / "snapshot.json").read_text())
+    assert stored["plots"]
+    assert not list(differences(stored, snapshot(sk.load(folder))))
+    printed = json.loads((folder / "results.json").read_text())["results"]
+    for was, result in zip(printed, results_in(folder), strict=True):
+        del was["rank"]
+        assert not list(differences(was, result.to_dict()))
+        assert f"{result.replicates} replicates" in repr(result)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_the_report_is_whole(name, tmp_path):
+    folder = copied(name, tmp_path)
+    assert main(["report", str(folder)]) == 0
+    page = html.unescape((folder / "report.html").read_text())
+    assert page.count("<img") >= len(json.loads((folder / "snapshot.json").read_text())["plots"])
+    for result in results_in(folder):
+        assert f"{result.rel_error:.2%}" in page
+        assert all(f"[{code}]" in page for code in codes(result))
+    (event, *_) = tomllib.loads((folder / "study.toml").read_text())["event"].items()
+    assert '{} = "{}"'.format(*event) in page  # in the config that repeats the run
+    assert ((STORED / "models.py").read_text() in page) == (name in OWN_CODE)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
+    folder = copied(name, tmp_path)
+    stored, records = results_in(folder), (folder / "study.sqlite").read_bytes()
+    status = run(folder, MORE_REPLICATES)
+    if status and name in OWN_CODE and not is_from_this_python(STORED / name):
+        # A user's code is known by its bytecode, so another Python cannot tell that it is the same.
+        assert "begun under Python 3.11" in capsys.readouterr().err
+        assert (folder / "study.sqlite").read_bytes() == records
+        return
+    assert status == 0
+    for was, result in zip(stored, results_in(folder), strict=True):
+        assert result.replicates == MORE_REPLICATES
+        assert not list(differences(was.parts, result.parts))
+        assert result.particles == was.particles
+        assert "interrupted" not in codes(result)
+        assert result.rel_error < 0.15
+        assert abs(result.estimate - EXACT[name]) < 4 * result.std_error
+
+    # All of a result is now found anew from the first replicates. Had they or the pilot been run
+    # again, they would not have taken the same time.
+    assert run(folder, STORED_REPLICATES) == 0
+    kept = ("estimate", "std_error", "steps", "cpu_seconds", "stages", "hits", "by", "observed")
+    was, now = fields_of(stored), fields_of(results_in(folder))
+    for key in (*kept, "curve", "paths"):
+        assert not list(differences([r[key] for r in was], [r[key] for r in now], key))
+
+
+def test_the_unfinished_studies_are_what_they_claim(tmp_path):
+    (auto,) = results_in(copied("interrupted-auto", tmp_path))
+    assert "interrupted" in codes(auto)
+    assert "x1" in auto.parts["importance"]["score"]  # learned, since `hit` names only x2
+    for name in ("killed", "killed-black-box"):
+        with contextlib.closing(sqlite3.connect(copied(name, tmp_path) / "study.sqlite")) as store:
+            shelves = store.execute("SELECT DISTINCT shelf FROM records").fetchall()
+        assert (f"cell 0 blocks of {STORED_REPLICATES}",) in shelves

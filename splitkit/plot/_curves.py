@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from splitkit.errors import InputError
 from splitkit.plot import _axes
-from splitkit.plot._axes import BLUE, LogAxis
+from splitkit.plot._axes import BLUE, GREY, LogAxis
 from splitkit.results.comparison import Comparison
 from splitkit.results.curve import MIN_PARTICLES, Curve, Points
 from splitkit.results.moments import LN10, Mean
@@ -18,24 +18,31 @@ def tail(answer: Result | Comparison, ax: Axes | None = None) -> Axes:
     """The chance of a value at or above each edge of the `curve`, with its 95% band.
 
     For a matrix, it is the joined curve. A hollow point rests on too few particles to be trusted.
+    A curve over the hits is shaded where it begins below them all.
     """
-    curve, joint = _curve(answer)
-    return _draw(ax, curve.of, f"probability of this or more{joint}", curve.tail, ceiling=0)
+    curve = _curve(answer)
+    ax = _draw(ax, curve, "probability of this or more", curve.tail, ceiling=0)
+    is_empty = np.isnan(curve.density.log10_estimate)
+    if curve.joint_with == "a hit" and is_empty[0]:
+        edges = curve.tail.at
+        end = edges[-1] if is_empty.all() else edges[is_empty.argmin()]
+        ax.axvspan(edges[0], end, color=GREY, alpha=0.15, linewidth=0, label="flat: no hit here")
+        _axes.legend(ax)
+    return ax
 
 
 def density(answer: Result | Comparison, ax: Axes | None = None) -> Axes:
     """The mean density over each bin of the `curve`, drawn like the `tail`."""
-    curve, joint = _curve(answer)
-    return _draw(ax, curve.of, f"density{joint}", curve.density, ceiling=math.inf)
+    curve = _curve(answer)
+    return _draw(ax, curve, "density", curve.density, ceiling=math.inf)
 
 
-def _curve(answer: Result | Comparison) -> tuple[Curve, str]:
-    """And the words that mark a curve over the hits alone."""
+def _curve(answer: Result | Comparison) -> Curve:
     results = answer.results if isinstance(answer, Comparison) else (answer,)
     for result in results:
         _axes.check_result(result)
     if answer.curve:
-        return answer.curve, ", with a hit" * ("when" not in results[0]._diagnostics.event)
+        return answer.curve
     if any(result.curve for result in results):
         raise InputError(
             "only unbiased cells with one model, event and range are joined. Plot its `results`."
@@ -46,13 +53,15 @@ def _curve(answer: Result | Comparison) -> tuple[Curve, str]:
     raise InputError(f"the run kept no curve. Ask for one, as in `curve = {example}`.", "curve")
 
 
-def _draw(ax: Axes | None, of: str, ylabel: str, points: Points, ceiling: float) -> Axes:
+def _draw(ax: Axes | None, curve: Curve, ylabel: str, points: Points, ceiling: float) -> Axes:
     columns = zip(points.log10_estimate, points.rel_error, points._replicates, strict=True)
     rows = _axes.bands([Mean(log * LN10, error, int(n), ceiling) for log, error, n in columns])
     rows[:, np.isnan(points.log10_estimate)] = math.nan
     if np.isnan(rows[0]).all():
         raise InputError("no particle fell in its range. Change `low` and `high`.", "curve")
-    ax = _axes.prepared(ax, of, ylabel)
+    ax = _axes.prepared(
+        ax, curve.of, ylabel + f", with {curve.joint_with}" * bool(curve.joint_with)
+    )
     y = LogAxis(ax, rows)
     unsure = np.maximum(points.rel_error, points._rel_weight_error) > MIN_PARTICLES**-0.5
     style = _axes.marked(len(points.at))

@@ -53,9 +53,20 @@ class Curve:
     """The chance of a value at or above each edge of the bins."""
     density: Points
     """The mean density over each bin, at its middle."""
+    joint_with: str | None = None
+    """What each value is a joint probability with: "a hit" if the curve covers only the hits, "no
+    stop" if it covers the paths that last until the horizon, and None if it covers all paths."""
+
+    @property
+    def _caveat(self) -> str:
+        if self.joint_with is None:
+            return ""
+        moment = "the hit" if self.joint_with == "a hit" else "the horizon"
+        return f"Each value is for {self.of} at {moment}, jointly with {self.joint_with}."
 
     def _to_dict(self) -> dict[str, Any]:
-        return {"of": self.of, "tail": self.tail._to_dict(), "density": self.density._to_dict()}
+        points = {"tail": self.tail._to_dict(), "density": self.density._to_dict()}
+        return {"of": self.of, "joint_with": self.joint_with, **points}
 
     def __repr__(self) -> str:
         lines = [f"{self.of:>12}  {'tail':20}  density up to the next"]
@@ -64,7 +75,7 @@ class Curve:
                 f"{edge:12.6g}  {cell_text(self.tail, index):20}  {cell_text(self.density, index)}"
             )
             lines.append(line.rstrip())
-        return "\n".join(lines)
+        return "\n".join([*lines, self._caveat]).rstrip()
 
 
 def cell_text(points: Points, index: int) -> str:
@@ -106,7 +117,7 @@ def joined(curves: Sequence[Curve]) -> Curve:
     An average by absolute errors would favour a curve far from its range, which is too low there.
     """
     tails, densities = zip(*((curve.tail, curve.density) for curve in curves), strict=True)
-    return Curve(curves[0].of, _best(tails), _best(densities))
+    return attrs.evolve(curves[0], tail=_best(tails), density=_best(densities))
 
 
 def _best(candidates: Sequence[Points]) -> Points:

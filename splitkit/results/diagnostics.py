@@ -23,6 +23,12 @@ class Diagnostics:
     hits. Each is a mean over the sampled replicates."""
 
     @property
+    def curve_is_joint_with(self) -> str | None:
+        if self.event.get("when") != "end":
+            return "a hit"
+        return "no stop" if "stop" in self.event else None
+
+    @property
     def question(self) -> str:
         """In words."""
         event = self.event

@@ -127,7 +127,8 @@ def _curve(curve: Curve) -> Element:
         for index, edge in enumerate(curve.tail.at)
     )
     head = (curve.of, "tail", "density up to the next")
-    return folded("The tail and the density", table(head, rows, text=[0]))
+    caveat = [tag("p", curve._caveat, class_="quiet")] if curve.joint_with else []
+    return folded("The tail and the density", table(head, rows, text=[0]), *caveat)
 
 
 def of_comparison(comparison: "Comparison") -> list[Element]:

@@ -83,6 +83,11 @@ class Result:
     """Where the variance came from, and what to change."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
+    def __attrs_post_init__(self) -> None:
+        if self.curve:  # set here, so that a curve that was stored without it gains it too
+            marked = attrs.evolve(self.curve, joint_with=self._diagnostics.curve_is_joint_with)
+            object.__setattr__(self, "curve", marked)
+
     @property
     def estimate(self) -> float:
         """The mean of the replicates. With no hits it is 0, or NaN for a mean time."""

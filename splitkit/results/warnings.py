@@ -1,10 +1,14 @@
 """Reasons to doubt a result, each with a stable code and a cure."""
 
+import ast
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
+import numpy as np
 
+from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula
 from splitkit.results.moments import LN10, ROUND_OFF, scientific
 from splitkit.results.profile import Profile
 from splitkit.results.tally import Tally
@@ -19,6 +23,8 @@ ANCESTORS_PER_INFLATION = 20
 """With more than this many, a run has outlasted its poor score."""
 MIN_SUCCESS = 0.002
 SMALLEST_LOG10 = -300
+LOWEST_HITS = 30
+"""A gap below the lowest hit is no chance if it is wider than the span of this many."""
 
 
 @attrs.frozen
@@ -89,6 +95,42 @@ def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[Ru
         )
     if profile and 1 < len(profile) == len(tally.ends) + 1:
         yield from _bottleneck(profile, tally.ends)
+
+
+def flat_curve(
+    tally: Tally, event: Event, evaluate: Callable[[Formula, np.ndarray], np.ndarray] | None
+) -> Iterator[RunWarning]:
+    """For a curve over the hits whose range begins where there are none.
+
+    Without `evaluate`, which gives a formula's values in states, only an empty bin shows that.
+    """
+    curve, hits = tally.curve(event), tally.hits()
+    if event.curve is None or curve is None or hits is None or event.when == "end":
+        return
+    if _names(event.curve.of) == {"t"} and "t" not in _names(event.hit):
+        return  # the time of the hit, which nobody takes for anything else
+    edges, tail = curve.tail.at, curve.tail.log10_estimate
+    is_flat = tail > tally.mean.log / LN10 - 1e-9
+    if not is_flat[0]:
+        return
+    lowest = float(edges[is_flat][-1])
+    if evaluate:
+        values = np.sort(evaluate(event.curve.of, hits.states))[:LOWEST_HITS]
+        if values[0] - lowest > max(values[-1] - values[0], 1e-9 * (edges[1] - edges[0])):
+            lowest = float(values[0])
+    if lowest > edges[0]:
+        yield RunWarning(
+            "curve-below-hit",
+            f"The curve covers only the hits, and none had {curve.of} below about {lowest:.4g}. "
+            "Up to there it is flat at the probability of a hit, which is not the tail of "
+            f"{curve.of}. To see that, loosen `hit`, or ask for the value at a horizon with "
+            '`when = "end"`.',
+        )
+
+
+def _names(formula: Formula) -> set[str]:
+    nodes = ast.walk(tree) if (tree := formula.tree()) else ()
+    return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
 def stage_name(thresholds: Sequence[float], index: int) -> str:

@@ -17,7 +17,7 @@ from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import RunWarning, doubts
+from splitkit.results.warnings import RunWarning, doubts, flat_curve
 from splitkit.study import assembly, tuning
 from splitkit.study.options import Settings, Study
 from splitkit.study.recipe import event_table
@@ -112,6 +112,8 @@ def _warnings(
             "low by an amount that the error bar leaves out. Choose an unbiased part.",
         )
     yield from doubts(tally, profile, setup.particles)
+    # The sample of the hits lacks a black box's objects, which a function may read.
+    yield from flat_curve(tally, setup.event, None if program.row.hasobject else program.evaluate)
     if interrupted:
         yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
     else:

@@ -141,7 +141,7 @@ class EnginePilot:
         rows = _own(particles).rows
         if len(rows):
             chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
-            drawn = self._streams.rng.choice(len(rows), self._size, p=chances)
+            drawn = self._evenly(chances, self._size)
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
             orders, ones = self._flight.orders(UpTo(time=time)), np.ones(self._size, np.int64)
             rows, _ = self._flight.fly(orders, rows.take(drawn), ones, log_weights)

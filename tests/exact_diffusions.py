@@ -92,3 +92,26 @@ def ornstein_uhlenbeck(outer=1.5, inner=0.01, rates=(1, 0.2), sigma=0.3, dt=0.01
     chance, failed = bicgstab(operator, after_a_step(1 - disc), rtol=1e-8)
     assert not failed
     return float(np.interp(0.05, places, chance.reshape(ring.shape)[:, reach]))
+
+
+@functools.cache
+def reverting(level, steps, keep=0.99, cubic=0.0, initial=0.0, spread=0.0, when="any"):
+    """x' = `keep` x − `cubic` x³ + 0.1 Z, from N(`initial`, `spread`²), exceeds `level`.
+
+    It does so within `steps`, or with "end" after the last. The transfer operator is integrated by
+    Gauss–Legendre panels, one of whose edges is the level.
+    """
+    below, above = math.ceil((2 * level + 2) / 0.2), math.ceil(level / 0.2) * (when == "end")
+    points, weights = np.polynomial.legendre.leggauss(8)
+    grid = (level + 0.2 * (np.arange(-below, above)[:, None] + (points + 1) / 2)).ravel()
+    # The start is one more node, of weight 0.
+    x, weights = np.append(grid, initial), np.append(np.tile(0.1 * weights, below + above), 0)
+    means = keep * x - cubic * x**3
+    inner = stats.norm.pdf(x, means[:, None], 0.1) * weights
+    chance = into_hit = stats.norm.sf(level, means, 0.1)
+    for _ in range(steps - 1):
+        chance = inner @ chance + into_hit * (when == "any")
+    if not spread:
+        return float(chance[-1])
+    at_once = stats.norm.sf(level, initial, spread) * (when == "any")
+    return float(stats.norm.pdf(x, initial, spread) * weights @ chance + at_once)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import splitkit as sk
+from splitkit_levels._rehearsal import rehearse
 from splitkit_levels.pilot import FromPilot
 
 SELECTIONS, MOST_SELECTIONS = 50, 2000
@@ -30,24 +31,33 @@ def grid(
     pilot: sk.Pilot, first: float | None, every: float | None, last: float | None
 ) -> tuple[float, float, float]:
     """The times of selection, with those that are given left as they are."""
-    times = pilot.start().states["t"]
-    start, horizon = float(times.min()), pilot.event.horizon
+    start, horizon = start_time(pilot), pilot.event.horizon
     end, count = horizon if last is None else last, SELECTIONS
     if last is None and not _paths_last(pilot, start):
         end, count = _span_of_hits(pilot, start)
     assert end is not None
     if every is None:
-        every = (end - start) / count if end > start else 1.0
-        if times.dtype.kind == "i":
-            every = max(round(every), 1)
-        else:
-            every = float(f"{every:.2g}")
-            every = max(every, _fixed_step(pilot, start, every))
+        every = interval_near(pilot, (end - start) / count if end > start else 1.0)
     if first is None:
         first = tidy(start + every if last is None else min(start + every, last))
-    if last is None:  # a selection at the horizon itself would come too late
-        last = tidy(first + every * max(math.ceil((end - first) / every - SLACK) - 1, 0))
-    return first, every, last
+    return first, every, last_before(end, first, every) if last is None else last
+
+
+def start_time(pilot: sk.Pilot) -> float:
+    return float(pilot.start().states["t"].min())
+
+
+def last_before(end: float, first: float, every: float) -> float:
+    """A selection at the end itself would come too late."""
+    return tidy(first + every * max(math.ceil((end - first) / every - SLACK) - 1, 0))
+
+
+def interval_near(pilot: sk.Pilot, every: float) -> float:
+    """A time between selections that reads well, and suits the model's steps."""
+    if pilot.start().states["t"].dtype.kind == "i":
+        return max(round(every), 1)
+    every = float(f"{every:.2g}")
+    return max(every, _fixed_step(pilot, start_time(pilot), every))
 
 
 def _fixed_step(pilot: sk.Pilot, start: float, every: float) -> float:
@@ -104,10 +114,14 @@ def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[fl
     tried: dict[float, float] = {}
 
     def is_enough(strength: float) -> bool:
-        runs = [_rehearse(pilot, times, strength, in_logs)]
+        def once() -> tuple[float, float]:
+            run = rehearse(pilot, times, lambda particles: strength * heights(particles, in_logs))
+            return run.hit_share, float(np.mean(run.crowding))
+
+        runs = [once()]
         share, crowding = runs[0]
         if HIT_SHARE / 2 < share < 2 * HIT_SHARE or crowding > SAFE_CROWDING:
-            runs += [_rehearse(pilot, times, strength, in_logs) for _ in range(REHEARSALS - 1)]
+            runs += [once() for _ in range(REHEARSALS - 1)]
         share, tried[strength] = np.mean(runs, axis=0)
         return bool(share >= HIT_SHARE or tried[strength] > MAX_CROWDING)
 
@@ -125,33 +139,3 @@ def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[fl
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)
     return (low + high) / 2, tried[high]
-
-
-def _rehearse(
-    pilot: sk.Pilot, times: Sequence[float], strength: float, in_logs: bool
-) -> tuple[float, float]:
-    """The share of the particles that hit by the median time of a hit, and their mean crowding."""
-    particles, log_fitness = pilot.start(), None
-    size, crowding, hit_times, log_weights = len(particles), [1.0], [], []
-    for time in [*times, math.inf]:
-        particles, hits = pilot.advance_to_time(particles, time, log_fitness)
-        hit_times.append(hits.states["t"])
-        log_weights.append(hits.log_weights)
-        if not len(particles):
-            break
-        log_fitness = strength * heights(particles, in_logs)
-        chances = _relative(particles.log_weights + log_fitness)
-        crowding.append(len(chances) * float(chances @ chances) / float(chances.sum()) ** 2)
-    at = np.concatenate(hit_times)
-    if not len(at):
-        return 0.0, float(np.mean(crowding))
-    order = np.argsort(at)
-    cumulative = np.cumsum(_relative(np.concatenate(log_weights))[order])
-    median = at[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
-    in_time = len(at) if pilot.event.when == "end" else np.count_nonzero(at <= median)
-    return int(in_time) / size, float(np.mean(crowding))
-
-
-def _relative(log_weights: np.ndarray) -> np.ndarray:
-    weights: np.ndarray = np.exp(log_weights - log_weights.max())
-    return weights

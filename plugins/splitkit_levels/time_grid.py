@@ -1,3 +1,4 @@
+import itertools
 import math
 from typing import Any, Literal, Self
 
@@ -5,7 +6,8 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_levels import _grid_tuning
+from splitkit_levels import _grid_tuning, _rarity, _rehearsal
+from splitkit_levels.pilot import FromPilot
 
 MAX_SELECTIONS = 10_000
 
@@ -25,17 +27,27 @@ class TimeGrid(sk.LevelStrategy):
     "score", the score; and any other formula is v itself. Source: Del Moral and Garnier,
     "Genealogical particle analysis of rare events". Choose it when there is a horizon.
 
+    With "rarity", v is the rise of −log(`floor` + the weight of all that score as much or more).
+    That keeps particles at every height, which a process needs if it forgets its past, since its
+    climb to the event can then begin late.
+
     The pilot fills in what is left open. The potential is "increment", unless the strength is open
-    too and the pilot finds that "ratio" suits the score better.
+    too and the pilot finds that "ratio" or "rarity" does better. If all is open, and the process
+    forgets too fast for a grid to span the horizon, the pilot may place thresholds instead.
     """
 
     strength: float | None = attrs.field(default=None, validator=_finite)
-    potential: Literal["increment", "ratio", "score"] | sk.Formula | None = None
+    potential: Literal["increment", "ratio", "score", "rarity"] | sk.Formula | None = None
     every: float | None = attrs.field(default=None, validator=_finite)
     first: float | None = attrs.field(default=None, validator=_finite)
     last: float | None = attrs.field(default=None, validator=_finite)
+    floor: float | None = None
 
     def __attrs_post_init__(self) -> None:
+        if self.floor is not None and self.potential != "rarity":
+            raise sk.InputError('it belongs to the potential "rarity".', "floor")
+        if self.floor is not None and not 0 <= self.floor <= 1:
+            raise sk.InputError(f"it must be from 0 to 1, not {self.floor}.", "floor")
         if self.every is not None and self.every <= 0:
             raise sk.InputError(f"it must be above 0, not {self.every}.", "every")
         if self.first is not None and self.last is not None and self.last < self.first:
@@ -44,7 +56,7 @@ class TimeGrid(sk.LevelStrategy):
     def provides(self) -> set[str]:
         return {sk.Trait.STAGES, sk.Trait.PRESET_STAGES}
 
-    def tune(self, pilot: sk.Pilot) -> Self:
+    def tune(self, pilot: sk.Pilot) -> sk.LevelStrategy:
         horizon = math.inf if pilot.event.horizon is None else pilot.event.horizon
         for key, time in (("first", self.first), ("last", self.last)):
             if time is not None and time >= horizon:
@@ -58,11 +70,13 @@ class TimeGrid(sk.LevelStrategy):
             )
         potential = self.potential or "increment"
         tuned = attrs.evolve(self, first=first, every=every, last=last, potential=potential)
+        if self.potential == "rarity":
+            return self._by_rarity(pilot, tuned)[0]
         if self.strength is not None:
             return tuned
         if isinstance(self.potential, sk.Formula):
             return attrs.evolve(tuned, strength=1.0)
-        times = [time for index in range(MAX_SELECTIONS) if (time := tuned._time(index)) < math.inf]
+        times = tuned._times()
         strength, crowding = _grid_tuning.strength(pilot, times, self.potential == "ratio")
         if self.potential is None and pilot.start().scores.min() > 0:
             by_ratio, less = _grid_tuning.strength(pilot, times, True)
@@ -70,7 +84,57 @@ class TimeGrid(sk.LevelStrategy):
                 tuned, strength = attrs.evolve(tuned, potential="ratio"), by_ratio
         if self.potential == "score":  # the same pull on the final score, as in section 4
             strength *= 2 / (len(times) + 1)
-        return attrs.evolve(tuned, strength=float(f"{strength:.3g}"))
+        tuned = attrs.evolve(tuned, strength=float(f"{strength:.3g}"))
+        return self._steadiest(pilot, tuned) if self.potential is None else tuned
+
+    def _steadiest(self, pilot: sk.Pilot, tilted: Self) -> sk.LevelStrategy:
+        """A steady pull loses the paths that stay low for long. If those matter, it shows as
+        estimates that scatter, and that fall short of a rival's."""
+        logs = _rehearsal.repeated(pilot, lambda: tilted._rehearse(pilot).log_estimate)
+        if _rehearsal.is_steady(logs):
+            return tilted
+        spread, is_fine = self._by_rarity(pilot, tilted)
+        rivals: list[sk.LevelStrategy] = [tilted, spread]
+        trials = [logs, _rehearsal.repeated(pilot, lambda: spread._rehearse(pilot).log_estimate)]
+        if not is_fine and pilot.event.when == "any" and self == type(self)():
+            rivals.append(fixed := FromPilot().tune(pilot))
+            trials.append(
+                _rehearsal.repeated(pilot, lambda: _rehearsal.climb(pilot, fixed.thresholds))
+            )
+        return rivals[_rehearsal.best(trials)]
+
+    def _by_rarity(self, pilot: sk.Pilot, coarse: Self) -> tuple[Self, bool]:
+        """The grid `coarse`, made finer until the potential "rarity" can keep up with the
+        particles, and whether that could be done."""
+        strength = 1.0 if self.strength is None else self.strength
+        grid = attrs.evolve(coarse, potential="rarity", strength=strength, floor=self.floor or 0.0)
+        if self.floor is not None and self.every is not None:
+            return grid, True
+        assert coarse.every is not None
+        assert coarse.last is not None
+        every, end = coarse.every, coarse.last + coarse.every
+        while True:
+            first, last = _rarity.span(pilot, every, end, self.first, self.last)
+            grid = attrs.evolve(grid, first=first, every=every, last=last)
+            if self.floor is None:
+                floor = _rarity.floor(pilot, grid._rehearse(pilot), len(grid._times()))
+                grid = attrs.evolve(grid, floor=floor or grid.floor)
+            if self.every is not None or _rarity.keeps_up(grid._rehearse(pilot)):
+                return grid, True
+            finer = _grid_tuning.interval_near(pilot, every / 2)
+            if finer > 0.9 * every:  # there is a selection at every step
+                return grid, True
+            slides = pilot.event.when == "end" and self.first is None
+            is_too_many = (last - first) / finer > _rarity.MOST_SELECTIONS and not slides
+            if is_too_many or pilot.is_short_of_time or finer < 1e-6 * coarse.every:
+                return grid, False
+            every = finer
+
+    def _rehearse(self, pilot: sk.Pilot) -> _rehearsal.Rehearsal:
+        def log_fitness(arrivals: sk.Particles) -> np.ndarray | None:
+            return self.log_fitness(0, arrivals, np.zeros(len(arrivals)))
+
+        return _rehearsal.rehearse(pilot, self._times(), log_fitness)
 
     def stage(self, index: int, particles: sk.Particles) -> sk.Stage | None:
         time = self._time(index)
@@ -84,10 +148,16 @@ class TimeGrid(sk.LevelStrategy):
             return None
         if isinstance(self.potential, sk.Formula):
             values = arrivals.values(self.potential)
+        elif self.potential == "rarity":
+            values = _rarity.rarities(arrivals, self.floor or 0.0)
         else:
             values = _grid_tuning.heights(arrivals, self.potential == "ratio")
         log_fitness: np.ndarray = self.strength * values
-        return log_fitness if self.potential in ("increment", "ratio") else inherited + log_fitness
+        is_a_rise = self.potential in ("increment", "ratio", "rarity")
+        return log_fitness if is_a_rise else inherited + log_fitness
+
+    def _times(self) -> list[float]:
+        return list(itertools.takewhile(math.isfinite, map(self._time, itertools.count())))
 
     def _time(self, index: int) -> float:
         """The time of a selection, or infinity after the last."""

@@ -23,6 +23,8 @@ ANCESTORS_PER_INFLATION = 20
 """With more than this many, a run has outlasted its poor score."""
 MIN_SUCCESS = 0.002
 SMALLEST_LOG10 = -300
+RARE_START_SHARE = 0.01
+"""Of the standard error, for starts that are all but hits. Lower ones add several times as much."""
 LOWEST_HITS = 30
 """A gap below the lowest hit is no chance if it is wider than the span of this many."""
 
@@ -93,6 +95,8 @@ def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[Ru
             "the likeliest paths, and then the truth lies above the interval. Put the fields that "
             'matter into the score, with the time left if there is a horizon, or use "regression".',
         )
+    if profile and tally.ends and tally.ends[0][1] < math.inf and not profile.steps[0]:
+        yield from _rare_start(tally, particles)
     if profile and 1 < len(profile) == len(tally.ends) + 1:
         yield from _bottleneck(profile, tally.ends)
 
@@ -168,6 +172,33 @@ def _bottleneck(profile: Profile, ends: list[tuple[float, float]]) -> Iterator[R
             f"{stage_name([score for score, _ in ends], worst)}, or {profile.passed[worst]:.3g} in "
             "a replicate, so all that follows rests on a few. Add thresholds to that stage. If the "
             "score cannot rise by degrees there, use a finer one, or importance sampling.",
+        )
+
+
+def _rare_start(tally: Tally, particles: int) -> Iterator[RunWarning]:
+    """For a run whose first stage ends where it begins, so that its arrivals are the starts.
+
+    The tail of their scores is taken to go on like a normal one, up to the best score of the run.
+    """
+    from scipy.special import log_ndtr, ndtri
+
+    starts = tally.stages()[0].entrance
+    if starts is None:
+        return
+    shares = np.array([0.9, 0.99])
+    low, high = np.quantile(starts.scores, shares, weights=starts.weights, method="inverted_cdf")
+    if not -math.inf < low < high < starts.scores.max():
+        return
+    z_low, z_high = ndtri(shares)
+    log_chance = log_ndtr(-z_high - (tally.best_score - high) * (z_high - z_low) / (high - low))
+    log_error = tally.mean.log + math.log(tally.mean.rel_error)
+    count = len(tally) * particles
+    if log_error + math.log(RARE_START_SHARE) < log_chance < -math.log(count):
+        yield RunWarning(
+            "rare-start",
+            f"The start is random, and starts too rare to be among the run's {count:,} may lead to "
+            "hits soon after. Selection cannot make such starts, so the truth may lie above the "
+            "interval. Draw high starts more often, and correct for that in `log_weight`.",
         )
 
 

@@ -1,17 +1,19 @@
 import atexit
-import fnmatch
 import gc
 import os
 import shutil
 import tempfile
+from pathlib import Path
 
 import pytest
 
+import tiers
 from splitkit.engine.program import Program
 
 pytest.register_assert_rewrite("checks")
 
 # Compilation is most of the tests' time. Less optimisation shortens it, and changes no digit.
+# CI sets both back for the slow tests.
 os.environ.setdefault("NUMBA_OPT", "1")
 os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
 
@@ -22,8 +24,7 @@ if "SPLITKIT_CACHE" not in os.environ:
 
 
 def pytest_itemcollected(item):
-    # These compile each built-in model once more, after the tests against its exact values.
-    if fnmatch.fnmatch(item.nodeid, "*test_built_ins.py::*model/*/compiles]"):
+    if tiers.is_slow(item.path.relative_to(Path(__file__).parent).as_posix(), item.name):
         item.add_marker(pytest.mark.slow)
 
 

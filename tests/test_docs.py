@@ -123,7 +123,6 @@ def test_the_examples_that_no_other_test_runs(name, interpret):
     run_small(read_config(EXAMPLES / f"{name}.toml"), interpret)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.name)
 def test_an_example_gives_the_answer_in_its_comment(path, capfd):
     assert main(["run", str(path), "--json"]) == 0

@@ -28,7 +28,7 @@ def test_with_only_the_event(model):
 
 
 @pytest.mark.parametrize("rule", installed().entries["truncation"])
-@pytest.mark.parametrize("model", [pytest.param("walk", marks=pytest.mark.slow), "tandem"])
+@pytest.mark.parametrize("model", ["walk", "tandem"])
 def test_with_each_truncation_rule(model, rule):
     event, value = PROBLEMS[model]
     result = sk.estimate(model, **event, truncation=rule, rel_error=0.04, seed=2)

@@ -68,10 +68,7 @@ def is_valid(levels, scheme, rule):
 
 def combinations():
     for levels, rule in itertools.product(LEVELS, unbiased_rules()):
-        # The usual run has these rules beside fixed and adaptive levels, and tuned in the kit.
-        slow = levels in ("pilot", "adaptive-one") and rule.id != "none"
-        marks = [pytest.mark.slow] if slow else []
-        yield pytest.param(levels, *rule.values, id=f"{levels}-{rule.id}", marks=marks)
+        yield pytest.param(levels, *rule.values, id=f"{levels}-{rule.id}")
 
 
 @pytest.mark.parametrize(("levels", "rule"), list(combinations()))

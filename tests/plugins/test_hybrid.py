@@ -44,7 +44,6 @@ def test_the_transfer_operator_gives_the_known_values(barrier, model, exact, eul
 
 
 @pytest.mark.parametrize("column", ["exact", "euler", "bridge"])
-@pytest.mark.slow
 def test_one_mode(column):
     """The columns lie 16% and more apart. The pilot must find that the score grows by ratios."""
     model = GeometricBrownian(euler=column == "euler", bridge=column == "bridge")
@@ -74,7 +73,6 @@ def test_three_modes_by_mode():
     assert_shares(result.by, exact, 0.15)
 
 
-@pytest.mark.slow
 def test_each_barrier_on_the_way_and_the_need_for_importance_switching():
     options = {**BY_MODE, **BARRIERS, "hit": "x >= 3550", "particles": 4000, "replicates": 60}
     result = sk.estimate("three-modes", **options)
@@ -151,7 +149,6 @@ def test_a_drift_and_a_diffusion_may_be_views_of_the_state():
     assert estimate(lambda s: s.x[::-1], lambda s: (s.x[:1], s.x[1:])) == tuples
 
 
-@pytest.mark.slow
 def test_the_example_that_fills_in_a_diffusion(capsys):
     """It is the three-mode example with Euler steps."""
     assert main(["run", str(EXAMPLES / "switching.toml"), "--json"]) == 0

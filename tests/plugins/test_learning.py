@@ -24,7 +24,6 @@ def test_auto_overcomes_the_misleading_score_and_its_answer_can_be_pasted():
     assert again.estimate == result.estimate
 
 
-@pytest.mark.slow
 def test_a_grid_does_too():
     options = {"importance": "grid", "method": "fixed-effort", "rel_error": 0.05, "seed": 1}
     result = sk.estimate(MISLEADING, **TANDEM, **options)
@@ -36,7 +35,6 @@ def test_a_grid_does_too():
 
 
 @pytest.mark.parametrize("name", ["two routes", "a bare flag"])
-@pytest.mark.slow
 def test_auto_finds_every_route_and_needs_no_slope(name):
     question, value = UNSEEN[name]
     result = sk.estimate(**question, truncation="none", rel_error=0.03, seed=1)
@@ -56,7 +54,6 @@ class Feeders(sk.Model):
             s.level += 0.05 * s.feed[index] * (index < 10)
 
 
-@pytest.mark.slow
 def test_twenty_dimensions_and_the_time_left_are_learned():
     question = {"hit": "level >= 44", "horizon": 20, "when": "end", "truncation": "none"}
     result = sk.estimate(Feeders(), **question, rel_error=0.05, max_seconds=120, seed=1)
@@ -94,7 +91,6 @@ def test_a_grid_that_does_not_add_up_is_refused():
         walk(importance=grid)
 
 
-@pytest.mark.slow
 def test_a_trial_turns_down_a_window_that_would_kill_the_likely_paths():
     """The score leads to the gap in the wall. Beyond it, it falls on the paths that hit."""
     question, value = UNSEEN["a narrow passage"]

@@ -118,7 +118,6 @@ def test_a_formula_of_the_score_is_the_score_potential():
     assert own.estimate > 0
 
 
-@pytest.mark.slow
 def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
     options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.5, "bins": 150}}
     options |= {"particles": 10_000, "replicates": 160}  # at the edge of its range a bin is skewed

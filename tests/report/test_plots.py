@@ -46,7 +46,6 @@ def plain_walk():
     return walk(**LADDER, particles=2000, replicates=40)
 
 
-@pytest.mark.slow
 def test_the_bands_cover_as_often_as_they_claim():
     """Of 120 runs, 105 to 119 cover, but for one time in 300. One standard error would give 78."""
     covered, ax = 0, Figure().add_subplot()

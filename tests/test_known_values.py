@@ -44,10 +44,10 @@ def test_with_each_method(method):
 
 
 def test_an_answer_below_the_smallest_float():
-    up = 0.3
+    up = 0.1
     result = sk.estimate(
         {"use": "walk", "up": up},
-        hit="x >= 1087",
+        hit="x >= 420",
         stop="x <= 0",
         method="restart",
         resampling="fixed-assignment",
@@ -56,7 +56,7 @@ def test_an_answer_below_the_smallest_float():
         replicates=30,
         seed=1,
     )
-    ratio = 10 ** (exact.walk_log10(1087, up) - result.log10_estimate)
+    ratio = 10 ** (exact.walk_log10(420, up) - result.log10_estimate)
     assert result.log10_estimate == pytest.approx(-400, abs=0.5)
     assert result.rel_error < 0.3
     assert abs(ratio - 1) < 4 * result.rel_error

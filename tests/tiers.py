@@ -13,10 +13,12 @@ SLOW = {
     "engine/test_faults.py": ["an_error_late", "a_score_of_nan", "a_float_in_an_int_field"],
     "engine/test_forms.py": ["every_method_runs_on_every_form"],
     "engine/test_genealogy.py": ["all_that_is_asked", "paths_are_whole"],
-    "engine/test_lanes.py": ["lanes_change_no_digit"],
-    "engine/test_models.py": ["an_edited_global", "helpers_methods_properties"],
+    "engine/test_lanes.py": ["lanes_change_no_digit", "an_error_in_a_lane"],
+    "engine/test_models.py": ["an_edited_global", "helpers_methods", "moves_give"],
     "engine/test_seeds.py": ["pauses_change_no_digit", "workers_change_no_digit"],
     "engine/test_strictness.py": ["a_whole_array"],
+    "engine/test_third_parties.py": ["the_cure_for_gymnasium"],
+    "plugins/test_chains.py": ["birth_and_death", "the_fig_tandem"],
     "plugins/test_external.py": ["the_c_example"],
     "plugins/test_hybrid.py": [
         "one_mode",
@@ -59,7 +61,7 @@ SLOW = {
     "test_unbiased.py": [""],
     "testing/test_broken_parts.py": [""],
     "testing/test_built_ins.py": [""],
-    "testing/test_commands.py": ["a_new_package", "a_part_that_cannot_be_tried"],
+    "testing/test_commands.py": ["a_new_package", "a_part_that_cannot", "a_failure_is_explained"],
     "testing/test_plugin_docs.py": ["the_tutorials"],
 }
 """For each file, how the names of its slow tests begin, after `test_`. "" stands for all."""

@@ -70,9 +70,8 @@ def test_a_stationary_start_is_right_but_for_the_starts_that_are_too_rare_to_dra
     assert result.rel_error <= 0.07
     assert 0.9 * value - 4 * result.std_error < result.estimate < value + 4 * result.std_error
     assert "rare-start" in codes(result)
-    levels = {key: result.parts[key] for key in ("levels", "resampling")}
-    size = {"particles": result.particles, "replicates": result.replicates}
-    assert ask(500, options=levels | size, **law)[0].estimate == result.estimate
+    pasted = {"levels": result.parts["levels"], "particles": 50, "replicates": 2}
+    assert ask(500, options=pasted, **law)[0].parts == result.parts
 
 
 @pytest.mark.parametrize("floor", [0, 0.05])

@@ -136,7 +136,7 @@ class EnginePilot:
         rows = _own(particles).rows
         if len(rows):
             chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
-            drawn = self._streams.rng.choice(len(rows), self._size, p=chances)
+            drawn = self._evenly(chances, self._size)
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
             rows = self._fly(UpTo(time=time), rows.take(drawn), log_weights=log_weights)
         return self._arrivals_and_hits(rows)

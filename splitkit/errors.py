@@ -32,7 +32,7 @@ def under_key(key: str, unless: Container[str] = ()) -> Iterator[None]:
         yield
     except InputError as error:
         if error.key.partition(".")[0] not in unless:
-            error.key = f"{key}.{error.key}" if error.key else key
+            error.key = key + "." * (error.key[:1] not in ("", "[")) + error.key
         raise
 
 

@@ -32,7 +32,7 @@ class Grid(sk.ImportanceFunction):
     table: tuple[float, ...] = ()
 
     def __attrs_post_init__(self) -> None:
-        source = sk.Formula(self.axes).source if self.axes else ()
+        source = self.axes.source if self.axes else ()
         if not isinstance(source, tuple):
             raise sk.InputError('expected a list of formulas, such as ["x1", "x2"].', "axes")
         fits = len(source) == len(self.lows) == len(self.widths) == len(self.bins)

@@ -61,7 +61,7 @@ class External(sk.BlackBoxModel):
                 'name what it prints, as in { x = "int" }, but not "restart".', "fields"
             )
         taken = {OLD, NEW}
-        for path in map(Path, self.inputs):
+        for path in self.inputs:
             if not path.is_file():
                 raise sk.InputError(f"{path} is not a file.", "inputs")
             if path.name in taken:

@@ -5,15 +5,13 @@ The step is written out as one function, much as a user would write it, and comp
 
 import ast
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import splitkit as sk
 from splitkit_models.written import function_of, under
-
-T = TypeVar("T")
 
 _STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
@@ -33,11 +31,6 @@ class Jump(NamedTuple):
 
 def formula(value: sk.Formula | str | float) -> sk.Formula:
     return sk.Formula(str(value) if isinstance(value, int | float | np.number) else value)
-
-
-def rows_of(cls: type[T], rows: Iterable[T | Mapping[str, Any]]) -> list[T]:
-    """A model that is built from Python may hold plain tables."""
-    return [cls(**row) if isinstance(row, Mapping) else row for row in rows]
 
 
 def names_in(text: sk.Formula) -> set[str]:
@@ -98,6 +91,7 @@ class _Writer:
         for i, jump in enumerate(jumps):
             with under(jump.key):
                 guard, rate = (self._timeless(jump, key) for key in ("guard", "rate"))
+            yield _within(jump.label)
             yield f"rate{i} = float({rate}) if {guard} else 0.0"
             yield f"sum{i} = sum{i - 1} + rate{i}" if i else "sum0 = rate0"
             yield f"negative |= rate{i} < 0" if i else "negative = rate0 < 0"
@@ -109,7 +103,7 @@ class _Writer:
         yield "while True:"  # in place of a nest of `elif`, whose depth Python limits
         for i, jump in enumerate(jumps):
             with under(f"{jump.key}.update"):
-                lines = [*self._update(jump), "break"]
+                lines = [_within(jump.label), *self._update(jump), "break"]
             if i + 1 < len(jumps):
                 lines = [f"if mark < sum{i}:", *("    " + line for line in lines)]
             yield from ("    " + line for line in lines)
@@ -140,6 +134,7 @@ class _Writer:
 
 def _unusual(jumps: Sequence[Jump]) -> Iterator[str]:
     """A rate is at fault, or nothing can happen."""
+    yield _within("")
     for i, jump in enumerate(jumps):
         yield f"if not (rate{i} >= 0 and sum{i} < INFINITY):"
         yield _fault(f"the rate of {jump.label} is negative, infinite or NaN")
@@ -147,6 +142,11 @@ def _unusual(jumps: Sequence[Jump]) -> Iterator[str]:
     yield _fault(_STUCK)
     yield "s.t = INFINITY"
     yield "return"
+
+
+def _within(label: str) -> str:
+    """An error in the lines that follow, such as a division by zero, then names its row."""
+    return f"__traceback_info__ = {label!r}"
 
 
 def _fault(message: str) -> str:

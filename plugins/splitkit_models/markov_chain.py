@@ -3,7 +3,7 @@ import math
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula, rows_of
+from splitkit_models.jumps import Jump, Jumping, formula
 from splitkit_models.written import check_names
 
 
@@ -46,7 +46,7 @@ class MarkovChain(Jumping):
                 formula(transition.rate),
                 {name: formula(value) for name, value in transition.update.items()},
             )
-            for i, transition in enumerate(rows_of(Transition, self.transitions))
+            for i, transition in enumerate(self.transitions)
         ]
         self._define(self.variables, self.parameters, jumps)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula, names_in, rows_of
+from splitkit_models.jumps import Jump, Jumping, formula, names_in
 from splitkit_models.written import check_names, under
 
 MAX_ORDER = 20
@@ -48,20 +48,20 @@ class Reactions(Jumping):
                     f"expected a count of 0 or more, not {count}.", f"species.{name}"
                 )
         jumps = []
-        for i, reaction in enumerate(rows_of(Reaction, self.reactions)):
+        for i, reaction in enumerate(self.reactions):
             with under(key := f"reactions[{i}]"):
                 jumps.append(self._jump_of(key, reaction))
-        counts = {name: int(count) for name, count in self.species.items()}
-        self._define(counts, self.parameters, jumps)
+        self._define(self.species, self.parameters, jumps)
 
     def _jump_of(self, key: str, reaction: Reaction) -> Jump:
-        if reaction.equation.count("->") != 1 or "<" in reaction.equation:
+        equation = " ".join(reaction.equation.replace("→", "->").split())
+        if equation.count("->") != 1 or "<" in equation:
             raise sk.InputError(
                 'write it like "2 A + B -> C", and a reversible reaction as two.', "equation"
             )
-        used, made = map(self._side, reaction.equation.split("->"))
+        used, made = map(self._side, equation.split("->"))
         change = {name: made[name] - used[name] for name in (*used, *made)}
-        label = f'"{reaction.equation}"'
+        label = f'{key} ("{reaction.equation}")'
         if reaction.propensity is not None and reaction.rate is None:
             return firing(key, label, formula(reaction.propensity), used, change)
         if reaction.rate is None or reaction.propensity is not None:

@@ -163,7 +163,7 @@ class Reach:
             if is_whole:
                 members += (f for f in overridden(cls, names) if not is_installed(f))
             if self._whole_classes and is_helper(maker := getattr(value, "__init__", None)):
-                members.append(maker)
+                members.append(getattr(maker, "without_conversion", maker))
             if is_helper(call):
                 members.append(call)
         else:

@@ -44,7 +44,19 @@ class Trait(enum.StrEnum):
     """From any part that loses weight on purpose. The result then carries a warning."""
 
 
-class Part:
+class Parameterised:
+    """In an attrs subclass, each value is converted by its annotation before any code sees it."""
+
+    __slots__ = ()
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        from splitkit.parts.parameters import convert_on_init  # it needs the contracts itself
+
+        convert_on_init(cls)
+
+
+class Part(Parameterised):
     """A frozen attrs class whose fields are its parameters."""
 
     __slots__ = ()

@@ -2,12 +2,14 @@
 
 import copy
 import keyword
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from splitkit.errors import InputError
+from splitkit.parts.base import Parameterised
 
 State: TypeAlias = Any
 """One particle's state: an object with an attribute for each declared field."""
@@ -16,9 +18,11 @@ Fields: TypeAlias = Mapping[str, Any]
 """Field names, each with `int`, `float`, `bool`, or a pair like `(float, 3)` for an array."""
 
 _SCALARS = {int: np.int64, float: np.float64, bool: np.bool_, object: np.object_}
+MAX_STATE_BYTES = 2**25
+"""Even the smallest pilot holds a few hundred states."""
 
 
-class Model:
+class Model(Parameterised):
     """A Markov process: a frozen attrs class whose fields are its parameters.
 
     Declare the fields of a state in `state`, and write `start` and `step` as plain Python. All
@@ -28,6 +32,9 @@ class Model:
     `t`. A model under importance sampling adds each step's log likelihood ratio to `log_weight`.
     A model that declares `strata`, their probabilities, is started by `start(s, rng, stratum)`.
     Each stratum gets the same number of particles, however rare it is, and weights to match.
+
+    A model may have a method `run_warnings()`, which returns a dict from a code such as
+    "coarse-grid" to a message. Each becomes a warning of every result.
     """
 
     __slots__ = ()
@@ -105,6 +112,7 @@ def record_dtype(fields: Fields, objects: bool = False) -> np.dtype[np.void]:
         kind, *shape = declared if isinstance(declared, tuple) and declared else (declared,)
         if len(shape) == 1 and isinstance(shape[0], tuple):
             shape = list(shape[0])
+        shape = [int(n) if isinstance(n, float) and n.is_integer() else n for n in shape]
         sized = all(isinstance(size, int | np.integer) and size > 0 for size in shape)
         if kind is object and not objects:
             raise InputError(f'only a BlackBoxModel may have an object field, such as "{name}".')
@@ -115,6 +123,13 @@ def record_dtype(fields: Fields, objects: bool = False) -> np.dtype[np.void]:
                 "or a pair like (float, 3) for an array."
             )
         members.append((name, _SCALARS[kind], tuple(shape)))
+    sizes = {name: np.dtype(k).itemsize * math.prod(map(int, shape)) for name, k, shape in members}
+    if (size := sum(sizes.values())) > MAX_STATE_BYTES:
+        raise InputError(
+            f'with the field "{max(sizes, key=sizes.__getitem__)}", each particle would take '
+            f"{-(-size // 2**20):,} MiB, and the limit is {MAX_STATE_BYTES // 2**20}, since a run "
+            "holds hundreds. Keep only what changes in the state, and the rest in a parameter."
+        )
     return np.dtype(members, align=True)
 
 

@@ -2,13 +2,15 @@
 
 import collections.abc
 import copy
+import functools
+import itertools
 import numbers
 import os
 import re
 import sys
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +25,8 @@ T = TypeVar("T")
 _LISTS: tuple[object, ...] = (tuple, list, collections.abc.Sequence)
 _BARE = re.compile(r"[-+]?\d[\d_.e+-]*|true|false", re.IGNORECASE)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_LEFT_OUT = object()
+"""Of a table. A default such as `size: float = 3` then stays an int: the model may count on it."""
 
 
 def parameters(cls: type) -> dict[str, "attrs.Attribute[Any]"]:
@@ -50,6 +54,8 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
                 arguments[key] = coerce_field(cls, field, values[key])
         elif field.default is attrs.NOTHING:
             raise InputError(f"this is missing. {cls.__name__} needs a value for it.", key)
+        elif hasattr(cls.__init__, "without_conversion"):
+            arguments[key] = _LEFT_OUT
     try:
         return cls(**arguments)
     except InputError:
@@ -59,6 +65,77 @@ def build(cls: type[T], values: Mapping[str, Any]) -> T:
         # The validators of attrs name their field, in quotes.
         named = (key for key, field in fields.items() if f"'{field.name}'" in message)
         raise InputError(message, next(named, "")) from error
+
+
+def convert_on_init(cls: type) -> None:
+    """Make an attrs class convert its values before its validators and its own code see them."""
+    name = "__attrs_init__" if "__attrs_init__" in vars(cls) else "__init__"
+    init = vars(cls)[name]
+
+    @functools.wraps(init)
+    def converting(self: Any, /, *args: Any, **kwargs: Any) -> None:
+        _initialise(cls, init, self, args, kwargs)
+
+    vars(converting)["without_conversion"] = init
+    setattr(cls, name, converting)
+
+
+def _initialise(
+    cls: type, init: Callable[..., None], part: Any, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> None:
+    """A value that does not convert goes in as it is, since the class may know what to do."""
+    fields = parameters(cls)
+    refusals: list[InputError] = []
+
+    def converted(key: str, value: Any) -> Any:
+        try:
+            with under_key(key):
+                new = coerce_field(cls, fields[key], value)
+        except ValueError as error:
+            refusals.append(error if isinstance(error, InputError) else InputError(str(error), key))
+            return value
+        return value if alike(value, new) else new
+
+    in_order = [key for key, field in fields.items() if not field.kw_only][: len(args)]
+    args = (*map(converted, in_order, args), *args[len(in_order) :])
+    for key in (key for key in fields if key not in in_order):
+        given = kwargs.pop(key, attrs.NOTHING)
+        if given is not attrs.NOTHING and given is not _LEFT_OUT:
+            kwargs[key] = converted(key, given)
+        elif (default := default_of(fields[key])) is not attrs.NOTHING:
+            new = converted(key, default) if _is_plain(default) else default
+            kwargs[key] = default if given is _LEFT_OUT and _is_widened(default, new) else new
+    try:
+        init(part, *args, **kwargs)
+    except (TypeError, AttributeError) as error:
+        is_from_attrs = any(isinstance(detail, attrs.Attribute) for detail in error.args)
+        if refusals and not is_from_attrs:  # the class tripped over that value
+            raise refusals[0] from error
+        raise
+
+
+def default_of(field: "attrs.Attribute[Any]") -> Any:
+    """`attrs.NOTHING` if there is none, or if it depends on the other fields."""
+    default: Any = field.default
+    if type(default) is not attrs.Factory:  # type: ignore[comparison-overlap]
+        return default
+    return attrs.NOTHING if default.takes_self else default.factory()
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a config could hold it."""
+    if type(value) in (tuple, list, dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return type(value) in _WANTED
+
+
+def _is_widened(before: Any, after: Any) -> bool:
+    """Whether no more has changed than ints to floats."""
+    if isinstance(before, tuple | list) and type(before) is type(after):
+        return all(map(_is_widened, before, after))
+    if isinstance(before, dict) and isinstance(after, dict):
+        return _is_widened([*before.values()], [*after.values()])
+    return (type(before), type(after)) == (int, float) or alike(before, after)
 
 
 def coerced(part: T) -> T:
@@ -173,8 +250,19 @@ def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
         items = (items[0] if items else Any,) * len(value)
     elif len(items) != len(value):
         raise InputError(f"expected a list of {len(items)}, not of {len(value)}.")
-    converted = map(coerce, value, items)
+    converted = map(_coerce_item, itertools.count(), value, items)
     return list(converted) if container is list else tuple(converted)
+
+
+def _coerce_item(index: int, value: Any, annotation: Any) -> Any:
+    try:
+        return coerce(value, annotation)
+    except InputError as error:
+        if attrs.has(annotation) and annotation is not Formula:  # many rows have the same keys
+            error.key = f"[{index}].{error.key}".rstrip(".")
+        raise
+
+
 
 
 def _coerce_table(value: Any, member: Any) -> dict[Any, Any]:

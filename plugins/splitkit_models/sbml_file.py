@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import splitkit as sk
+from splitkit_models.sbml_xml import core_of
 
 
 def read(file: Path) -> Any:
@@ -18,7 +19,7 @@ def read(file: Path) -> Any:
         ) from None
     if not file.is_file():
         raise sk.InputError(f"{file} is not a file.", "file")
-    document = libsbml.readSBMLFromFile(str(file))
+    document = libsbml.readSBMLFromString(core_of(file))
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             message = " ".join(error.getMessage().split())

@@ -1,9 +1,7 @@
 """SBML's MathML as the text of a formula. No text of the file enters it, only numbers."""
 
-import ast
-import itertools
 import math
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import splitkit as sk
@@ -107,34 +105,3 @@ def _applied(kind: str, parts: list[str]) -> str:
         pieces = (f"{v} if {test} else " for v, test in zip(parts[::2], parts[1::2], strict=False))
         return "".join(pieces) + (parts[-1] if len(parts) % 2 else number(math.nan))
     raise sk.InputError(f'the function "{name.lower().replace("_of", "Of")}" is not supported.')
-
-
-def directions(text: str, used: Set[str], made: Set[str]) -> tuple[str, str] | None:
-    """A reversible law as a forward and a backward one, if its form shows them.
-
-    It must be a difference, perhaps times or over other terms. The first side must name all that
-    the reaction uses up, and the second all that it makes. So `k * A * (A - 1)` is not split.
-    """
-
-    def names(node: ast.expr) -> set[str]:
-        return {name.id for name in ast.walk(node) if isinstance(name, ast.Name)} & {*used, *made}
-
-    def split(node: ast.expr) -> tuple[ast.expr, ast.expr] | None:
-        match node:
-            case (
-                ast.BinOp(forward, ast.Sub(), backward)
-                | ast.BinOp(forward, ast.Add(), ast.UnaryOp(ast.USub(), backward))
-                | ast.BinOp(ast.UnaryOp(ast.USub(), backward), ast.Add(), forward)
-            ) if (names(forward), names(backward)) == (used, made):
-                return forward, backward
-            case ast.BinOp(left, ast.Div() as op, right) if both := split(left):
-                return ast.BinOp(both[0], op, right), ast.BinOp(both[1], op, right)
-            case ast.BinOp(left, ast.Mult() as op, right):
-                for factor, other in itertools.permutations([left, right]):
-                    if not names(factor) and (both := split(other)):
-                        return ast.BinOp(factor, op, both[0]), ast.BinOp(factor, op, both[1])
-        return None
-
-    tree = sk.Formula(text).tree()
-    both = split(tree) if tree else None
-    return (ast.unparse(both[0]), ast.unparse(both[1])) if both else None

@@ -10,14 +10,17 @@ from typing import Any
 import splitkit as sk
 from splitkit_models.jumps import Jump
 from splitkit_models.reactions import firing
+from splitkit_models.sbml_arithmetic import Expression
+from splitkit_models.sbml_directions import directions
 from splitkit_models.sbml_file import read, references, refuse
-from splitkit_models.sbml_math import Math, directions, number
+from splitkit_models.sbml_math import Math, number
+from splitkit_models.sbml_units import CURE, Units, declared, misreading
 
-
-class _Empty(sk.Model):
-    """For a formula of numbers alone."""
-
-    state = {"t": float}
+PER_UNIT = "_per_unit"
+"""The model's attribute with the molecules in one unit. So another size compiles nothing."""
+MAX_COUNT = 2**62
+MAX_ROUNDING = 0.01
+"""Of an amount at the start, without a warning."""
 
 
 @contextlib.contextmanager
@@ -29,9 +32,15 @@ def _about(what: str) -> Iterator[None]:
 
 
 class Network:
-    """A species' field holds its amount. In SBML's math its name may mean its concentration."""
+    """A species' field counts molecules. In SBML's math its name is in the file's units."""
 
-    def __init__(self, file: Path, given: Mapping[str, float], is_free: Callable[[str], bool]):
+    def __init__(
+        self,
+        file: Path,
+        given: Mapping[str, float],
+        per_unit: float | str | None,
+        is_free: Callable[[str], bool],
+    ) -> None:
         self._document = read(file)  # it owns the model
         self._model = model = self._document.getModel()
         self._math, self._given, self._is_free = Math(model), given, is_free
@@ -46,6 +55,9 @@ class Network:
         for id_ in (*self._species, *self._constants):
             self._names[id_] = id_ if is_free(id_) else self._new_name(id_)
 
+        self.warnings: dict[str, str] = {}
+        self._units, self._conversion = Units(model), per_unit
+        self.per_unit = self._molecules_per_unit()
         self.amounts: dict[str, float] = {}
         self.parameters: dict[str, float] = {}
         self.derived: dict[str, sk.Formula] = {}
@@ -60,13 +72,38 @@ class Network:
                 "parameters",
             )
 
+    def _molecules_per_unit(self) -> float:
+        reacting = {reference.getSpecies() for reference in references(self._model)}
+        changing = [s for id_, s in self._species.items() if id_ in reacting and not _is_held(s)]
+        units = self._units.of_changes(changing)
+        if isinstance(self._conversion, str):
+            return declared(units)
+        if self._conversion is None and (fault := misreading(units)):
+            self.warnings["units-not-converted"] = fault
+        return self._conversion or 1.0
+
+    def _scale(self, operator: str, id_: str = "") -> str:
+        """Times or over the molecules in one unit of a species, or else of the laws."""
+        if self._conversion is None:
+            return ""
+        own = self._molecules_of(id_) if id_ else self.per_unit
+        return f" {operator} {PER_UNIT if own == self.per_unit else number(own)}"
+
+    def _molecules_of(self, id_: str) -> float:
+        """A species that no reaction changes may have a unit of its own."""
+        unit = self._units.of_species(self._species[id_])
+        if self._conversion != "declared" or unit is None or unit.is_like(self.per_unit):
+            return self.per_unit
+        return unit.molecules or 1.0
+
     def _read_all(self) -> None:
         for id_, name in list(self._names.items()):
             size = self._size(id_)
             with _about(f'"{id_}"'):
                 if id_ in self._rules:
                     amount = f" * {self._now(size)}" if size else ""
-                    self.derived[name] = sk.Formula(self._now(id_) + amount)
+                    amount += self._scale("*", id_) if id_ in self._species else ""
+                    self.derived[name] = Expression(self._now(id_) + amount)
                 elif id_ in self._species:
                     self.amounts[name] = self._first_amount(id_)
                 elif name in self._given or self._has_value(id_):
@@ -137,22 +174,37 @@ class Network:
             amount = float(species.getInitialAmount())
         else:
             amount = _value(self._first(id_) + (f" * {self._first(size)}" if size else ""))
-        if _is_count(amount):
-            return round(amount)
-        if not (_is_held(species) and 0 <= amount < math.inf):
+        count = amount * self._molecules_of(id_)
+        if _is_count(count):
+            return round(count)
+        if not 0 <= count < math.inf:
+            raise sk.InputError(f"its amount at the start is {amount:g}.")
+        if _is_held(species):
+            return count
+        if count > MAX_COUNT:
             raise sk.InputError(
-                f"its amount at the start is {amount:g}, which is no number of molecules. Units "
-                "are not converted, so state the model in items."
+                f"it starts with {count:.3g} molecules, too many to simulate one by one. Give "
+                "`molecules_per_unit` a smaller number."
             )
-        return amount
+        if self._conversion is None:
+            raise sk.InputError(
+                f"its amount at the start is {amount:g}, which is no number of molecules. {CURE}"
+            )
+        if abs(round(count) - count) > MAX_ROUNDING * count:
+            self.warnings.setdefault(
+                "rounded-amounts",
+                f'"{id_}" starts with {count:.3g} molecules, which was rounded to {round(count)}. '
+                "If that matters, give `molecules_per_unit` a number that makes the amounts whole.",
+            )
+        return round(count)
 
     def _now(self, id_: str) -> str:
         """What an identifier means in any state, as a formula."""
         if id_ in self._rules:
             return self._math.text(self._rules[id_], self._now)
         if id_ in self._species:
-            name, size = self._names[id_], self._size(id_)
-            return f"({name} / {self._now(size)})" if size else f"(1.0 * {name})"
+            amount, size = self._names[id_] + self._scale("/", id_), self._size(id_)
+            return f"({amount} / {self._now(size)})" if size else f"(1.0 * {amount})"
         if (reaction := self._model.getReaction(id_)) is not None:
             return self._law(reaction)
         first = self._first(id_)  # which refuses one without a value
@@ -175,30 +227,34 @@ class Network:
         return self._math.text(law.getMath(), lambda id_: local.get(id_) or self._now(id_))
 
     def _jumps(self, reaction: Any) -> Iterator[Jump]:
-        change: collections.Counter[str] = collections.Counter()
-        for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-            for reference in side:
-                id_ = reference.getSpecies()
-                if id_ not in self._species:
-                    raise sk.InputError(f'there is no species "{id_}".')
-                if _is_held(self._species[id_]):
-                    continue
-                if id_ in self._rules:
-                    raise sk.InputError(f'both it and a rule change "{id_}".')
-                change[self._names[id_]] += sign * self._stoichiometry(reference)
+        reactants = self._side(reaction.getListOfReactants())
+        products = self._side(reaction.getListOfProducts())
+        change = {name: products[name] - reactants[name] for name in (*reactants, *products)}
         law, label = self._law(reaction), f'the reaction "{reaction.getId()}"'
-        ways = [(law, dict(change))]
+        ways = [(law, change)]
         if reaction.getReversible():
-            used, made = ({n for n, by in change.items() if by * sign > 0} for sign in (-1, 1))
-            if (both := directions(law, used, made)) is None:
+            if (both := directions(law, reactants, products)) is None:
                 raise sk.InputError(
                     "it is reversible, and its law cannot be split into a forward term less a "
                     'backward one. Write it as two reactions, or mark it reversible="false".'
                 )
-            ways = [(both[0], dict(change)), (both[1], {n: -by for n, by in change.items()})]
+            ways = [(both[0], change), (both[1], {n: -by for n, by in change.items()})]
         for text, by_name in ways:
             needs = {name: -by for name, by in by_name.items() if by < 0}
-            yield firing("file", label, sk.Formula(text), needs, by_name)
+            yield firing("file", label, Expression(f"({text}){self._scale('*')}"), needs, by_name)
+
+    def _side(self, side: Any) -> collections.Counter[str]:
+        """The species on one side of a reaction, but for those that it leaves alone."""
+        counts: collections.Counter[str] = collections.Counter()
+        for reference in side:
+            id_ = reference.getSpecies()
+            if id_ not in self._species:
+                raise sk.InputError(f'there is no species "{id_}".')
+            if not _is_held(self._species[id_]):
+                if id_ in self._rules:
+                    raise sk.InputError(f'both it and a rule change "{id_}".')
+                counts[self._names[id_]] += self._stoichiometry(reference)
+        return counts
 
     def _stoichiometry(self, reference: Any) -> int:
         # libSBML turns stoichiometryMath that is one fraction into a numerator and a denominator.
@@ -218,11 +274,8 @@ def _is_held(species: Any) -> bool:
 
 
 def _is_count(value: float) -> bool:
-    return 0 <= value <= 2**62 and math.isclose(value, round(value), rel_tol=1e-9)
+    return 0 <= value <= MAX_COUNT and math.isclose(value, round(value), rel_tol=1e-9)
 
 
 def _value(text: str) -> float:
-    try:
-        return float(sk.Formula(text)(None, _Empty()))
-    except (ArithmeticError, ValueError) as error:
-        raise sk.InputError(f"its value at the start cannot be found: {error}.") from None
+    return Expression(text).value()

@@ -1,13 +1,16 @@
 """SBML files, written here, against rates that are worked out from the specification."""
 
+import gzip
 import math
 import sys
 
 import libsbml
+import numpy as np
 import pytest
+from scipy import stats
 
 import splitkit as sk
-from checks import EXAMPLES, assert_near
+from checks import EXAMPLES, assert_near, codes, message
 from jumping import after_jump, built, first_state, rates_of
 
 FLIP, BACK = (("A", -1), ("B", 1)), (("A", 1), ("B", -1))
@@ -67,9 +70,25 @@ class File:
         self.document.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
         self.document.setPackageRequired("comp", True)
 
-    def built(self, **parameters):
+    def unit(self, name, kind="mole", scale=0, multiplier=1):
+        definition = self.model.createUnitDefinition()
+        definition.setId(name)
+        unit = definition.createUnit()
+        unit.setKind(libsbml.UnitKind_forName(kind))
+        unit.setExponent(1)
+        unit.setScale(scale)
+        unit.setMultiplier(multiplier)
+
+    def count_in(self, name):
+        self.model.setSubstanceUnits(name)
+        self.model.setExtentUnits(name)
+
+    def table(self, **keys):
         libsbml.writeSBMLToFile(self.document, str(self.path))
-        return built({"use": "sbml", "file": self.path, "parameters": parameters})
+        return {"use": "sbml", "file": self.path, **keys}
+
+    def built(self, molecules_per_unit=None, **parameters):
+        return built(self.table(parameters=parameters, molecules_per_unit=molecules_per_unit))
 
 
 @pytest.fixture
@@ -229,3 +248,229 @@ def test_a_bad_file_and_a_missing_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(sk.InputError, match="pip install python-libsbml"):
         built(table)
+
+
+@pytest.mark.parametrize(
+    ("reactants", "products", "law", "forward", "backward"),
+    [
+        ("AB", "AA", "2 * A * B - 3 * A * (A - 1)", 2 * 50 * 5, 3 * 50 * 49),
+        ("AB", "AA", "A * (2 * B - 3 * (A - 1))", 2 * 50 * 5, 3 * 50 * 49),
+        ("AA", "A", "2 * A * (A - 1) - 3 * A", 2 * 50 * 49, 150),
+        ("A", "AA", "2 * A * (1 - A / 200)", 100, 25),
+        ("A", "B", "-3 * B + 2 * A", 100, 15),
+        ("A", "B", "2 * A - B - 2 * B", 100, 15),
+        ("A", "B", "2 * A / (A + B) - 3 * B / (A + B)", 100 / 55, 15 / 55),
+    ],
+)
+def test_other_forms_of_a_reversible_law(file, reactants, products, law, forward, backward):
+    file.reaction.removeReactant(0)
+    file.reaction.removeProduct(0)
+    for names, create in ((reactants, "createReactant"), (products, "createProduct")):
+        for name in names:
+            reference = getattr(file.reaction, create)()
+            reference.setSpecies(name)
+            reference.setStoichiometry(1)
+            reference.setConstant(True)
+    file.law(law, reversible=True)
+    change = [(n, products.count(n) - reactants.count(n)) for n in "AB"]
+    ways = [tuple((n, sign * by) for n, by in change if by) for sign in (1, -1)]
+    assert rates_of(file.built()) == pytest.approx({ways[0]: forward, ways[1]: backward})
+
+
+def test_a_count_of_pairs_is_not_taken_for_two_directions(file):
+    file.reaction.getReactant(0).setStoichiometry(2)
+    file.reaction.getProduct(0).setSpecies("A")
+    file.law("forward * A * (A - 1)", reversible=True)
+    with pytest.raises(sk.InputError, match="cannot be split"):
+        file.built()
+
+
+EDGES = [0.0, -0.0, 1.0, -1.0, 2.0, -3.0, 0.5, -2.5, 1e300, -1e300, 1e-300, math.inf, -math.inf]
+IEEE = {
+    **{
+        "p / q": np.divide,
+        "p ^ q": np.float_power,
+        "min(p, q)": np.minimum,
+        "max(p, q)": np.maximum,
+    },
+    **{f"{name}(p)": getattr(np, name) for name in ("exp", "log10", "floor", "ceil", "sin", "tan")},
+    **{"ln(p)": np.log, "cos(p)": np.cos},
+}
+
+
+def test_the_arithmetic_is_ieee(file):
+    file.parameter("p", 1)
+    file.parameter("q", 1)
+    for i, text in enumerate(IEEE):
+        file.parameter(f"r{i}")
+        file.rule(f"r{i}", text)
+    model = file.built()
+    for p in (*EDGES, math.nan):
+        for q in (*EDGES, math.nan):
+            vars(model).update(p=p, q=q)
+            s = first_state(model)
+            with np.errstate(all="ignore"):
+                wanted = [f(*(p, q)[: f.nin]) for f in IEEE.values()]
+            found = [getattr(s, f"r{i}") for i in range(len(IEEE))]
+            assert found == pytest.approx(wanted, nan_ok=True), (p, q)
+
+
+def test_a_hill_term_at_zero_and_an_unused_rule_that_is_nan(file):
+    """One A flips at the rate 1 while B is 0, and then the other at 1 + 2 / (1 + 1)."""
+    file.a.setInitialAmount(2)
+    file.b.setInitialAmount(0)
+    file.law("1 + 2 / (1 + (0.5 / B)^2)")
+    for name, text in (("ratio", "B / B"), ("later", "(B - 0.5) / (B - 0.5) + ln(A)")):
+        file.parameter(name)
+        file.rule(name, text)
+    result = sk.estimate(file.table(), hit="B >= 2", horizon=0.5, rel_error=0.02, seed=1)
+    assert_near(result, math.expm1(-0.5) ** 2)
+    assert not codes(result)
+
+
+def test_a_rate_that_is_nan_names_its_reaction(file):
+    file.law("(B - 5) / (B - 5)")
+    with pytest.raises(ValueError, match=r'reaction "flip" is negative, infinite or NaN$'):
+        after_jump(file.built(), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("unit", "words"),
+    [
+        (("mole", 0), "in moles"),
+        (("mole", -9), "in nanomoles, and each unit was run as one molecule, not as 6.02e+14"),
+        (("mole", 0, 1e-6), "in micromoles"),
+        (("item", 3), "not as 1e+03"),
+        (("gram", 0), "(gram)"),
+        (("item", 0), None),
+        (("dimensionless", 0), None),
+        (("mole", 0, 1.66e-24), None),
+    ],
+)
+def test_units_that_are_no_molecules_draw_a_warning(file, unit, words):
+    file.unit("u", *unit)
+    file.count_in("u")
+    warnings = file.built().run_warnings()
+    assert words in warnings["units-not-converted"] if words else not warnings
+    assert not file.built(1).run_warnings()
+
+
+def test_the_units_of_level_2_and_of_one_species(file):
+    file.b.setSubstanceUnits("mole")
+    assert '"B" in moles' in file.built().run_warnings()["units-not-converted"]
+    with pytest.raises(sk.InputError, match=r'in "item", but "B" in moles|in moles, but "A"'):
+        file.built("declared")
+    file.b.unsetSubstanceUnits()
+    file.count_in("")
+    assert not file.built().run_warnings()
+    with pytest.raises(sk.InputError, match="declares no units"):
+        file.built("declared")
+    assert file.document.setLevelAndVersion(2, 4, False)
+    assert "default of Level 2" in file.built().run_warnings()["units-not-converted"]
+    with pytest.raises(sk.InputError, match="too many to simulate"):
+        file.built("declared")
+
+
+def test_amounts_rates_and_rules_are_converted(file):
+    file.unit("zmol", scale=-21)
+    file.count_in("zmol")
+    file.parameter("total")
+    file.rule("total", "A + B")
+    file.law("cell * 3 * A * B")
+    model = file.built("declared")
+    s, size = first_state(model), 602.214076
+    assert (s.A, s.B, s.total) == (60221, 6022, pytest.approx(55, rel=1e-4))
+    assert rates_of(model) == pytest.approx({FLIP: 3 * s.A * s.B / (2 * size)})
+    assert not model.run_warnings()
+    file.b.setBoundaryCondition(True)
+    file.b.setSubstanceUnits("item")
+    assert first_state(file.built("declared")).B == 10
+    file.rule("B", "A / 10")
+    assert first_state(file.built(4)).B == 40
+    assert "rounded to 2" in file.built(0.024).run_warnings()["rounded-amounts"]
+
+
+def test_a_system_size_against_the_exact_value(file):
+    """Births at 2 units in unit time are Poisson, with the mean 2 × the size."""
+    file.count_in("mole")
+    file.a.setBoundaryCondition(True)
+    file.b.setInitialAmount(0.2)
+    file.law("A * A / 1250")
+    options = {
+        "horizon": 1,
+        "method": "monte-carlo",
+        "particles": 2000,
+        "replicates": 30,
+        "seed": 1,
+    }
+    for size, count in ((5, 16), (20, 50)):
+        result = sk.estimate(file.table(molecules_per_unit=size), hit=f"B >= {count}", **options)
+        assert_near(result, stats.poisson.sf(count - size // 5 - 1, 2 * size), 0.02)
+        assert not codes(result)
+
+
+def test_the_warning_is_in_the_result(file, interpret):
+    interpret()
+    file.count_in("mole")
+    options = {"method": "monte-carlo", "particles": 2, "replicates": 2}
+    result = sk.estimate(file.table(), hit="B >= 11", horizon=1, **options)
+    assert "`molecules_per_unit`" in message(result, "units-not-converted")
+
+
+@pytest.mark.parametrize("size", [0, -1, math.inf, "moles", True])
+def test_a_bad_system_size(file, size):
+    with pytest.raises(sk.InputError) as caught:
+        file.built(size)
+    assert caught.value.key == "model.molecules_per_unit"
+
+
+XML = (
+    (EXAMPLES / "isomers.xml").read_text("utf-8").replace('"isomers"', '"isomers" name="5 µm – é"')
+)
+LAYOUT = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+DRAWN = XML.replace("<sbml ", f'<sbml {LAYOUT} layout:required="false" ')
+RENDER = '<listOfStyles xmlns="http://www.sbml.org/sbml/level3/version1/render/version1" a="1"/>'
+
+
+def with_part(text, part):
+    return text.replace("</model>", f"{part}</model>").encode()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(XML.encode(encoding) for encoding in ("cp1252", "utf-8-sig", "utf-16", "utf-16-be")),
+        XML.replace("UTF-8", "windows-1252").encode("cp1252"),
+        XML.replace("\n", "\r").encode(),
+        XML.partition("\n")[2].encode(),
+        f"\n  {XML}".encode(),
+        gzip.compress(XML.encode(), mtime=0),
+        with_part(DRAWN, '<layout:listOfLayouts><layout:layout x="1"/></layout:listOfLayouts>'),
+        with_part(DRAWN, f"<layout:listOfLayouts>{RENDER}</layout:listOfLayouts>"),
+        with_part(XML, "<notes>Not XHTML</notes><notes/><annotation><a:b/></annotation>"),
+        DRAWN.replace('layout:required="false"', "").encode(),
+    ],
+    ids=lambda data: "",
+)
+def test_these_files_hold_the_same_model(tmp_path, data):
+    (tmp_path / "model.xml").write_bytes(data)
+    model = built({"use": "sbml", "file": tmp_path / "model.xml"})
+    assert rates_of(model) == pytest.approx({FLIP: 12})
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            XML.replace("<model", "<notes>\n\n</notes><model").replace('value="1"', 'valeu="1"'),
+            "line 17",
+        ),
+        (XML.replace("5 µm", "5 & µm"), "line 3: .* near .*5 & µm"),
+        ("<!DOCTYPE html><html></html>", "web page"),
+    ],
+    ids=["line", "ampersand", "html"],
+)
+def test_a_fault_in_the_model_itself_is_named(tmp_path, text, words):
+    (tmp_path / "model.xml").write_text(text, "utf-8")
+    with pytest.raises(sk.InputError, match=words):
+        built({"use": "sbml", "file": tmp_path / "model.xml"})

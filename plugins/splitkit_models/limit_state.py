@@ -7,25 +7,33 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.quantiles import law_of, table_of
+from splitkit_models.quantiles import law_of
+from splitkit_models.scipy_laws import is_variable, table_of
 from splitkit_models.written import check_names, function_of, under
 
 MAX_SIZE = 100_000
 
 
 def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
-    """From Python, a frozen SciPy distribution serves for its table."""
+    """From Python, a SciPy distribution serves for its table, or for the `dist` in it."""
     example = '{ r = { dist = "norm", loc = 30, scale = 3 } }'
     if not isinstance(inputs, Mapping) or not inputs:
         raise sk.InputError(f"expected a table, as in {example}.", "inputs")
     tables = {}
     for name, law in inputs.items():
-        if hasattr(law, "dist") and hasattr(law, "kwds"):
-            with under(f"inputs.{name}"):
-                law = table_of(law)
-        if not isinstance(law, Mapping):
-            raise sk.InputError(f"expected a table, as in {example}.", f"inputs.{name}")
-        tables[name] = dict(law)
+        table = dict(law) if isinstance(law, Mapping) else {"dist": law}
+        dist: Any = table.get("dist")
+        with under(f"inputs.{name}"):
+            if is_variable(dist) or (hasattr(dist, "dist") and hasattr(dist, "kwds")):
+                for key in table.keys() - {"dist", "size"}:
+                    raise sk.InputError("give it to the distribution in `dist` itself.", key)
+                table |= table_of(dist)
+            elif not isinstance(law, Mapping):
+                raise sk.InputError(
+                    f"expected a table, as in {example}, or a distribution with its parameters, "
+                    f"as in scipy.stats.norm(30, 3), not {law!r}."
+                )
+        tables[name] = table
     return tables
 
 

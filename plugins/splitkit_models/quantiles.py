@@ -3,10 +3,10 @@
 Working from `z` keeps both tails accurate, where a uniform number would round to 1.
 """
 
-import difflib
+import contextlib
 import functools
 import math
-import numbers
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -14,13 +14,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import splitkit as sk
+from splitkit_models.density_tails import Side, nodes
+from splitkit_models.scipy_laws import (
+    Distribution,
+    arguments_of,
+    is_variable,
+    of_family,
+    of_variable,
+)
 
 PER_UNIT, REACH, LEAST_REACH = 256, 16, 6
 """A table has so many nodes for each unit of z, and ends where SciPy fails, or at ±REACH."""
 TOLERANCE = 1e-5
 """Of a table, in z."""
 MAX_VALUES = 2**18
-"""Of a discrete distribution."""
+"""Of a discrete distribution, on each side of its median."""
+_PROBES = [z - np.arange(5) / PER_UNIT for z in (REACH, 8)]
+"""Where to try SciPy's quantiles first, since those that fail are often slow too."""
+_GAVE_UP = ArithmeticError, RuntimeError, TypeError, ValueError
+"""What SciPy's solvers raise."""
+_INEXACT_DENSITIES = re.compile("levy_?stable|studentized_?range", re.IGNORECASE)
+"""SciPy finds these by a quadrature that is smooth in the tails, but wrong."""
 
 Quantile = Callable[[float, Any], float]
 
@@ -67,6 +81,19 @@ def _interpolated(z: float, table: np.ndarray) -> float:
     return float(min(max(low + u * (high - low) - u * (1 - u) * bend / 6, low), high))
 
 
+def _searched(z: float, table: np.ndarray) -> float:
+    """The line through the two nearest nodes. The table holds their z, and then their values."""
+    count = len(table) // 2
+    if not table[0] <= z < table[count - 1]:
+        raise ValueError("an input is further in its tail than SciPy's density is accurate")
+    low, high = 0, count - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table[middle] <= z else (low, middle)
+    share = (z - table[low]) / (table[high] - table[low])
+    return float(table[count + low] + share * (table[count + high] - table[count + low]))
+
+
 def _counted(z: float, table: np.ndarray) -> float:
     """The table holds the least value, and then the z at which each value begins and ends."""
     if not table[1] <= z < table[-1]:
@@ -74,129 +101,158 @@ def _counted(z: float, table: np.ndarray) -> float:
     return float(table[0] + np.searchsorted(table[2:], z))
 
 
-def law_of(name: object, values: Mapping[str, Any]) -> Law:
-    from scipy import stats
-
-    known = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
-    discrete = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_discrete)}
-    family: Any = (known | discrete).get(name) if isinstance(name, str) else None
-    if family is None:
-        near = difflib.get_close_matches(str(name).lower(), known | discrete, n=1) or ["norm"]
-        raise sk.InputError(
-            f'expected the name of a distribution in scipy.stats, such as "{near[0]}", not '
-            f"{name!r}.",
-            "dist",
-        )
-    assert isinstance(name, str)
-    shapes = _shape_names(family)
-    keys = [*shapes, "loc", *["scale"] * (name in known)]
-    for key in (*values, *shapes):
-        value = values.get(key)
-        if key not in keys or key not in values:
-            problem = "there is no such parameter" if key in values else "this is missing"
-            raise sk.InputError(f"{problem}. {name} has {', '.join(keys)}.", key)
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise sk.InputError(f"expected a number, not {value!r}.", key)
-    shape = tuple(float(values[key]) for key in shapes)
-    loc, scale = float(values.get("loc", 0)), float(values.get("scale", 1))
+def law_of(dist: object, values: Mapping[str, Any]) -> Law:
+    """`dist` is the name of a family in scipy.stats, or one of its random variables."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if not (math.isfinite(loc) and 0 < scale < math.inf and np.isfinite(family.median(*shape))):
-            raise sk.InputError(f"{name} is not defined for {dict(values)}.")
-        if name in _CLOSED_FORMS:
-            return Law(_CLOSED_FORMS[name], shape[0] if shape else 0.0, loc, scale)
-        if name in discrete:
-            return Law(_counted, _steps(family, shape), loc, scale)
-        return Law(_interpolated, _nodes(family, shape), loc, scale)
+        if is_variable(dist):
+            return Law(*_tabulated(of_variable(dist)), 0.0, 1.0)
+        shape, loc, scale = arguments_of(dist, values)
+        assert isinstance(dist, str)
+        if dist in _CLOSED_FORMS:
+            _median(of_family(dist, shape))
+            return Law(_CLOSED_FORMS[dist], shape[0] if shape else 0.0, loc, scale)
+        return Law(*_of_family(dist, shape), loc, scale)
 
 
-def table_of(frozen: Any) -> dict[str, Any]:
-    """The name and the parameters of a frozen distribution."""
-    from scipy import stats
+@functools.lru_cache(maxsize=64)
+def _of_family(name: str, shape: tuple[float, ...]) -> tuple[Quantile, np.ndarray]:
+    return _tabulated(of_family(name, shape))
 
-    family, name = frozen.dist, frozen.dist.name
-    if type(family) is not type(getattr(stats, name, None)):
+
+def _tabulated(law: Distribution) -> tuple[Quantile, np.ndarray]:
+    """From SciPy's quantiles if they hold throughout, since an even table is the fastest."""
+    median = _median(law)
+    if law.is_discrete:
+        return _counted, _steps(law, median)
+    makers = [_from_density, _from_quantiles]
+    if all(len({*_checked(law, sign * z)}) == len(z) - 3 for z in _PROBES for sign in (-1, 1)):
+        makers.reverse()
+    best = makers[0](law)
+    if best.reach < REACH:
+        best = max(best, makers[1](law), key=lambda table: table.reach)
+    if best.reach < LEAST_REACH:
         raise sk.InputError(
-            "only the distributions in scipy.stats are known. Make this input from one of them, "
-            "in `function` or in the event."
+            f"the quantiles of {law.name} cannot be tabulated accurately beyond the normal score "
+            f"±{best.reach:.1f}. Make this input from a simpler one, in `function` or in the event."
         )
-    keys = [*_shape_names(family), "loc", "scale"]
-    return {"dist": name, **dict(zip(keys, frozen.args, strict=False)), **frozen.kwds}
+    return best.quantile, best.data
 
 
-def _shape_names(family: Any) -> list[str]:
-    return str(family.shapes or "").replace(",", " ").split()
+class _Table(NamedTuple):
+    quantile: Quantile
+    data: np.ndarray
+    reach: float
+    """In z, on the shorter side."""
 
 
-def _z_of(law: Any, x: np.ndarray) -> np.ndarray:
+def _median(law: Distribution) -> float:
+    if not math.isfinite(median := float(law.ppf(np.array([0.5]))[0])):
+        raise sk.InputError(f"{law.name} is not defined for these parameters.")
+    return median
+
+
+def _from_density(law: Distribution) -> _Table:
+    from scipy.special import ndtr
+
+    if _INEXACT_DENSITIES.search(law.name):
+        return _Table(_searched, np.zeros(0), 0.0)
+    median, marks = _median(law), []
+    for part in (law, *law.components):
+        # Those of a component reach further, since it may lie deep in the tail of the others.
+        chances = ndtr(-np.arange(0, 5 if part is law else REACH, 0.5))
+        with contextlib.suppress(*_GAVE_UP):
+            marks += [*part.support, *part.ppf(np.append(chances, 1 - chances))]
+            marks += [*part.isf(chances[chances < 1e-15])] if part is not law else []
+    points = np.array(marks)[np.isfinite(marks)]
+    low, high = law.support
+    below = Side(lambda y: law.log_density(-y), lambda y: law.cdf(-y), -median, -low, -points)
+    above = Side(law.log_density, law.sf, median, high, points)
+    try:
+        (low_z, low_x), (high_z, high_x) = nodes(below, REACH), nodes(above, REACH)
+    except _GAVE_UP:
+        return _Table(_searched, np.zeros(0), 0.0)
+    z = np.maximum.accumulate(np.concatenate([-low_z[:0:-1], high_z]))
+    reach = min(low_z.max(initial=0), high_z.max(initial=0))
+    return _Table(_searched, np.concatenate([z, -low_x[:0:-1], high_x]), reach)
+
+
+def _from_quantiles(law: Distribution) -> _Table:
+    lower, upper = _side(law, -1), _side(law, 1)
+    data = np.concatenate([[(1 - len(lower)) / PER_UNIT], lower[:0:-1], upper])
+    return _Table(_interpolated, data, min(len(lower), len(upper)) / PER_UNIT)
+
+
+def _side(law: Distribution, sign: int) -> np.ndarray:
+    """Quantiles from the median outward, for as long as the cubic between them is right."""
+    kept = []
+    for unit in range(REACH):
+        kept.append(_checked(law, sign * (unit + np.arange(-1, PER_UNIT + 2) / PER_UNIT)))
+        if len(kept[-1]) < PER_UNIT:
+            break
+    return np.concatenate(kept)
+
+
+def _checked(law: Distribution, z: np.ndarray) -> np.ndarray:
+    """The quantiles from the second of these scores on, up to the first cubic that fails."""
+    from scipy.special import ndtr
+
+    try:
+        x = np.empty(len(z))
+        x[z <= 0], x[z > 0] = law.ppf(ndtr(z[z <= 0])), law.isf(ndtr(-z[z > 0]))
+        cubic = (9 * (x[1:-2] + x[2:-1]) - x[:-3] - x[3:]) / 16
+        middles = np.clip(cubic, *np.sort([x[1:-2], x[2:-1]], axis=0))
+        rounding = 8 * np.spacing(np.abs(middles)) + 1e-300
+        least, most = _z_of(law, middles - rounding), _z_of(law, middles + rounding)
+    except _GAVE_UP:
+        return np.zeros(0)
+    wanted = (z[1:-2] + z[2:-1]) / 2
+    right = np.isfinite(cubic) & (least - TOLERANCE <= wanted) & (wanted <= most + TOLERANCE)
+    return x[1:-2][: len(right) if right.all() else right.argmin()]
+
+
+def _z_of(law: Distribution, x: np.ndarray) -> np.ndarray:
     from scipy.special import ndtri
 
     below = law.cdf(x)
     return np.asarray(np.where(below < 0.5, ndtri(below), -ndtri(law.sf(x))))
 
 
-@functools.lru_cache(maxsize=64)
-def _nodes(family: Any, shape: tuple[float, ...]) -> np.ndarray:
-    lower, upper = (_side(family(*shape), sign) for sign in (-1, 1))
-    if min(len(lower), len(upper)) < LEAST_REACH * PER_UNIT:
-        z = (1 - len(lower) if len(lower) < len(upper) else len(upper) - 1) / PER_UNIT
-        raise sk.InputError(
-            f"the quantiles of {family.name} cannot be tabulated accurately near the normal score "
-            f"{z:.1f}. Make this input from a simpler one, in `function` or in the event."
-        )
-    return np.concatenate([[(1 - len(lower)) / PER_UNIT], lower[:0:-1], upper])
-
-
-def _side(law: Any, sign: int) -> np.ndarray:
-    """Quantiles from the median outward, for as long as the cubic between them is right."""
-    from scipy.special import ndtr
-
-    kept = []
-    for unit in range(REACH):
-        z = sign * (unit + np.arange(-1, PER_UNIT + 2) / PER_UNIT)
-        try:
-            x = np.empty(len(z))
-            x[z <= 0], x[z > 0] = law.ppf(ndtr(z[z <= 0])), law.isf(ndtr(-z[z > 0]))
-            cubic = (9 * (x[1:-2] + x[2:-1]) - x[:-3] - x[3:]) / 16
-            middles = np.clip(cubic, *np.sort([x[1:-2], x[2:-1]], axis=0))
-            rounding = 8 * np.spacing(np.abs(middles)) + 1e-300
-            least, most = _z_of(law, middles - rounding), _z_of(law, middles + rounding)
-        except (ArithmeticError, RuntimeError, ValueError):  # SciPy's solver gave up
-            break
-        wanted = (z[1:-2] + z[2:-1]) / 2
-        right = np.isfinite(cubic) & (least - TOLERANCE <= wanted) & (wanted <= most + TOLERANCE)
-        kept.append(x[1:-2][: PER_UNIT if right.all() else right.argmin()])
-        if not right.all():
-            break
-    return np.concatenate(kept) if kept else np.zeros(0)
-
-
-@functools.lru_cache(maxsize=64)
-def _steps(family: Any, shape: tuple[float, ...]) -> np.ndarray:
-    law = family(*shape)
-    middle, span = law.median(), 64
-    while True:
-        values = np.arange(middle - span, middle + span)
-        ends = _z_of(law, values)
-        reach = min(-ends[0], ends[-1])
-        if reach >= REACH or 2 * span >= MAX_VALUES:
-            break
-        span *= 4
-    ends = _with_summed_tail(law, values[0], ends)
-    if not reach >= LEAST_REACH or np.isnan(ends).any():
-        raise sk.InputError(
-            f"{family.name} spreads over too many values. Use a continuous distribution."
-        )
-    return np.concatenate([[values[1]], np.maximum.accumulate(ends)])
-
-
-def _with_summed_tail(law: Any, least: float, ends: np.ndarray) -> np.ndarray:
-    """Where SciPy takes `sf` as 1 − `cdf`, it is round-off from 1e-11 or so, and soon 0."""
+def _steps(law: Distribution, median: float) -> np.ndarray:
+    """Both tails are summed from their far ends, since SciPy's `sf` is often 1 − `cdf`."""
     from scipy.special import ndtr, ndtri
 
-    masses = law.pmf(least + np.arange(max(len(ends), min(16 * len(ends), MAX_VALUES)) + 1))
-    if not masses[-1] < TOLERANCE**2 * ndtr(-REACH):  # too much lies beyond
-        return ends
-    summed = -ndtri(np.cumsum(masses[:0:-1])[::-1])
-    summed = summed[: max(len(ends), np.argmax(summed >= REACH) + 1)]
-    given = np.pad(ends, (0, len(summed) - len(ends)), constant_values=math.nan)
-    return np.where((summed > 0) & ~(np.abs(summed - given) < TOLERANCE), summed, given)
+    sides = []
+    for sign in (-1, 1):
+        span = 64
+        while True:
+            masses = np.exp(law.log_density(median + sign * np.arange(span)))
+            is_whole = sign * law.support[sign > 0] < sign * median + span
+            beyond, doubt = (0.0, 0.0) if is_whole else _rest(masses)
+            if beyond + doubt < TOLERANCE * ndtr(-REACH) or span >= MAX_VALUES:
+                break
+            span *= 4
+        tails = np.cumsum(np.append(masses[1:], beyond)[::-1])[::-1]
+        sound = tails[doubt <= 4 * TOLERANCE * tails]  # which is less in z, where it matters
+        sides.append(-ndtri(sound[: np.searchsorted(-sound, -ndtr(-REACH)) + 1]))
+    lower, upper = sides
+    reach = min(lower.max(initial=0), upper.max(initial=0))
+    if not (reach >= LEAST_REACH and abs(ndtr(-lower[0]) + masses[0] - ndtr(upper[0])) < TOLERANCE):
+        raise sk.InputError(
+            f"{law.name} spreads over too many values. Use a continuous distribution."
+        )
+    return np.concatenate([[median + 1 - len(lower)], -lower[::-1], upper])
+
+
+def _rest(masses: np.ndarray) -> tuple[float, float]:
+    """The mass beyond these, and the doubt in it, if they go on as a power or an exponential."""
+    if masses[-1] == 0:
+        return 0.0, 0.0
+    rests = []
+    for step in (len(masses) // 16, len(masses) // 32):
+        # In either case, the length over which they fall by a factor e grows in a straight line.
+        before, length = -step / np.diff(np.log(masses[-1 - 2 * step :: step]))
+        growth = (length - before) / step
+        if not (before > 0 and length > 0 and growth < 1):
+            return 0.0, 1.0
+        rests.append(masses[-1] / np.expm1((1 - growth) / (length + growth * step / 2)))
+    return float(rests[1]), float(abs(rests[1] - rests[0]))

@@ -134,6 +134,7 @@ def test_quantiles_are_accurate_in_both_tails(name, shape, reach):
         ("betabinom", {"n": 50, "a": 1, "b": 30}, 43),
         ("skellam", {"mu1": 3, "mu2": 2}, 30),
         ("poisson", {"mu": 3}, 30),
+        ("poisson", {"mu": 300}, 500),
     ],
 )
 def test_a_discrete_value_begins_where_its_tail_does(name, shape, value):
@@ -175,7 +176,10 @@ def one(**table):
         (one(dist="norm", scale=-1), "inputs.x", "not defined"),
         (one(dist="gamma", a=0), "inputs.x", "not defined"),
         (one(dist="norm", size=0), "inputs.x.size", "from 1"),
-        (one(dist="dweibull", c=3), "inputs.x", "cannot be tabulated"),
+        (one(dist="t", df=0.001), "inputs.x", "cannot be tabulated"),
+        (one(dist="geom", p=1e-7), "inputs.x", "too many values"),
+        (one(dist=stats.norm(), loc=1), "inputs.x.loc", "itself"),
+        (model(inputs={"x": stats.norm}), "inputs.x", "with its parameters"),
         (model(inputs={"x": Ramp(a=0, b=1, name="uniform")()}), "inputs.x", "scipy.stats"),
         (model(inputs={"x y": NORMAL}), "inputs", "not a name"),
         (model(inputs={"g": NORMAL}, function=abs), "inputs", "of its own"),

@@ -2,19 +2,15 @@
 
 import codecs
 import contextlib
-import re
-import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from splitkit.errors import InputError, suggest
-from splitkit.study.loading import BACKSLASH_CURE
+from splitkit.study import toml_text
 from splitkit.study.options import SECTIONS
 
 FORMAT = 1
 MAX_BYTES = 2**24
-
-_CURES = {"\\": f" {BACKSLASH_CURE}", "“”‘’": " Replace the curly quotes by straight ones."}
 
 _TABLES = ("model", *SECTIONS, "matrix")
 _KEYS = {
@@ -28,7 +24,7 @@ class Config(NamedTuple):
 
 
 def read_config(path: Path) -> Config:
-    document = _parse(path)
+    document = toml_text.parse(_read(path))
     version = document.pop("format", FORMAT)
     if version != FORMAT or isinstance(version, bool):
         raise InputError(
@@ -51,17 +47,6 @@ def read_config(path: Path) -> Config:
                     raise InputError(f"there is no such key. {cure}", f"[{name}] {key}")
                 options["method" if key == "use" else key] = value
     return Config(options, document.get("matrix", {}))
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    text = _read(path)
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        culprit = text.split("\n")[int(line[1]) - 1] if line else ""
-        cures = (cure for signs, cure in _CURES.items() if set(signs) & set(culprit))
-        raise InputError(f"it is not valid TOML: {error}.{next(cures, '')}") from None
 
 
 def _read(path: Path) -> str:

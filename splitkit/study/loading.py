@@ -32,7 +32,7 @@ def load_class(reference: str, folder: Path) -> Any:
 
 def path_in(folder: Path, name: str) -> Path:
     """A path as a config gives it: relative to its folder, and perhaps written on Windows."""
-    if not name.isprintable():
+    if any(character < " " for character in name):
         raise InputError(f"{name!r} is no path. {BACKSLASH_CURE}")
     path = folder / Path(name).expanduser()
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()

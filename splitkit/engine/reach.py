@@ -36,7 +36,7 @@ def _members_of_class(cls: type, names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted({*names, *methods}))
 
 
-def _data_in(value: Any) -> list[Any] | None:
+def data_in(value: Any) -> list[Any] | None:
     """What a library's object holds, for the kinds that serve as a model's constants."""
     library = type(value).__module__.split(".")[:2]
     if isinstance(value, numbers.Number | range | datetime.date | datetime.timedelta):
@@ -149,7 +149,7 @@ class Reach:
             members = [value.__func__, value.__self__]
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
-        elif self._whole_classes and (data := _data_in(value)) is not None:
+        elif self._whole_classes and (data := data_in(value)) is not None:
             members = data
         elif is_namespace(value):
             self._namespaces += 1

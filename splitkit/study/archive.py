@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import cloudpickle
 
 from splitkit.engine.blocks import Block, Landed
@@ -19,7 +20,7 @@ from splitkit.results.comparison import Comparison
 from splitkit.results.outcome import Outcome
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
-from splitkit.study.identity import identity_of
+from splitkit.study.identity import change_in_config, doubts, first_change, identity_of
 from splitkit.study.options import Study
 from splitkit.study.recipe import Draft
 from splitkit.study.store import SECONDS_BETWEEN_COMMITS, Store, reading
@@ -36,14 +37,17 @@ class Archive:
         """The seed that the study was begun with."""
         return self._study["seed"] if self._study else None
 
-    def admit(self, studies: Sequence[Study], seed: int) -> None:
-        """Record these studies, or else check that they are the ones that are stored."""
+    def admit(self, studies: Sequence[Study], seed: int) -> list[Study]:
+        """Record these studies, or else check that they are the ones that are stored.
+
+        They come back with a warning for whatever cannot be checked.
+        """
         self._draft = Draft(studies)
-        cells = [[s.label, identity_of(s) | {"seed": str(s.seed)}] for s in studies]
+        cells: list[Any] = [[s.label, identity_of(s) | {"seed": str(s.seed)}] for s in studies]
         if self._study is None:
             self._study = {"seed": seed, "cells": cells, "versions": _versions()}
             self.store.put("", "study", codec.encode(self._study), now=True)
-        elif change := _first_change(self._study["cells"], cells):
+        elif change := self._first_change(studies, [identity for _, identity in cells]):
             was, now = self._study["versions"]["python"], _versions()["python"]
             if "digest" in change and was.split(".")[:2] != now.split(".")[:2]:
                 change += f" (it was begun under Python {was}, whose code reads differently)"
@@ -52,6 +56,25 @@ class Archive:
                 "it, or name a new folder. Only the keys of [run] may change, except the seed.",
                 "out",
             )
+        return [
+            attrs.evolve(study, warnings=(*study.warnings, *doubts(was, now)))
+            for study, (_, was), (_, now) in zip(studies, self._study["cells"], cells, strict=True)
+        ]
+
+    def _first_change(self, studies: Sequence[Study], identities: list[dict[str, str]]) -> str:
+        stored = self._study["cells"]
+        if len(stored) != len(studies):
+            return f"it has {len(stored)} cells, not {len(studies)}"
+        for index, (study, now) in enumerate(zip(studies, identities, strict=True)):
+            label, was = stored[index]
+            change = first_change(was, now, study, f" in the cell {label}" * (len(stored) > 1))
+            if not change and any(doubts(was, now)) and (answer := self._get("answer")):
+                configs = answer["recipe"].configs
+                if len(configs) == len(stored):
+                    change = change_in_config(configs[index], was, now, study)
+            if change:
+                return change
+        return ""
 
     def shelf(self, cell: int) -> "Shelf":
         return Shelf(self.store, f"cell {cell}")
@@ -95,19 +118,6 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **packages}
 
 
-def _first_change(stored: list[Any], given: list[Any]) -> str:
-    if len(stored) != len(given):
-        return f"it has {len(stored)} cells, not {len(given)}"
-    for (label, was), (_, now) in zip(stored, given, strict=True):
-        # A key that only one side has is a parameter that another release added.
-        for key in (key for key in was if key in now and was[key] != now[key]):
-            where = f" in the cell {label}" * (len(stored) > 1)
-            if key.endswith(" code"):
-                return f"the {key}{where} has changed, or a constant that it reads (its digest)"
-            return f"{key}{where} was {was[key]}, and is now {now[key]}"
-    return ""
-
-
 class Shelf:
     """The records of one cell."""
 
@@ -133,6 +143,9 @@ class Shelf:
             self.journal(number).clear()
         slow = outcome.cpu_seconds > SECONDS_BETWEEN_COMMITS
         self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
+
+    def commit(self) -> None:
+        self._store.commit()
 
     def journal(self, owner: int | str) -> "Journal":
         return Journal(self._store, f"{self._name} blocks of {owner}")

@@ -1,6 +1,7 @@
 """One walk in each form that is not compiled. Tests load this file, as a config does."""
 
 import os
+import random
 import time
 from pathlib import Path
 
@@ -74,3 +75,20 @@ class Batch(sk.BatchModel):
 
     def step(self, s, rng):
         s.x += np.where(rng.random(len(s)) < 0.4, 1, -1)
+
+
+@attrs.frozen
+class Seeded(sk.BlackBoxModel):
+    """It draws from a global generator, and gives other threads a turn before it does."""
+
+    pause: float = 0.0
+
+    state = {"x": int}
+
+    def start(self, s, rng):
+        s.x = 1
+
+    def step(self, s, rng):
+        random.seed(int(rng.integers(2**32)))
+        time.sleep(self.pause)
+        s.x += 1 if random.random() < 0.4 else -1

@@ -142,9 +142,11 @@ def test_the_commands_parse():
 
 
 def test_every_warning_is_explained():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "splitkit").rglob("*.py"))
+    files = [*(ROOT / "splitkit").rglob("*.py"), *ROOT.glob("plugins/splitkit_models/*.py")]
+    source = "".join(path.read_text("utf-8") for path in files)
     explained = re.findall(r"^\| `([\w-]+)`", text("guide/warnings.md"), re.MULTILINE)
-    assert set(re.findall(r'RunWarning\(\s*"([\w-]+)"', source)) == set(explained)
+    raised = re.findall(r'(?:RunWarning\(|warnings\[|warnings\.setdefault\()\s*"([\w-]+)"', source)
+    assert set(raised) == set(explained)
 
 
 def test_every_preset_plot_and_package_is_explained():

@@ -74,6 +74,10 @@ class External(sk.BlackBoxModel):
     def state(self) -> dict[str, Any]:
         return {"restart": object} | {name: _KINDS[kind] for name, kind in self.fields.items()}
 
+    @property
+    def thread_safe(self) -> bool:
+        return True  # each call is a process of its own
+
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:
         model = {"program": "sh", "arguments": ["-c", _SHELL_WALK, "walk"], "fields": {"x": "int"}}

@@ -4,13 +4,13 @@ import argparse
 import contextlib
 import json
 import os
-import signal
 import sys
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from splitkit.cli import failures
+import attrs
+
+from splitkit.cli import failures, signals
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError
 from splitkit.results.comparison import Comparison
@@ -21,11 +21,16 @@ from splitkit.study.sweep import run_matrix
 
 def execute(options: argparse.Namespace) -> int:
     path: Path = options.config
-    if threading.current_thread() is threading.main_thread():
-        # A cluster's scheduler ends a job this way, and it should lose as little as Ctrl-C does.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    redirection = contextlib.ExitStack()
+
+    def show_so_far(comparison: Comparison) -> None:
+        redirection.close()
+        _show(comparison, options, bool(config.matrix))
+
     try:
-        with _printing_to_stderr() if options.json else contextlib.nullcontext():
+        with redirection, signals.heeded(show_so_far):
+            if options.json:
+                redirection.enter_context(_printing_to_stderr())
             failures.report_plugin_problems()
             config = read_config(path)
             if options.csv:
@@ -40,13 +45,19 @@ def execute(options: argparse.Namespace) -> int:
             )
     except Interrupted as interruption:
         if interruption.comparison and interruption.comparison.results:
-            _show(interruption.comparison, options, bool(config.matrix))
+            show_so_far(interruption.comparison)
         raise
     except Exception as error:
         return failures.report(error, str(path))
 
-    _show(comparison, options, bool(config.matrix))
     errors = [(cell.label, cell.error) for cell in comparison.skipped if cell.error]
+    if errors and not options.json:  # they are reported below, with their tracebacks
+        misfits = tuple(cell for cell in comparison.skipped if not cell.error)
+        table = repr(attrs.evolve(comparison, skipped=misfits))
+        count = f"failed    {len(errors)} of the cells: see standard error"
+        print(f"{table}\n\n{count}".lstrip(), flush=True)
+    else:
+        _show(comparison, options, bool(config.matrix))
     statuses = [failures.report(error, f"{path} ({label})") for label, error in errors]
     if options.csv:
         try:

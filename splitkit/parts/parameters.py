@@ -117,7 +117,7 @@ def _initialise(
 def default_of(field: "attrs.Attribute[Any]") -> Any:
     """`attrs.NOTHING` if there is none, or if it depends on the other fields."""
     default: Any = field.default
-    if type(default) is not attrs.Factory:  # type: ignore[comparison-overlap]
+    if type(default) is not attrs.Factory:
         return default
     return attrs.NOTHING if default.takes_self else default.factory()
 
@@ -255,14 +255,12 @@ def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
 
 
 def _coerce_item(index: int, value: Any, annotation: Any) -> Any:
-    try:
+    if annotation is Formula or not attrs.has(annotation):
         return coerce(value, annotation)
-    except InputError as error:
-        if attrs.has(annotation) and annotation is not Formula:  # many rows have the same keys
-            error.key = f"[{index}].{error.key}".rstrip(".")
-        raise
-
-
+    with under_key(f"[{index}]"):  # many rows have the same keys
+        if _is_plain(value) and not isinstance(value, dict):
+            raise InputError(f"expected a table in {{ }}, not {value!r}.")
+        return coerce(value, annotation)
 
 
 def _coerce_table(value: Any, member: Any) -> dict[Any, Any]:

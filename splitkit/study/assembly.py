@@ -1,7 +1,7 @@
 """Chooses the four parts of a method, and checks that they fit together."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.truncation import TruncationRule
-from splitkit.results.warnings import RunWarning
 from splitkit.study import choices
 
 DEFAULT_METHOD = "auto"
@@ -114,14 +113,3 @@ def idle(parts: Mapping[str, Any]) -> tuple[str, ...]:
         "resampling": type(parts["resampling"]).adapt is ResamplingScheme.adapt,
     }
     return tuple(key for key in is_idle if is_idle[key])
-
-
-def unused(given: Mapping[str, Any], parts: Mapping[str, Any]) -> Iterator[RunWarning]:
-    """A warning for each part that was asked for, and is idle."""
-    for key in idle(parts):
-        if given.get(key) is not None:
-            yield RunWarning(
-                "unused-option",
-                f"`{key}` had no effect, since the level strategy never selects among particles. "
-                "Leave it out, or choose other `levels`.",
-            )

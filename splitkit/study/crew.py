@@ -15,12 +15,15 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.errors import InputError
 from splitkit.results.outcome import Outcome
+from splitkit.results.warnings import RunWarning
 from splitkit.study import tasks
 from splitkit.study.archive import Journal, Shelf
 from splitkit.study.executors import Remote, Ticket
+from splitkit.study.notices import unused
 from splitkit.study.options import Study
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.tasks import Job
+from splitkit.study.turns import MODEL_CODE, seeds_a_global
 
 SHORT_FLIGHT_SECONDS = 2e-4
 """Flights shorter than this are mostly Python, and threads would only fight for its lock."""
@@ -42,6 +45,8 @@ class Crew:
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self._remote.close)
         self._contexts: dict[tuple[Program, int], bytes | None] = {}
+        self._asked_for_workers = given and study.workers > 1
+        self.warnings: set[RunWarning] = set()
 
     def close(self) -> None:
         self._cleanup.close()
@@ -54,13 +59,13 @@ class Crew:
         self, setup: Setup, program: Program, jobs: Iterator[Job]
     ) -> Generator[Outcome, None, None]:
         """Closing the generator halts the replicates under way."""
-        alone = self._workers == 1 and self._choice is None
+        alone = (self._workers == 1 and self._choice is None) or self._spurns_threads(program)
         if self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
             # Threads here lead the replicates, and the workers fly their blocks.
             leaders = self._workers if program.shape.batch else 2 + self._workers // 8
             yield from self._on_leaders(setup, program, jobs, 1 if alone else leaders)
         elif self._on_threads or (self._choice is None and not program.in_blocks):
-            if self._choice or (program.compiled and not alone):
+            if (self._choice or program.compiled) and not alone:
                 yield from self._on_own_threads(setup, program, jobs)
         elif not alone:
             while not self._processes_are_due() and (job := next(jobs, None)):
@@ -104,19 +109,19 @@ class Crew:
         land_here: Callable[[Block], Landed],
         watch: Watch,
     ) -> Generator[Landed, None, None]:
-        if self._on_threads:
+        if self._on_threads and not self._spurns_threads(program):
             futures = [self._pool.submit(tasks.land, program, block, watch) for block in blocks]
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
         sendable = blocks and (self._choice or self._workers > 1) and _can_travel(program)
-        if sendable and (context := self._context(program, None)):
+        if sendable and not self._on_threads and (context := self._context(program, None)):
             tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
             with _cancelling([ticket.future for ticket in tickets]):
                 yield from (ticket.answer(watch) for ticket in tickets)
             return
         for block in blocks:
-            with _MODEL_CODE:  # a simulator may use a global generator
+            with MODEL_CODE:
                 landed = land_here(block)
             yield landed
 
@@ -197,6 +202,18 @@ class Crew:
         self._cleanup.callback(pool.shutdown, cancel_futures=True)
         return pool
 
+    def _spurns_threads(self, program: Program) -> bool:
+        if not (self._on_threads and seeds_a_global(program)):
+            return False
+        self.warnings.add(
+            unused(
+                "executor",
+                "the model seems to seed a global generator, which threads would share. Use "
+                '"processes". If its generators are its own, give it `thread_safe = True`',
+            )
+        )
+        return True
+
     def _processes_are_due(self) -> bool:
         return self._choice is not None or self._goal.seconds > SECONDS_BEFORE_PROCESSES
 
@@ -213,11 +230,11 @@ class Crew:
                         'connections inside its methods, or use "threads".',
                         "executor",
                     ) from None
+                if self._asked_for_workers:
+                    cause = f"the model cannot be sent to another process ({error})"
+                    self.warnings = {unused("workers", cause)}
                 self._contexts[key] = None
         return self._contexts[key]
-
-
-_MODEL_CODE = threading.Lock()
 
 
 @functools.lru_cache(maxsize=4)

@@ -16,6 +16,7 @@ from typing import Any
 
 from splitkit.errors import InputError, RunError
 from splitkit.study import tasks
+from splitkit.study.turns import give_dask_its_own_random
 
 ATTEMPTS = 4
 POLL_SECONDS = 0.1
@@ -28,8 +29,10 @@ class Remote:
     def __init__(self, choice: Any, workers: int, workers_given: bool) -> None:
         self._choice, self._workers, self._workers_given = choice, workers, workers_given
         self._executor: Executor | None = None
+        self._client: Any = None
         self._cleanup = contextlib.ExitStack()
         self._lock = threading.Lock()
+        give_dask_its_own_random()  # the pilot runs here, beside the threads of any client
 
     @property
     def size(self) -> int:
@@ -51,6 +54,21 @@ class Remote:
             failed: Future[bytes] = Future()
             failed.set_exception(error)
             return executor, failed
+        except Exception as error:  # Dask has no class of its own for this
+            raise self.lost(f"it takes no more tasks ({error})") from error
+
+    def lost(self, sign: str) -> RunError:
+        is_dask = self._choice != "processes" and not isinstance(self._choice, Executor)
+        what = "the connection to the Dask scheduler" if is_dask else "the executor"
+        return RunError(
+            f"{what} was lost or closed: {sign}. Start it again, and repeat the run. With `out`, "
+            "that goes on from the replicates that were stored."
+        )
+
+    def check_connection(self) -> None:
+        """A Dask client that closes may leave its tasks pending for ever."""
+        if getattr(self._client, "status", None) == "closed":
+            raise self.lost("its client has closed")
 
     def replace(self, broken: Executor) -> bool:
         """Whether there will be another pool in place of this one."""
@@ -81,8 +99,13 @@ class Remote:
             self._cleanup.callback(pool.shutdown, kill_workers=True)
         elif isinstance(self._choice, str) or hasattr(self._choice, "get_executor"):
             client = self._dask_client() if isinstance(self._choice, str) else self._choice
-            if not self._workers_given:
-                self._workers = max(sum(client.nthreads().values()), self._workers)
+            self._client = client
+            give_dask_its_own_random()
+            try:
+                threads = 0 if self._workers_given else sum(client.nthreads().values())
+            except Exception as error:
+                raise self.lost(f"it does not answer ({error})") from error
+            self._workers = max(threads, self._workers)
             executor = client.get_executor(pure=False)
         return executor
 
@@ -108,8 +131,18 @@ class Remote:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"cannot reach a Dask scheduler there: {error}", "executor") from None
-        self._cleanup.callback(client.close)
+        self._cleanup.callback(_close_quietly, client)
         return client
+
+
+def _close_quietly(client: Any) -> None:
+    """One that has lost its scheduler would log a long traceback, for giving up on it."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = was_disabled
 
 
 def _follow_parent(parent: int, scratch: str) -> None:
@@ -138,8 +171,12 @@ class Ticket:
 
     def answer(self, watch: Callable[[], None]) -> Any:
         while True:
-            if not concurrent.futures.wait([self.future], POLL_SECONDS).done:
+            concurrent.futures.wait([self.future], POLL_SECONDS)
+            if not self.future.done():
                 watch()
+                self._remote.check_connection()
+            elif self.future.cancelled():
+                raise self._remote.lost("a task was cancelled")
             elif (error := self.future.exception()) is None:
                 return tasks.answer_in(self.future.result())
             else:

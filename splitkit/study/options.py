@@ -23,6 +23,7 @@ from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.results.warnings import RunWarning
 from splitkit.study import assembly, choices
+from splitkit.study.notices import notices
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024
@@ -144,7 +145,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         seed=draw_seed() if settings.seed is None else settings.seed,
         workers=settings.workers or _cores(),
         folder=folder,
-        warnings=tuple(assembly.unused(given, parts)),
+        warnings=tuple(notices(model, parts, given)),
     )
 
 

@@ -21,12 +21,13 @@ from splitkit.study import tuning
 from splitkit.study.archive import Shelf
 from splitkit.study.conclusion import Effort, conclude
 from splitkit.study.crew import Crew
-from splitkit.study.interrupts import Interrupted, uninterrupted
+from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.options import Study
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.sizing import choose_particles
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.tasks import Job
+from splitkit.study.tracebacks import explained
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
@@ -34,9 +35,14 @@ SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 
 def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) -> Result:
     """With a `shelf`, it goes on from what is stored there, and stores what it adds."""
-    with progress_bar(study.label, progress) as report:
-        runner = _Runner(study, report, shelf)
-        with contextlib.closing(runner.crew):
+    with contextlib.ExitStack() as bar:
+        runner = _Runner(study, bar.enter_context(progress_bar(study.label, progress)), shelf)
+
+        def salvage(_: None) -> Result | None:
+            bar.close()
+            return runner.so_far()
+
+        with salvaged_by(salvage), contextlib.closing(runner.crew), explained():
             return runner.run()
 
 
@@ -58,8 +64,8 @@ class _Runner:
                 self._plan()
                 self._replicate()
         except KeyboardInterrupt:
-            so_far = self._result(interrupted=True) if len(self.tally) > 1 else None
-            raise Interrupted(so_far) from None
+            acknowledge()
+            raise Interrupted(self.so_far()) from None
         if len(self.tally) < 2:
             raise RunError(
                 f"max_seconds = {self.study.settings.max_seconds:g} ran out before two replicates "
@@ -67,6 +73,11 @@ class _Runner:
                 "check that every path comes to an end."
             )
         return self._result(interrupted=False)
+
+    def so_far(self) -> Result | None:
+        if self.shelf:
+            self.shelf.commit()
+        return self._result(interrupted=True) if len(self.tally) > 1 else None
 
     def _plan(self) -> None:
         """Settle the parts and the particles, as they were stored or else by the pilot."""
@@ -162,6 +173,5 @@ class _Runner:
             self.tally.cpu_seconds + self.pilot_seconds,
             self.compiled_before,
         )
-        return conclude(
-            self.study, self.setup, self.program, self.goal, self.tally, effort, interrupted
-        )
+        study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.crew.warnings))
+        return conclude(study, self.setup, self.program, self.goal, self.tally, effort, interrupted)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from splitkit.engine import clock
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import MIN_REPLICATES, RunWarning
+from splitkit.study import interrupts
 from splitkit.study.options import Settings
 
 DEFAULT_REL_ERROR = 0.02
@@ -49,6 +50,7 @@ class Goal:
         return 3 * self.seconds > min(self._max_seconds, self._patience)
 
     def watch(self) -> None:
+        interrupts.insist()
         if self.seconds_left < 0:
             raise Halted
 

@@ -1,6 +1,7 @@
 """Checks every cell of a matrix, and then runs them."""
 
 import contextlib
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
 from splitkit.results.result import Result
 from splitkit.study.archive import Archive
-from splitkit.study.interrupts import Interrupted
+from splitkit.study.interrupts import ENDING, Interrupted, salvaged_by
 from splitkit.study.matrix import Cell, axis_names, expand
 from splitkit.study.options import Study, draw_seed, make_study
 from splitkit.study.runner import run_study
 from splitkit.study.store import StoreError, writing
+from splitkit.study.tracebacks import explained
 
 UNRUN = "the run was interrupted before this cell had a result."
 
@@ -43,7 +45,8 @@ def run_matrix(
         archive = Archive(store)
         if options.get("seed") is None and archive.seed is not None:
             studies, skipped = _plan({**options, "seed": archive.seed}, matrix, folder)
-        archive.admit([study for _, study in studies], int(seed))
+        admitted = archive.admit([study for _, study in studies], int(seed))
+        studies = [(cell, study) for (cell, _), study in zip(studies, admitted, strict=True)]
         return _run(studies, skipped, bool(matrix), progress, archive)
 
 
@@ -54,33 +57,41 @@ def _run(
     progress: bool,
     archive: Archive | None,
 ) -> Comparison:
-    results, done, interrupted = [], [], False
+    results: dict[int, Result] = {}
+
+    def wound_up(interrupted_at: int | None = None, so_far: Result | None = None) -> Comparison:
+        found, missing = dict(results), list(skipped)
+        if interrupted_at is not None:
+            if so_far is not None:
+                found[interrupted_at] = so_far
+            unrun = studies[interrupted_at + (interrupted_at in found) :] if is_matrix else []
+            missing += [Skipped(cell.label, UNRUN, axes=cell.axes) for cell, _ in unrun]
+        cells = [studies[index][0] for index in found]
+        questions, axes = [cell.question for cell in cells], [cell.axes for cell in cells]
+        comparison = compared(list(found.values()), questions, axes, missing)
+        if archive and found:
+            archive.save(comparison, list(found), is_matrix, interrupted_at is not None)
+        return comparison
+
     for index, (cell, study) in enumerate(studies):
-        result: Result | None
+        shelf = archive.shelf(index) if archive else None
         try:
-            with compiled_early() if len(studies) > 1 else contextlib.nullcontext():
-                result = run_study(study, progress, archive.shelf(index) if archive else None)
+            with (
+                salvaged_by(functools.partial(wound_up, index)),
+                compiled_early() if len(studies) > 1 else contextlib.nullcontext(),
+            ):
+                results[index] = run_study(study, progress, shelf)
         except KeyboardInterrupt as interruption:
-            result, interrupted = getattr(interruption, "result", None), True
+            with ENDING:
+                found = wound_up(index, getattr(interruption, "result", None))
+            raise Interrupted(comparison=found) from None
         except Exception as error:
             if not is_matrix or isinstance(error, StoreError) or getattr(error, "key", "") == "out":
                 raise
             skipped.append(_without_result(cell, error))
-            continue
-        if result is not None:
-            results.append(result)
-            done.append(index)
-        if interrupted:
-            unrun = (cell for cell, _ in studies[index + (result is not None) :])
-            skipped += [Skipped(cell.label, UNRUN, axes=cell.axes) for cell in unrun if is_matrix]
-            break
-    cells = [studies[index][0] for index in done]
-    comparison = compared(results, [c.question for c in cells], [c.axes for c in cells], skipped)
-    if archive and results:
-        archive.save(comparison, done, is_matrix, interrupted)
-    if interrupted:
-        raise Interrupted(comparison=comparison)
-    return comparison
+        if shelf:
+            shelf.commit()  # the next cell may compile for long, and store nothing
+    return wound_up()
 
 
 def _without_result(cell: Cell, error: Exception) -> Skipped:
@@ -97,7 +108,8 @@ def _plan(
     studies, skipped = [], []
     for cell in expand(options, matrix, folder):
         try:
-            studies.append((cell, make_study(cell.options, folder, cell.label)))
+            with explained():
+                studies.append((cell, make_study(cell.options, folder, cell.label)))
         except CombinationError as refusal:
             if not matrix:
                 raise

@@ -22,7 +22,8 @@ from splitkit.errors import InputError, RunError
 from splitkit.results.outcome import Outcome
 from splitkit.study.loading import MODULE_PREFIX
 from splitkit.study.stopping import Halted
-from splitkit.study.tracebacks import users_frames
+from splitkit.study.tracebacks import explained, users_frames
+from splitkit.study.turns import give_dask_its_own_random, turn_of
 
 
 class Job(NamedTuple):
@@ -74,6 +75,8 @@ def _unpacked(context: bytes) -> tuple[Program, Setup]:
     if compiled:
         program.compile()
     program.in_blocks = in_blocks
+    if in_blocks:
+        give_dask_its_own_random()
     return program, setup
 
 
@@ -87,9 +90,10 @@ def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
             if time.monotonic() > deadline:
                 raise Halted
 
-        if isinstance(what, Job):
-            return pickled(what.run(setup, program, watch))
-        return pickled(land(program, what, watch))
+        with explained(), turn_of(program):
+            if isinstance(what, Job):
+                return pickled(what.run(setup, program, watch))
+            return pickled(land(program, what, watch))
     except (Exception, Halted) as error:
         return _failure(error)
 

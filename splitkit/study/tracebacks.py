@@ -1,9 +1,11 @@
 """The part of a traceback that concerns the user."""
 
 import concurrent.futures
+import contextlib
 import itertools
 import os
 import traceback
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,3 +24,25 @@ def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
         if not ours:
             theirs = list(run)
     return theirs or frames
+
+
+@contextlib.contextmanager
+def explained() -> Iterator[None]:
+    """Adds to an error what its traceback cannot show.
+
+    Generated code has no lines to read. It may say what it is working on in the local variable
+    `__traceback_info__`.
+    """
+    try:
+        yield
+    except MemoryError as error:
+        raise errors.RunError(
+            f"the memory ran out{f' ({error})' * bool(str(error))}. Use fewer `particles` or "
+            "`workers`, or a smaller state."
+        ) from error
+    except (ArithmeticError, ValueError) as error:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            place = frame.f_locals.get("__traceback_info__")
+            if isinstance(place, str) and place not in str(error):
+                error.args = (f"{error}, in {place}",)
+        raise

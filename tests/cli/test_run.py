@@ -180,6 +180,17 @@ def test_a_failing_cell_gives_status_1_and_the_other_results(run, tmp_path):
         assert len(list(csv.DictReader(file))) == 2
 
 
+def test_a_failed_cell_is_printed_once(run):
+    status, out, err = run(STUDY + "[matrix]\nmax_steps = [3, 1e6]")
+    assert (status, (out + err).count("made 3 steps"), (out + err).count("max_steps=3")) == (
+        1,
+        1,
+        1,
+    )
+    assert "max_steps=1000000" in out
+    assert "failed" in out
+
+
 def test_a_matrix_with_no_cell_that_fits_is_bad_input(run):
     status, _, err = run(STUDY + '[matrix]\nlevels = ["none"]\ntruncation = ["restart"]')
     assert status == 2

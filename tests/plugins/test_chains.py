@@ -107,10 +107,44 @@ UP = {"rate": 1, "update": {"x": "x + 1"}}
 
 
 @pytest.mark.parametrize(
+    ("model", "row"),
+    [
+        (chain(UP, UP | {"rate": "1 / (3 - x)"}, UP), r"transitions\[1\]$"),
+        (chain(UP, {"rate": 1, "update": {"x": "x + 1 + 0 // (3 - x)"}}), r"transitions\[1\]$"),
+        (
+            DECAY | {"reactions": [{"equation": "-> x", "propensity": "1 / (4 - x)"}]},
+            r'reactions\[0\] \("-> x"\)$',
+        ),
+    ],
+)
+def test_a_division_by_zero_is_an_error_that_names_its_row(model, row, interpret):
+    interpret()
+    with pytest.raises(ZeroDivisionError, match=f"by zero, in {row}"):
+        sk.estimate(model, hit="x > 5", horizon=100, **MONTE_CARLO)
+
+
+def test_the_row_is_named_from_compiled_code_too():
+    model = chain(UP, UP | {"rate": "1 / (40 - x)"})
+    with pytest.raises(ZeroDivisionError, match=r"in transitions\[1\]$"):
+        sk.estimate(model, hit="x > 50", horizon=100, **MONTE_CARLO)
+
+
+def test_an_equation_as_a_word_processor_has_it():
+    model = network({"equation": "2\u00a0A\u00a0→ B", "rate": 1})
+    assert rates_of(built(model)) == pytest.approx({(("A", -2), ("B", 1)): 10})
+
+
+@pytest.mark.parametrize(
     ("model", "key", "words"),
     [
         (chain(), "transitions", "at least one"),
         (chain(UP, UP | {"rate": "y"}), "transitions[1].rate", '"y"'),
+        (chain(UP, UP | {"rate": "x +"}), "transitions[1].rate", "not a formula"),
+        (chain(UP, UP, {"rate": 1}), "transitions[2].update", "missing"),
+        (chain(UP, UP | {"gaurd": "x > 1"}), "transitions[1].gaurd", '"guard"'),
+        (chain(UP, UP | {"update": {"x": "x +"}}), "transitions[1].update.x", "not a formula"),
+        (chain(UP, "x + 1"), "transitions[1]", "expected a table"),
+        (network({"equation": "A ->", "rate": 1}, {"rate": 1}), "reactions[1].equation", "missing"),
         (chain(UP | {"rate": "1 + t"}), "transitions[0].rate", "cannot depend on `t`"),
         (chain(UP | {"guard": "x"}), "transitions[0].guard", "not a condition"),
         (chain(UP | {"update": {"t": 1}}), "transitions[0].update", 'no variable "t"'),

@@ -9,7 +9,8 @@ import loky
 import pytest
 
 import splitkit as sk
-from checks import digits, walk
+from checks import digits, message, walk
+from splitkit.study.archive import Shelf
 
 SIMULATORS = Path(__file__).parents[1] / "simulators.py"
 STUDY = {
@@ -31,7 +32,7 @@ def model(name, **parameters):
 def elsewhere():
     """Executors of every kind. The workers stay for the whole module, to compile only once."""
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with (
         cluster,
@@ -48,6 +49,35 @@ def test_every_executor_gives_the_same_digits(chosen, elsewhere):
     alone = digits(sk.estimate(chosen, **STUDY, workers=1))
     for executor in elsewhere:
         assert digits(sk.estimate(chosen, **STUDY, workers=2, executor=executor)) == alone
+
+
+@pytest.mark.parametrize("pause", [0, 3e-4])
+def test_a_global_generator_is_never_shared_between_threads(pause, elsewhere):
+    chosen = model("Seeded", pause=pause)
+    alone = digits(sk.estimate(chosen, **STUDY, workers=1))
+    assert digits(sk.estimate(chosen, **STUDY, executor=elsewhere[3])) == alone
+    on_threads = sk.estimate(chosen, **STUDY, workers=2, executor="threads")
+    assert digits(on_threads) == alone
+    assert "global generator" in message(on_threads, "unused-option")
+
+
+def test_a_lost_scheduler_is_named_and_the_run_goes_on_later(tmp_path, monkeypatch):
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    cluster = distributed.LocalCluster(n_workers=1, processes=False, **places)
+    save = Shelf.save_outcome
+
+    def save_and_close(shelf, number, *others):
+        save(shelf, number, *others)
+        if number == 2:
+            cluster.close()
+
+    options = STUDY | {"replicates": 30, "workers": 1}
+    with cluster, monkeypatch.context() as patch:
+        patch.setattr(Shelf, "save_outcome", save_and_close)
+        with pytest.raises(sk.RunError, match="Dask scheduler was lost"):
+            sk.estimate(model("Boxed"), **options, executor=cluster.scheduler_address, out=tmp_path)
+    resumed = sk.estimate(model("Boxed"), **options, out=tmp_path)
+    assert digits(resumed) == digits(sk.estimate(model("Boxed"), **options))
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import math
+import threading
 
 import attrs
 import numpy as np
@@ -82,3 +83,71 @@ def test_a_part_with_nothing_to_do_draws_a_warning():
 def test_numpy_numbers_and_whole_floats_serve():
     given = {"particles": 2e1, "replicates": np.int32(30), "seed": np.uint64(1)}
     assert digits(walk(0.6, **MONTE_CARLO | given)) == digits(walk(0.6, **MONTE_CARLO))
+
+
+TINY = {"hit": "x >= 0.5", "method": "monte-carlo", "particles": 4, "replicates": 2, "workers": 1}
+
+
+class Draw(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        s.x = rng.random()
+
+
+def unused(model, **options):
+    warnings = sk.estimate(model, **TINY | options).warnings
+    return [w.message.split("`")[1] for w in warnings if w.code == "unused-option"]
+
+
+def test_max_steps_on_a_static_model_draws_a_warning(interpret):
+    interpret()
+    model = {"use": "limit-state", "inputs": {"x": {"dist": "norm"}}}
+    assert (unused(model, max_steps=5), unused(model)) == (["max_steps"], [])
+
+
+@pytest.mark.parametrize("name", ["tune", "needs", "provides", "score", "propose", "reseed"])
+def test_a_method_that_nothing_calls_draws_a_warning(name, interpret):
+    interpret()
+    assert unused(type("Own", (Draw,), {name: lambda self: 1})(), horizon=1) == [f"Own.{name}"]
+
+
+def test_a_method_that_the_model_calls_draws_none(interpret):
+    class Own(Draw):
+        def tune(self):
+            return 0.9
+
+        def step(self, s, rng):
+            s.x = self.tune()
+
+    interpret()
+    assert not unused(Own(), horizon=1)
+
+
+def test_workers_that_a_model_cannot_reach_draw_a_warning(monkeypatch):
+    monkeypatch.setattr("splitkit.study.crew.SECONDS_BEFORE_PROCESSES", -1)
+
+    class Boxed(Draw, sk.BlackBoxModel):
+        lock = threading.Lock()
+
+    assert unused(Boxed(), horizon=1, workers=2) == ["workers"]
+
+
+def test_a_models_own_warnings_are_stored_with_the_result(interpret, tmp_path):
+    class Coarse(Draw):
+        def run_warnings(self):
+            return {"coarse-grid": "Halve dt."}
+
+    interpret()
+    sk.estimate(Coarse(), **TINY, horizon=1, out=tmp_path)
+    assert message(sk.load(tmp_path), "coarse-grid") == "Halve dt."
+
+
+def test_a_lack_of_memory_is_a_run_error(interpret):
+    class Greedy(Draw):
+        def step(self, s, rng):
+            np.empty(2**59)
+
+    interpret()
+    with pytest.raises(sk.RunError, match="memory ran out"):
+        sk.estimate(Greedy(), **TINY, horizon=1)

@@ -1,0 +1,89 @@
+"""Ends a run promptly on Ctrl-C or SIGTERM, even while Python cannot act on a signal.
+
+Python acts on one only between its own instructions, and a compiler can take minutes over one.
+So a second thread hears of each signal, and ends the process if the first is held up.
+"""
+
+import contextlib
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from splitkit.cli.main import INTERRUPTED
+from splitkit.engine import clock
+from splitkit.results.comparison import Comparison
+from splitkit.study import interrupts
+
+GRACE_SECONDS = 1.0
+SALVAGE_SECONDS = 10.0
+
+
+@contextlib.contextmanager
+def heeded(show: Callable[[Comparison], None]) -> Iterator[None]:
+    """`show` is called with the results so far, if the process has to end within the block."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # A cluster's scheduler ends a job by SIGTERM, which should lose as little as Ctrl-C does.
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        numbers.append(signal.SIGINT)
+    ear, mouth = socket.socketpair()
+    mouth.setblocking(False)
+    over = threading.Event()
+    interrupts.RAISED.clear()
+    threading.Thread(target=_watch, args=(ear, numbers, over, show), daemon=True).start()
+    wakeup = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False)
+    handlers = [signal.signal(number, interrupts.interrupt) for number in numbers]
+    try:
+        yield
+    finally:
+        with interrupts.ENDING:
+            over.set()
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        interrupts.acknowledge()
+        signal.set_wakeup_fd(wakeup)
+        mouth.close()
+
+
+def _watch(
+    ear: socket.socket,
+    numbers: list[signal.Signals],
+    over: threading.Event,
+    show: Callable[[Comparison], None],
+) -> None:
+    with ear:
+        while (heard := ear.recv(1)) and heard[0] not in numbers:
+            pass
+        while not over.wait(GRACE_SECONDS):
+            if not interrupts.RAISED.is_set() or _is_compiling():
+                with interrupts.ENDING:
+                    if not over.is_set():
+                        _end(show)
+
+
+def _is_compiling() -> bool:
+    before = clock.wall_seconds()
+    time.sleep(0.05)
+    return clock.wall_seconds() == before
+
+
+def _end(show: Callable[[Comparison], None]) -> None:
+    def report() -> None:
+        if (found := interrupts.salvage()) and found.results:
+            show(found)
+
+    # It may need the compiler itself.
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    reporter.join(SALVAGE_SECONDS)
+    try:
+        print("interrupted", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+    finally:
+        os._exit(INTERRUPTED)

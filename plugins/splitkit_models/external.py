@@ -61,7 +61,7 @@ class External(sk.BlackBoxModel):
                 'name what it prints, as in { x = "int" }, but not "restart".', "fields"
             )
         taken = {OLD, NEW}
-        for path in map(Path, self.inputs):
+        for path in self.inputs:
             if not path.is_file():
                 raise sk.InputError(f"{path} is not a file.", "inputs")
             if path.name in taken:
@@ -73,6 +73,10 @@ class External(sk.BlackBoxModel):
     @property
     def state(self) -> dict[str, Any]:
         return {"restart": object} | {name: _KINDS[kind] for name, kind in self.fields.items()}
+
+    @property
+    def thread_safe(self) -> bool:
+        return True  # each call is a process of its own
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

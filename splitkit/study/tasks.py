@@ -22,7 +22,8 @@ from splitkit.errors import InputError, RunError
 from splitkit.parts.model import BlackBoxModel
 from splitkit.questions import Question
 from splitkit.study.stopping import Halted
-from splitkit.study.tracebacks import users_frames
+from splitkit.study.tracebacks import explained, users_frames
+from splitkit.study.turns import give_dask_its_own_random, turn_of
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -67,7 +68,10 @@ def context_of(program: Program, setup: Setup, question: Question) -> bytes:
 @functools.lru_cache(maxsize=4)
 def _unpacked(context: bytes) -> tuple[Program, Setup, Question]:
     setup, obstacle, question = cloudpickle.loads(context)
-    return Program(setup, obstacle), setup, question
+    program = Program(setup, obstacle)
+    if program.steps_in_python:
+        give_dask_its_own_random()
+    return program, setup, question
 
 
 def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
@@ -80,9 +84,10 @@ def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
             if time.monotonic() > deadline:
                 raise Halted
 
-        if isinstance(what, Replicate):
-            return pickled(what.run(setup, program, watch, question.run))
-        return pickled(land(program, what, watch))
+        with explained(), turn_of(program):
+            if isinstance(what, Replicate):
+                return pickled(what.run(setup, program, watch, question.run))
+            return pickled(land(program, what, watch))
     except (Exception, Halted) as error:
         return _failure(error)
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from unittest import mock
 
 from measuring import FIXED_EFFORT, PROBLEMS, ROUNDS, Figure, in_turns, seconds_per_step
-
 from splitkit.engine.head_starts import HeadStarts
 
 REPLICATES = {"tandem": 30, "brownian": 5}

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import splitkit as sk
+from splitkit.parts.formulas.tracing.trace import trace
 from splitkit.parts.model import state_dtype
 from splitkit_importance import FormulaScore, FromHit
-from splitkit.parts.formulas.tracing.trace import trace
 
 
 @attrs.frozen

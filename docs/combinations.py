@@ -9,7 +9,7 @@ import splitkit as sk
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS
 from splitkit.registry import DISTRIBUTION, installed
-from splitkit.study import assembly, choices
+from splitkit.study.spec import assembly, choices
 
 STATIC = {"use": "limit-state", "inputs": {"x": {"dist": "norm"}}}
 REQUIRED = {"thresholds": [2]}

@@ -28,7 +28,7 @@ from splitkit.parts.parameters import parameters
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results import advice, comparison, curve, findings, stage_summary, warnings
 from splitkit.results.plain import toml
-from splitkit.study.options import SECTIONS, Settings
+from splitkit.study.spec.options import SECTIONS, Settings
 
 DOCS = Path(__file__).parent
 HELD = [

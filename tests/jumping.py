@@ -4,7 +4,7 @@ import types
 from pathlib import Path
 
 from splitkit.parts.kinds import KINDS
-from splitkit.study import choices
+from splitkit.study.spec import choices
 
 
 def built(table):

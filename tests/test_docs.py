@@ -15,7 +15,7 @@ from checks import EXAMPLES
 from splitkit.cli.main import main, parser
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results.plain import toml
-from splitkit.study.config import read_config
+from splitkit.study.spec.config import read_config
 from splitkit.study.sweep import run_matrix
 
 DOCS = EXAMPLES.parent

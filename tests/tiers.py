@@ -6,7 +6,7 @@ here if it takes more than a second or two, as one does that compiles a model fo
 """
 
 SLOW = {
-    "advice/test_advice.py": ["the_shares_are_those_of_the_theory"],
+    "diagnostics/test_advice.py": ["the_shares_are_those_of_the_theory"],
     "cli/test_run.py": ["the_examples[tandem", "the_examples[matrix", "the_printed_method"],
     "engine/test_cache.py": ["a_second_process_compiles_nothing"],
     "engine/test_cycles.py": ["a_model_with_no_clock", "the_long_run_fraction", "the_mean_time"],

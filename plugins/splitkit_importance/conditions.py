@@ -22,7 +22,7 @@ _OPPOSITES: dict[type[ast.cmpop], type[ast.cmpop]] = {
 
 
 @attrs.frozen
-class Reach:
+class AtLeast:
     """`value` is at least `bound`, or above it if `strict`."""
 
     value: ast.expr
@@ -47,7 +47,7 @@ class AnyOf:
     terms: tuple["Condition", ...]
 
 
-Condition: TypeAlias = Reach | Flag | AllOf | AnyOf | bool
+Condition: TypeAlias = AtLeast | Flag | AllOf | AnyOf | bool
 
 
 def join(kind: type[AllOf] | type[AnyOf], terms: Iterable[Condition]) -> Condition:
@@ -100,7 +100,7 @@ def _comparison(left: ast.expr, op: ast.cmpop, right: ast.expr, starts: Starts) 
             left, right = right, left
         is_zero = not starts.varies(right) and starts.constant(right) == 0
         gap = left if is_zero else ast.BinOp(left, ast.Sub(), right)
-        return Reach(_minus(ast.Call(ast.Name("abs"), [gap], [])), 0)
+        return AtLeast(_minus(ast.Call(ast.Name("abs"), [gap], [])), 0)
 
     high, low = (left, right) if isinstance(op, ast.Gt | ast.GtE) else (right, left)
     strict = isinstance(op, ast.Gt | ast.Lt)
@@ -110,10 +110,10 @@ def _comparison(left: ast.expr, op: ast.cmpop, right: ast.expr, starts: Starts) 
         pairs = (ast.Compare(a, [above], [b]) for a in highs for b in lows)
         return join(AllOf, (read_condition(pair, starts) for pair in pairs))
     if not starts.varies(low):
-        return Reach(high, starts.constant(low), strict)
+        return AtLeast(high, starts.constant(low), strict)
     if not starts.varies(high):
-        return Reach(_minus(low), -starts.constant(high), strict)
-    return Reach(ast.BinOp(high, ast.Sub(), low), 0, strict)
+        return AtLeast(_minus(low), -starts.constant(high), strict)
+    return AtLeast(ast.BinOp(high, ast.Sub(), low), 0, strict)
 
 
 def _has_degrees(side: ast.expr, starts: Starts) -> bool:

@@ -4,7 +4,7 @@ import ast
 import math
 import statistics
 
-from splitkit_importance.conditions import AllOf, AnyOf, Condition, Flag, Reach
+from splitkit_importance.conditions import AllOf, AnyOf, AtLeast, Condition, Flag
 from splitkit_importance.domains import where_defined
 from splitkit_importance.starts import Starts
 
@@ -12,7 +12,7 @@ from splitkit_importance.starts import Starts
 def score_text(condition: Condition, starts: Starts) -> str:
     """A formula that rises as `condition` comes nearer to holding."""
     match condition:
-        case Reach(value=value, bound=bound):
+        case AtLeast(value=value, bound=bound):
             text = ast.unparse(value)
             # A state on which the value is undefined counts as no progress.
             lowest = min(_finite(text, starts), default=bound - max(1, abs(bound)))
@@ -21,7 +21,7 @@ def score_text(condition: Condition, starts: Starts) -> str:
             return _step(condition, starts, 1, 0)
         case AllOf(terms=terms):
             # A term that starts with no distance borrows the others', so as not to swamp them.
-            unit = max((_distance(t, starts) for t in terms if isinstance(t, Reach)), default=0)
+            unit = max((_distance(t, starts) for t in terms if isinstance(t, AtLeast)), default=0)
             return " + ".join(_shortfall(term, starts, unit) for term in terms)
         case AnyOf(terms=terms):
             return f"max({', '.join(_margin(term, starts, 0) for term in terms)})"
@@ -37,7 +37,7 @@ def _margin(condition: Condition, starts: Starts, unit: float) -> str:
     """A formula that is −1 at a start where `condition` fails, and 0 where it begins to hold."""
     if isinstance(condition, Flag):
         return _step(condition, starts, 0, -1)
-    if not isinstance(condition, Reach):
+    if not isinstance(condition, AtLeast):
         text = score_text(condition, starts)
         return _divided(text, _mean_shortfall(_finite(text, starts)) or 1)
     gap = _gap(condition, starts)
@@ -56,7 +56,7 @@ def _step(flag: Flag, starts: Starts, met: int, unmet: int) -> str:
     return where_defined(flag.test, starts, str(unmet), step)
 
 
-def _gap(reach: Reach, starts: Starts) -> str:
+def _gap(reach: AtLeast, starts: Starts) -> str:
     """The value less the least value that meets the condition."""
     text, bound = ast.unparse(reach.value), reach.bound
     if reach.strict and _whole(text, starts):
@@ -68,7 +68,7 @@ def _gap(reach: Reach, starts: Starts) -> str:
     return f"({text}) {'-' if bound > 0 else '+'} {abs(bound)!r}"
 
 
-def _distance(reach: Reach, starts: Starts) -> float:
+def _distance(reach: AtLeast, starts: Starts) -> float:
     return _mean_shortfall(_finite(_gap(reach, starts), starts))
 
 

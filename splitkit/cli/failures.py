@@ -6,7 +6,7 @@ import traceback
 from splitkit.cli.main import BAD_INPUT, FAILED
 from splitkit.errors import InputError, RunError
 from splitkit.registry import installed
-from splitkit.study.config import place_of
+from splitkit.study.spec.config import place_of
 from splitkit.study.tracebacks import users_frames
 
 

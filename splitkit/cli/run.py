@@ -14,8 +14,8 @@ from splitkit.cli import failures, signals
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError
 from splitkit.results.comparison import Comparison
-from splitkit.study.config import read_config
 from splitkit.study.interrupts import Interrupted
+from splitkit.study.spec.config import read_config
 from splitkit.study.sweep import run_matrix
 
 

@@ -57,10 +57,10 @@ class Evaluator:
 
     def __call__(self, formula: Formula, states: np.ndarray) -> np.ndarray:
         """A float for each state, or for a list of formulas a row of them."""
-        source, fields = formula.source, states.dtype.fields or {}
+        source, fields = formula.source, states.dtype.names or ()
         if isinstance(source, str) and source in fields and not states[source].shape[1:]:
             return states[source].astype(float)
-        values = np.empty((len(states), *np.shape(source)[: isinstance(source, tuple)]))
+        values = np.empty((len(states), len(source)) if isinstance(source, tuple) else len(states))
         if formula not in self._kernels:
             self._kernels[formula] = self._kernel(formula)
         if len(states):
@@ -72,8 +72,8 @@ class Evaluator:
     def _kernel(self, formula: Formula) -> Routine:
         model, function = self._process.model, bind(formula, self._process.model, several=True)
         holder = _SeveralValues if isinstance(formula.source, tuple) else _OneValue
-        members, reach = members_of(holder(function), ["values"])
-        parts = {"formula": members, "model": members_of(model, reach.names - {"values"})[0]}
+        members, dependencies = members_of(holder(function), ["values"])
+        parts = {"formula": members, "model": members_of(model, dependencies.names - {"values"})[0]}
         source = KernelSource(_evaluate, _Evaluation, parts, {"state": self._process.state})
         try:
             return self._backend.sweep(source)

@@ -7,8 +7,8 @@ from typing import Any
 
 from splitkit.engine.propagation import timing
 from splitkit.errors import under_key
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import Members, members_of, with_bound_formulas
-from splitkit.introspection.reach import Reach
 from splitkit.parts.event import Event, OnEntry
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.formulas.spans import may_hold
@@ -59,7 +59,7 @@ class Process:
         return {
             key: getattr(self.event, key).tree(self.model)
             for key, test in (on_the_way | {"stop": self.stop}).items()
-            if "t" in Reach(test).names and not isinstance(getattr(self.event, key), OnEntry)
+            if "t" in Dependencies(test).names and not isinstance(getattr(self.event, key), OnEntry)
         }
 
     @functools.cached_property
@@ -80,7 +80,7 @@ class Process:
             "instants": timing.WholeInstants()
             if self.state["t"].kind == "i"
             else timing.RealInstants(),
-            "shows_horizon": at_end and "t" in Reach(self.hit).names,
+            "shows_horizon": at_end and "t" in Dependencies(self.hit).names,
         }
         trees = [tree for tree in timed.values() if tree is not None]
         if trees and len(trees) == len(timed):
@@ -92,7 +92,7 @@ class Process:
     def parts(self, *hooks: str) -> dict[str, Members]:
         """What a kernel needs that calls these hooks of the model, the score and the event."""
         event, importance = self._event_members, self._score_members
-        names = {*hooks, *importance.reach.names, *self._read_by_event}
+        names = {*hooks, *importance.dependencies.names, *self._read_by_event}
         return {"model": members_of(self.model, names)[0], "importance": importance, "event": event}
 
     @functools.cached_property
@@ -105,7 +105,7 @@ class Process:
 
     @functools.cached_property
     def _read_by_event(self) -> set[str]:
-        return Reach(self.hit, self.stop).names
+        return Dependencies(self.hit, self.stop).names
 
     def _nan_test(self) -> timing.Test:
         fields = [

@@ -64,7 +64,7 @@ class Setup:
 
     @functools.cached_property
     def schedule(self) -> tuple[UpTo, ...]:
-        """The first stages, as far as they are `UpTo` and are named without a look at the particles."""
+        """The first stages, while they are `UpTo` and need no look at the particles."""
         ends: list[UpTo] = []
         if Trait.PRESET_STAGES in self.levels.provides() and not self.has_fitness:
             with contextlib.suppress(Exception):  # a real fault will show when its stage is due

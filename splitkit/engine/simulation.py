@@ -33,7 +33,7 @@ def orders_for(end: UpTo, thresholds: tuple[float, ...] = (), born_at: int = -1)
 
 
 class Simulation:
-    """`watch` is called often, and may raise. With `spread`, the model's work goes out in blocks."""
+    """`watch` is called often, and may raise. With `spread`, steps go out in blocks."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class Simulation:
         keep: Keep = Keep.ARRIVALS,
         independent: bool = False,
     ) -> np.ndarray:
-        """The rows that the children put out. `independent` families each have their own scratch."""
+        """The rows that the children put out. `independent` families share no scratch."""
         flight = self.prepared_flight(int(copies.sum()), keep, len(parents) * independent)
         flight.parents, flight.parent_count = parents, len(parents)
         flight.copies = np.ascontiguousarray(copies, np.int64)
@@ -133,7 +133,7 @@ class Simulation:
         return flight.outputs[: flight.output_count]
 
     def prepared_flight(self, room: int, keep: Keep, scratches: int = 0) -> Flight:
-        """With new outputs, and a clean scratch for each of so many parents, or else one for all."""
+        """With new outputs, and a clean scratch for each of so many parents or one for all."""
         self.watch()
         flight = self.flight
         flight.outputs, flight.output_count = np.empty(room + 1, self.program.row), 0

@@ -9,7 +9,7 @@ import attrs
 
 from splitkit.errors import under_key
 from splitkit.introspection.code import is_helper, is_namespace, overridden
-from splitkit.introspection.reach import Reach
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.formulas.literals import Lifted
 from splitkit.parts.model import Model
@@ -27,7 +27,7 @@ class Members:
     functions: dict[str, Callable[..., Any]] = attrs.Factory(dict)
     inherited: list[Callable[..., Any]] = attrs.Factory(list)
     """What it may call through `super()`, which is never compiled."""
-    reach: Reach = attrs.Factory(Reach)
+    dependencies: Dependencies = attrs.Factory(Dependencies)
     """Of all that code, the nested members' too."""
 
 
@@ -43,25 +43,25 @@ def with_bound_formulas(part: T, model: Model) -> T:
     return bound
 
 
-def members_of(owner: object, names: Iterable[str]) -> tuple[Members, Reach]:
+def members_of(owner: object, names: Iterable[str]) -> tuple[Members, Dependencies]:
     """The members in `names` and all that those lead to, and the reach of their code.
 
     A property is read here, once, so it may use anything that Python has.
     """
     wanted = set(names)
     while True:
-        reach = Reach()
-        members = _collect(owner, sorted(wanted), reach, MAX_NESTING)
-        if reach.names <= wanted:
-            return members, reach
-        wanted |= reach.names
+        dependencies = Dependencies()
+        members = _collect(owner, sorted(wanted), dependencies, MAX_NESTING)
+        if dependencies.names <= wanted:
+            return members, dependencies
+        wanted |= dependencies.names
 
 
-def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Members:
-    members = Members(owner, reach=reach)
+def _collect(owner: object, names: list[str], dependencies: Dependencies, nesting: int) -> Members:
+    members = Members(owner, dependencies=dependencies)
     if "super" in names:
         members.inherited = overridden(type(owner), (n for n in names if not n.startswith("__")))
-        reach.add(members.inherited)
+        dependencies.add(members.inherited)
     for name in names:
         if name.startswith("__"):
             continue
@@ -71,15 +71,15 @@ def _collect(owner: object, names: list[str], reach: Reach, nesting: int) -> Mem
             continue
         if _is_method_of(value, owner):
             members.methods[name] = value.__func__
-            reach.add(value.__func__)
+            dependencies.add(value.__func__)
         elif isinstance(lifted := getattr(value, "lifted", None), Lifted):
             members.values[name] = Members(lifted, lifted.numbers, {"__call__": lifted.function})
-            reach.add(lifted.function)
+            dependencies.add(lifted.function)
         elif callable(value):
             members.functions[name] = value
-            reach.add(value)
+            dependencies.add(value)
         elif is_namespace(value) and nesting:
-            members.values[name] = _collect(value, names, reach, nesting - 1)
+            members.values[name] = _collect(value, names, dependencies, nesting - 1)
         else:
             members.values[name] = value
     return members
@@ -94,7 +94,9 @@ def _is_method_of(value: object, owner: object) -> bool:
 def around(cls: type, **parts: Members) -> Members:
     """All the members of a new `cls`, whose fields hold parts of which only some members count."""
     owner = cls(**{name: part.owner for name, part in parts.items()})
-    members = Members(owner, dict(parts), reach=next(iter(parts.values()), Members(None)).reach)
+    members = Members(
+        owner, dict(parts), dependencies=next(iter(parts.values()), Members(None)).dependencies
+    )
     for name in (name for name in dir(cls) if not name.startswith("_") and name not in parts):
         value = getattr(owner, name)
         (members.methods if callable(value) else members.values)[name] = getattr(

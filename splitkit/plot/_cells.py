@@ -10,7 +10,6 @@ from splitkit.errors import InputError
 from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, COLOURS, GREY, VERBATIM, LogAxis
 from splitkit.results.comparison import Comparison
-from splitkit.results.diagnostics import QUANTITIES
 from splitkit.results.moments import LN10, student
 from splitkit.results.result import Result
 
@@ -41,7 +40,7 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
     rows = _axes.bands([result._diagnostics.history[-1] for result in results])
     if np.isnan(rows[0]).all():
         raise InputError("no cell had a hit. Their warnings say what to change.")
-    quantity = " or ".join(dict.fromkeys(QUANTITIES[result.quantity] for result in results))
+    quantity = " or ".join(dict.fromkeys(result._diagnostics.noun for result in results))
     if (swept := _swept(comparison)) is None:
         return _listed(ax, comparison, rows, f"{quantity}, with 95% interval")
     ax = _axes.prepared(ax, swept, f"{quantity}, with 95% interval")

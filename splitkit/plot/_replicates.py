@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 
 from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, GREY, LogAxis
-from splitkit.results.diagnostics import QUANTITIES
 from splitkit.results.result import Result
 
 
@@ -17,7 +16,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     _axes.check_hits(result)
     history = result._diagnostics.history
     counts, rows = np.array([mean.replicates for mean in history]), _axes.bands(history)
-    ax = _axes.prepared(ax, "replicates", QUANTITIES[result.quantity])
+    ax = _axes.prepared(ax, "replicates", result._diagnostics.noun)
     y = LogAxis(ax, rows)
     LogAxis(ax, np.log10(counts), "x")
     ax.plot(counts, y(rows[0]), color=BLUE, linewidth=1.3, label="estimate so far")

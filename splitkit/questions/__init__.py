@@ -3,7 +3,7 @@
 from splitkit.questions.hit import Hit
 from splitkit.questions.long_run import LongRun
 from splitkit.questions.mean_time import MeanTime
-from splitkit.questions.question import Question
+from splitkit.questions.question import Question as Question
 
 QUESTIONS: tuple[type[Question], ...] = (LongRun, MeanTime, Hit)
 """The first whose key is given is the one that is asked."""

@@ -39,7 +39,7 @@ class CycleQuestion(Question):
         origin = recurrent_state(model, target, cls.key, restarts=cls.ends_at_hit)
         state = origin[0]
         is_back = " and ".join(
-            f"{name}{list(at) if at else ''} == {state[name][at].item()!r}"
+            _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
             for name in state.dtype.names
             for at in np.ndindex(state.dtype[name].shape)
             if name != "t"
@@ -54,6 +54,10 @@ class CycleQuestion(Question):
         return {"cycle": {"quantity": self.key, "origin": self.starts.tobytes()}}
 
 
+def _has_value(entry: str, value: float) -> str:
+    return f"{entry} != {entry}" if math.isnan(value) else f"{entry} == {value!r}"
+
+
 def mean_length(simulation: Simulation) -> float:
     """From a cycle's start to its end or its first hit."""
     rows = start_population(simulation, simulation.setup.particles).rows
@@ -62,7 +66,7 @@ def mean_length(simulation: Simulation) -> float:
 
 
 def approaches(simulation: Simulation, count: int) -> np.ndarray:
-    """Rows at the model's own start. Their time is 1, so one in the cycle's state is back already."""
+    """Rows at the model's own start. At the time 1, the cycle's state counts as a return."""
     rows = model_starts(simulation, count).rows
     rows["state"]["t"] = 1
     distinct, copies = np.unique(

@@ -10,6 +10,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.parameters import build, parameters, values_of
 from splitkit.questions.question import Question
+from splitkit.results.diagnostics import chance_in_words
 
 
 @attrs.frozen(kw_only=True)
@@ -34,10 +35,4 @@ class Hit(Question):
         return {k: v for k, v in values_of(self.event).items() if k == "hit" or v != bare[k]}
 
     def in_words(self) -> str:
-        keys = self.keys()
-        words = [f"The probability that {keys['hit']}"]
-        if "horizon" in keys:
-            words.append(f"{'at' if 'when' in keys else 'by'} t = {keys['horizon']:.12g}")
-        if "stop" in keys:
-            words.append(f"before {keys['stop']}")
-        return " ".join(words)
+        return chance_in_words(self.keys())

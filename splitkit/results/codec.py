@@ -1,13 +1,10 @@
 """Results as bytes: JSON, followed by the raw data of the arrays. Reading them runs no code.
 
-A class is stored by its name and the names of its fields. So a field that is added later needs a
-default, and a field that is renamed needs a migration here.
+A class is stored by its tag and the names of its fields.
 """
 
 import functools
-import importlib
 import json
-import pkgutil
 from typing import Any
 
 import attrs
@@ -15,18 +12,7 @@ import numpy as np
 
 from splitkit.errors import RunError
 from splitkit.parts.particles import Particles
-
-
-@functools.cache
-def _classes() -> dict[str, type]:
-    package = importlib.import_module("splitkit.results")
-    names = (info.name for info in pkgutil.iter_modules(package.__path__, "splitkit.results."))
-    members = (member for name in names for member in vars(importlib.import_module(name)).values())
-    return {
-        member.__name__: member
-        for member in members
-        if isinstance(member, type) and (attrs.has(member) or hasattr(member, "_fields"))
-    } | {"Particles": Particles, "RunError": RunError}
+from splitkit.results.tags import CLASSES, MIGRATIONS, TAGS
 
 
 def encode(value: Any) -> bytes:
@@ -53,10 +39,10 @@ def decode(data: bytes) -> Any:
                 return dict(node["items"])
             case "RunError":
                 return RunError(node["message"])
-            case "Outcome" if "cycles" in node:
-                return _classes()["Outcome"](measured=node.pop("cycles"), **node)
-            case name:
-                return _classes()[name](**node)
+            case tag:
+                if tag in MIGRATIONS:
+                    MIGRATIONS[tag](node)
+                return CLASSES[tag](**node)
 
     return json.loads(header, object_hook=rebuild)
 
@@ -83,7 +69,7 @@ def _flatten(value: Any, chunks: list[bytes]) -> Any:
         return {"is": "tuple", "items": _flatten(list(value), chunks)}
     else:
         fields = {field.alias: getattr(value, field.name) for field in attrs.fields(type(value))}
-    return {"is": type(value).__name__} | {k: _flatten(v, chunks) for k, v in fields.items()}
+    return {"is": TAGS[type(value)]} | {k: _flatten(v, chunks) for k, v in fields.items()}
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from splitkit.parts.particles import Particles
 from splitkit.results import display
 from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
-from splitkit.results.diagnostics import QUANTITIES, Diagnostics
+from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific
 from splitkit.results.plain import method_table, plain, toml
@@ -152,11 +152,11 @@ class Result:
 
     def _headline(self) -> list[str]:
         if self.log10_estimate == -math.inf:
-            return [f"{QUANTITIES[self.quantity]:13} unknown: there were no hits"]
+            return [f"{self._diagnostics.noun:13} unknown: there were no hits"]
         error = f"{scientific(self.log10_std_error, 2)} ({self.rel_error:.2%})"
         low, high = map(scientific, self.log10_interval)
         return [
-            f"{QUANTITIES[self.quantity]:13} {scientific(self.log10_estimate)} ± {error}",
+            f"{self._diagnostics.noun:13} {scientific(self.log10_estimate)} ± {error}",
             f"95% interval  {low} to {high}",
         ]
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit.advice.adviser import advise
+from splitkit.diagnostics.adviser import advise
+from splitkit.diagnostics.warnings import doubts, flat_curve
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.preflight.warnings import program_warnings
@@ -14,15 +15,17 @@ from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
 from splitkit.parts.model import StaticModel
+from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import RunWarning, doubts, flat_curve
-from splitkit.study import assembly, tuning
-from splitkit.study.options import Settings, Study
-from splitkit.study.recipe import event_table
+from splitkit.results.warnings import RunWarning
+from splitkit.study import tuning
+from splitkit.study.spec import assembly
+from splitkit.study.spec.options import Settings, Study
 from splitkit.study.stopping import Goal, Halted
+from splitkit.study.storage.recipe import event_table
 
 SECONDS_TO_EXPLAIN = 1.0
 """For finding how far particles get in a run with no hits."""
@@ -48,14 +51,14 @@ def conclude(
 ) -> Result:
     """`setup` holds the tuned parts."""
     mean = tally.answer
-    if mean.log == -math.inf and not tally.stages():
+    if mean.log == -math.inf and not tally.stages.ends:
         tally.best_score = max(tally.best_score, _best_score(setup, program, study.seed))
     variance_time = mean.rel_error**2 * tally.cpu_seconds
     count, (_, kurtosis) = len(tally), tally.shape()
     # The standard error of a sample variance, relative to it.
     unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
     low, high = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
-    profile = Profile.of(tally.traces)
+    profile = Profile.of(tally.stages.traces)
     warnings = _warnings(setup, program, goal, tally, profile, interrupted)
     result = Result(
         label=study.label,
@@ -74,13 +77,21 @@ def conclude(
         compile_seconds=clock.compile_seconds() - effort.compiled_before,
         variance_time=variance_time,
         variance_time_error=variance_time * unsure if unsure else 0.0,
-        stages=tally.stages(),
-        hits=tally.hits(),
-        by=tally.groups(),
-        observed=tally.observed(setup.event),
-        curve=tally.curve(setup.event),
-        paths=tally.paths(setup.event.paths),
-        diagnostics=tally.diagnostics(event_table(study), isinstance(setup.model, StaticModel)),
+        stages=tally.stages.summaries(),
+        hits=tally.findings.hits(),
+        by=tally.findings.groups(),
+        observed=tally.findings.observed(setup.event),
+        curve=tally.findings.curve(setup.event),
+        paths=tally.findings.paths(setup.event.paths),
+        diagnostics=Diagnostics(
+            event=event_table(study),
+            noun=study.question.noun,
+            question=study.question.in_words(),
+            is_static=isinstance(setup.model, StaticModel),
+            chance=tally.mean,
+            history=tally.history,
+            ancestors=(*tally.stages.ancestors(), tally.findings.ancestors()),
+        ),
     )
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))

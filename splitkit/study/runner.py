@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import attrs
 
+from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
 from splitkit.engine.preflight.audit import Audit, Misread
@@ -19,35 +20,34 @@ from splitkit.errors import RunError
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import MIN_REPLICATES
 from splitkit.study import tuning
-from splitkit.study.archive import Shelf
 from splitkit.study.conclusion import Effort, conclude
-from splitkit.study.crew import Crew
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
-from splitkit.study.options import Study
+from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.sizing import choose_particles
+from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
+from splitkit.study.storage.archive import CellRecords
 from splitkit.study.tracebacks import explained
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
 
 
-def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) -> Result:
-    """With a `shelf`, it goes on from what is stored there, and stores what it adds."""
+def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
+    """With a `records`, it goes on from what is stored there, and stores what it adds."""
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
 
         def run(obstacle: str) -> Result:
-            runner = _Runner(study, report, shelf, obstacle)
+            runner = _Runner(study, report, records, obstacle)
 
             def salvage(_: None) -> Result | None:
                 bar.close()
                 return runner.so_far()
 
-            with salvaged_by(salvage), contextlib.closing(runner.crew), explained():
+            with salvaged_by(salvage), contextlib.closing(runner.pool), explained():
                 return runner.run()
 
         try:
@@ -57,12 +57,14 @@ def run_study(study: Study, progress: bool = False, shelf: Shelf | None = None) 
 
 
 class _Runner:
-    def __init__(self, study: Study, report: Report, shelf: Shelf | None, obstacle: str) -> None:
+    def __init__(
+        self, study: Study, report: Report, records: CellRecords | None, obstacle: str
+    ) -> None:
         self.obstacle = obstacle
-        self.study, self.report, self.shelf = study, report, shelf
+        self.study, self.report, self.records = study, report, records
         self.setup = study.setup
         self.goal = Goal(study.settings)
-        self.crew = Crew(study, self.goal, shelf)
+        self.pool = WorkerPool(study, self.goal, records)
         self.tally = Tally(study.question.key, study.question.answer())
         self.pilot_steps, self.pilot_seconds = 0, 0.0
         self.audit, self.has_audited_hits = Audit(), False
@@ -87,14 +89,14 @@ class _Runner:
         return self._result(interrupted=False)
 
     def so_far(self) -> Result | None:
-        if self.shelf:
-            self.shelf.commit()
+        if self.records:
+            self.records.commit()
         return self._result(interrupted=True) if len(self.tally) > 1 else None
 
     def _plan(self) -> None:
         """Settle the parts and the particles, as they were stored or else by the pilot."""
         study = self.study
-        plan = self.shelf.plan() if self.shelf else None
+        plan = self.records.plan() if self.records else None
         self.setup = (plan and tuning.restored(study, plan["given"], plan["parts"])) or self._tune()
         self.program = program = prepare(self.setup, self.obstacle)
         if plan:
@@ -105,8 +107,8 @@ class _Runner:
             trials = functools.partial(self._trials, self.setup, program)
             size = choose_particles(trials, self.goal, program.compiled, program.row.itemsize)
             self.setup = attrs.evolve(self.setup, particles=size)
-        if self.shelf:
-            self.shelf.save_plan(
+        if self.records:
+            self.records.save_plan(
                 {
                     "given": tuning.described(study, study.setup),
                     "parts": tuning.described(study, self.setup),
@@ -118,7 +120,7 @@ class _Runner:
 
     def _tune(self) -> Setup:
         began, goal = clock.cpu_seconds(), self.goal
-        spread = functools.partial(self.crew.spread, owner="pilot", watch=goal.watch)
+        spread = functools.partial(self.pool.spread, owner="pilot", watch=goal.watch)
         host = Host(
             goal.watch, goal.rel_error, goal.is_short_of_time, spread, self._rehearse, self.obstacle
         )
@@ -141,7 +143,7 @@ class _Runner:
         setup = attrs.evolve(setup, particles=particles)
         numbers = itertools.islice(self.pilot_numbers, count)
         jobs = [Replicate(self.study.seed, Purpose.PILOT, number) for number in numbers]
-        for outcome in self.crew.outcomes(setup, program, iter(jobs)):
+        for outcome in self.pool.outcomes(setup, program, iter(jobs)):
             self.pilot_steps += outcome.steps
             self.pilot_seconds += outcome.cpu_seconds
             yield outcome
@@ -163,20 +165,20 @@ class _Runner:
             )
 
     def _replicate(self) -> None:
-        tally, goal, shelf = self.tally, self.goal, self.shelf
+        tally, goal, records = self.tally, self.goal, self.records
         size, compiled = self.setup.particles, self.program.compiled
-        for outcome in shelf.outcomes() if shelf else ():
+        for outcome in records.outcomes() if records else ():
             with uninterrupted():
                 tally.add(outcome)
             if goal.is_met(tally, size, compiled, by_clock=False):
                 return
-        fresh = self.crew.outcomes(self.setup, self.program, self._jobs(len(tally)))
+        fresh = self.pool.outcomes(self.setup, self.program, self._jobs(len(tally)))
         with contextlib.closing(fresh):
             for outcome in fresh:
                 self._audit(outcome)
                 with uninterrupted():
-                    if shelf:
-                        shelf.save_outcome(len(tally), outcome, self.crew.is_slow(self.program))
+                    if records:
+                        records.save_outcome(len(tally), outcome, self.pool.is_slow(self.program))
                     tally.add(outcome)
                 self.report(lambda: (running_estimate(tally), goal.share_done(tally)))
                 if goal.is_met(tally, size, compiled):
@@ -199,5 +201,5 @@ class _Runner:
             self.tally.cpu_seconds + self.pilot_seconds,
             self.compiled_before,
         )
-        study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.crew.warnings))
+        study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
         return conclude(study, self.setup, self.program, self.goal, self.tally, effort, interrupted)

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.results.outcome import Outcome
-from splitkit.results.warnings import MIN_REPLICATES
 from splitkit.study.stopping import Goal, is_hopeless
 
 MAX_VARIANCE = 0.1

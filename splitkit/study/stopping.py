@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.results.tally import Tally
-from splitkit.results.warnings import MIN_REPLICATES, RunWarning
+from splitkit.results.warnings import RunWarning
 from splitkit.study import interrupts
-from splitkit.study.options import Settings
+from splitkit.study.spec.options import Settings
 
 DEFAULT_REL_ERROR = 0.02
 DEFAULT_SECONDS = 60.0

@@ -8,12 +8,12 @@ from typing import Any
 from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
 from splitkit.results.result import Result
-from splitkit.study.archive import Archive
 from splitkit.study.interrupts import ENDING, Interrupted, salvaged_by
-from splitkit.study.matrix import Cell, axis_names, expand
-from splitkit.study.options import Study, draw_seed, make_study
 from splitkit.study.runner import run_study
-from splitkit.study.store import StoreError, writing
+from splitkit.study.spec.matrix import Cell, axis_names, expand
+from splitkit.study.spec.options import Study, draw_seed, make_study
+from splitkit.study.storage.archive import Archive
+from splitkit.study.storage.store import StoreError, writing
 from splitkit.study.tracebacks import explained
 
 UNRUN = "the run was interrupted before this cell had a result."
@@ -72,10 +72,10 @@ def _run(
         return comparison
 
     for index, (cell, study) in enumerate(studies):
-        shelf = archive.shelf(index) if archive else None
+        records = archive.of_cell(index) if archive else None
         try:
             with salvaged_by(functools.partial(wound_up, index)):
-                results[index] = run_study(study, progress, shelf)
+                results[index] = run_study(study, progress, records)
         except KeyboardInterrupt as interruption:
             with ENDING:
                 found = wound_up(index, getattr(interruption, "result", None))
@@ -84,8 +84,8 @@ def _run(
             if not is_matrix or isinstance(error, StoreError) or getattr(error, "key", "") == "out":
                 raise
             skipped.append(_without_result(cell, error))
-        if shelf:
-            shelf.commit()  # the next cell may compile for long, and store nothing
+        if records:
+            records.commit()  # the next cell may compile for long, and store nothing
     return wound_up()
 
 

@@ -10,8 +10,8 @@ from splitkit.errors import InputError, RunError, under_key
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.parameters import coerced, converted_twice, values_of
-from splitkit.study import assembly, choices
-from splitkit.study.options import KEYS, Study
+from splitkit.study.spec import assembly, choices
+from splitkit.study.spec.options import KEYS, Study
 
 
 def tuned(study: Study, pilot: EnginePilot) -> Setup:

@@ -9,8 +9,8 @@ import attrs
 from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters
-from splitkit.study import choices
-from splitkit.study.options import KEYS, SECTIONS
+from splitkit.study.spec import choices
+from splitkit.study.spec.options import KEYS, SECTIONS
 from splitkit.testing.subjects import Subject
 
 _KEYS = (*(key for key in KEYS if key not in SECTIONS["run"]), "replicates", "exact", "skip")

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 
 from splitkit.introspection.code import is_installed, outer_values
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import members_of
-from splitkit.introspection.reach import Reach
 from splitkit.testing.verdicts import Failure
 
 
@@ -24,16 +24,16 @@ def require_no_memory(part: object, hooks: Iterable[str], work: Callable[[], obj
 
 
 def _digests(part: object, hooks: Iterable[str]) -> dict[str, str]:
-    _, reach = members_of(part, hooks)
-    names = tuple(sorted(reach.names))
+    _, dependencies = members_of(part, hooks)
+    names = tuple(sorted(dependencies.names))
     values = {f"self.{name}": getattr(part, name, None) for name in names if name[:2] != "__"}
-    for function in reach.functions:
+    for function in dependencies.functions:
         if not is_installed(function) or function.__module__ == type(part).__module__:
             values |= {f'"{name}"': value for name, value in outer_values(function).items()}
     digests = {}
     for name, value in values.items():
         if isinstance(value, type) or not callable(value):
-            one = Reach()
+            one = Dependencies()
             one.add(value, names)
             digests[name] = one.digest
     return digests

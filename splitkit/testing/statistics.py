@@ -13,7 +13,7 @@ _NINE_IN_TEN = 1.2816
 """A bias of so many standard errors beyond the limit is seen nine times in ten."""
 
 
-class Mean(NamedTuple):
+class SampleMean(NamedTuple):
     """A sample mean. Without a `reach` it is nearly normal, and is held to Student's t.
 
     A skewed one is held to Bernstein's bound, for which `reach` is the most that one sample can
@@ -45,14 +45,14 @@ class Mean(NamedTuple):
         return gap / self.expected if self.expected > gap * 1e-300 else math.inf
 
 
-def mean_of(what: str, samples: np.ndarray, expected: float, skewed: bool = True) -> Mean:
+def mean_of(what: str, samples: np.ndarray, expected: float, skewed: bool = True) -> SampleMean:
     count = len(samples)
     error = float(samples.std(ddof=1)) / math.sqrt(count)
     reach = float(np.abs(samples - expected).max()) / count if skewed else None
-    return Mean(what, expected, float(samples.mean()), error, count, reach)
+    return SampleMean(what, expected, float(samples.mean()), error, count, reach)
 
 
-def mean_copies(what: str, copies: np.ndarray, stated: np.ndarray) -> Mean:
+def mean_copies(what: str, copies: np.ndarray, stated: np.ndarray) -> SampleMean:
     """Whole numbers against their stated expectations, however small those are."""
     gaps, count = copies - stated, len(copies)
     fractions = stated % 1
@@ -60,10 +60,10 @@ def mean_copies(what: str, copies: np.ndarray, stated: np.ndarray) -> Mean:
     variance = max(float(gaps.var()), float(np.mean(fractions * (1 - fractions))))
     reach = max(float(np.abs(gaps).max()), 1.0) / count
     error = math.sqrt(variance / count)
-    return Mean(what, float(stated.mean()), float(copies.mean()), error, count, reach)
+    return SampleMean(what, float(stated.mean()), float(copies.mean()), error, count, reach)
 
 
-def judge(means: Sequence[Mean], alarm: float, cause: str) -> str:
+def judge(means: Sequence[SampleMean], alarm: float, cause: str) -> str:
     """Fail on the worst of the means, if any is off. They share `alarm`, by Bonferroni's rule."""
     each = alarm / len(means)
     rate = f"false alarms {alarm:.1g}, shared by {len(means)} comparison{'s' * (len(means) > 1)}"

@@ -15,7 +15,7 @@ import importlib_metadata
 from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS, Kind
 from splitkit.registry import DISTRIBUTION, Entry, Registry, installed
-from splitkit.study.loading import load_class, load_file
+from splitkit.study.spec.loading import load_class, load_file
 
 
 @attrs.frozen

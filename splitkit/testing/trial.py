@@ -21,8 +21,9 @@ from splitkit.engine.streams import Purpose
 from splitkit.errors import CombinationError
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.stages import Stage
-from splitkit.study import choices, tuning
-from splitkit.study.options import make_study
+from splitkit.study import tuning
+from splitkit.study.spec import choices
+from splitkit.study.spec.options import make_study
 from splitkit.testing import chain
 from splitkit.testing.cases import Case
 from splitkit.testing.subjects import Subject

@@ -6,7 +6,7 @@ import pytest
 
 import splitkit as sk
 from checks import EXAMPLES, assert_near, codes
-from splitkit.study.config import read_config
+from splitkit.study.spec.config import read_config
 
 TOP = 12
 

@@ -11,7 +11,7 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Block, run_block
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.study.options import make_study
+from splitkit.study.spec.options import make_study
 
 INTEGERS = [0, 1, -1, 2, 3, -7, 63, 64, 3_000_000, 2**32, -(2**62), 2**63 - 1, -(2**63)]
 FLOATS = [0.0, 0.5, -0.5, 1.0, 2.5, -3.0, 0.15, 710.0, 1e19, -1e300, math.inf, math.nan]

@@ -4,7 +4,7 @@ import pytest
 
 from checks import codes, digits, walk
 from splitkit.engine.propagation.wave import Pace
-from splitkit.study import crew
+from splitkit.study.parallel import pool
 
 METHODS = ["fixed-effort", "fixed-success", "fixed-probability", "restart", "ams"]
 
@@ -21,7 +21,7 @@ def small(method, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_workers_change_no_digit(monkeypatch, method):
-    monkeypatch.setattr(crew, "SHORT_FLIGHT_SECONDS", 0)  # or the threads would retire
+    monkeypatch.setattr(pool, "SHORT_FLIGHT_SECONDS", 0)  # or the threads would retire
     options = {"up": 0.45, "method": method, "truncation": None, "rel_error": 0.05}
     one, two = walk(workers=1, **options), walk(workers=2, **options)
     assert digits(one) == digits(two)

@@ -6,7 +6,7 @@ import pytest
 
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.registry import DISTRIBUTION, installed
-from splitkit.study import choices
+from splitkit.study.spec import choices
 
 GRID = {"axes": ["x"], "lows": [0], "widths": [1], "bins": [2], "table": [0, 1]}
 

@@ -10,7 +10,7 @@ import pytest
 
 import splitkit as sk
 from checks import digits, message, walk
-from splitkit.study.archive import Shelf
+from splitkit.study.storage.archive import CellRecords
 
 SIMULATORS = Path(__file__).parents[1] / "simulators.py"
 STUDY = {
@@ -64,7 +64,7 @@ def test_a_global_generator_is_never_shared_between_threads(pause, elsewhere):
 def test_a_lost_scheduler_is_named_and_the_run_goes_on_later(tmp_path, monkeypatch):
     places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     cluster = distributed.LocalCluster(n_workers=1, processes=False, **places)
-    save = Shelf.save_outcome
+    save = CellRecords.save_outcome
 
     def save_and_close(shelf, number, *others):
         save(shelf, number, *others)
@@ -73,7 +73,7 @@ def test_a_lost_scheduler_is_named_and_the_run_goes_on_later(tmp_path, monkeypat
 
     options = STUDY | {"replicates": 30, "workers": 1}
     with cluster, monkeypatch.context() as patch:
-        patch.setattr(Shelf, "save_outcome", save_and_close)
+        patch.setattr(CellRecords, "save_outcome", save_and_close)
         with pytest.raises(sk.RunError, match="Dask scheduler was lost"):
             sk.estimate(model("Boxed"), **options, executor=cluster.scheduler_address, out=tmp_path)
     resumed = sk.estimate(model("Boxed"), **options, out=tmp_path)

@@ -17,7 +17,7 @@ from scipy import interpolate, stats
 import splitkit as sk
 from checks import EXAMPLES, codes, message
 from splitkit.results import codec
-from splitkit.study import store
+from splitkit.study.storage import store
 
 STUDY = {"hit": "x > 0.5", "horizon": 1, "method": "monte-carlo", "particles": 4, "workers": 1}
 POINTS = np.arange(5.0)

@@ -125,7 +125,7 @@ def test_a_method_that_the_model_calls_draws_none(interpret):
 
 
 def test_workers_that_a_model_cannot_reach_draw_a_warning(monkeypatch):
-    monkeypatch.setattr("splitkit.study.crew.SECONDS_BEFORE_PROCESSES", -1)
+    monkeypatch.setattr("splitkit.study.parallel.pool.SECONDS_BEFORE_PROCESSES", -1)
 
     class Boxed(Draw, sk.BlackBoxModel):
         lock = threading.Lock()

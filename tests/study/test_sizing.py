@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from splitkit.results.outcome import Outcome
-from splitkit.study.options import Settings
 from splitkit.study.sizing import choose_particles
+from splitkit.study.spec.options import Settings
 from splitkit.study.stopping import Goal
 
 

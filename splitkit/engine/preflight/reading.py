@@ -1,13 +1,13 @@
-"""The checks that need no simulation: they only read the model, the score, the event and the rule."""
+"""The checks that need no simulation. They read the model, the score, the event and the rule."""
 
 import inspect
 
 from splitkit.engine.process import Process
 from splitkit.errors import InputError, under_key
 from splitkit.introspection.code import is_helper, is_installed
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.inspection import check_attributes, check_names
 from splitkit.introspection.members import members_of, with_bound_formulas
-from splitkit.introspection.reach import Reach
 from splitkit.parts.model import BlackBoxModel, Model, StaticModel, record_dtype
 from splitkit.parts.parameters import parameters
 from splitkit.parts.truncation import TruncationRule, hooks_of
@@ -42,13 +42,13 @@ def read(process: Process, rule: TruncationRule) -> None:
         if formula and callable(formula.source) and is_helper(formula.source):
             with under_key(key):
                 check_attributes(formula.source, 0, fields, "state field")
-                for function in Reach(formula.source).functions:
+                for function in Dependencies(formula.source).functions:
                     if not is_installed(function):
                         check_names(function)
 
 
 def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ...]) -> None:
-    members, reach = members_of(part, hooks)
+    members, dependencies = members_of(part, hooks)
     for name, arguments in hooks.items():
         try:
             inspect.signature(getattr(part, name)).bind(*arguments)
@@ -60,7 +60,7 @@ def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ..
     if not hasattr(part, "__getattr__") and not hasattr(part, "__dict__"):
         for method in members.methods.values():
             check_attributes(method, 0, dir(part), "parameter or method")
-    for function in reach.functions:
+    for function in dependencies.functions:
         # A black box may seed a global generator, and a library may draw for other callers.
         if not is_installed(function) or function.__module__ == type(part).__module__:
             check_names(function, may_draw=isinstance(part, BlackBoxModel))

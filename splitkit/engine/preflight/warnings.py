@@ -14,9 +14,9 @@ def program_warnings(program: Program) -> Iterator[RunWarning]:
         if formula is None:
             yield RunWarning(
                 "time-in-function",
-                f"`{key}` is a function that reads `t`, and is tested only as each state begins and "
-                "ends. If it can become true and then false again between two steps, that is "
-                "missed. Write it as a formula, which is tested at all times.",
+                f"`{key}` is a function that reads `t`, and is tested only as each state begins "
+                "and ends. If it can become true and then false again between two steps, that "
+                "is missed. Write it as a formula, which is tested at all times.",
             )
     if program.obstacle:
         yield RunWarning(

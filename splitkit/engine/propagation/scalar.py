@@ -80,7 +80,7 @@ def source_of(
 
 
 class _FixedStart:
-    """For a `start` that draws nothing: Python runs it once for each stratum, and none is compiled."""
+    """For a `start` that draws nothing. Python runs it once for each stratum."""
 
     def __init__(self, rows: np.ndarray) -> None:
         self._rows = rows

@@ -26,7 +26,7 @@ class Offspring(NamedTuple):
 
 
 def passing(thresholds: tuple[float, ...], passed: int, score: float) -> tuple[range, int]:
-    """The thresholds that a stage passes anew if it ends at `score`, and the one that it ends at."""
+    """The thresholds that a stage passes anew on its way to `score`, and the one that ends it."""
     now = max(passed, bisect.bisect_right(thresholds, score)) if score < math.inf else passed
     return range(passed, now), now - 1 if now > passed and thresholds[now - 1] == score else -1
 

@@ -11,7 +11,7 @@ from splitkit.parts.formulas import functions
 
 Interval: TypeAlias = tuple[float, float]
 _INF = math.inf
-_sqrt, _exp, _log, _log10 = map(functions.SCALAR_FUNCTIONS.get, ("sqrt", "exp", "log", "log10"))
+_sqrt, _exp, _log, _log10 = (functions.SCALAR_FUNCTIONS[n] for n in ("sqrt", "exp", "log", "log10"))
 _power = functions.power
 
 
@@ -121,7 +121,7 @@ def ceil(a: Interval) -> Interval:
 
 
 def _passes(a: Interval, phase: float, period: float) -> bool:
-    return not (a[0] - phase) // period == (a[1] - phase) // period
+    return (a[0] - phase) // period != (a[1] - phase) // period
 
 
 def sin(a: Interval) -> Interval:

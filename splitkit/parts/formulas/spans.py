@@ -25,15 +25,15 @@ _RENAMED = {"abs": "absolute", "min": "least", "max": "greatest"}
 
 
 def may_hold(conditions: Sequence[ast.expr], model: Model) -> Callable[..., bool]:
-    """A function of (s, model, first, last). It is false only if all the conditions are, throughout."""
-    writer = _Writer(model)
+    """A function of (s, model, first, last). False means that no condition holds between."""
+    writer = _SpanWriter(model)
     text = " or ".join(writer.holds(condition, surely=False) for condition in conditions)
     body = ast.parse(text, mode="eval").body
     label = " or ".join(map(ast.unparse, conditions))
     return function_of("s, model, first, last", body, writer.namespace, label)
 
 
-class _Writer:
+class _SpanWriter:
     """`and` and `or` stay as they are, so that a test still guards what follows it."""
 
     def __init__(self, model: Model) -> None:

@@ -13,7 +13,7 @@ from splitkit.parts.base import Trait
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import build, values_of
 from splitkit.results.plain import toml
-from splitkit.study import choices
+from splitkit.study.spec import choices
 from splitkit.testing.checks.unbiased import FEW
 from splitkit.testing.trial import Trial
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from splitkit.parts.kinds import KINDS
-from splitkit.study import choices
+from splitkit.study.spec import choices
 from splitkit.testing import chain
-from splitkit.testing.statistics import Mean, judge, mean_of
+from splitkit.testing.statistics import SampleMean, judge, mean_of
 from splitkit.testing.trial import Run, Trial
 from splitkit.testing.verdicts import Doubt, Skip
 
@@ -50,7 +50,7 @@ def judge_runs(trial: Trial, runs: Iterable[Run], cause: str, with_few: bool = F
     means, samples = [], []
 
     def add(what: str, estimates: np.ndarray, truth: float, skewed: bool) -> None:
-        mean: Mean = mean_of(f"the mean estimate {what}", estimates, truth, skewed)
+        mean: SampleMean = mean_of(f"the mean estimate {what}", estimates, truth, skewed)
         if estimates.any() or not rare:
             means.append(mean._replace(error=math.hypot(mean.error, doubt)))
 

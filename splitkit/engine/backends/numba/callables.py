@@ -9,7 +9,7 @@ from numba.core.extending import lower_getattr_generic, register_model
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 
-class Method(types.Callable):
+class MethodType(types.Callable):
     """A compiled function with its first argument, whose value it has."""
 
     def __init__(self, owner: Any, function: Any, name: str) -> None:
@@ -32,10 +32,10 @@ class Method(types.Callable):
         return self.function.get_overload(signature.as_function().args)
 
 
-register_model(Method)(lambda models, method: models[method.owner])
+register_model(MethodType)(lambda models, method: models[method.owner])
 
 
-class Part(types.Type):
+class PartType(types.Type):
     """`fields` are run-time values. `constants` are functions and texts, and are compiled in."""
 
     def __init__(
@@ -49,26 +49,26 @@ class Part(types.Type):
         super().__init__(name)
 
 
-@register_model(Part)
+@register_model(PartType)
 class _Fields(StructModel):
-    def __init__(self, models: Any, part: Part) -> None:
+    def __init__(self, models: Any, part: PartType) -> None:
         super().__init__(models, part, list(part.fields.items()))
 
 
 @infer_getattr
-class _Members(AttributeTemplate):
-    key = Part
+class _PartMembers(AttributeTemplate):
+    key = PartType
 
-    def generic_resolve(self, part: Part, name: str) -> Any:
+    def generic_resolve(self, part: PartType, name: str) -> Any:
         if name in part.methods:
-            return Method(part, part.methods[name], name)
+            return MethodType(part, part.methods[name], name)
         if isinstance(constant := part.constants.get(name), str):
             return types.literal(constant)
         return self.context.resolve_value_type(constant) if constant else part.fields.get(name)
 
 
-@lower_getattr_generic(Part)
-def _member(context: Any, builder: Any, part: Part, value: Any, name: str) -> Any:
+@lower_getattr_generic(PartType)
+def _member(context: Any, builder: Any, part: PartType, value: Any, name: str) -> Any:
     if name in part.fields:
         return builder.extract_value(value, list(part.fields).index(name))
     return value if name in part.methods else context.get_dummy_value()

@@ -73,10 +73,10 @@ class CompiledKernel:
 
 
 def _refuse_obstacles(source: KernelSource) -> None:
-    for reach in _reaches(source):
-        if not reach.complete:
+    for dependencies in _dependencies(source):
+        if not dependencies.complete:
             raise NotCompilable("it calls into a large package")
-        theirs = (f for f in reach.functions if not is_the_engines(f))
+        theirs = (f for f in dependencies.functions if not is_the_engines(f))
         if any(_BY_NAME & {*names_in(function.__code__)} for function in theirs):
             raise NotCompilable("it uses getattr or hasattr. Write self.name instead")
     for record in source.dtypes.values():
@@ -85,8 +85,8 @@ def _refuse_obstacles(source: KernelSource) -> None:
                 raise NotCompilable(f'the field "{name}" is an array of bool. Make it one of int')
 
 
-def _reaches(source: KernelSource) -> Iterator[Any]:
-    return (members.reach for members in source.parts.values())
+def _dependencies(source: KernelSource) -> Iterator[Any]:
+    return (members.dependencies for members in source.parts.values())
 
 
 def _code_for(source: KernelSource, parts: Any, work: Any) -> LoadedCode:
@@ -108,8 +108,9 @@ def _from_disk_or_compiler(source: KernelSource, parts: Any, work: Any) -> Loade
         return loaded
     from splitkit.engine.backends.numba.building import build
 
-    code = build(OWN_CODE.compiled(source.function), parts, work)
-    if (loaded := code.load()) is None:
+    code: MachineCode = build(OWN_CODE.compiled(source.function), parts, work)
+    loaded = code.load()
+    if loaded is None:
         raise NotCompilable("its functions call each other in a circle")
     if key and code.is_portable and fingerprint.is_current(key, description):
         cache.write(key, code.to_bytes())
@@ -121,5 +122,7 @@ def _described(source: KernelSource, parts: Any, work: Any) -> str:
 
 
 def _disk_key(source: KernelSource, description: str) -> str | None:
-    is_storable = cache.folder() and all(reach.portable for reach in _reaches(source))
+    is_storable = cache.folder() and all(
+        dependencies.portable for dependencies in _dependencies(source)
+    )
     return fingerprint.key_of(description) if is_storable else None

@@ -10,7 +10,7 @@ from numba.core import errors, types
 from numba.core.extending import lower_getattr_generic, register_model
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
-from splitkit.engine.backends.numba.callables import Method
+from splitkit.engine.backends.numba.callables import MethodType
 from splitkit.engine.backends.numba.distributions import METHODS
 from splitkit.engine.backends.numba.pipeline import engine_function
 from splitkit.engine.backends.numba.scalars import REAL
@@ -45,7 +45,7 @@ def {name}(rng, {parameters}):
 """
 
 
-class _Draw(Method):
+class _Draw(MethodType):
     def __init__(self, owner: Any, name: str) -> None:
         self._name = name
         self._chosen: dict[Any, Any] = {}
@@ -67,9 +67,11 @@ class _Draw(Method):
         function = one
         if "size" in given or len(args) > _SIZE_AT.get(self._name, len(args)):
             template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
-            drawn = Method(self.owner, one, self._name).get_call_type(context, (), given)
+            drawn = MethodType(self.owner, one, self._name).get_call_type(context, (), given)
             function = _with_size(template, self._name, one, drawn.return_type)
-        signature = Method(self.owner, function, self._name).get_call_type(context, args, keywords)
+        signature = MethodType(self.owner, function, self._name).get_call_type(
+            context, args, keywords
+        )
         self._chosen[signature.as_function().args] = function
         return signature
 

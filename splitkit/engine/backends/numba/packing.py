@@ -16,10 +16,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from splitkit.engine.backends.numba.arrays import Borrowed, Listed, as_array
-from splitkit.engine.backends.numba.callables import Method, Part
+from splitkit.engine.backends.numba.callables import MethodType, PartType
 from splitkit.engine.backends.numba.translate import Translator
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import Members
-from splitkit.introspection.reach import Reach
 
 _CELL = 16
 """The bytes for each number, and for each address and length of an array."""
@@ -39,7 +39,7 @@ class Packed(NamedTuple):
         return b"".join(np.asarray(number).tobytes().ljust(_CELL, b"\0") for number in numbers)
 
 
-_types: dict[tuple[Any, ...], Part] = {}
+_types: dict[tuple[Any, ...], PartType] = {}
 
 
 def pack(members: Members) -> Packed:
@@ -53,7 +53,7 @@ def pack(members: Members) -> Packed:
         if (packed := _pack_value(value, declared.get(name))) is not None
     }
     field_types = {name: packed.numba_type for name, packed in fields.items()}
-    digest = Reach(members.methods, members.functions, texts).digest
+    digest = Dependencies(members.methods, members.functions, texts).digest
     layout = [(key, kind.name, _field_names(kind)) for key, kind in field_types.items()]
     # The name stands for the type in the keys on disk, so it covers the code and the fields.
     name = f"{cls.__name__}#{hashlib.sha256(repr((digest, layout)).encode()).hexdigest()[:32]}"
@@ -62,9 +62,11 @@ def pack(members: Members) -> Packed:
         translator = Translator()
         methods = {k: translator.compiled(method) for k, method in members.methods.items()}
         functions = {k: translator.compiled(function) for k, function in members.functions.items()}
-        _types[key] = Part(name, field_types, methods, functions | texts)
+        _types[key] = PartType(name, field_types, methods, functions | texts)
     part = _types[key]
-    called = Method(part, part.methods["__call__"], "__call__") if "__call__" in part.methods else 0
+    called = (
+        MethodType(part, part.methods["__call__"], "__call__") if "__call__" in part.methods else 0
+    )
     return Packed(called or part, tuple(v for packed in fields.values() for v in packed.values))
 
 
@@ -117,7 +119,7 @@ def _read(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> An
         address = builder.bitcast(next(addresses), context.get_data_type(of).as_pointer())
         return context.unpack_value(builder, of, address, align=1)
 
-    kind = kind.owner if isinstance(kind, Method) else kind
+    kind = kind.owner if isinstance(kind, MethodType) else kind
     if isinstance(kind, types.Optional):
         return context.make_optional_none(builder, kind.type)
     if isinstance(kind, types.Array):
@@ -127,9 +129,11 @@ def _read(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> An
         for length in shape[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))
         return borrowed_array(context, builder, kind, data, shape, strides[: kind.ndim])
-    if isinstance(kind, Part | types.BaseTuple):
+    if isinstance(kind, PartType | types.BaseTuple):
         whole = cgutils.get_null_value(context.get_value_type(kind))
-        for index, member in enumerate(kind.fields.values() if isinstance(kind, Part) else kind):
+        for index, member in enumerate(
+            kind.fields.values() if isinstance(kind, PartType) else kind
+        ):
             whole = builder.insert_value(whole, _read(context, builder, member, addresses), index)
         return whole
     return number(kind)

@@ -40,7 +40,7 @@ def declare_symbol(name: str) -> None:
     if not name.startswith(_PREFIX):
         return
     own = name.removeprefix(_PREFIX)
-    library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+    library = ctypes.CDLL(np.random._generator.__file__)
     holder = np.random.SFC64(0).ctypes if own in _SOURCES else library
     if function := getattr(holder, own, None):
         llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
@@ -151,7 +151,7 @@ def next_half(typing: Any, stream: Any) -> Any:
 
 
 def numpy_function(name: str, result: Any, *kinds: Any, workspace: int = 0) -> Any:
-    """Calls `random_<name>` of NumPy's C interface, with zeroed `workspace` words if it needs them."""
+    """Calls `random_<name>` of NumPy's C interface, with any zeroed `workspace` words."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def declared(own: str, kind: Any) -> Any:

@@ -6,7 +6,7 @@ import unicodedata
 from typing import Any
 
 from splitkit.errors import InputError
-from splitkit.study.loading import BACKSLASH_CURE
+from splitkit.study.spec.loading import BACKSLASH_CURE
 
 MAX_REPAIRS = 10_000
 SHOWN = 80

@@ -20,11 +20,11 @@ from splitkit.results.comparison import Comparison
 from splitkit.results.outcome import Outcome
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
-from splitkit.study.identity import change_in_config, doubts, first_change, identity_of
-from splitkit.study.options import Study
-from splitkit.study.recipe import Draft
-from splitkit.study.store import SECONDS_BETWEEN_COMMITS, Store, reading
-from splitkit.study.tasks import pickled
+from splitkit.study.parallel.tasks import pickled
+from splitkit.study.spec.options import Study
+from splitkit.study.storage.identity import change_in_config, doubts, first_change, identity_of
+from splitkit.study.storage.recipe import Draft
+from splitkit.study.storage.store import SECONDS_BETWEEN_COMMITS, Store, reading
 
 
 class Archive:
@@ -76,8 +76,8 @@ class Archive:
                 return change
         return ""
 
-    def shelf(self, cell: int) -> "Shelf":
-        return Shelf(self.store, f"cell {cell}")
+    def of_cell(self, cell: int) -> "CellRecords":
+        return CellRecords(self.store, f"cell {cell}")
 
     def save(
         self, comparison: Comparison, cells: Sequence[int], is_matrix: bool, interrupted: bool
@@ -118,7 +118,7 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **packages}
 
 
-class Shelf:
+class CellRecords:
     """The records of one cell."""
 
     def __init__(self, store: Store, name: str) -> None:

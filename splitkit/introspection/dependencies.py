@@ -78,7 +78,7 @@ _machine_code: dict[int, object] = {}
 """Functions that a digest knows by their id. They are held, so that no other takes it."""
 
 
-class Reach:
+class Dependencies:
     """All that some functions can reach. Equal digests mean equal compiled code."""
 
     def __init__(self, *roots: object, whole_classes: bool = False) -> None:

@@ -8,17 +8,17 @@ from typing import Any
 
 import attrs
 
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import Members, members_of
-from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import alike, coerce_field, default_of, parameters, values_of
 from splitkit.parts.truncation import HOOKS as RULE_HOOKS
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results.warnings import RunWarning
-from splitkit.study import choices
-from splitkit.study.contents import Contents
-from splitkit.study.options import Study
+from splitkit.study.spec import choices
+from splitkit.study.spec.options import Study
+from splitkit.study.storage.contents import Contents
 
 HOOKS = (
     *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
@@ -44,8 +44,8 @@ def identity_of(study: Study) -> dict[str, str]:
         code = {}
         if name is None or installed().entries[key][name].origin != DISTRIBUTION:
             numbers = (known.name for known in names_for(part)) if key == "model" else ()
-            members, reach = members_of(part, {*HOOKS, *numbers})  # a formula may read those
-            read = tuple(sorted(reach.names))
+            members, dependencies = members_of(part, {*HOOKS, *numbers})  # a formula may read those
+            read = tuple(sorted(dependencies.names))
             for field in parameters(type(part)).values():
                 members.values.pop(field.name, None)
             used = _used(members)
@@ -165,6 +165,6 @@ def _used(members: Members) -> list[Any]:
 
 
 def _digest(value: Any, read: tuple[str, ...]) -> str:
-    reach = Reach(whole_classes=True)
-    reach.add(value, read)
-    return f"code with the digest {reach.digest[:16]}"
+    dependencies = Dependencies(whole_classes=True)
+    dependencies.add(value, read)
+    return f"code with the digest {dependencies.digest[:16]}"

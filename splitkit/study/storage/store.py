@@ -16,7 +16,8 @@ import filelock
 
 from splitkit.errors import InputError, RunError
 
-FORMAT = 1
+FORMAT = 2
+"""An earlier format is read as it is, and takes this number with its first new record."""
 DATABASE, RESULTS, LOCK = "study.sqlite", "results.json", ".lock"
 SECONDS_BETWEEN_COMMITS = 0.5
 
@@ -36,7 +37,7 @@ class StoreError(RunError):
 
 
 class Store:
-    """Records by shelf and name. Any thread may use it."""
+    """Records by group and name. Any thread may use it."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -46,31 +47,34 @@ class Store:
             uri = f"{(folder / DATABASE).resolve().as_uri()}?mode=rw"
             self._database = sqlite3.connect(uri, uri=True, check_same_thread=False, timeout=30)
         try:
-            self._check()
+            self._format = self._checked_format()
         except BaseException:
             self._database.close()
             raise
 
-    def get(self, shelf: str, name: str) -> bytes | None:
+    def get(self, group: str, name: str) -> bytes | None:
         with self._guarded():
             query = "SELECT data, checksum FROM records WHERE shelf = ? AND name = ?"
-            found = self._database.execute(query, (shelf, name)).fetchone()
+            found = self._database.execute(query, (group, name)).fetchone()
         if found is None:
             return None
-        if not isinstance(found[0], bytes) or _checksum(shelf, name, found[0]) != found[1]:
-            raise self._damaged(f"the record {shelf}/{name} fails its checksum")
+        if not isinstance(found[0], bytes) or _checksum(group, name, found[0]) != found[1]:
+            raise self._damaged(f"the record {group}/{name} fails its checksum")
         return found[0]
 
-    def put(self, shelf: str, name: str, data: bytes, now: bool = False) -> None:
+    def put(self, group: str, name: str, data: bytes, now: bool = False) -> None:
         with self._guarded():
-            record = shelf, name, data, _checksum(shelf, name, data)
+            if self._format != FORMAT:
+                self._database.execute(f"PRAGMA user_version = {FORMAT}")
+                self._format = FORMAT
+            record = group, name, data, _checksum(group, name, data)
             self._database.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", record)
             if now or time.monotonic() > self._committed + SECONDS_BETWEEN_COMMITS:
                 self.commit()
 
-    def clear(self, shelf: str) -> None:
+    def clear(self, group: str) -> None:
         with self._guarded():
-            self._database.execute("DELETE FROM records WHERE shelf = ?", (shelf,))
+            self._database.execute("DELETE FROM records WHERE shelf = ?", (group,))
 
     def commit(self) -> None:
         with self._guarded():
@@ -89,7 +93,7 @@ class Store:
     def close(self) -> None:
         self._database.close()
 
-    def _check(self) -> None:
+    def _checked_format(self) -> int:
         with self._guarded():
             application, version, health = (
                 self._database.execute(f"PRAGMA {name}").fetchone()[0]
@@ -97,12 +101,13 @@ class Store:
             )
         if application != _APPLICATION or health != "ok":
             raise self._damaged("it is not a store" if health == "ok" else health.splitlines()[-1])
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise InputError(
-                f"{self.folder} has format {version}, and this splitkit reads format {FORMAT}. "
-                "Upgrade splitkit.",
+                f"{self.folder} has format {version}, and this splitkit reads formats 1 to "
+                f"{FORMAT}. Upgrade splitkit.",
                 "out",
             )
+        return int(version)
 
     def _damaged(self, cause: object) -> InputError:
         return InputError(
@@ -124,8 +129,8 @@ class Store:
                 raise self._damaged(error) from None
 
 
-def _checksum(shelf: str, name: str, data: bytes) -> int:
-    return zlib.crc32(data, zlib.crc32(f"{shelf}/{name}".encode()))
+def _checksum(group: str, name: str, data: bytes) -> int:
+    return zlib.crc32(data, zlib.crc32(f"{group}/{name}".encode()))
 
 
 def _unwritable(folder: Path, error: Exception) -> StoreError:

@@ -21,9 +21,9 @@ from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
 from splitkit.parts.model import BlackBoxModel
 from splitkit.questions import Question
+from splitkit.study.parallel.global_generators import give_dask_its_own_random, turn_of
 from splitkit.study.stopping import Halted
 from splitkit.study.tracebacks import explained, users_frames
-from splitkit.study.turns import give_dask_its_own_random, turn_of
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -38,7 +38,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 @functools.cache
 def _is_importable(module: types.ModuleType) -> bool:
-    """Whether a new process would find it. One that a config or pytest loaded by its file is not."""
+    """Whether a new process would find it. It would miss one that was loaded by its file."""
     if not getattr(module, "__file__", None) or module.__name__ == "__main__":
         return True  # there is no file to find, and cloudpickle knows what to do
     if "site-packages" in str(module.__file__):

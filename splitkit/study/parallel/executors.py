@@ -15,8 +15,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from splitkit.errors import InputError, RunError
-from splitkit.study import tasks
-from splitkit.study.turns import give_dask_its_own_random
+from splitkit.study.parallel import tasks
+from splitkit.study.parallel.global_generators import give_dask_its_own_random
 
 ATTEMPTS = 4
 POLL_SECONDS = 0.1

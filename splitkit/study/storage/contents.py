@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.introspection.code import PLAIN, imported_by, is_library, names_in, outer_values
-from splitkit.introspection.reach import Reach, data_in
+from splitkit.introspection.dependencies import Dependencies, data_in
 from splitkit.parts.parameters import parameters, values_of
 from splitkit.registry import DISTRIBUTION, installed
 
@@ -54,7 +54,7 @@ class Contents:
         if isinstance(value, PLAIN) and not hasattr(value, "__dict__"):
             return repr(value)
         if type(value) is np.ndarray and not value.dtype.hasobject:
-            return Reach(value).digest
+            return Dependencies(value).digest
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "a cycle"  # held, so that its id stays its own
             cls = type(value)
@@ -107,7 +107,11 @@ class Contents:
         if _is_users(function):
             self._names.update(names_in(function.__code__))
             self.has_objects |= bool(self._read(vars(function)))
-            own = [Reach(function.__code__).digest, function.__defaults__, function.__kwdefaults__]
+            own = [
+                Dependencies(function.__code__).digest,
+                function.__defaults__,
+                function.__kwdefaults__,
+            ]
             return [
                 *own,
                 outer_values(function),

@@ -33,8 +33,8 @@ def seeds_a_global(program: Program) -> bool:
     """Whether the model's own code looks as if it did. For threads that the user asked for."""
     if _is_thread_safe(program):
         return False
-    _, reach = members_of(program.process.model, ("start", "step", "propose", "reseed"))
-    for function in reach.functions:
+    _, dependencies = members_of(program.process.model, ("start", "step", "propose", "reseed"))
+    for function in dependencies.functions:
         if is_installed(function) and function.__module__ != type(program.process.model).__module__:
             continue
         if any(isinstance(value, _GENERATORS) for value in outer_values(function).values()):

@@ -13,8 +13,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import members_of
-from splitkit.introspection.reach import Reach
 from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import alike, coerce_field, converted_twice, parameters
@@ -22,11 +22,11 @@ from splitkit.registry import installed
 from splitkit.results.plain import method_table, section, toml
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
-from splitkit.study import choices
-from splitkit.study.drift import differs
-from splitkit.study.identity import HOOKS
-from splitkit.study.loading import imports_in
-from splitkit.study.options import Study
+from splitkit.study.spec import choices
+from splitkit.study.spec.loading import imports_in
+from splitkit.study.spec.options import Study
+from splitkit.study.storage.edits import differs
+from splitkit.study.storage.identity import HOOKS
 
 MAX_FILE_BYTES = 2**18
 _GIVE_AGAIN = "Give it again from Python."
@@ -47,7 +47,7 @@ class Draft:
         """From how a result describes a class, a function or a file, to its name in a config."""
         self._gaps: dict[str, None] = {}
         self._versions: dict[str, str] = {}
-        self._reaches: list[Reach] = []
+        self._dependencies: list[Dependencies] = []
         for study in studies:
             for key in ("model", *METHOD_PARTS):
                 self._add_part(key, getattr(study.setup, key), study.folder)
@@ -55,7 +55,7 @@ class Draft:
                 self._add_value(key, value)
         for path, name in self._names.items():
             text = self._files.get(name) if path.suffix == ".py" else None
-            if text and differs(path, text, self._reaches):
+            if text and differs(path, text, self._dependencies):
                 self._gaps[
                     f"{name} is not what ran: it was edited after its import, or one of its "
                     "constants was set from outside."
@@ -106,9 +106,12 @@ class Draft:
             if not any(gap.startswith((f"{name}`", f"{name}.")) for gap in self._gaps):
                 gap = f"{name}` would not come back the same from a config. {_GIVE_AGAIN}"
                 self._gaps[gap] = None
-        _, reach = members_of(part, HOOKS)
-        members = (inspect.getattr_static(part, name, None) for name in reach.names)
-        self._reaches += reach, Reach(*(m.fget for m in members if isinstance(m, property)))
+        _, dependencies = members_of(part, HOOKS)
+        members = (inspect.getattr_static(part, name, None) for name in dependencies.names)
+        self._dependencies += (
+            dependencies,
+            Dependencies(*(m.fget for m in members if isinstance(m, property))),
+        )
 
     def _add_parameters(self, key: str, owner: object) -> None:
         for name, field in parameters(type(owner)).items():
@@ -142,7 +145,7 @@ class Draft:
         if not file.is_file():
             self._gaps[_from_python(key, "defined in a notebook or at a prompt")] = None
             return
-        self._reaches.append(Reach(code))
+        self._dependencies.append(Dependencies(code))
         self._renamed[described] = f"{self._add_file(file)}:{code.__name__}"
         if package := getattr(module, "__package__", None):
             self._gaps[f"`{key}` is from the package {package}, whose rest is not stored."] = None

@@ -13,8 +13,8 @@ from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS
 from splitkit.parts.method import Method
 from splitkit.results.plain import toml
-from splitkit.study import choices
-from splitkit.study.options import KEYS, SECTIONS
+from splitkit.study.spec import choices
+from splitkit.study.spec.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 

@@ -17,13 +17,13 @@ from splitkit.engine.streams import Purpose
 from splitkit.errors import InputError
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
-from splitkit.study import tasks
-from splitkit.study.archive import Journal, Shelf
-from splitkit.study.executors import Remote, Ticket
-from splitkit.study.notices import unused
-from splitkit.study.options import Study
+from splitkit.study.parallel import tasks
+from splitkit.study.parallel.executors import Remote, Ticket
+from splitkit.study.parallel.global_generators import MODEL_CODE, seeds_a_global
+from splitkit.study.spec.notices import unused
+from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.turns import MODEL_CODE, seeds_a_global
+from splitkit.study.storage.archive import CellRecords, Journal
 
 SHORT_FLIGHT_SECONDS = 2e-4
 """Flights shorter than this are mostly Python, and threads would only fight for its lock."""
@@ -35,9 +35,9 @@ SECONDS_BEFORE_PROCESSES = 1.5
 Watch = Callable[[], None]
 
 
-class Crew:
-    def __init__(self, study: Study, goal: Goal, shelf: Shelf | None) -> None:
-        self._goal, self._shelf, self._workers = goal, shelf, study.workers
+class WorkerPool:
+    def __init__(self, study: Study, goal: Goal, records: CellRecords | None) -> None:
+        self._goal, self._records, self._workers = goal, records, study.workers
         self._question = study.question
         self._choice = choice = study.settings.executor
         self._on_threads = choice == "threads" or isinstance(choice, ThreadPoolExecutor)
@@ -80,7 +80,7 @@ class Crew:
         """How to run the blocks of a replicate or a pilot, if its model is slow."""
         if not self.is_slow(program):
             return None
-        journal = self._shelf.journal(owner) if self._shelf else None
+        journal = self._records.journal(owner) if self._records else None
         return functools.partial(self._spread, program, journal, watch)
 
     def _spread(
@@ -107,7 +107,7 @@ class Crew:
         watch: Watch,
     ) -> Generator[BlockResult, None, None]:
         if self._on_threads and not self._spurns_threads(program):
-            futures = [self._pool.submit(tasks.land, program, block, watch) for block in blocks]
+            futures = [self._threads.submit(tasks.land, program, block, watch) for block in blocks]
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
@@ -150,7 +150,7 @@ class Crew:
         def run(job: Replicate, watch: Watch) -> Outcome:
             return job.run(setup, program, watch, self._question.run)
 
-        return self._in_order(self._pool, run, jobs, 3 * self._workers, is_worthwhile)
+        return self._in_order(self._threads, run, jobs, 3 * self._workers, is_worthwhile)
 
     def _in_order(
         self,
@@ -194,7 +194,7 @@ class Crew:
                 ticket.future.cancel()
 
     @functools.cached_property
-    def _pool(self) -> ThreadPoolExecutor:
+    def _threads(self) -> ThreadPoolExecutor:
         if isinstance(self._choice, ThreadPoolExecutor):
             return self._choice
         pool = ThreadPoolExecutor(self._workers, thread_name_prefix="splitkit")

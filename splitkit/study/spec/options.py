@@ -21,8 +21,8 @@ from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.questions import QUESTIONS, Question
 from splitkit.results.warnings import RunWarning
-from splitkit.study import assembly, choices
-from splitkit.study.notices import notices
+from splitkit.study.spec import assembly, choices
+from splitkit.study.spec.notices import notices
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024

@@ -10,7 +10,7 @@ from splitkit.parts.kinds import KINDS
 from splitkit.parts.model import BlackBoxModel, Model, StaticModel
 from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
-from splitkit.study import assembly
+from splitkit.study.spec import assembly
 
 
 def notices(

@@ -11,7 +11,7 @@ MAX_ADDED = 50
 """To one stage."""
 
 
-class Ladder(NamedTuple):
+class Spacing(NamedTuple):
     """`success` and `costs` are a trial's, in each stage. There is one threshold fewer."""
 
     thresholds: np.ndarray
@@ -34,37 +34,37 @@ def pieces(success: float) -> int:
     return min(theory.best_stage_count(success), MAX_ADDED) if success < 0.03 else 1
 
 
-def with_additions(ladder: Ladder, whole: bool) -> Ladder:
+def with_additions(spaced: Spacing, whole: bool) -> Spacing:
     """Cut each hard stage between two thresholds, as if the log chance fell evenly along it.
 
     Each piece is taken to cost as much as the whole did. `whole` says that scores are integers.
     """
     thresholds, success, costs = [], [], []
-    for index, (chance, price) in enumerate(zip(ladder.success, ladder.costs, strict=True)):
+    for index, (chance, price) in enumerate(zip(spaced.success, spaced.costs, strict=True)):
         cuts, parts = np.zeros(0), np.ones(1)
-        if 0 < index < len(ladder.thresholds) and (count := pieces(chance)) > 1:
-            ends = ladder.thresholds[index - 1 : index + 1]
+        if 0 < index < len(spaced.thresholds) and (count := pieces(chance)) > 1:
+            ends = spaced.thresholds[index - 1 : index + 1]
             low, high = np.ceil(ends) if whole else ends
             if low < high:
                 digits = 0 if whole else 1 - math.floor(math.log10((high - low) / count))
                 cuts = np.unique(np.linspace(low, high, count + 1).round(digits)[1:-1])
                 cuts = cuts[(low < cuts) & (cuts < high)]
                 parts = np.diff([low, *cuts, high]) / (high - low)
-        thresholds += [*cuts, *ladder.thresholds[index : index + 1]]
+        thresholds += [*cuts, *spaced.thresholds[index : index + 1]]
         success += [*chance**parts]
         costs += [price] * len(parts)
-    return Ladder(np.array(thresholds), np.array(success), np.array(costs), ladder.overhead)
+    return Spacing(np.array(thresholds), np.array(success), np.array(costs), spaced.overhead)
 
 
-def with_deletions(ladder: Ladder) -> Ladder:
+def with_deletions(spaced: Spacing) -> Spacing:
     """Going up, drop each threshold whose two stages do better as one."""
-    variance, cost = ladder.variance, ladder.cost
-    thresholds, success, costs = [], [ladder.success[0]], [ladder.costs[0]]
+    variance, cost = spaced.variance, spaced.cost
+    thresholds, success, costs = [], [spaced.success[0]], [spaced.costs[0]]
     for threshold, chance, price in zip(
-        ladder.thresholds, ladder.success[1:], ladder.costs[1:], strict=True
+        spaced.thresholds, spaced.success[1:], spaced.costs[1:], strict=True
     ):
         added = (1 / success[-1] - 1) * (1 / chance - 1)
-        saved = (1 - success[-1]) * price + ladder.overhead
+        saved = (1 - success[-1]) * price + spaced.overhead
         if (variance + added) * (cost - saved) < variance * cost:
             variance, cost = variance + added, cost - saved
             costs[-1] += success[-1] * price
@@ -73,4 +73,4 @@ def with_deletions(ladder: Ladder) -> Ladder:
             thresholds.append(threshold)
             success.append(chance)
             costs.append(price)
-    return Ladder(np.array(thresholds), np.array(success), np.array(costs), ladder.overhead)
+    return Spacing(np.array(thresholds), np.array(success), np.array(costs), spaced.overhead)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from splitkit.errors import InputError, suggest
-from splitkit.study import toml_text
-from splitkit.study.options import SECTIONS
+from splitkit.study.spec import toml_text
+from splitkit.study.spec.options import SECTIONS
 
 FORMAT = 1
 MAX_BYTES = 2**24

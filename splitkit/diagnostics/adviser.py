@@ -5,13 +5,13 @@ import math
 import attrs
 import numpy as np
 
-from splitkit.advice import spacing
-from splitkit.advice.sources import Sources, sources
+from splitkit.diagnostics import spacing
+from splitkit.diagnostics.sources import Sources, sources
+from splitkit.diagnostics.warnings import stage_name
 from splitkit.results.advice import Advice, Forecast, StageShare
 from splitkit.results.plain import method_table, toml
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
-from splitkit.results.warnings import stage_name
 
 PRECISIONS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.001)
 UNSURE = {"few-replicates", "skewed-replicates", "few-ancestors", "misleading-score"}
@@ -84,7 +84,7 @@ def _with_sources(
 
 def _ladder(
     result: Result, profile: Profile, thresholds: list[float], compiled: bool
-) -> spacing.Ladder | None:
+) -> spacing.Spacing | None:
     """None unless the thresholds can be set, and each stage is a well-measured toss of a coin."""
     if list(result.parts["levels"].get("thresholds", ())) != thresholds:
         return None
@@ -95,10 +95,12 @@ def _ladder(
     if not np.allclose(success, profile.passed / profile.launched, rtol=0.5, atol=0):
         return None  # weights do the work, as under importance sampling
     overhead = STEPS_PER_LAUNCH + STEPS_PER_STAGE / profile.launched.mean() if compiled else 1.0
-    return spacing.Ladder(np.array(thresholds), success, profile.steps / profile.launched, overhead)
+    return spacing.Spacing(
+        np.array(thresholds), success, profile.steps / profile.launched, overhead
+    )
 
 
-def _with_spacing(advice: Advice, result: Result, old: spacing.Ladder, truncates: bool) -> Advice:
+def _with_spacing(advice: Advice, result: Result, old: spacing.Spacing, truncates: bool) -> Advice:
     messages, thresholds = list(advice.messages), old.thresholds.tolist()
     # No score is known at the start or at the hit, so there is nothing to place these between.
     for index in (0, len(thresholds)):

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from splitkit.introspection.code import nested_code
-from splitkit.introspection.reach import Reach
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.parts.parameters import alike
 
 
-def differs(path: Path, text: str, reaches: Sequence[Reach]) -> bool:
+def differs(path: Path, text: str, all_dependencies: Sequence[Dependencies]) -> bool:
     """It compares the functions within reach, and the constants of plain numbers that they name."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -21,7 +21,11 @@ def differs(path: Path, text: str, reaches: Sequence[Reach]) -> bool:
             written = set(nested_code(compile(tree, path, "exec", dont_inherit=True)))
     except (SyntaxError, ValueError):
         return True
-    codes = (function.__code__ for reach in reaches for function in reach.functions)
+    codes = (
+        function.__code__
+        for dependencies in all_dependencies
+        for function in dependencies.functions
+    )
     if any(code not in written for code in codes if Path(code.co_filename).absolute() == path):
         return True
     # A file that a config names may have been loaded more than once. The last is in use.
@@ -30,7 +34,7 @@ def differs(path: Path, text: str, reaches: Sequence[Reach]) -> bool:
         not alike(value, scope.get(name, value))
         for scope in scopes[-1:]
         for name, value in _constants(tree)
-        if any(name in reach.names for reach in reaches)
+        if any(name in dependencies.names for dependencies in all_dependencies)
     )
 
 

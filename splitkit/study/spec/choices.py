@@ -14,7 +14,7 @@ from splitkit.parts.formulas import Formula
 from splitkit.parts.kinds import KINDS, Kind
 from splitkit.parts.parameters import build, coerced, converted_twice, parameters, values_of
 from splitkit.registry import installed
-from splitkit.study.loading import load_class, path_in
+from splitkit.study.spec.loading import load_class, path_in
 
 FORMULA = "formula"
 """The importance function that a plain function of the state stands for."""

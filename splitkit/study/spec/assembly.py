@@ -12,7 +12,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.truncation import TruncationRule, hooks_of
-from splitkit.study import choices
+from splitkit.study.spec import choices
 
 DEFAULT_METHOD = "auto"
 

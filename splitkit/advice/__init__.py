@@ -1,1 +1,0 @@
-"""What a finished run says about its thresholds and its score. It simulates nothing."""

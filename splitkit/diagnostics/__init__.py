@@ -1,0 +1,1 @@
+"""How far to trust a result, and what to change: warnings and advice."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from splitkit.errors import RunError as RunError
     from splitkit.hookspecs import hookimpl as hookimpl
     from splitkit.parts.base import Trait as Trait
+    from splitkit.parts.chain import Chain as Chain
     from splitkit.parts.formulas import Formula as Formula
     from splitkit.parts.importance import ImportanceFunction as ImportanceFunction
     from splitkit.parts.levels import LevelStrategy as LevelStrategy
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from splitkit.parts.pilot import Pilot as Pilot
     from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
     from splitkit.parts.resampling import Selection as Selection
+    from splitkit.parts.sampler import Draw as Draw
+    from splitkit.parts.sampler import Sampler as Sampler
     from splitkit.parts.stages import DrawUntil as DrawUntil
     from splitkit.parts.stages import LookAhead as LookAhead
     from splitkit.parts.stages import Moves as Moves
@@ -45,6 +48,7 @@ _MODULES = {
     "errors": ["CombinationError", "InputError", "RunError"],
     "hookspecs": ["hookimpl"],
     "parts.base": ["Trait"],
+    "parts.chain": ["Chain"],
     "parts.formulas": ["Formula"],
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
@@ -53,6 +57,7 @@ _MODULES = {
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],
     "parts.resampling": ["ResamplingScheme", "Selection"],
+    "parts.sampler": ["Draw", "Sampler"],
     "parts.stages": ["DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
     "parts.truncation": ["Context", "TruncationRule"],
     "results.comparison": ["Comparison"],

@@ -1,4 +1,4 @@
-"""The six hooks of a plugin. Each runs once, and returns what it adds by name.
+"""The seven hooks of a plugin. Each runs once, and returns what it adds by name.
 
 A plugin is a module under the entry-point group "splitkit". It marks its hooks with
 `@splitkit.hookimpl`, and states the contracts that it was written for as `SPLITKIT_API = 1`.
@@ -14,6 +14,7 @@ from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.method import Method
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.sampler import Sampler
 from splitkit.parts.truncation import TruncationRule
 
 API_VERSION = 1
@@ -26,6 +27,10 @@ class Hooks(Protocol):
     @hookspec
     def splitkit_models(self) -> Mapping[str, type[Model]]:
         """Models: the first state and the next."""
+
+    @hookspec
+    def splitkit_samplers(self) -> Mapping[str, type[Sampler]]:
+        """Samplers: how the model's draws are made."""
 
     @hookspec
     def splitkit_importance_functions(self) -> Mapping[str, type[ImportanceFunction]]:

@@ -31,8 +31,8 @@ class FromPilot(sk.LevelStrategy):
 
     def tune(self, pilot: sk.Pilot) -> Fixed:
         thresholds: list[float] = []
-        particles = pilot.start()
-        while len(thresholds) < MAX_THRESHOLDS:
+        particles, needs_help = pilot.start(), sk.Trait.WHOLE_PATHS not in pilot.sampler.provides()
+        while len(thresholds) < MAX_THRESHOLDS and needs_help:
             floor = thresholds[-1] if thresholds else -math.inf
             threshold = self._next(pilot, particles, floor)
             if threshold is None:
@@ -46,15 +46,17 @@ class FromPilot(sk.LevelStrategy):
     def _next(self, pilot: sk.Pilot, particles: sk.Particles, floor: float) -> float | None:
         """The next threshold, or None if hits are near enough, or nothing higher is in reach."""
         for effort in EFFORTS:
-            peaks = np.sort(pilot.peaks(particles, effort).scores)
-            if not len(peaks) or np.mean(peaks == math.inf) >= self.success**1.5:
+            trials = pilot.peaks(particles, effort)
+            order = np.argsort(trials.scores)
+            peaks, weights = trials.scores[order], trials.weights[order]
+            if not len(peaks) or weights[peaks == math.inf].sum() >= self.success**1.5:
                 return None
             values, below = np.unique(peaks, return_index=True)
-            shares = 1 - below / len(peaks)
+            shares = np.maximum(np.cumsum(weights[::-1])[::-1][below], 1e-300)
             usable = np.flatnonzero((values > floor) & (values < math.inf) & (below > 0))
             if len(usable):
                 best = usable[np.abs(np.log(shares[usable] / self.success)).argmin()]
-                slack = int(0.05 * shares[best] * len(peaks))
+                slack = int(0.05 * min(shares[best] * len(peaks), len(peaks) - below[best]))
                 lowest = max(peaks[max(below[best] - 1 - slack, 0)], floor)
                 return shortest(float(lowest), float(values[best]))
             if peaks[-1] == math.inf and effort >= 16:

@@ -7,12 +7,24 @@ import splitkit as sk
 SPLITKIT_API = 1
 
 
+def _steered(summary: str, sampler: str) -> sk.Method:
+    return sk.Method(
+        summary,
+        importance="from-hit",
+        sampler=sampler,
+        levels=["pilot", "none"],
+        resampling="balanced",
+        truncation="none",
+    )
+
+
 @sk.hookimpl
 def splitkit_methods() -> dict[str, sk.Method]:
     return {
         "auto": sk.Method(
             "The default: a learned score if it beats that from `hit`, and all else from a pilot.",
             importance=[{"use": "regression", "only_if_better": True}, "from-hit"],
+            sampler="plain",
             levels=["pilot", "subset"],
             resampling=["fixed-assignment"],
             truncation=["by-trial", "none"],
@@ -71,6 +83,16 @@ def splitkit_methods() -> dict[str, sk.Method]:
             levels="subset",
             resampling="fixed-assignment",
             truncation="none",
+        ),
+        "explore": _steered(
+            "Solves the model's chain for bounds on the answer, and guides the paths by it.",
+            "guided",
+        ),
+        "boosted": _steered(
+            "Failure biasing: rare branches at a floor, with splitting between them.", "boost"
+        ),
+        "cross-entropy": _steered(
+            "Importance sampling from a learned law, with splitting if that is not enough.", "tilt"
         ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",

@@ -1,6 +1,7 @@
 """The built-in resampling schemes."""
 
 import splitkit as sk
+from splitkit_resampling.balanced import Balanced
 from splitkit_resampling.fixed_assignment import FixedAssignment
 from splitkit_resampling.fixed_factors import FixedFactors
 from splitkit_resampling.fixed_success import FixedSuccess
@@ -12,6 +13,7 @@ from splitkit_resampling.stratified import Stratified
 from splitkit_resampling.systematic import Systematic
 
 __all__ = [
+    "Balanced",
     "FixedAssignment",
     "FixedFactors",
     "FixedSuccess",
@@ -38,4 +40,5 @@ def splitkit_resampling_schemes() -> dict[str, type[sk.ResamplingScheme]]:
         "fixed-factors": FixedFactors,
         "fixed-success": FixedSuccess,
         "per-mode": PerMode,
+        "balanced": Balanced,
     }

@@ -30,6 +30,11 @@ def fault_error(fault: int, state: np.void, setup: Setup) -> Exception:
             "stop",
         )
     where = f"in the state ({proxies.view(numbers_of(np.array([state], state.dtype))[0])!r})"
+    if fault == Ending.BAD_WEIGHT and "log_weight" not in setup.model.state:
+        return RunError(
+            f"the sampler {type(setup.sampler).__name__} gave an impossible law {where}. Shares "
+            "must be finite, 0 or more and not all 0, and a standard deviation above 0."
+        )
     rule = type(setup.truncation).__name__
     return RunError(_MESSAGES[Ending(fault)].format(where=where, rule=rule, steps=steps))
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from splitkit.engine.draws.tracing import traced
 from splitkit.engine.flight import Keep
-from splitkit.engine.population import states_of
+from splitkit.engine.population import log_ratios_of, states_of
 from splitkit.engine.preflight.audit import Audit
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
@@ -24,12 +25,14 @@ from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
+from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
-from splitkit.parts.model import BlackBoxModel
+from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
+from splitkit.parts.sampler import Draw, Sampler
 from splitkit.parts.stages import Moves, UpTo
 from splitkit.parts.truncation import TruncationRule
 from splitkit.results.outcome import Outcome
@@ -37,15 +40,15 @@ from splitkit.results.outcome import Outcome
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
+USUAL_TOLERANCE, FAR_BEYOND_BUDGET = 1e-4, 3
 MAX_EFFORT, TRIAL_REPLICATES = 256, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
 class _Sample(Particles):
     def __init__(self, rows: np.ndarray, simulation: Simulation) -> None:
-        super().__init__(
-            states_of(rows), rows["score"], rows["log_weight"], simulation.program.evaluate
-        )
+        evaluate, log_ratios = simulation.program.evaluate, log_ratios_of(rows)
+        super().__init__(states_of(rows), rows["score"], rows["log_weight"], evaluate, log_ratios)
         self.rows = rows
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
@@ -60,6 +63,29 @@ class Host(NamedTuple):
     rehearse: Callable[[Setup], list[Outcome]] | None = None
     obstacle: str = ""
     """Why nothing may be compiled, if that is known already."""
+    budget: float = math.inf
+    """In steps. Beyond it the pilot is short of time, and far beyond it raises `OverBudget`."""
+
+
+class OverBudget(BaseException):
+    """No part's `except Exception` may catch it."""
+
+
+@attrs.frozen
+class _Unchanged(Sampler):
+    """It makes the model's loop a steered one, in which the explorer can force the draws."""
+
+    def begin(self, c: Draw) -> None:
+        pass
+
+
+@attrs.define
+class _Findings:
+    """Shared with the pilots that try out scores and samplers."""
+
+    simulations: list[Simulation] = attrs.Factory(list)
+    other_steps: int = 0
+    chains: dict[tuple[int, float], Chain] = attrs.Factory(dict)
 
 
 class EnginePilot:
@@ -67,8 +93,8 @@ class EnginePilot:
 
     def __init__(self, setup: Setup, seed: int, host: Host) -> None:
         self._host, self.rel_error = host, host.rel_error
-        self._simulations: list[Simulation] = []
-        """Shared with the pilots that try out scores."""
+        self._found = _Findings()
+        self._simulations = self._found.simulations
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
@@ -83,12 +109,21 @@ class EnginePilot:
         return self.setup.event
 
     @property
+    def sampler(self) -> Sampler:
+        return self.setup.sampler if "sampler" in self.tuned else Sampler()
+
+    @property
+    def chain(self) -> Chain | None:
+        """The last that was explored."""
+        return next(reversed(self._found.chains.values()), None)
+
+    @property
     def thresholds(self) -> Sequence[float]:
         return self.setup.thresholds if "levels" in self.tuned else ()
 
     @property
     def steps(self) -> int:
-        return sum(simulation.steps for simulation in self._simulations)
+        return self._found.other_steps + sum(each.steps for each in self._simulations)
 
     @property
     def other_seconds(self) -> float:
@@ -96,24 +131,55 @@ class EnginePilot:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self._host.is_short_of_time()
+        return self.steps > self._host.budget or self._host.is_short_of_time()
 
     def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
-        scout = copy.copy(self)
-        scout.setup, scout.tuned = attrs.evolve(self.setup, importance=importance), {"importance"}
-        for cached in ("_simulation", "_starts"):
-            vars(scout).pop(cached, None)
-        return scout
+        return self._scout(importance=importance, sampler=self.sampler)
+
+    def sampled_by(self, sampler: Sampler) -> "EnginePilot":
+        return self._scout(importance=self._importance, sampler=sampler)
+
+    def adopt(self, key: str, setup: Setup) -> None:
+        """`setup` has this part tuned."""
+        self.setup = setup
+        self.tuned.add(key)
+        if key == "sampler" and setup.is_steered:
+            self._forget()
+
+    def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
+        self._check_budget()
+        count = count if self._simulation.program.compiled else -(-count // 5)
+        rows, draws = traced(self._simulation, count, self._peaks_of if to_end else None)
+        return _Sample(rows, self._simulation), draws
+
+    def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
+        from splitkit.engine.exploring.explorer import (
+            Explorer,
+            Unexplorable,
+        )  # SciPy is slow to load
+
+        if isinstance(self.model, BatchModel | BlackBoxModel | StaticModel):
+            raise Unexplorable("it is a batch model, a black box or a static model")
+        key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
+        if key not in self._found.chains:
+            steps, budget = self.steps, self._host.budget
+            explorer = Explorer(self.sampled_by(_Unchanged())._simulation.program, self._watch)
+            try:
+                self._found.chains[key] = explorer.explore(
+                    *key, lambda: steps + explorer.steps > budget or self._host.is_short_of_time()
+                )
+            finally:
+                self._found.other_steps += explorer.steps
+        return self._found.chains[key]
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
-        trials = self._trials(particles, math.ceil(self._size * effort))
-        count, peaks = len(trials), self._fly(UpTo(), trials, keep=Keep.PEAKS)
-        trials["score"] = -math.inf
-        trials.put(peaks["parent"], peaks)
-        trials["log_weight"] = particles.log_total - math.log(max(count, 1))
+        trials = self._peaks_of(self._trials(particles, math.ceil(self._size * effort)))
+        if not self._simulation.setup.is_steered:
+            trials["log_weight"] = particles.log_total
+        trials["log_weight"] -= math.log(max(len(trials), 1))
         return _Sample(trials, self._simulation)
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
@@ -124,9 +190,9 @@ class EnginePilot:
             while sum(map(len, batches)) < wanted and count < MAX_EFFORT * self._size:
                 size = max(count, self._size)
                 trials, count = self._trials(particles, size), count + size
-                batches.append(self._fly(UpTo(score), trials))
+                batches.append(self._fly(UpTo(score), trials, None, trials["log_weight"]))
             rows = joined(batches)
-            rows["log_weight"] += particles.log_total - math.log(count)
+            rows["log_weight"] -= math.log(count)
             known[score] = self._arrivals_and_hits(rows)
         return known[score]
 
@@ -148,11 +214,13 @@ class EnginePilot:
         weights, log_total = normalise(
             np.where(particles.scores < math.inf, particles.log_weights, -math.inf)
         )
-        copies = np.zeros(len(rows), np.int64)
+        copies, log_weights = np.zeros(len(rows), np.int64), np.full(len(rows), log_total)
         if log_total > -math.inf:
+            if self._simulation.setup.is_steered:
+                weights = particles.balanced() * (particles.scores < math.inf)
+                log_weights = _over(rows["log_weight"], weights := weights / weights.sum())
             copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
-        ends = self._fly(UpTo(score), rows, copies)
-        ends["log_weight"] += log_total - math.log(count)
+        ends = self._fly(UpTo(score), rows, copies, log_weights - math.log(count))
         return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(
@@ -200,6 +268,31 @@ class EnginePilot:
         if self._simulations:
             self._audit.finish(self._simulations[-1].program)
 
+    @property
+    def _importance(self) -> ImportanceFunction:
+        return self.setup.importance if "importance" in self.tuned else Unscored()
+
+    def _scout(self, **parts: Any) -> "EnginePilot":
+        scout = copy.copy(self)
+        scout.setup, scout.tuned = attrs.evolve(self.setup, **parts), {*parts}
+        scout._forget()
+        return scout
+
+    def _forget(self) -> None:
+        for cached in ("_simulation", "_starts"):
+            vars(self).pop(cached, None)
+
+    def _check_budget(self) -> None:
+        if self.steps > FAR_BEYOND_BUDGET * self._host.budget:
+            raise OverBudget
+
+    def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
+        peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
+        if not isinstance(self.model, StaticModel):  # whose start is all there is
+            trials["score"] = -math.inf
+        trials.put(peaks["parent"], peaks)
+        return trials
+
     def _rehearse_here(self, setup: Setup) -> list[Outcome]:
         program, seed = prepare(setup, self._host.obstacle), self._streams.key[0]
         replicates = (Replicate(seed, Purpose.PILOT, 1 + n) for n in range(TRIAL_REPLICATES))
@@ -209,7 +302,7 @@ class EnginePilot:
     def _simulation(self) -> Simulation:
         if "importance" not in self.tuned:
             raise RunError(
-                "an importance function can call only `start` and `scored_by` on the pilot."
+                "an importance function can call only `start`, `scored_by` and `explore` on the pilot."
             )
         setup = self._bare(self.setup.importance)
         like = self._simulations[0].program if self._simulations else None
@@ -227,6 +320,7 @@ class EnginePilot:
             self.setup,
             event=Event(event.hit, event.stop, event.horizon, event.when),
             importance=importance,
+            sampler=self.sampler,
             levels=LevelStrategy(),
             truncation=TruncationRule(),
         )
@@ -240,6 +334,7 @@ class EnginePilot:
         keep: Keep = Keep.ARRIVALS,
     ) -> np.ndarray:
         """By default each parent has one child, of weight 1."""
+        self._check_budget()
         copies = np.ones(len(parents), np.int64) if copies is None else copies
         log_weights = np.zeros(len(parents)) if log_weights is None else log_weights
         rows = self._simulation.fly(orders_for(end), parents, copies, log_weights, keep)
@@ -280,11 +375,19 @@ class EnginePilot:
         return indices
 
     def _trials(self, particles: Particles, count: int) -> np.ndarray:
-        """Rows drawn in proportion to weight."""
+        """Rows drawn at random, each weighted so that it alone stands for all the particles."""
         rows = _own(particles).rows
         if not len(rows):
             return rows.copy()
-        return rows.take(self._streams.rng.choice(len(rows), count, p=particles.weights))
+        chances = particles.balanced()
+        drawn = self._streams.rng.choice(len(rows), count, p=chances)
+        trials = rows.take(drawn)
+        trials["log_weight"] = _over(trials["log_weight"], chances[drawn])
+        return trials
+
+
+def _over(log_weights: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    return log_weights - np.log(np.maximum(chances, 1e-300))  # type: ignore[no-any-return]
 
 
 def _own(particles: Particles) -> _Sample:

@@ -17,7 +17,12 @@ def states_of(rows: np.ndarray) -> np.ndarray:
 
 
 def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
-    return Particles(states_of(rows), rows["score"].copy(), rows["log_weight"].copy(), evaluate)
+    scores, log_weights = rows["score"].copy(), rows["log_weight"].copy()
+    return Particles(states_of(rows), scores, log_weights, evaluate, log_ratios_of(rows))
+
+
+def log_ratios_of(rows: np.ndarray) -> np.ndarray | None:
+    return rows["notes"]["values"][:, 0].copy() if "notes" in (rows.dtype.names or ()) else None
 
 
 @attrs.define(slots=False, eq=False)

@@ -36,8 +36,10 @@ class Process:
         event: Event,
         importance: ImportanceFunction | None = None,
         is_traced: bool = False,
+        has_own_start: bool = True,
     ) -> None:
-        self.event, self.is_traced = event, is_traced
+        """Without `has_own_start`, paths begin at given states, and `start` is never steered."""
+        self.event, self.is_traced, self.has_own_start = event, is_traced, has_own_start
         self.horizon = math.inf if event.horizon is None else float(event.horizon)
         with under_key("model"):
             self.state, self.strata = state_dtype(model), strata_of(model)

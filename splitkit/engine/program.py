@@ -10,6 +10,7 @@ import numpy as np
 from splitkit.engine import clock, flight, selection
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import steps
@@ -30,6 +31,7 @@ from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import BatchModel, BlackBoxModel, record_dtype
+from splitkit.parts.sampler import Sampler
 
 WAVE_IN_CACHE, WAVE_IN_PYTHON, WAVE_OF_BATCH = (256, 2**15), (4096, 2**25), (2**17, 2**27)
 """The most particles in a wave, and the most bytes."""
@@ -41,11 +43,12 @@ def compiler() -> Backend:
     return Compiler()
 
 
-def propagator_for(process: Process, backend: Backend) -> Propagator:
+def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) -> Propagator:
     if isinstance(process.model, BlackBoxModel):
         return BlackBoxPropagator(process)
-    form = BatchPropagator if isinstance(process.model, BatchModel) else ScalarPropagator
-    return form(process, backend)
+    if isinstance(process.model, BatchModel):
+        return BatchPropagator(process, backend)
+    return ScalarPropagator(process, backend, sampler and Steering(sampler, backend))
 
 
 class Program:
@@ -54,15 +57,19 @@ class Program:
     def __init__(self, setup: Setup, obstacle: str = "") -> None:
         self.setup, self.obstacle, event = setup, obstacle, setup.event
         is_traced = bool(event.observe_at or event.paths)
-        self.process = Process(setup.model, event, setup.importance, is_traced)
+        self.process = Process(
+            setup.model, event, setup.importance, is_traced, setup.starts is None
+        )
+        self._sampler = setup.sampler if setup.is_steered else None
         with under_key("truncation"):
             # Rules with no hooks are all alike, and share one kernel.
             self.hooks = truncation.hooks_of(setup.truncation)
             self.rule = with_bound_formulas(setup.truncation, setup.model)
             self.rule = self.rule if self.hooks else truncation.TruncationRule()
             self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
-        self.row = row_dtype(self.process.state, self._memo)
-        self.reference = propagator_for(self.process, INTERPRETER)
+        notes = 1 + setup.sampler.memo_size if setup.is_steered else 0
+        self.row = row_dtype(self.process.state, self._memo, notes)
+        self.reference = propagator_for(self.process, INTERPRETER, self._sampler)
         """What Python does."""
         try:
             is_wanted = not (obstacle or isinstance(setup.model, BlackBoxModel))
@@ -118,9 +125,9 @@ class Program:
         return INTERPRETER.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
 
     def propagator_of(self, event: Event, importance: ImportanceFunction) -> Propagator:
-        """For the same model with another event and score."""
+        """For the same model with another event and score, and with plain draws."""
         if (event.hit, event.stop, importance) not in self._others:
-            setup = attrs.evolve(self.setup, event=event, importance=importance)
+            setup = attrs.evolve(self.setup, event=event, importance=importance, sampler=Sampler())
             self._others[event.hit, event.stop, importance] = Program(
                 setup, self.obstacle
             ).propagator
@@ -133,7 +140,9 @@ class Program:
     def _build(self, backend: Backend) -> None:
         self.backend, self.evaluate = backend, Evaluator(self.process, backend)
         self._kernels: dict[Any, Routine] = {}
-        self.propagator = propagator_for(self.process, backend) if self.compiled else self.reference
+        self.propagator = self.reference
+        if self.compiled:
+            self.propagator = propagator_for(self.process, backend, self._sampler)
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
         can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)

@@ -97,7 +97,7 @@ class Replicate(NamedTuple):
             steps=simulation.steps,
             flights=simulation.flights,
             cpu_seconds=timer() - began + simulation.other_seconds,
-            biased=context.selector.biased or simulation.flight.biased,
+            biased=context.selector.biased or simulation.is_biased,
             capped=context.selector.capped,
             best_score=recorder.best_score,
             ancestors=ancestors,

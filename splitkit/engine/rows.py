@@ -43,13 +43,18 @@ HEAD = np.dtype(_HEAD, align=True)
 Rows: TypeAlias = Annotated[np.ndarray, HEAD]
 """A kernel knows a row by its head alone, so one compilation serves every model."""
 States: TypeAlias = Annotated[np.ndarray, "state"]
+Notes: TypeAlias = Annotated[np.ndarray, np.dtype([("values", np.float64, (1,))])]
+"""Under a sampler: the log likelihood ratio that it has added, and then its memo, of any length."""
 NO_MEMO = np.dtype([("unused", bool)], align=True)  # numba has no empty record
 
 
 @functools.cache
-def row_dtype(state: np.dtype[np.void], memo: np.dtype[np.void] = NO_MEMO) -> np.dtype[np.void]:
+def row_dtype(
+    state: np.dtype[np.void], memo: np.dtype[np.void] = NO_MEMO, notes: int = 0
+) -> np.dtype[np.void]:
     """`memo` is the truncation rule's. A row that a flight puts out as a hit scores +inf."""
-    return np.dtype([*_HEAD, ("state", state), ("memo", memo)], align=True)
+    steered = [("notes", [("values", np.float64, (notes,))])] if notes else []
+    return np.dtype([*_HEAD, ("state", state), ("memo", memo), *steered], align=True)
 
 
 def joined(arrays: list[np.ndarray]) -> np.ndarray:

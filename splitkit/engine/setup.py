@@ -14,6 +14,7 @@ from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy, thresholds_of
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.sampler import Sampler, hooks_of
 from splitkit.parts.stages import Stage, UpTo
 from splitkit.parts.truncation import TruncationRule
 
@@ -33,6 +34,7 @@ class Setup:
     model: Model
     event: Event
     importance: ImportanceFunction
+    sampler: Sampler = attrs.Factory(Sampler)
     levels: LevelStrategy
     resampling: ResamplingScheme
     truncation: TruncationRule
@@ -45,6 +47,10 @@ class Setup:
     @property
     def parts(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in METHOD_PARTS}
+
+    @property
+    def is_steered(self) -> bool:
+        return bool(hooks_of(self.sampler))
 
     @property
     def admits_bias(self) -> bool:

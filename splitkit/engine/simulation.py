@@ -20,6 +20,7 @@ from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, NOWHERE
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Streams
+from splitkit.parts.base import Trait
 from splitkit.parts.model import StaticModel
 from splitkit.parts.stages import Moves, UpTo
 
@@ -49,6 +50,15 @@ class Simulation:
         self._blocks = BlockPropagator(spread, program.is_batch) if spread and not trail else None
         self.propagator: Propagator = self._blocks or program.propagator
         self.flights, self._other_steps = 0, 0
+        steering = program.propagator.steering
+        self.draws = steering.new_draws() if steering else None
+
+    @property
+    def is_biased(self) -> bool:
+        """Whether the rule or the sampler has lost weight that could have led to a hit."""
+        has_lost_branch = self.draws is not None and self.draws.has_lost_branch
+        may_lose = Trait.WHOLE_PATHS in self.setup.sampler.provides()
+        return self.flight.biased or (has_lost_branch and not may_lose)
 
     @property
     def steps(self) -> int:
@@ -63,6 +73,7 @@ class Simulation:
     def flight(self) -> Flight:
         setup, program, hooks = self.setup, self.program, self.program.hooks
         room = min(program.wave_size, max(setup.particles, 16))
+        is_weighted = program.process.weighted or setup.is_steered
         flight = Flight(
             setup,
             wave=self._wave(Wave, np.empty(room, program.row), np.empty(room, TRACK)),
@@ -73,7 +84,7 @@ class Simulation:
             keeps_finished=setup.event.curve is not None and setup.event.when == "end",
             tells_steps="stepped" in hooks,
             # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
-            trusts_quiet_levels=not (program.process.weighted and "crossed" in hooks),
+            trusts_quiet_levels=not (is_weighted and "crossed" in hooks),
             edges=np.array([-math.inf, *setup.thresholds, math.inf]),
             scratch=_NO_SCRATCH,
             scratch_size=program.rule.scratch_size(len(setup.thresholds)),
@@ -87,7 +98,7 @@ class Simulation:
     def start(self, strata: np.ndarray) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
-        rows["parent"] = strata
+        rows["parent"], rows["root"] = strata, np.arange(len(rows))
         self.propagator.start(self._wave(Wave, rows, self.new_tracks(len(rows))))
         self._other_steps += len(rows) * isinstance(self.setup.model, StaticModel)
         return self._as_roots(rows)
@@ -174,6 +185,8 @@ class Simulation:
         wave.horizon = self.program.process.horizon
         if self.trail:
             wave.trail = self.trail
+        if self.draws is not None:
+            wave.draws = self.draws
         return wave
 
     def _as_roots(self, rows: np.ndarray) -> np.ndarray:

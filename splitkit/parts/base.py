@@ -1,4 +1,4 @@
-"""What the four parts of a method have in common."""
+"""What the five parts of a method have in common."""
 
 import enum
 from collections.abc import Mapping, Set
@@ -27,7 +27,16 @@ class Trait(enum.StrEnum):
     """From the truncation rule: it never returns more than one copy."""
 
     EQUAL_WEIGHTS = "equal weights"
-    """From the model and the truncation rule together: neither changes a weight in flight."""
+    """From the model, the sampler and the truncation rule together: none changes a weight in
+    flight."""
+
+    WHOLE_PATHS = "draws that lead to the event"
+    """From a tuned sampler: its paths reach the event with no help from splitting, so a pilot
+    places no thresholds. It may leave out the branches after which no hit is possible."""
+
+    UNTUNED = "tables that no description holds"
+    """From a part that is not tuned yet, and whose parameters do not say what tuning will find.
+    A stored study tunes it again when it goes on."""
 
     KEEPS_SURVIVORS = "a child for every survivor"
     """From the resampling scheme: each arrival keeps one child, and the places left are drawn

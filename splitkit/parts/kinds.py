@@ -1,4 +1,4 @@
-"""The six kinds of thing that a plugin can register."""
+"""The seven kinds of thing that a plugin can register."""
 
 import attrs
 
@@ -7,6 +7,7 @@ from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.method import Method
 from splitkit.parts.model import Model
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.sampler import Sampler
 from splitkit.parts.truncation import TruncationRule
 
 
@@ -31,6 +32,7 @@ KINDS = {
         Kind(
             "importance", "importance function", ImportanceFunction, "splitkit_importance_functions"
         ),
+        Kind("sampler", "sampler", Sampler, "splitkit_samplers"),
         Kind("levels", "level strategy", LevelStrategy, "splitkit_level_strategies"),
         Kind("resampling", "resampling scheme", ResamplingScheme, "splitkit_resampling_schemes"),
         Kind("truncation", "truncation rule", TruncationRule, "splitkit_truncation_rules"),
@@ -38,5 +40,5 @@ KINDS = {
     )
 }
 
-METHOD_PARTS = ("importance", "levels", "resampling", "truncation")
+METHOD_PARTS = ("importance", "sampler", "levels", "resampling", "truncation")
 """The parts of a method, in the order in which they are tuned."""

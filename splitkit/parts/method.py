@@ -15,6 +15,7 @@ class Method:
 
     summary: str
     importance: Any = attrs.field(default=None, kw_only=True)
+    sampler: Any = attrs.field(default=None, kw_only=True)
     levels: Any = attrs.field(default=None, kw_only=True)
     resampling: Any = attrs.field(default=None, kw_only=True)
     truncation: Any = attrs.field(default=None, kw_only=True)

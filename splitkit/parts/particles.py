@@ -11,6 +11,8 @@ from splitkit.errors import InputError
 if TYPE_CHECKING:
     from splitkit.parts.formulas import Formula
 
+CLASS_WIDTH, CLASSES = 30, 12
+
 
 def largest(values: np.ndarray) -> Any:
     """As `values.max()`, which takes four times as long on a short array."""
@@ -52,8 +54,9 @@ class Particles:
         scores: np.ndarray,
         log_weights: np.ndarray,
         evaluate: Callable[["Formula", np.ndarray], np.ndarray] | None = None,
+        log_ratios: np.ndarray | None = None,
     ) -> None:
-        self._evaluate = evaluate
+        self._evaluate, self._log_ratios = evaluate, log_ratios
         self._normalised: tuple[np.ndarray, float] | None = None
         self.states = _read_only(states)
         self.scores = _read_only(scores)
@@ -72,6 +75,11 @@ class Particles:
         return self._evaluate(formula, self.states)
 
     @property
+    def log_ratios(self) -> np.ndarray:
+        """What the sampler has added to each log weight. It is for parts, while the model runs."""
+        return np.zeros(len(self)) if self._log_ratios is None else self._log_ratios
+
+    @property
     def weights(self) -> np.ndarray:
         """The weights, scaled to sum to 1."""
         return (self._normalised or self._normalise())[0]
@@ -80,6 +88,26 @@ class Particles:
     def log_total(self) -> float:
         """The log of the total weight."""
         return (self._normalised or self._normalise())[1]
+
+    def balanced(self, floor: float = 0.0) -> np.ndarray:
+        """Shares that sum to 1, and give each class of `log_ratios` the same effort.
+
+        A class spans a factor of 30, and within it the shares go by weight. One whose total weight
+        is below `floor` gets less, and so do those after the dozen heaviest.
+        """
+        classes = np.rint(self.log_ratios / math.log(CLASS_WIDTH))
+        if not len(self) or largest(classes) == smallest(classes):
+            return self.weights
+        _, members = np.unique(classes, return_inverse=True)
+        tops = np.full(largest(members) + 1, -1e300)
+        np.maximum.at(tops, members, self.log_weights)
+        weights = np.exp(self.log_weights - tops[members])
+        totals = np.maximum(np.bincount(members, weights), 1.0)
+        log_totals = tops + np.log(totals)
+        log_enough = max(math.log(floor) if floor else -math.inf, np.sort(log_totals)[-CLASSES:][0])
+        efforts = np.exp(np.clip(log_totals - min(log_enough, largest(log_totals)), -200, 0))
+        shares: np.ndarray = weights * (efforts / totals)[members]
+        return shares / shares.sum()  # type: ignore[no-any-return]
 
     def _normalise(self) -> tuple[np.ndarray, float]:
         weights, log_total = normalise(self.log_weights)

@@ -5,20 +5,23 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.particles import Particles
 from splitkit.parts.stages import Moves
 
 if TYPE_CHECKING:
     from splitkit.parts.importance import ImportanceFunction
+    from splitkit.parts.sampler import Sampler
     from splitkit.parts.truncation import TruncationRule
 
 
 class Pilot(Protocol):
     """Simulates on random streams of its own. Nothing that it draws enters the estimate.
 
-    Parts are tuned in the order importance, levels, resampling, truncation, and the pilot uses
-    those that are tuned already. So an importance function can call only `start` and `scored_by`.
+    Parts are tuned in the order importance, sampler, levels, resampling, truncation, and the pilot uses
+    those that are tuned already. So an importance function can call only `start`, `scored_by`
+    and `explore`.
     """
 
     @property
@@ -28,6 +31,10 @@ class Pilot(Protocol):
     @property
     def event(self) -> Event:
         """The question: its `hit` and `stop` as formulas, its `horizon` and its `when`."""
+
+    @property
+    def sampler(self) -> "Sampler":
+        """The one that it draws by: a plain one, until the sampler is tuned."""
 
     @property
     def thresholds(self) -> Sequence[float]:
@@ -48,6 +55,28 @@ class Pilot(Protocol):
     def scored_by(self, importance: "ImportanceFunction") -> "Pilot":
         """A pilot that flies by this score, to try it out. Its steps count as this one's."""
 
+    def sampled_by(self, sampler: "Sampler") -> "Pilot":
+        """A pilot that draws by this sampler, to try it out. Its steps count as this one's."""
+
+    def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
+        """Make `count` new paths. Return the state of each at its highest score, and its draws.
+
+        Without `to_end` only their starts are made. The draws are those that the sampler has hooks
+        for, as a record array in the order of the paths. Its fields are `path`,
+        an index of the particles; `site`, `order` and `time`, as in `Draw`; `value` and `used`. For
+        a latent normal, `value` is the draw and `used` is NaN. For a branch, `value` is the true
+        chance of its rarer side, negated if that is the second, and `used` the chance that the
+        side was given. Where there would be millions of draws, fewer paths are made.
+        """
+
+    def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
+        """Expand the model's chain until its bounds on the answer are this near, relatively.
+
+        By default that is well within the precision of the run. It ends sooner at `max_states`, at
+        2 GiB, or when it is short of time. It raises a `CombinationError` unless all draws are
+        branches, apart from one for the time of each jump.
+        """
+
     def start(self) -> Particles:
         """A sample of start states, with total weight 1."""
 
@@ -55,7 +84,8 @@ class Pilot(Protocol):
         """Fly trials from `particles` to the end. Return the state of each at its highest score.
 
         A hit scores +inf, and a trial that stops at once −inf. The trials weigh the same,
-        whatever their likelihood ratios. `particles` must come from this pilot. `effort`
+        whatever the model's likelihood ratios. Under a sampler they keep true weights, and are drawn
+        by `Particles.balanced`, as in the other methods. `particles` must come from this pilot. `effort`
         multiplies the number of trials.
         """
 

@@ -36,6 +36,7 @@ def estimate(
     paths: int | None = None,
     method: Any = None,
     importance: Any = None,
+    sampler: Any = None,
     levels: Any = None,
     resampling: Any = None,
     truncation: Any = None,

@@ -68,7 +68,7 @@ def conclude(
         log10_interval=(low / LN10, high / LN10),
         warnings=(*warnings, *study.warnings),
         parts=tuning.described(study, setup),
-        idle=assembly.idle(setup.parts),
+        idle=assembly.idle(setup.parts) + ("sampler",) * (not setup.is_steered),
         particles=setup.particles,
         seed=study.seed,
         replicates=count,

@@ -23,8 +23,7 @@ def tuned(study: Study, pilot: EnginePilot) -> Setup:
             if not isinstance(successor, KINDS[key].base):
                 raise RunError(f"{type(part).__name__}.tune must return a part, not {successor!r}.")
             changed: dict[str, Any] = {key: coerced(successor)}
-            pilot.setup = setup = attrs.evolve(setup, **changed)
-            pilot.tuned.add(key)
+            pilot.adopt(key, setup := attrs.evolve(setup, **changed))
             thresholds_of(setup.levels)
     pilot.finish()
     assembly.check_fit(setup.model, setup.event, setup.parts, study.folder)
@@ -41,7 +40,8 @@ def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Set
     `given` described the parts before they were tuned. What tuning left alone is taken from the
     study, since a description cannot hold a function, and the path of a file may have changed.
     """
-    parts = {}
+    parts, plain = {}, {"sampler": {"use": "plain"}}  # for a study from before there were samplers
+    given, stored = plain | given, plain | stored
     for key, part in study.setup.parts.items():
         own = {"use": type(part), **values_of(part)}
         same_class = stored[key]["use"] == given[key]["use"]

@@ -29,7 +29,7 @@ class Audit:
 
     def add(self, program: Program, states: np.ndarray, are_hits: bool = False) -> None:
         """A few of them are checked, now or with the next."""
-        if program.steps_in_python or not len(states) or states.dtype != program.process.state:
+        if not is_compared(program) or not len(states) or states.dtype != program.process.state:
             return
         states = states.take(np.arange(0, len(states), -(-len(states) // STATES_PER_STAGE)))
         if are_hits:
@@ -44,6 +44,11 @@ class Audit:
             self._checks += 1
             compare_steps(program, joined(pending), STEPS, self._checks)
             self._seconds += time.perf_counter() - began
+
+
+def is_compared(program: Program) -> bool:
+    """A steered one is not: Python keeps a uniform lazy for longer, and so draws other digits."""
+    return not (program.steps_in_python or program.setup.is_steered)
 
 
 def compare_steps(program: Program, states: np.ndarray, steps: int, number: int = 0) -> None:

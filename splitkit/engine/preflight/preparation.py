@@ -1,6 +1,6 @@
 """Makes a program, and checks it before it runs."""
 
-from splitkit.engine.preflight.audit import Misread, compare_steps
+from splitkit.engine.preflight.audit import Misread, compare_steps, is_compared
 from splitkit.engine.preflight.first_steps import FirstSteps
 from splitkit.engine.preflight.reading import read
 from splitkit.engine.process import Process
@@ -18,7 +18,7 @@ def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Pr
     read(process, setup.truncation)
     trial = FirstSteps(process)
     program = Program(setup, obstacle)
-    if not program.steps_in_python:
+    if is_compared(program):
         try:
             compare_steps(program, trial.states, steps=1)
         except Misread as difference:

@@ -47,6 +47,8 @@ def _accept_step(parts: Any, wave: Any) -> None:
 class BatchPropagator:
     """A batch draws from the stream of its first particle."""
 
+    steering = None
+
     def __init__(self, process: Process, backend: Backend) -> None:
         self.process = process
         trail = tracing.OnTrail if process.is_traced else tracing.NoTrail

@@ -58,6 +58,8 @@ def run_block(
     began, wave = timer(), MovingWave(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
     for name, value in (block.settings | ({"trail": trail} if trail else {})).items():
         setattr(wave, name, value)
+    if propagator.steering:
+        wave.draws = propagator.steering.new_draws()
     getattr(propagator, block.task)(wave)
     return BlockResult(wave.rows, wave.tracks, wave.steps, wave.accepted, timer() - began)
 
@@ -70,6 +72,8 @@ def block_of(task: str, wave: Wave, slots: np.ndarray) -> Block:
 
 class BlockPropagator:
     """A batch stays whole, since its particles share a stream."""
+
+    steering = None
 
     def __init__(self, spread: Spread, is_batch: bool) -> None:
         self._spread, self._is_batch = spread, is_batch

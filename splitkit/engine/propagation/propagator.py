@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from splitkit.engine.draws.steering import Steering
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.engine.shared import Routine
 
@@ -11,6 +12,10 @@ class Propagator(Protocol):
 
     It sets each row's state, score and ending, and multiplies its weight by any likelihood ratio.
     """
+
+    @property
+    def steering(self) -> Steering | None:
+        """If it has one, each wave needs `draws` from it."""
 
     @property
     def advance(self) -> Routine:

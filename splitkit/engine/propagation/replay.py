@@ -29,6 +29,7 @@ class Replaying:
 
     def __init__(self, propagator: Propagator, model: Model) -> None:
         self._propagator, self._is_batch = propagator, isinstance(model, BatchModel)
+        self.steering = propagator.steering
         self._share = SHARE_OF_COSTLY_CALLS if isinstance(model, StaticModel) else SHARE
         self._credit, self._alarms, self._replays = 0.0, 0, 0
         self._kept: list[tuple[Block, np.ndarray]] = []

@@ -8,6 +8,8 @@ import numpy as np
 
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.draws.sources import PlainDraws, SteeredDraws
+from splitkit.engine.draws.steering import Steering
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import steps, tracing
 from splitkit.engine.propagation.wave import TRACK, MovingWave, Pace, Wave
@@ -26,8 +28,11 @@ class ScalarPropagator:
     leg = staticmethod(steps.take_leg)
     one_move = staticmethod(steps.move)
 
-    def __init__(self, process: Process, backend: Backend) -> None:
-        self.process, self._backend = process, backend
+    def __init__(
+        self, process: Process, backend: Backend, steering: Steering | None = None
+    ) -> None:
+        self.process, self._backend, self.steering = process, backend, steering
+        self._draws = SteeredDraws if steering else PlainDraws
 
     def build(self) -> None:
         """Build those that every run needs, which tells whether they compile."""
@@ -37,7 +42,9 @@ class ScalarPropagator:
     def advance(self) -> Routine:
         process = self.process
         trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
-        source = source_of(self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail)
+        source = source_of(
+            self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail, draws=self._draws
+        )
         return (INTERPRETER if isinstance(process.model, StaticModel) else self._backend).sweep(
             source
         )
@@ -48,12 +55,14 @@ class ScalarPropagator:
     @functools.cached_property
     def _start(self) -> Routine:
         starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
-        source = source_of(steps.start, Wave, self.process, "start", starter=starter)
-        if self._backend is INTERPRETER:
-            return INTERPRETER.sweep(source)
-        return _FixedStart.of(self.process, INTERPRETER.sweep(source)) or self._backend.sweep(
-            source
-        )
+        steering = self.steering if self.process.has_own_start else None
+        draws = SteeredDraws if steering else PlainDraws
+        source = source_of(steps.start, Wave, self.process, "start", starter=starter, draws=draws)
+        if self._backend is not INTERPRETER and (
+            fixed := _FixedStart.of(self.process, INTERPRETER.sweep(source), steering)
+        ):
+            return fixed
+        return self._backend.sweep(source)
 
     @functools.cached_property
     def move(self) -> Routine:
@@ -74,6 +83,7 @@ def source_of(
     **own: type,
 ) -> KernelSource:
     """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
+    own.setdefault("draws", PlainDraws)
     own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
     parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
     return KernelSource(function, work, parts, {"state": process.state})
@@ -87,11 +97,15 @@ class _FixedStart:
         self._as: dict[np.dtype[np.void], np.ndarray] = {}
 
     @classmethod
-    def of(cls, process: Process, start: Routine) -> "_FixedStart | None":
+    def of(
+        cls, process: Process, start: Routine, steering: Steering | None
+    ) -> "_FixedStart | None":
         chances = np.ones(1) if process.strata is None else process.strata
         if len(chances) > MAX_FIXED_STRATA:
             return None
-        rows = np.zeros(len(chances), row_dtype(process.state))
+        draws = steering.new_draws() if steering else None
+        notes = 0 if draws is None else 1 + len(draws.memo)
+        rows = np.zeros(len(chances), row_dtype(process.state, notes=notes))
         rows["parent"], tracks = (
             np.where(chances > 0, np.arange(len(rows)), chances.argmax()),
             np.zeros(len(rows), TRACK),
@@ -99,6 +113,8 @@ class _FixedStart:
         tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
         wave = Wave(rows, tracks, Pace(1), lambda: None)
         wave.horizon = process.horizon
+        if draws is not None:
+            wave.draws = draws
         start(wave)
         return cls(rows) if (tracks["stream"] == unused).all() else None
 
@@ -106,7 +122,7 @@ class _FixedStart:
         dtype = wave.rows.dtype
         if dtype not in self._as:
             rows = np.zeros(len(self._rows), dtype)
-            for name in ("score", "log_weight", "time", "ending", "state"):
+            for name in {*self._rows.dtype.names} - {"memo", "parent"}:  # type: ignore[misc]
                 rows[name] = self._rows[name]
             self._as[dtype] = rows
         self._as[dtype].take(wave.rows["parent"].astype(np.intp), out=wave.rows, mode="clip")

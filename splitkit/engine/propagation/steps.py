@@ -33,7 +33,8 @@ def take_leg(parts: Any, wave: Any) -> None:
     row, track = wave.rows[slot], wave.tracks[slot]
     s, before = blank(wave.spare[0]), blank(wave.spare[1])
     load(s, wave.states[slot])
-    rng, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
+    stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
+    rng = parts.draws.open(stream, wave, slot)
     score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
     soonest = min(wave.end_time - slack(wave.end_time), horizon - slack(horizon))
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
@@ -43,6 +44,7 @@ def take_leg(parts: Any, wave: Any) -> None:
     while True:
         event.remember(before, s)
         trail.remember(before, s)
+        parts.draws.begin(rng, float(s.t), -1)
         parts.mover.step(model, s, rng, wave)
         left -= 1
         verdict = event.after_step(s, before, model, soonest, horizon)
@@ -55,9 +57,9 @@ def take_leg(parts: Any, wave: Any) -> None:
         if ending or verdict == DUE or rarely(not low <= score < high) or rarely(left == 0):
             break
     ending = event.conclude(s, model, ending, horizon)
-    log_ratio = parts.weight.of(s) - log_ratio
+    log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)
     store(wave.states[slot], s)
-    close_stream(rng, track["stream"])
+    close_stream(stream, track["stream"])
     row["log_weight"], row["time"] = row["log_weight"] + log_ratio, s.t
     row["trail"] = trail.kept(row["trail"], node, ending, wave)
     set_score(row, score, ending, log_ratio)
@@ -78,14 +80,17 @@ def set_score(row: Any, score: float, ending: int, log_ratio: float) -> None:
 def start(parts: Any, wave: Any) -> None:
     """Fill in a zeroed row, whose field `parent` names its stratum."""
     row, track = wave.rows[wave.cursor], wave.tracks[wave.cursor]
-    s, rng = blank(wave.spare[0]), open_stream(track["stream"])
+    s, stream = blank(wave.spare[0]), open_stream(track["stream"])
     load(s, wave.states[wave.cursor])
+    rng = parts.draws.open(stream, wave, wave.cursor)
+    parts.draws.begin(rng, 0.0, int(row["parent"]))
     parts.starter.start(parts.model, s, rng, int(row["parent"]))
     score, ending = float(parts.importance.score(s, parts.model)), parts.event.test(s, parts.model)
     ending = parts.event.conclude(s, parts.model, ending, wave.horizon)
     store(wave.states[wave.cursor], s)
-    close_stream(rng, track["stream"])
-    row["log_weight"], row["time"] = parts.weight.of(s), s.t
+    close_stream(stream, track["stream"])
+    row["log_weight"] = parts.weight.of(s) + parts.draws.close(rng, wave, wave.cursor)
+    row["time"] = s.t
     set_score(row, score, ending, row["log_weight"])
     wave.cursor += 1
     wave.steps += 1

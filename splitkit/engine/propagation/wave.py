@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from splitkit.engine.draws.record import Draws
 from splitkit.engine.recording.trail import Trail
-from splitkit.engine.rows import Rows, States, enlarged
+from splitkit.engine.rows import Notes, Rows, States, enlarged
 from splitkit.engine.shared import Integers, Shared, shared
 from splitkit.engine.streams import WORDS
 
@@ -48,6 +49,7 @@ class Wave(Shared):
     rows: Rows
     states: States
     memos: Annotated[np.ndarray, "memo"]
+    notes: Notes
     tracks: Annotated[np.ndarray, TRACK]
     order: Integers
     count: int
@@ -59,6 +61,7 @@ class Wave(Shared):
     end_time: float
     """A particle that reaches this time goes no further."""
     trail: Trail
+    draws: Draws
 
     steps: int
     next_watch: int
@@ -100,6 +103,8 @@ class Wave(Shared):
     def _hold(self, rows: np.ndarray, tracks: np.ndarray, order: Any) -> None:
         self.rows, self.states, self.memos = rows, rows["state"], rows["memo"]
         self.tracks, self.order = tracks, order
+        if "notes" in (rows.dtype.names or ()):
+            self.notes = rows["notes"]
 
 
 @shared

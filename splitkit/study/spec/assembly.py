@@ -1,4 +1,4 @@
-"""Chooses the four parts of a method, and checks that they fit together."""
+"""Chooses the five parts of a method, and checks that they fit together."""
 
 import itertools
 from collections.abc import Mapping
@@ -9,8 +9,9 @@ from splitkit.errors import CombinationError, under_key
 from splitkit.parts.base import Part, Trait
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
-from splitkit.parts.model import Model, StaticModel
+from splitkit.parts.model import BatchModel, BlackBoxModel, Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.sampler import hooks_of as steers
 from splitkit.parts.truncation import TruncationRule, hooks_of
 from splitkit.study.spec import choices
 
@@ -72,7 +73,7 @@ def _rule_acts_alone(parts: Mapping[str, Any]) -> bool:
     return Trait.STAGES not in parts["levels"].provides() and bool(hooks_of(parts["truncation"]))
 
 
-def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Path) -> None:
+def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path) -> None:
     def named(key: str) -> str:
         return f'the {KINDS[key].noun} "{choices.name_of(KINDS[key], parts[key], folder)}"'
 
@@ -84,6 +85,15 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Part], folder: Pat
     if "log_weight" in model.state:
         provided.discard(Trait.EQUAL_WEIGHTS)
         lacking[Trait.EQUAL_WEIGHTS] = f"the model {type(model).__name__}, which has a log_weight"
+    if steers(parts["sampler"]):
+        provided.discard(Trait.EQUAL_WEIGHTS)
+        lacking[Trait.EQUAL_WEIGHTS] = named("sampler")
+        if isinstance(model, BatchModel | BlackBoxModel):
+            raise CombinationError(
+                f"{named('sampler')} cannot run with the model {type(model).__name__}. It needs "
+                "to see each particle's draws, which a batch model or a black box hides.",
+                "sampler",
+            )
     lacking[Trait.STATIC] = f"the model {type(model).__name__}"
     if isinstance(model, StaticModel):
         provided.add(Trait.STATIC)

@@ -14,8 +14,10 @@ from splitkit.engine.backends.numba.callables import MethodType
 from splitkit.engine.backends.numba.distributions import METHODS
 from splitkit.engine.backends.numba.pipeline import engine_function
 from splitkit.engine.backends.numba.scalars import REAL
+from splitkit.engine.backends.numba.steered import Steered, member
 from splitkit.engine.backends.numba.stream import Stream
 from splitkit.engine.backends.numba.translate import OWN_CODE
+from splitkit.engine.draws import laws
 
 _SEQUENCES = {
     "choice": ("a", "p"),
@@ -61,10 +63,11 @@ class _Draw(MethodType):
             if not self._takes(key, kind):
                 raise errors.TypingError(f"rng.{self._name} does not compile with this `{key}`")
         counts = isinstance(next(iter(given.values()), None), types.Integer)
-        one = OWN_CODE.compiled(
-            METHODS[_ON_A_COUNT.get(self._name, self._name) if counts else self._name]
-        )
-        function = one
+        name = _ON_A_COUNT.get(self._name, self._name) if counts else self._name
+        methods = laws.METHODS if isinstance(self.owner, Steered) else METHODS
+        if methods is laws.METHODS and given.get("size", types.none) != types.none:
+            methods = methods | laws.IN_ARRAYS
+        function = one = OWN_CODE.compiled(methods[name])
         if "size" in given or len(args) > _SIZE_AT.get(self._name, len(args)):
             template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
             drawn = MethodType(self.owner, one, self._name).get_call_type(context, (), given)
@@ -135,7 +138,20 @@ class _Methods(AttributeTemplate):
         )
 
 
+@infer_getattr
+class _SteeredMethods(_Methods):
+    key = Steered  # type: ignore[assignment]
+
+    def generic_resolve(self, rng: Any, name: str) -> Any:
+        return rng.members.get(name) or super().generic_resolve(rng, name)
+
+
 _draw = functools.cache(_Draw)
+
+
+@lower_getattr_generic(Steered)
+def _member_or_method(context: Any, builder: Any, rng: Steered, value: Any, name: str) -> Any:
+    return member(builder, rng, value, name) if name in rng.members else value
 
 
 @lower_getattr_generic(Stream)

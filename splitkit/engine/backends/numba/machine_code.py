@@ -14,7 +14,7 @@ import numba
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from splitkit.engine.backends.numba.stream import declare_symbol
+from splitkit.engine.backends.numba import special, stream
 
 ENTRIES = ("splitkit_from_code", "splitkit_from_python")
 _FROM_PYTHON = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
@@ -49,7 +49,8 @@ class MachineCode(NamedTuple):
         if any(name.startswith("NRT_") for name in self.needs):
             rtsys.initialize(context)
         for name in self.needs:
-            declare_symbol(name)
+            stream.declare_symbol(name)
+            special.declare_symbol(name)
         if not all(map(llvm.address_of_symbol, self.needs)):
             return None
         engine = llvm.create_mcjit_compiler(

@@ -15,7 +15,7 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 
-from splitkit.engine.backends.numba import rewrites
+from splitkit.engine.backends.numba import laziness, rewrites
 from splitkit.engine.backends.numba.arithmetic import PythonArithmetic
 from splitkit.engine.backends.numba.assignment import QuickAssignment
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
@@ -96,6 +96,7 @@ class _UserPipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = _passes(self.state, _UserLowering, {"NopythonRewrites"})
         passes.add_pass_after(rewrites.UserRewrites, InlineClosureLikes)
+        passes.add_pass_after(laziness.LazyUniforms, rewrites.UserRewrites)
         passes.add_pass_after(FloatPowers, NopythonTypeInference)
         passes.add_pass_after(FindMisreadings, FloatPowers)
         passes.finalize()
@@ -122,7 +123,9 @@ _COMMON = {"forceinline": True, "_nrt": True, "no_cpython_wrapper": True, "no_cf
 
 def user_function(function: Callable[..., Any]) -> Any:
     options = {"boundscheck": True, "error_model": "python", "pipeline_class": _UserPipeline}
-    return numba.njit(**_COMMON, **options)(function)
+    dispatcher = numba.njit(**_COMMON, **options)(function)
+    dispatcher.is_the_users = True
+    return dispatcher
 
 
 def engine_function(function: Callable[..., Any]) -> Any:

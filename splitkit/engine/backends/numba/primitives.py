@@ -6,8 +6,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
-from splitkit.engine.backends.numba import stream
-from splitkit.engine.backends.python import primitives
+from splitkit.engine.backends.numba import steered, stream
+from splitkit.engine.backends.numba.special import scipy_function
+from splitkit.engine.backends.python import primitives, special
+from splitkit.engine.backends.python.steered import steered as steered_in_python
 from splitkit.parts.formulas import functions
 
 MAX_BYTES_IN_REGISTERS = 256
@@ -89,4 +91,7 @@ COMPILED: dict[Any, Any] = {
     primitives.open_stream: stream.open_stream,
     primitives.close_stream: stream.close_stream,
     primitives.branch: stream.branch,
+    primitives.lazy: steered.lazy,
+    steered_in_python: steered.steered,
+    **{function: scipy_function(function.__name__) for function in special.FUNCTIONS},
 }

@@ -51,3 +51,8 @@ def copy_row(targets: np.ndarray, target: int, sources: np.ndarray, source: int)
 def rarely(condition: Any) -> bool:
     """Tells a compiler to keep its registers for the other case."""
     return bool(condition)
+
+
+def lazy(rng: Any, cell: int, slope: float, offset: float) -> Any:
+    """A lazy uniform of a steered `rng`."""
+    return rng.lazy_uniform(rng, cell, slope, offset)

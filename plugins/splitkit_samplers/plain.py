@@ -1,0 +1,8 @@
+import attrs
+
+import splitkit as sk
+
+
+@attrs.frozen
+class Plain(sk.Sampler):
+    """The model draws as it was written. Nothing is steered, and a step costs nothing more."""

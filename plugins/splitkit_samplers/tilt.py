@@ -1,0 +1,118 @@
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_samplers.plain import Plain
+from splitkit_samplers.tilting.fit import Laws
+from splitkit_samplers.tilting.starts import learn_starts
+from splitkit_samplers.tilting.whole import learn_paths
+
+MOST_SITES = 10_000
+
+
+@attrs.frozen
+class Tilt(sk.Sampler):
+    """The latent normals of each site are drawn from a law that the cross-entropy method learns.
+
+    A path follows one of several `modes`, with these shares, or with the share `defensive` the
+    model's own law, so that no weight exceeds 1 over that. Each of `laws` is a mode's index, a
+    site, a share, a mean and an sd: that share of the site's draws comes from that normal. A small
+    share serves a heavy tail, where one draw of many is huge. Sources: Rubinstein and Kroese, "The
+    cross-entropy method"; Hesterberg, "Weighted average importance sampling and defensive mixture
+    distributions".
+
+    With `whole` the steps are tilted too, and paths need no splitting. Without it only the start
+    is, and the resampling scheme "balanced" should go with it. By default the pilot tries the
+    first, and falls back on the second if the weights come out uneven, as they do on long paths.
+    """
+
+    whole: bool | None = None
+    defensive: float = attrs.field(
+        default=0.05, validator=[attrs.validators.ge(0), attrs.validators.lt(1)]
+    )
+    modes: tuple[float, ...] = (1.0,)
+    laws: tuple[tuple[float, ...], ...] | None = attrs.field(default=None)
+
+    @laws.validator
+    def _check(self, _: object, laws: tuple[tuple[float, ...], ...] | None) -> None:
+        if not self.modes or not all(0 < share < math.inf for share in self.modes):
+            raise sk.InputError("give a share above 0 for each mode.", "modes")
+        for law in laws or ():
+            mode, site, share, mean, sd = law if len(law) == 5 else (-1,) * 5
+            is_placed = mode in range(len(self.modes)) and site in range(MOST_SITES)
+            if not (is_placed and 0 <= share <= 1 and math.isfinite(mean) and 0 < sd < math.inf):
+                raise sk.InputError(
+                    f"{list(law)} is not a mode's index, a site, a share, a mean and an sd.", "laws"
+                )
+
+    def provides(self) -> set[str]:
+        return {sk.Trait.WHOLE_PATHS} if self.whole and self.laws is not None else set()
+
+    def tune(self, pilot: sk.Pilot) -> sk.Sampler:
+        if self.laws is not None:
+            return self
+        if self.whole is not False:
+            laws, is_even = learn_paths(pilot, functools.partial(self._with, whole=True))
+            if is_even or self.whole:
+                return self._with(laws, whole=True)
+        laws = learn_starts(pilot, functools.partial(self._with, whole=False))
+        return self._with(laws, whole=False) if laws else Plain()
+
+    def _with(self, laws: Laws | None, whole: bool) -> "Tilt":
+        modes = tuple(float(f"{share:.3g}") for share in laws.modes) if laws else (1.0,)
+        rows = tuple(tuple(map(float, row)) for row in laws.rows()) if laws else ()
+        return attrs.evolve(self, whole=whole, modes=modes, laws=rows)
+
+    @property
+    def table(self) -> np.ndarray:
+        """By site and mode: the share, the mean and the sd. The last row is for all other sites."""
+        laws: Any = np.reshape(self.laws or (), (-1, 5))
+        table = np.tile([0.0, 0.0, 1.0], (int(laws[:, 1].max(initial=-1)) + 2, len(self.modes), 1))
+        table[laws[:, 1].astype(int), laws[:, 0].astype(int)] = laws[:, 2:]
+        return table
+
+    @property
+    def priors(self) -> np.ndarray:
+        return np.append(
+            np.divide(self.modes, sum(self.modes)) * (1 - self.defensive), self.defensive
+        )
+
+    @property
+    def memo_size(self) -> int:
+        """The chance of each mode and of the model's own law, given the draws so far; and a flag."""
+        return len(self.modes) + 2
+
+    @property
+    def components(self) -> int:
+        return len(self.modes) + 1
+
+    def normal(self, c: sk.Draw, component: int) -> tuple[float, float, float]:
+        table, priors, memo = self.table, self.priors, c.memo
+        site, own = min(c.site, len(table) - 1), len(priors) - 1
+        if not memo[own + 1]:
+            memo[own + 1] = 1.0
+            for mode in range(own + 1):
+                memo[mode] = priors[mode]
+        if component < own:
+            share = memo[component] * table[site, component, 0]
+            return share, table[site, component, 1], table[site, component, 2]
+        share = memo[own]
+        for mode in range(own):
+            share += memo[mode] * (1 - table[site, mode, 0])
+        return share, 0.0, 1.0
+
+    def drawn(self, c: sk.Draw, z: float) -> None:
+        table, memo, own = self.table, c.memo, len(c.memo) - 2
+        site, total = min(c.site, len(table) - 1), memo[own]
+        for mode in range(own):
+            share, sd = table[site, mode, 0], table[site, mode, 2]
+            if share:
+                gap = (z - table[site, mode, 1]) / sd
+                memo[mode] *= 1 - share + share / sd * math.exp(min((z * z - gap * gap) / 2, 600.0))
+            total += memo[mode]
+        for mode in range(own + 1):
+            memo[mode] /= total

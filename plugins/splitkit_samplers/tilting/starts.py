@@ -1,0 +1,65 @@
+"""Learns the law of the start apart from the steps: splitting tells which starts lead to hits."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+import splitkit as sk
+from splitkit_samplers.tilting.fit import Laws, Paths, fit
+from splitkit_samplers.tilting.weights import tempered
+
+STARTS, ENOUGH, MOST_ROUNDS, MOST_STAGES = 1000, 20, 5, 300
+SUCCESS = 0.2
+WIDE_SPREAD, LAST_SD, SETTLED = 2.5, 1.2, 0.5
+
+
+def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler]) -> Laws | None:
+    """None if the start has no latent normals, or they do not matter."""
+    sites = np.unique(pilot.sampled_by(sampler_of(None)).trace(STARTS, to_end=False)[1]["site"])
+    if not len(sites):
+        return None
+    ones = np.ones((1, len(sites)))
+    laws = Laws(sites, np.ones(1), ones, 0 * ones, ones * (1 + WIDE_SPREAD / len(sites)) ** 0.6)
+    centre = np.zeros(len(sites))
+    for _ in range(MOST_ROUNDS):
+        scout = pilot.sampled_by(sampler_of(laws))
+        starts, draws = scout.trace(STARTS, to_end=False)
+        log_worths = _worths(scout, starts)
+        if log_worths.max(initial=-math.inf) == -math.inf:
+            return None
+        laws = fit(Paths.of(draws, tempered(log_worths, ENOUGH)), most_modes=3)
+        widest = 1 + (LAST_SD - 1) / max(np.count_nonzero(laws.shares.any(axis=0)), 1)
+        laws = laws._replace(sds=np.maximum(laws.sds, widest))
+        before, centre = centre, np.zeros(len(sites))
+        is_known = np.isin(laws.sites, sites)
+        centre[np.isin(sites, laws.sites)] = (laws.modes @ (laws.shares * laws.means))[is_known]
+        if np.abs(centre - before).max() < SETTLED or pilot.is_short_of_time:
+            break
+    return laws if laws.shares.any() else None
+
+
+def _worths(scout: sk.Pilot, starts: sk.Particles) -> np.ndarray:
+    """For each start, the log weight of its hits, or of those that got furthest if none hit."""
+    particles, roots, floor = starts, np.arange(len(starts)), -math.inf
+    log_worths = np.full(len(starts), -math.inf)
+    for _ in range(MOST_STAGES):
+        floor = _next_threshold(scout.peaks(particles, 0.3), floor)
+        _, ends, parents = scout.trials(particles, floor)
+        if not len(ends):
+            break
+        particles, roots, is_hit = ends, roots[parents], ends.scores == math.inf
+        np.logaddexp.at(log_worths, roots[is_hit], ends.log_weights[is_hit])
+        if is_hit.all():
+            break
+    if log_worths.max(initial=-math.inf) == -math.inf:
+        np.logaddexp.at(log_worths, roots, particles.log_weights)
+    return log_worths
+
+
+def _next_threshold(peaks: sk.Particles, floor: float) -> float:
+    order = np.argsort(-peaks.scores)
+    scores = peaks.scores[order]
+    above = np.count_nonzero(scores > floor)
+    at = min(int(np.searchsorted(np.cumsum(peaks.weights[order]), SUCCESS)), above - 1)
+    return float(scores[at]) if above else math.inf

@@ -1,0 +1,67 @@
+"""The cross-entropy method on whole paths: fit to those that rise highest, draw again, and so on."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+import splitkit as sk
+from splitkit_samplers.tilting.fit import Laws, Paths, fit
+from splitkit_samplers.tilting.weights import effective_number, tempered
+
+PATHS, FEWEST_PATHS, STEPS_PER_ROUND, MOST_EFFORT = 2000, 500, 200_000, 64
+ELITE, FEW, ENOUGH = 0.1, 15, 40
+MOST_ROUNDS, MOST_SETBACKS, ROUNDS_WITH_HITS = 60, 3, 3
+LEAST_EFFICIENCY = 0.01
+"""The effective number of hits for each path. Below it, the weights are not to be trusted."""
+
+
+def learn_paths(
+    pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler]
+) -> tuple[Laws | None, bool]:
+    """The last laws, and whether they lead to hits with even weights."""
+    laws, level, count, effort, setbacks = None, -math.inf, FEWEST_PATHS, 1, 0
+    tried: list[tuple[float, Laws | None]] = []
+    for _ in range(MOST_ROUNDS):
+        steps = pilot.steps
+        peaks, draws = pilot.sampled_by(sampler_of(laws)).trace(count * effort)
+        if not len(draws):
+            break
+        length = max(pilot.steps - steps, len(draws)) / len(peaks)
+        count = int(min(max(STEPS_PER_ROUND / length, FEWEST_PATHS), PATHS))
+        scores = peaks.scores
+        is_elite = _elite(scores, level)
+        if is_elite.sum() < FEW and (effort < MOST_EFFORT and not pilot.is_short_of_time):
+            effort *= 4
+            continue
+        if not is_elite.any():
+            break
+        level, effort = float(scores[is_elite].min()), max(effort // 4, 1)
+        log_weights = np.where(is_elite, peaks.log_weights, -math.inf)
+        effective = effective_number(log_weights)
+        if level == math.inf:
+            tried.append((effective / len(peaks), laws))
+            if len(tried) >= ROUNDS_WITH_HITS:
+                break
+        setbacks = setbacks + 1 if effective < 0.06 * is_elite.sum() else 0
+        if setbacks > MOST_SETBACKS or pilot.is_short_of_time:
+            break
+        is_early = (draws["site"] % 2 == 0) | (draws["time"] < peaks.states["t"][draws["path"]])
+        paths = Paths.of(draws[is_early], tempered(log_weights, ENOUGH))
+        if not len(paths.z):
+            break
+        laws = fit(paths)
+    # The worse of the last two, since one sample may lack the heavy weights.
+    efficiency = min((efficiency for efficiency, _ in tried[-2:]), default=0.0)
+    return laws, efficiency >= LEAST_EFFICIENCY
+
+
+def _elite(scores: np.ndarray, level: float) -> np.ndarray:
+    """About the best tenth, but only those that pass the last level, and none for a tie with all."""
+    if level == math.inf:
+        return scores == math.inf  # type: ignore[no-any-return]
+    cut = np.sort(scores)[int((1 - ELITE) * len(scores))]
+    is_elite: np.ndarray = scores >= cut
+    if cut < math.inf and (cut <= level or is_elite.mean() > 3 * ELITE):
+        return scores > max(cut, level)  # type: ignore[no-any-return]
+    return is_elite

@@ -1,0 +1,26 @@
+"""SciPy's special functions, for plain floats. A compiler calls the C functions behind them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+
+@functools.cache
+def _scipy() -> Any:
+    import scipy.special
+
+    return scipy.special
+
+
+def _named(name: str) -> Callable[..., float]:
+    def function(*numbers: float) -> float:
+        return float(getattr(_scipy(), name)(*numbers))
+
+    function.__name__ = function.__qualname__ = name
+    return function
+
+
+FUNCTIONS = tuple(
+    map(_named, ("betainc", "betaincinv", "gammainc", "gammaincc", "gammaincinv", "gammainccinv"))
+)
+betainc, betaincinv, gammainc, gammaincc, gammaincinv, gammainccinv = FUNCTIONS

@@ -1,0 +1,112 @@
+"""What passes between the model's `rng` and whoever steers it."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from splitkit.engine.rows import enlarged
+from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
+
+BRANCH, NORMAL, EXPONENTIAL, OTHER = range(4)
+"""The families of laws. Counting each apart keeps a site's number when other draws come and go."""
+FAMILIES = 4
+LAST_ORDINAL = 1023
+"""Later draws of a step share one site."""
+
+CELL = np.dtype([("low", float), ("high", float), ("order", np.int64)])
+"""The interval in which a lazy uniform is known to lie, and how often it has been compared."""
+
+LOGGED = np.dtype(
+    [
+        *((name, np.int32) for name in ("path", "site", "order")),
+        *((name, float) for name in ("time", "value", "used")),
+    ],
+    align=True,
+)
+"""See `Pilot.trace`."""
+
+
+@shared
+class Draws(Shared):
+    """One for each thread. It serves one particle at a time."""
+
+    sees_branches: bool
+    sees_normals: bool
+    sees_steps: bool
+    is_forced: bool
+    """Whether the routines decide by themselves, and need no random numbers."""
+    decide: Routine
+    shift: Routine
+    begin: Routine
+
+    # The particle:
+    root: int
+    memo: Floats
+    log_ratio: float
+    # Its step:
+    time: float
+    stratum: int
+    counts: Integers
+    cells: Annotated[np.ndarray, CELL]
+    cell_count: int
+    # The draw:
+    site: int
+    order: int
+    uniform: float
+    first: float
+    second: float
+    is_first: bool
+    z: float
+    """A standard normal, which `shift` turns into the draw."""
+
+    laws: Floats
+    """Room for the components of a mixture."""
+    has_lost_branch: bool
+    log: Annotated[np.ndarray, LOGGED]
+    logged: int
+    """It goes on counting when the log is full."""
+    logged_before: int
+
+    def __init__(self, memo_size: int = 0, components: int = 1, **fields: Any) -> None:
+        super().__init__(
+            memo=np.zeros(memo_size),
+            counts=np.zeros(FAMILIES, np.int64),
+            cells=np.empty(64, CELL),
+            laws=np.empty(3 * components),
+            log=np.empty(0, LOGGED),
+            **fields,
+        )
+
+    def make_room(self) -> None:
+        self.cells = enlarged(self.cells)
+
+
+def branch(rng: Any, first: float, second: float, order: int) -> bool:
+    """Whether the first of two sides is taken. Their chances are in proportion to these."""
+    if not (first > 0 and second > 0):
+        return first > 0
+    draws, total = rng.draws, first + second
+    if not draws.sees_branches:
+        return bool(rng.plain.random() * total < first)
+    draws.first, draws.second, draws.order = first / total, second / total, order
+    _number(draws, BRANCH)
+    if not draws.is_forced:
+        draws.uniform = rng.plain.random()
+    draws.decide(draws)
+    return bool(draws.is_first)
+
+
+def latent(rng: Any, family: int) -> float:
+    """The normal of which a draw is the quantile. Ask only if the sampler `sees_normals`."""
+    draws = rng.draws
+    _number(draws, family)
+    if not draws.is_forced:
+        draws.uniform, draws.z = rng.plain.random(), rng.plain.standard_normal()
+    draws.shift(draws)
+    return float(draws.z)
+
+
+def _number(draws: Draws, family: int) -> None:
+    ordinal = min(draws.counts[family], LAST_ORDINAL)
+    draws.counts[family] += 1
+    draws.site = 2 * (FAMILIES * ordinal + family) + (draws.stratum < 0)

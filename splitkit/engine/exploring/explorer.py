@@ -1,0 +1,146 @@
+"""Expands the likeliest states first, in rounds, until the bounds close or a cap is reached."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from splitkit.engine.backends.backend import KernelSource
+from splitkit.engine.exploring import expansion
+from splitkit.engine.exploring.clocks import Clock, clocks_for
+from splitkit.engine.exploring.expansion import LEAF, NODE, Expansion, Obstacle
+from splitkit.engine.exploring.script import Script
+from splitkit.engine.exploring.solution import Solution
+from splitkit.engine.faults import fault_error
+from splitkit.engine.program import Program, compiler
+from splitkit.engine.propagation.scalar import ScalarPropagator
+from splitkit.engine.propagation.wave import TRACK, Wave
+from splitkit.errors import CombinationError
+from splitkit.parts.chain import Chain
+
+MAX_BYTES = 2**31
+FIRST_ROUND, GROWTH = 200, 3
+MOST_WORK, WORK_PER_STEP, DECISIONS_PER_STEP = 2e11, 20, 2
+"""Solving is counted in entries of the matrix."""
+
+_OBSTACLES = {
+    Obstacle.CONTINUOUS: "it has a draw that is no branch, besides one for the time of each jump",
+    Obstacle.PLAIN_DRAW: "it has a draw that no sampler sees",
+    Obstacle.NOT_EXPONENTIAL: "its time does not go from 0 by one exponential delay for each step",
+    Obstacle.TOO_MANY_LEAVES: "one step has too many ways to go",
+}
+
+
+class Unexplorable(CombinationError):
+    def __init__(self, reason: str, *_: object) -> None:
+        super().__init__(
+            f"the model's states cannot be explored, since {reason}. Leave the method to the "
+            "default.",
+            "method",
+        )
+
+
+class Explorer:
+    """`program` is steered, and its sampler is not used."""
+
+    def __init__(self, program: Program, watch: Callable[[], None]) -> None:
+        self._program, self._watch, self._backend = program, watch, compiler()
+        self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
+        self._spent = 0.0
+        self._x: Expansion | None = None
+
+    @property
+    def steps(self) -> int:
+        """Its work, as a number of steps that would take about as long."""
+        x = self._x
+        return int(
+            self._spent + (x.wave.steps + x.script.decisions / DECISIONS_PER_STEP if x else 0)
+        )
+
+    def explore(self, max_states: int, tolerance: float, must_end: Callable[[], bool]) -> Chain:
+        if self._program.process.weighted:
+            raise Unexplorable("it has a `log_weight`")
+        obstacles = []
+        for clock in clocks_for(self._program.process):
+            self._spent, self._x = self.steps, self._expansion(clock)
+            if chain := self._grown(self._x, clock, max_states, tolerance, must_end):
+                self._spent, self._x = self.steps, None
+                return chain
+            obstacles.append(_OBSTACLES[Obstacle(self._x.obstacle)])
+            if clock is Clock.IN_STATE and not self._program.process.counts_steps:
+                obstacles[-1] += ", or else its step or its event reads a time that is random"
+        raise Unexplorable(obstacles[0])
+
+    def _grown(
+        self, x: Expansion, clock: Clock, most: int, tolerance: float, must_end: Callable[[], bool]
+    ) -> Chain | None:
+        chain, wanted = None, FIRST_ROUND
+        while True:
+            can_grow = self._grow(x, min(wanted, most) + x.roots, must_end) and wanted < most
+            if x.obstacle == Obstacle.FAULT:
+                row = x.wave.rows[0]
+                raise fault_error(row["ending"], row["state"], self._program.setup)
+            if x.obstacle:
+                return None
+            solution = Solution(x, self._program, clock, self._backend, self._watch)
+            if solution.cost > MOST_WORK / (100 if must_end() else 1):
+                if chain:
+                    return chain
+                raise Unexplorable("the horizon holds too many steps")
+            chain = solution.chain(tolerance)
+            self._spent += solution.work / WORK_PER_STEP
+            if chain.is_closed or not can_grow or must_end():
+                return chain
+            solution.renew_flows()
+            wanted *= GROWTH
+
+    def _grow(self, x: Expansion, wanted: int, must_end: Callable[[], bool]) -> bool:
+        """Whether the frontier and the memory allow more."""
+        factor = 0.1
+        while x.expanded < wanted:
+            nodes, before = x.nodes[: x.count], x.expanded
+            frontier = nodes["flow"][nodes["leaves"] == 0]
+            if x.obstacle or not len(frontier) or expansion.size_in_bytes(x) > MAX_BYTES:
+                return False
+            if before > FIRST_ROUND and must_end():
+                return False
+            x.cursor, x.least_flow = 0, float(frontier.max()) * factor
+            x.most_expanded = min(wanted, before + max(wanted // 4, FIRST_ROUND))
+            self._expand(x)
+            factor = factor**2 if x.expanded - before < wanted / 20 else min(factor**0.5, 0.1)
+            factor = max(factor, 1e-200)
+        return x.expanded < x.count
+
+    def _expansion(self, clock: Clock) -> Expansion:
+        """With the leaves of the start."""
+        program, process, starts = self._program, self._program.process, self._program.setup.starts
+        rows, script = np.zeros(1, program.row), Script(self._backend)
+        wave = Wave(rows, np.zeros(1, TRACK), program.pace, self._watch)
+        wave.draws, wave.horizon = script, process.horizon if clock is Clock.IN_STATE else math.inf
+        width, first = process.state.itemsize // 8, rows.dtype.fields["state"][1] // 8  # type: ignore[index]
+        strata = np.ones(1) if process.strata is None or starts is not None else process.strata
+        room = 2 ** max(len(strata).bit_length(), 6)
+        assert isinstance(program.reference, ScalarPropagator)
+        x = Expansion(
+            wave=wave,
+            current=rows.view(np.int64)[first : first + width],
+            replay=program.reference.start if starts is None else program.judge,
+            script=script,
+            time_word=process.state.fields["t"][1] // 8,  # type: ignore[index]
+            keeps_time=clock is Clock.IN_STATE,
+            allows_time_draw=not process.counts_steps and clock is not Clock.IN_STATE,
+            needs_rates=clock is Clock.JUMPS,
+            words=np.zeros(room * width, np.int64),
+            nodes=np.zeros(room, NODE),
+            table=np.zeros(2 * room, np.int32),
+            leaves=np.empty(room, LEAF),
+            seen=np.zeros(width, np.int64),
+            most_bytes=MAX_BYTES,
+        )
+        x.roots = x.count = x.listed = x.end = x.most_expanded = len(strata)
+        x.nodes["flow"][: x.roots], script.chance = strata, 1.0
+        if starts is not None:
+            x.words[:width] = np.ascontiguousarray(starts[:1]).view(np.int64)
+        self._expand(x)
+        x.replay, x.end = program.propagator.advance, 2**62
+        return x

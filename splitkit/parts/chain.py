@@ -1,0 +1,47 @@
+"""The part of a model's Markov chain that the pilot has explored."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+HIT, MISS, BEYOND = -1, -2, -3
+"""The targets that are no explored state."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Chain:
+    """What `Pilot.explore` returns. Later versions may add fields.
+
+    A leaf is one way through the branches of `start` or of a step. The leaves of a state stand side
+    by side, in the order in which the first side of each branch comes before the second.
+    """
+
+    bounds: tuple[float, float]
+    """The chance of a hit lies between these, round-off included."""
+    is_closed: bool
+    """Whether the bounds came as near as was asked."""
+
+    states: np.ndarray
+    """A record array of the explored states."""
+    first_leaves: np.ndarray
+    """The leaves of state i run from entry i to before entry i + 1. Before all these come the
+    leaves of the start, which `start_leaves` divides among the strata in the same way."""
+    start_leaves: np.ndarray
+    chances: np.ndarray
+    """Of each leaf, given its state."""
+    targets: np.ndarray
+    """Where each leaf leads: a state's index, −1 for a hit, −2 for a miss, −3 beyond the chain."""
+    depths: np.ndarray
+    """How many branches each leaf shares with the leaf before it."""
+
+    log_worths: np.ndarray
+    """The log chance of a hit, with a row for each of `times_left` and a column for each state."""
+    log_worth_beyond: float
+    """The guess that `log_worths` makes for all that lies beyond the chain."""
+    clock: Literal["none", "steps", "jumps"]
+    """With "none" the time left does not matter, or `t` is part of each state."""
+    times_left: np.ndarray
+    rates: np.ndarray
+    """With "jumps": the rate at which each state is left. It is negative if the time of the jump
+    falls as its latent normal rises."""

@@ -1,4 +1,4 @@
-"""A stored study goes on only if the objects that its model holds are as they were."""
+"""A stored study goes on if the user's code and objects are as they were, whatever splitkit's."""
 
 import array
 import contextlib
@@ -16,8 +16,12 @@ from scipy import interpolate, stats
 
 import splitkit as sk
 from checks import EXAMPLES, codes, message
+from splitkit.parts.event import Event
+from splitkit.registry import installed
 from splitkit.results import codec
-from splitkit.study.storage import store
+from splitkit.study import runner
+from splitkit.study.storage import archive, digests, identity, store
+from splitkit_models import Walk
 
 STUDY = {"hit": "x > 0.5", "horizon": 1, "method": "monte-carlo", "particles": 4, "workers": 1}
 POINTS = np.arange(5.0)
@@ -153,3 +157,147 @@ def test_a_parameter_that_an_early_store_lacks_must_have_its_default(run, tmp_pa
     run(model, hit="B > 10")
     with pytest.raises(sk.InputError, match="molecules_per_unit was not given"):
         run(model | {"molecules_per_unit": 2}, hit="B > 10")
+
+
+def test_every_field_of_the_event_is_checked():
+    assert sorted(identity.EVENT_KEYS.values()) == sorted(attrs.fields_dict(Event))
+
+
+def test_a_key_that_an_early_store_lacks_was_not_asked(run, tmp_path):
+    run(Holder())
+    make_early(tmp_path, {"stop": ""})
+    run(Holder())
+    with pytest.raises(sk.InputError, match="stop was None"):
+        run(Holder(), stop="x < 0.1")
+
+
+class Scored(Walk):
+    def step(self, s, rng):
+        super().step(s, rng)
+        sk.UpTo(1.0)
+
+
+@attrs.frozen
+class ByFormula(sk.ImportanceFunction):
+    of: sk.Formula = "x"
+
+    def score(self, s, model):
+        return self.of(s, model)
+
+
+def reworded(monkeypatch, *methods):
+    """As a release would that has other docstrings."""
+    for method in methods:
+        code = method.__code__
+        monkeypatch.setattr(method, "__code__", code.replace(co_consts=(*code.co_consts, "new")))
+
+
+@pytest.mark.parametrize("model", [Holder(), Holder(Walk()), Scored(), reading(Walk())], ids=str)
+def test_splitkits_own_code_does_not_count(run, monkeypatch, model):
+    first = run(model, importance=ByFormula())
+    reworded(
+        monkeypatch, sk.Model.start, Walk.start, Walk.step, sk.Formula.__call__, sk.Formula.tree
+    )
+    assert run(model, importance=ByFormula()).seed == first.seed
+
+
+def test_a_built_in_that_the_code_holds_counts_by_its_parameters(run):
+    run(reading(Walk(up=0.3)))
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run(reading(Walk(up=0.4)))
+
+
+@contextlib.contextmanager
+def first_release(monkeypatch, folder):
+    def identity_of(study):
+        found = identity.identity_of(study, digests.FirstReleaseDigest)
+        del found["question"], found["left to the default method"]
+        return {key: text.replace(digests.UNREPEATABLE, "") for key, text in found.items()}
+
+    with monkeypatch.context() as patch:
+        patch.setattr(archive, "identity_of", identity_of)
+        yield
+    with store.writing(folder) as opened:
+        study = codec.decode(opened.get("", "study"))
+        del study["digests"]
+        opened.put("", "study", codec.encode(study))
+
+
+def test_the_first_releases_digest_of_a_default_hook_is_kept(run, monkeypatch, tmp_path):
+    with first_release(monkeypatch, tmp_path):
+        run(reading(1))
+    reworded(monkeypatch, sk.Model.start)
+    run(reading(1))
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run(reading(2))
+
+
+def test_files_decide_where_the_first_release_digested_a_built_in(run, monkeypatch, tmp_path):
+    def model(folder, size):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "mine.py").write_text(
+            "from splitkit_models import Walk\n"
+            f"class Mine(Walk):\n    def start(self, s, rng):\n        s.x = {size}\n"
+        )
+        return f"{tmp_path / folder / 'mine.py'}:Mine"
+
+    with first_release(monkeypatch, tmp_path):
+        run(model("first", 1))
+    reworded(monkeypatch, Walk.step)
+    run(model("same", 1))
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run(model("other", 2))
+
+
+SHORT_WALK = {"hit": "x >= 3", "stop": "x <= 0", "particles": 10, "seed": 1, "workers": 1}
+OLDER = {"importance": "from-hit", "levels": {"use": "pilot", "success": 0.5}, "truncation": "none"}
+
+
+@contextlib.contextmanager
+def older_default(monkeypatch):
+    methods = installed().entries["method"]
+    older = attrs.evolve(methods["auto"].value, **OLDER)
+    with monkeypatch.context() as patch:
+        patch.setitem(methods, "auto", attrs.evolve(methods["auto"], value=older))
+        yield
+
+
+@pytest.mark.parametrize("is_first_release", [False, True])
+def test_a_study_of_an_older_default_goes_on_with_its_parts(
+    monkeypatch, tmp_path, interpret, is_first_release
+):
+    interpret()
+    release = first_release(monkeypatch, tmp_path) if is_first_release else contextlib.nullcontext()
+    with older_default(monkeypatch), release:
+        whole = sk.estimate("walk", **SHORT_WALK, replicates=5)
+        sk.estimate("walk", **SHORT_WALK, replicates=2, out=tmp_path)
+    resumed = sk.estimate("walk", **SHORT_WALK, replicates=5, out=tmp_path)
+    assert (resumed.parts, resumed.estimate) == (whole.parts, whole.estimate)
+    with pytest.raises(sk.InputError, match="truncation was none"):
+        sk.estimate("walk", **SHORT_WALK, truncation="restart", replicates=5, out=tmp_path)
+
+
+def test_an_older_default_that_was_never_tuned_begins_anew(monkeypatch, tmp_path, interpret):
+    interpret()
+    options = SHORT_WALK | {"importance": "from-hit", "truncation": "none", "replicates": 2}
+    with older_default(monkeypatch), monkeypatch.context() as patch:
+        patch.setattr(runner._Runner, "_tune", lambda self: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            sk.estimate("walk", **options, out=tmp_path)
+    fresh = sk.estimate("walk", **options)
+    for _ in range(2):
+        assert sk.estimate("walk", **options, out=tmp_path).estimate == fresh.estimate
+
+
+def test_a_part_that_was_given_is_not_taken_for_an_older_default(tmp_path, interpret):
+    interpret()
+    sk.estimate("walk", **SHORT_WALK | OLDER, replicates=2, out=tmp_path)
+    with pytest.raises(sk.InputError, match="importance was from-hit"):
+        sk.estimate("walk", **SHORT_WALK, replicates=2, out=tmp_path)
+
+
+def test_a_store_with_no_sampler_ran_the_plain_one(tmp_path, interpret):
+    interpret()
+    sk.estimate("walk", **SHORT_WALK | OLDER, replicates=2, out=tmp_path)
+    with store.reading(tmp_path) as opened:
+        assert archive.CellRecords(opened, "cell 0").plan()["parts"]["sampler"] == {"use": "plain"}

@@ -60,6 +60,15 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
     raise refusals[-1]
 
 
+def left_to_default(given: Mapping[str, Any], folder: Path) -> tuple[str, ...]:
+    method, default = (
+        choices.find(KINDS["method"], name, folder)
+        for name in (given.get("method", DEFAULT_METHOD), DEFAULT_METHOD)
+    )
+    keys = (key for key in METHOD_PARTS if given.get(key) is None)
+    return tuple(key for key in keys if method is default or getattr(method, key) is None)
+
+
 def _suits(model: Model, part: Part) -> bool:
     """Whether the part can run on this kind of model, whatever the other parts."""
     if not isinstance(model, StaticModel):

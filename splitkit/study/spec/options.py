@@ -99,6 +99,8 @@ class Study:
     workers: int
     folder: Path
     warnings: tuple[RunWarning, ...]
+    left_to_default: tuple[str, ...] = ()
+    """The parts that the default method chose, which another release may choose otherwise."""
 
 
 def draw_seed() -> int:
@@ -149,6 +151,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         workers=settings.workers or _cores(),
         folder=folder,
         warnings=tuple(notices(model, parts, given)),
+        left_to_default=assembly.left_to_default(given, folder),
     )
 
 

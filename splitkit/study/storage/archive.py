@@ -14,6 +14,7 @@ import cloudpickle
 
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.errors import InputError
+from splitkit.parts.kinds import KINDS
 from splitkit.registry import DISTRIBUTION
 from splitkit.results import codec
 from splitkit.results.comparison import Comparison
@@ -21,8 +22,20 @@ from splitkit.results.outcome import Outcome
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.study.parallel.tasks import pickled
+from splitkit.study.spec import choices
 from splitkit.study.spec.options import Study
-from splitkit.study.storage.identity import change_in_config, doubts, first_change, identity_of
+from splitkit.study.storage.digests import CodeDigest, FirstReleaseDigest
+from splitkit.study.storage.identity import (
+    ADDED_PARTS,
+    change_in_config,
+    doubts,
+    first_change,
+    has_unrepeatable,
+    identity_of,
+    outdated_parts,
+    with_parts_of,
+    without_unrepeatable,
+)
 from splitkit.study.storage.recipe import Draft
 from splitkit.study.storage.store import SECONDS_BETWEEN_COMMITS, Store, reading
 
@@ -43,38 +56,53 @@ class Archive:
         They come back with a warning for whatever cannot be checked.
         """
         self._draft = Draft(studies)
-        cells: list[Any] = [[s.label, identity_of(s) | {"seed": str(s.seed)}] for s in studies]
         if self._study is None:
-            self._study = {"seed": seed, "cells": cells, "versions": _versions()}
+            cells = [[study.label, identity_of(study)] for study in studies]
+            self._study = {"seed": seed, "cells": cells, "versions": _versions(), "digests": 2}
             self.store.put("", "study", codec.encode(self._study), now=True)
-        elif change := self._first_change(studies, [identity for _, identity in cells]):
-            was, now = self._study["versions"]["python"], _versions()["python"]
-            if "digest" in change and was.split(".")[:2] != now.split(".")[:2]:
-                change += f" (it was begun under Python {was}, whose code reads differently)"
-            raise InputError(
-                f"{self.store.folder} holds another study: {change}. Undo the change to resume "
-                "it, or name a new folder. Only the keys of [run] may change, except the seed.",
-                "out",
-            )
-        return [
-            attrs.evolve(study, warnings=(*study.warnings, *doubts(was, now)))
-            for study, (_, was), (_, now) in zip(studies, self._study["cells"], cells, strict=True)
-        ]
+            return [_with_doubts(s, now, now) for s, (_, now) in zip(studies, cells, strict=True)]
+        if len(cells := self._study["cells"]) != len(studies):
+            raise self._refusal(f"it has {len(cells)} cells, not {len(studies)}")
+        untuned: list[int] = []
+        admitted = [self._resumed(index, study, untuned) for index, study in enumerate(studies)]
+        for index in untuned:  # only now, since a refusal must leave the store as it is
+            self.of_cell(index).journal("pilot").clear()
+            self.store.put("", "study", codec.encode(self._study), now=True)
+        return admitted
 
-    def _first_change(self, studies: Sequence[Study], identities: list[dict[str, str]]) -> str:
-        stored = self._study["cells"]
-        if len(stored) != len(studies):
-            return f"it has {len(stored)} cells, not {len(studies)}"
-        for index, (study, now) in enumerate(zip(studies, identities, strict=True)):
-            label, was = stored[index]
-            change = first_change(was, now, study, f" in the cell {label}" * (len(stored) > 1))
-            if not change and any(doubts(was, now)) and (answer := self._get("answer")):
-                configs = answer["recipe"].configs
-                if len(configs) == len(stored):
-                    change = change_in_config(configs[index], was, now, study)
-            if change:
-                return change
-        return ""
+    def _resumed(self, index: int, study: Study, untuned: list[int]) -> Study:
+        """A cell that has nothing but a part of an older default's pilot is added to `untuned`."""
+        cells = self._study["cells"]
+        (label, was), now = cells[index], self._identity(study)
+        outdated, plan = outdated_parts(was, now, label == study.label), self.of_cell(index).plan()
+        if outdated and plan:
+            study = _with_parts(study, {key: plan["given"][key] for key in outdated})
+            now = self._identity(study)
+        elif outdated:
+            was = cells[index][1] = with_parts_of(was, now, outdated)
+            untuned.append(index)
+        answer = self._get("answer") if any(doubts(was, now)) or has_unrepeatable(now) else None
+        if answer and self._draft.has_files_of(answer["recipe"]):
+            now = without_unrepeatable(was, now)
+        change = first_change(was, now, study, f" in the cell {label}" * (len(cells) > 1))
+        if not change and answer and len(configs := answer["recipe"].configs) == len(cells):
+            change = change_in_config(configs[index], was, now, study)
+        if change:
+            raise self._refusal(change)
+        return _with_doubts(study, was, now)
+
+    def _identity(self, study: Study) -> dict[str, str]:
+        return identity_of(study, CodeDigest if "digests" in self._study else FirstReleaseDigest)
+
+    def _refusal(self, change: str) -> InputError:
+        was, now = self._study["versions"]["python"], _versions()["python"]
+        if "digest" in change and was.split(".")[:2] != now.split(".")[:2]:
+            change += f" (it was begun under Python {was}, whose code reads differently)"
+        return InputError(
+            f"{self.store.folder} holds another study: {change}. Undo the change to resume "
+            "it, or name a new folder. Only the keys of [run] may change, except the seed.",
+            "out",
+        )
 
     def of_cell(self, cell: int) -> "CellRecords":
         return CellRecords(self.store, f"cell {cell}")
@@ -107,6 +135,15 @@ class Archive:
         return None if data is None else codec.decode(data)
 
 
+def _with_doubts(study: Study, was: dict[str, str], now: dict[str, str]) -> Study:
+    return attrs.evolve(study, warnings=(*study.warnings, *doubts(was, now)))
+
+
+def _with_parts(study: Study, described: dict[str, Any]) -> Study:
+    parts = {key: choices.make(KINDS[key], table, study.folder) for key, table in described.items()}
+    return attrs.evolve(study, setup=attrs.evolve(study.setup, **parts))
+
+
 def load_answer(folder: Path) -> tuple[Result | Comparison, Recipe]:
     with reading(folder) as store:
         return Archive(store).answer()
@@ -125,8 +162,11 @@ class CellRecords:
         self._store, self._name = store, name
 
     def plan(self) -> dict[str, Any] | None:
-        data = self._store.get(self._name, "plan")
-        return None if data is None else codec.decode(data)
+        if (data := self._store.get(self._name, "plan")) is None:
+            return None
+        plan: dict[str, Any] = codec.decode(data)
+        added = {key: {"use": name} for key, name in ADDED_PARTS.items()}
+        return plan | {key: added | plan[key] for key in ("given", "parts")}
 
     def save_plan(self, plan: dict[str, Any]) -> None:
         self.journal("pilot").clear()

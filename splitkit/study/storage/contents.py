@@ -77,7 +77,7 @@ class Contents:
             return list(value.items()) if hasattr(value, "items") else value
         if isinstance(value, types.FunctionType):
             return self._of_function(value)
-        if _package_of(type(value)) in _our_packages() and parameters(type(value)):
+        if is_ours(type(value)) and parameters(type(value)):
             return [values_of(value)]  # the rest may change with a release
         if isinstance(value, type):
             return self._of_class(value)
@@ -160,6 +160,11 @@ def _is_users(code: Any) -> bool:
     file = getattr(sys.modules.get(name), "__file__", None) or ""
     is_installed = "site-packages" in file or "dist-packages" in file
     return not (is_installed or name.partition(".")[0] in _our_packages() or is_library(code))
+
+
+def is_ours(code: Any) -> bool:
+    """Whether a class or a function is splitkit's own, or a built-in plugin's."""
+    return _package_of(code) in _our_packages()
 
 
 def _package_of(cls: type) -> str:

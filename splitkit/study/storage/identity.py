@@ -1,6 +1,7 @@
 """What must stay the same for stored replicates to belong to a study."""
 
 import hashlib
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,8 +9,8 @@ from typing import Any
 
 import attrs
 
-from splitkit.introspection.dependencies import Dependencies
-from splitkit.introspection.members import Members, members_of
+from splitkit.introspection.members import members_of
+from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import alike, coerce_field, default_of, parameters, values_of
@@ -19,59 +20,142 @@ from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import choices
 from splitkit.study.spec.options import Study
 from splitkit.study.storage.contents import Contents
+from splitkit.study.storage.digests import UNREPEATABLE, CodeDigest
 
 HOOKS = (
     *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
     *("log_fitness", "resample", "adapt", "memo", "scratch_size", *RULE_HOOKS),
 )
+EVENT_KEYS = {
+    "hit": "hit",
+    "stop": "stop",
+    "horizon": "horizon",
+    "when": "when",
+    "observe": "observe",
+    "observe_at": "observe_at",
+    "by": "by",
+    "curve": "curve",
+    "paths": "paths",
+}
+"""From each stored key, which must never change, to the field of `Event` that it checks."""
+ADDED_PARTS = {"sampler": "plain"}
+"""What a study ran with, if it was stored before there was such a part."""
+FIRST_DEFAULTS = {
+    "importance": ("regression", "from-hit"),
+    "levels": ("pilot", "subset"),
+    "resampling": ("fixed-assignment",),
+    "truncation": ("by-trial", "none"),
+}
+"""What the default method of 0.1.0 chose among. Its stores do not say which parts were given."""
+_LEFT_OPEN = "left to the default method"
 _CONTENTS = " contents"
 """Ends the key for what the objects under another key hold. An early store has no such keys."""
 _OWN, _FOREIGN, _OPAQUE = "objects", "a library's objects", "an object that cannot be compared"
 
 
-def identity_of(study: Study) -> dict[str, str]:
+def identity_of(study: Study, digest: type[CodeDigest] = CodeDigest) -> dict[str, str]:
     """A short text for each key. No path enters it, so the files may move."""
     setup = study.setup
-    identity = {"particles": str(study.settings.particles)}
-    for key, value in (values_of(setup.event) | study.question.identity()).items():
-        identity |= {key: _text(value), **_held(key, value, ())}
+    identity = {"particles": str(study.settings.particles), "question": study.question.key}
+    event = {key: getattr(setup.event, field) for key, field in EVENT_KEYS.items()}
+    for key, value in (event | study.question.identity()).items():
+        identity |= {key: _text(value, (), digest), **_held(key, value, ())}
     for key in ("model", *METHOD_PARTS):
-        part = getattr(setup, key)
-        name = installed().name_of(KINDS[key], type(part))
-        identity[key] = name or type(part).__name__
-        # A built-in keeps its law in every release, whatever happens to its code.
-        read: tuple[str, ...] = ()
-        code = {}
-        if name is None or installed().entries[key][name].origin != DISTRIBUTION:
-            numbers = (known.name for known in names_for(part)) if key == "model" else ()
-            members, dependencies = members_of(part, {*HOOKS, *numbers})  # a formula may read those
-            read = tuple(sorted(dependencies.names))
-            for field in parameters(type(part)).values():
-                members.values.pop(field.name, None)
-            used = _used(members)
-            code = {f"{key} code": _digest(used, read), **_held(f"{key} code", used, read)}
-        for name, value in values_of(part).items():
-            identity |= {f"{key}.{name}": _text(value, read), **_held(f"{key}.{name}", value, read)}
-        identity |= code
-    return identity
+        identity |= _of_part(key, getattr(setup, key), digest)
+    return identity | {"seed": str(study.seed), _LEFT_OPEN: " ".join(study.left_to_default)}
+
+
+def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
+    name = installed().name_of(KINDS[key], type(part))
+    identity, code = {key: name or type(part).__name__}, {}
+    read: tuple[str, ...] = ()
+    # A built-in keeps its law in every release, whatever happens to its code.
+    if name is None or installed().entries[key][name].origin != DISTRIBUTION:
+        numbers = (known.name for known in names_for(part)) if key == "model" else ()
+        members, dependencies = members_of(part, {*HOOKS, *numbers})  # a formula may read those
+        read = tuple(sorted(dependencies.names))
+        for field in parameters(type(part)).values():
+            members.values.pop(field.name, None)
+        code = {f"{key} code": _digest(digest.used(members), read, digest)}
+        code |= _held(f"{key} code", CodeDigest.used(members), read)
+    for name, value in values_of(part).items():
+        identity[f"{key}.{name}"] = _text(value, read, digest)
+        identity |= _held(f"{key}.{name}", value, read)
+    return identity | code
+
+
+def outdated_parts(
+    was: Mapping[str, str], now: Mapping[str, str], has_same_label: bool
+) -> list[str]:
+    """The parts that were left to the default method then and now, and that it chooses anew."""
+    left_open = [key for key in ADDED_PARTS if key not in was]
+    if _LEFT_OPEN in was:
+        left_open += was[_LEFT_OPEN].split()
+    elif has_same_label:
+        left_open += (key for key, names in FIRST_DEFAULTS.items() if was.get(key) in names)
+    was = ADDED_PARTS | dict(was)
+    return [
+        key
+        for key in now[_LEFT_OPEN].split()
+        if key in left_open and _entries(was, key) != _entries(now, key)
+    ]
+
+
+def with_parts_of(
+    was: Mapping[str, str], now: Mapping[str, str], keys: list[str]
+) -> dict[str, str]:
+    identity = {key: text for key, text in was.items() if key.partition(".")[0] not in keys}
+    for key in keys:
+        identity |= _entries(now, key)
+    return identity | {_LEFT_OPEN: now[_LEFT_OPEN]}
+
+
+def has_unrepeatable(identity: Mapping[str, str]) -> bool:
+    return any(UNREPEATABLE in text for text in identity.values())
+
+
+def without_unrepeatable(was: Mapping[str, str], now: Mapping[str, str]) -> dict[str, str]:
+    """With the stored digests in place of those that cannot be taken again."""
+
+    def masked(text: str) -> str:
+        return re.sub(r"code with the digest \w+", "", text.replace(UNREPEATABLE, ""))
+
+    return {
+        key: was[key]
+        if UNREPEATABLE in text and masked(was.get(key, "?")) == masked(text)
+        else text
+        for key, text in now.items()
+    }
+
+
+def _entries(identity: Mapping[str, str], part: str) -> dict[str, str]:
+    return {key: text for key, text in identity.items() if key.partition(".")[0] == part}
 
 
 def first_change(was: Mapping[str, str], now: Mapping[str, str], study: Study, where: str) -> str:
     """How a study differs from the stored one, if it does. `where` names its cell."""
+    was = ADDED_PARTS | _unasked(study) | dict(was)
     for key, text in now.items():
-        name = key.removesuffix(_CONTENTS)
+        name, text = key.removesuffix(_CONTENTS), text.replace(UNREPEATABLE, "")
         if key in was and text.startswith(_OPAQUE):
             return f"{name}{where} holds {text}, so it may have changed"
         if key not in was:  # another release added it
             if key.startswith("model.") and key == name and _default_text(study, key) is None:
                 return f"{key}{where} was not given, and is now {text}"
-        elif was[key] != text and was[key] != _default_text(study, key):
+        elif key != _LEFT_OPEN and was[key] not in (text, _default_text(study, key)):
             if name.endswith(" code"):
                 return f"the {name}{where} has changed, or a constant that it reads (its digest)"
             if key != name:
                 return f"what {name}{where} holds has changed (its digest)"
             return f"{key}{where} was {was[key]}, and is now {text}"
     return ""
+
+
+def _unasked(study: Study) -> dict[str, str]:
+    """What a store holds in effect, for the keys of a question that came after it."""
+    bare = Event(study.setup.event.hit)
+    event = {key: _text(getattr(bare, field)) for key, field in EVENT_KEYS.items()}
+    return dict.fromkeys(study.question.identity(), _text(None)) | event
 
 
 def change_in_config(
@@ -137,19 +221,21 @@ def _held(key: str, value: Any, read: tuple[str, ...]) -> dict[str, str]:
     return {key + _CONTENTS: text} if contents.has_objects else {}
 
 
-def _text(value: Any, read: tuple[str, ...] = ()) -> str:
+def _text(value: Any, read: tuple[str, ...] = (), digest: type[CodeDigest] = CodeDigest) -> str:
     """`read` names the attributes that count, in any object that has them."""
     if isinstance(value, Formula):
         value = value.source
     if isinstance(value, Path):
         return _file_digest(value)
     if isinstance(value, dict):
-        return str({key: _text(member, read) for key, member in value.items()})
+        return str({key: _text(member, read, digest) for key, member in value.items()})
     if isinstance(value, tuple | list):
-        return f"[{', '.join(_text(member, read) for member in value)}]"
+        return f"[{', '.join(_text(member, read, digest) for member in value)}]"
     if value is None or isinstance(value, bool | int | float | str):
         return str(value)
-    return _text(values_of(value), read) if parameters(type(value)) else _digest(value, read)
+    if parameters(type(value)):
+        return _text(values_of(value), read, digest)
+    return _digest(value, read, digest)
 
 
 def _file_digest(path: Path) -> str:
@@ -159,12 +245,7 @@ def _file_digest(path: Path) -> str:
         return f"a file with the digest {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
 
 
-def _used(members: Members) -> list[Any]:
-    values = {k: _used(v) if isinstance(v, Members) else v for k, v in members.values.items()}
-    return [values, members.methods, members.functions, *members.inherited]
-
-
-def _digest(value: Any, read: tuple[str, ...]) -> str:
-    dependencies = Dependencies(whole_classes=True)
-    dependencies.add(value, read)
-    return f"code with the digest {dependencies.digest[:16]}"
+def _digest(value: Any, read: tuple[str, ...], kind: type[CodeDigest]) -> str:
+    digest = kind()
+    digest.add(value, read)
+    return digest.text

@@ -72,6 +72,11 @@ class Draft:
             versions=versions | self._versions,
         )
 
+    def has_files_of(self, recipe: Recipe) -> bool:
+        """Whether the same files hold all of the user's code, then and now."""
+        is_whole = not (self._gaps or recipe.gaps)
+        return is_whole and bool(self._files) and self._files == recipe.files
+
     def _config(self, study: Study, result: Result) -> str:
         model = choices.describe(KINDS["model"], study.setup.model, study.folder)
         run = {"replicates": result.replicates, "seed": result.seed}

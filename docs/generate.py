@@ -73,6 +73,27 @@ def field_docs(cls):
     }
 
 
+def sections(docstring):
+    """The text before the first heading of a numpydoc docstring, and that under each heading."""
+    text, *rest = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.cleandoc(docstring or ""))
+    return text, dict(zip(rest[::2], rest[1::2], strict=True))
+
+
+def listed_in(section):
+    return re.findall(r"^(\S.*)\n((?: .*\n?)+)", section, re.MULTILINE)
+
+
+def markdown(docstring):
+    text, under = sections(docstring)
+    yield text
+    for heading, column in (("Parameters", "Parameter"), ("Returns", "Returns")):
+        if heading in under:
+            rows = [(f"`{name}`", meaning) for name, meaning in listed_in(under[heading])]
+            yield table((column, "Meaning"), rows)
+    if "Examples" in under:
+        yield f"```pycon\n{under['Examples']}\n```"
+
+
 def type_of(annotation):
     origin, members = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
     if origin in (types.UnionType, typing.Union):
@@ -105,11 +126,17 @@ def parts():
                 rows = [(f"`{k}`", f"`{toml(v)}`" if v else "As in `auto`") for k, v in choices]
                 yield from (value.summary, table(("Part", "Choice"), rows))
                 continue
-            yield inspect.cleandoc(value.__doc__)
+            text, under = sections(value.__doc__)
+            listed = listed_in(under.get("Parameters", ""))
+            meanings = {key: meaning for keys, meaning in listed for key in keys.split(", ")}
+            yield text
             yield f"In Python: `{value.__module__.partition('.')[0]}.{value.__name__}`."
             if fields := parameters(value).items():
-                rows = [(f"`{k}`", type_of(field.type), default_of(field)) for k, field in fields]
-                yield table(("Parameter", "Type", "Default"), rows)
+                rows = [
+                    (f"`{k}`", type_of(field.type), default_of(field), meanings.get(k, ""))
+                    for k, field in fields
+                ]
+                yield table(("Parameter", "Type", "Default", "Meaning"), rows)
 
 
 def keys():
@@ -149,7 +176,7 @@ def described(name, value):
     yield f"### `{name}`"
     if inspect.isfunction(value):
         yield f"```text\n{textwrap.fill(signature(name, value), 88, subsequent_indent='    ')}\n```"
-    yield inspect.getdoc(value)
+    yield from markdown(inspect.getdoc(value))
     if inspect.isclass(value) and (rows := list(members(value))):
         if explained := [row for row in rows if row[1]]:
             yield table(("Member", "Meaning"), explained)
@@ -167,7 +194,7 @@ def members(cls):
         for name in dict.fromkeys(name for name in names if not name.startswith("_")):
             member = inspect.getattr_static(owner, name, None)
             if inspect.isfunction(member):
-                yield f"`{signature(name, member)}`", member.__doc__ or ""
+                yield f"`{signature(name, member)}`", sections(member.__doc__)[0]
             elif isinstance(member, property | functools.cached_property):
                 yield f"`{name}`", member.__doc__ or ""
             elif not issubclass(cls, enum.Enum) or name.isupper():

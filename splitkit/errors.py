@@ -6,7 +6,23 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Bad input. `key` is the option at fault, such as "levels.thresholds"."""
+    """Bad input.
+
+    Parameters
+    ----------
+    message
+        What was wrong, and what to do.
+    key
+        The option at fault, such as "levels.thresholds".
+
+    Examples
+    --------
+    >>> try:
+    ...     sk.estimate("walk", hit="y >= 4", stop="x <= 0")
+    ... except sk.InputError as error:
+    ...     print(error.key)
+    hit
+    """
 
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
@@ -18,11 +34,34 @@ class InputError(ValueError):
 
 
 class CombinationError(InputError):
-    """Parts that are each valid, but cannot work together."""
+    """Parts that are each valid, but cannot work together.
+
+    Parameters
+    ----------
+    message, key
+        As for `InputError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     sk.estimate("walk", hit="x >= 4", stop="x <= 0", levels="none", truncation="restart")
+    ... except sk.CombinationError as error:
+    ...     print(error.key)
+    truncation
+    """
 
 
 class RunError(RuntimeError):
-    """A run that could not give an answer."""
+    """A run that could not give an answer.
+
+    Examples
+    --------
+    >>> try:
+    ...     sk.estimate("walk", hit="x >= 9", stop="x <= -9", method="monte-carlo", max_steps=2)
+    ... except sk.RunError as error:
+    ...     print(str(error)[:23])
+    a particle made 2 steps
+    """
 
 
 @contextmanager

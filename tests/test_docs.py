@@ -159,6 +159,16 @@ def test_every_preset_plot_and_package_is_explained():
     assert f"Version {project['project']['version']}" in text("reference/citing.md")
 
 
+def test_the_files_of_the_architecture_page_exist():
+    named = re.findall(
+        r"`((?!tests/|docs/|plugins/)\w+/[\w/.]*)`", text("reference/architecture.md")
+    )
+    assert len(named) > 40
+    assert [
+        name for name in named if not any((d / name).exists() for d in (ROOT / "splitkit", ROOT))
+    ] == []
+
+
 def test_the_index_lists_every_page():
     listed = {DOCS / page for page in re.findall(r"\]\(([\w/-]+\.md)\)", text("index.md"))}
     assert listed == set(DOCS.glob("*/*.md"))

@@ -13,11 +13,12 @@ SLOW = {
     "engine/test_faults.py": ["an_error_late", "a_score_of_nan", "a_float_in_an_int_field"],
     "engine/test_forms.py": ["every_method_runs_on_every_form"],
     "engine/test_genealogy.py": ["all_that_is_asked", "paths_are_whole"],
-    "engine/test_lanes.py": ["lanes_change_no_digit", "an_error_in_a_lane"],
     "engine/test_models.py": ["an_edited_global", "helpers_methods", "moves_give"],
+    "engine/test_rare_branches.py": [""],
     "engine/test_seeds.py": ["pauses_change_no_digit", "workers_change_no_digit"],
     "engine/test_strictness.py": ["a_whole_array"],
     "engine/test_third_parties.py": ["the_cure_for_gymnasium"],
+    "engine/test_time_conditions.py": ["a_hit_between", "a_stop_between", "a_batch", "a_function"],
     "plugins/test_chains.py": ["birth_and_death", "the_fig_tandem"],
     "plugins/test_external.py": ["the_c_example"],
     "plugins/test_hybrid.py": [

@@ -23,6 +23,21 @@ class Conformal(sk.ImportanceFunction):
     section 6. Give the same radii as thresholds. The pilot fills in `outlines`: each image's
     distance from the origin at 32 angles. It evens out the arrivals and not their chances of a hit,
     so choose it to study that paper, and "regression" to lower a variance.
+
+    Parameters
+    ----------
+    radii
+        Those of the circles to reshape.
+    concentration
+        That of the kernel. The higher, the less it smooths.
+    outlines
+        What the pilot fills in.
+
+    Examples
+    --------
+    >>> from splitkit_importance import Conformal
+    >>> Conformal(radii=[0.5, 1]).radii
+    (0.5, 1.0)
     """
 
     radii: tuple[float, ...] = (0.5, 1.0)

@@ -12,6 +12,20 @@ class FormulaScore(sk.ImportanceFunction):
     The ideal score rises with the chance of a hit from the state, so count all that helps: work
     that is on its way, speed as well as position, and the time that is left before a horizon.
     From Python, a function of the state serves too.
+
+    Parameters
+    ----------
+    score
+        A formula, or a function of the state.
+
+    Examples
+    --------
+    >>> from splitkit_importance import FormulaScore
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", importance=FormulaScore("2 * x"))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     formula: sk.Formula = attrs.field(alias="score", converter=sk.Formula)

@@ -20,6 +20,14 @@ class FromHit(sk.ImportanceFunction):
 
     It knows the event and not the dynamics. Write a "formula" when fields that `hit` does not
     mention matter too.
+
+    Examples
+    --------
+    >>> from splitkit_importance import FromHit
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", importance=FromHit())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def tune(self, pilot: sk.Pilot) -> FormulaScore:

@@ -23,6 +23,17 @@ class Grid(sk.ImportanceFunction):
     pilot fills in all the parameters: up to three `axes`, each with its `lows`, `widths` and
     `bins`, and the `table`, whose last axis runs fastest. Beyond three inputs that matter, the one
     axis is the score of "regression". Choose it for a few fields and an irregular landscape.
+
+    Parameters
+    ----------
+    axes, lows, widths, bins, table
+        What the pilot fills in. Give them to repeat a run.
+
+    Examples
+    --------
+    >>> from splitkit_importance import Grid
+    >>> Grid().axes is None
+    True
     """
 
     axes: sk.Formula | None = None

@@ -16,6 +16,17 @@ class Regression(sk.ImportanceFunction):
     probabilities"). Pilot runs estimate it in rounds, each by the score of the round before. The
     result is a piecewise linear "formula". With `only_if_better`, the score from `hit` stays
     unless the learned one clearly beats it, and an easy problem is not searched at all.
+
+    Parameters
+    ----------
+    only_if_better
+        Whether to keep the score from `hit` unless the learned one clearly beats it.
+
+    Examples
+    --------
+    >>> from splitkit_importance import Regression
+    >>> Regression(only_if_better=True).only_if_better
+    True
     """
 
     only_if_better: bool = False

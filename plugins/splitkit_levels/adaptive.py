@@ -17,6 +17,21 @@ class Adaptive(sk.LevelStrategy):
 
     The rounds need no thresholds. `thresholds`, from the pilot by default, are where the result
     reports estimates, and where a truncation rule or a factor acts.
+
+    Parameters
+    ----------
+    kill
+        How many die in each round, or their share.
+    thresholds
+        Where estimates are reported.
+
+    Examples
+    --------
+    >>> from splitkit_levels import Adaptive
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="ams", levels=Adaptive(kill=0.5))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     kill: float = attrs.field(default=0.25)

@@ -10,6 +10,19 @@ class Fixed(sk.LevelStrategy):
     Stage k ends at `thresholds[k]`, and a last stage runs from there to the hit. Source: L'Ecuyer,
     Le Gland, Lezaud and Tuffin, "Splitting techniques". Aim for one particle in seven to pass each
     stage. Choose it to repeat a run, or to have the estimate at thresholds of your own.
+
+    Parameters
+    ----------
+    thresholds
+        Increasing scores.
+
+    Examples
+    --------
+    >>> from splitkit_levels import Fixed
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=Fixed([2, 3]))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     thresholds: tuple[float, ...]

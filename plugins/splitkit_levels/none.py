@@ -8,6 +8,14 @@ class NoLevels(sk.LevelStrategy):
     """No thresholds: every particle flies to its end.
 
     With no truncation this is plain Monte Carlo. Choose it as a check, where the event is common.
+
+    Examples
+    --------
+    >>> from splitkit_levels import NoLevels
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=NoLevels())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def provides(self) -> set[str]:

@@ -17,6 +17,19 @@ class FromPilot(sk.LevelStrategy):
     The default, e⁻², is best if every stage costs the same. Source: L'Ecuyer, Le Gland, Lezaud and
     Tuffin, "Splitting techniques". Where scores tie or jump, the share is the nearest that can be
     had. The pilot's particles are thrown away, so the estimate stays unbiased.
+
+    Parameters
+    ----------
+    success
+        The share that should pass each stage.
+
+    Examples
+    --------
+    >>> from splitkit_levels import FromPilot
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=FromPilot(success=0.4))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     success: float = attrs.field(default=math.exp(-2))

@@ -27,6 +27,24 @@ class Subset(sk.LevelStrategy):
     subset simulation". A pilot sets `floors` so that the share `success` passes each, and `sizes`,
     one for each floor, so that about half of the moves stand. As both are fixed before the run,
     the estimate is unbiased, also where scores tie.
+
+    Parameters
+    ----------
+    success
+        The share that should pass each floor.
+    steps
+        How many moves a particle makes in each stage.
+    floors, sizes
+        What the pilot fills in.
+
+    Examples
+    --------
+    >>> from splitkit_levels import Subset
+    >>> model = {"use": "limit-state", "inputs": {"load": {"dist": "expon"}}}
+    >>> run = {"method": "subset", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(model, hit="load > 3", **run, levels=Subset(success=0.3))
+    >>> abs(result.estimate - 0.0498) < 4 * result.std_error
+    True
     """
 
     success: float | None = attrs.field(default=None)

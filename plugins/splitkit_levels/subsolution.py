@@ -27,6 +27,26 @@ class Subsolution(sk.LevelStrategy):
     that one unit of it gains. Source: Dean and Dupuis, as told by L'Ecuyer, Le Gland, Lezaud and
     Tuffin, "Splitting techniques". With "fixed-factors" the population then grows less than
     exponentially. For the walk with up = 0.3, take the score x, slope log(7/3) and top 40.
+
+    Parameters
+    ----------
+    factor
+        How far a particle is split at each threshold.
+    slope
+        The log chance that one unit of the score gains.
+    top
+        The score at the event.
+    thresholds
+        What tuning fills in.
+
+    Examples
+    --------
+    >>> from splitkit_levels import Subsolution
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", levels=Subsolution(2.3, slope=0.85, top=4))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     factor: float = attrs.field(default=math.e**2, validator=_above(1))

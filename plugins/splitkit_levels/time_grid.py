@@ -34,6 +34,26 @@ class TimeGrid(sk.LevelStrategy):
     The pilot fills in what is left open. The potential is "increment", unless the strength is open
     too and the pilot finds that "ratio" or "rarity" does better. If all is open, and the process
     forgets too fast for a grid to span the horizon, the pilot may place thresholds instead.
+
+    Parameters
+    ----------
+    strength
+        How hard to select.
+    potential
+        "increment", "ratio", "score", "rarity" or a formula.
+    every, first, last
+        The times of selection.
+    floor
+        For "rarity": the weight below which nothing counts as rarer.
+
+    Examples
+    --------
+    >>> from splitkit_levels import TimeGrid
+    >>> event = {"hit": "x > 4", "horizon": 4, "when": "end"}
+    >>> run = {"method": "genealogical", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("gaussian-walk", **event, **run, levels=TimeGrid(1.0, every=1))
+    >>> abs(result.estimate - 0.02275) < 4 * result.std_error
+    True
     """
 
     strength: float | None = attrs.field(default=None, validator=_finite)

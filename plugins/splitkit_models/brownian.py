@@ -14,6 +14,23 @@ class Brownian(sk.Model):
     The example of Cérou and Guyader, "Adaptive Multilevel Splitting for Rare Event Analysis".
     A crossing between two steps goes unseen, so a probability depends on `dt`: 12 before 0 has
     2.184e-10 with the defaults, and 2.412e-10 in continuous time.
+
+    Parameters
+    ----------
+    drift, sigma
+        The mean and the deviation of the change in `x`, over one unit of time.
+    dt
+        The length of a step.
+    initial
+        The first `x`.
+
+    Examples
+    --------
+    >>> from splitkit_models import Brownian
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Brownian(dt=0.5), hit="x > 1", horizon=1, when="end", **run)
+    >>> abs(result.estimate - 0.1587) < 4 * result.std_error
+    True
     """
 
     drift: float = attrs.field(default=-1.0, validator=fields.finite)

@@ -45,6 +45,27 @@ class External(sk.BlackBoxModel):
     holds copies of `inputs`. ACTION is "start" or "step". It reads the restart file OLD, unless it
     starts, writes the file NEW, and prints each of `fields` on its last line, as in "x=3 t=0.25".
     All its randomness must come from SEED. A crash, or `timeout` seconds, fails the run.
+
+    Parameters
+    ----------
+    program
+        The file to run.
+    fields
+        The numbers that it prints, each with its type.
+    arguments
+        What comes before ACTION.
+    inputs
+        Files to copy into its folder.
+    timeout
+        The most seconds for one call.
+
+    Examples
+    --------
+    >>> from splitkit_models import External
+    >>> import sys
+    >>> model = External(sys.executable, {"x": "int"}, arguments=["-m", "my_simulator"])
+    >>> model.state["x"]
+    <class 'int'>
     """
 
     program: Path | str = attrs.field(converter=_file_or_name)

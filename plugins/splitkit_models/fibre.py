@@ -15,6 +15,19 @@ class Fibre(sk.Model):
     (cos θ, sin θ, 0), and adds `sigma` times that axis. `delay` is the length of `r`. Source: Del
     Moral and Garnier, "Genealogical particle analysis of rare events", section 5. cos θ is uniform,
     and sin θ has a random sign, so that the mean square delay after n sections is n × `sigma`².
+
+    Parameters
+    ----------
+    sigma
+        What one section adds to the dispersion.
+
+    Examples
+    --------
+    >>> from splitkit_models import Fibre
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Fibre(), hit="r[0] > 0.25", horizon=1, **run)
+    >>> abs(result.estimate - 1 / 4) < 4 * result.std_error
+    True
     """
 
     sigma: float = attrs.field(default=0.5, validator=fields.positive)

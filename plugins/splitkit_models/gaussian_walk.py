@@ -11,6 +11,19 @@ class GaussianWalk(sk.Model):
 
     The toy model of Del Moral and Garnier, "Genealogical particle analysis of rare events". After
     n steps `x` is normal, so every tail and density is known.
+
+    Parameters
+    ----------
+    drift, sigma
+        The mean and the deviation of a step.
+
+    Examples
+    --------
+    >>> from splitkit_models import GaussianWalk
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(GaussianWalk(), hit="x > 2", horizon=4, when="end", **run)
+    >>> abs(result.estimate - 0.1587) < 4 * result.std_error
+    True
     """
 
     drift: float = attrs.field(default=0.0, validator=fields.finite)

@@ -17,6 +17,35 @@ class GeometricBrownian(Switching):
     Each is one number, or one for each mode. Steps of log x are exact; with `euler` they are
     Euler's steps of x, as in Krystul and Blom, "Monte Carlo simulation of rare events in hybrid
     systems", section 3.5. With `bridge`, `peak` is the maximum in continuous time.
+
+    Parameters
+    ----------
+    modes
+        The probability of starting in each mode.
+    rates
+        The rate of a switch from each mode to each other.
+    sampled_rates
+        Higher rates at which to draw the switches, with weights to match.
+    stratify
+        Whether each mode starts with the same number of particles.
+    dt
+        The length of a step.
+    bridge
+        Whether the extremes count what happens between two steps.
+    mu, sigma
+        The drift and the deviation of log x.
+    initial
+        The first `x`.
+    euler
+        Whether to take Euler's steps of x.
+
+    Examples
+    --------
+    >>> from splitkit_models import GeometricBrownian
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(GeometricBrownian(dt=0.5), hit="x > 1", horizon=1, when="end", **run)
+    >>> abs(result.estimate - 0.8413) < 4 * result.std_error
+    True
     """
 
     mu: float | tuple[float, ...] = 1.0
@@ -73,6 +102,17 @@ class ThreeModes(GeometricBrownian):
     section 5, with its modes numbered from 0. Most paths to a high barrier switch early to mode 2,
     which with `sampled_rates` = 0 a run almost never sees. The paper draws every switch at the rate
     1/30. The default hastens only those to a faster mode, and by more.
+
+    Parameters
+    ----------
+    modes, rates, sampled_rates, stratify, dt, bridge, mu, sigma, initial, euler
+        As for `GeometricBrownian`, with the paper's values as defaults.
+
+    Examples
+    --------
+    >>> from splitkit_models import ThreeModes
+    >>> ThreeModes().mu
+    (1.0, 4.0, 3.0)
     """
 
     mu: float | tuple[float, ...] = (1.0, 4.0, 3.0)

@@ -46,6 +46,25 @@ class LimitState(sk.StaticModel):
     `correlation`. The value of `function` is the field `g`. A proposal mixes the normals with
     fresh ones, which keeps their law in any dimension: see Papaioannou, Betz, Zwirglmaier and
     Straub, "MCMC algorithms for subset simulation".
+
+    Parameters
+    ----------
+    inputs
+        For each name, a table with a `dist` and its parameters.
+    correlation
+        The matrix of the copula.
+    parameters
+        Named numbers for the formulas.
+    function
+        A function of the inputs, whose value is the field `g`.
+
+    Examples
+    --------
+    >>> from splitkit_models import LimitState
+    >>> run = {"method": "subset", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(LimitState(inputs={"load": {"dist": "expon"}}), hit="load > 3", **run)
+    >>> abs(result.estimate - 0.0498) < 4 * result.std_error
+    True
     """
 
     inputs: dict[str, dict[str, Any]] = attrs.field(converter=_tables)

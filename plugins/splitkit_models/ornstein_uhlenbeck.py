@@ -14,6 +14,25 @@ class OrnsteinUhlenbeck(sk.Model):
     The example of Lagnoux and Lezaud, "Multilevel branching splitting algorithm for estimating
     rare event probabilities", in Euler steps of `dt`. With the defaults, `radius` reaches 1.5
     before 0.01 with a probability of 0.061. That depends on `dt`: a step can jump the inner disc.
+
+    Parameters
+    ----------
+    rates
+        The pull along each axis.
+    sigma
+        The strength of the noise.
+    dt
+        The length of a step.
+    initial
+        The first `x` and `y`.
+
+    Examples
+    --------
+    >>> from splitkit_models import OrnsteinUhlenbeck
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(OrnsteinUhlenbeck(), hit="y > 0.03", horizon=0.01, **run)
+    >>> abs(result.estimate - 0.1587) < 4 * result.std_error
+    True
     """
 
     rates: tuple[float, float] = attrs.field(

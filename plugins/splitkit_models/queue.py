@@ -14,6 +14,23 @@ class Queue(sk.Model):
     done. One phase gives the M/M/1 queue, and many give nearly constant service times. Then `x`
     alone is not Markov, as in the buffer example of Cérou and Guyader, "Adaptive Multilevel
     Splitting for Rare Event Analysis". A step is an arrival or the end of a phase.
+
+    Parameters
+    ----------
+    arrival, service
+        The rates.
+    phases
+        How many a service has.
+    initial
+        The customers at first.
+
+    Examples
+    --------
+    >>> from splitkit_models import Queue
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Queue(), hit="x >= 3", stop="x == 0", **run)
+    >>> abs(result.estimate - 1 / 7) < 4 * result.std_error
+    True
     """
 
     arrival: float = attrs.field(default=1.0, validator=fields.positive)

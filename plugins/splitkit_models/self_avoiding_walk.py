@@ -19,6 +19,19 @@ class SelfAvoidingWalk(sk.Model):
     Guyader, "Adaptive Multilevel Splitting for Rare Event Analysis".
 
     The state has room for `max_length` steps: `sites[i]` is x + 2³² y after i of them.
+
+    Parameters
+    ----------
+    max_length
+        The most steps that the state has room for.
+
+    Examples
+    --------
+    >>> from splitkit_models import SelfAvoidingWalk
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(SelfAvoidingWalk(), hit="length >= 3", stop="blocked", **run)
+    >>> abs(result.estimate - 36 / 64) < 4 * result.std_error
+    True
     """
 
     max_length: int = attrs.field(default=100, validator=fields.positive_count)

@@ -26,6 +26,34 @@ class SwitchingDiffusion(Switching):
     and `diffusion` a row for each, with an entry for each noise; tuples of floats are fastest.
     `peak` and `trough` are the extremes so far of `x`, or of `x[0]`. Steps are Euler's. Source:
     Krystul and Blom, "Monte Carlo simulation of rare events in hybrid systems", section 4.
+
+    Parameters
+    ----------
+    modes
+        The probability of starting in each mode.
+    rates
+        The rate of a switch from each mode to each other.
+    sampled_rates
+        Higher rates at which to draw the switches, with weights to match.
+    stratify
+        Whether each mode starts with the same number of particles.
+    dt
+        The length of a step.
+    bridge
+        Whether the extremes count what happens between two steps.
+    drift, diffusion
+        Functions of the state.
+    initial
+        The first `x`: a number or a list.
+
+    Examples
+    --------
+    >>> from splitkit_models import SwitchingDiffusion
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> model = SwitchingDiffusion(drift=lambda s: 1.0, dt=0.5)
+    >>> result = sk.estimate(model, hit="x > 0", horizon=1, when="end", **run)
+    >>> abs(result.estimate - 0.8413) < 4 * result.std_error
+    True
     """
 
     drift: Callable[..., Any] = _none

@@ -13,6 +13,23 @@ class Tandem(sk.Model):
     `service`. `x1` and `x2` count the customers at each. The example of L'Ecuyer, Le Gland,
     Lezaud and Tuffin, "Splitting Techniques": the second queue fills before both are empty.
     This is the jump chain, so `t` counts jumps.
+
+    Parameters
+    ----------
+    arrival
+        The rate at which customers come.
+    service
+        The rate of each server.
+    initial
+        The customers in each queue at first.
+
+    Examples
+    --------
+    >>> from splitkit_models import Tandem
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Tandem(), hit="x2 >= 1", horizon=1, **run)
+    >>> abs(result.estimate - 4 / 5) < 4 * result.std_error
+    True
     """
 
     arrival: float = attrs.field(default=1.0, validator=fields.positive)

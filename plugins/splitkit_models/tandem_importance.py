@@ -34,6 +34,13 @@ class TandemH1(_TandemImportance):
 
     The obvious score, and a poor one, since it ignores the customers who are on their way. When
     the first server is the slower, it leads away from the likely paths.
+
+    Examples
+    --------
+    >>> from splitkit_models import TandemH1
+    >>> from types import SimpleNamespace
+    >>> float(TandemH1().score(SimpleNamespace(x1=4, x2=10), None))
+    10.0
     """
 
     def score(self, s: sk.State, model: Any) -> float:
@@ -45,6 +52,18 @@ class TandemH2(_TandemImportance):
     """`target` less half the fewest steps that take the tandem's second queue there.
 
     This follows the paper's words. Its formula is lower by `target` / 2.
+
+    Parameters
+    ----------
+    target
+        The length of the second queue at a hit.
+
+    Examples
+    --------
+    >>> from splitkit_models import TandemH2
+    >>> from types import SimpleNamespace
+    >>> round(TandemH2().score(SimpleNamespace(x1=4, x2=10), None), 2)
+    12.0
     """
 
     target: int = attrs.field(default=30, validator=fields.positive_count)
@@ -58,6 +77,18 @@ class TandemH3(_TandemImportance):
     """The tandem's second queue, plus a share of the first that shrinks toward `target`.
 
     The best of the three in the paper, by a little, when the second server is the slower.
+
+    Parameters
+    ----------
+    target
+        The length of the second queue at a hit.
+
+    Examples
+    --------
+    >>> from splitkit_models import TandemH3
+    >>> from types import SimpleNamespace
+    >>> round(TandemH3().score(SimpleNamespace(x1=4, x2=10), None), 2)
+    12.67
     """
 
     target: int = attrs.field(default=30, validator=fields.positive_count)

@@ -15,6 +15,23 @@ class TiltedWalk(sk.Model):
     to the walk with probability `up`. So every event has the probability that it has in "walk".
     For a high level before 0 the best tilt is 1 − `up`. A poorer tilt spreads the weights, which
     weight windows then control: L'Ecuyer, Le Gland, Lezaud and Tuffin, "Splitting Techniques".
+
+    Parameters
+    ----------
+    up
+        The chance of a step up, in the walk that is asked about.
+    sampled_up
+        The same, in the walk that is run.
+    initial
+        The first `x`.
+
+    Examples
+    --------
+    >>> from splitkit_models import TiltedWalk
+    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(TiltedWalk(sampled_up=0.7), hit="x >= 4", stop="x <= 0", **run)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     up: float = attrs.field(default=0.3, validator=fields.open_probability)

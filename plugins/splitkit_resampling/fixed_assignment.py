@@ -12,6 +12,14 @@ class FixedAssignment(Compiled):
     Each of n arrivals of equal weight has ⌊N/n⌋ children, and a uniformly random subset has one
     more. With unequal weights, each has its expected number rounded up or down. Source: L'Ecuyer,
     Le Gland, Lezaud and Tuffin, "Splitting techniques", section 1.2.2. A good first choice.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import FixedAssignment
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=FixedAssignment())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

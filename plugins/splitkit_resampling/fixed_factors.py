@@ -19,6 +19,19 @@ class FixedFactors(Compiled):
     number serves for all thresholds; by default the pilot finds factors that keep the population
     steady. Source: L'Ecuyer, Le Gland, Lezaud and Tuffin, "Splitting techniques", sections 1.2.2
     and 1.3.2. Choose it for RESTART. With poor factors the population dies out or runs away.
+
+    Parameters
+    ----------
+    factors
+        The mean number of children at each threshold, or one number for all.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import FixedFactors
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=FixedFactors(3))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     factors: float | tuple[float, ...] | None = attrs.field(default=None)

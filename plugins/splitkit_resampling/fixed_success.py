@@ -16,6 +16,21 @@ class FixedSuccess(Multinomial):
     Tuffin, "Splitting techniques", section 1.2.2. Their H/N is biased, so the last success is
     discarded and a stage counts as (H − 1)/(N − 1). Choose it when the thresholds are uneven and
     fixed effort dies out. The price is a random run time.
+
+    Parameters
+    ----------
+    successes
+        How many trials must get through each stage.
+    cap
+        The most trials in a stage.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import FixedSuccess
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=FixedSuccess(10))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     successes: int | None = attrs.field(default=None)

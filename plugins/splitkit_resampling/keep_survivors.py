@@ -12,6 +12,14 @@ class KeepSurvivors(Compiled):
     Source: Cérou and Guyader, "Adaptive multilevel splitting for rare event analysis". Choose it
     for adaptive levels, where only the new children then have to fly. Splitting in flight can
     bring more arrivals than there are places; they are then resampled systematically.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import KeepSurvivors
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=KeepSurvivors())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def provides(self) -> set[str]:

@@ -27,6 +27,21 @@ class PerMode(sk.ResamplingScheme):
     An empty mode leaves its places to the others until it appears. Source: Krystul and Blom,
     "Monte Carlo simulation of rare events in hybrid systems", section 4.6. Choose it when an
     unlikely mode may cause most of the hits.
+
+    Parameters
+    ----------
+    mode
+        An integer formula.
+    within
+        The name of the scheme for each mode.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import PerMode
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=PerMode("t % 2"))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     mode: sk.Formula | None = None

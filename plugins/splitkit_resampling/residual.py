@@ -14,6 +14,14 @@ class Residual(Compiled):
     The places left are drawn in proportion to the fractional parts. Its variance is never above
     that of multinomial resampling, whatever the order of the arrivals: see Douc, Cappé and
     Moulines, "Comparison of Resampling Schemes for Particle Filtering".
+
+    Examples
+    --------
+    >>> from splitkit_resampling import Residual
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=Residual())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

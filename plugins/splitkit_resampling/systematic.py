@@ -12,6 +12,14 @@ class Systematic(Compiled):
     Each arrival has its expected number of children rounded up or down, and so has any run of
     neighbours. Source: Carpenter, Clifford and Fearnhead, "Improved particle filter for nonlinear
     problems". It is the cheapest scheme, but its variance depends on the order of the arrivals.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import Systematic
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=Systematic())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

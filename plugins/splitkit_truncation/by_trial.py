@@ -20,6 +20,14 @@ class ByTrial(sk.TruncationRule):
     Truncation trusts the score: it kills particles whose score has fallen. Where such particles
     can still hit, the few that survive weigh so much that most replicates come out far too low.
     Nor is the window tried where a model's own weights differ by many decades.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import ByTrial
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", truncation=ByTrial())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     def needs(self) -> dict[str, str]:

@@ -19,6 +19,22 @@ class ImportanceRatio(sk.TruncationRule):
     `min_ratio`, up or down; at 1 the rule acts on every step, as in the source: L'Ecuyer, Le
     Gland, Lezaud and Tuffin, "Splitting techniques", section 1.2.2. Choose it when the log
     probability of reaching a score is close to linear in that score.
+
+    Parameters
+    ----------
+    slope
+        The log importance that one unit of the score gains. By default the pilot finds it.
+    min_ratio
+        The least change that is acted on.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import ImportanceRatio
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", truncation=ImportanceRatio(slope=0.85))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     slope: float | None = attrs.field(default=None, validator=at_least(0))

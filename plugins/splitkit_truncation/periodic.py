@@ -19,6 +19,24 @@ class Periodic(Roulette):
     techniques", section 1.2.2. A resplit survivor must not meet the counter that spared it, which
     would bias the estimate, so there is a counter for each threshold and number of roulettes
     survived. Where trials must be independent, no counter is shared and it is plain roulette.
+
+    Parameters
+    ----------
+    factors
+        One for each threshold, or one number for all. By default the pilot finds them.
+    depth
+        How many thresholds a particle falls before its first roulette.
+    resplit
+        Whether a survivor is split when it climbs back.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Periodic
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", truncation=Periodic(resplit=True))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     memo = {**Roulette.memo, "survived": int}

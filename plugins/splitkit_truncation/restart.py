@@ -22,6 +22,21 @@ class Restart(sk.TruncationRule):
     A child is the original with probability 1/factor, however many siblings it has, which keeps
     the rule unbiased under any resampling. Prolong the retrials when the score jitters, as that of
     a diffusion does.
+
+    Parameters
+    ----------
+    factors
+        One for each threshold, or one number for all. By default the pilot finds them.
+    depth
+        How many thresholds further a retrial may fall.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Restart
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", truncation=Restart())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     factors: Factors = attrs.field(default=None, validator=at_least(1))

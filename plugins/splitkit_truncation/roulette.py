@@ -19,6 +19,24 @@ class Roulette(sk.TruncationRule):
     and may play again; without, it plays once at each threshold. Source: L'Ecuyer, Le Gland,
     Lezaud and Tuffin, "Splitting techniques", section 1.2.2. Choose it when the way down is long,
     with `resplit` wherever the levels allow it.
+
+    Parameters
+    ----------
+    factors
+        One for each threshold, or one number for all. By default the pilot finds them.
+    depth
+        How many thresholds a particle falls before its first roulette.
+    resplit
+        Whether a survivor is split when it climbs back.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Roulette
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", truncation=Roulette(resplit=True))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     factors: Factors = attrs.field(default=None, validator=at_least(1))

@@ -17,6 +17,17 @@ class Simple(sk.TruncationRule):
     The paths that would have come back are lost. By default `depth` is such that about one in a
     thousand would, at each stage. Source: L'Ecuyer, Le Gland, Lezaud and Tuffin, "Splitting
     techniques", section 1.2.2. It is here for comparison: roulette saves as much without bias.
+
+    Parameters
+    ----------
+    depth
+        How many thresholds a particle may fall.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Simple
+    >>> sk.Trait.BIAS in Simple(depth=2).provides()
+    True
     """
 
     depth: int | None = attrs.field(default=None, validator=at_least(0))

@@ -14,6 +14,24 @@ class TagBased(Roulette):
     over siblings, so each family has close to the expected share of every tag. Source: L'Ecuyer,
     Le Gland, Lezaud and Tuffin, "Splitting techniques", section 1.2.2. Choose it over "roulette"
     when families are large.
+
+    Parameters
+    ----------
+    factors
+        One for each threshold, or one number for all. By default the pilot finds them.
+    depth
+        How many thresholds a particle falls before its first roulette.
+    resplit
+        Whether a survivor is split when it climbs back.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import TagBased
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", truncation=TagBased(resplit=True))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     memo = {**Roulette.memo, "tag": float}

@@ -29,6 +29,21 @@ class WeightWindow(Window):
 
     With no `factors` given, "weight-window-per-step" takes its place if there are no thresholds,
     or if the model has a `log_weight`, which changes between thresholds.
+
+    Parameters
+    ----------
+    lower, upper
+        The ends of the window.
+    factors
+        One for each threshold, or one number for all. By default the pilot finds them.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import WeightWindow
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", truncation=WeightWindow())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     factors: Factors = attrs.field(default=None, validator=at_least(1))

@@ -17,6 +17,22 @@ class WeightWindowPerStep(Window):
     likelihood ratio. Source: L'Ecuyer, Le Gland, Lezaud and Tuffin, "Splitting techniques",
     section 1.2.2. Choose it under importance sampling: it does nothing while the change of measure
     is good, and splits or thins the paths where it is not.
+
+    Parameters
+    ----------
+    lower, upper
+        The ends of the window.
+    slope
+        The log importance that one unit of the score gains. By default the pilot finds it.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import WeightWindowPerStep
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> method = dict(method="fixed-effort", truncation=WeightWindowPerStep(slope=0.85))
+    >>> result = sk.estimate("walk", **ruin, **method)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     slope: float | None = attrs.field(default=None, validator=at_least(0))

@@ -69,6 +69,7 @@ class EnginePilot:
         self._host, self.rel_error = host, host.rel_error
         self._simulations: list[Simulation] = []
         """Shared with the pilots that try out scores."""
+        self._unscored: list[Simulation] = []
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
@@ -88,7 +89,7 @@ class EnginePilot:
 
     @property
     def steps(self) -> int:
-        return sum(simulation.steps for simulation in self._simulations)
+        return sum(simulation.steps for simulation in (*self._simulations, *self._unscored))
 
     @property
     def other_seconds(self) -> float:
@@ -264,6 +265,7 @@ class EnginePilot:
         simulation = Simulation(
             setup, prepare(setup, "it is only started"), self._streams, self._watch
         )
+        self._unscored.append(simulation)  # a static model's starts are steps
         count = FEW_STARTS if isinstance(self.model, BlackBoxModel) else INTERPRETED_TRIALS
         return _Sample(start_population(simulation, count).rows, simulation)
 

@@ -4,12 +4,21 @@ import enum
 from collections.abc import Mapping, Set
 from typing import TYPE_CHECKING
 
+from splitkit.parts.parameters import convert_on_init
+
 if TYPE_CHECKING:
     from splitkit.parts.pilot import Pilot
 
 
 class Trait(enum.StrEnum):
-    """What one part may need and another provide. Plugins may add their own, as strings."""
+    """What one part may need and another provide. Plugins may add their own, as strings.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Restart
+    >>> sk.Trait.THRESHOLDS in Restart().needs()
+    True
+    """
 
     THRESHOLDS = "thresholds"
     """From the level strategy: it has thresholds, once it is tuned."""
@@ -54,8 +63,6 @@ class Parameterised:
 
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
-        from splitkit.parts.parameters import convert_on_init  # it needs the contracts itself
-
         convert_on_init(cls)
 
 

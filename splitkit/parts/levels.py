@@ -19,6 +19,16 @@ class LevelStrategy(Part):
     A strategy that provides `Trait.THRESHOLDS` has an attribute `thresholds` once it is tuned:
     increasing scores, whose crossings the truncation rule is told of. One that knows how far to
     split at each may give that as `factors`, which `Pilot.factors` then returns.
+
+    Examples
+    --------
+    >>> class Halfway(sk.LevelStrategy):
+    ...     def stage(self, index, particles):
+    ...         return sk.UpTo(2) if index == 0 else None
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=Halfway())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()

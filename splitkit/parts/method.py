@@ -11,6 +11,21 @@ class Method:
 
     A list gives choices in order of preference: the first that fits the other parts is taken.
     What is left as None comes from the default method.
+
+    Parameters
+    ----------
+    summary
+        One line that says what it is.
+    importance, levels, resampling, truncation
+        Its parts.
+
+    Examples
+    --------
+    >>> mine = sk.Method("No truncation.", importance="from-hit", truncation="none")
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method=mine)
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     summary: str

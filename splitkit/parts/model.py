@@ -35,6 +35,19 @@ class Model(Parameterised):
 
     A model may have a method `run_warnings()`, which returns a dict from a code such as
     "coarse-grid" to a message. Each becomes a warning of every result.
+
+    Examples
+    --------
+    >>> class Ruin(sk.Model):
+    ...     state = {"x": int}
+    ...     def start(self, s, rng):
+    ...         s.x = 1
+    ...     def step(self, s, rng):
+    ...         s.x += 1 if rng.random() < 0.3 else -1
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Ruin(), **ruin, method="fixed-effort")
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()
@@ -57,6 +70,19 @@ class StaticModel(Model):
 
     Rare draws are reached by `Moves`, for which the model proposes a nearby draw. Each start and
     each proposal counts as one step.
+
+    Examples
+    --------
+    >>> class Load(sk.StaticModel):
+    ...     state = {"z": float}
+    ...     def start(self, s, rng):
+    ...         s.z = rng.normal()
+    ...     def propose(self, s, rng, size):
+    ...         s.z = (1 - size**2) ** 0.5 * s.z + size * rng.normal()
+    >>> run = {"method": "subset", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Load(), hit="z > 2", **run)
+    >>> abs(result.estimate - 0.02275) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()
@@ -78,6 +104,19 @@ class BatchModel(Model):
     Each field of `s` is an array with one entry for each state, and `len(s)` is their number, which
     changes from call to call. Assign to a field, or change it in place. `stratum` is an array too.
     Formulas and scores still see one state at a time.
+
+    Examples
+    --------
+    >>> class Ruins(sk.BatchModel):
+    ...     state = {"x": int}
+    ...     def start(self, s, rng):
+    ...         s.x = 1
+    ...     def step(self, s, rng):
+    ...         s.x += 2 * (rng.random(len(s)) < 0.3) - 1
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Ruins(), **ruin, method="fixed-effort")
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()
@@ -88,6 +127,20 @@ class BlackBoxModel(Model):
 
     Declare a field as `object` and keep the simulator there. After `start` and each `step`, copy
     what the event and the score need into fields of numbers.
+
+    Examples
+    --------
+    >>> class Purse(sk.BlackBoxModel):
+    ...     state = {"coins": object, "x": int}
+    ...     def start(self, s, rng):
+    ...         s.coins, s.x = ["coin"], 1
+    ...     def step(self, s, rng):
+    ...         s.coins.append("coin") if rng.random() < 0.3 else s.coins.pop()
+    ...         s.x = len(s.coins)
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate(Purse(), **ruin, method="fixed-effort")
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()

@@ -18,7 +18,6 @@ import attrs
 import numpy as np
 
 from splitkit.errors import InputError, suggest, under_key
-from splitkit.parts.formulas import Formula
 
 T = TypeVar("T")
 
@@ -27,6 +26,16 @@ _BARE = re.compile(r"[-+]?\d[\d_.e+-]*|true|false", re.IGNORECASE)
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _LEFT_OUT = object()
 """Of a table. A default such as `size: float = 3` then stays an int: the model may count on it."""
+
+
+class Wrapper:
+    """A class that is made from one plain value, as a formula is from its text."""
+
+    __slots__ = ()
+
+
+def _is_wrapper(annotation: Any) -> bool:
+    return Wrapper in getattr(annotation, "__bases__", ())
 
 
 def parameters(cls: type) -> dict[str, "attrs.Attribute[Any]"]:
@@ -208,8 +217,8 @@ def coerce(value: Any, annotation: Any) -> Any:
         return value
     if (origin or annotation) in _LISTS:
         return _coerce_list(value, origin or annotation, arguments)
-    if annotation is Formula:
-        return value if isinstance(value, Formula) else Formula(value)
+    if _is_wrapper(annotation):
+        return value if isinstance(value, annotation) else annotation(value)
     if origin is dict:
         return _coerce_table(value, arguments[1])
     if attrs.has(annotation) and isinstance(value, Mapping) and "use" not in value:
@@ -255,7 +264,7 @@ def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
 
 
 def _coerce_item(index: int, value: Any, annotation: Any) -> Any:
-    if annotation is Formula or not attrs.has(annotation):
+    if _is_wrapper(annotation) or not attrs.has(annotation):
         return coerce(value, annotation)
     with under_key(f"[{index}]"):  # many rows have the same keys
         if _is_plain(value) and not isinstance(value, dict):

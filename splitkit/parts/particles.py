@@ -37,7 +37,22 @@ def normalise(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 class Particles:
-    """States with their scores and weights. The arrays are read-only."""
+    """States with their scores and weights. The arrays are read-only.
+
+    Parameters
+    ----------
+    states, scores, log_weights
+        An entry of each for each particle.
+    evaluate
+        The engine's means to evaluate a formula, for `values`.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> set(result.hits.states["x"].tolist())
+    {4}
+    """
 
     states: np.ndarray
     """A record array: `states["x"]` is the field x of every particle."""

@@ -19,6 +19,17 @@ class Pilot(Protocol):
 
     Parts are tuned in the order importance, levels, resampling, truncation, and the pilot uses
     those that are tuned already. So an importance function can call only `start` and `scored_by`.
+
+    Examples
+    --------
+    >>> from splitkit_levels import Fixed
+    >>> class AboveStart(sk.LevelStrategy):
+    ...     def tune(self, pilot):
+    ...         return Fixed([pilot.start().scores.max() + 1])
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=AboveStart())
+    >>> result.parts["levels"]
+    {'use': 'fixed', 'thresholds': [2.0]}
     """
 
     @property

@@ -10,7 +10,18 @@ from splitkit.parts.stages import Stage
 
 @attrs.frozen(kw_only=True)
 class Selection:
-    """What a resampling scheme is shown. Later versions may add fields."""
+    """What a resampling scheme is shown. Later versions may add fields.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from splitkit_resampling import Systematic
+    >>> shown = {"particles": 8, "mass": 2.0, "thresholds": range(1)}
+    >>> selection = sk.Selection(arrivals=None, weights=np.array([0.25, 0.75]), **shown)
+    >>> copies, expected = Systematic().resample(selection, np.random.default_rng(1))
+    >>> copies.tolist()
+    [2, 6]
+    """
 
     arrivals: Particles
 
@@ -29,7 +40,19 @@ class Selection:
 
 
 class ResamplingScheme(Part):
-    """Says how many children each arrival has."""
+    """Says how many children each arrival has.
+
+    Examples
+    --------
+    >>> class Poisson(sk.ResamplingScheme):
+    ...     def resample(self, c, rng):
+    ...         expected = c.particles * c.weights
+    ...         return rng.poisson(expected), expected
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", resampling=Poisson())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
+    """
 
     __slots__ = ()
 

@@ -9,7 +9,20 @@ from attrs import validators
 
 @attrs.frozen
 class UpTo:
-    """Fly until the score or the time is reached, whichever is first. `UpTo()` goes to the end."""
+    """Fly until the score or the time is reached, whichever is first. `UpTo()` goes to the end.
+
+    Parameters
+    ----------
+    score
+        The threshold that ends the stage.
+    time
+        The value of `t` that ends it.
+
+    Examples
+    --------
+    >>> sk.UpTo(time=5)
+    UpTo(score=inf, time=5)
+    """
 
     score: float = math.inf
     time: float = math.inf
@@ -20,6 +33,20 @@ class DrawUntil:
     """Fly trials from the last arrivals until `successes` of them reach `end` or hit.
 
     Parents are drawn in proportion to weight × fitness, and at most `cap` trials are made.
+
+    Parameters
+    ----------
+    end
+        Where a trial succeeds.
+    successes
+        How many must, 2 or more.
+    cap
+        The most trials.
+
+    Examples
+    --------
+    >>> sk.DrawUntil(sk.UpTo(3), successes=100, cap=10_000).end.score
+    3
     """
 
     end: UpTo
@@ -34,6 +61,21 @@ class LookAhead:
     A round's level is the `kill`-th lowest maximum, where a `kill` below 1 is a fraction of the
     particles. Those at or below the level die, and the others are resampled from their first
     record above it. The rounds go on until the level is a hit, so no stage follows this one.
+
+    Parameters
+    ----------
+    kill
+        How many die in each round, or their share.
+
+    Examples
+    --------
+    >>> class Halving(sk.LevelStrategy):
+    ...     def stage(self, index, particles):
+    ...         return sk.LookAhead(kill=0.5)
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="ams", levels=Halving())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     kill: float = attrs.field(validator=validators.gt(0))
@@ -46,6 +88,20 @@ class Moves:
     A move is a `StaticModel`'s proposal of this `size`, and is undone if it ends below the floor.
     Any other model makes a `step`, which must be reversible for the law of its `start`. A hit
     counts as above the floor, whatever its score.
+
+    Parameters
+    ----------
+    floor
+        The lowest score that stays.
+    steps
+        How many moves each particle makes.
+    size
+        Above 0, and at most 1, which draws afresh.
+
+    Examples
+    --------
+    >>> sk.Moves(floor=1.5, steps=2)
+    Moves(floor=1.5, steps=2, size=0.5)
     """
 
     floor: float

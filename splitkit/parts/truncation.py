@@ -9,7 +9,18 @@ from splitkit.parts.model import Fields
 
 
 class Context(NamedTuple):
-    """What a truncation rule is shown of a particle. Later versions may add fields."""
+    """What a truncation rule is shown of a particle. Later versions may add fields.
+
+    Examples
+    --------
+    >>> class SplitsOnRise(sk.TruncationRule):
+    ...     def stepped(self, c: sk.Context, rng):
+    ...         return (2, 2.0) if c.previous_score < c.score == 3 else (1, 1.0)
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", truncation=SplitsOnRise())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
+    """
 
     score: float
 
@@ -52,6 +63,16 @@ class TruncationRule(Part):
     `crossed` and `stepped` return the number of copies and the expectation of that number. The
     engine divides the weight by the expectation: roulette is "0 or 1, expected 1/r". Override
     only the hooks that the rule uses, since the others then cost nothing.
+
+    Examples
+    --------
+    >>> class Coin(sk.TruncationRule):
+    ...     def crossed(self, c, rng):
+    ...         return (1, 1.0) if c.upward else (int(rng.random() < 0.5), 0.5)
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", truncation=Coin())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     __slots__ = ()

@@ -21,6 +21,25 @@ def ranking(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The cells by variance × time, best first, for each model and event. Up to 40 are drawn.
 
     The 95% intervals leave out timing noise. A hollow point is a cell that has no rank.
+
+    Parameters
+    ----------
+    comparison
+        From `compare` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> matrix = {"resampling": ["multinomial", "systematic"]}
+    >>> comparison = sk.compare("walk", **ruin, method="fixed-effort", matrix=matrix)
+    >>> sk.plot.ranking(comparison).figure.savefig("ranking.png")
     """
     _check(comparison)
     rows = np.array([_efficiency(result) for result in comparison.results]).T
@@ -34,6 +53,25 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
     A sweep of a number in the model or the event is drawn against that number. Other matrices are
     listed as in the `ranking`.
+
+    Parameters
+    ----------
+    comparison
+        From `compare` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> matrix = {"resampling": ["multinomial", "systematic"]}
+    >>> comparison = sk.compare("walk", **ruin, method="fixed-effort", matrix=matrix)
+    >>> sk.plot.estimates(comparison).figure.savefig("estimates.png")
     """
     _check(comparison)
     results = comparison.results

@@ -19,6 +19,25 @@ def tail(answer: Result | Comparison, ax: Axes | None = None) -> Axes:
 
     For a matrix, it is the joined curve. A hollow point rests on too few particles to be trusted.
     A curve over the hits is shaded where it begins below them all.
+
+    Parameters
+    ----------
+    answer
+        A result or a comparison whose event has a `curve`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> curve = {"of": "t", "low": 3, "high": 13, "bins": 5}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", curve=curve)
+    >>> sk.plot.tail(result).figure.savefig("tail.png")
     """
     curve = _curve(answer)
     ax = _draw(ax, curve, "probability of this or more", curve.tail, ceiling=0)
@@ -32,7 +51,27 @@ def tail(answer: Result | Comparison, ax: Axes | None = None) -> Axes:
 
 
 def density(answer: Result | Comparison, ax: Axes | None = None) -> Axes:
-    """The mean density over each bin of the `curve`, drawn like the `tail`."""
+    """The mean density over each bin of the `curve`, drawn like the `tail`.
+
+    Parameters
+    ----------
+    answer
+        A result or a comparison whose event has a `curve`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> curve = {"of": "t", "low": 3, "high": 13, "bins": 5}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", curve=curve)
+    >>> sk.plot.density(result).figure.savefig("density.png")
+    """
     curve = _curve(answer)
     return _draw(ax, curve, "density", curve.density, ceiling=math.inf)
 

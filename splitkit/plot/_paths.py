@@ -19,8 +19,26 @@ def paths(
 ) -> Axes:
     """The kept paths to the event, up to 200. A path is the darker, the greater its weight.
 
-    `x` and `y` name fields of the state, such as "x1" or "r[0]". By default `x` is the time, and
-    `y` the first field that `hit` names.
+    Parameters
+    ----------
+    result
+        One whose event asked for `paths`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+    x, y
+        Fields of the state, such as "x1" or "r[0]". By default `x` is the time, and `y` the first
+        field that `hit` names.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", paths=5)
+    >>> sk.plot.paths(result).figure.savefig("paths.png")
     """
     _axes.check_result(result)
     if result._diagnostics.is_static:

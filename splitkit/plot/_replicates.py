@@ -12,6 +12,24 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The estimate and its 95% interval, as they stood after each number of replicates.
 
     A late jump upward shows that rare replicates carry much of the answer.
+
+    Parameters
+    ----------
+    result
+        From `estimate` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> sk.plot.convergence(result).figure.savefig("convergence.png")
     """
     _axes.check_hits(result)
     history = result._diagnostics.history

@@ -21,6 +21,24 @@ def probability(result: Result, ax: Axes | None = None) -> Axes:
 
     With `by`, the largest groups have lines too. For a question about the long run, the chances are
     those within one cycle.
+
+    Parameters
+    ----------
+    result
+        From `estimate` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> sk.plot.probability(result).figure.savefig("probability.png")
     """
     stages = _thresholds(result)
     rows = _bands(stages, result)
@@ -55,7 +73,26 @@ def probability(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def success(result: Result, ax: Axes | None = None) -> Axes:
-    """The chance of passing each stage, given the one before. Near 0, it needs more thresholds."""
+    """The chance of passing each stage, given the one before. Near 0, it needs more thresholds.
+
+    Parameters
+    ----------
+    result
+        From `estimate` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> sk.plot.success(result).figure.savefig("success.png")
+    """
     stages = _thresholds(result)
     logs = [
         0,
@@ -80,6 +117,24 @@ def variance(result: Result, ax: Axes | None = None) -> Axes:
     """Each stage's share of the variance, with its 95% interval.
 
     Where the advice has no shares, it shows how one replicate's relative variance grows by stages.
+
+    Parameters
+    ----------
+    result
+        From `estimate` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> sk.plot.variance(result).figure.savefig("variance.png")
     """
     stages = _thresholds(result)
     _axes.check_hits(result)
@@ -104,6 +159,24 @@ def ancestry(result: Result, ax: Axes | None = None) -> Axes:
 
     Both are means over replicates. Near 1 ancestor, a replicate rests on a single family. The hits
     count by their weights.
+
+    Parameters
+    ----------
+    result
+        From `estimate` or `load`.
+    ax
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> sk.plot.ancestry(result).figure.savefig("ancestry.png")
     """
     stages = _stages(result)
     counts = [[stage.arrived for stage in stages], result._diagnostics.ancestors]

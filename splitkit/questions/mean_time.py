@@ -36,10 +36,10 @@ class MeanTime(CycleQuestion):
         return Cycles(length, approach=float(approach), returning=float(returning))
 
     def answer(self) -> Answer:
-        return _MeanTime()
+        return _TimeToHit()
 
 
-class _MeanTime(Answer):
+class _TimeToHit(Answer):
     """The plain cycles are independent of the split ones."""
 
     def __init__(self) -> None:

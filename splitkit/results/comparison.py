@@ -36,7 +36,16 @@ class Skipped:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Comparison:
-    """The results of a matrix, ranked and checked against each other."""
+    """The results of a matrix, ranked and checked against each other.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> matrix = {"resampling": ["multinomial", "systematic"]}
+    >>> comparison = sk.compare("walk", **ruin, method="fixed-effort", matrix=matrix)
+    >>> [row["matrix.resampling"] for row in comparison.rows()]
+    ['multinomial', 'systematic']
+    """
 
     results: tuple[Result, ...] = ()
     """In the order of the matrix."""

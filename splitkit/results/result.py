@@ -33,7 +33,16 @@ _COLUMNS = (
 
 @attrs.frozen(kw_only=True, repr=False)
 class Result:
-    """A probability with its error. Below 1e-308 floats are 0, so read the `log10_` fields."""
+    """A probability with its error. Below 1e-308 floats are 0, so read the `log10_` fields.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> low, high = result.interval
+    >>> low < result.estimate < high, result.replicates
+    (True, 20)
+    """
 
     label: str
     """The cell's values, or with no matrix the preset's name."""

@@ -52,27 +52,72 @@ def estimate(
 ) -> Result:
     """The probability that `hit` holds before `stop` does, and no later than `horizon`.
 
-    `hit` and `stop` are formulas such as "x >= 40", or functions of the state. With `when="end"`,
-    `hit` is tested only on the state that holds at the horizon.
+    Parameters
+    ----------
+    model
+        An instance, a registered name, "FILE:CLASS", or a dict with `use` and parameters.
+    hit
+        A formula such as "x >= 40", or a function of the state.
+    stop
+        The condition that ends a path without a hit.
+    horizon
+        The latest time `t` that counts.
+    when
+        With "end", `hit` is tested only on the state that holds at the horizon.
+    long_run
+        In place of `hit`: a condition whose long-run fraction of time is wanted.
+    mean_time_to
+        In place of `hit`: a condition, for the mean time until it first holds.
+    observe
+        Named formulas whose mean, given a hit, is wanted.
+    observe_at
+        Earlier times at which those means are wanted too.
+    by
+        An integer formula, by whose value every estimate is split up.
+    curve
+        Asks for a tail and a density, as in {"of": "x", "low": 0, "high": 30, "bins": 60}.
+    paths
+        How many sample paths to the event to keep.
+    method
+        A preset of parts, "auto" by default. A pilot tunes whatever is left open.
+    importance, levels, resampling, truncation
+        Each replaces a part of `method`, and is given as the model is. `importance` may also be a
+        function of the state.
+    particles
+        How many start in each replicate. By default the pilot chooses.
+    rel_error
+        End at this standard error over the estimate. With none of this, `replicates` and
+        `max_seconds`, the run aims at 2% for up to a minute.
+    replicates
+        End after so many independent estimates.
+    max_seconds
+        Caps either goal, or alone sets the run's length.
+    max_steps
+        The most steps of one particle in one stage.
+    seed
+        One seed gives one answer, for any number of workers. By default one is drawn.
+    workers
+        How many threads or processes. By default, one for each core.
+    executor
+        "threads", "processes", "dask", a Dask scheduler's address or client, or any
+        `concurrent.futures.Executor`.
+    out
+        A folder to store the run in. Running again resumes it.
+    progress
+        Whether to show a bar, on a terminal only.
 
-    In place of these, `long_run` asks for the long-run fraction of time for which a condition
-    holds, and `mean_time_to` for the mean time until it first does.
+    Returns
+    -------
+    Result
+        The estimate, its error, its warnings and the tuned parts.
 
-    `observe` names formulas whose mean, given a hit, is wanted: at the hit, and at the times
-    `observe_at`. `by` splits every estimate by an integer formula. `curve`, as in
-    {"of": "x", "low": 0, "high": 30, "bins": 60}, asks for a tail and a density, and `paths` for
-    so many sample paths to the event.
-
-    The model and each part may be an instance, a registered name, "FILE:CLASS", or a dict with
-    `use` and parameters. `importance` may also be a function of the state. Parts that are not
-    given come from `method`, and a pilot tunes what is left open, `particles` included.
-
-    The run ends at `rel_error` (standard error over estimate) or after `replicates`, and
-    `max_seconds` caps either. With none of the three, it aims at 2% for up to a minute. One `seed`
-    gives one answer for any number of `workers`. `progress` shows a bar, on a terminal only.
-
-    `executor` is "threads", "processes", "dask", a Dask scheduler's address or client, or any
-    `concurrent.futures.Executor`. `out` is a folder to store the run in; running again resumes it.
+    Examples
+    --------
+    >>> import splitkit as sk
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
     options = {name: value for name, value in locals().items() if name not in ("progress", "out")}
     _warn_of_plugins()
@@ -88,11 +133,32 @@ def compare(
     progress: bool = True,
     **options: Any,
 ) -> Comparison:
-    """Run `estimate` with these options on every cell of `matrix`, and rank the cells.
+    """Run `estimate` on every cell of a matrix of options, and rank the cells.
 
-    `matrix` maps an option, such as "truncation" or "model.up", to a list of values. Its key
-    "exclude" lists dicts, each of which drops the cells that match all of its keys. Cells whose
-    parts do not fit, or that fail, are listed in `skipped`. A `dry_run` only checks the cells.
+    Parameters
+    ----------
+    model
+        As for `estimate`. It may be left to the matrix.
+    matrix
+        Maps an option, such as "truncation" or "model.up", to a list of values. Its key "exclude"
+        lists dicts, each of which drops the cells that match all of its keys.
+    dry_run
+        Only check the cells.
+    out, progress, **options
+        As for `estimate`, for every cell.
+
+    Returns
+    -------
+    Comparison
+        Cells whose parts do not fit, or that fail, are listed in its `skipped`.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> matrix = {"resampling": ["multinomial", "systematic"]}
+    >>> comparison = sk.compare("walk", **ruin, method="fixed-effort", matrix=matrix)
+    >>> sorted(comparison.ranks)
+    [1, 2]
     """
     if not isinstance(matrix, Mapping):
         raise InputError('expected a dict such as {"truncation": ["none", "restart"]}.', "matrix")
@@ -102,7 +168,25 @@ def compare(
 
 
 def load(folder: str | os.PathLike[str]) -> Result | Comparison:
-    """What `estimate` or `compare` stored in `folder`. It needs no model, and runs no code."""
+    """What `estimate` or `compare` stored in `folder`. It needs no model, and runs no code.
+
+    Parameters
+    ----------
+    folder
+        What was given as `out`.
+
+    Returns
+    -------
+    Result or Comparison
+        That of the last run that ended or was interrupted.
+
+    Examples
+    --------
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", out="ruin")
+    >>> sk.load("ruin") == result
+    True
+    """
     return load_answer(Path(folder).expanduser())[0]
 
 

@@ -14,10 +14,27 @@ __all__ = ["check", "parametrize_with_checks"]
 
 
 def check(*targets: object, seed: int = 1, effort: int = 1) -> "list[Verdict]":
-    """Run every check on the targets. `effort` multiplies the statistical checks' samples.
+    """Run every check on the targets.
 
-    Each verdict has an `id`, a `message`, and a `status`: "passed", "warned", "skipped" or
-    "failed".
+    Parameters
+    ----------
+    *targets
+        What to check.
+    seed
+        That of the statistical checks.
+    effort
+        Multiplies their samples.
+
+    Returns
+    -------
+    list of Verdict
+        Each has an `id`, a `message`, and a `status`: "passed", "warned", "skipped" or "failed".
+
+    Examples
+    --------
+    >>> from splitkit.testing import check
+    >>> [verdict.id for verdict in check("systematic") if verdict.status == "failed"]
+    []
     """
     from splitkit.testing.suite import collect
 
@@ -27,7 +44,26 @@ def check(*targets: object, seed: int = 1, effort: int = 1) -> "list[Verdict]":
 def parametrize_with_checks(*targets: object, seed: int = 1, effort: int = 1) -> Any:
     """A decorator that gives a pytest test one id for each part and property.
 
-    Put it on `def test_conformance(check): check()`.
+    Parameters
+    ----------
+    *targets
+        What to check.
+    seed
+        That of the statistical checks.
+    effort
+        Multiplies their samples.
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        It gives the test the argument `check`, to call.
+
+    Examples
+    --------
+    >>> from splitkit.testing import parametrize_with_checks
+    >>> @parametrize_with_checks("systematic")
+    ... def test_conformance(check):
+    ...     check()
     """
     import pytest
 

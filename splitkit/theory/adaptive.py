@@ -7,7 +7,27 @@ from splitkit.theory.arguments import number
 
 
 def adaptive_variance(probability: float, success: float, *, particles: float = 1) -> float:
-    """The leading term of the relative variance, if each round keeps the share `success`."""
+    """The leading term of the relative variance, if each round keeps the share `success`.
+
+    Parameters
+    ----------
+    probability
+        That of the event.
+    success
+        The share that each round keeps.
+    particles
+        How many there are.
+
+    Returns
+    -------
+    float
+        The variance of one replicate, over the square of the probability.
+
+    Examples
+    --------
+    >>> round(sk.theory.adaptive_variance(2**-10, 0.5, particles=100), 6)
+    0.1
+    """
     rounds, last = _rounds(probability, success)
     return (rounds * (1 / success - 1) + 1 / last - 1) / number(particles, "particles")
 
@@ -17,6 +37,25 @@ def adaptive_bias(probability: float, success: float, *, particles: float = 1) -
 
     With the highest peak among the killed as the level, as in Cérou and Guyader's algorithm and in
     splitkit, the bias is 0.
+
+    Parameters
+    ----------
+    probability
+        That of the event.
+    success
+        The share that each round keeps.
+    particles
+        How many there are.
+
+    Returns
+    -------
+    float
+        The bias, over the probability.
+
+    Examples
+    --------
+    >>> round(sk.theory.adaptive_bias(1e-3, 0.5, particles=100), 6)
+    0.18
     """
     return _rounds(probability, success)[0] / success / number(particles, "particles")
 

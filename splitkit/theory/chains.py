@@ -14,9 +14,26 @@ ROUND_OFF = 1e-9
 def success_and_spread(transitions: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
     """Each stage's chance of success, and each threshold's spread.
 
-    `transitions[k][i, j]` is the chance that stage k takes a particle of type i to type j. The
-    first matrix has one row, and the last one column. A spread is the relative variance, over the
-    arrivals at a threshold, of their chances of a hit. It is 0 under a perfect score.
+    Parameters
+    ----------
+    transitions
+        `transitions[k][i, j]` is the chance that stage k takes a particle of type i to type j. The
+        first matrix has one row, and the last one column.
+
+    Returns
+    -------
+    success : ndarray
+        For each stage.
+    spread : ndarray
+        For each threshold, the relative variance over its arrivals of their chances of a hit. It is
+        0 under a perfect score.
+
+    Examples
+    --------
+    >>> chain = [[[0.1, 0.1]], [[0.1], [0.3]]]
+    >>> success, spread = sk.theory.success_and_spread(chain)
+    >>> success.round(6).tolist(), spread.round(6).tolist()
+    ([0.2, 0.2], [0.25])
     """
     matrices = _matrices(transitions)
     entrances = [np.ones(1)]
@@ -40,8 +57,26 @@ def reshape_threshold(
 ) -> list[np.ndarray]:
     """The chain with one threshold moved, so that all types pass the next stage equally often.
 
-    `success` is that common chance, the paper's 1/K. By default it is the old mean, which keeps
-    the number of trials. The probability of a hit stays the same.
+    Parameters
+    ----------
+    transitions
+        A matrix for each stage, as for `success_and_spread`.
+    index
+        The threshold, from 0.
+    success
+        The common chance, the paper's 1/K. By default it is the old mean, which keeps the number of
+        trials.
+
+    Returns
+    -------
+    list of ndarray
+        The new transitions. The probability of a hit stays the same.
+
+    Examples
+    --------
+    >>> chain = [[[0.1, 0.1]], [[0.1], [0.3]]]
+    >>> [m.round(6).tolist() for m in sk.theory.reshape_threshold(chain, 0)]
+    [[[0.05, 0.15]], [[0.2], [0.2]]]
     """
     matrices = _matrices(transitions)
     if index not in range(len(matrices) - 1):

@@ -25,6 +25,28 @@ def best_allocation(
     """The particles and the factors with the least variance for a mean cost of `budget`.
 
     They are not rounded, and the variance leaves out what rounding would add.
+
+    Parameters
+    ----------
+    success
+        The chance of passing each stage.
+    spread
+        For each threshold, the relative variance of the arrivals' chances of a hit.
+    costs
+        The mean cost of a trial in each stage.
+    budget
+        The mean cost of a replicate.
+
+    Returns
+    -------
+    Allocation
+        Its `particles`, its `factors`, and the `variance` that they give.
+
+    Examples
+    --------
+    >>> best = sk.theory.best_allocation([0.1, 0.1], budget=1000)
+    >>> round(best.particles), best.factors.round(6).tolist()
+    (500, [10.0])
     """
     chances = numbers(success, "success", most=1)
     squares = 1 + np.array([0, *numbers(spread, "spread", len(chances) - 1, zero=True), 0])
@@ -43,7 +65,23 @@ def best_allocation(
 
 
 def best_stage_count(probability: float) -> int:
-    """How many equal stages give the least variance × cost, if all trials cost the same."""
+    """How many equal stages give the least variance × cost, if all trials cost the same.
+
+    Parameters
+    ----------
+    probability
+        That of the event.
+
+    Returns
+    -------
+    int
+        One more than the number of thresholds.
+
+    Examples
+    --------
+    >>> sk.theory.best_stage_count(1e-9)
+    13
+    """
     rarity = -math.log(number(probability, "probability", most=1))
     fewer = max(int(rarity / -math.log(BEST_SUCCESS)), 1)
     return min(fewer, fewer + 1, key=lambda count: count**2 * math.expm1(rarity / count))
@@ -58,8 +96,25 @@ def deletion_ratio(
 ) -> float:
     """Two stages' variance without the threshold between them, over that with it, at equal cost.
 
-    Below 1, delete it. The score is taken as perfect, and `factor` as the best unless it is given.
-    By default a merged trial costs one of the first stage and, if it passes, one of the second.
+    Parameters
+    ----------
+    success, costs
+        Of the two stages. The score is taken as perfect.
+    factor
+        How far an arrival at the threshold is split. By default, the best.
+    merged_cost
+        Of a trial without the threshold. By default, one of the first stage and, if it passes, one
+        of the second.
+
+    Returns
+    -------
+    float
+        Below 1, delete the threshold.
+
+    Examples
+    --------
+    >>> round(sk.theory.deletion_ratio([0.1, 0.1]), 6)
+    3.025
     """
     chances, prices = numbers(success, "success", 2, most=1), numbers(costs, "costs", 2)
     if chances.min() == 1:

@@ -32,9 +32,31 @@ def variance(
 ) -> Variance:
     """The relative variance of one replicate, in its two parts.
 
-    It is exact for "fixed-factors", and otherwise the leading term in 1/`particles`. The factors
-    default to 1/success, and one that is not whole is rounded at random for each arrival. Under
-    "fixed-success", `particles` is the number of successes in a stage.
+    It is exact for "fixed-factors", and otherwise the leading term in 1/`particles`.
+
+    Parameters
+    ----------
+    success
+        The chance of passing each stage.
+    spread
+        For each threshold, the relative variance of the arrivals' chances of a hit.
+    resampling
+        "fixed-factors", "fixed-assignment", "residual", "multinomial" or "fixed-success".
+    factors
+        For "fixed-factors". They default to 1/success, and one that is not whole is rounded at
+        random for each arrival.
+    particles
+        How many start. Under "fixed-success", the number of successes in a stage.
+
+    Returns
+    -------
+    Variance
+        `counting` for each stage, `shape` for each threshold, and their `total`.
+
+    Examples
+    --------
+    >>> round(sk.theory.variance([0.1, 0.1], particles=100).total, 6)
+    0.18
     """
     chances = numbers(success, "success", most=1)
     spreads = numbers(spread, "spread", len(chances) - 1, zero=True)
@@ -66,9 +88,28 @@ def cost(
     factors: ArrayLike | None = None,
     particles: float = 1,
 ) -> float:
-    """The mean cost of a replicate, if a trial in stage k costs `costs[k]` on average.
+    """The mean cost of a replicate.
 
-    With no factors it is that of fixed effort.
+    Parameters
+    ----------
+    success
+        The chance of passing each stage.
+    costs
+        The mean cost of a trial in each stage.
+    factors
+        How far an arrival at each threshold is split. With none, the cost is that of fixed effort.
+    particles
+        How many start.
+
+    Returns
+    -------
+    float
+        In the units of `costs`.
+
+    Examples
+    --------
+    >>> sk.theory.cost([0.1, 0.1], factors=[5], particles=100)
+    150.0
     """
     chances = numbers(success, "success", most=1)
     each = _launched(chances, factors) @ numbers(costs, "costs", len(chances))

@@ -65,3 +65,18 @@ def test_refusals(text, words):
     with pytest.raises(sk.InputError) as caught:
         bind(sk.Formula(text), Sample(), condition=True)
     assert words in caught.value.message
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x – 1 > 0", r"en dash, U\+2013\). Write - in"),
+        ("x > −1", "minus sign.*Write - in"),
+        ("σ ≥ 3  # – a comment", "Write >= in"),
+        ("x² > 4", r"Write \*\*2 in"),
+        ("x\u200b > 1", "zero width space.*Remove it"),
+    ],
+)
+def test_a_typeset_sign_is_named(text, words):
+    with pytest.raises(sk.InputError, match=words):
+        sk.Formula(text)

@@ -277,12 +277,14 @@ def test_other_folders_are_refused(tmp_path):
 
 def test_a_full_disk_loses_nothing_that_was_stored(tmp_path, monkeypatch, fresh):
     walk(**QUICK, replicates=3, out=tmp_path)
-    check = store.Store._check
+    check = store.Store._checked_format
     with monkeypatch.context() as patch:
         # SQLite's own limit gives the error of a full disk.
         limit = "PRAGMA max_page_count = 1"
         patch.setattr(
-            store.Store, "_check", lambda self: (check(self), self._database.execute(limit))
+            store.Store,
+            "_checked_format",
+            lambda self: (check(self), self._database.execute(limit))[0],
         )
         with pytest.raises(sk.RunError, match="disk is full"):
             walk(**QUICK, replicates=40, out=tmp_path)

@@ -16,6 +16,7 @@ from splitkit.parts.formulas.literals import function_of
 from splitkit.parts.formulas.syntax import Name, mentioned, parse, translate
 from splitkit.parts.formulas.tracing.trace import trace
 from splitkit.parts.model import Model, State, record_dtype, state_dtype
+from splitkit.parts.parameters import Wrapper
 
 StateFunction: TypeAlias = Callable[[State, Any], Any]
 
@@ -43,11 +44,23 @@ def _source(source: "Source | list[str] | Formula") -> Source:
 
 
 @attrs.frozen
-class Formula:
+class Formula(Wrapper):
     """Text such as "x1 + x2", or from Python a function of the state.
 
     A part may hold one in a field, and call it as `self.field(s, model)`, compiled or not.
     One that is made from a tuple of texts gives a tuple of floats.
+
+    Parameters
+    ----------
+    source
+        The text, a tuple of texts, or the function.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> from splitkit_models import Walk
+    >>> sk.Formula("x + up")(SimpleNamespace(x=2), Walk(up=0.5))
+    2.5
     """
 
     source: Source = attrs.field(converter=_source)

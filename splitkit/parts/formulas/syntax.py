@@ -1,6 +1,7 @@
 """Parses a formula, checks each node against what is allowed, and resolves its names."""
 
 import ast
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn
@@ -27,6 +28,11 @@ _CURES: dict[type, str] = {
     ast.Invert: "Write `not`.",
     ast.Attribute: "Name fields and functions without a prefix, as in sqrt(x).",
 }
+_TYPESET = {
+    **{"−": "-", "×": "*", "÷": "/", "⋅": "*", "≥": ">=", "≤": "<=", "≠": "!="},
+    **{"²": "**2", "³": "**3", "∧": "and", "∨": "or", "¬": "not", "√": "sqrt()"},
+}
+"""Signs that come with a formula that is pasted from a paper."""
 _SUMMARY = (
     "A formula has numbers, state fields, model parameters, arithmetic, comparisons, "
     f"and/or/not, if/else, and the functions {', '.join(_FUNCTIONS)}."
@@ -50,9 +56,7 @@ def parse(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_on_one_line(text), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f'"{text}" is not a formula. Write it as in Python, such as "x >= 40 and y == 0".'
-        ) from None
+        raise InputError(f'"{text}" is not a formula. {_cure_for(text)}') from None
     pending: list[tuple[ast.AST, int]] = [(tree, 1)]
     while pending:
         node, depth = pending.pop()
@@ -64,6 +68,16 @@ def parse(text: str) -> ast.expr:
             raise InputError(f'{culprit} is not allowed in the formula "{text}". {cure}')
         pending.extend((child, depth + 1) for child in ast.iter_child_nodes(node))
     return tree
+
+
+def _cure_for(text: str) -> str:
+    for sign in _on_one_line(text):
+        if not (sign.isascii() or f"a{sign}".isidentifier()):
+            name = unicodedata.name(sign, "unnamed").lower()
+            plain = "-" if unicodedata.category(sign) == "Pd" else _TYPESET.get(sign)
+            cure = f"Write {plain} in its place." if plain else "Remove it, or use a plain sign."
+            return f'It has the character "{sign}" ({name}, U+{ord(sign):04X}). {cure}'
+    return 'Write it as in Python, such as "x >= 40 and y == 0".'
 
 
 def _on_one_line(text: str) -> str:
@@ -86,12 +100,12 @@ def _allowed(node: ast.AST) -> bool:
 
 def translate(text: str, names: Iterable[Name], condition: bool) -> tuple[ast.expr, dict[str, Any]]:
     """The formula as an expression in `s` and `model`, and the globals that it needs."""
-    translator = _Translator(text, names)
+    resolver = _Resolver(text, names)
     tree = parse(text)
-    if condition and not translator.is_condition(tree):
-        translator.visit(tree)  # an unknown name is the likelier fault
+    if condition and not resolver.is_condition(tree):
+        resolver.visit(tree)  # an unknown name is the likelier fault
         raise InputError(f'"{text}" is a number, not a condition. Compare it, as in "x >= 40".')
-    return translator.visit(tree), translator.namespace
+    return resolver.visit(tree), resolver.namespace
 
 
 def _plain(node: ast.expr, name: Name) -> ast.expr:
@@ -99,7 +113,7 @@ def _plain(node: ast.expr, name: Name) -> ast.expr:
     return ast.Call(ast.Name({"b": "bool", "f": "float"}.get(name.kind, "int")), [node], [])
 
 
-class _Translator(ast.NodeTransformer):
+class _Resolver(ast.NodeTransformer):
     def __init__(self, text: str, names: Iterable[Name]) -> None:
         self.text = text
         self.names = {name.name: name for name in names}

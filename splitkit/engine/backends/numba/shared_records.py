@@ -119,7 +119,7 @@ for _kind in (SharedRecord, _PythonMethod, _Routine):
 
 
 @infer_getattr
-class _Members(AttributeTemplate):
+class _FieldsAndMethods(AttributeTemplate):
     key = SharedRecord
 
     def generic_resolve(self, record: SharedRecord, name: str) -> Any:

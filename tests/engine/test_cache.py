@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import splitkit as sk
+from checks import codes
 from splitkit.engine.backends.numba import cache, compiler, fingerprint
 from splitkit.introspection import sources
 
@@ -161,6 +163,10 @@ def test_libraries_and_the_engine_are_in_the_key(key_for, monkeypatch, target, v
     assert before != key_for(SOURCE) is not None
 
 
+def test_code_that_uses_numpy_and_draws_has_a_key(key_for):
+    assert key_for(SOURCE.replace("math.tau", "np.sqrt(rng.random())")) is not None
+
+
 def test_the_event_is_in_the_key_and_its_numbers_are_not(key_for):
     assert key_for(SOURCE) != key_for(SOURCE, hit="x > 1e9")
     assert key_for(SOURCE) == key_for(SOURCE, hit="x >= -2.5")
@@ -204,6 +210,39 @@ def test_a_key_lapses_if_the_engine_is_upgraded_under_a_running_process(monkeypa
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("SPLITKIT_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache"
+
+
+LARGE = np.ones(200_000)
+
+
+class ReadsALargeArray(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        s.x += LARGE[s.t]
+
+
+@pytest.mark.slow
+def test_code_that_holds_an_address_is_not_stored(folder):
+    options = {"hit": "x >= 3", "method": "monte-carlo", "particles": 1, "replicates": 2}
+    sk.estimate("gaussian-walk", **options, horizon=1)  # for the kernels that all models share
+    before = set(folder.glob("*"))
+    assert sk.estimate(ReadsALargeArray(), **options).estimate == 1
+    assert set(folder.glob("*")) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "ams", "restart"])
+def test_a_new_seed_or_parameter_compiles_nothing(monkeypatch, method):
+    def run(seed, up, top):
+        model, event = {"use": "walk", "up": up}, {"hit": f"x >= {top}", "stop": "x <= 0"}
+        return sk.estimate(model, **event, method=method, particles=100, replicates=2, seed=seed)
+
+    run(1, 0.3, 20)
+    known = set(compiler._loaded)
+    for seed in range(2, 5):
+        assert "interpreted" not in codes(run(seed, 0.3 + seed / 100, 20 + seed))
+    assert set(compiler._loaded) == known
 
 
 def test_a_damaged_or_misnamed_file_is_a_miss(folder):

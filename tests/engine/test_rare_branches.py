@@ -14,7 +14,7 @@ import splitkit as sk
 from checks import codes, message
 
 A, B, LARGE = [0.3], [0.2], 3_000_000
-EVENT = {"hit": "x >= 15", "stop": "x <= 0"}
+EVENT = {"hit": "x >= 15", "stop": "x <= bottom"}
 RUN = {"method": "fixed-effort", "particles": 300, "replicates": 30, "seed": 1, "workers": 1}
 
 
@@ -22,24 +22,25 @@ RUN = {"method": "fixed-effort", "particles": 300, "replicates": 30, "seed": 1, 
 class Walk(sk.Model):
     chance: object
     rates: tuple[float, ...] = (0.3, 0.1)
+    bottom: int = 0
 
     state = {"x": int, "v": (float, 2), "n": (int, 2)}
 
     def start(self, s, rng):
-        s.x, s.v, s.n = 1, 1.0, LARGE
+        s.x, s.v, s.n = self.bottom + 1, 1.0, LARGE
 
     def step(self, s, rng):
         s.x += 1 if rng.random() < (0.3 if s.x < 12 else self.chance(self, s, rng)) else -1
 
 
-def ruin(late_chance):
-    """The chance of 15 before 0, from 1."""
-    ups = [0.3 if x < 12 else late_chance(x) for x in range(1, 15)]
+def ruin(late_chance, start=1):
+    """The chance of 15 before a fall below the start."""
+    ups = [0.3 if x < 12 else late_chance(x) for x in range(start, 15)]
     return 1 / (1 + np.cumprod([(1 - up) / up for up in ups]).sum())
 
 
-def assert_right(chance, exact, **options):
-    result = sk.estimate(Walk(chance), **EVENT, **RUN | options)
+def assert_right(chance, exact, bottom=0, **options):
+    result = sk.estimate(Walk(chance, bottom=bottom), **EVENT, **RUN | options)
     assert abs(result.estimate - exact) < 4 * result.std_error < 0.3 * exact
     return result
 
@@ -93,7 +94,8 @@ def caught(model, s, rng):
     ],
 )
 def test_what_numba_would_misread_is_interpreted(chance, late_chance, reason):
-    assert reason in message(assert_right(chance, ruin(lambda x: late_chance)), "interpreted")
+    result = assert_right(chance, ruin(lambda x: late_chance, 9), bottom=8)
+    assert reason in message(result, "interpreted")
 
 
 def test_a_list_that_numpy_has_taken_in_is_an_array():
@@ -210,4 +212,4 @@ def test_a_global_that_only_counts_is_no_memory():
         CALLS[0] += 1
         return 0.3
 
-    assert_right(chance, ruin(lambda x: 0.3))
+    assert_right(chance, ruin(lambda x: 0.3, 9), bottom=8)

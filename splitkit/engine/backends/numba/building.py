@@ -21,6 +21,10 @@ from splitkit.errors import InputError
 from splitkit.introspection.code import placed
 
 
+_ADDRESS = "numba.dynamic.globals"
+"""Begins the name of a variable that holds the address of an object of this process."""
+
+
 @global_compiler_lock
 def build(function: Any, parts: Any, work: Any) -> MachineCode:
     """`function` is numba's dispatcher, and the others are the types of its arguments."""
@@ -48,7 +52,9 @@ def _linked(compiled: Any) -> MachineCode:
     module = llvm.parse_assembly(str(_entries(context, compiled)))
     module.link_in(compiled.library._get_module_for_linking(), preserve=True)
     for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name not in ENTRIES and "NRT_" not in value.name:
+        # An address that became internal would be folded into the code, and pass for portable.
+        stays = value.name in ENTRIES or "NRT_" in value.name or value.name.startswith(_ADDRESS)
+        if not value.is_declaration and not stays:
             value.linkage = "internal"
     # The first round only inlines, so that numba can drop the reference counts that cancel.
     for options in ({"opt": 0, "cost": "cheap", "loop_vectorize": False}, {}):
@@ -56,8 +62,9 @@ def _linked(compiled: Any) -> MachineCode:
         passes.run(module, builder)
     values = [*module.functions, *module.global_variables]
     needs = [v.name for v in values if v.is_declaration and not v.name.startswith("llvm.")]
-    library = compiled.library
-    is_portable = not (library.has_dynamic_globals or library._reload_init)
+    # Only now, since every call begins as the address of a function that it never reads.
+    has_addresses = any(value.name.startswith(_ADDRESS) for value in values)
+    is_portable = not (has_addresses or compiled.library._reload_init)
     return MachineCode(codegen._tm.emit_object(module), needs, is_portable)
 
 

@@ -5,10 +5,8 @@ import json
 import subprocess
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 from measuring import FIXED_EFFORT, PROBLEMS, ROUNDS, Figure, in_turns, seconds_per_step
-from splitkit.engine.head_starts import HeadStarts
 
 REPLICATES = {"tandem": 30, "brownian": 5}
 FLAGS = (("-O2",), ("-O3", "-march=native"))
@@ -28,11 +26,6 @@ def c_seconds_per_step(program, name):
     return run["seconds"] / run["steps"]
 
 
-def without_lanes(**options):
-    with mock.patch.object(HeadStarts, "kernel_for", return_value=None):
-        return seconds_per_step(**options)
-
-
 def figures():
     with tempfile.TemporaryDirectory() as folder:
         programs = {flags: built(folder, flags) for flags in FLAGS}
@@ -40,12 +33,9 @@ def figures():
             trials = [(c_seconds_per_step(programs[f], name), f) for f in FLAGS * ROUNDS]
             _, flags = min(trials)
             options = {**problem, **FIXED_EFFORT, "replicates": REPLICATES[name]}
-            seconds_per_step(**options | {"replicates": 50})  # long enough to compile the lanes
-            ours, scalar, theirs = in_turns(
+            ours, theirs = in_turns(
                 functools.partial(seconds_per_step, **options),
-                functools.partial(without_lanes, **options),
                 functools.partial(c_seconds_per_step, programs[flags], name),
             )
             note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns with {' '.join(flags)}"
             yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1)
-            yield Figure(f"{name}: the same without lanes", scalar / theirs)

@@ -1,16 +1,47 @@
-"""How long a user waits, in new processes."""
+"""How long a user waits, in CPU seconds of new processes."""
 
+import functools
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from measuring import ROUNDS, Figure
+from measuring import ROUNDS, Figure, in_turns
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
+BARE_LOOP = """
+import numba, numpy as np
+
+@numba.njit
+def hits(rng, paths):
+    count = 0
+    for _ in range(paths):
+        x = 1
+        while 0 < x < 10:
+            x += 1 if rng.random() < 0.3 else -1
+        count += x > 0
+    return count
+
+hits(np.random.default_rng(1), 1000)
+"""
+# A constant in the code makes it a model that no cache has seen.
+NEW_MODEL = """
+import splitkit as sk
+
+class Walk(sk.Model):
+    state = {"x": int}
+
+    def start(self, s, rng):
+        s.x = 1
+
+    def step(self, s, rng):
+        s.x += 1 if rng.random() < 0.3 + %d * 1e-9 else -1
+
+sk.estimate(Walk(), hit="x >= 10", stop="x <= 0", rel_error=0.1, seed=1, workers=1)
+"""
 # The command, cut short when its pilot is done and the first replicate is due.
 UNTIL_STARTED = """
 import os
@@ -23,9 +54,9 @@ raise SystemExit(main() or "no replicate was due")
 
 def seconds(*arguments, cache=""):
     settings = os.environ | {"SPLITKIT_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
-    began = time.perf_counter()
+    before = os.times()
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=settings)
-    return time.perf_counter() - began
+    return sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def median_seconds(*arguments, **options):
@@ -34,12 +65,22 @@ def median_seconds(*arguments, **options):
 
 def figures():
     yield Figure("seconds for --help", median_seconds("-m", "splitkit", "--help"), at_most=0.3)
-    for name in ("tandem", "walk"):
-        with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as cache:
+        numbers, bare_loop = itertools.count(), functools.partial(seconds, "-c", BARE_LOOP)
+
+        def new_model():
+            return seconds("-c", NEW_MODEL % next(numbers), cache=cache)
+
+        for name, (ours, bare) in {
+            "the first answer after installing": (new_model(), bare_loop()),
+            "a new model's first answer": in_turns(new_model, bare_loop),
+        }.items():
+            note = f"{ours:.2f} s against {bare:.2f} s"
+            yield Figure(f"{name}, over a bare numba loop", ours / bare, note, at_most=3)
+
+        for name in ("tandem", "walk"):
             run = "run", EXAMPLES / f"{name}.toml"
             first = seconds("-m", "splitkit", *run, cache=cache)
             yield Figure(f"{name}: seconds for a first run", first, at_most=10)
-            whole = median_seconds("-m", "splitkit", *run, cache=cache)
             started = median_seconds("-c", UNTIL_STARTED, *run, cache=cache)
-            note = f"{whole:.2f} s for the whole run"
-            yield Figure(f"{name}: seconds until a second run starts", started, note, at_most=1)
+            yield Figure(f"{name}: seconds until a second run starts", started, at_most=1)

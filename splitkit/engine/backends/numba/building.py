@@ -20,7 +20,6 @@ from splitkit.engine.backends.numba.shared_records import DONE, ENTRY, FAILED, P
 from splitkit.errors import InputError
 from splitkit.introspection.code import placed
 
-
 _ADDRESS = "numba.dynamic.globals"
 """Begins the name of a variable that holds the address of an object of this process."""
 

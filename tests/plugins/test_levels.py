@@ -7,6 +7,7 @@ import pytest
 import exact
 import splitkit as sk
 from checks import WALK, assert_near, walk
+from splitkit.engine.stages.look_ahead import _ranked
 
 
 def thresholds(result):
@@ -115,3 +116,10 @@ def test_bad_parameters_are_refused_by_key(levels, key):
     with pytest.raises(sk.InputError) as caught:
         sk.estimate("walk", **WALK, levels=levels, particles=10)
     assert caught.value.key == f"levels.{key}"
+
+
+def test_the_level_of_a_round_has_its_rank_among_tied_and_infinite_peaks():
+    rng = np.random.default_rng(1)
+    for size in range(1, 40):
+        peaks = rng.choice([-np.inf, np.inf, *rng.random(size)], size)
+        assert [_ranked(peaks.copy(), rank) for rank in range(size)] == sorted(peaks)

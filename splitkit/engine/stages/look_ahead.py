@@ -197,7 +197,24 @@ def _level(rounds: Rounds) -> float:
         peaks[index] = records[tail]["score"] if tail >= 0 else -math.inf
         lowest = min(lowest, peaks[index])
     victims = min(round(rounds.kill * count if rounds.kill < 1 else rounds.kill), count)
-    return float(np.partition(peaks[:count], victims - 1)[victims - 1]) if victims > 1 else lowest
+    return _ranked(peaks[:count].copy(), victims - 1) if victims > 1 else lowest
+
+
+def _ranked(values: np.ndarray, rank: int) -> float:
+    """Hoare's selection, which reorders the values. `np.partition` takes seconds to compile."""
+    first, last = 0, len(values) - 1
+    while first < last:
+        pivot, low, high = values[rank], first, last
+        while low <= high:
+            while values[low] < pivot:
+                low += 1
+            while values[high] > pivot:
+                high -= 1
+            if low <= high:
+                values[low], values[high] = values[high], values[low]
+                low, high = low + 1, high - 1
+        first, last = low if high < rank else first, high if rank < low else last
+    return float(values[rank])
 
 
 def _keep_survivors(rounds: Rounds) -> None:

@@ -65,7 +65,7 @@ def _constants_in(value: Any, names: tuple[str, ...]) -> list[Any]:
 def _is_known_by_name(value: object) -> bool:
     """Whether this is a module, a class, or a library's function that wraps no code of others."""
     # Code with `np` and `rng.random` seems to reach NumPy's generator, which no kernel reads.
-    if isinstance(value, types.ModuleType | type | np.random.RandomState):
+    if isinstance(value, types.ModuleType | type | types.EllipsisType | np.random.RandomState):
         return True
     return callable(value) and hasattr(value, "__name__") and type(value).__module__ != "functools"
 

@@ -167,6 +167,10 @@ def test_code_that_uses_numpy_and_draws_has_a_key(key_for):
     assert key_for(SOURCE.replace("math.tau", "np.sqrt(rng.random())")) is not None
 
 
+def test_a_condition_on_a_declared_time_has_a_key(key_for):
+    assert key_for(SOURCE.replace('{"x": float', '{"t": float, "x": float'), "x > t") is not None
+
+
 def test_the_event_is_in_the_key_and_its_numbers_are_not(key_for):
     assert key_for(SOURCE) != key_for(SOURCE, hit="x > 1e9")
     assert key_for(SOURCE) == key_for(SOURCE, hit="x >= -2.5")

@@ -61,6 +61,7 @@ def kept_as_an_integer(model, s, rng):
         (lambda m, s, rng: (s.x << 62) / 2.0**67, lambda x: x / 32),
         (lambda m, s, rng: int(1e19) / 2e19, lambda x: 0.5),
         (lambda m, s, rng: 0.5 if max(math.nan, 0.0) != 0 else 0.1, lambda x: 0.5),
+        (lambda m, s, rng: 0.5 if 2**60 + s.x > 2.0**60 else 0.1, lambda x: 0.5),
         (lambda m, s, rng: round(0.15, 1) + 0.3, lambda x: 0.4),
     ],
 )

@@ -18,6 +18,7 @@ from splitkit.engine.backends.numba.scalars import REAL, fail_if
 _INT, _FLOAT = ir.IntType(64), ir.DoubleType()
 _LOWEST = -(2**63)
 _WITH_OVERFLOW = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
+_COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 _TO_INTEGER = (int, round, math.floor, math.ceil, math.trunc, np.int64)
 
 
@@ -28,6 +29,9 @@ class PythonArithmetic(Lower):
             result = self._on_integers(op, *(self._as(types.int64, v) for v in operands))
             if result is not None:
                 return self.context.cast(self.builder, result, types.int64, kind)
+        kinds = {types.unliteral(self.typeof(operand.name)) for operand in operands}
+        if op in _COMPARISONS and kinds == {types.int64, types.float64}:
+            self._require_no_rounded_tie(*(self._as(types.float64, v) for v in operands))
         result = super().lower_binop(kind, expression, op)
         if op is operator.pow:
             self._require_finite(result, kind, operands)
@@ -135,6 +139,11 @@ class PythonArithmetic(Lower):
         above_half = builder.fsub(builder.fsub(scaled, self._math("floor", scaled)), _FLOAT(0.5))
         margin = builder.fmul(self._math("fabs", scaled), _FLOAT(1e-15))
         self._fail_if(builder.fcmp_ordered("<=", self._math("fabs", above_half), margin))
+
+    def _require_no_rounded_tie(self, left: Any, right: Any) -> None:
+        """Python compares an integer with a float exactly, and numba rounds it first."""
+        is_large = self.builder.not_(self._is_below(right, 2.0**53))
+        self._fail_if(self.builder.and_(is_large, self.builder.fcmp_ordered("==", left, right)))
 
     def _are_real(self, variables: Any) -> bool:
         kinds = (self.typeof(variable.name) for variable in variables)

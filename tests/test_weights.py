@@ -122,3 +122,64 @@ def test_the_time_in_the_target_is_weighed_by_hit():
     result = repairable.estimate(unit, "long_run", levels=levels, **LARGE)
     inside = 0.05 * 0.4 + 0.02 * 10
     assert_near(result, inside / (1 + 0.05 + inside), 0.03)
+
+
+def test_stages_that_run_within_one_call_report_the_same_weights():
+    """With `by`, Python lands each stage. Without, it does so only in the first 32 replicates."""
+    options = {"levels": {"use": "fixed", "thresholds": [3, 4, 5]}, "particles": 256}
+    joined, apart = (chain.estimate(**options, replicates=48, by=by) for by in (None, "first"))
+    assert joined.estimate == pytest.approx(apart.estimate, rel=1e-9)
+    reached = [stage.estimate for stage in apart.stages]
+    assert [stage.estimate for stage in joined.stages] == pytest.approx(reached, rel=1e-9)
+
+
+def test_adaptive_rounds_give_each_new_child_the_weight_of_its_own_family():
+    """The modes get equal shares of the places, and the later starts weigh far less."""
+    scheme = {"use": "per-mode", "mode": "first > 1"}
+    result = chain.estimate(levels=ADAPTIVE, resampling=scheme, particles=1000, replicates=40)
+    assert_near(result, chain.exact(), 0.02)
+
+
+class StartsWithoutADraw(sk.Model):
+    state = {"x": int, "log_weight": float}
+    strata = (0.75, 0.25)
+
+    def start(self, s, rng, stratum):
+        s.log_weight = math.log(2.0 if stratum else 0.25)
+
+    def step(self, s, rng):
+        s.x = 1
+
+
+def test_a_start_that_draws_nothing_keeps_its_weight():
+    options = {"hit": "x == 1", "horizon": 1, "method": "monte-carlo", "replicates": 2}
+    result = sk.estimate(StartsWithoutADraw(), **options, particles=4)
+    assert result.estimate == pytest.approx(0.75 * 0.25 + 0.25 * 2)
+
+
+class ThreeForFour(sk.ResamplingScheme):
+    def resample(self, c, rng):
+        return np.full(len(c.weights), 3), np.full(len(c.weights), 4.0)
+
+
+class TwoForFive(sk.TruncationRule):
+    def crossed(self, c, rng):
+        return 2, 5.0
+
+
+def test_a_weight_is_divided_by_the_expected_copies_and_not_by_those_made(interpret):
+    """Every path hits, so the estimate is the product of what was made over what was expected."""
+    interpret()
+    model, levels = {"use": "walk", "up": 1}, {"use": "fixed", "thresholds": [2]}
+    options = {"hit": "x >= 4", "horizon": 9, "importance": "from-hit", "particles": 3}
+    options |= {"replicates": 2, "resampling": ThreeForFour(), "truncation": "none"}
+    assert sk.estimate(model, **options, levels=levels).estimate == pytest.approx(3 / 4)
+    options |= {"levels": OneStage(), "truncation": TwoForFive()}
+    assert sk.estimate(model, **options).estimate == pytest.approx(2 / 5)
+
+
+class OneStage(sk.LevelStrategy):
+    thresholds = (2,)
+
+    def stage(self, index, particles):
+        return None

@@ -57,7 +57,7 @@ class Archive:
         """
         self._draft = Draft(studies)
         if self._study is None:
-            cells = [[study.label, identity_of(study)] for study in studies]
+            cells: list[Any] = [[study.label, identity_of(study)] for study in studies]
             self._study = {"seed": seed, "cells": cells, "versions": _versions(), "digests": 2}
             self.store.put("", "study", codec.encode(self._study), now=True)
             return [_with_doubts(s, now, now) for s, (_, now) in zip(studies, cells, strict=True)]

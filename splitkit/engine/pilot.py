@@ -360,7 +360,9 @@ class EnginePilot:
             setup, prepare(setup, "it is only started"), self._streams, self._watch
         )
         count = FEW_STARTS if isinstance(self.model, BlackBoxModel) else INTERPRETED_TRIALS
-        return _Sample(start_population(simulation, count).rows, simulation)
+        starts = start_population(simulation, count).rows
+        self._found.other_steps += simulation.steps  # a static model's starts are steps
+        return _Sample(starts, simulation)
 
     def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[_Sample, _Sample]:
         is_hit = rows["score"] == math.inf

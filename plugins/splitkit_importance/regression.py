@@ -39,7 +39,7 @@ class Regression(sk.ImportanceFunction):
     def tune(self, pilot: sk.Pilot) -> FormulaScore:
         plain = FromHit().tune(pilot)
         inputs = Inputs(pilot, str(plain.formula))
-        if self.only_if_better and inputs.leave_no_choice:
+        if self.only_if_better and (inputs.leave_no_choice or pilot.is_short_of_time):
             return plain
         best = Search(pilot, inputs).run(thrifty=self.only_if_better)
         if best is None:

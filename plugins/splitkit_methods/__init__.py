@@ -7,7 +7,7 @@ import splitkit as sk
 SPLITKIT_API = 1
 
 
-def _steered(summary: str, sampler: str) -> sk.Method:
+def _steered(summary: str, sampler: str, suits: str) -> sk.Method:
     return sk.Method(
         summary,
         importance="from-hit",
@@ -15,6 +15,7 @@ def _steered(summary: str, sampler: str) -> sk.Method:
         levels=["pilot", "none"],
         resampling="balanced",
         truncation="none",
+        suits=[suits],
     )
 
 
@@ -22,12 +23,14 @@ def _steered(summary: str, sampler: str) -> sk.Method:
 def splitkit_methods() -> dict[str, sk.Method]:
     return {
         "auto": sk.Method(
-            "The default: a learned score if it beats that from `hit`, and all else from a pilot.",
+            "The default: splitting by a learned score, or a method that does better in a trial.",
             importance=[{"use": "regression", "only_if_better": True}, "from-hit"],
             sampler="plain",
             levels=["pilot", "subset"],
             resampling=["fixed-assignment"],
             truncation=["by-trial", "none"],
+            suits=[],
+            second_opinion=True,
         ),
         "monte-carlo": sk.Method("Plain Monte Carlo.", levels="none", truncation="none"),
         "fixed-effort": sk.Method(
@@ -87,12 +90,17 @@ def splitkit_methods() -> dict[str, sk.Method]:
         "explore": _steered(
             "Solves the model's chain for bounds on the answer, and guides the paths by it.",
             "guided",
+            sk.Trait.BRANCHES,
         ),
         "boosted": _steered(
-            "Failure biasing: rare branches at a floor, with splitting between them.", "boost"
+            "Failure biasing: rare branches at a floor, with splitting between them.",
+            "boost",
+            sk.Trait.RARE_BRANCHES,
         ),
         "cross-entropy": _steered(
-            "Importance sampling from a learned law, with splitting if that is not enough.", "tilt"
+            "Importance sampling from a learned law, with splitting if that is not enough.",
+            "tilt",
+            sk.Trait.LATENT_NORMALS,
         ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",

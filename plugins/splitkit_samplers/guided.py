@@ -28,6 +28,7 @@ class Guided(sk.Sampler):
 
     max_states: int = attrs.field(default=10_000_000, validator=attrs.validators.ge(1))
     tolerance: float | None = attrs.field(default=None)
+    floors: tuple[float, float, int] | None = None
     _guide: Any = attrs.field(default=None, init=False, eq=False, repr=False)
 
     @tolerance.validator
@@ -46,8 +47,11 @@ class Guided(sk.Sampler):
                 'a curve with when = "end" covers the paths that miss, and "guided" makes none.'
             )
         chain = pilot.explore(self.max_states, self.tolerance)
-        floors = (0.0, 0.0, 1) if chain.is_closed else Boost().tune(pilot).floors
-        tuned = attrs.evolve(self)
+        if chain.is_closed:
+            tuned, floors = attrs.evolve(self), (0.0, 0.0, 1)
+        else:  # with these, another pilot finds the same
+            floors = self.floors or Boost().tune(pilot).floors
+            tuned = attrs.evolve(self, max_states=max(len(chain.states), 1), floors=floors)
         object.__setattr__(tuned, "_guide", Guide.of(chain, pilot.event.horizon, floors))
         return tuned
 
@@ -82,7 +86,8 @@ class Guided(sk.Sampler):
         return (0.2, mean, 1.0) if component else (0.8, mean, sd)
 
     def drawn(self, c: sk.Draw, z: float) -> None:
-        if rate := c.memo[_RATE]:
+        rate = c.memo[_RATE]
+        if rate != 0:
             delay = exponential_at(z if rate > 0 else -z) / abs(rate)
             c.memo[_ROW], c.memo[_BLEND] = self._guide.row_for(self._guide.horizon - c.time - delay)
 

@@ -14,8 +14,11 @@ from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 
 PRECISIONS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.001)
-UNSURE = {"few-replicates", "skewed-replicates", "few-ancestors", "misleading-score"}
-"""The warnings under which the variance itself is in doubt."""
+UNSURE = {
+    *("few-replicates", "skewed-replicates", "few-ancestors", "misleading-score", "bottleneck"),
+    *("rare-start", "biased", "methods-disagree"),
+}
+"""The warnings under which the estimate or its variance is in doubt."""
 MAX_SHARE_ERROR, MIN_GAIN, MIN_PASSED = 0.1, 1.25, 30
 STEPS_PER_LAUNCH, STEPS_PER_STAGE = 5, 10_000
 """What the engine's own work costs, in compiled steps."""

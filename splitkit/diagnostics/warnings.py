@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from splitkit.engine.setup import Setup
+from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.results.moments import LN10, ROUND_OFF, scientific
@@ -29,7 +31,7 @@ LOWEST_HITS = 30
 """A gap below the lowest hit is no chance if it is wider than the span of this many."""
 
 
-def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[RunWarning]:
+def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunWarning]:
     """What the replicates themselves give away."""
     mean, count = tally.mean, len(tally)
     if tally.capped:
@@ -40,6 +42,8 @@ def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[Ru
         )
     if mean.log == -math.inf:
         yield RunWarning("no-hits", _how_far(tally))
+        return
+    if tally.is_from_bounds:
         return
     if count < MIN_REPLICATES:
         yield RunWarning(
@@ -58,7 +62,8 @@ def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[Ru
             "A float cannot hold so small a number. Read log10_estimate, log10_std_error and "
             "log10_interval.",
         )
-    if tally.answer.rel_error < ROUND_OFF:
+    is_whole = Trait.WHOLE_PATHS in setup.sampler.provides()
+    if tally.answer.rel_error < ROUND_OFF and not (is_whole and tally.mean.log < -ROUND_OFF):
         cause = "Every replicate gave the same" if tally.steps else "Every start is already a hit"
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return
@@ -75,6 +80,12 @@ def doubts(tally: Tally, profile: Profile | None, particles: int) -> Iterator[Ru
             f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the "
             "error bar is unsure. Use more particles, or a better importance function.",
         )
+    if not setup.is_steered:
+        yield from _of_splitting(tally, profile, setup)
+
+
+def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunWarning]:
+    particles = setup.particles
     inflation = _inflation(tally, profile, particles)
     if inflation > MAX_INFLATION and tally.ancestors < ANCESTORS_PER_INFLATION * inflation:
         yield RunWarning(

@@ -24,6 +24,7 @@ from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
+from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.errors import RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
@@ -40,7 +41,7 @@ from splitkit.results.outcome import Outcome
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
-USUAL_TOLERANCE, FAR_BEYOND_BUDGET = 1e-4, 3
+USUAL_TOLERANCE = 1e-4
 MAX_EFFORT, TRIAL_REPLICATES = 256, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
@@ -58,17 +59,11 @@ class Host(NamedTuple):
 
     watch: Callable[[], None]
     rel_error: float | None = None
-    is_short_of_time: Callable[[], bool] = lambda: False
+    budget: Budget = Budget()
     spread: Callable[[Program], Spread | None] = lambda program: None
     rehearse: Callable[[Setup], list[Outcome]] | None = None
     obstacle: str = ""
     """Why nothing may be compiled, if that is known already."""
-    budget: float = math.inf
-    """In steps. Beyond it the pilot is short of time, and far beyond it raises `OverBudget`."""
-
-
-class OverBudget(BaseException):
-    """No part's `except Exception` may catch it."""
 
 
 @attrs.frozen
@@ -85,6 +80,7 @@ class _Findings:
 
     simulations: list[Simulation] = attrs.Factory(list)
     other_steps: int = 0
+    other_work: float = 0.0
     chains: dict[tuple[int, float], Chain] = attrs.Factory(dict)
 
 
@@ -98,7 +94,7 @@ class EnginePilot:
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
-        self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), host.watch
+        self._streams = Streams(seed, Purpose.PILOT, 0)
 
     @property
     def model(self) -> Any:
@@ -131,7 +127,7 @@ class EnginePilot:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self.steps > self._host.budget or self._host.is_short_of_time()
+        return self._work >= self._host.budget.enough or self._host.budget.is_late()
 
     def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
         return self._scout(importance=importance, sampler=self.sampler)
@@ -147,29 +143,25 @@ class EnginePilot:
             self._forget()
 
     def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
-        self._check_budget()
         count = count if self._simulation.program.compiled else -(-count // 5)
         rows, draws = traced(self._simulation, count, self._peaks_of if to_end else None)
         return _Sample(rows, self._simulation), draws
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
-        from splitkit.engine.exploring.explorer import (
-            Explorer,
-            Unexplorable,
-        )  # SciPy is slow to load
+        from splitkit.engine.exploring import explorer as exploring  # SciPy is slow to load
 
         if isinstance(self.model, BatchModel | BlackBoxModel | StaticModel):
-            raise Unexplorable("it is a batch model, a black box or a static model")
+            raise exploring.Unexplorable("it is a batch model, a black box or a static model")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._found.chains:
-            steps, budget = self.steps, self._host.budget
-            explorer = Explorer(self.sampled_by(_Unchanged())._simulation.program, self._watch)
+            program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
+            explorer = exploring.Explorer(program, self._watch, budget.is_late)
             try:
-                self._found.chains[key] = explorer.explore(
-                    *key, lambda: steps + explorer.steps > budget or self._host.is_short_of_time()
-                )
+                steps = (budget.enough - self._work) / work_of(program, 1)
+                self._found.chains[key] = explorer.explore(*key, steps)
             finally:
                 self._found.other_steps += explorer.steps
+                self._found.other_work += work_of(program, explorer.steps)
         return self._found.chains[key]
 
     def start(self) -> Particles:
@@ -265,6 +257,7 @@ class EnginePilot:
 
     def finish(self) -> None:
         """Complete the checks of its states."""
+        self._watch()  # which has looked at times that the clock chose
         if self._simulations:
             self._audit.finish(self._simulations[-1].program)
 
@@ -282,8 +275,16 @@ class EnginePilot:
         for cached in ("_simulation", "_starts"):
             vars(self).pop(cached, None)
 
-    def _check_budget(self) -> None:
-        if self.steps > FAR_BEYOND_BUDGET * self._host.budget:
+    @property
+    def _work(self) -> float:
+        draws = self._host.budget.draws
+        flown = (work_of(s.program, s.steps, draws, flights=s.flights) for s in self._simulations)
+        return self._found.other_work + sum(flown)
+
+    def _watch(self) -> None:
+        self._host.watch()
+        budget = self._host.budget
+        if budget.limit < math.inf and (self._work > budget.limit or budget.is_overdue()):
             raise OverBudget
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
@@ -334,7 +335,6 @@ class EnginePilot:
         keep: Keep = Keep.ARRIVALS,
     ) -> np.ndarray:
         """By default each parent has one child, of weight 1."""
-        self._check_budget()
         copies = np.ones(len(parents), np.int64) if copies is None else copies
         log_weights = np.zeros(len(parents)) if log_weights is None else log_weights
         rows = self._simulation.fly(orders_for(end), parents, copies, log_weights, keep)

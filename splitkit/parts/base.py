@@ -1,4 +1,4 @@
-"""What the five parts of a method have in common."""
+"""What the parts of a method have in common."""
 
 import enum
 from collections.abc import Mapping, Set
@@ -60,6 +60,15 @@ class Trait(enum.StrEnum):
     STATIC = "a static model"
     """From the model: it is a `StaticModel`. A level strategy with stages must need this to run
     on one."""
+
+    BRANCHES = "branches"
+    """From a survey of the model's draws, for `Method.suits`: some are decisions."""
+
+    RARE_BRANCHES = "rare branches"
+    """From that survey: a side of some branch has a chance below 3%."""
+
+    LATENT_NORMALS = "latent normals"
+    """From that survey: some draws are used as numbers."""
 
     BIAS = "a known bias"
     """From any part that loses weight on purpose. The result then carries a warning."""

@@ -1,5 +1,6 @@
 """The contract of a method."""
 
+from collections.abc import Collection
 from typing import Any
 
 import attrs
@@ -16,8 +17,14 @@ class Method:
     ----------
     summary
         One line that says what it is.
-    importance, levels, resampling, truncation
+    importance, sampler, levels, resampling, truncation
         Its parts.
+    suits
+        Traits of a model's draws, such as `Trait.RARE_BRANCHES`. A run that asks for a second
+        opinion gives this preset a trial if its model has them all. With None it never does.
+    second_opinion
+        Whether a run with this preset asks for one by default. If the run names no part, the
+        best method of the trials answers.
 
     Examples
     --------
@@ -34,3 +41,5 @@ class Method:
     levels: Any = attrs.field(default=None, kw_only=True)
     resampling: Any = attrs.field(default=None, kw_only=True)
     truncation: Any = attrs.field(default=None, kw_only=True)
+    suits: Collection[str] | None = attrs.field(default=None, kw_only=True)
+    second_opinion: bool = attrs.field(default=False, kw_only=True)

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from splitkit.results.curve import Curve, cell_text
 from splitkit.results.markup import Content, folded, html, prose, table, tag
 from splitkit.results.moments import scientific
+from splitkit.results.opinions import percent
 from splitkit.results.plain import method_table
 from splitkit.results.warnings import RunWarning
 
@@ -57,9 +58,10 @@ def summary(result: "Result") -> list[Element]:
     return [
         tag("p", result._diagnostics.question),
         *_answer(result),
-        tag("p", effort, class_="quiet"),
         *map(_warning, result.warnings),
+        *(tag("p", tag("b", f"{k.capitalize()}: "), *prose(v)) for k, v in result._grounds()),
         *(tag("p", tag("b", "Advice: "), *prose(text), class_="advice") for text in sentences),
+        tag("p", effort, class_="quiet"),
         *_findings(result),
     ]
 
@@ -67,8 +69,8 @@ def summary(result: "Result") -> list[Element]:
 def _answer(result: "Result") -> list[Element]:
     if result.log10_estimate == -math.inf:
         return [tag("p", tag("b", "unknown"), ": there were no hits", class_="answer")]
-    error = f"± {scientific(result.log10_std_error, 2)} ({result.rel_error:.2%})"
-    estimate = tag("b", scientific(result.log10_estimate))
+    error = f"± {scientific(result.log10_std_error, 2)} ({percent(result.rel_error)})"
+    estimate = tag("b", *result._written(result.log10_estimate))
     return [
         tag("p", estimate, " ", tag("small", error), class_="answer"),
         tag("p", f"95% interval: {_interval(result)}"),
@@ -76,7 +78,7 @@ def _answer(result: "Result") -> list[Element]:
 
 
 def _interval(result: "Result") -> str:
-    return " to ".join(map(scientific, result.log10_interval))
+    return " to ".join(result._written(*result.log10_interval))
 
 
 def _warning(warning: RunWarning, label: str = "") -> Element:
@@ -162,4 +164,4 @@ def _row(result: "Result", rank: int | None) -> list[Content]:
 
 
 def _percent(rel_error: float) -> str:
-    return f"{rel_error:.2%}" if rel_error < math.inf else "–"
+    return percent(rel_error) if rel_error < math.inf else "–"

@@ -13,6 +13,7 @@ from splitkit.results.curve import Curve
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific
+from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import method_table, plain, toml
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
@@ -23,7 +24,7 @@ FORMAT = 1
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
     *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
-    *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error"),
+    *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error", "bounds"),
 )
 _COLUMNS = (
     *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
@@ -77,7 +78,8 @@ class Result:
     variance_time_error: float
     """The standard error of `variance_time`, without timing noise."""
     stages: tuple[StageSummary, ...]
-    """One for each stage but the last."""
+    """One for each stage but the last. If the method that answered has none, they are from the
+    trial of one that has."""
     hits: Particles | None = attrs.field(eq=False)
     """A weighted sample of the states at the hit."""
     by: dict[int, Share]
@@ -90,6 +92,14 @@ class Result:
     """The paths to the event, if it asks for them."""
     advice: Advice = attrs.Factory(Advice)
     """Where the variance came from, and what to change."""
+    bounds: tuple[float, float] | None = None
+    """The probability lies between these for certain, if the model's chain was explored."""
+    opinions: tuple[Opinion, ...] = ()
+    """With a second opinion: what each method gave, and first the one that answered."""
+    reason: str = ""
+    """With a second opinion: which method answered, and why."""
+    steered: tuple[SteeredDraw, ...] = ()
+    """The draws that the sampler changed most, on a few short paths from the start."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -131,6 +141,9 @@ class Result:
         return {
             **{name: plain(getattr(self, name)) for name in _EXPORTED},
             "warnings": [attrs.asdict(warning) for warning in self.warnings],
+            "opinions": [opinion._to_dict() for opinion in self.opinions],
+            "reason": self.reason,
+            "steered": [attrs.asdict(draw) for draw in self.steered],
             "advice": self.advice._to_dict(),
             "stages": [stage._to_dict() for stage in self.stages],
             **groups_to_dict(self.by),
@@ -153,33 +166,43 @@ class Result:
         return display.for_notebook(display.of_result(self))
 
     def __repr__(self) -> str:
-        lines = [*self._headline(), *self._effort(), *self._advice(), *self._findings()]
+        lines = [*self._headline(), *(_entry(*ground) for ground in self._grounds())]
+        lines += [_entry("warning", str(warning)) for warning in self.warnings]
+        lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
+        lines += [*self._effort(), *self._findings()]
         lines += ["", method_table(self.parts, self._idle, self.particles)]
-        for warning in self.warnings:
-            lines += ["", textwrap.fill(f"warning {warning}", 100, subsequent_indent="  ")]
         return "\n".join(lines)
 
     def _headline(self) -> list[str]:
         if self.log10_estimate == -math.inf:
             return [f"{self._diagnostics.noun:13} unknown: there were no hits"]
-        error = f"{scientific(self.log10_std_error, 2)} ({self.rel_error:.2%})"
-        low, high = map(scientific, self.log10_interval)
+        error = f"{scientific(self.log10_std_error, 2)} ({percent(self.rel_error)})"
+        low, high = self._written(*self.log10_interval)
         return [
-            f"{self._diagnostics.noun:13} {scientific(self.log10_estimate)} ± {error}",
+            f"{self._diagnostics.noun:13} {self._written(self.log10_estimate)[0]} ± {error}",
             f"95% interval  {low} to {high}",
         ]
+
+    def _written(self, *log10s: float) -> list[str]:
+        """With enough digits to show the error."""
+        digits = 2 - math.floor(math.log10(self.rel_error)) if 0 < self.rel_error < 1e-3 else 4
+        return [scientific(log10, min(digits, 8)) for log10 in log10s]
+
+    def _grounds(self) -> list[tuple[str, str]]:
+        """How far to trust it, as headings and sentences."""
+        grounds = []
+        if self.bounds:
+            low, high = self._written(*(math.log10(b) if b else -math.inf for b in self.bounds))
+            grounds.append(("bounds", f"{low} to {high}, for certain"))
+        if self.reason:
+            grounds.append(("method", "; ".join([self.reason, *map(str, self.opinions[1:])]) + "."))
+        return grounds + [("steered", str(draw)) for draw in self.steered]
 
     def _effort(self) -> list[str]:
         return [
             f"effort        {self.replicates:,} replicates, {self.steps:,} steps, "
             f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
             f"seed          {self.seed}",
-        ]
-
-    def _advice(self) -> list[str]:
-        return [
-            textwrap.fill(text, 100, initial_indent=f"{'advice':14}", subsequent_indent=" " * 14)
-            for text in self.advice._sentences(self.rel_error)
         ]
 
     def _findings(self) -> list[str]:
@@ -194,3 +217,8 @@ class Result:
         if self.curve:
             lines.append(repr(self.curve))
         return ["", *lines] if lines else []
+
+
+def _entry(heading: str, text: str) -> str:
+    opening = "warning " if heading == "warning" else f"{heading:14}"
+    return textwrap.fill(text, 100, initial_indent=opening, subsequent_indent=" " * 14)

@@ -9,11 +9,14 @@ from typing import Any
 
 from splitkit.parts.particles import Particles
 from splitkit.results.advice import Advice, Forecast, StageShare
+from splitkit.results.bounds import Bounds
 from splitkit.results.comparison import Comparison, Skipped
+from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.curve import Curve, Points
 from splitkit.results.diagnostics import Diagnostics, chance_in_words
 from splitkit.results.findings import Observation, SamplePath, Share
 from splitkit.results.moments import Mean
+from splitkit.results.opinions import Opinion, SteeredDraw
 from splitkit.results.outcome import Cycles, Extras, Outcome, Passage
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
@@ -22,14 +25,18 @@ from splitkit.results.warnings import RunWarning
 
 CLASSES: dict[str, type] = {
     "Advice": Advice,
+    "Bounds": Bounds,
     "Comparison": Comparison,
+    "Consultation": Consultation,
     "Curve": Curve,
     "Cycles": Cycles,
     "Diagnostics": Diagnostics,
+    "Evidence": Evidence,
     "Extras": Extras,
     "Forecast": Forecast,
     "Mean": Mean,
     "Observation": Observation,
+    "Opinion": Opinion,
     "Outcome": Outcome,
     "Particles": Particles,
     "Passage": Passage,
@@ -42,6 +49,7 @@ CLASSES: dict[str, type] = {
     "Skipped": Skipped,
     "StageShare": StageShare,
     "StageSummary": StageSummary,
+    "SteeredDraw": SteeredDraw,
 }
 TAGS = {cls: tag for tag, cls in CLASSES.items()}
 

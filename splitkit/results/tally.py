@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from splitkit.results.bounds import Bounds
 from splitkit.results.findings_tally import FindingsTally
 from splitkit.results.moments import ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome
@@ -34,6 +35,8 @@ class Tally:
         self.cpu_seconds = 0.0
         self.biased = self.capped = False
         self.best_score = -math.inf
+        self.bounds: Bounds | None = None
+        """Those of the chain that guides the paths."""
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._history: list[Mean] = []
@@ -62,12 +65,20 @@ class Tally:
     @property
     def mean(self) -> Mean:
         """Of the chance of a hit."""
-        return self._moments.mean
+        return self.bounds.narrowed(self._moments.mean) if self.bounds else self._moments.mean
+
+    @property
+    def is_from_bounds(self) -> bool:
+        return self.mean != self._moments.mean
 
     @property
     def answer(self) -> Mean:
         """Of the quantity that was asked for."""
         return self._answer.mean(self.mean)
+
+    def ancestry(self) -> tuple[float, ...]:
+        """See `Diagnostics.ancestors`."""
+        return (*self.stages.ancestors(), self.findings.ancestors())
 
     @property
     def history(self) -> tuple[Mean, ...]:
@@ -82,7 +93,7 @@ class Tally:
 
     def shape(self) -> tuple[float, float]:
         """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
-        if not ROUND_OFF < self.mean.rel_error < math.inf:
+        if self.is_from_bounds or not ROUND_OFF < self.mean.rel_error < math.inf:
             return math.nan, math.nan
         gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
         gaps /= gaps.std()

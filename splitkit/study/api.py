@@ -48,6 +48,7 @@ def estimate(
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
+    second_opinion: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Result:
@@ -81,7 +82,7 @@ def estimate(
         How many sample paths to the event to keep.
     method
         A preset of parts, "auto" by default. A pilot tunes whatever is left open.
-    importance, levels, resampling, truncation
+    importance, sampler, levels, resampling, truncation
         Each replaces a part of `method`, and is given as the model is. `importance` may also be a
         function of the state.
     particles
@@ -102,6 +103,9 @@ def estimate(
     executor
         "threads", "processes", "dask", a Dask scheduler's address or client, or any
         `concurrent.futures.Executor`.
+    second_opinion
+        Whether unlike methods get short trials, as a check. By default they do under "auto", and
+        if no part is named the best of them answers.
     out
         A folder to store the run in. Running again resumes it.
     progress

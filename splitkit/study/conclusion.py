@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit.diagnostics.adviser import advise
+from splitkit.diagnostics.adviser import UNSURE, advise
+from splitkit.diagnostics.second_opinion import judge
 from splitkit.diagnostics.warnings import doubts, flat_curve
 from splitkit.engine import clock
+from splitkit.engine.draws.survey import PATHS, survey
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.preflight.warnings import program_warnings
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
+from splitkit.engine.work import is_slow
 from splitkit.parts.base import Trait
 from splitkit.parts.model import StaticModel
+from splitkit.results.consultation import Consultation
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF
+from splitkit.results.opinions import SteeredDraw
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
@@ -40,16 +45,18 @@ class Effort(NamedTuple):
     """The compile clock when the run began."""
 
 
-def conclude(
-    study: Study,
-    setup: Setup,
-    program: Program,
-    goal: Goal,
-    tally: Tally,
-    effort: Effort,
-    interrupted: bool,
-) -> Result:
-    """`setup` holds the tuned parts."""
+class Run(NamedTuple):
+    setup: Setup
+    """With the tuned parts."""
+    program: Program
+    consultation: Consultation
+    goal: Goal
+    tally: Tally
+    is_interrupted: bool
+
+
+def conclude(study: Study, run: Run, effort: Effort) -> Result:
+    setup, program, consultation, goal, tally, _ = run
     mean = tally.answer
     if mean.log == -math.inf and not tally.stages.ends:
         tally.best_score = max(tally.best_score, _best_score(setup, program, study.seed))
@@ -57,16 +64,16 @@ def conclude(
     count, (_, kurtosis) = len(tally), tally.shape()
     # The standard error of a sample variance, relative to it.
     unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
-    low, high = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
-    profile = Profile.of(tally.stages.traces)
-    warnings = _warnings(setup, program, goal, tally, profile, interrupted)
+    interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
+    opinions, (low, high), dissent = judge(consultation, tally.mean, mean, interval)
+    profile, bounds = Profile.of(tally.stages.traces), consultation.bounds
     result = Result(
         label=study.label,
         quantity=tally.quantity,
         log10_estimate=mean.log_probability / LN10,
         rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
         log10_interval=(low / LN10, high / LN10),
-        warnings=(*warnings, *study.warnings),
+        warnings=(*dissent, *_warnings(run, profile, bool(dissent)), *study.warnings),
         parts=tuning.described(study, setup),
         idle=assembly.idle(setup.parts) + ("sampler",) * (not setup.is_steered),
         particles=setup.particles,
@@ -77,12 +84,17 @@ def conclude(
         compile_seconds=clock.compile_seconds() - effort.compiled_before,
         variance_time=variance_time,
         variance_time_error=variance_time * unsure if unsure else 0.0,
-        stages=tally.stages.summaries(),
+        stages=consultation.stages or tally.stages.summaries(),
         hits=tally.findings.hits(),
         by=tally.findings.groups(),
         observed=tally.findings.observed(setup.event),
         curve=tally.findings.curve(setup.event),
         paths=tally.findings.paths(setup.event.paths),
+        bounds=bounds[:2] if bounds and study.question.key == "hit" else None,
+        opinions=opinions,
+        reason=consultation.reason
+        and f"{consultation.method} answered, since {consultation.reason}",
+        steered=_steered(setup, program),
         diagnostics=Diagnostics(
             event=event_table(study),
             noun=study.question.noun,
@@ -90,11 +102,21 @@ def conclude(
             is_static=isinstance(setup.model, StaticModel),
             chance=tally.mean,
             history=tally.history,
-            ancestors=(*tally.stages.ancestors(), tally.findings.ancestors()),
+            ancestors=consultation.ancestors or tally.ancestry(),
         ),
     )
+    if tally.is_from_bounds:  # more replicates would change nothing
+        return result
+    if setup.is_steered:  # the weights do work that the theory of splitting leaves out
+        profile = None
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
+
+
+def _steered(setup: Setup, program: Program) -> tuple[SteeredDraw, ...]:
+    if not setup.is_steered:
+        return ()
+    return survey(setup, setup.sampler, 1 if is_slow(program) else PATHS).steered()
 
 
 def _best_score(setup: Setup, program: Program, seed: int) -> float:
@@ -109,25 +131,20 @@ def _best_score(setup: Setup, program: Program, seed: int) -> float:
     return float(scores[scores < math.inf].max(initial=-math.inf))
 
 
-def _warnings(
-    setup: Setup,
-    program: Program,
-    goal: Goal,
-    tally: Tally,
-    profile: Profile | None,
-    interrupted: bool,
-) -> Iterator[RunWarning]:
+def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
+    setup, program, _, goal, tally, is_interrupted = run
     if tally.biased or setup.admits_bias:
         yield RunWarning(
             "biased",
             "A part discards particles without passing their weight on, so the estimate is too "
             "low by an amount that the error bar leaves out. Choose an unbiased part.",
         )
-    yield from doubts(tally, profile, setup.particles)
+    yield from (found := list(doubts(tally, profile, setup)))
     # The sample of the hits lacks a black box's objects, which a function may read.
     yield from flat_curve(tally, setup.event, None if program.row.hasobject else program.evaluate)
-    if interrupted:
+    if is_interrupted:
         yield RunWarning("interrupted", "The run was interrupted. This is the estimate so far.")
     else:
-        yield from goal.shortfall(tally)
+        codes = {warning.code for warning in found} - {"few-replicates"}
+        yield from goal.shortfall(tally, has_dissent or bool(codes & UNSURE))
     yield from program_warnings(program)

@@ -1,7 +1,6 @@
-"""Runs one study: tunes its parts, sizes it, and adds up replicates until the goal is met."""
+"""Runs one study: plans it, and adds up replicates until the goal is met."""
 
 import contextlib
-import functools
 import itertools
 from collections.abc import Iterator
 
@@ -9,23 +8,18 @@ import attrs
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
-from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
 from splitkit.engine.preflight.audit import Audit, Misread
-from splitkit.engine.preflight.preparation import prepare
-from splitkit.engine.program import Program
 from splitkit.engine.replicate import Replicate
-from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
-from splitkit.results.tally import Tally
-from splitkit.study import tuning
-from splitkit.study.conclusion import Effort, conclude
+from splitkit.study.conclusion import Effort, Run, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
+from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.sizing import choose_particles
+from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.storage.archive import CellRecords
@@ -60,22 +54,23 @@ class _Runner:
     def __init__(
         self, study: Study, report: Report, records: CellRecords | None, obstacle: str
     ) -> None:
-        self.obstacle = obstacle
         self.study, self.report, self.records = study, report, records
-        self.setup = study.setup
         self.goal = Goal(study.settings)
         self.pool = WorkerPool(study, self.goal, records)
-        self.tally = Tally(study.question.key, study.question.answer())
-        self.pilot_steps, self.pilot_seconds = 0, 0.0
+        self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
+        self.tally = self.rehearsal.new_tally()
         self.audit, self.has_audited_hits = Audit(), False
-        self.pilot_numbers = itertools.count(1)  # stream 0 is the pilot's own
         self.compiled_before = clock.compile_seconds()
 
     def run(self) -> Result:
         self.report(lambda: ("compiling and tuning", None))
         try:
             with contextlib.suppress(Halted):
-                self._plan()
+                self.setup, self.consultation = plan(self.rehearsal, self.records)
+                self.program = self.rehearsal.program(self.setup)
+                event = self.setup.event  # its shares must add up to the estimate
+                if self.consultation.is_guided and not (event.by or event.curve):
+                    self.tally.bounds = self.consultation.bounds
                 self._replicate()
         except KeyboardInterrupt:
             acknowledge()
@@ -92,61 +87,6 @@ class _Runner:
         if self.records:
             self.records.commit()
         return self._result(interrupted=True) if len(self.tally) > 1 else None
-
-    def _plan(self) -> None:
-        """Settle the parts and the particles, as they were stored or else by the pilot."""
-        study = self.study
-        plan = self.records.plan() if self.records else None
-        self.setup = (plan and tuning.restored(study, plan["given"], plan["parts"])) or self._tune()
-        self.program = program = prepare(self.setup, self.obstacle)
-        if plan:
-            self.pilot_steps, self.pilot_seconds = plan["pilot_steps"], plan["pilot_seconds"]
-            self.setup = attrs.evolve(self.setup, particles=plan["particles"])
-            return
-        if not self.setup.particles:
-            trials = functools.partial(self._trials, self.setup, program)
-            size = choose_particles(trials, self.goal, program.compiled, program.row.itemsize)
-            self.setup = attrs.evolve(self.setup, particles=size)
-        if self.records:
-            self.records.save_plan(
-                {
-                    "given": tuning.described(study, study.setup),
-                    "parts": tuning.described(study, self.setup),
-                    "particles": self.setup.particles,
-                    "pilot_steps": self.pilot_steps,
-                    "pilot_seconds": self.pilot_seconds,
-                }
-            )
-
-    def _tune(self) -> Setup:
-        began, goal = clock.cpu_seconds(), self.goal
-        spread = functools.partial(self.pool.spread, owner="pilot", watch=goal.watch)
-        host = Host(
-            goal.watch, goal.rel_error, goal.is_short_of_time, spread, self._rehearse, self.obstacle
-        )
-        pilot = EnginePilot(self.study.setup, self.study.seed, host)
-        setup = tuning.tuned(self.study, pilot)
-        self.pilot_steps += pilot.steps
-        self.pilot_seconds += clock.cpu_seconds() - began + pilot.other_seconds
-        return setup
-
-    def _rehearse(self, setup: Setup) -> list[Outcome]:
-        began = clock.cpu_seconds()
-        program = prepare(setup, self.obstacle)
-        outcomes = list(self._trials(setup, program, setup.particles, TRIAL_REPLICATES))
-        self.pilot_seconds -= clock.cpu_seconds() - began  # or `_tune` would count it again
-        return outcomes
-
-    def _trials(
-        self, setup: Setup, program: Program, particles: int, count: int
-    ) -> Iterator[Outcome]:
-        setup = attrs.evolve(setup, particles=particles)
-        numbers = itertools.islice(self.pilot_numbers, count)
-        jobs = [Replicate(self.study.seed, Purpose.PILOT, number) for number in numbers]
-        for outcome in self.pool.outcomes(setup, program, iter(jobs)):
-            self.pilot_steps += outcome.steps
-            self.pilot_seconds += outcome.cpu_seconds
-            yield outcome
 
     def _jobs(self, first: int) -> Iterator[Replicate]:
         setup, count = self.setup, self.goal.replicates
@@ -197,9 +137,10 @@ class _Runner:
 
     def _result(self, interrupted: bool) -> Result:
         effort = Effort(
-            self.tally.steps + self.pilot_steps,
-            self.tally.cpu_seconds + self.pilot_seconds,
+            self.tally.steps + self.rehearsal.steps,
+            self.tally.cpu_seconds + self.rehearsal.seconds,
             self.compiled_before,
         )
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
-        return conclude(study, self.setup, self.program, self.goal, self.tally, effort, interrupted)
+        run = Run(self.setup, self.program, self.consultation, self.goal, self.tally, interrupted)
+        return conclude(study, run, effort)

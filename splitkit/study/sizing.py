@@ -11,6 +11,7 @@ import numpy as np
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine.pilot import TRIAL_REPLICATES
+from splitkit.engine.program import Program
 from splitkit.results.outcome import Outcome
 from splitkit.study.stopping import Goal, is_hopeless
 
@@ -24,10 +25,12 @@ MAX_BYTES = 2**28
 
 
 def choose_particles(
-    trials: Callable[[int, int], Iterable[Outcome]], goal: Goal, compiled: bool, row_bytes: int
+    trials: Callable[[int, int], Iterable[Outcome]], goal: Goal, program: Program, tried: int = 0
 ) -> int:
-    """`trials(particles, count)` runs pilot replicates."""
+    """`trials(particles, count)` runs pilot replicates. They begin with as many as were `tried`."""
+    compiled, row_bytes = program.compiled, program.row.itemsize
     particles, least, step_budget = (400, 200, 10**9) if compiled else (50, 20, 10**6)
+    particles = max(tried // 4, particles) if tried >= particles else tried or particles
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE
     if goal.rel_error:

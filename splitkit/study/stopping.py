@@ -48,7 +48,10 @@ class Goal:
 
     def is_short_of_time(self) -> bool:
         """For tuning, which may take a third of it."""
-        return 3 * self.seconds > min(self._max_seconds, self._patience)
+        return self.has_used(1 / 3)
+
+    def has_used(self, share: float) -> bool:
+        return self.seconds > share * min(self._max_seconds, self._patience)
 
     def watch(self) -> None:
         interrupts.insist()
@@ -83,7 +86,7 @@ class Goal:
             )
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
-    def shortfall(self, tally: Tally) -> Iterator[RunWarning]:
+    def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
         error = tally.answer.rel_error
         if self.replicates and len(tally) < self.replicates:
             missed = f"{len(tally):,} of {self.replicates:,} replicates"
@@ -96,5 +99,6 @@ class Goal:
         cure = "Give `rel_error` to go on" if self._patience < math.inf else "Raise `max_seconds`"
         yield RunWarning(
             "precision-not-reached",
-            f"Time ran out at {missed}. {cure}: it would take about {needed:.2g} times as long.",
+            f"Time ran out at {missed}. {cure}"
+            + ("." if is_in_doubt else f": it would take about {needed:.2g} times as long."),
         )

@@ -29,6 +29,8 @@ def run_matrix(
     out: Path | None = None,
 ) -> Comparison:
     """Bad input in any cell raises before any runs. A cell that fails later loses only itself."""
+    if matrix and options.get("second_opinion") is None:
+        options = {**options, "second_opinion": False}
     seed = draw_seed() if options.get("seed") is None else options["seed"]
     studies, skipped = _plan({**options, "seed": seed}, matrix, folder)
     if dry_run:

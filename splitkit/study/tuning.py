@@ -1,5 +1,7 @@
 """Tunes the parts of a study, and restores them from what was stored."""
 
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -14,19 +16,20 @@ from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.options import KEYS, Study
 
 
-def tuned(study: Study, pilot: EnginePilot) -> Setup:
-    setup = study.setup
+def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
+    """The pilot's setup, with the parts under these keys tuned. The others must be so already."""
+    setup = pilot.setup
     for key in METHOD_PARTS:
         part: Any = getattr(setup, key)
         with under_key(key, unless=KEYS):
-            successor = part.tune(pilot)
+            successor = part.tune(pilot) if key in keys else part
             if not isinstance(successor, KINDS[key].base):
                 raise RunError(f"{type(part).__name__}.tune must return a part, not {successor!r}.")
             changed: dict[str, Any] = {key: coerced(successor)}
             pilot.adopt(key, setup := attrs.evolve(setup, **changed))
             thresholds_of(setup.levels)
     pilot.finish()
-    assembly.check_fit(setup.model, setup.event, setup.parts, study.folder)
+    assembly.check_fit(setup.model, setup.event, setup.parts, folder)
     return setup
 
 

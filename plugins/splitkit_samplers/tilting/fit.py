@@ -11,7 +11,7 @@ import numpy as np
 
 MOST_MODES, MOST_DRAWS, FEWEST_PATHS = 8, 12_000, 120
 ROUNDS_FOR_SITES, ROUNDS_FOR_MODES = 8, 3
-LEAST_SD, MOST_SHARE = 0.7, 0.95
+LEAST_SD, MOST_SHARE = 0.55, 0.9
 """For a site whose other draws keep their own law, which bounds the weights."""
 
 

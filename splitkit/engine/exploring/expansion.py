@@ -10,7 +10,7 @@ from splitkit.engine.draws.quantiles import exponential_at
 from splitkit.engine.exploring.script import Script, turn_to_next_leaf
 from splitkit.engine.propagation.wave import Wave
 from splitkit.engine.rows import BAD_SCORE, GOING, HIT, enlarged
-from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
+from splitkit.engine.shared import Integers, Routine, Shared, shared
 from splitkit.parts import chain
 
 NODE = np.dtype([("flow", float), ("rate", float), ("first_leaf", np.int64), ("leaves", np.int64)])

@@ -15,6 +15,7 @@ from splitkit.engine.faults import fault_error
 from splitkit.engine.program import Program, compiler
 from splitkit.engine.propagation.scalar import ScalarPropagator
 from splitkit.engine.propagation.wave import TRACK, Wave
+from splitkit.engine.work import OverBudget
 from splitkit.errors import CombinationError
 from splitkit.parts.chain import Chain
 
@@ -43,7 +44,10 @@ class Unexplorable(CombinationError):
 class Explorer:
     """`program` is steered, and its sampler is not used."""
 
-    def __init__(self, program: Program, watch: Callable[[], None]) -> None:
+    def __init__(
+        self, program: Program, watch: Callable[[], None], is_late: Callable[[], bool]
+    ) -> None:
+        self._is_late = is_late
         self._program, self._watch, self._backend = program, watch, compiler()
         self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
         self._spent = 0.0
@@ -57,13 +61,14 @@ class Explorer:
             self._spent + (x.wave.steps + x.script.decisions / DECISIONS_PER_STEP if x else 0)
         )
 
-    def explore(self, max_states: int, tolerance: float, must_end: Callable[[], bool]) -> Chain:
+    def explore(self, max_states: int, tolerance: float, budget: float) -> Chain:
+        """The budget, in `steps`, ends it only between rounds, so that `max_states` can too."""
         if self._program.process.weighted:
             raise Unexplorable("it has a `log_weight`")
         obstacles = []
         for clock in clocks_for(self._program.process):
             self._spent, self._x = self.steps, self._expansion(clock)
-            if chain := self._grown(self._x, clock, max_states, tolerance, must_end):
+            if chain := self._grown(self._x, clock, max_states, tolerance, budget):
                 self._spent, self._x = self.steps, None
                 return chain
             obstacles.append(_OBSTACLES[Obstacle(self._x.obstacle)])
@@ -72,29 +77,31 @@ class Explorer:
         raise Unexplorable(obstacles[0])
 
     def _grown(
-        self, x: Expansion, clock: Clock, most: int, tolerance: float, must_end: Callable[[], bool]
+        self, x: Expansion, clock: Clock, most: int, tolerance: float, budget: float
     ) -> Chain | None:
         chain, wanted = None, FIRST_ROUND
         while True:
-            can_grow = self._grow(x, min(wanted, most) + x.roots, must_end) and wanted < most
+            can_grow = self._grow(x, min(wanted, most) + x.roots) and wanted < most
             if x.obstacle == Obstacle.FAULT:
                 row = x.wave.rows[0]
                 raise fault_error(row["ending"], row["state"], self._program.setup)
             if x.obstacle:
                 return None
             solution = Solution(x, self._program, clock, self._backend, self._watch)
-            if solution.cost > MOST_WORK / (100 if must_end() else 1):
+            if solution.cost > MOST_WORK and not chain:
+                raise Unexplorable("the horizon holds too many steps")
+            if solution.cost > min(MOST_WORK, 2 * budget * WORK_PER_STEP):
                 if chain:
                     return chain
-                raise Unexplorable("the horizon holds too many steps")
+                raise OverBudget
             chain = solution.chain(tolerance)
             self._spent += solution.work / WORK_PER_STEP
-            if chain.is_closed or not can_grow or must_end():
+            if chain.is_closed or not can_grow or self.steps > budget / 2 or self._is_late():
                 return chain
             solution.renew_flows()
             wanted *= GROWTH
 
-    def _grow(self, x: Expansion, wanted: int, must_end: Callable[[], bool]) -> bool:
+    def _grow(self, x: Expansion, wanted: int) -> bool:
         """Whether the frontier and the memory allow more."""
         factor = 0.1
         while x.expanded < wanted:
@@ -102,7 +109,7 @@ class Explorer:
             frontier = nodes["flow"][nodes["leaves"] == 0]
             if x.obstacle or not len(frontier) or expansion.size_in_bytes(x) > MAX_BYTES:
                 return False
-            if before > FIRST_ROUND and must_end():
+            if before > FIRST_ROUND and self._is_late():
                 return False
             x.cursor, x.least_flow = 0, float(frontier.max()) * factor
             x.most_expanded = min(wanted, before + max(wanted // 4, FIRST_ROUND))

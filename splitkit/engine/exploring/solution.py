@@ -20,7 +20,7 @@ from splitkit.engine.propagation.timing import slack
 from splitkit.parts.chain import BEYOND, HIT, MISS, Chain
 
 LEAST_ROUND_OFF = 1e-12
-LOWEST_LOG = -700.0
+LOWEST_LOG, UNDERFLOW = -700.0, 1e-300
 SHARE_BEYOND = 0.3
 """Of the hits that are known: what all that leaves the chain is guessed to add, at most."""
 
@@ -74,12 +74,13 @@ class Solution:
         x, timed = self._x, self._solved(tolerance)
         low, gap = (self._start @ timed.values[-1] + self._start_exits[:2]).tolist()
         round_off = timed.round_off + LEAST_ROUND_OFF
+        high = (low + gap) * (1 + round_off) + UNDERFLOW
         beyond = min(SHARE_BEYOND * low / gap, 1.0) if low and gap else 1.0
         with np.errstate(divide="ignore"):
             log_worths = np.maximum(np.log(timed.values @ [1, beyond]), LOWEST_LOG)
         return Chain(
-            bounds=(max(low * (1 - round_off), 0.0), min((low + gap) * (1 + round_off), 1.0)),
-            is_closed=gap + 2 * round_off * low <= tolerance * low,
+            bounds=(max(low * (1 - round_off), 0.0), min(high, 1.0)),
+            is_closed=low > 0 and high - low * (1 - round_off) <= tolerance * low,
             states=self._states(),
             first_leaves=self._first[x.roots :],
             start_leaves=self._first[: x.roots + 1],

@@ -14,6 +14,7 @@ from splitkit.engine.propagation.blocks import Block, BlockResult, Spread
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
+from splitkit.engine.work import is_slow
 from splitkit.errors import InputError
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
@@ -27,8 +28,6 @@ from splitkit.study.storage.archive import CellRecords, Journal
 
 SHORT_FLIGHT_SECONDS = 2e-4
 """Flights shorter than this are mostly Python, and threads would only fight for its lock."""
-SLOW_STEP_SECONDS = 2e-4
-"""With steps this slow, a block is worth sending to a worker, and worth storing."""
 SECONDS_BEFORE_PROCESSES = 1.5
 """Unless processes are asked for, a run that is over sooner does not wait for them to start."""
 
@@ -53,8 +52,7 @@ class WorkerPool:
         self._cleanup.close()
 
     def is_slow(self, program: Program) -> bool:
-        slow = program.step_seconds > SLOW_STEP_SECONDS
-        return slow and program.steps_in_python and not program.process.is_traced
+        return is_slow(program) and not program.process.is_traced
 
     def outcomes(
         self, setup: Setup, program: Program, jobs: Iterator[Replicate]

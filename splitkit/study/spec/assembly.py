@@ -1,4 +1,4 @@
-"""Chooses the five parts of a method, and checks that they fit together."""
+"""Chooses the parts of a method, and checks that they fit together."""
 
 import itertools
 from collections.abc import Mapping

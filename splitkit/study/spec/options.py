@@ -19,6 +19,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
+from splitkit.parts.sampler import hooks_of
 from splitkit.questions import QUESTIONS, Question
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
@@ -69,6 +70,8 @@ class Settings:
     """How many threads or processes. By default, one for each core."""
     executor: Any = None
     """Where the work runs: `"threads"`, `"processes"`, `"dask"` or a Dask scheduler's address."""
+    second_opinion: bool | None = None
+    """Whether unlike methods get short trials. By default they do under `auto`, outside a matrix."""
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)
@@ -101,6 +104,11 @@ class Study:
     warnings: tuple[RunWarning, ...]
     left_to_default: tuple[str, ...] = ()
     """The parts that the default method chose, which another release may choose otherwise."""
+    method: str = ""
+    """What its own parts are called among the opinions."""
+    second_opinion: bool = False
+    is_free: bool = False
+    """Whether the best method of the trials answers, in place of its own parts."""
 
 
 def draw_seed() -> int:
@@ -135,8 +143,13 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             bind(formula, model)
     read(Process(model, event, parts["importance"]), parts["truncation"])
     method = given.get("method", assembly.DEFAULT_METHOD)
+    name, asks = method if isinstance(method, str) else method.summary, settings.second_opinion
+    preset = choices.find(KINDS["method"], method, folder)
     return Study(
-        label=label or (method if isinstance(method, str) else method.summary),
+        label=label or name,
+        method=_name_among_opinions(name, model, parts),
+        second_opinion=preset.second_opinion if asks is None else asks,
+        is_free=preset.second_opinion and given.keys().isdisjoint(METHOD_PARTS),
         question=question,
         setup=Setup(
             starts=question.starts,
@@ -153,6 +166,14 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         warnings=tuple(notices(model, parts, given)),
         left_to_default=assembly.left_to_default(given, folder),
     )
+
+
+def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) -> str:
+    if preset != assembly.DEFAULT_METHOD:
+        return preset
+    if hooks_of(parts["sampler"]):
+        return "importance sampling"
+    return "subset" if isinstance(model, StaticModel) else "splitting"
 
 
 def _question(model: Model, given: Mapping[str, Any]) -> Question:

@@ -1,0 +1,98 @@
+"""Weighs the estimates of unlike methods against each other.
+
+An unbiased estimate errs low when it misses a route, and its replicates all agree. But it exceeds k
+times the truth with a chance of at most 1/k. So of two that differ, the lower is suspected.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from splitkit.results.bounds import Bounds
+from splitkit.results.consultation import Consultation, Evidence
+from splitkit.results.moments import LN10, Mean, scientific
+from splitkit.results.opinions import Opinion
+from splitkit.results.warnings import RunWarning
+
+CONTRADICTED, DISAGREEING = 3.0, 3.5
+"""Standard errors below another: for a trial to be dropped, and for an answer to be in doubt."""
+LEAST_ERROR = 1e-5
+
+
+def gap(lower: Mean, higher: Mean) -> float:
+    """In standard errors, on the log scale. There a lone large weight counts as Markov's
+    inequality allows."""
+    if higher.log == -math.inf:
+        return -math.inf
+    if lower.log == -math.inf:
+        return math.inf
+    return (higher.log - lower.log) / math.hypot(lower.rel_error, higher.rel_error, LEAST_ERROR)
+
+
+def shortfall(chance: Mean, others: Iterable[Mean], bounds: Bounds | None) -> float:
+    """By how many standard errors it is below the highest of the others, or outside the bounds."""
+    credible = (m for m in others if not (bounds and bounds.excess(m) > CONTRADICTED))
+    outside = abs(bounds.excess(chance)) if bounds else 0.0
+    return max(outside, *(gap(chance, other) for other in credible), 0.0)
+
+
+class Judgement(NamedTuple):
+    opinions: tuple[Opinion, ...]
+    log_interval: tuple[float, float]
+    warnings: tuple[RunWarning, ...]
+
+
+def judge(
+    consultation: Consultation, chance: Mean, answer: Mean, interval: tuple[float, float]
+) -> Judgement:
+    """`chance` and `answer` are the run's own. The interval is widened to hold any dissent."""
+    others, bounds, is_chance = consultation.others, consultation.bounds, chance == answer
+    against = [o for o in others if shortfall(chance, [o.chance], None) > DISAGREEING]
+    against = [o for o in against if not (bounds and bounds.excess(o.chance) > CONTRADICTED)]
+    opinions = [_opinion(consultation.method, answer, "answered")] * bool(consultation.reason)
+    opinions += (_opinion(o.method, o.answer, _verdict(o, chance, against)) for o in others)
+    said = [f"{o.method} gave {_figure(o.answer)}" for o in against]
+    ends = [end for other in against for end in other.answer.log_interval]
+    if bounds and is_chance and _is_outside(bounds, chance):
+        said.append(f"the chance of a hit lies between {bounds.low:.3g} and {bounds.high:.3g}")
+        ends += [math.log(bounds.low or bounds.high), math.log(bounds.high)]
+    warnings = [_disagreement(said, against, consultation)] if said else []
+    if ends and answer.log > -math.inf:
+        interval = min(interval[0], *ends), min(max(interval[1], *ends), answer.ceiling)
+    return Judgement(tuple(opinions), interval, tuple(warnings))
+
+
+def _is_outside(bounds: Bounds, chance: Mean) -> bool:
+    return abs(bounds.excess(chance)) > DISAGREEING and chance.rel_error < math.inf
+
+
+def _verdict(other: Evidence, chance: Mean, against: Sequence[Evidence]) -> str:
+    if other.chance.log == -math.inf:
+        return "had no hits"
+    if other in against or gap(chance, other.chance) > DISAGREEING:
+        return "disagrees"
+    return "falls short" if gap(other.chance, chance) > CONTRADICTED else "agrees"
+
+
+def _opinion(method: str, mean: Mean, verdict: str) -> Opinion:
+    log10 = mean.log_probability / LN10
+    return Opinion(method=method, log10_estimate=log10, rel_error=mean.rel_error, verdict=verdict)
+
+
+def _figure(mean: Mean) -> str:
+    return f"{scientific(mean.log / LN10, 3)} ± {mean.rel_error:.0%}"
+
+
+def _disagreement(
+    said: list[str], against: Sequence[Evidence], consultation: Consultation
+) -> RunWarning:
+    cure = "Run again with more `particles`, and compare."
+    if against and not consultation.is_free:
+        cure = "Leave the method and all its parts to the default."
+    elif against:
+        cure = f'Run it with method = "{max(against, key=lambda o: o.chance.log).method}".'
+    return RunWarning(
+        "methods-disagree",
+        f"This run has probably missed a way to the event: {', and '.join(said)}. The interval has "
+        f"been widened to hold both. {cure.replace('splitting', 'auto')}",
+    )

@@ -1,0 +1,44 @@
+"""Work, counted in cheap compiled steps. Seconds would not give one answer for one seed."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from splitkit.engine.program import Program
+
+STEERED, INTERPRETED, SLOW = 4, 250, 50
+"""Factors on the cost of a step."""
+SLOW_STEP_SECONDS = 2e-4
+LAUNCH, FLIGHT = 8, 5000
+
+
+class Budget(NamedTuple):
+    """For a pilot or a trial."""
+
+    enough: float = math.inf
+    """Beyond it, searches end."""
+    limit: float = math.inf
+    """Beyond it, `OverBudget` is raised."""
+    draws: float = 1.0
+    """In one of the model's steps."""
+    is_late: Callable[[], bool] = lambda: False
+    """Whether it has used its share of a time limit."""
+    is_overdue: Callable[[], bool] = lambda: False
+    """Whether it must give up, so as to leave time for the answer."""
+
+
+class OverBudget(BaseException):
+    """No part's `except Exception` may catch it."""
+
+
+def is_slow(program: Program) -> bool:
+    """Whether each step takes long enough to be sent to a worker, and to be stored."""
+    return program.step_seconds > SLOW_STEP_SECONDS and program.steps_in_python
+
+
+def work_of(
+    program: Program, steps: float, draws: float = 1.0, launches: int = 0, flights: int = 0
+) -> float:
+    each = draws * (STEERED if program.setup.is_steered else 1)
+    work = steps * each * (SLOW if is_slow(program) else 1) + LAUNCH * launches
+    return work * (1 if program.compiled else INTERPRETED) + FLIGHT * flights

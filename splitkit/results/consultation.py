@@ -1,0 +1,36 @@
+"""What the trials before a run found. It is stored with the run's plan."""
+
+from typing import NamedTuple
+
+import attrs
+
+from splitkit.results.bounds import Bounds
+from splitkit.results.moments import Mean
+from splitkit.results.stage_summary import StageSummary
+
+
+class Evidence(NamedTuple):
+    """From the trial of a method that does not answer."""
+
+    method: str
+    chance: Mean
+    """Of a hit."""
+    answer: Mean
+    """The quantity that was asked for."""
+
+
+@attrs.frozen(kw_only=True)
+class Consultation:
+    method: str = ""
+    """The one that answers."""
+    reason: str = ""
+    """Why. It is empty if no second opinion was asked for."""
+    is_free: bool = False
+    """Whether any method might have answered."""
+    others: tuple[Evidence, ...] = ()
+    bounds: Bounds | None = None
+    is_guided: bool = False
+    """Whether the run's paths follow the chain that gave the bounds."""
+    stages: tuple[StageSummary, ...] = ()
+    """From a trial of splitting, for a method that has none."""
+    ancestors: tuple[float, ...] = ()

@@ -1,0 +1,75 @@
+"""All that a study simulates before its run, on streams that no estimate uses, and what it costs."""
+
+import functools
+import itertools
+from collections.abc import Collection, Iterator
+
+import attrs
+
+from splitkit.engine import clock
+from splitkit.engine.pilot import TRIAL_REPLICATES, EnginePilot, Host
+from splitkit.engine.preflight.preparation import prepare
+from splitkit.engine.program import Program
+from splitkit.engine.replicate import Replicate
+from splitkit.engine.setup import Setup
+from splitkit.engine.streams import Purpose
+from splitkit.engine.work import Budget
+from splitkit.parts.kinds import METHOD_PARTS
+from splitkit.results.outcome import Outcome
+from splitkit.results.tally import Tally
+from splitkit.study import tuning
+from splitkit.study.parallel.pool import WorkerPool
+from splitkit.study.spec.options import Study
+from splitkit.study.stopping import Goal
+
+
+class Rehearsal:
+    """With an `obstacle`, nothing is compiled."""
+
+    def __init__(self, study: Study, goal: Goal, pool: WorkerPool, obstacle: str) -> None:
+        self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
+        self.steps, self.seconds = 0, 0.0
+        self._numbers = itertools.count(1)  # stream 0 is the pilot's own
+        self._programs: list[Program] = []
+
+    def pilot(self, setup: Setup, budget: Budget | None = None) -> EnginePilot:
+        goal = self.goal
+        spread = functools.partial(self._pool.spread, owner="pilot", watch=goal.watch)
+        budget = budget or Budget(is_late=goal.is_short_of_time)
+        host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
+        return EnginePilot(setup, self.study.seed, host)
+
+    def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
+        began = clock.cpu_seconds()
+        try:
+            return tuning.tuned(pilot, keys, self.study.folder)
+        finally:
+            self.steps += pilot.steps
+            self.seconds += clock.cpu_seconds() - began + pilot.other_seconds
+
+    def program(self, setup: Setup) -> Program:
+        for program in self._programs:
+            if all(part is program.setup.parts[key] for key, part in setup.parts.items()):
+                return program
+        self._programs.append(prepare(setup, self._obstacle))
+        return self._programs[-1]
+
+    def replicates(self, setup: Setup, count: int, sample_size: int = 0) -> Iterator[Outcome]:
+        numbers = itertools.islice(self._numbers, count)
+        jobs = [Replicate(self.study.seed, Purpose.PILOT, n, sample_size) for n in numbers]
+        for outcome in self._pool.outcomes(setup, self.program(setup), iter(jobs)):
+            self.steps += outcome.steps
+            self.seconds += outcome.cpu_seconds
+            yield outcome
+
+    def sized(self, setup: Setup, particles: int, count: int) -> Iterator[Outcome]:
+        return self.replicates(attrs.evolve(setup, particles=particles), count)
+
+    def new_tally(self) -> Tally:
+        return Tally(self.study.question.key, self.study.question.answer())
+
+    def _rehearse(self, setup: Setup) -> list[Outcome]:
+        began = clock.cpu_seconds()
+        outcomes = list(self.replicates(setup, TRIAL_REPLICATES))
+        self.seconds -= clock.cpu_seconds() - began  # or `tuned` would count it again
+        return outcomes

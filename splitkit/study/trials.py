@@ -1,0 +1,116 @@
+"""Gives one method a short trial: it tunes the parts, and runs replicates that no answer uses."""
+
+import math
+
+import attrs
+import numpy as np
+
+from splitkit.engine.pilot import TRIAL_REPLICATES
+from splitkit.engine.setup import Setup
+from splitkit.engine.work import Budget, OverBudget, work_of
+from splitkit.parts.base import Trait
+from splitkit.results.bounds import Bounds
+from splitkit.results.consultation import Evidence
+from splitkit.results.moments import Mean
+from splitkit.results.tally import Tally
+from splitkit.study.rehearsal import Rehearsal
+
+PARTICLES, FEW_PARTICLES, MOST_PARTICLES = 400, 50, 102_400
+SAMPLE_SIZE = 256
+SKEWED = 0.15
+"""The error of twelve replicates above which they need more particles, and not more replicates."""
+ROUGH, PENALTY = 0.3, 4
+"""With a larger error than this, the variance is mostly unseen."""
+_NOTHING = Mean(-math.inf, math.inf, 0)
+
+
+class Trial:
+    def __init__(self, method: str, setup: Setup, rehearsal: Rehearsal) -> None:
+        self.method, self.given, self._rehearsal = method, setup, rehearsal
+        self.tuned: Setup | None = None
+        self.bounds: Bounds | None = None
+        self.was_cut = True
+        """Whether a larger budget might tune it better."""
+        self.tally: Tally | None = None
+        self.particles, self._spent, self._spent_on_tally = 0, 0.0, 0.0
+
+    def tune(self, budget: Budget) -> None:
+        """Over the budget's limit, an earlier tuning stands."""
+        pilot = self._rehearsal.pilot(self.given, budget)
+        try:
+            tuned = self._rehearsal.tuned(pilot)
+        except OverBudget:
+            return
+        finally:
+            if chain := pilot.chain:
+                self.bounds = Bounds(*chain.bounds, chain.is_closed)
+        self.tuned, self.was_cut = tuned, pilot.is_short_of_time
+        self.tally, self.particles, self._spent = None, 0, 0.0
+
+    def run(self, rel_error: float, budget: Budget) -> None:
+        """Until it has this error, or has spent the budget. Twelve replicates are the fewest."""
+        assert self.tuned is not None
+        program = self._rehearsal.program(self.tuned)
+        usual = PARTICLES if program.compiled else FEW_PARTICLES
+        self.particles = self.particles or usual // (4 if self._is_whole else 1)
+        grows = False
+        while self.tally is None or self.chance.rel_error > rel_error:
+            if self.tally is not None:
+                spread = self.chance.rel_error * math.sqrt(len(self.tally) / TRIAL_REPLICATES)
+                grows = spread > SKEWED and self.particles < MOST_PARTICLES
+                cost = (
+                    self._spent_on_tally * TRIAL_REPLICATES / len(self.tally) * (4 if grows else 1)
+                )
+                if self._spent + cost / 2 > budget.enough or budget.is_late():
+                    return
+                self.particles *= 4 if grows else 1
+            if self.tally is None or grows:
+                self.tally, self._spent_on_tally = self._rehearsal.new_tally(), 0.0
+                self.tally.bounds = self.bounds if self.is_guided else None
+            setup = attrs.evolve(self.tuned, particles=self.particles)
+            sample = SAMPLE_SIZE * (not len(self.tally) and bool(setup.thresholds))
+            for outcome in self._rehearsal.replicates(setup, TRIAL_REPLICATES, sample):
+                launches = self.particles * outcome.flights
+                work = work_of(program, outcome.steps, budget.draws, launches, outcome.flights)
+                self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
+                self.tally.add(outcome)
+
+    @property
+    def is_guided(self) -> bool:
+        return self.bounds is not None and self._is_whole
+
+    @property
+    def is_exact(self) -> bool:
+        return self.bounds is not None and self.bounds.is_closed and self.is_guided
+
+    @property
+    def chance(self) -> Mean:
+        return self.tally.mean if self.tally else _NOTHING
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(self.method, self.chance, self.tally.answer if self.tally else _NOTHING)
+
+    @property
+    def has_stages(self) -> bool:
+        return self.tally is not None and bool(self.tally.stages.ends)
+
+    def work_for(self, rel_error: float) -> float:
+        """That a run to this error would take."""
+        error = self.evidence.answer.rel_error
+        if error == math.inf:
+            return math.inf
+        return self._spent_on_tally * (error / rel_error) ** 2 * (PENALTY if error > ROUGH else 1)
+
+    def states(self, count: int) -> np.ndarray | None:
+        """Some from each of its stages."""
+        stages = self.tally.stages.summaries() if self.tally else ()
+        samples = [stage.entrance.states for stage in stages if stage.entrance]
+        if not samples:
+            return None
+        states = np.concatenate(samples).astype(samples[0].dtype)
+        return states[:: -(-len(states) // count)]
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.tuned is not None and Trait.WHOLE_PATHS in self.tuned.sampler.provides()

@@ -192,7 +192,7 @@ def reworded(monkeypatch, *methods):
         monkeypatch.setattr(method, "__code__", code.replace(co_consts=(*code.co_consts, "new")))
 
 
-@pytest.mark.parametrize("model", [Holder(), Holder(Walk()), Scored(), reading(Walk())], ids=str)
+@pytest.mark.parametrize("model", [Holder(), Holder(Walk()), Scored(), reading(Walk())])
 def test_splitkits_own_code_does_not_count(run, monkeypatch, model):
     first = run(model, importance=ByFormula())
     reworded(

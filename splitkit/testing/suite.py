@@ -67,7 +67,7 @@ CHECKS = {
         **own,
         "unbiased": unbiased,
     }
-    for key, own in _OWN_CHECKS.items()
+    for key, own in ({"sampler": {}} | _OWN_CHECKS).items()
 }
 STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "unbiased"}
 

@@ -32,6 +32,8 @@ class PythonArithmetic(Lower):
         kinds = {types.unliteral(self.typeof(operand.name)) for operand in operands}
         if op in _COMPARISONS and kinds == {types.int64, types.float64}:
             self._require_no_rounded_tie(*(self._as(types.float64, v) for v in operands))
+        if op is operator.pow or op is operator.ipow:
+            self._require_whole_power(kind, expression.rhs)
         result = super().lower_binop(kind, expression, op)
         if op is operator.pow:
             self._require_finite(result, kind, operands)
@@ -49,6 +51,8 @@ class PythonArithmetic(Lower):
             function = np.int64
         if function is abs or function is divmod:
             self._require_negatable(args[0])
+        elif function is np.power:
+            self._require_whole_power(kind, args[1])
         elif function is round and len(args) == 2:
             self._require_no_tie(*args)
         elif (
@@ -124,6 +128,22 @@ class PythonArithmetic(Lower):
                 numbers = builder.and_(numbers, builder.fcmp_ordered("ord", value, value))
             is_nan = builder.fcmp_unordered("uno", result, result)
             self._fail_if(builder.select(is_nan, numbers, finite))
+
+    def _require_whole_power(self, kind: Any, exponent: Any) -> None:
+        """NumPy refuses an integer to a negative power, where numba gives 0."""
+
+        def check_each(exponents: Any) -> None:
+            for value in exponents.flat:
+                if value < 0:
+                    raise ValueError
+
+        if not isinstance(getattr(kind, "dtype", kind), types.Integer):
+            return
+        if isinstance(given := self.typeof(exponent.name), types.Array):
+            values = [self.loadvar(exponent.name)]
+            self.context.compile_internal(self.builder, check_each, types.none(given), values)
+        elif isinstance(given, types.Integer):
+            self._fail_if(self.builder.icmp_signed("<", self._as(types.int64, exponent), _INT(0)))
 
     def _require_negatable(self, variable: Any) -> None:
         if self.typeof(variable.name) == types.int64:

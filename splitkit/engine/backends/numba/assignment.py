@@ -1,9 +1,10 @@
-"""Assigns one vector to another. numba's own code takes seconds to compile its error message."""
+"""Assigns one array to another as NumPy does, also where the two overlap."""
 
 from typing import Any
 
-from numba.core import ir, types
+from numba.core import cgutils, ir, types
 from numba.core.lowering import Lower
+from numba.np import arrayobj
 
 
 def _to_all(target: Any, where: Any, values: Any) -> None:
@@ -33,7 +34,40 @@ def _to_indices(target: Any, where: Any, values: Any) -> None:
 
 
 class QuickAssignment(Lower):
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        """In `v[1:] += v[:-1]` numba would read entries that it has just written."""
+        if expression.op != "inplace_binop":
+            return super().lower_expr(kind, expression)
+        variables, update = (expression.lhs, expression.rhs), expression.fn
+        kinds = [self.typeof(variable.name) for variable in variables]
+        if not all(isinstance(given, types.Array) and given.mutable for given in kinds):
+            return super().lower_expr(kind, expression)
+
+        def from_copy(target: Any, values: Any) -> None:
+            update(target, values.copy())
+
+        context, builder = self.context, self.builder
+        args = [self.loadvar(variable.name) for variable in variables]
+        extents = (*self._extent(kinds[0], args[0]), *self._extent(kinds[1], args[1]))
+        overlap = arrayobj.extents_may_overlap(context, builder, *extents)
+        with builder.if_else(overlap, likely=False) as (overlapping, apart):
+            with overlapping:
+                context.compile_internal(builder, from_copy, types.none(*kinds), args)
+            with apart:
+                self.decref(kind, super().lower_expr(kind, expression))
+        self.incref(kinds[0], args[0])
+        return context.cast(builder, args[0], kinds[0], kind)
+
+    def _extent(self, kind: Any, value: Any) -> Any:
+        context, builder = self.context, self.builder
+        array = context.make_array(kind)(context, builder, value)
+        shape, strides = (cgutils.unpack_tuple(builder, v) for v in (array.shape, array.strides))
+        return arrayobj.get_array_memory_extents(
+            context, builder, kind, array, shape, strides, array.data
+        )
+
     def lower_inst(self, statement: Any) -> Any:
+        """numba's own code for vectors takes seconds to compile its error message."""
         if not isinstance(statement, ir.SetItem | ir.StaticSetItem):
             return super().lower_inst(statement)
         index = statement.index_var if isinstance(statement, ir.StaticSetItem) else statement.index

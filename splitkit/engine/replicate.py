@@ -13,7 +13,7 @@ from splitkit.engine.backends.backend import CompiledFault
 from splitkit.engine.population import Population
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Spread
-from splitkit.engine.recording.findings import Findings
+from splitkit.engine.recording.observations import Observations
 from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.setup import Setup
@@ -104,7 +104,7 @@ class Replicate(NamedTuple):
             passages=recorder.passages,
             hits=hits,
             measured=measured,
-            extras=recorder.findings.extras(),
+            extras=recorder.observations.extras(),
             sampled=self.sample_size > 0,
             trace=recorder.lineage.trace(recorder.log_estimate),
         )
@@ -116,7 +116,7 @@ class Replicate(NamedTuple):
         if program.process.is_traced:
             trail = Trail(program.process.state, setup.event.observe_at, every_step=self.paths > 0)
         simulation = Simulation(setup, program, streams, watch, trail, spread)
-        recorder = Recorder(Findings(simulation, self.paths), self.sample_size, streams)
+        recorder = Recorder(Observations(simulation, self.paths), self.sample_size, streams)
         return StageContext(simulation, recorder)
 
 

@@ -64,10 +64,10 @@ def expression(rng, forms, kind, depth):
     return rng.choice(forms[kind]).format_map(holes)
 
 
-def program_for(body):
-    scope = {"math": math, "__name__": "generated"}
+def program_for(body, state=STATE):
+    scope = {"math": math, "np": np, "__name__": "generated"}
     exec("def step(self, s, rng):\n" + body, scope)
-    model = type("Generated", (sk.Model,), {"state": STATE, "step": scope["step"]})()
+    model = type("Generated", (sk.Model,), {"state": state, "step": scope["step"]})()
     options = {"model": model, "hit": "k < 0", "horizon": 1, "method": "monte-carlo"}
     study = make_study(options | {"importance": lambda s: 0.0}, None)
     program = Program(study.setup)
@@ -84,7 +84,7 @@ def states(rng, dtype, k):
 def outcome(work):
     try:
         return float(work())
-    except (ArithmeticError, ValueError, TypeError) as error:
+    except (ArithmeticError, IndexError, ValueError, TypeError) as error:
         return type(error)
 
 
@@ -131,3 +131,34 @@ def test_generated_formulas(seed):
             )
             assert_same(python, compiled, text, state)
     assert 0 < program.backend.calls_left_to_python < 0.6 * EXPRESSIONS * STATES
+
+
+ON_ARRAYS = {
+    "s.v[1:] += s.v[:-1]; s.out = s.v[2]": 5.0,
+    "s.w += s.w.T; s.out = s.w[1, 0]": 5.0,
+    "s.w -= s.w[0]; s.out = s.w[1, 1]": 2.0,
+    "s.v[:2] += s.w[1]; s.out = s.v[1]": 6.0,
+    "s.out = s.v[s.v > 1].sum()": 5.0,
+    "s.out = s.v[s.w[0] > 1].sum()": IndexError,
+    "s.v[s.w[0] > 1] = 0.0": IndexError,
+    "s.out = (2**s.n)[1]": ValueError,
+    "s.n **= s.n[1]": ValueError,
+    "s.out = np.power(2, s.n[1])": ValueError,
+}
+
+
+@pytest.mark.slow
+def test_arrays_that_overlap_masks_and_whole_powers_are_as_in_numpy():
+    body = "".join(f"    if s.k == {k}: {text}\n" for k, text in enumerate(ON_ARRAYS))
+    fields = {"k": int, "v": (float, 3), "w": (float, (2, 2)), "n": (int, 2), "out": float}
+    program = program_for(body, fields)
+    simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)
+    for k, (text, right) in enumerate(ON_ARRAYS.items()):
+        state = np.zeros(1, program.process.state)
+        state["k"], state["v"], state["w"], state["n"] = k, [1, 2, 3], [[1, 2], [3, 4]], [2, -1]
+        tracks = simulation.new_tracks(1, 1)
+        block = Block("advance", simulation.judged(state), tracks, {"horizon": 1})
+        found = outcome(lambda b=block: run_block(program.propagator, b).rows["state"]["out"][0])
+        assert found == right, text
+    failures = sum(isinstance(right, type) for right in ON_ARRAYS.values())
+    assert program.backend.calls_left_to_python == failures

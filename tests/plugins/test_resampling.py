@@ -32,13 +32,20 @@ AWKWARD_WEIGHTS = [
 
 def selection(weights, particles, mass=None, thresholds=range(1)):
     weights = np.asarray(weights, dtype=float)
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(weights)
     return sk.Selection(
-        arrivals=None,
+        arrivals=sk.Particles(np.zeros(len(weights), []), np.zeros(len(weights)), log_weights),
         weights=weights / weights.sum(),
         particles=particles,
         mass=len(weights) if mass is None else mass,
         thresholds=thresholds,
     )
+
+
+def tuned(name):
+    """`balanced` would fly particles to find its floor."""
+    return SCHEMES[name](floor=0.0) if name == "balanced" else SCHEMES[name]().tune(PILOT)
 
 
 def draws(scheme, c, repeats):
@@ -61,7 +68,7 @@ class ExtremeGenerator:
 @pytest.mark.parametrize("particles", [2, 7])
 @pytest.mark.parametrize("name", SCHEMES)
 def test_the_mean_number_of_children_is_the_expected_number(name, particles):
-    scheme, c = SCHEMES[name]().tune(PILOT), selection([5, 0, 1, 2.5, 0.5], particles)
+    scheme, c = tuned(name), selection([5, 0, 1, 2.5, 0.5], particles)
     counts = draws(scheme, c, 5000)
     _, expected = scheme.resample(c, np.random.default_rng(2))
     error = counts.std(axis=0) / math.sqrt(len(counts))
@@ -89,13 +96,13 @@ def test_round_off_never_changes_the_total_or_picks_a_weight_of_zero(name, u):
 def test_the_weights_are_left_alone(name):
     c = selection([3, 1, 2], 5)
     c.weights.setflags(write=False)
-    SCHEMES[name]().tune(PILOT).resample(c, np.random.default_rng(1))
+    tuned(name).resample(c, np.random.default_rng(1))
     assert c.weights.tolist() == [3 / 6, 1 / 6, 2 / 6]
 
 
 @pytest.mark.parametrize("name", ["fixed-assignment", "systematic", "fixed-factors"])
 def test_counts_are_the_expected_number_rounded(name):
-    scheme, c = SCHEMES[name]().tune(PILOT), selection([5, 1, 2.5, 0.7], 11)
+    scheme, c = tuned(name), selection([5, 1, 2.5, 0.7], 11)
     _, expected = scheme.resample(c, np.random.default_rng(1))
     assert (abs(draws(scheme, c, 300) - expected) < 1).all()
 

@@ -57,6 +57,6 @@ def test_every_kind_of_part_can_be_one_file(interpret, monkeypatch):
     parts |= {"importance": "insurer.py:Lundberg", "truncation": "drawdown.py:Drawdown"}
     question = {"hit": "reserve < 0", "stop": "reserve > 20", "particles": 50, "replicates": 40}
     result = sk.estimate("insurer.py:Insurer", **question, **parts, seed=1)
-    assert {key: part["use"] for key, part in result.parts.items()} == parts
+    assert {key: part["use"] for key, part in result.parts.items()} == parts | {"sampler": "plain"}
     assert result.estimate == pytest.approx(math.exp(-1) / 2, abs=4 * result.std_error)
     assert result.rel_error < 0.06

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from splitkit.engine.population import particles_of
-from splitkit.engine.recording.findings import Findings
 from splitkit.engine.recording.lineage import Lineage
+from splitkit.engine.recording.observations import Observations
 from splitkit.engine.rows import joined, numbers_of
 from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
@@ -17,8 +17,8 @@ from splitkit.results.outcome import Passage
 class Recorder:
     """Keeps up to `sample_size` of each set of states, with weights that stay unbiased."""
 
-    def __init__(self, findings: Findings, sample_size: int, streams: Streams) -> None:
-        self.findings = findings
+    def __init__(self, observations: Observations, sample_size: int, streams: Streams) -> None:
+        self.observations = observations
         self.passages: list[Passage] = []
         self.lineage = Lineage()
         self.traces = sample_size > 0
@@ -34,13 +34,13 @@ class Recorder:
         self._hits.append(rows)
         if self.traces:
             self.lineage.add_hits(rows)
-        self.findings.add_hits(rows)
+        self.observations.add_hits(rows)
         self.log_estimate = float(np.logaddexp(self.log_estimate, normalise(rows["log_weight"])[1]))
 
     def add_passage(self, end: UpTo, launched: int, arrivals: Particles, roots: np.ndarray) -> None:
         """Note the particles that reached `end`. Hits so far count as having reached it."""
         log_reached = self._with_hits(arrivals.log_total)
-        sample, groups = self._sample(arrivals), self.findings.groups_with(arrivals)
+        sample, groups = self._sample(arrivals), self.observations.groups_with(arrivals)
         counts, ancestors = (launched, len(arrivals)), 0.0
         if sample is not None:
             ancestors = _ancestors(np.bincount(roots) / len(roots))

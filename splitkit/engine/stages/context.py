@@ -88,7 +88,7 @@ class StageContext:
         rows["log_weight"] += log_unit
         if (endings := rows["ending"]).any():
             if self.simulation.flight.keeps_finished:
-                self.recorder.findings.add_to_curve(rows.compress(endings == FINISHED))
+                self.recorder.observations.add_to_curve(rows.compress(endings == FINISHED))
             self.recorder.add_hits(rows.compress(endings == HIT))
             rows = rows.compress(endings == GOING)
         return self.arrive(end, rows, log_unit, launched, siblings)

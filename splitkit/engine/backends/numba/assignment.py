@@ -33,11 +33,29 @@ def _to_indices(target: Any, where: Any, values: Any) -> None:
         target[where[index]] = kept[index]
 
 
+def _check_mask(array: Any, mask: Any) -> None:
+    if len(mask) != len(array):
+        raise IndexError
+
+
 class QuickAssignment(Lower):
     def lower_expr(self, kind: Any, expression: Any) -> Any:
+        if expression.op == "getitem":
+            self._require_whole_mask(expression.value, expression.index)
+        if expression.op == "inplace_binop":
+            return self._update(kind, expression)
+        return super().lower_expr(kind, expression)
+
+    def _require_whole_mask(self, *variables: Any) -> None:
+        """numba takes a mask of any length."""
+        array, mask = kinds = [self.typeof(variable.name) for variable in variables]
+        are_arrays = isinstance(array, types.Array) and isinstance(mask, types.Array)
+        if are_arrays and mask.dtype == types.boolean and array.ndim and mask.ndim:
+            args = [self.loadvar(variable.name) for variable in variables]
+            self.context.compile_internal(self.builder, _check_mask, types.none(*kinds), args)
+
+    def _update(self, kind: Any, expression: Any) -> Any:
         """In `v[1:] += v[:-1]` numba would read entries that it has just written."""
-        if expression.op != "inplace_binop":
-            return super().lower_expr(kind, expression)
         variables, update = (expression.lhs, expression.rhs), expression.fn
         kinds = [self.typeof(variable.name) for variable in variables]
         if not all(isinstance(given, types.Array) and given.mutable for given in kinds):
@@ -68,6 +86,8 @@ class QuickAssignment(Lower):
 
     def lower_inst(self, statement: Any) -> Any:
         """numba's own code for vectors takes seconds to compile its error message."""
+        if isinstance(statement, ir.SetItem):
+            self._require_whole_mask(statement.target, statement.index)
         if not isinstance(statement, ir.SetItem | ir.StaticSetItem):
             return super().lower_inst(statement)
         index = statement.index_var if isinstance(statement, ir.StaticSetItem) else statement.index

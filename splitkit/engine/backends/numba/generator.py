@@ -47,7 +47,7 @@ def {name}(rng, {parameters}):
 """
 
 
-class _Draw(MethodType):
+class _DrawMethod(MethodType):
     def __init__(self, owner: Any, name: str) -> None:
         self._name = name
         self._chosen: dict[Any, Any] = {}
@@ -95,7 +95,7 @@ class _Draw(MethodType):
         return isinstance(getattr(kind, "type", kind), wanted)
 
 
-register_model(_Draw)(lambda models, method: models[method.owner])
+register_model(_DrawMethod)(lambda models, method: models[method.owner])
 
 
 @functools.cache
@@ -146,7 +146,7 @@ class _SteeredMethods(_Methods):
         return rng.members.get(name) or super().generic_resolve(rng, name)
 
 
-_draw = functools.cache(_Draw)
+_draw = functools.cache(_DrawMethod)
 
 
 @lower_getattr_generic(Steered)

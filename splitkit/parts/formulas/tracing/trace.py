@@ -24,13 +24,13 @@ _Logic: TypeAlias = "bool | str | tuple[str, tuple[_Logic, ...]]"
 def trace(function: Callable[[Any], Any], dtype: np.dtype[Any]) -> ast.expr | None:
     """The syntax tree of `function`, or None if it does what a formula cannot."""
     try:
-        logic = _Explorer(substitute(function), dtype).explore({})
+        logic = _BranchTracer(substitute(function), dtype).explore({})
         return parse(_text(logic))
     except Exception:  # if the function itself is at fault, the run reports that on a real state
         return None
 
 
-class _Explorer:
+class _BranchTracer:
     def __init__(self, function: Callable[[Any], Any], dtype: np.dtype[Any]) -> None:
         self.function = function
         self.state = symbolic_state(dtype, self._decide)

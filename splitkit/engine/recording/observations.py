@@ -14,7 +14,7 @@ from splitkit.results.outcome import Extras
 MAX_GROUPS = 1000
 
 
-class Findings:
+class Observations:
     """Hits are read as they come in, since their ancestry is not kept."""
 
     def __init__(self, simulation: Simulation, paths: int) -> None:

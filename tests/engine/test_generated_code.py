@@ -144,6 +144,13 @@ ON_ARRAYS = {
     "s.out = (2**s.n)[1]": ValueError,
     "s.n **= s.n[1]": ValueError,
     "s.out = np.power(2, s.n[1])": ValueError,
+    "s.out = (s.n * 2**62)[0]": OverflowError,
+    "s.n *= 2**61; s.n += s.n": OverflowError,
+    "s.out = (s.n**64)[0]": OverflowError,
+    "s.out = np.prod(s.n * 2**32)": OverflowError,
+    "s.out = (np.abs(s.n) * 3 * 2**60).sum()": OverflowError,
+    "s.out = np.prod(s.n * 2**20) + (s.n**3).sum()": 7.0 - 2**41,
+    "s.out = math.floor(s.n[0] ** 60 + 1) % 2": 1.0,
 }
 
 

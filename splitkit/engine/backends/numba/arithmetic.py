@@ -59,6 +59,8 @@ class PythonArithmetic(Lower):
             function in _TO_INTEGER and args and isinstance(self.typeof(args[0].name), types.Float)
         ):
             self._fail_unless_below(self._as(types.float64, args[0]), 2.0**63)
+        elif function in (math.floor, math.ceil, math.trunc) and self._are_real(args):
+            return self._as(kind, args[0])  # numba would take an integer through a float
         elif function is pow and self.fndesc.calltypes[call].return_type == types.int64:
             power = self._power(*(self._as(types.int64, arg) for arg in args))
             return self.context.cast(self.builder, power, types.int64, kind)

@@ -16,10 +16,10 @@ from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 
 from splitkit.engine.backends.numba import laziness, rewrites
-from splitkit.engine.backends.numba.arithmetic import PythonArithmetic
 from splitkit.engine.backends.numba.assignment import QuickAssignment
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
+from splitkit.engine.backends.numba.wrapping import ArrayArithmetic
 
 
 class Emitted(types.Callable):
@@ -45,7 +45,7 @@ class _EngineLower(Lower):
         return self.context.get_dummy_value()
 
 
-class _UserLower(PythonArithmetic, QuickAssignment):
+class _UserLower(ArrayArithmetic, QuickAssignment):
     pass
 
 

@@ -27,21 +27,47 @@ def check_store(value: object, field: np.dtype[Any], name: str | None) -> None:
         raise TypeError(lossy_store_message(name, kind))
 
 
-class _StrictArray(np.ndarray):
-    def __getitem__(self, index: Any) -> Any:
-        """An entry is Python's own number, which does not wrap round."""
-        entry = super().__getitem__(index)
-        return int(entry) if type(entry) is np.int64 else entry
+_MAY_WRAP = (np.add, np.subtract, np.multiply, np.power, np.square, np.matmul)
 
+
+class _Integers(np.ndarray):
+    """Raises where NumPy would wrap round. So do the integers that are computed from it."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return _checked_from_now(super().__getitem__(index))
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = [np.asarray(x) if isinstance(x, _Integers) else x for x in inputs]
+        if outputs := options.get("out"):
+            options["out"] = tuple(map(np.asarray, outputs))
+        if ufunc in _MAY_WRAP and method in ("__call__", "reduce", "accumulate", "outer"):
+            _require_room(getattr(ufunc, method), [*map(np.asarray, plain)], options)
+        result = getattr(ufunc, method)(*plain, **options)
+        return outputs[0] if outputs and len(outputs) == 1 else _checked_from_now(result)
+
+
+def _require_room(operation: Any, operands: list[np.ndarray], options: dict[str, Any]) -> None:
+    if np.result_type(*operands) != np.int64 or np.dtype(options.get("dtype") or int) != np.int64:
+        return
+    with np.errstate(all="ignore"):
+        options = {key: value for key, value in options.items() if key in ("axis", "initial")}
+        sizes = np.abs(operation(*(x.astype(float) for x in operands), **options))
+    if (sizes >= 2.0**63).any():
+        raise OverflowError("an array of int holds 64 bits. Use floats, as in `1.0 * s.counts`.")
+
+
+def _checked_from_now(value: Any) -> Any:
+    """A single one becomes Python's own number, which does not wrap round."""
+    if type(value) is np.ndarray and value.dtype == np.int64:
+        return value.view(_Integers)
+    return int(value) if type(value) is np.int64 else value
+
+
+class _StrictArray(_Integers):
     def __setitem__(self, index: Any, value: Any) -> None:
         if self.dtype.kind in "bi":
             check_store(value, self.dtype, None)
         super().__setitem__(index, value)
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """What is computed from it is plain, so that a sum is a number."""
-        plain = np.asarray(array)
-        return array if array is self else plain if plain.ndim else plain[()]
 
 
 class Proxy:

@@ -47,6 +47,8 @@ class Particles:
         An entry of each for each particle.
     evaluate
         The engine's means to evaluate a formula, for `values`.
+    log_ratios
+        What the sampler has added to each log weight.
 
     Examples
     --------

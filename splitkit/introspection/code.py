@@ -86,6 +86,13 @@ def catches_errors(function: Callable[..., Any]) -> bool:
     return any(step.opname == "PUSH_EXC_INFO" for step in _instructions(function.__code__))
 
 
+def writes_outer_variable(function: Callable[..., Any]) -> bool:
+    """With `nonlocal`."""
+    code = function.__code__
+    stores = (step for step in _instructions(code) if step.opname == "STORE_DEREF")
+    return any(store.argval in code.co_freevars for store in stores)
+
+
 def outer_values(function: Callable[..., Any]) -> dict[str, Any]:
     """The globals and closure variables that a function reads, by name."""
     code, known = function.__code__, function.__globals__

@@ -28,7 +28,7 @@ FORMS = {
             *("({f} % {f})", "({f} ** ({i} % 9 - 4))", "(abs({f}) ** {f})", "max({f}, {f})"),
             *("(0.5 * ({i} % 9 - 4) ** ({i} % 90 - 9))", "min({f}, {f})", "round({f}, 1)"),
             *("math.sqrt({f})", "math.log({f})", "math.exp({f})", "math.sin({f})", "float({b})"),
-            *("math.acos({f})", "math.log1p({f})", "math.pow({f}, {f})", "math.gamma({f})"),
+            *("math.acos({f})", "math.log1p({f})", "math.pow({f}, {f})"),
         ],
         bool: ["({f} < {f})", "({i} >= {i})", "({b} and {b})", "(not {b})", "({f} == {f})"],
     },
@@ -103,6 +103,8 @@ def test_generated_steps(seed):
     rng = random.Random(seed)
     kinds = rng.choices([int, float], k=EXPRESSIONS)
     texts = [expression(rng, FORMS["step"], kind, 3).replace("@", "s.") for kind in kinds]
+    # Python has a gamma of its own. Its last digit differs, which `%` or `sin` would magnify.
+    texts[0] = f"math.gamma({texts[0]})"
     program = program_for("".join(f"    if s.k == {k}: s.out = {t}\n" for k, t in enumerate(texts)))
     simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)
     for k, text in enumerate(texts):

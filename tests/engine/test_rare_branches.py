@@ -194,6 +194,21 @@ def drifting(model, s, rng):
     return 0.3 + CALLS[0] % 10**5 * 5e-6
 
 
+def tiring(calls):
+    def chance(model, s, rng):
+        nonlocal calls
+        calls -= 1
+        return 0.3 if calls > 0 else 0.5
+
+    return chance
+
+
+@pytest.mark.parametrize("calls", [50, 1000, 5000])
+def test_a_memory_that_tells_only_once_is_refused(calls):
+    with pytest.raises(sk.InputError, match="two results from one state"):
+        sk.estimate(Walk(tiring(calls), bottom=8), **EVENT, **RUN | {"particles": 100})
+
+
 @pytest.mark.parametrize(
     "chance",
     [

@@ -8,6 +8,7 @@ import numpy as np
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Block, run_block
+from splitkit.engine.propagation.replay import Replaying
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import GOING, joined
 from splitkit.engine.simulation import Simulation
@@ -39,6 +40,8 @@ class Audit:
             self.finish(program)
 
     def finish(self, program: Program) -> None:
+        if isinstance(program.propagator, Replaying):
+            program.propagator.finish()
         pending, self._pending, began = self._pending, [], time.perf_counter()
         if pending and self._seconds < FREE_SECONDS + SHARE_OF_TIME * (began - self._began):
             self._checks += 1

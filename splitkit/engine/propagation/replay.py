@@ -4,6 +4,7 @@ Now and then some particles are advanced a second time, from the same states and
 """
 
 import random
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from splitkit.engine.propagation.blocks import Block, block_of, run_block
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.errors import InputError
+from splitkit.introspection.variables import OuterVariables
 from splitkit.parts.model import BatchModel, Model, StaticModel
 
 CURE = "Keep all that changes in the state, and draw only from `rng` (in SciPy: random_state=rng)."
 SHARE, SHARE_OF_COSTLY_CALLS = 0.04, 0.004
 FEWEST, MAX_KEPT, MAX_ALARMS = 8, 32, 20
+_HOOKS = ("start", "step")
 
 
 def differ(first: np.ndarray, second: np.ndarray) -> bool:
@@ -33,6 +36,9 @@ class Replaying:
         self._share = SHARE_OF_COSTLY_CALLS if isinstance(model, StaticModel) else SHARE
         self._credit, self._alarms, self._replays = 0.0, 0, 0
         self._kept: list[tuple[Block, np.ndarray]] = []
+        self._variables = OuterVariables(model, () if isinstance(model, StaticModel) else _HOOKS)
+        self._writers: list[tuple[int, Block, np.ndarray]] = []
+        self._waves = 0
 
     def advance(self, wave: Wave) -> None:
         self._run("advance", wave)
@@ -43,10 +49,16 @@ class Replaying:
     def move(self, wave: MovingWave) -> None:
         self._run("move", wave)
 
+    def finish(self) -> None:
+        """A pilot may end before the next replay is due."""
+        for _, writer, states in self._writers:
+            self._require_same(writer, states, lambda: None)
+
     def _run(self, task: str, wave: Wave) -> None:
         slots, steps = wave.order[wave.cursor : wave.count].copy(), wave.steps
         block, generators = block_of(task, wave, slots), _global_generators()
         getattr(self._propagator, task)(wave)
+        self._replay_writers(block, slots, wave)
         self._credit += self._share * (wave.steps - steps)
         # A model may also seed a global generator from `rng`, which is sound.
         is_alarmed = self._alarms < MAX_ALARMS and generators != _global_generators()
@@ -62,15 +74,30 @@ class Replaying:
         self._replays += 1
         earlier = [self._kept[self._replays // 4 % len(self._kept)]] if self._kept else []
         for again, expected in [(block, states), *earlier * (self._replays % 4 == 0)]:
-            result = run_block(self._propagator, again, wave.on_watch)
-            self._credit -= result.steps
-            if differ(result.rows["state"], expected):
-                raise InputError(
-                    f"the model gave two results from one state and one random stream. {CURE}",
-                    "model",
-                )
+            self._credit -= self._require_same(again, expected, wave.on_watch)
         if len(self._kept) < MAX_KEPT and len(states) <= 1000:
             self._kept.append((block, states))
+
+    def _replay_writers(self, block: Block, slots: np.ndarray, wave: Wave) -> None:
+        """A wave that wrote to a global is made again after 1, 2, 4, ... more.
+
+        The global may only count, or it may begin to tell much later.
+        """
+        self._waves += 1
+        if self._variables.has_new_change():
+            self._writers.append((self._waves, block, wave.states[slots]))
+        for number, writer, states in self._writers:
+            if (self._waves - number).bit_count() == 1:
+                self._require_same(writer, states, wave.on_watch)
+
+    def _require_same(self, block: Block, states: np.ndarray, watch: Callable[[], None]) -> int:
+        """Return the steps that this took."""
+        result = run_block(self._propagator, block, watch)
+        if differ(result.rows["state"], states):
+            raise InputError(
+                f"the model gave two results from one state and one random stream. {CURE}", "model"
+            )
+        return result.steps
 
 
 def _global_generators() -> Any:

@@ -11,7 +11,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from splitkit.engine.backends.backend import NotCompilable
 from splitkit.engine.backends.numba import scalars
-from splitkit.introspection.code import catches_errors, placed
+from splitkit.introspection.code import catches_errors, placed, writes_outer_variable
 
 array_fields: contextvars.ContextVar[frozenset[str]] = contextvars.ContextVar("array_fields")
 """The names of the state's arrays, for the compilation under way."""
@@ -100,6 +100,8 @@ class UserRewrites(ScalarBuiltins):
     def rewrite(self, function: Any) -> None:
         if catches_errors(function.func_id.func):
             _refuse("it catches errors, which compiled code raises for other reasons", function.loc)
+        if writes_outer_variable(function.func_id.func):
+            _refuse("it assigns to a nonlocal variable, which compiled code forgets", function.loc)
         ir_utils.dead_code_elimination(function) if _inner_functions(function) else None
         for _, statement in _inner_functions(function):
             _refuse("it hands on an inner function", statement.loc)

@@ -18,6 +18,19 @@ class Balanced(sk.ResamplingScheme):
     since its chance of a hit is at most 1. The pilot sets `floor` near the answer. This is Krystul
     and Blom's sampling per mode ("Monte Carlo simulation of rare events in hybrid systems"), with
     no modes to name. Without a sampler it is systematic resampling.
+
+    Parameters
+    ----------
+    floor
+        As above.
+
+    Examples
+    --------
+    >>> from splitkit_resampling import Balanced
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="boosted", resampling=Balanced(floor=0.01))
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
     """
 
     floor: float | None = attrs.field(default=None)

@@ -27,6 +27,20 @@ class Boost(sk.Sampler):
     pilot sets all three. Sources: Shahabuddin, "Importance sampling for the simulation of highly
     reliable Markovian systems"; Krystul and Blom, "Monte Carlo simulation of rare events in hybrid
     systems". Use it with the resampling scheme "balanced".
+
+    Parameters
+    ----------
+    floor, renewed, cases
+        As above.
+
+    Examples
+    --------
+    >>> from splitkit_samplers import Boost
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> model = {"use": "walk", "up": 0.01}
+    >>> result = sk.estimate(model, **ruin, method="boosted", sampler=Boost(floor=0.4))
+    >>> abs(result.estimate - 1.0202e-6) < 4 * result.std_error
+    True
     """
 
     floor: float | None = attrs.field(default=None, validator=_a_chance)

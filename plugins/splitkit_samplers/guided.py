@@ -20,10 +20,27 @@ class Guided(sk.Sampler):
 
     The pilot explores the model's chain for those chances, likeliest states first, until its bounds
     on the answer are within `tolerance` of each other. Every path then hits, with the same weight.
-    If it stops at `max_states` instead, a path that leaves the explored states is boosted from there
-    on. Sources: L'Ecuyer and Tuffin, "Approximating zero-variance importance sampling in a
-    reliability setting"; Reijsbergen and others, "Path-ZVA". It needs a model whose draws are all
-    branches, apart from one for the time of each jump.
+    If it stops at `max_states` instead, a path that leaves the explored states is boosted from
+    there on, with the `floors` of "boost". Sources: L'Ecuyer and Tuffin, "Approximating
+    zero-variance importance sampling in a reliability setting"; Reijsbergen and others, "Path-ZVA".
+    It needs a model whose draws are all branches, apart from one for the time of each jump.
+
+    Parameters
+    ----------
+    max_states
+        The most states to expand. It also stops at 2 GiB.
+    tolerance
+        By default 1e-4, or a tenth of the run's `rel_error` if that is less.
+    floors
+        What the pilot fills in, if the bounds do not close.
+
+    Examples
+    --------
+    >>> from splitkit_samplers import Guided
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="explore", sampler=Guided(tolerance=1e-6))
+    >>> [round(bound, 7) for bound in result.bounds]
+    [0.0465517, 0.0465517]
     """
 
     max_states: int = attrs.field(default=10_000_000, validator=attrs.validators.ge(1))

@@ -28,6 +28,21 @@ class Tilt(sk.Sampler):
     With `whole` the steps are tilted too, and paths need no splitting. Without it only the start
     is, and the resampling scheme "balanced" should go with it. By default the pilot tries the
     first, and falls back on the second if the weights come out uneven, as they do on long paths.
+
+    Parameters
+    ----------
+    whole, defensive
+        As above.
+    modes, laws
+        What the pilot fills in.
+
+    Examples
+    --------
+    >>> from splitkit_samplers import Tilt
+    >>> tail = {"hit": "x >= 9", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("gaussian-walk", **tail, method="cross-entropy", sampler=Tilt(True))
+    >>> abs(result.estimate - 3.398e-6) < 4 * result.std_error
+    True
     """
 
     whole: bool | None = None
@@ -83,7 +98,7 @@ class Tilt(sk.Sampler):
 
     @property
     def memo_size(self) -> int:
-        """The chance of each mode and of the model's own law, given the draws so far; and a flag."""
+        """The chance of each mode and of the model's own law, given the draws; and a flag."""
         return len(self.modes) + 2
 
     @property

@@ -42,7 +42,7 @@ TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
 USUAL_TOLERANCE = 1e-4
-MAX_EFFORT, TRIAL_REPLICATES = 256, 12
+MAX_EFFORT, THRIFTY_EFFORT, TRIAL_REPLICATES = 256, 16, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
@@ -127,7 +127,7 @@ class EnginePilot:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self._work >= self._host.budget.enough or self._host.budget.is_late()
+        return self._is_thrifty or self._host.budget.is_late()
 
     def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
         return self._scout(importance=importance, sampler=self.sampler)
@@ -157,18 +157,21 @@ class EnginePilot:
             program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
             explorer = exploring.Explorer(program, self._watch, budget.is_late)
             try:
-                steps = (budget.enough - self._work) / work_of(program, 1)
+                steps = (budget.enough - self._work) / work_of(program, 1, 1)
                 self._found.chains[key] = explorer.explore(*key, steps)
             finally:
                 self._found.other_steps += explorer.steps
-                self._found.other_work += work_of(program, explorer.steps)
+                self._found.other_work += work_of(program, explorer.steps, explorer.steps)
         return self._found.chains[key]
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
-        trials = self._peaks_of(self._trials(particles, math.ceil(self._size * effort)))
+        count = math.ceil(
+            self._size * (min(effort, THRIFTY_EFFORT) if self._is_thrifty else effort)
+        )
+        trials = self._peaks_of(self._trials(particles, count))
         if not self._simulation.setup.is_steered:
             trials["log_weight"] = particles.log_total
         trials["log_weight"] -= math.log(max(len(trials), 1))
@@ -179,7 +182,8 @@ class EnginePilot:
         if score not in known:
             batches: list[np.ndarray] = []
             count, wanted = 0, FEW_SUCCESSES * self._size
-            while sum(map(len, batches)) < wanted and count < MAX_EFFORT * self._size:
+            most = THRIFTY_EFFORT if self._is_thrifty else MAX_EFFORT
+            while sum(map(len, batches)) < wanted and count < most * self._size:
                 size = max(count, self._size)
                 trials, count = self._trials(particles, size), count + size
                 batches.append(self._fly(UpTo(score), trials, None, trials["log_weight"]))
@@ -278,8 +282,15 @@ class EnginePilot:
     @property
     def _work(self) -> float:
         draws = self._host.budget.draws
-        flown = (work_of(s.program, s.steps, draws, flights=s.flights) for s in self._simulations)
+        flown = (
+            work_of(s.program, s.steps * draws, s.steered_draws, 0, s.flights)
+            for s in self._simulations
+        )
         return self._found.other_work + sum(flown)
+
+    @property
+    def _is_thrifty(self) -> bool:
+        return self._work >= self._host.budget.enough
 
     def _watch(self) -> None:
         self._host.watch()
@@ -303,7 +314,8 @@ class EnginePilot:
     def _simulation(self) -> Simulation:
         if "importance" not in self.tuned:
             raise RunError(
-                "an importance function can call only `start`, `scored_by` and `explore` on the pilot."
+                "an importance function can call only `start`, `scored_by` and `explore` on the "
+                "pilot."
             )
         setup = self._bare(self.setup.importance)
         like = self._simulations[0].program if self._simulations else None

@@ -96,6 +96,7 @@ class Replicate(NamedTuple):
             log_estimate=recorder.log_estimate,
             steps=simulation.steps,
             flights=simulation.flights,
+            steered_draws=simulation.steered_draws,
             cpu_seconds=timer() - began + simulation.other_seconds,
             biased=context.selector.biased or simulation.is_biased,
             capped=context.selector.capped,

@@ -65,6 +65,10 @@ class Simulation:
         return self._other_steps + self.flight.wave.steps
 
     @property
+    def steered_draws(self) -> int:
+        return 0 if self.draws is None else self.draws.made
+
+    @property
     def other_seconds(self) -> float:
         """The work that the calling thread's clock does not see."""
         return self._blocks.other_seconds if self._blocks else 0.0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from splitkit.engine.program import Program
 
-STEERED, INTERPRETED, SLOW = 4, 250, 50
+INTERPRETED, SLOW = 250, 50
 """Factors on the cost of a step."""
 SLOW_STEP_SECONDS = 2e-4
-LAUNCH, FLIGHT = 8, 5000
+STEERED_DRAW, LAUNCH, FLIGHT = 3, 8, 5000
 
 
 class Budget(NamedTuple):
@@ -20,7 +20,7 @@ class Budget(NamedTuple):
     limit: float = math.inf
     """Beyond it, `OverBudget` is raised."""
     draws: float = 1.0
-    """In one of the model's steps."""
+    """In one of the model's plain steps."""
     is_late: Callable[[], bool] = lambda: False
     """Whether it has used its share of a time limit."""
     is_overdue: Callable[[], bool] = lambda: False
@@ -37,8 +37,8 @@ def is_slow(program: Program) -> bool:
 
 
 def work_of(
-    program: Program, steps: float, draws: float = 1.0, launches: int = 0, flights: int = 0
+    program: Program, steps: float, steered_draws: float = 0, launches: int = 0, flights: int = 0
 ) -> float:
-    each = draws * (STEERED if program.setup.is_steered else 1)
-    work = steps * each * (SLOW if is_slow(program) else 1) + LAUNCH * launches
-    return work * (1 if program.compiled else INTERPRETED) + FLIGHT * flights
+    """`steps` has a step of several plain draws count as several."""
+    work = steps * (SLOW if is_slow(program) else 1) + STEERED_DRAW * steered_draws
+    return (work + LAUNCH * launches) * (1 if program.compiled else INTERPRETED) + FLIGHT * flights

@@ -15,6 +15,16 @@ class Chain:
 
     A leaf is one way through the branches of `start` or of a step. The leaves of a state stand side
     by side, in the order in which the first side of each branch comes before the second.
+
+    Examples
+    --------
+    >>> class Counting(sk.Sampler):
+    ...     def tune(self, pilot):
+    ...         print(len(pilot.explore(max_states=100).states), "states")
+    ...         return self
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="monte-carlo", sampler=Counting())
+    3 states
     """
 
     bounds: tuple[float, float]

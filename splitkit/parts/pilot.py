@@ -95,9 +95,9 @@ class Pilot(Protocol):
         """Fly trials from `particles` to the end. Return the state of each at its highest score.
 
         A hit scores +inf, and a trial that stops at once −inf. The trials weigh the same,
-        whatever the model's likelihood ratios. Under a sampler they keep true weights, and are drawn
-        by `Particles.balanced`, as in the other methods. `particles` must come from this pilot. `effort`
-        multiplies the number of trials.
+        whatever the model's likelihood ratios. Under a sampler they keep true weights, and are
+        drawn by `Particles.balanced`, as in the other methods. `particles` must come from this
+        pilot. `effort` multiplies the number of trials.
         """
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:

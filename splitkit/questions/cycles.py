@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
+from splitkit.engine.process import Unscored
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.rows import GOING
 from splitkit.engine.simulation import Simulation
@@ -23,6 +24,7 @@ from splitkit.questions.question import Question
 from splitkit.questions.regeneration import recurrent_state
 
 MAX_STEPS = 10**7
+_UNSCORED = Unscored()
 
 
 @attrs.frozen
@@ -42,7 +44,7 @@ class CycleQuestion(Question):
             _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
             for name in state.dtype.names
             for at in np.ndindex(state.dtype[name].shape)
-            if name != "t"
+            if name not in ("t", "log_weight")
         )
         return cls(Event(target, OnEntry(f"{is_back or 'true'} and t > 0")), origin)
 
@@ -62,7 +64,7 @@ def mean_length(simulation: Simulation) -> float:
     """From a cycle's start to its end or its first hit."""
     rows = start_population(simulation, simulation.setup.particles).rows
     run_out(simulation, rows)
-    return float(rows["time"].mean())
+    return float(np.exp(rows["log_weight"]) @ rows["time"])
 
 
 def approaches(simulation: Simulation, count: int) -> np.ndarray:
@@ -77,9 +79,18 @@ def approaches(simulation: Simulation, count: int) -> np.ndarray:
     return judged
 
 
-def run_out(simulation: Simulation, rows: np.ndarray, by: Propagator | None = None) -> np.ndarray:
-    """Step each row until it ends. Return the time for which it scored 1, if `by` scores 0 or 1."""
-    limit = simulation.setup.max_steps or MAX_STEPS
+def run_out(
+    simulation: Simulation, rows: np.ndarray, timer: Propagator | None = None
+) -> np.ndarray:
+    """Step each row, by plain draws, until it ends.
+
+    Return the time for which it scored 1, if a `timer` scores 0 or 1. Each stay counts by the
+    model's likelihood ratio since the row set out.
+    """
+    limit, by = simulation.setup.max_steps or MAX_STEPS, timer
+    if not timer and simulation.setup.is_steered:
+        by = simulation.program.propagator_of(simulation.setup.event, _UNSCORED)
+    log_weights = rows["log_weight"].copy()
     tracks, inside = simulation.new_tracks(len(rows), limit), np.zeros(len(rows))
     while len(going := np.flatnonzero(rows["ending"] == GOING)):
         if not tracks["steps_left"][going].all():
@@ -90,10 +101,11 @@ def run_out(simulation: Simulation, rows: np.ndarray, by: Propagator | None = No
                 "raise `max_steps`."
             )
         scores, began = rows["score"][going], rows["time"][going]
-        if by:
+        if timer:
             tracks["low"][going], tracks["high"][going] = scores, scores + 1
         simulation.advance(rows, tracks, going, by)
-        inside[going] += np.where(scores == 1, rows["time"][going] - began, 0)
+        ratios = np.exp(rows["log_weight"][going] - log_weights[going])
+        inside[going] += np.where(scores == 1, ratios * (rows["time"][going] - began), 0)
     return inside
 
 

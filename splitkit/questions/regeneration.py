@@ -23,10 +23,10 @@ def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> 
     """An array of that one state, at the time 0. With `restarts`, a hit ends a trial path."""
     with under_key(key):
         bind(target, model, condition=True)
-        if isinstance(model, BatchModel | BlackBoxModel) or "log_weight" in model.state:
+        if isinstance(model, BatchModel | BlackBoxModel):
             raise InputError(
-                "it needs a model of plain scalar methods with no `log_weight`, since it must "
-                "see the whole state come back, under the model's own law."
+                "it needs a model of plain scalar methods, since it must see the whole state "
+                "come back."
             )
     process = Process(model, Event(target))
     read(process, TruncationRule())
@@ -52,7 +52,7 @@ def _most_visited(process: Process, restarts: bool) -> bytes:
             visits[key] += 1
             if visits[key] == ENOUGH_VISITS:
                 break
-        if is_hit and restarts:
+        if is_hit and (restarts or process.weighted):  # whose law may never lead back
             s = _started(process, rng)
         else:
             process.model.step(s, rng)
@@ -84,6 +84,8 @@ def _timeless(process: Process, s: Any) -> bytes:
     states = np.zeros(1, process.state)
     proxies.store(states[0], s)
     states["t"] = 0
+    if process.weighted:
+        states["log_weight"] = 0
     return states.tobytes()
 
 

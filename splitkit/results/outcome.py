@@ -66,6 +66,7 @@ class Outcome:
     log_estimate: float
     steps: int
     flights: int
+    steered_draws: int = 0
     cpu_seconds: float
     biased: bool
     capped: bool

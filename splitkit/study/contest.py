@@ -63,7 +63,7 @@ class Contest:
         return chosen, self._consultation(chosen)
 
     def _invite(self, states: np.ndarray | None = None) -> bool:
-        """Add the presets that suit the draws from these states, or from the start. Were there any?"""
+        """Whether more presets suit the draws from these states, or else from the start."""
         setup = attrs.evolve(self._study.setup, importance=Unscored())
         is_slow = FirstSteps(Process(setup.model, setup.event)).step_seconds > SLOW_STEP_SECONDS
         if isinstance(setup.model, StaticModel):
@@ -126,7 +126,7 @@ class Contest:
         """If it need not answer, it searches no longer than the best rival would take to."""
         work = self._least_work() if self._study.is_free else math.inf
         enough = 0.0 if work < FIRST_BUDGET else work
-        self._own.tune(self._budget(enough, LIMIT * max(work, 4 * FIRST_BUDGET)))
+        self._own.tune(self._budget(enough, LIMIT * max(work, 2 * FIRST_BUDGET)))
         if self._own.tuned and self._rivals:
             self._run(self._own, FIRST_BUDGET)
         elif self._own.tuned:

@@ -1,4 +1,4 @@
-"""All that a study simulates before its run, on streams that no estimate uses, and what it costs."""
+"""All that a study simulates before its run, on streams that no estimate uses."""
 
 import functools
 import itertools

@@ -71,7 +71,13 @@ class Trial:
             sample = SAMPLE_SIZE * (not len(self.tally) and bool(setup.thresholds))
             for outcome in self._rehearsal.replicates(setup, TRIAL_REPLICATES, sample):
                 launches = self.particles * outcome.flights
-                work = work_of(program, outcome.steps, budget.draws, launches, outcome.flights)
+                work = work_of(
+                    program,
+                    outcome.steps * budget.draws,
+                    outcome.steered_draws,
+                    launches,
+                    outcome.flights,
+                )
                 self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
                 self.tally.add(outcome)
 

@@ -11,7 +11,15 @@ import attrs
 from splitkit.errors import InputError, RunError, suggest
 from splitkit.testing import subjects
 from splitkit.testing.cases import cases_of
-from splitkit.testing.checks import general, importance, levels, models, resampling, truncation
+from splitkit.testing.checks import (
+    general,
+    importance,
+    levels,
+    models,
+    resampling,
+    samplers,
+    truncation,
+)
 from splitkit.testing.checks.unbiased import unbiased
 from splitkit.testing.trial import Trial
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure, Skip, Verdict
@@ -34,6 +42,12 @@ _OWN_CHECKS: dict[str, dict[str, Callable[[Trial], str]]] = {
         "never-nan": importance.never_nan,
         "rises": importance.rises,
         "compiles": general.compiles,
+        "needs": general.needs,
+    },
+    "sampler": {
+        "branches": samplers.branches,
+        "laws": samplers.laws,
+        "compiles": samplers.compiles,
         "needs": general.needs,
     },
     "levels": {
@@ -69,7 +83,7 @@ CHECKS = {
     }
     for key, own in ({"sampler": {}} | _OWN_CHECKS).items()
 }
-STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "unbiased"}
+STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "laws", "unbiased"}
 
 
 @attrs.frozen

@@ -126,11 +126,11 @@ class Trial:
         study = make_study(options, Path.cwd())
         names = (
             choices.name_of(KINDS[key], getattr(study.setup, key), study.folder)
-            for key in METHOD_PARTS[1:]
+            for key in METHOD_PARTS[1 if study.setup.is_steered else 2 :]
         )
         label = " + ".join(name.rpartition(":")[2] for name in names)
-        setup = tuning.tuned(study, EnginePilot(study.setup, self.seed, Host(watchdog())))
-        return Run(label, setup)
+        pilot = EnginePilot(study.setup, self.seed, Host(watchdog()))
+        return Run(label, tuning.tuned(pilot, METHOD_PARTS, study.folder))
 
     def partners(self) -> list[dict[str, Any]]:
         """The built-in parts to join this one with."""
@@ -190,9 +190,10 @@ class Trial:
             if outcome.biased and not run.setup.admits_bias:
                 raise Failure(
                     "a chance to go on for every particle that has weight",
-                    f"a particle with an expectation or a fitness of 0, under {run.label}",
-                    "a particle is dropped for certain, as by a cut-off or a rule for ties. Give "
-                    "it a chance above 0, or let `provides` return Trait.BIAS.",
+                    f"a particle with an expectation, a fitness or a share of 0, under {run.label}",
+                    "a particle is dropped for certain, as by a cut-off or a rule for ties, or a "
+                    "side of a branch is never taken. Give it a chance above 0, or let `provides` "
+                    "return Trait.BIAS.",
                 )
             found.append(math.exp(outcome.log_estimate))
         return np.array(found)

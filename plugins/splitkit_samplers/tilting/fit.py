@@ -1,7 +1,7 @@
 """Fits a law to the latent normals of weighted paths, by maximum likelihood.
 
-A path has one mode. Within it each site is left alone, shifted, or shifted for a share of its draws.
-Schwarz's criterion decides how much of this the data can bear.
+A path has one mode. Within it each site is left alone, shifted, or shifted for a share of its
+draws. Schwarz's criterion decides how much of this the data can bear.
 """
 
 import math
@@ -32,7 +32,7 @@ class Laws(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """An entry for each draw, and a weight for each path. The weights sum to their effective number."""
+    """An entry for each draw. The paths' weights sum to their effective number."""
 
     path: np.ndarray
     site: np.ndarray
@@ -42,11 +42,14 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, draws: np.ndarray, weights: np.ndarray) -> Self:
-        """Paths of weight 0 are left out, and so are the later ones if there are many draws."""
-        lengths = np.bincount(draws["path"], minlength=len(weights)) * (weights > 0)
-        is_kept = (np.cumsum(lengths) <= MOST_DRAWS) | (np.cumsum(weights > 0) <= FEWEST_PATHS)
-        is_kept &= weights > 0
-        draws, weights = draws[is_kept[draws["path"]]], weights[is_kept] / weights[is_kept].max()
+        """If there are many draws, the lighter paths are thinned, and the kept weigh for them."""
+        lengths = np.bincount(draws["path"], minlength=len(weights))
+        room = max(MOST_DRAWS / max(lengths[weights > 0].mean(), 1), FEWEST_PATHS)
+        chances = np.minimum(weights * (room / weights.sum()), 1.0)
+        if np.count_nonzero(weights) <= room:
+            chances = 1.0 * (weights > 0)
+        is_kept = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
+        draws, weights = draws[is_kept[draws["path"]]], weights[is_kept] / chances[is_kept]
         sites, site = np.unique(draws["site"], return_inverse=True)
         path = (np.cumsum(is_kept) - 1)[draws["path"]]
         return cls(path, site, draws["value"], weights * weights.sum() / (weights @ weights), sites)

@@ -9,7 +9,7 @@ import splitkit as sk
 from splitkit_samplers.tilting.fit import Laws, Paths, fit
 from splitkit_samplers.tilting.weights import tempered
 
-STARTS, ENOUGH, MOST_ROUNDS, MOST_STAGES = 1000, 20, 5, 300
+STARTS, FEW, ENOUGH, MOST_ROUNDS, MOST_STAGES = 1000, 12, 20, 7, 300
 SUCCESS = 0.2
 WIDE_SPREAD, LAST_SD, SETTLED = 2.5, 1.2, 0.5
 
@@ -40,9 +40,9 @@ def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler
 
 
 def _worths(scout: sk.Pilot, starts: sk.Particles) -> np.ndarray:
-    """For each start, the log weight of its hits, or of those that got furthest if none hit."""
+    """For each start, the log weight of its hits, or if few have any, of its last arrivals."""
     particles, roots, floor = starts, np.arange(len(starts)), -math.inf
-    log_worths = np.full(len(starts), -math.inf)
+    log_worths, stand_ins = np.full((2, len(starts)), -math.inf)
     for _ in range(MOST_STAGES):
         floor = _next_threshold(scout.peaks(particles, 0.3), floor)
         _, ends, parents = scout.trials(particles, floor)
@@ -50,11 +50,12 @@ def _worths(scout: sk.Pilot, starts: sk.Particles) -> np.ndarray:
             break
         particles, roots, is_hit = ends, roots[parents], ends.scores == math.inf
         np.logaddexp.at(log_worths, roots[is_hit], ends.log_weights[is_hit])
+        if len(np.unique(roots)) >= FEW:
+            stand_ins[:] = -math.inf
+            np.logaddexp.at(stand_ins, roots, ends.log_weights)
         if is_hit.all():
             break
-    if log_worths.max(initial=-math.inf) == -math.inf:
-        np.logaddexp.at(log_worths, roots, particles.log_weights)
-    return log_worths
+    return log_worths if np.count_nonzero(log_worths > -math.inf) >= FEW else stand_ins
 
 
 def _next_threshold(peaks: sk.Particles, floor: float) -> float:

@@ -1,4 +1,4 @@
-"""The cross-entropy method on whole paths: fit to those that rise highest, draw again, and so on."""
+"""The cross-entropy method on whole paths: fit to those that rise highest, and draw again."""
 
 import math
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from splitkit_samplers.tilting.weights import effective_number, tempered
 PATHS, FEWEST_PATHS, STEPS_PER_ROUND, MOST_EFFORT = 2000, 500, 200_000, 64
 ELITE, FEW, ENOUGH = 0.1, 15, 40
 MOST_ROUNDS, MOST_SETBACKS, ROUNDS_WITH_HITS = 60, 3, 3
-LEAST_EFFICIENCY = 0.01
-"""The effective number of hits for each path. Below it, the weights are not to be trusted."""
+TRUSTED, PLENTY = 50, 150
+"""Effective numbers of hits in one round."""
+LEAST_EFFICIENCY, LEAST_EVENNESS = 1e-3, 0.015
+"""The effective number of hits for each path, and for each hit."""
 
 
 def learn_paths(
@@ -21,7 +23,7 @@ def learn_paths(
 ) -> tuple[Laws | None, bool]:
     """The last laws, and whether they lead to hits with even weights."""
     laws, level, count, effort, setbacks = None, -math.inf, FEWEST_PATHS, 1, 0
-    tried: list[tuple[float, Laws | None]] = []
+    efficiencies: list[float] = []
     for _ in range(MOST_ROUNDS):
         steps = pilot.steps
         peaks, draws = pilot.sampled_by(sampler_of(laws)).trace(count * effort)
@@ -29,21 +31,25 @@ def learn_paths(
             break
         length = max(pilot.steps - steps, len(draws)) / len(peaks)
         count = int(min(max(STEPS_PER_ROUND / length, FEWEST_PATHS), PATHS))
-        scores = peaks.scores
-        is_elite = _elite(scores, level)
-        if is_elite.sum() < FEW and (effort < MOST_EFFORT and not pilot.is_short_of_time):
+        is_elite = _elite(peaks.scores, level)
+        if is_elite.sum() < FEW and effort < MOST_EFFORT and not pilot.is_short_of_time:
             effort *= 4
             continue
         if not is_elite.any():
             break
-        level, effort = float(scores[is_elite].min()), max(effort // 4, 1)
+        level, effort = float(peaks.scores[is_elite].min()), max(effort // 4, 1)
         log_weights = np.where(is_elite, peaks.log_weights, -math.inf)
         effective = effective_number(log_weights)
         if level == math.inf:
-            tried.append((effective / len(peaks), laws))
-            if len(tried) >= ROUNDS_WITH_HITS:
-                break
-        setbacks = setbacks + 1 if effective < 0.06 * is_elite.sum() else 0
+            efficiencies.append(effective / len(peaks))
+            # The worse of the last two, since one sample may lack the heavy weights.
+            is_even = min(efficiencies[-2:]) >= LEAST_EFFICIENCY and effective >= TRUSTED
+            is_even &= effective >= LEAST_EVENNESS * is_elite.sum()
+            if len(efficiencies) >= ROUNDS_WITH_HITS + (not is_even):
+                return laws, bool(is_even)
+        if effective < (PLENTY if level == math.inf else ENOUGH):  # short paths can afford more
+            effort = int(min(max(4 * STEPS_PER_ROUND / length / count, 1), 8))
+        setbacks = setbacks + 1 if effective < 0.03 * is_elite.sum() else 0
         if setbacks > MOST_SETBACKS or pilot.is_short_of_time:
             break
         is_early = (draws["site"] % 2 == 0) | (draws["time"] < peaks.states["t"][draws["path"]])
@@ -51,13 +57,11 @@ def learn_paths(
         if not len(paths.z):
             break
         laws = fit(paths)
-    # The worse of the last two, since one sample may lack the heavy weights.
-    efficiency = min((efficiency for efficiency, _ in tried[-2:]), default=0.0)
-    return laws, efficiency >= LEAST_EFFICIENCY
+    return laws, False
 
 
 def _elite(scores: np.ndarray, level: float) -> np.ndarray:
-    """About the best tenth, but only those that pass the last level, and none for a tie with all."""
+    """About the best tenth, but only those that pass the last level. A tie with all is none."""
     if level == math.inf:
         return scores == math.inf  # type: ignore[no-any-return]
     cut = np.sort(scores)[int((1 - ELITE) * len(scores))]

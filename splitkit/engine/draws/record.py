@@ -62,6 +62,8 @@ class Draws(Shared):
     laws: Floats
     """Room for the components of a mixture."""
     has_lost_branch: bool
+    made: int
+    """How many draws the sampler has been asked for."""
     log: Annotated[np.ndarray, LOGGED]
     logged: int
     """It goes on counting when the log is full."""
@@ -109,4 +111,5 @@ def latent(rng: Any, family: int) -> float:
 def _number(draws: Draws, family: int) -> None:
     ordinal = min(draws.counts[family], LAST_ORDINAL)
     draws.counts[family] += 1
+    draws.made += 1
     draws.site = 2 * (FAMILIES * ordinal + family) + (draws.stratum < 0)

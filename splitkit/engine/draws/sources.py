@@ -1,4 +1,4 @@
-"""Where the `rng` of the model's loop comes from: one small class for plain draws, one for steered."""
+"""Where the `rng` of the model's loop comes from: a class for plain draws, and one for steered."""
 
 from typing import Any
 

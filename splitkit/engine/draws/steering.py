@@ -18,6 +18,8 @@ class Steering:
     def __init__(self, sampler: Sampler, backend: Backend) -> None:
         self._sampler, self._backend, hooks = sampler, backend, {*hooks_of(sampler)}
         self._fields: dict[str, Any] = {}
+        self.obstacle = ""
+        """Why a hook was left to Python, if one was."""
         for flag, name, kernel, used in (
             ("sees_branches", "decide", _decide, ("branch", "taken")),
             ("sees_normals", "shift", _shift, ("normal", "drawn")),
@@ -34,7 +36,8 @@ class Steering:
         in_python = INTERPRETER.kernel(source)
         try:
             return self._backend.kernel(source, otherwise=in_python)
-        except NotCompilable:
+        except NotCompilable as reason:
+            self.obstacle = str(reason)
             return in_python
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-import splitkit
 from splitkit.engine.program import Program
 from splitkit.engine.rows import GOING
 from splitkit.engine.setup import Setup
@@ -29,7 +28,7 @@ PATHS, STEPS_PER_PATH, MOST_DRAWS = 12, 25, 600
 RARE = 0.03
 NOTABLE, MOST_LINES = 1.25, 6
 """A draw is reported if a chance was changed by this factor."""
-_CORE = str(Path(splitkit.__file__).parent / "_")[:-1]
+_CORE = "splitkit."
 
 
 class Sighting(NamedTuple):
@@ -128,7 +127,7 @@ class _Watcher(Sampler):
 
     def _note(self, is_branch: bool, chance: float, used: float) -> None:
         frame = sys._getframe()
-        while frame.f_back and frame.f_code.co_filename.startswith(_CORE):
+        while frame.f_back and frame.f_globals.get("__name__", _CORE).startswith(_CORE):
             frame = frame.f_back
         where = frame.f_code.co_filename, frame.f_lineno
         self.sightings.append(Sighting(*where, is_branch, float(chance), float(used)))

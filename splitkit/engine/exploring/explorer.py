@@ -21,7 +21,7 @@ from splitkit.parts.chain import Chain
 
 MAX_BYTES = 2**31
 FIRST_ROUND, GROWTH = 200, 3
-MOST_WORK, WORK_PER_STEP, DECISIONS_PER_STEP = 2e11, 20, 2
+MOST_WORK, WORK_PER_STEP, DECISIONS_PER_STEP = 2e11, 20, 1
 """Solving is counted in entries of the matrix."""
 
 _OBSTACLES = {

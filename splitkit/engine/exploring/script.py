@@ -1,4 +1,4 @@
-"""Forces the model's draws, so that a step can be replayed once for each way through its branches."""
+"""Forces the model's draws, so as to replay a step once for each way through its branches."""
 
 from typing import Any
 

@@ -22,6 +22,11 @@ def program_warnings(program: Program) -> Iterator[RunWarning]:
         yield RunWarning(
             "interpreted", f"The run was interpreted, which is right but slow: {program.obstacle}."
         )
+    elif (steering := program.propagator.steering) and steering.obstacle:
+        yield RunWarning(
+            "partly-interpreted",
+            f"The sampler was interpreted, which is right but slow: {steering.obstacle}.",
+        )
     elif getattr(program.backend, "calls_left_to_python", 0) > MANY_CALLS:
         yield RunWarning(
             "partly-interpreted",

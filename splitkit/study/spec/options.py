@@ -71,7 +71,7 @@ class Settings:
     executor: Any = None
     """Where the work runs: `"threads"`, `"processes"`, `"dask"` or a Dask scheduler's address."""
     second_opinion: bool | None = None
-    """Whether unlike methods get short trials. By default they do under `auto`, outside a matrix."""
+    """Whether unlike methods get short trials. By default only under `auto`, outside a matrix."""
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)

@@ -21,6 +21,8 @@ _BIAS = {
     "model": "the state lacks something that the future depends on, or `exact` is wrong.",
     "importance": "a score cannot bias an estimate, but one that leads away from the likely paths "
     "gives too low a mean in any run of this size.",
+    "sampler": "it never takes a branch that leads to hits, though it provides Trait.WHOLE_PATHS, "
+    "or its law all but leaves out some of the model's draws.",
     "levels": "a stage or a fitness depends on what the particles will do later, or a `Moves` "
     "stage is used on a model whose step does not keep the law of its start.",
     "resampling": "the second array is not the expectation of the first, or the scheme carries "
@@ -81,6 +83,7 @@ def _truth(trial: Trial, run: Run, particles: int, replicates: int) -> tuple[flo
     if "exact" in trial.case:
         return float(trial.case["exact"]), 0.0
     names = {"levels": "none", "resampling": "multinomial", "truncation": "none"}
+    names["sampler"] = "plain"
     plain = run.with_(**{key: choices.make(KINDS[key], names[key], Path()) for key in names})
     found = trial.estimates(Run("Monte Carlo", plain.setup), 4 * particles, replicates)
     error = float(found.std(ddof=1)) / math.sqrt(len(found))

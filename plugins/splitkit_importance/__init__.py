@@ -3,12 +3,13 @@
 import splitkit as sk
 from splitkit_importance.conformal import Conformal
 from splitkit_importance.explored import Explored
+from splitkit_importance.forecast import Forecast
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.from_hit import FromHit
 from splitkit_importance.grid import Grid
 from splitkit_importance.regression import Regression
 
-__all__ = ["Conformal", "Explored", "FormulaScore", "FromHit", "Grid", "Regression"]
+__all__ = ["Conformal", "Explored", "Forecast", "FormulaScore", "FromHit", "Grid", "Regression"]
 
 SPLITKIT_API = 1
 
@@ -22,4 +23,5 @@ def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
         "grid": Grid,
         "conformal": Conformal,
         "explored": Explored,
+        "forecast": Forecast,
     }

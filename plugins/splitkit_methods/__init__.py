@@ -102,6 +102,14 @@ def splitkit_methods() -> dict[str, sk.Method]:
             "tilt",
             sk.Trait.LATENT_NORMALS,
         ),
+        "forecast": sk.Method(
+            "Splitting by a linear forecast, for a nearly linear system with many fields.",
+            importance="forecast",
+            levels="pilot",
+            resampling="fixed-assignment",
+            truncation="none",
+            suits=[sk.Trait.HORIZON, sk.Trait.LATENT_NORMALS, sk.Trait.MANY_FIELDS],
+        ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",
             importance="from-hit",

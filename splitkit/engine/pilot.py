@@ -28,6 +28,7 @@ from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.errors import RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
@@ -129,8 +130,11 @@ class EnginePilot:
     def is_short_of_time(self) -> bool:
         return self._is_thrifty or self._host.budget.is_late()
 
-    def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
-        return self._scout(importance=importance, sampler=self.sampler)
+    def scored_by(
+        self, importance: ImportanceFunction, hit: Formula | None = None
+    ) -> "EnginePilot":
+        event = self.event if hit is None else Event(hit, self.event.stop)
+        return self._scout(importance=importance, sampler=self.sampler, event=event)
 
     def sampled_by(self, sampler: Sampler) -> "EnginePilot":
         return self._scout(importance=self._importance, sampler=sampler)
@@ -204,7 +208,7 @@ class EnginePilot:
         return self._arrivals_and_hits(rows)
 
     def trials(
-        self, particles: Particles, score: float, effort: float = 1
+        self, particles: Particles, score: float, effort: float = 1, time: float = math.inf
     ) -> tuple[np.ndarray, Particles, np.ndarray]:
         rows, count = _own(particles).rows, math.ceil(self._size * effort)
         weights, log_total = normalise(
@@ -216,7 +220,7 @@ class EnginePilot:
                 weights = particles.balanced() * (particles.scores < math.inf)
                 log_weights = _over(rows["log_weight"], weights := weights / weights.sum())
             copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
-        ends = self._fly(UpTo(score), rows, copies, log_weights - math.log(count))
+        ends = self._fly(UpTo(score, time), rows, copies, log_weights - math.log(count))
         return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(

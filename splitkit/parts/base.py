@@ -70,6 +70,9 @@ class Trait(enum.StrEnum):
     LATENT_NORMALS = "latent normals"
     """From that survey: some draws are used as numbers."""
 
+    MANY_FIELDS = "many fields"
+    """For `Method.suits`: the model's state holds three numbers or more, besides the time."""
+
     BIAS = "a known bias"
     """From any part that loses weight on purpose. The result then carries a warning."""
 

@@ -1,5 +1,6 @@
 """What a part may ask of the pilot while it tunes itself."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula
 from splitkit.parts.particles import Particles
 from splitkit.parts.stages import Moves
 
@@ -63,8 +65,11 @@ class Pilot(Protocol):
     def is_short_of_time(self) -> bool:
         """Whether tuning has used its share of a time limit, so that a search should end."""
 
-    def scored_by(self, importance: "ImportanceFunction") -> "Pilot":
-        """A pilot that flies by this score, to try it out. Its steps count as this one's."""
+    def scored_by(self, importance: "ImportanceFunction", hit: Formula | None = None) -> "Pilot":
+        """A pilot that flies by this score, to try it out. Its steps count as this one's.
+
+        With another `hit` it has no horizon either, so ask it only for trials that end at a time.
+        """
 
     def sampled_by(self, sampler: "Sampler") -> "Pilot":
         """A pilot that draws by this sampler, to try it out. Its steps count as this one's."""
@@ -115,9 +120,9 @@ class Pilot(Protocol):
         """
 
     def trials(
-        self, particles: Particles, score: float, effort: float = 1
+        self, particles: Particles, score: float, effort: float = 1, time: float = math.inf
     ) -> tuple[np.ndarray, Particles, np.ndarray]:
-        """One batch of trials up to `score`, with who came from whom. Hits are not flown again.
+        """One batch of trials up to `score` or `time`, with their parents. Hits fly no further.
 
         Return each particle's number of trials, the arrivals and hits together, and the index of
         the parent of each of those.

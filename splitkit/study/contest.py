@@ -4,33 +4,23 @@ The trials go in rounds with ever larger budgets, for as long as they cost littl
 """
 
 import math
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
 from splitkit.diagnostics.second_opinion import CONTRADICTED, shortfall
-from splitkit.engine.draws.survey import PATHS, survey
 from splitkit.engine.preflight.audit import Misread
-from splitkit.engine.preflight.first_steps import FirstSteps
-from splitkit.engine.process import Process, Unscored
-from splitkit.engine.setup import Setup
-from splitkit.engine.work import SLOW_STEP_SECONDS, Budget
-from splitkit.errors import CombinationError
-from splitkit.parts.base import Trait
-from splitkit.parts.model import StaticModel
-from splitkit.parts.sampler import Sampler
-from splitkit.registry import installed
+from splitkit.engine.work import Budget
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study.rehearsal import Rehearsal
-from splitkit.study.spec import assembly
+from splitkit.study.rivals import rivals, traits_of
 from splitkit.study.trials import Trial
 
 FIRST_BUDGET, GROWTH, BUDGET_WITHOUT_HITS, LAST_BUDGET = 2e7, 6, 2e8, 3e10
 LIMIT = 3
 """As a multiple of a budget."""
-SHARE_FOR_TRIALS = 0.3
+SHARE_FOR_TRIALS = 0.4
 """A round's budget for each method is at most this share of the work that the run would take."""
 USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
@@ -43,8 +33,7 @@ class Contest:
         self._rel_error = self._goal.rel_error or USUAL_REL_ERROR
         self._own = Trial(self._study.method, self._study.setup, rehearsal)
         self._rivals: dict[str, Trial] = {}
-        self._seen: set[str] = set()
-        """The presets that have been considered."""
+        self._invited: set[str] = set()
         self._draws = 1.0
 
     def run(self) -> tuple[Trial, Consultation]:
@@ -53,7 +42,8 @@ class Contest:
         budget = FIRST_BUDGET
         self._try_rivals(budget, first=True)
         self._try_own()
-        if not self._is_settled and self._invite(self._own.states(SURVEYED_STATES)):
+        states = None if self._is_settled else self._own.states(SURVEYED_STATES)
+        if states is not None and self._invite(states):
             self._try_rivals(budget)
         while self._is_worth(budget := budget * GROWTH):
             self._try_rivals(budget)
@@ -64,42 +54,16 @@ class Contest:
 
     def _invite(self, states: np.ndarray | None = None) -> bool:
         """Whether more presets suit the draws from these states, or else from the start."""
-        setup = attrs.evolve(self._study.setup, importance=Unscored())
-        is_slow = FirstSteps(Process(setup.model, setup.event)).step_seconds > SLOW_STEP_SECONDS
-        if isinstance(setup.model, StaticModel):
-            traits: set[str] = {Trait.STATIC}
-        elif states is not None and is_slow:
-            return False
-        else:
-            found = survey(setup, Sampler(), 1 if is_slow else PATHS, states)
-            traits, self._draws = found.traits, max(self._draws, found.draws_per_step)
-        new = {name: Trial(name, rival, self._rehearsal) for name, rival in self._suited(traits)}
+        traits, draws = traits_of(self._study.setup, states)
+        self._draws = max(self._draws, draws)
+        new = {
+            name: Trial(name, setup, self._rehearsal)
+            for name, setup in rivals(self._study, traits)
+            if name not in self._invited
+        }
         self._rivals |= new
+        self._invited.update(new)
         return bool(new)
-
-    def _suited(self, traits: set[str]) -> Iterator[tuple[str, Setup]]:
-        """Of those that steer and score as the study's own method does, none can see more."""
-        own, folder = self._study.setup, self._study.folder
-        for name, entry in installed().entries["method"].items():
-            if (
-                name in self._seen
-                or entry.value.suits is None
-                or not {*entry.value.suits} <= traits
-            ):
-                continue
-            self._seen.add(name)
-            try:
-                parts = assembly.assemble(own.model, own.event, {"method": name}, folder)
-            except CombinationError:
-                continue
-            rival = attrs.evolve(own, **parts)
-            is_alike = (rival.importance, type(rival.sampler)) == (
-                own.importance,
-                type(own.sampler),
-            )
-            is_alike &= name == assembly.DEFAULT_METHOD or rival.parts == own.parts
-            if not is_alike and not (rival.is_steered and type(rival.sampler) is type(own.sampler)):
-                yield name, rival
 
     def _try_rivals(self, budget: float, first: bool = False) -> None:
         # Steered ones go first, since one of them may settle the matter.
@@ -136,6 +100,7 @@ class Contest:
         if not trial.tuned or (only_for_states and not self._may_find_more(trial)):
             return
         rel_error = ROUGH_REL_ERROR if self._is_settled else TRIAL_REL_ERROR * self._rel_error
+        budget = min(budget, max(SHARE_FOR_TRIALS * self._least_work() / 2, FIRST_BUDGET))
         trial.run(rel_error, self._budget(budget, math.inf, 1 / 2))
 
     def _may_find_more(self, trial: Trial) -> bool:
@@ -180,7 +145,7 @@ class Contest:
         work = self._least_work() if self._study.is_free else self._own.work_for(self._rel_error)
         if work == math.inf:
             return budget <= BUDGET_WITHOUT_HITS
-        return budget <= min(SHARE_FOR_TRIALS * GROWTH**0.5 * work, LAST_BUDGET)
+        return budget <= min(SHARE_FOR_TRIALS * work, LAST_BUDGET)
 
     def _choice(self) -> Trial:
         """The cheapest, but one that is a little low must be much cheaper."""

@@ -12,7 +12,7 @@ from splitkit.results.consultation import Consultation
 from splitkit.study import tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal
-from splitkit.study.sizing import choose_particles
+from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.storage.archive import CellRecords
 
 
@@ -25,9 +25,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
         return attrs.evolve(setup, particles=stored["particles"]), consultation
     setup, consultation, tried = _chosen(rehearsal, study.second_opinion)
     if not setup.particles:
-        program, trials = rehearsal.program(setup), functools.partial(rehearsal.sized, setup)
-        size = choose_particles(trials, rehearsal.goal, program, tried)
-        setup = attrs.evolve(setup, particles=size)
+        setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
     if records:
         records.save_plan(
             {
@@ -53,6 +51,15 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
     bounds = chain and Bounds(*chain.bounds, chain.is_closed)
     is_guided = bool(chain) and Trait.WHOLE_PATHS in setup.sampler.provides()
     return setup, Consultation(bounds=bounds, is_guided=is_guided), 0
+
+
+def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried: int) -> int:
+    program, trials = rehearsal.program(setup), functools.partial(rehearsal.sized, setup)
+    event, bounds = setup.event, consultation.bounds
+    needs_paths = event.by or event.curve or event.observe or rehearsal.study.question.key != "hit"
+    if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
+        return for_closed_bounds(trials, program.compiled)
+    return choose_particles(trials, rehearsal.goal, program, tried)
 
 
 def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:

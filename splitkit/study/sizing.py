@@ -22,15 +22,23 @@ STEPS_PER_FLIGHT = 40_000
 """Each flight costs as much in Python as some 10,000 compiled steps."""
 MAX_PARTICLES = 200_000
 MAX_BYTES = 2**28
+GUIDED_PARTICLES, GUIDED_STEPS = 8, 20_000
+"""For a replicate that only confirms closed bounds."""
+
+
+def for_closed_bounds(trials: Callable[[int, int], Iterable[Outcome]], compiled: bool) -> int:
+    steps = max(sum(outcome.steps for outcome in trials(GUIDED_PARTICLES, 1)), 1)
+    affordable = GUIDED_PARTICLES * GUIDED_STEPS / steps / (1 if compiled else 100)
+    return _rounded(min(max(affordable, GUIDED_PARTICLES), 200))
 
 
 def choose_particles(
     trials: Callable[[int, int], Iterable[Outcome]], goal: Goal, program: Program, tried: int = 0
 ) -> int:
-    """`trials(particles, count)` runs pilot replicates. They begin with as many as were `tried`."""
+    """`trials(particles, count)` runs pilot replicates. Their size begins just below one that was `tried`."""
     compiled, row_bytes = program.compiled, program.row.itemsize
     particles, least, step_budget = (400, 200, 10**9) if compiled else (50, 20, 10**6)
-    particles = max(tried // 4, particles) if tried >= particles else tried or particles
+    particles = max(tried // 4, particles)
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE
     if goal.rel_error:

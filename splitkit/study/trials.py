@@ -14,9 +14,10 @@ from splitkit.results.consultation import Evidence
 from splitkit.results.moments import Mean
 from splitkit.results.tally import Tally
 from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.sizing import GUIDED_PARTICLES
 
 PARTICLES, FEW_PARTICLES, MOST_PARTICLES = 400, 50, 102_400
-SAMPLE_SIZE = 256
+SAMPLE = 256
 SKEWED = 0.15
 """The error of twelve replicates above which they need more particles, and not more replicates."""
 ROUGH, PENALTY = 0.3, 4
@@ -50,36 +51,35 @@ class Trial:
     def run(self, rel_error: float, budget: Budget) -> None:
         """Until it has this error, or has spent the budget. Twelve replicates are the fewest."""
         assert self.tuned is not None
-        program = self._rehearsal.program(self.tuned)
-        usual = PARTICLES if program.compiled else FEW_PARTICLES
-        self.particles = self.particles or usual // (4 if self._is_whole else 1)
-        grows = False
-        while self.tally is None or self.chance.rel_error > rel_error:
-            if self.tally is not None:
-                spread = self.chance.rel_error * math.sqrt(len(self.tally) / TRIAL_REPLICATES)
-                grows = spread > SKEWED and self.particles < MOST_PARTICLES
-                cost = (
-                    self._spent_on_tally * TRIAL_REPLICATES / len(self.tally) * (4 if grows else 1)
-                )
-                if self._spent + cost / 2 > budget.enough or budget.is_late():
-                    return
-                self.particles *= 4 if grows else 1
-            if self.tally is None or grows:
-                self.tally, self._spent_on_tally = self._rehearsal.new_tally(), 0.0
-                self.tally.bounds = self.bounds if self.is_guided else None
-            setup = attrs.evolve(self.tuned, particles=self.particles)
-            sample = SAMPLE_SIZE * (not len(self.tally) and bool(setup.thresholds))
-            for outcome in self._rehearsal.replicates(setup, TRIAL_REPLICATES, sample):
-                launches = self.particles * outcome.flights
-                work = work_of(
-                    program,
-                    outcome.steps * budget.draws,
-                    outcome.steered_draws,
-                    launches,
-                    outcome.flights,
-                )
-                self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
-                self.tally.add(outcome)
+        if self.tally is None:
+            compiled = self._rehearsal.program(self.tuned).compiled
+            usual = (PARTICLES if compiled else FEW_PARTICLES) // (4 if self._is_whole else 1)
+            self._begin(GUIDED_PARTICLES if self.is_exact else usual, budget)
+        while (error := self.chance.rel_error) > rel_error and not budget.is_late():
+            batches = len(self.tally or ()) / TRIAL_REPLICATES
+            grows = error * math.sqrt(batches) > SKEWED and self.particles < MOST_PARTICLES
+            if self._spent + self._spent_on_tally / batches * (2 if grows else 0.5) > budget.enough:
+                return
+            if grows:
+                self._begin(4 * self.particles, budget)
+            else:
+                self._add_replicates(budget)
+
+    def _begin(self, particles: int, budget: Budget) -> None:
+        self.tally, self._spent_on_tally = self._rehearsal.new_tally(), 0.0
+        self.tally.bounds, self.particles = self.bounds if self.is_guided else None, particles
+        self._add_replicates(budget)
+
+    def _add_replicates(self, budget: Budget) -> None:
+        assert self.tuned is not None
+        assert self.tally is not None
+        setup = attrs.evolve(self.tuned, particles=self.particles)
+        program, is_sampled = self._rehearsal.program(setup), setup.thresholds and not self.tally
+        for found in self._rehearsal.replicates(setup, TRIAL_REPLICATES, SAMPLE * bool(is_sampled)):
+            steps, launches = found.steps * budget.draws, self.particles * found.flights
+            work = work_of(program, steps, found.steered_draws, launches, found.flights)
+            self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
+            self.tally.add(found)
 
     @property
     def is_guided(self) -> bool:

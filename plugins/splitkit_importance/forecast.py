@@ -1,0 +1,132 @@
+import ast
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_importance.formula import FormulaScore
+
+MOST_FIELDS, MOST_TIMES, MOST_LEADS, EFFORT = 64, 64, 12, 4
+PATHS_PER_FIELD = 5
+
+
+@attrs.frozen
+class Forecast(sk.ImportanceFunction):
+    """The log chance of a hit, as a linear forecast from the state would have it.
+
+    The pilot follows ordinary paths. For each of some times, it regresses the later margins of
+    `hit` on the state. With normal errors, that gives the chance that a margin will pass 0, and the
+    score is the highest of those. It is near the ideal for a nearly linear system, however many
+    fields that has. It needs a horizon, and a `hit` made of comparisons joined by `or`. Unless
+    `when` is "end", the horizon may hold at most 64 steps.
+
+    Examples
+    --------
+    >>> from splitkit_importance import Forecast
+    >>> tail = {"hit": "x >= 9", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("gaussian-walk", **tail, method="fixed-effort", importance=Forecast())
+    >>> abs(result.estimate - 3.398e-6) < 4 * result.std_error
+    True
+    """
+
+    _fields: Any = attrs.field(default=None, init=False, eq=False, repr=False)
+    _times: Any = attrs.field(default=None, init=False, eq=False, repr=False)
+    _planes: Any = attrs.field(default=None, init=False, eq=False, repr=False)
+    """For each time, some margins' forecasts in standard errors. Each ends with its constant."""
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        question = {"hit": "x >= 4", "horizon": 4, "when": "end"}
+        return [{"model": "gaussian-walk", **question, "exact": math.erfc(2**0.5) / 2}]
+
+    def needs(self) -> dict[str, str]:
+        return {sk.Trait.HORIZON: "it forecasts up to that time"}
+
+    def provides(self) -> set[str]:
+        return set() if self._fields else {sk.Trait.UNTUNED}
+
+    def tune(self, pilot: sk.Pilot) -> Self:
+        states, horizon = pilot.start().states, float(pilot.event.horizon or 0)
+        fields = tuple(
+            name + (str(list(at)) if at else "")
+            for name in states.dtype.names or ()
+            for at in np.ndindex(states.dtype[name].shape)
+            if name not in ("t", "log_weight")
+        )
+        counts_steps, at_end = "t" not in pilot.model.state, pilot.event.when == "end"
+        if len(fields) > MOST_FIELDS or not (at_end or (counts_steps and horizon <= MOST_TIMES)):
+            raise sk.CombinationError("there are too many fields or steps to forecast.")
+        margins = tuple(_margins(pilot.event.hit.tree(pilot.model)))
+        times = np.linspace(states["t"].min(), horizon, MOST_TIMES + 1)
+        times = np.unique(times.round() if counts_steps else times)
+        values = _followed(pilot, sk.Formula(fields + margins), times)
+        planes = np.zeros(
+            (len(times) - 1, (1 if at_end else MOST_LEADS) * len(margins), len(fields) + 1)
+        )
+        for now in range(len(planes)):
+            later = np.linspace(len(times) - 1, now + 1, 1 if at_end else MOST_LEADS).round()
+            targets = np.hstack([values[int(then), :, len(fields) :] for then in later])
+            planes[now] = _regressed(values[now, :, : len(fields)], targets)
+        tuned = attrs.evolve(self)
+        object.__setattr__(tuned, "_fields", sk.Formula(fields))
+        object.__setattr__(tuned, "_times", times[:-1])
+        object.__setattr__(tuned, "_planes", planes)
+        return tuned
+
+    def score(self, s: sk.State, model: Any) -> float:
+        now, values, best = 0, self._fields(s, model), -1e6
+        while now + 1 < len(self._times) and self._times[now + 1] <= s.t:
+            now += 1
+        for plane in range(self._planes.shape[1]):
+            z = self._planes[now, plane, len(values)]
+            for index, value in enumerate(values):
+                z += self._planes[now, plane, index] * value
+            best = max(best, z)
+        return float(best - min(best, 0.0) ** 2 / 2)
+
+
+def _margins(node: ast.expr | None) -> Iterator[str]:
+    """Formulas, of which one is above 0 at a hit."""
+    if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
+        for part in node.values:
+            yield from _margins(part)
+        return
+    if not (isinstance(node, ast.Compare) and len(node.ops) == 1) or not isinstance(
+        node.ops[0], ast.Gt | ast.GtE | ast.Lt | ast.LtE
+    ):
+        raise sk.CombinationError("it needs a `hit` made of comparisons joined by `or`.")
+    high, low = node.left, node.comparators[0]
+    if isinstance(node.ops[0], ast.Lt | ast.LtE):
+        high, low = low, high
+    is_size = isinstance(high, ast.Call) and ast.unparse(high.func) == "abs"
+    inner = high.args[0] if isinstance(high, ast.Call) and is_size else high
+    for sign in "+-"[: 1 + is_size]:
+        yield f"{sign}({ast.unparse(inner)}) - ({ast.unparse(low)})"
+
+
+def _followed(pilot: sk.Pilot, formula: sk.Formula, times: np.ndarray) -> np.ndarray:
+    """The formula's values, by time and path, on the paths that last until near the horizon."""
+    whole = pilot.scored_by(FormulaScore(score="0"), sk.Formula("false"))
+    particles = whole.start()
+    values = particles.values(formula).reshape(1, len(particles), -1)
+    for index, time in enumerate(times[1:]):
+        _, particles, parents = whole.trials(particles, math.inf, EFFORT, time)
+        if len(particles) < PATHS_PER_FIELD * values.shape[2]:
+            raise sk.CombinationError(f"too few paths last until t = {times[index + 1]:g}.")
+        found = particles.values(formula).reshape(1, len(particles), -1)
+        values = np.concatenate([values[:, parents], found])
+    return np.nan_to_num(values, posinf=1e30, neginf=-1e30)
+
+
+def _regressed(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
+    spread = np.where(spread > 1e-12 * np.abs(centre), spread, math.inf)
+    design = np.column_stack([(inputs - centre) / spread, np.ones(len(inputs))])
+    slopes = np.linalg.lstsq(design, targets, rcond=1e-8)[0]
+    errors = np.maximum((targets - design @ slopes).std(axis=0), 0.05 * targets.std(axis=0) + 1e-30)
+    slopes[:-1] /= spread[:, None]
+    slopes[-1] -= centre @ slopes[:-1]
+    return (slopes / errors).T  # type: ignore[no-any-return]

@@ -1,0 +1,62 @@
+"""Finds the presets that suit a study's model, and could see what its own method does not."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from splitkit.engine.draws.survey import PATHS, survey
+from splitkit.engine.preflight.first_steps import FirstSteps
+from splitkit.engine.process import Process, Unscored
+from splitkit.engine.setup import Setup
+from splitkit.engine.work import SLOW_STEP_SECONDS
+from splitkit.errors import CombinationError
+from splitkit.parts.base import Trait
+from splitkit.parts.model import BlackBoxModel, StaticModel
+from splitkit.parts.sampler import Sampler
+from splitkit.registry import installed
+from splitkit.study.spec import assembly
+from splitkit.study.spec.options import Study
+
+MANY_FIELDS = 3
+
+
+def traits_of(setup: Setup, states: np.ndarray | None) -> tuple[set[str], float]:
+    """Those for `Method.suits`, and the draws in a step: from these states, or from the start."""
+    if isinstance(setup.model, StaticModel):
+        return {Trait.STATIC}, 1.0
+    if isinstance(setup.model, BlackBoxModel):
+        return set(), 1.0
+    process = Process(setup.model, setup.event)
+    is_slow = FirstSteps(process).step_seconds > SLOW_STEP_SECONDS
+    if is_slow and states is not None:
+        states = states[-5:]
+    unscored = attrs.evolve(setup, importance=Unscored())
+    found = survey(unscored, Sampler(), 1 if is_slow else PATHS, states)
+    traits, dtype = found.traits, process.state
+    if setup.event.horizon is not None:
+        traits.add(Trait.HORIZON)
+    if sum(np.prod(dtype[name].shape) for name in dtype.names or () if name != "t") >= MANY_FIELDS:
+        traits.add(Trait.MANY_FIELDS)
+    return traits, found.draws_per_step
+
+
+def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup]]:
+    own = study.setup
+    for name, entry in installed().entries["method"].items():
+        if entry.value.suits is None or not traits.issuperset(entry.value.suits):
+            continue
+        try:
+            parts = assembly.assemble(own.model, own.event, {"method": name}, study.folder)
+        except CombinationError:
+            continue
+        if not _is_alike(rival := attrs.evolve(own, **parts), own, name):
+            yield name, rival
+
+
+def _is_alike(rival: Setup, own: Setup, name: str) -> bool:
+    if type(rival.sampler) is not type(own.sampler):
+        return False
+    if name == assembly.DEFAULT_METHOD:  # all that it can add is its learned score
+        return rival.importance == own.importance or isinstance(own.model, StaticModel)
+    return rival.is_steered or rival.parts == own.parts

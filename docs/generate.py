@@ -26,7 +26,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters
 from splitkit.registry import DISTRIBUTION, installed
-from splitkit.results import advice, comparison, curve, findings, stage_summary, warnings
+from splitkit.results import advice, comparison, curve, findings, opinions, stage_summary, warnings
 from splitkit.results.plain import toml
 from splitkit.study.spec.options import SECTIONS, Settings
 
@@ -34,14 +34,15 @@ DOCS = Path(__file__).parent
 HELD = [
     *(warnings.RunWarning, stage_summary.StageSummary, findings.Share, findings.Observation),
     *(findings.SamplePath, curve.Curve, curve.Points, advice.Advice, advice.StageShare),
-    *(advice.Forecast, comparison.Skipped),
+    *(advice.Forecast, opinions.Opinion, opinions.SteeredDraw, comparison.Skipped),
 ]
 """The classes that a user meets only inside a result."""
 OTHER_KEYS = {
     "long_run": "In place of all other keys: the long-run fraction of time for which this holds.",
     "mean_time_to": "In place of all other keys: the mean time until this first holds.",
-    "method": 'A preset of the four parts, `"auto"` by default. Each key below replaces one.',
+    "method": 'A preset of the parts, `"auto"` by default. Each key below replaces one.',
     "importance": "The score. From Python, also a function of the state.",
+    "sampler": "How the model's draws are made.",
     "levels": "Where each stage ends.",
     "resampling": "How many children each arrival has.",
     "truncation": "Which particles are killed or split in flight.",
@@ -100,6 +101,8 @@ def type_of(annotation):
         return " or ".join(type_of(member) for member in members if member is not types.NoneType)
     if origin is typing.Literal:
         return " or ".join(f"`{toml(member)}`" for member in members)
+    if origin is tuple and typing.get_origin(members[0]) is tuple:
+        return "list of lists"
     if origin is tuple:
         count = "" if members[-1] is Ellipsis else f"{len(members)} "
         return f"list of {count}{re.sub(r'^([a-z]+)', lambda m: m[1] + 's', type_of(members[0]))}"

@@ -358,3 +358,30 @@ caught_by("builds", "It needs")(sk.Method("Misfit", levels="adaptive", truncatio
 caught_by("unbiased", "the mean")(
     sk.Method("Biased", resampling=BiasedForFewParticles, truncation="none")
 )
+
+
+@caught_by("branches", "never taken")
+class DropsRareSides(sk.Sampler):
+    def branch(self, c, first, second):
+        return first * (first > 1e-9), second * (second > 1e-9)
+
+
+@caught_by("unbiased", "WHOLE_PATHS")
+class DropsLeapsUnderCover(sk.Sampler):
+    def provides(self):
+        return {sk.Trait.WHOLE_PATHS}
+
+    def branch(self, c, first, second):
+        return first * (first > 0.03), second
+
+
+@caught_by("laws", "no variance")
+class TooNarrow(sk.Sampler):
+    def normal(self, c, component):
+        return 1.0, 0.5, 0.6
+
+
+@caught_by("laws", "leaves out one tail")
+class SeesOneTail(sk.Sampler):
+    def normal(self, c, component):
+        return 1.0, 2.0, 0.75

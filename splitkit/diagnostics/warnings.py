@@ -10,6 +10,7 @@ from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
+from splitkit.parts.model import BatchModel, BlackBoxModel
 from splitkit.results.moments import LN10, ROUND_OFF, scientific
 from splitkit.results.profile import Profile
 from splitkit.results.tally import Tally
@@ -86,6 +87,7 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
 
 def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunWarning]:
     particles = setup.particles
+    can_steer = not isinstance(setup.model, BatchModel | BlackBoxModel)
     inflation = _inflation(tally, profile, particles)
     if inflation > MAX_INFLATION and tally.ancestors < ANCESTORS_PER_INFLATION * inflation:
         yield RunWarning(
@@ -101,9 +103,9 @@ def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterat
         and tally.stages.ends[0][1] < math.inf
         and not profile.steps[0]
     ):
-        yield from _rare_start(tally, particles)
+        yield from _rare_start(tally, particles, can_steer)
     if profile and 1 < len(profile) == len(tally.stages.ends) + 1:
-        yield from _bottleneck(profile, tally.stages.ends)
+        yield from _bottleneck(profile, tally.stages.ends, can_steer)
 
 
 def flat_curve(
@@ -165,7 +167,10 @@ def _inflation(tally: Tally, profile: Profile | None, particles: int) -> float:
     return math.log1p(seen) / (perfect + 1 / particles)
 
 
-def _bottleneck(profile: Profile, ends: list[tuple[float, float]]) -> Iterator[RunWarning]:
+def _bottleneck(
+    profile: Profile, ends: list[tuple[float, float]], can_steer: bool
+) -> Iterator[RunWarning]:
+    steering = ", or let the default method steer the draws" * can_steer
     # The stages after the last hit are left out: nothing has to pass them.
     needed = profile.to_come > 0.5
     success = profile.passed[needed] / profile.launched[needed]
@@ -176,11 +181,11 @@ def _bottleneck(profile: Profile, ends: list[tuple[float, float]]) -> Iterator[R
             f"Only one particle in {1 / success[worst]:,.0f} passes "
             f"{stage_name([score for score, _ in ends], worst)}, or {profile.passed[worst]:.3g} in "
             "a replicate, so all that follows rests on a few. Add thresholds to that stage. If the "
-            "score cannot rise by degrees there, use a finer one, or importance sampling.",
+            f"score cannot rise by degrees there, use a finer one{steering}.",
         )
 
 
-def _rare_start(tally: Tally, particles: int) -> Iterator[RunWarning]:
+def _rare_start(tally: Tally, particles: int, can_steer: bool) -> Iterator[RunWarning]:
     """For a run whose first stage ends where it begins, so that its arrivals are the starts.
 
     The tail of their scores is taken to go on like a normal one, up to the best score of the run.
@@ -198,12 +203,14 @@ def _rare_start(tally: Tally, particles: int) -> Iterator[RunWarning]:
     log_chance = log_ndtr(-z_high - (tally.best_score - high) * (z_high - z_low) / (high - low))
     log_error = tally.mean.log + math.log(tally.mean.rel_error)
     count = len(tally) * particles
+    cure = "Draw high starts more often, and correct for that in `log_weight`."
+    cure = 'Use method = "cross-entropy", or the default.' if can_steer else cure
     if log_error + math.log(RARE_START_SHARE) < log_chance < -math.log(count):
         yield RunWarning(
             "rare-start",
             f"The start is random, and starts too rare to be among the run's {count:,} may lead to "
             "hits soon after. Selection cannot make such starts, so the truth may lie above the "
-            "interval. Draw high starts more often, and correct for that in `log_weight`.",
+            f"interval. {cure}",
         )
 
 

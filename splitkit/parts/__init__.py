@@ -1,1 +1,1 @@
-"""The contracts of the five parts, and the values that the engine shows them."""
+"""The contracts of the parts, and the values that the engine shows them."""

@@ -132,7 +132,13 @@ def _best_score(setup: Setup, program: Program, seed: int) -> float:
 
 
 def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
-    setup, program, _, goal, tally, is_interrupted = run
+    setup, program, consultation, goal, tally, is_interrupted = run
+    if (bounds := consultation.bounds) and not bounds.is_closed and not consultation.reason:
+        yield RunWarning(
+            "bounds-open",
+            "The model has more states that matter than could be explored, so the bounds did not "
+            "close. The estimate is from simulation, and its interval holds as usual.",
+        )
     if tally.biased or setup.admits_bias:
         yield RunWarning(
             "biased",

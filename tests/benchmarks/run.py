@@ -17,6 +17,7 @@ NAMES = (
     "papers",
     "startup",
     "auto",
+    "generated",
     "doubts",
     "long_runs",
     "conformance",

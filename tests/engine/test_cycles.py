@@ -106,7 +106,6 @@ def test_a_model_with_no_clock_counts_steps():
         (Queue(season=0.5), {"mean_time_to": "x >= 10"}, "mean_time_to", "depends on the time"),
         (Queue(initial=10), {"mean_time_to": "x >= 10"}, "mean_time_to", "from the start"),
         ("brownian", {"long_run": "x >= 10"}, "long_run", "came back"),
-        ("tilted-walk", {"long_run": "x >= 10"}, "long_run", "log_weight"),
     ],
 )
 def test_what_has_no_cycles_is_refused(model, options, key, words):

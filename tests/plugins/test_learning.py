@@ -13,14 +13,13 @@ MISLEADING = {"use": "tandem", "service": [2, 4]}
 
 
 def test_auto_overcomes_the_misleading_score_and_its_answer_can_be_pasted():
-    result = sk.estimate(MISLEADING, **TANDEM, rel_error=0.05, seed=1)
+    run = {"rel_error": 0.05, "seed": 1, "second_opinion": False}
+    result = sk.estimate(MISLEADING, **TANDEM, **run)
     assert_near(result, exact.tandem(service=(2, 4)))
     assert not codes(result)
     assert "x1" in result.parts["importance"]["score"]
     assert result.steps < 2e8  # the plain score needs over a hundred times as many
-    again = sk.estimate(
-        MISLEADING, **TANDEM, **result.parts, particles=result.particles, rel_error=0.05, seed=1
-    )
+    again = sk.estimate(MISLEADING, **TANDEM, **result.parts, particles=result.particles, **run)
     assert again.estimate == result.estimate
 
 

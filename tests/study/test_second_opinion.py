@@ -1,0 +1,155 @@
+import json
+import math
+
+import attrs
+import pytest
+
+import splitkit as sk
+from checks import assert_near, codes, digits, message
+from random_problems import problem
+from rare_models import OUTAGE, Claims, Units, two_claims
+from splitkit.diagnostics.second_opinion import judge
+from splitkit.registry import Entry, installed
+from splitkit.results.bounds import Bounds
+from splitkit.results.consultation import Consultation, Evidence
+from splitkit.results.moments import Mean
+from unseen_models import UNSEEN
+
+RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
+HUGE = {"hit": "x > 1e5", "horizon": 2}
+
+
+def verdicts(result):
+    return {opinion.method: opinion.verdict for opinion in result.opinions}
+
+
+@pytest.fixture(scope="module")
+def outage():
+    return sk.estimate(Units(), **OUTAGE, **RUN, observe={"when": "t"}, paths=2)
+
+
+def test_a_route_that_splitting_misses_is_in_the_answer(outage):
+    assert_near(outage, Units().chance(), 1e-4)
+    assert verdicts(outage) == {"explore": "answered", "splitting": "falls short"}
+    assert not outage.warnings
+    assert "explore answered" in str(outage)
+    assert "falls short" in outage._repr_html_()
+    stored = json.loads(json.dumps(outage.to_dict(), allow_nan=False))
+    assert stored["bounds"] == list(outage.bounds)
+    assert stored["opinions"][1]["std_error"] == outage.opinions[1].std_error
+
+
+def test_the_result_has_all_that_splitting_gave(outage):
+    first = outage.stages[0]
+    assert first.threshold == 2
+    assert abs(first.estimate - 0.005 / 1.005) < 4 * first.std_error
+    assert len(outage.hits)
+    assert len(outage.paths) == 2
+    assert outage.observed["when"].mean > 0
+    for plot in (sk.plot.probability, sk.plot.success, sk.plot.variance, sk.plot.ancestry):
+        assert plot(outage).lines
+
+
+def test_the_parts_can_be_passed_back():
+    result = sk.estimate(Claims(), **HUGE, **RUN)
+    assert_near(result, two_claims(1e5))
+    assert result.opinions[0].method == "cross-entropy"
+    again = sk.estimate(Claims(), **HUGE, **RUN, **result.parts, particles=result.particles)
+    assert again.estimate == result.estimate
+
+
+def test_a_named_part_is_kept_and_gets_a_warning():
+    result = sk.estimate(Units(), **OUTAGE, **RUN, truncation="none")
+    assert result.parts["sampler"] == {"use": "plain"}
+    assert result.estimate < 0.5 * Units().chance()
+    assert result.interval[0] < result.estimate < Units().chance() <= result.interval[1]
+    assert verdicts(result) == {"splitting": "answered", "explore": "disagrees"}
+    assert "to the default" in message(result, "methods-disagree")
+    assert not result.advice.forecasts
+
+
+def test_it_is_off_for_other_presets_and_in_a_matrix():
+    small = {"particles": 3000, "replicates": 30, "seed": 1, **OUTAGE}
+    assert not sk.estimate(Units(), **small, method="fixed-effort").opinions
+    assert not sk.estimate(Units(), **small, truncation="none", second_opinion=False).opinions
+    (cell,) = sk.compare(Units(), **small, matrix={"truncation": ["none"]}).results
+    assert (cell.opinions, cell.bounds, cell.reason) == ((), None, "")
+    asked = sk.estimate(Units(), **small, method="fixed-effort", second_opinion=True)
+    assert verdicts(asked)["explore"] == "disagrees"
+
+
+@attrs.frozen
+class Faulty(sk.Sampler):
+    def tune(self, pilot):
+        raise ZeroDivisionError
+
+    def branch(self, c, first, second):
+        return first, second
+
+
+def test_a_third_partys_preset_joins_and_a_faulty_one_harms_nothing(monkeypatch):
+    tilt = {"use": "tilt", "whole": True, "laws": [[0, 7, 0.5, 6.5, 0.6]]}
+    plain = {"importance": "from-hit", "levels": "none", "truncation": "none"}
+    presets = {
+        "theirs": sk.Method("", sampler=tilt, **plain, suits=[sk.Trait.LATENT_NORMALS]),
+        "faulty": sk.Method("", sampler=Faulty, **plain, suits=[]),
+        "unsuited": sk.Method("", sampler=tilt, **plain, suits=[sk.Trait.RARE_BRANCHES]),
+    }
+    for name, preset in presets.items():
+        monkeypatch.setitem(installed().entries["method"], name, Entry(name, preset, "other"))
+    result = sk.estimate(Claims(), **HUGE, **RUN)
+    assert_near(result, two_claims(1e5))
+    assert presets.keys() & verdicts(result) == {"theirs"}
+    assert verdicts(result)["theirs"] in ("answered", "agrees")
+
+
+@pytest.mark.parametrize("question", [{"model": Units(), **OUTAGE}, {"model": Claims(), **HUGE}])
+def test_a_stored_study_goes_on_with_the_method_that_won(question, tmp_path):
+    first = sk.estimate(**question, replicates=5, seed=1, out=tmp_path)
+    assert sk.load(tmp_path) == first
+    resumed = sk.estimate(**question, replicates=12, out=tmp_path)
+    whole = sk.estimate(**question, replicates=12, seed=1, workers=2)
+    assert digits(resumed) == digits(whole)
+    assert (resumed.opinions, resumed.bounds) == (whole.opinions, whole.bounds)
+
+
+def judged(own, other=None, bounds=None):
+    mean = Mean(math.log(own), 0.05, 30)
+    rivals = [Mean(math.log(other[0]), other[1], 12)] if other else []
+    others = tuple(Evidence("rival", rival, rival) for rival in rivals)
+    found = Consultation(method="own", reason="so", others=others, bounds=bounds)
+    return judge(found, mean, mean, mean.log_interval)
+
+
+def test_only_a_credible_higher_estimate_casts_doubt():
+    assert judged(1e-9, (2e-9, 0.1)).warnings
+    assert judged(1e-9, (2e-9, 0.1)).log_interval[1] > math.log(2.4e-9)
+    assert not judged(1e-9, (1e-12, 0.1)).warnings
+    assert not judged(1e-9, (5e-9, 0.95)).warnings  # one lucky replicate
+    assert not judged(1e-9, (2e-9, 0.1), Bounds(0.9e-9, 1.1e-9, False)).warnings
+    assert judged(1e-9, None, Bounds(2e-9, 1.0, False)).warnings
+
+
+def test_bounds_replace_only_a_mean_that_they_beat():
+    wide, rough = Bounds(1e-9, 2e-9, False), Mean(math.log(1.2e-9), 0.01, 30)
+    assert wide.narrowed(rough) == rough
+    constant = wide.narrowed(rough._replace(rel_error=1e-14))
+    assert constant.log_interval[0] <= math.log(1e-9) < math.log(2e-9) <= constant.log_interval[1]
+    assert Bounds(2e-9, 2.0001e-9, True).narrowed(rough) == rough  # the paths refute the chain
+
+
+@pytest.mark.slow
+def test_twenty_dimensions_are_forecast():
+    question, value = UNSEEN["twenty dimensions"]
+    result = sk.estimate(**question, **RUN)
+    assert_near(result, value())
+    assert result.steps < 1e8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(4))
+def test_one_generated_problem_of_each_family(number):
+    _, question, value = problem(number)
+    result = sk.estimate(**question, **RUN)
+    assert_near(result, value)
+    assert "methods-disagree" not in codes(result)

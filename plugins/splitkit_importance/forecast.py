@@ -1,6 +1,4 @@
-import ast
 import math
-from collections.abc import Iterator
 from typing import Any, Self
 
 import attrs
@@ -59,7 +57,8 @@ class Forecast(sk.ImportanceFunction):
         counts_steps, at_end = "t" not in pilot.model.state, pilot.event.when == "end"
         if len(fields) > MOST_FIELDS or not (at_end or (counts_steps and horizon <= MOST_TIMES)):
             raise sk.CombinationError("there are too many fields or steps to forecast.")
-        margins = tuple(_margins(pilot.event.hit.tree(pilot.model)))
+        if not (margins := pilot.event.hit.margins(pilot.model)):
+            raise sk.CombinationError("it needs a `hit` made of comparisons joined by `or`.")
         times = np.linspace(states["t"].min(), horizon, MOST_TIMES + 1)
         times = np.unique(times.round() if counts_steps else times)
         values = _followed(pilot, sk.Formula(fields + margins), times)
@@ -86,25 +85,6 @@ class Forecast(sk.ImportanceFunction):
                 z += self._planes[now, plane, index] * value
             best = max(best, z)
         return float(best - min(best, 0.0) ** 2 / 2)
-
-
-def _margins(node: ast.expr | None) -> Iterator[str]:
-    """Formulas, of which one is above 0 at a hit."""
-    if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
-        for part in node.values:
-            yield from _margins(part)
-        return
-    if not (isinstance(node, ast.Compare) and len(node.ops) == 1) or not isinstance(
-        node.ops[0], ast.Gt | ast.GtE | ast.Lt | ast.LtE
-    ):
-        raise sk.CombinationError("it needs a `hit` made of comparisons joined by `or`.")
-    high, low = node.left, node.comparators[0]
-    if isinstance(node.ops[0], ast.Lt | ast.LtE):
-        high, low = low, high
-    is_size = isinstance(high, ast.Call) and ast.unparse(high.func) == "abs"
-    inner = high.args[0] if isinstance(high, ast.Call) and is_size else high
-    for sign in "+-"[: 1 + is_size]:
-        yield f"{sign}({ast.unparse(inner)}) - ({ast.unparse(low)})"
 
 
 def _followed(pilot: sk.Pilot, formula: sk.Formula, times: np.ndarray) -> np.ndarray:

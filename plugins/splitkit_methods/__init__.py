@@ -7,7 +7,7 @@ import splitkit as sk
 SPLITKIT_API = 1
 
 
-def _steered(summary: str, sampler: str, suits: str) -> sk.Method:
+def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
     return sk.Method(
         summary,
         importance="from-hit",
@@ -15,7 +15,7 @@ def _steered(summary: str, sampler: str, suits: str) -> sk.Method:
         levels=["pilot", "none"],
         resampling="balanced",
         truncation="none",
-        suits=[suits],
+        suits=suits,
     )
 
 
@@ -101,6 +101,12 @@ def splitkit_methods() -> dict[str, sk.Method]:
             "Importance sampling from a learned law, with splitting if that is not enough.",
             "tilt",
             sk.Trait.LATENT_NORMALS,
+        ),
+        "design-point": _steered(
+            "Importance sampling round the likeliest way to hit at the horizon.",
+            "design-point",
+            sk.Trait.LATENT_NORMALS,
+            sk.Trait.HORIZON,
         ),
         "forecast": sk.Method(
             "Splitting by a linear forecast, for a nearly linear system with many fields.",

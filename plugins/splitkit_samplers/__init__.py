@@ -2,15 +2,22 @@
 
 import splitkit as sk
 from splitkit_samplers.boost import Boost
+from splitkit_samplers.design_point import DesignPoint
 from splitkit_samplers.guided import Guided
 from splitkit_samplers.plain import Plain
 from splitkit_samplers.tilt import Tilt
 
-__all__ = ["Boost", "Guided", "Plain", "Tilt"]
+__all__ = ["Boost", "DesignPoint", "Guided", "Plain", "Tilt"]
 
 SPLITKIT_API = 1
 
 
 @sk.hookimpl
 def splitkit_samplers() -> dict[str, type[sk.Sampler]]:
-    return {"plain": Plain, "boost": Boost, "tilt": Tilt, "guided": Guided}
+    return {
+        "plain": Plain,
+        "boost": Boost,
+        "tilt": Tilt,
+        "guided": Guided,
+        "design-point": DesignPoint,
+    }

@@ -56,7 +56,7 @@ class Boost(sk.Sampler):
         return self.floor or 0.0, self.renewed or 0.0, self.cases or 1
 
     def branch(self, c: sk.Draw, first: float, second: float) -> tuple[float, float]:
-        return boosted(self.floors, c, first, second)
+        return boosted(self.floors, RARE, c, first, second)
 
     def taken(self, c: sk.Draw, is_first: bool) -> None:
         count_branch(c, is_first)

@@ -1,8 +1,9 @@
-"""The floors of "boost", which "guided" uses too. They keep the first three floats of the memo."""
+"""The floors of "boost", which other samplers use too. They keep the first three floats of the memo."""
 
 import splitkit as sk
 
-RARE = 0.03
+RARE, VERY_RARE = 0.03, 1e-4
+"""A sampler whose work is on the normals boosts only what its paths would never meet."""
 FADING = 0.6
 """After n rare sides the floor is about this over n. So a path that takes none loses only a power
 of its length in particles, where a constant floor would lose an exponential."""
@@ -10,11 +11,11 @@ _PASSED, _IS_RENEWED, _SURPRISE = range(3)
 
 
 def boosted(
-    floors: tuple[float, float, int], c: sk.Draw, first: float, second: float
+    floors: tuple[float, float, int], rare: float, c: sk.Draw, first: float, second: float
 ) -> tuple[float, float]:
     chance, floor = min(first, second), floors[1] if c.memo[_IS_RENEWED] else floors[0]
     c.memo[_SURPRISE] = 0.0
-    if chance >= RARE:
+    if chance >= rare:
         return first, second
     sides = max(floors[2] - c.order, 1) if second < first else 1
     used = min(sides * floor / (1 + floor * c.memo[_PASSED] / FADING), 0.5)

@@ -5,7 +5,7 @@ import attrs
 
 import splitkit as sk
 from splitkit_samplers.boost import Boost
-from splitkit_samplers.floors import boosted, count_branch
+from splitkit_samplers.floors import RARE, boosted, count_branch
 from splitkit_samplers.guide import Guide, exponential_at, normal_for
 
 TRUE_SHARE = 0.01
@@ -116,7 +116,7 @@ class Guided(sk.Sampler):
             split += 1
         if memo[_IS_LOST] or split == high:
             memo[_IS_LOST] = 1.0
-            return boosted(guide.floors, c, first, second)
+            return boosted(guide.floors, RARE, c, first, second)
         memo[_SPLIT] = split
         one = guide.worth(low, split, int(memo[_ROW]), memo[_BLEND])
         other = guide.worth(split, high, int(memo[_ROW]), memo[_BLEND])

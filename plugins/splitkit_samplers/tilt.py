@@ -6,12 +6,17 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_samplers.floors import VERY_RARE, boosted, count_branch
 from splitkit_samplers.plain import Plain
 from splitkit_samplers.tilting.fit import Laws
 from splitkit_samplers.tilting.starts import learn_starts
 from splitkit_samplers.tilting.whole import learn_paths
 
 MOST_SITES = 10_000
+SHARE_BOOSTED = 0.15
+_FLAG, _CHANCES = 3, 4
+"""In the memo, after the floors': the chance of each mode and of the model's own law, given the
+draws so far."""
 
 
 @attrs.frozen
@@ -33,6 +38,9 @@ class Tilt(sk.Sampler):
     ----------
     whole, defensive
         As above.
+    floor
+        As in "boost", for branches rarer than 1e-4, so that a route through one is not missed.
+        The pilot sets it with the laws.
     modes, laws
         What the pilot fills in.
 
@@ -48,6 +56,9 @@ class Tilt(sk.Sampler):
     whole: bool | None = None
     defensive: float = attrs.field(
         default=0.05, validator=[attrs.validators.ge(0), attrs.validators.lt(1)]
+    )
+    floor: float = attrs.field(
+        default=0.0, validator=[attrs.validators.ge(0), attrs.validators.le(0.5)]
     )
     modes: tuple[float, ...] = (1.0,)
     laws: tuple[tuple[float, ...], ...] | None = attrs.field(default=None)
@@ -73,9 +84,15 @@ class Tilt(sk.Sampler):
         if self.whole is not False:
             laws, is_even = learn_paths(pilot, functools.partial(self._with, whole=True))
             if is_even or self.whole:
-                return self._with(laws, whole=True)
+                return self._with(laws, whole=True)._guarded(pilot)
         laws = learn_starts(pilot, functools.partial(self._with, whole=False))
-        return self._with(laws, whole=False) if laws else Plain()
+        return self._with(laws, whole=False)._guarded(pilot) if laws else Plain()
+
+    def _guarded(self, pilot: sk.Pilot) -> "Tilt":
+        paths, draws = pilot.sampled_by(self).trace(100)
+        sides = np.count_nonzero(~np.isnan(draws["used"]) & (np.abs(draws["value"]) < VERY_RARE))
+        floor = float(f"{SHARE_BOOSTED * min(len(paths) / sides, 1):.2g}") if sides else 0.0
+        return attrs.evolve(self, floor=self.floor or floor)
 
     def _with(self, laws: Laws | None, whole: bool) -> "Tilt":
         modes = tuple(float(f"{share:.3g}") for share in laws.modes) if laws else (1.0,)
@@ -98,36 +115,42 @@ class Tilt(sk.Sampler):
 
     @property
     def memo_size(self) -> int:
-        """The chance of each mode and of the model's own law, given the draws; and a flag."""
-        return len(self.modes) + 2
+        return _CHANCES + len(self.modes) + 1
 
     @property
     def components(self) -> int:
         return len(self.modes) + 1
 
+    def branch(self, c: sk.Draw, first: float, second: float) -> tuple[float, float]:
+        return boosted((self.floor, self.floor, 1), VERY_RARE, c, first, second)
+
+    def taken(self, c: sk.Draw, is_first: bool) -> None:
+        count_branch(c, is_first)
+
     def normal(self, c: sk.Draw, component: int) -> tuple[float, float, float]:
         table, priors, memo = self.table, self.priors, c.memo
         site, own = min(c.site, len(table) - 1), len(priors) - 1
-        if not memo[own + 1]:
-            memo[own + 1] = 1.0
+        if not memo[_FLAG]:
+            memo[_FLAG] = 1.0
             for mode in range(own + 1):
-                memo[mode] = priors[mode]
+                memo[_CHANCES + mode] = priors[mode]
         if component < own:
-            share = memo[component] * table[site, component, 0]
+            share = memo[_CHANCES + component] * table[site, component, 0]
             return share, table[site, component, 1], table[site, component, 2]
-        share = memo[own]
+        share = memo[_CHANCES + own]
         for mode in range(own):
-            share += memo[mode] * (1 - table[site, mode, 0])
+            share += memo[_CHANCES + mode] * (1 - table[site, mode, 0])
         return share, 0.0, 1.0
 
     def drawn(self, c: sk.Draw, z: float) -> None:
-        table, memo, own = self.table, c.memo, len(c.memo) - 2
-        site, total = min(c.site, len(table) - 1), memo[own]
+        table, memo, own = self.table, c.memo, len(self.priors) - 1
+        site, total = min(c.site, len(table) - 1), memo[_CHANCES + own]
         for mode in range(own):
             share, sd = table[site, mode, 0], table[site, mode, 2]
             if share:
                 gap = (z - table[site, mode, 1]) / sd
-                memo[mode] *= 1 - share + share / sd * math.exp(min((z * z - gap * gap) / 2, 600.0))
-            total += memo[mode]
+                ratio = math.exp(min((z * z - gap * gap) / 2, 600.0)) / sd
+                memo[_CHANCES + mode] *= 1 - share + share * ratio
+            total += memo[_CHANCES + mode]
         for mode in range(own + 1):
-            memo[mode] /= total
+            memo[_CHANCES + mode] /= total

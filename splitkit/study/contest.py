@@ -8,7 +8,7 @@ import math
 import attrs
 import numpy as np
 
-from splitkit.diagnostics.second_opinion import CONTRADICTED, shortfall
+from splitkit.diagnostics.second_opinion import CONTRADICTED, DISAGREEING, gap, shortfall
 from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.work import Budget
 from splitkit.results.bounds import Bounds
@@ -24,7 +24,7 @@ SHARE_FOR_TRIALS = 0.4
 """A round's budget for each method is at most this share of the work that the run would take."""
 USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
-SURVEYED_STATES = 100
+SURVEYED_STATES, HINT = 100, 1.3
 
 
 class Contest:
@@ -100,7 +100,8 @@ class Contest:
         if not trial.tuned or (only_for_states and not self._may_find_more(trial)):
             return
         rel_error = ROUGH_REL_ERROR if self._is_settled else TRIAL_REL_ERROR * self._rel_error
-        budget = min(budget, max(SHARE_FOR_TRIALS * self._least_work() / 2, FIRST_BUDGET))
+        if not self._hints_at_more(trial):
+            budget = min(budget, max(SHARE_FOR_TRIALS * self._least_work() / 2, FIRST_BUDGET))
         trial.run(rel_error, self._budget(budget, math.inf, 1 / 2))
 
     def _may_find_more(self, trial: Trial) -> bool:
@@ -139,12 +140,19 @@ class Contest:
         sound = (t for t in self._trials if self._shortfall(t) < CONTRADICTED)
         return min((trial.work_for(self._rel_error) for trial in sound), default=math.inf)
 
+    def _hints_at_more(self, trial: Trial) -> bool:
+        """Whether it is above the one that would answer, but too rough to contradict it."""
+        lead = gap(self._choice().chance, trial.chance)
+        return HINT < lead < DISAGREEING and trial.chance.rel_error > ROUGH_REL_ERROR
+
     def _is_worth(self, budget: float) -> bool:
         if self._is_settled or not self._rivals or self._goal.has_used(1 / 3):
             return False
         work = self._least_work() if self._study.is_free else self._own.work_for(self._rel_error)
         if work == math.inf:
             return budget <= BUDGET_WITHOUT_HITS
+        if any(map(self._hints_at_more, self._trials)):
+            work = max(work, BUDGET_WITHOUT_HITS) / SHARE_FOR_TRIALS
         return budget <= min(SHARE_FOR_TRIALS * work, LAST_BUDGET)
 
     def _choice(self) -> Trial:

@@ -35,7 +35,7 @@ def for_closed_bounds(trials: Callable[[int, int], Iterable[Outcome]], compiled:
 def choose_particles(
     trials: Callable[[int, int], Iterable[Outcome]], goal: Goal, program: Program, tried: int = 0
 ) -> int:
-    """`trials(particles, count)` runs pilot replicates. Their size begins just below one that was `tried`."""
+    """`trials(particles, count)` runs replicates. They begin just below a size that was `tried`."""
     compiled, row_bytes = program.compiled, program.row.itemsize
     particles, least, step_budget = (400, 200, 10**9) if compiled else (50, 20, 10**6)
     particles = max(tried // 4, particles)

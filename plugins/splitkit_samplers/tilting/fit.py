@@ -65,6 +65,10 @@ class Paths(NamedTuple):
             return np.logaddexp(np.log1p(-share), np.log(share) + log_shifted)  # type: ignore[no-any-return]
 
 
+def normals_of(draws: np.ndarray) -> np.ndarray:
+    return draws[np.isnan(draws["used"])]  # type: ignore[no-any-return]
+
+
 def fit(paths: Paths, most_modes: int = MOST_MODES) -> Laws:
     members = np.ones((1, len(paths.weights)))
     best, best_gain, members = _modes(paths, members)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.tilting.fit import Laws, Paths, fit
+from splitkit_samplers.tilting.fit import Laws, Paths, fit, normals_of
 from splitkit_samplers.tilting.weights import tempered
 
 STARTS, FEW, ENOUGH, MOST_ROUNDS, MOST_STAGES = 1000, 12, 20, 7, 300
@@ -16,7 +16,8 @@ WIDE_SPREAD, LAST_SD, SETTLED = 2.5, 1.2, 0.5
 
 def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler]) -> Laws | None:
     """None if the start has no latent normals, or they do not matter."""
-    sites = np.unique(pilot.sampled_by(sampler_of(None)).trace(STARTS, to_end=False)[1]["site"])
+    _, draws = pilot.sampled_by(sampler_of(None)).trace(STARTS, to_end=False)
+    sites = np.unique(normals_of(draws)["site"])
     if not len(sites):
         return None
     ones = np.ones((1, len(sites)))
@@ -28,7 +29,7 @@ def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler
         log_worths = _worths(scout, starts)
         if log_worths.max(initial=-math.inf) == -math.inf:
             return None
-        laws = fit(Paths.of(draws, tempered(log_worths, ENOUGH)), most_modes=3)
+        laws = fit(Paths.of(normals_of(draws), tempered(log_worths, ENOUGH)), most_modes=3)
         widest = 1 + (LAST_SD - 1) / max(np.count_nonzero(laws.shares.any(axis=0)), 1)
         laws = laws._replace(sds=np.maximum(laws.sds, widest))
         before, centre = centre, np.zeros(len(sites))

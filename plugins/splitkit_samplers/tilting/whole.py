@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.tilting.fit import Laws, Paths, fit
+from splitkit_samplers.tilting.fit import Laws, Paths, fit, normals_of
 from splitkit_samplers.tilting.weights import effective_number, tempered
 
 PATHS, FEWEST_PATHS, STEPS_PER_ROUND, MOST_EFFORT = 2000, 500, 200_000, 64
@@ -27,9 +27,9 @@ def learn_paths(
     for _ in range(MOST_ROUNDS):
         steps = pilot.steps
         peaks, draws = pilot.sampled_by(sampler_of(laws)).trace(count * effort)
+        length, draws = max(pilot.steps - steps, len(draws)) / len(peaks), normals_of(draws)
         if not len(draws):
             break
-        length = max(pilot.steps - steps, len(draws)) / len(peaks)
         count = int(min(max(STEPS_PER_ROUND / length, FEWEST_PATHS), PATHS))
         is_elite = _elite(peaks.scores, level)
         if is_elite.sum() < FEW and effort < MOST_EFFORT and not pilot.is_short_of_time:

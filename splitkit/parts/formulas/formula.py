@@ -13,6 +13,7 @@ import numpy as np
 from splitkit.errors import InputError
 from splitkit.parts.formulas import functions
 from splitkit.parts.formulas.literals import function_of
+from splitkit.parts.formulas.margins import margins_of
 from splitkit.parts.formulas.syntax import Name, mentioned, parse, translate
 from splitkit.parts.formulas.tracing.trace import trace
 from splitkit.parts.model import Model, State, record_dtype, state_dtype
@@ -72,6 +73,13 @@ class Formula(Wrapper):
         if not callable(self.source):
             return str(self.source)
         return f"<function {getattr(self.source, '__name__', type(self.source).__name__)}>"
+
+    def margins(self, model: Any) -> tuple[str, ...]:
+        """For a condition: formulas, of which one is above 0 when it holds.
+
+        `abs(x) > 3` has two. There are none unless it is made of comparisons joined by `or`.
+        """
+        return margins_of(self.tree(model))
 
     def tree(self, model: Model | None = None) -> ast.expr | None:
         """The syntax tree of a text. For a function it is None, unless `model` is given.

@@ -48,7 +48,7 @@ def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) 
         return BlackBoxPropagator(process)
     if isinstance(process.model, BatchModel):
         return BatchPropagator(process, backend)
-    return ScalarPropagator(process, backend, sampler and Steering(sampler, backend))
+    return ScalarPropagator(process, backend, Steering(sampler, backend) if sampler else None)
 
 
 class Program:

@@ -42,6 +42,19 @@ class Walk(sk.Model):
 
 sk.estimate(Walk(), hit="x >= 10", stop="x <= 0", rel_error=0.1, seed=1, workers=1)
 """
+WIDE_MODEL = """
+import splitkit as sk
+
+class Visits(sk.Model):
+    state = {"x": int, "visits": (float, %d)}
+
+    def step(self, s, rng):
+        s.x += 1 if rng.random() < 0.3 else -1
+        s.visits[s.x] += 1
+
+run = {"method": "monte-carlo", "particles": 10, "replicates": 2, "seed": 1, "workers": 1}
+sk.estimate(Visits(), hit="x >= 3", stop="x < 0", **run)
+"""
 # The command, cut short when its pilot is done and the first replicate is due.
 UNTIL_STARTED = """
 import os
@@ -77,6 +90,13 @@ def figures():
         }.items():
             note = f"{ours:.2f} s against {bare:.2f} s"
             yield Figure(f"{name}, over a bare numba loop", ours / bare, note, at_most=3)
+
+        def wide_model(size):
+            return seconds("-c", WIDE_MODEL % (size + next(numbers)), cache=cache)
+
+        wide, narrow = in_turns(*(functools.partial(wide_model, size) for size in (50_000, 5)))
+        note = f"{wide:.2f} s against {narrow:.2f} s"
+        yield Figure("a state array of 50,000, over a short one", wide / narrow, note, at_most=1.5)
 
         for name in ("tandem", "walk"):
             run = "run", EXAMPLES / f"{name}.toml"

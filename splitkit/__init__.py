@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from splitkit.parts.model import Model as Model
     from splitkit.parts.model import State as State
     from splitkit.parts.model import StaticModel as StaticModel
+    from splitkit.parts.numbered import get_field as get_field
+    from splitkit.parts.numbered import set_field as set_field
     from splitkit.parts.particles import Particles as Particles
     from splitkit.parts.pilot import Pilot as Pilot
     from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
@@ -50,6 +52,7 @@ _MODULES = {
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
     "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel"],
+    "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],
     "parts.resampling": ["ResamplingScheme", "Selection"],

@@ -1,5 +1,8 @@
 """The built-in models, and the importance functions that belong to one of them."""
 
+import importlib
+from typing import Any
+
 import splitkit as sk
 from splitkit_models.brownian import Brownian
 from splitkit_models.external import External
@@ -11,7 +14,6 @@ from splitkit_models.markov_chain import MarkovChain
 from splitkit_models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from splitkit_models.queue import Queue
 from splitkit_models.reactions import Reactions
-from splitkit_models.sbml import Sbml
 from splitkit_models.self_avoiding_walk import SelfAvoidingWalk
 from splitkit_models.switching_diffusion import SwitchingDiffusion
 from splitkit_models.tandem import Tandem
@@ -30,7 +32,7 @@ __all__ = [
     "OrnsteinUhlenbeck",
     "Queue",
     "Reactions",
-    "Sbml",
+    "Sbml",  # noqa: F822
     "SelfAvoidingWalk",
     "SwitchingDiffusion",
     "Tandem",
@@ -43,6 +45,13 @@ __all__ = [
 ]
 
 SPLITKIT_API = 1
+
+
+def __getattr__(name: str) -> Any:
+    """`Sbml` is found on first use, since its package builds on this one."""
+    if name != "Sbml":
+        raise AttributeError(f"module 'splitkit_models' has no attribute {name!r}")
+    return importlib.import_module("splitkit_models.sbml").Sbml
 
 
 @sk.hookimpl
@@ -64,7 +73,6 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "markov-chain": MarkovChain,
         "limit-state": LimitState,
         "reactions": Reactions,
-        "sbml": Sbml,
     }
 
 

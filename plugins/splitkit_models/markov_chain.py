@@ -1,10 +1,15 @@
 import math
+from typing import Any
 
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula
-from splitkit_models.written import check_names
+from splitkit_models.jumps.delays import add_delayed
+from splitkit_models.jumps.model import FormulaReader, JumpModel
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import DRAW, Term
+from splitkit_models.quantiles import law_of
+from splitkit_models.written import check_names, under
 
 
 @attrs.frozen(kw_only=True)
@@ -16,19 +21,32 @@ class Transition:
     update: dict[str, sk.Formula | bool | int | float]
 
 
+@attrs.frozen(kw_only=True)
+class DelayedTransition:
+    """Once `guard` has held for the time `delay`, the variables in `update` take new values.
+
+    `delay` is a number, a formula, or a law of SciPy's such as { dist = "lognorm", s = 0.5 }.
+    """
+
+    guard: sk.Formula = attrs.Factory(lambda: sk.Formula("True"))
+    delay: dict[str, Any] | sk.Formula | float
+    update: dict[str, sk.Formula | bool | int | float]
+
+
 @attrs.frozen(slots=False, kw_only=True)
-class MarkovChain(Jumping):
+class MarkovChain(JumpModel):
     """A continuous-time Markov chain, written as variables and transitions.
 
     Each variable has a first value, whose type (int, float or bool) it keeps. A transition has a
     guard, a rate and an update: formulas of the variables and the named `parameters`, all read in
     the state before the jump. One step is one jump, and `t` is the time. A chain in which no
-    transition is enabled waits for the horizon.
+    transition is enabled waits for the horizon. In place of its rate, a transition may have a
+    `delay` of any law.
     """
 
     variables: dict[str, bool | int | float]
     parameters: dict[str, float] = attrs.Factory(dict)
-    transitions: tuple[Transition, ...]
+    transitions: tuple[Transition | DelayedTransition, ...]
 
     def __attrs_post_init__(self) -> None:
         for key in ("variables", "transitions"):
@@ -38,17 +56,37 @@ class MarkovChain(Jumping):
         for name, value in self.variables.items():
             if not (abs(value) <= 2**62 if isinstance(value, int) else math.isfinite(value)):
                 raise sk.InputError(f"{value} is too large.", f"variables.{name}")
-        jumps = [
-            Jump(
-                f"transitions[{i}]",
-                f"transitions[{i}]",
-                formula(transition.guard),
-                formula(transition.rate),
-                {name: formula(value) for name, value in transition.update.items()},
-            )
-            for i, transition in enumerate(self.transitions)
-        ]
-        self._define(self.variables, self.parameters, jumps)
+        parameters = {name: float(value) for name, value in self.parameters.items()}
+        table = JumpTable(initial=dict(self.variables), parameters=parameters, keeps_rates_from=32)
+        reader = FormulaReader(self, table)
+        for i, transition in enumerate(self.transitions):
+            with under(key := f"transitions[{i}]"):
+                self._add(table, reader, key, transition)
+        self._define(table)
+
+    def _add(
+        self, table: JumpTable, reader: FormulaReader, key: str, row: Transition | DelayedTransition
+    ) -> None:
+        with under("guard"):
+            guard = reader.timeless(row.guard, condition=True)
+        with under("update"):
+            update = {name: self._value(reader, name, value) for name, value in row.update.items()}
+        if isinstance(row, Transition):
+            with under("rate"):
+                table.jumps.append(Jump(key, guard, reader.timeless(row.rate), update))
+            return
+        with under("delay"):
+            if isinstance(row.delay, dict):
+                values = {name: value for name, value in row.delay.items() if name != "dist"}
+                add_delayed(table, key, guard, DRAW, update, law_of(row.delay.get("dist"), values))
+            else:
+                add_delayed(table, key, guard, reader.term(row.delay), update)
+
+    def _value(self, reader: FormulaReader, name: str, value: sk.Formula | float) -> Term:
+        if name not in self.variables:
+            raise sk.InputError(f'there is no variable "{name}", only {", ".join(self.variables)}.')
+        with under(name):
+            return reader.term(value, condition=reader.kinds[name] is bool)
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

@@ -1,4 +1,3 @@
-import ast
 import collections
 import math
 import re
@@ -7,7 +6,9 @@ from collections.abc import Mapping
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps import Jump, Jumping, formula, names_in
+from splitkit_models.jumps.model import FormulaReader, JumpModel
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import Term, all_of, apply, named, number
 from splitkit_models.written import check_names, under
 
 MAX_ORDER = 20
@@ -24,7 +25,7 @@ class Reaction:
 
 
 @attrs.frozen(slots=False, kw_only=True)
-class Reactions(Jumping):
+class Reactions(JumpModel):
     """A network of chemical reactions, by Gillespie's direct method.
 
     `species` gives each its number of molecules at the start. The propensity of a reaction is
@@ -47,13 +48,15 @@ class Reactions(Jumping):
                 raise sk.InputError(
                     f"expected a count of 0 or more, not {count}.", f"species.{name}"
                 )
-        jumps = []
+        parameters = {name: float(value) for name, value in self.parameters.items()}
+        table = JumpTable(initial=dict(self.species), parameters=parameters, keeps_rates_from=32)
+        reader = FormulaReader(self, table)
         for i, reaction in enumerate(self.reactions):
             with under(key := f"reactions[{i}]"):
-                jumps.append(self._jump_of(key, reaction))
-        self._define(self.species, self.parameters, jumps)
+                table.jumps.append(self._jump_of(reader, key, reaction))
+        self._define(table)
 
-    def _jump_of(self, key: str, reaction: Reaction) -> Jump:
+    def _jump_of(self, reader: FormulaReader, key: str, reaction: Reaction) -> Jump:
         equation = " ".join(reaction.equation.replace("→", "->").split())
         if equation.count("->") != 1 or "<" in equation:
             raise sk.InputError(
@@ -63,11 +66,13 @@ class Reactions(Jumping):
         change = {name: made[name] - used[name] for name in (*used, *made)}
         label = f'{key} ("{reaction.equation}")'
         if reaction.propensity is not None and reaction.rate is None:
-            return firing(key, label, formula(reaction.propensity), used, change)
+            with under("propensity"):
+                return firing(label, reader.timeless(reaction.propensity), used, change)
         if reaction.rate is None or reaction.propensity is not None:
             raise sk.InputError("give a `rate` or a `propensity`, and not both.")
-        constant = formula(reaction.rate)
-        if (tree := constant.tree()) is None or names_in(constant) & {*self.species}:
+        with under("rate"):
+            constant = reader.timeless(reaction.rate)
+        if any(name in self.species for name in constant.names):
             raise sk.InputError(
                 "it is a constant, which is multiplied by the reactants. For a formula of the "
                 "species, write `propensity` in its place.",
@@ -76,9 +81,14 @@ class Reactions(Jumping):
         if max(used.values(), default=0) > MAX_ORDER:
             raise sk.InputError(f"mass action takes {MAX_ORDER} of a species at most.", "equation")
         share = 1 / math.prod(map(math.factorial, used.values()))
-        ways = [f"({name} - {k})" for name, count in used.items() for k in range(count)]
-        propensity = sk.Formula(" * ".join([f"({ast.unparse(tree)})", repr(share), *ways]))
-        return firing(key, label, propensity, {}, change)  # it is 0 if a reactant is short
+        ways = [
+            apply("-", named(name, int), k) if k else named(name, int)
+            for name, count in used.items()
+            for k in range(count)
+        ]
+        # In floats from the first factor on, and 0 if a reactant is short.
+        factors = [constant] if constant.kind is float and share == 1 else [constant, number(share)]
+        return firing(label, apply("*", *factors, *ways), {}, change)
 
     def _side(self, text: str) -> collections.Counter[str]:
         counts: collections.Counter[str] = collections.Counter()
@@ -102,13 +112,9 @@ class Reactions(Jumping):
 
 
 def firing(
-    key: str,
-    label: str,
-    propensity: sk.Formula,
-    needs: Mapping[str, int],
-    change: Mapping[str, int],
+    label: str, propensity: Term, needs: Mapping[str, int], change: Mapping[str, int]
 ) -> Jump:
     """A reaction that cannot fire without the molecules that it `needs`."""
-    guard = " and ".join(f"{name} >= {count}" for name, count in needs.items()) or "True"
-    update = {name: sk.Formula(f"{name} + {by}") for name, by in change.items() if by}
-    return Jump(key, label, sk.Formula(guard), propensity, update)
+    guard = all_of(apply(">=", named(name, int), count) for name, count in needs.items())
+    update = {name: apply("+", named(name, int), by) for name, by in change.items() if by}
+    return Jump(label, guard, propensity, update)

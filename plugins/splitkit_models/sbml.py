@@ -1,52 +1,5 @@
-import functools
-import math
-from pathlib import Path
-from typing import Literal
+"""An earlier home of `splitkit_formats.Sbml`."""
 
-import attrs
+from splitkit_formats.sbml.model import Sbml
 
-import splitkit as sk
-from splitkit_models.jumps import Jumping
-from splitkit_models.sbml_network import PER_UNIT, Network
-from splitkit_models.written import is_free
-
-
-@attrs.frozen(slots=False, kw_only=True)
-class Sbml(Jumping):
-    """A reaction network from an SBML file, by Gillespie's direct method.
-
-    Each species is a state field that holds its amount, as a number of molecules, and a kinetic
-    law is a propensity. `parameters` overrides constants of the file. `molecules_per_unit`
-    converts amounts and rates: by the file's units if it is "declared", or else by that system
-    size. Whatever would change the dynamics and is not supported, such as an event or a rate rule,
-    is refused by name. It needs the extra `sbml`.
-    """
-
-    file: Path
-    parameters: dict[str, float] = attrs.Factory(dict)
-    molecules_per_unit: float | Literal["declared"] | None = attrs.field(default=None)
-
-    _warnings: dict[str, str] = attrs.field(init=False, repr=False, eq=False)
-
-    @molecules_per_unit.validator
-    def _check_size(self, _: object, size: object) -> None:
-        if not (size in (None, "declared") or (isinstance(size, float) and 0 < size < math.inf)):
-            raise sk.InputError(
-                f'expected "declared" or a number above 0, not {size!r}.', "molecules_per_unit"
-            )
-
-    def __attrs_post_init__(self) -> None:
-        may_take = functools.partial(is_free, cls=type(self))
-        network = Network(self.file, self.parameters, self.molecules_per_unit, may_take)
-        vars(self).update({"_warnings": network.warnings, PER_UNIT: network.per_unit})
-        self._define(network.amounts, network.parameters, network.jumps, network.derived)
-
-    def run_warnings(self) -> dict[str, str]:
-        return self._warnings
-
-    @classmethod
-    def conformance_cases(cls) -> list[dict[str, object]]:
-        model = {"file": Path(__file__).with_name("decay.xml")}
-        return [
-            {"model": model, "hit": "x <= 0", "horizon": 0.5, "exact": -(math.expm1(-0.5) ** 3)}
-        ]
+__all__ = ["Sbml"]

@@ -15,9 +15,12 @@ State: TypeAlias = Any
 """One particle's state: an object with an attribute for each declared field."""
 
 Fields: TypeAlias = Mapping[str, Any]
-"""Field names, each with `int`, `float`, `bool`, or a pair like `(float, 3)` for an array."""
+"""Field names, each with `int`, `float`, `bool`, or a pair like `(float, 3)` for an array.
 
-_SCALARS = {int: np.int64, float: np.float64, bool: np.bool_, object: np.object_}
+`np.int8` is an `int` from -128 to 127, for a state that must be small."""
+
+_SCALARS = {int: np.int64, float: np.float64, bool: np.bool_, object: np.object_, np.int8: np.int8}
+_SINGLE = (object, np.int8)
 MAX_STATE_BYTES = 2**25
 """Even the smallest pilot holds a few hundred states."""
 
@@ -116,7 +119,7 @@ def record_dtype(fields: Fields, objects: bool = False) -> np.dtype[np.void]:
         sized = all(isinstance(size, int | np.integer) and size > 0 for size in shape)
         if kind is object and not objects:
             raise InputError(f'only a BlackBoxModel may have an object field, such as "{name}".')
-        known = isinstance(kind, type) and kind in _SCALARS and not (kind is object and shape)
+        known = isinstance(kind, type) and kind in _SCALARS and not (kind in _SINGLE and shape)
         if not known or not sized:
             raise InputError(
                 f'the field "{name}" is declared as {declared!r}. Use int, float, bool, '

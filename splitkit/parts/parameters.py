@@ -233,6 +233,8 @@ def _coerce_union(value: Any, choices: tuple[Any, ...]) -> Any:
         return coerce(value, type(value))
     listed = isinstance(value, tuple | list | np.ndarray)
     errors = []
+    if isinstance(value, Mapping):  # of several classes, the one that has most of its keys
+        choices = tuple(sorted(choices, key=lambda c: -len(value.keys() & parameters(c).keys())))
     # The choice of the value's own shape goes first, since its complaint is the useful one.
     for choice in sorted(choices, key=lambda c: ((typing.get_origin(c) or c) in _LISTS) != listed):
         if choice is not types.NoneType:
@@ -255,7 +257,9 @@ def _coerce_list(value: Any, container: type, items: tuple[Any, ...]) -> Any:
 
 
 def _coerce_item(index: int, value: Any, annotation: Any) -> Any:
-    if annotation is Formula or not attrs.has(annotation):
+    is_union = isinstance(annotation, types.UnionType)
+    choices = typing.get_args(annotation) if is_union else (annotation,)
+    if Formula in choices or not all(map(attrs.has, choices)):
         return coerce(value, annotation)
     with under_key(f"[{index}]"):  # many rows have the same keys
         if _is_plain(value) and not isinstance(value, dict):

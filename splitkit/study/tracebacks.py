@@ -31,7 +31,7 @@ def explained() -> Iterator[None]:
     """Adds to an error what its traceback cannot show.
 
     Generated code has no lines to read. It may say what it is working on in the local variable
-    `__traceback_info__`.
+    `__traceback_info__`: a text, or an object and the arguments for its method `describe`.
     """
     try:
         yield
@@ -43,6 +43,8 @@ def explained() -> Iterator[None]:
     except (ArithmeticError, ValueError) as error:
         for frame, _ in traceback.walk_tb(error.__traceback__):
             place = frame.f_locals.get("__traceback_info__")
+            if isinstance(place, tuple) and place and hasattr(place[0], "describe"):
+                place = place[0].describe(*place[1:])
             if isinstance(place, str) and place not in str(error):
                 error.args = (f"{error}, in {place}",)
         raise

@@ -129,10 +129,10 @@ def _mentioned(text: str) -> set[str]:
 
 
 def _look_up(names: Iterable[str], model: Model) -> list[Name]:
-    fields, found = {"t": int, **getattr(model, "state", {})}, []
+    fields, found = getattr(model, "state", {}), []
     for name in names:
-        if fields.get(name, object) is not object:
-            dtype = record_dtype({name: fields[name]})[name]
+        if (declared := fields.get(name, int if name == "t" else object)) is not object:
+            dtype = record_dtype({name: declared})[name]
             found.append(Name(name, "s", dtype.shape, dtype.base.kind))
         elif (array := _numbers(model, name)) is not None:
             found.append(Name(name, "model", array.shape, array.dtype.kind))

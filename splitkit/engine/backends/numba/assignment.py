@@ -5,6 +5,8 @@ from typing import Any
 from numba.core import ir, types
 from numba.core.lowering import Lower
 
+from splitkit.engine.backends.numba.numbered import require_within
+
 
 def _to_all(target: Any, where: Any, values: Any) -> None:
     if len(values) != len(target):
@@ -34,6 +36,8 @@ def _to_indices(target: Any, where: Any, values: Any) -> None:
 
 class QuickAssignment(Lower):
     def lower_inst(self, statement: Any) -> Any:
+        if isinstance(statement, ir.SetAttr):
+            self._require_room(statement)
         if not isinstance(statement, ir.SetItem | ir.StaticSetItem):
             return super().lower_inst(statement)
         index = statement.index_var if isinstance(statement, ir.StaticSetItem) else statement.index
@@ -51,3 +55,11 @@ class QuickAssignment(Lower):
             return super().lower_inst(statement)
         args = [self.loadvar(variable.name) for variable in variables]
         return self.context.compile_internal(self.builder, function, types.none(*kinds), args)
+
+    def _require_room(self, store: Any) -> None:
+        """numba would keep only the last bits of a value that is too large for a small field."""
+        record, given = self.typeof(store.target.name), self.typeof(store.value.name)
+        if isinstance(record, types.Record) and record.typeof(store.attr) == types.int8:
+            value = self.loadvar(store.value.name)
+            value = self.context.cast(self.builder, value, given, types.float64)
+            require_within(self.context, self.builder, value, types.int8)

@@ -6,9 +6,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
-from splitkit.engine.backends.numba import stream
+from splitkit.engine.backends.numba import numbered, stream
 from splitkit.engine.backends.python import primitives
 from splitkit.parts.formulas import functions
+from splitkit.parts.numbered import get_field, set_field
 
 MAX_BYTES_IN_REGISTERS = 256
 _WORD = ir.IntType(64)
@@ -79,6 +80,8 @@ def _power(base: float, exponent: float) -> Any:
 STAND_INS: dict[Any, Any] = {functions.power: _power}
 """Plain functions to compile in the place of others. As the engine's, they are not checked."""
 COMPILED: dict[Any, Any] = {
+    get_field: numbered.get_field,
+    set_field: numbered.set_field,
     primitives.blank: _blank,
     primitives.load: _assign,
     primitives.store: _assign,

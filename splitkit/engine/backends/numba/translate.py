@@ -20,7 +20,7 @@ from splitkit.introspection.code import (
 
 
 def is_the_engines(function: Callable[..., Any]) -> bool:
-    return str(function.__module__).startswith("splitkit.engine.")
+    return str(function.__module__).startswith(("splitkit.engine.", "splitkit.parts.numbered"))
 
 
 class Translator:

@@ -1,5 +1,6 @@
 """Reads an SBML model as counts, parameters and jumps, by the rules of its specification."""
 
+import ast
 import collections
 import contextlib
 import math
@@ -8,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import splitkit as sk
-from splitkit_models.jumps import Jump
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import Term, apply, of_formula, value_of
 from splitkit_models.reactions import firing
-from splitkit_models.sbml_arithmetic import Expression
-from splitkit_models.sbml_directions import directions
-from splitkit_models.sbml_file import read, references, refuse
-from splitkit_models.sbml_math import Math, number
-from splitkit_models.sbml_units import CURE, Units, declared, misreading
+from splitkit_formats.sbml.directions import directions
+from splitkit_formats.sbml.file import read, references, refuse
+from splitkit_formats.sbml.mathml import Math, number
+from splitkit_formats.sbml.units import CURE, Units, declared, misreading
 
 PER_UNIT = "_per_unit"
 """The model's attribute with the molecules in one unit. So another size compiles nothing."""
@@ -31,7 +32,7 @@ def _about(what: str) -> Iterator[None]:
         raise sk.InputError(f"in {what}: {error.message}", error.key or "file") from None
 
 
-class Network:
+class SbmlNetwork:
     """A species' field counts molecules. In SBML's math its name is in the file's units."""
 
     def __init__(
@@ -58,10 +59,8 @@ class Network:
         self.warnings: dict[str, str] = {}
         self._units, self._conversion = Units(model), per_unit
         self.per_unit = self._molecules_per_unit()
-        self.amounts: dict[str, float] = {}
-        self.parameters: dict[str, float] = {}
-        self.derived: dict[str, sk.Formula] = {}
-        self.jumps: list[Jump] = []
+        self.table = JumpTable(keeps_rates_from=32)
+        self.parameters = self.table.parameters
         try:
             self._read_all()
         except RecursionError:
@@ -71,6 +70,7 @@ class Network:
                 f'the file has no constant "{name}", only: {", ".join(self.parameters)}.',
                 "parameters",
             )
+        self.parameters[PER_UNIT] = self.per_unit
 
     def _molecules_per_unit(self) -> float:
         reacting = {reference.getSpecies() for reference in references(self._model)}
@@ -103,14 +103,14 @@ class Network:
                 if id_ in self._rules:
                     amount = f" * {self._now(size)}" if size else ""
                     amount += self._scale("*", id_) if id_ in self._species else ""
-                    self.derived[name] = Expression(self._now(id_) + amount)
+                    self.table.derived[name] = _as_float(_term(self._now(id_) + amount))
                 elif id_ in self._species:
-                    self.amounts[name] = self._first_amount(id_)
+                    self.table.initial[name] = self._first_amount(id_)
                 elif name in self._given or self._has_value(id_):
                     self.parameters[name] = _value(self._first(id_))
         for reaction in self._model.getListOfReactions():
             with _about(f'the reaction "{reaction.getId()}"'):
-                self.jumps += self._jumps(reaction)
+                self.table.jumps += self._jumps(reaction)
 
     def _new_name(self, id_: str) -> str:
         name = "".join(c for c in id_ if (c.isascii() and c.isalnum()) or c == "_")
@@ -223,7 +223,7 @@ class Network:
             name = local[parameter.getId()] = self._names[key]
             if not (name in self._given or parameter.isSetValue()):
                 raise sk.InputError(f'the local parameter "{parameter.getId()}" has no value.')
-            self.parameters[name] = self._given.get(name, parameter.getValue())
+            self.parameters[name] = float(self._given.get(name, parameter.getValue()))
         return self._math.text(law.getMath(), lambda id_: local.get(id_) or self._now(id_))
 
     def _jumps(self, reaction: Any) -> Iterator[Jump]:
@@ -241,7 +241,7 @@ class Network:
             ways = [(both[0], change), (both[1], {n: -by for n, by in change.items()})]
         for text, by_name in ways:
             needs = {name: -by for name, by in by_name.items() if by < 0}
-            yield firing("file", label, Expression(f"({text}){self._scale('*')}"), needs, by_name)
+            yield firing(label, _term(f"({text}){self._scale('*')}"), needs, by_name)
 
     def _side(self, side: Any) -> collections.Counter[str]:
         """The species on one side of a reaction, but for those that it leaves alone."""
@@ -278,4 +278,15 @@ def _is_count(value: float) -> bool:
 
 
 def _value(text: str) -> float:
-    return Expression(text).value()
+    return float(value_of(_term(text), {}))
+
+
+def _term(text: str) -> Term:
+    """The reader's texts count in floats, and in IEEE 754's arithmetic."""
+    formula = sk.Formula(text)
+    nodes = ast.walk(formula.tree() or ast.Pass())
+    return of_formula(formula, {n.id: float for n in nodes if isinstance(n, ast.Name)}, "divide")
+
+
+def _as_float(term: Term) -> Term:
+    return term if term.kind is float else apply("*", term, 1.0)

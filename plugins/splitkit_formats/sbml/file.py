@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import splitkit as sk
-from splitkit_models.sbml_xml import core_of
+from splitkit_formats.sbml.xml_core import core_of
 
 
 def read(file: Path) -> Any:

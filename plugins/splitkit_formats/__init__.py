@@ -1,0 +1,13 @@
+"""Models that are read from the files of other tools. Each becomes a table of jumps."""
+
+import splitkit as sk
+from splitkit_formats.sbml.model import Sbml
+
+__all__ = ["Sbml"]
+
+SPLITKIT_API = 1
+
+
+@sk.hookimpl
+def splitkit_models() -> dict[str, type[sk.Model]]:
+    return {"sbml": Sbml}

@@ -1,0 +1,191 @@
+"""Terms as rows of instructions, and the compiled loop that evaluates them.
+
+An instruction is an operation and an operand: a field, a number, or a cell of the workspace. It
+combines the operand with the value so far.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from splitkit import get_field
+from splitkit_models.jumps import arithmetic
+from splitkit_models.jumps.terms import Term
+
+_OPERATIONS = (
+    *("load", "*", "+", "-", "==", "!=", "<", "<=", ">", ">="),
+    *("/", "//", "%", "divide", "power", "min", "max", "hypot", "atan2"),
+    *("end", "and", "or", "skip", "keep", "not", "lookup"),
+    *("negative", "abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan"),
+    "tanh",
+)
+_CODES = {name: code for code, name in enumerate(_OPERATIONS)}
+(
+    LOAD, TIMES, PLUS, MINUS, EQUAL, UNEQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST,
+    OVER, WHOLE_OVER, MODULO, DIVIDE, POWER, LEAST, GREATEST, HYPOT, ATAN2,
+    END, SKIP_IF_FALSE, SKIP_IF_TRUE, SKIP, KEEP, NOT, LOOKUP,
+    NEGATIVE, ABS, FLOOR, CEIL, SQRT, EXP, LOG, LOG10, SIN, COS, TAN,
+) = range(len(_OPERATIONS) - 1)  # fmt: skip
+FIELD, NUMBER, CELL = range(3)
+DRAWN = 0
+"""The cell for the term DRAW."""
+EXACT = 2.0**53
+"""Up to here, a float holds every integer."""
+
+
+class Assembler:
+    def __init__(self, fields: Mapping[str, int], parameters: Mapping[str, float]) -> None:
+        self._fields, self._parameters = fields, parameters
+        self._rows: list[list[int]] = []
+        self._numbers: list[float] = [0.0]
+        self._starts: dict[Term, int] = {}
+        self.cells = 1
+        """How many of the workspace its code uses."""
+
+    def add(self, term: Term) -> int:
+        """Where its code starts."""
+        if term not in self._starts:
+            self._starts[term] = len(self._rows)
+            self._evaluate(term, 1)
+            self._emit(END)
+        return self._starts[term]
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The code and the numbers, as `evaluate` takes them."""
+        rows = np.array(self._rows, np.uint64).reshape(-1, 3)
+        code = rows[:, 0] | rows[:, 1] << np.uint64(6) | rows[:, 2] << np.uint64(8)
+        return code.astype(np.int64), np.array(self._numbers)
+
+    def _emit(self, operation: int, source: int = 0, index: int = 0) -> list[int]:
+        self._rows.append([operation, source, index])
+        return self._rows[-1]
+
+    def _operand(self, term: Term) -> tuple[int, int]:
+        if term.op == "draw":
+            return CELL, DRAWN
+        if term.op == "name" and term.value in self._fields:
+            return FIELD, self._fields[term.value]
+        self._numbers.append(float(self._parameters[term.value] if term.names else term.value))
+        return NUMBER, len(self._numbers) - 1
+
+    def _evaluate(self, term: Term, free: int) -> None:
+        """The cells from `free` on may be written."""
+        if not term.args:
+            self._emit(LOAD, *self._operand(term))
+            return
+        first, *others = term.args
+        self._evaluate(first, free)
+        if term.op == "if":
+            to_else = self._emit(SKIP_IF_FALSE)
+            self._evaluate(others[0], free)
+            to_end = self._emit(SKIP)
+            to_else[2] = len(self._rows)
+            self._evaluate(others[1], free)
+            to_end[2] = len(self._rows)
+        elif term.op in ("and", "or"):
+            skips = []
+            for other in others:
+                skips.append(self._emit(_CODES[term.op]))
+                self._evaluate(other, free)
+            for skip in skips:
+                skip[2] = len(self._rows)
+        elif term.op == "lookup":
+            self._emit(LOOKUP, NUMBER, len(self._numbers))
+            self._numbers += map(float, term.value)
+        elif not others:
+            self._emit(_CODES[term.op])
+        else:
+            for other in others:
+                self._combine(term.op, other, free)
+
+    def _combine(self, op: str, other: Term, free: int) -> None:
+        if not other.args:
+            self._emit(_CODES[op], *self._operand(other))
+            return
+        self.cells = max(self.cells, free + 2)
+        self._emit(KEEP, CELL, free)
+        self._evaluate(other, free + 1)
+        if op not in ("+", "*", "==", "!="):  # whose order does not matter
+            self._emit(KEEP, CELL, free + 1)
+            self._emit(LOAD, CELL, free)
+            free += 1
+        self._emit(_CODES[op], CELL, free)
+
+
+def evaluate(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
+    """The value of the term whose code starts `at`. It is NaN where Python would raise."""
+    value = 0.0
+    while True:
+        word = int(code[at])
+        op, index = word & 63, word >> 8
+        at += 1
+        if op < END:
+            if word & 192 == 0:
+                x = get_field(s, index)
+            else:
+                x = float(numbers[index] if word & 64 else work[index])
+            if op == LOAD:
+                value = x
+            elif op < OVER:
+                value = _simple(op, value, x)
+            elif op <= MODULO and (x == 0 or (op != OVER and not abs(value) <= EXACT)):
+                return math.nan
+            else:
+                value = _of_two(op, value, x)
+        elif op == END:
+            return value
+        elif op <= SKIP:
+            if op == SKIP or (value != 0) == (op == SKIP_IF_TRUE):
+                at = index
+        elif op == KEEP:
+            work[index] = value
+        elif op == NOT:
+            value = float(value == 0)
+        elif op == LOOKUP:
+            value = float(numbers[index + int(value)])
+        else:
+            value = _of_one(op, value)
+
+
+def _simple(op: int, a: float, b: float) -> float:
+    if op <= MINUS:
+        return a * b if op == TIMES else a + b if op == PLUS else a - b
+    if op <= UNEQUAL:
+        return float((a == b) == (op == EQUAL))
+    if op <= AT_MOST:
+        return float(a < b if op == BELOW else a <= b)
+    return float(a > b if op == ABOVE else a >= b)
+
+
+def _of_two(op: int, a: float, b: float) -> float:
+    if (op == OVER) | (op == DIVIDE):
+        return arithmetic.divide(a, b)
+    if op == POWER:
+        return arithmetic.power(a, b)
+    if op == LEAST:
+        return arithmetic.least(a, b)
+    if op == GREATEST:
+        return arithmetic.greatest(a, b)
+    if op <= MODULO:
+        return a % b if op == MODULO else a // b
+    return math.hypot(a, b) if op == HYPOT else math.atan2(a, b)
+
+
+def _of_one(op: int, x: float) -> float:
+    if op <= ABS:
+        return abs(x) if op == ABS else -x
+    if op <= CEIL:
+        return x if not abs(x) < EXACT else float(math.floor(x) if op == FLOOR else math.ceil(x))
+    if op == EXP:
+        return arithmetic.exp(x)
+    if op <= LOG10:
+        if not x > 0:
+            return math.nan if x != 0 else 0.0 if op == SQRT else -math.inf
+        return math.sqrt(x) if op == SQRT else math.log(x) if op == LOG else math.log10(x)
+    if op > TAN:
+        return math.tanh(x)
+    if not abs(x) < math.inf:
+        return math.nan
+    return math.sin(x) if op == SIN else math.cos(x) if op == COS else math.tan(x)

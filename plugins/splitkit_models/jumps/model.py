@@ -1,0 +1,73 @@
+"""The base class of the models that are a table of jumps."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import splitkit as sk
+from splitkit_models.jumps import written_out
+from splitkit_models.jumps.machine import machine_for
+from splitkit_models.jumps.table import JumpTable
+from splitkit_models.jumps.terms import Term, of_formula
+
+
+class JumpModel(sk.Model):
+    """A subclass is an attrs class without slots, and calls `_define` once it has its fields."""
+
+    _fields: dict[str, Any]
+    _place: Callable[..., None]
+    _jump: Callable[..., None]
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self._fields
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        self._place(s, self, rng)
+
+    def step(self, s: sk.State, rng: np.random.Generator) -> None:
+        self._jump(s, self, rng)
+
+    def _declare(self, table: JumpTable) -> None:
+        """From here on, formulas can name the table's fields and parameters."""
+        # As attributes, the numbers are run-time values.
+        vars(self).update(table.parameters)
+        vars(self)["_fields"] = table.kinds() | dict.fromkeys(table.narrow, np.int8)
+
+    def _define(self, table: JumpTable) -> None:
+        self._declare(table)
+        if written_out.suits(table):
+            written = written_out.WrittenOut(table)
+            vars(self).update(written.numbers, _place=written.start, _jump=written.step)
+        else:
+            machine = machine_for(table)
+            self._fields.update(machine.rates.fields)
+            vars(self).update(_machine=machine, _place=_begin, _jump=_advance)
+
+
+def _begin(s: sk.State, model: Any, rng: np.random.Generator) -> None:
+    model._machine.begin(s, rng)
+
+
+def _advance(s: sk.State, model: Any, rng: np.random.Generator) -> None:
+    model._machine.advance(s, rng)
+
+
+class FormulaReader:
+    """Makes terms of the formulas in a config, for a model that has declared its names."""
+
+    def __init__(self, model: JumpModel, table: JumpTable) -> None:
+        model._declare(table)
+        self._model = model
+        self.kinds: Mapping[str, type] = table.kinds() | dict.fromkeys(table.parameters, float)
+
+    def term(self, value: sk.Formula | float, condition: bool = False) -> Term:
+        formula = sk.Formula(str(value) if isinstance(value, int | float | np.number) else value)
+        formula.code(self._model, condition=condition)  # which refuses what is wrong
+        return of_formula(formula, self.kinds)
+
+    def timeless(self, value: sk.Formula | float, condition: bool = False) -> Term:
+        if "t" in (term := self.term(value, condition)).names:
+            raise sk.InputError("it holds still between jumps, so it cannot depend on `t`.")
+        return term

@@ -1,0 +1,69 @@
+"""What a jump model is made of."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+
+from splitkit_models.jumps.terms import Term
+from splitkit_models.quantiles import Law
+
+ABSORBED = "absorbed"
+STUCK = (
+    "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
+    "Add that state to `stop`, or give a `horizon`"
+)
+
+
+class Jump(NamedTuple):
+    """While `guard` holds, the fields in `update` take new values, all found from the old ones."""
+
+    label: str
+    """What a message calls it."""
+    guard: Term
+    rate: Term
+    """Or its weight among others, or for a deadline the time at which it is due."""
+    update: Mapping[str, Term]
+    law: Law | None = None
+    """Of the term DRAW in its update."""
+
+
+@attrs.define(kw_only=True)
+class JumpTable:
+    initial: dict[str, float] = attrs.Factory(dict)
+    """The fields with their first values, whose types they keep."""
+    parameters: dict[str, float] = attrs.Factory(dict)
+    jumps: list[Jump] = attrs.Factory(list)
+    """They race, each at its rate."""
+    deadlines: list[Jump] = attrs.Factory(list)
+    """Each happens when its time comes. Of several at one time, the first goes first."""
+    derived: dict[str, Term] = attrs.Factory(dict)
+    """Further fields, each of which follows from the others and from those before it."""
+    instants: list[list[Jump]] = attrs.Factory(list)
+    """Groups of jumps that take no time. After any other, and at the start, the first group that
+    has an enabled jump makes one, by weight, until none has."""
+    ranges: dict[str, tuple[float, float]] = attrs.Factory(dict)
+    """It is an error for one of these fields to leave its range."""
+    narrow: set[str] = attrs.Factory(set)
+    """The integers that fit in one byte, whatever the parameters."""
+    is_discrete: bool = False
+    """Whether time counts the steps, and the rates are weights."""
+    marks_absorption: bool = False
+    """Whether the field ABSORBED becomes true in a state in which nothing can happen."""
+    keeps_rates_from: int = 1024
+    """With so many jumps, the state holds their rates. A step is then quick, but a copy slow."""
+
+    def kinds(self) -> dict[str, type]:
+        """Of the fields, in their order."""
+        return {
+            **{name: type(value) for name, value in self.initial.items()},
+            **{name: term.kind for name, term in self.derived.items()},
+            **({ABSORBED: bool} if self.marks_absorption else {}),
+            **({} if self.is_discrete else {"t": float}),
+        }
+
+    def terms(self) -> Iterator[Term]:
+        yield from self.derived.values()
+        for group in (self.jumps, self.deadlines, *self.instants):
+            for jump in group:
+                yield from (jump.guard, jump.rate, *jump.update.values())

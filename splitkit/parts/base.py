@@ -1,15 +1,24 @@
-"""What the four parts of a method have in common."""
+"""What the five parts of a method have in common."""
 
 import enum
 from collections.abc import Mapping, Set
 from typing import TYPE_CHECKING
+
+from splitkit.parts.parameters import convert_on_init
 
 if TYPE_CHECKING:
     from splitkit.parts.pilot import Pilot
 
 
 class Trait(enum.StrEnum):
-    """What one part may need and another provide. Plugins may add their own, as strings."""
+    """What one part may need and another provide. Plugins may add their own, as strings.
+
+    Examples
+    --------
+    >>> from splitkit_truncation import Restart
+    >>> sk.Trait.THRESHOLDS in Restart().needs()
+    True
+    """
 
     THRESHOLDS = "thresholds"
     """From the level strategy: it has thresholds, once it is tuned."""
@@ -27,7 +36,16 @@ class Trait(enum.StrEnum):
     """From the truncation rule: it never returns more than one copy."""
 
     EQUAL_WEIGHTS = "equal weights"
-    """From the model and the truncation rule together: neither changes a weight in flight."""
+    """From the model, the sampler and the truncation rule together: none changes a weight in
+    flight."""
+
+    WHOLE_PATHS = "draws that lead to the event"
+    """From a tuned sampler: its paths reach the event with no help from splitting, so a pilot
+    places no thresholds. It may leave out the branches after which no hit is possible."""
+
+    UNTUNED = "tables that no description holds"
+    """From a part that is not tuned yet, and whose parameters do not say what tuning will find.
+    A stored study tunes it again when it goes on."""
 
     KEEPS_SURVIVORS = "a child for every survivor"
     """From the resampling scheme: each arrival keeps one child, and the places left are drawn
@@ -54,8 +72,6 @@ class Parameterised:
 
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
-        from splitkit.parts.parameters import convert_on_init  # it needs the contracts itself
-
         convert_on_init(cls)
 
 

@@ -25,8 +25,30 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    run = command("run", "run the study in a config file")
-    run.add_argument("config", type=Path, help="a TOML file; any Python file that it names is run")
+    run = command("run", "run the study in a config file, or a model's own file")
+    run.add_argument(
+        "config",
+        type=Path,
+        help="a TOML file, in which any Python file that is named is run; or a PRISM, JANI, "
+        "Galileo or SBML file",
+    )
+    run.add_argument("--property", metavar="TEXT", help="a property, or the name of one")
+    run.add_argument(
+        "--constants",
+        action="append",
+        metavar="N=16,MAX=3",
+        help="values for the model's constants",
+    )
+    for flag, kind, metavar in (
+        ("--hit", str, "FORMULA"),
+        ("--stop", str, "FORMULA"),
+        ("--horizon", float, "T"),
+        ("--method", str, "NAME"),
+        ("--rel-error", float, "X"),
+        ("--max-seconds", float, "X"),
+        ("--seed", int, "N"),
+    ):
+        run.add_argument(flag, type=kind, metavar=metavar, help="as the config's key")
     run.add_argument("--json", action="store_true", help="print the results as one JSON object")
     run.add_argument("--csv", type=Path, metavar="FILE", help="also write the results to FILE")
     run.add_argument("--out", type=Path, metavar="DIR", help="store the study in DIR, or resume it")

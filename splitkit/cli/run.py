@@ -10,12 +10,11 @@ from pathlib import Path
 
 import attrs
 
-from splitkit.cli import failures, signals
+from splitkit.cli import failures, flags, signals
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError
 from splitkit.results.comparison import Comparison
 from splitkit.study.interrupts import Interrupted
-from splitkit.study.spec.config import read_config
 from splitkit.study.sweep import run_matrix
 
 
@@ -32,7 +31,7 @@ def execute(options: argparse.Namespace) -> int:
             if options.json:
                 redirection.enter_context(_printing_to_stderr())
             failures.report_plugin_problems()
-            config = read_config(path)
+            config = flags.study_of(path, options)
             if options.csv:
                 _check_csv(options.csv, path, options.dry_run)
             comparison = run_matrix(
@@ -48,7 +47,7 @@ def execute(options: argparse.Namespace) -> int:
             show_so_far(interruption.comparison)
         raise
     except Exception as error:
-        return failures.report(error, str(path))
+        return failures.report(flags.in_terms_of_flags(error, path, options), str(path))
 
     errors = [(cell.label, cell.error) for cell in comparison.skipped if cell.error]
     if errors and not options.json:  # they are reported below, with their tracebacks

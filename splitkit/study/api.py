@@ -29,6 +29,7 @@ def estimate(
     when: Literal["any", "end"] = "any",
     long_run: Condition | None = None,
     mean_time_to: Condition | None = None,
+    property: str | None = None,
     observe: Mapping[str, Quantity] | None = None,
     observe_at: Sequence[float] | None = None,
     by: Quantity | None = None,
@@ -69,6 +70,9 @@ def estimate(
         In place of `hit`: a condition whose long-run fraction of time is wanted.
     mean_time_to
         In place of `hit`: a condition, for the mean time until it first holds.
+    property
+        In place of `hit`, for a model from a PRISM or JANI file or a fault tree: a text such as
+        'P=? [F<=10 "down"]', or the name of a property.
     observe
         Named formulas whose mean, given a hit, is wanted.
     observe_at

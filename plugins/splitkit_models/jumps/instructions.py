@@ -12,7 +12,7 @@ import numpy as np
 
 from splitkit import get_field
 from splitkit_models.jumps import arithmetic
-from splitkit_models.jumps.terms import Term
+from splitkit_models.jumps.terms import Term, substituted
 
 _OPERATIONS = (
     *("load", "*", "+", "-", "==", "!=", "<", "<=", ">", ">="),
@@ -48,7 +48,7 @@ class Assembler:
         """Where its code starts."""
         if term not in self._starts:
             self._starts[term] = len(self._rows)
-            self._evaluate(term, 1)
+            self._evaluate(substituted(term, self._parameters), 1)
             self._emit(END)
         return self._starts[term]
 
@@ -65,9 +65,9 @@ class Assembler:
     def _operand(self, term: Term) -> tuple[int, int]:
         if term.op == "draw":
             return CELL, DRAWN
-        if term.op == "name" and term.value in self._fields:
+        if term.op == "name":
             return FIELD, self._fields[term.value]
-        self._numbers.append(float(self._parameters[term.value] if term.names else term.value))
+        self._numbers.append(float(term.value))
         return NUMBER, len(self._numbers) - 1
 
     def _evaluate(self, term: Term, free: int) -> None:

@@ -10,7 +10,7 @@ from splitkit import get_field, set_field
 from splitkit_models.jumps.draws import Draws, NoDraws
 from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, evaluate
 from splitkit_models.jumps.rates import FreshRates, KeptRates, pick, readers_of
-from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
+from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
 from splitkit_models.jumps.terms import NEVER, ONE, TRUE, Term, apply, is_number
 
 MAX_INSTANTS = 1_000_000
@@ -108,10 +108,8 @@ class Machine:
         if self.absorbed_field != NONE and not get_field(s, self.absorbed_field):
             set_field(s, self.absorbed_field, 1.0)
             s.t += rng.standard_exponential()
-        elif s.t == math.inf:
-            raise ValueError(STUCK)
         else:
-            s.t = math.inf
+            s.t = forever(s.t)
 
     def weigh(self, first: int, last: int, s: sk.State, work: Any) -> float:
         """Puts the weights of these rows in the workspace, and returns their sum."""

@@ -1,5 +1,6 @@
 """What a jump model is made of."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -13,6 +14,13 @@ STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
     "Add that state to `stop`, or give a `horizon`"
 )
+
+
+def forever(time: float) -> float:
+    """The time after a state in which nothing can happen."""
+    if time == math.inf:
+        raise ValueError(STUCK)
+    return math.inf
 
 
 class Jump(NamedTuple):

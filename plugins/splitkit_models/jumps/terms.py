@@ -64,7 +64,7 @@ class Term:
         self, op: str, args: tuple["Term", ...], kind: type, value: Any = None
     ) -> None:
         self.op, self.args, self.kind, self.value = op, args, kind, value
-        self.size: int = 1 + sum(arg.size for arg in args)
+        self.size: int = (len(value) if op == "lookup" else 1) + sum(arg.size for arg in args)
         self.depth: int = 1 + max((arg.depth for arg in args), default=0)
         self.names: frozenset[str] = frozenset([value] if op == "name" else ()).union(
             *(arg.names for arg in args)
@@ -245,8 +245,10 @@ def as_formula(term: Term) -> str:
 
 
 def _in_formula(term: Term, args: list[str]) -> str:
-    if term.op in ("divide", "power"):
-        return f"({args[0]} {'/' if term.op == 'divide' else '**'} {args[1]})"
+    if term.op == "divide":
+        return f"({args[0]} / {args[1]})"
+    if term.op == "power":
+        return f"((1.0 * {args[0]}) ** {args[1]})"
     return f"{term.op}({', '.join(args)})"
 
 
@@ -258,6 +260,8 @@ def spelled(term: Term, name: Callable[[str], str], call: Callable[[Term, list[s
             return f"({term.value!r})".replace("inf", "1e999").replace("nan", "1e999 - 1e999")
         case "name":
             return name(term.value)
+        case "lookup":
+            return f"{term.value!r}[{args[0]}]"
         case "if":
             return f"({args[1]} if {args[0]} else {args[2]})"
         case "not" | "negative":

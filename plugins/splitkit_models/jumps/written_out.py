@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
+from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
 from splitkit_models.jumps.terms import FUNCTIONS, Term, spelled
 from splitkit_models.written import function_of
 
@@ -25,7 +25,7 @@ class WrittenOut:
 
     def __init__(self, table: JumpTable) -> None:
         self._table, self._kinds = table, table.kinds()
-        self._globals: dict[str, Any] = {"INFINITY": math.inf}
+        self._globals: dict[str, Any] = {"INFINITY": math.inf, "forever": forever}
         self.numbers = {f"_first_{name}": value for name, value in table.initial.items()}
         """Attributes that the model must have. As such, they are read at run time."""
         for name, (low, high) in table.ranges.items():
@@ -101,9 +101,7 @@ class WrittenOut:
             yield from ["    s.t += rng.standard_exponential()"] * (not table.is_discrete)
             yield "    return"
         if not table.is_discrete:
-            yield "if s.t == INFINITY:"
-            yield _fault(STUCK)
-            yield "s.t = INFINITY"
+            yield "s.t = forever(s.t)"
         yield "return"
 
 

@@ -18,7 +18,7 @@ from splitkit.study.spec.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 
-_QUESTION = ("model", "hit", "stop", "horizon", "when", "long_run", "mean_time_to")
+_QUESTION = ("model", "hit", "stop", "horizon", "when", "long_run", "mean_time_to", "property")
 """The options that change the true probability."""
 
 Axis = tuple[str, ...]

@@ -23,6 +23,7 @@ from splitkit.questions import QUESTIONS, Question
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.notices import notices
+from splitkit.study.spec.properties import translated
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024
@@ -80,7 +81,7 @@ class Settings:
 
 
 SECTIONS = {
-    "event": tuple({key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}),
+    "event": (*{key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}, "property"),
     "method": ("method", *METHOD_PARTS, "particles"),
     "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
 }
@@ -114,6 +115,8 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             raise InputError(f"there is no such option. {suggest(key, KEYS)}", key)
     settings = build(Settings, {k: v for k, v in given.items() if hasattr(Settings, k)})
     model = choices.make(KINDS["model"], given.get("model"), folder)
+    if "property" in given:
+        model, given = translated(model, given)
     with under_key("model"):
         state = state_dtype(model)
     question = _question(model, given)

@@ -1,0 +1,172 @@
+"""Guarded commands that run side by side and synchronise, as the jumps of one table."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import splitkit as sk
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import (
+    ONE,
+    TRUE,
+    Term,
+    all_of,
+    any_of,
+    apply,
+    is_number,
+    named,
+    negated,
+    number,
+    product,
+    substituted,
+    value_of,
+)
+
+MAX_JUMPS, MAX_OPERATIONS = 50_000, 2_000_000
+SUM_TOLERANCE = 1e-5
+
+
+class Assignment(NamedTuple):
+    field: str
+    value: Term
+    round: int = 0
+    """Those of a later round see the values of an earlier one."""
+
+
+class Alternative(NamedTuple):
+    weight: Term
+    """Its rate, or its probability."""
+    assignments: Sequence[Assignment]
+
+
+class Command(NamedTuple):
+    line: int
+    guard: Term
+    alternatives: Sequence[Alternative]
+
+
+class Composer:
+    """`passing` has the variables that keep no value after a jump, with the values before one."""
+
+    def __init__(self, table: JumpTable, noun: str, passing: Mapping[str, Term] = {}) -> None:
+        self._table, self._noun, self._passing = table, noun, passing
+        self._jumps = self._operations = 0
+
+    def together(self, parties: Sequence[Sequence[Command]]) -> Iterator[list[Jump]]:
+        """For each way to take one command of every party, the jumps that it may make."""
+        self._jumps += math.prod(sum(len(c.alternatives) for c in party) for party in parties)
+        if self._jumps > MAX_JUMPS:
+            raise sk.InputError(f"synchronised, it has more than {MAX_JUMPS:,} kinds of jump.")
+        for commands in itertools.product(*parties):
+            lines = [*dict.fromkeys(str(command.line) for command in commands)]
+            label = f"the {self._noun} at line{'s' * (len(lines) > 1)} {' and '.join(lines)}"
+            guard = all_of(command.guard for command in commands)
+            yield [
+                self._jump(label, guard, picked)
+                for picked in itertools.product(*(command.alternatives for command in commands))
+            ]
+
+    def _jump(self, label: str, guard: Term, picked: Sequence[Alternative]) -> Jump:
+        assignments = sorted((a for one in picked for a in one.assignments), key=lambda a: a.round)
+        values = dict(self._passing)
+        for _, together in itertools.groupby(assignments, lambda a: a.round):
+            new: dict[str, Term] = {}
+            for field, value, _ in together:
+                if field in new and field not in self._passing:
+                    raise sk.InputError(f'{label} gives "{field}" two values at once.')
+                new[field] = value if value.names.isdisjoint(values) else substituted(value, values)
+            values |= new
+        update = {
+            field: value
+            for field, value in values.items()
+            if field not in self._passing and not (value.op == "name" and value.value == field)
+        }
+        jump = Jump(label, guard, product(one.weight for one in picked), update)
+        self._operations += sum(term.size for term in (guard, jump.rate, *update.values()))
+        if self._operations > MAX_OPERATIONS:
+            raise sk.InputError(f"written out, it has more than {MAX_OPERATIONS:,} operations.")
+        return jump
+
+    def sum_to_one(self, guard: Term, chances: Sequence[Term]) -> Term:
+        """1, or NaN in a state in which the chances do not add up, which ends the run."""
+        total = apply("+", *chances)
+        if total.names <= self._table.parameters.keys():
+            values = [value_of(chance, self._table.parameters) for chance in chances]
+            if min(values) >= 0 and abs(sum(values) - 1) <= SUM_TOLERANCE:
+                return ONE
+            if not is_number(substituted(guard, self._table.parameters), False):
+                raise sk.InputError(
+                    f"the probabilities must be 0 or more and add up to 1, but are {values[:10]}."
+                )
+        is_sound = apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE)
+        return apply("if", is_sound, 1.0, math.nan)
+
+    def race(self, jumps: Sequence[Jump]) -> None:
+        """Puts them in the table, so that a state that can only repeat itself is absorbing."""
+        kinds, moves, stays = self._table.kinds(), [], []
+        for jump in jumps:
+            changes = _changes(jump, kinds)
+            moves.append(jump._replace(guard=all_of([jump.guard, changes])))
+            stays.append(jump._replace(guard=all_of([jump.guard, negated(changes)])))
+        moves, stays = ([j for j in js if not is_number(j.guard, False)] for js in (moves, stays))
+        self._table.jumps += moves
+        if self._table.is_discrete and stays:  # such a step takes time
+            weight = apply("+", *(apply("if", j.guard, j.rate, 0.0) for j in stays))
+            can_move = any_of(all_of([j.guard, apply(">", j.rate, 0)]) for j in moves)
+            guard = all_of([any_of(j.guard for j in stays), can_move])
+            self._table.jumps.append(Jump(f"a {self._noun} that changes nothing", guard, weight, {}))
+
+
+def _changes(jump: Jump, kinds: Mapping[str, type]) -> Term:
+    known = fixed_by(jump.guard)
+    for field, value in jump.update.items():
+        if value.op == "number" and known.get(field, value.value) != value.value:
+            return TRUE
+        if value.args and value.args[0].op == "name" and value.args[0].value == field:
+            by = value.args[-1]
+            is_shift = value.op in ("+", "-") and len(value.args) == 2 and by.op == "number"
+            if value.op == "not" or (is_shift and by.value):
+                return TRUE
+    return any_of(
+        apply("!=", named(field, kinds[field]), value)
+        for field, value in jump.update.items()
+        if not (field in known and is_number(value, known[field]))
+    )
+
+
+def fixed_by(condition: Term) -> dict[str, float]:
+    """The values that some names must have for it to hold."""
+    match condition.op, [arg.op for arg in condition.args]:
+        case "and", _:
+            return {name: v for arg in condition.args for name, v in fixed_by(arg).items()}
+        case "name", _:
+            return {condition.value: True}
+        case "not", ["name"]:
+            return {condition.args[0].value: False}
+        case "==", ["name", "number"]:
+            return {condition.args[0].value: condition.args[1].value}
+        case "==", ["number", "name"]:
+            return {condition.args[1].value: condition.args[0].value}
+    return {}
+
+
+def start_in(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
+    """Gives the fields in `unset` the first values that a condition on the start leaves them."""
+    known, kinds = fixed_by(substituted(condition, table.parameters)), table.kinds()
+    for field in unset:
+        if field not in known:
+            raise sk.InputError(
+                f'it leaves the first value of "{field}" open. Several initial states are not '
+                "supported."
+            )
+        low, high = table.ranges.get(field, (-(2**53), 2**53))
+        if low <= known[field] <= high:
+            table.initial[field] = kinds[field](known[field])
+    if not value_of(condition, table.parameters | table.initial):
+        raise sk.InputError("no initial state satisfies it.")
+
+
+def at_start(table: JumpTable) -> Term:
+    kinds = table.kinds()
+    return all_of(apply("==", named(n, kinds[n]), number(v)) for n, v in table.initial.items())

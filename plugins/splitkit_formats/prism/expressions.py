@@ -1,0 +1,75 @@
+"""PRISM's expressions as terms."""
+
+from collections.abc import Callable
+from typing import Any
+
+import splitkit as sk
+from splitkit_formats.source import MAX_NESTING, shortened
+from splitkit_formats.symbols import checked, literal, of_kind
+from splitkit_models.jumps.terms import FALSE, TRUE, Term, apply, number
+
+_OPERATORS = {"=": "==", "/": "divide", "^": "power", "&": "and", "|": "or", "<=>": "=="}
+_FLAT = ("&", "|", "+", "*")
+_FUNCTIONS: dict[tuple[str, int], Callable[..., Term]] = {
+    ("floor", 1): lambda x: checked("floor", x),
+    ("ceil", 1): lambda x: checked("ceil", x),
+    ("round", 1): lambda x: apply("floor", checked("+", x, number(0.5))),
+    ("pow", 2): lambda x, y: checked("power", x, y),
+    ("mod", 2): lambda x, y: checked("%", x, y),
+    ("log", 2): lambda x, base: apply("divide", checked("log", x), checked("log", base)),
+}
+
+Lookup = Callable[[str], Term]
+"""It is given a name, or a label in its quotes."""
+
+
+def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
+    if depth > MAX_NESTING:
+        raise sk.InputError(f"an expression may be nested {MAX_NESTING} deep, and no more.")
+    if isinstance(node, str):
+        if node.type != "NUMBER":  # type: ignore[attr-defined]
+            return lookup(str(node))
+        return literal(int(node) if node.isdigit() and len(node) < 20 else float(node))
+
+    def terms(nodes: list[Any]) -> list[Term]:
+        return [term_of(child, lookup, depth + 1) for child in nodes]
+
+    match node.data:
+        case "chain":
+            return _chain(node.children[1::2], terms(node.children[::2]))
+        case "call":
+            name, *arguments = node.children
+            if name == "func" and isinstance(arguments[0], str):  # the older way to write a call
+                name, *arguments = arguments
+            return _call(str(name), terms(arguments))
+        case "choice":
+            return checked("if", *terms(node.children))
+        case "implication":
+            premise, conclusion = terms(node.children)
+            return checked("or", checked("not", premise), conclusion)
+        case "negation":
+            return checked("not", *terms(node.children))
+        case "negative":
+            (term,) = terms(node.children[1:])
+            is_plain = term.op == "number" and term.kind is not bool
+            return number(-term.value) if is_plain else checked("negative", term)
+    return TRUE if node.data == "true" else FALSE
+
+
+def _chain(signs: list[str], terms: list[Term]) -> Term:
+    if len({*signs}) == 1 and signs[0] in _FLAT:
+        return checked(_OPERATORS.get(signs[0], str(signs[0])), *terms)
+    result = terms[0]
+    for sign, term in zip(signs, terms[1:], strict=True):
+        if sign == "<=>":
+            of_kind(term, bool, 'each argument of "<=>"')
+        result = checked(_OPERATORS.get(sign, str(sign)), result, term)
+    return result
+
+
+def _call(name: str, arguments: list[Term]) -> Term:
+    if name in ("min", "max") and arguments:
+        return checked(name, *arguments)
+    if (name, len(arguments)) not in _FUNCTIONS:
+        raise sk.InputError(f'no function "{shortened(name)}" has {len(arguments)} arguments.')
+    return _FUNCTIONS[name, len(arguments)](*arguments)

@@ -1,0 +1,131 @@
+"""PRISM's properties, and its files of them."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import splitkit as sk
+from splitkit_formats.prism.expressions import Lookup, term_of
+from splitkit_formats.prism.grammar import parser
+from splitkit_formats.queries import Query, whole_steps
+from splitkit_formats.source import Place, listed, parsed, shortened
+from splitkit_formats.symbols import Symbols, of_kind
+from splitkit_models.jumps.terms import TRUE
+
+MAX_LENGTH = 100_000
+_PIECE = re.compile(r'//[^\n]*|"[^"\n]*"|\w+|\s')
+_DECLARATION = re.compile(r"(const|label|formula)\b")
+_NAME = re.compile(r'"([^"\n]*)"\s*:')
+_UNSUPPORTED = {
+    r"^\s*R(min|max)?\b": "rewards are",
+    r"^\s*filter\b|\{": "filters are",
+    r"^\s*(multi|E|A)\b": "multi-objective and non-probabilistic properties are",
+    r"\[\s*X\b|\s[WR]\b": "the operators X, W and R are",
+    r"\[.*\b[PSR](min|max)?\s*(=\s*\?|[<>]=?[^\[\]]{1,40}\[)|\[.*\b[FGU]\b.*\b[FGUX]\b": (
+        "nested operators are"
+    ),
+}
+
+
+class Statement(NamedTuple):
+    text: str
+    place: Place
+
+
+def statements(text: str, place: Place) -> tuple[list[Statement], dict[str, Statement]]:
+    """The declarations in a file, and its properties by name or number. None is parsed yet."""
+    declarations: list[Statement] = []
+    properties: dict[str, Statement] = {}
+    for line, statement in _split(text):
+        if _DECLARATION.match(statement):
+            declarations.append(Statement(statement, place.at(line)))
+            continue
+        name = str(len(properties) + 1)
+        if match := _NAME.match(statement):
+            name, statement = match[1], statement[match.end() :]
+        if name in properties:
+            raise place.at(line).error(f'two properties are named "{shortened(name)}".')
+        properties[name] = Statement(statement, place.at(line)._replace(key=""))
+    return declarations, properties
+
+
+def _split(text: str) -> Iterator[tuple[int, str]]:
+    """A property ends at a semicolon, or with the line in which its brackets close."""
+    pieces: list[str] = []
+    line = first = 1
+    depth, is_closed = 0, False
+    for piece in re.findall(f"{_PIECE.pattern}|.", text):
+        line += piece == "\n"
+        if piece.startswith("//") or (piece.isspace() and not pieces):
+            continue
+        first = first if pieces else line
+        pieces.append(piece)
+        depth += (piece in "[(") - (piece in "])")
+        is_closed = depth == 0 and (is_closed or piece in "])")
+        if piece == ";" or (piece == "\n" and is_closed and not _DECLARATION.match(pieces[0])):
+            if pieces != [";"]:
+                yield first, "".join(pieces)
+            pieces, depth, is_closed = [], 0, False
+    if pieces:
+        yield first, "".join(pieces)
+
+
+def is_text(asked: str) -> bool:
+    """Or else it is a name."""
+    return "[" in asked
+
+
+def unknown_name(asked: str, names: Mapping[str, Any]) -> sk.InputError:
+    fault = f'there is no property named "{shortened(asked)}"' if asked else "this is missing"
+    return sk.InputError(
+        f"{fault}. Write one like 'P=? [F<=10 x>3]', or name one of the model's: {listed(names)}."
+    )
+
+
+def query_of(statement: Statement, lookup: Lookup, symbols: Symbols) -> Query:
+    """Of a property with a threshold, such as P>0.1, it is the probability that is asked for."""
+    text, place = statement
+    if len(text) > MAX_LENGTH:
+        raise place.error(f"a property may have {MAX_LENGTH:,} characters, and no more.")
+    try:
+        operator, *_, path = parsed(parser(), text, "property", place).children
+    except sk.InputError:
+        bare = re.sub(r'"[^"]*"', '""', text[:500])
+        for pattern, what in _UNSUPPORTED.items():
+            if re.search(pattern, bare):
+                raise place.error(f"{what} not supported: only P with F, G or U, S and T.") from None
+        raise
+    with place.blamed():
+        return _query(operator.children[0][0], path, lookup, symbols)
+
+
+def _query(operator: str, path: Any, lookup: Lookup, symbols: Symbols) -> Query:
+    def condition(node: Any) -> Any:
+        return of_kind(term_of(node, lookup), bool, "a state formula")
+
+    form = getattr(path, "data", "")
+    if (operator == "S") == (form in ("eventually", "always", "until")):
+        raise sk.InputError("S takes a condition, and P takes a path formula with F, G or U.")
+    if operator == "S":
+        return Query("long_run", condition(path))
+    *holds, bound, goal = path.children
+    if operator == "T":
+        if form != "eventually" or bound:
+            raise sk.InputError("T takes F with no bound, as in T=? [F x=0].")
+        return Query("mean_time_to", condition(goal))
+    earliest, latest = _span(bound, lookup, symbols) if bound else (0.0, math.inf)
+    if form == "always":
+        if earliest or latest == math.inf:
+            raise sk.InputError("G is supported only with an upper bound, as in G<=10.")
+        return Query("hit", condition(goal), condition(goal), latest, latest)
+    return Query("hit", condition(goal), condition(*holds) if holds else TRUE, earliest, latest)
+
+
+def _span(bound: Any, lookup: Lookup, symbols: Symbols) -> tuple[float, float]:
+    sign, *nodes = bound.children
+    times = [symbols.value(term_of(node, lookup), float, "a bound on the time") for node in nodes]
+    earliest, latest = times[0], times[-1]
+    if symbols.table.is_discrete:
+        earliest, latest = whole_steps(earliest, sign == ">", -1), whole_steps(latest, sign == "<", 1)
+    return 0.0 if sign[0] == "<" else earliest, math.inf if sign[0] == ">" else latest

@@ -1,0 +1,75 @@
+"""A property of a model checker, as the keys of an event."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import splitkit as sk
+from splitkit_models.jumps.table import ABSORBED, JumpTable
+from splitkit_models.jumps.terms import (
+    TRUE,
+    Term,
+    all_of,
+    any_of,
+    apply,
+    as_formula,
+    is_number,
+    named,
+    negated,
+    substituted,
+)
+
+MAX_OPERATIONS = 2_000
+"""No formula is long enough for more."""
+
+
+class Query(NamedTuple):
+    key: str
+    """"hit" for the chance of `holds` until `goal`, or else "long_run" or "mean_time_to"."""
+    goal: Term
+    holds: Term = TRUE
+    earliest: float = 0.0
+    latest: float = math.inf
+
+
+def whole_steps(bound: float, is_strict: bool, side: int) -> int:
+    """The step nearest to a bound on the time that satisfies it. `side` is 1 for an upper one."""
+    return side * (math.ceil(side * bound) - 1 if is_strict else math.floor(side * bound))
+
+
+def event_keys(
+    query: Query, table: JumpTable, horizon: float | None, labels: Mapping[str, Term] = {}
+) -> dict[str, Any]:
+    """`labels` are fields. They are written out if there is room, so that a score sees inside."""
+    if horizon is not None:
+        if query.key != "hit" or query.latest < math.inf:
+            raise sk.InputError("it says how long it looks by itself. Leave `horizon` out.")
+        query = query._replace(latest=horizon)
+    if query.key != "hit":
+        return {query.key: _text(query.goal, labels)}
+    if not 0 <= query.earliest <= query.latest:
+        raise sk.InputError(f"no time lies from {query.earliest:g} to {query.latest:g}.")
+    keys: dict[str, Any] = {"horizon": query.latest} if query.latest < math.inf else {}
+    goal, stop = query.goal, negated(query.holds)
+    if 0 < query.earliest == query.latest:
+        keys["when"] = "end"
+        goal = goal if table.is_discrete else all_of([goal, query.holds])
+    else:
+        if query.latest == math.inf:
+            is_over = all_of([named(ABSORBED, bool), *[negated(goal)] * (query.earliest > 0)])
+            stop = any_of([stop, is_over])
+        if query.earliest > 0:
+            goal = all_of([goal, apply(">=", named("t", float), query.earliest)])
+    if not is_number(stop, False):
+        keys["stop"] = _text(stop, labels)
+    return {"hit": _text(goal, labels), **keys}
+
+
+def _text(condition: Term, labels: Mapping[str, Term]) -> str:
+    for values in (labels, {}):
+        try:
+            if (term := substituted(condition, values)).size <= MAX_OPERATIONS:
+                return str(sk.Formula(as_formula(term)))
+        except (sk.InputError, RecursionError, SyntaxError, MemoryError):
+            continue
+    raise sk.InputError("a condition in it is too long for a formula. Make it a label of the model.")

@@ -1,0 +1,31 @@
+"""The key `property`, which the model translates into the other keys of the event."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from splitkit.errors import InputError, under_key
+from splitkit.parts.model import Model
+from splitkit.parts.parameters import coerce
+
+_SETTLED = ("hit", "stop", "when", "long_run", "mean_time_to")
+"""A property says all that these would."""
+
+
+def translated(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
+    """The model to run, and the options with the keys that their `property` stands for."""
+    options = dict(given)
+    if isinstance(options.get("when"), str) and options["when"] == "any":
+        del options["when"]  # the default
+    for key in (key for key in _SETTLED if key in options):
+        raise InputError("it has no meaning beside `property`. Leave one out.", key)
+    with under_key("horizon"):
+        horizon = coerce(options.pop("horizon"), float) if "horizon" in options else None
+    with under_key("property"):
+        text = coerce(options.pop("property"), str)
+        if not hasattr(model, "with_property"):
+            raise InputError(
+                f"{type(model).__name__} reads no properties. Name the event with `hit`, as in "
+                'hit = "x >= 40".'
+            )
+        model, keys = model.with_property(text, horizon)
+    return model, {**keys, **options}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import splitkit as sk
-from splitkit_formats.source import listed, shortened
+from splitkit_formats.source import Located, Place, listed, shortened
 from splitkit_models.jumps.instructions import EXACT
 from splitkit_models.jumps.table import ABSORBED, JumpTable
 from splitkit_models.jumps.terms import Term, apply, named, number, value_of
@@ -95,8 +95,11 @@ def check_given(given: Mapping[str, Any], declared: Mapping[str, Any]) -> None:
         raise sk.InputError(f'there is no constant "{name}", only: {listed(declared)}.', "constants")
 
 
-def no_value(name: str) -> sk.InputError:
-    return sk.InputError(f'the constant "{name}" has no value. Give it one in `constants`.')
+class NoValue(Located):
+    @classmethod
+    def of(cls, name: str, place: Place) -> "NoValue":
+        error = place.error(f'the constant "{name}" has no value. Give it one in `constants`.')
+        return cls(error.message)
 
 
 def literal(value: float) -> Term:

@@ -21,11 +21,19 @@ def _beside(model: "Prism") -> Path | None:
 class Prism(JumpModel):
     """A Markov chain in the PRISM language, in discrete or continuous time.
 
-    Variables and labels are state fields, and constants are parameters. `constants` gives values
-    to those that the file leaves open, or overrides others. The event's key `property` takes a
-    property as text, or the name of one in the file `properties`, which by default lies beside
-    the model and ends in .props. Source: Kwiatkowska, Norman and Parker, "PRISM 4.0: verification
-    of probabilistic real-time systems".
+    Variables and labels are state fields, and constants are parameters. The event's key `property`
+    takes a property as text, or the name of one. Source: Kwiatkowska, Norman and Parker, "PRISM
+    4.0: verification of probabilistic real-time systems".
+
+    Parameters
+    ----------
+    file
+        The model.
+    constants
+        Values for those that the files leave open, or to override others.
+    properties
+        A file of properties. By default it is the one beside the model that ends in .props, .csl
+        or .pctl.
 
     Examples
     --------

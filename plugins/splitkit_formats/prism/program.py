@@ -1,6 +1,7 @@
 """Reads a PRISM model as a table of jumps."""
 
 import collections
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from splitkit_formats.symbols import (
     Symbols,
     check_given,
     given_value,
-    no_value,
+    NoValue,
     of_kind,
 )
 from splitkit_models.jumps.table import Jump, JumpTable
@@ -71,19 +72,12 @@ class PrismProgram:
             with self._blamed(label):
                 field = self.symbols.derived(name[1:-1], term := self.lookup(name))
             self.labels[field.value], self._fields_of_labels[name] = term, field
-        for name, (node, _) in constants.items():  # for the event's formulas
-            if name in given or node.children[2] is not None:
-                self._if_defined(name)
+        for name in constants:  # for the event's formulas
+            with contextlib.suppress(NoValue):
+                self.lookup(name)
 
     def _blamed(self, node: Any) -> Any:
         return self._place.at(_line_of(node)).blamed()
-
-    def _if_defined(self, name: str) -> None:
-        try:
-            self.lookup(name)
-        except sk.InputError as error:  # only a property that uses it needs what it is made of
-            if error.key == "constants" or "has no value" not in error.message:
-                raise
 
     def _declare(self, items: list[Any], place: Place) -> None:
         for item in items:
@@ -142,7 +136,7 @@ class PrismProgram:
             if name in self._given:
                 return self.symbols.constant(name, given_value(self._given, name, kind))
             if formula is None:
-                raise no_value(name)
+                raise NoValue.of(name, declared.place)
             value = self.symbols.value(self._term(formula), kind, f'the constant "{name}"')
             return self.symbols.constant(name, value)
 

@@ -1,0 +1,235 @@
+"""A fault tree as a table of jumps. The guide states what each kind of element does."""
+
+import collections
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import splitkit as sk
+from splitkit_formats.galileo.elements import SPARES, Gate
+from splitkit_formats.galileo.tree import Tree
+from splitkit_formats.symbols import Symbols
+from splitkit_models.jumps.delays import add_delayed
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import (
+    DRAW,
+    FALSE,
+    ONE,
+    TRUE,
+    Term,
+    all_of,
+    any_of,
+    apply,
+    is_number,
+    negated,
+    number,
+    product,
+)
+from splitkit_models.quantiles import law_of
+
+FAILED = "failed"
+
+
+class Dynamics:
+    """What takes no time is settled in the order of the table's instants: the draws at the start,
+    the gates from the bottom up, the dependencies, and last the clocks."""
+
+    def __init__(self, tree: Tree, cls: type) -> None:
+        self._tree, self.table = tree, JumpTable(marks_absorption=True)
+        self._symbols = symbols = Symbols(cls, self.table)
+        symbols.new_name(FAILED)
+        self.failed: dict[str, Term] = {}
+        """The field of each element that has an output."""
+        self._wear: dict[str, Term] = {}
+        for name, event in tree.events.items():
+            if event.phases == 1:
+                self.failed[name] = self._wear[name] = symbols.variable(name, bool, FALSE)
+            else:
+                wear = self._wear[name] = symbols.counter(f"{name}_phase", event.phases)
+                self.failed[name] = symbols.derived(name, apply("==", wear, event.phases))
+        self._draw_the_start()
+        self._in_use = {
+            name: symbols.counter(f"{name}_uses", len(gate.inputs))
+            for name, gate in tree.gates.items()
+            if gate.type in SPARES
+        }
+        order = tree.bottom_up()
+        for name in order[len(tree.events) :]:
+            self.failed[name] = symbols.derived(name, self._output(name, tree.gates[name]))
+        self.table.derived[FAILED] = self.failed[tree.top]
+        for name, gate in tree.gates.items():
+            if gate.type == "fdep":
+                self._add_dependency(name, gate)
+        self._add_failures(order)
+        for index, cause in enumerate(tree.common_causes):
+            rate, label = tree.shock_rate(cause), f"common_causes[{index}]"
+            self._at_rate(label, self._any_works(cause.events), number(rate), self._fail(cause.events))
+        for name, gate in tree.gates.items():
+            if gate.type == "inspection":
+                self._add_inspection(name, gate)
+
+    def _fail(self, names: Any) -> dict[str, Term]:
+        phases = {self._wear[name].value: self._tree.events[name].phases for name in names}
+        return {field: TRUE if count == 1 else number(count) for field, count in phases.items()}
+
+    def _renew(self, names: Any) -> dict[str, Term]:
+        return {self._wear[name].value: number(self._wear[name].kind(0)) for name in names}
+
+    def _any_works(self, names: Any) -> Term:
+        return negated(all_of(self.failed[name] for name in names))
+
+    def _at_once(self, name: str, guard: Term, update: Mapping[str, Term]) -> None:
+        self.table.instants.append([Jump(f'"{name}"', guard, ONE, update)])
+
+    def _by_chance(
+        self, name: str, guard: Term, chance: float, always: Mapping[str, Term], names: Any
+    ) -> None:
+        jump = Jump(f'"{name}"', guard, number(1 - chance), always)
+        failing = jump._replace(rate=number(chance), update={**always, **self._fail(names)})
+        self.table.instants.append([jump, failing])
+
+    def _at_rate(self, label: str, guard: Term, rate: Term, update: Mapping[str, Term]) -> None:
+        self.table.jumps.append(Jump(label, guard, rate, update))
+
+    def _draw_the_start(self) -> None:
+        chances = {n: e.probability for n, e in self._tree.events.items() if e.probability is not None}
+        if chances:
+            drawn = self._symbols.counter("drawn", len(chances))
+            for index, (name, chance) in enumerate(chances.items()):
+                counted = {drawn.value: number(index + 1)}
+                self._by_chance(name, apply("==", drawn, index), chance, counted, [name])
+
+    def _output(self, name: str, gate: Gate) -> Term:
+        inputs = [self.failed[other] for other in self._tree.inputs(name)]
+        if gate.type in SPARES:
+            return self._spare(name, gate)
+        if gate.type == "pand":
+            early = [self._is_early(name, *pair) for pair in itertools.pairwise(inputs)]
+            return all_of([*inputs, *map(negated, early)])
+        if gate.type == "por":
+            early = [self._is_early(name, inputs[0], other) for other in inputs[1:]]
+            return all_of([inputs[0], *map(negated, early)])
+        if gate.needed:
+            return apply(">=", apply("+", 0, *inputs), gate.needed)
+        return all_of(inputs) if gate.type == "and" else any_of(inputs)
+
+    def _is_early(self, name: str, first: Term, second: Term) -> Term:
+        """Whether `second` is down, and has been since a moment at which `first` was not."""
+        early = self._symbols.variable(f"{name}_early", bool, FALSE)
+        now = all_of([second, any_of([early, negated(first)])])
+        self._at_once(name, apply("!=", early, now), {early.value: now})
+        return early
+
+    def _spare(self, name: str, gate: Gate) -> Term:
+        """It uses the first input that works, and that no other gate uses."""
+        in_use, best = self._in_use[name], number(len(gate.inputs))
+        for place, spare in reversed([*enumerate(gate.inputs)]):
+            is_taken = any_of(
+                apply("==", field, self._tree.gates[other].inputs.index(spare))
+                for other, field in self._in_use.items()
+                if other != name and spare in self._tree.gates[other].inputs
+            )
+            best = apply("if", any_of([self.failed[spare], is_taken]), best, place)
+        self._at_once(name, apply("!=", in_use, best), {in_use.value: best})
+        return apply("==", in_use, len(gate.inputs))
+
+    def _add_dependency(self, name: str, gate: Gate) -> None:
+        trigger, dependants = self.failed[gate.inputs[0]], gate.inputs[1:]
+        if gate.probability is None:
+            guard = all_of([trigger, self._any_works(dependants)])
+            self._at_once(name, guard, self._fail(dependants))
+            return
+        tried = self._symbols.variable(f"{name}_tried", bool, FALSE)
+        guard = all_of([trigger, negated(tried)])
+        self._by_chance(name, guard, gate.probability, {tried.value: TRUE}, dependants)
+        self._at_once(name, all_of([tried, negated(trigger)]), {tried.value: FALSE})
+
+    def _add_failures(self, order: list[str]) -> None:
+        """Below a spare gate, an element is active only while a gate above it uses it."""
+        uses: dict[str, list[Term]] = collections.defaultdict(list)
+        dormancies: dict[str, set[float | None]] = collections.defaultdict(set)
+        for name in reversed(order):
+            is_active = any_of(uses[name]) if name in uses else TRUE
+            if name in self._tree.events:
+                self._add_event(name, is_active, dormancies[name])
+            for place, other in enumerate(self._tree.inputs(name)):
+                if name in self._in_use:
+                    is_used = apply("==", self._in_use[name], place) if place else TRUE
+                    uses[other].append(all_of([is_active, is_used]))
+                    dormancies[other] |= {SPARES[self._tree.gates[name].type]} if place else dormancies[name]
+                elif name in uses:
+                    uses[other].append(is_active)
+                    dormancies[other] |= dormancies[name]
+
+    def _add_event(self, name: str, is_active: Term, dormancies: set[float | None]) -> None:
+        event, failed, wear = self._tree.events[name], self.failed[name], self._wear[name]
+        dormancy = 1.0 if is_number(is_active, True) or not (event.rate or event.life) else event.dormancy
+        if dormancy is None and (len(dormancies) > 1 or (dormancy := dormancies.pop()) is None):
+            raise self._tree.error(name, "it is a warm spare, so give its dormancy.")
+        may_fail = all_of([negated(failed), *self._restrictions(name)])
+        if event.life:
+            if dormancy not in (0, 1):
+                raise self._tree.error(name, "without a rate, its dormancy must be 0 or 1.")
+            guard = may_fail if dormancy else all_of([may_fail, is_active])
+            self._after(name, guard, event.life, self._fail([name]))
+        elif event.rate is not None:
+            factor = ONE if dormancy == 1 else apply("if", is_active, 1.0, dormancy)
+            rate = product([self._rate(f"{name}_rate", self._tree.own_rate(name)), factor])
+            worn = TRUE if event.phases == 1 else apply("+", wear, 1)
+            self._at_rate(f'"{name}"', may_fail, rate, {wear.value: worn})
+        if event.repair:
+            holding = [g for g in self._tree.gates.values() if g.type == "fdep" and g.probability is None]
+            triggers = [self.failed[g.inputs[0]] for g in holding if name in g.inputs[1:]]
+            guard, renewed = all_of([failed, *map(negated, triggers)]), self._renew([name])
+            if isinstance(event.repair, dict):
+                self._after(name, guard, event.repair, renewed)
+            else:
+                self._at_rate(f'"{name}"', guard, self._rate(f"{name}_repair", event.repair), renewed)
+
+    def _rate(self, name: str, value: float) -> Term:
+        return self._symbols.constant(name, float(value))
+
+    def _restrictions(self, name: str) -> list[Term]:
+        conditions = []
+        for gate in self._tree.gates.values():
+            if gate.type == "seq" and name in gate.inputs[1:]:
+                conditions.append(self.failed[gate.inputs[gate.inputs.index(name) - 1]])
+            elif gate.type == "mutex" and name in gate.inputs:
+                conditions += [negated(self.failed[other]) for other in gate.inputs if other != name]
+        return conditions
+
+    def _after(self, name: str, guard: Term, law: Mapping[str, Any], update: Any) -> None:
+        values = {key: value for key, value in law.items() if key != "dist"}
+        try:
+            add_delayed(self.table, f'"{name}"', guard, DRAW, update, law_of(law.get("dist"), values))
+        except sk.InputError as error:
+            raise self._tree.error(name, str(error)) from None
+
+    def _add_inspection(self, name: str, gate: Gate) -> None:
+        """If any of its inputs shows wear, all are renewed."""
+        events = self._tree.events
+        is_seen = any_of(
+            apply(">=", self._wear[other], events[other].threshold or events[other].phases)
+            for other in gate.inputs
+        )
+        for other in (other for other in gate.inputs if events[other].life):
+            raise self._tree.error(name, f'its input "{other}" must have a rate, to be renewed.')
+        if gate.period is not None:
+            add_delayed(self.table, f'"{name}"', TRUE, number(gate.period), self._mended(gate, is_seen))
+            return
+        rate = self._rate(f"{name}_rate", gate.rate or 0.0)
+        if gate.phases == 1:
+            self._at_rate(f'"{name}"', is_seen, rate, self._renew(gate.inputs))
+            return
+        phase = self._symbols.counter(f"{name}_phase", gate.phases - 1)
+        is_due, restart = apply("==", phase, gate.phases - 1), {phase.value: number(0)}
+        self._at_rate(f'"{name}"', negated(is_due), rate, {phase.value: apply("+", phase, 1)})
+        self._at_rate(f'"{name}"', all_of([is_due, negated(is_seen)]), rate, restart)
+        self._at_rate(f'"{name}"', all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs))
+
+    def _mended(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
+        return {
+            field: apply("if", is_seen, new, self._wear[other])
+            for other in gate.inputs
+            for field, new in self._renew([other]).items()
+        }

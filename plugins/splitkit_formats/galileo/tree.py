@@ -1,0 +1,100 @@
+"""A whole fault tree, checked and put in order."""
+
+import graphlib
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+import splitkit as sk
+from splitkit_formats.galileo.elements import SPARES, BasicEvent, CommonCause, Gate
+from splitkit_formats.source import Place, shortened
+
+MAX_ELEMENTS, MAX_INPUTS = 3_000, 30_000
+
+
+@attrs.frozen
+class Tree:
+    top: str
+    gates: Mapping[str, Gate]
+    events: Mapping[str, BasicEvent]
+    common_causes: Sequence[CommonCause] = ()
+    places: Mapping[str | None, Place] = attrs.Factory(dict)
+    """Of its elements, if it is from a file. None stands for the line that names the top."""
+
+    def error(self, name: str | None, cause: str) -> sk.InputError:
+        if name in self.places:
+            return self.places[name].error(f'"{shortened(name)}": ' * (name is not None) + cause)
+        table = "gates" if name in self.gates else "events"
+        return sk.InputError(cause, "top" if name is None else f"{table}.{name}")
+
+    def inputs(self, name: str) -> list[str]:
+        """Some tools hang a dependency or an inspection under an OR gate, where it does nothing."""
+        names = self.gates[name].inputs if name in self.gates else ()
+        return [name for name in names if name in self.events or self.gates[name].has_output]
+
+    def bottom_up(self) -> list[str]:
+        """The events, and the gates that have an output."""
+        graph = {name: self.inputs(name) for name, gate in self.gates.items() if gate.has_output}
+        try:
+            order = graphlib.TopologicalSorter(graph).static_order()
+            return [*self.events, *(name for name in order if name in graph)]
+        except graphlib.CycleError as error:
+            raise self.error(error.args[1][0], "it is an input of itself, in a circle.") from None
+
+    def check(self) -> None:
+        inputs = sum(len(gate.inputs) for gate in self.gates.values())
+        if len(self.gates) + len(self.events) > MAX_ELEMENTS or inputs > MAX_INPUTS:
+            raise self.error(
+                None, f"a tree may have {MAX_ELEMENTS:,} elements with {MAX_INPUTS:,} inputs in all."
+            )
+        for name in sorted(self.gates.keys() & self.events.keys()):
+            raise self.error(name, "it is both a gate and an event.")
+        if self.top not in self.events and not (self.top in self.gates and self.gates[self.top].has_output):
+            raise self.error(None, f'"{shortened(self.top)}" is no event, or gate with an output.')
+        primaries: dict[str, str] = {}
+        for name, gate in self.gates.items():
+            self._check_inputs(name, gate)
+            if gate.type in SPARES and primaries.setdefault(gate.inputs[0], name) != name:
+                raise self.error(name, "another spare gate begins with the same input.")
+        for name, gate in self.gates.items():
+            if gate.type in SPARES and primaries.keys() & gate.inputs[1:]:
+                raise self.error(name, "one of its spares is the first input of a spare gate.")
+        self._check_common_causes()
+
+    def _check_inputs(self, name: str, gate: Gate) -> None:
+        for place, other in enumerate(gate.inputs):
+            if other not in self.events and other not in self.gates:
+                raise self.error(name, f'its input "{shortened(other)}" is not defined.')
+            may_be_gate = gate.has_output or (gate.type in ("fdep", "seq") and place == 0)
+            if other in self.gates and not may_be_gate:
+                raise self.error(name, f'its input "{shortened(other)}" must be a basic event.')
+            if other in self.gates and not self.gates[other].has_output and gate.type != "or":
+                raise self.error(name, f'its input "{shortened(other)}" has no output.')
+
+    def _check_common_causes(self) -> None:
+        """An event that must wait for others can fail in no way but by its own wear."""
+        forced = {name for cause in self.common_causes for name in cause.events}
+        for index, cause in enumerate(self.common_causes):
+            key = f"common_causes[{index}]"
+            for name in (name for name in cause.events if name not in self.events):
+                raise sk.InputError(f'there is no event "{shortened(name)}".', key)
+            kinds = {(self.events[name].rate, self.events[name].phases) for name in cause.events}
+            if cause.beta is not None and (len(kinds) > 1 or not all(r and n == 1 for r, n in kinds)):
+                raise sk.InputError("`beta` needs events of one phase, with the same rate.", key)
+        forced |= {n for gate in self.gates.values() if gate.type == "fdep" for n in gate.inputs[1:]}
+        forced |= {name for name, event in self.events.items() if event.probability}
+        for name, gate in self.gates.items():
+            if gate.type in ("seq", "mutex") and forced & {*gate.inputs[gate.type == "seq" :]}:
+                raise self.error(
+                    name, "an event that it restricts has a dependency, a common cause or a probability."
+                )
+
+    def own_rate(self, name: str) -> float:
+        """Less the shares that its common causes take."""
+        share = sum(cause.beta or 0 for cause in self.common_causes if name in cause.events)
+        if share > 1:
+            raise self.error(name, "the `beta` of its common causes add up to more than 1.")
+        return (self.events[name].rate or 0.0) * (1 - share)
+
+    def shock_rate(self, cause: CommonCause) -> float:
+        return cause.rate or (cause.beta or 0) * (self.events[cause.events[0]].rate or 0)

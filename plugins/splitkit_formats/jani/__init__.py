@@ -1,0 +1,1 @@
+"""JANI, the format in which model checkers exchange networks of automata."""

@@ -1,0 +1,77 @@
+"""The properties that stand in a JANI file."""
+
+import math
+from typing import Any
+
+import splitkit as sk
+from splitkit_formats.jani.document import Element
+from splitkit_formats.jani.expressions import Namespace
+from splitkit_formats.queries import Query, whole_steps
+from splitkit_formats.source import shortened
+from splitkit_formats.symbols import Symbols, of_kind
+from splitkit_models.jumps.terms import TRUE, Term
+
+_OF_ONE_STATE = ("values", "min", "max", "avg", "sum", "∀", "∃")
+"""The filters that change nothing, since there is one initial state."""
+
+
+def query_in(declaration: Element, names: Namespace, symbols: Symbols) -> Query:
+    """Of a comparison with a threshold, it is the quantity that is asked for."""
+
+    def condition(node: Any) -> Term:
+        return of_kind(names.term(node), bool, "a state formula")
+
+    node = _quantity(declaration.read("expression", Element))
+    with node.place.blamed():
+        match node.read("op", str):
+            case "Smin" | "Smax":
+                node.only("op", "exp")
+                return Query("long_run", condition(node.read("exp")))
+            case "Emin" | "Emax":
+                clock = "steps" if symbols.table.is_discrete else "time"
+                if (node.get("exp"), node.get("accumulate")) != (1, [clock]) or "reach" not in node:
+                    raise sk.InputError("rewards are not supported, but for the time to a goal.")
+                node.only("op", "exp", "accumulate", "reach")
+                return Query("mean_time_to", condition(node["reach"]))
+            case "Pmin" | "Pmax":
+                path = node.read("exp", Element)
+            case op:
+                raise sk.InputError(f'the operator "{shortened(op)}" is not supported.')
+        earliest, latest = _span(path, names, symbols)
+        match path.read("op", str):
+            case "F":
+                return Query("hit", condition(path.read("exp")), TRUE, earliest, latest)
+            case "U":
+                goal, holds = condition(path.read("right")), condition(path.read("left"))
+                return Query("hit", goal, holds, earliest, latest)
+            case "G" if earliest == 0 < latest < math.inf:
+                return Query("hit", always := condition(path.read("exp")), always, latest, latest)
+        raise path.place.error("only F, U, and G with an upper bound, are supported.")
+
+
+def _quantity(node: Element) -> Element:
+    if node.get("op") == "filter":
+        is_initial = node.read("states", Element).get("op") == "initial"
+        if not is_initial or node.read("fun", str) not in _OF_ONE_STATE:
+            raise node.place.error("only a filter for the value in the initial state is supported.")
+        node = node.read("values", Element)
+    if node.get("op") in ("<", "≤", ">", "≥"):
+        sides = (side for side in (node.get("left"), node.get("right")) if isinstance(side, Element))
+        return next((side for side in sides if str(side.get("op"))[:1] in ("P", "S", "E")), node)
+    return node
+
+
+def _span(path: Element, names: Namespace, symbols: Symbols) -> tuple[float, float]:
+    is_discrete = symbols.table.is_discrete
+    key = "step-bounds" if is_discrete and "step-bounds" in path else "time-bounds"
+    path.only("op", "exp", "left", "right", key)
+    times = [0.0, math.inf]
+    if key in path:
+        bounds = path.read(key, Element)
+        bounds.only("lower", "lower-exclusive", "upper", "upper-exclusive")
+        for index, (end, side) in enumerate((("lower", -1), ("upper", 1))):
+            if end in bounds:
+                time = symbols.value(names.term(bounds[end]), float, "a bound on the time")
+                is_strict = bounds.read(f"{end}-exclusive", bool, False)
+                times[index] = whole_steps(time, is_strict, side) if is_discrete else time
+    return times[0], times[1]

@@ -115,7 +115,9 @@ class Composer:
             weight = apply("+", *(apply("if", j.guard, j.rate, 0.0) for j in stays))
             can_move = any_of(all_of([j.guard, apply(">", j.rate, 0)]) for j in moves)
             guard = all_of([any_of(j.guard for j in stays), can_move])
-            self._table.jumps.append(Jump(f"a {self._noun} that changes nothing", guard, weight, {}))
+            self._table.jumps.append(
+                Jump(f"a {self._noun} that changes nothing", guard, weight, {})
+            )
 
 
 def _changes(jump: Jump, kinds: Mapping[str, type]) -> Term:

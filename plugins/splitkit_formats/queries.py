@@ -72,4 +72,6 @@ def _text(condition: Term, labels: Mapping[str, Term]) -> str:
                 return str(sk.Formula(as_formula(term)))
         except (sk.InputError, RecursionError, SyntaxError, MemoryError):
             continue
-    raise sk.InputError("a condition in it is too long for a formula. Make it a label of the model.")
+    raise sk.InputError(
+        "a condition in it is too long for a formula. Make it a label of the model."
+    )

@@ -92,7 +92,9 @@ def given_value(given: Mapping[str, Any], name: str, kind: type) -> Any:
 
 def check_given(given: Mapping[str, Any], declared: Mapping[str, Any]) -> None:
     for name in sorted(given.keys() - declared.keys()):
-        raise sk.InputError(f'there is no constant "{name}", only: {listed(declared)}.', "constants")
+        raise sk.InputError(
+            f'there is no constant "{name}", only: {listed(declared)}.', "constants"
+        )
 
 
 class NoValue(Located):

@@ -32,7 +32,7 @@ __all__ = [
     "OrnsteinUhlenbeck",
     "Queue",
     "Reactions",
-    "Sbml",  # noqa: F822
+    "Sbml",
     "SelfAvoidingWalk",
     "SwitchingDiffusion",
     "Tandem",

@@ -7,8 +7,8 @@ own law alone. Only the likeliest sets of each gate are kept, on the way up.
 import heapq
 import math
 
-from splitkit_formats.galileo.tree import Tree
 from splitkit_formats.galileo.elements import BasicEvent
+from splitkit_formats.galileo.tree import Tree
 
 KEPT = 60
 
@@ -40,7 +40,9 @@ class CutSets:
                 if gate.type == "fdep" and self._families[gate.inputs[0]]:
                     chance = self.chance(self._families[gate.inputs[0]][0])
                     for name in gate.inputs[1:]:
-                        self._chances[name] = max(self._chances[name], chance * (gate.probability or 1))
+                        self._chances[name] = max(
+                            self._chances[name], chance * (gate.probability or 1)
+                        )
         self.likeliest = self._families[tree.top]
 
     def chance(self, events: frozenset[str]) -> float:

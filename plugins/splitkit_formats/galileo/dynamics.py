@@ -63,7 +63,9 @@ class Dynamics:
         self._add_failures(order)
         for index, cause in enumerate(tree.common_causes):
             rate, label = tree.shock_rate(cause), f"common_causes[{index}]"
-            self._at_rate(label, self._any_works(cause.events), number(rate), self._fail(cause.events))
+            self._at_rate(
+                label, self._any_works(cause.events), number(rate), self._fail(cause.events)
+            )
         for name, gate in tree.gates.items():
             if gate.type == "inspection":
                 self._add_inspection(name, gate)
@@ -92,7 +94,9 @@ class Dynamics:
         self.table.jumps.append(Jump(label, guard, rate, update))
 
     def _draw_the_start(self) -> None:
-        chances = {n: e.probability for n, e in self._tree.events.items() if e.probability is not None}
+        chances = {
+            n: e.probability for n, e in self._tree.events.items() if e.probability is not None
+        }
         if chances:
             drawn = self._symbols.counter("drawn", len(chances))
             for index, (name, chance) in enumerate(chances.items()):
@@ -156,14 +160,18 @@ class Dynamics:
                 if name in self._in_use:
                     is_used = apply("==", self._in_use[name], place) if place else TRUE
                     uses[other].append(all_of([is_active, is_used]))
-                    dormancies[other] |= {SPARES[self._tree.gates[name].type]} if place else dormancies[name]
+                    dormancies[other] |= (
+                        {SPARES[self._tree.gates[name].type]} if place else dormancies[name]
+                    )
                 elif name in uses:
                     uses[other].append(is_active)
                     dormancies[other] |= dormancies[name]
 
     def _add_event(self, name: str, is_active: Term, dormancies: set[float | None]) -> None:
         event, failed, wear = self._tree.events[name], self.failed[name], self._wear[name]
-        dormancy = 1.0 if is_number(is_active, True) or not (event.rate or event.life) else event.dormancy
+        dormancy = (
+            1.0 if is_number(is_active, True) or not (event.rate or event.life) else event.dormancy
+        )
         if dormancy is None and (len(dormancies) > 1 or (dormancy := dormancies.pop()) is None):
             raise self._tree.error(name, "it is a warm spare, so give its dormancy.")
         may_fail = all_of([negated(failed), *self._restrictions(name)])
@@ -178,13 +186,17 @@ class Dynamics:
             worn = TRUE if event.phases == 1 else apply("+", wear, 1)
             self._at_rate(f'"{name}"', may_fail, rate, {wear.value: worn})
         if event.repair:
-            holding = [g for g in self._tree.gates.values() if g.type == "fdep" and g.probability is None]
+            holding = [
+                g for g in self._tree.gates.values() if g.type == "fdep" and g.probability is None
+            ]
             triggers = [self.failed[g.inputs[0]] for g in holding if name in g.inputs[1:]]
             guard, renewed = all_of([failed, *map(negated, triggers)]), self._renew([name])
             if isinstance(event.repair, dict):
                 self._after(name, guard, event.repair, renewed)
             else:
-                self._at_rate(f'"{name}"', guard, self._rate(f"{name}_repair", event.repair), renewed)
+                self._at_rate(
+                    f'"{name}"', guard, self._rate(f"{name}_repair", event.repair), renewed
+                )
 
     def _rate(self, name: str, value: float) -> Term:
         return self._symbols.constant(name, float(value))
@@ -195,13 +207,17 @@ class Dynamics:
             if gate.type == "seq" and name in gate.inputs[1:]:
                 conditions.append(self.failed[gate.inputs[gate.inputs.index(name) - 1]])
             elif gate.type == "mutex" and name in gate.inputs:
-                conditions += [negated(self.failed[other]) for other in gate.inputs if other != name]
+                conditions += [
+                    negated(self.failed[other]) for other in gate.inputs if other != name
+                ]
         return conditions
 
     def _after(self, name: str, guard: Term, law: Mapping[str, Any], update: Any) -> None:
         values = {key: value for key, value in law.items() if key != "dist"}
         try:
-            add_delayed(self.table, f'"{name}"', guard, DRAW, update, law_of(law.get("dist"), values))
+            add_delayed(
+                self.table, f'"{name}"', guard, DRAW, update, law_of(law.get("dist"), values)
+            )
         except sk.InputError as error:
             raise self._tree.error(name, str(error)) from None
 
@@ -215,7 +231,9 @@ class Dynamics:
         for other in (other for other in gate.inputs if events[other].life):
             raise self._tree.error(name, f'its input "{other}" must have a rate, to be renewed.')
         if gate.period is not None:
-            add_delayed(self.table, f'"{name}"', TRUE, number(gate.period), self._mended(gate, is_seen))
+            add_delayed(
+                self.table, f'"{name}"', TRUE, number(gate.period), self._mended(gate, is_seen)
+            )
             return
         rate = self._rate(f"{name}_rate", gate.rate or 0.0)
         if gate.phases == 1:
@@ -225,7 +243,9 @@ class Dynamics:
         is_due, restart = apply("==", phase, gate.phases - 1), {phase.value: number(0)}
         self._at_rate(f'"{name}"', negated(is_due), rate, {phase.value: apply("+", phase, 1)})
         self._at_rate(f'"{name}"', all_of([is_due, negated(is_seen)]), rate, restart)
-        self._at_rate(f'"{name}"', all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs))
+        self._at_rate(
+            f'"{name}"', all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs)
+        )
 
     def _mended(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
         return {

@@ -23,6 +23,10 @@ WORD: /([^\s";=\/<]|<=?)+/
 _ALIASES = {"pand<=": "pand", "pand-incl": "pand", "por<=": "por", "por-incl": "por"}
 _KEYS = {"lambda": "rate", "prob": "probability", "dorm": "dormancy", "interval": "threshold"}
 _WITHOUT_EFFECT = {"cov": 1, "res": 0, "repl": 1}
+_WEIBULL_RATE = (
+    "A Weibull law's rate=, as at line {}, was read as Storm reads it: as the time by which 63% "
+    "have failed. Other tools mean one over that. Write scale= to say which time you mean."
+)
 
 
 @functools.cache
@@ -35,7 +39,7 @@ def _parser() -> Any:
 def tree_in(text: str, place: Place) -> Tree:
     gates, events = dict[str, Gate](), dict[str, BasicEvent]()
     places: dict[str | None, Place] = {}
-    top = None
+    top, doubts = None, {}
     for first, *rest in (s.children for s in parsed(_parser(), text, "tree", place).children):
         name = None if first.lower() == "toplevel" else _name(first)
         here, subject = place.at(first.line), f'"{shortened(name or first)}"'
@@ -50,6 +54,8 @@ def tree_in(text: str, place: Place) -> Tree:
                 raise sk.InputError("parameters are not supported.")
             elif all(not isinstance(item, str) for item in rest):
                 events[name] = _event(rest)
+                if any(setting.children[0].lower() == "rate" for setting in rest):
+                    doubts["weibull-rate"] = _WEIBULL_RATE.format(first.line)
             else:
                 gates[name] = _gate(rest[0], tuple(map(_name, rest[1:])))
         except sk.InputError as error:
@@ -57,7 +63,7 @@ def tree_in(text: str, place: Place) -> Tree:
             raise here.error(f"{subject}: {f'{word}: ' * bool(word)}{error.message}") from None
     if top is None:
         raise place.error('it has no line like: toplevel "System";')
-    return Tree(top, gates, events, (), places)
+    return Tree(top, gates, events, (), places, doubts)
 
 
 def _name(word: Any) -> str:
@@ -111,7 +117,7 @@ def _event(settings: list[Any]) -> BasicEvent:
 def _life(values: dict[str, float]) -> dict[str, Any] | None:
     """Takes its attributes out of `values`."""
     if {"shape", "rate"} <= values.keys():
-        values["scale"] = values.pop("rate")  # as Storm reads it
+        values["scale"] = values.pop("rate")
     if {"shape", "scale"} <= values.keys():
         return {"dist": "weibull_min", "c": values.pop("shape"), "scale": values.pop("scale")}
     if {"mean", "stddev"} <= values.keys():

@@ -82,8 +82,13 @@ class FaultTree(JumpModel):
             return Tree(self.top, gates, events, causes)
         tree = tree_in(read_text(Path(self.file or ""), place), place)
         for name in sorted(events.keys() - tree.events.keys()):
-            raise sk.InputError(f'the file has no event "{name}", only: {listed(tree.events)}.', "events")
+            raise sk.InputError(
+                f'the file has no event "{name}", only: {listed(tree.events)}.', "events"
+            )
         return attrs.evolve(tree, events={**tree.events, **events}, common_causes=causes)
+
+    def run_warnings(self) -> dict[str, str]:
+        return dict(self._tree.warnings)
 
     def with_property(self, text: str, horizon: float | None) -> tuple[Self, dict[str, Any]]:
         """The model, and the keys of the event that a property or its name stands for."""

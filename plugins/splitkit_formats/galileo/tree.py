@@ -20,6 +20,7 @@ class Tree:
     common_causes: Sequence[CommonCause] = ()
     places: Mapping[str | None, Place] = attrs.Factory(dict)
     """Of its elements, if it is from a file. None stands for the line that names the top."""
+    warnings: Mapping[str, str] = attrs.Factory(dict)
 
     def error(self, name: str | None, cause: str) -> sk.InputError:
         if name in self.places:
@@ -45,11 +46,14 @@ class Tree:
         inputs = sum(len(gate.inputs) for gate in self.gates.values())
         if len(self.gates) + len(self.events) > MAX_ELEMENTS or inputs > MAX_INPUTS:
             raise self.error(
-                None, f"a tree may have {MAX_ELEMENTS:,} elements with {MAX_INPUTS:,} inputs in all."
+                None,
+                f"a tree may have {MAX_ELEMENTS:,} elements with {MAX_INPUTS:,} inputs in all.",
             )
         for name in sorted(self.gates.keys() & self.events.keys()):
             raise self.error(name, "it is both a gate and an event.")
-        if self.top not in self.events and not (self.top in self.gates and self.gates[self.top].has_output):
+        if self.top not in self.events and not (
+            self.top in self.gates and self.gates[self.top].has_output
+        ):
             raise self.error(None, f'"{shortened(self.top)}" is no event, or gate with an output.')
         primaries: dict[str, str] = {}
         for name, gate in self.gates.items():
@@ -79,14 +83,19 @@ class Tree:
             for name in (name for name in cause.events if name not in self.events):
                 raise sk.InputError(f'there is no event "{shortened(name)}".', key)
             kinds = {(self.events[name].rate, self.events[name].phases) for name in cause.events}
-            if cause.beta is not None and (len(kinds) > 1 or not all(r and n == 1 for r, n in kinds)):
+            if cause.beta is not None and (
+                len(kinds) > 1 or not all(r and n == 1 for r, n in kinds)
+            ):
                 raise sk.InputError("`beta` needs events of one phase, with the same rate.", key)
-        forced |= {n for gate in self.gates.values() if gate.type == "fdep" for n in gate.inputs[1:]}
+        forced |= {
+            n for gate in self.gates.values() if gate.type == "fdep" for n in gate.inputs[1:]
+        }
         forced |= {name for name, event in self.events.items() if event.probability}
         for name, gate in self.gates.items():
             if gate.type in ("seq", "mutex") and forced & {*gate.inputs[gate.type == "seq" :]}:
                 raise self.error(
-                    name, "an event that it restricts has a dependency, a common cause or a probability."
+                    name,
+                    "an event that it restricts has a dependency, a common cause or a probability.",
                 )
 
     def own_rate(self, name: str) -> float:

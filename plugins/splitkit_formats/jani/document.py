@@ -31,7 +31,9 @@ class Element(dict[str, Any]):
         members: list[Any] = self.read(key, list, [])
         for member in members:
             if not isinstance(member, kind or Element):
-                raise self.place.error(f'{shortened(json.dumps(member))} is out of place in "{key}".')
+                raise self.place.error(
+                    f'{shortened(json.dumps(member))} is out of place in "{key}".'
+                )
         return members
 
     def named(self, key: str) -> dict[str, "Element"]:

@@ -99,7 +99,9 @@ class Namespace:
     def _call(self, name: str, arguments: list[Term], depth: int) -> Term:
         if name not in self.functions and self.outer:
             return self.outer._call(name, arguments, depth)
-        if name not in self.functions or len(self.functions[name].each("parameters")) != len(arguments):
+        if name not in self.functions or len(self.functions[name].each("parameters")) != len(
+            arguments
+        ):
             raise sk.InputError(f'no function "{shortened(name)}" has {len(arguments)} arguments.')
         function = self.functions[name]
         bound = dict(zip(function.named("parameters"), arguments, strict=True))

@@ -180,8 +180,14 @@ class JaniNetwork:
                 term = of_kind(first, kind, what)
             for automaton, index, value in self._values_in_locations.get(key, ()):
                 with value.place.blamed():
-                    there = of_kind(self._namespace(automaton).term(value.read("value")), kind, what)
-                    term = apply("if", automaton.is_at(index), there, term) if automaton.location else there
+                    there = of_kind(
+                        self._namespace(automaton).term(value.read("value")), kind, what
+                    )
+                    term = (
+                        apply("if", automaton.is_at(index), there, term)
+                        if automaton.location
+                        else there
+                    )
             return term
 
         return self._definitions.get(key, declaration["name"], define)
@@ -229,11 +235,15 @@ class JaniNetwork:
             actions = sync.each("synchronise", str | None)
             if len(actions) != len(commands) or not any(actions):
                 raise sync.place.error("a vector needs an entry for each element, and an action.")
-            taking_part = [(c, action) for c, action in zip(commands, actions, strict=True) if action]
+            taking_part = [
+                (c, action) for c, action in zip(commands, actions, strict=True) if action
+            ]
             for has_rate in (False, True):
                 parties = [c.get(Label(action, has_rate), []) for c, action in taking_part]
                 if self._type == "ma" and has_rate and len(parties) > 1 and any(parties):
-                    raise sync.place.error("it synchronises a rate, which a Markov automaton cannot.")
+                    raise sync.place.error(
+                        "it synchronises a rate, which a Markov automaton cannot."
+                    )
                 yield sync, has_rate, parties
 
 

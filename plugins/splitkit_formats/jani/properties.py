@@ -56,7 +56,9 @@ def _quantity(node: Element) -> Element:
             raise node.place.error("only a filter for the value in the initial state is supported.")
         node = node.read("values", Element)
     if node.get("op") in ("<", "≤", ">", "≥"):
-        sides = (side for side in (node.get("left"), node.get("right")) if isinstance(side, Element))
+        sides = (
+            side for side in (node.get("left"), node.get("right")) if isinstance(side, Element)
+        )
         return next((side for side in sides if str(side.get("op"))[:1] in ("P", "S", "E")), node)
     return node
 

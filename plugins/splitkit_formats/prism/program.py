@@ -13,10 +13,10 @@ from splitkit_formats.prism.properties import Statement
 from splitkit_formats.source import Place, listed, parsed, shortened
 from splitkit_formats.symbols import (
     Definitions,
+    NoValue,
     Symbols,
     check_given,
     given_value,
-    NoValue,
     of_kind,
 )
 from splitkit_models.jumps.table import Jump, JumpTable
@@ -119,7 +119,9 @@ class PrismProgram:
         if name in self._variables:
             return self._variables[name]
         if declared is None:
-            known = [n for n in (*self._variables, *self._declared) if (n[0] == '"') == (name[0] == '"')]
+            known = [
+                n for n in (*self._variables, *self._declared) if (n[0] == '"') == (name[0] == '"')
+            ]
             raise sk.InputError(f"{_quoted(name)} is not defined. There are: {listed(known)}.")
         module = module if module and module.renaming else None
         key = name, module and module.name
@@ -235,7 +237,9 @@ class PrismProgram:
             name = primed[:-1].strip()
             name = module.renaming.get(name, name)
             if self._owners.get(name) not in ("", module.name):
-                raise sk.InputError(f'{_quoted(name)} is no variable of the module "{module.name}".')
+                raise sk.InputError(
+                    f'{_quoted(name)} is no variable of the module "{module.name}".'
+                )
             field = self._variables[name]
             value = of_kind(self._term(formula, module), field.kind, f'the value of "{name}"')
             yield Assignment(field.value, value)

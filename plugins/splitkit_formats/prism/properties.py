@@ -94,7 +94,9 @@ def query_of(statement: Statement, lookup: Lookup, symbols: Symbols) -> Query:
         bare = re.sub(r'"[^"]*"', '""', text[:500])
         for pattern, what in _UNSUPPORTED.items():
             if re.search(pattern, bare):
-                raise place.error(f"{what} not supported: only P with F, G or U, S and T.") from None
+                raise place.error(
+                    f"{what} not supported: only P with F, G or U, S and T."
+                ) from None
         raise
     with place.blamed():
         return _query(operator.children[0][0], path, lookup, symbols)
@@ -127,5 +129,8 @@ def _span(bound: Any, lookup: Lookup, symbols: Symbols) -> tuple[float, float]:
     times = [symbols.value(term_of(node, lookup), float, "a bound on the time") for node in nodes]
     earliest, latest = times[0], times[-1]
     if symbols.table.is_discrete:
-        earliest, latest = whole_steps(earliest, sign == ">", -1), whole_steps(latest, sign == "<", 1)
+        earliest, latest = (
+            whole_steps(earliest, sign == ">", -1),
+            whole_steps(latest, sign == "<", 1),
+        )
     return 0.0 if sign[0] == "<" else earliest, math.inf if sign[0] == ">" else latest

@@ -53,8 +53,8 @@ def _refuse_the_unsupported(document: Any) -> None:
         is_needed = name == "fbc" or document.getPackageRequired(name)
         if document.getLevel() > 2 and is_needed and name != "l3v2extendedmath":
             refuse(f'the package "{name}"')
-    for event in model.getListOfEvents():
-        refuse(f'the event "{event.getId()}"' if event.isSetId() else "an event")
+    if any(event.isSetTimeUnits() for event in model.getListOfEvents()):
+        refuse("an event with time units of its own")
     for _ in model.getListOfConstraints():
         refuse("a constraint")
     for rule in model.getListOfRules():

@@ -58,7 +58,7 @@ class Math:
         self._model = model
         self._kinds = {v: k[4:] for k, v in vars(libsbml).items() if k.startswith("AST_")}
 
-    def text(self, node: Any, symbol: Callable[[str], str], time: str | None = None) -> str:
+    def text(self, node: Any, symbol: Callable[[str], str], time: str = "t") -> str:
         """`symbol` gives the text for an identifier. Function definitions are written out."""
         if node is None:
             raise sk.InputError("it has no formula.")
@@ -68,8 +68,6 @@ class Math:
         if kind == "NAME":
             return symbol(node.getName())
         if kind == "NAME_TIME":
-            if time is None:
-                raise sk.InputError("it depends on the time, which is not supported.")
             return time
         parts = [self.text(node.getChild(i), symbol, time) for i in range(node.getNumChildren())]
         text = self._call(node, parts, time) if kind == "FUNCTION" else _applied(kind, parts)
@@ -77,7 +75,7 @@ class Math:
             raise sk.InputError(f"written out, it is longer than {MAX_LENGTH:,} characters.")
         return f"({text})"
 
-    def _call(self, node: Any, parts: list[str], time: str | None) -> str:
+    def _call(self, node: Any, parts: list[str], time: str) -> str:
         function = self._model.getFunctionDefinition(node.getName())
         if function is None or function.getNumArguments() != len(parts):
             raise sk.InputError(f'no function "{node.getName()}" has {len(parts)} arguments.')

@@ -1,13 +1,13 @@
 import functools
 import math
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 import attrs
 
 import splitkit as sk
-from splitkit_models.jumps.model import JumpModel
 from splitkit_formats.sbml.network import SbmlNetwork
+from splitkit_models.jumps.model import JumpModel
 from splitkit_models.written import is_free
 
 
@@ -16,16 +16,34 @@ class Sbml(JumpModel):
     """A reaction network from an SBML file, by Gillespie's direct method.
 
     Each species is a state field that holds its amount, as a number of molecules, and a kinetic
-    law is a propensity. `parameters` overrides constants of the file. `molecules_per_unit`
-    converts amounts and rates: by the file's units if it is "declared", or else by that system
-    size. Whatever would change the dynamics and is not supported, such as an event or a rate rule,
-    is refused by name. It needs the extra `sbml`.
+    law is a propensity. Whatever would change the dynamics and is not supported, such as a rate
+    rule, is refused by name. It needs the extra `sbml`.
+
+    Parameters
+    ----------
+    file
+        The model.
+    parameters
+        Values that override constants of the file.
+    molecules_per_unit
+        Converts amounts and rates: by the file's units if it is "declared", or else by that
+        system size.
+    round_amounts
+        Whether to round amounts that are not whole, at the start and in events. With
+        `molecules_per_unit` they always are.
+
+    Examples
+    --------
+    >>> Sbml(**Sbml.conformance_cases()[0]["model"]).state
+    {'x': <class 'int'>, 't': <class 'float'>}
     """
 
     file: Path
     parameters: dict[str, float] = attrs.Factory(dict)
     molecules_per_unit: float | Literal["declared"] | None = attrs.field(default=None)
+    round_amounts: bool = False
 
+    file_suffixes: ClassVar[tuple[str, ...]] = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
     _warnings: dict[str, str] = attrs.field(init=False, repr=False, eq=False)
 
     @molecules_per_unit.validator
@@ -37,7 +55,9 @@ class Sbml(JumpModel):
 
     def __attrs_post_init__(self) -> None:
         may_take = functools.partial(is_free, cls=type(self))
-        network = SbmlNetwork(self.file, self.parameters, self.molecules_per_unit, may_take)
+        network = SbmlNetwork(
+            self.file, self.parameters, self.molecules_per_unit, self.round_amounts, may_take
+        )
         vars(self)["_warnings"] = network.warnings
         self._define(network.table)
 

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import splitkit as sk
-from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import Term, apply, of_formula, value_of
-from splitkit_models.reactions import firing
 from splitkit_formats.sbml.directions import directions
+from splitkit_formats.sbml.events import SbmlEvent, add_events
 from splitkit_formats.sbml.file import read, references, refuse
 from splitkit_formats.sbml.mathml import Math, number
+from splitkit_formats.sbml.timing import Timing
 from splitkit_formats.sbml.units import CURE, Units, declared, misreading
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import FALSE, Term, apply, of_formula, value_of
+from splitkit_models.reactions import firing
 
 PER_UNIT = "_per_unit"
 """The model's attribute with the molecules in one unit. So another size compiles nothing."""
@@ -40,8 +42,10 @@ class SbmlNetwork:
         file: Path,
         given: Mapping[str, float],
         per_unit: float | str | None,
+        rounds: bool,
         is_free: Callable[[str], bool],
     ) -> None:
+        self._rounds = rounds or per_unit is not None
         self._document = read(file)  # it owns the model
         self._model = model = self._document.getModel()
         self._math, self._given, self._is_free = Math(model), given, is_free
@@ -50,6 +54,11 @@ class SbmlNetwork:
         constants = (*model.getListOfCompartments(), *model.getListOfParameters())
         self._constants = {constant.getId(): constant for constant in constants}
         self._references = {r.getId(): r for r in references(model) if r.isSetId()}
+        self._assigned = {
+            assignment.getVariable()
+            for event in model.getListOfEvents()
+            for assignment in event.getListOfEventAssignments()
+        }
         self._ids = {*self._species, *self._constants}
         self._names: dict[str, str] = {}
         self._firsts: dict[str, str] = {}
@@ -60,17 +69,18 @@ class SbmlNetwork:
         self._units, self._conversion = Units(model), per_unit
         self.per_unit = self._molecules_per_unit()
         self.table = JumpTable(keeps_rates_from=32)
-        self.parameters = self.table.parameters
+        self.parameters, self._timing = self.table.parameters, Timing(self.table)
+        self.parameters[PER_UNIT] = self.per_unit
         try:
             self._read_all()
         except RecursionError:
             raise sk.InputError("its rules or functions depend on themselves.", "file") from None
-        for name in given.keys() - self.parameters.keys():
+        firsts = {self._names[id_] for id_ in self._assigned & self._constants.keys()}
+        for name in given.keys() - self.parameters.keys() - firsts:
             raise sk.InputError(
-                f'the file has no constant "{name}", only: {", ".join(self.parameters)}.',
+                f'the file has no constant "{name}", only: {", ".join([*self.parameters][1:])}.',
                 "parameters",
             )
-        self.parameters[PER_UNIT] = self.per_unit
 
     def _molecules_per_unit(self) -> float:
         reacting = {reference.getSpecies() for reference in references(self._model)}
@@ -97,20 +107,76 @@ class SbmlNetwork:
         return unit.molecules or 1.0
 
     def _read_all(self) -> None:
+        rules = {}
         for id_, name in list(self._names.items()):
             size = self._size(id_)
             with _about(f'"{id_}"'):
                 if id_ in self._rules:
                     amount = f" * {self._now(size)}" if size else ""
                     amount += self._scale("*", id_) if id_ in self._species else ""
-                    self.table.derived[name] = _as_float(_term(self._now(id_) + amount))
+                    rules[name] = _as_float(_term(self._now(id_) + amount))
                 elif id_ in self._species:
-                    self.table.initial[name] = self._first_amount(id_)
+                    count = self._first_amount(id_)
+                    is_real = id_ in self._assigned and _is_held(self._species[id_])
+                    self.table.initial[name] = float(count) if is_real else count
+                elif id_ in self._assigned:
+                    self.table.initial[name] = _value(self._first(id_))
                 elif name in self._given or self._has_value(id_):
                     self.parameters[name] = _value(self._first(id_))
+        for name, rule in rules.items():
+            # One that moves with the time has no field, which would be stale between two steps.
+            if "t" not in (rule := self._timing.stepwise(rule)).names:
+                self.table.derived[name] = rule
         for reaction in self._model.getListOfReactions():
             with _about(f'the reaction "{reaction.getId()}"'):
-                self.table.jumps += self._jumps(reaction)
+                self.table.jumps += map(self._timing.steady, self._jumps(reaction))
+        events = []
+        for place, event in enumerate(self._model.getListOfEvents(), 1):
+            label = f'the event "{event.getId()}"' if event.isSetId() else f"event number {place}"
+            if event.isSetTrigger() and event.getTrigger().isSetMath():  # or it never fires
+                with _about(label):
+                    events.append(self._event(label, event))
+        add_events(self.table, events)
+
+    def _event(self, label: str, event: Any) -> SbmlEvent:
+        def term(owner: Any) -> Term | None:
+            has_math = owner is not None and owner.isSetMath()
+            return _term(self._math.text(owner.getMath(), self._now)) if has_math else None
+
+        trigger, priority = event.getTrigger(), term(event.getPriority())
+        condition = self._timing.stepwise(term(trigger) or FALSE)
+        if "t" in condition.names:
+            refuse(f"a trigger that is not linear in the time, in {label}")
+        if priority and not priority.names <= self.parameters.keys():
+            refuse(f"a priority that varies, in {label}")
+        values, factors = {}, {}
+        for assignment in event.getListOfEventAssignments():
+            id_ = assignment.getVariable()
+            if self._names.get(id_) not in self.table.initial:
+                raise sk.InputError(
+                    f'"{id_}" is no species, parameter or compartment without a rule.'
+                )
+            if value := term(assignment):
+                values[self._names[id_]] = _as_float(value)
+            if value and id_ in self._species:
+                size = self._size(id_)
+                if size in self._assigned:
+                    refuse(f'events for both "{id_}" and the size of its compartment')
+                factor = (self._now(size) if size else "1") + self._scale("*", id_)
+                factors[self._names[id_]] = _term(factor)
+        is_early = self._model.getLevel() < 3
+        return SbmlEvent(
+            label=label,
+            trigger=condition if condition.kind is bool else apply("!=", condition, 0),
+            was_true=is_early or bool(trigger.getInitialValue()),
+            is_persistent=is_early or bool(trigger.getPersistent()),
+            delay=term(event.getDelay()),
+            priority=value_of(priority, self.parameters) if priority else None,
+            values=values,
+            uses_early_values=bool(event.getUseValuesFromTriggerTime()),
+            factors=factors,
+            rounds=self._rounds,
+        )
 
     def _new_name(self, id_: str) -> str:
         name = "".join(c for c in id_ if (c.isascii() and c.isalnum()) or c == "_")
@@ -131,6 +197,8 @@ class SbmlNetwork:
         is_held = species.getConstant() and id_ not in self._rules
         if is_held and compartment.getId() in self._rules:
             refuse(f'the constant species "{id_}" in a compartment whose size follows a rule')
+        if is_held and compartment.getId() in self._assigned:
+            refuse(f'the constant species "{id_}" in a compartment whose size an event sets')
         return None if compartment.getSpatialDimensionsAsDouble() == 0 else compartment.getId()
 
     def _has_value(self, id_: str) -> bool:
@@ -186,9 +254,10 @@ class SbmlNetwork:
                 f"it starts with {count:.3g} molecules, too many to simulate one by one. Give "
                 "`molecules_per_unit` a smaller number."
             )
-        if self._conversion is None:
+        if not self._rounds:
             raise sk.InputError(
-                f"its amount at the start is {amount:g}, which is no number of molecules. {CURE}"
+                f"its amount at the start is {amount:g}, which is no number of molecules. {CURE} "
+                "Or set `round_amounts`."
             )
         if abs(round(count) - count) > MAX_ROUNDING * count:
             self.warnings.setdefault(

@@ -71,7 +71,9 @@ class Machine:
         self.instants = Instants() if groups else NoInstants()
         self.values_at = assembler.cells
         self.weights_at = self.values_at + max((len(jump.update) for jump in rows), default=0)
-        self.pending_at = self.weights_at + max([self.jump_count * (not is_kept), *map(len, groups)])
+        self.pending_at = self.weights_at + max(
+            [self.jump_count * (not is_kept), *map(len, groups)]
+        )
         self.work_size = self.pending_at + len(groups)
         self.none = NONE  # as a variable, or what takes it would be compiled again for it
         self.rates.prepare(self, dict(zip(fields, self.firsts, strict=True)))

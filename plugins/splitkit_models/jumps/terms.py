@@ -60,9 +60,7 @@ class Term:
 
     __slots__ = ("args", "depth", "kind", "names", "op", "size", "value")
 
-    def __init__(
-        self, op: str, args: tuple["Term", ...], kind: type, value: Any = None
-    ) -> None:
+    def __init__(self, op: str, args: tuple["Term", ...], kind: type, value: Any = None) -> None:
         self.op, self.args, self.kind, self.value = op, args, kind, value
         self.size: int = (len(value) if op == "lookup" else 1) + sum(arg.size for arg in args)
         self.depth: int = 1 + max((arg.depth for arg in args), default=0)

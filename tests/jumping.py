@@ -11,9 +11,9 @@ def built(table):
     return choices.make(KINDS["model"], table, Path.cwd())
 
 
-def first_state(model):
+def first_state(model, rng=None):
     s = types.SimpleNamespace(**{name: kind() for name, kind in model.state.items()})
-    model.start(s, None)
+    model.start(s, rng)
     return s
 
 

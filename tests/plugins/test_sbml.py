@@ -1,5 +1,6 @@
 """SBML files, written here, against rates that are worked out from the specification."""
 
+import copy
 import gzip
 import math
 import sys
@@ -57,10 +58,29 @@ class File:
         function.setId(name)
         function.setMath(parsed(text))
 
-    def event(self):
+    def event(self, when, delay=None, priority=None, early=True, lasts=True, was=True, **values):
         event = self.model.createEvent()
-        event.setId("dose")
-        event.setUseValuesFromTriggerTime(True)
+        event.setUseValuesFromTriggerTime(early)
+        trigger = event.createTrigger()
+        trigger.setMath(parsed(when))
+        trigger.setPersistent(lasts)
+        trigger.setInitialValue(was)
+        for create, text in ((event.createDelay, delay), (event.createPriority, priority)):
+            if text:
+                create().setMath(parsed(text))
+        for name, text in values.items():
+            assignment = event.createEventAssignment()
+            assignment.setVariable(name)
+            assignment.setMath(parsed(text))
+
+    def at(self, time, seed=1, **keys):
+        """The state of one path."""
+        model, rng = built(self.table(**keys)), np.random.default_rng(seed)
+        s = first_state(model, rng)
+        while s.t <= time:
+            held = copy.copy(s)
+            model.step(s, rng)
+        return held
 
     def fast(self):
         assert self.document.setLevelAndVersion(2, 4, False)
@@ -197,7 +217,8 @@ def test_math(file, law, rate):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (File.event, 'the event "dose"'),
+        (lambda f: f.event("sin(time) > 0", A="1"), "a trigger that is not linear in the time"),
+        (lambda f: f.event("A > 0", priority="B", A="1"), "a priority that varies"),
         (File.fast, 'the fast reaction "flip"'),
         (File.package, 'the package "comp"'),
         (lambda f: f.rule("forward", "1", "Rate"), 'a rate rule for "forward"'),
@@ -207,7 +228,7 @@ def test_math(file, law, rate):
         (lambda f: f.law("forward * A", reversible=True), "cannot be split"),
         (lambda f: f.law("forward * A * (A - 1)", reversible=True), "cannot be split"),
         (lambda f: f.law("B - A", reversible=True), "cannot be split"),
-        (lambda f: f.law("A * time"), "depends on the time"),
+        (lambda f: f.law("tan(time)"), '"tan" of the time'),
         (lambda f: f.law("delay(A, 1)"), '"delay" is not supported'),
         (lambda f: f.law("rateOf(A)"), '"rateOf" is not supported'),
         (lambda f: f.law("nothing"), '"nothing" has no value'),
@@ -474,3 +495,66 @@ def test_a_fault_in_the_model_itself_is_named(tmp_path, text, words):
     (tmp_path / "model.xml").write_text(text, "utf-8")
     with pytest.raises(sk.InputError, match=words):
         built({"use": "sbml", "file": tmp_path / "model.xml"})
+
+
+def test_events_at_times_and_after_delays(file):
+    file.law("0")
+    file.parameter("p", 1)
+    file.event("time >= 2", A="7")  # a concentration, in a cell of size 2
+    file.event("10 - 2 * time < 0", p="p + 1")
+    file.event("A < 10", delay="4", B="p")
+    file.event("A < 10", delay="5", early=False, B="10 * p")
+    file.event("time > 1 && time < 3", delay="2.5", lasts=False, p="100")
+    seen = [(s.A, s.B, s.p) for s in map(file.at, (1.99, 2, 5, 5.01, 6, 7))]
+    assert seen == [(100, 10, 1), (14, 10, 1), (14, 10, 1), (14, 10, 2), (14, 2, 2), (14, 40, 2)]
+
+
+def test_events_at_the_start_go_by_priority_and_set_off_others(file):
+    file.law("0")
+    file.parameter("p", 1)
+    file.event("true", was=False, priority="1", early=False, p="p + 1")
+    file.event("true", was=False, priority="2", early=False, p="3 * p")
+    file.event("true", p="0")  # it was true before
+    file.event("p == 4", B="0")
+    assert (file.at(0).p, file.at(0).B) == (4, 0)
+
+
+def test_an_event_fires_each_time_that_its_trigger_becomes_true(file):
+    file.law("100")
+    file.event("A <= 45", A="50")
+    s = file.at(3)
+    assert s.B > 200
+    assert s.A == 100 - (s.B - 10) % 10
+
+
+def test_amounts_are_rounded_only_by_the_option(file):
+    file.law("0")
+    file.event("time >= 1", B="1.3")
+    with pytest.raises(ValueError, match="not whole"):
+        file.at(2)
+    file.a.setInitialConcentration(5.2)
+    with pytest.raises(sk.InputError, match="round_amounts"):
+        file.at(2)
+    s = file.at(2, round_amounts=True)
+    assert (s.A, s.B) == (10, 3)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        ("piecewise(30, time > 1 && time <= 1.5, 0)", 15),
+        ("5 * (1 + sin(pi * time)) * time", 10 - 10 / math.pi),
+        ("20 * exp(-(time - 1)^2) / (1 + 0 * time)", 20 * math.sqrt(math.pi) * math.erf(1)),
+        ("piecewise(40, time - floor(time) < 0.25, 0) + 2^time", 20 + 3 / math.log(2)),
+    ],
+)
+def test_a_law_of_the_time_gives_its_integral(file, law, mean):
+    file.law(law)
+    model, rng, counts = file.built(), np.random.default_rng(1), []
+    for _ in range(150):
+        s = first_state(model, rng)
+        while s.t <= 2:
+            count = s.B - 10
+            model.step(s, rng)
+        counts.append(count)
+    assert abs(np.mean(counts) - mean) < 4 * math.sqrt(mean / len(counts))

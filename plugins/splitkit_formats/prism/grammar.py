@@ -25,8 +25,8 @@ branch: expr ":" update
 update: "true" | assignment ("&" assignment)*
 assignment: "(" PRIMED "=" expr ")"
 rewards: "rewards" _skipped* "endrewards"
-_skipped: LABEL | NAME | NUMBER | ORDER | TIMES | IFF | "[" | "]" | "(" | ")" | ":" | ";" | "," | "?"
-        | "+" | "-" | "^" | "=" | "!=" | "!" | "&" | "|" | "=>"
+_skipped: LABEL | NAME | NUMBER | ORDER | TIMES | IFF | "[" | "]" | "(" | ")" | ":" | ";"
+        | "," | "?" | "+" | "-" | "^" | "=" | "!=" | "!" | "&" | "|" | "=>"
 !initial: "init" expr "endinit"
 !system: "system" (_skipped | "{" | "}")* "endsystem"
 

@@ -128,7 +128,7 @@ def _span(term: Term) -> Span:
         case "*":
             steady = [arg for arg in term.args if "t" not in arg.names]
             first, *others = (span for span in spans if span[0] is not span[1])
-            for other in others + [(factor := apply("*", *steady or [ONE]), factor)]:
+            for other in [*others, (factor := apply("*", *steady or [ONE]), factor)]:
                 first = _times(first, other)
             return first
         case "divide":

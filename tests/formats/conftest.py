@@ -1,0 +1,13 @@
+import pytest
+
+
+@pytest.fixture
+def written(tmp_path):
+    """Call it with a file's name and text, for the model's table."""
+
+    def write(name, text, **keys):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        use = {"prism": "prism", "jani": "jani", "dft": "fault-tree"}.get(name.split(".")[-1])
+        return {"use": use, "file": tmp_path / name, **keys}
+
+    return write

@@ -1,0 +1,45 @@
+"""What must hold for every file of each format."""
+
+import pytest
+
+from fuzzing import READERS, is_read
+from random_files import Network, StaticTree
+from solved_jumps import solved
+
+
+@pytest.mark.parametrize("largest_written_out", [0, 10**6])
+def test_random_networks_have_the_law_that_their_commands_say(
+    written, monkeypatch, largest_written_out
+):
+    monkeypatch.setattr("splitkit_models.jumps.written_out.MAX_OPERATIONS", largest_written_out)
+    exact = [(network := Network(seed), network.exact()) for seed in range(30)]
+    assert sum(0.01 < value < 0.99 for _, value in exact) > 10
+    for network, value in exact:
+        for model in (written("m.prism", network.prism()), written("m.jani", network.jani())):
+            assert solved(model, property=network.property) == pytest.approx(value, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_trees_have_the_chance_of_their_cut_sets(written, seed):
+    tree = StaticTree(seed)
+    model = written("m.dft", tree.galileo())
+    assert solved(model, property='P=? [F<=1 "failed"]') == pytest.approx(tree.exact())
+
+
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_people_save_them(written, encoding, ending):
+    network, tree = Network(1), StaticTree(1)
+    files = {"m.prism": network.prism(), "m.dft": tree.galileo()}
+    files |= {"m.jani": network.jani()} if encoding != "cp1252" else {}
+    for name, text in files.items():
+        model = written(name, text.replace("\n", ending).encode(encoding))
+        if name == "m.dft":
+            assert solved(model, hit="failed", horizon=1) == pytest.approx(tree.exact())
+        else:
+            assert solved(model, property=network.property) == pytest.approx(network.exact())
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_a_damaged_file_is_read_or_refused(reader, tmp_path):
+    assert {is_read(reader, seed, tmp_path) for seed in range(100)} == {True, False}

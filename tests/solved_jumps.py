@@ -102,7 +102,8 @@ def solved(model, **event):
     if (horizon := keys.get("horizon", math.inf)) < math.inf:
         if "t" in model.state:
             return start @ linalg.expm(generator * horizon) @ hits
-        return start @ np.linalg.matrix_power(generator + np.eye(len(hits)), int(horizon)) @ hits
+        steps = generator + np.diag([is_first or not stop(s) for s in states])
+        return start @ np.linalg.matrix_power(steps, int(horizon)) @ hits
     going = generator.diagonal() < 0
     sources = np.ones(going.sum()) if "mean_time_to" in keys else generator[going] @ hits
     values = np.linalg.solve(-generator[going][:, going], sources)

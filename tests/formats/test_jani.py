@@ -34,8 +34,7 @@ def test_a_value_is_passed_through_a_transient_variable(written, asked, exact):
 def test_edges_that_differ_only_in_their_locations(written):
     ring = [edge(str(i), to(str((i + 1) % 5), 0.5), to("0", 0.5), rate=2) for i in range(4)]
     model = written("m.jani", jani("ctmc", automaton("ring", *ring)))
-    place = built(model)._network._automata[0].locations["4"]
-    assert solved(model, property=f"T=? [F ring_location={place}]") == pytest.approx(15)
+    assert solved(model, property="T=? [F ring_location=4]") == pytest.approx(15)
 
 
 def test_a_goal_that_holds_for_no_time_counts(written):

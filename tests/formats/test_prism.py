@@ -165,7 +165,7 @@ def test_a_fault_in_a_later_state_ends_the_run(written, command, words):
 
 def test_a_model_that_would_be_huge_is_refused(written):
     formulas = "".join(f"formula f{i + 1} = f{i} * 2 + f{i};" for i in range(40))
-    module = "module m{0} x{0} : bool; [a] f40 > 0 -> true; [a] true -> true; endmodule"
+    module = "module m{0} x{0} : bool; [a] f40 > 0 -> true; [a] true -> true; endmodule "
     modules = "".join(map(module.format, range(40)))
     for text, words in [
         (f"ctmc formula f0 = 1; {formulas} {modules}", "1,000,000 operations"),
@@ -174,6 +174,11 @@ def test_a_model_that_would_be_huge_is_refused(written):
     ]:
         with pytest.raises(sk.InputError, match=words):
             built(written("m.prism", text))
+
+
+def test_other_constants_give_the_same_code(pumps):
+    one, other = (built(pumps | {"constants": {"fail": f, "n": n}}) for f, n in ((1, 2), (0, 999)))
+    assert (one.state, one._jump.__code__) == (other.state, other._jump.__code__)
 
 
 def test_the_command_takes_the_file_and_flags(pumps, capsys, interpret):
@@ -190,7 +195,7 @@ def test_the_command_takes_the_file_and_flags(pumps, capsys, interpret):
 
 
 @pytest.mark.slow
-def test_a_sweep_of_constants_compiles_once_and_is_stored(pumps, tmp_path):
+def test_a_sweep_of_constants_is_stored(pumps, tmp_path):
     run = {"method": "monte-carlo", "particles": 20_000, "replicates": 20, "seed": 1}
     matrix = {"model.constants.n": [2, 1, 200], "model.constants.T": [3, 5]}
     results = sk.compare(pumps, property="lost", matrix=matrix, **run, out=tmp_path / "out").results

@@ -548,6 +548,7 @@ def test_amounts_are_rounded_only_by_the_option(file):
         ("piecewise(40, time - floor(time) < 0.25, 0) + 2^time", 20 + 3 / math.log(2)),
     ],
 )
+@pytest.mark.slow
 def test_a_law_of_the_time_gives_its_integral(file, law, mean):
     file.law(law)
     model, rng, counts = file.built(), np.random.default_rng(1), []

@@ -15,7 +15,7 @@ from splitkit_formats.prism.properties import Statement, is_text, query_of, unkn
 from splitkit_formats.queries import Query, event_keys
 from splitkit_formats.source import MAX_BYTES, Place, read_text
 from splitkit_models.jumps.model import JumpModel
-from splitkit_models.jumps.terms import Term, all_of, any_of, negated
+from splitkit_models.jumps.terms import Term, all_of, any_of, named, negated
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -88,6 +88,8 @@ class Jani(JumpModel):
         try:
             return self._network.in_property(name)
         except sk.InputError:
+            if name in (firsts := self._network.table.initial):  # such as a location
+                return named(name, type(firsts[name]))
             if name == '"deadlock"':
                 return negated(any_of(self._network.guards))
             if name == '"init"':

@@ -1,0 +1,39 @@
+"""Storm's sparse engine, or its analysis of fault trees, on one file. It prints JSON."""
+
+import json
+import os
+import resource
+import sys
+import time
+
+import stormpy
+import stormpy.dft
+
+
+def value_of(file, asked, constants):
+    if file.endswith(".dft"):
+        tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(file))
+        return stormpy.dft.analyze_dft(tree, [stormpy.parse_properties(asked)[0].raw_formula])[0]
+    if file.endswith(".jani"):
+        model, properties = stormpy.parse_jani_model(file)
+        properties = [one for one in properties if one.name == asked]
+    else:
+        model = stormpy.parse_prism_program(file, prism_compat=True)
+        properties = stormpy.parse_properties_for_prism_program(asked, model)
+    given = ",".join(f"{c.name}={constants[c.name]}" for c in model.constants if not c.defined)
+    model, properties = stormpy.preprocess_symbolic_input(model, properties, given)
+    built = stormpy.build_model(model.as_jani_model() if model.is_jani_model else model.as_prism_program(), properties)
+    return stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+
+
+if __name__ == "__main__":
+    file, asked, constants, seconds = sys.argv[1:]
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_CPU, (int(seconds), int(seconds)))
+    with os.fdopen(os.dup(1), "w") as output:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm's own log
+        try:
+            found = {"value": value_of(file, asked, json.loads(constants))}
+        except Exception as error:
+            found = {"failure": str(error)[:80]}
+        json.dump(found | {"seconds": time.process_time()}, output)

@@ -20,14 +20,32 @@ class Guided(sk.Sampler):
 
     The pilot explores the model's chain for those chances, likeliest states first, until its bounds
     on the answer are within `tolerance` of each other. Every path then hits, with the same weight.
-    If it stops at `max_states` instead, a path that leaves the explored states is boosted from there
-    on. Sources: L'Ecuyer and Tuffin, "Approximating zero-variance importance sampling in a
-    reliability setting"; Reijsbergen and others, "Path-ZVA". It needs a model whose draws are all
-    branches, apart from one for the time of each jump.
+    If it stops at `max_states` instead, a path that leaves the explored states is boosted from
+    there on, with the `floors` of "boost". Sources: L'Ecuyer and Tuffin, "Approximating
+    zero-variance importance sampling in a reliability setting"; Reijsbergen and others, "Path-ZVA".
+    It needs a model whose draws are all branches, apart from one for the time of each jump.
+
+    Parameters
+    ----------
+    max_states
+        The most states to expand. It also stops at 2 GiB.
+    tolerance
+        By default 1e-4, or a tenth of the run's `rel_error` if that is less.
+    floors
+        What the pilot fills in, if the bounds do not close.
+
+    Examples
+    --------
+    >>> from splitkit_samplers import Guided
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="explore", sampler=Guided(tolerance=1e-6))
+    >>> [round(bound, 7) for bound in result.bounds]
+    [0.0465517, 0.0465517]
     """
 
     max_states: int = attrs.field(default=10_000_000, validator=attrs.validators.ge(1))
     tolerance: float | None = attrs.field(default=None)
+    floors: tuple[float, float, int] | None = None
     _guide: Any = attrs.field(default=None, init=False, eq=False, repr=False)
 
     @tolerance.validator
@@ -46,8 +64,11 @@ class Guided(sk.Sampler):
                 'a curve with when = "end" covers the paths that miss, and "guided" makes none.'
             )
         chain = pilot.explore(self.max_states, self.tolerance)
-        floors = (0.0, 0.0, 1) if chain.is_closed else Boost().tune(pilot).floors
-        tuned = attrs.evolve(self)
+        if chain.is_closed:
+            tuned, floors = attrs.evolve(self), (0.0, 0.0, 1)
+        else:  # with these, another pilot finds the same
+            floors = self.floors or Boost().tune(pilot).floors
+            tuned = attrs.evolve(self, max_states=max(len(chain.states), 1), floors=floors)
         object.__setattr__(tuned, "_guide", Guide.of(chain, pilot.event.horizon, floors))
         return tuned
 
@@ -82,7 +103,8 @@ class Guided(sk.Sampler):
         return (0.2, mean, 1.0) if component else (0.8, mean, sd)
 
     def drawn(self, c: sk.Draw, z: float) -> None:
-        if rate := c.memo[_RATE]:
+        rate = c.memo[_RATE]
+        if rate != 0:
             delay = exponential_at(z if rate > 0 else -z) / abs(rate)
             c.memo[_ROW], c.memo[_BLEND] = self._guide.row_for(self._guide.horizon - c.time - delay)
 

@@ -24,9 +24,11 @@ from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
+from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.errors import RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
+from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
@@ -40,8 +42,8 @@ from splitkit.results.outcome import Outcome
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
 """As a share of the trials at first. `advance` goes on until it has this many."""
-USUAL_TOLERANCE, FAR_BEYOND_BUDGET = 1e-4, 3
-MAX_EFFORT, TRIAL_REPLICATES = 256, 12
+USUAL_TOLERANCE = 1e-4
+MAX_EFFORT, THRIFTY_EFFORT, TRIAL_REPLICATES = 256, 16, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 
@@ -58,17 +60,11 @@ class Host(NamedTuple):
 
     watch: Callable[[], None]
     rel_error: float | None = None
-    is_short_of_time: Callable[[], bool] = lambda: False
+    budget: Budget = Budget()
     spread: Callable[[Program], Spread | None] = lambda program: None
     rehearse: Callable[[Setup], list[Outcome]] | None = None
     obstacle: str = ""
     """Why nothing may be compiled, if that is known already."""
-    budget: float = math.inf
-    """In steps. Beyond it the pilot is short of time, and far beyond it raises `OverBudget`."""
-
-
-class OverBudget(BaseException):
-    """No part's `except Exception` may catch it."""
 
 
 @attrs.frozen
@@ -85,6 +81,7 @@ class _Findings:
 
     simulations: list[Simulation] = attrs.Factory(list)
     other_steps: int = 0
+    other_work: float = 0.0
     chains: dict[tuple[int, float], Chain] = attrs.Factory(dict)
 
 
@@ -98,7 +95,7 @@ class EnginePilot:
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
-        self._streams, self._watch = Streams(seed, Purpose.PILOT, 0), host.watch
+        self._streams = Streams(seed, Purpose.PILOT, 0)
 
     @property
     def model(self) -> Any:
@@ -131,10 +128,13 @@ class EnginePilot:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self.steps > self._host.budget or self._host.is_short_of_time()
+        return self._is_thrifty or self._host.budget.is_late()
 
-    def scored_by(self, importance: ImportanceFunction) -> "EnginePilot":
-        return self._scout(importance=importance, sampler=self.sampler)
+    def scored_by(
+        self, importance: ImportanceFunction, hit: Formula | None = None
+    ) -> "EnginePilot":
+        event = self.event if hit is None else Event(hit, self.event.stop)
+        return self._scout(importance=importance, sampler=self.sampler, event=event)
 
     def sampled_by(self, sampler: Sampler) -> "EnginePilot":
         return self._scout(importance=self._importance, sampler=sampler)
@@ -147,36 +147,35 @@ class EnginePilot:
             self._forget()
 
     def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
-        self._check_budget()
         count = count if self._simulation.program.compiled else -(-count // 5)
         rows, draws = traced(self._simulation, count, self._peaks_of if to_end else None)
         return _Sample(rows, self._simulation), draws
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
-        from splitkit.engine.exploring.explorer import (
-            Explorer,
-            Unexplorable,
-        )  # SciPy is slow to load
+        from splitkit.engine.exploring import explorer as exploring  # SciPy is slow to load
 
         if isinstance(self.model, BatchModel | BlackBoxModel | StaticModel):
-            raise Unexplorable("it is a batch model, a black box or a static model")
+            raise exploring.Unexplorable("it is a batch model, a black box or a static model")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._found.chains:
-            steps, budget = self.steps, self._host.budget
-            explorer = Explorer(self.sampled_by(_Unchanged())._simulation.program, self._watch)
+            program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
+            explorer = exploring.Explorer(program, self._watch, budget.is_late)
             try:
-                self._found.chains[key] = explorer.explore(
-                    *key, lambda: steps + explorer.steps > budget or self._host.is_short_of_time()
-                )
+                steps = (budget.enough - self._work) / work_of(program, 1, 1)
+                self._found.chains[key] = explorer.explore(*key, steps)
             finally:
                 self._found.other_steps += explorer.steps
+                self._found.other_work += work_of(program, explorer.steps, explorer.steps)
         return self._found.chains[key]
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
-        trials = self._peaks_of(self._trials(particles, math.ceil(self._size * effort)))
+        count = math.ceil(
+            self._size * (min(effort, THRIFTY_EFFORT) if self._is_thrifty else effort)
+        )
+        trials = self._peaks_of(self._trials(particles, count))
         if not self._simulation.setup.is_steered:
             trials["log_weight"] = particles.log_total
         trials["log_weight"] -= math.log(max(len(trials), 1))
@@ -187,7 +186,8 @@ class EnginePilot:
         if score not in known:
             batches: list[np.ndarray] = []
             count, wanted = 0, FEW_SUCCESSES * self._size
-            while sum(map(len, batches)) < wanted and count < MAX_EFFORT * self._size:
+            most = THRIFTY_EFFORT if self._is_thrifty else MAX_EFFORT
+            while sum(map(len, batches)) < wanted and count < most * self._size:
                 size = max(count, self._size)
                 trials, count = self._trials(particles, size), count + size
                 batches.append(self._fly(UpTo(score), trials, None, trials["log_weight"]))
@@ -208,7 +208,7 @@ class EnginePilot:
         return self._arrivals_and_hits(rows)
 
     def trials(
-        self, particles: Particles, score: float, effort: float = 1
+        self, particles: Particles, score: float, effort: float = 1, time: float = math.inf
     ) -> tuple[np.ndarray, Particles, np.ndarray]:
         rows, count = _own(particles).rows, math.ceil(self._size * effort)
         weights, log_total = normalise(
@@ -220,7 +220,7 @@ class EnginePilot:
                 weights = particles.balanced() * (particles.scores < math.inf)
                 log_weights = _over(rows["log_weight"], weights := weights / weights.sum())
             copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
-        ends = self._fly(UpTo(score), rows, copies, log_weights - math.log(count))
+        ends = self._fly(UpTo(score, time), rows, copies, log_weights - math.log(count))
         return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(
@@ -265,6 +265,7 @@ class EnginePilot:
 
     def finish(self) -> None:
         """Complete the checks of its states."""
+        self._watch()  # which has looked at times that the clock chose
         if self._simulations:
             self._audit.finish(self._simulations[-1].program)
 
@@ -282,8 +283,23 @@ class EnginePilot:
         for cached in ("_simulation", "_starts"):
             vars(self).pop(cached, None)
 
-    def _check_budget(self) -> None:
-        if self.steps > FAR_BEYOND_BUDGET * self._host.budget:
+    @property
+    def _work(self) -> float:
+        draws = self._host.budget.draws
+        flown = (
+            work_of(s.program, s.steps * draws, s.steered_draws, 0, s.flights)
+            for s in self._simulations
+        )
+        return self._found.other_work + sum(flown)
+
+    @property
+    def _is_thrifty(self) -> bool:
+        return self._work >= self._host.budget.enough
+
+    def _watch(self) -> None:
+        self._host.watch()
+        budget = self._host.budget
+        if budget.limit < math.inf and (self._work > budget.limit or budget.is_overdue()):
             raise OverBudget
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
@@ -302,7 +318,8 @@ class EnginePilot:
     def _simulation(self) -> Simulation:
         if "importance" not in self.tuned:
             raise RunError(
-                "an importance function can call only `start`, `scored_by` and `explore` on the pilot."
+                "an importance function can call only `start`, `scored_by` and `explore` on the "
+                "pilot."
             )
         setup = self._bare(self.setup.importance)
         like = self._simulations[0].program if self._simulations else None
@@ -334,7 +351,6 @@ class EnginePilot:
         keep: Keep = Keep.ARRIVALS,
     ) -> np.ndarray:
         """By default each parent has one child, of weight 1."""
-        self._check_budget()
         copies = np.ones(len(parents), np.int64) if copies is None else copies
         log_weights = np.zeros(len(parents)) if log_weights is None else log_weights
         rows = self._simulation.fly(orders_for(end), parents, copies, log_weights, keep)

@@ -22,7 +22,7 @@ def outside(case):
         rows = [row for row in csv.DictReader(file) if row["time"]][1:]
     names = [name.strip() for name in settings["variables"].split(",")]
     times = [float(row["time"]) for row in rows]
-    observe = {name: name for name in names} | {f"{name}2": f"1.0 * {name} * {name}" for name in names}
+    observe = {name: name for name in names} | {f"{name} squared": f"1.0 * {name} * {name}" for name in names}
     result = sk.estimate(
         {"use": "sbml", "file": case / f"{case.name}-sbml-l3v2.xml"},
         **{"hit": "true", "when": "end", "horizon": times[-1]},
@@ -32,7 +32,7 @@ def outside(case):
     count, counts = PARTICLES * REPLICATES, []
     for name in names:
         mean, sd = (np.array([float(row[f"{name}-{key}"]) for row in rows]) for key in ("mean", "sd"))
-        first, second = (np.array([result.observed[n].at[t].mean for t in times]) for n in (name, f"{name}2"))
+        first, second = (np.array([result.observed[n].at[t].mean for t in times]) for n in (name, f"{name} squared"))
         spread = second - 2 * first * mean + mean**2
         means = abs(first - mean) > 3 * sd / count**0.5 + 1e-9
         variances = abs(spread - sd**2) > 5 * sd**2 * (2 / count) ** 0.5 + 1e-6

@@ -13,16 +13,15 @@ import stormpy.dft
 def value_of(file, asked, constants):
     if file.endswith(".dft"):
         tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(file))
-        return stormpy.dft.analyze_dft(tree, [stormpy.parse_properties(asked)[0].raw_formula])[0]
+        return stormpy.dft.analyze_dft(tree, stormpy.parse_properties(asked))[0]
     if file.endswith(".jani"):
-        model, properties = stormpy.parse_jani_model(file)
-        properties = [one for one in properties if one.name == asked]
+        model, properties = stormpy.parse_jani_model(file, property_filter=[asked])
     else:
-        model = stormpy.parse_prism_program(file, prism_compat=True)
-        properties = stormpy.parse_properties_for_prism_program(asked, model)
-    given = ",".join(f"{c.name}={constants[c.name]}" for c in model.constants if not c.defined)
-    model, properties = stormpy.preprocess_symbolic_input(model, properties, given)
-    built = stormpy.build_model(model.as_jani_model() if model.is_jani_model else model.as_prism_program(), properties)
+        model = stormpy.parse_prism_program(file, prism_compatibility=True)
+        properties = stormpy.parse_properties(asked, model)
+    given = ",".join(f"{name}={value}" for name, value in constants.items() if model.has_constant(name))
+    model, properties = stormpy.instantiate_constants(model, given, properties=properties)
+    built = stormpy.build_model(model, properties)
     return stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
 
 

@@ -28,7 +28,7 @@ FORMS = {
             *("({f} % {f})", "({f} ** ({i} % 9 - 4))", "(abs({f}) ** {f})", "max({f}, {f})"),
             *("(0.5 * ({i} % 9 - 4) ** ({i} % 90 - 9))", "min({f}, {f})", "round({f}, 1)"),
             *("math.sqrt({f})", "math.log({f})", "math.exp({f})", "math.sin({f})", "float({b})"),
-            *("math.acos({f})", "math.log1p({f})", "math.pow({f}, {f})", "math.gamma({f})"),
+            *("math.acos({f})", "math.log1p({f})", "math.pow({f}, {f})"),
         ],
         bool: ["({f} < {f})", "({i} >= {i})", "({b} and {b})", "(not {b})", "({f} == {f})"],
     },
@@ -64,10 +64,10 @@ def expression(rng, forms, kind, depth):
     return rng.choice(forms[kind]).format_map(holes)
 
 
-def program_for(body):
-    scope = {"math": math, "__name__": "generated"}
+def program_for(body, state=STATE):
+    scope = {"math": math, "np": np, "__name__": "generated"}
     exec("def step(self, s, rng):\n" + body, scope)
-    model = type("Generated", (sk.Model,), {"state": STATE, "step": scope["step"]})()
+    model = type("Generated", (sk.Model,), {"state": state, "step": scope["step"]})()
     options = {"model": model, "hit": "k < 0", "horizon": 1, "method": "monte-carlo"}
     study = make_study(options | {"importance": lambda s: 0.0}, None)
     program = Program(study.setup)
@@ -84,7 +84,7 @@ def states(rng, dtype, k):
 def outcome(work):
     try:
         return float(work())
-    except (ArithmeticError, ValueError, TypeError) as error:
+    except (ArithmeticError, IndexError, ValueError, TypeError) as error:
         return type(error)
 
 
@@ -103,6 +103,8 @@ def test_generated_steps(seed):
     rng = random.Random(seed)
     kinds = rng.choices([int, float], k=EXPRESSIONS)
     texts = [expression(rng, FORMS["step"], kind, 3).replace("@", "s.") for kind in kinds]
+    # Python has a gamma of its own. Its last digit differs, which `%` or `sin` would magnify.
+    texts[0] = f"math.gamma({texts[0]})"
     program = program_for("".join(f"    if s.k == {k}: s.out = {t}\n" for k, t in enumerate(texts)))
     simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)
     for k, text in enumerate(texts):
@@ -131,3 +133,41 @@ def test_generated_formulas(seed):
             )
             assert_same(python, compiled, text, state)
     assert 0 < program.backend.calls_left_to_python < 0.6 * EXPRESSIONS * STATES
+
+
+ON_ARRAYS = {
+    "s.v[1:] += s.v[:-1]; s.out = s.v[2]": 5.0,
+    "s.w += s.w.T; s.out = s.w[1, 0]": 5.0,
+    "s.w -= s.w[0]; s.out = s.w[1, 1]": 2.0,
+    "s.v[:2] += s.w[1]; s.out = s.v[1]": 6.0,
+    "s.out = s.v[s.v > 1].sum()": 5.0,
+    "s.out = s.v[s.w[0] > 1].sum()": IndexError,
+    "s.v[s.w[0] > 1] = 0.0": IndexError,
+    "s.out = (2**s.n)[1]": ValueError,
+    "s.n **= s.n[1]": ValueError,
+    "s.out = np.power(2, s.n[1])": ValueError,
+    "s.out = (s.n * 2**62)[0]": OverflowError,
+    "s.n *= 2**61; s.n += s.n": OverflowError,
+    "s.out = (s.n**64)[0]": OverflowError,
+    "s.out = np.prod(s.n * 2**32)": OverflowError,
+    "s.out = (np.abs(s.n) * 3 * 2**60).sum()": OverflowError,
+    "s.out = np.prod(s.n * 2**20) + (s.n**3).sum()": 7.0 - 2**41,
+    "s.out = math.floor(s.n[0] ** 60 + 1) % 2": 1.0,
+}
+
+
+@pytest.mark.slow
+def test_arrays_that_overlap_masks_and_whole_powers_are_as_in_numpy():
+    body = "".join(f"    if s.k == {k}: {text}\n" for k, text in enumerate(ON_ARRAYS))
+    fields = {"k": int, "v": (float, 3), "w": (float, (2, 2)), "n": (int, 2), "out": float}
+    program = program_for(body, fields)
+    simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)
+    for k, (text, right) in enumerate(ON_ARRAYS.items()):
+        state = np.zeros(1, program.process.state)
+        state["k"], state["v"], state["w"], state["n"] = k, [1, 2, 3], [[1, 2], [3, 4]], [2, -1]
+        tracks = simulation.new_tracks(1, 1)
+        block = Block("advance", simulation.judged(state), tracks, {"horizon": 1})
+        found = outcome(lambda b=block: run_block(program.propagator, b).rows["state"]["out"][0])
+        assert found == right, text
+    failures = sum(isinstance(right, type) for right in ON_ARRAYS.values())
+    assert program.backend.calls_left_to_python == failures

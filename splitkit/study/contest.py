@@ -1,0 +1,188 @@
+"""The second opinion: trials of the methods that suit the model's draws, and the choice among them.
+
+The trials go in rounds with ever larger budgets, for as long as they cost little beside the run.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from splitkit.diagnostics.second_opinion import CONTRADICTED, shortfall
+from splitkit.engine.preflight.audit import Misread
+from splitkit.engine.work import Budget
+from splitkit.results.bounds import Bounds
+from splitkit.results.consultation import Consultation
+from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.rivals import rivals, traits_of
+from splitkit.study.trials import Trial
+
+FIRST_BUDGET, GROWTH, BUDGET_WITHOUT_HITS, LAST_BUDGET = 2e7, 6, 2e8, 3e10
+LIMIT = 3
+"""As a multiple of a budget."""
+SHARE_FOR_TRIALS = 0.4
+"""A round's budget for each method is at most this share of the work that the run would take."""
+USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
+"""The second is a share of the run's. The third does for a trial that only supplies stages."""
+SURVEYED_STATES = 100
+
+
+class Contest:
+    def __init__(self, rehearsal: Rehearsal) -> None:
+        self._rehearsal, self._study, self._goal = rehearsal, rehearsal.study, rehearsal.goal
+        self._rel_error = self._goal.rel_error or USUAL_REL_ERROR
+        self._own = Trial(self._study.method, self._study.setup, rehearsal)
+        self._rivals: dict[str, Trial] = {}
+        self._invited: set[str] = set()
+        self._draws = 1.0
+
+    def run(self) -> tuple[Trial, Consultation]:
+        """The trial of the method that is to answer, which is tuned."""
+        self._invite()
+        budget = FIRST_BUDGET
+        self._try_rivals(budget, first=True)
+        self._try_own()
+        states = None if self._is_settled else self._own.states(SURVEYED_STATES)
+        if states is not None and self._invite(states):
+            self._try_rivals(budget)
+        while self._is_worth(budget := budget * GROWTH):
+            self._try_rivals(budget)
+            self._run(self._own, budget)
+        if not (chosen := self._choice()).tuned:  # no method has hits, so the default's own go on
+            chosen.tune(self._budget(math.inf, math.inf))
+        return chosen, self._consultation(chosen)
+
+    def _invite(self, states: np.ndarray | None = None) -> bool:
+        """Whether more presets suit the draws from these states, or else from the start."""
+        traits, draws = traits_of(self._study.setup, states)
+        self._draws = max(self._draws, draws)
+        new = {
+            name: Trial(name, setup, self._rehearsal)
+            for name, setup in rivals(self._study, traits)
+            if name not in self._invited
+        }
+        self._rivals |= new
+        self._invited.update(new)
+        return bool(new)
+
+    def _try_rivals(self, budget: float, first: bool = False) -> None:
+        # Steered ones go first, since one of them may settle the matter.
+        for rival in sorted(self._rivals.values(), key=lambda r: not r.given.is_steered):
+            if not self._is_settled and not self._goal.has_used(1 / 2):
+                self._try(rival, budget, 1 / 6 if first else 1 / 3)
+
+    def _try(self, rival: Trial, budget: float, share_of_time: float) -> None:
+        try:
+            if rival.was_cut:
+                rival.tune(self._budget(budget, LIMIT * budget, share_of_time))
+            if rival.tuned and rival.given.is_steered and not rival.tuned.is_steered:
+                del self._rivals[rival.method]  # it found nothing to steer
+            else:
+                self._run(rival, budget)
+        except Misread:
+            raise
+        except Exception:
+            # It does not fit, or it drove the model where no path goes. If the fault is the
+            # model's, the study's own method meets it too.
+            del self._rivals[rival.method]
+
+    def _try_own(self) -> None:
+        """If it need not answer, it searches no longer than the best rival would take to."""
+        work = self._least_work() if self._study.is_free else math.inf
+        enough = 0.0 if work < FIRST_BUDGET else work
+        self._own.tune(self._budget(enough, LIMIT * max(work, 2 * FIRST_BUDGET)))
+        if self._own.tuned and self._rivals:
+            self._run(self._own, FIRST_BUDGET)
+        elif self._own.tuned:
+            self._run(self._own, 0.0, only_for_states=True)
+
+    def _run(self, trial: Trial, budget: float, only_for_states: bool = False) -> None:
+        if not trial.tuned or (only_for_states and not self._may_find_more(trial)):
+            return
+        rel_error = ROUGH_REL_ERROR if self._is_settled else TRIAL_REL_ERROR * self._rel_error
+        budget = min(budget, max(SHARE_FOR_TRIALS * self._least_work() / 2, FIRST_BUDGET))
+        trial.run(rel_error, self._budget(budget, math.inf, 1 / 2))
+
+    def _may_find_more(self, trial: Trial) -> bool:
+        """Whether draws that the start lacks could invite a rival. A slow model is spared that."""
+        assert trial.tuned is not None
+        return bool(trial.tuned.thresholds) and self._rehearsal.program(trial.tuned).compiled
+
+    def _budget(self, enough: float, limit: float, share_of_time: float = 1 / 3) -> Budget:
+        goal, may_give_up = self._goal, limit < math.inf
+        return Budget(
+            enough,
+            limit,
+            self._draws,
+            lambda: goal.has_used(share_of_time),
+            lambda: may_give_up and goal.has_used(1.5 * share_of_time),
+        )
+
+    @property
+    def _trials(self) -> list[Trial]:
+        return [self._own, *self._rivals.values()]
+
+    @property
+    def _is_settled(self) -> bool:
+        return any(trial.is_exact and trial.tally for trial in self._trials)
+
+    @property
+    def _bounds(self) -> Bounds | None:
+        found = [trial.bounds for trial in self._trials if trial.bounds]
+        return min(found, key=lambda bounds: bounds.high - bounds.low, default=None)
+
+    def _shortfall(self, trial: Trial) -> float:
+        others = [other.chance for other in self._trials if other is not trial]
+        return shortfall(trial.chance, others, self._bounds)
+
+    def _least_work(self) -> float:
+        sound = (t for t in self._trials if self._shortfall(t) < CONTRADICTED)
+        return min((trial.work_for(self._rel_error) for trial in sound), default=math.inf)
+
+    def _is_worth(self, budget: float) -> bool:
+        if self._is_settled or not self._rivals or self._goal.has_used(1 / 3):
+            return False
+        work = self._least_work() if self._study.is_free else self._own.work_for(self._rel_error)
+        if work == math.inf:
+            return budget <= BUDGET_WITHOUT_HITS
+        return budget <= min(SHARE_FOR_TRIALS * work, LAST_BUDGET)
+
+    def _choice(self) -> Trial:
+        """The cheapest, but one that is a little low must be much cheaper."""
+
+        def cost(trial: Trial) -> tuple[bool, bool, float]:
+            low, work = self._shortfall(trial), trial.work_for(self._rel_error)
+            doubt = math.exp(0.7 * min(low, 20) ** 2)
+            return low >= CONTRADICTED, not trial.is_exact, (work + FIRST_BUDGET) * doubt
+
+        with_hits = [trial for trial in self._trials if trial.chance.log > -math.inf]
+        return min(with_hits, key=cost) if with_hits and self._study.is_free else self._own
+
+    def _consultation(self, chosen: Trial) -> Consultation:
+        assert chosen.tuned is not None
+        others = [trial for trial in self._trials if trial is not chosen and trial.tally]
+        found = Consultation(
+            method=chosen.method,
+            reason=self._reason(chosen, others),
+            is_free=self._study.is_free,
+            others=tuple(trial.evidence for trial in others),
+            bounds=self._bounds,
+            is_guided=chosen.is_guided,
+        )
+        staged = [trial for trial in others if trial.has_stages]
+        if chosen.tuned.thresholds or chosen is self._own or not staged:
+            return found
+        tally = min(staged, key=lambda trial: max(self._shortfall(trial), CONTRADICTED)).tally
+        assert tally is not None
+        return attrs.evolve(found, stages=tally.stages.summaries(), ancestors=tally.ancestry())
+
+    def _reason(self, chosen: Trial, others: list[Trial]) -> str:
+        if not self._study.is_free:
+            return "it was asked for"
+        if chosen.is_exact:
+            return "the model's chain was solved"
+        if not others:
+            return "no other method suits the model's draws"
+        if any(self._shortfall(other) < CONTRADICTED for other in others):
+            return "it was the most efficient of those that agree"
+        return "the others missed ways to the event"

@@ -29,7 +29,7 @@ PUBLIC = {
 }
 MADE_BY_SPLITKIT = (sk.Comparison, sk.Context, sk.Pilot, sk.Result, sk.Selection, sk.Trait)
 """Users only read these, so each field has its own docstring."""
-WITHOUT_EXAMPLES = {f"splitkit_models.{name}" for name in ("MarkovChain", "Reactions", "Sbml")}
+WITHOUT_EXAMPLES = {f"splitkit_models.{name}" for name in ("MarkovChain", "Reactions")}
 NAMES = sorted(set(PUBLIC) - WITHOUT_EXAMPLES)
 
 

@@ -22,7 +22,7 @@ def value_of(file, asked, constants):
     given = ",".join(f"{name}={value}" for name, value in constants.items() if model.has_constant(name))
     model, properties = stormpy.instantiate_constants(model, given, properties=properties)
     built = stormpy.build_model(model, properties)
-    return stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+    return stormpy.model_checking(built, properties[0]).XX
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from numba.core import cgutils, ir, types
 from numba.core.lowering import Lower
 from numba.np import arrayobj
 
+from splitkit.engine.backends.numba.numbered import require_within
+
 
 def _to_all(target: Any, where: Any, values: Any) -> None:
     if len(values) != len(target):
@@ -86,6 +88,8 @@ class QuickAssignment(Lower):
 
     def lower_inst(self, statement: Any) -> Any:
         """numba's own code for vectors takes seconds to compile its error message."""
+        if isinstance(statement, ir.SetAttr):
+            self._require_room(statement)
         if isinstance(statement, ir.SetItem):
             self._require_whole_mask(statement.target, statement.index)
         if not isinstance(statement, ir.SetItem | ir.StaticSetItem):
@@ -105,3 +109,11 @@ class QuickAssignment(Lower):
             return super().lower_inst(statement)
         args = [self.loadvar(variable.name) for variable in variables]
         return self.context.compile_internal(self.builder, function, types.none(*kinds), args)
+
+    def _require_room(self, store: Any) -> None:
+        """numba would keep only the last bits of a value that is too large for a small field."""
+        record, given = self.typeof(store.target.name), self.typeof(store.value.name)
+        if isinstance(record, types.Record) and record.typeof(store.attr) == types.int8:
+            value = self.loadvar(store.value.name)
+            value = self.context.cast(self.builder, value, given, types.float64)
+            require_within(self.context, self.builder, value, types.int8)

@@ -24,7 +24,9 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 EXCERPTS = {
     "README.md": [EXAMPLES / "walk.py"],
     "simulators.md": [EXAMPLES / "batch_walk.py"],
-    "writing-a-plugin.md": [EXAMPLES / "plugin" / name for name in ("coin.py", "rank.toml")],
+    "writing-a-plugin.md": [
+        EXAMPLES / "plugin" / name for name in ("coin.py", "rank.toml", "floor.py")
+    ],
     "hooks.md": [
         ROOT / "plugins" / "example-plugin" / name
         for name in ("pyproject.toml", "splitkit_example/__init__.py")

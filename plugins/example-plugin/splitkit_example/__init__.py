@@ -5,6 +5,7 @@ from splitkit_example.branching import Branching
 from splitkit_example.drawdown import Drawdown
 from splitkit_example.even import Even
 from splitkit_example.insurer import Insurer, Lundberg
+from splitkit_example.unlucky import Unlucky
 
 SPLITKIT_API = 1
 
@@ -12,6 +13,11 @@ SPLITKIT_API = 1
 @sk.hookimpl
 def splitkit_models():
     return {"insurer": Insurer}
+
+
+@sk.hookimpl
+def splitkit_samplers():
+    return {"unlucky": Unlucky}
 
 
 @sk.hookimpl

@@ -92,6 +92,8 @@ def test_the_python_runs(page, capsys, tmp_path, monkeypatch):
 EASY = {
     "tandem": {"hit": "x2 >= 2", "stop": "x1 + x2 == 0"},
     "sbml": {"hit": "B >= 1", "horizon": 0.1},
+    "prism": {},
+    "fault-tree": {},
     "limit-state": {"hit": "r - load <= 18"},
     "three-modes": {"hit": "x >= 1.1", "horizon": 0.02},
     "ornstein-uhlenbeck": {"horizon": 0.1, "importance": "from-hit"},
@@ -143,10 +145,11 @@ def test_the_commands_parse():
 
 
 def test_every_warning_is_explained():
-    files = [*(ROOT / "splitkit").rglob("*.py"), *ROOT.glob("plugins/splitkit_models/*.py")]
+    files = [*(ROOT / "splitkit").rglob("*.py"), *ROOT.glob("plugins/splitkit_*/**/*.py")]
     source = "".join(path.read_text("utf-8") for path in files)
     explained = re.findall(r"^\| `([\w-]+)`", text("guide/warnings.md"), re.MULTILINE)
-    raised = re.findall(r'(?:RunWarning\(|warnings\[|warnings\.setdefault\()\s*"([\w-]+)"', source)
+    raising = r"RunWarning\(|(?:warnings|doubts)\[|warnings\.setdefault\(|return \{(?=\s*\"\w+-\w+-\w+\": \()"
+    raised = re.findall(rf'(?:{raising})\s*"([\w-]+)"', source)
     assert set(raised) == set(explained)
 
 

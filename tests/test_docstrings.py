@@ -27,7 +27,15 @@ PUBLIC = {
     if inspect.isfunction(value := getattr(module, name)) or inspect.isclass(value)
     if value.__module__.startswith("splitkit")
 }
-MADE_BY_SPLITKIT = (sk.Comparison, sk.Context, sk.Pilot, sk.Result, sk.Selection, sk.Trait)
+MADE_BY_SPLITKIT = (
+    sk.Chain,
+    sk.Comparison,
+    sk.Context,
+    sk.Pilot,
+    sk.Result,
+    sk.Selection,
+    sk.Trait,
+)
 """Users only read these, so each field has its own docstring."""
 WITHOUT_EXAMPLES = {f"splitkit_models.{name}" for name in ("MarkovChain", "Reactions")}
 NAMES = sorted(set(PUBLIC) - WITHOUT_EXAMPLES)

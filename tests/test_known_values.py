@@ -11,6 +11,7 @@ from checks import TANDEM, WALK, assert_near, codes, walk
 from splitkit.registry import installed
 
 BROWNIAN = {"hit": "x >= 12", "stop": "x <= 0"}
+AT_HORIZON = ("design-point", "forecast")
 PROBLEMS = {
     "walk": (WALK, exact.walk),
     "tandem": (TANDEM, exact.tandem),
@@ -37,10 +38,16 @@ def test_with_each_truncation_rule(model, rule):
 
 
 @pytest.mark.parametrize(
-    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", "subset"})
+    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", "subset", *AT_HORIZON})
 )
 def test_with_each_method(method):
     assert_near(sk.estimate("walk", **WALK, method=method, rel_error=0.04, seed=3), exact.walk())
+
+
+@pytest.mark.parametrize("method", AT_HORIZON)
+def test_with_each_method_for_a_horizon(method):
+    tail = {"hit": "x >= 25", "horizon": 16, "when": "end", "rel_error": 0.04, "seed": 3}
+    assert_near(sk.estimate("gaussian-walk", **tail, method=method), math.erfc(6.25 / 2**0.5) / 2)
 
 
 def test_an_answer_below_the_smallest_float():

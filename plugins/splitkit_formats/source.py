@@ -78,7 +78,8 @@ def parsed(parser: Any, text: str, start: str, place: Place) -> Any:
             cause = f"the character {text[error.pos_in_stream or 0]!r} is out of place."
         else:
             found = "the end" if token.type == "$END" else f'"{shortened(token)}"'
-            wanted = sorted({_in_words(parser, name) for name in error.accepts or error.expected})
+            names = getattr(error, "accepts", None) or getattr(error, "expected", ())
+            wanted = sorted({_in_words(parser, name) for name in names})
             cause = f"expected {' or '.join(wanted)}, not {found}."
             if len(wanted) > 4:
                 cause = f"{found} is out of place" + '. Is a ";" missing?' * ('";"' in wanted)

@@ -3,7 +3,7 @@
 import splitkit as sk
 from splitkit_importance.conformal import Conformal
 from splitkit_importance.explored import Explored
-from splitkit_importance.forecast import Forecast
+from splitkit_importance.forecast import LinearForecast
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.from_hit import FromHit
 from splitkit_importance.grid import Grid
@@ -23,5 +23,5 @@ def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
         "grid": Grid,
         "conformal": Conformal,
         "explored": Explored,
-        "forecast": Forecast,
+        "forecast": LinearForecast,
     }

@@ -50,7 +50,7 @@ class Explored(sk.ImportanceFunction):
         texts = tuple(name + (str(list(at)) if at else "") for name, at in entries)
         tuned = attrs.evolve(self)
         object.__setattr__(tuned, "_fields", sk.Formula((*texts, "t")))
-        object.__setattr__(tuned, "_table", _Table.of(chain, columns, pilot.event.horizon))
+        object.__setattr__(tuned, "_table", _Worths.of(chain, columns, pilot.event.horizon))
         return tuned
 
     def score(self, s: sk.State, model: Any) -> float:
@@ -61,7 +61,7 @@ class Explored(sk.ImportanceFunction):
 
 
 @attrs.frozen(eq=False)
-class _Table:
+class _Worths:
     """A state's key is the sum of its numbers, each times a factor of its own."""
 
     factors: np.ndarray

@@ -12,7 +12,7 @@ PATHS_PER_FIELD = 5
 
 
 @attrs.frozen
-class Forecast(sk.ImportanceFunction):
+class LinearForecast(sk.ImportanceFunction):
     """The log chance of a hit, as a linear forecast from the state would have it.
 
     The pilot follows ordinary paths. For each of some times, it regresses the later margins of
@@ -23,10 +23,11 @@ class Forecast(sk.ImportanceFunction):
 
     Examples
     --------
-    >>> from splitkit_importance import Forecast
-    >>> tail = {"hit": "x >= 9", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
-    >>> result = sk.estimate("gaussian-walk", **tail, method="fixed-effort", importance=Forecast())
-    >>> abs(result.estimate - 3.398e-6) < 4 * result.std_error
+    >>> from splitkit_importance import LinearForecast
+    >>> tail = {"hit": "x >= 4", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
+    >>> parts = {"method": "fixed-effort", "importance": LinearForecast(), "particles": 100}
+    >>> result = sk.estimate("gaussian-walk", **tail, **parts)
+    >>> abs(result.estimate - 0.02275) < 4 * result.std_error
     True
     """
 
@@ -98,7 +99,7 @@ def _followed(pilot: sk.Pilot, formula: sk.Formula, times: np.ndarray) -> np.nda
             raise sk.CombinationError(f"too few paths last until t = {times[index + 1]:g}.")
         found = particles.values(formula).reshape(1, len(particles), -1)
         values = np.concatenate([values[:, parents], found])
-    return np.nan_to_num(values, posinf=1e30, neginf=-1e30)
+    return np.asarray(np.nan_to_num(values, posinf=1e30, neginf=-1e30))
 
 
 def _regressed(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_levels import _grid_tuning
-from splitkit_levels._rehearsal import Rehearsal
+from splitkit_levels._rehearsal import GridTrial
 
 MOST_SELECTIONS = 400
 MAX_CROWDING = 4
@@ -25,13 +25,13 @@ def rarities(particles: sk.Particles, floor: float) -> np.ndarray:
     return values
 
 
-def floor(pilot: sk.Pilot, run: Rehearsal, selections: int) -> float:
+def floor(pilot: sk.Pilot, run: GridTrial, selections: int) -> float:
     """About the weight that hits between two selections. What weighs far less cannot matter."""
     chance = min(math.exp(min(run.log_estimate, 0)), 1)
     return float(f"{chance / (1 if pilot.event.when == 'end' else selections):.0e}")
 
 
-def keeps_up(run: Rehearsal) -> bool:
+def keeps_up(run: GridTrial) -> bool:
     return bool(np.median(run.crowding) <= MAX_CROWDING)
 
 

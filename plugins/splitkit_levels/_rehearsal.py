@@ -16,7 +16,7 @@ WORST_SHORTFALL = 10
 """In logs. A run with no hit counts as this far too low."""
 
 
-class Rehearsal(NamedTuple):
+class GridTrial(NamedTuple):
     log_estimate: float
     hit_share: float
     """The share of the particles that hit by the median time of a hit."""
@@ -28,7 +28,7 @@ def rehearse(
     pilot: sk.Pilot,
     times: Sequence[float],
     log_fitness_of: Callable[[sk.Particles], np.ndarray | None],
-) -> Rehearsal:
+) -> GridTrial:
     """One run that selects at these times."""
     particles, log_fitness = pilot.start(), None
     size, crowding, hit_times, log_weights = len(particles), [1.0], [], []
@@ -43,12 +43,12 @@ def rehearse(
         crowding.append(len(chances) * float(chances @ chances) / float(chances.sum()) ** 2)
     at, logs = np.concatenate(hit_times), np.concatenate(log_weights)
     if not len(at):
-        return Rehearsal(-math.inf, 0.0, crowding)
+        return GridTrial(-math.inf, 0.0, crowding)
     order = np.argsort(at)
     cumulative = np.cumsum(_relative(logs)[order])
     median = at[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
     in_time = len(at) if pilot.event.when == "end" else np.count_nonzero(at <= median)
-    return Rehearsal(float(logs.max()) + math.log(cumulative[-1]), int(in_time) / size, crowding)
+    return GridTrial(float(logs.max()) + math.log(cumulative[-1]), int(in_time) / size, crowding)
 
 
 def climb(pilot: sk.Pilot, thresholds: Sequence[float]) -> float:

@@ -150,7 +150,7 @@ class TimeGrid(sk.LevelStrategy):
                 return grid, False
             every = finer
 
-    def _rehearse(self, pilot: sk.Pilot) -> _rehearsal.Rehearsal:
+    def _rehearse(self, pilot: sk.Pilot) -> _rehearsal.GridTrial:
         def log_fitness(arrivals: sk.Particles) -> np.ndarray | None:
             return self.log_fitness(0, arrivals, np.zeros(len(arrivals)))
 

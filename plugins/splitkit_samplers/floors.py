@@ -1,4 +1,4 @@
-"""The floors of "boost", which other samplers use too. They keep the first three floats of the memo."""
+"""The floors of "boost", which other samplers use too. They keep the memo's first 3 floats."""
 
 import splitkit as sk
 

@@ -48,7 +48,8 @@ class Tilt(sk.Sampler):
     --------
     >>> from splitkit_samplers import Tilt
     >>> tail = {"hit": "x >= 9", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
-    >>> result = sk.estimate("gaussian-walk", **tail, method="cross-entropy", sampler=Tilt(True))
+    >>> parts = {"method": "cross-entropy", "sampler": Tilt(whole=True), "particles": 50}
+    >>> result = sk.estimate("gaussian-walk", **tail, **parts)
     >>> abs(result.estimate - 3.398e-6) < 4 * result.std_error
     True
     """

@@ -43,6 +43,14 @@ def compiler() -> Backend:
     return Compiler()
 
 
+def fastest_backend() -> Backend:
+    """For kernels that hold none of the user's code."""
+    try:
+        return compiler()
+    except NotCompilable:
+        return INTERPRETER
+
+
 def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) -> Propagator:
     if isinstance(process.model, BlackBoxModel):
         return BlackBoxPropagator(process)

@@ -38,6 +38,10 @@ def set_field(s: State, number: int, value: float) -> None:
     value
         It is converted as `int`, `float` or `bool` would.
 
+    Returns
+    -------
+    None
+
     Examples
     --------
     >>> from types import SimpleNamespace

@@ -44,6 +44,11 @@ class Bounds(NamedTuple):
         reach = centre.rel_error + student(mean.replicates - 1) * mean.rel_error
         return centre if is_better and abs(mean.log - centre.log) < CLEAR * reach else mean
 
+    def widened(self, mean: Mean) -> Mean:
+        """The mean of guided paths, with no smaller an error than the bounds allow."""
+        error = max(mean.rel_error, self.narrowed(mean).rel_error, LEAST_ERROR)
+        return mean._replace(rel_error=error)
+
 
 def _log(chance: float) -> float:
     return math.log(chance) if chance else -math.inf

@@ -37,6 +37,8 @@ class Tally:
         self.best_score = -math.inf
         self.bounds: Bounds | None = None
         """Those of the chain that guides the paths."""
+        self.has_shares = False
+        """Whether groups or a curve must add up to the estimate, so that bounds cannot move it."""
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._history: list[Mean] = []
@@ -65,11 +67,14 @@ class Tally:
     @property
     def mean(self) -> Mean:
         """Of the chance of a hit."""
-        return self.bounds.narrowed(self._moments.mean) if self.bounds else self._moments.mean
+        mean = self._moments.mean
+        if not self.bounds:
+            return mean
+        return self.bounds.widened(mean) if self.has_shares else self.bounds.narrowed(mean)
 
     @property
     def is_from_bounds(self) -> bool:
-        return self.mean != self._moments.mean
+        return not self.has_shares and self.mean != self._moments.mean
 
     @property
     def answer(self) -> Mean:

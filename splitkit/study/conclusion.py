@@ -45,7 +45,7 @@ class Effort(NamedTuple):
     """The compile clock when the run began."""
 
 
-class Run(NamedTuple):
+class Finished(NamedTuple):
     setup: Setup
     """With the tuned parts."""
     program: Program
@@ -55,7 +55,7 @@ class Run(NamedTuple):
     is_interrupted: bool
 
 
-def conclude(study: Study, run: Run, effort: Effort) -> Result:
+def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     setup, program, consultation, goal, tally, _ = run
     mean = tally.answer
     if mean.log == -math.inf and not tally.stages.ends:
@@ -131,7 +131,7 @@ def _best_score(setup: Setup, program: Program, seed: int) -> float:
     return float(scores[scores < math.inf].max(initial=-math.inf))
 
 
-def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
+def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
     setup, program, consultation, goal, tally, is_interrupted = run
     if (bounds := consultation.bounds) and not bounds.is_closed and not consultation.reason:
         yield RunWarning(

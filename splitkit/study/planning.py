@@ -48,7 +48,7 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
         return trial.tuned, consultation, trial.particles
     pilot = rehearsal.pilot(rehearsal.study.setup)
     setup, chain = rehearsal.tuned(pilot), pilot.chain
-    bounds = chain and Bounds(*chain.bounds, chain.is_closed)
+    bounds = Bounds(*chain.bounds, chain.is_closed) if chain else None
     is_guided = bool(chain) and Trait.WHOLE_PATHS in setup.sampler.provides()
     return setup, Consultation(bounds=bounds, is_guided=is_guided), 0
 

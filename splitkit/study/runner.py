@@ -14,7 +14,7 @@ from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
-from splitkit.study.conclusion import Effort, Run, conclude
+from splitkit.study.conclusion import Effort, Finished, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.planning import plan
@@ -68,9 +68,9 @@ class _Runner:
             with contextlib.suppress(Halted):
                 self.setup, self.consultation = plan(self.rehearsal, self.records)
                 self.program = self.rehearsal.program(self.setup)
-                event = self.setup.event  # its shares must add up to the estimate
-                if self.consultation.is_guided and not (event.by or event.curve):
+                if self.consultation.is_guided:
                     self.tally.bounds = self.consultation.bounds
+                    self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
                 self._replicate()
         except KeyboardInterrupt:
             acknowledge()
@@ -142,5 +142,7 @@ class _Runner:
             self.compiled_before,
         )
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
-        run = Run(self.setup, self.program, self.consultation, self.goal, self.tally, interrupted)
+        run = Finished(
+            self.setup, self.program, self.consultation, self.goal, self.tally, interrupted
+        )
         return conclude(study, run, effort)

@@ -23,7 +23,7 @@ _HIGH_START, _BOOST, _SHIFT, _LEAP_TIME = 0.1, 1.4, 0.2, 5
 
 
 @attrs.frozen
-class Chain(Model):
+class Climber(Model):
     up: float = 0.2
     leap: float = 0.02
     leap_size: int = 3
@@ -56,8 +56,8 @@ class Chain(Model):
         s.x = max(s.height - s.height % self.grain, 1) if 0 < s.height < TOP else s.height
 
 
-STEEP = Chain()
-GENTLE = Chain(up=0.36, leap=0.05)
+STEEP = Climber()
+GENTLE = Climber(up=0.36, leap=0.05)
 """Its event is common enough for a few particles to estimate."""
 
 QUESTION: dict[str, Any] = {
@@ -68,13 +68,13 @@ QUESTION: dict[str, Any] = {
 }
 
 
-def scripted(*heights: int) -> Chain:
+def scripted(*heights: int) -> Climber:
     """A chain with one path, which ends in a hit."""
-    return Chain(leap=0.0, script=np.array([*heights, TOP], np.int64))
+    return Climber(leap=0.0, script=np.array([*heights, TOP], np.int64))
 
 
 @functools.cache
-def exact(chain: Chain, horizon: float | None) -> float:
+def exact(chain: Climber, horizon: float | None) -> float:
     """The probability of a hit, by carrying the law of the state forward in time."""
     laws: dict[int, dict[tuple[int, int], float]] = collections.defaultdict(
         lambda: collections.defaultdict(float)

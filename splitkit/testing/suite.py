@@ -21,7 +21,7 @@ from splitkit.testing.checks import (
     truncation,
 )
 from splitkit.testing.checks.unbiased import unbiased
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure, Skip, Verdict
 
 FALSE_ALARMS = 1e-4
@@ -29,7 +29,7 @@ FALSE_ALARMS = 1e-4
 
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
-_OWN_CHECKS: dict[str, dict[str, Callable[[Trial], str]]] = {
+_OWN_CHECKS: dict[str, dict[str, Callable[[Bench], str]]] = {
     "model": {
         "same-seed": models.same_seed,
         "copies": models.copies,
@@ -81,7 +81,7 @@ CHECKS = {
         **own,
         "unbiased": unbiased,
     }
-    for key, own in ({"sampler": {}} | _OWN_CHECKS).items()
+    for key, own in _OWN_CHECKS.items()
 }
 STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "laws", "unbiased"}
 
@@ -111,7 +111,7 @@ class Item:
 class _Check(NamedTuple):
     id: str
     name: str
-    trial: Trial
+    trial: Bench
 
     def run(self) -> Verdict:
         trial = self.trial
@@ -180,7 +180,7 @@ def collect(targets: Iterable[object], seed: int, effort: int) -> list[Item]:
                 items.append(_failed(f"{stem}/builds", _crash(error, False), seed))
                 continue
             for number, case in enumerate(cases, 1):
-                trial = Trial(subject, case, seed, effort)
+                trial = Bench(subject, case, seed, effort)
                 label = stem + f"+{number}" * (number > 1)
                 checks += [_Check(f"{label}/{name}", name, trial) for name in known]
     if not items and not checks:

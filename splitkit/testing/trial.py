@@ -92,7 +92,7 @@ class Run:
         return Run(self.label, attrs.evolve(self.setup, **changes))
 
 
-class Trial:
+class Bench:
     def __init__(self, subject: Subject, case: Case, seed: int, effort: int) -> None:
         self.subject, self.case, self.seed, self.effort = subject, case, seed, effort
         self.key = subject.kind.key

@@ -34,7 +34,11 @@ def own(file, asked, constants):
         return {"failure": done.stderr.removeprefix(f"{file}: ")[:60].strip(), "seconds": seconds}
     (result,) = json.loads(done.stdout)["results"]
     codes = " ".join(warning["code"] for warning in result["warnings"])
-    return {"value": result["estimate"], "seconds": seconds, "note": f"± {result['rel_error'] or 0:.1%} {codes}"}
+    return {
+        "value": result["estimate"],
+        "seconds": seconds,
+        "note": f"± {result['rel_error'] or 0:.1%} {codes}",
+    }
 
 
 def storms(run, file, asked, constants):
@@ -66,10 +70,15 @@ if __name__ == "__main__":
             print(f"without Storm: {error}")
         for number in options.entries or range(len(entries)):
             entry = entries[number]
-            asked, constants = entry.get("property") or entry["property_name"], entry.get("constants", {})
+            asked, constants = (
+                entry.get("property") or entry["property_name"],
+                entry.get("constants", {}),
+            )
             question = (options.folder / entry["file"]).absolute(), asked, constants
             print(number, entry["file"], constants or "", asked, flush=True)
             if options.only != "storm":
                 print("  splitkit", shown(own(*question), entry.get("reference")), flush=True)
             if run:
-                print("  Storm   ", shown(storms(run, *question), entry.get("reference")), flush=True)
+                print(
+                    "  Storm   ", shown(storms(run, *question), entry.get("reference")), flush=True
+                )

@@ -1,6 +1,6 @@
 """The stochastic cases 1 to 39 of the SBML test suite, by the suite's own statistics.
 
-    python tests/benchmarks/sbml_suite.py FOLDER    # the suite's cases/stochastic
+python tests/benchmarks/sbml_suite.py FOLDER    # the suite's cases/stochastic
 """
 
 import csv
@@ -17,12 +17,17 @@ PARTICLES, REPLICATES, MOST_OUTSIDE = 500, 20, 3
 
 def outside(case):
     """How many means, and how many variances, of the worst species."""
-    settings = dict(line.split(":") for line in (case / f"{case.name}-settings.txt").read_text().strip().splitlines())
+    settings = dict(
+        line.split(":")
+        for line in (case / f"{case.name}-settings.txt").read_text().strip().splitlines()
+    )
     with (case / f"{case.name}-results.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["time"]][1:]
     names = [name.strip() for name in settings["variables"].split(",")]
     times = [float(row["time"]) for row in rows]
-    observe = {name: name for name in names} | {f"{name} squared": f"1.0 * {name} * {name}" for name in names}
+    observe = {name: name for name in names} | {
+        f"{name} squared": f"1.0 * {name} * {name}" for name in names
+    }
     result = sk.estimate(
         {"use": "sbml", "file": case / f"{case.name}-sbml-l3v2.xml"},
         **{"hit": "true", "when": "end", "horizon": times[-1]},
@@ -31,8 +36,13 @@ def outside(case):
     )
     count, counts = PARTICLES * REPLICATES, []
     for name in names:
-        mean, sd = (np.array([float(row[f"{name}-{key}"]) for row in rows]) for key in ("mean", "sd"))
-        first, second = (np.array([result.observed[n].at[t].mean for t in times]) for n in (name, f"{name} squared"))
+        mean, sd = (
+            np.array([float(row[f"{name}-{key}"]) for row in rows]) for key in ("mean", "sd")
+        )
+        first, second = (
+            np.array([result.observed[n].at[t].mean for t in times])
+            for n in (name, f"{name} squared")
+        )
         spread = second - 2 * first * mean + mean**2
         means = abs(first - mean) > 3 * sd / count**0.5 + 1e-9
         variances = abs(spread - sd**2) > 5 * sd**2 * (2 / count) ** 0.5 + 1e-6

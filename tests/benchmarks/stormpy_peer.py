@@ -19,7 +19,9 @@ def value_of(file, asked, constants):
     else:
         model = stormpy.parse_prism_program(file, prism_compatibility=True)
         properties = stormpy.parse_properties(asked, model)
-    given = ",".join(f"{name}={value}" for name, value in constants.items() if model.has_constant(name))
+    given = ",".join(
+        f"{name}={value}" for name, value in constants.items() if model.has_constant(name)
+    )
     model, properties = stormpy.instantiate_constants(model, given, properties=properties)
     built = stormpy.build_model(model, properties)
     return stormpy.model_checking(built, properties[0]).XX

@@ -227,7 +227,7 @@ def test_the_progress_bar_shows_on_a_terminal_only(run, monkeypatch):
         patch.setattr(sys, "stderr", stderr)
         patch.setenv("TERM", "xterm")
         patch.setenv("COLUMNS", "120")
-        status, out, _ = run(STUDY)
+        status, out, _ = run(STUDY + '[method]\nuse = "fixed-effort"\n')
         print("\0", file=stderr, flush=True)
         watcher.join(10)
     os.close(screen)

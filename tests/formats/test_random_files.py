@@ -13,7 +13,9 @@ def test_random_networks_have_the_law_that_their_commands_say(
 ):
     monkeypatch.setattr("splitkit_models.jumps.written_out.MAX_OPERATIONS", largest_written_out)
     exact = [(network := Network(seed), network.exact()) for seed in range(80)]
-    exact = [(network, value) for network, value in exact if value > 0]  # most goals are out of reach
+    exact = [
+        (network, value) for network, value in exact if value > 0
+    ]  # most goals are out of reach
     assert len(exact) > 15
     for network, value in exact:
         for model in (written("m.prism", network.prism()), written("m.jani", network.jani())):

@@ -139,6 +139,7 @@ def test_an_axis_goes_below_the_smallest_float():
         curve={"of": "x", "low": 400, "high": 401, "bins": 1},
         levels={"use": "fixed", "thresholds": list(range(2, 401))},
         **{"truncation": "none", "particles": 3000, "replicates": 4, "seed": 1},
+        second_opinion=False,
     )
     for name, end in [("probability", -399), ("convergence", -400), ("tail", -400)]:
         ax = drawn(name, result)

@@ -281,7 +281,7 @@ def test_an_older_default_that_was_never_tuned_begins_anew(monkeypatch, tmp_path
     interpret()
     options = SHORT_WALK | {"importance": "from-hit", "truncation": "none", "replicates": 2}
     with older_default(monkeypatch), monkeypatch.context() as patch:
-        patch.setattr(runner._Runner, "_tune", lambda self: 1 / 0)
+        patch.setattr(runner, "plan", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             sk.estimate("walk", **options, out=tmp_path)
     fresh = sk.estimate("walk", **options)

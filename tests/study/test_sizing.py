@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def size(variance, steps, flights=10, **goal):
                 sampled=False,
             )
 
-    return choose_particles(trials, Goal(Settings(**goal)), True, 64)
+    program = SimpleNamespace(compiled=True, row=np.dtype("V64"))
+    return choose_particles(trials, Goal(Settings(**goal)), program)
 
 
 def test_noisy_replicates_get_particles_until_they_are_near_symmetric():

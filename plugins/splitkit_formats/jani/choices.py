@@ -147,7 +147,7 @@ class ChoiceTest:
             order = list(graphlib.TopologicalSorter(later).static_order())
         except graphlib.CycleError:
             choice = next(sorted(state.enabled) for state in graph if len(state.enabled) > 1)
-            raise self._refusal(*choice[:2], "actions may follow each other for ever") from None
+            raise self._refusal(choice, "actions may follow each other for ever") from None
         outcomes: dict[Vanishing, Outcomes] = {}
         for state in order:
             outcomes[state] = {self._outcome(state.values): 1.0}
@@ -157,12 +157,13 @@ class ChoiceTest:
                     for values, share in outcomes[to].items():
                         mixed[values] += chance * share
                 if place and not _are_alike(mixed, outcomes[state]):
-                    raise self._refusal(min(state.enabled), action)
+                    raise self._refusal([min(state.enabled), action])
                 outcomes[state] = mixed
 
     def _sampled(self, first: Vanishing) -> list[Values]:
         """There are too many orders to list, so random ones are compared."""
-        self._is_whole, ends, choice = False, {}, []
+        choice: list[int] = []
+        self._is_whole, ends = False, {}
         for _ in range(SAMPLED_ORDERS):
             state, ranks = first, [self._random.random() for _ in self._actions]
             has_coins = False
@@ -177,13 +178,13 @@ class ChoiceTest:
                 raise sk.InputError(f"more than {LONGEST_RUN:,} actions follow each other at once.")
             ends[self._outcome(state.values)] = state.values
             if choice and has_coins:
-                raise self._refusal(*choice, "there are too many orders to compare")
+                raise self._refusal(choice, "there are too many orders to compare")
             if choice and len(ends) > 1:
-                raise self._refusal(*choice, "the order of these or of later actions matters")
+                raise self._refusal(choice, "the order of these or of later actions matters")
         return list(ends.values())
 
-    def _refusal(self, one: int, other: int, cause: str = "they lead to different states") -> Any:
-        first, second = (self._actions[action][0].label for action in (one, other))
+    def _refusal(self, choice: list[int], cause: str = "they lead to different states") -> Any:
+        first, second = (self._actions[action][0].label for action in choice[:2])
         return sk.InputError(
             f"it is nondeterministic: {first} can be taken at the same moment as {second}, and "
             f"{cause}. Resolve the choice in the model, by guards or by probabilities."

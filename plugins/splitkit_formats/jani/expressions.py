@@ -126,5 +126,5 @@ def type_of(declaration: Element) -> tuple[type, Any, Any]:
     if not isinstance(base, str) or base not in _TYPES:
         name = base.get("kind") if isinstance(base, Element) else base
         raise declaration.place.error(f'the type "{shortened(name)}" is not supported.')
-    bounds = (form.get("lower-bound"), form.get("upper-bound")) if is_bounded else (None, None)
-    return _TYPES[base], *bounds
+    low, high = (form.get(f"{end}-bound") if is_bounded else None for end in ("lower", "upper"))
+    return _TYPES[base], low, high

@@ -187,6 +187,7 @@ class PrismProgram:
             raise sk.InputError(f"{_quoted(name)} is defined twice.{cure}")
         if first is not None and self._items["initial"]:
             raise sk.InputError("a variable has no `init` of its own beside init ... endinit.")
+        kind: type
         if form.data == "range":
             kind, bounds = int, [self._term(node, module) for node in form.children]
             default = bounds[0]

@@ -14,7 +14,7 @@ class NoDraws:
         return 0.0
 
 
-class Draws:
+class DelayDraws:
     """Each is a quantile of one standard normal, which a sampler can shift."""
 
     def __init__(self, laws: Sequence[Law | None]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit import get_field, set_field
-from splitkit_models.jumps.draws import Draws, NoDraws
+from splitkit_models.jumps.draws import DelayDraws, NoDraws
 from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, evaluate
 from splitkit_models.jumps.rates import FreshRates, KeptRates, pick, readers_of
 from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
@@ -67,7 +67,7 @@ class Machine:
             else FreshRates()
         )
         laws = [jump.law for jump in rows]
-        self.draws = Draws(laws) if any(laws) else NoDraws()
+        self.draws = DelayDraws(laws) if any(laws) else NoDraws()
         self.instants = Instants() if groups else NoInstants()
         self.values_at = assembler.cells
         self.weights_at = self.values_at + max((len(jump.update) for jump in rows), default=0)

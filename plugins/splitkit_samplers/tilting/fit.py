@@ -111,7 +111,7 @@ def _sites(paths: Paths, path_weights: np.ndarray) -> np.ndarray:
         candidates.append(law)
     gains = np.array([paths.by_site(weights * paths.log_ratios(law)) for law in candidates])
     gains -= np.array([0, 0.5, 2.5, 2.5])[:, None] * _penalty(paths.weights)
-    return np.array(candidates)[gains.argmax(axis=0), :, np.arange(len(totals))].T  # type: ignore[no-any-return]
+    return np.array(candidates)[gains.argmax(axis=0), :, np.arange(len(totals))].T
 
 
 def _penalty(weights: np.ndarray) -> float:

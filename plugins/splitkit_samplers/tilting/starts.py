@@ -30,7 +30,7 @@ def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler
         if log_worths.max(initial=-math.inf) == -math.inf:
             return None
         laws = fit(Paths.of(normals_of(draws), tempered(log_worths, ENOUGH)), most_modes=3)
-        widest = 1 + (LAST_SD - 1) / max(np.count_nonzero(laws.shares.any(axis=0)), 1)
+        widest = 1 + (LAST_SD - 1) / max(int(laws.shares.any(axis=0).sum()), 1)
         laws = laws._replace(sds=np.maximum(laws.sds, widest))
         before, centre = centre, np.zeros(len(sites))
         is_known = np.isin(laws.sites, sites)
@@ -56,12 +56,12 @@ def _worths(scout: sk.Pilot, starts: sk.Particles) -> np.ndarray:
             np.logaddexp.at(stand_ins, roots, ends.log_weights)
         if is_hit.all():
             break
-    return log_worths if np.count_nonzero(log_worths > -math.inf) >= FEW else stand_ins
+    return np.asarray(log_worths if (log_worths > -math.inf).sum() >= FEW else stand_ins)
 
 
 def _next_threshold(peaks: sk.Particles, floor: float) -> float:
     order = np.argsort(-peaks.scores)
     scores = peaks.scores[order]
-    above = np.count_nonzero(scores > floor)
+    above = int((scores > floor).sum())
     at = min(int(np.searchsorted(np.cumsum(peaks.weights[order]), SUCCESS)), above - 1)
     return float(scores[at]) if above else math.inf

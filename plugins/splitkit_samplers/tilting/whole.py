@@ -67,5 +67,5 @@ def _elite(scores: np.ndarray, level: float) -> np.ndarray:
     cut = np.sort(scores)[int((1 - ELITE) * len(scores))]
     is_elite: np.ndarray = scores >= cut
     if cut < math.inf and (cut <= level or is_elite.mean() > 3 * ELITE):
-        return scores > max(cut, level)  # type: ignore[no-any-return]
+        return scores > max(cut, level)
     return is_elite

@@ -284,7 +284,7 @@ def _by_quantile(name: str, parameters: str, validity: str, value: str) -> Any:
     return scope[name]
 
 
-METHODS = {name: _by_quantile(name, *entry) for name, entry in _BY_QUANTILE.items()} | {
+METHODS: dict[str, Any] = {name: _by_quantile(name, *law) for name, law in _BY_QUANTILE.items()} | {
     method.__name__: method
     for method in (
         *(random, uniform, integers, choice, choice_of_index, shuffle, permutation),

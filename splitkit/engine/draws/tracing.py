@@ -17,7 +17,8 @@ def traced(
     simulation: Simulation, count: int, fly: Callable[[np.ndarray], np.ndarray] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """See `Pilot.trace`. `fly` turns each start into the row that stands for its path."""
-    draws, batches, logs, made, logged = simulation.draws, [], [], 0, 0
+    batches: list[np.ndarray] = []
+    draws, logs, made, logged = simulation.draws, [], 0, 0
     while (
         size := min(
             count - made, MOST_DRAWS * made // (2 * logged + 1) - made if made else FIRST_BATCH

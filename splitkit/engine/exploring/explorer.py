@@ -12,7 +12,7 @@ from splitkit.engine.exploring.expansion import LEAF, NODE, Expansion, Obstacle
 from splitkit.engine.exploring.script import Script
 from splitkit.engine.exploring.solution import Solution
 from splitkit.engine.faults import fault_error
-from splitkit.engine.program import Program, compiler
+from splitkit.engine.program import Program, fastest_backend
 from splitkit.engine.propagation.scalar import ScalarPropagator
 from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.work import OverBudget
@@ -48,7 +48,7 @@ class Explorer:
         self, program: Program, watch: Callable[[], None], is_late: Callable[[], bool]
     ) -> None:
         self._is_late = is_late
-        self._program, self._watch, self._backend = program, watch, compiler()
+        self._program, self._watch, self._backend = program, watch, fastest_backend()
         self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
         self._spent = 0.0
         self._x: Expansion | None = None

@@ -57,7 +57,7 @@ class System:
         self._backend, self._watch = backend, watch
         moves = moves - sparse.diags_array(moves.diagonal())
         leaving = moves.sum(axis=1) + exits.sum(axis=1)  # 1 less the loop would lose digits
-        self._matters = _reaches(moves, exits[:, :2].any(axis=1))
+        self._matters = _reaches(moves, exits[:, :2].sum(axis=1) > 0)
         self._scales = np.divide(1, leaving, out=np.zeros(len(leaving)), where=self._matters)
         self._moves = sparse.csr_array(sparse.diags_array(self._scales) @ moves)
         self._sources = exits[:, :2] * self._scales[:, None]
@@ -119,7 +119,7 @@ class System:
 def _reaches(moves: Any, goals: np.ndarray) -> np.ndarray:
     """Which states lead to one of the goals."""
     size = len(goals)
-    backward = sparse.vstack([moves.T, sparse.csr_array(goals[None, :] * 1.0)], format="csr")
+    backward: Any = sparse.vstack([moves.T, sparse.csr_array(goals[None, :] * 1.0)], format="csr")
     backward.resize((size + 1, size + 1))
     reached = np.zeros(size + 1, bool)
     reached[csgraph.breadth_first_order(backward, size, return_predecessors=False)] = True

@@ -36,7 +36,8 @@ class Script(Draws):
             for name, kernel in (("decide", _follow), ("shift", _force), ("begin", _rewind))
         }
         flags = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps", "is_forced"), True)
-        super().__init__(sides=np.zeros(MAX_DEPTH, np.int64), cut=1e-60, **flags, **routines)
+        given: dict[str, Any] = {**flags, **routines}
+        super().__init__(sides=np.zeros(MAX_DEPTH, np.int64), cut=1e-60, **given)
 
 
 def _rewind(parts: Any, script: Script) -> None:

@@ -15,11 +15,11 @@ from splitkit.parts.parameters import build, values_of
 from splitkit.results.plain import toml
 from splitkit.study.spec import choices
 from splitkit.testing.checks.unbiased import FEW
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import HOW_TO_TRY, Doubt, Failure
 
 
-def builds(trial: Trial) -> str:
+def builds(trial: Bench) -> str:
     if trial.key == "method":
         for key in METHOD_PARTS:
             preset = getattr(trial.part, key)
@@ -46,7 +46,7 @@ def builds(trial: Trial) -> str:
     return ""
 
 
-def round_trip(trial: Trial) -> str:
+def round_trip(trial: Bench) -> str:
     """A result prints its tuned parts, and pasted into a config they must give the same run."""
     if trial.key != "method":
         _round_trip(trial.key, trial.part)
@@ -94,7 +94,7 @@ def _same_code(a: Any, b: Any) -> bool:
     return getattr(a, "__code__", a) is getattr(b, "__code__", b)
 
 
-def needs(trial: Trial) -> str:
+def needs(trial: Bench) -> str:
     """Whatever its needs do not refuse, it must run with."""
     for trait, reason in trial.part.needs().items():
         if not isinstance(trait, str) or not isinstance(reason, str) or not reason:
@@ -137,7 +137,7 @@ def false_claim(trait: Trait, seen: str) -> Failure:
     )
 
 
-def compiles(trial: Trial) -> str:
+def compiles(trial: Bench) -> str:
     return require_compiled(trial.run.program().obstacle)
 
 

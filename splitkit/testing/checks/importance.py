@@ -10,13 +10,13 @@ from splitkit.engine.process import Process
 from splitkit.testing import chain
 from splitkit.testing.memory import require_no_memory
 from splitkit.testing.paths import Walker, first_difference, shown
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import Doubt, Failure, Skip
 
 PATHS, STEPS, STATES, FEWEST_HITS = 400, 500, 6000, 5
 
 
-def _sample(trial: Trial) -> tuple[Process, list[list[np.ndarray]]]:
+def _sample(trial: Bench) -> tuple[Process, list[list[np.ndarray]]]:
     """The tuned score's process, and paths. No pilot flies, so a faulty score gets this far."""
     plain = {"levels": "none", "resampling": "multinomial", "truncation": "none", "method": None}
     run = trial.tuned(trial.options({}) | plain)
@@ -36,7 +36,7 @@ def _score(process: Process, state: np.ndarray) -> Any:
     return process.importance.score(proxies.view(state[0]), process.model)
 
 
-def pure(trial: Trial) -> str:
+def pure(trial: Bench) -> str:
     process, paths = _sample(trial)
     states = [state for path in paths for state in path][:1000]
     scores = []
@@ -62,7 +62,7 @@ def pure(trial: Trial) -> str:
     return f"{len(states):,} states"
 
 
-def never_nan(trial: Trial) -> str:
+def never_nan(trial: Bench) -> str:
     process, paths = _sample(trial)
     wanted = "a number as the score of every state, those that hit or stop included"
     cause = "0/0, inf − inf, or the log or root of a number below 0. For no hope, return -inf."
@@ -77,7 +77,7 @@ def never_nan(trial: Trial) -> str:
     return f"{sum(map(len, paths)):,} states"
 
 
-def rises(trial: Trial) -> str:
+def rises(trial: Bench) -> str:
     """The last state before a hit should outscore most others. Hits alone may not stand out."""
     process, paths = _sample(trial)
     hits = [path for path in paths if process.hit(proxies.view(path[-1][0]), process.model)]

@@ -25,7 +25,7 @@ from splitkit.testing.checks.general import require_compiled
 from splitkit.testing.memory import require_no_memory
 from splitkit.testing.paths import Walker, first_difference, shown, twin
 from splitkit.testing.statistics import judge, mean_of
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import Doubt, Failure
 
 PATHS, STEPS, STEPS_WITH_NO_EVENT = 40, 200, 40
@@ -35,7 +35,7 @@ RATIOS, RATIO_BATCH = 20_000, 100
 _OUTSIDE = "Draw only from `rng`: neither the seed nor a split reaches another generator."
 
 
-def _walker(trial: Trial) -> Walker:
+def _walker(trial: Bench) -> Walker:
     given: dict[str, Any] = {
         key: trial.case[key] for key in ("hit", "stop", "horizon", "when") if key in trial.case
     }
@@ -43,11 +43,11 @@ def _walker(trial: Trial) -> Walker:
     return Walker(Process(trial.part, event), STEPS if "hit" in given else STEPS_WITH_NO_EVENT)
 
 
-def _paths(trial: Trial, walker: Walker) -> Iterator[int]:
+def _paths(trial: Bench, walker: Walker) -> Iterator[int]:
     return trial.sampling(BLACK_BOX_PATHS if walker.is_black_box else PATHS, 2)
 
 
-def same_seed(trial: Trial) -> str:
+def same_seed(trial: Bench) -> str:
     walker, rng = _walker(trial), trial.rng("same seed")
     for _ in _paths(trial, walker):
         again = twin(rng)
@@ -60,7 +60,7 @@ def same_seed(trial: Trial) -> str:
     return ""
 
 
-def copies(trial: Trial) -> str:
+def copies(trial: Bench) -> str:
     """A copy that is set aside, while others fly, must go on as the original did."""
     walker, rng = _walker(trial), trial.rng("copies")
     for _ in _paths(trial, walker):
@@ -90,7 +90,7 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
-def randomness(trial: Trial) -> str:
+def randomness(trial: Bench) -> str:
     walker, rng = _walker(trial), trial.rng("randomness")
     wanted = "randomness from `rng` alone"
     try:
@@ -120,7 +120,7 @@ def randomness(trial: Trial) -> str:
     )
 
 
-def compiles(trial: Trial) -> str:
+def compiles(trial: Bench) -> str:
     """Single steps from states all along whole paths, so that round-off cannot build up."""
     walker, rng = _walker(trial), trial.rng("compiles")
     if walker.is_batch or walker.is_black_box:
@@ -144,7 +144,7 @@ def compiles(trial: Trial) -> str:
     return f"{len(picked)} steps agree"
 
 
-def likelihood_ratio(trial: Trial) -> str:
+def likelihood_ratio(trial: Bench) -> str:
     walker, rng = _walker(trial), trial.rng("likelihood ratio")
     if not walker.process.weighted:
         return "it has no `log_weight`"

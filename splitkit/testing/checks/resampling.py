@@ -18,7 +18,7 @@ from splitkit.testing.checks.general import false_claim
 from splitkit.testing.memory import require_no_memory
 from splitkit.testing.paths import Walker, twin
 from splitkit.testing.statistics import judge, mean_copies
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import Failure
 
 DRAWS = 1200
@@ -35,7 +35,7 @@ _WEIGHTS: tuple[tuple[str, list[float], int], ...] = (
 )
 
 
-def _selections(trial: Trial) -> Iterator[tuple[str, Selection]]:
+def _selections(trial: Bench) -> Iterator[tuple[str, Selection]]:
     """Real states of the trial's model, under weights that are hard to get right."""
     program, rng = trial.run.program(compiled=False), trial.rng("arrivals")
     paths = [Walker(program.process, 6).path(rng) for _ in range(10)]
@@ -66,7 +66,7 @@ def _selections(trial: Trial) -> Iterator[tuple[str, Selection]]:
         yield f"{name} {listed} with {particles} particles", selection
 
 
-def _draws(trial: Trial, name: str, c: Selection, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _draws(trial: Bench, name: str, c: Selection, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The copies and their expectations, with a row for each draw."""
     scheme, rng = trial.run.setup.resampling, trial.rng(name)
     answers = [
@@ -85,7 +85,7 @@ def _draws(trial: Trial, name: str, c: Selection, count: int) -> tuple[np.ndarra
     return copies, expected.astype(float)
 
 
-def answers(trial: Trial) -> str:
+def answers(trial: Bench) -> str:
     for name, c in _selections(trial):
         copies, expected = _draws(trial, name, c, 50)
         faults = {
@@ -106,7 +106,7 @@ def answers(trial: Trial) -> str:
     return ""
 
 
-def mean_number(trial: Trial) -> str:
+def mean_number(trial: Bench) -> str:
     means = []
     for name, c in _selections(trial):
         copies, expected = _draws(trial, name, c, DRAWS)
@@ -123,7 +123,7 @@ def mean_number(trial: Trial) -> str:
     )
 
 
-def inputs(trial: Trial) -> str:
+def inputs(trial: Bench) -> str:
     """It changes neither what it is shown nor itself, and draws only from `rng`."""
     scheme, rng = trial.run.setup.resampling, trial.rng("inputs")
     for name, c in _selections(trial):
@@ -147,7 +147,7 @@ def inputs(trial: Trial) -> str:
     return ""
 
 
-def provides(trial: Trial) -> str:
+def provides(trial: Bench) -> str:
     if Trait.KEEPS_SURVIVORS in trial.part.provides():
         for name, c in _selections(trial):
             kept = c.weights > 0

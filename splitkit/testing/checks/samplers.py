@@ -12,7 +12,7 @@ from splitkit.testing import chain
 from splitkit.testing.checks.general import require_compiled
 from splitkit.testing.checks.unbiased import MANY, MANY_INTERPRETED, REPLICATES
 from splitkit.testing.statistics import judge, mean_of
-from splitkit.testing.trial import Trial
+from splitkit.testing.trial import Bench
 from splitkit.testing.verdicts import Failure, Skip
 
 _ALONE = {"levels": "none", "resampling": "systematic", "truncation": "none"}
@@ -30,16 +30,16 @@ class NormalSum(Model):
         s.x += rng.standard_normal()
 
 
-def branches(trial: Trial) -> str:
+def branches(trial: Bench) -> str:
     """`estimates` fails on a share of 0, even of a side too rare for any mean to show."""
     if not trial.on_chain:
         raise Skip("its case has a model of its own.")
     for leap in (1e-12, chain.STEEP.leap):
-        trial.estimates(trial.joined(_ALONE, model=chain.Chain(leap=leap)), 200, 3, 3)
+        trial.estimates(trial.joined(_ALONE, model=chain.Climber(leap=leap)), 200, 3, 3)
     return ""
 
 
-def laws(trial: Trial) -> str:
+def laws(trial: Bench) -> str:
     if not trial.on_chain or "normal" not in hooks_of(trial.part):
         raise Skip("it moves no latent normal of the reference models.")
     question = {"hit": f"abs(x) > {LEVEL}", "stop": None, "horizon": STEPS, "when": "end"}
@@ -68,7 +68,7 @@ def laws(trial: Trial) -> str:
     return judge([mean], trial.alarm, cause)
 
 
-def compiles(trial: Trial) -> str:
+def compiles(trial: Bench) -> str:
     program = trial.run.program()
     steering = program.propagator.steering
     return require_compiled(program.obstacle or (steering.obstacle if steering else ""))

@@ -24,7 +24,7 @@ from splitkit.testing import chain
 from splitkit.testing.checks.general import false_claim
 from splitkit.testing.memory import require_no_memory
 from splitkit.testing.statistics import judge, mean_copies, mean_of
-from splitkit.testing.trial import Run, Trial, watchdog
+from splitkit.testing.trial import Bench, Run, watchdog
 from splitkit.testing.verdicts import HOW_TO_TRY, Failure, Skip
 
 FAMILIES, INTERPRETED_FAMILIES, SPIED_FAMILIES = 50_000, 600, 3
@@ -107,7 +107,7 @@ class _Spy(TruncationRule):
         return int(copies), float(expected)
 
 
-def _runs(trial: Trial) -> Iterator[tuple[str, Run]]:
+def _runs(trial: Bench) -> Iterator[tuple[str, Run]]:
     if not trial.on_chain:
         yield "on its own question", trial.run
         return
@@ -134,7 +134,7 @@ def _arrived(
     return weights / siblings, len(hits)
 
 
-def _answers(trial: Trial, families: int = SPIED_FAMILIES, zero: bool = False) -> np.ndarray:
+def _answers(trial: Bench, families: int = SPIED_FAMILIES, zero: bool = False) -> np.ndarray:
     """Every answer but (1, 1.0), as rows."""
     setup, rng = trial.run.setup, trial.rng("answers")
     spy = _Spy(
@@ -147,7 +147,7 @@ def _answers(trial: Trial, families: int = SPIED_FAMILIES, zero: bool = False) -
     return np.array(spy.answers, float).reshape(-1, 2)
 
 
-def answers(trial: Trial) -> str:
+def answers(trial: Bench) -> str:
     found = _answers(trial)
     _answers(trial, 2, zero=True)  # as when a model's likelihood ratio falls to 0
     if (found[:, 1] == 0).any() and Trait.BIAS not in trial.part.provides():
@@ -160,7 +160,7 @@ def answers(trial: Trial) -> str:
     return f"{len(found):,} kills, splits and changes of weight"
 
 
-def mean_number(trial: Trial) -> str:
+def mean_number(trial: Bench) -> str:
     if not hooks_of(trial.run.setup.truncation) and not hooks_of(trial.part):
         return "it has no hooks"
     found = _answers(trial, SPIED_FAMILIES * (1 if trial.on_chain else 50))
@@ -192,7 +192,7 @@ def mean_number(trial: Trial) -> str:
     return judge(means, trial.alarm, _CAUSE)
 
 
-def inputs(trial: Trial) -> str:
+def inputs(trial: Bench) -> str:
     """It changes only its memo and its scratch, and draws only from `rng`."""
     if not np.array_equal(_answers(trial, 1), _answers(trial, 1)):
         raise Failure(
@@ -204,7 +204,7 @@ def inputs(trial: Trial) -> str:
     return ""
 
 
-def provides(trial: Trial) -> str:
+def provides(trial: Bench) -> str:
     claims = {*trial.part.provides(), *trial.run.setup.truncation.provides()}
     for copies, expected in _answers(trial):
         seen = f"the answer ({copies:g}, {expected:g})"

@@ -10,7 +10,7 @@ from splitkit.parts.kinds import KINDS
 from splitkit.study.spec import choices
 from splitkit.testing import chain
 from splitkit.testing.statistics import SampleMean, judge, mean_of
-from splitkit.testing.trial import Run, Trial
+from splitkit.testing.trial import Bench, Run
 from splitkit.testing.verdicts import Doubt, Skip
 
 MANY, MANY_INTERPRETED, REPLICATES = 1500, 60, 28
@@ -33,11 +33,11 @@ _BIAS = {
 }
 
 
-def unbiased(trial: Trial) -> str:
+def unbiased(trial: Bench) -> str:
     return judge_runs(trial, trial.runs(), _BIAS[trial.key], with_few=True)
 
 
-def judge_runs(trial: Trial, runs: Iterable[Run], cause: str, with_few: bool = False) -> str:
+def judge_runs(trial: Bench, runs: Iterable[Run], cause: str, with_few: bool = False) -> str:
     """Each run alone and all together, and then with so few particles that 1/N shows."""
     runs = list(runs)
     if any(run.setup.admits_bias for run in runs):
@@ -76,7 +76,7 @@ def judge_runs(trial: Trial, runs: Iterable[Run], cause: str, with_few: bool = F
     return f"{len(samples)} combination{'s' * (len(samples) > 1)} against {against}; {note}"
 
 
-def _truth(trial: Trial, run: Run, particles: int, replicates: int) -> tuple[float, float]:
+def _truth(trial: Bench, run: Run, particles: int, replicates: int) -> tuple[float, float]:
     """The probability, and the standard error with which it is known."""
     if trial.on_chain:
         return chain.exact(run.setup.model, run.setup.event.horizon), 0.0

@@ -217,7 +217,7 @@ def _kept_lazy(value: Any) -> list[Any]:
 
 
 def _rewrite(statement: Any, names: set[str], new: Statements) -> None:
-    value = statement.value if isinstance(statement, ir.Assign) else None
+    value: Any = statement.value if isinstance(statement, ir.Assign) else None
     used = value.list_vars() if isinstance(value, ir.Expr) else statement.list_vars()
     is_copy = value is not None and not isinstance(value, ir.Expr)
     if is_copy or not (lazies := {v.name: v for v in used if v.name in names}):

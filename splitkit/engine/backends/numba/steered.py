@@ -38,13 +38,13 @@ class Lazy(types.Type):
         return self if isinstance(other, REAL) else None
 
 
-class _Members(models.StructModel):
+class _DrawMembers(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, list(kind.members.items()))
 
 
-register_model(Steered)(_Members)
-register_model(Lazy)(_Members)
+register_model(Steered)(_DrawMembers)
+register_model(Lazy)(_DrawMembers)
 
 
 def member(builder: Any, kind: Any, value: Any, name: str) -> Any:

@@ -38,7 +38,7 @@ class SteeredGenerator(np.random.Generator):
         self, a: Any, size: Any = None, replace: Any = True, p: Any = None, *more: Any, **keys: Any
     ) -> Any:
         options = a if isinstance(a, _WHOLE) else np.asarray(a)
-        count = a if isinstance(a, _WHOLE) else len(a) if np.ndim(options) else 0
+        count: Any = a if isinstance(a, _WHOLE) else len(a) if np.ndim(options) else 0
         if more or keys or count < 1 or np.ndim(p) > 1 or not (replace or size is None):
             return self.plain.choice(a, size, replace, p, *more, **keys)
         indices = _repeated(lambda: METHODS["choice_of_index"](self, count, True, p), size)

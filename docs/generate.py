@@ -40,7 +40,7 @@ HELD = [
 OTHER_KEYS = {
     "long_run": "In place of all other keys: the long-run fraction of time for which this holds.",
     "mean_time_to": "In place of all other keys: the mean time until this first holds.",
-    "property": "In place of all other keys, for a model from a file: a property, or the name of one.",
+    "property": "In place of all other keys, for a model's file: a property, or its name.",
     "method": 'A preset of the parts, `"auto"` by default. Each key below replaces one.',
     "importance": "The score. From Python, also a function of the state.",
     "sampler": "How the model's draws are made.",

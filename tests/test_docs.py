@@ -148,7 +148,8 @@ def test_every_warning_is_explained():
     files = [*(ROOT / "splitkit").rglob("*.py"), *ROOT.glob("plugins/splitkit_*/**/*.py")]
     source = "".join(path.read_text("utf-8") for path in files)
     explained = re.findall(r"^\| `([\w-]+)`", text("guide/warnings.md"), re.MULTILINE)
-    raising = r"RunWarning\(|(?:warnings|doubts)\[|warnings\.setdefault\(|return \{(?=\s*\"\w+-\w+-\w+\": \()"
+    raising = r"RunWarning\(|(?:warnings|doubts)\[|warnings\.setdefault\("
+    raising += r'|return \{(?=\s*"\w+-\w+-\w+": \()'  # from `run_warnings`
     raised = re.findall(rf'(?:{raising})\s*"([\w-]+)"', source)
     assert set(raised) == set(explained)
 

@@ -9,7 +9,15 @@ from splitkit_importance.from_hit import FromHit
 from splitkit_importance.grid import Grid
 from splitkit_importance.regression import Regression
 
-__all__ = ["Conformal", "Explored", "FormulaScore", "FromHit", "Grid", "LinearForecast", "Regression"]
+__all__ = [
+    "Conformal",
+    "Explored",
+    "FormulaScore",
+    "FromHit",
+    "Grid",
+    "LinearForecast",
+    "Regression",
+]
 
 SPLITKIT_API = 1
 

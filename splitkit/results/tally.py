@@ -98,7 +98,7 @@ class Tally:
 
     def shape(self) -> tuple[float, float]:
         """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
-        if self.is_from_bounds or not ROUND_OFF < self.mean.rel_error < math.inf:
+        if self.is_from_bounds or not ROUND_OFF < self._moments.mean.rel_error < math.inf:
             return math.nan, math.nan
         gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
         gaps /= gaps.std()

@@ -166,9 +166,9 @@ def test_tracing_changes_no_digit(monkeypatch):
 
 
 def test_advice_is_exported_and_stored():
-    result = on_walk([30, 38], initial=28, particles=2000)
+    result = on_walk([30, 36, 38], initial=28, particles=2000)
     exported = json.loads(json.dumps(result.to_dict(), allow_nan=False))["advice"]
     assert set(exported["stages"][0]) == {"threshold", "share", "std_error"}
     assert set(exported["forecasts"][0]) == {"rel_error", "cpu_seconds", "std_error"}
-    assert exported["add_thresholds"] == [32, 34, 36]
+    assert exported["add_thresholds"] == [32, 34]
     assert codec.decode(codec.encode(result)).to_dict()["advice"] == exported

@@ -32,7 +32,7 @@ class Declared(NamedTuple):
     place: Place
 
 
-class Module(NamedTuple):
+class _PrismModule(NamedTuple):
     name: str
     body: list[Any]
     renaming: Mapping[str, str]
@@ -111,7 +111,7 @@ class PrismProgram:
             return at_start(self.table)
         return self._fields_of_labels.get(name) or self.lookup(name)
 
-    def lookup(self, name: str, module: Module | None = None) -> Term:
+    def lookup(self, name: str, module: _PrismModule | None = None) -> Term:
         """A formula is written out before its module's names are changed."""
         declared = self._declared.get(name)
         if module and module.renaming and not (declared and declared.node.data == "formula"):
@@ -127,7 +127,7 @@ class PrismProgram:
         key = name, module and module.name
         return self._definitions.get(key, name, lambda: self._define(name, declared, module))
 
-    def _define(self, name: str, declared: Declared, module: Module | None) -> Term:
+    def _define(self, name: str, declared: Declared, module: _PrismModule | None) -> Term:
         node = declared.node
         with declared.place.blamed():
             if node.data != "constant":
@@ -142,11 +142,11 @@ class PrismProgram:
             value = self.symbols.value(self._term(formula), kind, f'the constant "{name}"')
             return self.symbols.constant(name, value)
 
-    def _term(self, node: Any, module: Module | None = None) -> Term:
+    def _term(self, node: Any, module: _PrismModule | None = None) -> Term:
         return term_of(node, lambda name: self.lookup(name, module))
 
-    def _modules(self) -> list[Module]:
-        modules: dict[str, Module] = {}
+    def _modules(self) -> list[_PrismModule]:
+        modules: dict[str, _PrismModule] = {}
         size = 0
         for item in (*self._items["module"], *self._items["renamed"]):
             name, *body = item.children
@@ -164,13 +164,13 @@ class PrismProgram:
                     body = modules[base].body
                 if (size := size + len(body)) > MAX_COMMANDS:
                     raise sk.InputError(f"a model may have {MAX_COMMANDS:,} commands, and no more.")
-                modules[name] = Module(str(name), body, renaming)
+                modules[name] = _PrismModule(str(name), body, renaming)
         if not modules:
             raise self._place.error("it has no module.")
         return [*modules.values()]
 
-    def _add_variables(self, modules: list[Module]) -> None:
-        shared = Module("", [item.children[0] for item in self._items["global"]], {})
+    def _add_variables(self, modules: list[_PrismModule]) -> None:
+        shared = _PrismModule("", [item.children[0] for item in self._items["global"]], {})
         for module in (shared, *modules):
             for node in (node for node in module.body if node.data == "variable"):
                 with self._blamed(node):
@@ -180,7 +180,7 @@ class PrismProgram:
                 condition = of_kind(self._term(initial.children[1]), bool, "init")
                 start_in(self.table, condition, [*self.table.initial])
 
-    def _add_variable(self, module: Module, word: str, form: Any, first: Any) -> None:
+    def _add_variable(self, module: _PrismModule, word: str, form: Any, first: Any) -> None:
         name = module.renaming.get(word, str(word))
         if name in self._variables or name in self._declared:
             cure = f' The module "{module.name}" must rename it.' * bool(module.renaming)
@@ -198,7 +198,7 @@ class PrismProgram:
         self._variables[name] = self.symbols.variable(name, kind, start, *bounds)
         self._owners[name] = module.name
 
-    def _add_commands(self, modules: list[Module]) -> None:
+    def _add_commands(self, modules: list[_PrismModule]) -> None:
         composer = Composer(self.table, "command")
         actions: dict[Any, dict[str, list[Command]]] = collections.defaultdict(dict)
         for module in modules:
@@ -217,7 +217,7 @@ class PrismProgram:
                     self._guards.append(group[0].guard)
         composer.race(jumps)
 
-    def _command(self, node: Any, module: Module, composer: Composer) -> Command:
+    def _command(self, node: Any, module: _PrismModule, composer: Composer) -> Command:
         bracket, _, condition, *branches = node.children
         guard = of_kind(self._term(condition, module), bool, "a guard")
         weights = [
@@ -233,7 +233,7 @@ class PrismProgram:
         ]
         return Command(bracket.line, guard, alternatives)
 
-    def _assignments(self, update: Any, module: Module) -> Iterator[Assignment]:
+    def _assignments(self, update: Any, module: _PrismModule) -> Iterator[Assignment]:
         for primed, formula in (assignment.children for assignment in update.children):
             name = primed[:-1].strip()
             name = module.renaming.get(name, name)

@@ -214,7 +214,7 @@ def _place_of(x: Expansion, words: Any) -> int:
     """Where the state stands in the table, or would. The products are meant to wrap round."""
     digest, width, table = 0, len(words), x.table
     for index in range(width):
-        digest = (digest ^ words[index]) * _MIX
+        digest = (digest ^ int(words[index])) * _MIX
         digest ^= digest >> 32
     place = (digest * _MIX >> 24) & (len(table) - 1)
     while table[place]:

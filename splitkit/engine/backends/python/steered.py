@@ -28,7 +28,9 @@ class SteeredGenerator(np.random.Generator):
         self, low: Any, high: Any = None, size: Any = None, *more: Any, **keys: Any
     ) -> Any:
         given = dict(zip(("dtype", "endpoint"), more, strict=False)) | keys
-        is_usual = all(isinstance(end, _WHOLE) and abs(int(end)) < 2**62 for end in (low, high or 0))
+        is_usual = all(
+            isinstance(end, _WHOLE) and abs(int(end)) < 2**62 for end in (low, high or 0)
+        )
         if not is_usual or np.dtype(given.get("dtype", np.int64)) != np.int64:
             return self.plain.integers(low, high, size, *more, **keys)
         endpoint = bool(given.get("endpoint"))

@@ -25,6 +25,8 @@ SHARE_FOR_TRIALS = 0.4
 USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
 SURVEYED_STATES, HINT = 100, 1.3
+LATEST = 0.5
+"""The share of a time limit at which the trials wind up."""
 
 
 class Contest:
@@ -66,10 +68,9 @@ class Contest:
         return bool(new)
 
     def _try_rivals(self, budget: float, first: bool = False) -> None:
-        # Steered ones go first, since one of them may settle the matter.
-        for rival in sorted(self._rivals.values(), key=lambda r: not r.given.is_steered):
-            if not self._is_settled and not self._goal.has_used(1 / 2):
-                self._try(rival, budget, 1 / 6 if first else 1 / 3)
+        for rival in list(self._rivals.values()):
+            if not self._is_settled and not self._goal.has_used(LATEST):
+                self._try(rival, budget, 1 / 8 if first else 1 / 5)
 
     def _try(self, rival: Trial, budget: float, share_of_time: float) -> None:
         try:
@@ -102,21 +103,22 @@ class Contest:
         rel_error = ROUGH_REL_ERROR if self._is_settled else TRIAL_REL_ERROR * self._rel_error
         if not self._hints_at_more(trial):
             budget = min(budget, max(SHARE_FOR_TRIALS * self._least_work() / 2, FIRST_BUDGET))
-        trial.run(rel_error, self._budget(budget, math.inf, 1 / 2))
+        trial.run(rel_error, self._budget(budget, math.inf, 1 / 6))
 
     def _may_find_more(self, trial: Trial) -> bool:
         """Whether draws that the start lacks could invite a rival. A slow model is spared that."""
         assert trial.tuned is not None
         return bool(trial.tuned.thresholds) and self._rehearsal.program(trial.tuned).compiled
 
-    def _budget(self, enough: float, limit: float, share_of_time: float = 1 / 3) -> Budget:
-        goal, may_give_up = self._goal, limit < math.inf
+    def _budget(self, enough: float, limit: float, share_of_time: float = 1 / 4) -> Budget:
+        """The share counts from now, so that one slow method cannot starve the next."""
+        goal, may_give_up, used = self._goal, limit < math.inf, self._goal.share_used
         return Budget(
             enough,
             limit,
             self._draws,
-            lambda: goal.has_used(share_of_time),
-            lambda: may_give_up and goal.has_used(1.5 * share_of_time),
+            lambda: goal.has_used(min(used + share_of_time, LATEST)),
+            lambda: may_give_up and goal.has_used(min(used + 1.5 * share_of_time, 1.2 * LATEST)),
         )
 
     @property

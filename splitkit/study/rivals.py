@@ -42,9 +42,11 @@ def traits_of(setup: Setup, states: np.ndarray | None) -> tuple[set[str], float]
 
 
 def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup]]:
-    own = study.setup
-    for name, entry in installed().entries["method"].items():
-        if entry.value.suits is None or not traits.issuperset(entry.value.suits):
+    """Those that ask for more traits come first, since they are the quicker where they fit."""
+    own, presets = study.setup, installed().entries["method"]
+    suits = {name: e.value.suits for name, e in presets.items() if e.value.suits is not None}
+    for name in sorted(suits, key=lambda name: -len(suits[name])):
+        if not traits.issuperset(suits[name]):
             continue
         try:
             parts = assembly.assemble(own.model, own.event, {"method": name}, study.folder)

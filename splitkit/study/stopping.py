@@ -51,7 +51,11 @@ class Goal:
         return self.has_used(1 / 3)
 
     def has_used(self, share: float) -> bool:
-        return self.seconds > share * min(self._max_seconds, self._patience)
+        return self.share_used > share
+
+    @property
+    def share_used(self) -> float:
+        return self.seconds / min(self._max_seconds, self._patience)
 
     def watch(self) -> None:
         interrupts.insist()

@@ -14,7 +14,8 @@ MONTE_CARLO = {"method": "monte-carlo", "particles": 20, "replicates": 30, "seed
 def walk(up=0.3, initial=1, **options):
     """The built-in walk to 40. Its parameters set how rare that is, and compile nothing."""
     model = {"use": "walk", "up": up, "initial": initial}
-    return sk.estimate(model, **WALK | {"truncation": "none", "seed": 1} | options)
+    alone = {"truncation": "none", "second_opinion": False, "seed": 1}
+    return sk.estimate(model, **WALK | alone | options)
 
 
 def codes(result):

@@ -82,6 +82,7 @@ def estimate(toy, **options):
         "importance": {"use": "formula", "score": "x"},
         "levels": {"use": "fixed", "thresholds": THRESHOLDS},
         "truncation": "none",
+        "second_opinion": False,
         "seed": 1,
         "workers": 1,
     }

@@ -78,7 +78,7 @@ def test_a_dry_run_says_what_is_skipped_and_why():
 
 def test_a_cell_gives_what_a_single_run_gives():
     (_, cell) = compare({"model.up": [0.45, 0.4]}).results
-    assert digits(cell) == digits(walk(up=0.4, **SMALL, second_opinion=False))
+    assert digits(cell) == digits(walk(up=0.4, **SMALL))
 
 
 def test_cells_share_their_kernels(monkeypatch):

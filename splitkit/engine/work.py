@@ -9,7 +9,7 @@ from splitkit.engine.program import Program
 INTERPRETED, SLOW = 250, 50
 """Factors on the cost of a step."""
 SLOW_STEP_SECONDS = 2e-4
-STEERED_DRAW, LAUNCH, FLIGHT = 3, 8, 5000
+STEERED_DRAW, FURTHER_COMPONENT, LAUNCH, FLIGHT = 3, 2, 8, 5000
 
 
 class Budget(NamedTuple):
@@ -40,5 +40,6 @@ def work_of(
     program: Program, steps: float, steered_draws: float = 0, launches: int = 0, flights: int = 0
 ) -> float:
     """`steps` has a step of several plain draws count as several."""
-    work = steps * (SLOW if is_slow(program) else 1) + STEERED_DRAW * steered_draws
+    each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
+    work = steps * (SLOW if is_slow(program) else 1) + each * steered_draws
     return (work + LAUNCH * launches) * (1 if program.compiled else INTERPRETED) + FLIGHT * flights

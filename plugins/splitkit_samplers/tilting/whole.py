@@ -12,6 +12,8 @@ from splitkit_samplers.tilting.weights import effective_number, tempered
 PATHS, FEWEST_PATHS, STEPS_PER_ROUND, MOST_EFFORT = 2000, 500, 200_000, 64
 ELITE, FEW, ENOUGH = 0.1, 15, 40
 MOST_ROUNDS, MOST_SETBACKS, ROUNDS_WITH_HITS = 60, 3, 3
+SPAN, LEAST_GAIN = 5, 0.5
+"""Rounds, and the fall in the log chance of the level that each should bring."""
 TRUSTED, PLENTY = 50, 150
 """Effective numbers of hits in one round."""
 LEAST_EFFICIENCY, LEAST_EVENNESS = 1e-3, 0.015
@@ -24,6 +26,7 @@ def learn_paths(
     """The last laws, and whether they lead to hits with even weights."""
     laws, level, count, effort, setbacks = None, -math.inf, FEWEST_PATHS, 1, 0
     efficiencies: list[float] = []
+    log_chances: list[float] = []
     for _ in range(MOST_ROUNDS):
         steps = pilot.steps
         peaks, draws = pilot.sampled_by(sampler_of(laws)).trace(count * effort)
@@ -50,7 +53,8 @@ def learn_paths(
         if effective < (PLENTY if level == math.inf else ENOUGH):  # short paths can afford more
             effort = int(min(max(4 * STEPS_PER_ROUND / length / count, 1), 8))
         setbacks = setbacks + 1 if effective < 0.03 * is_elite.sum() else 0
-        if setbacks > MOST_SETBACKS or pilot.is_short_of_time:
+        log_chances.append(float(np.logaddexp.reduce(log_weights)))
+        if setbacks > MOST_SETBACKS or _creeps(log_chances) or pilot.is_short_of_time:
             break
         is_early = (draws["site"] % 2 == 0) | (draws["time"] < peaks.states["t"][draws["path"]])
         paths = Paths.of(draws[is_early], tempered(log_weights, ENOUGH))
@@ -58,6 +62,11 @@ def learn_paths(
             break
         laws = fit(paths)
     return laws, False
+
+
+def _creeps(log_chances: list[float]) -> bool:
+    """Whether the levels have all but stopped getting rarer. One law for each site cannot fit."""
+    return len(log_chances) > SPAN and log_chances[-SPAN - 1] - log_chances[-1] < SPAN * LEAST_GAIN
 
 
 def _elite(scores: np.ndarray, level: float) -> np.ndarray:

@@ -73,9 +73,8 @@ class Boost(sk.Sampler):
         )
         in_step = max(sides.sum() / max(is_new_step.sum(), 1), 1)
         counts = np.bincount(rare["path"], sides) if len(rare) else np.bincount(draws["path"])
-        in_path = max(
-            float(counts @ counts / max(counts.sum(), 1)), in_step
-        )  # long ones count more
+        # Long paths count for more.
+        in_path = max(float(counts @ counts / max(counts.sum(), 1)), in_step)
         return type(self)(
             _short(SHARE_OF_PATHS / in_path) if self.floor is None else self.floor,
             _short(SHARE_OF_STEPS / in_step) if self.renewed is None else self.renewed,

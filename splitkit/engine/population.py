@@ -22,7 +22,12 @@ def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
 
 
 def log_ratios_of(rows: np.ndarray) -> np.ndarray | None:
-    return rows["notes"]["values"][:, 0].copy() if "notes" in (rows.dtype.names or ()) else None
+    """Under a sampler only. A model that biases its own draws adds its `log_weight`."""
+    if "notes" not in (rows.dtype.names or ()):
+        return None
+    states = rows["state"]
+    own = states["log_weight"] if "log_weight" in states.dtype.names else 0.0
+    return rows["notes"]["values"][:, 0] + own  # type: ignore[no-any-return]
 
 
 @attrs.define(slots=False, eq=False)

@@ -65,7 +65,7 @@ class Trait(enum.StrEnum):
     """From a survey of the model's draws, for `Method.suits`: some are decisions."""
 
     RARE_BRANCHES = "rare branches"
-    """From that survey: a side of some branch has a chance below 3%."""
+    """From that survey: a side of some branch has a chance below 3%, or the model has weights."""
 
     LATENT_NORMALS = "latent normals"
     """From that survey: some draws are used as numbers."""

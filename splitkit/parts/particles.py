@@ -93,7 +93,7 @@ class Particles:
 
     @property
     def log_ratios(self) -> np.ndarray:
-        """What the sampler has added to each log weight. It is for parts, while the model runs."""
+        """Under a sampler: what it and the model have added to each log weight. For parts only."""
         return np.zeros(len(self)) if self._log_ratios is None else self._log_ratios
 
     @property

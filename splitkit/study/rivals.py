@@ -34,6 +34,8 @@ def traits_of(setup: Setup, states: np.ndarray | None) -> tuple[set[str], float]
     unscored = attrs.evolve(setup, importance=Unscored())
     found = survey(unscored, Sampler(), 1 if is_slow else PATHS, states)
     traits, dtype = found.traits, process.state
+    if process.weighted:  # it may have made its rare branches common
+        traits.add(Trait.RARE_BRANCHES)
     if setup.event.horizon is not None:
         traits.add(Trait.HORIZON)
     if sum(np.prod(dtype[name].shape) for name in dtype.names or () if name != "t") >= MANY_FIELDS:

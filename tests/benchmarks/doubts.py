@@ -19,7 +19,9 @@ from unseen_models import UNSEEN
 
 RUNS = 60
 DOUBTS = {"no-hits", "few-ancestors", "skewed-replicates", "misleading-score", "bottleneck"}
+DOUBTS |= {"methods-disagree"}
 PLAIN = {"method": "fixed-effort", "importance": "from-hit", "replicates": 30, "workers": 1}
+CHECKED = {"second_opinion": True}
 WINDOW = {"truncation": "weight-window"}
 
 WALK = {"model": "walk", "hit": "x >= 40", "stop": "x <= 0"}
@@ -41,7 +43,7 @@ MISLEADING = {
     "rare failure, 300": (PUMP | {"particles": 300}, pump),
     "rare failure, 2000": (PUMP | {"particles": 2000}, pump),
     "one of two routes, 1000": (
-        ROUTES | {"importance": {"use": "formula", "score": "x"}, "particles": 1000},
+        ROUTES | {"importance": {"use": "formula", "score": "x"}, "particles": 1000} | CHECKED,
         routes,
     ),
 }

@@ -2,7 +2,9 @@ import json
 import math
 
 import attrs
+import numpy as np
 import pytest
+from scipy import stats
 
 import splitkit as sk
 from checks import assert_near, codes, digits, message
@@ -153,3 +155,25 @@ def test_one_generated_problem_of_each_family(number):
     result = sk.estimate(**question, **RUN)
     assert_near(result, value)
     assert "methods-disagree" not in codes(result)
+
+
+@attrs.frozen
+class BiasedLoad(sk.Model):
+    """A queue with a lognormal load, which the model itself draws from a tilted law."""
+
+    state = {"load": float, "x": int, "log_weight": float}
+
+    def start(self, s, rng):
+        z = rng.normal(5.0, 1.0)
+        s.load, s.x, s.log_weight = math.exp(0.25 * z - 1.5), 1, 12.5 - 5.0 * z
+
+    def step(self, s, rng):
+        s.x += 1 if rng.random() < s.load / (1 + s.load) else -1
+
+
+@pytest.mark.slow
+def test_light_particles_that_the_model_led_toward_the_event_are_kept():
+    z = np.linspace(-3, 12, 3000)
+    odds = np.exp(1.5 - 0.25 * z)
+    value = np.trapezoid(stats.norm.pdf(z) * (odds - 1) / (odds**40 - 1), z)
+    assert_near(sk.estimate(BiasedLoad(), hit="x >= 40", stop="x == 0", **RUN), value)

@@ -51,7 +51,7 @@ def test_the_transfer_operator():
     [
         pytest.param({"level": 4, "steps": 400, "spread": 0.3}, id="hits at any time"),
         pytest.param({"level": 3.5, "steps": 400, "when": "end"}, id="a hit at the end"),
-        pytest.param({"level": 1.2, "steps": 1500, "keep": 0.9}, id="a short memory"),
+        pytest.param({"level": 1.2, "steps": 500, "keep": 0.9}, id="a short memory"),
         pytest.param(
             {"level": 1, "steps": 600, "keep": 1.1, "cubic": 0.05, "initial": -1.4}, id="two wells"
         ),

@@ -52,6 +52,11 @@ class Attempt(NamedTuple):
     def log_error(self) -> float:
         return math.sqrt(max(self.variance, 0) / self.ladder.trials)
 
+    def lead_over(self, other: "Attempt") -> float:
+        """By how much its log estimate is the higher, less two standard errors."""
+        error = math.hypot(min(self.log_error, 1.5), min(other.log_error, 0.5))
+        return self.ladder.log_estimate - other.ladder.log_estimate - 2 * error
+
 
 class Search:
     def __init__(self, pilot: sk.Pilot, inputs: Inputs) -> None:
@@ -156,6 +161,8 @@ class Search:
         spent += int(STEPS_PER_FIT * len(self.learned))
         earlier = [self.plain, *self.learned[:-1]]
         is_gaining = 2 * self._work(last) < self._work(self._best(earlier))
+        # A ladder that finds more than all before it has met paths that its score does not know.
+        is_gaining |= last.has_hits and all(last.lead_over(a) > 0 for a in earlier if a.has_hits)
         is_stale = len(self.learned) > 3 and not any(best is a for a in self.learned[-3:])
         return not is_gaining and (is_stale or spent > SHARE_FOR_LEARNING * self._run_steps(best))
 
@@ -174,9 +181,7 @@ class Search:
 
     def _variance(self, attempt: Attempt) -> float:
         """A misleading score shows less in its own variance than in a low estimate."""
-        rivals = (a for a in self.attempts if a.has_hits)
-        bar = max(a.ladder.log_estimate - 2 * min(a.log_error, 1.5) for a in rivals)
-        shortfall = max(bar - attempt.ladder.log_estimate - 2 * min(attempt.log_error, 0.5), 0)
+        shortfall = max(max(a.lead_over(attempt) for a in self.attempts if a.has_hits), 0)
         variance = max(attempt.variance, self._variance_on_other_routes(attempt), 0)
         return variance * math.exp(min(2 * shortfall, 100))
 

@@ -73,7 +73,10 @@ def _round_trip(key: str, part: Any) -> None:
     for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
         before, after = (getattr(p, field.name, None) for p in (part, again))
         # A derived field may hold what has no equality, such as a function.
-        comparable = field.init or isinstance(before, int | float | tuple | np.ndarray)
+        is_kept = Trait.UNTUNED not in getattr(again, "provides", set)()  # or it is tuned again
+        comparable = field.init or (
+            is_kept and isinstance(before, int | float | tuple | np.ndarray)
+        )
         if comparable and not _same(before, after):
             seen = f"`{field.name}` was {before!r:.100}, and came back as {after!r:.100}"
             raise Failure(wanted, seen, cause)

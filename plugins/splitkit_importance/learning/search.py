@@ -52,10 +52,10 @@ class Attempt(NamedTuple):
     def log_error(self) -> float:
         return math.sqrt(max(self.variance, 0) / self.ladder.trials)
 
-    def lead_over(self, other: "Attempt") -> float:
-        """By how much its log estimate is the higher, less two standard errors."""
+    def lead_over(self, other: "Attempt", errors: float = 2) -> float:
+        """By how much its log estimate is the higher, less so many standard errors."""
         error = math.hypot(min(self.log_error, 1.5), min(other.log_error, 0.5))
-        return self.ladder.log_estimate - other.ladder.log_estimate - 2 * error
+        return self.ladder.log_estimate - other.ladder.log_estimate - errors * error
 
 
 class Search:
@@ -162,7 +162,7 @@ class Search:
         earlier = [self.plain, *self.learned[:-1]]
         is_gaining = 2 * self._work(last) < self._work(self._best(earlier))
         # A ladder that finds more than all before it has met paths that its score does not know.
-        is_gaining |= last.has_hits and all(last.lead_over(a) > 0 for a in earlier if a.has_hits)
+        is_gaining |= last.has_hits and all(last.lead_over(a, 1) > 0 for a in earlier if a.has_hits)
         is_stale = len(self.learned) > 3 and not any(best is a for a in self.learned[-3:])
         return not is_gaining and (is_stale or spent > SHARE_FOR_LEARNING * self._run_steps(best))
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from splitkit.parts.importance import ImportanceFunction as ImportanceFunction
     from splitkit.parts.levels import LevelStrategy as LevelStrategy
     from splitkit.parts.method import Method as Method
+    from splitkit.parts.mixture import Gaussian as Gaussian
+    from splitkit.parts.mixture import Mixture as Mixture
     from splitkit.parts.model import BatchModel as BatchModel
     from splitkit.parts.model import BlackBoxModel as BlackBoxModel
     from splitkit.parts.model import Model as Model
@@ -55,6 +57,7 @@ _MODULES = {
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
+    "parts.mixture": ["Gaussian", "Mixture"],
     "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel"],
     "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import shortest
 
 MAX_FLOORS = 1200
@@ -20,7 +21,10 @@ FEW = 20
 
 @attrs.frozen
 class Subset(sk.LevelStrategy):
-    """Subset simulation: Markov chain moves of a static model, above rising floors of the score.
+    """Subset simulation: Markov chain moves above rising floors of the score.
+
+    A static model proposes its own moves. For any other, the normals behind the draws of a whole
+    path are moved, and the path's score is its highest.
 
     Each stage keeps the particles at or above its floor, resamples them, and moves each `steps`
     times. Source: Au and Beck, "Estimation of small failure probabilities in high dimensions by
@@ -79,7 +83,7 @@ class Subset(sk.LevelStrategy):
         return [{"model": model, "hit": "x >= 2", "exact": math.erfc(math.sqrt(2)) / 2}]
 
     def needs(self) -> dict[str, str]:
-        return {sk.Trait.STATIC: "it moves particles by a proposal, which a process does not have"}
+        return {sk.Trait.STATIC: "it moves whole draws, by a proposal or on tapes"}
 
     def provides(self) -> set[str]:
         return {sk.Trait.STAGES}
@@ -91,9 +95,11 @@ class Subset(sk.LevelStrategy):
             return None
         return sk.Moves(self.floors[index], self.steps, self.sizes[index])
 
-    def tune(self, pilot: sk.Pilot) -> Self:
+    def tune(self, pilot: sk.Pilot) -> Self | NoLevels:
         if self.sizes is not None:
             return self
+        if pilot.sampler.mixture:  # whose draws lead to the event
+            return NoLevels()
         floors: list[float] = []
         sizes: list[float] = []
         particles, last = pilot.start(), sk.Moves(-math.inf, 1, 1.0)

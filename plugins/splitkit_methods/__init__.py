@@ -19,6 +19,11 @@ def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
     )
 
 
+def _on_tapes(summary: str, sampler: str) -> sk.Method:
+    parts = {"levels": "subset", "resampling": "fixed-assignment", "truncation": "none"}
+    return sk.Method(summary, importance="from-hit", sampler=sampler, **parts)  # type: ignore[arg-type]
+
+
 @sk.hookimpl
 def splitkit_methods() -> dict[str, sk.Method]:
     return {
@@ -81,11 +86,19 @@ def splitkit_methods() -> dict[str, sk.Method]:
             truncation="none",
         ),
         "subset": sk.Method(
-            "Subset simulation, for a static model: Markov chain moves above rising floors.",
+            "Subset simulation: Markov chain moves of whole draws or paths, above rising floors.",
             importance="from-hit",
             levels="subset",
             resampling="fixed-assignment",
             truncation="none",
+        ),
+        "mixture": _on_tapes(
+            "Importance sampling from a mixture over the regions of hits that a search finds.",
+            "mixture",
+        ),
+        "surrogate": _on_tapes(
+            "For costly calls: a learned Gaussian process picks the calls that give the estimate.",
+            "surrogate",
         ),
         "explore": _steered(
             "Solves the model's chain for bounds on the answer, and guides the paths by it.",

@@ -7,6 +7,7 @@ import splitkit as sk
 from splitkit_models.brownian import Brownian
 from splitkit_models.external import External
 from splitkit_models.fibre import Fibre
+from splitkit_models.function import Simulator
 from splitkit_models.gaussian_walk import GaussianWalk
 from splitkit_models.geometric import GeometricBrownian, ThreeModes
 from splitkit_models.limit_state import LimitState
@@ -34,6 +35,7 @@ __all__ = [
     "Reactions",
     "Sbml",
     "SelfAvoidingWalk",
+    "Simulator",
     "SwitchingDiffusion",
     "Tandem",
     "TandemH1",
@@ -72,6 +74,7 @@ def splitkit_models() -> dict[str, type[sk.Model]]:
         "three-modes": ThreeModes,
         "markov-chain": MarkovChain,
         "limit-state": LimitState,
+        "function": Simulator,
         "reactions": Reactions,
     }
 

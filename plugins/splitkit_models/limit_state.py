@@ -11,7 +11,7 @@ from splitkit_models.quantiles import law_of
 from splitkit_models.scipy_laws import is_variable, table_of
 from splitkit_models.written import check_names, function_of, under
 
-MAX_SIZE = 100_000
+MAX_SIZE, MOST_FOR_MIXTURE = 100_000, 500
 
 
 def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
@@ -133,6 +133,25 @@ class LimitState(sk.StaticModel):
         fields = {name: (float, size) if size else float for name, size in sizes.items()}
         value = {} if self.function is None else {"g": float}
         return {**fields, **value, "normals": (float, self._count)}
+
+    @property
+    def default_method(self) -> str | None:
+        return "mixture" if self._count <= MOST_FOR_MIXTURE else None
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.inputs)
+
+    def inputs_along(self, direction: np.ndarray) -> dict[str, float]:
+        """The slope in each input's own normal score, of a plane that is square to `direction`."""
+        direction = np.append(direction, np.zeros(self._count))[: self._count]
+        if self.correlation is not None:
+            direction = np.linalg.solve(vars(self)["_lower"].T, direction)
+        names = []
+        for name, table in self.inputs.items():
+            size = _size(table)
+            names += [f"{name}[{index}]" for index in range(size)] if size else [name]
+        return dict(zip(names, direction.tolist(), strict=True))
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

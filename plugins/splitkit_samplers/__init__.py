@@ -4,10 +4,12 @@ import splitkit as sk
 from splitkit_samplers.boost import Boost
 from splitkit_samplers.design_point import DesignPoint
 from splitkit_samplers.guided import Guided
+from splitkit_samplers.mixture import OverRegions
 from splitkit_samplers.plain import Plain
+from splitkit_samplers.surrogate import Surrogate
 from splitkit_samplers.tilt import Tilt
 
-__all__ = ["Boost", "DesignPoint", "Guided", "Plain", "Tilt"]
+__all__ = ["Boost", "DesignPoint", "Guided", "OverRegions", "Plain", "Surrogate", "Tilt"]
 
 SPLITKIT_API = 1
 
@@ -20,4 +22,6 @@ def splitkit_samplers() -> dict[str, type[sk.Sampler]]:
         "tilt": Tilt,
         "guided": Guided,
         "design-point": DesignPoint,
+        "mixture": OverRegions,
+        "surrogate": Surrogate,
     }

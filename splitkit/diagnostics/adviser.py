@@ -16,7 +16,7 @@ from splitkit.results.result import Result
 PRECISIONS = (0.1, 0.05, 0.02, 0.01, 0.005, 0.001)
 UNSURE = {
     *("few-replicates", "skewed-replicates", "few-ancestors", "misleading-score", "bottleneck"),
-    *("rare-start", "biased", "methods-disagree"),
+    *("rare-start", "biased", "methods-disagree", "small-budget"),
 }
 """The warnings under which the estimate or its variance is in doubt."""
 MAX_SHARE_ERROR, MIN_GAIN, MIN_PASSED = 0.1, 1.25, 30

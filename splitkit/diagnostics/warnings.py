@@ -46,7 +46,7 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
         return
     if tally.is_from_bounds:
         return
-    if count < MIN_REPLICATES:
+    if count < MIN_REPLICATES and not tally.independent:
         yield RunWarning(
             "few-replicates",
             f"With {count} replicates the error bar is unsure. Run {MIN_REPLICATES} or more.",
@@ -69,7 +69,7 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return
     skewness, _ = tally.shape()
-    if skewness > MAX_SKEW * math.sqrt(count):
+    if skewness > MAX_SKEW * math.sqrt(max(count, MIN_REPLICATES * bool(tally.independent))):
         yield RunWarning(
             "skewed-replicates",
             f"A few replicates carry most of the error (skewness {skewness:.1f}), so the truth may "
@@ -81,7 +81,7 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
             f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the "
             "error bar is unsure. Use more particles, or a better importance function.",
         )
-    if not setup.is_steered:
+    if not (setup.is_steered or tally.independent):
         yield from _of_splitting(tally, profile, setup)
 
 
@@ -215,6 +215,11 @@ def _rare_start(tally: Tally, particles: int, can_steer: bool) -> Iterator[RunWa
 
 
 def _how_far(tally: Tally) -> str:
+    if not len(tally):
+        return (
+            "The budget ran out before one replicate was done, so the chance is unknown. Allow "
+            "more, use fewer particles, and check that every path comes to an end."
+        )
     opening = f"No particle hit in {len(tally):,} replicates, which does not make the chance 0."
     if not tally.steps:
         return f"{opening} Each one ended in its start state. Check `stop` and `horizon`."

@@ -18,7 +18,7 @@ from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Spread
 from splitkit.engine.replicate import Replicate
-from splitkit.engine.rows import HIT, joined
+from splitkit.engine.rows import BAD_SCORE, HIT, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.moves import above
@@ -31,6 +31,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.mixture import Calls
 from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
@@ -130,6 +131,22 @@ class EnginePilot:
     def is_short_of_time(self) -> bool:
         return self._is_thrifty or self._host.budget.is_late()
 
+    @property
+    def calls_left(self) -> float:
+        return self._host.budget.calls_left()
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self._streams.rng
+
+    def call(self, normals: np.ndarray, may_fail: bool = False) -> Calls:
+        if not self.setup.is_taped:
+            raise RunError("only a sampler that provides `Trait.TAPES` can use `pilot.call`.")
+        rows = self._simulation.play(np.asarray(normals, float), lambda _: not may_fail)
+        rows["score"][rows["ending"] >= BAD_SCORE] = math.nan
+        lengths = np.array([tape.length for tape in rows["tape"]])
+        return Calls(_Sample(rows, self._simulation), rows["ending"] == HIT, lengths)
+
     def scored_by(
         self, importance: ImportanceFunction, hit: Formula | None = None
     ) -> "EnginePilot":
@@ -141,9 +158,9 @@ class EnginePilot:
 
     def adopt(self, key: str, setup: Setup) -> None:
         """`setup` has this part tuned."""
-        self.setup = setup
+        was_taped, self.setup = self.setup.is_taped, setup
         self.tuned.add(key)
-        if key == "sampler" and setup.is_steered:
+        if key == "sampler" and (setup.is_steered or setup.is_taped != was_taped):
             self._forget()
 
     def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
@@ -304,7 +321,7 @@ class EnginePilot:
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
         peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
-        if not isinstance(self.model, StaticModel):  # whose start is all there is
+        if not (isinstance(self.model, StaticModel) or self.setup.is_taped):  # whose start is all there is
             trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
         return trials
@@ -328,6 +345,8 @@ class EnginePilot:
         self._simulations.append(
             Simulation(setup, program, self._streams, self._watch, None, spread)
         )
+        if (steps_left := self._host.budget.steps_left)() < math.inf:
+            self._simulations[-1].steps_left = lambda _: steps_left()
         return self._simulations[-1]
 
     def _bare(self, importance: ImportanceFunction) -> Setup:
@@ -340,6 +359,7 @@ class EnginePilot:
             sampler=self.sampler,
             levels=LevelStrategy(),
             truncation=TruncationRule(),
+            on_tapes=self.setup.is_taped,
         )
 
     def _fly(
@@ -372,10 +392,11 @@ class EnginePilot:
     @functools.cached_property
     def _unscored_starts(self) -> Particles:
         setup = self._bare(Unscored())
-        simulation = Simulation(
-            setup, prepare(setup, "it is only started"), self._streams, self._watch
-        )
-        count = FEW_STARTS if isinstance(self.model, BlackBoxModel) else INTERPRETED_TRIALS
+        program = prepare(setup, "it is only started")
+        spread = self._host.spread(program) if setup.is_taped else None
+        simulation = Simulation(setup, program, self._streams, self._watch, None, spread)
+        is_costly = setup.is_taped or isinstance(self.model, BlackBoxModel)
+        count = int(max(min(FEW_STARTS if is_costly else INTERPRETED_TRIALS, self.calls_left / 8), 1))
         starts = start_population(simulation, count).rows
         self._found.other_steps += simulation.steps  # a static model's starts are steps
         return _Sample(starts, simulation)

@@ -19,6 +19,7 @@ from splitkit.engine.propagation.black_box import BlackBoxPropagator
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.replay import Replaying
 from splitkit.engine.propagation.scalar import ScalarPropagator, source_of
+from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.propagation.wave import Pace, Wave
 from splitkit.engine.rows import NO_MEMO, row_dtype
 from splitkit.engine.setup import Setup
@@ -52,7 +53,7 @@ def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) 
 
 
 class Program:
-    """With an `obstacle`, which says why, nothing is compiled. Nor is anything for a black box."""
+    """With an `obstacle`, which says why, nothing is compiled. Nor for a black box or tapes."""
 
     def __init__(self, setup: Setup, obstacle: str = "") -> None:
         self.setup, self.obstacle, event = setup, obstacle, setup.event
@@ -68,11 +69,15 @@ class Program:
             self.rule = self.rule if self.hooks else truncation.TruncationRule()
             self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
         notes = 1 + setup.sampler.memo_size if setup.is_steered else 0
-        self.row = row_dtype(self.process.state, self._memo, notes)
-        self.reference = propagator_for(self.process, INTERPRETER, self._sampler)
+        self.row = row_dtype(self.process.state, self._memo, notes, setup.is_taped)
+        self.reference: Propagator = (
+            TapedPropagator(self.process, setup)
+            if setup.is_taped
+            else propagator_for(self.process, INTERPRETER, self._sampler)
+        )
         """What Python does."""
         try:
-            is_wanted = not (obstacle or isinstance(setup.model, BlackBoxModel))
+            is_wanted = not (obstacle or setup.is_taped or isinstance(setup.model, BlackBoxModel))
             self._build(compiler() if is_wanted else INTERPRETER)
         except NotCompilable as reason:
             self.obstacle = str(reason)
@@ -146,7 +151,7 @@ class Program:
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
         can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
-        if self.steps_in_python and can_replay:
+        if self.steps_in_python and can_replay and not self.setup.is_taped:
             self.propagator = Replaying(self.propagator, self.setup.model)
         self.fly = self._flight_kernel(backend)
 

@@ -15,6 +15,7 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Spread
 from splitkit.engine.recording.observations import Observations
 from splitkit.engine.recording.recorder import Recorder
+from splitkit.engine.recording.regions import shares_of
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation
@@ -69,6 +70,7 @@ class Replicate(NamedTuple):
     number: int
     sample_size: int = 0
     paths: int = 0
+    most_steps: float = math.inf
 
     def run(
         self,
@@ -106,6 +108,7 @@ class Replicate(NamedTuple):
             hits=hits,
             measured=measured,
             extras=recorder.observations.extras(),
+            regions=shares_of(recorder.hit_rows(), setup) if setup.sampler.mixture else np.zeros(0),
             sampled=self.sample_size > 0,
             trace=recorder.lineage.trace(recorder.log_estimate),
         )
@@ -117,6 +120,8 @@ class Replicate(NamedTuple):
         if program.process.is_traced:
             trail = Trail(program.process.state, setup.event.observe_at, every_step=self.paths > 0)
         simulation = Simulation(setup, program, streams, watch, trail, spread)
+        if self.most_steps < math.inf:
+            simulation.steps_left = lambda own: self.most_steps - own.steps
         recorder = Recorder(Observations(simulation, self.paths), self.sample_size, streams)
         return StageContext(simulation, recorder)
 

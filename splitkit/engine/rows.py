@@ -50,11 +50,12 @@ NO_MEMO = np.dtype([("unused", bool)], align=True)  # numba has no empty record
 
 @functools.cache
 def row_dtype(
-    state: np.dtype[np.void], memo: np.dtype[np.void] = NO_MEMO, notes: int = 0
+    state: np.dtype[np.void], memo: np.dtype[np.void] = NO_MEMO, notes: int = 0, taped: bool = False
 ) -> np.dtype[np.void]:
     """`memo` is the truncation rule's. A row that a flight puts out as a hit scores +inf."""
     steered = [("notes", [("values", np.float64, (notes,))])] if notes else []
-    return np.dtype([*_HEAD, ("state", state), ("memo", memo), *steered], align=True)
+    tape = [("tape", object)] * taped
+    return np.dtype([*_HEAD, ("state", state), ("memo", memo), *steered, *tape], align=True)
 
 
 def joined(arrays: list[np.ndarray]) -> np.ndarray:

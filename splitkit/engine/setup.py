@@ -12,7 +12,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy, thresholds_of
-from splitkit.parts.model import Model
+from splitkit.parts.model import Model, StaticModel
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler, hooks_of
 from splitkit.parts.stages import Stage, UpTo
@@ -43,6 +43,8 @@ class Setup:
     """The most steps that one particle may make in one stage."""
     starts: np.ndarray | None = attrs.field(default=None, eq=False)
     """The states from which paths begin, each as likely, if not from the model's own start."""
+    on_tapes: bool = False
+    """Whether to use tapes though no part needs them."""
 
     @property
     def parts(self) -> dict[str, Any]:
@@ -51,6 +53,19 @@ class Setup:
     @property
     def is_steered(self) -> bool:
         return bool(hooks_of(self.sampler))
+
+    @property
+    def is_taped(self) -> bool:
+        """Whether each particle is a whole call or path, made from the normals on its tape."""
+        if self.on_tapes or Trait.TAPES in self.sampler.provides():
+            return True
+        if isinstance(self.model, StaticModel):
+            return type(self.model).propose is StaticModel.propose
+        return Trait.STATIC in self.levels.needs()
+
+    @property
+    def has_independent_particles(self) -> bool:
+        return self.is_taped and Trait.STAGES not in self.levels.provides()
 
     @property
     def admits_bias(self) -> bool:

@@ -5,7 +5,7 @@ import functools
 import math
 import weakref
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from splitkit.engine.flight import Flight, Keep, Orders, aim
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import BlockPropagator, Spread
 from splitkit.engine.propagation.propagator import Propagator
+from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, NOWHERE
@@ -47,9 +48,14 @@ class Simulation:
     ) -> None:
         self.setup, self.program, self.streams = setup, program, streams
         self.watch, self.trail = watch, trail
-        self._blocks = BlockPropagator(spread, program.is_batch) if spread and not trail else None
+        self._blocks: BlockPropagator | TapedPropagator | None = None
+        if setup.is_taped:
+            self._blocks = TapedPropagator(program.process, setup, spread)
+        elif spread and not trail:
+            self._blocks = BlockPropagator(spread, program.is_batch)
         self.propagator: Propagator = self._blocks or program.propagator
         self.flights, self._other_steps = 0, 0
+        self.steps_left: Callable[[Simulation], float] | None = None
         steering = program.propagator.steering
         self.draws = steering.new_draws() if steering else None
 
@@ -103,9 +109,20 @@ class Simulation:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
-        self.propagator.start(self._wave(Wave, rows, self.new_tracks(len(rows))))
-        self._other_steps += len(rows) * isinstance(self.setup.model, StaticModel)
+        self.propagator.start(wave := self._wave(Wave, rows, self.new_tracks(len(rows))))
+        is_static = isinstance(self.setup.model, StaticModel)
+        self._other_steps += wave.steps if self.setup.is_taped else len(rows) * is_static
         return self._as_roots(rows)
+
+    def play(self, normals: np.ndarray, matters: Callable[[np.ndarray], Any]) -> np.ndarray:
+        """Rows for tapes that begin with these. A failed call raises if its row `matters`."""
+        assert isinstance(self.propagator, TapedPropagator)
+        rows = np.zeros(len(normals), self.program.row)
+        rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
+        self.propagator.play(wave := self._wave(Wave, rows, self.new_tracks(len(rows))), normals)
+        self.propagator.insist(wave, rows, (rows["ending"] >= BAD_SCORE) & matters(rows))
+        self._other_steps += wave.steps
+        return rows
 
     def start_at(self, states: np.ndarray) -> np.ndarray:
         return self._as_roots(self.judged(states))
@@ -122,6 +139,7 @@ class Simulation:
         """Move each row in place, and return how many moves were accepted."""
         wave = self._wave(MovingWave, rows, self.new_tracks(len(rows), int(stage.steps)))
         wave.floor, wave.size = stage.floor, stage.size
+        self._limit(wave)
         self.propagator.move(wave)
         self._other_steps += wave.steps
         self.flights += 1
@@ -151,6 +169,7 @@ class Simulation:
         """With new outputs, and a clean scratch for each of so many parents or one for all."""
         self.watch()
         flight = self.flight
+        self._limit(flight.wave)
         flight.outputs, flight.output_count = np.empty(room + 1, self.program.row), 0
         flight.keep, flight.scratch_stride = keep, flight.scratch_size * bool(scratches)
         if flight.scratch_size:
@@ -162,6 +181,7 @@ class Simulation:
     ) -> None:
         """Advance these rows in place, with no flight: no rule is told, and none is dropped."""
         wave = self._wave(Wave, rows, tracks, which)
+        self._limit(wave)
         (by or self.propagator).advance(wave)
         self._other_steps += wave.steps
         self._refuse_faults(rows)
@@ -192,6 +212,10 @@ class Simulation:
         if self.draws is not None:
             wave.draws = self.draws
         return wave
+
+    def _limit(self, wave: Wave) -> None:
+        if self.steps_left:
+            wave.allow(self.steps_left(self))
 
     def _as_roots(self, rows: np.ndarray) -> np.ndarray:
         rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE

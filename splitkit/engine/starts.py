@@ -5,11 +5,22 @@ import math
 import numpy as np
 
 from splitkit.engine.population import Population
+from splitkit.engine.rows import BAD_SCORE, HIT
 from splitkit.engine.simulation import Simulation
+from splitkit.errors import RunError
+from splitkit.parts.mixture import Mixture
+from splitkit.parts.particles import normalise
+
+CANDIDATES = 100
+"""For each call, under a mixture's screen."""
+NEGLIGIBLE = 1e-4
+"""A failed call that weighs less than this share of its replicate's hits counts as a miss."""
 
 
 def start_population(simulation: Simulation, particles: int) -> Population:
     """Where the event's paths begin."""
+    if mixture := simulation.setup.sampler.mixture:
+        return _from_mixture(simulation, mixture, particles)
     if (states := simulation.setup.starts) is None:
         return model_starts(simulation, particles)
     turns = np.arange(particles) + simulation.streams.rng.integers(len(states))
@@ -21,7 +32,8 @@ def start_population(simulation: Simulation, particles: int) -> Population:
 def model_starts(simulation: Simulation, particles: int) -> Population:
     """By the model's own `start`. The strata get equal shares of the particles."""
     strata, log_weights = np.zeros(particles, np.int64), np.full(1, -math.log(particles))
-    if (chances := simulation.program.process.strata) is not None:
+    chances = simulation.program.process.strata
+    if chances is not None and not simulation.setup.is_taped:  # a tape draws its own stratum
         possible = np.flatnonzero(chances)
         turns = np.arange(particles) + simulation.streams.rng.integers(len(possible))
         strata = possible[turns % len(possible)]
@@ -31,6 +43,28 @@ def model_starts(simulation: Simulation, particles: int) -> Population:
     if simulation.program.process.weighted:
         rows = rows.compress(rows["log_weight"] > -math.inf)
     return _unflown(rows, simulation, particles)
+
+
+def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> Population:
+    rng, log_weights = simulation.streams.rng, np.full(particles, -math.log(particles))
+    normals = mixture.draw(rng, particles * (CANDIDATES if mixture.screen else 1))
+    if mixture.screen:
+        # Each call has candidates of its own, so that the calls stay independent.
+        fitness = mixture.screen(normals).reshape(particles, CANDIDATES)
+        if not ((fitness > 0) & (fitness < math.inf)).all():
+            raise RunError("the screen of a sampler's mixture must be finite and above 0.")
+        picked = np.arange(particles), (fitness / rng.exponential(size=fitness.shape)).argmax(1)
+        normals = normals.reshape(particles, CANDIDATES, -1)[picked]
+        log_weights += np.log(fitness.mean(axis=1) / fitness[picked])
+    log_weights -= mixture.log_ratio(normals)
+
+    def matters(rows: np.ndarray) -> np.ndarray:
+        log_total = normalise(log_weights[rows["ending"] == HIT])[1]
+        return log_weights > log_total + math.log(NEGLIGIBLE)
+
+    rows = simulation.play(normals, matters)
+    rows["log_weight"] = log_weights
+    return _unflown(rows.compress(rows["ending"] < BAD_SCORE), simulation, particles)
 
 
 def _unflown(rows: np.ndarray, simulation: Simulation, particles: int) -> Population:

@@ -58,8 +58,11 @@ class Trait(enum.StrEnum):
     """From the event."""
 
     STATIC = "a static model"
-    """From the model: it is a `StaticModel`. A level strategy with stages must need this to run
-    on one."""
+    """From the model: it is a `StaticModel`, or its paths can be taped, which makes each one draw.
+    A level strategy with stages must need this to run on a static model."""
+
+    TAPES = "a law for whole tapes"
+    """From a sampler: once it is tuned it has a `mixture`. The model then runs on tapes."""
 
     BRANCHES = "branches"
     """From a survey of the model's draws, for `Method.suits`: some are decisions."""

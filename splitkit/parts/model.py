@@ -76,7 +76,9 @@ class StaticModel(Model):
     """A random draw with no dynamics: `start` makes it, and the event is tested on it alone.
 
     Rare draws are reached by `Moves`, for which the model proposes a nearby draw. Each start and
-    each proposal counts as one step.
+    each proposal counts as one step. Without `propose` it runs in Python, on tapes, and the
+    normals behind its draws are moved. It may name in `default_method` a preset for "auto" to
+    stand for, when a run asks for a probability and names no part but the score.
 
     Examples
     --------

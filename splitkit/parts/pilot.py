@@ -9,6 +9,7 @@ import numpy as np
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
+from splitkit.parts.mixture import Calls
 from splitkit.parts.particles import Particles
 from splitkit.parts.stages import Moves
 
@@ -64,6 +65,21 @@ class Pilot(Protocol):
     @property
     def is_short_of_time(self) -> bool:
         """Whether tuning has used its share of a time limit, so that a search should end."""
+
+    @property
+    def calls_left(self) -> float:
+        """How many more tapes its share of `max_calls` and `max_seconds` allows. It may be inf."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """For a part's own draws."""
+
+    def call(self, normals: np.ndarray, may_fail: bool = False) -> Calls:
+        """For a sampler with `Trait.TAPES`: run the model on a tape that begins with each row.
+
+        Return the `particles` at the ends, which of them are `hits`, and the `lengths` that were
+        read. With `may_fail`, a call that raises or gives NaN scores NaN, and is no error.
+        """
 
     def scored_by(self, importance: "ImportanceFunction", hit: Formula | None = None) -> "Pilot":
         """A pilot that flies by this score, to try it out. Its steps count as this one's.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitkit.parts.base import Part
+from splitkit.parts.mixture import Mixture
 
 
 class Draw(NamedTuple):
@@ -71,6 +72,11 @@ class Sampler(Part):
     def components(self) -> int:
         """How many normal laws the mixture of `normal` has."""
         return 1
+
+    @property
+    def mixture(self) -> Mixture | None:
+        """With `Trait.TAPES`, and in place of the hooks: one law for all the normals of a call."""
+        return None
 
     def begin(self, c: Draw) -> None:
         """The model's `start`, or one of its steps, is about to run."""

@@ -34,3 +34,5 @@ class Consultation:
     stages: tuple[StageSummary, ...] = ()
     """From a trial of splitting, for a method that has none."""
     ancestors: tuple[float, ...] = ()
+    is_rough: bool = False
+    """Whether the budget ended the pilot, so that a method that needs none answers."""

@@ -25,6 +25,8 @@ class Mean(NamedTuple):
     """The log of the most that it can be."""
     sequential: bool = False
     """Whether the replicates' own spread decided how many there are."""
+    degrees: float = 0.0
+    """Of freedom, if the error is from independent particles and not from the replicates."""
 
     @property
     def log_probability(self) -> float:
@@ -38,7 +40,7 @@ class Mean(NamedTuple):
             return -math.inf, self.ceiling
         # Such a run tends to end while its spread is low by luck. That costs as much coverage as
         # not knowing the spread does, so Student's correction is made twice.
-        degrees = (self.replicates - 1) / (2 if self.sequential else 1)
+        degrees = (self.degrees or self.replicates - 1) / (2 if self.sequential else 1)
         reach = student(degrees) * self.rel_error * (self.rel_error >= ROUND_OFF)
         return self.log_probability - reach, min(self.log_probability + reach, self.ceiling)
 

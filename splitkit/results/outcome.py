@@ -78,6 +78,8 @@ class Outcome:
     extras: Extras = attrs.Factory(lambda: Extras({}, np.zeros(0), np.zeros(0), []))
     measured: Any = None
     """What the question needs besides the hits."""
+    regions: np.ndarray = attrs.field(factory=lambda: np.zeros(0), eq=False)
+    """Under a mixture: the share of its estimate that is near each design point."""
     sampled: bool
     """Whether it was asked to keep samples of its states."""
     trace: np.ndarray = attrs.field(factory=lambda: np.zeros(0, STAGE_TRACE), eq=False)

@@ -15,6 +15,7 @@ from splitkit.results.findings import Observation, SamplePath, Share, groups_to_
 from splitkit.results.moments import power_of_ten, scientific
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import method_table, plain, toml
+from splitkit.results.regions import Region, importances, in_words
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
 
@@ -100,6 +101,8 @@ class Result:
     """With a second opinion: which method answered, and why."""
     steered: tuple[SteeredDraw, ...] = ()
     """The draws that the sampler changed most, on a few short paths from the start."""
+    regions: tuple[Region, ...] = ()
+    """Under `mixture` or `surrogate`: the ways for the event to happen, the likeliest first."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -131,9 +134,25 @@ class Result:
         """The 95% confidence interval."""
         return power_of_ten(self.log10_interval[0]), power_of_ten(self.log10_interval[1])
 
+    @property
+    def reliability_index(self) -> float:
+        """The z at which a standard normal's tail is the probability. With no hits it is NaN."""
+        from scipy.special import ndtri_exp
+
+        is_chance = self.quantity == "hit" and self.log10_estimate > -math.inf
+        return -float(ndtri_exp(self.log10_estimate * math.log(10))) if is_chance else math.nan
+
+    @property
+    def importances(self) -> dict[str, float]:
+        """Each input's importance over all `regions`, the largest first. They sum to 1."""
+        return importances(self.regions)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `splitkit run --json` prints it."""
         asked = {
+            "reliability_index": self._diagnostics.is_static and plain(self.reliability_index),
+            "regions": [plain(attrs.asdict(region)) for region in self.regions],
+            "importances": self.importances,
             "observed": {name: seen._to_dict() for name, seen in self.observed.items()},
             "curve": self.curve and self.curve._to_dict(),
             "paths": [path._to_dict() for path in self.paths],
@@ -196,6 +215,7 @@ class Result:
             grounds.append(("bounds", f"{low} to {high}, for certain"))
         if self.reason:
             grounds.append(("method", "; ".join([self.reason, *map(str, self.opinions[1:])]) + "."))
+        grounds += in_words(self.reliability_index, self.regions) if self.regions else ()
         return grounds + [("steered", str(draw)) for draw in self.steered]
 
     def _effort(self) -> list[str]:

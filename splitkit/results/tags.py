@@ -19,6 +19,7 @@ from splitkit.results.moments import Mean
 from splitkit.results.opinions import Opinion, SteeredDraw
 from splitkit.results.outcome import Cycles, Extras, Outcome, Passage
 from splitkit.results.recipe import Recipe
+from splitkit.results.regions import Region
 from splitkit.results.result import Result
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
@@ -42,6 +43,7 @@ CLASSES: dict[str, type] = {
     "Passage": Passage,
     "Points": Points,
     "Recipe": Recipe,
+    "Region": Region,
     "Result": Result,
     "RunWarning": RunWarning,
     "SamplePath": SamplePath,

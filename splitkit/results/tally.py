@@ -37,6 +37,9 @@ class Tally:
         self.best_score = -math.inf
         self.bounds: Bounds | None = None
         """Those of the chain that guides the paths."""
+        self.independent = 0
+        """The particles of a replicate, if they are independent. They then give the error."""
+        self.regions: list[tuple[float, np.ndarray]] = []
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._history: list[Mean] = []
@@ -56,6 +59,8 @@ class Tally:
         if outcome.ancestors:
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
+        if len(outcome.regions):
+            self.regions.append((outcome.log_estimate, outcome.regions))
         self.stages.add(outcome)
         self.findings.add(outcome)
         self._answer.add(outcome.measured)
@@ -65,11 +70,17 @@ class Tally:
     @property
     def mean(self) -> Mean:
         """Of the chance of a hit."""
-        return self.bounds.narrowed(self._moments.mean) if self.bounds else self._moments.mean
+        mean, count = self._moments.mean, self.independent * len(self)
+        if count > 1 and mean.log > -math.inf:
+            hits = math.exp(2 * (mean.log + math.log(len(self))) - self._log_root_squares)
+            variance = (count / hits - 1) / (count - 1)
+            error = math.sqrt(variance) if count / hits - 1 > 1e-9 else 0.0
+            return mean._replace(rel_error=error, degrees=max(hits - 1, 1))
+        return self.bounds.narrowed(mean) if self.bounds else mean
 
     @property
     def is_from_bounds(self) -> bool:
-        return self.mean != self._moments.mean
+        return self.bounds is not None and self.mean != self._moments.mean
 
     @property
     def answer(self) -> Mean:
@@ -88,12 +99,12 @@ class Tally:
     @property
     def ancestors(self) -> float:
         """The effective number of start states behind the hits of all replicates."""
-        log_total = self.mean.log + math.log(len(self))
+        log_total = self.mean.log + math.log(max(len(self), 1))
         return math.exp(2 * log_total - self._log_root_squares) if log_total > -math.inf else 0.0
 
     def shape(self) -> tuple[float, float]:
         """The skewness and the kurtosis of the replicates, or NaN if they do not vary."""
-        if self.is_from_bounds or not ROUND_OFF < self.mean.rel_error < math.inf:
+        if self.is_from_bounds or not ROUND_OFF < self._moments.mean.rel_error < math.inf:
             return math.nan, math.nan
         gaps = np.exp(np.asarray(self.log_estimates) - self.mean.log) - 1
         gaps /= gaps.std()

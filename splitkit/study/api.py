@@ -45,6 +45,7 @@ def estimate(
     rel_error: float | None = None,
     replicates: int | None = None,
     max_seconds: float | None = None,
+    max_calls: int | None = None,
     max_steps: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -58,7 +59,8 @@ def estimate(
     Parameters
     ----------
     model
-        An instance, a registered name, "FILE:CLASS", or a dict with `use` and parameters.
+        An instance, a registered name, "FILE:CLASS", or a dict with `use` and parameters. Or a
+        function of `rng` that returns a number, which is the field `value`, or a dict of them.
     hit
         A formula such as "x >= 40", or a function of the state.
     stop
@@ -98,6 +100,8 @@ def estimate(
         End after so many independent estimates.
     max_seconds
         Caps either goal, or alone sets the run's length.
+    max_calls
+        The same for the calls of a function, or for a model's steps. The pilot's count too.
     max_steps
         The most steps of one particle in one stage.
     seed

@@ -14,6 +14,7 @@ from splitkit.engine.draws.survey import PATHS, survey
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.preflight.warnings import program_warnings
 from splitkit.engine.program import Program
+from splitkit.engine.recording.regions import regions_of
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import is_slow
 from splitkit.parts.base import Trait
@@ -58,7 +59,8 @@ class Run(NamedTuple):
 def conclude(study: Study, run: Run, effort: Effort) -> Result:
     setup, program, consultation, goal, tally, _ = run
     mean = tally.answer
-    if mean.log == -math.inf and not tally.stages.ends:
+    may_look = not setup.is_taped and goal.max_calls == math.inf
+    if mean.log == -math.inf and len(tally) and not tally.stages.ends and may_look:
         tally.best_score = max(tally.best_score, _best_score(setup, program, study.seed))
     variance_time = mean.rel_error**2 * tally.cpu_seconds
     count, (_, kurtosis) = len(tally), tally.shape()
@@ -75,7 +77,7 @@ def conclude(study: Study, run: Run, effort: Effort) -> Result:
         log10_interval=(low / LN10, high / LN10),
         warnings=(*dissent, *_warnings(run, profile, bool(dissent)), *study.warnings),
         parts=tuning.described(study, setup),
-        idle=assembly.idle(setup.parts) + ("sampler",) * (not setup.is_steered),
+        idle=assembly.idle(setup.parts) + ("sampler",) * (not _has_sampler(setup)),
         particles=setup.particles,
         seed=study.seed,
         replicates=count,
@@ -95,6 +97,7 @@ def conclude(study: Study, run: Run, effort: Effort) -> Result:
         reason=consultation.reason
         and f"{consultation.method} answered, since {consultation.reason}",
         steered=_steered(setup, program),
+        regions=regions_of(setup, tally.regions),
         diagnostics=Diagnostics(
             event=event_table(study),
             noun=study.question.noun,
@@ -107,10 +110,14 @@ def conclude(study: Study, run: Run, effort: Effort) -> Result:
     )
     if tally.is_from_bounds:  # more replicates would change nothing
         return result
-    if setup.is_steered:  # the weights do work that the theory of splitting leaves out
+    if _has_sampler(setup):  # the weights do work that the theory of splitting leaves out
         profile = None
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
+
+
+def _has_sampler(setup: Setup) -> bool:
+    return setup.is_steered or setup.sampler.mixture is not None
 
 
 def _steered(setup: Setup, program: Program) -> tuple[SteeredDraw, ...]:
@@ -138,6 +145,14 @@ def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[
             "bounds-open",
             "The model has more states that matter than could be explored, so the bounds did not "
             "close. The estimate is from simulation, and its interval holds as usual.",
+        )
+    if consultation.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
+        answered = "a method that needs none answered" if consultation.is_rough else "it was cut short"
+        yield RunWarning(
+            "small-budget",
+            f"The budget was too small for the pilot, so {answered}. If the event can happen in a "
+            "way that was missed, the truth lies above the interval. Raise `max_calls` or "
+            "`max_seconds`.",
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

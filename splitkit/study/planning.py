@@ -1,32 +1,39 @@
 """Settles the parts and the particles of a study, as they were stored or else by rehearsal."""
 
+import contextlib
 import functools
+import math
 from typing import Any
 
 import attrs
 
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
-from splitkit.study import tuning
+from splitkit.study import budgets, tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.sizing import choose_particles, for_closed_bounds
+from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
 from splitkit.study.storage.archive import CellRecords
 
 
 def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Consultation]:
     study = rehearsal.study
     if records and (stored := records.plan()):
-        setup = _restored(rehearsal, stored)
-        rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
+        try:
+            setup = _restored(rehearsal, stored)
+        except (Halted, OutOfSteps):
+            return _rough(rehearsal)
+        searched = rehearsal.steps * setup.is_taped  # further than before, on a larger budget
+        rehearsal.steps = max(stored["pilot_steps"], searched)
+        rehearsal.seconds = stored["pilot_seconds"]
         consultation = stored.get("consultation", Consultation())
         return attrs.evolve(setup, particles=stored["particles"]), consultation
-    setup, consultation, tried = _chosen(rehearsal, study.second_opinion)
-    if not setup.particles:
-        setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
-    if records:
+    setup, consultation = _within_budget(rehearsal)
+    if records and not consultation.is_rough:  # or a larger budget could not do better
         records.save_plan(
             {
                 "given": tuning.described(study, study.setup),
@@ -38,6 +45,24 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
             }
         )
     return setup, consultation
+
+
+def _within_budget(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
+    goal, setup = rehearsal.goal, None
+    with contextlib.suppress(Halted, OutOfSteps), goal.within(PILOT_CALLS, PILOT_SECONDS):
+        setup, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
+        if not setup.particles:
+            setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
+    rehearsal.steps = goal.spent if goal.is_limited else rehearsal.steps  # with halted work
+    if setup is None:
+        return _rough(rehearsal)
+    particles = setup.particles or budgets.rough_size(goal, setup)
+    return attrs.evolve(setup, particles=particles), consultation
+
+
+def _rough(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
+    with rehearsal.goal.within(math.inf, math.inf):
+        return budgets.rough_setup(rehearsal), Consultation(is_rough=True)
 
 
 def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consultation, int]:
@@ -54,12 +79,15 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
 
 
 def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried: int) -> int:
-    program, trials = rehearsal.program(setup), functools.partial(rehearsal.sized, setup)
+    if setup.has_independent_particles and rehearsal.study.question.key == "hit":
+        return budgets.batch_size(rehearsal.goal, setup)
+    program = rehearsal.program(setup)
+    trials = budgets.Affordable(functools.partial(rehearsal.sized, setup), rehearsal.goal)
     event, bounds = setup.event, consultation.bounds
     needs_paths = event.by or event.curve or event.observe or rehearsal.study.question.key != "hit"
     if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
         return for_closed_bounds(trials, program.compiled)
-    return choose_particles(trials, rehearsal.goal, program, tried)
+    return trials.capped(choose_particles(trials, rehearsal.goal, program, tried))
 
 
 def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
@@ -67,4 +95,8 @@ def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
     if setup is None:
         return _chosen(rehearsal, bool(stored.get("consultation", Consultation()).reason))[0]
     keys = [key for key, part in setup.parts.items() if Trait.UNTUNED in part.provides()]
+    if keys and setup.is_taped:  # from the start, so as to ask for the calls that were stored
+        own = attrs.evolve(setup, importance=rehearsal.study.setup.importance)
+        with rehearsal.goal.within(math.inf, math.inf):
+            return rehearsal.tuned(rehearsal.pilot(own), ["importance", *keys])
     return rehearsal.tuned(rehearsal.pilot(setup), keys) if keys else setup

@@ -20,7 +20,7 @@ from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import Goal
+from splitkit.study.stopping import SEARCH_SHARE, Goal
 
 
 class Rehearsal:
@@ -28,22 +28,33 @@ class Rehearsal:
 
     def __init__(self, study: Study, goal: Goal, pool: WorkerPool, obstacle: str) -> None:
         self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
-        self.steps, self.seconds = 0, 0.0
+        self.steps, self.seconds = getattr(study.setup.model, "calls_to_build", 0), 0.0
+        goal.calls, self._tuning = self.steps, list[EnginePilot]()
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
+
+    @property
+    def steps_so_far(self) -> int:
+        return int(self.steps + sum(pilot.steps for pilot in self._tuning))
 
     def pilot(self, setup: Setup, budget: Budget | None = None) -> EnginePilot:
         goal = self.goal
         spread = functools.partial(self._pool.spread, owner="pilot", watch=goal.watch)
         budget = budget or Budget(is_late=goal.is_short_of_time)
+        budget = budget._replace(
+            calls_left=lambda: goal.calls_within(SEARCH_SHARE) / goal.steps_per_call,
+            steps_left=lambda: goal.calls_left,
+        )
         host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
         return EnginePilot(setup, self.study.seed, host)
 
     def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
         began = clock.cpu_seconds()
+        self._tuning.append(pilot)
         try:
             return tuning.tuned(pilot, keys, self.study.folder)
         finally:
+            self._tuning.pop()
             self.steps += pilot.steps
             self.seconds += clock.cpu_seconds() - began + pilot.other_seconds
 

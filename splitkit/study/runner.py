@@ -9,9 +9,9 @@ import attrs
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.preflight.audit import Audit, Misread
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
-from splitkit.errors import RunError
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.study.conclusion import Effort, Run, conclude
@@ -59,15 +59,20 @@ class _Runner:
         self.pool = WorkerPool(study, self.goal, records)
         self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
         self.tally = self.rehearsal.new_tally()
+        self.goal.counted = lambda: self.tally.steps + self.rehearsal.steps_so_far
         self.audit, self.has_audited_hits = Audit(), False
         self.compiled_before = clock.compile_seconds()
 
     def run(self) -> Result:
         self.report(lambda: ("compiling and tuning", None))
         try:
-            with contextlib.suppress(Halted):
-                self.setup, self.consultation = plan(self.rehearsal, self.records)
-                self.program = self.rehearsal.program(self.setup)
+            self.setup, self.consultation = plan(self.rehearsal, self.records)
+            self.program = self.rehearsal.program(self.setup)
+            if self.consultation.is_rough:
+                self.records = self.pool.records = None
+            if self.setup.has_independent_particles and self.study.question.key == "hit":
+                self.tally.independent = self.setup.particles
+            with contextlib.suppress(Halted, OutOfSteps):
                 event = self.setup.event  # its shares must add up to the estimate
                 if self.consultation.is_guided and not (event.by or event.curve):
                     self.tally.bounds = self.consultation.bounds
@@ -75,12 +80,6 @@ class _Runner:
         except KeyboardInterrupt:
             acknowledge()
             raise Interrupted(self.so_far()) from None
-        if len(self.tally) < 2:
-            raise RunError(
-                f"max_seconds = {self.study.settings.max_seconds:g} ran out before two replicates "
-                "were done, so there is no estimate. Allow more time, use fewer particles, and "
-                "check that every path comes to an end."
-            )
         return self._result(interrupted=False)
 
     def so_far(self) -> Result | None:
@@ -112,6 +111,7 @@ class _Runner:
                 tally.add(outcome)
             if goal.is_met(tally, size, compiled, by_clock=False):
                 return
+        goal.calls = goal.counted()
         fresh = self.pool.outcomes(self.setup, self.program, self._jobs(len(tally)))
         with contextlib.closing(fresh):
             for outcome in fresh:
@@ -137,7 +137,7 @@ class _Runner:
 
     def _result(self, interrupted: bool) -> Result:
         effort = Effort(
-            self.tally.steps + self.rehearsal.steps,
+            self.goal.spent if self.goal.is_limited or self.setup.is_taped else self.goal.counted(),
             self.tally.cpu_seconds + self.rehearsal.seconds,
             self.compiled_before,
         )

@@ -1,7 +1,8 @@
 """When a run has done enough. Every test is on a prefix of the replicates, in their order."""
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
@@ -13,6 +14,11 @@ from splitkit.study.spec.options import Settings
 DEFAULT_REL_ERROR = 0.02
 DEFAULT_SECONDS = 60.0
 """With no goal given, a run that has its fewest replicates ends after this long."""
+
+FEWEST_BATCHES, FEWEST_HITS = 4, 40
+"""For independent particles: replicates, and the effective number of hits in all of them."""
+SEARCH_SHARE, PILOT_CALLS, PILOT_SECONDS = 0.45, 0.5, 0.8
+"""Of a budget: what a search on tapes plans for, and where any pilot is given up."""
 
 HOPELESS_REPLICATES = 2000
 STEPS_PER_START = 5
@@ -35,7 +41,15 @@ class Goal:
         self._began = clock.wall_seconds()
         self._max_seconds = settings.max_seconds or math.inf
         self._patience = math.inf
-        if not (settings.replicates or settings.rel_error or settings.max_seconds):
+        self.max_calls = settings.max_calls or math.inf
+        self.calls = 0
+        """The steps so far. Those of a slow model or on tapes are added as they are made."""
+        self.counted: Callable[[], int] = lambda: 0
+        """The steps that the pilot and the finished replicates know of."""
+        self.call_seconds, self.steps_per_call = 0.0, 1.0
+        """Of the last calls on tapes."""
+        self._shares = 1.0, 1.0
+        if not (settings.replicates or settings.rel_error or self.is_limited):
             self.rel_error, self._patience = DEFAULT_REL_ERROR, DEFAULT_SECONDS
 
     @property
@@ -46,24 +60,58 @@ class Goal:
     def seconds_left(self) -> float:
         return self._max_seconds - self.seconds
 
+    @property
+    def is_limited(self) -> bool:
+        return min(self._max_seconds, self.max_calls) < math.inf
+
+    @property
+    def spent(self) -> int:
+        return max(self.calls, self.counted())
+
+    @property
+    def calls_left(self) -> float:
+        """In steps, until the part of the run that is under way must end."""
+        return self._shares[0] * self.max_calls - self.spent if self.max_calls < math.inf else math.inf
+
+    def calls_within(self, share: float) -> float:
+        """In steps: how many more on tapes this share of the budget allows."""
+        seconds = share * self._max_seconds - self.seconds
+        by_time = seconds / max(self.call_seconds, 1e-9) * self.steps_per_call
+        return max(min(share * self.max_calls - self.spent, by_time), 0)
+
+    @contextlib.contextmanager
+    def within(self, calls: float, seconds: float) -> Iterator[None]:
+        """Meanwhile, work is halted at these shares of the budget."""
+        self._shares = calls, seconds
+        try:
+            yield
+        finally:
+            self._shares = 1.0, 1.0
+
     def is_short_of_time(self) -> bool:
         """For tuning, which may take a third of it."""
         return self.has_used(1 / 3)
 
     def has_used(self, share: float) -> bool:
-        return self.seconds > share * min(self._max_seconds, self._patience)
+        is_late = self.seconds > share * min(self._max_seconds, self._patience)
+        return is_late or (self.max_calls < math.inf and self.spent > share * self.max_calls)
 
     def watch(self) -> None:
         interrupts.insist()
-        if self.seconds_left < 0:
+        if self.seconds > self._shares[1] * self._max_seconds or self.calls_left < 0:
             raise Halted
 
     def is_met(self, tally: Tally, particles: int, compiled: bool, by_clock: bool = True) -> bool:
+        if self.calls_left < tally.steps / len(tally) - tally.independent / 20:  # for one more
+            return True
         if self.replicates:
             return len(tally) >= self.replicates
-        if len(tally) < MIN_REPLICATES or self.rel_error is None:
+        fewest = FEWEST_BATCHES if tally.independent else MIN_REPLICATES
+        if len(tally) < fewest or self.rel_error is None:
             return False
         mean = tally.answer
+        if tally.independent and 0 < tally.ancestors < FEWEST_HITS:
+            return by_clock and self.seconds > self._patience
         if mean.log == -math.inf and (
             len(tally) >= HOPELESS_REPLICATES
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
@@ -82,8 +130,9 @@ class Goal:
             by_goal = len(tally) / self.replicates
         elif self.rel_error and tally.answer.rel_error:
             by_goal = min(
-                len(tally) / MIN_REPLICATES, (self.rel_error / tally.answer.rel_error) ** 2
+                len(tally) / (FEWEST_BATCHES if tally.independent else MIN_REPLICATES), (self.rel_error / tally.answer.rel_error) ** 2
             )
+        by_goal = max(by_goal, self.spent / self.max_calls)
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
@@ -97,8 +146,11 @@ class Goal:
         else:
             return
         cure = "Give `rel_error` to go on" if self._patience < math.inf else "Raise `max_seconds`"
+        what = "Time"
+        if self.spent / self.max_calls > self.seconds / self._max_seconds:
+            what, cure = "The calls", "Raise `max_calls`"
         yield RunWarning(
             "precision-not-reached",
-            f"Time ran out at {missed}. {cure}"
+            f"{what} ran out at {missed}. {cure}"
             + ("." if is_in_doubt else f": it would take about {needed:.2g} times as long."),
         )

@@ -10,12 +10,14 @@ from splitkit.engine.setup import Setup
 
 def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Program:
     """With `like`, whose model has passed its trial, only what is new is compiled."""
-    if like is not None:
+    if like is not None and like.setup.is_taped == setup.is_taped:
         program = Program(setup, like.obstacle)
         program.step_seconds, program.specimen = like.step_seconds, like.specimen
         return program
     process = Process(setup.model, setup.event, setup.importance)
     read(process, setup.truncation)
+    if setup.is_taped:  # whose calls may be costly, and are replayed as they are made
+        return Program(setup, obstacle)
     trial = FirstSteps(process)
     program = Program(setup, obstacle)
     if is_compared(program):

@@ -23,11 +23,8 @@ def read(process: Process, rule: TruncationRule) -> None:
         if type(model).step is Model.step:
             raise InputError(f"{type(model).__name__} has no method step(self, s, rng).")
         if isinstance(model, StaticModel):
-            if type(model).propose is StaticModel.propose or "t" in model.state:
-                raise InputError(
-                    f"{type(model).__name__} is static, so it must have a method "
-                    "propose(self, s, rng, size), and no field `t`."
-                )
+            if "t" in model.state:
+                raise InputError(f"{type(model).__name__} is static, so it must have no field `t`.")
             _read_hooks(model, {"propose": ["s", "rng", "size"]}, fields)
         stratum = ["stratum"] * (process.strata is not None)
         _read_hooks(model, {"start": ["s", "rng", *stratum], "step": ["s", "rng"]}, fields)

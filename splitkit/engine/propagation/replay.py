@@ -56,12 +56,12 @@ class Replaying:
 
     def _run(self, task: str, wave: Wave) -> None:
         slots, steps = wave.order[wave.cursor : wave.count].copy(), wave.steps
-        block, generators = block_of(task, wave, slots), _global_generators()
+        block, generators = block_of(task, wave, slots), global_generators()
         getattr(self._propagator, task)(wave)
         self._replay_writers(block, slots, wave)
         self._credit += self._share * (wave.steps - steps)
         # A model may also seed a global generator from `rng`, which is sound.
-        is_alarmed = self._alarms < MAX_ALARMS and generators != _global_generators()
+        is_alarmed = self._alarms < MAX_ALARMS and generators != global_generators()
         self._alarms += is_alarmed
         if is_alarmed or self._credit > 0:
             whole = is_alarmed or self._is_batch
@@ -100,6 +100,6 @@ class Replaying:
         return result.steps
 
 
-def _global_generators() -> Any:
+def global_generators() -> Any:
     numpys: Any = np.random.get_state(legacy=False)  # noqa: NPY002
     return repr(numpys["state"].get("pos", numpys)), random.getstate()[1][-1]

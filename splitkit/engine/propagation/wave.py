@@ -32,6 +32,10 @@ TRACK = np.dtype(
 SECONDS_BETWEEN_WATCHES = 0.05
 
 
+class OutOfSteps(BaseException):
+    """A run's `max_calls` ends a wave. No user's `except Exception` may catch it."""
+
+
 class Pace:
     """How many steps to make between two calls of `watch`. No result depends on it."""
 
@@ -84,8 +88,16 @@ class Wave(Shared):
         if like and "trail" in vars(like):
             self.trail = like.trail
         self.pace, self.on_watch, self._watched = pace, watch, time.perf_counter()
+        self._last_step = math.inf
+
+    def allow(self, steps: float) -> None:
+        """So many more, at most."""
+        self._last_step = self.steps + max(steps, 0)
+        self.next_watch = int(min(self.next_watch, self._last_step))
 
     def watch(self) -> None:
+        if self.steps >= self._last_step:
+            raise OutOfSteps
         self.on_watch()
         now, pace = time.perf_counter(), self.pace
         if self.steps >= self.next_watch:
@@ -93,7 +105,7 @@ class Wave(Shared):
                 pace.steps = min(2 * pace.steps, 10**8)
             elif now - self._watched > 4 * SECONDS_BETWEEN_WATCHES:
                 pace.steps = max(pace.steps // 4, 1)
-            self._watched, self.next_watch = now, self.steps + pace.steps
+            self._watched, self.next_watch = now, int(min(self.steps + pace.steps, self._last_step))
 
     def make_room(self) -> None:
         size = len(self.order)

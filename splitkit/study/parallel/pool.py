@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Block, BlockResult, Spread
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
@@ -19,6 +21,7 @@ from splitkit.errors import InputError
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
 from splitkit.study.parallel import tasks
+from splitkit.study.parallel.calls import Caller
 from splitkit.study.parallel.executors import Remote, Ticket
 from splitkit.study.parallel.global_generators import MODEL_CODE, seeds_a_global
 from splitkit.study.spec.notices import unused
@@ -36,7 +39,7 @@ Watch = Callable[[], None]
 
 class WorkerPool:
     def __init__(self, study: Study, goal: Goal, records: CellRecords | None) -> None:
-        self._goal, self._records, self._workers = goal, records, study.workers
+        self._goal, self.records, self._workers = goal, records, study.workers
         self._question = study.question
         self._choice = choice = study.settings.executor
         self._on_threads = choice == "threads" or isinstance(choice, ThreadPoolExecutor)
@@ -52,14 +55,19 @@ class WorkerPool:
         self._cleanup.close()
 
     def is_slow(self, program: Program) -> bool:
-        return is_slow(program) and not program.process.is_traced
+        return program.setup.is_taped or (is_slow(program) and not program.process.is_traced)
 
     def outcomes(
         self, setup: Setup, program: Program, jobs: Iterator[Replicate]
     ) -> Generator[Outcome, None, None]:
         """Closing the generator halts the replicates under way."""
+        if self._goal.max_calls < math.inf and not setup.is_taped:
+            yield from self._within_calls(setup, program, jobs)
+            return
         alone = (self._workers == 1 and self._choice is None) or self._spurns_threads(program)
-        if self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
+        if setup.is_taped:  # one at a time, so that no call is made ahead and then dropped
+            yield from self._on_leaders(setup, program, jobs, 1)
+        elif self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
             # Threads here lead the replicates, and the workers fly their blocks.
             leaders = self._workers if program.is_batch else 2 + self._workers // 8
             yield from self._on_leaders(setup, program, jobs, 1 if alone else leaders)
@@ -74,12 +82,40 @@ class WorkerPool:
         for job in jobs:
             yield job.run(setup, program, self._goal.watch, self._question.run)
 
+    def _within_calls(
+        self, setup: Setup, program: Program, jobs: Iterator[Replicate]
+    ) -> Iterator[Outcome]:
+        """One at a time, so that each knows how many steps are left for it."""
+        goal = self._goal
+        for job in jobs:
+            spent, job = goal.spent, job._replace(most_steps=goal.calls_left)
+            try:
+                if self.is_slow(program):
+                    yield from self._on_leaders(setup, program, iter([job]), 1)
+                else:
+                    yield job.run(setup, program, goal.watch, self._question.run)
+            except OutOfSteps:
+                goal.calls = max(goal.calls, spent + int(job.most_steps))
+                raise
+
     def spread(self, program: Program, owner: int | str, watch: Watch) -> Spread | None:
         """How to run the blocks of a replicate or a pilot, if its model is slow."""
         if not self.is_slow(program):
             return None
-        journal = self._records.journal(owner) if self._records else None
+        if program.setup.is_taped:
+            return self._caller(program, owner, watch)
+        journal = self.records.journal(owner) if self.records else None
         return functools.partial(self._spread, program, journal, watch)
+
+    def _caller(self, program: Program, owner: int | str, watch: Watch) -> Caller:
+        def land(blocks: list[Block], is_long: bool) -> Generator[BlockResult, None, None]:
+            is_due = is_long and len(blocks) > 1 and self._processes_are_due()
+            return self._land(program, blocks, watch, bool(self._choice) or is_due)
+
+        # A pilot's calls outlive its plan, since a study that goes on tunes its mixture again.
+        shelf = "the search" if owner == "pilot" else owner
+        journal = self.records.journal(shelf) if self.records else None
+        return Caller(program, land, self._goal, journal, owner in ("pilot", 0))
 
     def _spread(
         self,
@@ -94,6 +130,7 @@ class WorkerPool:
         with contextlib.closing(self._land(program, [blocks[i] for i in missing], watch)) as fresh:
             for index, landed in zip(missing, fresh, strict=True):
                 landings[index] = landed
+                self._goal.calls += landed.steps * (blocks[index].task != "start")
                 if journal:
                     journal.put(blocks[index], landed)
         return [landed for landed in landings if landed is not None]
@@ -103,13 +140,14 @@ class WorkerPool:
         program: Program,
         blocks: list[Block],
         watch: Watch,
+        may_send: bool = True,
     ) -> Generator[BlockResult, None, None]:
         if self._on_threads and not self._spurns_threads(program):
             futures = [self._threads.submit(tasks.land, program, block, watch) for block in blocks]
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
-        sendable = blocks and (self._choice or self._workers > 1) and _can_travel(program)
+        sendable = may_send and blocks and (self._choice or self._workers > 1) and _can_travel(program)
         if sendable and not self._on_threads and (context := self._context(program, program.setup)):
             tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
             with _cancelling([ticket.future for ticket in tickets]):

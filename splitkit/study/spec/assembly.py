@@ -113,6 +113,13 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path
                 "default.",
                 key,
             )
+    takers = [key for key, part in parts.items() if Trait.TAPES in part.provides()]
+    if Trait.STATIC in parts["levels"].needs() and Trait.STATIC not in provided:
+        takers.append("levels")
+    if takers and (obstacle := _against_tapes(model, event, parts)):
+        raise CombinationError(f"{named(takers[0])} needs tapes, but {obstacle}.", takers[0])
+    if takers:
+        provided.add(Trait.STATIC)
     for key, part in parts.items():
         for trait, reason in part.needs().items():
             if trait not in provided:
@@ -120,6 +127,21 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path
                 raise CombinationError(
                     f"{named(key)} cannot run with {others}. It needs {trait}: {reason}.", key
                 )
+
+
+def _against_tapes(model: Model, event: Event, parts: Mapping[str, Any]) -> str:
+    has_stages = Trait.STAGES in parts["levels"].provides()
+    obstacles = {
+        "a batch model's particles share their draws": isinstance(model, BatchModel),
+        "a model with a log_weight does not draw by its own law": "log_weight" in model.state,
+        "those keep no states for `paths` or `observe_at`": event.paths or event.observe_at,
+        "their paths are made whole, with no thresholds, no rule and no other sampler": (
+            (has_stages and Trait.STATIC not in parts["levels"].needs())
+            or hooks_of(parts["truncation"])
+            or steers(parts["sampler"])
+        ),
+    }
+    return next((text for text, holds in obstacles.items() if holds), "")
 
 
 def idle(parts: Mapping[str, Any]) -> tuple[str, ...]:

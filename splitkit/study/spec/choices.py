@@ -18,6 +18,8 @@ from splitkit.study.spec.loading import load_class, path_in
 
 FORMULA = "formula"
 """The importance function that a plain function of the state stands for."""
+FUNCTION = "function"
+"""The model that a plain function of `rng` stands for."""
 
 
 def find(kind: Kind, use: object, folder: Path) -> Any:
@@ -48,12 +50,21 @@ def make(kind: Kind, choice: object, folder: Path) -> Any:
         table = as_table(kind, choice)
         if "use" not in table:
             raise InputError(f'this is missing. Name the {kind.noun}, as in use = "...".', "use")
+        if kind is KINDS["model"] and (function := _function_in(table["use"], folder)):
+            keywords = {key: value for key, value in table.items() if key != "use"}
+            keywords |= keywords.pop("parameters", {})
+            table = {"use": FUNCTION, "function": function, "parameters": keywords}
         cls = find(kind, table.pop("use"), folder)
         for key, field in parameters(cls).items():
             if key in table:
                 with under_key(key):
                     table[key] = _from_text(table[key], field.type, folder)
         return build(cls, table)
+
+
+def _function_in(use: object, folder: Path) -> Any:
+    found = load_class(use, folder) if isinstance(use, str) and ":" in use else use
+    return found if callable(found) and not isinstance(found, type) else None
 
 
 def _from_text(text: Any, annotation: Any, folder: Path) -> Any:

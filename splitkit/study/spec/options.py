@@ -63,6 +63,8 @@ class Settings:
     """End after so many, 2 or more. It cannot stand beside `rel_error`."""
     max_seconds: float | None = _within(1e-3)
     """Caps either goal, or alone sets the run's length. It is wall time, less compilation."""
+    max_calls: int | None = _within(1, 10**18)
+    """As `max_seconds`, but it counts `steps`: the calls of a function, or a model's steps."""
     max_steps: int | None = _within(1, 10**18)
     """The most steps of one particle in one stage."""
     seed: int | None = _within(0)
@@ -135,7 +137,8 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             "particles and more replicates.",
             "particles",
         )
-    parts = assembly.assemble(model, event, given, folder)
+    stand_in = _stand_in(model, question, given)
+    parts = assembly.assemble(model, event, given | stand_in, folder)
     with under_key("levels"):
         thresholds_of(parts["levels"])
     for key in ("levels", "resampling"):
@@ -147,10 +150,10 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     read(Process(model, event, parts["importance"]), parts["truncation"])
     method = given.get("method", assembly.DEFAULT_METHOD)
     name, asks = method if isinstance(method, str) else method.summary, settings.second_opinion
-    preset = choices.find(KINDS["method"], method, folder)
+    preset = choices.find(KINDS["method"], stand_in.get("method", method), folder)
     return Study(
         label=label or name,
-        method=_name_among_opinions(name, model, parts),
+        method=_name_among_opinions(stand_in.get("method", name), model, parts),
         second_opinion=preset.second_opinion if asks is None else asks,
         is_free=preset.second_opinion and given.keys().isdisjoint(METHOD_PARTS),
         question=question,
@@ -160,6 +163,8 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             event=event,
             particles=settings.particles or 0,
             max_steps=settings.max_steps,
+            # Only on tapes is every call counted, those that check the model too.
+            on_tapes=bool(settings.max_calls and getattr(model, "default_method", None)),
             **parts,
         ),
         settings=settings,
@@ -169,6 +174,14 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         warnings=tuple(notices(model, parts, given)),
         left_to_default=assembly.left_to_default(given, folder),
     )
+
+
+def _stand_in(model: Model, question: Question, given: Mapping[str, Any]) -> dict[str, str]:
+    """The model's own choice for the default method, if nothing that was given speaks against it."""
+    method = getattr(model, "default_method", None)
+    is_open = given.get("method", assembly.DEFAULT_METHOD) == assembly.DEFAULT_METHOD
+    is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})
+    return {"method": method} if method and is_open and question.key == "hit" else {}
 
 
 def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) -> str:

@@ -213,5 +213,12 @@ class Journal:
             now = landed.seconds > SECONDS_BETWEEN_COMMITS
             self._store.put(self._name, block.key, data, now)
 
+    def get_call(self, key: str) -> tuple[Any, ...] | None:
+        data = self._store.get(self._name, key)
+        return None if data is None else tuple(codec.decode(data))
+
+    def put_call(self, key: str, record: tuple[Any, ...], seconds: float) -> None:
+        self._store.put(self._name, key, codec.encode(record), seconds > SECONDS_BETWEEN_COMMITS)
+
     def clear(self) -> None:
         self._store.clear(self._name)

@@ -1,0 +1,99 @@
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_models.written import check_names
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class Simulator(sk.StaticModel, sk.BlackBoxModel):
+    """A function of `rng`, for a simulator that cannot be paused or copied.
+
+    It returns a number, which is the field `value`, or a dict of numbers and arrays, which are
+    the fields. It is called once when the model is built, to learn them. To give the function
+    itself as the model, or to name it as in `use = "sim.py:simulate"`, means this model.
+
+    Parameters
+    ----------
+    function
+        It takes a NumPy generator, and draws from nothing else.
+    parameters
+        Keywords for it.
+
+    Examples
+    --------
+    >>> def simulate(rng):
+    ...     return rng.normal(size=4).sum()
+    >>> result = sk.estimate(simulate, hit="value > 8", rel_error=0.05, seed=1)
+    >>> abs(result.estimate - 3.167e-5) < 4 * result.std_error
+    True
+    """
+
+    function: Callable[..., Any]
+    parameters: dict[str, Any] = attrs.Factory(dict)
+
+    _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
+
+    default_method = "mixture"
+    calls_to_build = 1
+
+    def __attrs_post_init__(self) -> None:
+        rng = np.random.default_rng(0)
+        try:
+            inspect.signature(self.function).bind(rng, **self.parameters)
+        except TypeError as error:
+            raise sk.InputError(
+                f"the function must take `rng`, and then only `parameters` by name: {error}."
+            ) from None
+        unused = rng.bit_generator.state
+        values = self._values(rng)
+        if rng.bit_generator.state == unused and not rng.bit_generator.seed_seq.n_children_spawned:  # type: ignore[attr-defined]
+            raise sk.InputError(
+                "the function never draws from `rng`. Take all randomness from it (in SciPy: "
+                "random_state=rng), so that a call can be replayed and steered."
+            )
+        check_names(type(self), function=values)
+        vars(self)["_fields"] = {name: _field(name, value) for name, value in values.items()}
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self._fields
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, object]]:
+        question = {"hit": "value >= 3", "exact": float(np.exp(-3)), "method": "subset"}
+        return [{"model": {"function": _waiting_time}, **question}]
+
+    def start(self, s: sk.State, rng: np.random.Generator) -> None:
+        values = self._values(rng)
+        if values.keys() != self._fields.keys():
+            raise sk.InputError(
+                f"the function returned {', '.join(self._fields)} at first, and now "
+                f"{', '.join(map(str, values))}. Return the same keys each time.",
+                "model",
+            )
+        for name, value in values.items():
+            setattr(s, name, value)
+
+    def _values(self, rng: np.random.Generator) -> Mapping[str, Any]:
+        returned = self.function(rng, **self.parameters)
+        return returned if isinstance(returned, Mapping) else {"value": returned}
+
+
+def _field(name: str, value: Any) -> Any:
+    """A whole number is a float too, since the next call may not return one."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf" or not array.size:
+        raise sk.InputError(
+            f"the function must return a number or a dict of numbers, but `{name}` is {value!r}."
+        )
+    kind = bool if array.dtype.kind == "b" else float
+    return (kind, array.shape) if array.shape else kind
+
+
+def _waiting_time(rng: np.random.Generator) -> float:
+    return rng.exponential()

@@ -1,0 +1,262 @@
+"""Finds the regions of hits by wide samples and descents, and then fits a mixture to them."""
+
+import math
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_samplers.regions import fitting
+from splitkit_samplers.regions.design_points import Edge, descend
+from splitkit_samplers.regions.space import OutOfCalls, Space, Values
+
+SCALES = (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)
+GLANCE, SWEEP, ROUND = 40, 150, 150
+"""Calls: for one scale, for one look outside the known regions, and for one fit."""
+AMPLE = 1200
+"""With fewer calls than this to spend, each sample is smaller."""
+MOST_REGIONS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 14, 5000
+NEGLIGIBLE = 1e-3
+"""As a share of the likeliest region's chance, or of the whole."""
+WIDE, PLAIN, CAUTIOUS = 0.05, 0.02, 0.25
+"""The least shares of the components that guard against a poor fit."""
+USELESS = 300
+"""The variance of one call, over the squared probability, from which subset simulation is better."""
+
+
+class RegionSearch:
+    def __init__(self, space: Space) -> None:
+        self.space, self._size = space, space.size
+        self.edges: list[Edge] = []
+        self.variance, self.is_cut_short = math.inf, space.left < AMPLE / 2
+        self._thrift = min(space.left / AMPLE, 1.0)
+        self._scale, self._wasted = 1.0, 0
+        self._laws: list[sk.Gaussian] = []
+        """One for each region, and for each further place where the hits outweighed the mixture."""
+        self._overall, self._overall_is_fitted = self._centred(1.0), False
+        # All the points that were drawn from a known law:
+        self._sources: list[tuple[sk.Mixture, int]] = []
+        self._points, self._scores = np.zeros((0, self._size)), np.zeros(0)
+        self._hits, self._has_failed = np.zeros(0, bool), False
+
+    def run(self) -> sk.Mixture:
+        try:
+            self._explore()
+            self._adapt()
+        except OutOfCalls:
+            self.is_cut_short = True
+        self._check_failures()
+        points = tuple((edge.point, edge.state) for edge in self._that_matter())
+        return attrs.evolve(self._mixture(), design_points=points, is_cut_short=self.is_cut_short)
+
+    @property
+    def is_useless(self) -> bool:
+        """Whether a few weights carried even the last sample, or it had no hit."""
+        return self.variance > min(USELESS, self._sources[-1][1] / 8 if self._sources else 0)
+
+    def _explore(self) -> None:
+        """A normal law that is s times as wide passes a plane at the distance d with the chance
+        Φ(−d/s), however many normals there are."""
+        if self.space.at(np.zeros((1, self._size))).hits[0]:
+            self._sample(self._alone(1.0), GLANCE)  # no region has a design point but the origin
+            return
+        seeds: list[Edge] = []
+        for self._scale in SCALES:
+            points, found = self._sample(self._alone(self._scale), GLANCE)
+            seeds += _hits_among(points, found)
+            nearest = min((seed.distance for seed in seeds), default=math.inf)
+            if len(seeds) >= max(4 * self._thrift, 2) or self._scale > nearest / 2:
+                break
+            if np.isnan(found.scores).mean() > 0.5:
+                break
+        if not seeds:
+            self._scale = 1.0
+            return
+        self._descend_from(seeds)
+        while self.edges and self._may_descend:
+            self._scale = max(min(edge.distance for edge in self.edges) / 1.5, 1.0) + 0.4
+            if not self._descend_from(self._sweep()):
+                break
+
+    def _sweep(self) -> list[Edge]:
+        """The hits of a wide sample. No call goes to a point beyond a known tangent plane."""
+        count = self._fewer(SWEEP)
+        points = self._centred(self._scale).draw(self.space.rng, 40 * count)
+        points = points[~self._are_explained(points)][:count]
+        return _hits_among(points, self._at(points)) if len(points) else []
+
+    @property
+    def _may_descend(self) -> bool:
+        """It leaves a third of a small budget for the fit."""
+        has_room = len(self.edges) < MOST_REGIONS and self.space.calls < MOST_DESCENT_CALLS
+        if self.space.left < self.space.calls / 2 and self.edges:
+            self.is_cut_short = True
+            return False
+        return has_room and self._wasted < 250 + 6 * self._size
+
+    def _descend_from(self, seeds: list[Edge]) -> bool:
+        """Whether a new region was found."""
+        is_fruitful = False
+        for seed in sorted(seeds, key=lambda seed: seed.distance):
+            if not self._may_descend or self._are_explained(seed.point[None])[0]:
+                continue
+            calls = self.space.calls
+            edge = descend(self.space, seed, self.edges, self._furthest)
+            is_new = edge is not None and edge.distance < self._furthest
+            if edge is None or not is_new or self._adjoins(edge):
+                self._wasted += self.space.calls - calls
+            if edge is not None:
+                is_fruitful |= is_new
+                self._add(edge)
+        return is_fruitful
+
+    def _adjoins(self, edge: Edge) -> bool:
+        """Whether it may be one of countless points, on a round edge or on one with no slope."""
+        if not self.edges or self._size <= 3:
+            return False
+        other = max(self.edges, key=lambda other: other.direction @ edge.direction)
+        between = other.direction + edge.direction
+        between *= (max(other.distance, edge.distance) + 0.1) / max(np.linalg.norm(between), 1e-9)
+        return bool(self.space.at(between[None]).hits[0])
+
+    def _add(self, edge: Edge) -> None:
+        """In place of any point that lies beyond its tangent plane, on nearly the same ray."""
+        kept = [other.direction @ edge.direction < 0.9 or other.distance < edge.distance + 0.05 for other in self.edges]
+        self.edges = [other for other, keep in zip(self.edges, kept, strict=True) if keep] + [edge]
+        self._laws = [fitting.beyond(each.direction, each.distance) for each in self._that_matter()]
+
+    @property
+    def _furthest(self) -> float:
+        nearest = min((edge.distance for edge in self.edges), default=math.inf)
+        return math.sqrt(nearest**2 - 2 * math.log(NEGLIGIBLE))
+
+    def _that_matter(self) -> list[Edge]:
+        return [edge for edge in self.edges if edge.distance < self._furthest]
+
+    def _are_explained(self, points: np.ndarray) -> np.ndarray:
+        explained = np.zeros(len(points), bool)
+        for edge in self.edges:
+            explained |= points @ edge.direction > edge.distance - 0.1
+        return explained
+
+    def _adapt(self) -> None:
+        """Rounds of cross-entropy. Each sample also tests the mixture that it was drawn from."""
+        count, stalls = ROUND + 2 * self._size + 8 * len(self._laws), 0
+        for _ in range(MOST_ROUNDS):
+            self._fit()
+            mixture = self._mixture()
+            points, found = self._sample(mixture, count)
+            before, self.variance = self.variance, _variance(mixture, points, found.hits)
+            is_known = self.variance < len(points) / 15  # or a few weights carry the sample
+            stalls += is_known and self.variance > 0.7 * before
+            if self._look_again() or not is_known:
+                count = min(int(1.2 * count), 1500) if found.hits.any() else count
+            elif 400 * self.variance < 8 * count or stalls:  # a round would cost more than it saves
+                break
+            if not self._hits.any() and len(np.unique(found.scores)) == 1:
+                break
+        self._fit()
+
+    def _look_again(self) -> bool:
+        """Whether the hit that adds most to the variance has led to a new region."""
+        if not (self.edges and self._may_descend):
+            return False
+        points, log_weights = self._weighted(self._hits)
+        if not len(points):
+            return False
+        squares = log_weights - self._mixture().log_ratio(points)
+        worst = points[squares.argmax()]
+        if np.exp(squares - squares.max()).sum() > 4 or self._are_explained(worst[None])[0]:
+            return False
+        return self._descend_from(_hits_among(worst[None], self.space.at(worst[None])))
+
+    def _fit(self) -> None:
+        if not len(self._points):
+            return
+        chosen, last = self._hits, slice(-self._sources[-1][1], None)
+        if not self.edges and self._hits.sum() < 20:  # so climb, by the best scores
+            scores = np.nan_to_num(self._scores, nan=-math.inf)
+            last = last if len(self._sources) > 1 and self._overall_is_fitted else slice(self._sources[0][1])
+            chosen = self._hits.copy()
+            chosen[last] |= scores[last] > np.quantile(np.maximum(scores[last], -1e300), 0.8)
+        points, log_weights = self._weighted(chosen)
+        if len(points) < 3:
+            return
+        weights = fitting.tempered(log_weights, 20 + self._size / 2)
+        self._overall = fitting.fitted(points, weights, self._overall)
+        self._overall_is_fitted = True
+        if not self._laws:
+            return
+        logs = np.array([fitting.cautious(law).log_ratio(points) - law.mean @ law.mean / 2 for law in self._laws])
+        nearest, exact = logs.argmax(axis=0), np.exp(log_weights - log_weights.max())
+        self._laws = [
+            fitting.fitted(points[nearest == index], exact[nearest == index], law)
+            for index, law in enumerate(self._laws)
+        ]
+
+    def _mixture(self) -> sk.Mixture:
+        laws = [self._overall, *self._laws]
+        distances = np.array([edge.distance for edge in self._that_matter()])
+        chances = np.exp((distances.min(initial=math.inf) ** 2 - distances**2) / 4)
+        priors = np.array([0.1, *(0.9 * chances / chances.sum())]) if self._laws else np.ones(1)
+        components = [*laws, *map(fitting.cautious, laws), self._centred(1.0), self._centred(self._scale)]
+        floors = np.array([*(0.15 * priors), *(CAUTIOUS * priors), PLAIN, WIDE * (not self._has_failed)])
+        points, log_weights = self._weighted(self._hits)
+        if len(points) < 10 or fitting.effective(np.exp(log_weights - log_weights.max())) < 10:
+            return sk.Mixture(components, floors + np.array([*(0.25 * priors), *(0.25 * priors), 0, 0]))
+        ratios = np.array([law.log_ratio(points) for law in components])
+        shares = fitting.best_shares(ratios, log_weights, floors)
+        shares[-1] *= not self._has_failed
+        return sk.Mixture(components, shares)
+
+    def _check_failures(self) -> None:
+        """Calls that failed are an error, unless they are far rarer than the event."""
+        points, log_weights = self._weighted(np.isnan(self._scores))
+        of_hits = np.logaddexp.reduce(self._weighted(self._hits)[1])
+        if len(points) and np.logaddexp.reduce(log_weights) > of_hits + math.log(NEGLIGIBLE):
+            self.space.insist(points[log_weights.argmax()])
+
+    def _weighted(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those points, each weighed as a draw from all the sources together."""
+        points = self._points[chosen]
+        if not len(points):
+            return points, np.zeros(0)
+        logs = [source.log_ratio(points) + math.log(count) for source, count in self._sources]
+        return points, -np.logaddexp.reduce(logs)
+
+    def _sample(self, source: sk.Mixture, count: int) -> tuple[np.ndarray, Values]:
+        found = self._at(points := source.draw(self.space.rng, self._fewer(count)))
+        self._sources.append((source, len(points)))
+        self._points = np.vstack([self._points, points])
+        self._scores = np.append(self._scores, found.scores)
+        self._hits = np.append(self._hits, found.hits)
+        return points, found
+
+    def _at(self, points: np.ndarray) -> Values:
+        found = self.space.at(points)
+        self._has_failed |= bool(np.isnan(found.scores).any())
+        return found
+
+    def _fewer(self, count: int) -> int:
+        return max(int(count * self._thrift), 6)
+
+    def _centred(self, scale: float) -> sk.Gaussian:
+        return sk.Gaussian(np.zeros(self._size), scale)
+
+    def _alone(self, scale: float) -> sk.Mixture:
+        return sk.Mixture([self._centred(scale)], np.ones(1))
+
+
+def _hits_among(points: np.ndarray, found: Values) -> list[Edge]:
+    distances = np.linalg.norm(points, axis=1)
+    return [
+        Edge(points[at] / distances[at], distances[at], found.states[at], found.lengths[at])
+        for at in np.flatnonzero(found.hits)
+    ]
+
+
+def _variance(mixture: sk.Mixture, points: np.ndarray, hits: np.ndarray) -> float:
+    if not hits.any():
+        return math.inf
+    log_weights = -mixture.log_ratio(points[hits])
+    return len(points) / fitting.effective(np.exp(log_weights - log_weights.max())) - 1

@@ -1,0 +1,47 @@
+"""Shares the hits among the design points of a mixture."""
+
+import numpy as np
+
+from splitkit.engine.setup import Setup
+from splitkit.parts.particles import normalise
+from splitkit.results.regions import Region
+
+
+def shares_of(hits: np.ndarray | None, setup: Setup) -> np.ndarray:
+    """Of one replicate's estimate. A hit goes to the tangent plane that it is furthest beyond."""
+    mixture = setup.sampler.mixture
+    if hits is None or mixture is None or not mixture.design_points:
+        return np.zeros(0)
+    points = np.array([normals for normals, _ in mixture.design_points])
+    distances = np.linalg.norm(points, axis=1)
+    normals = np.array([tape.normals[: points.shape[1]] for tape in hits["tape"]])
+    beyond = normals @ points.T / np.maximum(distances, 1e-300) - distances
+    return np.bincount(beyond.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
+
+
+def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Region, ...]:
+    """From each replicate's log estimate and shares. The largest is first."""
+    points = setup.sampler.mixture.design_points if setup.sampler.mixture else ()
+    shares = [(log, each) for log, each in shares if len(each) == len(points)]
+    if not points or not shares:
+        return ()
+    logs, table = map(np.array, zip(*shares, strict=True))
+    along = getattr(setup.model, "inputs_along", _draws_along)
+    regions = []
+    for share, (normals, state) in zip(normalise(logs)[0] @ table, points, strict=True):
+        squares = {name: float(part) ** 2 for name, part in along(normals).items()}
+        total, names = sum(squares.values()) or 1.0, state.dtype.names or ()
+        hidden = ("normals",) if "t" in setup.model.state else ("normals", "t")
+        region = Region(
+            share=float(share),
+            distance=float(np.linalg.norm(normals)),
+            design_point={name: state[name].tolist() for name in names if name not in hidden},
+            normals=tuple(normals.tolist()),
+            importances={name: square / total for name, square in squares.items()},
+        )
+        regions += [region] * bool(share)
+    return tuple(sorted(regions, key=lambda region: -region.share))
+
+
+def _draws_along(direction: np.ndarray) -> dict[str, float]:
+    return {f"draw {number}": part for number, part in enumerate(direction, 1) if part}

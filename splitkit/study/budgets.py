@@ -1,0 +1,72 @@
+"""Fits a study into a small budget of calls or seconds."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import attrs
+
+from splitkit.diagnostics.warnings import MIN_REPLICATES
+from splitkit.engine.setup import Setup
+from splitkit.errors import CombinationError
+from splitkit.parts.base import Part
+from splitkit.parts.model import StaticModel
+from splitkit.results.outcome import Outcome
+from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.spec import assembly
+from splitkit.study.stopping import FEWEST_BATCHES, Goal
+
+WITHOUT_PILOT = {"method": "ams", "levels": {"thresholds": []}}, {"method": "monte-carlo"}
+BATCH, SCREENED_BATCH = 100, 25
+FEWEST_PARTICLES, MOST_ROUGH_PARTICLES = 10, 400
+
+
+def rough_setup(rehearsal: Rehearsal) -> Setup:
+    """A tuned method that needs no pilot, for when the study's own cannot be tuned in time."""
+    study, own = rehearsal.study, rehearsal.study.setup
+    is_scored = "importance" not in study.left_to_default and not isinstance(own.model, StaticModel)
+    for choice in WITHOUT_PILOT:
+        with contextlib.suppress(CombinationError):
+            score = own.importance if is_scored and _is_fixed(own) else "from-hit"
+            parts = assembly.assemble(own.model, own.event, {**choice, "importance": score}, study.folder)
+            break
+    setup = attrs.evolve(own, **parts)
+    tuned = rehearsal.tuned(rehearsal.pilot(setup))
+    return attrs.evolve(tuned, particles=own.particles or rough_size(rehearsal.goal, tuned))
+
+
+def _is_fixed(setup: Setup) -> bool:
+    """Whether its score has nothing to learn."""
+    return type(setup.importance).tune is Part.tune
+
+
+def rough_size(goal: Goal, setup: Setup) -> int:
+    """With nothing measured, the particles and the replicates both grow as the budget's root."""
+    if setup.has_independent_particles:
+        return batch_size(goal, setup)
+    return int(min(max(math.sqrt(goal.spent) / 8, FEWEST_PARTICLES), MOST_ROUGH_PARTICLES))
+
+
+def batch_size(goal: Goal, setup: Setup) -> int:
+    """For independent particles. It only sets how often the goal is tested."""
+    mixture = setup.sampler.mixture
+    usual = SCREENED_BATCH if mixture and mixture.screen else BATCH
+    affordable = goal.calls_within(1.0) / (goal.replicates or 2 * FEWEST_BATCHES)
+    return int(max(min(usual, affordable / goal.steps_per_call), 1))
+
+
+class Affordable:
+    """Watches the trials that size a replicate, to cap its particles by the calls that are left."""
+
+    def __init__(self, trials: Callable[[int, int], Iterable[Outcome]], goal: Goal) -> None:
+        self._trials, self._goal, self._steps_each = trials, goal, 0.0
+
+    def __call__(self, particles: int, count: int) -> Iterator[Outcome]:
+        for outcome in self._trials(particles, count):
+            self._steps_each = outcome.steps / particles
+            yield outcome
+
+    def capped(self, particles: int) -> int:
+        wanted = self._goal.replicates or MIN_REPLICATES + 2
+        most = self._goal.calls_left / (wanted * max(self._steps_each, 1e-9))
+        return int(min(particles, max(most, FEWEST_PARTICLES)))

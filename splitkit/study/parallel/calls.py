@@ -1,0 +1,123 @@
+"""Makes the calls on tapes: it finds them in the store, or shares them out, and replays a few."""
+
+import contextlib
+import hashlib
+import math
+import re
+import time
+from collections.abc import Callable, Generator, Sequence
+
+import numpy as np
+
+from splitkit.engine.draws.tape import Tape
+from splitkit.engine.program import Program
+from splitkit.engine.propagation import replay
+from splitkit.engine.propagation.blocks import Block, BlockResult
+from splitkit.engine.propagation.taped import block_of_calls
+from splitkit.engine.rows import BAD_SCORE, HIT, numbers_of
+from splitkit.errors import InputError
+from splitkit.study.stopping import Goal, Halted
+from splitkit.study.storage.archive import Journal
+
+SECONDS_IN_BLOCK, SECONDS_WORTH_SENDING = 0.05, 0.1
+REPLAY_SPACING, MAX_ALARMS = 4, 8
+_CURE = (
+    "Draw only from `rng` (in SciPy: random_state=rng), and keep nothing from one call to the next."
+)
+
+Land = Callable[[list[Block], bool], Generator[BlockResult, None, None]]
+"""Runs blocks in their order. It is told whether they are worth sending to workers."""
+
+
+class Caller:
+    """The `Spread` of one replicate or pilot. It counts each call with the goal, as it is made."""
+
+    def __init__(
+        self, program: Program, land: Land, goal: Goal, journal: Journal | None, replays: bool
+    ) -> None:
+        self._land, self._goal, self._journal = land, goal, journal
+        self._score = re.sub(" at 0x[0-9a-f]+", "", repr(program.setup.importance)).encode()
+        self._made, self._next_replay = 0, 1 if replays else math.inf
+        self._awaits_hit, self._alarms = replays, 0 if replays else MAX_ALARMS
+
+    def __call__(self, blocks: Sequence[Block]) -> list[BlockResult]:
+        return [self._run(block) for block in blocks]
+
+    def _run(self, block: Block) -> BlockResult:
+        rows, steps, seconds = block.rows.copy(), np.zeros(len(block.rows), np.int64), 0.0
+        if len(rows) > self._goal.calls_left and block.task == "call":
+            raise Halted
+        keys = [self._key(tape) for tape in rows["tape"]] if self._journal else []
+        for at, key in enumerate(keys):
+            steps[at] = self._recall(key, rows[at : at + 1])
+        self._goal.calls += int(steps.sum())
+        missing, generators = np.flatnonzero(steps == 0), replay.global_generators()
+        for piece, made in self._in_pieces(block.task, rows, missing):
+            rows[piece], steps[piece] = made.rows, made.tracks["steps_left"]
+            self._goal.calls += made.steps
+            seconds += made.seconds
+            for at in piece if keys else ():
+                self._keep(keys[at], rows[at : at + 1], steps[at], made.seconds)
+        self._goal.steps_per_call = float(steps.mean()) if len(steps) else 1.0
+        # To seed a global generator from `rng` is sound, so its use only calls for a replay.
+        is_alarmed = self._alarms < MAX_ALARMS and generators != replay.global_generators()
+        self._alarms += is_alarmed
+        replayed = self._replay(block.rows, rows, missing, is_alarmed)
+        return BlockResult(rows, block.tracks, int(steps.sum()) + replayed, 0, seconds)
+
+    def _in_pieces(
+        self, task: str, rows: np.ndarray, missing: np.ndarray
+    ) -> Generator[tuple[np.ndarray, BlockResult], None, None]:
+        """The study's first call goes alone, to show how long one takes."""
+        goal = self._goal
+        for some in np.split(missing, [1]) if not goal.call_seconds else [missing]:
+            if not len(some):
+                continue
+            each = max(goal.call_seconds, 1e-9)
+            pieces = np.array_split(some, min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some)))
+            blocks = [block_of_calls(rows[piece], task) for piece in pieces]
+            is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
+            with contextlib.closing(self._land(blocks, is_long)) as made:
+                yield from zip(pieces, made, strict=True)
+            goal.call_seconds = (time.perf_counter() - began) / len(some)
+
+    def _replay(
+        self, given: np.ndarray, rows: np.ndarray, fresh: np.ndarray, is_alarmed: bool
+    ) -> int:
+        """Of the first call and the first hit, and then ever more seldom. Return its steps."""
+        sound = np.flatnonzero(rows["ending"] < BAD_SCORE)
+        hits = sound[rows["ending"][sound] == HIT]
+        picked = {*hits[: self._awaits_hit], *sound[: 2 * is_alarmed]}
+        self._made, self._awaits_hit = self._made + len(rows), self._awaits_hit and not len(hits)
+        if self._made >= self._next_replay:
+            picked, self._next_replay = {*picked, *sound[-1:]}, REPLAY_SPACING * self._made
+        again = np.intersect1d(list(picked), fresh).astype(int)
+        if not 0 < len(again) <= self._goal.calls_left:
+            return 0
+        [made] = self._land([block_of_calls(given[again])], False)
+        self._goal.calls += made.steps
+        lengths = [[tape.length for tape in each["tape"]] for each in (made.rows, rows[again])]
+        states = (numbers_of(each["state"]) for each in (made.rows, rows[again]))
+        if replay.differ(*states) or lengths[0] != lengths[1]:
+            raise InputError(f"two calls with the same draws gave two results. {_CURE}", "model")
+        return made.steps
+
+    def _key(self, tape: Tape) -> str:
+        facts = self._score, tape.normals.tobytes(), tape.stream.tobytes()
+        return hashlib.sha256(b"".join(facts)).hexdigest()[:32]
+
+    def _keep(self, key: str, row: np.ndarray, steps: int, seconds: float) -> None:
+        if self._journal and row["ending"] < BAD_SCORE:
+            tape, head = row["tape"][0], (row[name][0] for name in ("score", "ending", "time"))
+            record = (numbers_of(row["state"]), *head, tape.normals, tape.length, steps)
+            self._journal.put_call(key, record, seconds)
+
+    def _recall(self, key: str, row: np.ndarray) -> int:
+        """Fill in the row and return its steps, or 0 if that call was never made."""
+        if not (record := self._journal and self._journal.get_call(key)):
+            return 0
+        state, row["score"], row["ending"], row["time"], normals, length, steps = record
+        for name in state.dtype.names:
+            row["state"][name] = state[name]
+        row[0]["tape"] = Tape(normals, row[0]["tape"].stream, length)
+        return int(steps)

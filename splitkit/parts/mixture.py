@@ -12,16 +12,16 @@ from splitkit.parts.particles import Particles
 
 @attrs.frozen(eq=False)
 class Gaussian:
-    """A normal law whose spread is `rest` in every direction, but for a few `axes`.
+    """A normal law: standard normals are stretched along a few `axes`, scaled, and shifted.
 
     Parameters
     ----------
     mean
         One number for each normal.
-    rest
-        The standard deviation across the axes.
+    scales
+        One factor for all normals, or one for each.
     axes, spreads
-        Orthonormal rows, and the standard deviation along each.
+        Orthonormal rows, and the factor along each.
 
     Examples
     --------
@@ -31,22 +31,22 @@ class Gaussian:
     """
 
     mean: np.ndarray
-    rest: float = 1.0
+    scales: float | np.ndarray = 1.0
     axes: np.ndarray = attrs.Factory(lambda self: np.zeros((0, len(self.mean))), takes_self=True)
     spreads: np.ndarray = attrs.Factory(lambda: np.zeros(0))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many points, as rows."""
         noise = rng.standard_normal((count, len(self.mean)))
-        along = noise @ self.axes.T * (self.spreads - self.rest)
-        return self.mean + self.rest * noise + along @ self.axes  # type: ignore[no-any-return]
+        noise += noise @ self.axes.T * (self.spreads - 1) @ self.axes
+        return self.mean + self.scales * noise  # type: ignore[no-any-return]
 
     def log_ratio(self, points: np.ndarray) -> np.ndarray:
         """The log of its density over the standard normal one, at each row."""
-        gaps = points - self.mean
-        squares = np.einsum("ij,ij->i", gaps, gaps) / self.rest**2
-        squares += np.square(gaps @ self.axes.T) @ (self.spreads**-2 - self.rest**-2)
-        volume = np.log(self.spreads / self.rest).sum() + len(self.mean) * math.log(self.rest)
+        gaps = (points - self.mean) / self.scales
+        squares = np.einsum("ij,ij->i", gaps, gaps)
+        squares += np.square(gaps @ self.axes.T) @ (self.spreads**-2 - 1)
+        volume = np.log(self.spreads).sum() + len(self.mean) * np.log(self.scales).mean()
         return (np.einsum("ij,ij->i", points, points) - squares) / 2 - volume  # type: ignore[no-any-return]
 
 

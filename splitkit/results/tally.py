@@ -73,7 +73,8 @@ class Tally:
         mean, count = self._moments.mean, self.independent * len(self)
         if count > 1 and mean.log > -math.inf:
             hits = math.exp(2 * (mean.log + math.log(len(self))) - self._log_root_squares)
-            variance = (count / hits - 1) / (count - 1)
+            # A small sample may lack its rare weights, so it is given one of three times the mean.
+            variance = (count / hits - 1) / (count - 1) + (2 / count) ** 2
             error = math.sqrt(variance) if count / hits - 1 > 1e-9 else 0.0
             return mean._replace(rel_error=error, degrees=max(hits - 1, 1))
         return self.bounds.narrowed(mean) if self.bounds else mean

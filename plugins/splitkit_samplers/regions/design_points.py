@@ -7,8 +7,8 @@ import numpy as np
 
 from splitkit_samplers.regions.space import Space
 
-TOLERANCE, DIFFERENCE = 0.03, 0.02
-"""Of a distance to the edge, and the step of a slope, in standard deviations."""
+TOLERANCE, DIFFERENCE, STRIDE = 0.03, 0.02, 0.7
+"""Of a distance to the edge, and the steps of a slope, in standard deviations."""
 SETTLED, SAME = 0.997, 0.96
 """Cosines: between a point and its slope, and between two points of one region."""
 MOST_TURNS, TURNS = 8, (1.0, 0.5, 0.2)
@@ -22,8 +22,8 @@ class Edge(NamedTuple):
     state: Any
     length: int
     """How many normals its call read."""
-    is_settled: bool = False
-    """Whether the slope there points along the ray, as at a true design point."""
+    is_blind: bool = False
+    """Whether it was found with no slope, among so many normals that it may be far from the best."""
 
     @property
     def point(self) -> np.ndarray:
@@ -39,7 +39,7 @@ def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> 
         if (slope := _slope(space, edge)) is None:
             break
         if slope @ edge.direction > SETTLED:
-            return edge._replace(is_settled=True)
+            return edge
         if (nearer := _turned(space, edge, slope)) is None:
             break
         gain, edge, has_slope = edge.distance - nearer.distance, nearer, True
@@ -80,10 +80,19 @@ def _slope(space: Space, edge: Edge) -> np.ndarray | None:
     """A unit vector. It is taken on the side of the misses, since hits may all score alike."""
     count = min(edge.length, space.size)
     base = max(edge.distance - TOLERANCE - 2 * DIFFERENCE, 0) * edge.direction
-    scores = space.at(base + DIFFERENCE * np.eye(count + 1, space.size, -1)).scores
+    scores = _scores(space, base + DIFFERENCE * np.eye(count + 1, space.size, -1))
     slope = np.zeros(space.size)
-    slope[:count] = np.nan_to_num(np.clip(scores[1:], -1e150, 1e150) - np.clip(scores[0], -1e150, 1e150))
+    slope[:count] = np.nan_to_num(scores[1:] - scores[0]) / DIFFERENCE
+    if 0 < len(flat := np.flatnonzero(slope[:count] == 0)) < count:
+        # A normal that acts through a count has no slope, but a long stride shows its effect.
+        strides = STRIDE * np.eye(space.size)[flat]
+        if _scores(space, base + strides.sum(axis=0)[None])[0] != scores[0]:
+            slope[flat] = np.nan_to_num(_scores(space, base + strides) - scores[0]) / STRIDE
     return slope / np.linalg.norm(slope) if np.linalg.norm(slope) else None
+
+
+def _scores(space: Space, points: np.ndarray) -> np.ndarray:
+    return np.clip(space.at(points).scores, -1e100, 1e100)
 
 
 def _turned(space: Space, edge: Edge, slope: np.ndarray) -> Edge | None:
@@ -101,7 +110,7 @@ def _turned(space: Space, edge: Edge, slope: np.ndarray) -> Edge | None:
 
 def _pruned(space: Space, edge: Edge) -> Edge:
     """With no slope to follow: set to 0 all the normals that the hit can do without."""
-    groups, before = [np.argsort(np.abs(edge.direction))], edge
+    groups = [np.argsort(np.abs(edge.direction))]
     while groups:
         group, point = groups.pop(), edge.point
         point[group] = 0
@@ -109,6 +118,4 @@ def _pruned(space: Space, edge: Edge) -> Edge:
             edge = hit
         elif len(group) > 1:
             groups += np.array_split(group, 2)[::-1]
-    if edge is before:
-        return edge
-    return on_ray(space, edge, TOLERANCE)._replace(is_settled=np.count_nonzero(edge.direction) == 1)
+    return on_ray(space, edge, TOLERANCE)._replace(is_blind=np.count_nonzero(edge.direction) > 2)

@@ -8,7 +8,8 @@ import splitkit as sk
 
 NARROWEST, PRIOR_POINTS, CLEAR = 0.3, 4.0, 3.0
 """A standard deviation, the worth of an earlier fit, and a number of standard errors."""
-MOST_AXES = 12
+WIDER, SHIFTED, MOST_AXES = 1.35, 0.3, 12
+"""The first is a factor on variances, since too narrow a law costs far more than too wide a one."""
 
 
 def effective(weights: np.ndarray) -> float:
@@ -33,28 +34,34 @@ def beyond(direction: np.ndarray, distance: float) -> sk.Gaussian:
 
 
 def cautious(law: sk.Gaussian) -> sk.Gaussian:
-    """Nowhere narrower than the model's law, but for a `rest` that many normals share."""
-    rest = law.rest if len(law.mean) - len(law.axes) > 10 else max(law.rest, 1.0)
-    return sk.Gaussian(law.mean, rest, law.axes, np.maximum(1.15 * law.spreads, 1.0))
+    """Nowhere narrower than the model's law, but for a scale that many normals share."""
+    scales = law.scales if np.sum(np.less(law.scales, 1)) > 10 else np.maximum(law.scales, 1.0)
+    return sk.Gaussian(law.mean, scales, law.axes, np.maximum(1.15 * law.spreads, 1.0))
 
 
 def fitted(points: np.ndarray, weights: np.ndarray, prior: sk.Gaussian) -> sk.Gaussian:
-    count, size = effective(weights), points.shape[1]
+    count = effective(weights)
     if count < 3:
         return prior
     weights = weights / weights.sum()
     gaps = points - (centre := weights @ points)
     mean = _mean(centre, weights @ np.square(gaps) / count, count, prior.mean)
-    distance = float(np.linalg.norm(mean))
-    first = mean[None] / distance if distance > 0.5 else np.zeros((0, size))
+    gaps *= math.sqrt(count / (count - 1))
+    scales = _scales(gaps, weights, mean, count)
+    gaps, first = gaps / scales, _direction(mean * scales)
     along = gaps @ first.T
-    before = prior.rest**2 + np.square(first @ prior.axes.T) @ (prior.spreads**2 - prior.rest**2)
-    variances = (count * 1.4 * weights @ np.square(along) + PRIOR_POINTS * before) / (
-        count + PRIOR_POINTS
-    )
-    rest, axes, others = _across(gaps - along @ first, weights, size - len(first), count)
+    before = 1 + np.square(first @ prior.axes.T) @ (prior.spreads**2 - 1)
+    seen = WIDER * weights @ np.square(along)
+    variances = (count * seen + PRIOR_POINTS * before) / (count + PRIOR_POINTS)
+    axes, others = _axes(gaps - along @ first, weights, len(mean) - len(first), count)
     spreads = np.maximum(np.sqrt([*variances, *others]), NARROWEST)
-    return sk.Gaussian(mean, rest, np.vstack([first, axes]), spreads)
+    return sk.Gaussian(mean, scales, np.vstack([first, axes]), spreads)
+
+
+def _direction(mean: np.ndarray) -> np.ndarray:
+    """One row, or none if the mean is near the origin."""
+    distance = float(np.linalg.norm(mean))
+    return mean[None] / distance if distance > 0.5 else np.zeros((0, len(mean)))
 
 
 def _mean(centre: np.ndarray, noise: np.ndarray, count: float, prior: np.ndarray) -> np.ndarray:
@@ -70,24 +77,30 @@ def _mean(centre: np.ndarray, noise: np.ndarray, count: float, prior: np.ndarray
     return prior + change  # type: ignore[no-any-return]
 
 
-def _across(
+def _scales(gaps: np.ndarray, weights: np.ndarray, mean: np.ndarray, count: float) -> np.ndarray:
+    """The normals that are shifted share one, and so do the others."""
+    first, scales = _direction(mean), np.ones(len(mean))
+    variances = weights @ np.square(gaps - gaps @ first.T @ first)
+    freedom = 1 - np.square(first).sum(axis=0)
+    for group in (np.abs(mean) > SHIFTED, np.abs(mean) <= SHIFTED):
+        if (size := freedom[group].sum()) > 3.5:
+            variance = variances[group].sum() / size
+            if abs(variance - 1) > 2 * math.sqrt(2 / (count * size)):
+                scales[group] = max(math.sqrt(variance) * (1 + 0.3 / size), NARROWEST)
+    return scales
+
+
+def _axes(
     gaps: np.ndarray, weights: np.ndarray, size: int, count: float
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The common spread, and the axes whose variance lies outside the band that Marchenko and
-    Pastur give for noise."""
-    if not size:
-        return 1.0, gaps[:0], np.zeros(0)
-    variances, axes = np.linalg.eigh(gaps.T * weights @ gaps * count / (count - 1))
-    variances, axes = variances[-size:], axes.T[-size:]
-    usual = float(variances.mean()) if size > 4 else 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those whose variance lies outside the band that Marchenko and Pastur give for noise."""
+    variances, axes = np.linalg.eigh(gaps.T * weights @ gaps)
+    variances, axes = variances[len(axes) - size :], axes.T[len(axes) - size :]
     reach = math.sqrt(size / count) + 1 / math.sqrt(count)
-    is_clear = (variances > usual * (1 + reach) ** 2) | (variances < usual * max(1 - reach, 0) ** 2)
+    is_clear = (variances > (1 + reach) ** 2) | (variances < max(1 - reach, 0) ** 2)
     is_clear &= variances > 1e-9
-    is_clear[np.argsort(-np.abs(np.log(np.maximum(variances / usual, 1e-9))))[MOST_AXES:]] = False
-    rest = float(variances[~is_clear].mean()) if not is_clear.all() else 1.0
-    if abs(rest - 1) < CLEAR * math.sqrt(2 / (count * max((~is_clear).sum(), 1))):
-        rest = 1.0
-    return max(math.sqrt(rest), NARROWEST), axes[is_clear], 1.3 * variances[is_clear]
+    is_clear[np.argsort(-np.abs(np.log(np.maximum(variances, 1e-9))))[MOST_AXES:]] = False
+    return axes[is_clear], WIDER * variances[is_clear]
 
 
 def best_shares(log_ratios: np.ndarray, log_weights: np.ndarray, floors: np.ndarray) -> np.ndarray:

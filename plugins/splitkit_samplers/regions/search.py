@@ -32,7 +32,7 @@ class RegionSearch:
         self._thrift = min(space.left / AMPLE, 1.0)
         self._scale, self._wasted = 1.0, 0
         self._laws: list[sk.Gaussian] = []
-        """One for each region, and for each further place where the hits outweighed the mixture."""
+        """One for each region that matters."""
         self._overall, self._overall_is_fitted = self._centred(1.0), False
         # All the points that were drawn from a known law:
         self._sources: list[tuple[sk.Mixture, int]] = []
@@ -73,6 +73,8 @@ class RegionSearch:
             self._scale = 1.0
             return
         self._descend_from(seeds)
+        if not self.edges:  # cross-entropy begins from wide hits
+            self._sample(self._alone(self._scale), SWEEP + 5 * self._size)
         while self.edges and self._may_descend:
             self._scale = max(min(edge.distance for edge in self.edges) / 1.5, 1.0) + 0.4
             if not self._descend_from(self._sweep()):
@@ -94,14 +96,16 @@ class RegionSearch:
             return False
         return has_room and self._wasted < 250 + 6 * self._size
 
-    def _descend_from(self, seeds: list[Edge]) -> bool:
+    def _descend_from(self, seeds: list[Edge], anyway: bool = False) -> bool:
         """Whether a new region was found."""
         is_fruitful = False
         for seed in sorted(seeds, key=lambda seed: seed.distance):
-            if not self._may_descend or self._are_explained(seed.point[None])[0]:
+            if not self._may_descend or (self._are_explained(seed.point[None])[0] and not anyway):
                 continue
             calls = self.space.calls
             edge = descend(self.space, seed, self.edges, self._furthest)
+            if edge is not None and edge.is_blind:
+                edge, self._wasted = None, self._wasted + 50 + self._size
             is_new = edge is not None and edge.distance < self._furthest
             if edge is None or not is_new or self._adjoins(edge):
                 self._wasted += self.space.calls - calls
@@ -159,22 +163,22 @@ class RegionSearch:
 
     def _look_again(self) -> bool:
         """Whether the hit that adds most to the variance has led to a new region."""
-        if not (self.edges and self._may_descend):
+        if not self._may_descend or (not self.edges and self._scale == 1):
             return False
         points, log_weights = self._weighted(self._hits)
         if not len(points):
             return False
         squares = log_weights - self._mixture().log_ratio(points)
         worst = points[squares.argmax()]
-        if np.exp(squares - squares.max()).sum() > 4 or self._are_explained(worst[None])[0]:
+        if np.exp(squares - squares.max()).sum() > 10:
             return False
-        return self._descend_from(_hits_among(worst[None], self.space.at(worst[None])))
+        return self._descend_from(_hits_among(worst[None], self.space.at(worst[None])), anyway=True)
 
     def _fit(self) -> None:
         if not len(self._points):
             return
         chosen, last = self._hits, slice(-self._sources[-1][1], None)
-        if not self.edges and self._hits.sum() < 20:  # so climb, by the best scores
+        if not self.edges and self._scale == 1 and self._hits.sum() < 20:  # so climb, by the best scores
             scores = np.nan_to_num(self._scores, nan=-math.inf)
             last = last if len(self._sources) > 1 and self._overall_is_fitted else slice(self._sources[0][1])
             chosen = self._hits.copy()

@@ -44,6 +44,9 @@ class Space:
         if len(points) > self.left:
             raise OutOfCalls
         self.calls += len(points)
+        return self._values(points)
+
+    def _values(self, points: np.ndarray) -> Values:
         particles, hits, lengths = self._pilot.call(points, may_fail=True)
         return Values(self.scores_of(particles), hits, lengths, particles.states)
 

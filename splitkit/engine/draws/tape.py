@@ -9,8 +9,8 @@ import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.backends.python.steered import SteeredGenerator
-from splitkit.engine.draws.quantiles import below, exponential_at
-from splitkit.engine.draws.record import Draws
+from splitkit.engine.draws.quantiles import below, exponential_at, expm1
+from splitkit.engine.draws.record import FAMILIES, Draws
 from splitkit.errors import InputError
 
 MAX_DRAWS = 100_000
@@ -37,6 +37,7 @@ class TapedGenerator(SteeredGenerator):
         self._seeded = np.random.Generator(np.random.SFC64(0))
         np.random.Generator.__init__(self, self._seeded.bit_generator)
         self.draws = Draws(sees_normals=True, is_forced=True, shift=self._shift)
+        self.draws.counts = [0] * FAMILIES  # type: ignore[assignment]  # quicker than an array
 
     def load(self, tape: Tape) -> None:
         self._normals, self._stream, self._read = tape.normals, tape.stream, 0
@@ -104,6 +105,11 @@ class TapedGenerator(SteeredGenerator):
         from scipy.special import log_ndtr
 
         return np.multiply(scale, -log_ndtr(-self._take(size, scale)))
+
+    def pareto(self, a: Any, size: Any = None) -> Any:
+        if type(a) not in _SCALARS or not a > 0:
+            return super().pareto(a, size)
+        return expm1(self.exponential(1 / a)) if size is None else np.expm1(self.exponential(1 / a, size))
 
     def integers(
         self, low: Any, high: Any = None, size: Any = None, *more: Any, **keys: Any

@@ -51,7 +51,8 @@ class Caller:
         for at, key in enumerate(keys):
             steps[at] = self._recall(key, rows[at : at + 1])
         self._goal.calls += int(steps.sum())
-        missing, generators = np.flatnonzero(steps == 0), replay.global_generators()
+        missing, is_watched = np.flatnonzero(steps == 0), self._alarms < MAX_ALARMS
+        generators = is_watched and len(missing) > 1 and replay.global_generators()
         for piece, made in self._in_pieces(block.task, rows, missing):
             rows[piece], steps[piece] = made.rows, made.tracks["steps_left"]
             self._goal.calls += made.steps
@@ -60,7 +61,7 @@ class Caller:
                 self._keep(keys[at], rows[at : at + 1], steps[at], made.seconds)
         self._goal.steps_per_call = float(steps.mean()) if len(steps) else 1.0
         # To seed a global generator from `rng` is sound, so its use only calls for a replay.
-        is_alarmed = self._alarms < MAX_ALARMS and generators != replay.global_generators()
+        is_alarmed = bool(generators) and generators != replay.global_generators()
         self._alarms += is_alarmed
         replayed = self._replay(block.rows, rows, missing, is_alarmed)
         return BlockResult(rows, block.tracks, int(steps.sum()) + replayed, 0, seconds)

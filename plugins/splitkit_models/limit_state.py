@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.quantiles import law_of
+from splitkit_models.marginals import marginal_of
+from splitkit_models.nataf import copula_for
 from splitkit_models.scipy_laws import is_variable, table_of
 from splitkit_models.written import check_names, function_of, under
 
@@ -25,7 +26,7 @@ def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
         dist: Any = table.get("dist")
         with under(f"inputs.{name}"):
             if is_variable(dist) or (hasattr(dist, "dist") and hasattr(dist, "kwds")):
-                for key in table.keys() - {"dist", "size"}:
+                for key in table.keys() - {"dist", "size", "lower", "upper"}:
                     raise sk.InputError("give it to the distribution in `dist` itself.", key)
                 table |= table_of(dist)
             elif not isinstance(law, Mapping):
@@ -50,9 +51,12 @@ class LimitState(sk.StaticModel):
     Parameters
     ----------
     inputs
-        For each name, a table with a `dist` and its parameters.
+        For each name, a table with a `dist` and its parameters, or its `mean` and `sd`. `lower`
+        and `upper` truncate it.
     correlation
         The matrix of the copula.
+    pearson
+        In its place: the correlations of the inputs themselves, for Nataf's correction.
     parameters
         Named numbers for the formulas.
     function
@@ -69,6 +73,7 @@ class LimitState(sk.StaticModel):
 
     inputs: dict[str, dict[str, Any]] = attrs.field(converter=_tables)
     correlation: tuple[tuple[float, ...], ...] | None = None
+    pearson: tuple[tuple[float, ...], ...] | None = None
     parameters: dict[str, float] = attrs.Factory(dict)
     function: Callable[..., float] | None = None
 
@@ -85,28 +90,46 @@ class LimitState(sk.StaticModel):
         vars(self).update({name: float(value) for name, value in self.parameters.items()})
         known: dict[str, Any] = {"function": self.function, "mixed": _mixed}
         lines: list[str] = []
-        count = 0
+        count, marginals = 0, []
         for name, table in self.inputs.items():
             with under(f"inputs.{name}"):
                 size = _size(table)
-                values = {k: v for k, v in table.items() if k not in ("dist", "size")}
-                law = law_of(table.get("dist"), values)
+                marginal = marginal_of(table)
+            marginals += [marginal] * (size or 1)
+            law, cut = marginal.law, marginal.cut
+            if cut:
+                known[f"cut_{name}"] = cut.quantile
+                vars(self).update({f"_cut_{name}": cut.data, f"_ends_{name}": marginal.ends})
             known[f"quantile_{name}"] = law.quantile
             vars(self).update({f"_{k}_{name}": getattr(law, k) for k in ("data", "loc", "scale")})
-            lines += self._lines(name, count, size)
+            lines += self._lines(name, count, size, bool(cut))
             count += size or 1
+        if self.correlation is not None and self.pearson is not None:
+            raise sk.InputError("give `correlation` or `pearson`, not both.", "pearson")
         if self.correlation is not None:
-            vars(self)["_lower"] = _cholesky(self.correlation, count)
+            with under("correlation"):
+                vars(self)["_lower"] = _cholesky(_matrix(self.correlation, count))
+        if self.pearson is not None:
+            with under("pearson"):
+                vars(self)["_lower"] = _cholesky(
+                    copula_for(_matrix(self.pearson, count), marginals)
+                )
         if self.function is not None:
             lines.append(f"s.g = function({self._arguments(self.function)})")
         vars(self).update(_count=count, _fill=function_of("s, model", lines, known))
 
-    def _lines(self, name: str, first: int, size: int | None) -> Iterator[str]:
+    def _lines(self, name: str, first: int, size: int | None, is_cut: bool) -> Iterator[str]:
         index = f"{first} + i" if size else f"{first}"
-        z = f"mixed(s, model._lower, {index})" if self.correlation else f"s.normals[{index}]"
-        value = f"quantile_{name}({z}, model._data_{name})"
+        is_joined = self.correlation or self.pearson
+        z = f"mixed(s, model._lower, {index})" if is_joined else f"s.normals[{index}]"
+        z = f"cut_{name}({z}, model._cut_{name})" if is_cut else z
+        value = (
+            f"model._loc_{name} + model._scale_{name} * quantile_{name}({z}, model._data_{name})"
+        )
+        if is_cut:  # or the error of a table could put it just outside
+            value = f"min(max({value}, model._ends_{name}[0]), model._ends_{name}[1])"
         target = f"for i in range({size}): s.{name}[i]" if size else f"s.{name}"
-        yield f"{target} = model._loc_{name} + model._scale_{name} * {value}"
+        yield f"{target} = {value}"
 
     def _arguments(self, function: Callable[..., float]) -> str:
         """The inputs and parameters that it names, or else the state."""
@@ -145,7 +168,7 @@ class LimitState(sk.StaticModel):
     def inputs_along(self, direction: np.ndarray) -> dict[str, float]:
         """The slope in each input's own normal score, of a plane that is square to `direction`."""
         direction = np.append(direction, np.zeros(self._count))[: self._count]
-        if self.correlation is not None:
+        if self.correlation or self.pearson:
             direction = np.linalg.solve(vars(self)["_lower"].T, direction)
         names = []
         for name, table in self.inputs.items():
@@ -185,19 +208,22 @@ def _mixed(s: sk.State, lower: np.ndarray, row: int) -> float:
     return total
 
 
-def _cholesky(rows: tuple[tuple[float, ...], ...], count: int) -> np.ndarray:
+def _matrix(rows: tuple[tuple[float, ...], ...], count: int) -> np.ndarray:
     if [len(row) for row in rows] != [count] * count:
         raise sk.InputError(
-            f"the inputs hold {count} numbers, so expected {count} rows of {count}.", "correlation"
+            f"the inputs hold {count} numbers, so expected {count} rows of {count}."
         )
     matrix = np.array(rows, float)
     if not np.abs([*(matrix - matrix.T).flat, *(matrix.diagonal() - 1)]).max() < 1e-9:
-        raise sk.InputError("it must be symmetric, with 1 on its diagonal.", "correlation")
+        raise sk.InputError("it must be symmetric, with 1 on its diagonal.")
+    return matrix
+
+
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
     try:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         raise sk.InputError(
             "it is not positive definite. Weaken the correlations, or drop an input that follows "
-            "from the others.",
-            "correlation",
+            "from the others."
         ) from None

@@ -43,7 +43,9 @@ class Surrogate(OverRegions):
     (True, True)
     """
 
-    calls: int = attrs.field(default=140, validator=[attrs.validators.ge(20), attrs.validators.le(2000)])
+    calls: int = attrs.field(
+        default=140, validator=[attrs.validators.ge(20), attrs.validators.le(2000)]
+    )
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:
@@ -63,7 +65,10 @@ class _MarginSpace(Space):
         if len(margins) and isinstance(self._pilot.model, sk.StaticModel):
             made = ~np.isnan(scores)
             values = [sk.Formula(margin) for margin in margins]
-            scores[made] = [max(f(s, self._pilot.model) for f in values) for s in particles.states[made].view(np.recarray)]
+            scores[made] = [
+                max(f(s, self._pilot.model) for f in values)
+                for s in particles.states[made].view(np.recarray)
+            ]
         return np.clip(scores, -1e100, 1e100)
 
 
@@ -89,7 +94,10 @@ class _Learning:
                 if (settled := settled + is_sure) > 3:
                     break
                 unsure = np.argsort(self._rng.exponential(size=CLOUD) / (doubts + 1e-300))
-                self._call(self._spread_out(cloud[unsure[: 3 * BATCH]], 2 if is_sure else BATCH - 2), self._gaps(mixture, BATCH - 2 if is_sure else 2))
+                self._call(
+                    self._spread_out(cloud[unsure[: 3 * BATCH]], 2 if is_sure else BATCH - 2),
+                    self._gaps(mixture, BATCH - 2 if is_sure else 2),
+                )
             is_cut_short = False
         if not (self._is_learnable and self._hits.any()):
             return None

@@ -321,7 +321,9 @@ class EnginePilot:
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
         peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
-        if not (isinstance(self.model, StaticModel) or self.setup.is_taped):  # whose start is all there is
+        if not (
+            isinstance(self.model, StaticModel) or self.setup.is_taped
+        ):  # whose start is all there is
             trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
         return trials
@@ -396,7 +398,9 @@ class EnginePilot:
         spread = self._host.spread(program) if setup.is_taped else None
         simulation = Simulation(setup, program, self._streams, self._watch, None, spread)
         is_costly = setup.is_taped or isinstance(self.model, BlackBoxModel)
-        count = int(max(min(FEW_STARTS if is_costly else INTERPRETED_TRIALS, self.calls_left / 8), 1))
+        count = int(
+            max(min(FEW_STARTS if is_costly else INTERPRETED_TRIALS, self.calls_left / 8), 1)
+        )
         starts = start_population(simulation, count).rows
         self._found.other_steps += simulation.steps  # a static model's starts are steps
         return _Sample(starts, simulation)

@@ -7,6 +7,7 @@ draw, it raises an InputError that says which option to set.
 from splitkit.plot._cells import estimates, ranking
 from splitkit.plot._curves import density, tail
 from splitkit.plot._paths import paths
+from splitkit.plot._regions import importances, regions
 from splitkit.plot._replicates import convergence
 from splitkit.plot._stages import ancestry, probability, success, variance
 
@@ -15,9 +16,11 @@ __all__ = [
     "convergence",
     "density",
     "estimates",
+    "importances",
     "paths",
     "probability",
     "ranking",
+    "regions",
     "success",
     "tail",
     "variance",

@@ -37,6 +37,8 @@ class Tally:
         self.best_score = -math.inf
         self.bounds: Bounds | None = None
         """Those of the chain that guides the paths."""
+        self.has_shares = False
+        """Whether groups or a curve must add up to the estimate, so that bounds cannot move it."""
         self.independent = 0
         """The particles of a replicate, if they are independent. They then give the error."""
         self.regions: list[tuple[float, np.ndarray]] = []
@@ -77,11 +79,13 @@ class Tally:
             variance = (count / hits - 1) / (count - 1) + (2 / count) ** 2
             error = math.sqrt(variance) if count / hits - 1 > 1e-9 else 0.0
             return mean._replace(rel_error=error, degrees=max(hits - 1, 1))
-        return self.bounds.narrowed(mean) if self.bounds else mean
+        if not self.bounds:
+            return mean
+        return self.bounds.widened(mean) if self.has_shares else self.bounds.narrowed(mean)
 
     @property
     def is_from_bounds(self) -> bool:
-        return self.bounds is not None and self.mean != self._moments.mean
+        return bool(self.bounds) and not self.has_shares and self.mean != self._moments.mean
 
     @property
     def answer(self) -> Mean:

@@ -28,7 +28,9 @@ def rough_setup(rehearsal: Rehearsal) -> Setup:
     for choice in WITHOUT_PILOT:
         with contextlib.suppress(CombinationError):
             score = own.importance if is_scored and _is_fixed(own) else "from-hit"
-            parts = assembly.assemble(own.model, own.event, {**choice, "importance": score}, study.folder)
+            parts = assembly.assemble(
+                own.model, own.event, {**choice, "importance": score}, study.folder
+            )
             break
     setup = attrs.evolve(own, **parts)
     tuned = rehearsal.tuned(rehearsal.pilot(setup))

@@ -46,7 +46,7 @@ class Effort(NamedTuple):
     """The compile clock when the run began."""
 
 
-class Run(NamedTuple):
+class Finished(NamedTuple):
     setup: Setup
     """With the tuned parts."""
     program: Program
@@ -56,7 +56,7 @@ class Run(NamedTuple):
     is_interrupted: bool
 
 
-def conclude(study: Study, run: Run, effort: Effort) -> Result:
+def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     setup, program, consultation, goal, tally, _ = run
     mean = tally.answer
     may_look = not setup.is_taped and goal.max_calls == math.inf
@@ -138,7 +138,7 @@ def _best_score(setup: Setup, program: Program, seed: int) -> float:
     return float(scores[scores < math.inf].max(initial=-math.inf))
 
 
-def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
+def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
     setup, program, consultation, goal, tally, is_interrupted = run
     if (bounds := consultation.bounds) and not bounds.is_closed and not consultation.reason:
         yield RunWarning(
@@ -147,7 +147,9 @@ def _warnings(run: Run, profile: Profile | None, has_dissent: bool) -> Iterator[
             "close. The estimate is from simulation, and its interval holds as usual.",
         )
     if consultation.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
-        answered = "a method that needs none answered" if consultation.is_rough else "it was cut short"
+        answered = (
+            "a method that needs none answered" if consultation.is_rough else "it was cut short"
+        )
         yield RunWarning(
             "small-budget",
             f"The budget was too small for the pilot, so {answered}. If the event can happen in a "

@@ -71,7 +71,9 @@ class Goal:
     @property
     def calls_left(self) -> float:
         """In steps, until the part of the run that is under way must end."""
-        return self._shares[0] * self.max_calls - self.spent if self.max_calls < math.inf else math.inf
+        return (
+            self._shares[0] * self.max_calls - self.spent if self.max_calls < math.inf else math.inf
+        )
 
     def calls_within(self, share: float) -> float:
         """In steps: how many more on tapes this share of the budget allows."""
@@ -93,8 +95,12 @@ class Goal:
         return self.has_used(1 / 3)
 
     def has_used(self, share: float) -> bool:
-        is_late = self.seconds > share * min(self._max_seconds, self._patience)
-        return is_late or (self.max_calls < math.inf and self.spent > share * self.max_calls)
+        return self.share_used > share
+
+    @property
+    def share_used(self) -> float:
+        of_calls = self.spent / self.max_calls if self.max_calls < math.inf else 0.0
+        return max(self.seconds / min(self._max_seconds, self._patience), of_calls)
 
     def watch(self) -> None:
         interrupts.insist()
@@ -130,7 +136,8 @@ class Goal:
             by_goal = len(tally) / self.replicates
         elif self.rel_error and tally.answer.rel_error:
             by_goal = min(
-                len(tally) / (FEWEST_BATCHES if tally.independent else MIN_REPLICATES), (self.rel_error / tally.answer.rel_error) ** 2
+                len(tally) / (FEWEST_BATCHES if tally.independent else MIN_REPLICATES),
+                (self.rel_error / tally.answer.rel_error) ** 2,
             )
         by_goal = max(by_goal, self.spent / self.max_calls)
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)

@@ -17,7 +17,9 @@ class MarginProcess:
     _is_pulled_in: bool
     _kernel: Any
 
-    def __init__(self, points: np.ndarray, margins: np.ndarray, like: "MarginProcess | None") -> None:
+    def __init__(
+        self, points: np.ndarray, margins: np.ndarray, like: "MarginProcess | None"
+    ) -> None:
         """It keeps the scales of `like`, until the points have grown by a third."""
         if like and len(points) < 1.33 * like._tuned_on:
             self._tuned_on, self._is_pulled_in = like._tuned_on, like._is_pulled_in

@@ -125,7 +125,10 @@ class RegionSearch:
 
     def _add(self, edge: Edge) -> None:
         """In place of any point that lies beyond its tangent plane, on nearly the same ray."""
-        kept = [other.direction @ edge.direction < 0.9 or other.distance < edge.distance + 0.05 for other in self.edges]
+        kept = [
+            other.direction @ edge.direction < 0.9 or other.distance < edge.distance + 0.05
+            for other in self.edges
+        ]
         self.edges = [other for other, keep in zip(self.edges, kept, strict=True) if keep] + [edge]
         self._laws = [fitting.beyond(each.direction, each.distance) for each in self._that_matter()]
 
@@ -151,6 +154,7 @@ class RegionSearch:
             mixture = self._mixture()
             points, found = self._sample(mixture, count)
             before, self.variance = self.variance, _variance(mixture, points, found.hits)
+            self.variance = max(self.variance, self._pooled_variance(mixture))
             is_known = self.variance < len(points) / 15  # or a few weights carry the sample
             stalls += is_known and self.variance > 0.7 * before
             if self._look_again() or not is_known:
@@ -160,6 +164,14 @@ class RegionSearch:
             if not self._hits.any() and len(np.unique(found.scores)) == 1:
                 break
         self._fit()
+
+    def _pooled_variance(self, mixture: sk.Mixture) -> float:
+        """Earlier samples may show large weights that the mixture's own sample lacks."""
+        points, logs = self._weighted(self._hits)
+        if not len(points):
+            return math.inf
+        squares = np.logaddexp.reduce(logs - mixture.log_ratio(points))
+        return math.expm1(min(squares - 2 * np.logaddexp.reduce(logs), 700))
 
     def _look_again(self) -> bool:
         """Whether the hit that adds most to the variance has led to a new region."""
@@ -178,9 +190,15 @@ class RegionSearch:
         if not len(self._points):
             return
         chosen, last = self._hits, slice(-self._sources[-1][1], None)
-        if not self.edges and self._scale == 1 and self._hits.sum() < 20:  # so climb, by the best scores
+        if (
+            not self.edges and self._scale == 1 and self._hits.sum() < 20
+        ):  # so climb, by the best scores
             scores = np.nan_to_num(self._scores, nan=-math.inf)
-            last = last if len(self._sources) > 1 and self._overall_is_fitted else slice(self._sources[0][1])
+            last = (
+                last
+                if len(self._sources) > 1 and self._overall_is_fitted
+                else slice(self._sources[0][1])
+            )
             chosen = self._hits.copy()
             chosen[last] |= scores[last] > np.quantile(np.maximum(scores[last], -1e300), 0.8)
         points, log_weights = self._weighted(chosen)
@@ -191,7 +209,12 @@ class RegionSearch:
         self._overall_is_fitted = True
         if not self._laws:
             return
-        logs = np.array([fitting.cautious(law).log_ratio(points) - law.mean @ law.mean / 2 for law in self._laws])
+        logs = np.array(
+            [
+                fitting.cautious(law).log_ratio(points) - law.mean @ law.mean / 2
+                for law in self._laws
+            ]
+        )
         nearest, exact = logs.argmax(axis=0), np.exp(log_weights - log_weights.max())
         self._laws = [
             fitting.fitted(points[nearest == index], exact[nearest == index], law)
@@ -203,11 +226,20 @@ class RegionSearch:
         distances = np.array([edge.distance for edge in self._that_matter()])
         chances = np.exp((distances.min(initial=math.inf) ** 2 - distances**2) / 4)
         priors = np.array([0.1, *(0.9 * chances / chances.sum())]) if self._laws else np.ones(1)
-        components = [*laws, *map(fitting.cautious, laws), self._centred(1.0), self._centred(self._scale)]
-        floors = np.array([*(0.15 * priors), *(CAUTIOUS * priors), PLAIN, WIDE * (not self._has_failed)])
+        components = [
+            *laws,
+            *map(fitting.cautious, laws),
+            self._centred(1.0),
+            self._centred(self._scale),
+        ]
+        floors = np.array(
+            [*(0.15 * priors), *(CAUTIOUS * priors), PLAIN, WIDE * (not self._has_failed)]
+        )
         points, log_weights = self._weighted(self._hits)
         if len(points) < 10 or fitting.effective(np.exp(log_weights - log_weights.max())) < 10:
-            return sk.Mixture(components, floors + np.array([*(0.25 * priors), *(0.25 * priors), 0, 0]))
+            return sk.Mixture(
+                components, floors + np.array([*(0.25 * priors), *(0.25 * priors), 0, 0])
+            )
         ratios = np.array([law.log_ratio(points) for law in components])
         shares = fitting.best_shares(ratios, log_weights, floors)
         shares[-1] *= not self._has_failed

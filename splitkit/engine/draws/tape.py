@@ -109,7 +109,11 @@ class TapedGenerator(SteeredGenerator):
     def pareto(self, a: Any, size: Any = None) -> Any:
         if type(a) not in _SCALARS or not a > 0:
             return super().pareto(a, size)
-        return expm1(self.exponential(1 / a)) if size is None else np.expm1(self.exponential(1 / a, size))
+        return (
+            expm1(self.exponential(1 / a))
+            if size is None
+            else np.expm1(self.exponential(1 / a, size))
+        )
 
     def integers(
         self, low: Any, high: Any = None, size: Any = None, *more: Any, **keys: Any

@@ -75,7 +75,9 @@ class Caller:
             if not len(some):
                 continue
             each = max(goal.call_seconds, 1e-9)
-            pieces = np.array_split(some, min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some)))
+            pieces = np.array_split(
+                some, min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some))
+            )
             blocks = [block_of_calls(rows[piece], task) for piece in pieces]
             is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
             with contextlib.closing(self._land(blocks, is_long)) as made:

@@ -147,7 +147,9 @@ class WorkerPool:
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
-        sendable = may_send and blocks and (self._choice or self._workers > 1) and _can_travel(program)
+        sendable = (
+            may_send and blocks and (self._choice or self._workers > 1) and _can_travel(program)
+        )
         if sendable and not self._on_threads and (context := self._context(program, program.setup)):
             tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
             with _cancelling([ticket.future for ticket in tickets]):

@@ -28,7 +28,9 @@ class SteeredGenerator(np.random.Generator):
         self, low: Any, high: Any = None, size: Any = None, *more: Any, **keys: Any
     ) -> Any:
         given = dict(zip(("dtype", "endpoint"), more, strict=False)) | keys
-        is_usual = all(isinstance(end, _WHOLE) and abs(end) < 2**62 for end in (low, high or 0))
+        is_usual = all(
+            isinstance(end, _WHOLE) and abs(int(end)) < 2**62 for end in (low, high or 0)
+        )
         if not is_usual or np.dtype(given.get("dtype", np.int64)) != np.int64:
             return self.plain.integers(low, high, size, *more, **keys)
         endpoint = bool(given.get("endpoint"))
@@ -38,7 +40,7 @@ class SteeredGenerator(np.random.Generator):
         self, a: Any, size: Any = None, replace: Any = True, p: Any = None, *more: Any, **keys: Any
     ) -> Any:
         options = a if isinstance(a, _WHOLE) else np.asarray(a)
-        count = a if isinstance(a, _WHOLE) else len(a) if np.ndim(options) else 0
+        count: Any = a if isinstance(a, _WHOLE) else len(a) if np.ndim(options) else 0
         if more or keys or count < 1 or np.ndim(p) > 1 or not (replace or size is None):
             return self.plain.choice(a, size, replace, p, *more, **keys)
         indices = _repeated(lambda: METHODS["choice_of_index"](self, count, True, p), size)

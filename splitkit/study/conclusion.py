@@ -154,7 +154,7 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
             "small-budget",
             f"The budget was too small for the pilot, so {answered}. If the event can happen in a "
             "way that was missed, the truth lies above the interval. Raise `max_calls` or "
-            "`max_seconds`.",
+            "`max_seconds`, and with `out` name a new folder.",
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

@@ -27,9 +27,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
             setup = _restored(rehearsal, stored)
         except (Halted, OutOfSteps):
             return _rough(rehearsal)
-        searched = rehearsal.steps * setup.is_taped  # further than before, on a larger budget
-        rehearsal.steps = max(stored["pilot_steps"], searched)
-        rehearsal.seconds = stored["pilot_seconds"]
+        rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         consultation = stored.get("consultation", Consultation())
         return attrs.evolve(setup, particles=stored["particles"]), consultation
     setup, consultation = _within_budget(rehearsal)
@@ -42,6 +40,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
                 "pilot_steps": rehearsal.steps,
                 "pilot_seconds": rehearsal.seconds,
                 "consultation": consultation,
+                "allowances": rehearsal.allowances,
             }
         )
     return setup, consultation
@@ -98,5 +97,6 @@ def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
     if keys and setup.is_taped:  # from the start, so as to ask for the calls that were stored
         own = attrs.evolve(setup, importance=rehearsal.study.setup.importance)
         with rehearsal.goal.within(math.inf, math.inf):
-            return rehearsal.tuned(rehearsal.pilot(own), ["importance", *keys])
+            pilot = rehearsal.pilot(own, None, stored["allowances"])
+            return rehearsal.tuned(pilot, ["importance", *keys])
     return rehearsal.tuned(rehearsal.pilot(setup), keys) if keys else setup

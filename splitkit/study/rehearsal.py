@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 
 import attrs
 
@@ -14,6 +15,7 @@ from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.engine.work import Budget
+from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
@@ -30,6 +32,8 @@ class Rehearsal:
         self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
         self.steps, self.seconds = getattr(study.setup.model, "calls_to_build", 0), 0.0
         goal.calls, self._tuning = self.steps, list[EnginePilot]()
+        self.allowances: list[float] = []
+        """What the last search on tapes was told of the calls that were left."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
 
@@ -37,12 +41,15 @@ class Rehearsal:
     def steps_so_far(self) -> int:
         return int(self.steps + sum(pilot.steps for pilot in self._tuning))
 
-    def pilot(self, setup: Setup, budget: Budget | None = None) -> EnginePilot:
+    def pilot(
+        self, setup: Setup, budget: Budget | None = None, allowances: list[float] | None = None
+    ) -> EnginePilot:
+        """With stored `allowances`, a search on tapes goes just as it did then."""
         goal = self.goal
         spread = functools.partial(self._pool.spread, owner="pilot", watch=goal.watch)
         budget = budget or Budget(is_late=goal.is_short_of_time)
         budget = budget._replace(
-            calls_left=lambda: goal.calls_within(SEARCH_SHARE) / goal.steps_per_call,
+            calls_left=self._allowance(setup, allowances),
             steps_left=lambda: goal.calls_left,
         )
         host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
@@ -78,6 +85,21 @@ class Rehearsal:
 
     def new_tally(self) -> Tally:
         return Tally(self.study.question.key, self.study.question.answer())
+
+    def _allowance(self, setup: Setup, stored: list[float] | None) -> Callable[[], float]:
+        if stored is not None:
+            return functools.partial(next, iter(stored), math.inf)
+        goal, told = self.goal, list[float]()
+        if Trait.TAPES in setup.sampler.provides():
+            self.allowances = told
+
+        def calls_left() -> float:
+            if not goal.is_limited:
+                return math.inf
+            told.append(goal.calls_within(SEARCH_SHARE) / goal.steps_per_call)
+            return told[-1]
+
+        return calls_left
 
     def _rehearse(self, setup: Setup) -> list[Outcome]:
         began = clock.cpu_seconds()

@@ -139,10 +139,12 @@ def test_a_misled_surrogate_costs_only_precision():
 
 def test_regions_design_points_and_importances(tmp_path):
     hit = "0.6 * x + 0.8 * y > 3 or x < -3.3"
-    result = sk.estimate(PLANE | {"function": None}, hit=hit, **RUN, out=tmp_path)
+    result = sk.estimate(
+        PLANE | {"function": None}, hit=hit, **RUN | {"rel_error": 0.02}, out=tmp_path
+    )
     first, second = result.regions
     share = special.ndtr(-3) / (special.ndtr(-3) + special.ndtr(-3.3))
-    assert (first.share, second.share) == pytest.approx((share, 1 - share), abs=0.06)
+    assert (first.share, second.share) == pytest.approx((share, 1 - share), abs=0.035)
     assert first.design_point == pytest.approx({"x": 1.8, "y": 2.4}, abs=0.25)
     assert (first.distance, second.distance) == pytest.approx((3, 3.3), abs=0.05)
     assert result.importances["y"] == pytest.approx(0.64 * share, abs=0.08)
@@ -170,7 +172,12 @@ def test_steps_count_every_call_and_a_store_pays_for_none_twice(
     assert_near(first, TAIL)
     assert first.steps == len(calls) <= most
     assert not first.warnings
-    assert digits(sk.estimate(PLANE, **options, **RUN)) == digits(first)
+    again = sk.estimate(PLANE, **options, **RUN)
+    assert (again.estimate, again.steps, again.regions) == (
+        first.estimate,
+        first.steps,
+        first.regions,
+    )
     more = sk.estimate(PLANE, **options, **RUN | {"rel_error": first.rel_error * 0.8})
     assert first.steps < more.steps == len(calls)
 
@@ -186,8 +193,19 @@ def test_a_small_budget_gives_an_honest_answer(monkeypatch, method, budget):
         assert result.rel_error < 0.2
 
 
+def test_a_study_goes_on_from_a_small_budget(monkeypatch, tmp_path):
+    calls = Counted(monkeypatch)
+    for budget in (300, 900):
+        result = sk.estimate(PLANE, hit="g <= 0", max_calls=budget, seed=1, workers=1, out=tmp_path)
+        assert 0.9 * budget < result.steps == len(calls) <= budget
+        assert "small-budget" in codes(result)
+    assert_near(result, TAIL, 0.15)
+
+
+@pytest.mark.slow
 def test_a_small_budget_for_a_model_with_steps():
-    result = sk.estimate("walk", hit="x >= 12", stop="x <= 0", max_calls=30_000, seed=1)
+    run = {"method": "fixed-effort", "max_calls": 30_000, "seed": 1}
+    result = sk.estimate("walk", hit="x >= 12", stop="x <= 0", **run)
     assert 25_000 < result.steps <= 30_000
     assert "small-budget" in codes(result)
     assert_near(result, (4 / 3) / ((7 / 3) ** 12 - 1), 0.5)

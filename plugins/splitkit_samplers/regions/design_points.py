@@ -23,7 +23,7 @@ class Edge(NamedTuple):
     length: int
     """How many normals its call read."""
     is_blind: bool = False
-    """Whether it was found with no slope, among so many normals that it may be far from the best."""
+    """Whether it was found with no slope, among so many normals that it may be far off."""
 
     @property
     def point(self) -> np.ndarray:
@@ -31,7 +31,7 @@ class Edge(NamedTuple):
 
 
 def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> Edge | None:
-    """None if it leads to a `known` point. Beyond `furthest`, it gives up once its gains are small."""
+    """None if it leads to a `known` point. Beyond `furthest`, small gains end it."""
     edge, has_slope = on_ray(space, hit), False
     for _ in range(MOST_TURNS):
         if _is_known(edge, known):

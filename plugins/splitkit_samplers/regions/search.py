@@ -21,7 +21,7 @@ NEGLIGIBLE = 1e-3
 WIDE, PLAIN, CAUTIOUS = 0.05, 0.02, 0.25
 """The least shares of the components that guard against a poor fit."""
 USELESS = 300
-"""The variance of one call, over the squared probability, from which subset simulation is better."""
+"""The variance of one call, over the squared probability, at which subset simulation is better."""
 
 
 class RegionSearch:

@@ -28,10 +28,10 @@ class Space:
 
     def __init__(self, pilot: sk.Pilot) -> None:
         self._pilot, self.rng, self.calls = pilot, pilot.rng, 0
-        lengths = pilot.call(np.zeros((int(min(max(self.left // 4, 1), PROBES)), 0))).lengths
+        lengths = pilot.call(np.zeros((int(min(max(self.left / 4, 1), PROBES)), 0))).lengths
         size = lengths.max()
         if lengths.min() < size:
-            more = int(min(max(self.left // 8, 1), MORE_PROBES))
+            more = int(min(max(self.left / 8, 1), MORE_PROBES))
             size = 3 * max(size, pilot.call(np.zeros((more, 0))).lengths.max()) + 10
         self.size = int(min(max(size, 1), MOST_NORMALS))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.backends.python.steered import SteeredGenerator
-from splitkit.engine.draws.quantiles import below, exponential_at, expm1
+from splitkit.engine.draws.quantiles import below, expm1, exponential_at
 from splitkit.engine.draws.record import FAMILIES, Draws
 from splitkit.errors import InputError
 

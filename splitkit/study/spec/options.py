@@ -177,7 +177,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
 
 
 def _stand_in(model: Model, question: Question, given: Mapping[str, Any]) -> dict[str, str]:
-    """The model's own choice for the default method, if nothing that was given speaks against it."""
+    """The model's own choice for the default method, unless what was given speaks against it."""
     method = getattr(model, "default_method", None)
     is_open = given.get("method", assembly.DEFAULT_METHOD) == assembly.DEFAULT_METHOD
     is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})

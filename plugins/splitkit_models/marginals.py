@@ -67,9 +67,9 @@ def _from_moments(dist: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     """They set `loc` and `scale`, or else `scale` and the one shape that is not given."""
     from scipy import optimize, stats
 
-    family = getattr(stats, dist, None) if isinstance(dist, str) else None
+    family: Any = getattr(stats, dist, None) if isinstance(dist, str) else None
     others = {key: value for key, value in values.items() if key not in ("mean", "sd")}
-    if not isinstance(family, stats.rv_continuous):
+    if not issubclass(type(family), stats.rv_continuous):
         return dict(values)  # for the usual error, of a name or a parameter that is not known
     if not {"mean", "sd"} <= {*values}:
         key = "mean" if "mean" in values else "sd"

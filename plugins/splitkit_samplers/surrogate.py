@@ -69,7 +69,7 @@ class _MarginSpace(Space):
                 max(f(s, self._pilot.model) for f in values)
                 for s in particles.states[made].view(np.recarray)
             ]
-        return np.clip(scores, -1e100, 1e100)
+        return scores
 
 
 class _Learning:
@@ -91,7 +91,7 @@ class _Learning:
                 mixture, cloud, weights, chances = self._look()
                 doubts = weights * np.minimum(chances, 1 - chances)
                 is_sure = self._hits.any() and doubts.sum() < SETTLED * (weights @ chances)
-                if (settled := settled + is_sure) > 3:
+                if (settled := settled + bool(is_sure)) > 3:
                     break
                 unsure = np.argsort(self._rng.exponential(size=CLOUD) / (doubts + 1e-300))
                 self._call(

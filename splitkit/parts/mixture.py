@@ -32,8 +32,12 @@ class Gaussian:
 
     mean: np.ndarray
     scales: float | np.ndarray = 1.0
-    axes: np.ndarray = attrs.Factory(lambda self: np.zeros((0, len(self.mean))), takes_self=True)
+    axes: np.ndarray = attrs.field()
     spreads: np.ndarray = attrs.Factory(lambda: np.zeros(0))
+
+    @axes.default
+    def _no_axes(self) -> np.ndarray:
+        return np.zeros((0, len(self.mean)))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many points, as rows."""
@@ -48,6 +52,10 @@ class Gaussian:
         squares += np.square(gaps @ self.axes.T) @ (self.spreads**-2 - 1)
         volume = np.log(self.spreads).sum() + len(self.mean) * np.log(self.scales).mean()
         return (np.einsum("ij,ij->i", points, points) - squares) / 2 - volume  # type: ignore[no-any-return]
+
+
+def _summing_to_one(shares: np.ndarray) -> np.ndarray:
+    return np.asarray(shares) / np.sum(shares)  # type: ignore[no-any-return]
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +84,7 @@ class Mixture:
     """
 
     components: list[Gaussian]
-    shares: np.ndarray = attrs.field(converter=lambda shares: np.divide(shares, np.sum(shares)))
+    shares: np.ndarray = attrs.field(converter=_summing_to_one)
     screen: Callable[[np.ndarray], np.ndarray] | None = None
     design_points: tuple[tuple[np.ndarray, np.void], ...] = ()
     is_cut_short: bool = False

@@ -144,7 +144,7 @@ class Goal:
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
         error = tally.answer.rel_error
-        if self.replicates and len(tally) < self.replicates:
+        if self.replicates and 0 < len(tally) < self.replicates:
             missed = f"{len(tally):,} of {self.replicates:,} replicates"
             needed = self.replicates / len(tally)
         elif self.rel_error and self.rel_error < error < math.inf:

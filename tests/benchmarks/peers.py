@@ -15,8 +15,8 @@ class NoPeerError(Exception):
 
 
 @contextlib.contextmanager
-def peer(package):
-    """A function that runs PACKAGE_peer.py with some arguments, and returns the JSON it prints.
+def peer(package, script=None):
+    """A function that runs `script` or PACKAGE_peer.py with arguments, and returns its JSON.
 
     The interpreter is PARTICLES_PYTHON for the package `particles`, and so on. Without that
     variable the package is installed in an environment that lasts as long as the context.
@@ -34,7 +34,7 @@ def peer(package):
                 "Python that has it."
             ) from None
         yield functools.partial(
-            _run, python, Path(__file__).with_name(f"{package}_peer.py"), folder
+            _run, python, Path(__file__).with_name(script or f"{package}_peer.py"), folder
         )
 
 

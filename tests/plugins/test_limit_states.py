@@ -33,9 +33,10 @@ def model(**keys):
     ],
     ids=["sum", "tied", "rp110"],
 )
-def test_known_values_with_only_the_event_given(inputs, hit, exact, error):
-    result = sk.estimate(model(inputs=inputs), hit=hit, rel_error=error, seed=1)
-    assert result.parts["levels"]["use"] == "subset"
+@pytest.mark.parametrize(("method", "sampler"), [("auto", "mixture"), ("subset", "plain")])
+def test_known_values_with_only_the_event_given(inputs, hit, exact, error, method, sampler):
+    result = sk.estimate(model(inputs=inputs), hit=hit, method=method, rel_error=error, seed=1)
+    assert result.parts["sampler"]["use"] == sampler
     assert_near(result, exact, error)
 
 
@@ -79,7 +80,7 @@ def test_steps_are_the_calls_of_a_function_that_does_not_compile():
             solver.calls.append(s.x)
         return 2 - s.x
 
-    options = {"particles": 50, "replicates": 30, "seed": 1, "workers": 1}
+    options = {"method": "subset", "particles": 50, "replicates": 30, "seed": 1, "workers": 1}
     result = sk.estimate(model(function=margin), hit="g <= 0", **options)
     assert "interpreted" in codes(result)
     assert abs(result.estimate - special.ndtr(-2)) < 4 * result.std_error < 0.3 * result.estimate
@@ -205,7 +206,7 @@ def test_bad_models_are_refused_by_key(table, key, words):
         ({"horizon": 5}, "no time"),
         ({"levels": {"floors": [2, 1]}}, "must increase"),
         ({"levels": {"sizes": [0.5]}}, "one for each"),
-        ({"model": "walk", "method": "subset"}, "needs a static model"),
+        ({"model": "walk", "method": "subset"}, "too long for a tape"),
     ],
 )
 def test_what_does_not_fit_is_refused(options, words):

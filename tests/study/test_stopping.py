@@ -58,15 +58,15 @@ def test_max_seconds_caps_a_goal_and_keeps_a_prefix(goal):
 
 @pytest.mark.parametrize("method", ["monte-carlo", "auto"])
 def test_max_seconds_ends_a_model_that_never_does(method):
-    with pytest.raises(sk.RunError, match=r"max_seconds = 0\.3 ran out"):
-        never_ends(method=method, max_seconds=0.3, workers=2)
+    result = never_ends(method=method, max_seconds=0.3, workers=2)
+    assert "ran out before one replicate" in message(result, "no-hits")
+    assert result.interval == (0, 1)
     assert not workers_left()
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_ends_compiled_flights(workers):
-    with pytest.raises(sk.RunError):
-        never_ends(**MONTE_CARLO, max_seconds=0.1)  # compiles, so that the signal finds it flying
+    never_ends(**MONTE_CARLO, max_seconds=0.1)  # compiles, so that the signal finds it flying
     main = threading.main_thread().ident
     timer = threading.Timer(0.3, signal.pthread_kill, [main, signal.SIGINT])
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & turns it off

@@ -27,7 +27,7 @@ class Edge(NamedTuple):
 
     @property
     def point(self) -> np.ndarray:
-        return self.distance * self.direction
+        return self.direction * float(self.distance)  # type: ignore[no-any-return]
 
 
 def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> Edge | None:
@@ -92,7 +92,7 @@ def _slope(space: Space, edge: Edge) -> np.ndarray | None:
 
 
 def _scores(space: Space, points: np.ndarray) -> np.ndarray:
-    return np.clip(space.at(points).scores, -1e100, 1e100)
+    return space.at(points).scores
 
 
 def _turned(space: Space, edge: Edge, slope: np.ndarray) -> Edge | None:
@@ -118,4 +118,6 @@ def _pruned(space: Space, edge: Edge) -> Edge:
             edge = hit
         elif len(group) > 1:
             groups += np.array_split(group, 2)[::-1]
-    return on_ray(space, edge, TOLERANCE)._replace(is_blind=np.count_nonzero(edge.direction) > 2)
+    return on_ray(space, edge, TOLERANCE)._replace(
+        is_blind=int(np.count_nonzero(edge.direction)) > 2
+    )

@@ -120,7 +120,7 @@ class RegionSearch:
             return False
         other = max(self.edges, key=lambda other: other.direction @ edge.direction)
         between = other.direction + edge.direction
-        between *= (max(other.distance, edge.distance) + 0.1) / max(np.linalg.norm(between), 1e-9)
+        between *= (max(other.distance, edge.distance) + 0.1) / (np.linalg.norm(between) + 1e-9)
         return bool(self.space.at(between[None]).hits[0])
 
     def _add(self, edge: Edge) -> None:

@@ -1,6 +1,5 @@
 """The model as a function of a fixed number of normals, within a budget of calls."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,10 +47,11 @@ class Space:
 
     def _values(self, points: np.ndarray) -> Values:
         particles, hits, lengths = self._pilot.call(points, may_fail=True)
-        return Values(self.scores_of(particles), hits, lengths, particles.states)
+        scores = np.clip(self.scores_of(particles), -1e100, 1e100)  # so that they have differences
+        return Values(scores, hits, lengths, particles.states)
 
     def scores_of(self, particles: sk.Particles) -> np.ndarray:
-        return np.where(particles.scores == -math.inf, -1e300, particles.scores)
+        return particles.scores
 
     def insist(self, point: np.ndarray) -> None:
         """Raise the error of a call that failed."""

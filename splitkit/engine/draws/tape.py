@@ -162,7 +162,7 @@ class TapedGenerator(SteeredGenerator):
         if self._read > MAX_DRAWS:
             raise InputError(
                 f"one call or path makes more than {MAX_DRAWS:,} draws, which is too long for a "
-                "tape. Write it as a model with steps, and leave the method to the default.",
+                "tape. See that it ends, or write it as a model with steps and use splitting.",
                 "model",
             )
         count = min(2 * self._read + 30, MAX_DRAWS) - len(self._normals)
@@ -178,7 +178,7 @@ def _shape(size: Any, *parameters: Any) -> tuple[int, ...]:
     shape = np.empty(size, bool).shape
     if shapes and np.broadcast_shapes(shape, *shapes) != shape:
         raise ValueError(f"a size of {shape} does not fit the shapes of the parameters, {shapes}")
-    return shape
+    return tuple(shape)
 
 
 class TellingGenerator(TapedGenerator):

@@ -58,7 +58,7 @@ class Caller:
             self._goal.calls += made.steps
             seconds += made.seconds
             for at in piece if keys else ():
-                self._keep(keys[at], rows[at : at + 1], steps[at], made.seconds)
+                self._keep(keys[at], rows[at : at + 1], int(steps[at]), made.seconds)
         self._goal.steps_per_call = float(steps.mean()) if len(steps) else 1.0
         # To seed a global generator from `rng` is sound, so its use only calls for a replay.
         is_alarmed = bool(generators) and generators != replay.global_generators()

@@ -13,7 +13,17 @@ from splitkit.registry import installed
 from splitkit.study.spec import choices
 from splitkit.study.spec.config import Config, read_config
 
-_KEYS = ("property", "hit", "stop", "horizon", "method", "rel_error", "max_seconds", "seed")
+_KEYS = (
+    "property",
+    "hit",
+    "stop",
+    "horizon",
+    "method",
+    "rel_error",
+    "max_seconds",
+    "max_calls",
+    "seed",
+)
 
 
 def study_of(path: Path, flags: argparse.Namespace) -> Config:

@@ -46,6 +46,7 @@ def parser() -> argparse.ArgumentParser:
         ("--method", str, "NAME"),
         ("--rel-error", float, "X"),
         ("--max-seconds", float, "X"),
+        ("--max-calls", int, "N"),
         ("--seed", int, "N"),
     ):
         run.add_argument(flag, type=kind, metavar=metavar, help="as the config's key")

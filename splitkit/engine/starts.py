@@ -64,7 +64,8 @@ def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> P
 
     rows = simulation.play(normals, matters)
     rows["log_weight"] = log_weights
-    return _unflown(rows.compress(rows["ending"] < BAD_SCORE), simulation, particles)
+    kept = rows["ending"] < BAD_SCORE if simulation.flight.keeps_finished else rows["ending"] == HIT
+    return _unflown(rows.compress(kept), simulation, particles)
 
 
 def _unflown(rows: np.ndarray, simulation: Simulation, particles: int) -> Population:

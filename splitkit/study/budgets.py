@@ -46,7 +46,8 @@ def rough_size(goal: Goal, setup: Setup) -> int:
     """With nothing measured, the particles and the replicates both grow as the budget's root."""
     if setup.has_independent_particles:
         return batch_size(goal, setup)
-    return int(min(max(math.sqrt(goal.spent) / 8, FEWEST_PARTICLES), MOST_ROUGH_PARTICLES))
+    steps = goal.affordable if goal.affordable < math.inf else goal.spent / 4
+    return int(min(max(math.sqrt(steps) / 8, FEWEST_PARTICLES), MOST_ROUGH_PARTICLES))
 
 
 def batch_size(goal: Goal, setup: Setup) -> int:

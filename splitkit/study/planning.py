@@ -48,6 +48,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
 
 def _within_budget(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
     goal, setup = rehearsal.goal, None
+    goal.may_be_hopeless = Trait.TAPES not in rehearsal.study.setup.sampler.provides()
     with contextlib.suppress(Halted, OutOfSteps), goal.within(PILOT_CALLS, PILOT_SECONDS):
         setup, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
         if not setup.particles:

@@ -19,6 +19,8 @@ FEWEST_BATCHES, FEWEST_HITS = 4, 40
 """For independent particles: replicates, and the effective number of hits in all of them."""
 SEARCH_SHARE, PILOT_CALLS, PILOT_SECONDS = 0.45, 0.5, 0.8
 """Of a budget: what a search on tapes plans for, and where any pilot is given up."""
+FOR_A_PILOT, HOPELESS_SHARE = 100_000, 0.05
+"""With fewer steps than the first, a pilot that flies particles is given up after this share."""
 
 HOPELESS_REPLICATES = 2000
 STEPS_PER_START = 5
@@ -48,6 +50,10 @@ class Goal:
         """The steps that the pilot and the finished replicates know of."""
         self.call_seconds, self.steps_per_call = 0.0, 1.0
         """Of the last calls on tapes."""
+        self.step_seconds = 0.0
+        """Of a slow model that is not on tapes."""
+        self.may_be_hopeless = False
+        """Whether the pilot is one that cannot shrink to a small budget."""
         self._shares = 1.0, 1.0
         if not (settings.replicates or settings.rel_error or self.is_limited):
             self.rel_error, self._patience = DEFAULT_REL_ERROR, DEFAULT_SECONDS
@@ -71,9 +77,16 @@ class Goal:
     @property
     def calls_left(self) -> float:
         """In steps, until the part of the run that is under way must end."""
-        return (
-            self._shares[0] * self.max_calls - self.spent if self.max_calls < math.inf else math.inf
-        )
+        most = self._shares[0] * self.max_calls
+        if self._shares[0] < 1 and self.may_be_hopeless and self.affordable < FOR_A_PILOT:
+            most = HOPELESS_SHARE * self.affordable
+        return most - self.spent if most < math.inf else math.inf
+
+    @property
+    def affordable(self) -> float:
+        """The steps that the whole budget allows, as far as that is known."""
+        by_time = self._max_seconds / self.step_seconds if self.step_seconds else math.inf
+        return min(self.max_calls, by_time)
 
     def calls_within(self, share: float) -> float:
         """In steps: how many more on tapes this share of the budget allows."""

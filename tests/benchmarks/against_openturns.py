@@ -1,4 +1,4 @@
-"""Limit states: `auto`, which pays for its pilots, beside two methods of OpenTURNS."""
+"""Limit states: `subset`, which pays for its pilots, beside two methods of OpenTURNS."""
 
 import math
 import sys
@@ -23,7 +23,7 @@ METHODS = {  # the seconds to run for, and the settings
 def own_costs(name):
     """Variance × time and × calls, by the runs' own error bars. The coverage study tests those."""
     options, value = PROBLEMS[name].options, PROBLEMS[name].exact()
-    results = [timed(**options, seed=seed, workers=1)[0] for seed in range(RUNS)]
+    results = [timed(**options, method="subset", seed=seed, workers=1)[0] for seed in range(RUNS)]
     error = math.sqrt(sum(result.std_error**2 for result in results)) / RUNS
     assert abs(np.mean([result.estimate for result in results]) - value) < 4 * error
     costs = [np.array([r.cpu_seconds, r.steps]) * r.rel_error**2 for r in results]

@@ -43,3 +43,9 @@ def figures():
     note = f"asked for {error:.0%}, the error of one run; our pilot and 30 replicates give "
     note += f"{tuned.rel_error:.1%}"
     yield Figure("gain in steps for a first rough answer", other / tuned.steps, note)
+
+    budget = {"max_calls": int(5 * other), "workers": 1}
+    rough = [timed(**QUESTION, **budget, seed=seed)[0] for seed in range(40)]
+    covered = np.mean([each.interval[0] <= value <= each.interval[1] for each in rough])
+    error = float(np.median([each.rel_error for each in rough]))
+    yield Figure("error within five times its steps", error, f"{covered:.0%} of intervals cover")

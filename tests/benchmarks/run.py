@@ -9,6 +9,7 @@ NAMES = (
     "against_c",
     "against_particles",
     "against_openturns",
+    "few_calls",
     "against_pyrevs",
     "against_monte_carlo",
     "written_models",

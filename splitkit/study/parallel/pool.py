@@ -130,7 +130,9 @@ class WorkerPool:
         with contextlib.closing(self._land(program, [blocks[i] for i in missing], watch)) as fresh:
             for index, landed in zip(missing, fresh, strict=True):
                 landings[index] = landed
-                self._goal.calls += landed.steps * (blocks[index].task != "start")
+                if blocks[index].task != "start" and landed.steps:
+                    self._goal.calls += landed.steps
+                    self._goal.step_seconds = landed.seconds / landed.steps / self._workers
                 if journal:
                     journal.put(blocks[index], landed)
         return [landed for landed in landings if landed is not None]

@@ -6,6 +6,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_samplers.mixture import OverRegions
+from splitkit_samplers.regions.design_points import climb
 from splitkit_samplers.regions.process import LearnedSpace, MarginProcess
 from splitkit_samplers.regions.search import SCALES, RegionSearch
 from splitkit_samplers.regions.space import OutOfCalls, Space, Values
@@ -87,6 +88,8 @@ class _Learning:
                 self._call(self._spread_out(scale * self._normals(200), 10 + size))
                 if self._hits.any() or (scale > 2 and self._is_learnable):
                     break
+            if self._is_learnable and (hit := climb(self._space, 0.0, 2)):
+                self._call(hit.point[None])
             while self._is_learnable and self._space.calls + BATCH <= self._most_calls:
                 mixture, cloud, weights, chances = self._look()
                 doubts = weights * np.minimum(chances, 1 - chances)

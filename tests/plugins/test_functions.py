@@ -40,6 +40,12 @@ def plane(x, y):
     return 3.5 - 0.6 * x - 0.8 * y
 
 
+def island(rng):
+    """Most of the chance lies in a small disc, in front of a large region."""
+    x, y = rng.normal(size=2)
+    return max(0.12 - math.hypot(x - 2, y), x - 3.6)
+
+
 PLANE = {"use": "limit-state", "inputs": {"x": NORMAL, "y": NORMAL}, "function": plane}
 TAILS = {"model": two_sided, "hit": "abs(value) > 3.5"}
 TAIL = special.ndtr(-3.5)
@@ -85,6 +91,7 @@ def test_a_mixture_weighs_its_draws_by_its_density():
 @pytest.mark.parametrize(
     ("function", "hit", "exact", "calls"),
     [
+        (island, "value > 0", stats.ncx2.cdf(0.12**2, 2, 4) + special.ndtr(-3.6), 8000),
         (lambda rng: rng.normal(size=20).sum(), "value > 21", special.ndtr(-21 / 20**0.5), 3000),
         (lambda rng: rng.normal() + 9 * (rng.random() < 1e-5), "value > 4.5", 1.3398e-5, 3000),
         (lambda rng: bool(rng.normal(size=3).sum() > 7), "value", special.ndtr(-7 / 3**0.5), 5000),
@@ -96,7 +103,7 @@ def test_a_mixture_weighs_its_draws_by_its_density():
             6000,
         ),
     ],
-    ids=["sum", "rare-branch", "no-slope", "corner", "varying-length"],
+    ids=["island", "sum", "rare-branch", "no-slope", "corner", "varying-length"],
 )
 def test_functions_against_exact_values(function, hit, exact, calls):
     result = sk.estimate(function, hit=hit, **RUN)

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit_samplers.regions.space import Space
+from splitkit_samplers.regions.space import Space, Values
 
 TOLERANCE, DIFFERENCE, STRIDE = 0.03, 0.02, 0.7
 """Of a distance to the edge, and the steps of a slope, in standard deviations."""
 SETTLED, SAME = 0.997, 0.96
 """Cosines: between a point and its slope, and between two points of one region."""
-MOST_TURNS, TURNS = 8, (1.0, 0.5, 0.2)
+MOST_FALLS, FURTHEST = 3, 38.0
+"""For a climb: the steps that may fail along one slope, and where floats end."""
+MOST_TURNS, MOST_PLANES = 8, 7
 
 
 class Edge(NamedTuple):
@@ -24,6 +26,8 @@ class Edge(NamedTuple):
     """How many normals its call read."""
     is_blind: bool = False
     """Whether it was found with no slope, among so many normals that it may be far off."""
+    may_be_narrow: bool = False
+    """Whether only a climb found its region, so that its tangent plane says little."""
 
     @property
     def point(self) -> np.ndarray:
@@ -36,11 +40,18 @@ def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> 
     for _ in range(MOST_TURNS):
         if _is_known(edge, known):
             return None
-        if (slope := _slope(space, edge)) is None:
+        # On the side of the misses, since hits may all score alike.
+        base = max(edge.distance - TOLERANCE - 2 * DIFFERENCE, 0) * edge.direction
+        score, slope = _slope(space, base, edge.length)
+        if not (steepness := float(np.linalg.norm(slope))):
             break
-        if slope @ edge.direction > SETTLED:
+        normal, level = slope / steepness, score + slope @ (edge.point - base)
+        if normal @ edge.direction > SETTLED:
             return edge
-        if (nearer := _turned(space, edge, slope)) is None:
+        nearer = _turned(space, edge, normal, 1.0) or _cornered(space, edge, normal, level)
+        if nearer is edge:
+            return edge
+        if not (nearer := nearer or _turned(space, edge, normal, 0.3)):
             break
         gain, edge, has_slope = edge.distance - nearer.distance, nearer, True
         if edge.distance - 3 * gain > furthest:
@@ -50,11 +61,43 @@ def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> 
     return None if _is_known(edge, known) else edge
 
 
+def climb(space: Space, level: float, most_slopes: int) -> Edge | None:
+    """Up the score from the origin, to a hit. It finds regions too narrow for any sample.
+
+    Hits are known to begin by the score `level`, so no step goes beyond that.
+    """
+    point, stride = np.zeros(space.size), 1.0
+    for _ in range(most_slopes):
+        best, slope = _slope(space, point, space.size)
+        if not (steepness := float(np.linalg.norm(slope))):
+            return None
+        start, falls = point, 0
+        while falls < MOST_FALLS and np.linalg.norm(point) < FURTHEST:
+            step = min(stride, max((level - best) / steepness, 0) + TOLERANCE)
+            found = space.at((trial := point + step * slope / np.linalg.norm(slope))[None])
+            if found.hits[0]:
+                return hits_among(trial[None], found)[0]
+            if found.scores[0] > best:
+                steepness = (found.scores[0] - best) / step
+                point, best, stride = trial, found.scores[0], stride * (1 if falls else 1.5)
+            else:
+                stride, falls = step / 2.5, falls + 1
+        if point is start:
+            return None
+        stride *= 4
+    return None
+
+
+def hits_among(points: np.ndarray, found: Values) -> list[Edge]:
+    distances = np.linalg.norm(points, axis=1)
+    return [
+        Edge(points[at] / distances[at], distances[at], found.states[at], found.lengths[at])
+        for at in np.flatnonzero(found.hits & (distances > 0))
+    ]
+
+
 def hit_at(space: Space, point: np.ndarray) -> Edge | None:
-    found, distance = space.at(point[None]), float(np.linalg.norm(point))
-    if not (found.hits[0] and distance):
-        return None
-    return Edge(point / distance, distance, found.states[0], int(found.lengths[0]))
+    return next(iter(hits_among(point[None], space.at(point[None]))), None)
 
 
 def on_ray(space: Space, hit: Edge, stride: float = np.inf) -> Edge:
@@ -76,35 +119,51 @@ def _is_known(edge: Edge, known: Sequence[Edge]) -> bool:
     )
 
 
-def _slope(space: Space, edge: Edge) -> np.ndarray | None:
-    """A unit vector. It is taken on the side of the misses, since hits may all score alike."""
-    count = min(edge.length, space.size)
-    base = max(edge.distance - TOLERANCE - 2 * DIFFERENCE, 0) * edge.direction
-    scores = _scores(space, base + DIFFERENCE * np.eye(count + 1, space.size, -1))
-    slope = np.zeros(space.size)
-    slope[:count] = np.nan_to_num(scores[1:] - scores[0]) / DIFFERENCE
+def _slope(space: Space, point: np.ndarray, length: int) -> tuple[float, np.ndarray]:
+    """The score, and its slope in the first so many normals."""
+    count, slope = min(length, space.size), np.zeros(space.size)
+    score, *others = space.at(point + DIFFERENCE * np.eye(count + 1, space.size, -1)).scores
+    slope[:count] = np.nan_to_num(np.subtract(others, score)) / DIFFERENCE
     if 0 < len(flat := np.flatnonzero(slope[:count] == 0)) < count:
         # A normal that acts through a count has no slope, but a long stride shows its effect.
         strides = STRIDE * np.eye(space.size)[flat]
-        if _scores(space, base + strides.sum(axis=0)[None])[0] != scores[0]:
-            slope[flat] = np.nan_to_num(_scores(space, base + strides) - scores[0]) / STRIDE
-    return slope / np.linalg.norm(slope) if np.linalg.norm(slope) else None
+        if space.at(point + strides.sum(axis=0)[None]).scores[0] > score:
+            slope[flat] = np.nan_to_num(space.at(point + strides).scores - score) / STRIDE
+    return float(score), slope
 
 
-def _scores(space: Space, points: np.ndarray) -> np.ndarray:
-    return space.at(points).scores
+def _turned(space: Space, edge: Edge, normal: np.ndarray, share: float) -> Edge | None:
+    """A nearer point of the edge, on a ray between this one and the normal of its plane."""
+    direction = share * normal + (1 - share) * edge.direction
+    direction /= max(float(np.linalg.norm(direction)), 1e-300)
+    flat = edge.distance * (edge.direction @ normal) / max(direction @ normal, 1e-9)
+    gain = max(edge.distance - max(flat, 0), 2 * TOLERANCE)  # if the edge were that plane
+    hit = hit_at(space, max(edge.distance - gain / 3, 0) * direction)
+    return hit and on_ray(space, hit, gain * 2 / 3 + TOLERANCE)
 
 
-def _turned(space: Space, edge: Edge, slope: np.ndarray) -> Edge | None:
-    """A nearer point of the edge, on a ray between this one and the slope."""
-    for share in TURNS:
-        direction = share * slope + (1 - share) * edge.direction
-        direction /= max(float(np.linalg.norm(direction)), 1e-300)
-        # Where the tangent plane meets the new ray.
-        flat = edge.distance * (edge.direction @ slope) / max(direction @ slope, 1e-9)
-        gain = max(edge.distance - max(flat, 0), 2 * TOLERANCE)
-        if hit := hit_at(space, max(edge.distance - gain / 3, 0) * direction):
-            return on_ray(space, hit, gain * 2 / 3 + TOLERANCE)
+def _cornered(space: Space, edge: Edge, normal: np.ndarray, level: float) -> Edge | None:
+    """Where several faces meet: Kelley's cutting planes. `edge` itself, if none is nearer."""
+    from scipy.optimize import nnls
+
+    planes = [np.append(normal, normal @ edge.point)]
+    target = np.append(np.zeros(space.size), 1.0)
+    for _ in range(MOST_PLANES):
+        # The nearest point beyond all planes, as in Lawson and Hanson's least distance programming.
+        matrix = np.transpose(planes)
+        rest = matrix @ nnls(matrix, target, maxiter=100)[0] - target
+        point = rest[:-1] / max(-rest[-1], 1e-12)
+        if not 0 < (distance := float(np.linalg.norm(point))) < edge.distance + 0.5:
+            return None
+        if distance > edge.distance - 4 * TOLERANCE:
+            return edge if len(planes) > 1 else None
+        if hit := hit_at(space, point * (1 + 3 * TOLERANCE / distance)):
+            return on_ray(space, hit, 2 * TOLERANCE)
+        point += (edge.point - point) / 10  # off the creases, where faces tie and have no slope
+        score, slope = _slope(space, point, edge.length)
+        if not (steepness := float(np.linalg.norm(slope))):
+            return None
+        planes.append(np.append(slope, slope @ point + level - score) / steepness)
     return None
 
 

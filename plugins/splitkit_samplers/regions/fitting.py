@@ -6,7 +6,7 @@ import numpy as np
 
 import splitkit as sk
 
-NARROWEST, PRIOR_POINTS, CLEAR = 0.3, 4.0, 3.0
+NARROWEST, PRIOR_POINTS, CLEAR = 0.12, 4.0, 3.0
 """A standard deviation, the worth of an earlier fit, and a number of standard errors."""
 WIDER, SHIFTED, MOST_AXES = 1.35, 0.3, 12
 """The first is a factor on variances, since too narrow a law costs far more than too wide a one."""
@@ -29,7 +29,7 @@ def tempered(log_weights: np.ndarray, fewest: float) -> np.ndarray:
 def beyond(direction: np.ndarray, distance: float) -> sk.Gaussian:
     """Near to the law of the normals beyond a plane, and a little wider."""
     overshoot = 2 / (distance + math.sqrt(distance**2 + 6.3))
-    spread = np.array([max(1.3 * overshoot, NARROWEST)])
+    spread = np.array([max(1.3 * overshoot, 0.3)])
     return sk.Gaussian((distance + overshoot) * direction, 1.0, direction[None], spread)
 
 

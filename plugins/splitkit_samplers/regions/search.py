@@ -7,12 +7,13 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_samplers.regions import fitting
-from splitkit_samplers.regions.design_points import Edge, descend
+from splitkit_samplers.regions.design_points import Edge, climb, descend, hits_among
 from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 
 SCALES = (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)
 GLANCE, SWEEP, ROUND = 40, 150, 150
 """Calls: for one scale, for one look outside the known regions, and for one fit."""
+MOST_QUIET_SWEEPS = 4
 AMPLE = 1200
 """With fewer calls than this to spend, each sample is smaller."""
 MOST_REGIONS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 14, 5000
@@ -41,7 +42,11 @@ class RegionSearch:
 
     def run(self) -> sk.Mixture:
         try:
-            self._explore()
+            if not self.space.at(np.zeros((1, self._size))).hits[0]:
+                self._explore()
+                self._climb()
+            else:  # no region has a design point but the origin
+                self._sample(self._alone(1.0), GLANCE)
             self._adapt()
         except OutOfCalls:
             self.is_cut_short = True
@@ -57,13 +62,10 @@ class RegionSearch:
     def _explore(self) -> None:
         """A normal law that is s times as wide passes a plane at the distance d with the chance
         Φ(−d/s), however many normals there are."""
-        if self.space.at(np.zeros((1, self._size))).hits[0]:
-            self._sample(self._alone(1.0), GLANCE)  # no region has a design point but the origin
-            return
         seeds: list[Edge] = []
         for self._scale in SCALES:
             points, found = self._sample(self._alone(self._scale), GLANCE)
-            seeds += _hits_among(points, found)
+            seeds += hits_among(points, found)
             nearest = min((seed.distance for seed in seeds), default=math.inf)
             if len(seeds) >= max(4 * self._thrift, 2) or self._scale > nearest / 2:
                 break
@@ -75,17 +77,29 @@ class RegionSearch:
         self._descend_from(seeds)
         if not self.edges:  # cross-entropy begins from wide hits
             self._sample(self._alone(self._scale), SWEEP + 5 * self._size)
+        # A region like the known ones should give four hits, before the search ends without it.
+        share, quiet = len(seeds) / self._fewer(GLANCE) / 1.5, 0
         while self.edges and self._may_descend:
             self._scale = max(min(edge.distance for edge in self.edges) / 1.5, 1.0) + 0.4
-            if not self._descend_from(self._sweep()):
+            quiet = 0 if self._descend_from(self._sweep()) else quiet + 1
+            if quiet >= min(4 * len(self._that_matter()) / (share * SWEEP), MOST_QUIET_SWEEPS):
                 break
+
+    def _climb(self) -> None:
+        if self.space.left < self.space.calls / 2 + 5 * self._size:
+            return
+        hit = climb(self.space, self._scores[self._hits].min(initial=math.inf), 5)
+        if hit and not self._are_explained(hit.point[None])[0]:
+            edge = descend(self.space, hit, self.edges, self._furthest)
+            if edge and not edge.is_blind:
+                self._add(edge._replace(may_be_narrow=True))
 
     def _sweep(self) -> list[Edge]:
         """The hits of a wide sample. No call goes to a point beyond a known tangent plane."""
         count = self._fewer(SWEEP)
         points = self._centred(self._scale).draw(self.space.rng, 40 * count)
         points = points[~self._are_explained(points)][:count]
-        return _hits_among(points, self._at(points)) if len(points) else []
+        return hits_among(points, self._at(points)) if len(points) else []
 
     @property
     def _may_descend(self) -> bool:
@@ -124,9 +138,10 @@ class RegionSearch:
         return bool(self.space.at(between[None]).hits[0])
 
     def _add(self, edge: Edge) -> None:
-        """In place of any point that lies beyond its tangent plane, on nearly the same ray."""
+        """In place of any point that lies a little further out, on nearly the same ray."""
         kept = [
-            other.direction @ edge.direction < 0.9 or other.distance < edge.distance + 0.05
+            other.direction @ edge.direction < 0.9
+            or not 0.05 < other.distance - edge.distance < 0.7
             for other in self.edges
         ]
         self.edges = [other for other, keep in zip(self.edges, kept, strict=True) if keep] + [edge]
@@ -134,7 +149,7 @@ class RegionSearch:
 
     @property
     def _furthest(self) -> float:
-        nearest = min((edge.distance for edge in self.edges), default=math.inf)
+        nearest = min((e.distance for e in self.edges if not e.may_be_narrow), default=math.inf)
         return math.sqrt(nearest**2 - 2 * math.log(NEGLIGIBLE))
 
     def _that_matter(self) -> list[Edge]:
@@ -143,7 +158,7 @@ class RegionSearch:
     def _are_explained(self, points: np.ndarray) -> np.ndarray:
         explained = np.zeros(len(points), bool)
         for edge in self.edges:
-            explained |= points @ edge.direction > edge.distance - 0.1
+            explained |= (points @ edge.direction > edge.distance - 0.1) & (not edge.may_be_narrow)
         return explained
 
     def _adapt(self) -> None:
@@ -184,7 +199,7 @@ class RegionSearch:
         worst = points[squares.argmax()]
         if np.exp(squares - squares.max()).sum() > 10:
             return False
-        return self._descend_from(_hits_among(worst[None], self.space.at(worst[None])), anyway=True)
+        return self._descend_from(hits_among(worst[None], self.space.at(worst[None])), anyway=True)
 
     def _fit(self) -> None:
         if not len(self._points):
@@ -209,12 +224,7 @@ class RegionSearch:
         self._overall_is_fitted = True
         if not self._laws:
             return
-        logs = np.array(
-            [
-                fitting.cautious(law).log_ratio(points) - law.mean @ law.mean / 2
-                for law in self._laws
-            ]
-        )
+        logs = np.array([fitting.cautious(law).log_ratio(points) for law in self._laws])
         nearest, exact = logs.argmax(axis=0), np.exp(log_weights - log_weights.max())
         self._laws = [
             fitting.fitted(points[nearest == index], exact[nearest == index], law)
@@ -224,7 +234,7 @@ class RegionSearch:
     def _mixture(self) -> sk.Mixture:
         laws = [self._overall, *self._laws]
         distances = np.array([edge.distance for edge in self._that_matter()])
-        chances = np.exp((distances.min(initial=math.inf) ** 2 - distances**2) / 4)
+        chances = np.exp((distances.min(initial=math.inf) ** 2 - distances**2) / 4) + 0.05
         priors = np.array([0.1, *(0.9 * chances / chances.sum())]) if self._laws else np.ones(1)
         components = [
             *laws,
@@ -281,14 +291,6 @@ class RegionSearch:
 
     def _alone(self, scale: float) -> sk.Mixture:
         return sk.Mixture([self._centred(scale)], np.ones(1))
-
-
-def _hits_among(points: np.ndarray, found: Values) -> list[Edge]:
-    distances = np.linalg.norm(points, axis=1)
-    return [
-        Edge(points[at] / distances[at], distances[at], found.states[at], found.lengths[at])
-        for at in np.flatnonzero(found.hits)
-    ]
 
 
 def _variance(mixture: sk.Mixture, points: np.ndarray, hits: np.ndarray) -> float:

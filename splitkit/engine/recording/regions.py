@@ -8,15 +8,14 @@ from splitkit.results.regions import Region
 
 
 def shares_of(hits: np.ndarray | None, setup: Setup) -> np.ndarray:
-    """Of one replicate's estimate. A hit goes to the tangent plane that it is furthest beyond."""
+    """Of one replicate's estimate. A hit goes to the nearest."""
     mixture = setup.sampler.mixture
     if hits is None or mixture is None or not mixture.design_points:
         return np.zeros(0)
     points = np.array([normals for normals, _ in mixture.design_points])
-    distances = np.linalg.norm(points, axis=1)
     normals = np.array([tape.normals[: points.shape[1]] for tape in hits["tape"]])
-    beyond = normals @ points.T / np.maximum(distances, 1e-300) - distances
-    return np.bincount(beyond.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
+    nearness = normals @ points.T - np.square(points).sum(axis=1) / 2
+    return np.bincount(nearness.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
 
 
 def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Region, ...]:

@@ -95,7 +95,7 @@ def estimate(
         How many start in each replicate. By default the pilot chooses.
     rel_error
         End at this standard error over the estimate. With none of this, `replicates` and
-        `max_seconds`, the run aims at 2% for up to a minute.
+        a budget, the run aims at 2% for up to a minute.
     replicates
         End after so many independent estimates.
     max_seconds

@@ -20,6 +20,10 @@ RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
 NORMAL = {"dist": "norm"}
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 class Counted:
     """A module holds the count, so that it is no part of a stored study."""
 
@@ -170,7 +174,7 @@ def matplotlib_axes():
     return Figure().add_subplot()
 
 
-@pytest.mark.parametrize(("method", "most"), [("auto", 2500), ("surrogate", 300)])
+@pytest.mark.parametrize(("method", "most"), [("auto", 2500), slow("surrogate", 300)])
 def test_steps_count_every_call_and_a_store_pays_for_none_twice(
     monkeypatch, tmp_path, method, most
 ):
@@ -189,7 +193,7 @@ def test_steps_count_every_call_and_a_store_pays_for_none_twice(
     assert first.steps < more.steps == len(calls)
 
 
-@pytest.mark.parametrize("method", ["auto", "surrogate", "subset", "monte-carlo"])
+@pytest.mark.parametrize("method", ["auto", slow("surrogate"), "subset", "monte-carlo"])
 @pytest.mark.parametrize("budget", [8, 60, 400])
 def test_a_small_budget_gives_an_honest_answer(monkeypatch, method, budget):
     calls = Counted(monkeypatch)
@@ -223,8 +227,8 @@ def test_a_small_budget_for_a_model_with_steps():
     [
         "threads",
         ThreadPoolExecutor,
-        pytest.param("processes", marks=pytest.mark.slow),
-        pytest.param("dask", marks=pytest.mark.slow),
+        slow("processes"),
+        slow("dask"),
     ],
 )
 def test_an_executor_changes_no_digit(executor):
@@ -306,7 +310,7 @@ class Uncopyable(sk.BlackBoxModel):
         s.x += next(s.claims)
 
 
-@pytest.mark.parametrize("method", ["mixture", pytest.param("subset", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["mixture", slow("subset")])
 def test_tapes_need_no_copy_of_a_state(method):
     run = RUN | {"rel_error": 0.06, "method": method}
     result = sk.estimate(Uncopyable(), hit="x > 9", horizon=3, **run)

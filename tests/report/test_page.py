@@ -259,7 +259,7 @@ def test_a_matrix_that_was_interrupted_and_then_finished(tmp_path, monkeypatch):
 
 def test_bad_folders(tmp_path, capsys):
     with pytest.raises(sk.RunError):
-        walk(up=0.5, initial=20, particles=10**6, max_seconds=0.001, out=tmp_path / "unfinished")
+        walk(up=0.5, initial=20, method="monte-carlo", max_steps=2, out=tmp_path / "unfinished")
     (tmp_path / "damaged").mkdir()
     (tmp_path / "damaged" / "study.sqlite").write_text("no database" * 100)
     causes = {"none": "no such folder", ".": "no study.sqlite", "damaged": "is damaged"}

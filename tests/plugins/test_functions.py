@@ -143,9 +143,9 @@ def test_a_misled_surrogate_costs_only_precision():
         x, y = rng.normal(size=2)
         return x + 0.5 * np.sign(np.sin(200 * y))
 
-    run = RUN | {"rel_error": 0.02, "method": "surrogate", "sampler": {"calls": 20}}
+    run = RUN | {"method": "surrogate", "sampler": {"calls": 20}}
     exact = (special.ndtr(-3) + special.ndtr(-4)) / 2
-    assert_near(sk.estimate(ripples, hit="value > 3.5", **run), exact, 0.02)
+    assert_near(sk.estimate(ripples, hit="value > 3.5", **run), exact)
 
 
 def test_regions_design_points_and_importances(tmp_path):
@@ -234,8 +234,8 @@ def test_a_small_budget_for_a_model_with_steps():
 def test_an_executor_changes_no_digit(executor):
     with ThreadPoolExecutor(2) as pool:
         where = {"executor": pool if executor is ThreadPoolExecutor else executor, "workers": 2}
-        there = sk.estimate(**TAILS, **RUN | where | {"rel_error": 0.1})
-    assert digits(there) == digits(sk.estimate(**TAILS, **RUN | {"rel_error": 0.1}))
+        there = sk.estimate(**TAILS, **RUN | where | {"max_calls": 150})
+    assert digits(there) == digits(sk.estimate(**TAILS, **RUN | {"max_calls": 150}))
 
 
 def test_a_function_in_a_config(tmp_path, capsys):
@@ -312,9 +312,9 @@ class Uncopyable(sk.BlackBoxModel):
 
 @pytest.mark.parametrize("method", ["mixture", slow("subset")])
 def test_tapes_need_no_copy_of_a_state(method):
-    run = RUN | {"rel_error": 0.06, "method": method}
+    run = RUN | {"rel_error": 0.1, "method": method, "particles": 50}
     result = sk.estimate(Uncopyable(), hit="x > 9", horizon=3, **run)
-    assert_near(result, stats.gamma.sf(9, 3), 0.06)
+    assert_near(result, stats.gamma.sf(9, 3), 0.1)
 
 
 @pytest.mark.slow

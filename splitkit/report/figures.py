@@ -30,6 +30,8 @@ _OF_RESULT = {
     "success": ("Success by stage", "A stage far below the others needs more thresholds."),
     "variance": ("Variance by stage", "More particles or thresholds pay most where it arises."),
     "ancestry": ("Ancestry", "Near one ancestor, a replicate rests on a single family."),
+    "regions": ("Regions", "Each is one way for the event to happen."),
+    "importances": ("Importances", "The inputs that are most extreme when it happens."),
     "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
     **_CURVES,
 }

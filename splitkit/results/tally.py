@@ -39,6 +39,9 @@ class Tally:
         """Those of the chain that guides the paths."""
         self.has_shares = False
         """Whether groups or a curve must add up to the estimate, so that bounds cannot move it."""
+        self.independent = 0
+        """The particles of a replicate, if they are independent. They then give the error."""
+        self.regions: list[tuple[float, np.ndarray]] = []
         self._moments = Moments()
         self._log_root_squares = -math.inf
         self._history: list[Mean] = []
@@ -58,6 +61,8 @@ class Tally:
         if outcome.ancestors:
             squares = 2 * outcome.log_estimate - math.log(outcome.ancestors)
             self._log_root_squares = float(np.logaddexp(self._log_root_squares, squares))
+        if len(outcome.regions):
+            self.regions.append((outcome.log_estimate, outcome.regions))
         self.stages.add(outcome)
         self.findings.add(outcome)
         self._answer.add(outcome.measured)
@@ -67,14 +72,20 @@ class Tally:
     @property
     def mean(self) -> Mean:
         """Of the chance of a hit."""
-        mean = self._moments.mean
+        mean, count = self._moments.mean, self.independent * len(self)
+        if count > 1 and mean.log > -math.inf:
+            hits = math.exp(2 * (mean.log + math.log(len(self))) - self._log_root_squares)
+            # A small sample may lack its rare weights, so it is given one of three times the mean.
+            variance = (count / hits - 1) / (count - 1) + (2 / count) ** 2
+            error = math.sqrt(variance) if count / hits - 1 > 1e-9 else 0.0
+            return mean._replace(rel_error=error, degrees=max(hits - 1, 1))
         if not self.bounds:
             return mean
         return self.bounds.widened(mean) if self.has_shares else self.bounds.narrowed(mean)
 
     @property
     def is_from_bounds(self) -> bool:
-        return not self.has_shares and self.mean != self._moments.mean
+        return bool(self.bounds) and not self.has_shares and self.mean != self._moments.mean
 
     @property
     def answer(self) -> Mean:
@@ -93,7 +104,7 @@ class Tally:
     @property
     def ancestors(self) -> float:
         """The effective number of start states behind the hits of all replicates."""
-        log_total = self.mean.log + math.log(len(self))
+        log_total = self.mean.log + math.log(max(len(self), 1))
         return math.exp(2 * log_total - self._log_root_squares) if log_total > -math.inf else 0.0
 
     def shape(self) -> tuple[float, float]:

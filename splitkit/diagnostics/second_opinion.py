@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import attrs
+
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import LN10, Mean, scientific
@@ -76,11 +78,12 @@ def _verdict(other: Evidence, chance: Mean, against: Sequence[Evidence]) -> str:
 
 def _opinion(method: str, mean: Mean, verdict: str) -> Opinion:
     log10 = mean.log_probability / LN10
-    return Opinion(method=method, log10_estimate=log10, rel_error=mean.rel_error, verdict=verdict)
+    found = Opinion(method=method, log10_estimate=log10, rel_error=mean.rel_error, verdict=verdict)
+    return attrs.evolve(found, is_negative=mean.sign < 0)
 
 
 def _figure(mean: Mean) -> str:
-    return f"{scientific(mean.log / LN10, 3)} ± {mean.rel_error:.0%}"
+    return f"{'-' * (mean.sign < 0)}{scientific(mean.log / LN10, 3)} ± {mean.rel_error:.0%}"
 
 
 def _disagreement(

@@ -64,7 +64,8 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
             "log10_interval.",
         )
     is_whole = Trait.WHOLE_PATHS in setup.sampler.provides()
-    if tally.answer.rel_error < ROUND_OFF and not (is_whole and tally.mean.log < -ROUND_OFF):
+    is_exact = tally.answer.rel_error < ROUND_OFF and tally.quantity != "quantile"
+    if is_exact and not (is_whole and tally.mean.log < -ROUND_OFF):
         cause = "Every replicate gave the same" if tally.steps else "Every start is already a hit"
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return

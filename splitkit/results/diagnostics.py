@@ -27,6 +27,8 @@ class Diagnostics:
 
     @property
     def curve_is_joint_with(self) -> str | None:
+        if "quantile" in self.event and self.event.get("when") != "end":
+            return None
         if self.event.get("when") != "end":
             return "a hit"
         return "no stop" if "stop" in self.event else None

@@ -67,18 +67,14 @@ def summary(result: "Result") -> list[Element]:
 
 
 def _answer(result: "Result") -> list[Element]:
-    if result.log10_estimate == -math.inf:
+    if not (figures := result._figures()):
         return [tag("p", tag("b", "unknown"), ": there were no hits", class_="answer")]
-    error = f"± {scientific(result.log10_std_error, 2)} ({percent(result.rel_error)})"
-    estimate = tag("b", *result._written(result.log10_estimate))
+    estimate, error, interval = figures
     return [
-        tag("p", estimate, " ", tag("small", error), class_="answer"),
-        tag("p", f"95% interval: {_interval(result)}"),
+        tag("p", tag("b", estimate), " ", tag("small", f"± {error}"), class_="answer"),
+        tag("p", f"95% interval: {interval}"),
+        *([tag("p", f"Shortfall: {result.shortfall}")] if result.shortfall else []),
     ]
-
-
-def _interval(result: "Result") -> str:
-    return " to ".join(result._written(*result.log10_interval))
 
 
 def _warning(warning: RunWarning, label: str = "") -> Element:
@@ -93,6 +89,12 @@ def _findings(result: "Result") -> Iterator[Element]:
             for value, share in result.by.items()
         )
         yield table((result._diagnostics.event["by"], "estimate", "error"), shares, text=[0])
+    if result.sensitivities:
+        slopes = (
+            (name, str(found), f"{found.elasticity:.4g} ± {found.elasticity_error:.2g}")
+            for name, found in result.sensitivities.items()
+        )
+        yield table(("parameter", "derivative", "elasticity"), slopes, text=[0])
     if result.observed:
         means = (
             (name, moment, f"{found.mean:.5g}", f"{found.std_error:.2g}")
@@ -156,10 +158,10 @@ def of_comparison(comparison: "Comparison") -> list[Element]:
 
 def _row(result: "Result", rank: int | None) -> list[Content]:
     numbers = ["unknown", "–", "–", "–"]
-    if result.rel_error < math.inf:
+    if result.rel_error < math.inf and (figures := result._figures()):
         efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
-        estimate = scientific(result.log10_estimate)
-        numbers = [estimate, _percent(result.rel_error), _interval(result), efficiency]
+        estimate = "-" * (result.estimate < 0) + scientific(result.log10_estimate)
+        numbers = [estimate, _percent(result.rel_error), figures[2], efficiency]
     return [str(rank or "–"), result.label, *numbers, f"{result.cpu_seconds:.2f}"]
 
 

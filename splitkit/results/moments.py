@@ -25,6 +25,8 @@ class Mean(NamedTuple):
     """The log of the most that it can be."""
     sequential: bool = False
     """Whether the replicates' own spread decided how many there are."""
+    sign: int = 0
+    """±1 for a quantity that may have either sign. `log` is then that of its size."""
 
     @property
     def log_probability(self) -> float:

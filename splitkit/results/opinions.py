@@ -21,22 +21,23 @@ class Opinion:
     """The standard error over the estimate."""
     verdict: str
     """It "answered", or "agrees", "falls short", "disagrees" or "had no hits"."""
+    _is_negative: bool = False
 
     @property
     def estimate(self) -> float:
         """In the units of the result's."""
-        return power_of_ten(self.log10_estimate)
+        return power_of_ten(self.log10_estimate) * (-1 if self._is_negative else 1)
 
     @property
     def std_error(self) -> float:
         """With no hits it is infinite."""
-        return self.estimate * self.rel_error if self.rel_error < math.inf else math.inf
+        return abs(self.estimate) * self.rel_error if self.rel_error < math.inf else math.inf
 
     def __str__(self) -> str:
         if self.log10_estimate == -math.inf:
             return f"{self.method} {self.verdict}"
         figure = f"{scientific(self.log10_estimate, 3)} ± {percent(self.rel_error)}"
-        return f"{self.method} {self.verdict} ({figure})"
+        return f"{self.method} {self.verdict} ({'-' * self._is_negative}{figure})"
 
     def _to_dict(self) -> dict[str, Any]:
         names = ("method", "estimate", "std_error", "log10_estimate", "rel_error", "verdict")

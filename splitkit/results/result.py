@@ -11,6 +11,7 @@ from splitkit.results import display
 from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
 from splitkit.results.diagnostics import Diagnostics
+from splitkit.results.figures import Committor, Estimate, Sensitivity
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
@@ -48,9 +49,9 @@ class Result:
     label: str
     """The cell's values, or with no matrix the preset's name."""
     quantity: str = "hit"
-    """The key of the event that was asked: `hit`, `long_run` or `mean_time_to`."""
+    """The key of the event that was asked: such as `hit`, `quantile` or `long_run`."""
     log10_estimate: float
-    """With no hits it is −inf."""
+    """With no hits it is −inf. For a negative answer it is the log of its size."""
     rel_error: float
     """The standard error over the estimate. With no hits it is infinite."""
     log10_interval: tuple[float, float]
@@ -100,6 +101,14 @@ class Result:
     """With a second opinion: which method answered, and why."""
     steered: tuple[SteeredDraw, ...] = ()
     """The draws that the sampler changed most, on a few short paths from the start."""
+    shortfall: Estimate | None = None
+    """For a `quantile`: the mean of the formula over the tail beyond it."""
+    sensitivities: dict[str, Sensitivity] = attrs.Factory(dict)
+    """For each parameter that `sensitivity` names, the largest elasticity first."""
+    committor: Committor | None = attrs.field(default=None, eq=False)
+    """For a `rate` that asks for it."""
+    _signed: Estimate | None = None
+    """The answer, if it may have either sign."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -109,8 +118,10 @@ class Result:
 
     @property
     def estimate(self) -> float:
-        """The mean of the replicates. With no hits it is 0, or NaN for a mean time."""
-        if self.quantity == "mean_time_to" and self.log10_estimate == -math.inf:
+        """The mean of the replicates. With no hits it is 0, or NaN for a time or a level."""
+        if self._signed:
+            return self._signed.estimate
+        if self.quantity in ("mean_time_to", "quantile") and self.log10_estimate == -math.inf:
             return math.nan  # with no hits it is unknown, and 0 would say the opposite
         return power_of_ten(self.log10_estimate)
 
@@ -124,11 +135,13 @@ class Result:
     @property
     def std_error(self) -> float:
         """The standard error of the estimate."""
-        return power_of_ten(self.log10_std_error)
+        return self._signed.std_error if self._signed else power_of_ten(self.log10_std_error)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval."""
+        if self._signed:
+            return self._signed.interval
         return power_of_ten(self.log10_interval[0]), power_of_ten(self.log10_interval[1])
 
     def to_dict(self) -> dict[str, Any]:
@@ -137,6 +150,9 @@ class Result:
             "observed": {name: seen._to_dict() for name, seen in self.observed.items()},
             "curve": self.curve and self.curve._to_dict(),
             "paths": [path._to_dict() for path in self.paths],
+            "shortfall": self.shortfall and self.shortfall._to_dict(),
+            "sensitivities": {name: s._to_dict() for name, s in self.sensitivities.items()},
+            "committor": self.committor and self.committor._to_dict(),
         }
         return {
             **{name: plain(getattr(self, name)) for name in _EXPORTED},
@@ -173,15 +189,43 @@ class Result:
         lines += ["", method_table(self.parts, self._idle, self.particles)]
         return "\n".join(lines)
 
+    def _with_signed(self, answer: Estimate) -> "Result":
+        """Its interval is widened to hold the opinions that disagree."""
+        ends = [*answer.interval]
+        for other in (other for other in self.opinions if other.verdict == "disagrees"):
+            ends += [other.estimate + side * 2 * other.std_error for side in (-1, 1)]
+        interval = min(ends), max(ends)
+        near = 0.0 if interval[0] * interval[1] < 0 else min(map(abs, interval))
+        sizes = abs(answer.estimate), near, max(map(abs, interval))
+        size, low, high = (math.log10(size) if size else -math.inf for size in sizes)
+        return attrs.evolve(
+            self,
+            signed=attrs.evolve(answer, interval=interval),
+            log10_estimate=size,
+            log10_interval=(low, high),
+            rel_error=answer.std_error / sizes[0] if sizes[0] else math.inf,
+        )
+
+    def _warned(self, *warnings: RunWarning) -> "Result":
+        return attrs.evolve(self, warnings=(*warnings, *self.warnings))
+
     def _headline(self) -> list[str]:
-        if self.log10_estimate == -math.inf:
+        if not (figures := self._figures()):
             return [f"{self._diagnostics.noun:13} unknown: there were no hits"]
-        error = f"{scientific(self.log10_std_error, 2)} ({percent(self.rel_error)})"
-        low, high = self._written(*self.log10_interval)
-        return [
-            f"{self._diagnostics.noun:13} {self._written(self.log10_estimate)[0]} ± {error}",
-            f"95% interval  {low} to {high}",
-        ]
+        estimate, error, interval = figures
+        lines = [f"{self._diagnostics.noun:13} {estimate} ± {error}", f"95% interval  {interval}"]
+        return lines + [f"shortfall     {self.shortfall}"] * bool(self.shortfall)
+
+    def _figures(self) -> tuple[str, str, str] | None:
+        """The estimate, its error and its interval as text, if there were hits."""
+        share = f" ({percent(self.rel_error)})" * (self.rel_error < math.inf)
+        if signed := self._signed:
+            estimate, low, high = map(signed._written, (signed.estimate, *signed.interval))
+            return estimate, f"{signed.std_error:.2g}{share}", f"{low} to {high}"
+        if self.log10_estimate == -math.inf:
+            return None
+        estimate, low, high = self._written(self.log10_estimate, *self.log10_interval)
+        return estimate, f"{scientific(self.log10_std_error, 2)}{share}", f"{low} to {high}"
 
     def _written(self, *log10s: float) -> list[str]:
         """With enough digits to show the error."""
@@ -214,7 +258,10 @@ class Result:
             moments = {f"t = {time:g}": then for time, then in seen.at.items()} | {"the hit": seen}
             for moment, found in moments.items():
                 lines.append(f"mean {name} at {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
-        if self.curve:
+        for name, slope in self.sensitivities.items():
+            elasticity = f"{slope.elasticity:.4g} ± {slope.elasticity_error:.2g}"
+            lines.append(f"derivative in {name}: {slope}, elasticity {elasticity}")
+        if self.curve and not self.shortfall:  # a quantile's is long, and was not asked for
             lines.append(repr(self.curve))
         return ["", *lines] if lines else []
 

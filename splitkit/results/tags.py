@@ -14,6 +14,7 @@ from splitkit.results.comparison import Comparison, Skipped
 from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.curve import Curve, Points
 from splitkit.results.diagnostics import Diagnostics, chance_in_words
+from splitkit.results.figures import Committor, Estimate, Sensitivity
 from splitkit.results.findings import Observation, SamplePath, Share
 from splitkit.results.moments import Mean
 from splitkit.results.opinions import Opinion, SteeredDraw
@@ -26,11 +27,13 @@ from splitkit.results.warnings import RunWarning
 CLASSES: dict[str, type] = {
     "Advice": Advice,
     "Bounds": Bounds,
+    "Committor": Committor,
     "Comparison": Comparison,
     "Consultation": Consultation,
     "Curve": Curve,
     "Cycles": Cycles,
     "Diagnostics": Diagnostics,
+    "Estimate": Estimate,
     "Evidence": Evidence,
     "Extras": Extras,
     "Forecast": Forecast,
@@ -45,6 +48,7 @@ CLASSES: dict[str, type] = {
     "Result": Result,
     "RunWarning": RunWarning,
     "SamplePath": SamplePath,
+    "Sensitivity": Sensitivity,
     "Share": Share,
     "Skipped": Skipped,
     "StageShare": StageShare,

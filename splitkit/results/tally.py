@@ -2,7 +2,7 @@
 
 import array
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from splitkit.results.findings_tally import FindingsTally
 from splitkit.results.moments import ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome
 from splitkit.results.stage_tally import StageTally
+
+if TYPE_CHECKING:
+    from splitkit.results.result import Result
 
 HISTORY_SPACING = 1.05
 """The ratio between the counts of replicates at which the running answer is kept."""
@@ -24,6 +27,14 @@ class Answer:
 
     def mean(self, chance: Mean) -> Mean:
         return chance
+
+    def precision(self, chance: Mean) -> float:
+        """What a run's `rel_error` is compared with."""
+        return self.mean(chance).rel_error
+
+    def complete(self, result: "Result", chance: Mean) -> "Result":
+        """With all else that the question has found, and its own warnings."""
+        return result
 
 
 class Tally:
@@ -80,6 +91,13 @@ class Tally:
     def answer(self) -> Mean:
         """Of the quantity that was asked for."""
         return self._answer.mean(self.mean)
+
+    @property
+    def precision(self) -> float:
+        return self._answer.precision(self.mean)
+
+    def completed(self, result: "Result") -> "Result":
+        return self._answer.complete(result, self.mean)
 
     def ancestry(self) -> tuple[float, ...]:
         """See `Diagnostics.ancestors`."""

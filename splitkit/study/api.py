@@ -29,6 +29,10 @@ def estimate(
     when: Literal["any", "end"] = "any",
     long_run: Condition | None = None,
     mean_time_to: Condition | None = None,
+    quantile: Mapping[str, Any] | None = None,
+    mean: Quantity | None = None,
+    rate: Mapping[str, Any] | None = None,
+    sensitivity: Sequence[str] | None = None,
     property: str | None = None,
     observe: Mapping[str, Quantity] | None = None,
     observe_at: Sequence[float] | None = None,
@@ -71,6 +75,16 @@ def estimate(
         In place of `hit`: a condition whose long-run fraction of time is wanted.
     mean_time_to
         In place of `hit`: a condition, for the mean time until it first holds.
+    quantile
+        In place of `hit`: asks for the level that a formula passes with a small chance, as in
+        {"of": "x", "tail": 1e-6}.
+    mean
+        Beside `hit`: a payoff that is due at the hit, whose expectation is wanted.
+    rate
+        In place of `hit`: asks for the rate of passages between two sets, as in
+        {"leave": "x < -1", "reach": "x > 1"}.
+    sensitivity
+        The names of parameters of the model, in which the answer's derivatives are wanted.
     property
         In place of `hit`, for a model from a PRISM or JANI file or a fault tree: a text such as
         'P=? [F<=10 "down"]', or the name of a property.

@@ -105,6 +105,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
             ancestors=consultation.ancestors or tally.ancestry(),
         ),
     )
+    result = tally.completed(result)
     if tally.is_from_bounds:  # more replicates would change nothing
         return result
     if setup.is_steered:  # the weights do work that the theory of splitting leaves out

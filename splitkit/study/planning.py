@@ -7,23 +7,29 @@ import attrs
 
 from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
+from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study import tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.storage.archive import CellRecords
 
 
 def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Consultation]:
+    stored = records.plan() if records else None
+    scout = StudyScout(rehearsal, _chosen)
+    scout.settle(stored and stored.get("found"))
     study = rehearsal.study
-    if records and (stored := records.plan()):
+    if stored:
         setup = _restored(rehearsal, stored)
         rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         consultation = stored.get("consultation", Consultation())
         return attrs.evolve(setup, particles=stored["particles"]), consultation
     setup, consultation, tried = _chosen(rehearsal, study.second_opinion)
+    scout.calibrate(setup, tried)
     if not setup.particles:
         setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
     if records:
@@ -35,6 +41,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
                 "pilot_steps": rehearsal.steps,
                 "pilot_seconds": rehearsal.seconds,
                 "consultation": consultation,
+                "found": rehearsal.study.question.found,
             }
         )
     return setup, consultation
@@ -56,10 +63,12 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
 def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried: int) -> int:
     program, trials = rehearsal.program(setup), functools.partial(rehearsal.sized, setup)
     event, bounds = setup.event, consultation.bounds
-    needs_paths = event.by or event.curve or event.observe or rehearsal.study.question.key != "hit"
+    question, goal = rehearsal.study.question, rehearsal.goal
+    needs_paths = event.by or event.curve or event.observe or not isinstance(question, Hit)
     if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
         return for_closed_bounds(trials, program.compiled)
-    return choose_particles(trials, rehearsal.goal, program, tried)
+    goal = goal.aimed_at(goal.rel_error and goal.rel_error * question.leverage)
+    return choose_particles(trials, goal, program, tried)
 
 
 def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:

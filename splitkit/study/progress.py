@@ -16,7 +16,7 @@ def running_estimate(tally: Tally) -> str:
     mean = tally.answer
     if mean.rel_error == math.inf:
         return f"{len(tally):,} replicates" + ", no hits yet" * (mean.log == -math.inf)
-    estimate = scientific(mean.log_probability / LN10)
+    estimate = "-" * (mean.sign < 0) + scientific(mean.log_probability / LN10)
     return f"{estimate} ± {mean.rel_error:.1%}, {len(tally):,} replicates"
 
 

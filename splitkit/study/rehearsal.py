@@ -12,9 +12,11 @@ from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.program import Program
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Purpose
+from splitkit.engine.simulation import Simulation
+from splitkit.engine.streams import Purpose, Streams
 from splitkit.engine.work import Budget
 from splitkit.parts.kinds import METHOD_PARTS
+from splitkit.questions import Question
 from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.study import tuning
@@ -31,6 +33,20 @@ class Rehearsal:
         self.steps, self.seconds = 0, 0.0
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
+
+    def ask(self, question: Question) -> None:
+        """From now on, with its event and its starts."""
+        setup, limit = self.study.setup, self.study.settings.max_steps or question.max_steps
+        if question.event is not setup.event:
+            self._programs.clear()
+        setup = attrs.evolve(setup, event=question.event, starts=question.starts, max_steps=limit)
+        self.study = attrs.evolve(self.study, question=question, setup=setup)
+        self._pool.ask(question)
+
+    def simulation(self, setup: Setup, number: int) -> Simulation:
+        """For a question to look at the model with, on a stream that no pilot has."""
+        streams = Streams(self.study.seed, Purpose.PROBE, 1000 + number)
+        return Simulation(setup, prepare(setup, self._obstacle), streams, self.goal.watch)
 
     def pilot(self, setup: Setup, budget: Budget | None = None) -> EnginePilot:
         goal = self.goal

@@ -55,7 +55,7 @@ class _Runner:
         self, study: Study, report: Report, records: CellRecords | None, obstacle: str
     ) -> None:
         self.study, self.report, self.records = study, report, records
-        self.goal = Goal(study.settings)
+        self.goal = Goal(study.settings, study.question.usual_rel_error)
         self.pool = WorkerPool(study, self.goal, records)
         self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
         self.tally = self.rehearsal.new_tally()
@@ -67,6 +67,7 @@ class _Runner:
         try:
             with contextlib.suppress(Halted):
                 self.setup, self.consultation = plan(self.rehearsal, self.records)
+                self.study, self.tally = self.rehearsal.study, self.rehearsal.new_tally()
                 self.program = self.rehearsal.program(self.setup)
                 if self.consultation.is_guided:
                     self.tally.bounds = self.consultation.bounds

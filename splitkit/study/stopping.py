@@ -1,5 +1,6 @@
 """When a run has done enough. Every test is on a prefix of the replicates, in their order."""
 
+import copy
 import math
 from collections.abc import Iterator
 
@@ -29,14 +30,20 @@ class Halted(BaseException):
 
 
 class Goal:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, usual_rel_error: float | None = None) -> None:
         self.replicates = settings.replicates
         self.rel_error = settings.rel_error
         self._began = clock.wall_seconds()
         self._max_seconds = settings.max_seconds or math.inf
         self._patience = math.inf
         if not (settings.replicates or settings.rel_error or settings.max_seconds):
-            self.rel_error, self._patience = DEFAULT_REL_ERROR, DEFAULT_SECONDS
+            self.rel_error, self._patience = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_SECONDS
+
+    def aimed_at(self, rel_error: float | None) -> "Goal":
+        """Another goal, on the same clock."""
+        other = copy.copy(self)
+        other.rel_error = rel_error
+        return other
 
     @property
     def seconds(self) -> float:
@@ -63,13 +70,13 @@ class Goal:
             return len(tally) >= self.replicates
         if len(tally) < MIN_REPLICATES or self.rel_error is None:
             return False
-        mean = tally.answer
-        if mean.log == -math.inf and (
+        error = tally.precision
+        if error == math.inf and (
             len(tally) >= HOPELESS_REPLICATES
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
         ):
             return True
-        return mean.rel_error <= self.rel_error or (by_clock and self.seconds > self._patience)
+        return error <= self.rel_error or (by_clock and self.seconds > self._patience)
 
     def ended_on_spread(self, tally: Tally) -> bool:
         """Whether the run went past its fewest replicates, until its error was small enough."""
@@ -80,14 +87,14 @@ class Goal:
         by_goal = 0.0
         if self.replicates:
             by_goal = len(tally) / self.replicates
-        elif self.rel_error and tally.answer.rel_error:
+        elif self.rel_error and tally.precision:
             by_goal = min(
-                len(tally) / MIN_REPLICATES, (self.rel_error / tally.answer.rel_error) ** 2
+                len(tally) / MIN_REPLICATES, (self.rel_error / tally.precision) ** 2
             )
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
-        error = tally.answer.rel_error
+        error = tally.precision
         if self.replicates and len(tally) < self.replicates:
             missed = f"{len(tally):,} of {self.replicates:,} replicates"
             needed = self.replicates / len(tally)

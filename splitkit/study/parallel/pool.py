@@ -16,6 +16,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.engine.work import is_slow
 from splitkit.errors import InputError
+from splitkit.questions import Question
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
 from splitkit.study.parallel import tasks
@@ -50,6 +51,11 @@ class WorkerPool:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def ask(self, question: Question) -> None:
+        """For the replicates from now on."""
+        self._question = question
+        self._contexts.clear()
 
     def is_slow(self, program: Program) -> bool:
         return is_slow(program) and not program.process.is_traced

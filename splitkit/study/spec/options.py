@@ -28,7 +28,7 @@ from splitkit.study.spec.properties import translated
 
 MAX_POPULATION_BYTES = 2**33
 MAX_WORKERS = 1024
-_NEED_TIME = ("stop", "horizon", "when", "observe_at", "paths", "long_run", "mean_time_to")
+_NEED_TIME = ("stop", "horizon", "when", "observe_at", "paths", "long_run", "mean_time_to", "rate")
 EXECUTORS = ("threads", "processes", "dask")
 
 

@@ -7,7 +7,7 @@ from splitkit.errors import InputError, under_key
 from splitkit.parts.model import Model
 from splitkit.parts.parameters import coerce
 
-_SETTLED = ("hit", "stop", "when", "long_run", "mean_time_to")
+_SETTLED = ("hit", "stop", "when", "long_run", "mean_time_to", "quantile", "rate")
 """A property says all that these would."""
 
 

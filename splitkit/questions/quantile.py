@@ -1,0 +1,249 @@
+"""The level that a formula passes with a given small chance, and the mean beyond that level.
+
+Rough runs climb to a level a little below it. To pass that one is an ordinary event, which any
+method can estimate, and the values of its hits give the tail from there on. The interval is that of
+Woodruff ("Confidence intervals for medians and other position measures"), and the shortfall is in
+the form of Rockafellar and Uryasev ("Conditional value-at-risk for general loss distributions").
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from splitkit.engine.process import Process
+from splitkit.engine.replicate import estimate_hit
+from splitkit.engine.stages.context import StageContext
+from splitkit.errors import InputError, under_key
+from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.model import Model, State
+from splitkit.parts.parameters import build
+from splitkit.questions.hit import Hit
+from splitkit.questions.peaks import at_their_peaks
+from splitkit.questions.question import Question, Scout, finite_values
+from splitkit.questions.sums import signed
+from splitkit.questions.tails import Tail, condensed, curve_of, mean_and_error
+from splitkit.results.figures import Estimate
+from splitkit.results.moments import Mean, student
+from splitkit.results.result import Result
+from splitkit.results.tally import Answer
+from splitkit.results.warnings import RunWarning
+
+MARGIN, NEAR_ENOUGH = 1.5, 10
+"""The chance of passing the event's level is between these multiples of the tail."""
+FEW_REPLICATES = 6
+"""A level rests on at least so many that passed it."""
+MAX_ROUNDS, POINTS, REFRESH = 150, 10, 1.04
+
+
+@attrs.frozen
+class TailChance:
+    of: Formula
+    tail: float
+
+    def __attrs_post_init__(self) -> None:
+        if not 1e-150 <= self.tail < 1:
+            raise InputError(f"it is a chance from 1e-150 to below 1, not {self.tail}.", "tail")
+
+
+@attrs.frozen(kw_only=True)
+class Quantile(Question):
+    """`found` has the event's level, whether values tie there, the leverage, and the curve below."""
+
+    key = "quantile"
+    other_keys = ("stop", "horizon", "when")
+    noun = "quantile"
+    usual_rel_error = 0.005
+
+    wanted: TailChance
+    hit: Hit
+
+    @classmethod
+    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
+        with under_key(cls.key):
+            if not isinstance(keys[cls.key], Mapping):
+                raise InputError('expected a table like { of = "x", tail = 1e-6 }.')
+            wanted = build(TailChance, keys[cls.key])
+            with under_key("of"):
+                bind(wanted.of, model)
+        others = {key: value for key, value in keys.items() if key != cls.key}
+        hit = Hit.ask(model, {**others, "hit": _passing(wanted.of, 0.0)})
+        if hit.event.stop is None and hit.event.horizon is None:
+            raise InputError("a quantile needs paths that end. Give it, or a `stop`.", "horizon")
+        if "hit" in Process(model, hit.event).timed_conditions:
+            raise InputError(
+                "it reads `t`, and so changes between two steps. Keep its value in a field.",
+                "quantile.of",
+            )
+        return cls(event=hit.event, wanted=wanted, hit=hit)
+
+    def keys(self) -> dict[str, Any]:
+        return {self.key: self.wanted} | {k: v for k, v in self.hit.keys().items() if k != "hit"}
+
+    def in_words(self) -> str:
+        moment = self.hit.in_words().removeprefix(f"The probability that {self.hit.event.hit}")
+        return f"The level that {self.wanted.of} passes{moment} with chance {self.wanted.tail:g}"
+
+    def identity(self) -> dict[str, Any]:
+        return {self.key: self.wanted}
+
+    @property
+    def leverage(self) -> float:
+        return float(self.found["leverage"])
+
+    def settled(self, scout: Scout, found: Any) -> Self:
+        if found:
+            return self._above(**found)
+        chance, best = self.wanted.tail, self._above(-math.inf)
+        tail = Tail(scout.rough(best, is_rare=False))
+        for _ in range(MAX_ROUNDS):
+            if (level := _next_level(tail, chance)) is None:
+                break
+            below = tail.points(best.found["level"], level, POINTS)
+            higher = self._above(
+                level,
+                is_tied=np.count_nonzero(tail.values == level) > 1,
+                leverage=_leverage(tail, level),
+                curve=np.vstack([best.found["curve"], below]),
+            )
+            if tail.above(level, True).mean() < NEAR_ENOUGH * chance and tail.values[0] > level:
+                return higher
+            if not (tail := Tail(scout.rough(higher))).total:
+                break  # nothing higher is in reach
+            best = higher
+        return best
+
+    def _above(
+        self, level: float, is_tied: bool = False, leverage: float = 1.0, curve: Any = None
+    ) -> Self:
+        event = attrs.evolve(self.event, hit=_passing(self.wanted.of, level))
+        curve = np.zeros((0, 6)) if curve is None else curve
+        found = {"level": level, "is_tied": is_tied, "leverage": leverage, "curve": curve}
+        return attrs.evolve(self, event=event, found=found)
+
+    def run(self, context: StageContext) -> np.ndarray:
+        estimate_hit(context)
+        if (hits := context.recorder.hit_rows()) is None:
+            return np.zeros((2, 0))
+        values = finite_values(context.program, self.wanted.of, hits["state"], "quantile.of")
+        if self.event.when == "end" or self.hit.is_static:
+            return condensed(values, hits["log_weight"])
+        return condensed(*at_their_peaks(context.simulation, self.wanted.of, hits, values))
+
+    def answer(self) -> Answer:
+        return _Level(self.wanted, self.found)
+
+
+def _passing(of: Formula, level: float) -> Formula:
+    if level == -math.inf:
+        return Formula("true")
+    if not callable(source := of.source):
+        return Formula(f"({source}\n) > {level!r}" if "#" in source else f"({source}) > {level!r}")
+
+    def passes(s: State) -> bool:
+        return source(s) > level  # type: ignore[no-any-return]
+
+    return Formula(passes)
+
+
+def _next_level(tail: Tail, chance: float) -> float | None:
+    """The highest that is reached with more than this chance, beyond any doubt."""
+    if not tail.total:
+        return None
+    least = max(MARGIN * chance, 1e-4 * tail.total)
+    for share in np.geomspace(least, tail.total * (1 - 1e-9), 60) if least < tail.total else ():
+        reached = tail.above(level := tail.level(share), or_at=True)
+        mean, error = mean_and_error(reached)
+        is_sure = mean * math.exp(-3.5 * error / mean) > MARGIN * chance
+        if is_sure and np.count_nonzero(reached) >= FEW_REPLICATES and error < 0.4 * mean:
+            return level
+    return None
+
+
+def _leverage(tail: Tail, level: float) -> float:
+    """A rough one, and on the low side, since only some of the hits pass the quantile."""
+    lower = tail.level(min(math.e * tail.above(level, True).mean(), 0.999 * tail.total))
+    return float(np.clip(abs(level) / (level - lower) / 2, 1, 20)) if lower < level else 20.0
+
+
+class _Level(Answer):
+    def __init__(self, wanted: TailChance, found: dict[str, Any] | None) -> None:
+        self._wanted, self._found = wanted, found or {"level": -math.inf, "is_tied": False}
+        self._replicates: list[np.ndarray] = []
+        self._solved: tuple[int, Estimate | None, float] = 0, None, math.inf
+
+    def add(self, measured: np.ndarray) -> None:
+        self._replicates.append(measured)
+
+    def mean(self, chance: Mean) -> Mean:
+        count, level, _ = self._solve()
+        return signed(level.estimate, level.std_error, count) if level else signed(0, 0, count)
+
+    def precision(self, chance: Mean) -> float:
+        """It is brought up to date at some counts only, since that sorts all the values."""
+        count = len(self._replicates)
+        is_due = int(math.log(count or 1, REFRESH)) != int(math.log(max(count - 1, 1), REFRESH))
+        if is_due or not hasattr(self, "_precision"):
+            self._precision = self._solve()[2]
+        return self._precision
+
+    def _solve(self) -> tuple[int, Estimate | None, float]:
+        """The count, the quantile if it is known, and its precision."""
+        if self._solved[0] != (count := len(self._replicates)):
+            self._solved = count, *self._quantile(Tail(self._replicates))
+        return self._solved
+
+    def _quantile(self, tail: Tail) -> tuple[Estimate | None, float]:
+        chance, floor = self._wanted.tail, self._found["level"]
+        if not tail.total or tail.count < 2:
+            return None, math.inf
+        level = max(tail.level(chance), floor)
+        if level == floor and not self._found["is_tied"]:
+            mean, error = mean_and_error(tail.above(floor))
+            return None, error / mean
+        reach = student(tail.count - 1)
+        # Where values tie, the chances of passing the level and of reaching it are far apart.
+        errors = [m and e / m for m, e in (mean_and_error(tail.above(level, x)) for x in (False, True))]
+        low = max(tail.level(chance * math.exp(reach * errors[1])), floor)
+        high = max(tail.level(chance * math.exp(-reach * errors[0])), floor)
+        error = (high - low) / (2 * reach)
+        if level in (low, high):
+            error *= 2
+        passed = np.count_nonzero(tail.above(level))
+        if passed < FEW_REPLICATES:  # so more replicates are wanted, for as long as there is hope
+            return Estimate(level, error, (low, high)), math.inf
+        # A level near 0 has no relative error, and a tie may never be settled.
+        precision = min(error / abs(level) if level else math.inf, max(errors))
+        return Estimate(level, error, (low, high)), precision
+
+    def complete(self, result: Result, chance: Mean) -> Result:
+        (count, level, _), tail = self._solve(), Tail(self._replicates)
+        if level is None:
+            return result._warned(*[self._overshot()] * bool(tail.total))
+        excess, error = (each / self._wanted.tail for each in mean_and_error(tail.excess(level.estimate)))
+        top = tail.values[min(4 * FEW_REPLICATES, len(tail.values) - 1)]
+        own = tail.points(self._found["level"], max(top, level.estimate), 3 * POINTS)
+        result = attrs.evolve(
+            result._with_signed(level),
+            shortfall=Estimate._of(level.estimate + excess, error, count),
+            curve=curve_of(str(self._wanted.of), np.vstack([self._found["curve"], own])),
+        )
+        if np.count_nonzero(tail.above(level.estimate)) >= min(FEW_REPLICATES, count):
+            return result
+        return result._warned(
+            RunWarning(
+                "tail-unresolved",
+                f"Hardly any path went beyond {level.estimate:g}. Unless {self._wanted.of} cannot "
+                "be higher, the quantile and the shortfall are too low. Leave the method to the "
+                "default, or use more particles.",
+            )
+        )
+
+    def _overshot(self) -> RunWarning:
+        return RunWarning(
+            "tail-unresolved",
+            f"The quantile lies below {self._found['level']:g}, and this run looked only above "
+            "that, since its pilot judged the tail to be heavier. Run again with another seed.",
+        )

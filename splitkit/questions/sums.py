@@ -1,0 +1,60 @@
+"""Functions of several means over the replicates, with errors by the delta method."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from splitkit.results.moments import Mean
+
+_NUDGE = 1e-30
+
+
+class Sums:
+    """Each replicate gives a total weight as a log, means by that weight, and plain numbers.
+
+    The means that a function is shown are those of the weight, of the weight times each of its
+    means, and of the plain numbers. Weights are in units of exp(`log_unit`), so none underflows.
+    """
+
+    def __init__(self) -> None:
+        self.count, self.log_unit = 0, -math.inf
+        self.means, self._products = np.zeros(0), np.zeros((0, 0))
+
+    def add(self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()) -> None:
+        if self.log_unit == -math.inf:
+            self.log_unit = log_total
+        total = math.exp(min(log_total - self.log_unit, 300)) if log_total > -math.inf else 0.0
+        values = np.array([total, *(total * value for value in weighted), *others])
+        if not self.count:
+            self.means, self._products = np.zeros(len(values)), np.zeros((len(values),) * 2)
+        self.count += 1
+        gaps = values - self.means
+        self.means += gaps / self.count
+        self._products += np.outer(gaps, values - self.means)
+
+    def estimate(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+        """Its value at the means, and its standard error. It must take complex arrays."""
+        nudged = self.means[:, None] + 1j * _NUDGE * np.eye(len(self.means))
+        values = function(nudged)  # a complex step gives the slopes with no round-off
+        slopes, pairs = values.imag / _NUDGE, self.count * (self.count - 1)
+        variance = max(slopes @ self._products @ slopes, 0) / pairs if pairs else math.inf
+        return float(values[0].real), math.sqrt(variance)
+
+    def positive(
+        self, function: Callable[[np.ndarray], np.ndarray], power: int, ceiling: float = math.inf
+    ) -> Mean:
+        """For a function whose value is in the weights' unit to this power."""
+        if self.log_unit == -math.inf:
+            return Mean(-math.inf, math.inf, self.count, ceiling)
+        value, error = self.estimate(function)
+        if not value > 0:
+            return Mean(-math.inf, math.inf, self.count, ceiling)
+        return Mean(math.log(value) + power * self.log_unit, error / value, self.count, ceiling)
+
+
+def signed(value: float, error: float, count: int, log_unit: float = 0.0) -> Mean:
+    if not value:
+        return Mean(-math.inf, math.inf, count, math.inf, sign=1)
+    log, sign = math.log(abs(value)) + log_unit, 1 if value > 0 else -1
+    return Mean(log, error / abs(value), count, math.inf, sign=sign)

@@ -1,0 +1,106 @@
+"""Lets a question simulate before its run, to find a level, a warm-up or the size of a nudge."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+
+from splitkit.engine import clock
+from splitkit.engine.process import Unscored
+from splitkit.engine.recording.observations import Observations
+from splitkit.engine.recording.recorder import Recorder
+from splitkit.engine.setup import Setup
+from splitkit.engine.simulation import Simulation
+from splitkit.engine.stages.context import StageContext
+from splitkit.parts.event import Event
+from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.model import Model
+from splitkit.questions import Question
+from splitkit.results.consultation import Consultation
+from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.spec import assembly
+
+ROUGH_REL_ERROR, REPLICATES, MOST_PARTICLES = 0.15, 16, 30_000
+PARTICLES, FEW_PARTICLES = 400, 50
+
+
+class StudyScout:
+    """See `questions.question.Scout`. `choose` tunes a method for the rehearsal's question."""
+
+    def __init__(
+        self,
+        rehearsal: Rehearsal,
+        choose: Callable[[Rehearsal, bool], tuple[Setup, Consultation, int]],
+    ) -> None:
+        self._rehearsal, self._choose, self._numbers = rehearsal, choose, itertools.count()
+        self._simulations: list[Simulation] = []
+        self._setup = rehearsal.study.setup
+
+    @property
+    def model(self) -> Model:
+        return self._setup.model
+
+    def settle(self, found: Any) -> None:
+        with self._counted():
+            self._rehearsal.ask(self._rehearsal.study.question.settled(self, found))
+
+    def calibrate(self, setup: Setup, particles: int) -> None:
+        self._setup = attrs.evolve(setup, particles=particles)
+        with self._counted():
+            self._rehearsal.ask(self._rehearsal.study.question.calibrated(self))
+
+    def plain(self, event: Event, importance: ImportanceFunction) -> Simulation:
+        return self._simulation(self._monte_carlo(event, importance))
+
+    def rough(self, question: Question, is_rare: bool = True) -> list[Any]:
+        rehearsal, goal = self._rehearsal, self._rehearsal.goal
+        rehearsal.ask(question)
+        setup, particles = self._monte_carlo(question.event, Unscored()), 0
+        if is_rare:
+            rehearsal.goal = goal.aimed_at(ROUGH_REL_ERROR)
+            try:
+                setup, _, particles = self._choose(rehearsal, rehearsal.study.second_opinion)
+            finally:
+                rehearsal.goal = goal
+        compiled = rehearsal.program(setup).compiled
+        particles = max(particles, PARTICLES if compiled else FEW_PARTICLES)
+        while True:
+            outcomes, tally = list(rehearsal.sized(setup, particles, REPLICATES)), rehearsal.new_tally()
+            for outcome in outcomes:
+                tally.add(outcome)
+            is_last = 4 * particles > MOST_PARTICLES / (1 if compiled else 10) or goal.has_used(1 / 2)
+            if is_last or tally.mean.rel_error < ROUGH_REL_ERROR:
+                return [outcome.measured for outcome in outcomes]
+            particles *= 4
+
+    def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
+        setup = self._setup
+        usual = PARTICLES if self._rehearsal.program(setup).compiled else FEW_PARTICLES
+        simulation = self._simulation(attrs.evolve(setup, particles=max(setup.particles, 2 * usual)))
+        recorder = Recorder(Observations(simulation, 0), 0, simulation.streams)
+        found = measure(context := StageContext(simulation, recorder))
+        self._simulations[-1] = context.simulation
+        return found
+
+    def _monte_carlo(self, event: Event, importance: ImportanceFunction) -> Setup:
+        given = {"method": "monte-carlo"}
+        parts = assembly.assemble(self.model, event, given, self._rehearsal.study.folder)
+        parts["importance"] = importance
+        return attrs.evolve(self._setup, event=event, starts=None, **parts)
+
+    def _simulation(self, setup: Setup) -> Simulation:
+        event = attrs.evolve(setup.event, observe_at=(), paths=0)  # it keeps no trail
+        setup = attrs.evolve(setup, event=event)
+        self._simulations.append(self._rehearsal.simulation(setup, next(self._numbers)))
+        return self._simulations[-1]
+
+    @contextlib.contextmanager
+    def _counted(self) -> Iterator[None]:
+        rehearsal, began, seconds = self._rehearsal, clock.cpu_seconds(), self._rehearsal.seconds
+        yield
+        rehearsal.steps += sum(simulation.steps for simulation in self._simulations)
+        if self._simulations:
+            rehearsal.seconds = max(rehearsal.seconds, seconds + clock.cpu_seconds() - began)
+        self._simulations.clear()

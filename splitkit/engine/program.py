@@ -51,18 +51,19 @@ def fastest_backend() -> Backend:
         return INTERPRETER
 
 
-def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) -> Propagator:
+def propagator_for(process: Process, backend: Backend, sampler: Sampler | None, steering: type[Steering] = Steering) -> Propagator:
     if isinstance(process.model, BlackBoxModel):
         return BlackBoxPropagator(process)
     if isinstance(process.model, BatchModel):
         return BatchPropagator(process, backend)
-    return ScalarPropagator(process, backend, Steering(sampler, backend) if sampler else None)
+    return ScalarPropagator(process, backend, steering(sampler, backend) if sampler else None)
 
 
 class Program:
     """With an `obstacle`, which says why, nothing is compiled. Nor is anything for a black box."""
 
-    def __init__(self, setup: Setup, obstacle: str = "") -> None:
+    def __init__(self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering) -> None:
+        self._steering, self.variants = steering, dict[Any, Program]()
         self.setup, self.obstacle, event = setup, obstacle, setup.event
         is_traced = bool(event.observe_at or event.paths)
         self.process = Process(
@@ -77,7 +78,7 @@ class Program:
             self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
         notes = 1 + setup.sampler.memo_size if setup.is_steered else 0
         self.row = row_dtype(self.process.state, self._memo, notes)
-        self.reference = propagator_for(self.process, INTERPRETER, self._sampler)
+        self.reference = propagator_for(self.process, INTERPRETER, self._sampler, steering)
         """What Python does."""
         try:
             is_wanted = not (obstacle or isinstance(setup.model, BlackBoxModel))
@@ -141,6 +142,17 @@ class Program:
             ).propagator
         return self._others[event.hit, event.stop, importance]
 
+    def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
+        """For a setup that a question derives from this one. It is made once for each key."""
+        if key not in self.variants:
+            self.variants[key] = Program(setup, self.obstacle, steering)
+        return self.variants[key]
+
+    @functools.cached_property
+    def judge_many(self) -> Routine:
+        """As `judge`, but worth compiling."""
+        return self.backend.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
+
     def fly_in_python(self) -> None:
         """From now on. The model's steps stay compiled."""
         self.fly = self._flight_kernel(INTERPRETER)
@@ -150,11 +162,11 @@ class Program:
         self._kernels: dict[Any, Routine] = {}
         self.propagator = self.reference
         if self.compiled:
-            self.propagator = propagator_for(self.process, backend, self._sampler)
+            self.propagator = propagator_for(self.process, backend, self._sampler, self._steering)
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
         can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
-        if self.steps_in_python and can_replay:
+        if self.steps_in_python and can_replay and self._steering is Steering:
             self.propagator = Replaying(self.propagator, self.setup.model)
         self.fly = self._flight_kernel(backend)
 

@@ -99,6 +99,15 @@ class Simulation:
             self.trail.in_flight = lambda: in_use()()  # type: ignore[misc]
         return flight
 
+    def beside(self, program: Program, setup: Setup | None = None) -> "Simulation":
+        """Another that goes on with the same streams. With a `setup`, it shares the trail too."""
+        trail = self.trail if setup else None
+        return Simulation(setup or program.setup, program, self.streams, self.watch, trail)
+
+    def count_in(self, other: "Simulation") -> None:
+        """Take the work of one that is done as this one's."""
+        self._other_steps, self.flights = self._other_steps + other.steps, self.flights + other.flights
+
     def start(self, strata: np.ndarray) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
@@ -107,14 +116,15 @@ class Simulation:
         self._other_steps += len(rows) * isinstance(self.setup.model, StaticModel)
         return self._as_roots(rows)
 
-    def start_at(self, states: np.ndarray) -> np.ndarray:
-        return self._as_roots(self.judged(states))
+    def start_at(self, states: np.ndarray, are_many: bool = False) -> np.ndarray:
+        return self._as_roots(self.judged(states, are_many))
 
-    def judged(self, states: np.ndarray) -> np.ndarray:
-        """Rows with these few states, scored and tested by Python. Each has a weight of 1."""
+    def judged(self, states: np.ndarray, are_many: bool = False) -> np.ndarray:
+        """Rows with these states, scored and tested: a few by Python. Each has a weight of 1."""
         rows = np.zeros(len(states), self.program.row)
         rows["state"], rows["trail"] = states, NOWHERE
-        self.program.judge(self._wave(Wave, rows, np.zeros(len(rows), TRACK)))
+        judge = self.program.judge_many if are_many else self.program.judge
+        judge(self._wave(Wave, rows, np.zeros(len(rows), TRACK)))
         rows["log_weight"] = 0
         return rows
 

@@ -21,9 +21,9 @@ class Steering:
         self.obstacle = ""
         """Why a hook was left to Python, if one was."""
         for flag, name, kernel, used in (
-            ("sees_branches", "decide", _decide, ("branch", "taken")),
-            ("sees_normals", "shift", _shift, ("normal", "drawn")),
-            ("sees_steps", "begin", _begin, ("begin",)),
+            ("sees_branches", "decide", decide, ("branch", "taken")),
+            ("sees_normals", "shift", shift, ("normal", "drawn")),
+            ("sees_steps", "begin", begin_step, ("begin",)),
         ):
             if hooks & {*used}:
                 self._fields |= {flag: True, name: self._routine(kernel, used)}
@@ -31,8 +31,8 @@ class Steering:
     def new_draws(self) -> Draws:
         return Draws(self._sampler.memo_size, self._sampler.components, **self._fields)
 
-    def _routine(self, kernel: Any, hooks: tuple[str, ...]) -> Routine:
-        source = KernelSource(kernel, Draws, {"sampler": members_of(self._sampler, hooks)[0]})
+    def _routine(self, kernel: Any, hooks: tuple[str, ...], work: type[Draws] = Draws) -> Routine:
+        source = KernelSource(kernel, work, {"sampler": members_of(self._sampler, hooks)[0]})
         in_python = INTERPRETER.kernel(source)
         try:
             return self._backend.kernel(source, otherwise=in_python)
@@ -45,11 +45,11 @@ def _shown(draws: Draws) -> Draw:
     return Draw(draws.site, draws.order, draws.time, draws.stratum, draws.memo)
 
 
-def _begin(parts: Any, draws: Draws) -> None:
+def begin_step(parts: Any, draws: Draws) -> None:
     parts.sampler.begin(_shown(draws))
 
 
-def _decide(parts: Any, draws: Draws) -> None:
+def decide(parts: Any, draws: Draws) -> None:
     c, first, second = _shown(draws), draws.first, draws.second
     shares = parts.sampler.branch(c, first, second)
     one, other = float(shares[0]), float(shares[1])
@@ -68,7 +68,7 @@ def _decide(parts: Any, draws: Draws) -> None:
         )
 
 
-def _shift(parts: Any, draws: Draws) -> None:
+def shift(parts: Any, draws: Draws) -> None:
     c, laws, total = _shown(draws), draws.laws, 0.0
     for at in range(0, len(laws), 3):
         share, mean, sd = parts.sampler.normal(c, at // 3)

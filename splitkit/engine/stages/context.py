@@ -44,6 +44,10 @@ class StageContext:
         self.passed = 0
         """How many thresholds the stages so far have passed."""
 
+    def move_to(self, simulation: Simulation) -> None:
+        """Run the replicate by another program, before anything has flown."""
+        self.simulation, self.setup, self.program = simulation, simulation.setup, simulation.program
+
     def selector_of(self, population: Population) -> Selector:
         selector, fitness = self.selector, population.log_fitness
         selector.arrivals, selector.count = population.rows, len(population)

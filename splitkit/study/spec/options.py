@@ -21,6 +21,7 @@ from splitkit.parts.model import Model, StaticModel, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.parts.sampler import hooks_of
 from splitkit.questions import QUESTIONS, Question
+from splitkit.questions.sensitivity import WithSensitivity
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.notices import notices
@@ -83,8 +84,9 @@ class Settings:
             )
 
 
+_ANY = ("sensitivity", "property", "rate")
 SECTIONS = {
-    "event": (*{key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}, "property"),
+    "event": (*{key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}, *_ANY),
     "method": ("method", *METHOD_PARTS, "particles"),
     "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
 }
@@ -186,10 +188,12 @@ def _question(model: Model, given: Mapping[str, Any]) -> Question:
     for key in _NEED_TIME if isinstance(model, StaticModel) else ():
         if keys.get(key):
             raise InputError("the model is static: it has no time and no paths. Leave it out.", key)
+    names = keys.pop("sensitivity", None)
     kind = next((kind for kind in QUESTIONS if kind.key in keys), QUESTIONS[-1])
     for key in (key for key in keys if key not in (kind.key, *kind.other_keys)):
         raise InputError(f"it has no meaning beside `{kind.key}`. Leave it out.", key)
-    return kind.ask(model, keys)
+    question = kind.ask(model, keys)
+    return question if names is None else WithSensitivity.of(question, model, names)
 
 
 def _cores() -> int:

@@ -58,7 +58,7 @@ def identity_of(study: Study, digest: type[CodeDigest] = CodeDigest) -> dict[str
     setup = study.setup
     identity = {"particles": str(study.settings.particles), "question": study.question.key}
     event = {key: getattr(setup.event, field) for key, field in EVENT_KEYS.items()}
-    for key, value in (event | study.question.identity()).items():
+    for key, value in (event | {"sensitivity": None} | study.question.identity()).items():
         identity |= {key: _text(value, (), digest), **_held(key, value, ())}
     for key in ("model", *METHOD_PARTS):
         identity |= _of_part(key, getattr(setup, key), digest)
@@ -155,7 +155,7 @@ def _unasked(study: Study) -> dict[str, str]:
     """What a store holds in effect, for the keys of a question that came after it."""
     bare = Event(study.setup.event.hit)
     event = {key: _text(getattr(bare, field)) for key, field in EVENT_KEYS.items()}
-    return dict.fromkeys(study.question.identity(), _text(None)) | event
+    return dict.fromkeys(["sensitivity", *study.question.identity()], _text(None)) | event
 
 
 def change_in_config(

@@ -156,6 +156,8 @@ class EnginePilot:
 
         if isinstance(self.model, BatchModel | BlackBoxModel | StaticModel):
             raise exploring.Unexplorable("it is a batch model, a black box or a static model")
+        if self.setup.starts is not None and len(self.setup.starts) > 1:
+            raise exploring.Unexplorable("the paths of this question begin at many states")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._found.chains:
             program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget

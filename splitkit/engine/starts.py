@@ -13,7 +13,8 @@ def start_population(simulation: Simulation, particles: int) -> Population:
     if (states := simulation.setup.starts) is None:
         return model_starts(simulation, particles)
     turns = np.arange(particles) + simulation.streams.rng.integers(len(states))
-    rows = simulation.start_at(states).take(turns % len(states))
+    used, copies = np.unique(turns % len(states), return_inverse=True)
+    rows = simulation.start_at(states.take(used)).take(copies)
     rows["log_weight"], rows["root"] = -math.log(particles), np.arange(particles)
     return _unflown(rows, simulation, particles)
 

@@ -6,7 +6,7 @@ within one, and plain simulation finds the rest, which is not rare.
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -17,9 +17,10 @@ from splitkit.engine.rows import GOING
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.starts import model_starts, start_population
 from splitkit.errors import RunError, under_key
-from splitkit.parts.event import Event, OnEntry
+from splitkit.parts.event import OnEntry
 from splitkit.parts.formulas import Formula
 from splitkit.parts.model import Model
+from splitkit.questions import stays
 from splitkit.questions.question import Question
 from splitkit.questions.regeneration import recurrent_state
 
@@ -33,12 +34,17 @@ class CycleQuestion(Question):
 
     ends_at_hit: ClassVar[bool]
     """Whether the model need not come back from a hit."""
+    otherwise: ClassVar[type[Question]]
+    """What is asked of a model that has no such state."""
+    other_keys = stays.KEYS
 
     @classmethod
-    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
+    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Question:
         with under_key(cls.key):
             target = Formula(keys[cls.key])
         origin = recurrent_state(model, target, cls.key, restarts=cls.ends_at_hit)
+        if origin is None:
+            return cls.otherwise.ask(model, keys)
         state = origin[0]
         is_back = " and ".join(
             _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
@@ -46,10 +52,11 @@ class CycleQuestion(Question):
             for at in np.ndindex(state.dtype[name].shape)
             if name not in ("t", "log_weight")
         )
-        return cls(Event(target, OnEntry(f"{is_back or 'true'} and t > 0")), origin)
+        stop = OnEntry(f"{is_back or 'true'} and t > 0")
+        return cls(stays.event_of(model, target, stop, keys), origin)
 
     def keys(self) -> dict[str, Any]:
-        return {self.key: self.event.hit}
+        return {self.key: self.event.hit, **stays.keys_of(self.event)}
 
     def identity(self) -> dict[str, Any]:
         assert self.starts is not None
@@ -80,7 +87,7 @@ def approaches(simulation: Simulation, count: int) -> np.ndarray:
 
 
 def run_out(
-    simulation: Simulation, rows: np.ndarray, timer: Propagator | None = None
+    simulation: Simulation, rows: np.ndarray, timer: Propagator | None = None, noted: stays.Stays | None = None
 ) -> np.ndarray:
     """Step each row, by plain draws, until it ends.
 
@@ -103,7 +110,11 @@ def run_out(
         scores, began = rows["score"][going], rows["time"][going]
         if timer:
             tracks["low"][going], tracks["high"][going] = scores, scores + 1
+        if noted:
+            noted.before(rows, tracks, going[scores == 1])
         simulation.advance(rows, tracks, going, by)
+        if noted:
+            noted.after(rows)
         ratios = np.exp(rows["log_weight"][going] - log_weights[going])
         inside[going] += np.where(scores == 1, ratios * (rows["time"][going] - began), 0)
     return inside

@@ -14,6 +14,9 @@ from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import State
 from splitkit.parts.particles import normalise
+from splitkit.questions import stays
+from splitkit.questions.steady import SteadyFraction
+from splitkit.results.result import Result
 from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.outcome import Cycles
@@ -36,6 +39,7 @@ class LongRun(CycleQuestion):
     key = "long_run"
     noun = "time fraction"
     ends_at_hit = False
+    otherwise = SteadyFraction
 
     def in_words(self) -> str:
         return f"The long-run fraction of time for which {self.event.hit}"
@@ -53,12 +57,13 @@ class LongRun(CycleQuestion):
             np.where(starts["ending"] == HIT, GOING, starts["ending"]),
         )
         run_out(simulation, starts, timer)
+        noted = stays.Stays(context)
         if hits is None:
             return Cycles(length)
         weights, log_total = normalise(hits["log_weight"])
         ends = copied(hits)
         ends["score"], ends["ending"] = 1, GOING
-        inside = float(weights @ run_out(simulation, ends, timer))
+        inside = float(weights @ run_out(simulation, ends, timer, noted))
         # Plain cycles seldom hit, so they would miss this part of the length, however long it is.
         rest = float(np.exp(ends["log_weight"]) @ (ends["time"] - hits["time"]))
         return Cycles(length, log_total + math.log(inside) if inside else -math.inf, rest=rest)
@@ -83,3 +88,6 @@ class _Fraction(Answer):
         else:
             error = math.hypot(inside.rel_error, moments.error(1 / length, 0))
         return Mean(inside.log - math.log(length), error, moments.count)
+
+    def complete(self, result: Result, chance: Mean) -> Result:
+        return stays.with_groups_summing_to(result, result.log10_estimate)

@@ -11,6 +11,9 @@ import numpy as np
 from splitkit.engine.replicate import estimate_hit
 from splitkit.engine.rows import HIT
 from splitkit.engine.stages.context import StageContext
+from splitkit.questions import stays
+from splitkit.questions.steady import SteadyMeanTime
+from splitkit.results.result import Result
 from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
 from splitkit.results.moments import Mean
 from splitkit.results.outcome import Cycles
@@ -22,6 +25,7 @@ class MeanTime(CycleQuestion):
     key = "mean_time_to"
     noun = "mean time"
     ends_at_hit = True
+    otherwise = SteadyMeanTime
 
     def in_words(self) -> str:
         return f"The mean time until {self.event.hit}"
@@ -33,6 +37,7 @@ class MeanTime(CycleQuestion):
         run_out(simulation, rows)
         weights = np.exp(rows["log_weight"])
         approach, returning = weights @ (rows["time"] - 1), weights @ (rows["ending"] != HIT)
+        stays.observe_first_hits(context, rows.compress(rows["ending"] == HIT), float(returning))
         return Cycles(length, approach=float(approach), returning=float(returning))
 
     def answer(self) -> Answer:
@@ -59,3 +64,6 @@ class _TimeToHit(Answer):
         slopes = share / (length or 1), math.exp(-log_time), share / (returning or 1)
         error = math.hypot(share * chance.rel_error, moments.error(*slopes))
         return Mean(log_time, error, moments.count, math.inf)
+
+    def complete(self, result: Result, chance: Mean) -> Result:
+        return stays.with_groups_summing_to(result, 0.0)

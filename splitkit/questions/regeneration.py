@@ -14,28 +14,30 @@ from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import BatchModel, BlackBoxModel, Model
 from splitkit.parts.truncation import TruncationRule
+from splitkit.questions.warm_up import TIME_DEPENDENT
 
 MAX_STEPS, ENOUGH_VISITS, FEW_VISITS = 50_000, 300, 5
 LATER_TIMES = (7, 1_003, 1_000_033)
 
 
-def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> np.ndarray:
-    """An array of that one state, at the time 0. With `restarts`, a hit ends a trial path."""
+def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> np.ndarray | None:
+    """An array of that one state, at the time 0, if there is one. 
+
+    With `restarts`, a hit ends a trial path.
+    """
     with under_key(key):
         bind(target, model, condition=True)
-        if isinstance(model, BatchModel | BlackBoxModel):
-            raise InputError(
-                "it needs a model of plain scalar methods, since it must see the whole state "
-                "come back."
-            )
+    if isinstance(model, BatchModel | BlackBoxModel):
+        return None
     process = Process(model, Event(target))
     read(process, TruncationRule())
     FirstSteps(process)
     with under_key(key):
-        return np.frombuffer(_most_visited(process, restarts), process.state)
+        origin = _most_visited(process, restarts)
+    return None if origin is None else np.frombuffer(origin, process.state)
 
 
-def _most_visited(process: Process, restarts: bool) -> bytes:
+def _most_visited(process: Process, restarts: bool) -> bytes | None:
     """Outside the target, along one path."""
     # Stored studies go on only if this finds their state again, so the stream must never change.
     rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(0, spawn_key=(2, 0, 1))))
@@ -44,8 +46,10 @@ def _most_visited(process: Process, restarts: bool) -> bytes:
     s, has_hit = _started(process, rng), False
     for step in range(MAX_STEPS):
         key = _timeless(process, s)
-        if step % 16 == 0 or step < 64:
-            _check_timeless(process, key, step)
+        if (step % 16 == 0 or step < 64) and not _is_timeless(process, key, step):
+            if any(process.state[name].base.kind == "f" for name in process.model.state if name != "t"):
+                return None  # such a field may hold the time at which something is due
+            raise InputError(TIME_DEPENDENT)
         is_hit = process.hit(s, process.model)
         has_hit |= is_hit
         if not is_hit:
@@ -64,13 +68,7 @@ def _most_visited(process: Process, restarts: bool) -> bytes:
     if not visits:
         raise InputError("it holds from the start, and in every state that was seen.")
     origin, count = visits.most_common(1)[0]
-    if count < FEW_VISITS and not (restarts and has_hit):
-        raise InputError(
-            f"no state outside it came back {FEW_VISITS} times in {MAX_STEPS:,} steps, so the run "
-            "cannot be cut into cycles. It needs a stable model that returns to one state exactly. "
-            "Drop fields that only count up, and reset clocks when the system is idle."
-        )
-    return origin
+    return origin if count >= FEW_VISITS or (restarts and has_hit) else None
 
 
 def _started(process: Process, rng: np.random.Generator) -> Any:
@@ -89,7 +87,7 @@ def _timeless(process: Process, s: Any) -> bytes:
     return states.tobytes()
 
 
-def _check_timeless(process: Process, key: bytes, seed: int) -> None:
+def _is_timeless(process: Process, key: bytes, seed: int) -> bool:
     """Cycles are alike only if neither the step nor the target depends on the time."""
     outcomes = []
     for time in (0, LATER_TIMES[seed // 16 % len(LATER_TIMES)]):
@@ -100,8 +98,4 @@ def _check_timeless(process: Process, key: bytes, seed: int) -> None:
             process.model.step(s, np.random.Generator(np.random.SFC64(seed)))
         outcomes.append(((is_hit, _timeless(process, s)), s.t - time))
     (first, taken), (second, taken_later) = outcomes
-    if first != second or not np.isclose(taken, taken_later, atol=1e-8):
-        raise InputError(
-            "the model's step or this condition depends on the time `t`, so there is no long run. "
-            "Keep a periodic phase, or the time left until an event, in a field of its own."
-        )
+    return bool(first == second and np.isclose(taken, taken_later, atol=1e-8))

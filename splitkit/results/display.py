@@ -96,10 +96,11 @@ def _findings(result: "Result") -> Iterator[Element]:
         )
         yield table(("parameter", "derivative", "elasticity"), slopes, text=[0])
     if result.observed:
+        end = "all such times" if result.quantity == "long_run" else "hit"
         means = (
             (name, moment, f"{found.mean:.5g}", f"{found.std_error:.2g}")
             for name, seen in result.observed.items()
-            for moment, found in [*((f"t = {t:g}", o) for t, o in seen.at.items()), ("hit", seen)]
+            for moment, found in [*((f"t = {t:g}", o) for t, o in seen.at.items()), (end, seen)]
         )
         yield table(("given a hit", "at", "mean", "error"), means, text=[0, 1])
 

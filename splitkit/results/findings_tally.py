@@ -25,10 +25,10 @@ class FindingsTally:
         self._ancestors += outcome.ancestors * outcome.sampled
         if outcome.hits is not None:
             self._hits.append(outcome.hits)
-        groups, means, curve, paths = outcome.extras
+        groups, means, curve, paths, log_weight = outcome.extras
         self._groups.add(groups)
         if means.size:
-            self._means.append((outcome.log_estimate, means))
+            self._means.append((outcome.log_estimate if log_weight is None else log_weight, means))
         if curve.size:
             self._curve.add(curve)
         self._paths += [(outcome.log_estimate - math.log(len(paths)), path) for path in paths]

@@ -44,6 +44,8 @@ class Extras(NamedTuple):
     curve: np.ndarray
     """The log sums of the weights and of their squares: below, in and above the bins."""
     paths: list[np.ndarray]
+    log_weight: float | None = None
+    """What the means count for. If it is None, that is the replicate's estimate."""
 
 
 class Cycles(NamedTuple):

@@ -255,9 +255,10 @@ class Result:
             estimate = scientific(share.log10_estimate)
             lines.append(f"{f'by = {value}':13} {estimate} ± {share.rel_error:.2%}")
         for name, seen in self.observed.items():
-            moments = {f"t = {time:g}": then for time, then in seen.at.items()} | {"the hit": seen}
+            moments = {f"at t = {time:g}": then for time, then in seen.at.items()}
+            moments["in that time" if self.quantity == "long_run" else "at the hit"] = seen
             for moment, found in moments.items():
-                lines.append(f"mean {name} at {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
+                lines.append(f"mean {name} {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
         for name, slope in self.sensitivities.items():
             elasticity = f"{slope.elasticity:.4g} ± {slope.elasticity_error:.2g}"
             lines.append(f"derivative in {name}: {slope}, elasticity {elasticity}")

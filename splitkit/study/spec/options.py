@@ -84,7 +84,7 @@ class Settings:
             )
 
 
-_ANY = ("sensitivity", "property", "rate")
+_ANY = ("sensitivity", "property")
 SECTIONS = {
     "event": (*{key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}, *_ANY),
     "method": ("method", *METHOD_PARTS, "particles"),

@@ -1,0 +1,176 @@
+"""Finds how many steps a model takes to forget its start, and a set of its typical states.
+
+The paths are doubled in length until, in their second half, no field drifts or remembers its value
+of a while before. Fields that only count, or that keep a time of day, are left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splitkit.engine.rows import copied, numbers_of
+from splitkit.errors import InputError
+from splitkit.introspection.dependencies import Dependencies
+from splitkit.parts.formulas import Formula, bind
+from splitkit.parts.model import BlackBoxModel
+from splitkit.questions.long_paths import TARGET, LongPaths
+
+FIRST_STEPS, LOOKS, LAG = 64, 32, 8
+MOST_MEMORY, CLEAR = 0.18, 4.0
+"""The correlation over `LAG` looks that counts as forgotten, and a drift in standard errors."""
+MOST_COLUMNS, COLUMNS_OF_HOME = 400, 60
+NEAR, NOT_FAR = 0.55, 0.75
+"""The shares of the time for which the target's fields, and all fields, count as typical."""
+TIME_DEPENDENT = (
+    "the model's step or this condition depends on the time `t`, so there is no long run. "
+    "Keep a periodic phase, or the time left until an event, in a field of its own."
+)
+
+Columns = dict[str, np.ndarray]
+
+
+class WarmUp(NamedTuple):
+    steps: int
+    unsettled: list[str]
+    """The fields that had not settled when the search gave up."""
+    is_common: bool
+    """Whether so many paths hit that the search ended."""
+    is_timeless: bool = False
+    """Whether `t` may be set back to 0."""
+    typical: str = "false"
+    """A condition that holds for about half of the time."""
+
+
+def find_warm_up(paths: LongPaths, target: Formula, ends_at_hit: bool) -> WarmUp:
+    program, count = paths.simulation.program, len(paths.rows)
+    most = 2**13 if program.steps_in_python else 2**18
+    reads = Dependencies(bind(target, program.setup.model)).names
+    first, steps = copied(paths.rows), FIRST_STEPS
+    paths.walk(steps)
+    while True:
+        before, looks = np.count_nonzero(paths.is_away), []
+        for _ in range(LOOKS):
+            paths.walk(steps // LOOKS)
+            looks.append(numbers_of(paths.rows["state"]))
+        alive = ~(paths.is_away & ends_at_hit)
+        if ends_at_hit and (count - alive.sum() - before > count / 30 or alive.sum() < count / 8):
+            return WarmUp(steps, [], True)
+        columns = _columns(np.array(looks)[:, alive])
+        times = columns.pop("t")
+        if not (times[-1] > times[0]).any():
+            raise InputError("the model's time `t` does not advance.")
+        clocks = {name for name, values in columns.items() if _keeps_time(values, times)}
+        counters = {name for name, values in columns.items() if _only_counts(values)} - clocks
+        if "t" not in reads:
+            clocks, counters = ({n for n in ns if _field(n) not in reads} for ns in (clocks, counters))
+        idle = clocks | (counters if _have_no_effect(paths, counters, first) else set())
+        starts = _columns(numbers_of(first["state"]))
+        unsettled = [n for n, v in columns.items() if n not in idle and not _is_steady(v, starts[n])]
+        if not unsettled or steps >= most:
+            break
+        steps *= 2
+    is_timeless = not clocks and not isinstance(program.setup.model, BlackBoxModel)
+    if is_timeless and not _have_no_effect(paths, {"t"}, first):
+        raise InputError(TIME_DEPENDENT)
+    typical = _typical(paths, steps, [name for name in columns if name not in idle], reads)
+    return WarmUp(steps, unsettled, False, is_timeless, typical)
+
+
+def _columns(states: np.ndarray) -> Columns:
+    """By the names that a formula gives them. Each is a view of the states."""
+    found = {
+        f"{name}{list(at) if at else ''}": states[name][..., *at]
+        for name in states.dtype.names or ()
+        if not states.dtype[name].hasobject
+        for at in list(np.ndindex(states.dtype[name].shape))[:MOST_COLUMNS]
+    }
+    return found
+
+
+def _field(column: str) -> str:
+    return column.partition("[")[0]
+
+
+def _keeps_time(values: np.ndarray, times: np.ndarray) -> bool:
+    """Whether it moves along with `t`, but for a value such as inf that stands for "never"."""
+    is_set = (np.abs(values * 1.0 - times) < times) & (values > 0)
+    if is_set.sum() < LOOKS // 2 or values.dtype == bool:
+        return False
+    return bool(np.std(values[is_set] - times[is_set]) < 0.5 * np.std(values[is_set]))
+
+
+def _only_counts(values: np.ndarray) -> bool:
+    rises, falls = (values[1:] > values[:-1]).any(), (values[1:] < values[:-1]).any()
+    return bool(rises != falls)
+
+
+def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> bool:
+    """Whether the other fields go the same way if these are set back to how they began."""
+    if not names or paths.rows.dtype.hasobject:
+        return True
+    simulation, ends = paths.simulation, []
+    tracks = simulation.new_tracks(len(first), FIRST_STEPS)
+    for is_set_back in (False, True):
+        rows, own = copied(paths.rows), tracks.copy()
+        for name in names if is_set_back else ():
+            _columns(rows["state"])[name][...] = _columns(first["state"])[name]
+        began = rows["state"]["t"].copy()
+        while len(going := np.flatnonzero(own["steps_left"])):
+            simulation.advance(rows, own, going)
+        others = [values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}]
+        ends.append(np.array([rows["score"], rows["state"]["t"] - began, *others], float))
+    return bool(np.allclose(*ends, rtol=1e-4, atol=1e-7, equal_nan=True))
+
+
+def _is_steady(values: np.ndarray, starts: np.ndarray) -> bool:
+    """`values` has a row for each look, and a column for each path."""
+    values = np.nan_to_num(values.astype(float), posinf=1e300, neginf=-1e300)
+    travelled = abs(float(np.median(values) - np.median(np.nan_to_num(starts * 1.0))))
+    if np.ptp(values) <= 1e-6 * min(travelled, 1e6):
+        return True
+    _, members, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[members].reshape(values.shape)
+    ranks = (ranks - ranks.mean()) / ranks.std()
+    for seen in (ranks, np.abs(ranks)):  # the spread may settle later than the middle
+        gaps, own = seen[-LAG:].mean(axis=0) - seen[:LAG].mean(axis=0), seen - seen.mean(axis=1)[:, None]
+        if abs(gaps.mean()) > max(CLEAR * gaps.std() / np.sqrt(len(gaps)), 0.1):
+            return False
+        if np.mean(own[LAG:] * own[:-LAG]) > MOST_MEMORY * max(np.mean(own**2), 1e-6):
+            return False
+    return True
+
+
+def _typical(paths: LongPaths, steps: int, names: list[str], reads: set[str]) -> str:
+    """Two balls round the medians, in which each state counts by the time for which it holds."""
+    states, held = [], []
+    for _ in range(LOOKS):
+        paths.walk(steps // LAG)
+        rows = copied(paths.rows)
+        paths.walk(1)
+        is_outside = rows["score"] != TARGET
+        states.append(numbers_of(rows["state"])[is_outside])
+        held.append((paths.rows["time"] - rows["time"])[is_outside])
+    columns, weights = _columns(np.concatenate(states)), np.concatenate(held)
+    if not weights.sum() > 0:
+        return "false"
+
+    def quantile(values: np.ndarray, share: float) -> float:
+        return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+    terms, squares = {}, {}
+    for name in sorted(names, key=lambda name: _field(name) not in reads)[:COLUMNS_OF_HOME]:
+        if (np.abs(values := columns[name].astype(float)) < 1e100).all():
+            middle = quantile(values, 0.5)
+            spread = np.sqrt(np.average((values - middle) ** 2, weights=weights))
+            scale = float(f"{spread:.3g}") or 1e-3 * (1 + abs(middle))
+            terms[name] = f"(({name} - {middle!r}) / {scale!r}) ** 2"
+            squares[name] = ((values - middle) / scale) ** 2
+    own = [name for name in terms if _field(name) in reads]
+    balls = [(own, NEAR), (list(terms), NOT_FAR)] if 0 < len(own) < len(terms) else [(list(terms), NEAR)]
+    conditions = (
+        f"{' + '.join(terms[n] for n in some)} <= "
+        f"{quantile(np.sum([squares[n] for n in some], axis=0), share) * 1.000001 + 1e-9!r}"
+        for some, share in balls
+        if some
+    )
+    return " and ".join(conditions) or "true"

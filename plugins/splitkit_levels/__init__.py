@@ -3,13 +3,23 @@
 import splitkit as sk
 from splitkit_levels.adaptive import Adaptive
 from splitkit_levels.fixed import Fixed
+from splitkit_levels.intervals import Intervals
 from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import FromPilot
 from splitkit_levels.subset import Subset
 from splitkit_levels.subsolution import Subsolution
 from splitkit_levels.time_grid import TimeGrid
 
-__all__ = ["Adaptive", "Fixed", "FromPilot", "NoLevels", "Subset", "Subsolution", "TimeGrid"]
+__all__ = [
+    "Adaptive",
+    "Fixed",
+    "FromPilot",
+    "Intervals",
+    "NoLevels",
+    "Subset",
+    "Subsolution",
+    "TimeGrid",
+]
 
 SPLITKIT_API = 1
 
@@ -24,4 +34,5 @@ def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
         "subset": Subset,
         "subsolution": Subsolution,
         "time-grid": TimeGrid,
+        "intervals": Intervals,
     }

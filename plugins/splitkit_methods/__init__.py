@@ -74,6 +74,20 @@ def splitkit_methods() -> dict[str, sk.Method]:
             resampling="systematic",
             truncation="none",
         ),
+        "weighted-ensemble": sk.Method(
+            "Weighted ensemble: at regular times, each bin gets the same number of particles.",
+            importance="from-hit",
+            levels="intervals",
+            resampling="bins",
+            truncation="none",
+        ),
+        "forward-flux": sk.Method(
+            "Forward flux sampling: trials from the states kept at each interface to the next.",
+            importance="from-hit",
+            levels={"use": "pilot", "success": 0.25},
+            resampling="multinomial",
+            truncation="none",
+        ),
         "per-mode": sk.Method(
             "Fixed effort for hybrid systems: each mode keeps its share of the particles.",
             levels={"use": "pilot", "success": 0.4},

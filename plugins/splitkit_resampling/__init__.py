@@ -2,6 +2,7 @@
 
 import splitkit as sk
 from splitkit_resampling.balanced import Balanced
+from splitkit_resampling.bins import Bins
 from splitkit_resampling.fixed_assignment import FixedAssignment
 from splitkit_resampling.fixed_factors import FixedFactors
 from splitkit_resampling.fixed_success import FixedSuccess
@@ -14,6 +15,7 @@ from splitkit_resampling.systematic import Systematic
 
 __all__ = [
     "Balanced",
+    "Bins",
     "FixedAssignment",
     "FixedFactors",
     "FixedSuccess",
@@ -41,4 +43,5 @@ def splitkit_resampling_schemes() -> dict[str, type[sk.ResamplingScheme]]:
         "fixed-success": FixedSuccess,
         "per-mode": PerMode,
         "balanced": Balanced,
+        "bins": Bins,
     }

@@ -51,7 +51,9 @@ def fastest_backend() -> Backend:
         return INTERPRETER
 
 
-def propagator_for(process: Process, backend: Backend, sampler: Sampler | None, steering: type[Steering] = Steering) -> Propagator:
+def propagator_for(
+    process: Process, backend: Backend, sampler: Sampler | None, steering: type[Steering] = Steering
+) -> Propagator:
     if isinstance(process.model, BlackBoxModel):
         return BlackBoxPropagator(process)
     if isinstance(process.model, BatchModel):
@@ -62,7 +64,9 @@ def propagator_for(process: Process, backend: Backend, sampler: Sampler | None, 
 class Program:
     """With an `obstacle`, which says why, nothing is compiled. Nor is anything for a black box."""
 
-    def __init__(self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering) -> None:
+    def __init__(
+        self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering
+    ) -> None:
         self._steering, self.variants = steering, dict[Any, Program]()
         self.setup, self.obstacle, event = setup, obstacle, setup.event
         is_traced = bool(event.observe_at or event.paths)

@@ -106,7 +106,10 @@ class Simulation:
 
     def count_in(self, other: "Simulation") -> None:
         """Take the work of one that is done as this one's."""
-        self._other_steps, self.flights = self._other_steps + other.steps, self.flights + other.flights
+        self._other_steps, self.flights = (
+            self._other_steps + other.steps,
+            self.flights + other.flights,
+        )
 
     def start(self, strata: np.ndarray) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""

@@ -7,17 +7,21 @@ draw, it raises an InputError that says which option to set.
 from splitkit.plot._cells import estimates, ranking
 from splitkit.plot._curves import density, tail
 from splitkit.plot._paths import paths
+from splitkit.plot._questions import committor, elasticities, return_times
 from splitkit.plot._replicates import convergence
 from splitkit.plot._stages import ancestry, probability, success, variance
 
 __all__ = [
     "ancestry",
+    "committor",
     "convergence",
     "density",
+    "elasticities",
     "estimates",
     "paths",
     "probability",
     "ranking",
+    "return_times",
     "success",
     "tail",
     "variance",

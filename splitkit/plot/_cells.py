@@ -75,6 +75,10 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """
     _check(comparison)
     results = comparison.results
+    if any(result.estimate < 0 for result in results):
+        raise InputError(
+            "an estimate is negative, and this plot has a log scale. Plot its `rows()`."
+        )
     rows = _axes.bands([result._diagnostics.history[-1] for result in results])
     if np.isnan(rows[0]).all():
         raise InputError("no cell had a hit. Their warnings say what to change.")

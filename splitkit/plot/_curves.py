@@ -86,7 +86,7 @@ def _curve(answer: Result | Comparison) -> Curve:
         raise InputError(
             "only unbiased cells with one model, event and range are joined. Plot its `results`."
         )
-    if any(result.quantity != "hit" for result in results):
+    if any(result.quantity in ("long_run", "mean_time_to", "rate") for result in results):
         raise InputError("a question about the long run has no curve. Ask for a `hit`.", "curve")
     example = '{ of = "x", low = 0, high = 30 }'
     raise InputError(f"the run kept no curve. Ask for one, as in `curve = {example}`.", "curve")
@@ -102,7 +102,7 @@ def _draw(ax: Axes | None, curve: Curve, ylabel: str, points: Points, ceiling: f
         ax, curve.of, ylabel + f", with {curve.joint_with}" * bool(curve.joint_with)
     )
     y = LogAxis(ax, rows)
-    unsure = np.maximum(points.rel_error, points._rel_weight_error) > MIN_PARTICLES**-0.5
+    unsure = np.fmax(points.rel_error, points._rel_weight_error) > MIN_PARTICLES**-0.5
     style = _axes.marked(len(points.at))
     ax.plot(points.at, y(np.where(unsure, math.nan, rows[0])), label="estimate", **style)
     y.band(ax, points.at, np.where(unsure, math.nan, rows), BLUE, "95% band")

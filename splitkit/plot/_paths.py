@@ -43,7 +43,9 @@ def paths(
     _axes.check_result(result)
     if result._diagnostics.is_static:
         raise InputError("a static model has no paths.", "paths")
-    if result.quantity != "hit":
+    if result.quantity == "quantile":
+        raise InputError("a quantile keeps no paths. Ask for a `hit` at its level.", "paths")
+    if result.quantity in ("long_run", "mean_time_to"):
         raise InputError("a question about the long run keeps no paths. Ask for a `hit`.", "paths")
     _axes.check_hits(result)
     if not result.paths:
@@ -80,7 +82,8 @@ def _columns(states: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _main_field(result: Result, fields: list[str]) -> str:
-    named = re.findall(r"\w+(?:\[[\d, ]+\])?", result._diagnostics.event["hit"])
+    event = result._diagnostics.event
+    named = re.findall(r"\w+(?:\[[\d, ]+\])?", event.get("hit") or event["rate"]["reach"])
     own = [name for name in fields if name not in ("t", "log_weight")]
     if not fields:
         raise InputError("the state has no numbers to draw. Give it a field that is one.", "paths")

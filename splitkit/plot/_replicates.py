@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, GREY, LogAxis
+from splitkit.results.moments import student
 from splitkit.results.result import Result
 
 
@@ -33,6 +34,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """
     _axes.check_hits(result)
     history = result._diagnostics.history
+    if any(mean.sign < 0 for mean in history):
+        return _on_a_linear_scale(result, ax)
     counts, rows = np.array([mean.replicates for mean in history]), _axes.bands(history)
     ax = _axes.prepared(ax, "replicates", result._diagnostics.noun)
     y = LogAxis(ax, rows)
@@ -46,5 +49,18 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     margin = 0.08 * (high - low) if high - low > 1e-9 else 0.1
     ax.set_ylim(*y([low - margin, high + margin]))
     ax.set_xlim(1, counts[-1])
+    _axes.legend(ax)
+    return ax
+
+
+def _on_a_linear_scale(result: Result, ax: Axes | None) -> Axes:
+    history = [mean for mean in result._diagnostics.history if mean.rel_error < np.inf]
+    counts = np.array([mean.replicates for mean in history])
+    values = np.array([mean.sign * np.exp(mean.log) for mean in history])
+    reach = values * [student(mean.replicates - 1) * mean.rel_error for mean in history]
+    ax = _axes.prepared(ax, "replicates", result._diagnostics.noun)
+    ax.plot(counts, values, color=BLUE, linewidth=1.3, label="estimate so far")
+    style = {"color": BLUE, "alpha": 0.25, "linewidth": 0, "label": "95% interval"}
+    ax.fill_between(counts, values - reach, values + reach, where=counts >= 5, **style)  # type: ignore[arg-type]
     _axes.legend(ax)
     return ax

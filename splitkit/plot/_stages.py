@@ -51,7 +51,7 @@ def probability(result: Result, ax: Axes | None = None) -> Axes:
         value: _bands([stage.by.get(value) for stage in stages], result)
         for value in sorted(largest[: len(COLOURS) - 1])
     }
-    within = " in a cycle" * (result.quantity != "hit")
+    within = " in a cycle" * (result.quantity in ("long_run", "mean_time_to", "rate"))
     ax = _axes.prepared(ax, "threshold of the score", f"probability{within}")
     y = LogAxis(ax, np.column_stack([rows, hit, *groups.values()]))
     at = np.array([stage.threshold for stage in stages])

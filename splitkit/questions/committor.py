@@ -78,7 +78,11 @@ def visits_in(grid: Grid, context: StageContext, starts: np.ndarray) -> np.ndarr
         rows["log_weight"] -= np.log(count * shares[picks])
         stages.append((going[picks], rows, _fly(grid, simulation, rows, threshold)))
     context.simulation.count_in(simulation)
-    sums, onward, parents = np.zeros((2, math.prod(size + 2 for size in grid.shape))), np.zeros(0), going[:0]
+    sums, onward, parents = (
+        np.zeros((2, math.prod(size + 2 for size in grid.shape))),
+        np.zeros(0),
+        going[:0],
+    )
     for own_parents, rows, looks in reversed(stages):
         own = np.exp(rows["log_weight"]) * (rows["ending"] == HIT)
         onward, parents = own + np.bincount(parents, onward, len(rows)), own_parents
@@ -126,4 +130,6 @@ class CommittorTally:
             ratio = np.where(seen >= FEW_REPLICATES, hits / all_, math.nan)
             spread = np.maximum(squares - 2 * ratio * products + ratio**2 * all_squares, 0)
             error = np.sqrt(spread * seen / (seen - 1)) / all_
-        return Committor(tuple(map(str, self._grid.axes)), self._grid.edges, np.minimum(ratio, 1), error)
+        return Committor(
+            tuple(map(str, self._grid.axes)), self._grid.edges, np.minimum(ratio, 1), error
+        )

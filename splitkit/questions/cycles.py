@@ -87,7 +87,10 @@ def approaches(simulation: Simulation, count: int) -> np.ndarray:
 
 
 def run_out(
-    simulation: Simulation, rows: np.ndarray, timer: Propagator | None = None, noted: stays.Stays | None = None
+    simulation: Simulation,
+    rows: np.ndarray,
+    timer: Propagator | None = None,
+    noted: stays.Stays | None = None,
 ) -> np.ndarray:
     """Step each row, by plain draws, until it ends.
 

@@ -90,11 +90,15 @@ class ExcursionQuestion(Question):
         while len(starts) < wanted and steps * count < 4 * MOST_STEPS_PER_START * wanted:
             starts, _ = paths.departures(steps := 2 * steps, stride)
         if len(starts) < 10:
-            unsettled = f" The model had not settled: {', '.join(warm_up.unsettled[:3])} still drifted."
+            unsettled = (
+                f" The model had not settled: {', '.join(warm_up.unsettled[:3])} still drifted."
+            )
             raise InputError(refusal + unsettled * bool(warm_up.unsettled), self.key)
         schedule = Schedule(home, warm_up, stride, len(starts) / (steps * count), branches)
         event = attrs.evolve(self.event, stop=_after_a_step(home) if stride else OnEntry(home))
-        states = _states(starts.take(np.arange(0, len(starts), len(starts) // wanted or 1)), warm_up)
+        states = _states(
+            starts.take(np.arange(0, len(starts), len(starts) // wanted or 1)), warm_up
+        )
         return attrs.evolve(self, event=event, starts=states, schedule=schedule)
 
     @staticmethod
@@ -147,7 +151,10 @@ class ExcursionQuestion(Question):
         rows = simulation.start_at(_states(found, warm_up), are_many=True)
         rows["log_weight"] = found["log_weight"] + math.log(count / expected)
         starts = copied(rows)
-        run_stages(context, Population(rows, -math.log(expected), context.program.evaluate, are_selected=True))
+        run_stages(
+            context,
+            Population(rows, -math.log(expected), context.program.evaluate, are_selected=True),
+        )
         share = 0.0
         if (hits := context.recorder.hit_rows()) is not None:
             share = float(normalise(hits["log_weight"])[0][hits["root"] < len(early)].sum())

@@ -15,11 +15,11 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import State
 from splitkit.parts.particles import normalise
 from splitkit.questions import stays
-from splitkit.questions.steady import SteadyFraction
-from splitkit.results.result import Result
 from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.steady import SteadyFraction
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.outcome import Cycles
+from splitkit.results.result import Result
 from splitkit.results.tally import Answer
 
 FEW_APPROACHES = 8

@@ -12,11 +12,11 @@ from splitkit.engine.replicate import estimate_hit
 from splitkit.engine.rows import HIT
 from splitkit.engine.stages.context import StageContext
 from splitkit.questions import stays
-from splitkit.questions.steady import SteadyMeanTime
-from splitkit.results.result import Result
 from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.steady import SteadyMeanTime
 from splitkit.results.moments import Mean
 from splitkit.results.outcome import Cycles
+from splitkit.results.result import Result
 from splitkit.results.tally import Answer
 
 

@@ -20,10 +20,14 @@ def places_of(model: Model, names: tuple[str, ...]) -> dict[str, Place]:
     known = dict(_numbers_in(values_of(model), "", ()))
     places: dict[str, Place] = {}
     for name in names:
-        found = {key: at for key, at in known.items() if re.match(rf"{re.escape(name)}($|[.[])", key)}
+        found = {
+            key: at for key, at in known.items() if re.match(rf"{re.escape(name)}($|[.[])", key)
+        }
         entries = [at for key, at in known.items() if key.partition(".")[2] == name]
         if not found and len(entries) != 1:
-            raise InputError(f'the model has no parameter "{name}" that is a number. {suggest(name, known)}')
+            raise InputError(
+                f'the model has no parameter "{name}" that is a number. {suggest(name, known)}'
+            )
         places |= found or {name: entries[0]}
     if not 0 < len(places) <= MAX_PARAMETERS:
         raise InputError(f"name from 1 to {MAX_PARAMETERS} parameters of the model.")

@@ -205,7 +205,9 @@ class _Level(Answer):
             return None, error / mean
         reach = student(tail.count - 1)
         # Where values tie, the chances of passing the level and of reaching it are far apart.
-        errors = [m and e / m for m, e in (mean_and_error(tail.above(level, x)) for x in (False, True))]
+        errors = [
+            m and e / m for m, e in (mean_and_error(tail.above(level, x)) for x in (False, True))
+        ]
         low = max(tail.level(chance * math.exp(reach * errors[1])), floor)
         high = max(tail.level(chance * math.exp(-reach * errors[0])), floor)
         error = (high - low) / (2 * reach)
@@ -222,7 +224,9 @@ class _Level(Answer):
         (count, level, _), tail = self._solve(), Tail(self._replicates)
         if level is None:
             return result._warned(*[self._overshot()] * bool(tail.total))
-        excess, error = (each / self._wanted.tail for each in mean_and_error(tail.excess(level.estimate)))
+        excess, error = (
+            each / self._wanted.tail for each in mean_and_error(tail.excess(level.estimate))
+        )
         top = tail.values[min(4 * FEW_REPLICATES, len(tail.values) - 1)]
         own = tail.points(self._found["level"], max(top, level.estimate), 3 * POINTS)
         result = attrs.evolve(

@@ -21,7 +21,7 @@ LATER_TIMES = (7, 1_003, 1_000_033)
 
 
 def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> np.ndarray | None:
-    """An array of that one state, at the time 0, if there is one. 
+    """An array of that one state, at the time 0, if there is one.
 
     With `restarts`, a hit ends a trial path.
     """
@@ -47,7 +47,9 @@ def _most_visited(process: Process, restarts: bool) -> bytes | None:
     for step in range(MAX_STEPS):
         key = _timeless(process, s)
         if (step % 16 == 0 or step < 64) and not _is_timeless(process, key, step):
-            if any(process.state[name].base.kind == "f" for name in process.model.state if name != "t"):
+            if any(
+                process.state[name].base.kind == "f" for name in process.model.state if name != "t"
+            ):
                 return None  # such a field may hold the time at which something is due
             raise InputError(TIME_DEPENDENT)
         is_hit = process.hit(s, process.model)

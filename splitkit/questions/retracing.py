@@ -113,7 +113,9 @@ class Hits:
             slopes[some] = 2 * self._slopes(place, nudge / 2, some)[0] - slopes[some]
         return float(np.sum(self.weights * slopes))
 
-    def _slopes(self, place: Place, nudge: float, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _slopes(
+        self, place: Place, nudge: float, which: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         (up, lost_up), (down, lost_down) = (self._worth(place, by, which) for by in (nudge, -nudge))
         gained = self.worth[which] * (1.0 * lost_down - lost_up)
         return (up - down + gained) / (2 * nudge), lost_up | lost_down
@@ -127,7 +129,11 @@ class Hits:
         simulation = self._retracer(place, by)
         assert isinstance(draws := simulation.draws, Retracing)
         paths, chances = self._paths, simulation.program.process.strata
-        draws.entries, draws.firsts, draws.ends = paths.entries, paths.firsts[which], paths.ends[which]
+        draws.entries, draws.firsts, draws.ends = (
+            paths.entries,
+            paths.firsts[which],
+            paths.ends[which],
+        )
         starts = simulation.start(strata := paths.strata[which])
         log_weights = starts["log_weight"] + (0 if chances is None else np.log(chances[strata]))
         ends = simulation.fly(orders_for(UpTo()), starts, np.ones(len(which), int), log_weights)

@@ -95,7 +95,10 @@ class WithSensitivity(Question):
             nudges = None
             if isinstance(self.inner, Hit | Payoff) and not is_hidden:
                 nudges = scout.tuned(self._nudges_for_hits)
-            found = {"retraces": bool(nudges), "nudges": nudges or scout.tuned(self._nudges_for_runs)}
+            found = {
+                "retraces": bool(nudges),
+                "nudges": nudges or scout.tuned(self._nudges_for_runs),
+            }
         return attrs.evolve(self, found=found)
 
     def _nudges_for_hits(self, context: StageContext) -> list[float] | None:
@@ -227,7 +230,9 @@ class _FromHits(_Slopes):
 class _FromRuns(_Slopes):
     def __init__(self, question: WithSensitivity) -> None:
         super().__init__(question)
-        self._sides = [[(Moments(), question.inner.answer()) for _ in "+-"] for _ in question.places]
+        self._sides = [
+            [(Moments(), question.inner.answer()) for _ in "+-"] for _ in question.places
+        ]
 
     def add(self, measured: Any) -> None:
         super().add(measured)

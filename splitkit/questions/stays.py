@@ -51,7 +51,9 @@ class Stays:
         if self._is_wanted:
             times = rows["time"][self._inside] - self._held["time"]
             held = self._held.compress(times > 0)
-            held["log_weight"] = rows["log_weight"][self._inside][times > 0] + np.log(times[times > 0])
+            held["log_weight"] = rows["log_weight"][self._inside][times > 0] + np.log(
+                times[times > 0]
+            )
             if len(held):
                 self._observations.add_hits(held)
 

@@ -21,7 +21,9 @@ class Sums:
         self.count, self.log_unit = 0, -math.inf
         self.means, self._products = np.zeros(0), np.zeros((0, 0))
 
-    def add(self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()) -> None:
+    def add(
+        self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()
+    ) -> None:
         if self.log_unit == -math.inf:
             self.log_unit = log_total
         total = math.exp(min(log_total - self.log_unit, 300)) if log_total > -math.inf else 0.0

@@ -70,6 +70,8 @@ class Tail:
         top, bottom = (self.above(level, True).mean() for level in inside[[0, -1]])
         chances = np.geomspace(bottom, top, count) * (1 - 1e-9)
         levels = np.unique(np.clip([self.level(chance) for chance in chances], *inside[[-1, 0]]))
+        if len(levels) > 1 and np.count_nonzero(self.values == levels[-1]) == 1:
+            levels = levels[:-1]  # the next range begins there, and knows it better
         tails = np.array([self.above(level, True) for level in levels])
         bins = tails - np.vstack([tails[1:], self.above(high)])
         rows = [(*mean_and_error(a), *mean_and_error(b)) for a, b in zip(tails, bins, strict=True)]

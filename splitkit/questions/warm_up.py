@@ -62,10 +62,14 @@ def find_warm_up(paths: LongPaths, target: Formula, ends_at_hit: bool) -> WarmUp
         clocks = {name for name, values in columns.items() if _keeps_time(values, times)}
         counters = {name for name, values in columns.items() if _only_counts(values)} - clocks
         if "t" not in reads:
-            clocks, counters = ({n for n in ns if _field(n) not in reads} for ns in (clocks, counters))
+            clocks, counters = (
+                {n for n in ns if _field(n) not in reads} for ns in (clocks, counters)
+            )
         idle = clocks | (counters if _have_no_effect(paths, counters, first) else set())
         starts = _columns(numbers_of(first["state"]))
-        unsettled = [n for n, v in columns.items() if n not in idle and not _is_steady(v, starts[n])]
+        unsettled = [
+            n for n, v in columns.items() if n not in idle and not _is_steady(v, starts[n])
+        ]
         if not unsettled or steps >= most:
             break
         steps *= 2
@@ -117,7 +121,9 @@ def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> boo
         began = rows["state"]["t"].copy()
         while len(going := np.flatnonzero(own["steps_left"])):
             simulation.advance(rows, own, going)
-        others = [values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}]
+        others = [
+            values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}
+        ]
         ends.append(np.array([rows["score"], rows["state"]["t"] - began, *others], float))
     return bool(np.allclose(*ends, rtol=1e-4, atol=1e-7, equal_nan=True))
 
@@ -132,7 +138,10 @@ def _is_steady(values: np.ndarray, starts: np.ndarray) -> bool:
     ranks = (np.cumsum(counts) - counts / 2)[members].reshape(values.shape)
     ranks = (ranks - ranks.mean()) / ranks.std()
     for seen in (ranks, np.abs(ranks)):  # the spread may settle later than the middle
-        gaps, own = seen[-LAG:].mean(axis=0) - seen[:LAG].mean(axis=0), seen - seen.mean(axis=1)[:, None]
+        gaps, own = (
+            seen[-LAG:].mean(axis=0) - seen[:LAG].mean(axis=0),
+            seen - seen.mean(axis=1)[:, None],
+        )
         if abs(gaps.mean()) > max(CLEAR * gaps.std() / np.sqrt(len(gaps)), 0.1):
             return False
         if np.mean(own[LAG:] * own[:-LAG]) > MOST_MEMORY * max(np.mean(own**2), 1e-6):
@@ -166,7 +175,11 @@ def _typical(paths: LongPaths, steps: int, names: list[str], reads: set[str]) ->
             terms[name] = f"(({name} - {middle!r}) / {scale!r}) ** 2"
             squares[name] = ((values - middle) / scale) ** 2
     own = [name for name in terms if _field(name) in reads]
-    balls = [(own, NEAR), (list(terms), NOT_FAR)] if 0 < len(own) < len(terms) else [(list(terms), NEAR)]
+    balls = (
+        [(own, NEAR), (list(terms), NOT_FAR)]
+        if 0 < len(own) < len(terms)
+        else [(list(terms), NEAR)]
+    )
     conditions = (
         f"{' + '.join(terms[n] for n in some)} <= "
         f"{quantile(np.sum([squares[n] for n in some], axis=0), share) * 1.000001 + 1e-9!r}"

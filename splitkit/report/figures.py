@@ -33,6 +33,11 @@ _OF_RESULT = {
     "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
     **_CURVES,
 }
+_IF_ASKED = {
+    "return_times": ("quantile", "Return times", "Below the quantile, they are from the pilot."),
+    "elasticities": ("sensitivity", "Elasticities", "The answer's change for 1% of a parameter."),
+    "committor": ("rate", "Committor", "The chance of the second set before the first."),
+}
 _OF_MATRIX = {
     "ranking": ("Efficiency", "The 95% intervals leave out timing noise. Hollow: no rank."),
     "estimates": ("Estimates", "Cells with the same model and event should agree."),
@@ -44,6 +49,9 @@ def gallery(answer: Result | Comparison) -> list[Element]:
     plots = (
         _OF_RESULT if isinstance(answer, Result) else _OF_MATRIX | (_CURVES if answer.curve else {})
     )
+    if isinstance(answer, Result):
+        event = answer._diagnostics.event
+        plots = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event} | plots
     figures, missing = [], dict[str, list[str]]()
     for name, (title, caption) in plots.items():
         try:

@@ -136,7 +136,9 @@ class Comparison:
                 (
                     str(rank or "-"),
                     result.label,
-                    "-" * (result.estimate < 0) + scientific(result.log10_estimate) if known else "unknown",
+                    "-" * (result.estimate < 0) + scientific(result.log10_estimate)
+                    if known
+                    else "unknown",
                     f"{result.rel_error:.2%}" if known else "-",
                     efficiency if known else "-",
                     f"{result.cpu_seconds:.2f}",

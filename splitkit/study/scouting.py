@@ -67,10 +67,15 @@ class StudyScout:
         compiled = rehearsal.program(setup).compiled
         particles = max(particles, PARTICLES if compiled else FEW_PARTICLES)
         while True:
-            outcomes, tally = list(rehearsal.sized(setup, particles, REPLICATES)), rehearsal.new_tally()
+            outcomes, tally = (
+                list(rehearsal.sized(setup, particles, REPLICATES)),
+                rehearsal.new_tally(),
+            )
             for outcome in outcomes:
                 tally.add(outcome)
-            is_last = 4 * particles > MOST_PARTICLES / (1 if compiled else 10) or goal.has_used(1 / 2)
+            is_last = 4 * particles > MOST_PARTICLES / (1 if compiled else 10) or goal.has_used(
+                1 / 2
+            )
             if is_last or tally.mean.rel_error < ROUGH_REL_ERROR:
                 return [outcome.measured for outcome in outcomes]
             particles *= 4
@@ -78,7 +83,9 @@ class StudyScout:
     def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
         setup = self._setup
         usual = PARTICLES if self._rehearsal.program(setup).compiled else FEW_PARTICLES
-        simulation = self._simulation(attrs.evolve(setup, particles=max(setup.particles, 2 * usual)))
+        simulation = self._simulation(
+            attrs.evolve(setup, particles=max(setup.particles, 2 * usual))
+        )
         recorder = Recorder(Observations(simulation, 0), 0, simulation.streams)
         found = measure(context := StageContext(simulation, recorder))
         self._simulations[-1] = context.simulation

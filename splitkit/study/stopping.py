@@ -92,9 +92,7 @@ class Goal:
         if self.replicates:
             by_goal = len(tally) / self.replicates
         elif self.rel_error and tally.precision:
-            by_goal = min(
-                len(tally) / MIN_REPLICATES, (self.rel_error / tally.precision) ** 2
-            )
+            by_goal = min(len(tally) / MIN_REPLICATES, (self.rel_error / tally.precision) ** 2)
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:

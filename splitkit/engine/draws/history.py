@@ -16,7 +16,7 @@ from splitkit.engine.draws.record import BRANCH, FAMILIES, Draws
 from splitkit.engine.rows import enlarged
 from splitkit.engine.shared import Integers, Shared, shared
 from splitkit.errors import RunError
-from splitkit.parts.sampler import Draw, Sampler
+from splitkit.parts.sampler import Draw, Sampler, hooks_of
 
 ENTRY = np.dtype([("value", float), ("code", np.int32), ("before", np.int32)], align=True)
 """A latent normal, or the chance of a branch's rarer side, negated if that is the second. `code` is
@@ -71,10 +71,11 @@ class HistorySteering(steering.Steering):
     def __init__(self, sampler: Sampler, backend: Backend) -> None:
         assert isinstance(sampler, Remembering)
         self._sampler, self._backend, self.obstacle = sampler.inner, backend, ""
-        self._memo_size = sampler.memo_size
+        self._memo_size, hooks = sampler.memo_size, {*hooks_of(sampler.inner)}
+        shift = _note_steered_normal if hooks & {"normal", "drawn"} else _note_normal
         self._fields = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True) | {
             "decide": self._routine(_note_branch, ("branch", "taken"), History),
-            "shift": self._routine(_note_normal, ("normal", "drawn"), History),
+            "shift": self._routine(shift, ("normal", "drawn"), History),
             "begin": self._routine(_note_step, ("begin",), History),
         }
 
@@ -98,8 +99,12 @@ def _note_branch(parts: Any, draws: History) -> None:
     _append(draws, first if first < second else -second, 2 * BRANCH + int(draws.is_first))
 
 
-def _note_normal(parts: Any, draws: History) -> None:
+def _note_steered_normal(parts: Any, draws: History) -> None:
     steering.shift(parts, draws)
+    _note_normal(parts, draws)
+
+
+def _note_normal(parts: Any, draws: History) -> None:
     _append(draws, draws.z, 2 * (draws.site // 2 % FAMILIES))
 
 

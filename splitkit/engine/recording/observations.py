@@ -27,7 +27,9 @@ class Observations:
         self._paths: dict[int, np.ndarray] = {}
 
     def extras(self) -> Extras:
-        return Extras(self._groups, self._means, self._curve, list(self._paths.values()), self._log_total)
+        return Extras(
+            self._groups, self._means, self._curve, list(self._paths.values()), self._log_total
+        )
 
     def add_hits(self, rows: np.ndarray) -> None:
         event = self._event

@@ -18,7 +18,16 @@ from splitkit.study.spec.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 
-_QUESTION: tuple[str, ...] = ("model", "hit", "stop", "horizon", "when", "long_run", "mean_time_to", "property")
+_QUESTION: tuple[str, ...] = (
+    "model",
+    "hit",
+    "stop",
+    "horizon",
+    "when",
+    "long_run",
+    "mean_time_to",
+    "property",
+)
 _QUESTION += ("quantile", "mean", "rate")
 """The options that change the true probability."""
 

@@ -134,7 +134,8 @@ class ExcursionQuestion(Question):
 
     def _excursions(self, context: StageContext) -> "Excursions":
         """Run them. Their hits go to the recorder."""
-        assert (schedule := self.schedule) is not None
+        schedule = self.schedule
+        assert schedule is not None
         simulation, warm_up, stride = context.simulation, schedule.warm_up, schedule.stride
         steps = context.setup.particles * min(1 / schedule.starts_per_step, MOST_STEPS_PER_START)
         count = int(np.clip(steps / warm_up.steps / 2, FEWEST_PATHS, MOST_PATHS))
@@ -207,7 +208,8 @@ class FluxAnswer(Answer):
         self._steps += steps
 
     def complete(self, result: Result, chance: Mean) -> Result:
-        assert (schedule := self._schedule) is not None
+        schedule = self._schedule
+        assert schedule is not None
         if names := schedule.warm_up.unsettled:
             cause = (
                 f"After {2 * schedule.warm_up.steps:,} steps, {', '.join(names[:3])} still drifted or "

@@ -55,7 +55,8 @@ class Hits:
 
     def __init__(self, context: StageContext, rows: np.ndarray, payoff: Formula | None) -> None:
         self._simulation, self._payoff, self._rows = context.simulation, payoff, rows
-        assert isinstance(history := self._simulation.draws, History)
+        history = self._simulation.draws
+        assert isinstance(history, History)
         self._paths = PathDraws(history, rows)
         context.program.kernel(gather, PathDraws)(self._paths)
         self._seed = int(self._simulation.streams.samples.integers(2**62))
@@ -127,7 +128,8 @@ class Hits:
 
     def _again(self, place: Place, by: float, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         simulation = self._retracer(place, by)
-        assert isinstance(draws := simulation.draws, Retracing)
+        draws = simulation.draws
+        assert isinstance(draws, Retracing)
         paths, chances = self._paths, simulation.program.process.strata
         draws.entries, draws.firsts, draws.ends = (
             paths.entries,

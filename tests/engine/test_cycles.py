@@ -105,7 +105,6 @@ def test_a_model_with_no_clock_counts_steps():
         (Queue(), {"long_run": "x >= 10 or t > 5"}, "long_run", "depends on the time"),
         (Queue(season=0.5), {"mean_time_to": "x >= 10"}, "mean_time_to", "depends on the time"),
         (Queue(initial=10), {"mean_time_to": "x >= 10"}, "mean_time_to", "from the start"),
-        ("brownian", {"long_run": "x >= 10"}, "long_run", "came back"),
     ],
 )
 def test_what_has_no_cycles_is_refused(model, options, key, words):

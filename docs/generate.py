@@ -27,6 +27,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results import advice, comparison, curve, findings, opinions, stage_summary, warnings
+from splitkit.results import figures
 from splitkit.results.plain import toml
 from splitkit.study.spec.options import SECTIONS, Settings
 
@@ -35,11 +36,16 @@ HELD = [
     *(warnings.RunWarning, stage_summary.StageSummary, findings.Share, findings.Observation),
     *(findings.SamplePath, curve.Curve, curve.Points, advice.Advice, advice.StageShare),
     *(advice.Forecast, opinions.Opinion, opinions.SteeredDraw, comparison.Skipped),
+    *(figures.Estimate, figures.Sensitivity, figures.Committor),
 ]
 """The classes that a user meets only inside a result."""
 OTHER_KEYS = {
-    "long_run": "In place of all other keys: the long-run fraction of time for which this holds.",
-    "mean_time_to": "In place of all other keys: the mean time until this first holds.",
+    "quantile": "In place of `hit`: the level passed with a chance, `{ of = \"x\", tail = 1e-6 }`.",
+    "mean": "Beside `hit`: a payoff that is due at the hit, whose expectation is wanted.",
+    "rate": 'In place of `hit`: the rate of passages, `{ leave = "x < -1", reach = "x > 1" }`.',
+    "sensitivity": "The parameters of the model in which the answer's derivatives are wanted.",
+    "long_run": "In place of `hit`: the long-run fraction of time for which this holds.",
+    "mean_time_to": "In place of `hit`: the mean time until this first holds.",
     "property": "In place of all other keys, for a model's file: a property, or its name.",
     "method": 'A preset of the parts, `"auto"` by default. Each key below replaces one.',
     "importance": "The score. From Python, also a function of the state.",
@@ -155,6 +161,7 @@ def keys():
                 kind = type_of(field.type)
             elif name == "method":
                 kind = "name"
+            kind = {"quantile": "table", "rate": "table", "sensitivity": "list"}.get(name, kind)
             default = default_of(field) if field else "optional"
             rows.append((f"`{'use' if name == 'method' else name}`", kind, default, meanings[name]))
         yield from (f"## `[{section}]`", table(("Key", "Type", "Default", "Meaning"), rows))

@@ -212,8 +212,8 @@ class FluxAnswer(Answer):
         assert schedule is not None
         if names := schedule.warm_up.unsettled:
             cause = (
-                f"After {2 * schedule.warm_up.steps:,} steps, {', '.join(names[:3])} still drifted or "
-                "depended on the start"
+                f"After {2 * schedule.warm_up.steps:,} steps, {', '.join(names[:3])} still "
+                "drifted or depended on the start"
             )
         elif self._halves_differ():
             cause = "Hits were clearly likelier in one half of the paths than in the other"
@@ -221,8 +221,8 @@ class FluxAnswer(Answer):
             return result._warned(*self._unseen(schedule, chance))
         warning = RunWarning(
             "not-settled",
-            f"{cause}, so the model may have no long run, and the answer may be far off. Check that "
-            "it is stable, or ask for a chance with `hit` and a `horizon`.",
+            f"{cause}, so the model may have no long run, and the answer may be far off. Check "
+            "that it is stable, or ask for a chance with `hit` and a `horizon`.",
         )
         return result._warned(warning)
 
@@ -237,8 +237,8 @@ class FluxAnswer(Answer):
         return [
             RunWarning(
                 "rare-departure",
-                f"In its usual states the model has a branch of chance {branch:.2g}, which this run "
-                "hardly ever took. If hits can follow from it, they are missing from the answer. "
+                f"In its usual states the model has a branch of chance {branch:.2g}, which this "
+                "run hardly ever took. If hits can follow from it, the answer lacks them. "
                 "Start the model just after that branch, and ask for the chance of a `hit`.",
             )
             for branch in sorted(schedule.rare_branches, reverse=True)

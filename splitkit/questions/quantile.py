@@ -50,7 +50,7 @@ class TailChance:
 
 @attrs.frozen(kw_only=True)
 class Quantile(Question):
-    """`found` has the event's level, whether values tie there, the leverage, and the curve below."""
+    """`found` has the event's level, whether values tie there, the leverage and the curve."""
 
     key = "quantile"
     other_keys = ("stop", "horizon", "when")
@@ -128,9 +128,10 @@ class Quantile(Question):
         if (hits := context.recorder.hit_rows()) is None:
             return np.zeros((2, 0))
         values = finite_values(context.program, self.wanted.of, hits["state"], "quantile.of")
-        if self.event.when == "end" or self.hit.is_static:
-            return condensed(values, hits["log_weight"])
-        return condensed(*at_their_peaks(context.simulation, self.wanted.of, hits, values))
+        simulation, log_weights = context.simulation, hits["log_weight"]
+        if self.event.when == "any" and not self.hit.is_static:
+            values, log_weights = at_their_peaks(simulation, self.wanted.of, hits, values)
+        return condensed(values, log_weights, simulation.streams.rng.random())
 
     def answer(self) -> Answer:
         return _Level(self.wanted, self.found)

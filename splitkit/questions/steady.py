@@ -126,8 +126,8 @@ class SteadyMeanTime(SteadyQuestion):
         time = paths.walk(setup.step_limit) / setup.particles
         if not paths.is_away.all():
             raise RunError(
-                f"most paths hit soon, but one made {setup.step_limit:,} steps without a hit, so the "
-                "mean time may be infinite. If it is not, raise `max_steps`."
+                f"most paths hit soon, but one made {setup.step_limit:,} steps without a hit, so "
+                "the mean time may be infinite. If it is not, raise `max_steps`."
             )
         simulation.count_in(paths.simulation)
         hits = simulation.start_at(paths.rows["state"], are_many=True)

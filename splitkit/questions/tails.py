@@ -9,19 +9,20 @@ from splitkit.parts.particles import normalise
 from splitkit.results.curve import Curve, Points
 from splitkit.results.moments import LN10
 
-MOST_VALUES, GROUPS_PER_E_FOLD = 256, 25
+MOST_VALUES, GROUPS_PER_E_FOLD = 256, 40
 
 
-def condensed(values: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+def condensed(values: np.ndarray, log_weights: np.ndarray, shift: float) -> np.ndarray:
     """Two rows for one replicate to hand in: values, from the highest down, and log weights.
 
-    Many are merged into groups at their means, each with at most 4% of the weight above it.
+    Many are merged into groups at their means, each with at most 2.5% of the weight above it.
+    The uniform number `shift` places their borders, so that the steps cancel over the replicates.
     """
     weights, log_total = normalise(log_weights)
     distinct, members = np.unique(-values[weights > 0], return_inverse=True)
     values, weights = -distinct, np.bincount(members, weights[weights > 0], len(distinct))
     if len(values) > MOST_VALUES:
-        marks = np.floor(GROUPS_PER_E_FOLD * np.log(np.cumsum(weights)))
+        marks = np.floor(GROUPS_PER_E_FOLD * np.log(np.cumsum(weights)) + shift)
         crosses = np.diff(marks, prepend=-math.inf) > 0  # such a one stands alone: it may be a tie
         firsts = np.flatnonzero(crosses | np.roll(crosses, 1))
         totals, tops = np.add.reduceat(weights, firsts), values[firsts]
@@ -68,7 +69,7 @@ class Tail:
         if not len(inside):
             return np.zeros((0, 6))
         top, bottom = (self.above(level, True).mean() for level in inside[[0, -1]])
-        chances = np.geomspace(bottom, top, count) * (1 - 1e-9)
+        chances = np.geomspace(max(0.95 * bottom, top), top, count) * (1 - 1e-9)
         levels = np.unique(np.clip([self.level(chance) for chance in chances], *inside[[-1, 0]]))
         if len(levels) > 1 and np.count_nonzero(self.values == levels[-1]) == 1:
             levels = levels[:-1]  # the next range begins there, and knows it better

@@ -61,7 +61,7 @@ class History(Draws):
     def grow(self) -> None:
         if len(self.entries) >= MOST_ENTRIES:
             raise RunError(
-                f"`sensitivity` keeps the draws of a replicate, and one made over {MOST_ENTRIES:,}. "
+                f"`sensitivity` keeps a replicate's draws, and one made over {MOST_ENTRIES:,}. "
                 "Use fewer `particles`."
             )
         self.entries = enlarged(self.entries)

@@ -26,8 +26,16 @@ from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters
 from splitkit.registry import DISTRIBUTION, installed
-from splitkit.results import advice, comparison, curve, findings, opinions, stage_summary, warnings
-from splitkit.results import figures
+from splitkit.results import (
+    advice,
+    comparison,
+    curve,
+    figures,
+    findings,
+    opinions,
+    stage_summary,
+    warnings,
+)
 from splitkit.results.plain import toml
 from splitkit.study.spec.options import SECTIONS, Settings
 
@@ -40,7 +48,7 @@ HELD = [
 ]
 """The classes that a user meets only inside a result."""
 OTHER_KEYS = {
-    "quantile": "In place of `hit`: the level passed with a chance, `{ of = \"x\", tail = 1e-6 }`.",
+    "quantile": 'In place of `hit`: the level passed with a chance, `{ of = "x", tail = 1e-6 }`.',
     "mean": "Beside `hit`: a payoff that is due at the hit, whose expectation is wanted.",
     "rate": 'In place of `hit`: the rate of passages, `{ leave = "x < -1", reach = "x > 1" }`.',
     "sensitivity": "The parameters of the model in which the answer's derivatives are wanted.",

@@ -11,13 +11,16 @@ import attrs
 import numpy as np
 
 from splitkit.engine.faults import fault_error
+from splitkit.engine.flight import Keep
 from splitkit.engine.population import particles_of
 from splitkit.engine.rows import ENDLESS, GOING, HIT
-from splitkit.engine.simulation import Simulation
+from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.context import StageContext
 from splitkit.errors import InputError, under_key
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import Model
+from splitkit.parts.stages import UpTo
+from splitkit.parts.truncation import TruncationRule
 from splitkit.results.figures import Committor
 
 BINS, MAX_BINS = 30, 100
@@ -64,18 +67,20 @@ class Grid:
 def visits_in(grid: Grid, context: StageContext, starts: np.ndarray) -> np.ndarray:
     """For each cell, the weight of the visits that go on to hit, and of all visits."""
     setup, rng = context.setup, context.simulation.streams.rng
-    bare = attrs.evolve(setup, event=attrs.evolve(setup.event, paths=0))
-    program = context.program.variant("untraced", bare) if setup.event.paths else context.program
-    simulation, count = context.simulation.beside(program), min(setup.particles, MOST_PARTICLES)
-    rows, stages = starts, []
-    for threshold in (*setup.thresholds, math.inf):
-        if not len(going := np.flatnonzero(rows["ending"] == GOING)):
-            break
+    event = attrs.evolve(setup.event, paths=0)
+    bare = attrs.evolve(setup, event=event, truncation=TruncationRule())
+    simulation = context.simulation.beside(context.program.variant("committor", bare))
+    rows, stages = simulation.start_at(starts["state"], are_many=True), []
+    rows["log_weight"], count = starts["log_weight"], min(setup.particles, MOST_PARTICLES)
+    thresholds = iter((*setup.thresholds, math.inf) if setup.thresholds else ())
+    while len(going := np.flatnonzero(rows["ending"] == GOING)):
         shares = particles_of(rows.take(going)).balanced()
         picks = np.searchsorted(np.cumsum(shares), (np.arange(count) + rng.random()) / count)
         picks = np.minimum(picks, len(going) - 1)
         rows = rows.take(going[picks])
         rows["log_weight"] -= np.log(count * shares[picks])
+        if (threshold := next(thresholds, None)) is None:
+            threshold = _next_threshold(simulation, rows)
         stages.append((going[picks], rows, _fly(grid, simulation, rows, threshold)))
     context.simulation.count_in(simulation)
     sums, onward, parents = (
@@ -91,6 +96,14 @@ def visits_in(grid: Grid, context: StageContext, starts: np.ndarray) -> np.ndarr
             np.add.at(sums[1], cells, stride * weights)
     inner = (slice(None), *[slice(1, -1)] * len(grid.shape))
     return sums.reshape(2, *(size + 2 for size in grid.shape))[inner].copy()
+
+
+def _next_threshold(simulation: Simulation, rows: np.ndarray) -> float:
+    """For a method that has none: a score that a quarter of some trials reach."""
+    ones = np.ones(len(rows), int)
+    peaks = np.sort(simulation.fly(orders_for(UpTo()), rows, ones, 0.0 * ones, Keep.PEAKS)["score"])
+    higher = peaks[peaks > np.median(rows["score"])]
+    return float(higher[-min(len(rows) // 4 + 1, len(higher))]) if len(higher) else math.inf
 
 
 def _fly(

@@ -20,6 +20,7 @@ NAMES = (
     "generated",
     "doubts",
     "long_runs",
+    "questions",
     "conformance",
 )
 

@@ -33,8 +33,8 @@ from splitkit.results.tally import Answer
 KEY = "sensitivity"
 MOST_LOG_CHANGE = 1.2
 """Of the chance of a hit, between the two runs beside a replicate."""
-SLACK = 2.0
-"""The largest elasticity may have this multiple of the run's relative error."""
+FAIR, SLACK = 0.05, 2.5
+"""Within the first, the largest elasticity may have this multiple of the run's relative error."""
 
 
 @attrs.frozen(kw_only=True)
@@ -182,7 +182,8 @@ class _Slopes(Answer):
             return own
         slopes = [(0.0, 0.0) if math.isnan(slope) else (slope, error) for slope, error in slopes]
         sizes, errors = np.abs(slopes).T * [abs(value) or 1.0 for value in self._question.values]
-        return max(own, float(errors.max() / max(sizes.max(), 1.0)) / SLACK)
+        error = float(errors.max() / max(sizes.max(), 1.0))
+        return max(own, error / SLACK if error <= FAIR else error)
 
     def complete(self, result: Result, chance: Mean) -> Result:
         result, question = self._inner.complete(result, chance), self._question

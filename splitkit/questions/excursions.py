@@ -89,6 +89,9 @@ class ExcursionQuestion(Question):
         starts, steps, count = paths.rows[:0], max(stride, 1) * 16, len(paths.rows)
         while len(starts) < wanted and steps * count < 4 * MOST_STEPS_PER_START * wanted:
             starts, _ = paths.departures(steps := 2 * steps, stride)
+        if warm_up.unsettled:  # then most paths may have left for good
+            later, _ = paths.departures(warm_up.steps // 8, stride=0)
+            starts = starts if len(np.unique(later["root"])) > count / 2 else starts[:0]
         if len(starts) < 10:
             unsettled = (
                 f" The model had not settled: {', '.join(warm_up.unsettled[:3])} still drifted."

@@ -59,6 +59,8 @@ class Quantile(Question):
 
     wanted: TailChance
     hit: Hit
+    is_rough: bool = False
+    """Whether it is one of the runs on the way up, which are judged by their chance of a hit."""
 
     @classmethod
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
@@ -91,13 +93,13 @@ class Quantile(Question):
 
     @property
     def leverage(self) -> float:
-        return float(self.found["leverage"])
+        return 1.0 if self.is_rough or not self.found else float(self.found["leverage"])
 
     def settled(self, scout: Scout, found: Any) -> Self:
         if found:
             return self._above(**found)
         chance, best = self.wanted.tail, self._above(-math.inf)
-        tail = Tail(scout.rough(best, is_rare=False))
+        tail = Tail(scout.rough(attrs.evolve(best, is_rough=True), is_rare=False))
         for _ in range(MAX_ROUNDS):
             if (level := _next_level(tail, chance)) is None:
                 break
@@ -110,7 +112,7 @@ class Quantile(Question):
             )
             if tail.above(level, True).mean() < NEAR_ENOUGH * chance and tail.values[0] > level:
                 return higher
-            if not (tail := Tail(scout.rough(higher))).total:
+            if not (tail := Tail(scout.rough(attrs.evolve(higher, is_rough=True)))).total:
                 break  # nothing higher is in reach
             best = higher
         return best
@@ -134,7 +136,7 @@ class Quantile(Question):
         return condensed(values, log_weights, simulation.streams.rng.random())
 
     def answer(self) -> Answer:
-        return _Level(self.wanted, self.found)
+        return Answer() if self.is_rough else _Level(self.wanted, self.found)
 
 
 def _passing(of: Formula, level: float) -> Formula:
@@ -166,7 +168,7 @@ def _next_level(tail: Tail, chance: float) -> float | None:
 def _leverage(tail: Tail, level: float) -> float:
     """A rough one, and on the low side, since only some of the hits pass the quantile."""
     lower = tail.level(min(math.e * tail.above(level, True).mean(), 0.999 * tail.total))
-    return float(np.clip(abs(level) / (level - lower) / 2, 1, 20)) if lower < level else 20.0
+    return float(np.clip(abs(level) / (level - lower) / 2, 1.1, 20)) if lower < level else 20.0
 
 
 class _Level(Answer):

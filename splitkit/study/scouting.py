@@ -60,6 +60,7 @@ class StudyScout:
         setup, particles = self._monte_carlo(question.event, Unscored()), 0
         if is_rare:
             rehearsal.goal = goal.aimed_at(ROUGH_REL_ERROR)
+            rehearsal.goal.begin_anew(1 / 2)
             try:
                 setup, _, particles = self._choose(rehearsal, rehearsal.study.second_opinion)
             finally:
@@ -77,6 +78,7 @@ class StudyScout:
                 1 / 2
             )
             if is_last or tally.mean.rel_error < ROUGH_REL_ERROR:
+                goal.begin_anew()
                 return [outcome.measured for outcome in outcomes]
             particles *= 4
 

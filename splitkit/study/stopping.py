@@ -35,7 +35,7 @@ class Goal:
         self.rel_error = settings.rel_error
         self._began = clock.wall_seconds()
         self._max_seconds = settings.max_seconds or math.inf
-        self._patience = math.inf
+        self._patience, self._since, self._until = math.inf, 0.0, self._max_seconds
         if not (settings.replicates or settings.rel_error or settings.max_seconds):
             self.rel_error, self._patience = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_SECONDS
 
@@ -44,6 +44,11 @@ class Goal:
         other = copy.copy(self)
         other.rel_error = rel_error
         return other
+
+    def begin_anew(self, share_of_rest: float = 1.0) -> None:
+        """Count the shares of time from now, and of this part of what is left."""
+        self._since = self.seconds
+        self._until = self._since + share_of_rest * self.seconds_left
 
     @property
     def seconds(self) -> float:
@@ -62,7 +67,9 @@ class Goal:
 
     @property
     def share_used(self) -> float:
-        return self.seconds / min(self._max_seconds, self._patience)
+        return (self.seconds - self._since) / max(
+            min(self._until - self._since, self._patience), 1e-9
+        )
 
     def watch(self) -> None:
         interrupts.insist()
@@ -80,7 +87,7 @@ class Goal:
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
         ):
             return True
-        return error <= self.rel_error or (by_clock and self.seconds > self._patience)
+        return error <= self.rel_error or (by_clock and self.seconds - self._since > self._patience)
 
     def ended_on_spread(self, tally: Tally) -> bool:
         """Whether the run went past its fewest replicates, until its error was small enough."""

@@ -103,7 +103,8 @@ class Trial:
 
     def work_for(self, rel_error: float) -> float:
         """That a run to this error would take."""
-        error = self.evidence.answer.rel_error
+        error, leverage = self.evidence.answer.rel_error, self._rehearsal.study.question.leverage
+        error = max(error, self.chance.rel_error / leverage) if leverage > 1 else error
         if error == math.inf:
             return math.inf
         return self._spent_on_tally * (error / rel_error) ** 2 * (PENALTY if error > ROUGH else 1)

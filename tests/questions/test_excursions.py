@@ -89,6 +89,8 @@ def test_what_would_give_a_wrong_number_is_flagged():
     assert "not-settled" in codes(sk.estimate(Troubled(doubt=0.05), long_run="x > 2", **run))
     rare = run | {"method": "fixed-effort", "particles": 500}
     assert "rare-departure" in codes(sk.estimate(Troubled(jump=1e-8), long_run="x > 6", **rare))
+    with pytest.raises(sk.InputError, match="not settled: x still drifted"):
+        sk.estimate("brownian", long_run="x >= 10", **run)
     with pytest.raises(sk.InputError, match="depends on the time"):
         sk.estimate(Troubled(growth=1e-6), long_run="x > 2", **run)
 

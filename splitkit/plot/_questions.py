@@ -49,7 +49,7 @@ def return_times(result: Result, ax: Axes | None = None) -> Axes:
 
     def log10_times(log10_chances: np.ndarray) -> np.ndarray:
         chances = np.minimum(10.0**log10_chances, 1 - 1e-3)
-        return np.log10(-horizon / np.log1p(-chances)) if horizon else -log10_chances  # type: ignore[no-any-return]
+        return np.log10(-horizon / np.log1p(-chances)) if horizon else -log10_chances
 
     columns = zip(points.log10_estimate, points.rel_error, points._replicates, strict=True)
     rows = log10_times(_axes.bands([Mean(log * LN10, error, int(n)) for log, error, n in columns]))

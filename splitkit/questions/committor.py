@@ -28,9 +28,12 @@ MOST_PARTICLES, LOOKS = 2000, 40
 """After so many looks at a stage's particles, the steps between two looks double."""
 FEW_REPLICATES = 3
 
+Look = tuple[np.ndarray, np.ndarray, np.ndarray, int]
+"""At whom, in which cells, their weights, and the steps until the next."""
+
 
 @attrs.frozen(eq=False)
-class Grid:
+class Mesh:
     axes: tuple[Formula, ...]
     edges: tuple[np.ndarray, ...]
 
@@ -64,7 +67,7 @@ class Grid:
         return np.asarray(np.ravel_multi_index(places, [size + 2 for size in self.shape]))
 
 
-def visits_in(grid: Grid, context: StageContext, starts: np.ndarray) -> np.ndarray:
+def visits_in(grid: Mesh, context: StageContext, starts: np.ndarray) -> np.ndarray:
     """For each cell, the weight of the visits that go on to hit, and of all visits."""
     setup, rng = context.setup, context.simulation.streams.rng
     event = attrs.evolve(setup.event, paths=0)
@@ -106,11 +109,9 @@ def _next_threshold(simulation: Simulation, rows: np.ndarray) -> float:
     return float(higher[-min(len(rows) // 4 + 1, len(higher))]) if len(higher) else math.inf
 
 
-def _fly(
-    grid: Grid, simulation: Simulation, rows: np.ndarray, threshold: float
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray, int]]:
-    """In place. Return the looks: at whom, in which cells, their weights and the steps between."""
-    tracks, steps, looks = simulation.new_tracks(len(rows)), 0, []
+def _fly(grid: Mesh, simulation: Simulation, rows: np.ndarray, threshold: float) -> list[Look]:
+    """In place."""
+    tracks, steps, looks = simulation.new_tracks(len(rows)), 0, list[Look]()
     tracks["high"], tracks["shares_objects"] = threshold, True
 
     def flying() -> np.ndarray:
@@ -130,7 +131,7 @@ def _fly(
 
 
 class CommittorTally:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Mesh) -> None:
         self._grid, self._sums = grid, np.zeros((6, *grid.shape))
 
     def add(self, visits: np.ndarray) -> None:

@@ -106,7 +106,7 @@ class Quantile(Question):
             below = tail.points(best.found["level"], level, POINTS)
             higher = self._above(
                 level,
-                is_tied=np.count_nonzero(tail.values == level) > 1,
+                is_tied=bool(np.count_nonzero(tail.values == level) > 1),
                 leverage=_leverage(tail, level),
                 curve=np.vstack([best.found["curve"], below]),
             )

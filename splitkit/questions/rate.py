@@ -16,7 +16,7 @@ from splitkit.parts.event import Event, OnEntry
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import Model
 from splitkit.parts.parameters import build
-from splitkit.questions.committor import CommittorTally, Grid, visits_in
+from splitkit.questions.committor import CommittorTally, Mesh, visits_in
 from splitkit.questions.excursions import ExcursionQuestion, FluxAnswer, Schedule
 from splitkit.questions.question import Scout
 from splitkit.questions.stays import with_groups_summing_to
@@ -46,7 +46,7 @@ class Rate(ExcursionQuestion):
     ends_at_hit = False
 
     sets: Passages
-    grid: Grid | None
+    grid: Mesh | None
 
     @classmethod
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
@@ -57,7 +57,7 @@ class Rate(ExcursionQuestion):
             for key in ("leave", "reach"):
                 with under_key(key):
                     bind(getattr(sets, key), model, condition=True)
-            grid = Grid.of(model, sets.committor, sets.bins)
+            grid = Mesh.of(model, sets.committor, sets.bins)
         others = {key: value for key, value in keys.items() if key != cls.key}
         event = build(Event, {"hit": OnEntry(sets.reach), "stop": OnEntry(sets.leave), **others})
         return cls(event=event, target=sets.reach, sets=sets, grid=grid)
@@ -88,7 +88,7 @@ class Rate(ExcursionQuestion):
 
 
 class _PassageRate(FluxAnswer):
-    def __init__(self, schedule: Schedule | None, grid: Grid | None) -> None:
+    def __init__(self, schedule: Schedule | None, grid: Mesh | None) -> None:
         super().__init__(schedule)
         self._committor = CommittorTally(grid) if grid else None
 
@@ -102,4 +102,6 @@ class _PassageRate(FluxAnswer):
 
     def complete(self, result: Result, chance: Mean) -> Result:
         result = with_groups_summing_to(super().complete(result, chance), result.log10_estimate)
-        return attrs.evolve(result, committor=self._committor and self._committor.committor())
+        return attrs.evolve(
+            result, committor=self._committor.committor() if self._committor else None
+        )

@@ -125,7 +125,7 @@ def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> boo
             values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}
         ]
         ends.append(np.array([rows["score"], rows["state"]["t"] - began, *others], float))
-    return bool(np.allclose(*ends, rtol=1e-4, atol=1e-7, equal_nan=True))
+    return bool(np.allclose(ends[0], ends[1], rtol=1e-4, atol=1e-7, equal_nan=True))
 
 
 def _is_steady(values: np.ndarray, starts: np.ndarray) -> bool:

@@ -14,6 +14,7 @@ from measuring import Figure
 from scipy.stats import norm
 
 import splitkit as sk
+from splitkit.questions import regeneration
 
 sys.path.append(str(Path(__file__).parents[1]))
 import exact_questions as exact
@@ -126,6 +127,7 @@ def figures():
 
 
 def coverage(runs):
+    regeneration.MAX_STEPS = 200  # its search finds nothing here, and would take most of the time
     end, z, level = {"horizon": 4, "when": "end"}, 2.3, norm.isf(1e-4)
     reverting = Reverting(memory=0.6, initial=-5.0)
     cases = [

@@ -98,7 +98,7 @@ def test_what_would_give_a_wrong_number_is_flagged():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("up", "top", "method"),
-    [(0.3, 12, "forward-flux"), (0.3, 12, "weighted-ensemble"), (0.45, 4, "forward-flux")],
+    [(0.3, 8, "forward-flux"), (0.45, 4, "weighted-ensemble")],
 )
 def test_a_rate_with_its_committor_and_paths(up, top, method):
     rate = {

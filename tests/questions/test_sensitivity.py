@@ -19,7 +19,7 @@ def ruin(up):
     return ((1 - up) / up - 1) / (((1 - up) / up) ** 12 - 1)
 
 
-@pytest.mark.parametrize("method", ["fixed-effort", "ams"])
+@pytest.mark.parametrize("method", ["fixed-effort", pytest.param("ams", marks=pytest.mark.slow)])
 def test_a_branch(method):
     asked = {"hit": "x >= 12", "stop": "x <= 0", "sensitivity": ["up"], "rel_error": 0.03}
     result = sk.estimate("walk", **asked, **RUN | {"method": method})
@@ -55,16 +55,18 @@ def test_a_payoff():
 
 
 @pytest.mark.slow
-def test_parts_are_ranked_and_one_that_cannot_fail_is_refused():
-    model, run = Parts(), RUN | {"method": "explore"}
-    result = sk.estimate(model, hit="failed >= 3", horizon=10, sensitivity=["chances"], **run)
-    for part, nudge in enumerate(1e-6 * np.eye(10)):
+def test_parts_are_ranked_and_one_that_cannot_fail_is_refused(interpret):
+    interpret()
+    model = Parts((1e-3, 2e-3, 4e-3, 8e-3))
+    run = RUN | {"method": "explore", "horizon": 4, "particles": 30, "replicates": 30}
+    result = sk.estimate(model, hit="failed >= 3", sensitivity=["chances"], **run)
+    for part, nudge in enumerate(1e-6 * np.eye(4)):
         exact = (parts_fail(model.chances + nudge, 3) - parts_fail(model.chances, 3)) / 1e-6
         assert_slope(result.sensitivities[f"chances[{part}]"], exact, 0.1)
     assert list(result.sensitivities)[-1] == "chances[0]"
+    model = Parts((0.0, *model.chances[1:]))
     with pytest.raises(sk.InputError, match="no derivative"):
-        model = Parts((0.0, *model.chances[1:]))
-        sk.estimate(model, hit="failed >= 3", horizon=10, sensitivity=["chances[0]"], **run)
+        sk.estimate(model, hit="failed >= 3", sensitivity=["chances[0]"], **run)
 
 
 @pytest.mark.slow

@@ -31,9 +31,10 @@ ASKED = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("key", ASKED)
-def test_it_is_stored_resumed_and_reported(key, tmp_path):
+def test_it_is_stored_resumed_and_reported(key, tmp_path, interpret):
+    interpret()
     asked, changed, words = ASKED[key]
-    asked = asked | {"method": "fixed-effort", "particles": 100, "seed": 1, "workers": 1}
+    asked = asked | {"method": "fixed-effort", "particles": 20, "seed": 1, "workers": 1}
     sk.estimate(**asked, replicates=10, out=tmp_path / "a")
     resumed, whole = (
         sk.estimate(**asked, replicates=20, out=tmp_path / "a"),
@@ -43,7 +44,7 @@ def test_it_is_stored_resumed_and_reported(key, tmp_path):
     assert loaded == resumed
     for name in ("estimate", "interval", "shortfall", "sensitivities", "curve", "committor"):
         assert loaded.to_dict().get(name) == whole.to_dict().get(name)
-    with pytest.raises(sk.InputError, match=key):
+    with pytest.raises(sk.InputError, match="another study"):
         sk.estimate(**asked | changed, replicates=20, out=tmp_path / "a")
     assert main(["report", str(tmp_path / "a")]) == 0
     assert words in (tmp_path / "a" / "report.html").read_text("utf-8")

@@ -5,7 +5,7 @@ import attrs
 import splitkit as sk
 from splitkit_importance.conditions import read_condition
 from splitkit_importance.formula import FormulaScore
-from splitkit_importance.margins import score_text
+from splitkit_importance.margins import passage_text, score_text
 from splitkit_importance.starts import Starts
 
 
@@ -17,6 +17,9 @@ class FromHit(sk.ImportanceFunction):
     and `x == y` gives −|x − y|. Several are each measured in their distance at the start: `and`
     adds up what each still lacks, and `or` takes the nearest. A Python function is traced to
     recover its formula; where that fails the score is 0, which is plain Monte Carlo.
+
+    For a `rate` it is the distance from `leave`, over the sum of the distances from both sets. That
+    also rewards a channel which at first leads no nearer to `reach`.
 
     It knows the event and not the dynamics. Write a "formula" when fields that `hit` does not
     mention matter too.
@@ -36,7 +39,10 @@ class FromHit(sk.ImportanceFunction):
         if tree is None:
             return FormulaScore(score="0")
         try:
-            text = score_text(read_condition(tree, starts), starts)
+            hit = read_condition(tree, starts)
+            text = score_text(hit, starts)
+            if (leave := pilot.event.leave) and (origin := leave.tree(pilot.model)):
+                text = passage_text(read_condition(origin, starts), hit, starts)
             return FormulaScore(score=ast.unparse(ast.parse(text)))
         except sk.InputError:  # the score is longer or deeper than a formula may be
             return FormulaScore(score="0")

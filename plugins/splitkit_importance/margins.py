@@ -28,6 +28,12 @@ def score_text(condition: Condition, starts: Starts) -> str:
     return "0"
 
 
+def passage_text(leave: Condition, reach: Condition, starts: Starts) -> str:
+    """The share of the way from one set to the other. Its order depends on neither's units."""
+    behind, ahead = (f"max(0, -({_margin(each, starts, 0)}))" for each in (leave, reach))
+    return f"({behind} + 0.001) / ({behind} + {ahead} + 0.001)"
+
+
 def _shortfall(condition: Condition, starts: Starts, unit: float) -> str:
     margin = _margin(condition, starts, unit)
     return margin if isinstance(condition, Flag) else f"min(0, {margin})"

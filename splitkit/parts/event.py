@@ -39,6 +39,13 @@ class OnEntry(Formula):
 
 
 @attrs.frozen
+class Return(OnEntry):
+    """The stop of a passage: its path is back in the set that it left."""
+
+    leave: Formula
+
+
+@attrs.frozen
 class Event:
     """`hit` holds before `stop` does, and no later than the horizon."""
 
@@ -80,6 +87,11 @@ class Event:
             )
         if not 0 <= self.paths <= MAX_PATHS:
             raise InputError(f"it must be from 0 to {MAX_PATHS:,}, not {self.paths}.", "paths")
+
+    @property
+    def leave(self) -> Formula | None:
+        """For a `rate`: the set that its passages begin at."""
+        return self.stop.leave if isinstance(self.stop, Return) else None
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -12,7 +12,7 @@ import attrs
 
 from splitkit.engine.stages.context import StageContext
 from splitkit.errors import InputError, under_key
-from splitkit.parts.event import Event, OnEntry
+from splitkit.parts.event import Event, OnEntry, Return
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import Model
 from splitkit.parts.parameters import build
@@ -77,7 +77,10 @@ class Rate(ExcursionQuestion):
         warm_up = self._warmed_up(scout, self.sets.leave, ends_at_hit=True)
         if warm_up.is_common:
             warm_up = self._warmed_up(scout, self.sets.leave, ends_at_hit=False)
-        return self._with_home(scout, self.sets.leave, warm_up, _NO_DEPARTURES)
+        settled = self._with_home(scout, self.sets.leave, warm_up, _NO_DEPARTURES)
+        assert settled.event.stop is not None
+        stop = Return(settled.event.stop, self.sets.leave)
+        return attrs.evolve(settled, event=attrs.evolve(settled.event, stop=stop))
 
     def run(self, context: StageContext) -> Any:
         found = self._excursions(context)

@@ -138,7 +138,7 @@ def coverage(runs):
         ),
         (
             Drifting(),
-            {"quantile": {"of": "x", "tail": 1e-4}, **end, "rel_error": 0.005},
+            {"quantile": {"of": "x", "tail": 1e-4}, **end},
             {"quantile": 0.4 + 2 * level, "shortfall": 0.4 + 2 * norm.pdf(level) / 1e-4},
         ),
         (
@@ -160,7 +160,7 @@ def coverage(runs):
     ]
     for model, question, answers in cases:
         asked, began = (
-            {"method": "fixed-effort", "rel_error": 0.05} | RUN | question,
+            {"method": "fixed-effort", "particles": 300, "replicates": 30} | RUN | question,
             time.process_time(),
         )
         results = [sk.estimate(model, **asked | {"seed": seed}) for seed in range(runs)]

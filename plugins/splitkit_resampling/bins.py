@@ -72,10 +72,11 @@ class Bins(sk.ResamplingScheme):
         np.maximum.at(tops, members, c.arrivals.log_weights)
         weights = np.exp(c.arrivals.log_weights - tops[members])
         totals = np.maximum(np.bincount(members, weights), 1.0)
-        floors = np.maximum(self.floors or (0.0,), 1e-300)
-        log_floors = np.log(floors[occupied] if len(floors) > 1 else floors)
+        floors = np.array([math.log(floor) if floor else -math.inf for floor in self.floors or [0]])
+        log_floors = floors[occupied] if len(floors) > 1 else floors
         efforts = np.exp(np.clip(tops + np.log(totals) - log_floors, -200, 0))
         expected = weights * (efforts / totals)[members] * c.particles / len(occupied)
+        expected = np.maximum(expected, 1e-300 * (c.arrivals.log_weights > -math.inf))
         order, counts = np.lexsort((c.arrivals.scores, members)), np.empty(len(bins), np.int64)
         counts[order] = np.diff(np.floor(np.cumsum(expected[order]) + rng.random()), prepend=0)
         return counts, expected

@@ -108,7 +108,7 @@ def _ensemble(seed, rounds, bins=20, walkers=8, steps=4, dt=0.01, beta=6.67):
 
 
 def ensembles():
-    rates, steps = np.array([_ensemble(seed, 15_000) for seed in range(24)]).T
+    rates, steps = np.array([_ensemble(seed, 15_000) for seed in range(12)]).T
     plain = steps.mean() * (rates.std(ddof=1) / THREE_HOLES[0] / 0.1) ** 2
     note = f"mean over exact {rates.mean() / THREE_HOLES[0]:.2f}"
     yield Figure("three holes: steps to 10%, plain weighted ensemble", plain, note)

@@ -69,7 +69,7 @@ def sensitivities():
 
 
 @numba.njit
-def _ensemble(seed, rounds, bins=20, walkers=8, steps=4, dt=0.01, beta=6.67):
+def _ensemble(seed, rounds, bins=20, walkers=8, steps=20, dt=0.01, beta=6.67):
     """Even bins in x, with recycling. The first fifth is dropped. Return the rate and the steps."""
     np.random.seed(seed)  # noqa: NPY002
     xs, ys, weights = np.full(walkers, -1.0), np.zeros(walkers), np.full(walkers, 1 / walkers)
@@ -108,7 +108,7 @@ def _ensemble(seed, rounds, bins=20, walkers=8, steps=4, dt=0.01, beta=6.67):
 
 
 def ensembles():
-    rates, steps = np.array([_ensemble(seed, 15_000) for seed in range(12)]).T
+    rates, steps = np.array([_ensemble(seed, 3000) for seed in range(30)]).T
     plain = steps.mean() * (rates.std(ddof=1) / THREE_HOLES[0] / 0.1) ** 2
     note = f"mean over exact {rates.mean() / THREE_HOLES[0]:.2f}"
     yield Figure("three holes: steps to 10%, plain weighted ensemble", plain, note)

@@ -25,7 +25,7 @@ def log_ratios_of(rows: np.ndarray) -> np.ndarray | None:
     """Under a sampler only. A model that biases its own draws adds its `log_weight`."""
     if "notes" not in (rows.dtype.names or ()):
         return None
-    states = rows["state"]
+    states: Any = rows["state"]
     own = states["log_weight"] if "log_weight" in states.dtype.names else 0.0
     return rows["notes"]["values"][:, 0] + own  # type: ignore[no-any-return]
 

@@ -52,18 +52,23 @@ def fastest_backend() -> Backend:
         return INTERPRETER
 
 
-def propagator_for(process: Process, backend: Backend, sampler: Sampler | None) -> Propagator:
+def propagator_for(
+    process: Process, backend: Backend, sampler: Sampler | None, steering: type[Steering] = Steering
+) -> Propagator:
     if isinstance(process.model, BlackBoxModel):
         return BlackBoxPropagator(process)
     if isinstance(process.model, BatchModel):
         return BatchPropagator(process, backend)
-    return ScalarPropagator(process, backend, Steering(sampler, backend) if sampler else None)
+    return ScalarPropagator(process, backend, steering(sampler, backend) if sampler else None)
 
 
 class Program:
     """With an `obstacle`, which says why, nothing is compiled. Nor for a black box or tapes."""
 
-    def __init__(self, setup: Setup, obstacle: str = "") -> None:
+    def __init__(
+        self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering
+    ) -> None:
+        self._steering, self.variants = steering, dict[Any, Program]()
         self.setup, self.obstacle, event = setup, obstacle, setup.event
         is_traced = bool(event.observe_at or event.paths)
         self.process = Process(
@@ -81,7 +86,7 @@ class Program:
         self.reference: Propagator = (
             TapedPropagator(self.process, setup)
             if setup.is_taped
-            else propagator_for(self.process, INTERPRETER, self._sampler)
+            else propagator_for(self.process, INTERPRETER, self._sampler, steering)
         )
         """What Python does."""
         try:
@@ -146,6 +151,17 @@ class Program:
             ).propagator
         return self._others[event.hit, event.stop, importance]
 
+    def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
+        """For a setup that a question derives from this one. It is made once for each key."""
+        if key not in self.variants:
+            self.variants[key] = Program(setup, self.obstacle, steering)
+        return self.variants[key]
+
+    @functools.cached_property
+    def judge_many(self) -> Routine:
+        """As `judge`, but worth compiling."""
+        return self.backend.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
+
     def fly_in_python(self) -> None:
         """From now on. The model's steps stay compiled."""
         self.fly = self._flight_kernel(INTERPRETER)
@@ -155,11 +171,12 @@ class Program:
         self._kernels: dict[Any, Routine] = {}
         self.propagator = self.reference
         if self.compiled:
-            self.propagator = propagator_for(self.process, backend, self._sampler)
+            self.propagator = propagator_for(self.process, backend, self._sampler, self._steering)
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
         can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
-        if self.steps_in_python and can_replay and not self.setup.is_taped:
+        can_replay &= self._steering is Steering and not self.setup.is_taped
+        if self.steps_in_python and can_replay:
             self.propagator = Replaying(self.propagator, self.setup.model)
         self.fly = self._flight_kernel(backend)
 

@@ -27,6 +27,8 @@ class Mean(NamedTuple):
     """Whether the replicates' own spread decided how many there are."""
     degrees: float = 0.0
     """Of freedom, if the error is from independent particles and not from the replicates."""
+    sign: int = 0
+    """±1 for a quantity that may have either sign. `log` is then that of its size."""
 
     @property
     def log_probability(self) -> float:

@@ -108,6 +108,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
             ancestors=consultation.ancestors or tally.ancestry(),
         ),
     )
+    result = tally.completed(result)
     if tally.is_from_bounds:  # more replicates would change nothing
         return result
     if _has_sampler(setup):  # the weights do work that the theory of splitting leaves out

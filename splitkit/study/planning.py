@@ -9,20 +9,32 @@ import attrs
 
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
+from splitkit.errors import RunError
 from splitkit.parts.base import Trait
+from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study import budgets, tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
 from splitkit.study.storage.archive import CellRecords
 
 
 def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Consultation]:
+    stored = records.plan() if records else None
+    scout = StudyScout(rehearsal, _chosen)
+    try:
+        scout.settle(stored and stored.get("found"))
+    except (Halted, OutOfSteps):
+        raise RunError(
+            f"the budget ran out while `{rehearsal.study.question.key}` was still looking at the "
+            "model, so there is no estimate. Raise `max_seconds` or `max_calls`."
+        ) from None
     study = rehearsal.study
-    if records and (stored := records.plan()):
+    if stored:
         try:
             setup = _restored(rehearsal, stored)
         except (Halted, OutOfSteps):
@@ -30,7 +42,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
         rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         consultation = stored.get("consultation", Consultation())
         return attrs.evolve(setup, particles=stored["particles"]), consultation
-    setup, consultation = _within_budget(rehearsal)
+    setup, consultation = _within_budget(rehearsal, scout)
     if records and not consultation.is_rough:  # or a larger budget could not do better
         records.save_plan(
             {
@@ -41,21 +53,26 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
                 "pilot_seconds": rehearsal.seconds,
                 "consultation": consultation,
                 "allowances": rehearsal.allowances,
+                "found": rehearsal.study.question.found,
             }
         )
     return setup, consultation
 
 
-def _within_budget(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
+def _within_budget(rehearsal: Rehearsal, scout: StudyScout) -> tuple[Setup, Consultation]:
     goal, setup = rehearsal.goal, None
     goal.may_be_hopeless = Trait.TAPES not in rehearsal.study.setup.sampler.provides()
     with contextlib.suppress(Halted, OutOfSteps), goal.within(PILOT_CALLS, PILOT_SECONDS):
-        setup, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
+        chosen, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
+        scout.calibrate(chosen, tried)
+        setup = chosen
         if not setup.particles:
             setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
     rehearsal.steps = goal.spent if goal.is_limited else rehearsal.steps  # with halted work
     if setup is None:
-        return _rough(rehearsal)
+        setup, consultation = _rough(rehearsal)
+        with goal.within(math.inf, math.inf):
+            scout.calibrate(setup, setup.particles)
     particles = setup.particles or budgets.rough_size(goal, setup)
     return attrs.evolve(setup, particles=particles), consultation
 
@@ -84,10 +101,12 @@ def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried:
     program = rehearsal.program(setup)
     trials = budgets.Affordable(functools.partial(rehearsal.sized, setup), rehearsal.goal)
     event, bounds = setup.event, consultation.bounds
-    needs_paths = event.by or event.curve or event.observe or rehearsal.study.question.key != "hit"
+    question, goal = rehearsal.study.question, rehearsal.goal
+    needs_paths = event.by or event.curve or event.observe or not isinstance(question, Hit)
     if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
         return for_closed_bounds(trials, program.compiled)
-    return trials.capped(choose_particles(trials, rehearsal.goal, program, tried))
+    goal = goal.aimed_at(goal.rel_error and goal.rel_error * question.leverage)
+    return trials.capped(choose_particles(trials, goal, program, tried))
 
 
 def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:

@@ -1,6 +1,7 @@
 """When a run has done enough. Every test is on a prefix of the replicates, in their order."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Callable, Iterator
 
@@ -22,6 +23,7 @@ SEARCH_SHARE, PILOT_CALLS, PILOT_SECONDS = 0.45, 0.5, 0.8
 FOR_A_PILOT, HOPELESS_SHARE = 100_000, 0.05
 """With fewer steps than the first, a pilot that flies particles is given up after this share."""
 
+MOST_MARGIN = 0.1
 HOPELESS_REPLICATES = 2000
 STEPS_PER_START = 5
 """What it costs to start a particle."""
@@ -37,12 +39,12 @@ class Halted(BaseException):
 
 
 class Goal:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, usual_rel_error: float | None = None) -> None:
         self.replicates = settings.replicates
         self.rel_error = settings.rel_error
         self._began = clock.wall_seconds()
         self._max_seconds = settings.max_seconds or math.inf
-        self._patience = math.inf
+        self._patience, self._since, self._until = math.inf, 0.0, self._max_seconds
         self.max_calls = settings.max_calls or math.inf
         self.calls = 0
         """The steps so far. Those of a slow model or on tapes are added as they are made."""
@@ -56,7 +58,18 @@ class Goal:
         """Whether the pilot is one that cannot shrink to a small budget."""
         self._shares = 1.0, 1.0
         if not (settings.replicates or settings.rel_error or self.is_limited):
-            self.rel_error, self._patience = DEFAULT_REL_ERROR, DEFAULT_SECONDS
+            self.rel_error, self._patience = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_SECONDS
+
+    def aimed_at(self, rel_error: float | None) -> "Goal":
+        """Another goal, on the same clock."""
+        other = copy.copy(self)
+        other.rel_error = rel_error
+        return other
+
+    def begin_anew(self, share_of_rest: float = 1.0) -> None:
+        """Count the shares of time from now, and of this part of what is left."""
+        self._since = self.seconds
+        self._until = self._since + share_of_rest * self.seconds_left
 
     @property
     def seconds(self) -> float:
@@ -112,8 +125,8 @@ class Goal:
 
     @property
     def share_used(self) -> float:
-        of_calls = self.spent / self.max_calls if self.max_calls < math.inf else 0.0
-        return max(self.seconds / min(self._max_seconds, self._patience), of_calls)
+        seconds = max(min(self._until - self._since, self._patience), 1e-9)
+        return max((self.seconds - self._since) / seconds, self.spent / self.max_calls)
 
     def watch(self) -> None:
         interrupts.insist()
@@ -128,15 +141,17 @@ class Goal:
         fewest = FEWEST_BATCHES if tally.independent else MIN_REPLICATES
         if len(tally) < fewest or self.rel_error is None:
             return False
-        mean = tally.answer
+        error, is_late = tally.precision, by_clock and self.seconds - self._since > self._patience
         if tally.independent and 0 < tally.ancestors < FEWEST_HITS:
-            return by_clock and self.seconds > self._patience
-        if mean.log == -math.inf and (
+            return is_late
+        if error == math.inf and (
             len(tally) >= HOPELESS_REPLICATES
             or is_hopeless(tally.steps, len(tally) * particles, compiled)
         ):
             return True
-        return mean.rel_error <= self.rel_error or (by_clock and self.seconds > self._patience)
+        # The error is relative to the estimate. It should hold for the truth too, if that is lower.
+        margin = 0.0 if tally.independent else min(1.5 * error, MOST_MARGIN)
+        return error * (1 + margin) <= self.rel_error or is_late
 
     def ended_on_spread(self, tally: Tally) -> bool:
         """Whether the run went past its fewest replicates, until its error was small enough."""
@@ -147,16 +162,16 @@ class Goal:
         by_goal = 0.0
         if self.replicates:
             by_goal = len(tally) / self.replicates
-        elif self.rel_error and tally.answer.rel_error:
+        elif self.rel_error and tally.precision:
             by_goal = min(
                 len(tally) / (FEWEST_BATCHES if tally.independent else MIN_REPLICATES),
-                (self.rel_error / tally.answer.rel_error) ** 2,
+                (self.rel_error / tally.precision) ** 2,
             )
         by_goal = max(by_goal, self.spent / self.max_calls)
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
-        error = tally.answer.rel_error
+        error = tally.precision
         if self.replicates and 0 < len(tally) < self.replicates:
             missed = f"{len(tally):,} of {self.replicates:,} replicates"
             needed = self.replicates / len(tally)

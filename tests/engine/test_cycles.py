@@ -52,7 +52,8 @@ def mean_time(arrival, level, initial):
 
 
 def ask(model, **options):
-    return sk.estimate(model, **{"truncation": "none", "rel_error": 0.01, "seed": 1} | options)
+    usual = {"truncation": "none", "second_opinion": False, "rel_error": 0.01, "seed": 1}
+    return sk.estimate(model, **usual | options)
 
 
 @pytest.mark.parametrize("method", ["auto", "ams", "fixed-success"])

@@ -8,6 +8,7 @@ from splitkit.plot._cells import estimates, ranking
 from splitkit.plot._curves import density, tail
 from splitkit.plot._paths import paths
 from splitkit.plot._questions import committor, elasticities, return_times
+from splitkit.plot._regions import importances, regions
 from splitkit.plot._replicates import convergence
 from splitkit.plot._stages import ancestry, probability, success, variance
 
@@ -18,9 +19,11 @@ __all__ = [
     "density",
     "elasticities",
     "estimates",
+    "importances",
     "paths",
     "probability",
     "ranking",
+    "regions",
     "return_times",
     "success",
     "tail",

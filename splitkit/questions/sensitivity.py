@@ -102,7 +102,7 @@ class WithSensitivity(Question):
         return attrs.evolve(self, found=found)
 
     def _nudges_for_hits(self, context: StageContext) -> list[float] | None:
-        hits = self._hits(context)[1]
+        hits = None if context.setup.is_taped else self._hits(context)[1]
         if hits is None or not hits.are_repeatable():
             return None
         return [hits.nudge_for(name, place) for name, place in self.places.items()]

@@ -1,20 +1,24 @@
 """Settles the parts and the particles of a study, as they were stored or else by rehearsal."""
 
+import contextlib
 import functools
+import math
 from typing import Any
 
 import attrs
 
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
 from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
-from splitkit.study import tuning
+from splitkit.study import budgets, tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
+from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
 from splitkit.study.storage.archive import CellRecords
 
 
@@ -24,15 +28,15 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
     scout.settle(stored and stored.get("found"))
     study = rehearsal.study
     if stored:
-        setup = _restored(rehearsal, stored)
+        try:
+            setup = _restored(rehearsal, stored)
+        except (Halted, OutOfSteps):
+            return _rough(rehearsal)
         rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         consultation = stored.get("consultation", Consultation())
         return attrs.evolve(setup, particles=stored["particles"]), consultation
-    setup, consultation, tried = _chosen(rehearsal, study.second_opinion)
-    scout.calibrate(setup, tried)
-    if not setup.particles:
-        setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
-    if records:
+    setup, consultation = _within_budget(rehearsal, scout)
+    if records and not consultation.is_rough:  # or a larger budget could not do better
         records.save_plan(
             {
                 "given": tuning.described(study, study.setup),
@@ -42,9 +46,30 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
                 "pilot_seconds": rehearsal.seconds,
                 "consultation": consultation,
                 "found": rehearsal.study.question.found,
+                "allowances": rehearsal.allowances,
             }
         )
     return setup, consultation
+
+
+def _within_budget(rehearsal: Rehearsal, scout: StudyScout) -> tuple[Setup, Consultation]:
+    goal, setup = rehearsal.goal, None
+    goal.may_be_hopeless = Trait.TAPES not in rehearsal.study.setup.sampler.provides()
+    with contextlib.suppress(Halted, OutOfSteps), goal.within(PILOT_CALLS, PILOT_SECONDS):
+        setup, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
+        scout.calibrate(setup, tried)
+        if not setup.particles:
+            setup = attrs.evolve(setup, particles=_size(rehearsal, setup, consultation, tried))
+    rehearsal.steps = goal.spent if goal.is_limited else rehearsal.steps  # with halted work
+    if setup is None:
+        return _rough(rehearsal)
+    particles = setup.particles or budgets.rough_size(goal, setup)
+    return attrs.evolve(setup, particles=particles), consultation
+
+
+def _rough(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
+    with rehearsal.goal.within(math.inf, math.inf):
+        return budgets.rough_setup(rehearsal), Consultation(is_rough=True)
 
 
 def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consultation, int]:
@@ -61,14 +86,17 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
 
 
 def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried: int) -> int:
-    program, trials = rehearsal.program(setup), functools.partial(rehearsal.sized, setup)
+    if setup.has_independent_particles and rehearsal.study.question.key == "hit":
+        return budgets.batch_size(rehearsal.goal, setup)
+    program = rehearsal.program(setup)
+    trials = budgets.Affordable(functools.partial(rehearsal.sized, setup), rehearsal.goal)
     event, bounds = setup.event, consultation.bounds
     question, goal = rehearsal.study.question, rehearsal.goal
     needs_paths = event.by or event.curve or event.observe or not isinstance(question, Hit)
     if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
         return for_closed_bounds(trials, program.compiled)
     goal = goal.aimed_at(goal.rel_error and goal.rel_error * question.leverage)
-    return choose_particles(trials, goal, program, tried)
+    return trials.capped(choose_particles(trials, goal, program, tried))
 
 
 def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
@@ -76,4 +104,9 @@ def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
     if setup is None:
         return _chosen(rehearsal, bool(stored.get("consultation", Consultation()).reason))[0]
     keys = [key for key, part in setup.parts.items() if Trait.UNTUNED in part.provides()]
+    if keys and setup.is_taped:  # from the start, so as to ask for the calls that were stored
+        own = attrs.evolve(setup, importance=rehearsal.study.setup.importance)
+        with rehearsal.goal.within(math.inf, math.inf):
+            pilot = rehearsal.pilot(own, None, stored["allowances"])
+            return rehearsal.tuned(pilot, ["importance", *keys])
     return rehearsal.tuned(rehearsal.pilot(setup), keys) if keys else setup

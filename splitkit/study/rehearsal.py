@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 
 import attrs
 
@@ -15,6 +16,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.engine.work import Budget
+from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.questions import Question
 from splitkit.results.outcome import Outcome
@@ -22,7 +24,7 @@ from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import Goal
+from splitkit.study.stopping import SEARCH_SHARE, Goal
 
 
 class Rehearsal:
@@ -30,7 +32,10 @@ class Rehearsal:
 
     def __init__(self, study: Study, goal: Goal, pool: WorkerPool, obstacle: str) -> None:
         self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
-        self.steps, self.seconds = 0, 0.0
+        self.steps, self.seconds = getattr(study.setup.model, "calls_to_build", 0), 0.0
+        goal.calls, self._tuning = self.steps, list[EnginePilot]()
+        self.allowances: list[float] = []
+        """What the last search on tapes was told of the calls that were left."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
 
@@ -48,18 +53,31 @@ class Rehearsal:
         streams = Streams(self.study.seed, Purpose.PROBE, 1000 + number)
         return Simulation(setup, prepare(setup, self._obstacle), streams, self.goal.watch)
 
-    def pilot(self, setup: Setup, budget: Budget | None = None) -> EnginePilot:
+    @property
+    def steps_so_far(self) -> int:
+        return int(self.steps + sum(pilot.steps for pilot in self._tuning))
+
+    def pilot(
+        self, setup: Setup, budget: Budget | None = None, allowances: list[float] | None = None
+    ) -> EnginePilot:
+        """With stored `allowances`, a search on tapes goes just as it did then."""
         goal = self.goal
         spread = functools.partial(self._pool.spread, owner="pilot", watch=goal.watch)
         budget = budget or Budget(is_late=goal.is_short_of_time)
+        budget = budget._replace(
+            calls_left=self._allowance(setup, allowances),
+            steps_left=lambda: goal.calls_left,
+        )
         host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
         return EnginePilot(setup, self.study.seed, host)
 
     def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
         began = clock.cpu_seconds()
+        self._tuning.append(pilot)
         try:
             return tuning.tuned(pilot, keys, self.study.folder)
         finally:
+            self._tuning.pop()
             self.steps += pilot.steps
             self.seconds += clock.cpu_seconds() - began + pilot.other_seconds
 
@@ -83,6 +101,21 @@ class Rehearsal:
 
     def new_tally(self) -> Tally:
         return Tally(self.study.question.key, self.study.question.answer())
+
+    def _allowance(self, setup: Setup, stored: list[float] | None) -> Callable[[], float]:
+        if stored is not None:
+            return functools.partial(next, iter(stored), math.inf)
+        goal, told = self.goal, list[float]()
+        if Trait.TAPES in setup.sampler.provides():
+            self.allowances = told
+
+        def calls_left() -> float:
+            if not goal.is_limited:
+                return math.inf
+            told.append(goal.calls_within(SEARCH_SHARE) / goal.steps_per_call)
+            return told[-1]
+
+        return calls_left
 
     def _rehearse(self, setup: Setup) -> list[Outcome]:
         began = clock.cpu_seconds()

@@ -29,6 +29,7 @@ from splitkit.results.figures import Sensitivity
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.result import Result
 from splitkit.results.tally import Answer
+from splitkit.results.warnings import RunWarning
 
 KEY = "sensitivity"
 MOST_LOG_CHANGE = 1.2
@@ -187,6 +188,9 @@ class _Slopes(Answer):
 
     def complete(self, result: Result, chance: Mean) -> Result:
         result, question = self._inner.complete(result, chance), self._question
+        if question.found is None:
+            cause = "The budget ran out before `sensitivity` was set up. Raise it."
+            return result._warned(RunWarning("unused-option", cause))
         if not (slopes := self._of_log()):
             return result
         found = {}

@@ -9,6 +9,7 @@ import attrs
 
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
+from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
@@ -25,7 +26,13 @@ from splitkit.study.storage.archive import CellRecords
 def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Consultation]:
     stored = records.plan() if records else None
     scout = StudyScout(rehearsal, _chosen)
-    scout.settle(stored and stored.get("found"))
+    try:
+        scout.settle(stored and stored.get("found"))
+    except (Halted, OutOfSteps):
+        raise RunError(
+            "the budget ran out in the search for this question's level or warm-up, so there is no "
+            "estimate. Raise `max_seconds` or `max_calls`."
+        ) from None
     study = rehearsal.study
     if stored:
         try:

@@ -29,6 +29,7 @@ from splitkit.results.figures import Sensitivity
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.result import Result
 from splitkit.results.tally import Answer
+from splitkit.results.warnings import RunWarning
 
 KEY = "sensitivity"
 MOST_LOG_CHANGE = 1.2
@@ -102,7 +103,7 @@ class WithSensitivity(Question):
         return attrs.evolve(self, found=found)
 
     def _nudges_for_hits(self, context: StageContext) -> list[float] | None:
-        hits = self._hits(context)[1]
+        hits = None if context.setup.is_taped else self._hits(context)[1]
         if hits is None or not hits.are_repeatable():
             return None
         return [hits.nudge_for(name, place) for name, place in self.places.items()]
@@ -187,6 +188,9 @@ class _Slopes(Answer):
 
     def complete(self, result: Result, chance: Mean) -> Result:
         result, question = self._inner.complete(result, chance), self._question
+        if question.found is None:
+            cause = "The budget ran out before `sensitivity` was set up. Raise it."
+            return result._warned(RunWarning("unused-option", cause))
         if not (slopes := self._of_log()):
             return result
         found = {}

@@ -47,10 +47,10 @@ class Tilt(sk.Sampler):
     Examples
     --------
     >>> from splitkit_samplers import Tilt
-    >>> tail = {"hit": "x >= 9", "horizon": 4, "when": "end", "replicates": 20, "seed": 1}
+    >>> tail = {"hit": "x >= 4", "horizon": 2, "when": "end", "replicates": 20, "seed": 1}
     >>> parts = {"method": "cross-entropy", "sampler": Tilt(whole=True), "particles": 50}
     >>> result = sk.estimate("gaussian-walk", **tail, **parts)
-    >>> abs(result.estimate - 3.398e-6) < 4 * result.std_error
+    >>> abs(result.estimate - 2.339e-3) < 4 * result.std_error
     True
     """
 

@@ -44,8 +44,9 @@ def selection(weights, particles, mass=None, thresholds=range(1)):
 
 
 def tuned(name):
-    """`balanced` would fly particles to find its floor."""
-    return SCHEMES[name](floor=0.0) if name == "balanced" else SCHEMES[name]().tune(PILOT)
+    """Those with `given` parameters would fly particles to find them."""
+    given = {"balanced": {"floor": 0.0}, "bins": {"edges": (1.0,), "floors": (0.0,)}}
+    return SCHEMES[name](**given.get(name, {})).tune(PILOT)
 
 
 def draws(scheme, c, repeats):

@@ -54,6 +54,7 @@ def estimate(unit, question, **options):
         "levels": "none",
         "truncation": "none",
         "seed": 1,
+        "second_opinion": False,
         "workers": 1,
     }
     return sk.estimate(unit, **defaults | options)

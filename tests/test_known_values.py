@@ -11,6 +11,7 @@ from checks import TANDEM, WALK, assert_near, codes, walk
 from splitkit.registry import installed
 
 BROWNIAN = {"hit": "x >= 12", "stop": "x <= 0"}
+ON_TAPES = ("mixture", "subset", "surrogate")  # see plugins/test_functions.py
 AT_HORIZON = ("design-point", "forecast")
 PROBLEMS = {
     "walk": (WALK, exact.walk),
@@ -32,13 +33,15 @@ def test_with_only_the_event(model):
 @pytest.mark.parametrize("model", ["walk", "tandem"])
 def test_with_each_truncation_rule(model, rule):
     event, value = PROBLEMS[model]
-    result = sk.estimate(model, **event, truncation=rule, rel_error=0.04, seed=2)
+    result = sk.estimate(
+        model, **event, truncation=rule, rel_error=0.04, second_opinion=False, seed=2
+    )
     assert_near(result, value())
     assert ("biased" in codes(result)) == (rule == "simple")
 
 
 @pytest.mark.parametrize(
-    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", "subset", *AT_HORIZON})
+    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", *ON_TAPES, *AT_HORIZON})
 )
 def test_with_each_method(method):
     assert_near(sk.estimate("walk", **WALK, method=method, rel_error=0.04, seed=3), exact.walk())

@@ -97,6 +97,7 @@ def test_a_rare_long_stay_counts_in_the_length_of_a_cycle(interpret):
         importance="from-hit",
         levels={"use": "fixed", "thresholds": [1, 2, 3, 4, 5]},
         truncation="none",
+        second_opinion=False,
         particles=200,
         workers=1,
         replicates=30,

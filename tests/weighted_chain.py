@@ -74,6 +74,7 @@ def estimate(model=None, **options):
         "levels": {"use": "fixed", "thresholds": [3, 5]},
         "truncation": "none",
         "seed": 1,
+        "second_opinion": False,
         "workers": 1,
     }
     return sk.estimate(model or Weighted(), **defaults | options)

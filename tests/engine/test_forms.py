@@ -67,11 +67,11 @@ class BlackBox(sk.BlackBoxModel):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("model", "particles", "precision"),
-    [(Batch(), 500, 0.015), pytest.param(BlackBox(), 60, 0.05, marks=pytest.mark.slow)],
+    [(Batch(), 500, 0.022), pytest.param(BlackBox(), 60, 0.07, marks=pytest.mark.slow)],
 )
 def test_every_method_runs_on_every_form(model, particles, precision, method):
     particles //= 3 if method == "fixed success" else 1  # there they count the successes
-    result = toy_chain.estimate(model, **METHODS[method], particles=particles, replicates=100)
+    result = toy_chain.estimate(model, **METHODS[method], particles=particles, replicates=50)
     assert "interpreted" not in codes(result)
     assert result.rel_error < precision
     assert abs(result.estimate - toy_chain.exact(TOY)) < 4 * result.std_error

@@ -22,7 +22,9 @@ def shares(result):
 def test_the_pilot_meets_the_chance_of_success_on_a_continuous_score(success):
     levels = {"use": "pilot"} | ({"success": success} if success else {})
     options = {"levels": levels, "truncation": "none", "particles": 300, "replicates": 30}
-    result = sk.estimate("brownian", hit="x >= 12", stop="x <= 0", seed=1, **options)
+    result = sk.estimate(
+        "brownian", hit="x >= 12", stop="x <= 0", seed=1, second_opinion=False, **options
+    )
     assert len(result.stages) >= 9
     np.testing.assert_allclose(shares(result), success or math.exp(-2), rtol=0.35)
 

@@ -158,6 +158,7 @@ def test_every_plot_is_drawn_or_says_why_not(interpret):
     }
     interpret()
     small = {"particles": 40, "replicates": 3, "seed": 1, "workers": 1, "importance": "from-hit"}
+    small["second_opinion"] = False
     queue = {"truncation": "none", "levels": {"use": "fixed", "thresholds": [3, 4]}, **small}
     for quantity in ("long_run", "mean_time_to"):
         runs[quantity] = sk.estimate("queue", **{quantity: "x >= 5"}, **queue)

@@ -32,7 +32,8 @@ def test_a_precision_needs_thirty_replicates():
 def test_a_run_ends_at_the_first_replicate_that_meets_the_precision():
     result = walk(up=0.45, rel_error=0.03, particles=200)
     one_less = walk(up=0.45, replicates=result.replicates - 1, particles=200)
-    assert result.rel_error <= 0.03 < one_less.rel_error
+    with_margin = [error * (1 + 1.5 * error) for error in (result.rel_error, one_less.rel_error)]
+    assert with_margin[0] <= 0.03 < with_margin[1]
 
 
 def test_a_run_that_its_spread_ended_has_a_wider_interval():

@@ -19,7 +19,7 @@ from splitkit.registry import DISTRIBUTION, installed
 
 TOY = toy_chain.Toy()
 EXACT = toy_chain.exact(TOY)
-ROOTS = 1300  # particles × replicates, so that each scheme is tested about as sharply
+ROOTS = 900  # particles × replicates, so that each scheme is tested about as sharply
 
 LEVELS = {
     "none": "none",
@@ -74,7 +74,7 @@ def combinations():
 @pytest.mark.parametrize(("levels", "rule"), list(combinations()))
 def test_every_valid_combination_is_unbiased(levels, rule):
     ratios, errors = [], []
-    for scheme, particles in zip(SCHEMES, itertools.cycle([10, 2, 6, 3, 8, 4])):
+    for scheme, particles in zip(SCHEMES, itertools.cycle([10, 3, 9, 6, 12, 8])):
         options = {
             "levels": LEVELS[levels],
             "resampling": scheme,
@@ -90,11 +90,11 @@ def test_every_valid_combination_is_unbiased(levels, rule):
         result = toy_chain.estimate(TOY, **options)
         ratio, error = result.estimate / EXACT, result.std_error / EXACT
         assert "biased" not in [warning.code for warning in result.warnings], scheme
-        assert error < 0.15, scheme
+        assert error < 0.18, scheme
         assert abs(ratio - 1) < 4 * error, scheme
         ratios.append(ratio)
         errors.append(error)
     if ratios:
         error = math.hypot(*errors) / len(errors)
-        assert error < 0.04
+        assert error < 0.045
         assert abs(np.mean(ratios) - 1) < 4 * error

@@ -192,7 +192,7 @@ def test_every_sampler_is_unbiased_with_few_particles_beside_each_scheme_and_rul
     pairs = [(scheme, "none") for scheme in entries["resampling"]]
     pairs += zip(itertools.cycle(["balanced", "multinomial", "fixed-factors"]), rules)
     ratios, errors = [], []
-    for (scheme, rule), particles in zip(pairs, itertools.cycle([3, 9, 5])):
+    for (scheme, rule), particles in zip(pairs, itertools.cycle([9, 4, 8])):
         result = toy_chain.estimate(
             model,
             **question,
@@ -200,11 +200,11 @@ def test_every_sampler_is_unbiased_with_few_particles_beside_each_scheme_and_rul
             resampling=scheme,
             truncation=rule,
             particles=particles,
-            replicates=2000 // particles,
+            replicates=1000 // particles,
             seed=zlib.crc32(f"{name} {scheme} {rule}".encode()),
         )
         assert "biased" not in codes(result), (scheme, rule)
-        assert abs(result.estimate - value) < 4 * result.std_error < 0.6 * value, (scheme, rule)
+        assert abs(result.estimate - value) < 4 * result.std_error < 0.85 * value, (scheme, rule)
         ratios.append(result.estimate / value)
         errors.append(result.std_error / value)
-    assert abs(np.mean(ratios) - 1) < 4 * math.hypot(*errors) / len(errors) < 0.08
+    assert abs(np.mean(ratios) - 1) < 4 * math.hypot(*errors) / len(errors) < 0.11

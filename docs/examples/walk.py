@@ -17,4 +17,4 @@ class Walk(sk.Model):
 
 
 if __name__ == "__main__":
-    print(sk.estimate(Walk(), hit="x >= 40", stop="x <= 0", rel_error=0.01))
+    print(sk.estimate(Walk(), hit="x >= 40", stop="x <= 0", seed=1))

@@ -1,5 +1,7 @@
 """Ways to share out places by weight. Round-off never changes the total, or picks a weight of 0."""
 
+import math
+
 import numpy as np
 
 import splitkit as sk
@@ -22,13 +24,13 @@ def independently(weights: np.ndarray, places: int, rng: np.random.Generator) ->
     return np.bincount(np.searchsorted(edges, points, "right"), None, len(weights))
 
 
-def evenly(weights: np.ndarray, places: int, rng: np.random.Generator) -> np.ndarray:
-    """Counts from evenly spaced points with one random shift."""
+def evenly(weights: np.ndarray, places: float, rng: np.random.Generator) -> np.ndarray:
+    """Counts from evenly spaced points with one random shift. `places` is their mean total."""
     points_below = (upper_edges(weights, places) + rng.random()).astype(np.int64)
-    return differences(np.minimum(points_below, places))
+    return differences(np.minimum(points_below, math.ceil(places)))
 
 
-def upper_edges(weights: np.ndarray, places: int) -> np.ndarray:
+def upper_edges(weights: np.ndarray, places: float) -> np.ndarray:
     """Where each weight's share of [0, places] ends. The last is exactly `places`."""
     edges = np.cumsum(weights)
     return edges / edges[-1] * places  # type: ignore[no-any-return]

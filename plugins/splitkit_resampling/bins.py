@@ -5,6 +5,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_resampling._draws import evenly
 
 PASSING, MOST_EDGES = 1 / 3, 500
 """The pilot's edges are placed so that this share of the paths goes from each to the next."""
@@ -78,7 +79,7 @@ class Bins(sk.ResamplingScheme):
         expected = weights * (efforts / totals)[members] * c.particles / len(occupied)
         expected = np.maximum(expected, 1e-300 * (c.arrivals.log_weights > -math.inf))
         order, counts = np.lexsort((c.arrivals.scores, members)), np.empty(len(bins), np.int64)
-        counts[order] = np.diff(np.floor(np.cumsum(expected[order]) + rng.random()), prepend=0)
+        counts[order] = evenly(expected[order], c.particles * efforts.mean(), rng)
         return counts, expected
 
 

@@ -11,14 +11,15 @@ from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.process import Process
 from splitkit.engine.rows import numbers_of
-from splitkit.parts.model import BatchModel, BlackBoxModel
+from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
 
 
 class Walker:
     """A state is an array of one record, which `step` leaves as it is."""
 
     def __init__(self, process: Process, max_steps: int) -> None:
-        self.process, self.max_steps = process, max_steps
+        is_one_draw = getattr(type(process.model), "propose", None) is StaticModel.propose
+        self.process, self.max_steps = process, 0 if is_one_draw else max_steps
         self.is_batch = isinstance(process.model, BatchModel)
         self.is_black_box = isinstance(process.model, BlackBoxModel)
 

@@ -33,6 +33,6 @@ def test_the_stated_bias_is_seen_nine_times_in_ten():
 
 
 def test_the_exact_value_of_a_chain_that_only_leaps():
-    leaper = chain.Chain(up=0.0, leap=1.0)  # from 2 or 3, two leaps of 3 take 10 units of time
+    leaper = chain.Climber(up=0.0, leap=1.0)  # from 2 or 3, two leaps of 3 take 10 units of time
     assert chain.exact(leaper, 9) == 0
     assert chain.exact(leaper, 10) == pytest.approx(1)

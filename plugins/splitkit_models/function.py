@@ -22,7 +22,8 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     function
         It takes a NumPy generator, and draws from nothing else.
     parameters
-        Keywords for it.
+        Keywords for it. Those that have a float as their default are here too, so that
+        `sensitivity` can name them.
 
     Examples
     --------
@@ -43,12 +44,19 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
 
     def __attrs_post_init__(self) -> None:
         rng = np.random.default_rng(0)
+        signature = inspect.signature(self.function)
         try:
-            inspect.signature(self.function).bind(rng, **self.parameters)
+            signature.bind(rng, **self.parameters)
         except TypeError as error:
             raise sk.InputError(
                 f"the function must take `rng`, and then only `parameters` by name: {error}."
             ) from None
+        defaults = {
+            name: each.default
+            for name, each in signature.parameters.items()
+            if isinstance(each.default, float) and each.kind is not each.POSITIONAL_ONLY
+        }
+        vars(self)["parameters"] = defaults | self.parameters
         unused = rng.bit_generator.state
         values = self._values(rng)
         if rng.bit_generator.state == unused and not rng.bit_generator.seed_seq.n_children_spawned:  # type: ignore[attr-defined]

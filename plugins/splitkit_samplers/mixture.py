@@ -53,7 +53,8 @@ class OverRegions(sk.Sampler):
         found = search.run()
         if search.is_useless and pilot.calls_left > CALLS_FOR_SUBSET:
             return Plain()
-        return self.drawing_from(found)
+        is_cut_short = found.is_cut_short or search.is_useless
+        return self.drawing_from(attrs.evolve(found, is_cut_short=is_cut_short))
 
     def drawing_from(self, mixture: sk.Mixture) -> Self:
         tuned = attrs.evolve(self)

@@ -109,6 +109,7 @@ class Replicate(NamedTuple):
             measured=measured,
             extras=recorder.observations.extras(),
             regions=shares_of(recorder.hit_rows(), setup) if setup.sampler.mixture else np.zeros(0),
+            calls=simulation.calls if self.sample_size else None,
             sampled=self.sample_size > 0,
             trace=recorder.lineage.trace(recorder.log_estimate),
         )

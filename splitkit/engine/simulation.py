@@ -56,6 +56,8 @@ class Simulation:
         self.propagator: Propagator = self._blocks or program.propagator
         self.flights, self._other_steps = 0, 0
         self.steps_left: Callable[[Simulation], float] | None = None
+        self.calls: np.ndarray | None = None
+        """See `Outcome.calls`."""
         steering = program.propagator.steering
         self.draws = steering.new_draws() if steering else None
 

@@ -65,6 +65,8 @@ def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> P
 
     rows = simulation.play(normals, matters)
     rows["log_weight"] = log_weights
+    scores = np.where(rows["ending"] < BAD_SCORE, rows["score"], -math.inf)
+    simulation.calls = np.array([np.where(rows["ending"] == HIT, math.inf, scores), log_weights])
     kept = rows["ending"] < BAD_SCORE if simulation.flight.keeps_finished else rows["ending"] == HIT
     return _unflown(rows.compress(kept), simulation, particles)
 

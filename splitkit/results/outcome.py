@@ -82,6 +82,9 @@ class Outcome:
     """What the question needs besides the hits."""
     regions: np.ndarray = attrs.field(factory=lambda: np.zeros(0), eq=False)
     """Under a mixture: the share of its estimate that is near each design point."""
+    calls: np.ndarray | None = attrs.field(default=None, eq=False)
+    """Under a mixture, if it kept samples: a row of its calls' scores, and one of their log
+    weights. A hit scores inf."""
     sampled: bool
     """Whether it was asked to keep samples of its states."""
     trace: np.ndarray = attrs.field(factory=lambda: np.zeros(0, STAGE_TRACE), eq=False)

@@ -81,7 +81,7 @@ class Result:
     """The standard error of `variance_time`, without timing noise."""
     stages: tuple[StageSummary, ...]
     """One for each stage but the last. If the method that answered has none, they are from the
-    trial of one that has."""
+    trial of one that has, or under a mixture from its weighted calls."""
     hits: Particles | None = attrs.field(eq=False)
     """A weighted sample of the states at the hit."""
     by: dict[int, Share]

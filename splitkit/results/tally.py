@@ -4,9 +4,11 @@ import array
 import math
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from splitkit.results.bounds import Bounds
+from splitkit.results.call_tally import CallTally
 from splitkit.results.findings_tally import FindingsTally
 from splitkit.results.moments import ROUND_OFF, Mean, Moments
 from splitkit.results.outcome import Outcome
@@ -53,7 +55,7 @@ class Tally:
         self.independent = 0
         """The particles of a replicate, if they are independent. They then give the error."""
         self.regions: list[tuple[float, np.ndarray]] = []
-        self._moments = Moments()
+        self._moments, self._calls = Moments(), CallTally()
         self._log_root_squares = -math.inf
         self._history: list[Mean] = []
 
@@ -76,6 +78,7 @@ class Tally:
             self.regions.append((outcome.log_estimate, outcome.regions))
         self.stages.add(outcome)
         self.findings.add(outcome)
+        self._calls.add(outcome)
         self._answer.add(outcome.measured)
         if not self._history or len(self) >= HISTORY_SPACING * self._history[-1].replicates:
             self._history.append(self.answer)
@@ -108,6 +111,10 @@ class Tally:
         return self._answer.precision(self.mean)
 
     def completed(self, result: "Result") -> "Result":
+        stages, worths = self._calls.summaries()
+        if stages and not result.stages:
+            seen = attrs.evolve(result._diagnostics, ancestors=(*worths, self.findings.ancestors()))
+            result = attrs.evolve(result, stages=stages, diagnostics=seen)
         return self._answer.complete(result, self.mean)
 
     def ancestry(self) -> tuple[float, ...]:

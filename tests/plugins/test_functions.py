@@ -15,6 +15,7 @@ import splitkit as sk
 from checks import assert_near, codes, digits
 from splitkit.cli.main import main
 from splitkit.engine.draws.tape import MAX_DRAWS, Tape, TapedGenerator
+from splitkit_samplers import OverRegions
 
 RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
 NORMAL = {"dist": "norm"}
@@ -129,6 +130,49 @@ def test_many_draws(function, hit, exact):
     result = sk.estimate(function, hit=hit, **RUN)
     assert_near(result, exact)
     assert result.steps < 10_000
+
+
+def test_each_of_many_heavy_tails_gets_its_region_and_a_law_that_covers_it():
+    found = []
+
+    class Noting(OverRegions):
+        def drawing_from(self, mixture):
+            found.append(mixture)
+            return OverRegions().drawing_from(mixture)
+
+    def claims(rng):
+        return rng.lognormal(size=20).sum()
+
+    result = sk.estimate(claims, hit="value > 200", method="mixture", sampler=Noting(), **RUN)
+    assert_near(result, 3.130e-6)  # by Asmussen and Kroese's conditional Monte Carlo
+    hits = np.random.default_rng(1).standard_normal((50, 20, 20))
+    hits[:, np.arange(20), np.arange(20)] = 5.4
+    assert np.exp(-found[0].log_ratio(hits.reshape(-1, 20))).mean() < 15 * 3.130e-6
+
+
+def test_a_mixture_that_cannot_fit_says_so():
+    def coins(rng):
+        return (rng.random(30) < 0.2).sum()
+
+    run = {"replicates": 4, "max_calls": 100_000, "seed": 1, "workers": 1}
+    assert "small-budget" in codes(sk.estimate(coins, hit="value >= 18", **run))
+
+
+def test_a_limit_state_has_the_stages_and_plots_that_subset_gave_it():
+    result = sk.estimate(PLANE, hit="g <= 0", **RUN | {"rel_error": 0.03})
+    assert len(result.stages) > 4
+    for stage in result.stages:  # the score is -g
+        assert abs(stage.estimate - special.ndtr(-3.5 - stage.threshold)) < 3.5 * stage.std_error
+    for plot in (sk.plot.probability, sk.plot.success, sk.plot.variance, sk.plot.ancestry):
+        assert plot(result, matplotlib_axes()).lines
+
+
+def test_a_keywords_default_is_a_parameter():
+    def shifted(rng, mu=0.5):
+        return rng.normal(mu)
+
+    slope = sk.estimate(shifted, hit="value > 4", sensitivity="mu", **RUN).sensitivities["mu"]
+    assert abs(slope.estimate - stats.norm.pdf(3.5)) < 3 * slope.std_error < slope.estimate / 2
 
 
 @pytest.mark.slow

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.regions import fitting
-from splitkit_samplers.regions.design_points import Edge, climb, descend, hits_among
+from splitkit_samplers.regions import chains, fitting
+from splitkit_samplers.regions.design_points import Edge, climb, descend, hits_among, on_ray
 from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 
 SCALES = (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)
@@ -16,13 +16,16 @@ GLANCE, SWEEP, ROUND = 40, 150, 150
 MOST_QUIET_SWEEPS = 4
 AMPLE = 1200
 """With fewer calls than this to spend, each sample is smaller."""
-MOST_REGIONS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 14, 5000
+MOST_REGIONS, FEW_ROUNDS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 6, 14, 5000
 NEGLIGIBLE = 1e-3
 """As a share of the likeliest region's chance, or of the whole."""
+ALONE = 0.8
+"""The cosine between a design point and the normal that makes most of it."""
 WIDE, PLAIN, CAUTIOUS = 0.05, 0.02, 0.25
 """The least shares of the components that guard against a poor fit."""
-USELESS = 300
-"""The variance of one call, over the squared probability, at which subset simulation is better."""
+DOUBTFUL, USELESS = 15, 300
+"""Variances of one call, over the squared probability: above the first a sample may lack the
+largest weights, and above the second subset simulation is better."""
 
 
 class RegionSearch:
@@ -39,6 +42,8 @@ class RegionSearch:
         self._sources: list[tuple[sk.Mixture, int]] = []
         self._points, self._scores = np.zeros((0, self._size)), np.zeros(0)
         self._hits, self._has_failed = np.zeros(0, bool), False
+        self._chained: tuple[np.ndarray, np.ndarray] | None = None
+        """Hits from Markov chains and their log weights, which then stand in for the others."""
 
     def run(self) -> sk.Mixture:
         try:
@@ -48,6 +53,7 @@ class RegionSearch:
             else:  # no region has a design point but the origin
                 self._sample(self._alone(1.0), GLANCE)
             self._adapt()
+            self._check_by_chains()
         except OutOfCalls:
             self.is_cut_short = True
         self._check_failures()
@@ -56,7 +62,9 @@ class RegionSearch:
 
     @property
     def is_useless(self) -> bool:
-        """Whether a few weights carried even the last sample, or it had no hit."""
+        """Whether a few weights would carry any sample, or the last had no hit."""
+        if self._chained:
+            return self.variance > USELESS
         return self.variance > min(USELESS, self._sources[-1][1] / 8 if self._sources else 0)
 
     def _explore(self) -> None:
@@ -77,6 +85,7 @@ class RegionSearch:
         self._descend_from(seeds)
         if not self.edges:  # cross-entropy begins from wide hits
             self._sample(self._alone(self._scale), SWEEP + 5 * self._size)
+        self._look_for_twins()
         # A region like the known ones should give four hits, before the search ends without it.
         share, quiet = len(seeds) / self._fewer(GLANCE) / 1.5, 0
         while self.edges and self._may_descend:
@@ -84,6 +93,21 @@ class RegionSearch:
             quiet = 0 if self._descend_from(self._sweep()) else quiet + 1
             if quiet >= min(4 * len(self._that_matter()) / (share * SWEEP), MOST_QUIET_SWEEPS):
                 break
+
+    def _look_for_twins(self) -> None:
+        """If one draw makes most of a hit, as one huge claim does, another may serve as well."""
+        if self._size <= 4 or not self.edges or self.space.left < self.space.calls + 9 * self._size:
+            return
+        nearest = min(self.edges, key=lambda edge: edge.distance)
+        if abs(nearest.direction[main := np.abs(nearest.direction).argmax()]) < ALONE:
+            return
+        points = np.tile(nearest.point * (1 + 0.3 / nearest.distance), (self._size, 1))
+        others = np.arange(self._size)
+        points[:, main], points[others, others] = points[0].copy(), points[0, main]
+        if len(points := points[~self._are_explained(points)]):
+            for hit in hits_among(points, self._at(points)):
+                if not self._are_explained(hit.point[None])[0]:
+                    self._add(on_ray(self.space, hit, 0.4))
 
     def _climb(self) -> None:
         if self.space.left < self.space.calls / 2 + 5 * self._size:
@@ -164,7 +188,9 @@ class RegionSearch:
     def _adapt(self) -> None:
         """Rounds of cross-entropy. Each sample also tests the mixture that it was drawn from."""
         count, stalls = ROUND + 2 * self._size + 8 * len(self._laws), 0
-        for _ in range(MOST_ROUNDS):
+        for done in range(MOST_ROUNDS):
+            if done >= FEW_ROUNDS and self._hits.sum() > 100 and self._affords_chains:
+                break
             self._fit()
             mixture = self._mixture()
             points, found = self._sample(mixture, count)
@@ -180,9 +206,26 @@ class RegionSearch:
                 break
         self._fit()
 
+    @property
+    def _affords_chains(self) -> bool:
+        return self.space.left > 2 * chains.CALLS
+
+    def _check_by_chains(self) -> None:
+        """Uneven weights fit a mixture poorly, and hide how poorly. So one sample from chains
+        fits it anew, and another gives its variance."""
+        if self.variance < DOUBTFUL or not self._hits.any() or not self._affords_chains:
+            return
+        points, logs = self._weighted(self._hits)
+        within = chains.HitChains(self.space, points, fitting.tempered(logs, 20))
+        sample = within.sample()
+        logs = np.full(len(sample), np.logaddexp.reduce(logs) - math.log(len(sample)))
+        self._fit_to(sample, logs)
+        self._chained = within.sample(), logs
+        self.variance = self._pooled_variance(self._mixture())
+
     def _pooled_variance(self, mixture: sk.Mixture) -> float:
         """Earlier samples may show large weights that the mixture's own sample lacks."""
-        points, logs = self._weighted(self._hits)
+        points, logs = self._chained or self._weighted(self._hits)
         if not len(points):
             return math.inf
         squares = np.logaddexp.reduce(logs - mixture.log_ratio(points))
@@ -216,7 +259,9 @@ class RegionSearch:
             )
             chosen = self._hits.copy()
             chosen[last] |= scores[last] > np.quantile(np.maximum(scores[last], -1e300), 0.8)
-        points, log_weights = self._weighted(chosen)
+        self._fit_to(*self._weighted(chosen))
+
+    def _fit_to(self, points: np.ndarray, log_weights: np.ndarray) -> None:
         if len(points) < 3:
             return
         weights = fitting.tempered(log_weights, 20 + self._size / 2)
@@ -226,10 +271,10 @@ class RegionSearch:
             return
         logs = np.array([fitting.cautious(law).log_ratio(points) for law in self._laws])
         nearest, exact = logs.argmax(axis=0), np.exp(log_weights - log_weights.max())
-        self._laws = [
-            fitting.fitted(points[nearest == index], exact[nearest == index], law)
-            for index, law in enumerate(self._laws)
-        ]
+        for index, law in enumerate(self._laws):
+            # With few points for so many normals, a fit suits those points and no others.
+            if len(own := exact[nearest == index]) > 2 * min(self._size, 25):
+                self._laws[index] = fitting.fitted(points[nearest == index], own, law)
 
     def _mixture(self) -> sk.Mixture:
         laws = [self._overall, *self._laws]
@@ -245,7 +290,7 @@ class RegionSearch:
         floors = np.array(
             [*(0.15 * priors), *(CAUTIOUS * priors), PLAIN, WIDE * (not self._has_failed)]
         )
-        points, log_weights = self._weighted(self._hits)
+        points, log_weights = self._chained or self._weighted(self._hits)
         if len(points) < 10 or fitting.effective(np.exp(log_weights - log_weights.max())) < 10:
             return sk.Mixture(
                 components, floors + np.array([*(0.25 * priors), *(0.25 * priors), 0, 0])

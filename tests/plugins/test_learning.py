@@ -56,10 +56,10 @@ class Feeders(sk.Model):
 
 
 def test_twenty_dimensions_and_the_time_left_are_learned():
-    question = {"hit": "level >= 36", "horizon": 20, "when": "end", "truncation": "none"}
+    question = {"hit": "level >= 44", "horizon": 20, "when": "end", "truncation": "none"}
     result = sk.estimate(Feeders(), **question, rel_error=0.05, second_opinion=False, seed=1)
     deviation = 0.05 * np.sqrt(10 * np.sum(np.arange(1, 21) ** 2))
-    assert_near(result, stats.norm.sf(36 / deviation))
+    assert_near(result, stats.norm.sf(44 / deviation))
     score = result.parts["importance"]["score"]
     assert "20.0 - t" in score
     assert all(f"feed[{index}]" in score for index in range(10))

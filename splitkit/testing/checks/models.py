@@ -95,7 +95,8 @@ def randomness(trial: Bench) -> str:
     wanted = "randomness from `rng` alone"
     try:
         read(walker.process, TruncationRule())
-        first_steps.FirstSteps(walker.process)
+        if walker.max_steps:
+            first_steps.FirstSteps(walker.process)
     except InputError as error:
         raise Failure(f"a valid model, with {wanted}", error.message, "as it says.") from None
     before = _global_generators()

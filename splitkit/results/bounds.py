@@ -44,6 +44,15 @@ class Bounds(NamedTuple):
         reach = centre.rel_error + student(mean.replicates - 1) * mean.rel_error
         return centre if is_better and abs(mean.log - centre.log) < CLEAR * reach else mean
 
+    def clipped(self, mean: Mean, log_low: float, log_high: float) -> tuple[Mean, float, float]:
+        """An estimate and its interval, moved to the nearer bound if it lies outside them."""
+        least, most = _log(self.low), _log(self.high)
+        if self.is_closed or mean.log == -math.inf or least <= mean.log <= most:
+            return mean, log_low, log_high
+        nearest = min(max(mean.log, least), most)
+        low, high = (end + nearest - mean.log for end in (log_low, log_high))
+        return mean._replace(log=nearest), max(low, least), min(high, most)
+
     def widened(self, mean: Mean) -> Mean:
         """The mean of guided paths, with no smaller an error than the bounds allow."""
         error = max(mean.rel_error, self.narrowed(mean).rel_error, LEAST_ERROR)

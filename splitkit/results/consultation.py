@@ -31,6 +31,8 @@ class Consultation:
     bounds: Bounds | None = None
     is_guided: bool = False
     """Whether the run's paths follow the chain that gave the bounds."""
+    is_rising: bool = False
+    """Whether they follow a chain whose lower bound still rose, with no method to check them."""
     stages: tuple[StageSummary, ...] = ()
     """From a trial of splitting, for a method that has none."""
     ancestors: tuple[float, ...] = ()

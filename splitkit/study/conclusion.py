@@ -69,6 +69,13 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
     opinions, (low, high), dissent = judge(consultation, tally.mean, mean, interval)
     profile, bounds = Profile.of(tally.stages.traces), consultation.bounds
+    if (
+        bounds
+        and consultation.is_guided
+        and mean == tally.mean
+        and not (dissent or tally.has_shares)
+    ):
+        mean, low, high = bounds.clipped(mean, low, high)
     result = Result(
         label=study.label,
         quantity=tally.quantity,
@@ -146,6 +153,13 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
             "bounds-open",
             "The model has more states that matter than could be explored, so the bounds did not "
             "close. The estimate is from simulation, and its interval holds as usual.",
+        )
+    if consultation.is_rising:
+        yield RunWarning(
+            "bound-still-rising",
+            "The lower bound still rose when the exploring had to end, and guided paths seldom "
+            "find the ways to the event beyond the explored states. So the truth may lie above "
+            'the interval. Run it with method = "explore", which goes on for longer.',
         )
     if consultation.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
         answered = (

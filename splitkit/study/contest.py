@@ -15,9 +15,10 @@ from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.rivals import rivals, traits_of
-from splitkit.study.trials import Trial
+from splitkit.study.trials import ROUGH, Trial
 
 FIRST_BUDGET, GROWTH, BUDGET_WITHOUT_HITS, LAST_BUDGET = 2e7, 6, 2e8, 3e10
+MOST_FOR_EXPLORING = 1e9
 LIMIT = 3
 """As a multiple of a budget."""
 SHARE_FOR_TRIALS = 0.4
@@ -25,6 +26,8 @@ SHARE_FOR_TRIALS = 0.4
 USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
 SURVEYED_STATES, HINT = 100, 1.3
+USUAL_FIELDS = 4
+"""A step of a model with more is taken to cost that much more."""
 LATEST = 0.5
 """The share of a time limit at which the trials wind up."""
 
@@ -50,9 +53,26 @@ class Contest:
         while self._is_worth(budget := budget * GROWTH):
             self._try_rivals(budget)
             self._run(self._own, budget)
+        self._explore_further()
         if not (chosen := self._choice()).tuned:  # no method has hits, so the default's own go on
             chosen.tune(self._budget(math.inf, math.inf))
         return chosen, self._consultation(chosen)
+
+    def _is_in_doubt(self, trial: Trial) -> bool:
+        """Guided paths seldom find the ways to the event that lie beyond their chain, unless the
+        score leads there. In that case some other method has hits too."""
+        others = (other.chance.rel_error for other in self._trials if other is not trial)
+        return trial.is_rising and not self._is_settled and min(others, default=1) > ROUGH
+
+    def _explore_further(self) -> None:
+        budget = FIRST_BUDGET
+        while self._is_in_doubt(trial := self._choice()) and trial is not self._own:
+            budget *= GROWTH
+            if budget > MOST_FOR_EXPLORING or self._goal.has_used(LATEST):
+                return
+            if budget > trial.budget:
+                trial.tune(self._budget(budget, math.inf, 1 / 5))
+                self._run(trial, FIRST_BUDGET)
 
     def _invite(self, states: np.ndarray | None = None) -> bool:
         """Whether more presets suit the draws from these states, or else from the start."""
@@ -91,7 +111,14 @@ class Contest:
         """If it need not answer, it searches no longer than the best rival would take to."""
         work = self._least_work() if self._study.is_free else math.inf
         enough = 0.0 if work < FIRST_BUDGET else work
-        self._own.tune(self._budget(enough, LIMIT * max(work, 2 * FIRST_BUDGET)))
+        limit = LIMIT * max(work, 2 * FIRST_BUDGET)
+        if self._is_settled and self._study.is_free:  # it only supplies stages, so it must be cheap
+            thrift = max(len(self._study.setup.model.state) / USUAL_FIELDS, 1)
+            self._own.tune(self._budget(enough, limit / thrift))
+            if self._own.tuned and (thrift == 1 or self._own.tuned.thresholds):
+                self._run(self._own, FIRST_BUDGET / thrift)
+            return
+        self._own.tune(self._budget(enough, limit))
         if self._own.tuned and self._rivals:
             self._run(self._own, FIRST_BUDGET)
         elif self._own.tuned:
@@ -127,7 +154,8 @@ class Contest:
 
     @property
     def _is_settled(self) -> bool:
-        return any(trial.is_exact and trial.tally for trial in self._trials)
+        tried = (trial for trial in self._trials if trial.tally)
+        return any(trial.is_exact or trial.is_within(self._rel_error) for trial in tried)
 
     @property
     def _bounds(self) -> Bounds | None:
@@ -178,6 +206,7 @@ class Contest:
             others=tuple(trial.evidence for trial in others),
             bounds=self._bounds,
             is_guided=chosen.is_guided,
+            is_rising=self._is_in_doubt(chosen),
         )
         staged = [trial for trial in others if trial.has_stages]
         if chosen.tuned.thresholds or chosen is self._own or not staged:
@@ -191,6 +220,8 @@ class Contest:
             return "it was asked for"
         if chosen.is_exact:
             return "the model's chain was solved"
+        if chosen.is_within(self._rel_error):
+            return "its bounds leave little room"
         if not others:
             return "no other method suits the model's draws"
         if any(self._shortfall(other) < CONTRADICTED for other in others):

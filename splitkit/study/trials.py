@@ -30,6 +30,10 @@ class Trial:
         self.method, self.given, self._rehearsal = method, setup, rehearsal
         self.tuned: Setup | None = None
         self.bounds: Bounds | None = None
+        self.budget = 0.0
+        """That of its last tuning."""
+        self.is_rising = False
+        """Whether its lower bound still rose when the exploring ended."""
         self.was_cut = True
         """Whether a larger budget might tune it better."""
         self.tally: Tally | None = None
@@ -37,7 +41,7 @@ class Trial:
 
     def tune(self, budget: Budget) -> None:
         """Over the budget's limit, an earlier tuning stands."""
-        pilot = self._rehearsal.pilot(self.given, budget)
+        pilot, self.budget = self._rehearsal.pilot(self.given, budget), budget.enough
         try:
             tuned = self._rehearsal.tuned(pilot)
         except OverBudget:
@@ -46,6 +50,7 @@ class Trial:
             if chain := pilot.chain:
                 self.bounds = Bounds(*chain.bounds, chain.is_closed)
         self.tuned, self.was_cut = tuned, pilot.is_short_of_time
+        self.is_rising = chain is not None and chain.is_rising
         self.tally, self.particles, self._spent = None, 0, 0.0
 
     def run(self, rel_error: float, budget: Budget) -> None:
@@ -88,6 +93,11 @@ class Trial:
     @property
     def is_exact(self) -> bool:
         return self.bounds is not None and self.bounds.is_closed and self.is_guided
+
+    def is_within(self, rel_error: float) -> bool:
+        """Whether its bounds leave no more room than this error."""
+        bounds = self.bounds if self.is_guided else None
+        return bounds is not None and bounds.high - bounds.low <= rel_error * bounds.low
 
     @property
     def chance(self) -> Mean:

@@ -140,6 +140,14 @@ def test_bounds_replace_only_a_mean_that_they_beat():
     assert Bounds(2e-9, 2.0001e-9, True).narrowed(rough) == rough  # the paths refute the chain
 
 
+def test_an_estimate_outside_the_bounds_moves_to_the_nearer():
+    bounds, low = Bounds(1e-9, 2e-9, False), Mean(math.log(0.97e-9), 0.02, 30)
+    mean, *interval = bounds.clipped(low, low.log - 0.04, low.log + 0.04)
+    assert np.exp([mean.log, *interval]) / 1e-9 == pytest.approx([1, 1, math.exp(0.04)])
+    inside = low._replace(log=math.log(1.5e-9))
+    assert bounds.clipped(inside, -21.0, -20.0) == (inside, -21.0, -20.0)
+
+
 @pytest.mark.slow
 def test_twenty_dimensions_are_forecast():
     question, value = UNSEEN["twenty dimensions"]

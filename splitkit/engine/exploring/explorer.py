@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from splitkit.engine.backends.backend import KernelSource
 from splitkit.engine.exploring import expansion
 from splitkit.engine.exploring.clocks import Clock, clocks_for
 from splitkit.engine.exploring.expansion import LEAF, NODE, Expansion, Obstacle
+from splitkit.engine.exploring.horizon import TooLong
 from splitkit.engine.exploring.script import Script
 from splitkit.engine.exploring.solution import Solution
 from splitkit.engine.faults import fault_error
@@ -23,6 +25,10 @@ MAX_BYTES = 2**31
 FIRST_ROUND, GROWTH = 200, 3
 MOST_WORK, WORK_PER_STEP, DECISIONS_PER_STEP = 2e11, 20, 1
 """Solving is counted in entries of the matrix."""
+ALLOWANCE, PROMISING_GAP, MOST_UNSOLVED = 1e10, 0.02, 40_000
+"""Work beyond the budget, for a long horizon on a chain whose bounds promise to meet. Paths are
+long there too, so no other method would be cheap. Until then, the chain grows unsolved."""
+RISE = 0.01
 
 _OBSTACLES = {
     Obstacle.CONTINUOUS: "it has a draw that is no branch, besides one for the time of each jump",
@@ -50,7 +56,7 @@ class Explorer:
         self._is_late = is_late
         self._program, self._watch, self._backend = program, watch, fastest_backend()
         self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
-        self._spent = 0.0
+        self._spent, self._allowance = 0.0, ALLOWANCE
         self._x: Expansion | None = None
 
     @property
@@ -88,16 +94,25 @@ class Explorer:
             if x.obstacle:
                 return None
             solution = Solution(x, self._program, clock, self._backend, self._watch)
-            if solution.cost > MOST_WORK and not chain:
-                raise Unexplorable("the horizon holds too many steps")
-            if solution.cost > min(MOST_WORK, 2 * budget * WORK_PER_STEP):
-                if chain:
-                    return chain
-                raise OverBudget
-            chain = solution.chain(tolerance)
-            self._spent += solution.work / WORK_PER_STEP
-            if chain.is_closed or not can_grow or self.steps > budget / 2 or self._is_late():
+            is_last = not can_grow or self.steps > budget / 2 or self._is_late()
+            if solution.cost <= min(MOST_WORK, 2 * budget * WORK_PER_STEP):
+                chain = _after(chain, solution.chain(tolerance))
+                self._spent += solution.work / WORK_PER_STEP
+                is_last |= self.steps > budget / 2 or self._is_late()
+            else:
+                is_last |= wanted > MOST_UNSOLVED
+                if solution.rough_gap() <= (PROMISING_GAP if is_last else tolerance):
+                    try:
+                        chain = _after(chain, solution.chain(tolerance, self._allowance))
+                        self._allowance -= solution.work
+                    except TooLong:
+                        is_last = True
+            if chain and (chain.is_closed or is_last):
                 return chain
+            if is_last:
+                if solution.cost > MOST_WORK:
+                    raise Unexplorable("the horizon holds too many steps")
+                raise OverBudget
             solution.renew_flows()
             wanted *= GROWTH
 
@@ -151,3 +166,8 @@ class Explorer:
         self._expand(x)
         x.replay, x.end = program.propagator.advance, 2**62
         return x
+
+
+def _after(earlier: Chain | None, chain: Chain) -> Chain:
+    is_rising = earlier is not None and chain.bounds[0] > (1 + RISE) * earlier.bounds[0]
+    return attrs.evolve(chain, is_rising=is_rising and not chain.is_closed)

@@ -26,6 +26,10 @@ class Timed(NamedTuple):
     work: float
 
 
+class TooLong(Exception):
+    """Solving would take more work than was allowed."""
+
+
 class Powers:
     """The values after k steps are `moves` times those after k − 1, plus `sources`."""
 
@@ -46,7 +50,9 @@ class Powers:
     def cost(self, steps: float) -> float:
         return min(self._sparse_cost(steps), self._dense_cost(steps))
 
-    def after_steps(self, steps: int) -> Timed:
+    def after_steps(self, steps: int, allowance: float = math.inf) -> Timed:
+        if self.cost(steps) > allowance:
+            raise TooLong
         if self._dense_cost(steps) < self._sparse_cost(steps) / 10:
             return self._by_bits(steps)
         count = max(min(MOST_VALUES // max(self._size, 1), 4096), 2)
@@ -58,21 +64,58 @@ class Powers:
             values = self._next(values, step)
         return Timed(times * 1.0, np.array(kept), 4 * EPSILON * steps, self._sparse_cost(steps))
 
-    def after_jumps(self, mean: float) -> Timed:
+    def after_jumps(self, mean: float, tolerance: float, allowance: float = math.inf) -> Timed:
         """The times are mean numbers of jumps."""
         steps = most_jumps(mean)
-        if self._dense_cost(steps) < self._sparse_cost(steps):
+        if self._dense_cost(steps) < min(self._sparse_cost(steps), allowance):
             return self._by_doubling(mean)
         count = max(min(MOST_VALUES // max(self._size, 1), MOST_TIMES), 3)
-        means, values = _spaced(mean, count)[1:, None], self._last
-        mixed, block = np.zeros((len(means), 2 * self._size)), np.empty((count, 2 * self._size))
-        for first in range(0, steps + 1, count):
-            for row in range(count):
-                block[row], values = values.ravel(), self._next(values, first + row)
-            mixed += _poisson(np.arange(first, first + count), means) @ block
-        mixed = mixed.reshape(len(means), -1, 2) + np.array([0, SMALLEST])
+        means = _spaced(mean, count)[1:]
+        mixed, error, work = np.zeros((len(means), self._size, 2)), 0.0, 0.0
+        series = (self._last[:, 0], False, 0), *((self._sources[:, c], True, c) for c in (0, 1))
+        for first, is_summed, column in (one for one in series if one[0].any()):
+            found = self._series(first, is_summed, means, tolerance, allowance - work)
+            mixed[:, :, column] += found.values
+            error, work = max(error, found.round_off), work + found.work
+        mixed[:, :, 1] += SMALLEST
         round_off = 16 * EPSILON * steps * math.log(steps)  # mostly that of Poisson's chances
-        return Timed(means[:, 0], mixed, round_off, self._sparse_cost(steps))
+        return Timed(means, mixed, round_off + error, work)
+
+    def _series(
+        self,
+        term: np.ndarray,
+        is_summed: bool,
+        means: np.ndarray,
+        tolerance: float,
+        allowance: float,
+    ) -> Timed:
+        """The term after Poisson's number of steps, or the sum of those before it.
+
+        Once a step changes all its entries by nearly one factor, every later step does too, by the
+        bounds of Collatz and Wielandt. The rest of the series is then geometric.
+        """
+        steps, count = most_jumps(means[-1]), len(means) + 1
+        mixed, block = np.zeros((len(means), self._size)), np.empty((count, self._size))
+        total, error = np.zeros(self._size), 0.0
+        for done in range(count, steps + count + 1, count):
+            self._watch()
+            if (work := self._sparse_cost(done) / 2) > allowance:
+                raise TooLong
+            for row in range(count):
+                block[row] = total if is_summed else term
+                total += term
+                before, term = term, self._moves @ term
+            chances = _poisson(np.arange(done - count, done), means[:, None])
+            matters = chances.any(axis=1)
+            mixed[matters] += chances[matters] @ block
+            low, high = _log_factors(before, term)
+            if done < steps and (high - low) * steps < tolerance:
+                for row, mean in enumerate(means):
+                    later, weight = _rest(mean, done, (low + high) / 2, is_summed)
+                    mixed[row] += later * is_summed * total + weight * term
+                error = (high - low) * steps
+                break
+        return Timed(means, mixed, error, work)
 
     def _next(self, values: np.ndarray, step: int) -> np.ndarray:
         if step % 16 == 0:
@@ -127,6 +170,28 @@ def most_jumps(mean: float) -> int:
     """More have a chance below `SMALLEST`, by Bernstein's inequality."""
     exponent = -math.log(SMALLEST)
     return math.ceil(mean + 2 * exponent / 3 + math.sqrt(2 * exponent * mean))
+
+
+def _log_factors(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest by which an entry has changed."""
+    is_seen = (before > 0) | (after > 0)
+    if not is_seen.any():
+        return 0.0, 0.0
+    with np.errstate(divide="ignore", over="ignore"):
+        factors = after[is_seen] / before[is_seen]
+    low, high = float(factors.min()), float(factors.max())
+    return (math.log(low), math.log(high)) if 0 < low <= high < math.inf else (-math.inf, math.inf)
+
+
+def _rest(mean: float, done: int, log_factor: float, is_summed: bool) -> tuple[float, float]:
+    """The chance of `done` jumps or more, and what those make of a term of 1 after `done`."""
+    counts = np.arange(max(done, math.floor(mean - 39 * math.sqrt(mean))), most_jumps(mean) + 1)
+    chances, further = _poisson(counts, np.array(mean)), counts - done
+    if not is_summed:
+        sizes = np.exp(further * log_factor)
+    else:
+        sizes = np.expm1(further * log_factor) / math.expm1(log_factor) if log_factor else further
+    return float(chances.sum()), float(chances @ sizes)
 
 
 def _spaced(last: float, count: int) -> np.ndarray:

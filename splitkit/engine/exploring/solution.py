@@ -3,6 +3,7 @@
 What leaves it counts as a miss for the lower bound, and as a hit for the upper one.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -70,8 +71,16 @@ class Solution:
         is_timed = self._clock is Clock.STEPS
         return self._powers(np.zeros(self.size)).cost(self._steps) if is_timed else 0.0
 
-    def chain(self, tolerance: float) -> Chain:
-        x, timed = self._x, self._solved(tolerance)
+    def rough_gap(self) -> float:
+        """About how far apart the bounds would be, as a share. It costs little for any horizon."""
+        going = self._lives / (1 + self._lives)
+        hit, beyond = (self._visits * going) @ self._exits[:, :2] + self._start_exits[:2]
+        hit += (self._visits / (1 + self._lives)) @ self._last
+        return float(beyond / hit) if hit else math.inf if beyond else 0.0
+
+    def chain(self, tolerance: float, allowance: float = math.inf) -> Chain:
+        """If a horizon takes more work than the allowance, it raises `TooLong`."""
+        x, timed = self._x, self._solved(tolerance, allowance)
         low, gap = (self._start @ timed.values[-1] + self._start_exits[:2]).tolist()
         round_off = timed.round_off + LEAST_ROUND_OFF
         high = (low + gap) * (1 + round_off) + UNDERFLOW
@@ -96,8 +105,7 @@ class Solution:
 
     def renew_flows(self) -> None:
         """The frontier's. Expansion counts only the first visit to each state."""
-        x, system = self._x, self._system or self._fading_system()
-        visits = np.concatenate([self._strata, system.visits(self._start)])
+        x, visits = self._x, np.concatenate([self._strata, self._visits])
         flows = np.repeat(visits, np.diff(self._first)) * self._chances
         targets = x.leaves["target"][: x.leaf_count]
         leads_out = (self._targets == BEYOND) & (targets >= 0)
@@ -106,30 +114,42 @@ class Solution:
             inflows, x.nodes["flow"][: x.count] * (inflows == 0)
         )
 
+    @functools.cached_property
+    def _visits(self) -> np.ndarray:
+        return (self._system or self._fading_system()).visits(self._start)
+
+    @functools.cached_property
+    def _lives(self) -> np.ndarray:
+        """The steps in a horizon, at each state's pace."""
+        lives = np.full(self.size, self._program.process.horizon)
+        return lives * np.abs(self._rates) if self._clock is Clock.JUMPS else lives
+
+    @functools.cached_property
+    def _last(self) -> np.ndarray:
+        """Whether each state is a hit at the horizon."""
+        event = self._program.setup.event
+        if event.when != "end":
+            return np.zeros(self.size)
+        return self._program.evaluate(event.hit, self._states())
+
     def _fading_system(self) -> System:
         """In which a path ends at a constant rate, and after a horizon on average."""
-        life = np.full(self.size, self._program.process.horizon)
-        life = life * np.abs(self._rates) if self._clock is Clock.JUMPS else life
-        going = life / (1 + life)
-        exits = np.column_stack([self._exits * going[:, None], 1 / (1 + life)])
+        going = self._lives / (1 + self._lives)
+        exits = np.column_stack([self._exits * going[:, None], 1 / (1 + self._lives)])
         return System(sparse.diags_array(going) @ self._moves, exits, self._backend, self._watch)
 
-    def _solved(self, tolerance: float) -> Timed:
+    def _solved(self, tolerance: float, allowance: float) -> Timed:
         if self._clock in (Clock.NONE, Clock.IN_STATE):
             self._system = System(self._moves, self._exits, self._backend, self._watch)
             values, round_off = self._system.solve(self._start, tolerance / 100)
             values = np.column_stack([values[:, 0], values[:, 1] + values[:, 2]])
             timed = Timed(np.full(1, math.inf), values[None], round_off, self._system.work)
+        elif self._clock is Clock.STEPS:
+            timed = self._powers(self._last).after_steps(self._steps, allowance)
         else:
-            event, horizon = self._program.setup.event, self._program.process.horizon
-            last = np.zeros(self.size)
-            if event.when == "end":
-                last = self._program.evaluate(event.hit, self._states())
-            if self._clock is Clock.STEPS:
-                timed = self._powers(last).after_steps(self._steps)
-            else:
-                timed = self._powers(last).after_jumps(self._mean_jumps)
-                timed = timed._replace(times=timed.times / self._mean_jumps * horizon)
+            mean, horizon = self._mean_jumps, self._program.process.horizon
+            timed = self._powers(self._last).after_jumps(mean, tolerance / 100, allowance)
+            timed = timed._replace(times=timed.times / mean * horizon)
         self.work += timed.work
         return timed
 

@@ -21,8 +21,8 @@ class FromHit(sk.ImportanceFunction):
     For a `rate` it is the distance from `leave`, over the sum of the distances from both sets. That
     also rewards a channel which at first leads no nearer to `reach`.
 
-    It knows the event and not the dynamics. Write a "formula" when fields that `hit` does not
-    mention matter too.
+    It knows the event and not the dynamics, unless the model has a `score_for` that `hit`, as a
+    fault tree does. Write a "formula" when fields that `hit` does not mention matter too.
 
     Examples
     --------
@@ -39,6 +39,9 @@ class FromHit(sk.ImportanceFunction):
         if tree is None:
             return FormulaScore(score="0")
         try:
+            own = getattr(pilot.model, "score_for", lambda hit, horizon: None)
+            if text := own(ast.unparse(tree), pilot.event.horizon):
+                return FormulaScore(score=text)
             hit = read_condition(tree, starts)
             text = score_text(hit, starts)
             if (leave := pilot.event.leave) and (origin := leave.tree(pilot.model)):

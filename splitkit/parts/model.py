@@ -39,6 +39,9 @@ class Model(Parameterised):
     A model may have a method `run_warnings()`, which returns a dict from a code such as
     "coarse-grid" to a message. Each becomes a warning of every result.
 
+    Its method `score_for(hit, horizon)`, if it has one, is given the text of `hit`. It returns a
+    formula that rises as a hit comes nearer, to be the default score, or else None.
+
     A model that is read from a file may list the endings of such files' names in `file_suffixes`,
     for `splitkit run`. It may have a method `with_property(text, horizon)`, which returns the model
     to run and a dict of the event's keys that the key `property` stands for.

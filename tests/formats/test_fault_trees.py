@@ -1,4 +1,5 @@
 import math
+import types
 
 import pytest
 from scipy import integrate, stats
@@ -93,6 +94,39 @@ def test_inspections_at_fixed_times(interpret):
     model["gates"] = {"round": {"type": "inspection", "inputs": ["a"], "period": 0.5}}
     result = sk.estimate(model, hit="failed", horizon=2, **RUN)
     assert abs(result.estimate - (1 - stats.gamma.sf(0.5, 2) ** 4)) < 4 * result.std_error < 0.05
+
+
+@pytest.mark.parametrize(("a", "u", "v"), [(0, 0, 0), (1, 0, 0), (0, 3, 0), (1, 3, 1), (1, 3, 3)])
+def test_the_score_is_near_the_log_chance_of_the_top_event(written, a, u, v):
+    """Seven steps of wear are far likelier than the one failure of c."""
+    parts = "".join(f"{name} lambda=0.1 phases=3;" for name in "uvw")
+    text = f"toplevel top; top or c g; g and a two; two 2of3 u v w; a lambda=0.01; {parts}"
+    model = built(written("m.dft", f"{text} c lambda=1e-15;"))
+    s = types.SimpleNamespace(a=a, c=False, u_phase=u, v_phase=v, w_phase=0)
+    p, q, r = (stats.poisson.sf(2 - phase, 0.1) for phase in (u, v, 0))
+    exact = (a or 0.01) * (p * q + p * r + q * r - 2 * p * q * r)
+    assert abs(sk.Formula(model.score_for("failed", 1))(s, model) - math.log(exact)) < 1
+    assert model.score_for("a", 1) is None
+
+
+def test_splitting_takes_the_score_of_the_tree(written, interpret):
+    interpret()
+    model = written("m.dft", "toplevel top; top and a b; a lambda=0.2; b lambda=0.2;")
+    run = {"levels": {"use": "fixed", "thresholds": [-2]}, "method": "fixed-effort"}
+    result = sk.estimate(model, hit="failed", horizon=1, **RUN | run)
+    assert result.stages[0].estimate == pytest.approx(-math.expm1(-0.4), rel=0.1)
+    assert abs(result.estimate - math.expm1(-0.2) ** 2) < 4 * result.std_error < 0.01
+
+
+def test_a_tree_of_many_parts_keeps_its_rates(written, interpret):
+    interpret()
+    names = [f"e{i}" for i in range(80)]
+    parts = "".join(f"{name} lambda=0.02;" for name in names)
+    model = written("m.dft", f"toplevel top; top 2of80 {' '.join(names)}; {parts}")
+    assert "_rates" in built(model).state
+    result = sk.estimate(model, hit="failed", horizon=1, **RUN | {"particles": 20})
+    exact = stats.binom.sf(1, 80, -math.expm1(-0.02))
+    assert abs(result.estimate - exact) < 4 * result.std_error < 0.1
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -40,12 +40,13 @@ class Dynamics:
         symbols.new_name(FAILED)
         self.failed: dict[str, Term] = {}
         """The field of each element that has an output."""
-        self._wear: dict[str, Term] = {}
+        self.wear: dict[str, Term] = {}
+        """The field of each event that counts its phases."""
         for name, event in tree.events.items():
             if event.phases == 1:
-                self.failed[name] = self._wear[name] = symbols.variable(name, bool, FALSE)
+                self.failed[name] = self.wear[name] = symbols.variable(name, bool, FALSE)
             else:
-                wear = self._wear[name] = symbols.counter(f"{name}_phase", event.phases)
+                wear = self.wear[name] = symbols.counter(f"{name}_phase", event.phases)
                 self.failed[name] = symbols.derived(name, apply("==", wear, event.phases))
         self._draw_the_start()
         self._in_use = {
@@ -71,11 +72,11 @@ class Dynamics:
                 self._add_inspection(name, gate)
 
     def _fail(self, names: Any) -> dict[str, Term]:
-        phases = {self._wear[name].value: self._tree.events[name].phases for name in names}
+        phases = {self.wear[name].value: self._tree.events[name].phases for name in names}
         return {field: TRUE if count == 1 else number(count) for field, count in phases.items()}
 
     def _renew(self, names: Any) -> dict[str, Term]:
-        return {self._wear[name].value: number(self._wear[name].kind(0)) for name in names}
+        return {self.wear[name].value: number(self.wear[name].kind(0)) for name in names}
 
     def _any_works(self, names: Any) -> Term:
         return negated(all_of(self.failed[name] for name in names))
@@ -168,7 +169,7 @@ class Dynamics:
                     dormancies[other] |= dormancies[name]
 
     def _add_event(self, name: str, is_active: Term, dormancies: set[float | None]) -> None:
-        event, failed, wear = self._tree.events[name], self.failed[name], self._wear[name]
+        event, failed, wear = self._tree.events[name], self.failed[name], self.wear[name]
         dormancy = (
             1.0 if is_number(is_active, True) or not (event.rate or event.life) else event.dormancy
         )
@@ -225,7 +226,7 @@ class Dynamics:
         """If any of its inputs shows wear, all are renewed."""
         events = self._tree.events
         is_seen = any_of(
-            apply(">=", self._wear[other], events[other].threshold or events[other].phases)
+            apply(">=", self.wear[other], events[other].threshold or events[other].phases)
             for other in gate.inputs
         )
         for other in (other for other in gate.inputs if events[other].life):
@@ -249,7 +250,7 @@ class Dynamics:
 
     def _mended(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
         return {
-            field: apply("if", is_seen, new, self._wear[other])
+            field: apply("if", is_seen, new, self.wear[other])
             for other in gate.inputs
             for field, new in self._renew([other]).items()
         }

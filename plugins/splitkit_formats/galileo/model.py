@@ -9,6 +9,7 @@ from splitkit_formats.galileo.cut_sets import CutSets
 from splitkit_formats.galileo.dynamics import FAILED, Dynamics
 from splitkit_formats.galileo.elements import BasicEvent, CommonCause, Gate
 from splitkit_formats.galileo.file import tree_in
+from splitkit_formats.galileo.score import score_text
 from splitkit_formats.galileo.tree import Tree
 from splitkit_formats.prism.properties import Statement, is_text, query_of, unknown_name
 from splitkit_formats.queries import event_keys
@@ -89,6 +90,13 @@ class FaultTree(JumpModel):
 
     def run_warnings(self) -> dict[str, str]:
         return dict(self._tree.warnings)
+
+    def score_for(self, hit: str, horizon: float | None) -> str | None:
+        """The top event is only true or false, but the tree shows how near it is."""
+        if hit.strip() not in (FAILED, self._dynamics.failed[self._tree.top].value):
+            return None
+        wear = {name: field.value for name, field in self._dynamics.wear.items()}
+        return score_text(self._tree, wear, horizon)
 
     def with_property(self, text: str, horizon: float | None) -> tuple[Self, dict[str, Any]]:
         """The model, and the keys of the event that a property or its name stands for."""

@@ -18,6 +18,7 @@ def fit(
     points: np.ndarray,
     labels: np.ndarray,
     weights: np.ndarray,
+    most_hinges: int = MAX_HINGES,
 ) -> Network:
     low, high = points.min(axis=0), points.max(axis=0)
     bounds = np.column_stack([low - MARGIN * (high - low), high + MARGIN * (high - low)])
@@ -30,7 +31,7 @@ def fit(
 
     planes, signs = np.zeros((1, design.shape[1])), np.ones(1)
     planes, error = problem.refine(planes, signs)
-    while len(planes) <= MAX_HINGES and error > WORTH_A_HINGE:
+    while len(planes) <= min(most_hinges, MAX_HINGES) and error > WORTH_A_HINGE:
         wider, more_signs = problem.with_hinge(planes, signs, rng)
         wider, less = problem.refine(wider, more_signs)
         # With many inputs a hinge costs more, and can fit more of the noise.

@@ -6,6 +6,8 @@ import splitkit as sk
 
 MAX_INPUTS = 48
 MAX_LOGS = 4
+LONGEST_SCORE = 9_000
+"""In characters. A formula can have few more."""
 
 
 class Inputs:
@@ -34,6 +36,8 @@ class Inputs:
             self.logs[self.texts.index(name)] = len(self.texts)
             self.texts.append(f"log(max({name}, {least / 1000:.0e}))")
         self.leave_no_choice = len(fields) <= 1 and not horizon and plain.lstrip("-") in fields
+        self.most_hinges = LONGEST_SCORE // len(plain) - 1
+        """Each may repeat the plain score."""
         self.formula = sk.Formula(tuple(self.texts))
 
     def of(self, particles: sk.Particles) -> np.ndarray:

@@ -147,7 +147,7 @@ class Search:
         labels = self.labels()
         if labels is None or not len(useful := self.inputs.useful(labels.points)):
             return None
-        return fit(self.inputs.formula, useful, *labels[:3])
+        return fit(self.inputs.formula, useful, *labels[:3], self.inputs.most_hinges)
 
     def _is_good(self, attempt: Attempt) -> bool:
         return attempt.has_hits and self._variance(attempt) <= GOOD_SHAPE * attempt.least_variance

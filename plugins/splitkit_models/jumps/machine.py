@@ -1,5 +1,6 @@
 """Runs any table of jumps from arrays, by Gillespie's direct method."""
 
+import collections
 import math
 from typing import Any
 
@@ -15,6 +16,7 @@ from splitkit_models.jumps.terms import NEVER, ONE, TRUE, Term, apply, is_number
 
 MAX_INSTANTS = 1_000_000
 """Jumps that take no time, in a row."""
+MANY_JUMPS = 48
 NONE = -1
 
 
@@ -60,7 +62,7 @@ class Machine:
         reads = [term.names for term in table.derived.values()]
         reads += [_read_by(group) for group in table.instants]
         self.group_readers = readers_of(reads, fields)
-        is_kept = self.jump_count >= table.keeps_rates_from
+        is_kept = self.jump_count >= table.keeps_rates_from or _are_loosely_coupled(table.jumps)
         self.rates: FreshRates | KeptRates = (
             KeptRates([term.names for term in weights[: self.jump_count]], fields)
             if is_kept
@@ -262,6 +264,14 @@ def _guarded(jump: Jump, otherwise: Term | float) -> Term:
     if otherwise is not NEVER and jump.guard.kind is bool:
         return jump.guard if is_number(jump.rate, 1) else apply("and", jump.guard, jump.rate)
     return apply("if", jump.guard, jump.rate, otherwise)
+
+
+def _are_loosely_coupled(jumps: list[Jump]) -> bool:
+    """Whether they are many, and each changes few of the others' rates."""
+    if len(jumps) < MANY_JUMPS:
+        return False
+    readers = collections.Counter(name for jump in jumps for name in _read_by([jump]))
+    return sum(readers[name] for jump in jumps for name in jump.update) < len(jumps) ** 2 / 4
 
 
 def _read_by(group: list[Jump]) -> frozenset[str]:

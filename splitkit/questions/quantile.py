@@ -171,6 +171,16 @@ def _leverage(tail: Tail, level: float) -> float:
     return float(np.clip(abs(level) / (level - lower) / 2, 1.1, 20)) if lower < level else 20.0
 
 
+def _shortfall(level: float, excesses: np.ndarray) -> Estimate:
+    """A sample that lacks the largest excesses is low and looks precise. So the interval reaches
+    further up, by the Cornish-Fisher term of Student's statistic."""
+    (excess, error), count = mean_and_error(excesses), len(excesses)
+    skewness = float(np.mean(((excesses - excess) / excesses.std()) ** 3)) if error else 0.0
+    reach, mean = student(count - 1), level + excess
+    further = max(skewness, 0) * (2 * reach**2 + 1) / (6 * math.sqrt(count))
+    return Estimate(mean, error, (mean - reach * error, mean + (reach + further) * error))
+
+
 class _Level(Answer):
     def __init__(self, wanted: TailChance, found: dict[str, Any] | None) -> None:
         self._wanted, self._found = wanted, found or {"level": -math.inf, "is_tied": False}
@@ -227,14 +237,11 @@ class _Level(Answer):
         (count, level, _), tail = self._solve(), Tail(self._replicates)
         if level is None:
             return result._warned(*[self._overshot()] * bool(tail.total))
-        excess, error = (
-            each / self._wanted.tail for each in mean_and_error(tail.excess(level.estimate))
-        )
         top = tail.values[min(4 * FEW_REPLICATES, len(tail.values) - 1)]
         own = tail.points(self._found["level"], max(top, level.estimate), 3 * POINTS)
         result = attrs.evolve(
             result._with_signed(level),
-            shortfall=Estimate._of(level.estimate + excess, error, count),
+            shortfall=_shortfall(level.estimate, tail.excess(level.estimate) / self._wanted.tail),
             curve=curve_of(str(self._wanted.of), np.vstack([self._found["curve"], own])),
         )
         if np.count_nonzero(tail.above(level.estimate)) >= min(FEW_REPLICATES, count):

@@ -75,16 +75,20 @@ class Hits:
         )
 
     def nudge_for(self, name: str, place: Place) -> float:
-        scale = scale_of(value_at(self._simulation.setup.model, place))
+        scale = scale_of(value := value_at(self._simulation.setup.model, place))
         self._new_branches = 0
-        sides = [self._worth(place, side * SMALLEST_NUDGE * scale, self._all) for side in (1, -1)]
+        least = SMALLEST_NUDGE * scale
+        sides = [self._worth(place, by, self._all) for by in (least, -least)]
         if self._new_branches > 0.05 * len(self._all) or self._excess(sides) > 0.25:
             raise InputError(
                 f'the answer has no derivative in "{name}" here: the least change of it opens a '
                 "branch that had no chance, or moves the event by a whole step."
             )
+        logs = self._again(place, least, self._all)[0]
+        if ((logs == self._own_logs) | (logs == -math.inf)).all():
+            scale = abs(value) or 1.0  # it sets no branch's chance, so it may pass 1
         nudge = LARGEST_NUDGE * scale
-        while nudge > SMALLEST_NUDGE * scale:
+        while nudge > least:
             try:
                 excess = self._excess([self._worth(place, by, self._all) for by in (nudge, -nudge)])
             except Exception:  # the model does not allow so large a change

@@ -34,6 +34,7 @@ from splitkit.results.warnings import RunWarning
 KEY = "sensitivity"
 MOST_LOG_CHANGE = 1.2
 """Of the chance of a hit, between the two runs beside a replicate."""
+TRIES_FOR_A_HIT = 20
 FAIR, SLACK = 0.05, 2.5
 """Within the first, the largest elasticity may have this multiple of the run's relative error."""
 
@@ -95,7 +96,8 @@ class WithSensitivity(Question):
         with under_key(KEY):
             nudges = None
             if isinstance(self.inner, Hit | Payoff) and not is_hidden:
-                nudges = scout.tuned(self._nudges_for_hits)
+                tries = (scout.tuned(self._nudges_for_hits) for _ in range(TRIES_FOR_A_HIT))
+                nudges = next((each for each in tries if each is not None), None)
             found = {
                 "retraces": bool(nudges),
                 "nudges": nudges or scout.tuned(self._nudges_for_runs),
@@ -103,9 +105,13 @@ class WithSensitivity(Question):
         return attrs.evolve(self, found=found)
 
     def _nudges_for_hits(self, context: StageContext) -> list[float] | None:
-        hits = None if context.setup.is_taped else self._hits(context)[1]
-        if hits is None or not hits.are_repeatable():
+        """None if there was no hit, and empty if the hits cannot be made again."""
+        if context.setup.is_taped:
+            return []
+        if (hits := self._hits(context)[1]) is None:
             return None
+        if not hits.are_repeatable():
+            return []
         return [hits.nudge_for(name, place) for name, place in self.places.items()]
 
     def _nudges_for_runs(self, context: StageContext) -> list[float]:

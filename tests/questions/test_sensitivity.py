@@ -47,6 +47,16 @@ def test_the_dynamics_and_a_law():
     assert list(result.sensitivities) == ["size", "sd", "drift"]
 
 
+def test_a_parameter_just_below_1_gets_a_full_nudge_unless_it_is_a_chance(interpret):
+    interpret()
+    run = RUN | {"method": "monte-carlo", "particles": 100, "replicates": 15, "when": "end"}
+    result = sk.estimate(Drifting(0.0, 0.99), hit="x > 1", horizon=1, sensitivity="sd", **run)
+    assert_slope(result.sensitivities["sd"], norm.pdf(1 / 0.99) / 0.99**2, 0.45)
+    # The pilot's first replicate has no hit here.
+    result = sk.estimate(Parts((0.99,)), hit="failed < 1", horizon=1, sensitivity="chances", **run)
+    assert result.sensitivities["chances[0]"].elasticity == pytest.approx(-99)
+
+
 @pytest.mark.slow
 def test_a_payoff():
     asked = {"mean": "x - 4", "hit": "x > 5", "horizon": 4, "when": "end", "rel_error": 0.015}

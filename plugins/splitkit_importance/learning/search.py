@@ -28,6 +28,10 @@ COST_OF_A_TERM = 0.03
 """As a share of a cheap step."""
 CLEAR_GAIN = 1.25
 OLDER_LABELS = 0.3
+ASTRAY = 5
+"""A ladder with this many times the least variance gives no labels, however lucky its estimate."""
+FAILED_FIT = 100
+"""How much better than every learned score a first look round must be, to be used as it is."""
 
 
 class Attempt(NamedTuple):
@@ -81,7 +85,7 @@ class Search:
                 if self.pilot.is_short_of_time or self._has_settled(self.pilot.steps - began):
                     break
         best = self._best([self.plain, *self.learned])
-        if not best.has_hits:
+        if self._work(best) >= FAILED_FIT * self._work(self._best(self.attempts)):
             best = self._best(self.attempts)
         if thrifty:
             return best if CLEAR_GAIN * self._work(best) < self._work(self.plain) else None
@@ -90,10 +94,11 @@ class Search:
     def labels(self) -> Labels | None:
         """Those of the ladders that did not fall far short, the newest weighing most."""
         top = max(attempt.ladder.log_estimate for attempt in self.attempts)
+        least = min(max(attempt.variance, attempt.least_variance) for attempt in self.attempts)
         sets, weights = [], []
         for attempt in self.attempts:
             shortfall = top - attempt.ladder.log_estimate if top > -math.inf else 0.0
-            if attempt.labels and shortfall < 5:
+            if attempt.labels and shortfall < 5 and attempt.variance <= ASTRAY * least:
                 later = sum(other is not attempt for other in self._after(attempt))
                 sets.append(attempt.labels)
                 weights.append(attempt.labels.weights * OLDER_LABELS**later / (1 + shortfall**2))

@@ -112,7 +112,9 @@ class Quantile(Question):
             )
             if tail.above(level, True).mean() < NEAR_ENOUGH * chance and tail.values[0] > level:
                 return higher
-            if not (tail := Tail(scout.rough(attrs.evolve(higher, is_rough=True)))).total:
+            if not (rough := scout.rough(attrs.evolve(higher, is_rough=True))):
+                return higher  # what is left of the budget is for the run
+            if not (tail := Tail(rough)).total:
                 break  # nothing higher is in reach
             best = higher
         return best
@@ -148,6 +150,7 @@ def _passing(of: Formula, level: float) -> Formula:
     def passes(s: State) -> bool:
         return source(s) > level  # type: ignore[no-any-return]
 
+    passes.__qualname__ = passes.__name__ = f"passes({level!r})"  # stored calls go by this name
     return Formula(passes)
 
 

@@ -28,7 +28,10 @@ class Scout(Protocol):
         """Of the model from its own start, with plain draws and no splitting."""
 
     def rough(self, question: "Question", is_rare: bool = True) -> list[Any]:
-        """What it measures in a few replicates: of a method tuned for it, or of Monte Carlo."""
+        """What it measures in a few replicates: of a method tuned for it, or of Monte Carlo.
+
+        For a rare one, there are none if the budget cannot spare them.
+        """
 
     def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
         """What this finds in one replicate of the tuned method."""

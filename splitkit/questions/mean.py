@@ -24,6 +24,8 @@ from splitkit.results.warnings import RunWarning
 
 MAX_SKEW = 0.45
 """Of the mean, as for a chance."""
+ONE_HIT = 0.9
+"""With this error one replicate carries the chance, and says nothing of the hits that it missed."""
 
 
 @attrs.frozen(kw_only=True)
@@ -102,6 +104,8 @@ class _MeanPayoff(Answer):
         mean = self.mean(chance)
         value = mean.sign * math.exp(mean.log)
         error = abs(value) * mean.rel_error if value else 0.0
+        if chance.rel_error > ONE_HIT:
+            error = math.inf
         found = Estimate._of(value, error, mean.replicates)
         return result._with_signed(found)._warned(*self._doubts(result))
 

@@ -230,6 +230,8 @@ class _Level(Answer):
         if level in (low, high):
             error *= 2
         passed = np.count_nonzero(tail.above(level))
+        if high == tail.values[0] and np.count_nonzero(tail.values == high) == 1:
+            high = error = math.inf  # nothing was seen that could end the interval
         if passed < FEW_REPLICATES:  # so more replicates are wanted, for as long as there is hope
             return Estimate(level, error, (low, high)), math.inf
         # A level near 0 has no relative error, and a tie may never be settled.
@@ -240,11 +242,13 @@ class _Level(Answer):
         (count, level, _), tail = self._solve(), Tail(self._replicates)
         if level is None:
             return result._warned(*[self._overshot()] * bool(tail.total))
+        shortfall = _shortfall(level.estimate, tail.excess(level.estimate) / self._wanted.tail)
+        unbounded = Estimate(shortfall.estimate, math.inf, level.interval)
         top = tail.values[min(4 * FEW_REPLICATES, len(tail.values) - 1)]
         own = tail.points(self._found["level"], max(top, level.estimate), 3 * POINTS)
         result = attrs.evolve(
             result._with_signed(level),
-            shortfall=_shortfall(level.estimate, tail.excess(level.estimate) / self._wanted.tail),
+            shortfall=shortfall if level.std_error < math.inf else unbounded,
             curve=curve_of(str(self._wanted.of), np.vstack([self._found["curve"], own])),
         )
         if np.count_nonzero(tail.above(level.estimate)) >= min(FEW_REPLICATES, count):
@@ -253,8 +257,8 @@ class _Level(Answer):
             RunWarning(
                 "tail-unresolved",
                 f"Hardly any path went beyond {level.estimate:g}. Unless {self._wanted.of} cannot "
-                "be higher, the quantile and the shortfall are too low. Leave the method to the "
-                "default, or use more particles.",
+                "be higher, the quantile and the shortfall are too low. Raise the budget or "
+                "`particles`, and leave the method to the default.",
             )
         )
 

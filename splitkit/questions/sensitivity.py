@@ -149,7 +149,9 @@ class WithSensitivity(Question):
     def _beside(self, context: StageContext, place: Place, by: float) -> tuple[float, Any]:
         """The log chance of a hit in a replicate of the nudged model, and what it measured."""
         own, event = context.simulation, attrs.evolve(context.setup.event, observe_at=(), paths=0)
-        setup = attrs.evolve(own.setup, model=nudged(own.setup.model, place, by), event=event)
+        known = own.program.variants.get((place, by))  # to build a function's model is a call
+        model = known.setup.model if known else nudged(own.setup.model, place, by)
+        setup = attrs.evolve(own.setup, model=model, event=event)
         streams = Streams(int(own.streams.rng.integers(2**62)), Purpose.PROBE, 0)
         simulation = Simulation(setup, own.program.variant((place, by), setup), streams, own.watch)
         other = StageContext(simulation, Recorder(Observations(simulation, 0), 0, streams))

@@ -44,7 +44,9 @@ class Mean(NamedTuple):
         # not knowing the spread does, so Student's correction is made twice.
         degrees = (self.degrees or self.replicates - 1) / (2 if self.sequential else 1)
         reach = student(degrees) * self.rel_error * (self.rel_error >= ROUND_OFF)
-        return self.log_probability - reach, min(self.log_probability + reach, self.ceiling)
+        # One weight, or little more, says nothing of the weights that were not seen.
+        high = math.inf if self.degrees == 1 and reach else self.log_probability + reach
+        return self.log_probability - reach, min(high, self.ceiling)
 
 
 class Moments:

@@ -248,6 +248,14 @@ def test_a_small_budget_gives_an_honest_answer(monkeypatch, method, budget):
         assert result.rel_error < 0.2
 
 
+@pytest.mark.parametrize("asked", [{}, {"mean": "value - 4"}], ids=["chance", "mean"])
+def test_a_lone_hit_sets_no_upper_end(asked):
+    run = {"method": "mixture", "max_calls": 100, "seed": 1, "workers": 1}
+    result = sk.estimate(lambda rng: rng.normal(size=4).sum() / 2, hit="value > 4", **asked, **run)
+    assert 0 < result.estimate < 1e-20
+    assert result.interval[1] >= 1
+
+
 def test_a_study_goes_on_from_a_small_budget(monkeypatch, tmp_path):
     calls = Counted(monkeypatch)
     for budget in (300, 900):

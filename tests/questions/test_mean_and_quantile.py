@@ -69,6 +69,13 @@ def test_a_tail_that_the_method_cannot_see_is_flagged():
     assert codes(result) & {"tail-unresolved", "no-hits"}
 
 
+def test_a_level_beyond_all_that_was_seen_has_no_upper_end():
+    run = {"method": "monte-carlo", "particles": 5, "replicates": 30, "seed": 1, "workers": 1}
+    result = sk.estimate(lambda rng: rng.normal(), quantile={"of": "value", "tail": 1e-9}, **run)
+    assert result.interval[1] == result.std_error == result.shortfall.std_error == np.inf
+    assert "tail-unresolved" in codes(result)
+
+
 @pytest.mark.parametrize(
     ("asked", "key", "words"),
     [

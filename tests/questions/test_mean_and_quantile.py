@@ -10,6 +10,7 @@ import splitkit as sk
 from checks import codes
 from exact_questions import highest
 from question_models import Reverting
+from splitkit.questions import quantile
 
 RUN = {"method": "fixed-effort", "seed": 1, "workers": 1}
 SUM = {"horizon": 4, "when": "end"}
@@ -69,11 +70,14 @@ def test_a_tail_that_the_method_cannot_see_is_flagged():
     assert codes(result) & {"tail-unresolved", "no-hits"}
 
 
-def test_a_level_beyond_all_that_was_seen_has_no_upper_end():
+def test_a_level_beyond_all_that_was_seen_has_no_upper_end(monkeypatch):
+    monkeypatch.setattr(quantile, "MAX_ROUNDS", 0)  # as if there were no budget to climb
     run = {"method": "monte-carlo", "particles": 5, "replicates": 30, "seed": 1, "workers": 1}
     result = sk.estimate(lambda rng: rng.normal(), quantile={"of": "value", "tail": 1e-9}, **run)
     assert result.interval[1] == result.std_error == result.shortfall.std_error == np.inf
     assert "tail-unresolved" in codes(result)
+    assert "to inf" in repr(result)
+    assert json.dumps(result.to_dict(), allow_nan=False)
 
 
 @pytest.mark.parametrize(

@@ -5,17 +5,15 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.boost import Boost
-from splitkit_samplers.floors import VERY_RARE, boosted, count_branch
+from splitkit_samplers.floors import VERY_RARE
 from splitkit_samplers.tilting.fit import normals_of
+from splitkit_samplers.tilting.planes import Mode, Plane, even_hazards, modes_of
 
 MOST_DRAWS, MOST_MARGINS, MOST_ROUNDS = 700, 8, 4
-SETTLED, LONGEST_MOVE, NEGLIGIBLE = 0.5, 40.0, 1e-4
-"""Two distances in standard deviations, and a mode's chance over the likeliest one's."""
-DEFENSIVE = 0.05
-PARTWAY = (1.0, 0.75, 0.5, 0.25, 0.0)
-"""After a rare branch, a smaller share of the shift may be enough."""
-_FLAG, _CHANCES = 3, 4  # in the memo, after the floors'
+SETTLED = 0.5
+"""In standard deviations."""
+PATHS_PER_BRANCH, MOST_PATHS = 12, 1500
+_IS_BEGUN, _HAS_BRANCHED, _RARE_SIDE, _CHANCES = range(4)  # in the memo
 
 
 @attrs.frozen
@@ -24,9 +22,10 @@ class DesignPoint(sk.Sampler):
 
     The pilot regresses each margin of `hit` on all the normals of a path, and finds the nearest
     point at which that plane is 0. It does so again round that point, until it settles. Paths are
-    drawn from a mixture over the points, with a share for the model's own law, and very rare
-    branches are boosted. For a linear Gaussian system a few hundred paths give 5%. Source: Au and
-    Beck, "First excursion probabilities for linear systems by very efficient importance sampling".
+    drawn from a mixture over the points, with a share for the model's own law. A very rare branch
+    that brings the hit nearer gets a point of its own, and is taken when it helps most. For a
+    linear Gaussian system a few hundred paths give 5%. Source: Au and Beck, "First excursion
+    probabilities for linear systems by very efficient importance sampling".
     It needs `when = "end"`, steps that are counted, and at most 700 normals in a path.
 
     Examples
@@ -40,8 +39,12 @@ class DesignPoint(sk.Sampler):
 
     _means: Any = attrs.field(factory=lambda: np.zeros((1, 1, 1)), init=False, eq=False, repr=False)
     """By step, site and mode. The start is step 0. The last step and site are for all others."""
+    _hazards: Any = attrs.field(
+        factory=lambda: np.zeros((1, 1, 1, 1)), init=False, eq=False, repr=False
+    )
+    """The chances of rare sides, by step, site, order and mode."""
+    _later_hazards: Any = attrs.field(factory=lambda: np.zeros(1), init=False, eq=False, repr=False)
     _priors: Any = attrs.field(factory=lambda: np.ones(1), init=False, eq=False, repr=False)
-    _floors: Any = attrs.field(default=(0.0, 0.0, 1), init=False, eq=False, repr=False)
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:
@@ -60,52 +63,64 @@ class DesignPoint(sk.Sampler):
             )
         whole = pilot.scored_by(_Flat(), sk.Formula(f"t >= {math.floor(event.horizon or 0)}"))
         _, draws = whole.sampled_by(self).trace(8)
-        normals, branches = normals_of(draws), draws[~np.isnan(draws["used"])]
-        if not 0 < len(cells := np.unique(_cells(normals), axis=0)) <= MOST_DRAWS:
-            raise sk.CombinationError(f"a path must have from 1 to {MOST_DRAWS} latent normals.")
-        points = np.array([self._nearest(whole, sk.Formula(m), cells) for m in margins])
-        squares = np.square(points).sum(axis=1)
-        chances = np.exp((squares.min() - squares) / 2)
-        if not (np.abs(branches["value"]) < VERY_RARE).any():
-            points, shares = points[chances > NEGLIGIBLE], chances[chances > NEGLIGIBLE] + 0.1
-            priors = np.append(shares / shares.sum() * (1 - DEFENSIVE), DEFENSIVE)
-            return self._with(cells, np.vstack([points, 0 * points[0]]), priors)
-        modes = np.array([share * point for share in PARTWAY[:-1] for point in points])
-        priors = np.concatenate([np.tile(chances + 0.3, len(PARTWAY) - 1), [1.0]])
-        modes, floors = np.vstack([modes, 0 * modes[0]]), Boost().tune(pilot).floors
-        return self._with(cells, modes, priors / priors.sum(), floors)
-
-    def _nearest(self, whole: sk.Pilot, margin: sk.Formula, cells: np.ndarray) -> np.ndarray:
-        point, places = np.zeros(len(cells)), np.full(cells.max(axis=0) + 2, len(cells))
-        places[tuple(cells.T)] = np.arange(len(cells))
-        for _ in range(MOST_ROUNDS):
-            scout = whole.sampled_by(self._with(cells, point[None], np.ones(1)))
-            ends, draws = scout.trace(min(4 * len(cells), 1400) + 100)
-            draws, z = normals_of(draws), np.tile(np.append(point, 1), (len(ends), 1))
-            at = places[tuple(np.minimum(_cells(draws), np.subtract(places.shape, 1)).T)]
-            z[draws["path"], at] = draws["value"]
-            z[:, -1], lasted = 1, ends.scores == math.inf
-            if lasted.sum() < 1.2 * len(cells) + 10:
-                raise sk.CombinationError("too few paths last until the horizon.")
-            z, values = z[lasted], np.nan_to_num(ends.values(margin)[lasted])
-            plane = np.linalg.solve(z.T @ z + 1e-9 * np.eye(z.shape[1]), z.T @ values)
-            slope, height = plane[:-1], plane[-1]
-            steepness = max(float(np.linalg.norm(slope)), 1e-300)
-            before, point = (
-                point,
-                slope / steepness * min(max(-height / steepness, 0), LONGEST_MOVE),
+        survey = _Survey(draws)
+        if not 0 < len(survey.normals) <= MOST_DRAWS or len(survey.branches) > MOST_DRAWS:
+            raise sk.CombinationError(
+                f"a path needs latent normals, and at most {MOST_DRAWS} of them or of rare sides."
             )
-            is_linear = np.std(values - z @ plane) < 1e-3 * steepness
+        formulas = [sk.Formula(margin) for margin in margins]
+        planes = [self._nearest(whole, formula, survey) for formula in formulas]
+        gains = self._gains(whole, list(zip(formulas, planes, strict=True)), survey)
+        return self._with(survey, modes_of(planes, survey.chances, gains))
+
+    def _nearest(self, whole: sk.Pilot, margin: sk.Formula, survey: "_Survey") -> Plane:
+        size = len(survey.normals)
+        point = np.zeros(size)
+        for _ in range(MOST_ROUNDS):
+            scout = whole.sampled_by(self._with(survey, [Mode(1.0, point, 0 * survey.chances)]))
+            ends, draws = scout.trace(min(4 * size + 100, MOST_PATHS))
+            lasted = ends.scores == math.inf
+            if lasted.sum() < 1.2 * size + 10:
+                raise sk.CombinationError("too few paths last until the horizon.")
+            z = np.column_stack([survey.table(draws, len(ends), point), np.ones(len(ends))])[lasted]
+            values = np.nan_to_num(ends.values(margin)[lasted])
+            fit = np.linalg.solve(z.T @ z + 1e-9 * np.eye(z.shape[1]), z.T @ values)
+            steepness = max(float(np.linalg.norm(fit[:-1])), 1e-300)
+            plane = Plane(fit[:-1] / steepness, float(-fit[-1]) / steepness, steepness)
+            before, point = point, plane.point(plane.distance)
+            is_linear = np.std(values - z @ fit) < 1e-3 * steepness
             if is_linear or np.linalg.norm(point - before) < SETTLED or whole.is_short_of_time:
                 break
-        return point
+        return plane
 
-    def _with(
-        self, cells: np.ndarray, modes: np.ndarray, priors: np.ndarray, floors: Any = (0.0, 0.0, 1)
-    ) -> Self:
-        means, tuned = np.zeros((*(cells.max(axis=0) + 2), len(modes))), attrs.evolve(self)
-        means[tuple(cells.T)] = modes.T
-        for name, value in (("_means", means), ("_priors", priors), ("_floors", floors)):
+    def _gains(
+        self, whole: sk.Pilot, planes: list[tuple[sk.Formula, Plane]], survey: "_Survey"
+    ) -> np.ndarray:
+        """How far above each plane the paths end that take each rare branch."""
+        count, origin = len(survey.branches), np.zeros(len(survey.normals))
+        if not count:
+            return np.zeros((len(planes), 0))
+        scout = whole.sampled_by(self._with(survey, [Mode(1.0, origin, even_hazards(count))]))
+        ends, draws = scout.trace(min(PATHS_PER_BRANCH * count + 100, MOST_PATHS))
+        taken = draws[draws["is_rare"] & (np.abs(draws["value"]) < VERY_RARE)]
+        taken = taken[ends.scores[taken["path"]] == math.inf]
+        at, z = _index(survey.branches, _cells(taken)), survey.table(draws, len(ends), origin)
+        gains = []
+        for margin, plane in planes:
+            above = (np.nan_to_num(ends.values(margin)) - plane.margins(z)) / plane.steepness
+            totals = np.bincount(at, above[taken["path"]], count + 1)
+            gains.append((totals / np.bincount(at, minlength=count + 1).clip(1))[:count])
+        return np.array(gains)
+
+    def _with(self, survey: "_Survey", modes: list[Mode]) -> Self:
+        shares, shifts, hazards, later = (np.array(column) for column in zip(*modes, strict=True))
+        tuned = attrs.evolve(self)
+        for name, value in (
+            ("_means", _spread(survey.normals[:, :2], shifts)),
+            ("_hazards", _spread(survey.branches, hazards)),
+            ("_later_hazards", later),
+            ("_priors", shares / shares.sum()),
+        ):
             object.__setattr__(tuned, name, value)
         return tuned
 
@@ -118,31 +133,75 @@ class DesignPoint(sk.Sampler):
         return len(self._priors)
 
     def branch(self, c: sk.Draw, first: float, second: float) -> tuple[float, float]:
-        return boosted(self._floors, VERY_RARE, c, first, second)
+        chance, used = min(first, second), 0.0
+        if chance < VERY_RARE:
+            for mode in range(len(self._priors)):
+                used += self._share(c, mode) * self._hazard(c, mode)
+        c.memo[_RARE_SIDE] = 0.0
+        if used <= chance:
+            return first, second
+        c.memo[_RARE_SIDE] = 1.0 if first < second else -1.0
+        return (used, 1 - used) if first < second else (1 - used, used)
 
     def taken(self, c: sk.Draw, is_first: bool) -> None:
-        count_branch(c, is_first)
+        if c.memo[_RARE_SIDE]:
+            is_rare = (c.memo[_RARE_SIDE] > 0) == is_first
+            for mode in range(len(self._priors)):
+                hazard = self._hazard(c, mode)
+                c.memo[_CHANCES + mode] = self._share(c, mode) * (hazard if is_rare else 1 - hazard)
+            self._normalise(c)
+            if is_rare:
+                c.memo[_HAS_BRANCHED] = 1.0
 
     def normal(self, c: sk.Draw, component: int) -> tuple[float, float, float]:
-        """Each mode's share is its chance, given the draws so far."""
-        share = c.memo[_CHANCES + component] if c.memo[_FLAG] else self._priors[component]
-        return share, self._mean(c, component), 1.0
+        return self._share(c, component), self._mean(c, component), 1.0
 
     def drawn(self, c: sk.Draw, z: float) -> None:
-        total, memo = 0.0, c.memo
         for mode in range(len(self._priors)):
             mean = self._mean(c, mode)
-            chance = memo[_CHANCES + mode] if memo[_FLAG] else self._priors[mode]
-            memo[_CHANCES + mode] = chance * math.exp(min(mean * (z - mean / 2), 600.0))
-            total += memo[_CHANCES + mode]
+            ratio = math.exp(min(mean * (z - mean / 2), 600.0))
+            c.memo[_CHANCES + mode] = self._share(c, mode) * ratio
+        self._normalise(c)
+
+    def _share(self, c: sk.Draw, mode: int) -> float:
+        """The mode's chance, given the draws so far."""
+        return float(c.memo[_CHANCES + mode] if c.memo[_IS_BEGUN] else self._priors[mode])
+
+    def _normalise(self, c: sk.Draw) -> None:
+        total = 0.0
         for mode in range(len(self._priors)):
-            memo[_CHANCES + mode] /= total
-        memo[_FLAG] = 1.0
+            total += c.memo[_CHANCES + mode]
+        for mode in range(len(self._priors)):
+            c.memo[_CHANCES + mode] /= total
+        c.memo[_IS_BEGUN] = 1.0
 
     def _mean(self, c: sk.Draw, mode: int) -> float:
         steps, sites, _ = self._means.shape
         step = min(int(c.time) + c.site % 2, steps - 1)
         return float(self._means[step, min(c.site, sites - 1), mode])
+
+    def _hazard(self, c: sk.Draw, mode: int) -> float:
+        if c.memo[_HAS_BRANCHED]:
+            return float(self._later_hazards[mode])
+        steps, sites, orders, _ = self._hazards.shape
+        step = min(int(c.time) + c.site % 2, steps - 1)
+        return float(self._hazards[step, min(c.site, sites - 1), min(c.order, orders - 1), mode])
+
+
+class _Survey:
+    """The cells of a path's normals and of its very rare branches, and the chances of those."""
+
+    def __init__(self, draws: np.ndarray) -> None:
+        rare = draws[~np.isnan(draws["used"]) & (np.abs(draws["value"]) < VERY_RARE)]
+        self.normals = np.unique(_cells(normals_of(draws)) * [1, 1, 0], axis=0)
+        self.branches, first = np.unique(_cells(rare), axis=0, return_index=True)
+        self.chances = np.abs(rare["value"][first])
+
+    def table(self, draws: np.ndarray, paths: int, usual: np.ndarray) -> np.ndarray:
+        """Each path's normals. Those that it did not draw are the usual ones."""
+        draws, z = normals_of(draws), np.tile(np.append(usual, 0), (paths, 1))
+        z[draws["path"], _index(self.normals, _cells(draws) * [1, 1, 0])] = draws["value"]
+        return z[:, :-1]
 
 
 @attrs.frozen
@@ -152,5 +211,20 @@ class _Flat(sk.ImportanceFunction):
 
 
 def _cells(draws: np.ndarray) -> np.ndarray:
-    """The step and the site of each."""
-    return np.column_stack([draws["time"].astype(int) + draws["site"] % 2, draws["site"]])
+    """The step, the site and the order of each."""
+    steps = draws["time"].astype(int) + draws["site"] % 2
+    return np.column_stack([steps, draws["site"], draws["order"]])
+
+
+def _index(known: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Where each cell is among the known ones, or else their number."""
+    places = np.full(known.max(axis=0) + 2, len(known))
+    places[tuple(known.T)] = np.arange(len(known))
+    return places[tuple(np.minimum(cells, np.subtract(places.shape, 1)).T)]
+
+
+def _spread(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A table of each mode's values by cell, with a border of zeros."""
+    table = np.zeros((*(cells.max(axis=0, initial=-1) + 2), len(values)))
+    table[tuple(cells.T)] = values.T
+    return table

@@ -98,7 +98,8 @@ class Pilot(Protocol):
         an index of the particles; `site`, `order` and `time`, as in `Draw`; `value` and `used`. For
         a latent normal, `value` is the draw and `used` is NaN. For a branch, `value` is the true
         chance of its rarer side, negated if that is the second, and `used` the chance that the
-        side was given. Where there would be millions of draws, fewer paths are made.
+        side was given. `is_rare` says whether that side was taken. Where there would be millions of
+        draws, fewer paths are made.
         """
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:

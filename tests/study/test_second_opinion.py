@@ -165,6 +165,14 @@ def test_one_generated_problem_of_each_family(number):
     assert "methods-disagree" not in codes(result)
 
 
+@pytest.mark.slow
+def test_the_design_point_takes_a_shock_when_it_helps_most():
+    _, question, value = problem(2)
+    result = sk.estimate(**question, **RUN | {"rel_error": 0.02}, method="design-point")
+    assert_near(result, value, 0.02)
+    assert result.steps < 2e6  # with even chances for the shocks, it takes a thousand times as many
+
+
 @attrs.frozen
 class BiasedLoad(sk.Model):
     """A queue with a lognormal load, which the model itself draws from a tilted law."""

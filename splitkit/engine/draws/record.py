@@ -19,6 +19,7 @@ CELL = np.dtype([("low", float), ("high", float), ("order", np.int64)])
 LOGGED = np.dtype(
     [
         *((name, np.int32) for name in ("path", "site", "order")),
+        ("is_rare", bool),
         *((name, float) for name in ("time", "value", "used")),
     ],
     align=True,

@@ -63,9 +63,8 @@ def decide(parts: Any, draws: Draws) -> None:
         draws.log_ratio += math.log(total * (first / one if is_first else second / other))
         draws.has_lost_branch |= one == 0 or other == 0
     if len(draws.log):
-        _log(
-            draws, first if first < second else -second, (one if first < second else other) / total
-        )
+        value, used = (first, one) if first < second else (-second, other)
+        _log(draws, value, used / total, is_first == (first < second))
 
 
 def shift(parts: Any, draws: Draws) -> None:
@@ -88,7 +87,7 @@ def shift(parts: Any, draws: Draws) -> None:
     draws.z = z
     draws.log_ratio += log_ratio
     if len(draws.log):
-        _log(draws, z, math.nan)
+        _log(draws, z, math.nan, False)
 
 
 def _log_density(laws: Any, z: float, chosen: int, total: float) -> float:
@@ -101,9 +100,10 @@ def _log_density(laws: Any, z: float, chosen: int, total: float) -> float:
     return float((z * z - own) / 2 + (math.log(density / total) if density != total else 0.0))
 
 
-def _log(draws: Draws, value: float, used: float) -> None:
+def _log(draws: Draws, value: float, used: float, is_rare: bool) -> None:
     if draws.logged < len(draws.log):
         entry = draws.log[draws.logged]
         entry["path"], entry["site"], entry["order"] = draws.root, draws.site, draws.order
         entry["time"], entry["value"], entry["used"] = draws.time, value, used
+        entry["is_rare"] = is_rare
     draws.logged += 1

@@ -71,7 +71,7 @@ def _within_budget(rehearsal: Rehearsal, scout: StudyScout) -> tuple[Setup, Cons
     rehearsal.steps = goal.spent if goal.is_limited else rehearsal.steps  # with halted work
     if setup is None:
         setup, consultation = _rough(rehearsal)
-        with goal.within(math.inf, math.inf):
+        with contextlib.suppress(Halted), goal.within(PILOT_CALLS, math.inf):
             scout.calibrate(setup, setup.particles)
     particles = setup.particles or budgets.rough_size(goal, setup)
     return attrs.evolve(setup, particles=particles), consultation

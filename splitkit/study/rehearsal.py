@@ -36,6 +36,8 @@ class Rehearsal:
         goal.calls, self._tuning = self.steps, list[EnginePilot]()
         self.allowances: list[float] = []
         """What the last search on tapes was told of the calls that were left."""
+        self.scouting: list[Simulation] = []
+        """A question's, while they are under way."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
 
@@ -55,7 +57,7 @@ class Rehearsal:
 
     @property
     def steps_so_far(self) -> int:
-        return int(self.steps + sum(pilot.steps for pilot in self._tuning))
+        return int(self.steps + sum(each.steps for each in (*self._tuning, *self.scouting)))
 
     def pilot(
         self, setup: Setup, budget: Budget | None = None, allowances: list[float] | None = None

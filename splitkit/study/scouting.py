@@ -24,6 +24,8 @@ from splitkit.study.spec import assembly
 
 ROUGH_REL_ERROR, REPLICATES, MOST_PARTICLES = 0.15, 16, 30_000
 PARTICLES, FEW_PARTICLES = 400, 50
+ROUGH_SHARE, MOST_FOR_ROUGH = 0.1, 0.55
+"""Of `max_calls`: what one rough run may take of the rest, and where no more begin."""
 
 
 class StudyScout:
@@ -35,7 +37,7 @@ class StudyScout:
         choose: Callable[[Rehearsal, bool], tuple[Setup, Consultation, int]],
     ) -> None:
         self._rehearsal, self._choose, self._numbers = rehearsal, choose, itertools.count()
-        self._simulations: list[Simulation] = []
+        self._simulations = rehearsal.scouting
         self._setup = rehearsal.study.setup
 
     @property
@@ -57,6 +59,8 @@ class StudyScout:
     def rough(self, question: Question, is_rare: bool = True) -> list[Any]:
         rehearsal, goal = self._rehearsal, self._rehearsal.goal
         rehearsal.ask(question)
+        if is_rare and goal.spent > MOST_FOR_ROUGH * goal.max_calls:
+            return []
         setup, particles = self._monte_carlo(question.event, Unscored()), 0
         if is_rare:
             rehearsal.goal = goal.aimed_at(ROUGH_REL_ERROR)
@@ -67,6 +71,9 @@ class StudyScout:
                 rehearsal.goal = goal
         compiled = rehearsal.program(setup).compiled
         particles = max(particles, PARTICLES if compiled else FEW_PARTICLES)
+        affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call / REPLICATES
+        if setup.is_taped:
+            particles = int(max(min(particles, affordable), 1))
         while True:
             outcomes, tally = (
                 list(rehearsal.sized(setup, particles, REPLICATES)),
@@ -74,9 +81,8 @@ class StudyScout:
             )
             for outcome in outcomes:
                 tally.add(outcome)
-            is_last = 4 * particles > MOST_PARTICLES / (1 if compiled else 10) or goal.has_used(
-                1 / 2
-            )
+            most = min(MOST_PARTICLES / (1 if compiled else 10), affordable)
+            is_last = 4 * particles > most or goal.has_used(1 / 2)
             if is_last or tally.mean.rel_error < ROUGH_REL_ERROR:
                 goal.begin_anew()
                 return [outcome.measured for outcome in outcomes]
@@ -85,9 +91,11 @@ class StudyScout:
     def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
         setup = self._setup
         usual = PARTICLES if self._rehearsal.program(setup).compiled else FEW_PARTICLES
-        simulation = self._simulation(
-            attrs.evolve(setup, particles=max(setup.particles, 2 * usual))
-        )
+        particles, goal = max(setup.particles, 2 * usual), self._rehearsal.goal
+        if setup.is_taped:
+            affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call
+            particles = int(max(min(particles, affordable), 1))
+        simulation = self._simulation(attrs.evolve(setup, particles=particles))
         recorder = Recorder(Observations(simulation, 0), 0, simulation.streams)
         found = measure(context := StageContext(simulation, recorder))
         self._simulations[-1] = context.simulation
@@ -108,8 +116,10 @@ class StudyScout:
     @contextlib.contextmanager
     def _counted(self) -> Iterator[None]:
         rehearsal, began, seconds = self._rehearsal, clock.cpu_seconds(), self._rehearsal.seconds
-        yield
-        rehearsal.steps += sum(simulation.steps for simulation in self._simulations)
-        if self._simulations:
-            rehearsal.seconds = max(rehearsal.seconds, seconds + clock.cpu_seconds() - began)
-        self._simulations.clear()
+        try:
+            yield
+        finally:
+            rehearsal.steps += sum(simulation.steps for simulation in self._simulations)
+            if self._simulations:
+                rehearsal.seconds = max(rehearsal.seconds, seconds + clock.cpu_seconds() - began)
+            self._simulations.clear()

@@ -46,6 +46,7 @@ class Goal:
         self._max_seconds = settings.max_seconds or math.inf
         self._patience, self._since, self._until = math.inf, 0.0, self._max_seconds
         self.max_calls = settings.max_calls or math.inf
+        self._calls_since, self._calls_until = 0, self.max_calls
         self.calls = 0
         """The steps so far. Those of a slow model or on tapes are added as they are made."""
         self.counted: Callable[[], int] = lambda: 0
@@ -67,7 +68,9 @@ class Goal:
         return other
 
     def begin_anew(self, share_of_rest: float = 1.0) -> None:
-        """Count the shares of time from now, and of this part of what is left."""
+        """Count the shares from now, and of this part of what is left."""
+        self._calls_since = self.spent
+        self._calls_until = self.spent + share_of_rest * (self.max_calls - self.spent)
         self._since = self.seconds
         self._until = self._since + share_of_rest * self.seconds_left
 
@@ -90,7 +93,7 @@ class Goal:
     @property
     def calls_left(self) -> float:
         """In steps, until the part of the run that is under way must end."""
-        most = self._shares[0] * self.max_calls
+        most = self._calls_at(self._shares[0])
         if self._shares[0] < 1 and self.may_be_hopeless and self.affordable < FOR_A_PILOT:
             most = HOPELESS_SHARE * self.affordable
         return most - self.spent if most < math.inf else math.inf
@@ -105,7 +108,10 @@ class Goal:
         """In steps: how many more on tapes this share of the budget allows."""
         seconds = share * self._max_seconds - self.seconds
         by_time = seconds / max(self.call_seconds, 1e-9) * self.steps_per_call
-        return max(min(share * self.max_calls - self.spent, by_time), 0)
+        return max(min(self._calls_at(share) - self.spent, by_time), 0)
+
+    def _calls_at(self, share: float) -> float:
+        return self._calls_since + share * (self._calls_until - self._calls_since)
 
     @contextlib.contextmanager
     def within(self, calls: float, seconds: float) -> Iterator[None]:

@@ -36,7 +36,9 @@ class Caller:
         self, program: Program, land: Land, goal: Goal, journal: Journal | None, replays: bool
     ) -> None:
         self._land, self._goal, self._journal = land, goal, journal
-        self._score = re.sub(" at 0x[0-9a-f]+", "", repr(program.setup.importance)).encode()
+        # A stored call has its score and whether it hit, and a quantile's pilots differ in that.
+        asked = f"{program.setup.importance!r} {program.setup.event.hit}"
+        self._asked = re.sub(" at 0x[0-9a-f]+", "", asked).encode()
         self._made, self._next_replay = 0, 1 if replays else math.inf
         self._awaits_hit, self._alarms = replays, 0 if replays else MAX_ALARMS
 
@@ -106,7 +108,7 @@ class Caller:
         return made.steps
 
     def _key(self, tape: Tape) -> str:
-        facts = self._score, tape.normals.tobytes(), tape.stream.tobytes()
+        facts = self._asked, tape.normals.tobytes(), tape.stream.tobytes()
         return hashlib.sha256(b"".join(facts)).hexdigest()[:32]
 
     def _keep(self, key: str, row: np.ndarray, steps: int, seconds: float) -> None:

@@ -139,7 +139,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             "particles and more replicates.",
             "particles",
         )
-    stand_in = _stand_in(model, question, given)
+    stand_in = _stand_in(model, given)
     parts = assembly.assemble(model, event, given | stand_in, folder)
     with under_key("levels"):
         thresholds_of(parts["levels"])
@@ -178,12 +178,12 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     )
 
 
-def _stand_in(model: Model, question: Question, given: Mapping[str, Any]) -> dict[str, str]:
+def _stand_in(model: Model, given: Mapping[str, Any]) -> dict[str, str]:
     """The model's own choice for the default method, unless what was given speaks against it."""
     method = getattr(model, "default_method", None)
     is_open = given.get("method", assembly.DEFAULT_METHOD) == assembly.DEFAULT_METHOD
     is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})
-    return {"method": method} if method and is_open and question.key == "hit" else {}
+    return {"method": method} if method and is_open else {}
 
 
 def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) -> str:

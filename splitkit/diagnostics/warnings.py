@@ -70,17 +70,20 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
         yield RunWarning("no-variation", f"{cause}, so the error is 0. Check the event.")
         return
     skewness, _ = tally.shape()
+    cure = "Use more particles, or a better importance function."
+    if tally.independent:  # whose particles only set the size of a batch
+        cure = "Allow more calls, by `max_calls` or a smaller `rel_error`."
     if skewness > MAX_SKEW * math.sqrt(max(count, MIN_REPLICATES * bool(tally.independent))):
         yield RunWarning(
             "skewed-replicates",
             f"A few replicates carry most of the error (skewness {skewness:.1f}), so the truth may "
-            "well lie above the interval. Use more particles, or a better importance function.",
+            f"well lie above the interval. {cure}",
         )
     if tally.ancestors < MIN_ANCESTORS:
         yield RunWarning(
             "few-ancestors",
             f"In effect the hits descend from only {tally.ancestors:.1f} start states, so the "
-            "error bar is unsure. Use more particles, or a better importance function.",
+            f"error bar is unsure. {cure}",
         )
     if not (setup.is_steered or tally.independent):
         yield from _of_splitting(tally, profile, setup)

@@ -92,6 +92,7 @@ def elasticities(result: Result, ax: Axes | None = None) -> Axes:
     reach = [student(result.replicates - 1) * each.elasticity_error for each in found]
     ax = _axes.prepared(ax, "elasticity, with 95% interval", "parameter")
     ax.barh(places, [each.elasticity for each in found], 0.6, xerr=reach, color=BLUE)
+    ax.set_ylim(0.4 - max(len(names), 4), 0.6)
     ax.axvline(0, color=GREY, linewidth=1)
     ax.set_yticks(places, [_axes.shortened(name, 24) for name in names], **_axes.VERBATIM)
     return ax

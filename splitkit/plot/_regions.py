@@ -76,5 +76,5 @@ def _bars(ax: Axes, shares: dict[str, float]) -> Axes:
     ax.barh(range(len(sizes)), sizes, color=_axes.BLUE)
     ax.set_yticks(range(len(names)), [_axes.shortened(n, 24) for n in names], **_axes.VERBATIM)
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
-    ax.invert_yaxis()
+    ax.set_ylim(max(len(sizes), 4) - 0.4, -0.6)  # or a lone bar would fill the plot
     return ax

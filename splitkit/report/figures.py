@@ -25,20 +25,20 @@ _CURVES = {
     "density": ("Density", "The mean over each bin."),
 }
 _OF_RESULT = {
+    "importances": ("Importances", "The inputs that are most extreme when it happens."),
+    "regions": ("Regions", "Each is one way for the event to happen."),
     "probability": ("Probability by threshold", "The band is often thinner than the line."),
     "convergence": ("Convergence", "A late jump upward is a reason to distrust the interval."),
     "success": ("Success by stage", "A stage far below the others needs more thresholds."),
     "variance": ("Variance by stage", "More particles or thresholds pay most where it arises."),
     "ancestry": ("Ancestry", "Near one ancestor, a replicate rests on a single family."),
-    "regions": ("Regions", "Each is one way for the event to happen."),
-    "importances": ("Importances", "The inputs that are most extreme when it happens."),
     "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
     **_CURVES,
 }
 _IF_ASKED = {
     "return_times": ("quantile", "Return times", "Below the quantile, they are from the pilot."),
-    "elasticities": ("sensitivity", "Elasticities", "The answer's change for 1% of a parameter."),
-    "committor": ("rate", "Committor", "The chance of the second set before the first."),
+    "elasticities": ("sensitivity", "Elasticities", "The answer's change, in %, for 1% more."),
+    "committor": ("rate", "Committor", "The chance of coming to reach before leave."),
 }
 _OF_MATRIX = {
     "ranking": ("Efficiency", "The 95% intervals leave out timing noise. Hollow: no rank."),
@@ -48,12 +48,10 @@ _OF_MATRIX = {
 
 def gallery(answer: Result | Comparison) -> list[Element]:
     """The plots that there is data for, and how to get the others."""
-    plots = (
-        _OF_RESULT if isinstance(answer, Result) else _OF_MATRIX | (_CURVES if answer.curve else {})
-    )
     if isinstance(answer, Result):
-        event = answer._diagnostics.event
-        plots = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event} | plots
+        plots = _plots_of(answer)
+    else:
+        plots = _OF_MATRIX | (_CURVES if answer.curve else {})
     figures, missing = [], dict[str, list[str]]()
     for name, (title, caption) in plots.items():
         try:
@@ -71,6 +69,15 @@ def gallery(answer: Result | Comparison) -> list[Element]:
         return notes
     absent = [folded("Plots that this run has no data for", *notes)] if notes else []
     return [tag("div", *figures, class_="gallery"), *absent]
+
+
+def _plots_of(result: Result) -> dict[str, tuple[str, str]]:
+    event, levels = result._diagnostics.event, result.parts["levels"]
+    asked = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event}
+    idle = ["regions"] * (len(result.regions) < 2) + ["importances"] * (not result.regions)
+    if result.stages and (levels["use"] == "none" or not len(levels.get("thresholds", [0]))):
+        idle += ["success", "variance", "ancestry"]  # the method that answered does not split
+    return asked | {name: words for name, words in _OF_RESULT.items() if name not in idle}
 
 
 def _image(name: str, answer: Result | Comparison) -> str:

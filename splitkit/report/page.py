@@ -35,8 +35,7 @@ def page(answer: Result | Comparison, recipe: Recipe, name: str) -> str:
 
 
 def _of_result(result: Result, recipe: Recipe) -> Iterator[Element]:
-    calm = [] if result.warnings else [tag("p", "The run gave no warnings.", class_="quiet")]
-    yield tag("section", *display.summary(result), *calm, class_="lead")
+    yield tag("section", *display.summary(result), class_="lead")
     yield _section("Plots", *gallery(result), *display.details(result))
     what = "the files below" if recipe.files else "the config below"
     yield _repeat(recipe, what, _file(CONFIG, recipe.configs[0]))

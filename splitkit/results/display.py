@@ -51,18 +51,19 @@ def of_result(result: "Result") -> list[Element]:
 def summary(result: "Result") -> list[Element]:
     """The question, the answer, and all that bears on trust in it."""
     effort = (
-        f"{result.replicates:,} replicates of {result.particles:,} particles, {result.steps:,} "
-        f"steps, {result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
+        f"{result.replicates:,} replicates of {result.particles:,} particles, {result._work()}, "
+        f"{result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
     )
     sentences = result.advice._sentences(result.rel_error)
+    calm = tag("p", "The run gave no warnings.", class_="quiet")
     return [
         tag("p", result._diagnostics.question),
         *_answer(result),
-        *map(_warning, result.warnings),
+        *(map(_warning, result.warnings) if result.warnings else [calm]),
         *(tag("p", tag("b", f"{k.capitalize()}: "), *prose(v)) for k, v in result._grounds()),
         *(tag("p", tag("b", "Advice: "), *prose(text), class_="advice") for text in sentences),
-        tag("p", effort, class_="quiet"),
         *_findings(result),
+        tag("p", effort, class_="quiet"),
     ]
 
 
@@ -91,8 +92,7 @@ def _findings(result: "Result") -> Iterator[Element]:
         yield table((result._diagnostics.event["by"], "estimate", "error"), shares, text=[0])
     if result.sensitivities:
         slopes = (
-            (name, str(found), f"{found.elasticity:.4g} ± {found.elasticity_error:.2g}")
-            for name, found in result.sensitivities.items()
+            (name, str(found), found._elasticity()) for name, found in result.sensitivities.items()
         )
         yield table(("parameter", "derivative", "elasticity"), slopes, text=[0])
     if result.observed:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from splitkit.results.moments import student
+from splitkit.results.moments import short, student
 from splitkit.results.plain import plain
 
 
@@ -27,10 +27,10 @@ class Estimate:
     def _written(self, value: float) -> str:
         """With enough digits to show the error."""
         ratio = abs(self.estimate) / self.std_error if 0 < self.std_error < math.inf else 0
-        return f"{value:.{min(max(2 + math.ceil(math.log10(ratio or 1)), 4), 12)}g}"
+        return short(value, min(max(2 + math.ceil(math.log10(ratio or 1)), 4), 12))
 
     def __str__(self) -> str:
-        return f"{self._written(self.estimate)} ± {self.std_error:.2g}"
+        return f"{self._written(self.estimate)} ± {short(self.std_error, 2)}"
 
     def _to_dict(self) -> dict[str, Any]:
         return {name: plain(value) for name, value in attrs.asdict(self).items()}
@@ -44,6 +44,9 @@ class Sensitivity(Estimate):
     """The answer changes by so many percent when the parameter changes by one percent."""
     elasticity_error: float
     """Its standard error."""
+
+    def _elasticity(self) -> str:
+        return f"{short(self.elasticity, 4)} ± {short(self.elasticity_error, 2)}"
 
 
 @attrs.frozen(eq=False)

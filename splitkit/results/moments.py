@@ -87,12 +87,18 @@ def power_of_ten(exponent: float) -> float:
     return math.pow(10, exponent) if exponent < 308 else math.inf
 
 
+def short(value: float, digits: int, flag: str = "") -> str:
+    """With so many digits, and an exponent like that of 2.5e-7."""
+    mantissa, _, exponent = f"{value:{flag}.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
 def scientific(log10: float, digits: int = 4) -> str:
     """A number given by its log, written like 2.546e-15."""
     if not math.isfinite(log10):
         return "0" if log10 < 0 else "inf"
     if -3 <= log10 < 4:
-        return f"{10**log10:#.{digits}g}".rstrip(".")
+        return short(10**log10, digits, "#").rstrip(".")
     exponent = math.floor(log10)
     mantissa, carry = f"{10 ** (log10 - exponent):.{digits - 1}e}".split("e")
     return f"{mantissa}e{exponent + int(carry)}"

@@ -13,7 +13,7 @@ from splitkit.results.curve import Curve
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.figures import Committor, Estimate, Sensitivity
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
-from splitkit.results.moments import power_of_ten, scientific
+from splitkit.results.moments import power_of_ten, scientific, short
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import method_table, plain, toml
 from splitkit.results.regions import Region, importances, in_words
@@ -201,8 +201,8 @@ class Result:
         return display.for_notebook(display.of_result(self))
 
     def __repr__(self) -> str:
-        lines = [*self._headline(), *(_entry(*ground) for ground in self._grounds())]
-        lines += [_entry("warning", str(warning)) for warning in self.warnings]
+        lines = [*self._headline(), *(_entry("warning", str(each)) for each in self.warnings)]
+        lines += [_entry(*ground) for ground in self._grounds()]
         lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
         lines += [*self._effort(), *self._findings()]
         lines += ["", method_table(self.parts, self._idle, self.particles)]
@@ -233,14 +233,17 @@ class Result:
             return [f"{self._diagnostics.noun:13} unknown: there were no hits"]
         estimate, error, interval = figures
         lines = [f"{self._diagnostics.noun:13} {estimate} ± {error}", f"95% interval  {interval}"]
-        return lines + [f"shortfall     {self.shortfall}"] * bool(self.shortfall)
+        lines += [f"shortfall     {self.shortfall}"] * bool(self.shortfall)
+        for name, slope in self.sensitivities.items():
+            lines.append(f"derivative    in {name}: {slope}, elasticity {slope._elasticity()}")
+        return lines
 
     def _figures(self) -> tuple[str, str, str] | None:
         """The estimate, its error and its interval as text, if there were hits."""
         share = f" ({percent(self.rel_error)})" * (self.rel_error < math.inf)
         if signed := self._signed:
             estimate, low, high = map(signed._written, (signed.estimate, *signed.interval))
-            return estimate, f"{signed.std_error:.2g}{share}", f"{low} to {high}"
+            return estimate, f"{short(signed.std_error, 2)}{share}", f"{low} to {high}"
         if self.log10_estimate == -math.inf:
             return None
         estimate, low, high = self._written(self.log10_estimate, *self.log10_interval)
@@ -262,9 +265,12 @@ class Result:
         grounds += in_words(self.reliability_index, self.regions) if self.regions else ()
         return grounds + [("steered", str(draw)) for draw in self.steered]
 
+    def _work(self) -> str:
+        return f"{self.steps:,} {'calls' if self._diagnostics.is_static else 'steps'}"
+
     def _effort(self) -> list[str]:
         return [
-            f"effort        {self.replicates:,} replicates, {self.steps:,} steps, "
+            f"effort        {self.replicates:,} replicates, {self._work()}, "
             f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
             f"seed          {self.seed}",
         ]
@@ -279,9 +285,6 @@ class Result:
             moments["in that time" if self.quantity == "long_run" else "at the hit"] = seen
             for moment, found in moments.items():
                 lines.append(f"mean {name} {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
-        for name, slope in self.sensitivities.items():
-            elasticity = f"{slope.elasticity:.4g} ± {slope.elasticity_error:.2g}"
-            lines.append(f"derivative in {name}: {slope}, elasticity {elasticity}")
         if self.curve and not self.shortfall:  # a quantile's is long, and was not asked for
             lines.append(repr(self.curve))
         return ["", *lines] if lines else []

@@ -254,6 +254,8 @@ def test_a_lone_hit_sets_no_upper_end(asked):
     result = sk.estimate(lambda rng: rng.normal(size=4).sum() / 2, hit="value > 4", **asked, **run)
     assert 0 < result.estimate < 1e-20
     assert result.interval[1] >= 1
+    assert repr(result).splitlines()[2].startswith("warning")
+    assert f"{result.steps} calls" in repr(result)
 
 
 def test_a_study_goes_on_from_a_small_budget(monkeypatch, tmp_path):

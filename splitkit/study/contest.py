@@ -179,6 +179,8 @@ class Contest:
         if self._is_settled or not self._rivals or self._goal.has_used(1 / 3):
             return False
         work = self._least_work() if self._study.is_free else self._own.work_for(self._rel_error)
+        if asked := (self._goal.replicates or 0) * self._study.setup.particles:
+            work = min(work, self._choice().work_of_roots(asked))
         if work == math.inf:
             return budget <= BUDGET_WITHOUT_HITS
         if any(map(self._hints_at_more, self._trials)):

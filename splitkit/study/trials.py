@@ -119,6 +119,11 @@ class Trial:
             return math.inf
         return self._spent_on_tally * (error / rel_error) ** 2 * (PENALTY if error > ROUGH else 1)
 
+    def work_of_roots(self, count: int) -> float:
+        """That of a run whose replicates have this many particles in all."""
+        tried = len(self.tally or ()) * self.particles
+        return self._spent_on_tally * count / tried if tried else math.inf
+
     def states(self, count: int) -> np.ndarray | None:
         """Some from each of its stages."""
         stages = self.tally.stages.summaries() if self.tally else ()

@@ -184,6 +184,7 @@ class Floors(sk.LevelStrategy):
 def test_moves_give_a_gaussian_tail():
     floors = Floors(tuple(math.sqrt(10) * np.arange(1, 5, 0.5)))
     options = {"levels": floors, "truncation": "none", "rel_error": 0.02, "seed": 1}
+    options |= {"second_opinion": False}
     result = sk.estimate(Gaussian(), hit="sum(z) > 5 * sqrt(10)", horizon=0, **options)
     assert_near(result, special.ndtr(-5), 0.02)
     for stage in result.stages:

@@ -60,6 +60,7 @@ def test_one_mode(column):
 def test_the_default_rule_leaves_rare_strata_alone():
     levels = {"use": "fixed", "thresholds": [5, 20]}
     options = {"importance": SLOPES, "levels": levels, "particles": 30, "replicates": 2}
+    options |= {"second_opinion": False}
     result = sk.estimate("three-modes", hit="x >= 3550", horizon=1, seed=1, **options)
     assert result.parts["truncation"] == {"use": "none"}
 

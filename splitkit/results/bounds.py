@@ -23,6 +23,9 @@ class Bounds(NamedTuple):
         log_low, log_high = math.log(self.low), math.log(self.high)
         return Mean((log_low + log_high) / 2, max((log_high - log_low) / 4, LEAST_ERROR), 2**31)
 
+    def is_within(self, rel_error: float) -> bool:
+        return self.high - self.low <= rel_error * self.low
+
     def excess(self, mean: Mean) -> float:
         """By how many standard errors an estimate lies above them, or if negative below."""
         if mean.log == -math.inf:

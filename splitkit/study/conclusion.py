@@ -69,12 +69,10 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
     opinions, (low, high), dissent = judge(consultation, tally.mean, mean, interval)
     profile, bounds = Profile.of(tally.stages.traces), consultation.bounds
-    if (
-        bounds
-        and consultation.is_guided
-        and mean == tally.mean
-        and not (dissent or tally.has_shares)
-    ):
+    may_move = (consultation.is_free or consultation.is_guided) and not (
+        dissent or tally.has_shares
+    )
+    if bounds and may_move and mean == tally.mean:
         mean, low, high = bounds.clipped(mean, low, high)
     result = Result(
         label=study.label,

@@ -11,10 +11,11 @@ import numpy as np
 from splitkit.diagnostics.second_opinion import CONTRADICTED, DISAGREEING, gap, shortfall
 from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.work import Budget
+from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study.rehearsal import Rehearsal
-from splitkit.study.rivals import rivals, traits_of
+from splitkit.study.rivals import rivals, suited_traits, traits_of
 from splitkit.study.trials import ROUGH, Trial
 
 FIRST_BUDGET, GROWTH, BUDGET_WITHOUT_HITS, LAST_BUDGET = 2e7, 6, 2e8, 3e10
@@ -91,10 +92,16 @@ class Contest:
         for rival in list(self._rivals.values()):
             if not self._is_settled and not self._goal.has_used(LATEST):
                 self._try(rival, budget, 1 / 8 if first else 1 / 5)
+                if first and rival.is_nearly_explored and not self._is_settled:
+                    self._try(rival, GROWTH * budget, 1 / 5)
 
     def _try(self, rival: Trial, budget: float, share_of_time: float) -> None:
+        bounds = self._bounds
+        if bounds and bounds.low and Trait.LATENT_NORMALS in suited_traits(rival.method):
+            del self._rivals[rival.method]  # they are the times of jumps, which guided paths hasten
+            return
         try:
-            if rival.was_cut:
+            if rival.was_cut and budget > rival.budget:
                 rival.tune(self._budget(budget, LIMIT * budget, share_of_time))
             if rival.tuned and rival.given.is_steered and not rival.tuned.is_steered:
                 del self._rivals[rival.method]  # it found nothing to steer

@@ -103,7 +103,8 @@ def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried:
     event, bounds = setup.event, consultation.bounds
     question, goal = rehearsal.study.question, rehearsal.goal
     needs_paths = event.by or event.curve or event.observe or not isinstance(question, Hit)
-    if consultation.is_guided and bounds and bounds.is_closed and not needs_paths:
+    is_known = bounds and (bounds.is_closed or bounds.is_within(goal.rel_error or 0))
+    if consultation.is_guided and is_known and not needs_paths:
         return for_closed_bounds(trials, program.compiled)
     goal = goal.aimed_at(goal.rel_error and goal.rel_error * question.leverage)
     return trials.capped(choose_particles(trials, goal, program, tried))

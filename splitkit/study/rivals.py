@@ -58,6 +58,10 @@ def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup]]:
             yield name, rival
 
 
+def suited_traits(method: str) -> set[str]:
+    return set(installed().entries["method"][method].value.suits)
+
+
 def _is_alike(rival: Setup, own: Setup, name: str) -> bool:
     if type(rival.sampler) is not type(own.sampler):
         return False

@@ -94,10 +94,16 @@ class Trial:
     def is_exact(self) -> bool:
         return self.bounds is not None and self.bounds.is_closed and self.is_guided
 
+    @property
+    def is_nearly_explored(self) -> bool:
+        """Whether its lower bound still rose, and is most of what its paths found."""
+        low = self.bounds.low if self.bounds and self.is_rising else 0.0
+        return low > 0 and math.log(2 * low) > self.chance.log
+
     def is_within(self, rel_error: float) -> bool:
         """Whether its bounds leave no more room than this error."""
         bounds = self.bounds if self.is_guided else None
-        return bounds is not None and bounds.high - bounds.low <= rel_error * bounds.low
+        return bounds is not None and bounds.is_within(rel_error)
 
     @property
     def chance(self) -> Mean:

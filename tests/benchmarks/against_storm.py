@@ -3,7 +3,8 @@
     python tests/benchmarks/against_storm.py FOLDER [ENTRY ...]
 
 FOLDER has the files and index.json, a list of entries with `file`, `property` or `property_name`,
-and perhaps `constants` and `reference`. Times are the CPU seconds of a whole new process.
+and perhaps `constants` and `reference`. Times are the CPU seconds of a whole new process: for
+splitkit first with an empty compile cache, and then again with it.
 """
 
 import argparse
@@ -21,23 +22,22 @@ from peers import NoPeerError, peer
 SECONDS = 30
 
 
-def own(file, asked, constants):
-    """With an empty cache, so that it pays for compiling."""
+def own(file, asked, constants, cache):
+    """A cache that is empty makes it pay for compiling."""
     command = [sys.executable, "-m", "splitkit", "run", file, "--property", asked, "--json"]
     command += ["--seed", "1", *(f"--constants={name}={v}" for name, v in constants.items())]
     began = sum(os.times()[2:4])
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"SPLITKIT_CACHE": cache, "OPENBLAS_NUM_THREADS": "1"}
-        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    environment = os.environ | {"SPLITKIT_CACHE": cache, "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     seconds = sum(os.times()[2:4]) - began
     if done.returncode:
-        return {"failure": done.stderr.removeprefix(f"{file}: ")[:60].strip(), "seconds": seconds}
+        return {"failure": done.stderr.removeprefix(f"{file}: ")[:80].strip(), "seconds": seconds}
     (result,) = json.loads(done.stdout)["results"]
     codes = " ".join(warning["code"] for warning in result["warnings"])
     return {
         "value": result["estimate"],
         "seconds": seconds,
-        "note": f"± {result['rel_error'] or 0:.1%} {codes}",
+        "note": f"± {result['rel_error'] or 0:.2%}, bounds {result['bounds']} {codes}",
     }
 
 
@@ -60,6 +60,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("entries", type=int, nargs="*", help="counted from 0; all by default")
     parser.add_argument("--only", choices=["splitkit", "storm"])
+    parser.add_argument("--once", action="store_true", help="no second run with the cache")
     options = parser.parse_args()
     entries = json.loads((options.folder / "index.json").read_text())
     with contextlib.ExitStack() as stack:
@@ -77,7 +78,10 @@ if __name__ == "__main__":
             question = (options.folder / entry["file"]).absolute(), asked, constants
             print(number, entry["file"], constants or "", asked, flush=True)
             if options.only != "storm":
-                print("  splitkit", shown(own(*question), entry.get("reference")), flush=True)
+                with tempfile.TemporaryDirectory() as cache:
+                    for name in ("first", "again")[: 2 - options.once]:
+                        found = own(*question, cache)
+                        print(f"  {name:8}", shown(found, entry.get("reference")), flush=True)
             if run:
                 print(
                     "  Storm   ", shown(storms(run, *question), entry.get("reference")), flush=True

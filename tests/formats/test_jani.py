@@ -72,6 +72,12 @@ def test_a_choice_that_matters_is_refused_with_its_lines(written, depth):
     assert not warnings_of(written("m.jani", text), f"P=? [F x={depth}]")  # the path is over
 
 
+def test_actions_of_several_automata_need_vectors(written):
+    named = edge("wait", to("wait", x=1), rate=1, action="go")
+    with pytest.raises(sk.InputError, match=r'no "syncs".*"go"'):
+        built(written("m.jani", jani("ctmc", automaton("a", named), automaton("b"))))
+
+
 def test_choices_that_cannot_all_be_tested_are_warned_of(written, monkeypatch):
     monkeypatch.setattr("splitkit_formats.jani.choices.BUDGET", 1000)
     ways = (edge("act", to("wait", x=op("+", "x", 1)), action=name) for name in "ab")

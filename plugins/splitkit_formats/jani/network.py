@@ -226,9 +226,14 @@ class JaniNetwork:
     def _parties(
         self, system: Element, commands: list[Mapping[Label, list[Command]]]
     ) -> Iterator[tuple[Element, bool, list[list[Command]]]]:
-        """Without "syncs", each edge is taken alone."""
+        """Without "syncs", each edge of a lone automaton is taken alone."""
         for automaton, by_label in zip(self._automata, commands, strict=True):
             for label, party in by_label.items():
+                if label.action is not None and "syncs" not in system and len(commands) > 1:
+                    raise system.place.error(
+                        f'it has no "syncs", so it is unclear whether the action '
+                        f'"{shortened(label.action)}" is ever taken. Give it a vector.'
+                    )
                 if label.action is None or "syncs" not in system:
                     yield automaton.element, label.has_rate, [party]
         for sync in system.each("syncs"):

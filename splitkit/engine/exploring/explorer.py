@@ -1,5 +1,6 @@
 """Expands the likeliest states first, in rounds, until the bounds close or a cap is reached."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -56,7 +57,7 @@ class Explorer:
         self._is_late = is_late
         self._program, self._watch, self._backend = program, watch, fastest_backend()
         self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
-        self._spent, self._allowance = 0.0, ALLOWANCE
+        self._spent = 0.0
         self._x: Expansion | None = None
 
     @property
@@ -101,12 +102,10 @@ class Explorer:
                 is_last |= self.steps > budget / 2 or self._is_late()
             else:
                 is_last |= wanted > MOST_UNSOLVED
-                if solution.rough_gap() <= (PROMISING_GAP if is_last else tolerance):
-                    try:
-                        chain = _after(chain, solution.chain(tolerance, self._allowance))
-                        self._allowance -= solution.work
-                    except TooLong:
-                        is_last = True
+                if solution.rough_gap() <= (PROMISING_GAP if is_last else 10 * tolerance):
+                    with contextlib.suppress(TooLong):
+                        chain = _after(chain, solution.chain(tolerance, ALLOWANCE))
+                    is_last = True
             if chain and (chain.is_closed or is_last):
                 return chain
             if is_last:

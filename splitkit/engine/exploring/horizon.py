@@ -15,6 +15,8 @@ MOST_DENSE, COST_OF_A_PRODUCT = 1500, 5000
 """A product of a sparse matrix costs this many entries besides its own."""
 SMALLEST = 1e-100
 """The chance of more jumps than are followed."""
+ROUGH = 0.01
+"""The tolerance for the chance of going beyond the chain, which is rounded up."""
 EPSILON = 2.0**-52
 
 
@@ -64,8 +66,10 @@ class Powers:
             values = self._next(values, step)
         return Timed(times * 1.0, np.array(kept), 4 * EPSILON * steps, self._sparse_cost(steps))
 
-    def after_jumps(self, mean: float, tolerance: float, allowance: float = math.inf) -> Timed:
-        """The times are mean numbers of jumps."""
+    def after_jumps(
+        self, mean: float, start: np.ndarray, tolerance: float, allowance: float = math.inf
+    ) -> Timed:
+        """The times are mean numbers of jumps. The tolerance holds for the last, from `start`."""
         steps = most_jumps(mean)
         if self._dense_cost(steps) < min(self._sparse_cost(steps), allowance):
             return self._by_doubling(mean)
@@ -74,9 +78,10 @@ class Powers:
         mixed, error, work = np.zeros((len(means), self._size, 2)), 0.0, 0.0
         series = (self._last[:, 0], False, 0), *((self._sources[:, c], True, c) for c in (0, 1))
         for first, is_summed, column in (one for one in series if one[0].any()):
-            found = self._series(first, is_summed, means, tolerance, allowance - work)
-            mixed[:, :, column] += found.values
-            error, work = max(error, found.round_off), work + found.work
+            wanted = ROUGH if column else tolerance
+            found = self._series(first, is_summed, means, start, wanted, allowance - work)
+            mixed[:, :, column] += found.values * (1 + 2 * found.round_off * column)
+            error, work = error + found.round_off * (not column), work + found.work
         mixed[:, :, 1] += SMALLEST
         round_off = 16 * EPSILON * steps * math.log(steps)  # mostly that of Poisson's chances
         return Timed(means, mixed, round_off + error, work)
@@ -86,17 +91,19 @@ class Powers:
         term: np.ndarray,
         is_summed: bool,
         means: np.ndarray,
+        start: np.ndarray,
         tolerance: float,
         allowance: float,
     ) -> Timed:
         """The term after Poisson's number of steps, or the sum of those before it.
 
         Once a step changes all its entries by nearly one factor, every later step does too, by the
-        bounds of Collatz and Wielandt. The rest of the series is then geometric.
+        bounds of Collatz and Wielandt. The rest of the series is then geometric. Entries that have
+        faded are left out of that test, and each step may then err by their size.
         """
         steps, count = most_jumps(means[-1]), len(means) + 1
         mixed, block = np.zeros((len(means), self._size)), np.empty((count, self._size))
-        total, error = np.zeros(self._size), 0.0
+        total = np.zeros(self._size)
         for done in range(count, steps + count + 1, count):
             self._watch()
             if (work := self._sparse_cost(done) / 2) > allowance:
@@ -108,14 +115,17 @@ class Powers:
             chances = _poisson(np.arange(done - count, done), means[:, None])
             matters = chances.any(axis=1)
             mixed[matters] += chances[matters] @ block
-            low, high = _log_factors(before, term)
-            if done < steps and (high - low) * steps < tolerance:
-                for row, mean in enumerate(means):
-                    later, weight = _rest(mean, done, (low + high) / 2, is_summed)
-                    mixed[row] += later * is_summed * total + weight * term
-                error = (high - low) * steps
-                break
-        return Timed(means, mixed, error, work)
+            faded = tolerance / 10 * float(start @ (total if is_summed else term)) / steps**2
+            low, high = _log_factors(before, term, faded)
+            if done < steps and (error := (high - low) * steps) < tolerance:
+                later, weights = np.transpose(
+                    [_rest(mean, done, (low + high) / 2, is_summed) for mean in means]
+                )
+                rest = np.outer(later * is_summed, total) + np.outer(weights, term)
+                value, slip = float(start @ (mixed[-1] + rest[-1])), 2 * faded * steps**2
+                if slip <= tolerance * value:
+                    return Timed(means, mixed + rest, error + (slip and slip / value), work)
+        return Timed(means, mixed, 0.0, work)
 
     def _next(self, values: np.ndarray, step: int) -> np.ndarray:
         if step % 16 == 0:
@@ -172,9 +182,9 @@ def most_jumps(mean: float) -> int:
     return math.ceil(mean + 2 * exponent / 3 + math.sqrt(2 * exponent * mean))
 
 
-def _log_factors(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+def _log_factors(before: np.ndarray, after: np.ndarray, faded: float) -> tuple[float, float]:
     """The least and the greatest by which an entry has changed."""
-    is_seen = (before > 0) | (after > 0)
+    is_seen = (before > faded) | (after > faded)
     if not is_seen.any():
         return 0.0, 0.0
     with np.errstate(divide="ignore", over="ignore"):

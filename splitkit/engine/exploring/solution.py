@@ -148,7 +148,9 @@ class Solution:
             timed = self._powers(self._last).after_steps(self._steps, allowance)
         else:
             mean, horizon = self._mean_jumps, self._program.process.horizon
-            timed = self._powers(self._last).after_jumps(mean, tolerance / 100, allowance)
+            timed = self._powers(self._last).after_jumps(
+                mean, self._start, tolerance / 10, allowance
+            )
             timed = timed._replace(times=timed.times / mean * horizon)
         self.work += timed.work
         return timed

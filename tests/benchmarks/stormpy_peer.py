@@ -24,7 +24,7 @@ def value_of(file, asked, constants):
     )
     model, properties = stormpy.instantiate_constants(model, given, properties=properties)
     built = stormpy.build_model(model, properties)
-    return stormpy.model_checking(built, properties[0]).at(built.initial_states[0])
+    return stormpy.model_checking(built, properties[0]).get_value(built.initial_states[0])
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def test_a_choice_that_matters_is_refused_with_its_lines(written, depth):
 def test_actions_of_several_automata_need_vectors(written):
     named = edge("wait", to("wait", x=1), rate=1, action="go")
     with pytest.raises(sk.InputError, match=r'no "syncs".*"go"'):
-        built(written("m.jani", jani("ctmc", automaton("a", named), automaton("b"))))
+        built(written("m.jani", jani("ctmc", automaton("a", named), automaton("b", TICK))))
 
 
 def test_choices_that_cannot_all_be_tested_are_warned_of(written, monkeypatch):

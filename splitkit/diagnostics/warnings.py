@@ -11,14 +11,12 @@ from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.model import BatchModel, BlackBoxModel
-from splitkit.results.moments import LN10, ROUND_OFF, scientific
+from splitkit.results.moments import LN10, MAX_SKEW, ROUND_OFF, scientific
 from splitkit.results.profile import Profile
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 
 MIN_REPLICATES = 30
-MAX_SKEW = 0.45
-"""Of the mean: the replicates' skewness over the root of their number."""
 MIN_ANCESTORS = 15
 MAX_INFLATION = 6
 """Of the variance, over a perfect score's. Fair scores stay below 5."""

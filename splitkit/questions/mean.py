@@ -15,15 +15,13 @@ from splitkit.parts.model import Model
 from splitkit.parts.particles import normalise
 from splitkit.questions.hit import Hit
 from splitkit.questions.question import Question, finite_values
-from splitkit.questions.sums import Sums, signed
+from splitkit.questions.sums import Sums, signed, skew_of_mean
 from splitkit.results.figures import Estimate
-from splitkit.results.moments import Mean
+from splitkit.results.moments import MAX_SKEW, Mean
 from splitkit.results.result import Result
 from splitkit.results.tally import Answer
 from splitkit.results.warnings import RunWarning
 
-MAX_SKEW = 0.45
-"""Of the mean, as for a chance."""
 ONE_HIT = 0.9
 """With this error one replicate carries the chance, and says nothing of the hits that it missed."""
 
@@ -111,12 +109,9 @@ class _MeanPayoff(Answer):
 
     def _doubts(self, result: Result) -> list[RunWarning]:
         logs, payoffs, _ = np.array(self._seen).T
-        gaps = np.exp(logs - logs.max()) * payoffs
-        gaps -= gaps.mean()
+        skew = skew_of_mean(np.exp(logs - logs.max()) * payoffs)
         is_known = any(warning.code == "skewed-replicates" for warning in result.warnings)
-        if is_known or not result.rel_error > 1e-5 or not gaps.any():
-            return []
-        if abs(np.mean((gaps / gaps.std()) ** 3)) < MAX_SKEW * math.sqrt(len(gaps)):
+        if is_known or not result.rel_error > 1e-5 or abs(skew) < MAX_SKEW:
             return []
         return [
             RunWarning(

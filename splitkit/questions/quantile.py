@@ -23,7 +23,7 @@ from splitkit.parts.parameters import build
 from splitkit.questions.hit import Hit
 from splitkit.questions.peaks import at_their_peaks
 from splitkit.questions.question import Question, Scout, finite_values
-from splitkit.questions.sums import signed
+from splitkit.questions.sums import signed, skew_of_mean
 from splitkit.questions.tails import Tail, condensed, curve_of, mean_and_error
 from splitkit.results.figures import Estimate
 from splitkit.results.moments import Mean, student
@@ -177,10 +177,9 @@ def _leverage(tail: Tail, level: float) -> float:
 def _shortfall(level: float, excesses: np.ndarray) -> Estimate:
     """A sample that lacks the largest excesses is low and looks precise. So the interval reaches
     further up, by the Cornish-Fisher term of Student's statistic."""
-    (excess, error), count = mean_and_error(excesses), len(excesses)
-    skewness = float(np.mean(((excesses - excess) / excesses.std()) ** 3)) if error else 0.0
-    reach, mean = student(count - 1), level + excess
-    further = max(skewness, 0) * (2 * reach**2 + 1) / (6 * math.sqrt(count))
+    excess, error = mean_and_error(excesses)
+    reach, mean = student(len(excesses) - 1), level + excess
+    further = max(skew_of_mean(excesses), 0) * (2 * reach**2 + 1) / 6
     return Estimate(mean, error, (mean - reach * error, mean + (reach + further) * error))
 
 

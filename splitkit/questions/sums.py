@@ -55,6 +55,14 @@ class Sums:
         return Mean(math.log(value) + power * self.log_unit, error / value, self.count, ceiling)
 
 
+def skew_of_mean(values: np.ndarray) -> float:
+    gaps = values - values.mean()
+    if not (largest := np.abs(gaps).max()):
+        return 0.0
+    gaps /= largest  # or their cubes could underflow
+    return float(np.mean(gaps**3) / gaps.std() ** 3) / math.sqrt(len(gaps))
+
+
 def signed(value: float, error: float, count: int, log_unit: float = 0.0) -> Mean:
     if not value:
         return Mean(-math.inf, math.inf, count, math.inf, sign=1)

@@ -67,7 +67,8 @@ def _repeat(recipe: Recipe, what: str, *configs: Element) -> Element:
         tag(
             "p",
             "The config holds the tuned parts, the seed and the number of replicates, so it gives "
-            f"the same estimate with no pilot. The versions were: {versions}.",
+            "the same estimate. For a quantile, or if a budget cut the pilot short, it gives "
+            f"another estimate of the same number. The versions were: {versions}.",
         ),
         *(tag("p", *prose(gap), class_="warning") for gap in recipe.gaps),
         *configs,

@@ -1,5 +1,6 @@
 """The regions in which the event happens, and the inputs that matter there."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -35,16 +36,19 @@ def importances(regions: Sequence[Region]) -> dict[str, float]:
 
 
 def in_words(index: float, regions: Sequence[Region]) -> Iterator[tuple[str, str]]:
-    """Headings and sentences."""
-    if not regions:
-        return
-    yield "reliability", f"the index is {index:.3f}"
+    """Headings and sentences. Without an index, the answer is no probability to share out."""
+    if not math.isnan(index):
+        yield "reliability", f"the index is {index:.3f}"
+        yield from _each(regions)
+    yield "importances", _listed(importances(regions), ".1%")
+
+
+def _each(regions: Sequence[Region]) -> Iterator[tuple[str, str]]:
     for number, region in enumerate(regions[:MOST_SHOWN], 1):
         place = f"{region.share:.1%} of the probability, at a distance of {region.distance:.2f}"
         yield f"region {number}", f"{place}: {_listed(region.design_point, '.4g')}"
     if rest := regions[MOST_SHOWN:]:
         yield "regions", f"{len(rest)} more have {sum(region.share for region in rest):.1%}"
-    yield "importances", _listed(importances(regions), ".1%")
 
 
 def _listed(values: Mapping[str, Any], form: str) -> str:

@@ -24,6 +24,8 @@ def load(rng, sd=1.0):
 def test_few_calls_do_by_default(asked, exact, error):
     result = sk.estimate(load, **asked, max_calls=2500, **RUN)
     assert abs(result.estimate - exact) < 4 * result.std_error < 4 * error * exact
+    assert "importances" in repr(result)
+    assert "nan" not in repr(result)
 
 
 @pytest.mark.parametrize("asked", [QUANTILE, {"hit": "value > 4", "sensitivity": "sd"}])

@@ -63,26 +63,26 @@ class DesignPoint(sk.Sampler):
             )
         whole = pilot.scored_by(_Flat(), sk.Formula(f"t >= {math.floor(event.horizon or 0)}"))
         _, draws = whole.sampled_by(self).trace(8)
-        survey = _Survey(draws)
-        if not 0 < len(survey.normals) <= MOST_DRAWS or len(survey.branches) > MOST_DRAWS:
+        layout = _Layout(draws)
+        if not 0 < len(layout.normals) <= MOST_DRAWS or len(layout.branches) > MOST_DRAWS:
             raise sk.CombinationError(
                 f"a path needs latent normals, and at most {MOST_DRAWS} of them or of rare sides."
             )
         formulas = [sk.Formula(margin) for margin in margins]
-        planes = [self._nearest(whole, formula, survey) for formula in formulas]
-        gains = self._gains(whole, list(zip(formulas, planes, strict=True)), survey)
-        return self._with(survey, modes_of(planes, survey.chances, gains))
+        planes = [self._nearest(whole, formula, layout) for formula in formulas]
+        gains = self._gains(whole, list(zip(formulas, planes, strict=True)), layout)
+        return self._with(layout, modes_of(planes, layout.chances, gains))
 
-    def _nearest(self, whole: sk.Pilot, margin: sk.Formula, survey: "_Survey") -> Plane:
-        size = len(survey.normals)
+    def _nearest(self, whole: sk.Pilot, margin: sk.Formula, layout: "_Layout") -> Plane:
+        size = len(layout.normals)
         point = np.zeros(size)
         for _ in range(MOST_ROUNDS):
-            scout = whole.sampled_by(self._with(survey, [Mode(1.0, point, 0 * survey.chances)]))
+            scout = whole.sampled_by(self._with(layout, [Mode(1.0, point, 0 * layout.chances)]))
             ends, draws = scout.trace(min(4 * size + 100, MOST_PATHS))
             lasted = ends.scores == math.inf
             if lasted.sum() < 1.2 * size + 10:
                 raise sk.CombinationError("too few paths last until the horizon.")
-            z = np.column_stack([survey.table(draws, len(ends), point), np.ones(len(ends))])[lasted]
+            z = np.column_stack([layout.table(draws, len(ends), point), np.ones(len(ends))])[lasted]
             values = np.nan_to_num(ends.values(margin)[lasted])
             fit = np.linalg.solve(z.T @ z + 1e-9 * np.eye(z.shape[1]), z.T @ values)
             steepness = max(float(np.linalg.norm(fit[:-1])), 1e-300)
@@ -94,17 +94,17 @@ class DesignPoint(sk.Sampler):
         return plane
 
     def _gains(
-        self, whole: sk.Pilot, planes: list[tuple[sk.Formula, Plane]], survey: "_Survey"
+        self, whole: sk.Pilot, planes: list[tuple[sk.Formula, Plane]], layout: "_Layout"
     ) -> np.ndarray:
         """How far above each plane the paths end that take each rare branch."""
-        count, origin = len(survey.branches), np.zeros(len(survey.normals))
+        count, origin = len(layout.branches), np.zeros(len(layout.normals))
         if not count:
             return np.zeros((len(planes), 0))
-        scout = whole.sampled_by(self._with(survey, [Mode(1.0, origin, even_hazards(count))]))
+        scout = whole.sampled_by(self._with(layout, [Mode(1.0, origin, even_hazards(count))]))
         ends, draws = scout.trace(min(PATHS_PER_BRANCH * count + 100, MOST_PATHS))
         taken = draws[draws["is_rare"] & (np.abs(draws["value"]) < VERY_RARE)]
         taken = taken[ends.scores[taken["path"]] == math.inf]
-        at, z = _index(survey.branches, _cells(taken)), survey.table(draws, len(ends), origin)
+        at, z = _index(layout.branches, _cells(taken)), layout.table(draws, len(ends), origin)
         gains = []
         for margin, plane in planes:
             above = (np.nan_to_num(ends.values(margin)) - plane.margins(z)) / plane.steepness
@@ -112,12 +112,12 @@ class DesignPoint(sk.Sampler):
             gains.append((totals / np.bincount(at, minlength=count + 1).clip(1))[:count])
         return np.array(gains)
 
-    def _with(self, survey: "_Survey", modes: list[Mode]) -> Self:
+    def _with(self, layout: "_Layout", modes: list[Mode]) -> Self:
         shares, shifts, hazards, later = (np.array(column) for column in zip(*modes, strict=True))
         tuned = attrs.evolve(self)
         for name, value in (
-            ("_means", _spread(survey.normals[:, :2], shifts)),
-            ("_hazards", _spread(survey.branches, hazards)),
+            ("_means", _spread(layout.normals[:, :2], shifts)),
+            ("_hazards", _spread(layout.branches, hazards)),
             ("_later_hazards", later),
             ("_priors", shares / shares.sum()),
         ):
@@ -188,7 +188,7 @@ class DesignPoint(sk.Sampler):
         return float(self._hazards[step, min(c.site, sites - 1), min(c.order, orders - 1), mode])
 
 
-class _Survey:
+class _Layout:
     """The cells of a path's normals and of its very rare branches, and the chances of those."""
 
     def __init__(self, draws: np.ndarray) -> None:
@@ -220,7 +220,7 @@ def _index(known: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Where each cell is among the known ones, or else their number."""
     places = np.full(known.max(axis=0) + 2, len(known))
     places[tuple(known.T)] = np.arange(len(known))
-    return places[tuple(np.minimum(cells, np.subtract(places.shape, 1)).T)]
+    return np.asarray(places[tuple(np.minimum(cells, np.subtract(places.shape, 1)).T)])
 
 
 def _spread(cells: np.ndarray, values: np.ndarray) -> np.ndarray:

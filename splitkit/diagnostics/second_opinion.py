@@ -58,6 +58,12 @@ def judge(
     if bounds and is_chance and _is_outside(bounds, chance):
         said.append(f"the chance of a hit lies between {bounds.low:.3g} and {bounds.high:.3g}")
         ends += [math.log(bounds.low or bounds.high), math.log(bounds.high)]
+    missed = consultation.missed
+    if missed and not said and missed.chance.log > chance.log + math.log(chance.rel_error or 1e-9):
+        said.append(f"{missed.method} found {_figure(missed.chance)} by way of a very rare branch")
+        more = math.log1p(math.exp(missed.chance.log - chance.log) * (1 + missed.chance.rel_error))
+        ends += [interval[0] - more * (not is_chance), interval[1] + more]
+        against = [missed]
     warnings = [_disagreement(said, against, consultation)] if said else []
     if ends and answer.log > -math.inf:
         interval = min(interval[0], *ends), min(max(interval[1], *ends), answer.ceiling)

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine.rows import numbers_of
+from splitkit.engine.rows import LOG_RATIO, numbers_of
 from splitkit.parts.particles import Particles
 
 
@@ -27,7 +27,7 @@ def log_ratios_of(rows: np.ndarray) -> np.ndarray | None:
         return None
     states: Any = rows["state"]
     own = states["log_weight"] if "log_weight" in states.dtype.names else 0.0
-    return rows["notes"]["values"][:, 0] + own  # type: ignore[no-any-return]
+    return rows["notes"]["values"][:, LOG_RATIO] + own  # type: ignore[no-any-return]
 
 
 @attrs.define(slots=False, eq=False)

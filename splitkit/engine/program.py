@@ -21,7 +21,7 @@ from splitkit.engine.propagation.replay import Replaying
 from splitkit.engine.propagation.scalar import ScalarPropagator, source_of
 from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.propagation.wave import Pace, Wave
-from splitkit.engine.rows import NO_MEMO, row_dtype
+from splitkit.engine.rows import NO_MEMO, OWN_NOTES, row_dtype
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Routine, Shared
 from splitkit.engine.truncation import WithoutRule, WithRule
@@ -81,7 +81,7 @@ class Program:
             self.rule = with_bound_formulas(setup.truncation, setup.model)
             self.rule = self.rule if self.hooks else truncation.TruncationRule()
             self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
-        notes = 1 + setup.sampler.memo_size if setup.is_steered else 0
+        notes = OWN_NOTES + setup.sampler.memo_size if setup.is_steered else 0
         self.row = row_dtype(self.process.state, self._memo, notes, setup.is_taped)
         self.reference: Propagator = (
             TapedPropagator(self.process, setup)

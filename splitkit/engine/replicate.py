@@ -104,6 +104,7 @@ class Replicate(NamedTuple):
             capped=context.selector.capped,
             best_score=recorder.best_score,
             ancestors=ancestors,
+            rare_share=recorder.rare_share(),
             passages=recorder.passages,
             hits=hits,
             measured=measured,

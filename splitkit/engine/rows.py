@@ -47,6 +47,9 @@ Notes: TypeAlias = Annotated[np.ndarray, np.dtype([("values", np.float64, (1,))]
 """Under a sampler: the log likelihood ratio that it has added, and then its memo, of any length."""
 NO_MEMO = np.dtype([("unused", bool)], align=True)  # numba has no empty record
 
+LOG_RATIO, RARE_SIDES, OWN_NOTES = range(3)
+"""A steered particle's notes. The sampler's memo follows the engine's own."""
+
 
 @functools.cache
 def row_dtype(

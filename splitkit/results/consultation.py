@@ -28,6 +28,8 @@ class Consultation:
     is_free: bool = False
     """Whether any method might have answered."""
     others: tuple[Evidence, ...] = ()
+    missed: Evidence | None = None
+    """What another method found by way of very rare branches, and the one that answers did not."""
     bounds: Bounds | None = None
     is_guided: bool = False
     """Whether the run's paths follow the chain that gave the bounds."""

@@ -75,6 +75,8 @@ class Outcome:
     best_score: float
     ancestors: float
     """The effective number of start states that its hits come from."""
+    rare_share: float = 0.0
+    """Of its estimate: what came by way of a very rare branch."""
     passages: list[Passage]
     hits: Particles | None
     extras: Extras = attrs.Factory(lambda: Extras({}, np.zeros(0), np.zeros(0), []))

@@ -13,7 +13,7 @@ from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.work import Budget
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
-from splitkit.results.consultation import Consultation
+from splitkit.results.consultation import Consultation, Evidence
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.rivals import rivals, suited_traits, traits_of
 from splitkit.study.trials import ROUGH, Trial
@@ -29,6 +29,8 @@ USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 SURVEYED_STATES, HINT = 100, 1.3
 USUAL_FIELDS = 4
 """A step of a model with more is taken to cost that much more."""
+LEAST_ROUTE = 0.25
+"""A route counts if its share of the answer is more than this times the run's error."""
 LATEST = 0.5
 """The share of a time limit at which the trials wind up."""
 
@@ -171,7 +173,17 @@ class Contest:
 
     def _shortfall(self, trial: Trial) -> float:
         others = [other.chance for other in self._trials if other is not trial]
-        return shortfall(trial.chance, others, self._bounds)
+        least = CONTRADICTED if self._missed_by(trial) else 0.0
+        return max(shortfall(trial.chance, others, self._bounds), least)
+
+    def _missed_by(self, trial: Trial) -> Evidence | None:
+        """The largest route through very rare branches that it lacks, and another trial has."""
+        share = LEAST_ROUTE * self._rel_error
+        finders = [other for other in self._trials if trial.misses_route_of(other, share)]
+        if not finders or trial.is_within(self._rel_error):
+            return None
+        finder = max(finders, key=lambda other: other.rare_route.log)
+        return Evidence(finder.method, finder.rare_route, finder.rare_route)
 
     def _least_work(self) -> float:
         sound = (t for t in self._trials if self._shortfall(t) < CONTRADICTED)
@@ -213,6 +225,7 @@ class Contest:
             reason=self._reason(chosen, others),
             is_free=self._study.is_free,
             others=tuple(trial.evidence for trial in others),
+            missed=self._missed_by(chosen),
             bounds=self._bounds,
             is_guided=chosen.is_guided,
             is_rising=self._is_in_doubt(chosen),

@@ -57,7 +57,8 @@ class Rehearsal:
 
     @property
     def steps_so_far(self) -> int:
-        return int(self.steps + sum(each.steps for each in (*self._tuning, *self.scouting)))
+        under_way = [pilot.steps for pilot in self._tuning] + [s.steps for s in self.scouting]
+        return int(self.steps + sum(under_way))
 
     def pilot(
         self, setup: Setup, budget: Budget | None = None, allowances: list[float] | None = None

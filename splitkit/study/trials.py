@@ -5,13 +5,14 @@ import math
 import attrs
 import numpy as np
 
+from splitkit.diagnostics.second_opinion import gap
 from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Evidence
-from splitkit.results.moments import Mean
+from splitkit.results.moments import Mean, Moments
 from splitkit.results.tally import Tally
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.sizing import GUIDED_PARTICLES
@@ -22,6 +23,8 @@ SKEWED = 0.15
 """The error of twelve replicates above which they need more particles, and not more replicates."""
 ROUGH, PENALTY = 0.3, 4
 """With a larger error than this, the variance is mostly unseen."""
+DISTINCT = 2.5
+"""In standard errors."""
 _NOTHING = Mean(-math.inf, math.inf, 0)
 
 
@@ -38,6 +41,7 @@ class Trial:
         """Whether a larger budget might tune it better."""
         self.tally: Tally | None = None
         self.particles, self._spent, self._spent_on_tally = 0, 0.0, 0.0
+        self._by_rare, self._by_common = Moments(), Moments()
 
     def tune(self, budget: Budget) -> None:
         """Over the budget's limit, an earlier tuning stands."""
@@ -72,6 +76,7 @@ class Trial:
 
     def _begin(self, particles: int, budget: Budget) -> None:
         self.tally, self._spent_on_tally = self._rehearsal.new_tally(), 0.0
+        self._by_rare, self._by_common = Moments(), Moments()
         self.tally.bounds, self.particles = self.bounds if self.is_guided else None, particles
         self._add_replicates(budget)
 
@@ -85,6 +90,9 @@ class Trial:
             work = work_of(program, steps, found.steered_draws, launches, found.flights)
             self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
             self.tally.add(found)
+            shares = found.rare_share, 1 - found.rare_share
+            for moments, share in zip((self._by_rare, self._by_common), shares, strict=True):
+                moments.add(found.log_estimate + math.log(share) if share > 0 else -math.inf)
 
     @property
     def is_guided(self) -> bool:
@@ -108,6 +116,25 @@ class Trial:
     @property
     def chance(self) -> Mean:
         return self.tally.mean if self.tally else _NOTHING
+
+    @property
+    def rare_route(self) -> Mean:
+        """The part of its chance that comes by way of very rare branches."""
+        return self._by_rare.mean if self.tally else _NOTHING
+
+    def misses_route_of(self, other: "Trial", least_share: float) -> bool:
+        """Whether the other finds more by way of very rare branches, and enough to matter.
+
+        Their totals would take far longer to tell apart than these parts do.
+        """
+        route = other.rare_route
+        if not self.tally or self.is_exact or route.log < self.chance.log + math.log(least_share):
+            return False
+        assert self.tuned is not None
+        if self.tuned.is_steered:
+            return gap(self.rare_route, route) > DISTINCT and route.log > self.rare_route.log + 0.5
+        # Plain draws are not watched, so only their total can show that they took the route.
+        return route.log > -math.inf and gap(other._by_common.mean, self.chance) < DISTINCT
 
     @property
     def evidence(self) -> Evidence:

@@ -173,6 +173,17 @@ def test_the_design_point_takes_a_shock_when_it_helps_most():
     assert result.steps < 2e6  # with even chances for the shocks, it takes a thousand times as many
 
 
+@pytest.mark.slow
+def test_a_small_route_through_a_rare_switch_is_not_lost_to_a_cheaper_method():
+    """A tenth of the chance comes by a switch of 1e-11 a step, which tilted paths do not follow."""
+    _, question, value = problem(1095)
+    assert_near(sk.estimate(**question, **RUN), value)
+    blind = sk.estimate(**question, **RUN, method="cross-entropy", second_opinion=True)
+    assert blind.estimate < value - 3 * blind.std_error
+    assert "methods-disagree" in codes(blind)
+    assert blind.interval[1] > 0.95 * value
+
+
 @attrs.frozen
 class BiasedLoad(sk.Model):
     """A queue with a lognormal load, which the model itself draws from a tilted law."""

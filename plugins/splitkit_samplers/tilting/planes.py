@@ -19,10 +19,10 @@ class Plane(NamedTuple):
     steepness: float
 
     def point(self, distance: float) -> np.ndarray:
-        return self.direction * min(max(distance, 0), LONGEST_MOVE)
+        return np.asarray(self.direction * min(max(distance, 0), LONGEST_MOVE))
 
     def margins(self, normals: np.ndarray) -> np.ndarray:
-        return (normals @ self.direction - self.distance) * self.steepness  # type: ignore[no-any-return]
+        return np.asarray((normals @ self.direction - self.distance) * self.steepness)
 
 
 class Mode(NamedTuple):

@@ -13,6 +13,9 @@ FAMILIES = 4
 LAST_ORDINAL = 1023
 """Later draws of a step share one site."""
 
+UNSEEN = 1e-6
+"""Plain draws all but never take a side of less chance."""
+
 CELL = np.dtype([("low", float), ("high", float), ("order", np.int64)])
 """The interval in which a lazy uniform is known to lie, and how often it has been compared."""
 
@@ -44,6 +47,7 @@ class Draws(Shared):
     root: int
     memo: Floats
     log_ratio: float
+    rare_sides: int
     # Its step:
     time: float
     stratum: int

@@ -6,6 +6,7 @@ import attrs
 
 from splitkit.engine.backends.python.steered import steered
 from splitkit.engine.draws.record import FAMILIES
+from splitkit.engine.rows import LOG_RATIO, OWN_NOTES, RARE_SIDES
 
 
 @attrs.frozen
@@ -27,10 +28,10 @@ class SteeredDraws:
 
     def open(self, stream: Any, wave: Any, slot: int) -> Any:
         draws, notes = wave.draws, wave.notes[slot]["values"]
-        draws.root, draws.log_ratio = wave.rows[slot]["root"], 0.0
+        draws.root, draws.log_ratio, draws.rare_sides = wave.rows[slot]["root"], 0.0, 0
         draws.logged = draws.logged_before
         for index in range(len(draws.memo)):
-            draws.memo[index] = notes[index + 1]
+            draws.memo[index] = notes[OWN_NOTES + index]
         return steered(stream, draws)
 
     def begin(self, rng: Any, time: float, stratum: int) -> None:
@@ -44,7 +45,8 @@ class SteeredDraws:
     def close(self, rng: Any, wave: Any, slot: int) -> Any:
         draws, notes = rng.draws, wave.notes[slot]["values"]
         draws.logged_before = draws.logged
-        notes[0] += draws.log_ratio
+        notes[LOG_RATIO] += draws.log_ratio
+        notes[RARE_SIDES] += draws.rare_sides
         for index in range(len(draws.memo)):
-            notes[index + 1] = draws.memo[index]
+            notes[OWN_NOTES + index] = draws.memo[index]
         return draws.log_ratio

@@ -8,7 +8,7 @@ from typing import Any
 
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
-from splitkit.engine.draws.record import Draws
+from splitkit.engine.draws.record import UNSEEN, Draws
 from splitkit.engine.shared import Routine
 from splitkit.introspection.members import members_of
 from splitkit.parts.sampler import Draw, Sampler, hooks_of
@@ -59,6 +59,7 @@ def decide(parts: Any, draws: Draws) -> None:
     is_first = draws.uniform * total < one or other == 0
     parts.sampler.taken(c, is_first)
     draws.is_first = is_first
+    draws.rare_sides += int((first if is_first else second) < UNSEEN)
     if one != first or other != second:
         draws.log_ratio += math.log(total * (first / one if is_first else second / other))
         draws.has_lost_branch |= one == 0 or other == 0

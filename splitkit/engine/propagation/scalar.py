@@ -13,7 +13,7 @@ from splitkit.engine.draws.steering import Steering
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import steps, tracing
 from splitkit.engine.propagation.wave import TRACK, MovingWave, Pace, Wave
-from splitkit.engine.rows import row_dtype
+from splitkit.engine.rows import OWN_NOTES, row_dtype
 from splitkit.engine.shared import Routine
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.introspection.members import around
@@ -104,7 +104,7 @@ class _FixedStart:
         if len(chances) > MAX_FIXED_STRATA:
             return None
         draws = steering.new_draws() if steering else None
-        notes = 0 if draws is None else 1 + len(draws.memo)
+        notes = 0 if draws is None else OWN_NOTES + len(draws.memo)
         rows = np.zeros(len(chances), row_dtype(process.state, notes=notes))
         rows["parent"], tracks = (
             np.where(chances > 0, np.arange(len(rows)), chances.argmax()),

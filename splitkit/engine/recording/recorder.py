@@ -7,7 +7,7 @@ import numpy as np
 from splitkit.engine.population import particles_of
 from splitkit.engine.recording.lineage import Lineage
 from splitkit.engine.recording.observations import Observations
-from splitkit.engine.rows import joined, numbers_of
+from splitkit.engine.rows import RARE_SIDES, joined, numbers_of
 from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
@@ -64,6 +64,14 @@ class Recorder:
         if not self._hits:
             return None
         return self._hits[0] if len(self._hits) == 1 else joined(self._hits)
+
+    def rare_share(self) -> float:
+        """Of the estimate: from hits that were steered down a side too rare for plain draws."""
+        rows = self.hit_rows()
+        if rows is None or "notes" not in (rows.dtype.names or ()):
+            return 0.0
+        is_rare = rows["notes"]["values"][:, RARE_SIDES] > 0
+        return float(np.exp(rows["log_weight"][is_rare] - self.log_estimate).sum())
 
     def hits(self) -> tuple[Particles | None, float]:
         """A sample of the hits, and the effective number of start states that they come from."""

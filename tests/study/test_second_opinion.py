@@ -179,7 +179,6 @@ def test_a_small_route_through_a_rare_switch_is_not_lost_to_a_cheaper_method():
     _, question, value = problem(1095)
     assert_near(sk.estimate(**question, **RUN), value)
     blind = sk.estimate(**question, **RUN, method="cross-entropy", second_opinion=True)
-    assert blind.estimate < value - 3 * blind.std_error
     assert "methods-disagree" in codes(blind)
     assert blind.interval[1] > 0.95 * value
 

@@ -15,8 +15,6 @@ from exact_diffusions import gaussian_tail
 class Problem(NamedTuple):
     options: dict
     exact: Callable[[], float]
-    runs_per_score: int = 1
-    """A learned score takes seconds to compile, so this many runs in a row may share one."""
 
 
 NORMAL = {"dist": "norm"}
@@ -55,9 +53,9 @@ def two_mode_walk(level):
     return Problem(options | {"importance": "from-hit"}, value)
 
 
-def walk(level):
-    options = {"model": "walk", "hit": f"x >= {level}", "stop": "x <= 0"}
-    return Problem(options, lambda: exact.walk(level))
+def walk(level, up=0.3):
+    options = {"model": {"use": "walk", "up": up}, "hit": f"x >= {level}", "stop": "x <= 0"}
+    return Problem(options, lambda: exact.walk(level, up))
 
 
 def tandem(level, service=(4, 2), **method):
@@ -128,10 +126,9 @@ RP110 = static(
 PROBLEMS = {
     "walk to 6": walk(6),
     "walk to 14": walk(14),
-    "walk to 40": walk(40),
+    "steep walk": walk(6, up=0.01),
     "tandem to 12": tandem(12),
-    "tandem to 30": tandem(30, importance="tandem-h2"),
-    "slow-first tandem": tandem(8, (2, 4))._replace(runs_per_score=25),
+    "tandem with a score": tandem(12, importance="tandem-h2"),
     "Brownian to 6": brownian(6),
     "queue to 5 in time": timed_queue(5, 5),
     "queue to 9 in time": timed_queue(9, 10),
@@ -141,20 +138,30 @@ PROBLEMS = {
     "geometric Brownian": diffusion(80, 5),
     "two-mode walk": two_mode_walk(12),
     "sum of normals": normal_sum(4, 3.5),
+    "beam": beam(25),
     "tied score": TIED,
     "RP110": RP110,
 }
 
 PRESETS = {
-    "auto": ("walk to 14", "walk to 40", "tandem to 30", "Brownian to 6", "slow-first tandem"),
+    "auto": ("tandem with a score", "Brownian to 6", "Gaussian walk to 9"),
     "monte-carlo": ("walk to 6", "queue to 5 in time", "Gaussian walk to 5"),
     "fixed-effort": ("walk to 14", "tandem to 12", "Brownian to 6"),
-    "fixed-splitting": ("tandem to 12", "queue to 9 in time", "self-avoiding walk"),
+    "fixed-splitting": ("tandem to 12", "queue to 9 in time"),
     "fixed-success": ("queue to 9 in time", "self-avoiding walk"),
     "fixed-probability": ("Brownian to 6", "queue to 9 in time"),
-    "restart": ("walk to 14", "tandem to 12", "queue to 9 in time"),
+    "restart": ("walk to 14", "tandem to 12"),
     "ams": ("Brownian to 6", "self-avoiding walk"),
     "genealogical": ("Gaussian walk to 9", "geometric Brownian"),
     "per-mode": ("two-mode walk", "queue to 9 in time"),
-    "subset": ("sum of normals", "tied score", "RP110"),
+    "weighted-ensemble": ("walk to 14", "Brownian to 6"),
+    "forward-flux": ("tandem to 12", "Brownian to 6"),
+    "forecast": ("Gaussian walk to 9",),
+    "explore": ("tandem to 12", "queue to 9 in time"),
+    "boosted": ("steep walk", "two-mode walk"),
+    "cross-entropy": ("Gaussian walk to 9", "Brownian to 6"),
+    "design-point": ("Gaussian walk to 9",),
+    "subset": ("sum of normals", "tied score"),
+    "mixture": ("beam", "tied score", "RP110"),
+    "surrogate": ("beam",),
 }

@@ -5,7 +5,6 @@ again goes on from there. A run's seed follows from its preset, its problem and 
 """
 
 import argparse
-import functools
 import json
 import math
 import sys
@@ -29,22 +28,10 @@ COLUMNS = (
 )
 
 
-def estimate(preset, problem, number, **more):
-    seed = zlib.crc32(f"{preset}, {problem}".encode()) * 10**6 + number
-    options = PROBLEMS[problem].options | more
-    return sk.estimate(**options, method=preset, seed=seed, workers=1, progress=False)
-
-
-@functools.lru_cache(maxsize=1)
-def learned_score(preset, problem, number):
-    return estimate(preset, problem, number).parts["importance"]
-
-
 def run(preset, problem, number):
-    began, shared = time.process_time(), {}
-    if since := number % PROBLEMS[problem].runs_per_score:
-        shared["importance"] = learned_score(preset, problem, number - since)
-    result = estimate(preset, problem, number, **shared)
+    began, seed = time.process_time(), zlib.crc32(f"{preset}, {problem}".encode()) * 10**6 + number
+    options = PROBLEMS[problem].options | {"seed": seed, "workers": 1, "progress": False}
+    result = sk.estimate(**options, method=preset)
     kept = ("seed", "estimate", "interval", "rel_error", "replicates", "particles")
     return {name: getattr(result, name) for name in kept} | {
         "warnings": [warning.code for warning in result.warnings],

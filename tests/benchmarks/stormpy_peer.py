@@ -19,9 +19,8 @@ def value_of(file, asked, constants):
     else:
         model = stormpy.parse_prism_program(file, prism_compatibility=True)
         properties = stormpy.parse_properties(asked, model)
-    given = ",".join(
-        f"{name}={value}" for name, value in constants.items() if model.has_constant(name)
-    )
+    names = {constant.name for constant in model.constants}
+    given = ",".join(f"{name}={value}" for name, value in constants.items() if name in names)
     model, properties = stormpy.instantiate_constants(model, given, properties=properties)
     built = stormpy.build_model(model, properties)
     return stormpy.model_checking(built, properties[0]).get_value(built.initial_states[0])

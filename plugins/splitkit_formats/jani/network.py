@@ -25,6 +25,7 @@ from splitkit_models.jumps.terms import FALSE, Term, all_of, apply, named, numbe
 
 MAX_AUTOMATA = 1_000
 _TYPES = ("dtmc", "ctmc", "ma")
+_OTHER_TYPES = ("lts", "mdp", "ctmdp", "ta", "pta", "sta", "ha", "pha", "sha")
 
 
 class JaniNetwork:
@@ -256,8 +257,8 @@ def _type_of_model(document: Element) -> str:
     if document.read("jani-version") != 1:
         raise document.place.error('only "jani-version": 1 is supported.')
     if (kind := document.read("type", str)) not in _TYPES:
+        fault = "has nondeterminism, clocks or flows" if kind in _OTHER_TYPES else "is unknown"
         raise document.place.error(
-            f'the type "{shortened(kind)}" has nondeterminism, clocks or flows. Only "dtmc", '
-            '"ctmc" and "ma" are supported.'
+            f'the type "{shortened(kind)}" {fault}. Only "dtmc", "ctmc" and "ma" are supported.'
         )
     return str(kind)

@@ -21,6 +21,7 @@ NAMES = (
     "generated",
     "doubts",
     "long_runs",
+    "kills",
     "questions",
     "conformance",
 )

@@ -156,6 +156,11 @@ class EnginePilot:
     def sampled_by(self, sampler: Sampler) -> "EnginePilot":
         return self._scout(importance=self._importance, sampler=sampler)
 
+    def rewind(self) -> None:
+        """What is tuned next does not depend on what was drawn so far."""
+        self._streams = Streams(*self._streams.key)
+        self._forget()
+
     def adopt(self, key: str, setup: Setup) -> None:
         """`setup` has this part tuned."""
         was_taped, self.setup = self.setup.is_taped, setup

@@ -9,6 +9,7 @@ import attrs
 from splitkit.engine.pilot import EnginePilot
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError, under_key
+from splitkit.parts.base import Trait
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.parameters import coerced, converted_twice, values_of
@@ -21,6 +22,8 @@ def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
     setup = pilot.setup
     for key in METHOD_PARTS:
         part: Any = getattr(setup, key)
+        if Trait.UNTUNED in part.provides() and not setup.is_taped:
+            pilot.rewind()  # a stored study tunes this part alone, and must find the same
         with under_key(key, unless=KEYS):
             successor = part.tune(pilot) if key in keys else part
             if not isinstance(successor, KINDS[key].base):

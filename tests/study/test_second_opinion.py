@@ -115,6 +115,15 @@ def test_a_stored_study_goes_on_with_the_method_that_won(question, tmp_path):
     assert (resumed.opinions, resumed.bounds) == (whole.opinions, whole.bounds)
 
 
+def test_a_stored_study_finds_its_design_point_again(tmp_path, interpret):
+    interpret()
+    options = {"hit": "x >= 9", "horizon": 6, "when": "end", "method": "design-point", "seed": 1}
+    options |= {"model": "gaussian-walk", "particles": 10}
+    sk.estimate(**options, replicates=2, out=tmp_path)
+    resumed = sk.estimate(**options, replicates=5, out=tmp_path)
+    assert resumed.estimate == sk.estimate(**options, replicates=5).estimate
+
+
 def judged(own, other=None, bounds=None):
     mean = Mean(math.log(own), 0.05, 30)
     rivals = [Mean(math.log(other[0]), other[1], 12)] if other else []

@@ -33,7 +33,7 @@ def tuned(hit, **start):
     for name, value in start.items():
         states[name] = value
     particles = sk.Particles(states, np.zeros(4), np.zeros(4))
-    event = SimpleNamespace(hit=sk.Formula(hit), leave=None)
+    event = SimpleNamespace(hit=sk.Formula(hit), leave=None, horizon=None)
     return FromHit().tune(SimpleNamespace(model=Toy(), event=event, start=lambda: particles))
 
 

@@ -28,7 +28,7 @@ USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
 SURVEYED_STATES, HINT = 100, 1.3
 USUAL_FIELDS = 4
-"""A step of a model with more is taken to cost that much more."""
+"""A step of a model with more is taken to cost that much more, and a path to be that much longer."""
 LEAST_ROUTE = 0.25
 """A route counts if its share of the answer is more than this times the run's error."""
 LATEST = 0.5
@@ -123,7 +123,7 @@ class Contest:
         limit = LIMIT * max(work, 2 * FIRST_BUDGET)
         if self._is_settled and self._study.is_free:  # it only supplies stages, so it must be cheap
             thrift = max(len(self._study.setup.model.state) / USUAL_FIELDS, 1)
-            self._own.tune(self._budget(enough, limit / thrift))
+            self._own.tune(self._budget(enough, limit / thrift**2))
             if self._own.tuned and (thrift == 1 or self._own.tuned.thresholds):
                 self._run(self._own, FIRST_BUDGET / thrift)
             return

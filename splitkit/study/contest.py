@@ -28,7 +28,7 @@ USUAL_REL_ERROR, TRIAL_REL_ERROR, ROUGH_REL_ERROR = 0.05, 0.7, 0.1
 """The second is a share of the run's. The third does for a trial that only supplies stages."""
 SURVEYED_STATES, HINT = 100, 1.3
 USUAL_FIELDS = 4
-"""A step of a model with more is taken to cost that much more, and a path to be that much longer."""
+"""A model with more is taken to have steps that much dearer, and paths that much longer."""
 LEAST_ROUTE = 0.25
 """A route counts if its share of the answer is more than this times the run's error."""
 LATEST = 0.5

@@ -14,7 +14,7 @@ import splitkit as sk
 sys.path.append(str(Path(__file__).parents[1]))
 from random_problems import problem
 
-FIRST, COUNT, GOAL, SECONDS = 1000, 200, 0.05, 20
+FIRST, COUNT, GOAL, SECONDS = 3000, 200, 0.05, 20
 
 
 def verdict(result, value):

@@ -126,7 +126,10 @@ def figures():
         yield from group()
 
 
-def coverage(runs):
+def coverage(runs, rel_error=None):
+    """Of `auto` to that error, or else of small runs of `fixed-effort`."""
+    small = {"method": "fixed-effort", "particles": 300, "replicates": 30}
+    size = {"rel_error": rel_error} if rel_error else small
     regeneration.MAX_STEPS = 200  # its search finds nothing here, and would take most of the time
     end, z, level = {"horizon": 4, "when": "end"}, 2.3, norm.isf(1e-4)
     reverting = Reverting(memory=0.6, initial=-5.0)
@@ -159,10 +162,7 @@ def coverage(runs):
         ),
     ]
     for model, question, answers in cases:
-        asked, began = (
-            {"method": "fixed-effort", "particles": 300, "replicates": 30} | RUN | question,
-            time.process_time(),
-        )
+        asked, began = size | RUN | question, time.process_time()
         results = [sk.estimate(model, **asked | {"seed": seed}) for seed in range(runs)]
         for name, true in answers.items():
             found = [
@@ -182,5 +182,5 @@ def coverage(runs):
 
 
 if __name__ == "__main__":
-    for figure in coverage(int(sys.argv[1])):
+    for figure in coverage(int(sys.argv[1]), *map(float, sys.argv[2:3])):
         print(figure, flush=True)

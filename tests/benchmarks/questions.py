@@ -1,6 +1,6 @@
 """The worked examples of the questions, the cost of sensitivities, and a plain weighted ensemble.
 
-Run this file itself for the coverage of the intervals, with the number of runs for each question.
+Run this file itself for the coverage of the intervals: `questions.py RUNS [REL_ERROR]`.
 """
 
 import math

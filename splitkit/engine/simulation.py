@@ -126,6 +126,8 @@ class Simulation:
         self.propagator.start(wave := self._wave(Wave, rows, self.new_tracks(len(rows))))
         is_static = isinstance(self.setup.model, StaticModel)
         self._other_steps += wave.steps if self.setup.is_taped else len(rows) * is_static
+        if self.setup.is_taped and self.program.process.weighted:
+            rows["log_weight"] = rows["state"]["log_weight"]
         return self._as_roots(rows)
 
     def play(self, normals: np.ndarray, matters: Callable[[np.ndarray], Any]) -> np.ndarray:
@@ -155,7 +157,12 @@ class Simulation:
         wave = self._wave(MovingWave, rows, self.new_tracks(len(rows), int(stage.steps)))
         wave.floor, wave.size = stage.floor, stage.size
         self._limit(wave)
+        # A static model's moves keep the law that it draws by, so each draw has its own ratio.
+        is_weighted = self.program.process.weighted and isinstance(self.setup.model, StaticModel)
+        before = rows["state"]["log_weight"].copy() if is_weighted else None
         self.propagator.move(wave)
+        if before is not None:
+            rows["log_weight"] += rows["state"]["log_weight"] - before
         self._other_steps += wave.steps
         self.flights += 1
         self._refuse_faults(rows)

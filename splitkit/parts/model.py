@@ -102,7 +102,8 @@ class StaticModel(Model):
     def propose(self, s: State, rng: np.random.Generator, size: float) -> None:
         """Change `s` at random, by a move that is reversible for the law of `start`.
 
-        `size` is above 0. A small one should change little, and 1 should draw afresh.
+        `size` is above 0. A small one should change little, and 1 should draw afresh. A
+        `log_weight` must become that of the new draw.
         """
         raise NotImplementedError
 

@@ -1,5 +1,7 @@
 """Every kind of stage, on the toy chain written as a batch and as a black box."""
 
+import math
+
 import attrs
 import numpy as np
 import pytest
@@ -95,3 +97,26 @@ def test_the_batch_example_gives_the_exact_value():
     model = f"{EXAMPLES / 'batch_walk.py'}:BatchWalk"
     options = {"method": "fixed-effort", "rel_error": 0.05, "seed": 1, "workers": 1}
     assert_near(sk.estimate(model, hit="x >= 10", stop="x <= 0", **options), exact.walk(10))
+
+
+class ShiftedNormal(sk.StaticModel):
+    """A standard normal, drawn with a mean of 1."""
+
+    state = {"z": float, "log_weight": float}
+
+    def start(self, s, rng):
+        s.z = rng.normal(1.0, 1.0)
+        s.log_weight = 0.5 - s.z
+
+
+class MovedShiftedNormal(ShiftedNormal):
+    def propose(self, s, rng, size):
+        s.z = 1 + math.sqrt(1 - size**2) * (s.z - 1) + size * rng.normal()
+        s.log_weight = 0.5 - s.z
+
+
+@pytest.mark.parametrize("model", [ShiftedNormal(), MovedShiftedNormal()], ids=["taped", "own"])
+@pytest.mark.parametrize("method", ["monte-carlo", "subset"])
+def test_a_static_model_keeps_its_likelihood_ratio(model, method):
+    result = sk.estimate(model, hit="z > 3", method=method, particles=500, replicates=30, seed=1)
+    assert_near(result, math.erfc(3 / math.sqrt(2)) / 2, 0.1)

@@ -143,7 +143,8 @@ class TapedPropagator:
             if s._scalars[name] is object:
                 setattr(s, name, None)  # a simulator is never needed again
         proxies.store(row["state"], s)
-        set_score(row, score if process.event.when == "end" else highest, ending, 0.0)
+        log_ratio = s.log_weight if process.weighted else 0.0
+        set_score(row, score if process.event.when == "end" else highest, ending, log_ratio)
         row["tape"], row["time"], track["steps_left"] = rng.played(), s.t, max(steps, 1)
 
     def _inputs(self, s: Any, rng: TellingGenerator) -> str:

@@ -5,7 +5,7 @@ import zlib
 import attrs
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 import exact
 import splitkit as sk
@@ -75,6 +75,52 @@ def test_guided_paths_give_groups_means_and_paths():
 def test_a_continuous_state_is_refused_with_the_reason():
     with pytest.raises(sk.CombinationError, match="no branch"):
         explored(Claims(), hit="x > 1e4", horizon=2)
+
+
+def next_arrival(time, rng):
+    """Of a Poisson process whose rate goes from 1 to 2 at the time 50."""
+    end = time + rng.exponential()
+    return end - max(end - max(time, 50.0), 0.0) / 2
+
+
+class Quickening(sk.Model):
+    state = {"x": int, "t": float}
+
+    def step(self, s, rng):
+        s.t = next_arrival(s.t, rng)
+        s.x += rng.random() < 1e-3
+
+
+class Ageing(Quickening):
+    def step(self, s, rng):
+        s.t = now = s.t + rng.exponential()
+        s.x += rng.random() < (1e-3 if now < 50 else 1e-2)
+
+
+class Steady(Quickening):
+    def step(self, s, rng):
+        s.t = s.t + rng.exponential()
+        s.x += rng.random() < 1e-3
+
+
+class StartsLate(sk.Model):
+    state = {"x": int}
+
+    def start(self, s, rng):
+        s.t = 5
+
+    def step(self, s, rng):
+        s.x += rng.random() < 1e-2
+
+
+@pytest.mark.parametrize("model", [Quickening, Ageing, StartsLate])
+def test_a_chain_that_changes_with_the_time_gets_no_bounds(model):
+    with pytest.raises(sk.CombinationError, match="time"):
+        explored(model(), hit="x >= 3", horizon=100, particles=20, replicates=2)
+
+
+def test_a_step_may_read_the_time_to_add_to_it():
+    assert_closed(explored(Steady(), hit="x >= 3", horizon=100), stats.poisson.sf(2, 0.1))
 
 
 def test_the_explored_score_is_the_log_chance_of_a_hit():

@@ -1,15 +1,27 @@
 """How time enters a model's chain."""
 
+import collections
 import dis
 import enum
+import itertools
+import math
 import types
 from collections.abc import Iterator
 
+import numpy as np
+
 from splitkit.engine.process import Process
+from splitkit.engine.program import Program
+from splitkit.engine.propagation.blocks import Block, run_block
+from splitkit.engine.rows import NOWHERE
+from splitkit.engine.simulation import Simulation
+from splitkit.engine.streams import Purpose, Streams
 from splitkit.introspection.code import nested_code
 from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import members_of
 from splitkit.parts.event import OnEntry
+
+PROBES = 200
 
 
 class Clock(enum.Enum):
@@ -41,13 +53,38 @@ def clocks_for(process: Process) -> Iterator[Clock]:
 
 
 def _reads_time(code: types.CodeType) -> bool:
-    """Otherwise than on a line that sets it, as `s.t += delay` does."""
+    """Otherwise than once on a line, and only to set it, as `s.t += delay` does."""
     for part in nested_code(code):
-        lines: dict[str, set[int | None]] = {"LOAD_ATTR": set(), "STORE_ATTR": set()}
+        lines = collections.defaultdict(list)
         for step in dis.get_instructions(part):
-            if step.opname in lines and step.argval == "t":
-                lines[step.opname].add(step.positions and step.positions.lineno)
-        reads = sum(s.opname == "LOAD_ATTR" and s.argval == "t" for s in dis.get_instructions(part))
-        if lines["LOAD_ATTR"] - lines["STORE_ATTR"] or reads > len(lines["LOAD_ATTR"]):
+            lines[step.positions and step.positions.lineno].append(step)
+        if any(map(_uses_time, lines.values())):
             return True
     return False
+
+
+def _uses_time(line: list[dis.Instruction]) -> bool:
+    on_time = [step.opname for step in line if step.argval == "t"]
+    if (reads := on_time.count("LOAD_ATTR")) != 1 or "STORE_ATTR" not in on_time:
+        return reads > 0
+    pairs = itertools.pairwise(line)
+    is_in_place = any(
+        (a.opname, b.opname, b.argval) == ("COPY", "LOAD_ATTR", "t") for a, b in pairs
+    )
+    # As in `s.t = now = s.t + delay`.
+    is_kept = any(step.opname.startswith(("STORE_FAST", "STORE_DEREF")) for step in line)
+    return is_kept and not is_in_place
+
+
+def is_homogeneous(program: Program, states: np.ndarray) -> bool:
+    """Whether the same draws give the same delay at any time. `s.t = f(s.t, rng)` may not."""
+    if not len(states):
+        return True
+    simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)
+    rows, tracks = np.zeros(PROBES, program.row), simulation.new_tracks(PROBES, steps=1)
+    rows["state"], rows["trail"] = states.take(np.arange(PROBES) * len(states) // PROBES), NOWHERE
+    block = Block("advance", rows, tracks, {"horizon": math.inf, "end_time": math.inf})
+    delays = run_block(program.propagator, block).rows["time"]
+    rows["state"]["t"] = simulation.streams.rng.uniform(0, program.process.horizon, PROBES)
+    ends = run_block(program.propagator, block).rows["time"]
+    return np.allclose(ends, rows["state"]["t"] + delays, rtol=1e-12, atol=0)

@@ -29,9 +29,12 @@ class Obstacle(enum.IntEnum):
     NOT_EXPONENTIAL = 3
     TOO_MANY_LEAVES = 4
     FAULT = 5
+    LATE_START = 6
 
 
-_, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT = map(int, Obstacle)
+_, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT, _LATE_START = map(
+    int, Obstacle
+)
 
 
 @shared
@@ -45,6 +48,7 @@ class Expansion(Shared):
     keeps_time: bool
     allows_time_draw: bool
     needs_rates: bool
+    needs_start_at_zero: bool
 
     roots: int
     """The first states stand for the start, and no leaf leads to them."""
@@ -129,6 +133,8 @@ def _replayed_leaf(x: Expansion, state: int) -> int:
         _probed(x, state, ending, delay)
     if x.needs_rates:
         _note_rate(x, state, delay, latents)
+    if x.needs_start_at_zero and state < x.roots and delay and not x.obstacle:
+        x.obstacle = _LATE_START
     if ending != GOING or (delay == math.inf and not x.needs_rates):
         return _HIT if ending == HIT else _MISS
     return _index_of_seen(x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitkit.engine.backends.backend import KernelSource
 from splitkit.engine.exploring import expansion
-from splitkit.engine.exploring.clocks import Clock, clocks_for
+from splitkit.engine.exploring.clocks import Clock, clocks_for, is_homogeneous
 from splitkit.engine.exploring.expansion import LEAF, NODE, Expansion, Obstacle
 from splitkit.engine.exploring.horizon import TooLong
 from splitkit.engine.exploring.script import Script
@@ -36,6 +36,7 @@ _OBSTACLES = {
     Obstacle.PLAIN_DRAW: "it has a draw that no sampler sees",
     Obstacle.NOT_EXPONENTIAL: "its time does not go from 0 by one exponential delay for each step",
     Obstacle.TOO_MANY_LEAVES: "one step has too many ways to go",
+    Obstacle.LATE_START: 'its start sets the time, which is not declared as "t" in `state`',
 }
 
 
@@ -75,7 +76,10 @@ class Explorer:
         obstacles = []
         for clock in clocks_for(self._program.process):
             self._spent, self._x = self.steps, self._expansion(clock)
-            if chain := self._grown(self._x, clock, max_states, tolerance, budget):
+            chain = self._grown(self._x, clock, max_states, tolerance, budget)
+            if chain and clock is Clock.JUMPS and not is_homogeneous(self._program, chain.states):
+                raise Unexplorable("the delay before its next jump depends on the time")
+            if chain:
                 self._spent, self._x = self.steps, None
                 return chain
             obstacles.append(_OBSTACLES[Obstacle(self._x.obstacle)])
@@ -151,6 +155,7 @@ class Explorer:
             keeps_time=clock is Clock.IN_STATE,
             allows_time_draw=not process.counts_steps and clock is not Clock.IN_STATE,
             needs_rates=clock is Clock.JUMPS,
+            needs_start_at_zero=clock is Clock.STEPS,
             words=np.zeros(room * width, np.int64),
             nodes=np.zeros(room, NODE),
             table=np.zeros(2 * room, np.int32),

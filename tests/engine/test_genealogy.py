@@ -130,6 +130,25 @@ def test_the_trail_follows_the_ancestry_and_not_the_steps(monkeypatch):
     assert max(sizes) < result.steps / 2 / 40
 
 
+class Labelled(sk.Model):
+    state = {"x": int, "label": int}
+
+    def start(self, s, rng):
+        s.label = rng.integers(700)
+
+    def step(self, s, rng):
+        s.x += 3 if rng.random() < 0.5 else 1
+
+
+def test_a_group_that_several_stages_reach_counts_once_toward_the_limit(interpret):
+    interpret()
+    run = {"method": "fixed-effort", "particles": 4000, "replicates": 2, "seed": 1, "workers": 1}
+    levels = {"use": "fixed", "thresholds": [1]}
+    result = sk.estimate(Labelled(), hit="x >= 3", horizon=5, by="label", levels=levels, **run)
+    assert sorted(result.by) == list(range(700))
+    assert sum(share.estimate for share in result.by.values()) == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("options", "key", "words"),
     [

@@ -75,7 +75,7 @@ class Observations:
         if self._event.by is None:
             return self._groups
         values, members = np.unique(self._values(self._event.by, states, "by"), return_inverse=True)
-        if len(values) + len(self._groups) > MAX_GROUPS or (values % 1).any():
+        if len({*values.tolist(), *self._groups}) > MAX_GROUPS or (values % 1).any():
             raise InputError(
                 f"it must take whole values, and at most {MAX_GROUPS:,} of them. Round it, as in "
                 '"floor(x)", or ask for a `curve`.',

@@ -107,6 +107,12 @@ class AddsTruthValuesLate(sk.Model):
         s.x = rng.random() + (s.t > 30) * ((s.v[0] == 0) + (s.v[1] == 0))
 
 
+@caught_by("compiles", "compiled code gave")
+class AddsTruthValuesAtOnce(AddsTruthValuesLate):
+    def step(self, s, rng):
+        s.x = rng.random() + ((s.v[0] == 0) + (s.v[1] == 0))
+
+
 @caught_by("likelihood-ratio", "ratio of a step")
 class RatioUpsideDown(_Walk):
     state = {"x": int, "log_weight": float}

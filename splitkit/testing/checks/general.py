@@ -145,7 +145,7 @@ def compiles(trial: Bench) -> str:
 
 
 def require_compiled(obstacle: str) -> str:
-    if obstacle.startswith("compiled code gave other values"):
+    if "compiled code gave" in obstacle:
         raise Failure("the same values, compiled and interpreted", "other values", f"{obstacle}.")
     if obstacle:
         raise Doubt(f"it cannot be compiled, so every run with it is right but slow: {obstacle}.")

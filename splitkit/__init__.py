@@ -1,4 +1,4 @@
-"""Rare-event probabilities by multilevel splitting.
+"""Rare-event probabilities by multilevel splitting and importance sampling.
 
 The names below are the whole public API. Each is imported on first use, which keeps the
 command line quick to start.

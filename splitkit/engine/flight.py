@@ -35,7 +35,7 @@ class Keep(enum.IntEnum):
     """Its state at every new maximum."""
 
 
-_ARRIVALS, _PEAKS, _RECORDS = map(int, Keep)
+_ARRIVALS, _PEAKS = int(Keep.ARRIVALS), int(Keep.PEAKS)
 
 
 class Orders(NamedTuple):

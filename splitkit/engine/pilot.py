@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -30,7 +30,6 @@ from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.mixture import Calls
 from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
 from splitkit.parts.parameters import coerced
@@ -39,6 +38,9 @@ from splitkit.parts.sampler import Draw, Sampler
 from splitkit.parts.stages import Moves, UpTo
 from splitkit.parts.truncation import TruncationRule
 from splitkit.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    from splitkit.engine.exploring.explorer import ExploredChain
 
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
@@ -50,9 +52,9 @@ REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
 
 class _Sample(Particles):
     def __init__(self, rows: np.ndarray, simulation: Simulation) -> None:
-        evaluate, log_ratios = simulation.program.evaluate, log_ratios_of(rows)
-        super().__init__(states_of(rows), rows["score"], rows["log_weight"], evaluate, log_ratios)
-        self.rows = rows
+        evaluate = simulation.program.evaluate
+        super().__init__(states_of(rows), rows["score"], rows["log_weight"], evaluate)
+        self.rows, self._log_ratios = rows, log_ratios_of(rows)
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
 
@@ -83,7 +85,6 @@ class _Findings:
     simulations: list[Simulation] = attrs.Factory(list)
     other_steps: int = 0
     other_work: float = 0.0
-    chains: dict[tuple[int, float], Chain] = attrs.Factory(dict)
 
 
 class EnginePilot:
@@ -93,6 +94,7 @@ class EnginePilot:
         self._host, self.rel_error = host, host.rel_error
         self._found = _Findings()
         self._simulations = self._found.simulations
+        self._chains: dict[tuple[int, float], ExploredChain] = {}
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
@@ -111,9 +113,9 @@ class EnginePilot:
         return self.setup.sampler if "sampler" in self.tuned else Sampler()
 
     @property
-    def chain(self) -> Chain | None:
+    def chain(self) -> "ExploredChain | None":
         """The last that was explored."""
-        return next(reversed(self._found.chains.values()), None)
+        return next(reversed(self._chains.values()), None)
 
     @property
     def thresholds(self) -> Sequence[float]:
@@ -151,7 +153,10 @@ class EnginePilot:
         self, importance: ImportanceFunction, hit: Formula | None = None
     ) -> "EnginePilot":
         event = self.event if hit is None else Event(hit, self.event.stop)
-        return self._scout(importance=importance, sampler=self.sampler, event=event)
+        scout = self._scout(importance=importance, sampler=self.sampler, event=event)
+        if hit is not None:  # whose bounds are not those of the answer
+            scout._chains = {}
+        return scout
 
     def sampled_by(self, sampler: Sampler) -> "EnginePilot":
         return self._scout(importance=self._importance, sampler=sampler)
@@ -181,16 +186,16 @@ class EnginePilot:
         if self.setup.starts is not None and len(self.setup.starts) > 1:
             raise exploring.Unexplorable("the paths of this question begin at many states")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
-        if key not in self._found.chains:
+        if key not in self._chains:
             program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
             explorer = exploring.Explorer(program, self._watch, budget.is_late)
             try:
                 steps = (budget.enough - self._work) / work_of(program, 1, 1)
-                self._found.chains[key] = explorer.explore(*key, steps)
+                self._chains[key] = explorer.explore(*key, steps)
             finally:
                 self._found.other_steps += explorer.steps
                 self._found.other_work += work_of(program, explorer.steps, explorer.steps)
-        return self._found.chains[key]
+        return self._chains[key]
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts
@@ -328,9 +333,8 @@ class EnginePilot:
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
         peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
-        if not (
-            isinstance(self.model, StaticModel) or self.setup.is_taped
-        ):  # whose start is all there is
+        is_only_started = isinstance(self.model, StaticModel) or self.setup.is_taped
+        if not is_only_started:
             trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
         return trials
@@ -359,17 +363,8 @@ class EnginePilot:
         return self._simulations[-1]
 
     def _bare(self, importance: ImportanceFunction) -> Setup:
-        """With no thresholds, no rule, and nothing asked but the event."""
-        event = self.event
-        return attrs.evolve(
-            self.setup,
-            event=Event(event.hit, event.stop, event.horizon, event.when),
-            importance=importance,
-            sampler=self.sampler,
-            levels=LevelStrategy(),
-            truncation=TruncationRule(),
-            on_tapes=self.setup.is_taped,
-        )
+        setup = self.setup
+        return setup.bare(importance=importance, sampler=self.sampler, on_tapes=setup.is_taped)
 
     def _fly(
         self,

@@ -18,7 +18,9 @@ def states_of(rows: np.ndarray) -> np.ndarray:
 
 def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
     scores, log_weights = rows["score"].copy(), rows["log_weight"].copy()
-    return Particles(states_of(rows), scores, log_weights, evaluate, log_ratios_of(rows))
+    particles = Particles(states_of(rows), scores, log_weights, evaluate)
+    particles._log_ratios = log_ratios_of(rows)
+    return particles
 
 
 def log_ratios_of(rows: np.ndarray) -> np.ndarray | None:

@@ -13,14 +13,13 @@ from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import steps
 from splitkit.engine.propagation.batch import BatchPropagator
 from splitkit.engine.propagation.black_box import BlackBoxPropagator
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.replay import Replaying
-from splitkit.engine.propagation.scalar import ScalarPropagator, source_of
+from splitkit.engine.propagation.scalar import ScalarPropagator, judging
 from splitkit.engine.propagation.taped import TapedPropagator
-from splitkit.engine.propagation.wave import Pace, Wave
+from splitkit.engine.propagation.wave import Pace
 from splitkit.engine.rows import NO_MEMO, OWN_NOTES, row_dtype
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Routine, Shared
@@ -96,7 +95,6 @@ class Program:
             self.obstacle = str(reason)
             self._build(INTERPRETER)
         self.pace = Pace(1 if self.steps_in_python else 64)
-        self._others: dict[Any, Propagator] = {}
         self.step_seconds = 0.0
         self.specimen: np.ndarray | None = None
         """A state from the trial in the interpreter, where `step_seconds` was measured."""
@@ -140,27 +138,23 @@ class Program:
     @functools.cached_property
     def judge(self) -> Routine:
         """Scores and tests the states of a wave, in Python."""
-        return INTERPRETER.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
+        return INTERPRETER.sweep(judging(self.process))
+
+    @functools.cached_property
+    def judge_many(self) -> Routine:
+        """As `judge`, but worth compiling."""
+        return self.backend.sweep(judging(self.process))
 
     def propagator_of(self, event: Event, importance: ImportanceFunction) -> Propagator:
         """For the same model with another event and score, and with plain draws."""
-        if (event.hit, event.stop, importance) not in self._others:
-            setup = attrs.evolve(self.setup, event=event, importance=importance, sampler=Sampler())
-            self._others[event.hit, event.stop, importance] = Program(
-                setup, self.obstacle
-            ).propagator
-        return self._others[event.hit, event.stop, importance]
+        setup = attrs.evolve(self.setup, event=event, importance=importance, sampler=Sampler())
+        return self.variant((event.hit, event.stop, importance), setup).propagator
 
     def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
         """For a setup that a question derives from this one. It is made once for each key."""
         if key not in self.variants:
             self.variants[key] = Program(setup, self.obstacle, steering)
         return self.variants[key]
-
-    @functools.cached_property
-    def judge_many(self) -> Routine:
-        """As `judge`, but worth compiling."""
-        return self.backend.sweep(source_of(steps.start, Wave, self.process, starter=steps.Started))
 
     def fly_in_python(self) -> None:
         """From now on. The model's steps stay compiled."""

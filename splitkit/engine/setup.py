@@ -46,6 +46,13 @@ class Setup:
     on_tapes: bool = False
     """Whether to use tapes though no part needs them."""
 
+    def bare(self, **changes: Any) -> "Setup":
+        """With no thresholds, no rule, and nothing asked but the event."""
+        event = Event(self.event.hit, self.event.stop, self.event.horizon, self.event.when)
+        return attrs.evolve(
+            self, event=event, levels=LevelStrategy(), truncation=TruncationRule(), **changes
+        )
+
     @property
     def parts(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in METHOD_PARTS}

@@ -114,10 +114,8 @@ class Simulation:
 
     def count_in(self, other: "Simulation") -> None:
         """Take the work of one that is done as this one's."""
-        self._other_steps, self.flights = (
-            self._other_steps + other.steps,
-            self.flights + other.flights,
-        )
+        self._other_steps += other.steps
+        self.flights += other.flights
 
     def start(self, strata: np.ndarray) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
@@ -211,10 +209,8 @@ class Simulation:
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
         """Each with a stream of its own, and a band that holds every score."""
         tracks, rng = np.zeros(count, TRACK), open_stream(self.streams.births)
-        tracks["stream"][:, :3], tracks["stream"][:, 3] = (
-            rng.bit_generator.random_raw((count, 3)),
-            1,
-        )
+        tracks["stream"][:, :3] = rng.bit_generator.random_raw((count, 3))
+        tracks["stream"][:, 3] = 1
         tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, steps
         close_stream(rng, self.streams.births)
         return tracks

@@ -99,7 +99,6 @@ def around(cls: type, **parts: Members) -> Members:
     )
     for name in (name for name in dir(cls) if not name.startswith("_") and name not in parts):
         value = getattr(owner, name)
-        (members.methods if callable(value) else members.values)[name] = getattr(
-            value, "__func__", value
-        )
+        table = members.methods if callable(value) else members.values
+        table[name] = getattr(value, "__func__", value)
     return members

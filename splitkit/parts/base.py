@@ -50,6 +50,7 @@ class Trait(enum.StrEnum):
     KEEPS_SURVIVORS = "a child for every survivor"
     """From the resampling scheme: each arrival keeps one child, and the places left are drawn
     independently."""
+
     COMPILED_RESAMPLING = "a `resample` that compiles"
     """From the resampling scheme: it reads no `arrivals`, and uses only what a model's step may.
     Stages then follow each other without a return to Python."""

@@ -31,8 +31,6 @@ class Chain:
     """The chance of a hit lies between these, round-off included."""
     is_closed: bool
     """Whether the bounds came as near as was asked."""
-    is_rising: bool = False
-    """Whether they are open, and the last round of expansion still raised the lower one by 1%."""
 
     states: np.ndarray
     """A record array of the explored states."""

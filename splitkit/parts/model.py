@@ -83,6 +83,10 @@ class StaticModel(Model):
     normals behind its draws are moved. It may name in `default_method` a preset for "auto" to
     stand for, when a run asks for a probability and names no part but the score.
 
+    On tapes, the error of a failed call shows the fields in `input_names`, if it has those. Its
+    method `inputs_along(normals)`, if it has one, returns a dict with the slope of that direction
+    in each input, by name. A region's `importances` are then those of the inputs, not the draws.
+
     Examples
     --------
     >>> class Load(sk.StaticModel):

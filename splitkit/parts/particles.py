@@ -47,8 +47,6 @@ class Particles:
         An entry of each for each particle.
     evaluate
         The engine's means to evaluate a formula, for `values`.
-    log_ratios
-        What the sampler has added to each log weight.
 
     Examples
     --------
@@ -71,9 +69,9 @@ class Particles:
         scores: np.ndarray,
         log_weights: np.ndarray,
         evaluate: Callable[["Formula", np.ndarray], np.ndarray] | None = None,
-        log_ratios: np.ndarray | None = None,
     ) -> None:
-        self._evaluate, self._log_ratios = evaluate, log_ratios
+        self._evaluate = evaluate
+        self._log_ratios: np.ndarray | None = None  # the engine sets them, under a sampler
         self._normalised: tuple[np.ndarray, float] | None = None
         self.states = _read_only(states)
         self.scores = _read_only(scores)

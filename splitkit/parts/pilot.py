@@ -44,7 +44,10 @@ class Pilot(Protocol):
 
     @property
     def event(self) -> Event:
-        """The question: its `hit` and `stop` as formulas, its `horizon` and its `when`."""
+        """The question: its `hit` and `stop` as formulas, its `horizon` and its `when`.
+
+        For a `rate`, `leave` is the formula of the set that is left. Otherwise it is None.
+        """
 
     @property
     def sampler(self) -> "Sampler":

@@ -10,6 +10,7 @@ import numpy as np
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.process import Process
+from splitkit.engine.propagation.replay import differ
 from splitkit.engine.rows import numbers_of
 from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
 
@@ -80,6 +81,6 @@ def first_difference(first: list[np.ndarray], second: list[np.ndarray]) -> str:
     """Where two paths part, or nothing if they are the same."""
     for number, pair in enumerate(zip(first, second, strict=False)):
         a, b = map(numbers_of, pair)
-        if any(a[name].tobytes() != b[name].tobytes() for name in a.dtype.names or ()):
+        if differ(a, b):
             return f"after {number} steps, ({shown(a)}) and then ({shown(b)})"
     return "" if len(first) == len(second) else f"{len(first)} states and then {len(second)}"

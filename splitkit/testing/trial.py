@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -79,10 +78,9 @@ class Run:
     setup: Setup
 
     def program(self, compiled: bool = True) -> Program:
-        setup = self.setup
         if compiled:
             return self._prepared
-        return Program(setup, "the check wants Python's own answers")
+        return Program(self.setup, "the check wants Python's own answers")
 
     @functools.cached_property
     def _prepared(self) -> Program:
@@ -171,9 +169,9 @@ class Bench:
 
     def sampling(self, count: int, least: int) -> Iterator[int]:
         """Up to `count` × effort numbers, and past `least` only while there is time."""
-        deadline = _seconds() + SECONDS_TO_SAMPLE * self.effort
+        deadline = clock.wall_seconds() + SECONDS_TO_SAMPLE * self.effort
         for number in range(count * self.effort):
-            if number >= least and _seconds() > deadline:
+            if number >= least and clock.wall_seconds() > deadline:
                 return
             yield number
 
@@ -199,16 +197,11 @@ class Bench:
         return np.array(found)
 
 
-def _seconds() -> float:
-    """Wall time, since a black box may work in another process, less compilation."""
-    return time.perf_counter() - clock.compile_seconds()
-
-
 def watchdog() -> Callable[[], None]:
-    deadline = _seconds() + SECONDS_TO_END
+    deadline = clock.wall_seconds() + SECONDS_TO_END
 
     def watch() -> None:
-        if _seconds() > deadline:
+        if clock.wall_seconds() > deadline:
             raise Failure(
                 "an end to the run",
                 f"none in {SECONDS_TO_END:g} seconds",

@@ -115,6 +115,7 @@ class MovedShiftedNormal(ShiftedNormal):
         s.log_weight = 0.5 - s.z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [ShiftedNormal(), MovedShiftedNormal()], ids=["taped", "own"])
 @pytest.mark.parametrize("method", ["monte-carlo", "subset"])
 def test_a_static_model_keeps_its_likelihood_ratio(model, method):

@@ -140,6 +140,7 @@ class Labelled(sk.Model):
         s.x += 3 if rng.random() < 0.5 else 1
 
 
+@pytest.mark.slow
 def test_a_group_that_several_stages_reach_counts_once_toward_the_limit(interpret):
     interpret()
     run = {"method": "fixed-effort", "particles": 4000, "replicates": 2, "seed": 1, "workers": 1}

@@ -113,14 +113,33 @@ class StartsLate(sk.Model):
         s.x += rng.random() < 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Quickening, Ageing, StartsLate])
 def test_a_chain_that_changes_with_the_time_gets_no_bounds(model):
     with pytest.raises(sk.CombinationError, match="time"):
         explored(model(), hit="x >= 3", horizon=100, particles=20, replicates=2)
 
 
+@pytest.mark.slow
 def test_a_step_may_read_the_time_to_add_to_it():
     assert_closed(explored(Steady(), hit="x >= 3", horizon=100), stats.poisson.sf(2, 0.1))
+
+
+@pytest.mark.slow
+def test_the_chain_of_another_hit_gives_the_result_no_bounds():
+    class Curious(sk.ImportanceFunction):
+        def tune(self, pilot):
+            chain = pilot.scored_by(self, sk.Formula("x >= 2")).explore(100)
+            assert chain.bounds == pytest.approx((0.3, 0.3))
+            return self
+
+        def score(self, s, model):
+            return s.x
+
+    question = {"hit": "x >= 40", "stop": "x <= 0", "rel_error": 0.05}
+    result = sk.estimate("walk", **question, method="fixed-effort", importance=Curious(), **RUN)
+    assert result.bounds is None
+    assert_near(result, exact.walk())
 
 
 def test_the_explored_score_is_the_log_chance_of_a_hit():

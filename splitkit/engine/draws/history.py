@@ -12,7 +12,7 @@ import numpy as np
 
 from splitkit.engine.backends.backend import Backend, KernelSource
 from splitkit.engine.draws import steering
-from splitkit.engine.draws.record import BRANCH, FAMILIES, Draws
+from splitkit.engine.draws.record import BRANCH, FAMILIES, SEES_ALL, Draws
 from splitkit.engine.rows import enlarged
 from splitkit.engine.shared import Integers, Shared, shared
 from splitkit.errors import RunError
@@ -73,7 +73,7 @@ class HistorySteering(steering.Steering):
         self._sampler, self._backend, self.obstacle = sampler.inner, backend, ""
         self._memo_size, hooks = sampler.memo_size, {*hooks_of(sampler.inner)}
         shift = _note_steered_normal if hooks & {"normal", "drawn"} else _note_normal
-        self._fields = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True) | {
+        self._fields = SEES_ALL | {
             "decide": self._routine(_note_branch, ("branch", "taken"), History),
             "shift": self._routine(shift, ("normal", "drawn"), History),
             "begin": self._routine(_note_step, ("begin",), History),
@@ -171,7 +171,7 @@ class RetracingSteering(steering.Steering):
     def __init__(self, sampler: Sampler, backend: Backend) -> None:
         kernels = {"decide": _same_branch, "shift": _same_normal, "begin": _same_step}
         self.obstacle = ""
-        self._fields = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True) | {
+        self._fields = SEES_ALL | {
             name: backend.kernel(KernelSource(kernel, Retracing))
             for name, kernel in kernels.items()
         }

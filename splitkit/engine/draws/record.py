@@ -13,6 +13,8 @@ FAMILIES = 4
 LAST_ORDINAL = 1023
 """Later draws of a step share one site."""
 
+SEES_ALL = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True)
+
 UNSEEN = 1e-6
 """Plain draws all but never take a side of less chance."""
 

@@ -17,11 +17,8 @@ from splitkit.engine.simulation import Simulation
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.parts.base import Trait
-from splitkit.parts.event import Event
-from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.model import BatchModel, BlackBoxModel
 from splitkit.parts.sampler import Draw, Sampler
-from splitkit.parts.truncation import TruncationRule
 from splitkit.results.opinions import SteeredDraw
 
 PATHS, STEPS_PER_PATH, MOST_DRAWS = 12, 25, 600
@@ -143,14 +140,8 @@ def survey(
     """Of short paths from the start, or else of one step from each of these states."""
     if isinstance(setup.model, BatchModel | BlackBoxModel):
         return Survey([], 0)
-    watcher, event = _Watcher(sampler), setup.event
-    setup = attrs.evolve(
-        setup,
-        event=Event(event.hit, event.stop, event.horizon, event.when),
-        sampler=watcher,
-        levels=LevelStrategy(),
-        truncation=TruncationRule(),
-    )
+    watcher = _Watcher(sampler)
+    setup = setup.bare(sampler=watcher)
     # A fault of the model is left to the run, which explains it.
     with contextlib.suppress(_Enough, Exception):
         program = Program(setup, "it is only surveyed")

@@ -19,11 +19,7 @@ def traced(
     """See `Pilot.trace`. `fly` turns each start into the row that stands for its path."""
     batches: list[np.ndarray] = []
     draws, logs, made, logged = simulation.draws, [], 0, 0
-    while (
-        size := min(
-            count - made, MOST_DRAWS * made // (2 * logged + 1) - made if made else FIRST_BATCH
-        )
-    ) > 0:
+    while (size := min(count - made, _room(made, logged))) > 0:
         if draws is not None:
             draws.log, draws.logged_before = np.empty(MOST_DRAWS, LOGGED), 0
         rows = start_population(simulation, size).rows
@@ -39,6 +35,11 @@ def traced(
     rows = joined(batches)
     rows["log_weight"] -= math.log(made)
     return rows, joined(logs)
+
+
+def _room(made: int, logged: int) -> int:
+    """How many more paths would fill half the log, going by those so far."""
+    return MOST_DRAWS * made // (2 * logged + 1) - made if made else FIRST_BATCH
 
 
 def _by_path(rows: np.ndarray, log: np.ndarray, first_path: int) -> np.ndarray:

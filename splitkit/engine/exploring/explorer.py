@@ -49,6 +49,14 @@ class Unexplorable(CombinationError):
         )
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class ExploredChain(Chain):
+    """With what only the study reads."""
+
+    is_rising: bool
+    """Whether the bounds are open, and the last round still raised the lower one by `RISE`."""
+
+
 class Explorer:
     """`program` is steered, and its sampler is not used."""
 
@@ -69,7 +77,7 @@ class Explorer:
             self._spent + (x.wave.steps + x.script.decisions / DECISIONS_PER_STEP if x else 0)
         )
 
-    def explore(self, max_states: int, tolerance: float, budget: float) -> Chain:
+    def explore(self, max_states: int, tolerance: float, budget: float) -> ExploredChain:
         """The budget, in `steps`, ends it only between rounds, so that `max_states` can too."""
         if self._program.process.weighted:
             raise Unexplorable("it has a `log_weight`")
@@ -89,7 +97,7 @@ class Explorer:
 
     def _grown(
         self, x: Expansion, clock: Clock, most: int, tolerance: float, budget: float
-    ) -> Chain | None:
+    ) -> ExploredChain | None:
         chain, wanted = None, FIRST_ROUND
         while True:
             can_grow = self._grow(x, min(wanted, most) + x.roots) and wanted < most
@@ -172,6 +180,7 @@ class Explorer:
         return x
 
 
-def _after(earlier: Chain | None, chain: Chain) -> Chain:
+def _after(earlier: Chain | None, chain: Chain) -> ExploredChain:
     is_rising = earlier is not None and chain.bounds[0] > (1 + RISE) * earlier.bounds[0]
-    return attrs.evolve(chain, is_rising=is_rising and not chain.is_closed)
+    fields = attrs.asdict(chain, recurse=False)
+    return ExploredChain(**fields, is_rising=is_rising and not chain.is_closed)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from splitkit.engine.exploring.linear import EPSILON
+
 MOST_TIMES, MOST_VALUES = 48, 2 * 10**7
 MOST_DENSE, COST_OF_A_PRODUCT = 1500, 5000
 """A product of a sparse matrix costs this many entries besides its own."""
@@ -17,7 +19,6 @@ SMALLEST = 1e-100
 """The chance of more jumps than are followed."""
 ROUGH = 0.01
 """The tolerance for the chance of going beyond the chain, which is rounded up."""
-EPSILON = 2.0**-52
 
 
 class Timed(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.backends.backend import Backend, KernelSource
-from splitkit.engine.draws.record import Draws
+from splitkit.engine.draws.record import SEES_ALL, Draws
 from splitkit.engine.shared import Integers, shared
 
 MAX_DEPTH = 2**14
@@ -35,8 +35,7 @@ class Script(Draws):
             name: backend.kernel(KernelSource(kernel, Script))
             for name, kernel in (("decide", _follow), ("shift", _force), ("begin", _rewind))
         }
-        flags = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps", "is_forced"), True)
-        given: dict[str, Any] = {**flags, **routines}
+        given: dict[str, Any] = {**SEES_ALL, "is_forced": True, **routines}
         super().__init__(sides=np.zeros(MAX_DEPTH, np.int64), cut=1e-60, **given)
 
 

@@ -55,10 +55,8 @@ class Solution:
         start, matrix = self._strata @ matrix[: x.roots], matrix[x.roots :]
         order = [way + 3 for way in (HIT, BEYOND, MISS)]
         self._start, self._start_exits = start[: self.size], start[self.size :][order]
-        self._moves, self._exits = (
-            matrix[:, : self.size],
-            matrix[:, self.size :].toarray()[:, order],
-        )
+        self._moves = matrix[:, : self.size]
+        self._exits = matrix[:, self.size :].toarray()[:, order]
         self._rates = np.nan_to_num(nodes["rate"][self._indices])
         self._system: System | None = None
         self.work = float(len(leaves))

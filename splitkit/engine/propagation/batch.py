@@ -10,7 +10,7 @@ from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.backends.python.primitives import close_stream, load, open_stream, store, view
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import steps, tracing
-from splitkit.engine.propagation.scalar import source_of
+from splitkit.engine.propagation.scalar import judging, source_of
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.engine.rows import HIT, States, copied
 from splitkit.engine.shared import shared
@@ -54,7 +54,7 @@ class BatchPropagator:
         trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
         accept = source_of(_accept_step, SteppedWave, process, mover=_AlreadyStepped, trail=trail)
         self._accept = backend.sweep(accept)
-        self._judge = backend.sweep(source_of(steps.start, Wave, process, starter=steps.Started))
+        self._judge = backend.sweep(judging(process))
 
     def advance(self, wave: Wave) -> None:
         """It stops when half have had something happen, so that their copies can join the rest."""

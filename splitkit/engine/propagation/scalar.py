@@ -45,9 +45,8 @@ class ScalarPropagator:
         source = source_of(
             self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail, draws=self._draws
         )
-        return (INTERPRETER if isinstance(process.model, StaticModel) else self._backend).sweep(
-            source
-        )
+        backend = INTERPRETER if isinstance(process.model, StaticModel) else self._backend
+        return backend.sweep(source)
 
     def start(self, wave: Wave) -> None:
         self._start(wave)
@@ -89,6 +88,11 @@ def source_of(
     return KernelSource(function, work, parts, {"state": process.state})
 
 
+def judging(process: Process) -> KernelSource:
+    """Scores and tests states that are filled in already."""
+    return source_of(steps.start, Wave, process, starter=steps.Started)
+
+
 class _FixedStart:
     """For a `start` that draws nothing. Python runs it once for each stratum."""
 
@@ -106,10 +110,8 @@ class _FixedStart:
         draws = steering.new_draws() if steering else None
         notes = 0 if draws is None else OWN_NOTES + len(draws.memo)
         rows = np.zeros(len(chances), row_dtype(process.state, notes=notes))
-        rows["parent"], tracks = (
-            np.where(chances > 0, np.arange(len(rows)), chances.argmax()),
-            np.zeros(len(rows), TRACK),
-        )
+        rows["parent"] = np.where(chances > 0, np.arange(len(rows)), chances.argmax())
+        tracks = np.zeros(len(rows), TRACK)
         tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
         wave = Wave(rows, tracks, Pace(1), lambda: None)
         wave.horizon = process.horizon

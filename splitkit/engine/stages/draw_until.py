@@ -18,11 +18,8 @@ MAX_BATCH = 100_000
 
 
 def run(context: StageContext, stage: DrawUntil, population: Population) -> Population:
-    simulation, particles, fitness = (
-        context.simulation,
-        population.particles,
-        population.log_fitness,
-    )
+    simulation = context.simulation
+    particles, fitness = population.particles, population.log_fitness
     orders, weights = context.orders(population, stage.end), particles.weights
     if fitness is not None:
         weights, _ = normalise(particles.log_weights + fitness)

@@ -97,10 +97,8 @@ class Rounds(Shared):
 
     def _live_records(self) -> np.ndarray:
         """The paths' numbers increase."""
-        paths, numbers = (
-            self.paths[: self.count],
-            self.flight.outputs["parent"][: self.flight.output_count],
-        )
+        paths = self.paths[: self.count]
+        numbers = self.flight.outputs["parent"][: self.flight.output_count]
         owners = np.minimum(paths["number"].searchsorted(numbers), self.count - 1)
         is_own = paths["number"][owners] == numbers
         return np.flatnonzero(is_own & (np.arange(len(numbers)) >= paths["head"][owners]))
@@ -174,10 +172,8 @@ def _link_records(rounds: Rounds, first: int) -> None:
     for index in range(oldest, rounds.count):
         path = rounds.paths[index]
         path["head"] = path["tail"] = -1
-        path["number"], path["log_scale"] = (
-            rounds.numbered + index - oldest,
-            rounds.selector.log_unit,
-        )
+        path["number"] = rounds.numbered + index - oldest
+        path["log_scale"] = rounds.selector.log_unit
     for index in range(first, flight.output_count):
         record = flight.outputs[index]
         path = rounds.paths[oldest + record["parent"]]

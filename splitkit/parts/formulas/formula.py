@@ -1,4 +1,4 @@
-"""Formulas: a small, safe subset of Python expressions over a state and a model's parameters."""
+"""The class `Formula`, and the function that one becomes for a given model."""
 
 import ast
 import functools

@@ -10,7 +10,7 @@ import numpy as np
 
 from splitkit.engine.draws import uniform
 
-_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 _COMPARISONS = ("lt", "le", "gt", "ge")
 _BY_UFUNC = {
     np.add: ("add", "radd"),
@@ -72,7 +72,7 @@ def _operator(name: str, on_number: Callable[[Any, float], Any] | None, is_right
         if on_number and type(other) is LazyUniform and not is_right and not uniform.is_open(self):
             return plain(float(self), other)
         other = settled(other)
-        if on_number and isinstance(other, _NUMBERS):
+        if on_number and isinstance(other, NUMBERS):
             return on_number(self, float(other))
         return plain(other, float(self)) if is_right else plain(float(self), other)
 

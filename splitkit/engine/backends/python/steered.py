@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.backends.python.lazy import LazyUniform, settled
+from splitkit.engine.backends.python.lazy import NUMBERS, LazyUniform, settled
 from splitkit.engine.draws.laws import IN_ARRAYS, METHODS
 from splitkit.engine.draws.record import Draws
 
-_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
 _WHOLE = (int, np.integer)
 _ON_SEQUENCES = ("dirichlet", "multinomial", "multivariate_normal")
 
@@ -95,7 +94,7 @@ def _method(name: str) -> Callable[..., Any]:
         is_odd |= whole and (arrays[0].dtype.kind == "f" or (has_sequences and arrays[0].ndim > 0))
         if is_odd or (name == "multinomial" and arrays[1].ndim != 1):
             return getattr(self.plain, name)(*args, **keys)
-        if has_sequences or all(isinstance(value, _NUMBERS) for value in values):
+        if has_sequences or all(isinstance(value, NUMBERS) for value in values):
             return _repeated(lambda: (law if size is None else in_array)(self, *values), size)
         shape = np.broadcast_shapes(*(a.shape for a in arrays)) if size is None else size
         rows = zip(*(np.broadcast_to(a, shape).ravel().tolist() for a in arrays), strict=True)

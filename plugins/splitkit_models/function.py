@@ -40,7 +40,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
 
     default_method = "mixture"
-    calls_to_build = 1
+    _calls_to_build = 1
 
     def __attrs_post_init__(self) -> None:
         rng = np.random.default_rng(0)

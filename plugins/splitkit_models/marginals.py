@@ -9,7 +9,13 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_models.quantiles import Law, law_of
-from splitkit_models.scipy_laws import arguments_of, is_variable, of_family, of_variable
+from splitkit_models.scipy_laws import (
+    arguments_of,
+    is_variable,
+    of_family,
+    of_variable,
+    shape_names,
+)
 
 SHAPES = np.geomspace(1e-4, 1e8, 97)
 """Between two of these lies the shape that gives an sd."""
@@ -77,7 +83,7 @@ def _from_moments(dist: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     mean, sd = _number(values, "mean"), _number(values, "sd")
     if not (math.isfinite(mean) and 0 < sd < math.inf):
         raise sk.InputError("it must be above 0, and it and `mean` must be finite.", "sd")
-    names = str(family.shapes or "").replace(",", " ").split()
+    names = shape_names(family)
     missing = [name for name in names if name not in others]
     for key in {"scale", *["loc"] * (not missing)} & {*others}:
         raise sk.InputError("`mean` and `sd` set it, so leave it out.", key)

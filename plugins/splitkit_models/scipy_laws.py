@@ -75,7 +75,7 @@ def table_of(law: Any) -> dict[str, Any]:
             "only the frozen distributions in scipy.stats are known. Give your own through "
             "scipy.stats.make_distribution, or make this input in `function` or in the event."
         )
-    keys = [*_shape_names(family), "loc", "scale"]
+    keys = [*shape_names(family), "loc", "scale"]
     return {"dist": name, **dict(zip(keys, law.args, strict=False)), **law.kwds}
 
 
@@ -93,7 +93,7 @@ def arguments_of(name: object, values: Mapping[str, Any]) -> tuple[tuple[float, 
             f"{name!r}.",
             "dist",
         )
-    shapes = _shape_names(family)
+    shapes = shape_names(family)
     keys = [*shapes, "loc", *["scale"] * (name in known)]
     for key in (*values, *shapes):
         value = values.get(key)
@@ -109,5 +109,5 @@ def arguments_of(name: object, values: Mapping[str, Any]) -> tuple[tuple[float, 
     return shape, loc, scale
 
 
-def _shape_names(family: Any) -> list[str]:
+def shape_names(family: Any) -> list[str]:
     return str(family.shapes or "").replace(",", " ").split()

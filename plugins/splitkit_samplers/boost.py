@@ -52,11 +52,11 @@ class Boost(sk.Sampler):
         return 3
 
     @property
-    def floors(self) -> tuple[float, float, int]:
+    def _floors(self) -> tuple[float, float, int]:
         return self.floor or 0.0, self.renewed or 0.0, self.cases or 1
 
     def branch(self, c: sk.Draw, first: float, second: float) -> tuple[float, float]:
-        return boosted(self.floors, RARE, c, first, second)
+        return boosted(self._floors, RARE, c, first, second)
 
     def taken(self, c: sk.Draw, is_first: bool) -> None:
         count_branch(c, is_first)

@@ -58,7 +58,7 @@ class Guide:
 
     def row_for(self, left: float) -> tuple[float, float]:
         """The row of `log_worths` for this time left, and how far to blend in the next."""
-        if len(self.log_times) == 1:
+        if self.log_times[0] == self.log_times[-1]:
             return 0.0, 0.0
         log_left = math.log(max(left + self.has_steps, 1e-300))
         row, end = 0, len(self.log_times) - 1

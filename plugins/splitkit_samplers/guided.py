@@ -67,7 +67,7 @@ class Guided(sk.Sampler):
         if chain.is_closed:
             tuned, floors = attrs.evolve(self), (0.0, 0.0, 1)
         else:  # with these, another pilot finds the same
-            floors = self.floors or Boost().tune(pilot).floors
+            floors = self.floors or Boost().tune(pilot)._floors
             tuned = attrs.evolve(self, max_states=max(len(chain.states), 1), floors=floors)
         object.__setattr__(tuned, "_guide", Guide.of(chain, pilot.event.horizon, floors))
         return tuned

@@ -54,9 +54,9 @@ class OverRegions(sk.Sampler):
         if search.is_useless and pilot.calls_left > CALLS_FOR_SUBSET:
             return Plain()
         is_cut_short = found.is_cut_short or search.is_useless
-        return self.drawing_from(attrs.evolve(found, is_cut_short=is_cut_short))
+        return self._drawing_from(attrs.evolve(found, is_cut_short=is_cut_short))
 
-    def drawing_from(self, mixture: sk.Mixture) -> Self:
+    def _drawing_from(self, mixture: sk.Mixture) -> Self:
         tuned = attrs.evolve(self)
         object.__setattr__(tuned, "_found", mixture)
         return tuned

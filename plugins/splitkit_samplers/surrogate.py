@@ -1,5 +1,6 @@
 import contextlib
 import math
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -55,7 +56,7 @@ class Surrogate(OverRegions):
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
         space = _MarginSpace(pilot)
         found = _Learning(space, self.calls).run() if space.size <= MOST_NORMALS else None
-        return self.drawing_from(found) if found else super().tune(pilot)
+        return self._drawing_from(found) if found else super().tune(pilot)
 
 
 class _MarginSpace(Space):
@@ -65,11 +66,9 @@ class _MarginSpace(Space):
         scores = particles.scores.copy()
         if len(margins) and isinstance(self._pilot.model, sk.StaticModel):
             made = ~np.isnan(scores)
-            values = [sk.Formula(margin) for margin in margins]
-            scores[made] = [
-                max(f(s, self._pilot.model) for f in values)
-                for s in particles.states[made].view(np.recarray)
-            ]
+            formulas, names = [sk.Formula(m) for m in margins], particles.states.dtype.names or ()
+            states = (SimpleNamespace(**{n: s[n] for n in names}) for s in particles.states[made])
+            scores[made] = [max(f(s, self._pilot.model) for f in formulas) for s in states]
         return scores
 
 

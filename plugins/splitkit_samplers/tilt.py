@@ -101,7 +101,7 @@ class Tilt(sk.Sampler):
         return attrs.evolve(self, whole=whole, modes=modes, laws=rows)
 
     @property
-    def table(self) -> np.ndarray:
+    def _table(self) -> np.ndarray:
         """By site and mode: the share, the mean and the sd. The last row is for all other sites."""
         laws: Any = np.reshape(self.laws or (), (-1, 5))
         table = np.tile([0.0, 0.0, 1.0], (int(laws[:, 1].max(initial=-1)) + 2, len(self.modes), 1))
@@ -109,7 +109,7 @@ class Tilt(sk.Sampler):
         return table
 
     @property
-    def priors(self) -> np.ndarray:
+    def _priors(self) -> np.ndarray:
         return np.append(
             np.divide(self.modes, sum(self.modes)) * (1 - self.defensive), self.defensive
         )
@@ -129,7 +129,7 @@ class Tilt(sk.Sampler):
         count_branch(c, is_first)
 
     def normal(self, c: sk.Draw, component: int) -> tuple[float, float, float]:
-        table, priors, memo = self.table, self.priors, c.memo
+        table, priors, memo = self._table, self._priors, c.memo
         site, own = min(c.site, len(table) - 1), len(priors) - 1
         if not memo[_FLAG]:
             memo[_FLAG] = 1.0
@@ -144,7 +144,7 @@ class Tilt(sk.Sampler):
         return share, 0.0, 1.0
 
     def drawn(self, c: sk.Draw, z: float) -> None:
-        table, memo, own = self.table, c.memo, len(self.priors) - 1
+        table, memo, own = self._table, c.memo, len(self._priors) - 1
         site, total = min(c.site, len(table) - 1), memo[_CHANCES + own]
         for mode in range(own):
             share, sd = table[site, mode, 0], table[site, mode, 2]

@@ -15,7 +15,7 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="splitkit",
-        description="Estimate the probability of a rare event by multilevel splitting.",
+        description="Estimate a rare event's probability by splitting or importance sampling.",
         epilog="Exit status: 0 done, 1 a run or a check failed, 2 bad input.",
         allow_abbrev=False,
     )
@@ -72,7 +72,7 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--effort", type=int, default=1, metavar="N", help="N times the samples")
 
     new = command("new", "write a plugin package to start from")
-    new.add_argument("kind", help="model, importance, levels, resampling or truncation")
+    new.add_argument("kind", help="model, importance, sampler, levels, resampling or truncation")
     new.add_argument("name", help="the name of the part, and of the folder to write")
     return top
 

@@ -44,7 +44,7 @@ class Tally:
         self.quantity, self._answer = quantity, answer or Answer()
         self.stages, self.findings = StageTally(), FindingsTally()
         self.log_estimates = array.array("d")
-        self.steps = self.flights = 0
+        self.steps = 0
         self.cpu_seconds = 0.0
         self.biased = self.capped = False
         self.best_score = -math.inf
@@ -66,7 +66,6 @@ class Tally:
         self.log_estimates.append(outcome.log_estimate)
         self._moments.add(outcome.log_estimate)
         self.steps += outcome.steps
-        self.flights += outcome.flights
         self.cpu_seconds += outcome.cpu_seconds
         self.biased |= outcome.biased
         self.capped |= outcome.capped

@@ -94,7 +94,8 @@ class Contest:
         for rival in list(self._rivals.values()):
             if not self._is_settled and not self._goal.has_used(LATEST):
                 self._try(rival, budget, 1 / 8 if first else 1 / 5)
-                if first and rival.is_nearly_explored and not self._is_settled:
+                is_kept = rival.method in self._rivals
+                if first and is_kept and rival.is_nearly_explored and not self._is_settled:
                     self._try(rival, GROWTH * budget, 1 / 5)
 
     def _try(self, rival: Trial, budget: float, share_of_time: float) -> None:

@@ -30,7 +30,7 @@ SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 
 
 def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
-    """With a `records`, it goes on from what is stored there, and stores what it adds."""
+    """With `records`, it goes on from what is stored there, and stores what it adds."""
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
 

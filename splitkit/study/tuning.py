@@ -46,8 +46,7 @@ def restored(study: Study, given: dict[str, Any], stored: dict[str, Any]) -> Set
     `given` described the parts before they were tuned. What tuning left alone is taken from the
     study, since a description cannot hold a function, and the path of a file may have changed.
     """
-    parts, plain = {}, {"sampler": {"use": "plain"}}  # for a study from before there were samplers
-    given, stored = plain | given, plain | stored
+    parts = {}
     for key, part in study.setup.parts.items():
         own = {"use": type(part), **values_of(part)}
         same_class = stored[key]["use"] == given[key]["use"]

@@ -136,9 +136,9 @@ def test_each_of_many_heavy_tails_gets_its_region_and_a_law_that_covers_it():
     found = []
 
     class Noting(OverRegions):
-        def drawing_from(self, mixture):
+        def _drawing_from(self, mixture):
             found.append(mixture)
-            return OverRegions().drawing_from(mixture)
+            return OverRegions()._drawing_from(mixture)
 
     def claims(rng):
         return rng.lognormal(size=20).sum()

@@ -12,7 +12,7 @@ from splitkit_formats.source import shortened
 MAX_PHASES = 100
 SPARES = {"csp": 0.0, "hsp": 1.0, "wsp": None, "spare": None}
 """With the dormancy of an event below them that gives none."""
-WITH_OUTPUT = ("and", "or", "vote", "pand", "por", *SPARES)
+WITH_OUTPUT = ("and", "or", "pand", "por", *SPARES)
 TYPES = (*WITH_OUTPUT, "fdep", "seq", "mutex", "inspection")
 
 
@@ -77,8 +77,8 @@ class Gate:
         return self.type in WITH_OUTPUT or self.needed is not None
 
     def __attrs_post_init__(self) -> None:
-        if self.type == "vote" or (self.type not in TYPES and self.needed is None):
-            known = ", ".join(TYPES).replace("vote", "2of3")
+        if self.type not in TYPES and self.needed is None:
+            known = ", ".join(("2of3", *TYPES))
             raise sk.InputError(f'"{shortened(self.type)}" is not supported, only {known}.', "type")
         fewest = 2 if self.type == "fdep" else 1
         is_sound = len({*self.inputs}) == len(self.inputs) >= fewest

@@ -5,25 +5,12 @@ import math
 import numpy as np
 
 import splitkit as sk
+from splitkit_samplers.weights import effective
 
 NARROWEST, PRIOR_POINTS, CLEAR = 0.12, 4.0, 3.0
 """A standard deviation, the worth of an earlier fit, and a number of standard errors."""
 WIDER, SHIFTED, MOST_AXES = 1.35, 0.3, 12
 """The first is a factor on variances, since too narrow a law costs far more than too wide a one."""
-
-
-def effective(weights: np.ndarray) -> float:
-    """How many equal weights these are worth."""
-    total = weights.sum()
-    return float(1 / np.square(weights / total).sum()) if total else 0.0
-
-
-def tempered(log_weights: np.ndarray, fewest: float) -> np.ndarray:
-    """The weights, to the highest power at which they are worth so many."""
-    power, gaps = 1.0, log_weights - log_weights.max()
-    while effective(weights := np.exp(power * gaps)) < min(fewest, len(gaps) / 3):
-        power *= 0.8
-    return weights  # type: ignore[no-any-return]
 
 
 def beyond(direction: np.ndarray, distance: float) -> sk.Gaussian:

@@ -9,11 +9,13 @@ import splitkit as sk
 from splitkit_samplers.regions import chains, fitting
 from splitkit_samplers.regions.design_points import Edge, climb, descend, hits_among, on_ray
 from splitkit_samplers.regions.space import OutOfCalls, Space, Values
+from splitkit_samplers.weights import effective_of_logs, tempered
 
 SCALES = (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)
 GLANCE, SWEEP, ROUND = 40, 150, 150
 """Calls: for one scale, for one look outside the known regions, and for one fit."""
 MOST_QUIET_SWEEPS = 4
+SHRINK = 0.8
 AMPLE = 1200
 """With fewer calls than this to spend, each sample is smaller."""
 MOST_REGIONS, FEW_ROUNDS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 6, 14, 5000
@@ -216,7 +218,7 @@ class RegionSearch:
         if self.variance < DOUBTFUL or not self._hits.any() or not self._affords_chains:
             return
         points, logs = self._weighted(self._hits)
-        within = chains.HitChains(self.space, points, fitting.tempered(logs, 20))
+        within = chains.HitChains(self.space, points, tempered(logs, 20, SHRINK))
         sample = within.sample()
         logs = np.full(len(sample), np.logaddexp.reduce(logs) - math.log(len(sample)))
         self._fit_to(sample, logs)
@@ -247,24 +249,18 @@ class RegionSearch:
     def _fit(self) -> None:
         if not len(self._points):
             return
-        chosen, last = self._hits, slice(-self._sources[-1][1], None)
-        if (
-            not self.edges and self._scale == 1 and self._hits.sum() < 20
-        ):  # so climb, by the best scores
-            scores = np.nan_to_num(self._scores, nan=-math.inf)
-            last = (
-                last
-                if len(self._sources) > 1 and self._overall_is_fitted
-                else slice(self._sources[0][1])
-            )
-            chosen = self._hits.copy()
-            chosen[last] |= scores[last] > np.quantile(np.maximum(scores[last], -1e300), 0.8)
+        chosen = self._hits.copy()
+        if not self.edges and self._scale == 1 and chosen.sum() < 20:  # climb, by the best scores
+            first, last = slice(self._sources[0][1]), slice(-self._sources[-1][1], None)
+            sample = last if self._overall_is_fitted else first
+            scores = np.nan_to_num(self._scores[sample], nan=-math.inf)
+            chosen[sample] |= scores > np.quantile(np.maximum(scores, -1e300), 0.8)
         self._fit_to(*self._weighted(chosen))
 
     def _fit_to(self, points: np.ndarray, log_weights: np.ndarray) -> None:
         if len(points) < 3:
             return
-        weights = fitting.tempered(log_weights, 20 + self._size / 2)
+        weights = tempered(log_weights, 20 + self._size / 2, SHRINK)
         self._overall = fitting.fitted(points, weights, self._overall)
         self._overall_is_fitted = True
         if not self._laws:
@@ -291,7 +287,7 @@ class RegionSearch:
             [*(0.15 * priors), *(CAUTIOUS * priors), PLAIN, WIDE * (not self._has_failed)]
         )
         points, log_weights = self._chained or self._weighted(self._hits)
-        if len(points) < 10 or fitting.effective(np.exp(log_weights - log_weights.max())) < 10:
+        if len(points) < 10 or effective_of_logs(log_weights) < 10:
             return sk.Mixture(
                 components, floors + np.array([*(0.25 * priors), *(0.25 * priors), 0, 0])
             )
@@ -341,5 +337,4 @@ class RegionSearch:
 def _variance(mixture: sk.Mixture, points: np.ndarray, hits: np.ndarray) -> float:
     if not hits.any():
         return math.inf
-    log_weights = -mixture.log_ratio(points[hits])
-    return len(points) / fitting.effective(np.exp(log_weights - log_weights.max())) - 1
+    return len(points) / effective_of_logs(-mixture.log_ratio(points[hits])) - 1

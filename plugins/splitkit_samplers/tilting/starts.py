@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_samplers.tilting.fit import Laws, Paths, fit, normals_of
-from splitkit_samplers.tilting.weights import tempered
+from splitkit_samplers.weights import tempered
 
 STARTS, FEW, ENOUGH, MOST_ROUNDS, MOST_STAGES = 1000, 12, 20, 7, 300
 SUCCESS = 0.2

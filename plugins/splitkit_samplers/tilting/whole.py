@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_samplers.tilting.fit import Laws, Paths, fit, normals_of
-from splitkit_samplers.tilting.weights import effective_number, tempered
+from splitkit_samplers.weights import effective_of_logs, tempered
 
 PATHS, FEWEST_PATHS, STEPS_PER_ROUND, MOST_EFFORT = 2000, 500, 200_000, 64
 ELITE, FEW, ENOUGH = 0.1, 15, 40
@@ -42,7 +42,7 @@ def learn_paths(
             break
         level, effort = float(peaks.scores[is_elite].min()), max(effort // 4, 1)
         log_weights = np.where(is_elite, peaks.log_weights, -math.inf)
-        effective = effective_number(log_weights)
+        effective = effective_of_logs(log_weights)
         if level == math.inf:
             efficiencies.append(effective / len(peaks))
             # The worse of the last two, since one sample may lack the heavy weights.

@@ -119,8 +119,8 @@ class WorkerPool:
             return self._land(program, blocks, watch, bool(self._choice) or is_due)
 
         # A pilot's calls outlive its plan, since a study that goes on tunes its mixture again.
-        shelf = "the search" if owner == "pilot" else owner
-        journal = self.records.journal(shelf) if self.records else None
+        name = "the search" if owner == "pilot" else owner
+        journal = self.records.journal(name) if self.records else None
         return Caller(program, land, self._goal, journal, owner in ("pilot", 0))
 
     def _spread(

@@ -12,23 +12,14 @@ import numpy as np
 from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS
 from splitkit.parts.method import Method
+from splitkit.questions import QUESTIONS
 from splitkit.results.plain import toml
 from splitkit.study.spec import choices
 from splitkit.study.spec.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
 
-_QUESTION: tuple[str, ...] = (
-    "model",
-    "hit",
-    "stop",
-    "horizon",
-    "when",
-    "long_run",
-    "mean_time_to",
-    "property",
-)
-_QUESTION += ("quantile", "mean", "rate")
+_QUESTION = {"model", "stop", "horizon", "when", "property", *(kind.key for kind in QUESTIONS)}
 """The options that change the true probability."""
 
 Axis = tuple[str, ...]

@@ -173,7 +173,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         seed=draw_seed() if settings.seed is None else settings.seed,
         workers=settings.workers or _cores(),
         folder=folder,
-        warnings=tuple(notices(model, parts, given)),
+        warnings=(*question.warnings, *notices(model, parts, given)),
         left_to_default=assembly.left_to_default(given, folder),
     )
 

@@ -86,11 +86,8 @@ def visits_in(grid: Mesh, context: StageContext, starts: np.ndarray) -> np.ndarr
             threshold = _next_threshold(simulation, rows)
         stages.append((going[picks], rows, _fly(grid, simulation, rows, threshold)))
     context.simulation.count_in(simulation)
-    sums, onward, parents = (
-        np.zeros((2, math.prod(size + 2 for size in grid.shape))),
-        np.zeros(0),
-        going[:0],
-    )
+    sums = np.zeros((2, math.prod(size + 2 for size in grid.shape)))
+    onward, parents = np.zeros(0), going[:0]
     for own_parents, rows, looks in reversed(stages):
         own = np.exp(rows["log_weight"]) * (rows["ending"] == HIT)
         onward, parents = own + np.bincount(parents, onward, len(rows)), own_parents

@@ -23,6 +23,7 @@ from splitkit.parts.model import Model
 from splitkit.questions import stays
 from splitkit.questions.question import Question
 from splitkit.questions.regeneration import recurrent_state
+from splitkit.results.warnings import RunWarning
 
 MAX_STEPS = 10**7
 _UNSCORED = Unscored()
@@ -42,18 +43,13 @@ class CycleQuestion(Question):
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> Question:
         with under_key(cls.key):
             target = Formula(keys[cls.key])
-        origin = recurrent_state(model, target, cls.key, restarts=cls.ends_at_hit)
-        if origin is None:
+        found = recurrent_state(model, target, cls.key, restarts=cls.ends_at_hit)
+        if found is None:
             return cls.otherwise.ask(model, keys)
-        state = origin[0]
-        is_back = " and ".join(
-            _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
-            for name in state.dtype.names
-            for at in np.ndindex(state.dtype[name].shape)
-            if name not in ("t", "log_weight")
-        )
-        stop = OnEntry(f"{is_back or 'true'} and t > 0")
-        return cls(stays.event_of(model, target, stop, keys), origin)
+        usual = _conditions(found.origin[0])
+        stop = OnEntry(f"{' and '.join(usual) or 'true'} and t > 0")
+        warnings = () if found.trap is None else (_trapped(_conditions(found.trap), usual),)
+        return cls(stays.event_of(model, target, stop, keys), found.origin, warnings=warnings)
 
     def keys(self) -> dict[str, Any]:
         return {self.key: self.event.hit, **stays.keys_of(self.event)}
@@ -61,6 +57,26 @@ class CycleQuestion(Question):
     def identity(self) -> dict[str, Any]:
         assert self.starts is not None
         return {"cycle": {"quantity": self.key, "origin": self.starts.tobytes()}}
+
+
+def _conditions(state: np.void) -> list[str]:
+    """Together they hold in this state alone, at any time."""
+    return [
+        _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
+        for name in state.dtype.names or ()
+        for at in np.ndindex(state.dtype[name].shape)
+        if name not in ("t", "log_weight")
+    ]
+
+
+def _trapped(there: list[str], usual: list[str]) -> RunWarning:
+    unusual = [text for text in there if text not in usual and not text.startswith("_")]
+    return RunWarning(
+        "not-settled",
+        f"The model can come to a state with {' and '.join(unusual[:5])}, from which a trial path "
+        "did not come back. The answer leaves that out, so it may be far off, however rare that "
+        "state is. Give it a way back, or ask for a chance with `hit` and a `horizon`.",
+    )
 
 
 def _has_value(entry: str, value: float) -> str:
@@ -121,23 +137,3 @@ def run_out(
         ratios = np.exp(rows["log_weight"][going] - log_weights[going])
         inside[going] += np.where(scores == 1, ratios * (rows["time"][going] - began), 0)
     return inside
-
-
-class Covariances:
-    """Of some means over the replicates, for errors by the delta method."""
-
-    def __init__(self, size: int) -> None:
-        self.count, self.means, self._products = 0, np.zeros(size), np.zeros((size, size))
-
-    def add(self, *values: float) -> None:
-        self.count += 1
-        gaps = values - self.means
-        self.means += gaps / self.count
-        self._products += np.outer(gaps, values - self.means)
-
-    def error(self, *slopes: float) -> float:
-        """The standard error of a function of the means that has these slopes."""
-        if self.count < 2:
-            return math.inf
-        variance = max(np.array(slopes) @ self._products @ slopes, 0)
-        return math.sqrt(variance / self.count / (self.count - 1))

@@ -74,7 +74,7 @@ class ExcursionQuestion(Question):
                 self.key,
             )
         with under_key(self.key, unless=("model",)):
-            return find_warm_up(self._scouts(scout, home, ends_at_hit), self.target, ends_at_hit)
+            return find_warm_up(self._scouts(scout, home, ends_at_hit), self.target)
 
     def _scouts(self, scout: Scout, home: Formula, ends_at_hit: bool) -> LongPaths:
         simulation = scout.plain(NEVER, Zones(home, self.target))

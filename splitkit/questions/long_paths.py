@@ -37,7 +37,7 @@ class LongPaths:
     """
 
     def __init__(self, simulation: Simulation, count: int, ends_at_hit: bool) -> None:
-        self.simulation, self._ends_at_hit = simulation, ends_at_hit
+        self.simulation, self.ends_at_hit = simulation, ends_at_hit
         self.rows = model_starts(simulation, count).rows
         self.weights = np.exp(self.rows["log_weight"]) * count
         """They differ from 1 if the model has strata."""
@@ -49,7 +49,7 @@ class LongPaths:
         rows, tracks, time = self.rows, self.tracks, 0.0
         tracks["steps_left"] = steps
         scores, times, left = rows["score"], rows["time"], tracks["steps_left"]
-        while len(going := np.flatnonzero((left > 0) & ~(self.is_away & self._ends_at_hit))):
+        while len(going := np.flatnonzero((left > 0) & ~(self.is_away & self.ends_at_hit))):
             was_away, was_home, began = self.is_away[going], scores[going] == HOME, times[going]
             if exits is None:
                 tracks["low"][going], tracks["high"][going] = was_away, TARGET + was_away

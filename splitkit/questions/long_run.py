@@ -15,8 +15,9 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import State
 from splitkit.parts.particles import normalise
 from splitkit.questions import stays
-from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.cycles import CycleQuestion, approaches, mean_length, run_out
 from splitkit.questions.steady import SteadyFraction
+from splitkit.questions.sums import Covariances
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.outcome import Cycles
 from splitkit.results.result import Result
@@ -52,10 +53,8 @@ class LongRun(CycleQuestion):
         timer = context.program.propagator_of(whole_cycle, _Inside(self.event.hit))
         # This only checks that the model's start leads to the cycles.
         starts = approaches(simulation, FEW_APPROACHES)
-        starts["score"], starts["ending"] = (
-            0,
-            np.where(starts["ending"] == HIT, GOING, starts["ending"]),
-        )
+        starts["score"] = 0
+        starts["ending"][starts["ending"] == HIT] = GOING
         run_out(simulation, starts, timer)
         noted = stays.Stays(context)
         if hits is None:
@@ -78,7 +77,7 @@ class _Fraction(Answer):
 
     def add(self, measured: Cycles) -> None:
         self._inside.add(measured.log_inside)
-        self._moments.add(measured.length + measured.rest, math.exp(measured.log_inside))
+        self._moments.add_row(measured.length + measured.rest, math.exp(measured.log_inside))
 
     def mean(self, chance: Mean) -> Mean:
         inside, moments = self._inside.mean, self._moments

@@ -79,7 +79,9 @@ class _MeanPayoff(Answer):
         sums = self._sums
         if sums.log_unit == -math.inf:
             return signed(0.0, math.inf, sums.count)
-        if abs(math.log(sums.means[0]) + sums.log_unit - chance.log) < 1e-9:
+        total, spread = sums.estimate(lambda m: m[0])
+        is_same = abs(math.log(total) + sums.log_unit - chance.log) < 1e-9
+        if is_same and spread / total >= 0.99 * chance.rel_error:
             return signed(*sums.estimate(lambda m: m[1]), sums.count, sums.log_unit)
         # The chance is from the bounds of an explored chain, and so has an error of its own.
         value, error = sums.estimate(lambda m: m[1] / m[0])

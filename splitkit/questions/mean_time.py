@@ -12,8 +12,9 @@ from splitkit.engine.replicate import estimate_hit
 from splitkit.engine.rows import HIT
 from splitkit.engine.stages.context import StageContext
 from splitkit.questions import stays
-from splitkit.questions.cycles import Covariances, CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.cycles import CycleQuestion, approaches, mean_length, run_out
 from splitkit.questions.steady import SteadyMeanTime
+from splitkit.questions.sums import Covariances
 from splitkit.results.moments import Mean
 from splitkit.results.outcome import Cycles
 from splitkit.results.result import Result
@@ -51,7 +52,7 @@ class _TimeToHit(Answer):
         self._moments = Covariances(3)
 
     def add(self, measured: Cycles) -> None:
-        self._moments.add(measured.length, measured.approach, measured.returning)
+        self._moments.add_row(measured.length, measured.approach, measured.returning)
 
     def mean(self, chance: Mean) -> Mean:
         moments = self._moments

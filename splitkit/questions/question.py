@@ -16,6 +16,7 @@ from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model
 from splitkit.results.tally import Answer
+from splitkit.results.warnings import RunWarning
 
 
 class Scout(Protocol):
@@ -58,6 +59,8 @@ class Question:
     """The states from which its paths begin, if not from the model's own start."""
     found: Any = attrs.field(default=None, eq=False, kw_only=True)
     """What `settled` and `calibrated` have found. It is stored with the plan of the run."""
+    warnings: tuple[RunWarning, ...] = attrs.field(default=(), eq=False, kw_only=True)
+    """Those that are known as soon as it is asked."""
 
     @classmethod
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> "Question":

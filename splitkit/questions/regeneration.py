@@ -1,7 +1,9 @@
 """Finds a state that a model comes back to again and again."""
 
 import collections
-from typing import Any
+import contextlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +16,24 @@ from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import BatchModel, BlackBoxModel, Model
 from splitkit.parts.truncation import TruncationRule
+from splitkit.questions.nearby import nearby_states
 from splitkit.questions.warm_up import TIME_DEPENDENT
 
-MAX_STEPS, ENOUGH_VISITS, FEW_VISITS = 50_000, 300, 5
+MAX_STEPS, ENOUGH_VISITS, FEW_VISITS, MANY_RETURNS = 50_000, 300, 5, 100
 LATER_TIMES = (7, 1_003, 1_000_033)
+STEPS_TO_RETURN, STEPS_FOR_ALL_RETURNS = 20_000, 5_000
+"""For the search for a trap: the most of one path, and after how many no other path begins."""
 
 
-def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> np.ndarray | None:
-    """An array of that one state, at the time 0, if there is one.
+class Recurrence(NamedTuple):
+    origin: np.ndarray
+    """An array of that one state, at the time 0."""
+    trap: np.void | None
+    """A state near it or near the start, from which a path did not come back."""
 
-    With `restarts`, a hit ends a trial path.
-    """
+
+def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> Recurrence | None:
+    """With `restarts`, a hit ends a trial path."""
     with under_key(key):
         bind(target, model, condition=True)
     if isinstance(model, BatchModel | BlackBoxModel):
@@ -33,12 +42,41 @@ def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> 
     read(process, TruncationRule())
     FirstSteps(process)
     with under_key(key):
-        origin = _most_visited(process, restarts)
-    return None if origin is None else np.frombuffer(origin, process.state)
+        visits = _visits(process, restarts)
+    if not visits:
+        return None
+    origin = np.frombuffer(visits.most_common(1)[0][0], process.state)
+    if visits.total() - len(visits) < MANY_RETURNS:  # then any path may be long in coming back
+        return Recurrence(origin, None)
+    return Recurrence(origin, _trap(process, nearby_states(process, origin), {*visits}, restarts))
 
 
-def _most_visited(process: Process, restarts: bool) -> bytes | None:
-    """Outside the target, along one path."""
+def _trap(
+    process: Process, states: Iterable[np.ndarray], known: set[bytes], restarts: bool
+) -> np.void | None:
+    """The first of the states from which a path does not lead to a `known` one.
+
+    However rarely the model goes there, that decides its long run, and plain cycles never see it.
+    """
+    rng, steps = np.random.Generator(np.random.SFC64(0)), 0
+    with contextlib.suppress(Exception):  # a fault of the model is left to the run to explain
+        for state in states:
+            s, path = proxies.view(state.copy()[0]), list[bytes]()
+            while (key := _timeless(process, s)) not in known:
+                if (restarts or process.weighted) and process.hit(s, process.model):
+                    break
+                if s.t == np.inf or len(path) == STEPS_TO_RETURN:
+                    return state[0]  # type: ignore[no-any-return]
+                path.append(key)
+                process.model.step(s, rng)
+            known.update(path)
+            if (steps := steps + len(path)) > STEPS_FOR_ALL_RETURNS:
+                break
+    return None
+
+
+def _visits(process: Process, restarts: bool) -> collections.Counter[bytes] | None:
+    """To the states of one path outside the target, if any of them recurs."""
     # Stored studies go on only if this finds their state again, so the stream must never change.
     rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(0, spawn_key=(2, 0, 1))))
     rng.bit_generator.random_raw(3)
@@ -69,8 +107,7 @@ def _most_visited(process: Process, restarts: bool) -> bytes | None:
                 )
     if not visits:
         raise InputError("it holds from the start, and in every state that was seen.")
-    origin, count = visits.most_common(1)[0]
-    return origin if count >= FEW_VISITS or (restarts and has_hit) else None
+    return visits if max(visits.values()) >= FEW_VISITS or (restarts and has_hit) else None
 
 
 def _started(process: Process, rng: np.random.Generator) -> Any:

@@ -26,13 +26,10 @@ from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages.context import StageContext
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
-from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
-from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.particles import normalise
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.stages import UpTo
-from splitkit.parts.truncation import TruncationRule
 from splitkit.questions.nudges import Place, nudged, scale_of, value_at
 
 LARGEST_NUDGE, SMALLEST_NUDGE = 0.1, 1e-9
@@ -135,11 +132,8 @@ class Hits:
         draws = simulation.draws
         assert isinstance(draws, Retracing)
         paths, chances = self._paths, simulation.program.process.strata
-        draws.entries, draws.firsts, draws.ends = (
-            paths.entries,
-            paths.firsts[which],
-            paths.ends[which],
-        )
+        draws.entries = paths.entries
+        draws.firsts, draws.ends = paths.firsts[which], paths.ends[which]
         starts = simulation.start(strata := paths.strata[which])
         log_weights = starts["log_weight"] + (0 if chances is None else np.log(chances[strata]))
         ends = simulation.fly(orders_for(UpTo()), starts, np.ones(len(which), int), log_weights)
@@ -154,16 +148,10 @@ class Hits:
 
     def _retracer(self, place: Place, by: float) -> Simulation:
         """All have the same streams, for the draws that a path lacks."""
-        own, event = self._simulation, self._simulation.setup.event
+        own = self._simulation
         if (program := own.program.variants.get((place, by))) is None:
-            setup = attrs.evolve(
-                own.setup,
-                model=nudged(own.setup.model, place, by) if by else own.setup.model,
-                event=Event(event.hit, event.stop, event.horizon, event.when),
-                sampler=Remembering(Sampler()),
-                levels=LevelStrategy(),
-                truncation=TruncationRule(),
-            )
+            model = nudged(own.setup.model, place, by) if by else own.setup.model
+            setup = own.setup.bare(model=model, sampler=Remembering(Sampler()))
             program = own.program.variant((place, by), setup, RetracingSteering)
         setup = attrs.evolve(program.setup, particles=own.setup.particles)
         return Simulation(setup, program, Streams(self._seed, Purpose.PROBE, 0), own.watch)

@@ -64,7 +64,7 @@ class WithSensitivity(Question):
                         cause = f'"{name}" cannot change a little: {error.message}'
                         raise InputError(cause) from None
         given = {"inner": inner, "names": names, "places": places, "values": values}
-        return cls(inner.event, inner.starts, **given)
+        return cls(inner.event, inner.starts, warnings=inner.warnings, **given)
 
     @property
     def key(self) -> str:  # type: ignore[override]

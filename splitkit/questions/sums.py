@@ -10,24 +10,14 @@ from splitkit.results.moments import Mean
 _NUDGE = 1e-30
 
 
-class Sums:
-    """Each replicate gives a total weight as a log, means by that weight, and plain numbers.
+class Covariances:
+    """Of some means over the replicates, by Welford's running sums."""
 
-    The means that a function is shown are those of the weight, of the weight times each of its
-    means, and of the plain numbers. Weights are in units of exp(`log_unit`), so none underflows.
-    """
+    def __init__(self, size: int = 0) -> None:
+        """Without a `size`, the first row sets it."""
+        self.count, self.means, self._products = 0, np.zeros(size), np.zeros((size, size))
 
-    def __init__(self) -> None:
-        self.count, self.log_unit = 0, -math.inf
-        self.means, self._products = np.zeros(0), np.zeros((0, 0))
-
-    def add(
-        self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()
-    ) -> None:
-        if self.log_unit == -math.inf:
-            self.log_unit = log_total
-        total = math.exp(min(log_total - self.log_unit, 300)) if log_total > -math.inf else 0.0
-        values = np.array([total, *(total * value for value in weighted), *others])
+    def add_row(self, *values: float) -> None:
         if not self.count:
             self.means, self._products = np.zeros(len(values)), np.zeros((len(values),) * 2)
         self.count += 1
@@ -35,13 +25,38 @@ class Sums:
         self.means += gaps / self.count
         self._products += np.outer(gaps, values - self.means)
 
+    def error(self, *slopes: float) -> float:
+        """The standard error of a function of the means that has these slopes."""
+        if self.count < 2:
+            return math.inf
+        variance = max(np.array(slopes) @ self._products @ slopes, 0)
+        return math.sqrt(variance / self.count / (self.count - 1))
+
+
+class Sums(Covariances):
+    """Each replicate gives a total weight as a log, means by that weight, and plain numbers.
+
+    The means that a function is shown are those of the weight, of the weight times each of its
+    means, and of the plain numbers. Weights are in units of exp(`log_unit`), so none underflows.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.log_unit = -math.inf
+
+    def add(
+        self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()
+    ) -> None:
+        if self.log_unit == -math.inf:
+            self.log_unit = log_total
+        total = math.exp(min(log_total - self.log_unit, 300)) if log_total > -math.inf else 0.0
+        self.add_row(total, *(total * value for value in weighted), *others)
+
     def estimate(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
         """Its value at the means, and its standard error. It must take complex arrays."""
         nudged = self.means[:, None] + 1j * _NUDGE * np.eye(len(self.means))
         values = function(nudged)  # a complex step gives the slopes with no round-off
-        slopes, pairs = values.imag / _NUDGE, self.count * (self.count - 1)
-        variance = max(slopes @ self._products @ slopes, 0) / pairs if pairs else math.inf
-        return float(values[0].real), math.sqrt(variance)
+        return float(values[0].real), self.error(*values.imag / _NUDGE)
 
     def positive(
         self, function: Callable[[np.ndarray], np.ndarray], power: int, ceiling: float = math.inf

@@ -41,8 +41,8 @@ class WarmUp(NamedTuple):
     """A condition that holds for about half of the time."""
 
 
-def find_warm_up(paths: LongPaths, target: Formula, ends_at_hit: bool) -> WarmUp:
-    program, count = paths.simulation.program, len(paths.rows)
+def find_warm_up(paths: LongPaths, target: Formula) -> WarmUp:
+    program, count, ends_at_hit = paths.simulation.program, len(paths.rows), paths.ends_at_hit
     most = 2**13 if program.steps_in_python else 2**18
     reads = Dependencies(bind(target, program.setup.model)).names
     first, steps = copied(paths.rows), FIRST_STEPS
@@ -82,13 +82,12 @@ def find_warm_up(paths: LongPaths, target: Formula, ends_at_hit: bool) -> WarmUp
 
 def _columns(states: np.ndarray) -> Columns:
     """By the names that a formula gives them. Each is a view of the states."""
-    found = {
+    return {
         f"{name}{list(at) if at else ''}": states[name][..., *at]
         for name in states.dtype.names or ()
         if not states.dtype[name].hasobject
         for at in list(np.ndindex(states.dtype[name].shape))[:MOST_COLUMNS]
     }
-    return found
 
 
 def _field(column: str) -> str:
@@ -114,12 +113,13 @@ def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> boo
         return True
     simulation, ends = paths.simulation, []
     tracks = simulation.new_tracks(len(first), FIRST_STEPS)
+    end = tracks["high"] = TARGET if paths.ends_at_hit else np.inf  # it may have no step after that
     for is_set_back in (False, True):
         rows, own = copied(paths.rows), tracks.copy()
         for name in names if is_set_back else ():
             _columns(rows["state"])[name][...] = _columns(first["state"])[name]
         began = rows["state"]["t"].copy()
-        while len(going := np.flatnonzero(own["steps_left"])):
+        while len(going := np.flatnonzero((own["steps_left"] > 0) & (rows["score"] < end))):
             simulation.advance(rows, own, going)
         others = [
             values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}
@@ -130,18 +130,16 @@ def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> boo
 
 def _is_steady(values: np.ndarray, starts: np.ndarray) -> bool:
     """`values` has a row for each look, and a column for each path."""
-    values = np.nan_to_num(values.astype(float), posinf=1e300, neginf=-1e300)
-    travelled = abs(float(np.median(values) - np.median(np.nan_to_num(starts * 1.0))))
+    values, starts = (np.nan_to_num(v.astype(float)).clip(-1e300, 1e300) for v in (values, starts))
+    travelled = abs(float(np.median(values) - np.median(starts)))
     if np.ptp(values) <= 1e-6 * min(travelled, 1e6):
         return True
     _, members, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[members].reshape(values.shape)
     ranks = (ranks - ranks.mean()) / ranks.std()
     for seen in (ranks, np.abs(ranks)):  # the spread may settle later than the middle
-        gaps, own = (
-            seen[-LAG:].mean(axis=0) - seen[:LAG].mean(axis=0),
-            seen - seen.mean(axis=1)[:, None],
-        )
+        gaps = seen[-LAG:].mean(axis=0) - seen[:LAG].mean(axis=0)
+        own = seen - seen.mean(axis=1)[:, None]
         if abs(gaps.mean()) > max(CLEAR * gaps.std() / np.sqrt(len(gaps)), 0.1):
             return False
         if np.mean(own[LAG:] * own[:-LAG]) > MOST_MEMORY * max(np.mean(own**2), 1e-6):

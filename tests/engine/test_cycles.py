@@ -6,6 +6,8 @@ import pytest
 
 import splitkit as sk
 from checks import EXAMPLES, assert_near, codes
+from question_models import Reverting
+from splitkit.questions.regeneration import recurrent_state
 from splitkit.study.spec.config import read_config
 
 TOP = 12
@@ -117,6 +119,39 @@ def test_what_has_no_cycles_is_refused(model, options, key, words):
 def test_a_rare_trap_fails_the_run():
     with pytest.raises(sk.RunError, match=r"without coming back to the state with x == [01]"):
         ask(Queue(trap=11), long_run="x >= 10", max_steps=10_000)
+
+
+@attrs.frozen
+class Scrapped(sk.Model):
+    """A walk that breaks down once in a very long while."""
+
+    repair: float = 0.0
+
+    state = {"x": int, "is_broken": bool}
+
+    def step(self, s, rng):
+        if s.is_broken:
+            s.is_broken = rng.random() >= self.repair
+        elif s.x == 2 and rng.random() < 1e-12:
+            s.x, s.is_broken = 0, True
+        else:
+            s.x = s.x + 1 if rng.random() < 0.3 else max(s.x - 1, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", ["long_run", "mean_time_to"])
+def test_a_trap_that_no_path_finds_is_flagged(key, interpret):
+    interpret()
+    run = {key: "x >= 4", "method": "monte-carlo", "particles": 50, "replicates": 2, "seed": 1}
+    (trapped,) = (w for w in sk.estimate(Scrapped(), **run).warnings if w.code == "not-settled")
+    assert "is_broken == True" in trapped.message
+    assert "not-settled" not in codes(sk.estimate(Scrapped(repair=0.01), **run))
+
+
+@pytest.mark.slow
+def test_a_state_that_recurs_only_after_hits_shows_no_trap():
+    found = recurrent_state(Reverting(initial=0.0), sk.Formula("x > 4"), "mean_time_to", True)
+    assert found.trap is None
 
 
 @pytest.mark.parametrize(

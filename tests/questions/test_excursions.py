@@ -43,6 +43,19 @@ def test_the_mean_time():
     assert_holds(result, time_to_pass(4.5, 0.8, 0.6, -30), 0.035)
 
 
+class Snapping(Reverting):
+    def step(self, s, rng):
+        if s.x > 3.6:
+            raise ValueError("it has snapped")
+        s.x = 0.8 * s.x + 0.6 * rng.standard_normal()
+
+
+@pytest.mark.slow
+def test_a_mean_time_needs_no_step_after_the_hit():
+    result = sk.estimate(Snapping(), mean_time_to="x > 3.6", **SMALL | {"particles": 200})
+    assert_holds(result, time_to_pass(3.6, 0.8, 0.6, -30), 0.15)
+
+
 def test_a_batch_model_and_a_mean_time_that_is_short(interpret):
     interpret()
     result = sk.estimate(RevertingBatch(), mean_time_to="x > 1", by="x > 2", **SMALL)

@@ -31,6 +31,14 @@ def test_a_payoff_of_either_sign(strike):
     assert result.to_dict()["interval"] == list(result.interval)
 
 
+@pytest.mark.slow
+def test_a_mean_on_a_solved_chain_claims_no_more_than_the_chance():
+    run = {"hit": "x >= 30", "stop": "x <= 0", **RUN, "method": "explore"}
+    chance, mean = sk.estimate("walk", **run), sk.estimate("walk", mean="2.5", **run)
+    assert mean.rel_error >= 0.99 * chance.rel_error
+    assert_holds(mean, 2.5 * (4 / 3) / ((7 / 3) ** 30 - 1), 1e-5)
+
+
 def test_a_negative_quantile_with_its_shortfall_and_curve():
     result = sk.estimate("gaussian-walk", quantile={"of": "x - 20", "tail": 1e-3}, **SUM, **RUN)
     assert_holds(result, 2 * norm.isf(1e-3) - 20, 0.005)

@@ -97,6 +97,37 @@ class Ageing(Quickening):
         s.x += rng.random() < (1e-3 if now < 50 else 1e-2)
 
 
+class Slowing(Quickening):
+    def step(self, s, rng):
+        s.t = 1.1 * s.t + rng.exponential()
+        s.x += rng.random() < 1e-3
+
+
+def wear(time, rng):
+    return int(rng.random() < (1e-3 if time < 50 else 1e-2)), time + rng.exponential()
+
+
+def wear_in_place(counts, time, rng):
+    failures, later = wear(time, rng)
+    counts[0] += failures
+    return later
+
+
+class Wearing(sk.Model):
+    state = {"x": int, "t": float}
+
+    def step(self, s, rng):
+        s.x, s.t = wear(s.t, rng)
+
+
+class WearingInPlace(sk.Model):
+    state = {"x": int, "counts": (int, 1), "t": float}
+
+    def step(self, s, rng):
+        s.t = wear_in_place(s.counts, s.t, rng)
+        s.x = s.counts[0]
+
+
 class Steady(Quickening):
     def step(self, s, rng):
         s.t = s.t + rng.exponential()
@@ -114,13 +145,58 @@ class StartsLate(sk.Model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [Quickening, Ageing, StartsLate])
+@pytest.mark.parametrize(
+    "model", [Quickening, Ageing, Slowing, Wearing, WearingInPlace, StartsLate]
+)
 def test_a_chain_that_changes_with_the_time_gets_no_bounds(model):
     with pytest.raises(sk.CombinationError, match="time"):
         explored(model(), hit="x >= 3", horizon=100, particles=20, replicates=2)
 
 
 @pytest.mark.slow
+class Cold(sk.Model):
+    """A walk whose first step is almost surely down."""
+
+    state = {"x": int, "t": int}
+
+    def start(self, s, rng):
+        s.x = 3
+
+    def step(self, s, rng):
+        s.x, s.t = self.moved(s.x, s.t, rng)
+
+    def moved(self, x, time, rng):
+        return x + (1 if rng.random() < (0.01 if time < 1 else 0.3) else -1), time + 1
+
+
+@pytest.mark.slow
+def test_a_time_that_is_handed_to_a_helper_becomes_part_of_the_state():
+    result = explored(Cold(), hit="x >= 12", stop="x <= 0", horizon=400)  # long enough for all
+    ruin = [((7 / 3) ** x - 1) / ((7 / 3) ** 12 - 1) for x in (2, 4)]
+    assert_closed(result, 0.99 * ruin[0] + 0.01 * ruin[1])
+
+
+@attrs.frozen
+class Timeout(sk.Model):
+    """A delay of over 30 is a failure, and so is a normal draw near 3 if there is no delay."""
+
+    has_delay: bool
+    state = {"x": int, "t": float}
+
+    def step(self, s, rng):
+        delay = rng.exponential() if self.has_delay else 1.0
+        s.t += delay
+        has_failed = delay > 30 if self.has_delay else 2.9 < rng.normal() < 3.1
+        s.x = 9 if has_failed else s.x + (1 if rng.random() < 1e-3 else -1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("has_delay", "horizon"), [(True, None), (True, 100), (False, None)])
+def test_a_draw_that_seldom_changes_the_state_gets_no_bounds(has_delay, horizon):
+    with pytest.raises(sk.CombinationError, match="no branch"):
+        explored(Timeout(has_delay), hit="x >= 9", stop="x < 0", horizon=horizon)
+
+
 def test_a_step_may_read_the_time_to_add_to_it():
     assert_closed(explored(Steady(), hit="x >= 3", horizon=100), stats.poisson.sf(2, 0.1))
 

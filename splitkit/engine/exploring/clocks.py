@@ -3,7 +3,6 @@
 import collections
 import dis
 import enum
-import itertools
 import math
 import types
 from collections.abc import Iterator
@@ -67,17 +66,30 @@ def _uses_time(line: list[dis.Instruction]) -> bool:
     on_time = [step.opname for step in line if step.argval == "t"]
     if (reads := on_time.count("LOAD_ATTR")) != 1 or "STORE_ATTR" not in on_time:
         return reads > 0
-    pairs = itertools.pairwise(line)
-    is_in_place = any(
-        (a.opname, b.opname, b.argval) == ("COPY", "LOAD_ATTR", "t") for a, b in pairs
+    at = [(step.opname, step.argval) for step in line].index(("LOAD_ATTR", "t"))
+    if line[at - 1].opname == "COPY":  # in place
+        return False
+    # As in `s.t = now = s.t + delay`, or `s.x, s.t = jump(s.t)`.
+    if any(step.opname.startswith(("STORE_FAST", "STORE_DEREF", "UNPACK")) for step in line):
+        return True
+    # In `s.t = jump(s.counts, s.t, rng)`, the time may decide what becomes of the other arguments.
+    calls = (step for step in line if step.opname.startswith("CALL"))
+    return any(
+        _encloses(call, line[at]) and (call.opname, call.arg) != ("CALL", 1) for call in calls
     )
-    # As in `s.t = now = s.t + delay`.
-    is_kept = any(step.opname.startswith(("STORE_FAST", "STORE_DEREF")) for step in line)
-    return is_kept and not is_in_place
+
+
+def _encloses(outer: dis.Instruction, inner: dis.Instruction) -> bool:
+    """In the text of the line. Without columns, as under `-X no_debug_ranges`, it may."""
+    first, last, at = (
+        getattr(step.positions, name, None)
+        for step, name in ((outer, "col_offset"), (outer, "end_col_offset"), (inner, "col_offset"))
+    )
+    return first is None or last is None or at is None or first <= at < last
 
 
 def is_homogeneous(program: Program, states: np.ndarray) -> bool:
-    """Whether the same draws give the same delay at any time. `s.t = f(s.t, rng)` may not."""
+    """Whether the same draws give the same delay at any time. `s.t *= 1 + u` does not."""
     if not len(states):
         return True
     simulation = Simulation(program.setup, program, Streams(0, Purpose.PROBE, 0), lambda: None)

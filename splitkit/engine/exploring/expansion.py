@@ -17,7 +17,10 @@ NODE = np.dtype([("flow", float), ("rate", float), ("first_leaf", np.int64), ("l
 """A state that has no leaves yet is on the frontier. `flow` is about its number of visits."""
 LEAF = np.dtype([("chance", float), ("target", np.int32), ("depth", np.int32)])
 MAX_LEAVES, LARGEST_CUT = 2**13, 1e-9
-ALWAYS_PROBED, THEN_ONE_IN, PROBE = 2000, 16, 7.0
+ALWAYS_PROBED, THEN_ONE_IN = 2000, 16
+PROBE, FAR_PROBE = 7.0, 20.0
+"""Latent normals. At the first, a delay made from a uniform number still has its digits. The second
+has a tail of 3e-89, and finds a rare timeout."""
 _MIX = -7046029254386353131
 _HIT, _MISS, _BEYOND = chain.HIT, chain.MISS, chain.BEYOND
 
@@ -127,10 +130,8 @@ def _replayed_leaf(x: Expansion, state: int) -> int:
         x.seen[index] = x.current[index]
     if latents and not (x.allows_time_draw and latents == 1 and delay > 0 and state >= x.roots):
         x.obstacle = _CONTINUOUS
-    elif latents and delay < math.inf and (x.expanded < ALWAYS_PROBED or x.needs_rates):
+    elif latents and delay < math.inf and (x.needs_rates or _is_probed_fully(x)):
         delay = _probed(x, state, ending, delay)
-    elif latents and delay < math.inf and x.expanded % THEN_ONE_IN == 0:
-        _probed(x, state, ending, delay)
     if x.needs_rates:
         _note_rate(x, state, delay, latents)
     if x.needs_start_at_zero and state < x.roots and delay and not x.obstacle:
@@ -155,25 +156,43 @@ def _replay(x: Expansion, state: int, z: float) -> int:
     return int(row["ending"])
 
 
+def _is_probed_fully(x: Expansion) -> bool:
+    return x.expanded < ALWAYS_PROBED or x.expanded % THEN_ONE_IN == 0
+
+
 def _probed(x: Expansion, state: int, ending: int, delay: float) -> float:
     """Check that the latent normal moves only the time. A delay that falls with it is negated."""
-    script, sign = x.script, 0.0
-    depth, chance = script.depth, script.chance
+    sign, has_moved = 0.0, False
     is_known = x.nodes[state]["rate"] == x.nodes[state]["rate"]
-    if is_known and x.expanded >= ALWAYS_PROBED and x.expanded % THEN_ONE_IN:
+    if is_known and not _is_probed_fully(x):
         return math.copysign(delay, x.nodes[state]["rate"])
     for z in (-PROBE, PROBE):
-        is_same = _replay(x, state, z) == ending and script.depth == depth
-        for index in range(len(x.seen)):
-            is_same = is_same and x.seen[index] == x.current[index]
-        if not (is_same and script.chance == chance and script.latents == 1):
+        if not _is_same_leaf(x, state, ending, z):
             x.obstacle = _CONTINUOUS
             return delay
+        has_moved = has_moved or x.wave.rows[0]["time"] != delay
         ratio = x.wave.rows[0]["time"] / delay * exponential_at(0.0)
         sign = sign or (1.0 if ratio < 1 else -1.0)
         if x.needs_rates and not abs(ratio / exponential_at(sign * z) - 1) < 1e-3:
             x.obstacle = _NOT_EXPONENTIAL
+    if not x.obstacle and _is_probed_fully(x):
+        work = x.wave.steps, x.script.decisions
+        for z in (-FAR_PROBE, FAR_PROBE):
+            if not (has_moved and _is_same_leaf(x, state, ending, z)):
+                x.obstacle = _CONTINUOUS
+                return delay
+        x.wave.steps, x.script.decisions = work  # so that no budget depends on this check
     return sign * delay
+
+
+def _is_same_leaf(x: Expansion, state: int, ending: int, z: float) -> bool:
+    """Whether the last replay is repeated at this latent normal, apart from its time."""
+    script = x.script
+    depth, chance = script.depth, script.chance
+    is_same = _replay(x, state, z) == ending and script.depth == depth
+    for index in range(len(x.seen)):
+        is_same = is_same and x.seen[index] == x.current[index]
+    return is_same and script.chance == chance and script.latents == 1
 
 
 def _note_rate(x: Expansion, state: int, delay: float, latents: int) -> None:

@@ -5,6 +5,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_importance.starts import entries_of
 
 MOST_FIELDS = 200
 
@@ -43,11 +44,12 @@ class Explored(sk.ImportanceFunction):
         chain = pilot.explore(self.max_states)
         states, is_timeless = chain.states, not chain.states["t"].any()
         names = [name for name in states.dtype.names or () if name != "t" or not is_timeless]
-        entries = [(name, at) for name in names for at in np.ndindex(states.dtype[name].shape)]
-        if len(entries) > MOST_FIELDS:
+        texts = [entry for name in names for entry in entries_of(states.dtype, name)]
+        if len(texts) > MOST_FIELDS:
             raise sk.CombinationError(f"it reads at most {MOST_FIELDS} numbers of a state.")
-        columns = [states[name][(slice(None), *at)] for name, at in entries]
-        texts = tuple(name + (str(list(at)) if at else "") for name, at in entries)
+        columns = [
+            states[name][:, *at] for name in names for at in np.ndindex(states.dtype[name].shape)
+        ]
         tuned = attrs.evolve(self)
         object.__setattr__(tuned, "_fields", sk.Formula((*texts, "t")))
         object.__setattr__(tuned, "_table", _Worths.of(chain, columns, pilot.event.horizon))

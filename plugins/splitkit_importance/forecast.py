@@ -6,6 +6,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_importance.formula import FormulaScore
+from splitkit_importance.starts import entries_of
 
 MOST_FIELDS, MOST_TIMES, MOST_LEADS, EFFORT = 64, 64, 12, 4
 PATHS_PER_FIELD = 5
@@ -50,10 +51,10 @@ class LinearForecast(sk.ImportanceFunction):
     def tune(self, pilot: sk.Pilot) -> Self:
         states, horizon = pilot.start().states, float(pilot.event.horizon or 0)
         fields = tuple(
-            name + (str(list(at)) if at else "")
+            entry
             for name in states.dtype.names or ()
-            for at in np.ndindex(states.dtype[name].shape)
             if name not in ("t", "log_weight")
+            for entry in entries_of(states.dtype, name)
         )
         counts_steps, at_end = "t" not in pilot.model.state, pilot.event.when == "end"
         if len(fields) > MOST_FIELDS or not (at_end or (counts_steps and horizon <= MOST_TIMES)):

@@ -51,6 +51,11 @@ class Starts:
         return value.item() if isinstance(value, np.generic) else value
 
 
+def entries_of(dtype: np.dtype[Any], name: str) -> list[str]:
+    """A formula for each number in a field of the state: "x", or "v[0]", "v[1]" and so on."""
+    return [name + (str(list(at)) if at else "") for at in np.ndindex(dtype[name].shape)]
+
+
 def names_in(node: ast.expr) -> set[str]:
     """The fields, parameters and constants that `node` mentions."""
     called = {child.func for child in ast.walk(node) if isinstance(child, ast.Call)}

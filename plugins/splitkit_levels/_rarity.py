@@ -27,7 +27,7 @@ def rarities(particles: sk.Particles, floor: float) -> np.ndarray:
 
 def floor(pilot: sk.Pilot, run: GridTrial, selections: int) -> float:
     """About the weight that hits between two selections. What weighs far less cannot matter."""
-    chance = min(math.exp(min(run.log_estimate, 0)), 1)
+    chance = math.exp(min(run.log_estimate, 0))
     return float(f"{chance / (1 if pilot.event.when == 'end' else selections):.0e}")
 
 

@@ -19,9 +19,15 @@ def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
     )
 
 
-def _on_tapes(summary: str, sampler: str) -> sk.Method:
-    parts = {"levels": "subset", "resampling": "fixed-assignment", "truncation": "none"}
-    return sk.Method(summary, importance="from-hit", sampler=sampler, **parts)  # type: ignore[arg-type]
+def _on_whole_draws(summary: str, sampler: str | None = None) -> sk.Method:
+    return sk.Method(
+        summary,
+        importance="from-hit",
+        sampler=sampler,
+        levels="subset",
+        resampling="fixed-assignment",
+        truncation="none",
+    )
 
 
 @sk.hookimpl
@@ -99,18 +105,14 @@ def splitkit_methods() -> dict[str, sk.Method]:
             resampling="per-mode",
             truncation="none",
         ),
-        "subset": sk.Method(
-            "Subset simulation: Markov chain moves of whole draws or paths, above rising floors.",
-            importance="from-hit",
-            levels="subset",
-            resampling="fixed-assignment",
-            truncation="none",
+        "subset": _on_whole_draws(
+            "Subset simulation: Markov chain moves of whole draws or paths, above rising floors."
         ),
-        "mixture": _on_tapes(
+        "mixture": _on_whole_draws(
             "Importance sampling from a mixture over the regions of hits that a search finds.",
             "mixture",
         ),
-        "surrogate": _on_tapes(
+        "surrogate": _on_whole_draws(
             "For costly calls: a learned Gaussian process picks the calls that give the estimate.",
             "surrogate",
         ),

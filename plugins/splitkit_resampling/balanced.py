@@ -22,7 +22,7 @@ class Balanced(sk.ResamplingScheme):
     Parameters
     ----------
     floor
-        As above.
+        The weight below which a class gets fewer children. By default the pilot sets it.
 
     Examples
     --------

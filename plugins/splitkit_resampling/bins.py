@@ -26,8 +26,10 @@ class Bins(sk.ResamplingScheme):
 
     Parameters
     ----------
-    of, edges
-        As above.
+    of
+        The formula to bin by, in place of the score.
+    edges
+        Its values between the bins, in increasing order.
     floors
         One for each bin, or one for all. The pilot sets them.
 

@@ -44,7 +44,7 @@ Rows: TypeAlias = Annotated[np.ndarray, HEAD]
 """A kernel knows a row by its head alone, so one compilation serves every model."""
 States: TypeAlias = Annotated[np.ndarray, "state"]
 Notes: TypeAlias = Annotated[np.ndarray, np.dtype([("values", np.float64, (1,))])]
-"""Under a sampler: the log likelihood ratio that it has added, and then its memo, of any length."""
+"""Under a sampler: its log likelihood ratio, its count of rare sides, and its memo."""
 NO_MEMO = np.dtype([("unused", bool)], align=True)  # numba has no empty record
 
 LOG_RATIO, RARE_SIDES, OWN_NOTES = range(3)

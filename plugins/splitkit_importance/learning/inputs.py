@@ -3,6 +3,7 @@
 import numpy as np
 
 import splitkit as sk
+from splitkit_importance.starts import entries_of
 
 MAX_INPUTS = 48
 MAX_LOGS = 4
@@ -21,7 +22,7 @@ class Inputs:
             shape, values = starts.dtype[name].shape, starts[name]
             fits = len(fields) + np.prod(shape) <= MAX_INPUTS
             if name not in ("t", "log_weight") and fits and np.isfinite(values).all():
-                fields += [name + (str(list(at)) if at else "") for at in np.ndindex(shape)]
+                fields += entries_of(starts.dtype, name)
                 if not shape and values.dtype.kind == "f" and (values > 0).all():
                     positive.append((name, values.min()))
         horizon = pilot.event.horizon

@@ -99,9 +99,9 @@ class Search:
         for attempt in self.attempts:
             shortfall = top - attempt.ladder.log_estimate if top > -math.inf else 0.0
             if attempt.labels and shortfall < 5 and attempt.variance <= ASTRAY * least:
-                later = sum(other is not attempt for other in self._after(attempt))
+                age = self._age(attempt)
                 sets.append(attempt.labels)
-                weights.append(attempt.labels.weights * OLDER_LABELS**later / (1 + shortfall**2))
+                weights.append(attempt.labels.weights * OLDER_LABELS**age / (1 + shortfall**2))
         if not sets:
             return None
         if top == -math.inf:  # each ladder had other stand-ins for a hit
@@ -109,9 +109,10 @@ class Search:
         points, log_chances = (np.concatenate([found[k] for found in sets]) for k in (0, 1))
         return Labels(points, log_chances, np.concatenate(weights), np.empty(0), math.nan)
 
-    def _after(self, attempt: Attempt) -> list[Attempt]:
-        at = next((k for k, other in enumerate(self.learned) if other is attempt), 0)
-        return self.learned[at:]
+    def _age(self, attempt: Attempt) -> int:
+        """How many scores were learned after this one."""
+        at = next((k for k, other in enumerate(self.learned) if other is attempt), -1)
+        return len(self.learned) - at - 1
 
     def _attempt(self, network: Network, effort: float, depth: float = NO_HIT_DEPTH) -> Attempt:
         top = max((attempt.ladder.log_estimate for attempt in self.attempts), default=-math.inf)

@@ -35,6 +35,28 @@ def test_the_bounds_close_with_and_without_a_horizon():
     assert_closed(explored(Units(), **OUTAGE, horizon=0.5), Units().chance(horizon=0.5))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [None, 0.5])
+def test_the_bounds_close_on_a_model_that_runs_in_python(horizon, interpret):
+    interpret()
+    result = explored(Units(), **OUTAGE, horizon=horizon, particles=20)
+    value = Units().chance(horizon=horizon)
+    assert result.bounds == pytest.approx((value, value), rel=1e-4, abs=0)
+    assert codes(result) == {"interpreted"}
+
+
+@pytest.mark.slow
+def test_a_global_generator_behind_a_rare_branch_gets_no_bounds():
+    class Careless(sk.Model):
+        state = {"x": int}
+
+        def step(self, s, rng):
+            s.x = 9 * (stats.uniform.rvs() < 0.01) if rng.random() < 1e-9 else -1
+
+    with pytest.raises(sk.CombinationError, match="global generator"):
+        explored(Careless(), hit="x >= 9", stop="x < 0")
+
+
 def test_the_bounds_close_on_the_state_at_the_horizon():
     units = Units(failure=0.01)
     value = linalg.expm(3 * units.generator())[1, 5:].sum()
@@ -128,6 +150,12 @@ class WearingInPlace(sk.Model):
         s.x = s.counts[0]
 
 
+class ByName(Quickening):
+    def step(self, s, rng):
+        s.t += rng.exponential()
+        s.x += rng.random() < (1e-3 if getattr(s, "t") < 50 else 1e-2)  # noqa: B009
+
+
 class Steady(Quickening):
     def step(self, s, rng):
         s.t = s.t + rng.exponential()
@@ -146,14 +174,13 @@ class StartsLate(sk.Model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", [Quickening, Ageing, Slowing, Wearing, WearingInPlace, StartsLate]
+    "model", [Quickening, Ageing, Slowing, Wearing, WearingInPlace, ByName, StartsLate]
 )
 def test_a_chain_that_changes_with_the_time_gets_no_bounds(model):
     with pytest.raises(sk.CombinationError, match="time"):
         explored(model(), hit="x >= 3", horizon=100, particles=20, replicates=2)
 
 
-@pytest.mark.slow
 class Cold(sk.Model):
     """A walk whose first step is almost surely down."""
 
@@ -197,6 +224,19 @@ def test_a_draw_that_seldom_changes_the_state_gets_no_bounds(has_delay, horizon)
         explored(Timeout(has_delay), hit="x >= 9", stop="x < 0", horizon=horizon)
 
 
+class Window(Quickening):
+    def step(self, s, rng):
+        s.t += (delay := rng.exponential())
+        s.x += 3 if 1 < delay < 2 else rng.random() < 1e-3
+
+
+@pytest.mark.slow
+def test_a_window_of_delays_that_changes_the_state_gets_no_bounds():
+    with pytest.raises(sk.CombinationError, match="no branch"):
+        explored(Window(), hit="x >= 3", horizon=100)
+
+
+@pytest.mark.slow
 def test_a_step_may_read_the_time_to_add_to_it():
     assert_closed(explored(Steady(), hit="x >= 3", horizon=100), stats.poisson.sf(2, 0.1))
 

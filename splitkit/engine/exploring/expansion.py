@@ -21,6 +21,7 @@ ALWAYS_PROBED, THEN_ONE_IN = 2000, 16
 PROBE, FAR_PROBE = 7.0, 20.0
 """Latent normals. At the first, a delay made from a uniform number still has its digits. The second
 has a tail of 3e-89, and finds a rare timeout."""
+SPREAD_PROBES, GOLDEN = 4, (5**0.5 - 1) / 2
 _MIX = -7046029254386353131
 _HIT, _MISS, _BEYOND = chain.HIT, chain.MISS, chain.BEYOND
 
@@ -177,12 +178,20 @@ def _probed(x: Expansion, state: int, ending: int, delay: float) -> float:
             x.obstacle = _NOT_EXPONENTIAL
     if not x.obstacle and _is_probed_fully(x):
         work = x.wave.steps, x.script.decisions
-        for z in (-FAR_PROBE, FAR_PROBE):
-            if not (has_moved and _is_same_leaf(x, state, ending, z)):
-                x.obstacle = _CONTINUOUS
-                return delay
+        if not (has_moved and _is_same_elsewhere(x, state, ending)):
+            x.obstacle = _CONTINUOUS
         x.wave.steps, x.script.decisions = work  # so that no budget depends on this check
     return sign * delay
+
+
+def _is_same_elsewhere(x: Expansion, state: int, ending: int) -> bool:
+    """Far out, and at points from -4 to 4 that fill that range from one leaf to the next."""
+    for probe in range(SPREAD_PROBES if x.expanded < ALWAYS_PROBED else 0):
+        share = (SPREAD_PROBES * x.leaf_count + probe) * GOLDEN % 1
+        if not _is_same_leaf(x, state, ending, 8 * share - 4):
+            return False
+    is_same_below = _is_same_leaf(x, state, ending, -FAR_PROBE)
+    return is_same_below and _is_same_leaf(x, state, ending, FAR_PROBE)
 
 
 def _is_same_leaf(x: Expansion, state: int, ending: int, z: float) -> bool:

@@ -16,6 +16,7 @@ from splitkit.engine.exploring.script import Script
 from splitkit.engine.exploring.solution import Solution
 from splitkit.engine.faults import fault_error
 from splitkit.engine.program import Program, fastest_backend
+from splitkit.engine.propagation.replay import global_generators
 from splitkit.engine.propagation.scalar import ScalarPropagator
 from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.work import OverBudget
@@ -81,10 +82,12 @@ class Explorer:
         """The budget, in `steps`, ends it only between rounds, so that `max_states` can too."""
         if self._program.process.weighted:
             raise Unexplorable("it has a `log_weight`")
-        obstacles = []
+        obstacles, generators = [], global_generators()
         for clock in clocks_for(self._program.process):
             self._spent, self._x = self.steps, self._expansion(clock)
             chain = self._grown(self._x, clock, max_states, tolerance, budget)
+            if not self._program.compiled and generators != global_generators():
+                raise Unexplorable("it draws from a global generator, and not only from `rng`")
             if chain and clock is Clock.JUMPS and not is_homogeneous(self._program, chain.states):
                 raise Unexplorable("the delay before its next jump depends on the time")
             if chain:
@@ -176,7 +179,9 @@ class Explorer:
         if starts is not None:
             x.words[:width] = np.ascontiguousarray(starts[:1]).view(np.int64)
         self._expand(x)
-        x.replay, x.end = program.propagator.advance, 2**62
+        # In Python the usual one makes some steps again as a check, and would lack the script.
+        propagator = program.propagator if program.compiled else program.reference
+        x.replay, x.end = propagator.advance, 2**62
         return x
 
 

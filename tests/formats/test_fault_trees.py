@@ -46,6 +46,13 @@ def test_unreliability(written, text, exact):
     assert solved(model, property="unreliability", horizon=1) == pytest.approx(exact, abs=1e-12)
 
 
+@pytest.mark.parametrize("chance", [1e-15, 1e-17])
+def test_a_tiny_probability_is_not_lost_beside_its_complement(written, chance):
+    model = written("m.dft", f"toplevel top; top or a; a prob={chance};")
+    found = solved(model, property="unreliability", horizon=1)
+    assert found == pytest.approx(chance, rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize(
     ("text", "asked", "exact"),
     [

@@ -1,10 +1,14 @@
 """What must hold for every file of each format."""
 
+import types
+
+import numpy as np
 import pytest
 
 from fuzzing import READERS, is_read
+from jumping import built
 from random_files import Network, StaticTree
-from solved_jumps import solved
+from solved_jumps import solved, ways
 
 
 @pytest.mark.parametrize("largest_written_out", [0, 10**6])
@@ -46,3 +50,20 @@ def test_files_as_people_save_them(written, encoding, ending):
 @pytest.mark.parametrize("reader", READERS)
 def test_a_damaged_file_is_read_or_refused(reader, tmp_path):
     assert {is_read(reader, seed, tmp_path) for seed in range(100)} == {True, False}
+
+
+@pytest.mark.parametrize(("largest_written_out", "count"), [(10**6, 6), (0, 6), (0, 100)])
+@pytest.mark.parametrize("form", ["{}", "{} * (1.0 + x)"])
+def test_a_rate_is_not_lost_after_far_larger_ones(monkeypatch, largest_written_out, count, form):
+    monkeypatch.setattr("splitkit_models.jumps.written_out.MAX_OPERATIONS", largest_written_out)
+    rates = [(1.0, 1e-15, 1e-40, 2.0, 1e-17, 1e-12)[i % 6] * (i + 1) for i in range(count)]
+    jumps = [{"rate": form.format(rate), "update": {"x": i}} for i, rate in enumerate(rates)]
+    model = built({"use": "markov-chain", "variables": {"x": 0}, "transitions": jumps})
+    first = types.SimpleNamespace(x=0, t=0.0)
+    if "_rates" in model.state:
+        first._rates = np.zeros(model.state["_rates"][1])
+    model.start(first, None)
+    chances = np.zeros(count)
+    for chance, _, after in ways(model.step, vars(first)):
+        chances[after["x"]] += chance
+    assert chances == pytest.approx(np.divide(rates, sum(rates)), rel=1e-6, abs=0)

@@ -166,3 +166,10 @@ def test_bad_models_are_refused_by_key(model, key, words):
         built(model)
     assert caught.value.key == f"model.{key}"
     assert words in caught.value.message
+
+
+@pytest.mark.slow
+def test_the_bounds_hold_a_rate_that_is_lost_in_the_sum_of_those_before():
+    jumps = ({"rate": rate, "update": {"x": x}} for x, rate in ((2, 1e-20), (0, 1), (3, 1e-17)))
+    result = sk.estimate(chain(*jumps), hit="x >= 2", stop="x == 0", method="explore", seed=1)
+    assert result.bounds[0] <= 1.001e-17 <= result.bounds[1] < 1.002e-17

@@ -10,7 +10,7 @@ import splitkit as sk
 from splitkit import get_field, set_field
 from splitkit_models.jumps.draws import DelayDraws, NoDraws
 from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, evaluate
-from splitkit_models.jumps.rates import FreshRates, KeptRates, pick, readers_of
+from splitkit_models.jumps.rates import FreshRates, KeptRates, pick_among, readers_of
 from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
 from splitkit_models.jumps.terms import NEVER, ONE, TRUE, Term, apply, is_number
 
@@ -68,6 +68,7 @@ class Machine:
             if is_kept
             else FreshRates()
         )
+        self.may_be_stiff = table.may_be_stiff()
         laws = [jump.law for jump in rows]
         self.draws = DelayDraws(laws) if any(laws) else NoDraws()
         self.instants = Instants() if groups else NoInstants()
@@ -106,7 +107,7 @@ class Machine:
             self.rest(s, rng)
             return NONE
         s.t += rng.standard_exponential() / total
-        return self.rates.choose(self, rng.random() * total, s, work)
+        return self.rates.choose(self, total, s, rng, work)
 
     def rest(self, s: sk.State, rng: np.random.Generator) -> None:
         if self.absorbed_field != NONE and not get_field(s, self.absorbed_field):
@@ -163,7 +164,7 @@ class Machine:
 class DiscreteMachine(Machine):
     def next_jump(self, total: float, s: sk.State, rng: np.random.Generator, work: Any) -> int:
         if total > 0:
-            return self.rates.choose(self, rng.random() * total, s, work)
+            return self.rates.choose(self, total, s, rng, work)
         if self.absorbed_field != NONE:
             set_field(s, self.absorbed_field, 1.0)
         return NONE
@@ -184,7 +185,7 @@ class DeadlineMachine(Machine):
         if total > 0:
             s.t += rng.standard_exponential() / total
             if s.t < due:
-                return self.rates.choose(self, rng.random() * total, s, work)
+                return self.rates.choose(self, total, s, rng, work)
         if soonest == NONE:
             self.rest(s, rng)
         else:
@@ -250,12 +251,15 @@ class Instants:
         if group < machine.derived_count:
             return first
         total, at = machine.weigh(first, last, s, work), int(machine.weights_at)
-        if total == 0:
-            return NONE
+        enabled, count = NONE, 0
         for row in range(first, last):
-            if work[at + row - first] == total:  # no draw for what is certain
-                return row
-        return first + pick(rng.random() * total, work, at, at + last - first, 0.0)[0] - at
+            if work[at + row - first] > 0:
+                enabled, count = row, count + 1
+        if count < 2:  # no draw for what is certain
+            return enabled
+        return first + pick_among(
+            rng.random() * total, work, at, last - first, machine.may_be_stiff
+        )
 
 
 def _guarded(jump: Jump, otherwise: Term | float) -> Term:

@@ -8,6 +8,8 @@ import numpy as np
 
 FAN = 8
 """The children of a node in the tree of sums."""
+FAINT = 2.0**-32
+"""A weight below this share of the sum before it has lost most of its digits in their sum."""
 
 
 def readers_of(reads: Sequence[Iterable[str]], fields: Mapping[str, int]) -> np.ndarray:
@@ -33,6 +35,43 @@ def pick(u: Any, weights: Any, first: int, last: int, below: float) -> tuple[int
     return chosen, below
 
 
+def has_faint(weights: Any, first: int, last: int, below: float) -> bool:
+    found = False
+    for index in range(first, last):
+        weight = float(weights[index])
+        found |= (weight > 0) & (weight < FAINT * below)
+        below += weight
+    return found
+
+
+def pick_faint_first(u: Any, weights: Any, first: int, last: int) -> tuple[int, float]:
+    """As `pick`, but in bands of size from the smallest up, so that each keeps its chance."""
+    total, least = 0.0, math.inf
+    for index in range(first, last):
+        weight = float(weights[index])
+        total, least = total + weight, weight if 0 < weight < least else least
+    floor, ceiling = 0.0, total
+    while FAINT * ceiling >= least:
+        ceiling *= FAINT
+    chosen, below, share = first, 0.0, 0.0
+    while floor < total:
+        for index in range(first, last):
+            weight = float(weights[index])
+            if floor < weight <= ceiling:
+                if share > 0 and u < below + share:
+                    return chosen, below
+                chosen, below, share = index, below + share, weight
+        floor, ceiling = ceiling, ceiling / FAINT
+    return chosen, below
+
+
+def pick_among(u: Any, weights: Any, first: int, count: int, may_be_stiff: bool) -> int:
+    """The place among so many weights, for a `u` that is uniform up to their sum."""
+    if may_be_stiff and has_faint(weights, first, first + count, 0.0):
+        return pick_faint_first(u, weights, first, first + count)[0] - first
+    return pick(u, weights, first, first + count, 0.0)[0] - first
+
+
 class FreshRates:
     """All are found anew in each step, so the state is no larger than its variables."""
 
@@ -47,9 +86,9 @@ class FreshRates:
     def total(self, machine: Any, s: Any, work: Any) -> float:
         return float(machine.weigh(machine.none + 1, machine.jump_count, s, work))
 
-    def choose(self, machine: Any, u: Any, s: Any, work: Any) -> int:
-        first = machine.weights_at
-        return int(pick(u, work, first, first + machine.jump_count, 0.0)[0] - first)
+    def choose(self, machine: Any, total: float, s: Any, rng: Any, work: Any) -> int:
+        first, count = int(machine.weights_at), machine.jump_count
+        return pick_among(rng.random() * total, work, first, count, machine.may_be_stiff)
 
     def follow(self, machine: Any, field: int, s: Any, work: Any) -> None:
         pass
@@ -88,10 +127,16 @@ class KeptRates:
                 machine.check_weight(row, float(s._rates[self.inner_nodes + row]))
         return total
 
-    def choose(self, machine: Any, u: Any, s: Any, work: Any) -> int:
-        node, below = 0, 0.0
+    def choose(self, machine: Any, total: float, s: Any, rng: Any, work: Any) -> int:
+        rates, node, below = s._rates, 0, 0.0
+        u = rng.random() * total  # alone, since in a tuple it would be no branch
         while node < self.inner_nodes:
-            node, below = pick(u, s._rates, FAN * node + 1, FAN * node + FAN + 1, below)
+            first = FAN * node + 1
+            if machine.may_be_stiff and has_faint(rates, first, first + FAN, below):
+                u = rng.random() * float(rates[node])  # a new one, with no sum before it
+                node, below = pick_faint_first(u, rates, first, first + FAN)
+            else:
+                node, below = pick(u, rates, first, first + FAN, below)
         return node - self.inner_nodes
 
     def follow(self, machine: Any, field: int, s: Any, work: Any) -> None:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit_models.jumps.terms import Term
+from splitkit_models.jumps.terms import Term, value_of
 from splitkit_models.quantiles import Law
 
 ABSORBED = "absorbed"
+STIFF = 1.3e6
+"""A ratio of rates. It is not a round one, so that no nudge of a usual model crosses it."""
 STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
     "Add that state to `stop`, or give a `horizon`"
@@ -69,6 +71,29 @@ class JumpTable:
             **({ABSORBED: bool} if self.marks_absorption else {}),
             **({} if self.is_discrete else {"t": float}),
         }
+
+    def may_be_stiff(self) -> bool:
+        """False if each rate is a whole number times a constant, and those are of like size."""
+        kinds, constants = self.kinds(), self.parameters
+
+        def factors(term: Term) -> set[float]:
+            """Those constants, with 0 among them if its form does not tell."""
+            if term.names <= constants.keys():
+                size = abs(float(value_of(term, constants)))
+                return {size if 0 < size < math.inf else 1.0}
+            if term.op in ("/", "divide") and term.args[1].names <= constants.keys():
+                return {size / min(factors(term.args[1])) for size in factors(term.args[0])}
+            if term.op == "if":
+                return factors(term.args[1]) | factors(term.args[2])
+            if term.op == "*":
+                each = [factors(arg) for arg in term.args]
+                return {math.prod(map(end, each)) for end in (min, max)}
+            kind = kinds[term.value] if term.op == "name" else term.kind
+            return {0.0 if kind is float else 1.0}
+
+        groups = (group for group in (self.jumps, *self.instants) if len(group) > 1)
+        found = ({size for jump in group for size in factors(jump.rate)} for group in groups)
+        return any(not max(sizes) < STIFF * min(sizes) for sizes in found)
 
     def terms(self) -> Iterator[Term]:
         yield from self.derived.values()

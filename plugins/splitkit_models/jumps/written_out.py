@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from splitkit_models.jumps.rates import FAINT, pick_faint_first
 from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
 from splitkit_models.jumps.terms import FUNCTIONS, Term, spelled
 from splitkit_models.written import function_of
@@ -66,6 +67,9 @@ class WrittenOut:
         if not self._table.is_discrete:
             yield "s.t += rng.standard_exponential() / total"
         yield "mark = rng.random() * total"
+        if self._table.may_be_stiff():
+            self._globals["pick_faint_first"] = pick_faint_first
+            yield from _for_faint_rates(len(jumps))
         yield "while True:"  # in place of a nest of `elif`, whose depth Python limits
         for i, jump in enumerate(jumps):
             lines = [_within(jump.label), *self._update(jump), "break"]
@@ -103,6 +107,18 @@ class WrittenOut:
         if not table.is_discrete:
             yield "s.t = forever(s.t)"
         yield "return"
+
+
+def _for_faint_rates(count: int) -> Iterator[str]:
+    """If a rate is lost in the sum before it, the sums are set to lead to the jump picked here."""
+    yield "faint = False"
+    for i in range(1, count):
+        yield f"faint |= (rate{i} > 0) & (rate{i} < {FAINT!r} * sum{i - 1})"
+    yield "if faint:"
+    rates = ", ".join(f"rate{i}" for i in range(count))
+    yield f"    chosen = pick_faint_first(mark, ({rates}), 0, {count})[0]"
+    for i in range(count - 1):
+        yield f"    sum{i} = INFINITY if chosen == {i} else -1.0"
 
 
 def _within(label: str) -> str:

@@ -8,7 +8,7 @@ from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.model import FormulaReader, JumpModel
 from splitkit_models.jumps.table import Jump, JumpTable
 from splitkit_models.jumps.terms import DRAW, Term
-from splitkit_models.quantiles import law_of
+from splitkit_models.quantiles import law_in
 from splitkit_models.written import check_names, under
 
 
@@ -77,8 +77,7 @@ class MarkovChain(JumpModel):
             return
         with under("delay"):
             if isinstance(row.delay, dict):
-                values = {name: value for name, value in row.delay.items() if name != "dist"}
-                add_delayed(table, key, guard, DRAW, update, law_of(row.delay.get("dist"), values))
+                add_delayed(table, key, guard, DRAW, update, law_in(row.delay))
             else:
                 add_delayed(table, key, guard, reader.term(row.delay), update)
 

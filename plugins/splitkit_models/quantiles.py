@@ -114,6 +114,11 @@ def law_of(dist: object, values: Mapping[str, Any]) -> Law:
         return Law(*_of_family(dist, shape), loc, scale)
 
 
+def law_in(table: Mapping[str, Any]) -> Law:
+    """Of a table with a `dist` and its parameters."""
+    return law_of(table.get("dist"), {key: table[key] for key in table if key != "dist"})
+
+
 @functools.lru_cache(maxsize=64)
 def _of_family(name: str, shape: tuple[float, ...]) -> tuple[Quantile, np.ndarray]:
     return _tabulated(of_family(name, shape))

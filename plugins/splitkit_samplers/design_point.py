@@ -5,7 +5,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.floors import VERY_RARE
+from splitkit_samplers.floors import VERY_RARE, very_rare_of
 from splitkit_samplers.tilting.fit import normals_of
 from splitkit_samplers.tilting.planes import Mode, Plane, even_hazards, modes_of
 
@@ -192,7 +192,7 @@ class _Layout:
     """The cells of a path's normals and of its very rare branches, and the chances of those."""
 
     def __init__(self, draws: np.ndarray) -> None:
-        rare = draws[~np.isnan(draws["used"]) & (np.abs(draws["value"]) < VERY_RARE)]
+        rare = very_rare_of(draws)
         self.normals = np.unique(_cells(normals_of(draws)) * [1, 1, 0], axis=0)
         self.branches, first = np.unique(_cells(rare), axis=0, return_index=True)
         self.chances = np.abs(rare["value"][first])

@@ -1,5 +1,7 @@
 """The floors of "boost", which other samplers use too. They keep the memo's first 3 floats."""
 
+import numpy as np
+
 import splitkit as sk
 
 RARE, VERY_RARE = 0.03, 1e-4
@@ -25,6 +27,11 @@ def boosted(
     if used > 3 * chance:
         c.memo[_SURPRISE] = 1.0 if first < second else -1.0
     return (used, 1 - used) if first < second else (1 - used, used)
+
+
+def very_rare_of(draws: np.ndarray) -> np.ndarray:
+    """Those of a pilot's draws that are branches with a side below `VERY_RARE`."""
+    return np.asarray(draws[~np.isnan(draws["used"]) & (np.abs(draws["value"]) < VERY_RARE)])
 
 
 def count_branch(c: sk.Draw, is_first: bool) -> None:

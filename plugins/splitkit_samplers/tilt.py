@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.floors import VERY_RARE, boosted, count_branch
+from splitkit_samplers.floors import VERY_RARE, boosted, count_branch, very_rare_of
 from splitkit_samplers.plain import Plain
 from splitkit_samplers.tilting.fit import Laws
 from splitkit_samplers.tilting.starts import learn_starts
@@ -91,7 +91,7 @@ class Tilt(sk.Sampler):
 
     def _guarded(self, pilot: sk.Pilot) -> "Tilt":
         paths, draws = pilot.sampled_by(self).trace(100)
-        sides = np.count_nonzero(~np.isnan(draws["used"]) & (np.abs(draws["value"]) < VERY_RARE))
+        sides = len(very_rare_of(draws))
         floor = float(f"{SHARE_BOOSTED * min(len(paths) / sides, 1):.2g}") if sides else 0.0
         return attrs.evolve(self, floor=self.floor or floor)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from splitkit.errors import InputError
 from splitkit.results.comparison import Comparison
+from splitkit.results.curve import Points
 from splitkit.results.moments import LN10, Mean
 from splitkit.results.result import Result
 
@@ -75,6 +76,11 @@ def bands(means: Sequence[Mean]) -> np.ndarray:
     rows = np.array([(m.log_probability, *m.log_interval) for m in means]).reshape(-1, 3).T / LN10
     rows[1:, ~np.isfinite(rows).all(axis=0)] = math.nan
     return np.where(np.isfinite(rows), rows, math.nan)
+
+
+def bands_along(points: Points, ceiling: float = 0.0) -> np.ndarray:
+    columns = zip(points.log10_estimate, points.rel_error, points._replicates, strict=True)
+    return bands([Mean(log * LN10, error, int(n), ceiling) for log, error, n in columns])
 
 
 class LogAxis:

@@ -10,7 +10,6 @@ from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, GREY, LogAxis
 from splitkit.results.comparison import Comparison
 from splitkit.results.curve import MIN_PARTICLES, Curve, Points
-from splitkit.results.moments import LN10, Mean
 from splitkit.results.result import Result
 
 
@@ -93,8 +92,7 @@ def _curve(answer: Result | Comparison) -> Curve:
 
 
 def _draw(ax: Axes | None, curve: Curve, ylabel: str, points: Points, ceiling: float) -> Axes:
-    columns = zip(points.log10_estimate, points.rel_error, points._replicates, strict=True)
-    rows = _axes.bands([Mean(log * LN10, error, int(n), ceiling) for log, error, n in columns])
+    rows = _axes.bands_along(points, ceiling)
     rows[:, np.isnan(points.log10_estimate)] = math.nan
     if np.isnan(rows[0]).all():
         raise InputError("no particle fell in its range. Change `low` and `high`.", "curve")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from splitkit.errors import InputError
 from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, GREY, RED, LogAxis
-from splitkit.results.moments import LN10, Mean, student
+from splitkit.results.moments import Mean, student
 from splitkit.results.result import Result
 
 MOST_PARAMETERS = 20
@@ -51,8 +51,7 @@ def return_times(result: Result, ax: Axes | None = None) -> Axes:
         chances = np.minimum(10.0**log10_chances, 1 - 1e-3)
         return np.log10(-horizon / np.log1p(-chances)) if horizon else -log10_chances
 
-    columns = zip(points.log10_estimate, points.rel_error, points._replicates, strict=True)
-    rows = log10_times(_axes.bands([Mean(log * LN10, error, int(n)) for log, error, n in columns]))
+    rows = log10_times(_axes.bands_along(points))
     ax = _axes.prepared(ax, "return time" + ", in paths" * (not horizon), result.curve.of)
     x = LogAxis(ax, rows, "x")
     ax.plot(x(rows[0]), points.at, label="return level", **_axes.marked(len(points.at)))

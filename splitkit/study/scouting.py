@@ -20,10 +20,10 @@ from splitkit.parts.model import Model
 from splitkit.questions import Question
 from splitkit.results.consultation import Consultation
 from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.sizing import first_particles
 from splitkit.study.spec import assembly
 
 ROUGH_REL_ERROR, REPLICATES, MOST_PARTICLES = 0.15, 16, 30_000
-PARTICLES, FEW_PARTICLES = 400, 50
 ROUGH_SHARE, MOST_FOR_ROUGH = 0.1, 0.55
 """Of `max_calls`: what one rough run may take of the rest, and where no more begin."""
 
@@ -70,7 +70,7 @@ class StudyScout:
             finally:
                 rehearsal.goal = goal
         compiled = rehearsal.program(setup).compiled
-        particles = max(particles, PARTICLES if compiled else FEW_PARTICLES)
+        particles = max(particles, first_particles(compiled))
         affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call / REPLICATES
         if setup.is_taped:
             particles = int(max(min(particles, affordable), 1))
@@ -90,7 +90,7 @@ class StudyScout:
 
     def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
         setup = self._setup
-        usual = PARTICLES if self._rehearsal.program(setup).compiled else FEW_PARTICLES
+        usual = first_particles(self._rehearsal.program(setup).compiled)
         particles, goal = max(setup.particles, 2 * usual), self._rehearsal.goal
         if setup.is_taped:
             affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call

@@ -26,6 +26,11 @@ GUIDED_PARTICLES, GUIDED_STEPS = 8, 20_000
 """For a replicate that only confirms closed bounds."""
 
 
+def first_particles(compiled: bool) -> int:
+    """For a replicate of which nothing is known yet."""
+    return 400 if compiled else 50
+
+
 def for_closed_bounds(trials: Callable[[int, int], Iterable[Outcome]], compiled: bool) -> int:
     steps = max(sum(outcome.steps for outcome in trials(GUIDED_PARTICLES, 1)), 1)
     affordable = GUIDED_PARTICLES * GUIDED_STEPS / steps / (1 if compiled else 100)
@@ -37,8 +42,8 @@ def choose_particles(
 ) -> int:
     """`trials(particles, count)` runs replicates. They begin just below a size that was `tried`."""
     compiled, row_bytes = program.compiled, program.row.itemsize
-    particles, least, step_budget = (400, 200, 10**9) if compiled else (50, 20, 10**6)
-    particles = max(tried // 4, particles)
+    least, step_budget = (200, 10**9) if compiled else (20, 10**6)
+    particles = max(tried // 4, first_particles(compiled))
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE
     if goal.rel_error:

@@ -15,10 +15,9 @@ from splitkit.results.consultation import Evidence
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.tally import Tally
 from splitkit.study.rehearsal import Rehearsal
-from splitkit.study.sizing import GUIDED_PARTICLES
+from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
 
-PARTICLES, FEW_PARTICLES, MOST_PARTICLES = 400, 50, 102_400
-SAMPLE = 256
+MOST_PARTICLES, SAMPLE = 102_400, 256
 SKEWED = 0.15
 """The error of twelve replicates above which they need more particles, and not more replicates."""
 ROUGH, PENALTY = 0.3, 4
@@ -62,7 +61,7 @@ class Trial:
         assert self.tuned is not None
         if self.tally is None:
             compiled = self._rehearsal.program(self.tuned).compiled
-            usual = (PARTICLES if compiled else FEW_PARTICLES) // (4 if self._is_whole else 1)
+            usual = first_particles(compiled) // (4 if self._is_whole else 1)
             self._begin(GUIDED_PARTICLES if self.is_exact else usual, budget)
         while (error := self.chance.rel_error) > rel_error and not budget.is_late():
             batches = len(self.tally or ()) / TRIAL_REPLICATES

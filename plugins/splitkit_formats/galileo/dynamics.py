@@ -25,7 +25,7 @@ from splitkit_models.jumps.terms import (
     number,
     product,
 )
-from splitkit_models.quantiles import law_of
+from splitkit_models.quantiles import law_in
 
 FAILED = "failed"
 
@@ -214,11 +214,8 @@ class Dynamics:
         return conditions
 
     def _after(self, name: str, guard: Term, law: Mapping[str, Any], update: Any) -> None:
-        values = {key: value for key, value in law.items() if key != "dist"}
         try:
-            add_delayed(
-                self.table, f'"{name}"', guard, DRAW, update, law_of(law.get("dist"), values)
-            )
+            add_delayed(self.table, f'"{name}"', guard, DRAW, update, law_in(law))
         except sk.InputError as error:
             raise self._tree.error(name, str(error)) from None
 

@@ -94,7 +94,7 @@ class ChoiceTest:
     def _move(self, jump: Jump, weight: Term) -> Move:
         lines = ["w = [*v]"]
         for name, value in jump.update.items():
-            lines.append(f"w[{self._places[name]}] = x = {self._code(value)}")
+            lines.append(f"w[{self._places[name]}] = {self._code(value)}")
             if name in self._table.ranges:
                 low, high = self._table.ranges[name]
                 bounds = all_of([apply("<=", low, value), apply("<=", value, high)])

@@ -122,6 +122,8 @@ def draw_seed() -> int:
 
 def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Study:
     given = {key: value for key, value in options.items() if value is not None}
+    if isinstance(given.get("when"), str) and given["when"] == "any":
+        del given["when"]  # the default
     for key in options:
         if key not in KEYS:
             raise InputError(f"there is no such option. {suggest(key, KEYS)}", key)
@@ -196,8 +198,6 @@ def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) ->
 
 def _question(model: Model, given: Mapping[str, Any]) -> Question:
     keys = {key: given[key] for key in SECTIONS["event"] if key in given}
-    if isinstance(keys.get("when"), str) and keys["when"] == "any":
-        del keys["when"]  # the default
     for key in _NEED_TIME if isinstance(model, StaticModel) else ():
         if keys.get(key):
             raise InputError("the model is static: it has no time and no paths. Leave it out.", key)

@@ -14,8 +14,6 @@ _SETTLED = ("hit", "stop", "when", "long_run", "mean_time_to", "quantile", "rate
 def translated(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
     """The model to run, and the options with the keys that their `property` stands for."""
     options = dict(given)
-    if isinstance(options.get("when"), str) and options["when"] == "any":
-        del options["when"]  # the default
     for key in (key for key in _SETTLED if key in options):
         raise InputError("it has no meaning beside `property`. Leave one out.", key)
     with under_key("horizon"):

@@ -5,6 +5,7 @@ within one, and plain simulation finds the rest, which is not rare.
 """
 
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -90,10 +91,15 @@ def mean_length(simulation: Simulation) -> float:
     return float(np.exp(rows["log_weight"]) @ rows["time"])
 
 
+def least_time(rows: np.ndarray) -> float:
+    """The least above 0. From then on, the cycle's state counts as a return."""
+    return 1 if rows["state"]["t"].dtype.kind == "i" else sys.float_info.min
+
+
 def approaches(simulation: Simulation, count: int) -> np.ndarray:
-    """Rows at the model's own start. At the time 1, the cycle's state counts as a return."""
+    """Rows at the model's own start, and at the least time."""
     rows = model_starts(simulation, count).rows
-    rows["state"]["t"] = 1
+    rows["state"]["t"] = least_time(rows)
     distinct, copies = np.unique(
         rows["state"].copy().view(f"V{rows.dtype['state'].itemsize}"), return_inverse=True
     )
@@ -111,13 +117,15 @@ def run_out(
     """Step each row, by plain draws, until it ends.
 
     Return the time for which it scored 1, if a `timer` scores 0 or 1. Each stay counts by the
-    model's likelihood ratio since the row set out.
+    model's likelihood ratio since the row set out. With a `timer`, the rows' `time` ends as the
+    time that they took.
     """
     limit, by = simulation.setup.max_steps or MAX_STEPS, timer
     if not timer and simulation.setup.is_steered:
         by = simulation.program.propagator_of(simulation.setup.event, _UNSCORED)
     log_weights = rows["log_weight"].copy()
     tracks, inside = simulation.new_tracks(len(rows), limit), np.zeros(len(rows))
+    taken, began = np.zeros(len(rows)), least_time(rows)
     while len(going := np.flatnonzero(rows["ending"] == GOING)):
         if not tracks["steps_left"][going].all():
             state = str(simulation.setup.event.stop).removesuffix(" and t > 0")
@@ -126,8 +134,10 @@ def run_out(
                 "model must be stable, and every state must lead back to that one. If it does, "
                 "raise `max_steps`."
             )
-        scores, began = rows["score"][going], rows["time"][going]
+        scores = rows["score"][going]
         if timer:
+            # Set back, or a short stay late in a long cycle would be lost to round-off.
+            rows["time"][going] = rows["state"]["t"][going] = began
             tracks["low"][going], tracks["high"][going] = scores, scores + 1
         if noted:
             noted.before(rows, tracks, going[scores == 1])
@@ -135,5 +145,8 @@ def run_out(
         if noted:
             noted.after(rows)
         ratios = np.exp(rows["log_weight"][going] - log_weights[going])
-        inside[going] += np.where(scores == 1, ratios * (rows["time"][going] - began), 0)
+        taken[going] += (times := rows["time"][going] - began)
+        inside[going] += np.where(scores == 1, ratios * times, 0)
+    if timer:
+        rows["time"] = taken
     return inside

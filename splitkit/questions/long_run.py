@@ -64,7 +64,7 @@ class LongRun(CycleQuestion):
         ends["score"], ends["ending"] = 1, GOING
         inside = float(weights @ run_out(simulation, ends, timer, noted))
         # Plain cycles seldom hit, so they would miss this part of the length, however long it is.
-        rest = float(np.exp(ends["log_weight"]) @ (ends["time"] - hits["time"]))
+        rest = float(np.exp(ends["log_weight"]) @ ends["time"])
         return Cycles(length, log_total + math.log(inside) if inside else -math.inf, rest=rest)
 
     def answer(self) -> Answer:

@@ -12,7 +12,7 @@ from splitkit.engine.replicate import estimate_hit
 from splitkit.engine.rows import HIT
 from splitkit.engine.stages.context import StageContext
 from splitkit.questions import stays
-from splitkit.questions.cycles import CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.cycles import CycleQuestion, approaches, least_time, mean_length, run_out
 from splitkit.questions.steady import SteadyMeanTime
 from splitkit.questions.sums import Covariances
 from splitkit.results.moments import Mean
@@ -37,7 +37,8 @@ class MeanTime(CycleQuestion):
         length, rows = mean_length(simulation), approaches(simulation, context.setup.particles)
         run_out(simulation, rows)
         weights = np.exp(rows["log_weight"])
-        approach, returning = weights @ (rows["time"] - 1), weights @ (rows["ending"] != HIT)
+        approach = weights @ (rows["time"] - least_time(rows))
+        returning = weights @ (rows["ending"] != HIT)
         stays.observe_first_hits(context, rows.compress(rows["ending"] == HIT), float(returning))
         return Cycles(length, approach=float(approach), returning=float(returning))
 

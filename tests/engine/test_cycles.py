@@ -122,6 +122,27 @@ def test_a_rare_trap_fails_the_run():
 
 
 @attrs.frozen
+class Flicker(sk.Model):
+    """It goes from 0 to 1, 2 and 0 again, and stays in each for these mean times."""
+
+    stays: tuple[float, ...]
+
+    state = {"x": int, "t": float}
+
+    def step(self, s, rng):
+        s.t += rng.exponential(self.stays[s.x])
+        s.x = (s.x + 1) % 3
+
+
+@pytest.mark.slow
+def test_a_short_stay_is_not_lost_to_round_off():
+    run = {"method": "monte-carlo", "particles": 50, "replicates": 30, "rel_error": None}
+    assert_near(ask(Flicker((1e20, 1.0, 1.0)), long_run="x == 2", **run), 1e-20, rel_error=0.05)
+    brief = Flicker((1e-20, 1e-20, 1e-20))
+    assert_near(ask(brief, long_run="x == 2", **run), 1 / 3, rel_error=0.05)
+
+
+@attrs.frozen
 class Scrapped(sk.Model):
     """A walk that breaks down once in a very long while."""
 

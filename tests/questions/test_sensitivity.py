@@ -102,3 +102,13 @@ def test_bad_input(asked, words):
     with pytest.raises(sk.InputError, match=words) as caught:
         sk.estimate("walk", **{"hit": "x >= 4", "stop": "x <= 0"} | asked)
     assert caught.value.key == "sensitivity"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_branch_whose_other_side_rounds_to_certainty(order):
+    jumps = [{"rate": 1, "update": {"x": 1}}, {"rate": "e", "update": {"x": 2}}][::order]
+    model = {"use": "markov-chain", "variables": {"x": 0}, "parameters": {"e": 1e-17}}
+    asked = {"hit": "x == 2", "stop": "x == 1", "sensitivity": ["e"], "method": "explore"}
+    result = sk.estimate(model | {"transitions": jumps}, **asked, seed=1, workers=1)
+    assert result.sensitivities["e"].estimate == pytest.approx(1, rel=1e-3)

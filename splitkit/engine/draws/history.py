@@ -224,7 +224,7 @@ def _same_branch(parts: Any, draws: Retracing) -> None:
     one, other = (rarer, 1 - rarer) if rarer > 0 else (1 + rarer, -rarer)
     if one < ALIKE * first < ALIKE**2 * one and other < ALIKE * second < ALIKE**2 * other:
         draws.is_first = was_first
-        if first != one and second != other:
+        if (first != one) if rarer > 0 else (second != other):  # the common side is rounded
             draws.log_ratio += math.log(first / one if was_first else second / other)
     elif was_first:  # by a uniform number that would have given the same side then
         draws.is_first = draws.uniform * one < first

@@ -14,8 +14,15 @@ from splitkit.study.spec import choices
 from splitkit.study.spec.config import Config, read_config
 
 _KEYS = (
-    *("property", "hit", "stop", "horizon", "method"),
-    *("rel_error", "max_seconds", "max_calls", "seed"),
+    "property",
+    "hit",
+    "stop",
+    "horizon",
+    "method",
+    "rel_error",
+    "max_seconds",
+    "max_calls",
+    "seed",
 )
 
 

@@ -6,7 +6,7 @@ within one, and plain simulation finds the rest, which is not rare.
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -108,24 +108,47 @@ def approaches(simulation: Simulation, count: int) -> np.ndarray:
     return judged
 
 
-def run_out(
-    simulation: Simulation,
-    rows: np.ndarray,
-    timer: Propagator | None = None,
-    noted: stays.Stays | None = None,
-) -> np.ndarray:
-    """Step each row, by plain draws, until it ends.
+def run_out(simulation: Simulation, rows: np.ndarray) -> None:
+    """Step each row, by plain draws, until it ends."""
+    setup = simulation.setup
+    plain = simulation.program.propagator_of(setup.event, _UNSCORED) if setup.is_steered else None
+    for tracks, going in _until_ended(simulation, rows):
+        simulation.advance(rows, tracks, going, plain)
 
-    Return the time for which it scored 1, if a `timer` scores 0 or 1. Each stay counts by the
-    model's likelihood ratio since the row set out. With a `timer`, the rows' `time` ends as the
-    time that they took.
+
+def time_to_end(
+    simulation: Simulation, rows: np.ndarray, timer: Propagator, noted: stays.Stays | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Step each row by `timer`, which scores 0 or 1, until it ends.
+
+    Return the time that it took, and the time for which it scored 1. There each stay counts by the
+    model's likelihood ratio since the row set out.
     """
-    limit, by = simulation.setup.max_steps or MAX_STEPS, timer
-    if not timer and simulation.setup.is_steered:
-        by = simulation.program.propagator_of(simulation.setup.event, _UNSCORED)
-    log_weights = rows["log_weight"].copy()
-    tracks, inside = simulation.new_tracks(len(rows), limit), np.zeros(len(rows))
-    taken, began = np.zeros(len(rows)), least_time(rows)
+    log_weights, began = rows["log_weight"].copy(), least_time(rows)
+    taken, inside = np.zeros(len(rows)), np.zeros(len(rows))
+    for tracks, going in _until_ended(simulation, rows):
+        # Set back, or a short stay late in a long cycle would be lost to round-off.
+        rows["time"][going] = rows["state"]["t"][going] = began
+        scores = rows["score"][going]
+        tracks["low"][going], tracks["high"][going] = scores, scores + 1
+        if noted:
+            noted.before(rows, tracks, going[scores == 1])
+        simulation.advance(rows, tracks, going, timer)
+        if noted:
+            noted.after(rows)
+        times = rows["time"][going] - began
+        ratios = np.exp(rows["log_weight"][going] - log_weights[going])
+        taken[going] += times
+        inside[going] += np.where(scores == 1, ratios * times, 0)
+    return taken, inside
+
+
+def _until_ended(
+    simulation: Simulation, rows: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows' tracks, and the places of those that the caller has still to advance."""
+    limit = simulation.setup.max_steps or MAX_STEPS
+    tracks = simulation.new_tracks(len(rows), limit)
     while len(going := np.flatnonzero(rows["ending"] == GOING)):
         if not tracks["steps_left"][going].all():
             state = str(simulation.setup.event.stop).removesuffix(" and t > 0")
@@ -134,19 +157,4 @@ def run_out(
                 "model must be stable, and every state must lead back to that one. If it does, "
                 "raise `max_steps`."
             )
-        scores = rows["score"][going]
-        if timer:
-            # Set back, or a short stay late in a long cycle would be lost to round-off.
-            rows["time"][going] = rows["state"]["t"][going] = began
-            tracks["low"][going], tracks["high"][going] = scores, scores + 1
-        if noted:
-            noted.before(rows, tracks, going[scores == 1])
-        simulation.advance(rows, tracks, going, by)
-        if noted:
-            noted.after(rows)
-        ratios = np.exp(rows["log_weight"][going] - log_weights[going])
-        taken[going] += (times := rows["time"][going] - began)
-        inside[going] += np.where(scores == 1, ratios * times, 0)
-    if timer:
-        rows["time"] = taken
-    return inside
+        yield tracks, going

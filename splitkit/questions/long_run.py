@@ -15,7 +15,7 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import State
 from splitkit.parts.particles import normalise
 from splitkit.questions import stays
-from splitkit.questions.cycles import CycleQuestion, approaches, mean_length, run_out
+from splitkit.questions.cycles import CycleQuestion, approaches, mean_length, time_to_end
 from splitkit.questions.steady import SteadyFraction
 from splitkit.questions.sums import Covariances
 from splitkit.results.moments import Mean, Moments
@@ -55,16 +55,17 @@ class LongRun(CycleQuestion):
         starts = approaches(simulation, FEW_APPROACHES)
         starts["score"] = 0
         starts["ending"][starts["ending"] == HIT] = GOING
-        run_out(simulation, starts, timer)
+        time_to_end(simulation, starts, timer)
         noted = stays.Stays(context)
         if hits is None:
             return Cycles(length)
         weights, log_total = normalise(hits["log_weight"])
         ends = copied(hits)
         ends["score"], ends["ending"] = 1, GOING
-        inside = float(weights @ run_out(simulation, ends, timer, noted))
+        taken, stayed = time_to_end(simulation, ends, timer, noted)
+        inside = float(weights @ stayed)
         # Plain cycles seldom hit, so they would miss this part of the length, however long it is.
-        rest = float(np.exp(ends["log_weight"]) @ ends["time"])
+        rest = float(np.exp(ends["log_weight"]) @ taken)
         return Cycles(length, log_total + math.log(inside) if inside else -math.inf, rest=rest)
 
     def answer(self) -> Answer:

@@ -64,7 +64,7 @@ def _reads_time(code: types.CodeType) -> bool:
 
 def _uses_time(line: list[dis.Instruction]) -> bool:
     on_time = [step.opname for step in line if step.argval == "t"]
-    if "LOAD_CONST" in on_time:  # as in `get_field(s, "t")`
+    if "LOAD_CONST" in on_time:  # as in `getattr(s, "t")`
         return True
     if (reads := on_time.count("LOAD_ATTR")) != 1 or "STORE_ATTR" not in on_time:
         return reads > 0

@@ -186,10 +186,12 @@ def _probed(x: Expansion, state: int, ending: int, delay: float) -> float:
 
 def _is_same_elsewhere(x: Expansion, state: int, ending: int) -> bool:
     """Far out, and at points from -4 to 4 that fill that range from one leaf to the next."""
-    for probe in range(-2, SPREAD_PROBES if x.expanded < ALWAYS_PROBED else 0):
-        share = (SPREAD_PROBES * x.leaf_count + probe) * GOLDEN % 1
-        z = 8 * share - 4 if probe >= 0 else FAR_PROBE if probe == -1 else -FAR_PROBE
+    for z in (-FAR_PROBE, FAR_PROBE):
         if not _is_same_leaf(x, state, ending, z):
+            return False
+    for probe in range(SPREAD_PROBES if x.expanded < ALWAYS_PROBED else 0):
+        share = (SPREAD_PROBES * x.leaf_count + probe) * GOLDEN % 1
+        if not _is_same_leaf(x, state, ending, 8 * share - 4):
             return False
     return True
 

@@ -1,12 +1,14 @@
 """What a release has stored must open in every later one. Never write these files again.
 
-`stored/write.py` made each study but `format-1`, with version 0.1.0 under Python 3.11. No test here
-asks that a seed gives the digits that it gave then.
+`stored/write.py` made each study but `format-1`, under Python 3.11: those in `stored/0.2` with
+version 0.2.0, and the others with 0.1.0. No test here asks that a seed gives the digits that it
+gave then.
 """
 
 import contextlib
 import html
 import json
+import math
 import platform
 import shutil
 import sqlite3
@@ -26,10 +28,11 @@ from splitkit.cli.main import main
 STORED = Path(__file__).with_name("stored")
 STUDY = {"up": 0.48, "initial": 20, "particles": 30, "observe": {"time": "t"}, "by": "t % 2"}
 
+# The queue is at x or more for 2⁻ˣ of the time, and takes 2ˣ⁺¹ − 1 to rise from x.
+MEAN_TIME = sum(2 ** (x + 1) - 1 for x in range(6))
 EXACT = {
-    # The queue is at x or more for 2⁻ˣ of the time, and takes 2ˣ⁺¹ − 1 to rise from x.
     "long-run": 2**-6,
-    "mean-time": sum(2 ** (x + 1) - 1 for x in range(6)),
+    "mean-time": MEAN_TIME,
     "markov-chain": exact.queue(6, horizon=5),
     "matrix": exact.walk(40, 0.48, 20),
     "curve": gaussian_tail(10),
@@ -39,14 +42,29 @@ EXACT = {
     "own-model": exact.walk(7, 0.4),
     "killed": exact.walk(4, 0.4),
     "killed-black-box": exact.walk(4, 0.4),
+    "0.2/function": stats.norm.sf(3),
+    "0.2/killed-function": stats.norm.sf(0.5),
+    "0.2/solved-chain": exact.queue(6, horizon=5),
+    "0.2/long-run": 2**-6,
+    "0.2/mean-time": MEAN_TIME,
+    "0.2/rate": 1 / MEAN_TIME,
+    "0.2/quantile": stats.norm.isf(1e-3, 4, 2),
+    "0.2/sensitivity": exact.walk(7, 0.4),
+    "0.2/mean": 14 * exact.walk(7, 0.4),
+    "0.2/objects": exact.walk(4, 0.4),
+    "0.2/fault-tree": math.expm1(-0.01) * math.expm1(-0.02),
+    "0.2/interrupted-auto": gaussian_tail(10),
+    "0.2/matrix": exact.walk(7, 0.4),
+    "0.2/matrix-of-events": exact.walk(7, 0.4),
 }
-OWN_CODE = ("own-model", "killed", "killed-black-box")
+OWN_CODE = [name for name in EXACT if "models.py" in (STORED / name / "study.toml").read_text()]
 STORED_REPLICATES, MORE_REPLICATES = 3, 40
 
 
 def copied(name, tmp_path):
-    shutil.copy(STORED / "models.py", tmp_path)
-    return shutil.copytree(STORED / name, tmp_path / name)
+    folder = shutil.copytree(STORED / name, tmp_path / name)
+    shutil.copy((STORED / name).with_name("models.py"), folder.parent)
+    return folder
 
 
 def run(folder, replicates):
@@ -81,6 +99,7 @@ def test_every_field_and_plot_is_as_it_was(name, tmp_path):
     folder = copied(name, tmp_path)
     stored = json.loads((folder / "snapshot.json").read_text())
     assert stored["plots"]
+    stored.pop("images_in_report", None)
     assert not list(differences(stored, snapshot(sk.load(folder))))
     printed = json.loads((folder / "results.json").read_text())["results"]
     for was, result in zip(printed, results_in(folder), strict=True):
@@ -94,13 +113,15 @@ def test_the_report_is_whole(name, tmp_path):
     folder = copied(name, tmp_path)
     assert main(["report", str(folder)]) == 0
     page = html.unescape((folder / "report.html").read_text())
-    assert page.count("<img") >= len(json.loads((folder / "snapshot.json").read_text())["plots"])
+    stored = json.loads((folder / "snapshot.json").read_text())
+    assert page.count("<img") >= stored.get("images_in_report", len(stored["plots"]))
     for result in results_in(folder):
         assert f"{result.rel_error:.2%}" in page
         assert all(f"[{code}]" in page for code in codes(result))
-    (event, *_) = tomllib.loads((folder / "study.toml").read_text())["event"].items()
-    assert '{} = "{}"'.format(*event) in page  # in the config that repeats the run
-    assert ((STORED / "models.py").read_text() in page) == (name in OWN_CODE)
+    (key, value), *_ = tomllib.loads((folder / "study.toml").read_text())["event"].items()
+    # In the config that repeats the run.
+    assert (f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {{") in page
+    assert (folder.with_name("models.py").read_text() in page) == (name in OWN_CODE)
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -120,14 +141,15 @@ def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
         assert result.particles == was.particles
         assert "interrupted" not in codes(result)
         assert result.rel_error < 0.15
-        assert abs(result.estimate - EXACT[name]) < 4 * result.std_error
+        # A solved chain has no error but round-off.
+        assert result.estimate == pytest.approx(EXACT[name], rel=1e-9, abs=4 * result.std_error)
 
     # All of a result is now found anew from the first replicates. Had they or the pilot been run
     # again, they would not have taken the same time.
     assert run(folder, STORED_REPLICATES) == 0
     kept = ("estimate", "std_error", "steps", "cpu_seconds", "stages", "hits", "by", "observed")
     was, now = fields_of(stored), fields_of(results_in(folder))
-    for key in (*kept, "curve", "paths"):
+    for key in (*kept, "curve", "paths", "sensitivities", "shortfall", "committor", "regions"):
         assert not list(differences([r[key] for r in was], [r[key] for r in now], key))
 
 
@@ -135,7 +157,10 @@ def test_the_unfinished_studies_are_what_they_claim(tmp_path):
     (auto,) = results_in(copied("interrupted-auto", tmp_path))
     assert "interrupted" in codes(auto)
     assert "x1" in auto.parts["importance"]["score"]  # learned, since `hit` names only x2
-    for name in ("killed", "killed-black-box"):
+    (auto,) = results_in(copied("0.2/interrupted-auto", tmp_path))
+    assert "interrupted" in codes(auto)
+    assert len(auto.opinions) > 1
+    for name in ("killed", "killed-black-box", "0.2/killed-function"):
         with contextlib.closing(sqlite3.connect(copied(name, tmp_path) / "study.sqlite")) as store:
             shelves = store.execute("SELECT DISTINCT shelf FROM records").fetchall()
         assert (f"cell 0 blocks of {STORED_REPLICATES}",) in shelves

@@ -14,31 +14,34 @@ from pathlib import Path
 
 import splitkit as sk
 from snapshots import snapshot
+from splitkit.cli.main import main
 
 REPLICATES = 3
 RUN = "import splitkit.__main__"
 INTERRUPT = f"""
 import signal
-from splitkit.study.archive import Shelf
-save = Shelf.save_outcome
-def save_and_interrupt(shelf, number, *rest):
-    save(shelf, number, *rest)
+from splitkit.study.storage.archive import CellRecords
+save = CellRecords.save_outcome
+def save_and_interrupt(records, number, *rest):
+    save(records, number, *rest)
     if number == {REPLICATES - 1}:
         signal.raise_signal(signal.SIGINT)
-Shelf.save_outcome = save_and_interrupt
+CellRecords.save_outcome = save_and_interrupt
 {RUN}
 """
 KILL = f"""
 import signal
-from splitkit.study.archive import Journal
-put, blocks = Journal.put, []
-def put_and_die(journal, block, landed):
-    put(journal, block, landed)
-    blocks.append(block)
-    if len(blocks) == 15:
-        journal._store.commit()
-        signal.raise_signal(signal.SIGKILL)
-Journal.put = put_and_die
+from splitkit.study.storage.archive import Journal
+records = []
+def deadly(put):
+    def put_and_die(journal, *record):
+        put(journal, *record)
+        records.append(record)
+        if len(records) == 15:
+            journal._store.commit()
+            signal.raise_signal(signal.SIGKILL)
+    return put_and_die
+Journal.put, Journal.put_call = deadly(Journal.put), deadly(Journal.put_call)
 {RUN}
 """
 
@@ -61,7 +64,15 @@ def write(folder):
     if folder.name.startswith("killed"):
         run(folder, KILL, REPLICATES + 1, -signal.SIGKILL)
     (folder / ".lock").unlink(missing_ok=True)
-    (folder / "snapshot.json").write_text(json.dumps(snapshot(sk.load(folder))) + "\n")
+    write_snapshot(folder)
+
+
+def write_snapshot(folder):
+    assert main(["report", str(folder)]) == 0
+    images = (folder / "report.html").read_text().count("<img")
+    (folder / "report.html").unlink()
+    seen = snapshot(sk.load(folder)) | {"images_in_report": images}
+    (folder / "snapshot.json").write_text(json.dumps(seen) + "\n")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ from checks import codes, walk
 from exact_diffusions import gaussian_tail
 from snapshots import differences, fields_of, snapshot
 from splitkit.cli.main import main
+from splitkit.results.opinions import percent
 
 STORED = Path(__file__).with_name("stored")
 STUDY = {"up": 0.48, "initial": 20, "particles": 30, "observe": {"time": "t"}, "by": "t % 2"}
@@ -116,7 +117,7 @@ def test_the_report_is_whole(name, tmp_path):
     stored = json.loads((folder / "snapshot.json").read_text())
     assert page.count("<img") >= stored.get("images_in_report", len(stored["plots"]))
     for result in results_in(folder):
-        assert f"{result.rel_error:.2%}" in page
+        assert percent(result.rel_error) in page
         assert all(f"[{code}]" in page for code in codes(result))
     (key, value), *_ = tomllib.loads((folder / "study.toml").read_text())["event"].items()
     # In the config that repeats the run.

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from splitkit.errors import CombinationError as CombinationError
     from splitkit.errors import InputError as InputError
     from splitkit.errors import RunError as RunError
+    from splitkit.errors import Trapped as Trapped
     from splitkit.hookspecs import hookimpl as hookimpl
     from splitkit.parts.base import Trait as Trait
     from splitkit.parts.chain import Chain as Chain
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
     from splitkit.study.api import load as load
 
 _MODULES = {
-    "errors": ["CombinationError", "InputError", "RunError"],
+    "errors": ["CombinationError", "InputError", "RunError", "Trapped"],
     "hookspecs": ["hookimpl"],
     "parts.base": ["Trait"],
     "parts.chain": ["Chain"],

@@ -64,6 +64,20 @@ class RunError(RuntimeError):
     """
 
 
+class Trapped(ValueError):
+    """A path is in a state from which no hit can come. A model's `step` may raise it.
+
+    The answer to `mean_time_to` is then infinite. Any other run fails.
+
+    Examples
+    --------
+    >>> decay = {"use": "reactions", "species": {"x": 1}}
+    >>> decay["reactions"] = [{"equation": "x ->", "rate": 1}]
+    >>> sk.estimate(decay, mean_time_to="x == 2").estimate
+    inf
+    """
+
+
 @contextmanager
 def under_key(key: str, unless: Container[str] = ()) -> Iterator[None]:
     """Put `key` in front of the key of an InputError, unless that starts with one of `unless`."""

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import splitkit as sk
-from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.table import Jump, JumpTable, fault
 from splitkit_models.jumps.terms import (
-    ONE,
+    FALSE,
     TRUE,
     Term,
     all_of,
@@ -44,6 +44,8 @@ class Command(NamedTuple):
     line: int
     guard: Term
     alternatives: Sequence[Alternative]
+    has_bad_sum: Term = FALSE
+    """Whether its probabilities do not sum to 1."""
 
 
 class Composer:
@@ -62,10 +64,15 @@ class Composer:
             lines = [*dict.fromkeys(str(command.line) for command in commands)]
             label = f"the {self._noun} at line{'s' * (len(lines) > 1)} {' and '.join(lines)}"
             guard = all_of(command.guard for command in commands)
-            yield [
+            jumps = [
                 self._jump(label, guard, picked)
                 for picked in itertools.product(*(command.alternatives for command in commands))
             ]
+            for command in (c for c in commands if c.has_bad_sum is not FALSE):
+                culprit = f"the {self._noun} at line {command.line}"
+                is_met = all_of([guard, command.has_bad_sum])
+                jumps.append(fault(f"{culprit}, whose probabilities do not sum to 1", is_met))
+            yield jumps
 
     def _jump(self, label: str, guard: Term, picked: Sequence[Alternative]) -> Jump:
         assignments = sorted((a for one in picked for a in one.assignments), key=lambda a: a.round)
@@ -88,24 +95,24 @@ class Composer:
             raise sk.InputError(f"written out, it has more than {MAX_OPERATIONS:,} operations.")
         return jump
 
-    def sum_to_one(self, guard: Term, chances: Sequence[Term]) -> Term:
-        """1, or NaN in a state in which the chances do not add up, which ends the run."""
+    def has_bad_sum(self, guard: Term, chances: Sequence[Term]) -> Term:
+        """Whether the chances do not add up to 1. If they never do, that is an error at once."""
         total = apply("+", *chances)
         if total.names <= self._table.parameters.keys():
             values = [value_of(chance, self._table.parameters) for chance in chances]
             if min(values) >= 0 and abs(sum(values) - 1) <= SUM_TOLERANCE:
-                return ONE
+                return FALSE
             if not is_number(substituted(guard, self._table.parameters), False):
                 raise sk.InputError(
                     f"the probabilities must be 0 or more and add up to 1, but are {values[:10]}."
                 )
-        is_sound = apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE)
-        return apply("if", is_sound, 1.0, math.nan)
+        return negated(apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE))
 
     def race(self, jumps: Sequence[Jump]) -> None:
         """Puts them in the table, so that a state that can only repeat itself is absorbing."""
         kinds, moves, stays = self._table.kinds(), [], []
-        for jump in jumps:
+        self._table.jumps += (jump for jump in jumps if jump.is_fault)
+        for jump in (jump for jump in jumps if not jump.is_fault):
             changes = _changes(jump, kinds)
             moves.append(jump._replace(guard=all_of([jump.guard, changes])))
             stays.append(jump._replace(guard=all_of([jump.guard, negated(changes)])))

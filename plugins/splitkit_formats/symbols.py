@@ -41,7 +41,8 @@ class Symbols:
         """Of a term that may name only constants."""
         for name in sorted(term.names - self.table.parameters.keys()):
             raise sk.InputError(f'{what} must be constant, but it depends on "{name}".')
-        return converted(value_of(term, self.table.parameters), kind, what)
+        value = value_of(term, self.table.parameters)
+        return value if kind is float and abs(value) == math.inf else converted(value, kind, what)
 
     def constant(self, name: str, value: Any) -> Term:
         """It is read at run time, so that another value compiles nothing."""

@@ -9,7 +9,7 @@ import numpy as np
 from splitkit.engine.rows import joined
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.starts import model_starts
-from splitkit.errors import InputError
+from splitkit.errors import InputError, Trapped
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
@@ -58,6 +58,8 @@ class LongPaths:
                 tracks["high"][going] = TARGET + was_away - was_home
             self.simulation.advance(rows, tracks, going)
             zones, taken = scores[going], times[going] - began
+            if self.ends_at_hit and taken.max() == math.inf:
+                raise Trapped("a path came to a state that it never leaves")
             if not taken.max() < math.inf:
                 raise InputError(
                     "a path came to a state that it never leaves, so there is no long run. Give "

@@ -4,6 +4,8 @@ It is the time to a hit or to the first cycle, and then a cycle's length over it
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,8 +13,12 @@ import numpy as np
 from splitkit.engine.replicate import estimate_hit
 from splitkit.engine.rows import HIT
 from splitkit.engine.stages.context import StageContext
+from splitkit.errors import Trapped
+from splitkit.parts.formulas import Formula
+from splitkit.parts.model import Model
 from splitkit.questions import stays
 from splitkit.questions.cycles import CycleQuestion, approaches, least_time, mean_length, run_out
+from splitkit.questions.question import Question
 from splitkit.questions.steady import SteadyMeanTime
 from splitkit.questions.sums import Covariances
 from splitkit.results.moments import Mean
@@ -27,6 +33,18 @@ class MeanTime(CycleQuestion):
     noun = "mean time"
     ends_at_hit = True
     otherwise = SteadyMeanTime
+
+    @classmethod
+    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Question:
+        try:
+            question = super().ask(model, keys)
+            find_trap = getattr(model, "find_trap", None)
+            if not (state := find_trap and find_trap(Formula(keys[cls.key]))):
+                return question
+            trap = f"the model can come to the state with {state}, from which no hit can follow"
+        except Trapped:
+            trap = "a trial path came to a state that it never leaves"
+        return attrs.evolve(cls.otherwise.ask(model, keys), trap=trap)
 
     def in_words(self) -> str:
         return f"The mean time until {self.event.hit}"

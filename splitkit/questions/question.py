@@ -61,6 +61,8 @@ class Question:
     """What `settled` and `calibrated` have found. It is stored with the plan of the run."""
     warnings: tuple[RunWarning, ...] = attrs.field(default=(), eq=False, kw_only=True)
     """Those that are known as soon as it is asked."""
+    trap: str = attrs.field(default="", eq=False, kw_only=True)
+    """Why a mean time is infinite, if that is known as soon as it is asked."""
 
     @classmethod
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> "Question":

@@ -11,7 +11,7 @@ from splitkit.engine.backends.python import proxies
 from splitkit.engine.preflight.first_steps import FirstSteps
 from splitkit.engine.preflight.reading import read
 from splitkit.engine.process import Process
-from splitkit.errors import InputError, under_key
+from splitkit.errors import InputError, Trapped, under_key
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import BatchModel, BlackBoxModel, Model
@@ -100,6 +100,8 @@ def _visits(process: Process, restarts: bool) -> collections.Counter[bytes] | No
             s = _started(process, rng)
         else:
             process.model.step(s, rng)
+            if s.t == np.inf and restarts and not process.weighted:
+                raise Trapped("a trial path came to a state that it never leaves")
             if s.t == np.inf:
                 raise InputError(
                     "a trial path came to a state that it never leaves, so there are no cycles. "

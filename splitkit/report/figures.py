@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -72,6 +73,8 @@ def gallery(answer: Result | Comparison) -> list[Element]:
 
 
 def _plots_of(result: Result) -> dict[str, tuple[str, str]]:
+    if result.log10_estimate == math.inf:  # an infinite mean time takes no replicates
+        return {}
     event, levels = result._diagnostics.event, result.parts["levels"]
     asked = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event}
     idle = ["regions"] * (len(result.regions) < 2) + ["importances"] * (not result.regions)

@@ -34,7 +34,7 @@ def method_table(parts: Mapping[str, Any], idle: tuple[str, ...], particles: int
     active = {
         k: part if len(part) > 1 else part["use"] for k, part in parts.items() if k not in idle
     }
-    return section("method", active | {"particles": particles})
+    return section("method", active | ({"particles": particles} if particles else {}))
 
 
 def section(name: str, table: Mapping[str, Any], typed: bool = False) -> str:

@@ -205,7 +205,8 @@ class Result:
         lines += [_entry(*ground) for ground in self._grounds()]
         lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
         lines += [*self._effort(), *self._findings()]
-        lines += ["", method_table(self.parts, self._idle, self.particles)]
+        if self.log10_estimate < math.inf:  # an infinite mean time takes no method
+            lines += ["", method_table(self.parts, self._idle, self.particles)]
         return "\n".join(lines)
 
     def _with_signed(self, answer: Estimate) -> "Result":

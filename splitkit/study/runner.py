@@ -12,9 +12,10 @@ from splitkit.engine.preflight.audit import Audit, Misread
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
+from splitkit.errors import Trapped
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
-from splitkit.study.conclusion import Effort, Finished, conclude
+from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.planning import plan
@@ -31,6 +32,8 @@ SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 
 def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
     """With `records`, it goes on from what is stored there, and stores what it adds."""
+    if study.question.trap:
+        return infinite_time(study, study.question.trap)
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
 
@@ -48,6 +51,10 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
             return run("")
         except Misread as difference:
             return run(str(difference))
+        except Trapped:
+            if study.question.key != "mean_time_to":
+                raise
+            return infinite_time(study, "a path came to a state that it never leaves")
 
 
 class _Runner:

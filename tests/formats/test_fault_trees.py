@@ -37,6 +37,20 @@ def both(*rates):
         (f"top or a f; f pdep=0.25 b a; {PARTS}", 1 - (1 - A) * (1 - B / 4)),
         ("top pand a b; f fdep c b a; a lambda=0; b lambda=0; c lambda=1;", A),
         ("top pand a c; f fdep c a; a lambda=0; c lambda=1;", 0),
+        (f"top and a b f; f fdep a b; {PARTS}", A),
+        (f"top 2of3 a f b; f seq a b; {PARTS}", both(1, 2)),
+        (f"top csp f a b; f fdep c a; c lambda=0; {PARTS}", both(1, 2)),
+        (f"top wsp a b; {PARTS}", A * B),
+        ("top or a; a lambda=1 prob=0;", A),
+        # A spare that an ordinary gate reads is active, with all of its subtree.
+        (f"top or s g; s csp a b; g and b c; c lambda=1; {PARTS}", B * (1 - (1 - A) ** 2)),
+        (f"top and s b; s csp a m; m and b c; c lambda=1; {PARTS}", A * B * A),
+        (f"top and s g; s csp a m; g or m; m or b; {PARTS}", A * B),
+        # c wakes with b. It goes on failing after b, and fails d.
+        (
+            f"top and s d; s csp a m; m or b c; f fdep c d; c lambda=3; d lambda=0; {PARTS}",
+            both(1, 3),
+        ),
         ("top and a b; a prob=0.1; b lambda=2;", B / 10),
         ("top or a; a lambda=2 phases=3;", stats.gamma.cdf(2, 3)),
     ],
@@ -87,8 +101,35 @@ def test_weibull_and_lognormal_lives(written, interpret):
     exact = integrate.quad(lambda x: first.pdf(x) * second.cdf(5 - x), 0, 5)[0]
     result = sk.estimate(model, property="unreliability", horizon=5, **RUN)
     assert abs(result.estimate - exact) < 4 * result.std_error < 0.05
-    model = written("m.dft", "toplevel a; a shape=2 rate=3;")
-    assert [*built(model).run_warnings()] == ["weibull-rate"]
+
+
+@pytest.mark.parametrize(("meaning", "scale"), [("scale", 2), ("rate", 0.5)])
+def test_a_weibull_rate_is_read_only_when_its_meaning_is_given(written, interpret, meaning, scale):
+    interpret()
+    model = written("m.dft", "toplevel a; a shape=2 rate=2;")
+    with pytest.raises(sk.InputError, match="Write scale=.*`weibull_rate`"):
+        built(model)
+    result = sk.estimate(model | {"weibull_rate": meaning}, hit="failed", horizon=0.6, **RUN)
+    assert abs(result.estimate + math.expm1(-((0.6 / scale) ** 2))) < 4 * result.std_error < 0.05
+
+
+def test_a_study_of_a_tree_that_is_now_read_differently_is_not_resumed(
+    written, interpret, monkeypatch, tmp_path
+):
+    interpret()
+    run = {"hit": "failed", "horizon": 1, "method": "monte-carlo", "particles": 5}
+    trees = {"alone": "top or s;", "shared": "top or s g; g and b;"}
+    trees = {
+        name: written(f"{name}.dft", f"toplevel top; {text} s csp a b; {PARTS}")
+        for name, text in trees.items()
+    }
+    with monkeypatch.context() as earlier_release:
+        earlier_release.delattr("splitkit_formats.FaultTree.revision")
+        for name, tree in trees.items():
+            sk.estimate(tree, **run, replicates=2, out=tmp_path / name)
+    assert sk.estimate(trees["alone"], **run, replicates=3, out=tmp_path / "alone").replicates == 3
+    with pytest.raises(sk.InputError, match="read in another way"):
+        sk.estimate(trees["shared"], **run, replicates=3, out=tmp_path / "shared")
 
 
 def test_inspections_at_fixed_times(interpret):
@@ -164,7 +205,13 @@ def test_the_importance_of_the_parts(written, interpret):
         ('"c" "d"', '"c" "plant"', "an input of itself"),
         ('"grid" "p1"', '"grid" "left"', 'line 9: "power": its input "left" must be a basic event'),
         ("cov=1", "cov=0.9", 'line 15: "reserve": cov=0.9 is not supported'),
-        ("dorm=0.2", "", 'line 15: "reserve": it is a warm spare'),
+        ("dorm=0.2", "", 'line 15: "reserve": it is both a cold spare and not'),
+        ("lambda=1e-2", "shape=2 rate=1 scale=3", "both rate= and scale="),
+        ("lambda=1e-2", "rate=1", "rate= belongs to a Weibull law"),
+        ("lambda=1e-2", "lambda=1 mean=2", "mean= belongs to a lognormal law"),
+        ("lambda=1e-2", "shape=2 scale=1 prob=0.1", "prob beside a lifetime"),
+        ("lambda=1e-2", "lambda=1 prob=0.1", "prob beside a lifetime"),
+        ('"c" "d"', '"c" "d" dorm=0', "dorm= is out of place"),
         ("lambda=1e-2", "lambda=-1", 'line 18: "grid": lambda: it must be finite, and 0 or more'),
         ("lambda=1e-2", "lambda=x", "x is not a number"),
         ('"d" prob', '"a" prob', 'line 18: "a" is defined twice'),

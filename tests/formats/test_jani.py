@@ -5,7 +5,7 @@ import pytest
 import splitkit as sk
 from checks import assert_near
 from jumping import built
-from sample_files import MESSAGES, automaton, edge, jani, op, to
+from sample_files import MESSAGES, asked, automaton, edge, jani, op, to
 from solved_jumps import solved, study_of
 
 SOON = 1 - math.exp(-1) * (1 + 0.75 + 0.75**2 / 2)
@@ -112,6 +112,25 @@ def test_an_error_names_a_line_near_the_fault(written, old, new, words):
     assert words in caught.value.message
     line = int(caught.value.message.removeprefix("m.jani, line ").partition(":")[0])
     assert old == '"ma"' or 0 <= MESSAGES[: MESSAGES.index(old)].count("\n") + 1 - line < 16
+
+
+def test_only_one_quantity_is_asked_for(written):
+    chance = {"op": "Pmax", "exp": {"op": "F", "exp": op("=", "x", 1)}}
+    forms = {"ratio": op("/", chance, chance), "rival": op("<", chance, chance)}
+    forms["threshold"] = op("<", 0.1, chance)
+    coin = automaton("a", edge("wait", to("end", 0.25, x=1), to("end", 0.75)))
+    model = written("m.jani", jani("dtmc", coin, properties=[asked(*f) for f in forms.items()]))
+    assert solved(model, property="threshold") == pytest.approx(0.25)
+    for name in ("ratio", "rival"):
+        with pytest.raises(sk.InputError, match="is not supported"):
+            study_of(model, property=name)
+
+
+def test_a_division_by_zero_in_a_property_is_infinite(written):
+    path = {"op": "F", "exp": op(">", op("/", "x", "y"), 3), "time-bounds": {"upper": 1}}
+    once = automaton("a", edge("wait", to("end", x=1), rate=2))
+    text = jani("ctmc", once, properties=[asked("p", {"op": "Pmin", "exp": path})])
+    assert solved(written("m.jani", text), property="p") == pytest.approx(-math.expm1(-2))
 
 
 def test_several_initial_states_and_rewards_are_refused(written):

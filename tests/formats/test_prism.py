@@ -70,6 +70,10 @@ def test_labels_are_fields_and_constants_are_parameters(pumps):
         (FLIP, "P=? [F[1,1] b]", 0.4 * -math.expm1(-5)),
         (FLIP, "P=? [!b U[1,1] b]", 0),
         (FLIP, "P=? [G<=1 !b]", math.exp(-2)),
+        (RUIN, "P=? [(F<=max(1,2) x=0)]", 0.35 * 1.5),
+        (RUIN, "(P=? [((x=1) U<=2^1 (x=0))])", 0.35 * 1.5),
+        (RUIN + "const T = 2;", "P=? [F<=T (x=0)]", 0.35 * 1.5),
+        (RUIN, "P=? [F<=1 mod(x, -3) = 2]", 0.15),
         (FLIP, "S=? [b]", 0.4),
         (FLIP, "T=? [F b]", 0.5),
         (FLIP.replace("endmodule", "endmodule init b endinit"), "T=? [F !b]", 1 / 3),
@@ -110,6 +114,7 @@ def test_a_span_of_time(written, interpret, text, asked, exact):
         ("4 * fail", "4 * up1", 'line 5: the constant "mend" must be constant'),
         ("int n = 2", "int n", 'line 3: the constant "n" has no value'),
         ("int n = 2", "int n = 5 / 2", "must be a whole number"),
+        ("4 * fail", "2^3^2", "line 5: a^b^c is ambiguous"),
         ("pow(2,", "exec(2,", 'line 20: no function "exec"'),
         ("up1 > 0", "!" * 200 + "eager", "nested 150 deep"),
         ("rewards ", "system first || crew endsystem rewards ", "system ... endsystem"),
@@ -154,13 +159,81 @@ def test_a_constant_that_the_files_lack_is_refused(pumps):
     ("command", "words"),
     [
         ("[] true -> (x' = x + 1);", "line 2 gives x a value outside its range"),
-        ("[] true -> 1 / (x + 1) : (x' = 1 - x);", "line 2"),
+        ("[] true -> 1 / (x + 1) : (x' = 1 - x);", "line 2, whose probabilities do not sum to 1"),
+        ("[] true -> 1 - x / 2 : (x' = 1);", "line 2, whose probabilities do not sum to 1"),
     ],
 )
 def test_a_fault_in_a_later_state_ends_the_run(written, command, words):
     model = written("m.prism", f"dtmc module m x : [0..2];\n{command} endmodule")
     with pytest.raises(ValueError, match=words):
         solved(model, property="P=? [F x=5]")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "P=? [F x=4]\n / P=? [F x=2]",
+        "P=? [F x=4] / // given that\n P=? [F x=2]",
+        "P=? [F x=4]\n\n// in percent\n * 100",
+        "P=? [F x=4]\n - 1",
+        "(1 - 0.5) *\n P=? [F x=4]",
+        "P>0.1 [F x=4]\n & P>0.1 [F x=0]",
+        "P=? [F x=4]\n != 0",
+        "min(P=? [F x=4],\n P=? [F x=0])",
+        "P=? [F x=4]\n {x=2}",
+        "P=? [F x=4] twice",
+    ],
+)
+def test_a_property_is_never_cut_short(written, text):
+    written("m.props", f'{text}\nP=? [F<=1\n x=0]\n"last":\nP=?\n[F<=1 x=2]')
+    model = written("m.prism", RUIN)
+    with pytest.raises(sk.InputError, match=r"m.props, line"):
+        study_of(model, property="1")
+    assert solved(model, property="2") == pytest.approx(0.35)
+    assert solved(model, property="last") == pytest.approx(0.15)
+
+
+@pytest.mark.parametrize(
+    ("guard", "rate", "goal"),
+    [
+        ("up > 0", "up", '"swamped"'),
+        ("up > 0", "up", "down / up > 3"),
+        ("up > 0", "up", "-down / up < -3"),
+        ("up > 0", "up", "!(up / up = 1)"),
+        ("up > 0", "up", "1 / (1 + down / up) = 0"),
+        ("up > 0", "up", "up = 0 & down / zero > huge - 1 | up = 0 & huge > 1"),
+        ("down / up < 3", "2 / (1 + down / up)", "up = 0"),
+    ],
+)
+def test_a_division_by_zero_is_infinite_or_nan(written, guard, rate, goal):
+    text = f"""ctmc const zero = 0; const double huge = 1 / zero;
+    module m up : [0..2] init 2; down : [0..2];
+    [] {guard} -> {rate} : (up' = up - 1) & (down' = down + 1); endmodule
+    label "swamped" = down / up > 3;"""
+    found = solved(written("m.prism", text), property=f"P=? [F<=1 {goal}]")
+    assert found == pytest.approx(math.expm1(-1) ** 2)
+
+
+CIRCLE = "ctmc module m x : [0..3]; [] x = 0 -> 1 : (x' = 3) + 1e-30 : (x' = 1);"
+CIRCLE += "[] x = 1 | x = 2 -> (x' = 3 - x); endmodule"
+FAR_END = "ctmc module m x : int; [] x >= 0 & x < 40 -> (x' = x + 1); endmodule"
+
+
+@pytest.mark.parametrize(("text", "goal"), [(RUIN, "x=4"), (CIRCLE, "x=3"), (FAR_END, "x<0")])
+def test_a_mean_time_may_be_infinite(written, tmp_path, text, goal):
+    model, out = written("m.prism", text), tmp_path / "out"
+    result = sk.estimate(model, property=f"T=? [F {goal}]", out=out)
+    assert result.estimate == sk.load(out).estimate == math.inf
+    assert "is infinite" in repr(result)
+    assert not result.warnings
+
+
+def test_a_trap_that_only_the_run_finds_makes_the_mean_time_infinite(interpret):
+    interpret()
+    events = {"a": {"life": {"dist": "weibull_min", "c": 2}}, "b": {"rate": 0.02}}
+    tree = {"use": "fault-tree", "top": "top", "events": events}
+    tree["gates"] = {"top": {"type": "por", "inputs": ["a", "b"]}}
+    assert sk.estimate(tree, property="mttf", seed=1).estimate == math.inf
 
 
 def test_a_model_that_would_be_huge_is_refused(written):

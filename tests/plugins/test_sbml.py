@@ -1,5 +1,6 @@
 """SBML files, written here, against rates that are worked out from the specification."""
 
+import contextlib
 import copy
 import gzip
 import math
@@ -11,8 +12,9 @@ import pytest
 from scipy import stats
 
 import splitkit as sk
-from checks import EXAMPLES, assert_near, codes, message
+from checks import EXAMPLES, assert_near, codes
 from jumping import after_jump, built, first_state, rates_of
+from splitkit.study.tracebacks import explained
 
 FLIP, BACK = (("A", -1), ("B", 1)), (("A", 1), ("B", -1))
 
@@ -359,26 +361,27 @@ def test_a_rate_that_is_nan_names_its_reaction(file):
     ("unit", "words"),
     [
         (("mole", 0), "in moles"),
-        (("mole", -9), "in nanomoles, and each unit was run as one molecule, not as 6.02e+14"),
+        (("mole", -9), "in nanomoles"),
         (("mole", 0, 1e-6), "in micromoles"),
-        (("item", 3), "not as 1e+03"),
-        (("gram", 0), "(gram)"),
+        (("item", 3), 'in "u"'),
+        (("gram", 0), "gram"),
         (("item", 0), None),
         (("dimensionless", 0), None),
         (("mole", 0, 1.66e-24), None),
     ],
 )
-def test_units_that_are_no_molecules_draw_a_warning(file, unit, words):
+def test_units_that_are_no_molecules_are_refused(file, unit, words):
     file.unit("u", *unit)
     file.count_in("u")
-    warnings = file.built().run_warnings()
-    assert words in warnings["units-not-converted"] if words else not warnings
-    assert not file.built(1).run_warnings()
+    with pytest.raises(sk.InputError, match=words) if words else contextlib.nullcontext():
+        file.built()
+    assert first_state(file.built(1)).A == 100
 
 
 def test_the_units_of_level_2_and_of_one_species(file):
     file.b.setSubstanceUnits("mole")
-    assert '"B" in moles' in file.built().run_warnings()["units-not-converted"]
+    with pytest.raises(sk.InputError, match='molecules_per_unit: the file has "B" in moles'):
+        file.built()
     with pytest.raises(sk.InputError, match=r'in "item", but "B" in moles|in moles, but "A"'):
         file.built("declared")
     file.b.unsetSubstanceUnits()
@@ -387,7 +390,8 @@ def test_the_units_of_level_2_and_of_one_species(file):
     with pytest.raises(sk.InputError, match="declares no units"):
         file.built("declared")
     assert file.document.setLevelAndVersion(2, 4, False)
-    assert "default of Level 2" in file.built().run_warnings()["units-not-converted"]
+    with pytest.raises(sk.InputError, match="default of Level 2"):
+        file.built()
     with pytest.raises(sk.InputError, match="too many to simulate"):
         file.built("declared")
 
@@ -408,7 +412,10 @@ def test_amounts_rates_and_rules_are_converted(file):
     assert first_state(file.built("declared")).B == 10
     file.rule("B", "A / 10")
     assert first_state(file.built(4)).B == 40
-    assert "rounded to 2" in file.built(0.024).run_warnings()["rounded-amounts"]
+    with pytest.raises(sk.InputError, match="2.4 molecules.*17%.*`round_amounts`"):
+        file.built(0.024)
+    rounded = built(file.table(molecules_per_unit=0.024, round_amounts=True))
+    assert "rounded to 2" in rounded.run_warnings()["rounded-amounts"]
 
 
 def test_a_system_size_against_the_exact_value(file):
@@ -430,12 +437,17 @@ def test_a_system_size_against_the_exact_value(file):
         assert not codes(result)
 
 
-def test_the_warning_is_in_the_result(file, interpret):
+def test_a_study_in_moles_goes_on_once_they_are_called_counts(file, interpret, monkeypatch):
     interpret()
     file.count_in("mole")
-    options = {"method": "monte-carlo", "particles": 2, "replicates": 2}
-    result = sk.estimate(file.table(), hit="B >= 11", horizon=1, **options)
-    assert "`molecules_per_unit`" in message(result, "units-not-converted")
+    run = {"hit": "B >= 11", "horizon": 0.1, "method": "monte-carlo", "particles": 2}
+    run["out"] = file.path.with_name("out")
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("splitkit_formats.sbml.network.check_counts", lambda units: None)
+        sk.estimate(file.table(), **run, replicates=2)
+    with pytest.raises(sk.InputError, match="another study"):
+        sk.estimate(file.table(molecules_per_unit=2), **run, replicates=3)
+    assert sk.estimate(file.table(molecules_per_unit=1), **run, replicates=3).replicates == 3
 
 
 @pytest.mark.parametrize("size", [0, -1, math.inf, "moles", True])
@@ -530,8 +542,10 @@ def test_an_event_fires_each_time_that_its_trigger_becomes_true(file):
 def test_amounts_are_rounded_only_by_the_option(file):
     file.law("0")
     file.event("time >= 1", B="1.3")
-    with pytest.raises(ValueError, match="not whole"):
-        file.at(2)
+    for size in (None, 1):
+        with pytest.raises(ValueError, match="not whole.*`round_amounts`"), explained():
+            file.at(2, molecules_per_unit=size)
+    assert file.at(2, molecules_per_unit=101).B == 263
     file.a.setInitialConcentration(5.2)
     with pytest.raises(sk.InputError, match="round_amounts"):
         file.at(2)

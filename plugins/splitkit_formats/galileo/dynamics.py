@@ -7,6 +7,7 @@ from typing import Any
 
 import splitkit as sk
 from splitkit_formats.galileo.elements import SPARES, Gate
+from splitkit_formats.galileo.modules import matters_when_down, modules_of
 from splitkit_formats.galileo.tree import Tree
 from splitkit_formats.symbols import Symbols
 from splitkit_models.jumps.delays import add_delayed
@@ -42,6 +43,8 @@ class Dynamics:
         """The field of each element that has an output."""
         self.wear: dict[str, Term] = {}
         """The field of each event that counts its phases."""
+        self.shares_spares = False
+        """Whether the rest of the tree decides when an event below a spare gate is active."""
         for name, event in tree.events.items():
             if event.phases == 1:
                 self.failed[name] = self.wear[name] = symbols.variable(name, bool, FALSE)
@@ -50,7 +53,7 @@ class Dynamics:
                 self.failed[name] = symbols.derived(name, apply("==", wear, event.phases))
         self._draw_the_start()
         self._in_use = {
-            name: symbols.counter(f"{name}_uses", len(gate.inputs))
+            name: symbols.counter(f"{name}_uses", len(tree.inputs(name)))
             for name, gate in tree.gates.items()
             if gate.type in SPARES
         }
@@ -107,7 +110,7 @@ class Dynamics:
     def _output(self, name: str, gate: Gate) -> Term:
         inputs = [self.failed[other] for other in self._tree.inputs(name)]
         if gate.type in SPARES:
-            return self._spare(name, gate)
+            return self._spare(name)
         if gate.type == "pand":
             early = [self._is_early(name, *pair) for pair in itertools.pairwise(inputs)]
             return all_of([*inputs, *map(negated, early)])
@@ -125,18 +128,19 @@ class Dynamics:
         self._at_once(name, apply("!=", early, now), {early.value: now})
         return early
 
-    def _spare(self, name: str, gate: Gate) -> Term:
+    def _spare(self, name: str) -> Term:
         """It uses the first input that works, and that no other gate uses."""
-        in_use, best = self._in_use[name], number(len(gate.inputs))
-        for place, spare in reversed([*enumerate(gate.inputs)]):
+        inputs = self._tree.inputs(name)
+        in_use, best = self._in_use[name], number(len(inputs))
+        for place, spare in reversed([*enumerate(inputs)]):
             is_taken = any_of(
-                apply("==", field, self._tree.gates[other].inputs.index(spare))
+                apply("==", field, self._tree.inputs(other).index(spare))
                 for other, field in self._in_use.items()
                 if other != name and spare in self._tree.gates[other].inputs
             )
             best = apply("if", any_of([self.failed[spare], is_taken]), best, place)
         self._at_once(name, apply("!=", in_use, best), {in_use.value: best})
-        return apply("==", in_use, len(gate.inputs))
+        return apply("==", in_use, len(inputs))
 
     def _add_dependency(self, name: str, gate: Gate) -> None:
         trigger, dependants = self.failed[gate.inputs[0]], gate.inputs[1:]
@@ -150,31 +154,61 @@ class Dynamics:
         self._at_once(name, all_of([tried, negated(trigger)]), {tried.value: FALSE})
 
     def _add_failures(self, order: list[str]) -> None:
-        """Below a spare gate, an element is active only while a gate above it uses it."""
+        """Below a spare gate, an element is active only while a gate above it uses it, unless
+        ordinary gates join it to the top."""
+        tree, modules = self._tree, modules_of(self._tree)
         uses: dict[str, list[Term]] = collections.defaultdict(list)
-        dormancies: dict[str, set[float | None]] = collections.defaultdict(set)
+        dormancies: dict[str, set[float]] = collections.defaultdict(set)
+        shared: set[str] = set()
+        activity: dict[str, Term] = {}
         for name in reversed(order):
             is_active = any_of(uses[name]) if name in uses else TRUE
-            if name in self._tree.events:
-                self._add_event(name, is_active, dormancies[name])
-            for place, other in enumerate(self._tree.inputs(name)):
-                if name in self._in_use:
-                    is_used = apply("==", self._in_use[name], place) if place else TRUE
-                    uses[other].append(all_of([is_active, is_used]))
-                    dormancies[other] |= (
-                        {SPARES[self._tree.gates[name].type]} if place else dormancies[name]
-                    )
-                elif name in uses:
+            if tree.top in modules[name] and not is_number(is_active, True):
+                is_active = TRUE
+                shared.add(name)
+            activity[name] = is_active
+            for place, other in enumerate(tree.inputs(name)):
+                if name in self._in_use and place:
+                    is_used = all_of([is_active, apply("==", self._in_use[name], place)])
+                    if tree.top not in modules[other] and matters_when_down(tree, other):
+                        is_used = self._stays_active(other, is_used)
+                        shared.add(other)
+                    uses[other].append(is_used)
+                    dormancies[other].add(SPARES[tree.gates[name].type])
+                elif name in self._in_use or name in uses:
                     uses[other].append(is_active)
                     dormancies[other] |= dormancies[name]
+                if name in shared:
+                    shared.add(other)
+        for name in reversed(tree.events):
+            # A trigger that reads a spare, and that is no part of the tree, wakes with that spare.
+            spares = [] if name in uses or tree.top in modules[name] else modules[name] & {*uses}
+            if spares:
+                activity[name] = any_of(activity[other] for other in sorted(spares))
+                shared.add(name)
+            dormancy = self._dormancy(name, activity[name], dormancies[name])
+            own = tree.events[name].dormancy
+            can_idle = 0 in dormancies[name] if own is None else own != 1
+            self.shares_spares |= name in shared and can_idle
+            self._add_event(name, activity[name], dormancy)
 
-    def _add_event(self, name: str, is_active: Term, dormancies: set[float | None]) -> None:
+    def _stays_active(self, spare: str, is_used: Term) -> Term:
+        """A spare that fails in use is not switched off, so its other parts go on failing."""
+        active = self._symbols.variable(f"{spare}_active", bool, FALSE)
+        now = any_of([is_used, all_of([active, self.failed[spare]])])
+        self._at_once(spare, apply("!=", active, now), {active.value: now})
+        return active
+
+    def _dormancy(self, name: str, is_active: Term, defaults: set[float]) -> float:
+        event = self._tree.events[name]
+        if is_number(is_active, True) or not (event.rate or event.life):
+            return 1.0
+        if event.dormancy is None and len(defaults) > 1:
+            raise self._tree.error(name, "it is both a cold spare and not, so give its dormancy.")
+        return min(defaults, default=1.0) if event.dormancy is None else event.dormancy
+
+    def _add_event(self, name: str, is_active: Term, dormancy: float) -> None:
         event, failed, wear = self._tree.events[name], self.failed[name], self.wear[name]
-        dormancy = (
-            1.0 if is_number(is_active, True) or not (event.rate or event.life) else event.dormancy
-        )
-        if dormancy is None and (len(dormancies) > 1 or (dormancy := dormancies.pop()) is None):
-            raise self._tree.error(name, "it is a warm spare, so give its dormancy.")
         may_fail = all_of([negated(failed), *self._restrictions(name)])
         if event.life:
             if dormancy not in (0, 1):

@@ -10,7 +10,7 @@ import splitkit as sk
 from splitkit_formats.source import shortened
 
 MAX_PHASES = 100
-SPARES = {"csp": 0.0, "hsp": 1.0, "wsp": None, "spare": None}
+SPARES = {"csp": 0.0, "hsp": 1.0, "wsp": 1.0, "spare": 1.0}
 """With the dormancy of an event below them that gives none."""
 WITH_OUTPUT = ("and", "or", "pand", "por", *SPARES)
 TYPES = (*WITH_OUTPUT, "fdep", "seq", "mutex", "inspection")

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import splitkit as sk
@@ -22,10 +23,15 @@ WORD: /([^\s";=\/<]|<=?)+/
 """
 _ALIASES = {"pand<=": "pand", "pand-incl": "pand", "por<=": "por", "por-incl": "por"}
 _KEYS = {"lambda": "rate", "prob": "probability", "dorm": "dormancy", "interval": "threshold"}
+_PAIRS = {
+    **dict.fromkeys(("shape", "scale", "rate"), "a Weibull law, as in shape=2 scale=3"),
+    **dict.fromkeys(("mean", "stddev"), "a lognormal law, as in mean=1 stddev=0.5"),
+}
 _WITHOUT_EFFECT = {"cov": 1, "res": 0, "repl": 1}
 _WEIBULL_RATE = (
-    "A Weibull law's rate=, as at line {}, was read as Storm reads it: as the time by which 63% "
-    "have failed. Other tools mean one over that. Write scale= to say which time you mean."
+    "tools read a Weibull law's rate= in two ways. Write scale=, the time by which 63% have "
+    'failed. Or set the model\'s `weibull_rate` to "scale", as Storm reads it, or to "rate", for '
+    "one over the scale."
 )
 
 
@@ -36,10 +42,13 @@ def _parser() -> Any:
     return lark.Lark(_GRAMMAR, parser="lalr", start="tree")
 
 
-def tree_in(text: str, place: Place) -> Tree:
+def tree_in(
+    text: str, place: Place, weibull_rate: str | None, replaced: Mapping[str, BasicEvent]
+) -> Tree:
+    """The events in `replaced` take the place of those of the same name."""
     gates, events = dict[str, Gate](), dict[str, BasicEvent]()
     places: dict[str | None, Place] = {}
-    top, doubts = None, {}
+    top = None
     for first, *rest in (s.children for s in parsed(_parser(), text, "tree", place).children):
         name = None if first.lower() == "toplevel" else _name(first)
         here, subject = place.at(first.line), f'"{shortened(name or first)}"'
@@ -53,9 +62,7 @@ def tree_in(text: str, place: Place) -> Tree:
             elif first == "param":
                 raise sk.InputError("parameters are not supported.")
             elif all(not isinstance(item, str) for item in rest):
-                events[name] = _event(rest)
-                if any(setting.children[0].lower() == "rate" for setting in rest):
-                    doubts["weibull-rate"] = _WEIBULL_RATE.format(first.line)
+                events[name] = replaced.get(name) or _event(rest, weibull_rate)
             else:
                 gates[name] = _gate(rest[0], tuple(map(_name, rest[1:])))
         except sk.InputError as error:
@@ -63,7 +70,7 @@ def tree_in(text: str, place: Place) -> Tree:
             raise here.error(f"{subject}: {f'{word}: ' * bool(word)}{error.message}") from None
     if top is None:
         raise place.error('it has no line like: toplevel "System";')
-    return Tree(top, gates, events, (), places, doubts)
+    return Tree(top, gates, events, (), places)
 
 
 def _name(word: Any) -> str:
@@ -92,11 +99,11 @@ def _gate(word: Any, inputs: tuple[str, ...]) -> Gate:
     return Gate(type=_ALIASES.get(kind, kind), inputs=inputs)
 
 
-def _event(settings: list[Any]) -> BasicEvent:
+def _event(settings: list[Any], weibull_rate: str | None) -> BasicEvent:
     values: dict[str, Any] = {s.children[0].lower(): _number(s.children[1]) for s in settings}
     if len(values) < len(settings):
         raise sk.InputError("it has one attribute twice.")
-    life = _life(values)
+    life = _life(values, weibull_rate)
     given = {}
     for word, value in values.items():
         if word in ("phases", "interval"):
@@ -105,19 +112,29 @@ def _event(settings: list[Any]) -> BasicEvent:
             value = int(value)
         if word in (*_KEYS, "phases", "repair"):
             given[_KEYS.get(word, word)] = value
+        elif word in _PAIRS:
+            raise sk.InputError(f"{word}= belongs to {_PAIRS[word]}, and to no other law.")
         elif _WITHOUT_EFFECT.get(word) != value:
             raise sk.InputError(f"{shortened(word)}={value:g} is not supported.")
     if given.get("threshold") == 0:  # DFTCalc's way to say that there is none
         del given["threshold"]
-    if given.get("rate") and "probability" in given:
-        raise sk.InputError("tools read prob beside lambda in different ways. Use two events.")
+    if given.get("probability") and (given.get("rate") or life):
+        raise sk.InputError("tools read prob beside a lifetime in different ways. Use two events.")
+    if given.get("rate"):
+        given.pop("probability", None)
     return BasicEvent(life=life, **given)
 
 
-def _life(values: dict[str, float]) -> dict[str, Any] | None:
+def _life(values: dict[str, float], weibull_rate: str | None) -> dict[str, Any] | None:
     """Takes its attributes out of `values`."""
     if {"shape", "rate"} <= values.keys():
-        values["scale"] = values.pop("rate")
+        if "scale" in values:
+            raise sk.InputError("it has both rate= and scale=. Keep only scale=.")
+        if weibull_rate is None:
+            raise sk.InputError(_WEIBULL_RATE)
+        if (rate := values.pop("rate")) <= 0:
+            raise sk.InputError("rate= must be above 0.")
+        values["scale"] = rate if weibull_rate == "scale" else 1 / rate
     if {"shape", "scale"} <= values.keys():
         return {"dist": "weibull_min", "c": values.pop("shape"), "scale": values.pop("scale")}
     if {"mean", "stddev"} <= values.keys():

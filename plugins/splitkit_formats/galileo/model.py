@@ -1,6 +1,6 @@
 import math
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import attrs
 
@@ -43,6 +43,9 @@ class FaultTree(JumpModel):
         `file`, they replace those of the same name.
     common_causes
         Shocks, each with its `events` and a `rate` or a `beta`.
+    weibull_rate
+        What `rate=` means in a Weibull law of the file: its "scale", as in Storm, or a true
+        "rate", which is one over the scale.
 
     Examples
     --------
@@ -59,6 +62,9 @@ class FaultTree(JumpModel):
     gates: dict[str, Gate] = attrs.Factory(dict)
     events: dict[str, BasicEvent] = attrs.Factory(dict)
     common_causes: tuple[CommonCause, ...] = ()
+    weibull_rate: Literal["scale", "rate"] | None = attrs.field(
+        default=None, metadata={"formerly": "scale"}
+    )
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".dft",)
     _tree: Tree = attrs.field(init=False, repr=False, eq=False)
@@ -81,15 +87,19 @@ class FaultTree(JumpModel):
             raise sk.InputError("give a `file`, or else `top`, `gates` and `events`.")
         if self.top is not None:
             return Tree(self.top, gates, events, causes)
-        tree = tree_in(read_text(Path(self.file or ""), place), place)
+        tree = tree_in(read_text(Path(self.file or ""), place), place, self.weibull_rate, events)
         for name in sorted(events.keys() - tree.events.keys()):
             raise sk.InputError(
                 f'the file has no event "{name}", only: {listed(tree.events)}.', "events"
             )
-        return attrs.evolve(tree, events={**tree.events, **events}, common_causes=causes)
+        return attrs.evolve(tree, common_causes=causes)
 
-    def run_warnings(self) -> dict[str, str]:
-        return dict(self._tree.warnings)
+    @property
+    def revision(self) -> str:
+        """Up to version 0.2, a spare was dormant while out of use, whatever else read it."""
+        return (
+            "a spare that the rest of the tree reads is now active" * self._dynamics.shares_spares
+        )
 
     def score_for(self, hit: str, horizon: float | None) -> str | None:
         """The top event is only true or false, but the tree shows how near it is."""

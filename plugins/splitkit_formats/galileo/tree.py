@@ -20,7 +20,6 @@ class Tree:
     common_causes: Sequence[CommonCause] = ()
     places: Mapping[str | None, Place] = attrs.Factory(dict)
     """Of its elements, if it is from a file. None stands for the line that names the top."""
-    warnings: Mapping[str, str] = attrs.Factory(dict)
 
     def error(self, name: str | None, cause: str) -> sk.InputError:
         if name in self.places:
@@ -29,7 +28,7 @@ class Tree:
         return sk.InputError(cause, "top" if name is None else f"{table}.{name}")
 
     def inputs(self, name: str) -> list[str]:
-        """Some tools hang a dependency or an inspection under an OR gate, where it does nothing."""
+        """Some tools hang a dependency or a restriction under a gate, where it does nothing."""
         names = self.gates[name].inputs if name in self.gates else ()
         return [name for name in names if name in self.events or self.gates[name].has_output]
 
@@ -58,10 +57,10 @@ class Tree:
         primaries: dict[str, str] = {}
         for name, gate in self.gates.items():
             self._check_inputs(name, gate)
-            if gate.type in SPARES and primaries.setdefault(gate.inputs[0], name) != name:
+            if gate.type in SPARES and primaries.setdefault(self.inputs(name)[0], name) != name:
                 raise self.error(name, "another spare gate begins with the same input.")
         for name, gate in self.gates.items():
-            if gate.type in SPARES and primaries.keys() & gate.inputs[1:]:
+            if gate.type in SPARES and primaries.keys() & self.inputs(name)[1:]:
                 raise self.error(name, "one of its spares is the first input of a spare gate.")
         self._check_common_causes()
 
@@ -72,8 +71,10 @@ class Tree:
             may_be_gate = gate.has_output or (gate.type in ("fdep", "seq") and place == 0)
             if other in self.gates and not may_be_gate:
                 raise self.error(name, f'its input "{shortened(other)}" must be a basic event.')
-            if other in self.gates and not self.gates[other].has_output and gate.type != "or":
+            if other in self.gates and not self.gates[other].has_output and not gate.has_output:
                 raise self.error(name, f'its input "{shortened(other)}" has no output.')
+        if gate.has_output and gate.type != "or" and len(self.inputs(name)) < (gate.needed or 1):
+            raise self.error(name, "too few of its inputs have an output.")
 
     def _check_common_causes(self) -> None:
         """An event that must wait for others can fail in no way but by its own wear."""

@@ -13,7 +13,7 @@ from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import of_kind
-from splitkit_models.jumps.terms import ONE, TRUE, Term, all_of, apply, lookup, number, product
+from splitkit_models.jumps.terms import FALSE, TRUE, Term, all_of, apply, lookup, number, product
 
 FEWEST_TABULATED = 3
 """So many edges that differ only in their locations become one command, with a table."""
@@ -88,7 +88,8 @@ class EdgeReader:
         condition = of_kind(self.in_states.term(edge.wrapped("guard", True)), bool, "a guard")
         guard = all_of([is_there, condition])
         alternatives = []
-        for place, weight in enumerate(self._weights(edge, guard)):
+        weights, has_bad_sum = self._weights(edge, guard)
+        for place, weight in enumerate(weights):
             assignments = [*self._assignments(edge["destinations"][place])]
             ends = [automaton.index(one["destinations"][place]) for one in edges]
             if automaton.location and ends != sources:
@@ -96,14 +97,16 @@ class EdgeReader:
                 end = number(ends[0]) if len({*ends}) == 1 else self._by_location(moves)
                 assignments.append(Assignment(automaton.location.value, end))
             alternatives.append(Alternative(weight, assignments))
-        return Command(edge.place.line, guard, alternatives)
+        return Command(edge.place.line, guard, alternatives, has_bad_sum)
 
     def _by_location(self, values: Mapping[int, int]) -> Term:
         assert self.automaton.location
         table = (values.get(index, 0) for index in range(len(self.automaton.locations)))
         return lookup(table, self.automaton.location)
 
-    def _weights(self, edge: Element, guard: Term) -> list[Term]:
+    def _weights(self, edge: Element, guard: Term) -> tuple[list[Term], Term]:
+        """Of its destinations, and whether their probabilities do not sum to 1."""
+
         def value(node: Any) -> Term:
             return of_kind(self.in_states.term(node), float, "a rate or a probability")
 
@@ -113,13 +116,14 @@ class EdgeReader:
             # As tools convert PRISM's rates. The quotients would be NaN where all are 0.
             rates = [value(chance["left"]) for chance in chances]
             if repr(apply("+", *rates)) == repr(value(rate)):
-                return rates
+                return rates, FALSE
         shares = [value(chance) for chance in chances]
-        check = self.composer.sum_to_one(guard, shares)
-        weights = [product([value(rate), share, check]) for share in shares]
-        if check is ONE:
-            return weights
-        return [apply("if", apply("==", value(rate), 0), 0.0, weight) for weight in weights]
+        has_bad_sum = self.composer.has_bad_sum(guard, shares)
+        weights = [product([value(rate), share]) for share in shares]
+        if has_bad_sum is FALSE or "rate" not in edge:
+            return weights, has_bad_sum
+        has_rate = apply("!=", value(rate), 0)
+        return [apply("if", has_rate, w, 0.0) for w in weights], all_of([has_rate, has_bad_sum])
 
     def _assignments(self, destination: Element) -> Iterator[Assignment]:
         destination.only("location", "probability", "assignments")

@@ -1,5 +1,6 @@
 """The properties that stand in a JANI file."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -8,9 +9,10 @@ from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
 from splitkit_formats.queries import Query, whole_steps
 from splitkit_formats.source import shortened
-from splitkit_formats.symbols import Symbols, of_kind
+from splitkit_formats.symbols import NoValue, Symbols, of_kind
 from splitkit_models.jumps.terms import TRUE, Term
 
+_QUANTITIES = ("Pmin", "Pmax", "Smin", "Smax", "Emin", "Emax")
 _OF_ONE_STATE = ("values", "min", "max", "avg", "sum", "∀", "∃")
 """The filters that change nothing, since there is one initial state."""
 
@@ -21,7 +23,7 @@ def query_in(declaration: Element, names: Namespace, symbols: Symbols) -> Query:
     def condition(node: Any) -> Term:
         return of_kind(names.term(node), bool, "a state formula")
 
-    node = _quantity(declaration.read("expression", Element))
+    node = _quantity(declaration.read("expression", Element), names)
     with node.place.blamed():
         match node.read("op", str):
             case "Smin" | "Smax":
@@ -34,9 +36,13 @@ def query_in(declaration: Element, names: Namespace, symbols: Symbols) -> Query:
                 node.only("op", "exp", "accumulate", "reach")
                 return Query("mean_time_to", condition(node["reach"]))
             case "Pmin" | "Pmax":
+                node.only("op", "exp")
                 path = node.read("exp", Element)
             case op:
-                raise sk.InputError(f'the operator "{shortened(op)}" is not supported.')
+                raise sk.InputError(
+                    f'the operator "{shortened(op)}" is not supported. A property must be one '
+                    "quantity, with no arithmetic or logic on it."
+                )
         earliest, latest = _span(path, names, symbols)
         match path.read("op", str):
             case "F":
@@ -49,17 +55,19 @@ def query_in(declaration: Element, names: Namespace, symbols: Symbols) -> Query:
         raise path.place.error("only F, U, and G with an upper bound, are supported.")
 
 
-def _quantity(node: Element) -> Element:
+def _quantity(node: Element, names: Namespace) -> Element:
     if node.get("op") == "filter":
         is_initial = node.read("states", Element).get("op") == "initial"
         if not is_initial or node.read("fun", str) not in _OF_ONE_STATE:
             raise node.place.error("only a filter for the value in the initial state is supported.")
         node = node.read("values", Element)
     if node.get("op") in ("<", "≤", ">", "≥"):
-        sides = (
-            side for side in (node.get("left"), node.get("right")) if isinstance(side, Element)
-        )
-        return next((side for side in sides if str(side.get("op"))[:1] in ("P", "S", "E")), node)
+        for key, other in (("left", "right"), ("right", "left")):
+            side = node.get(key)
+            if isinstance(side, Element) and side.get("op") in _QUANTITIES:
+                with node.place.blamed(), contextlib.suppress(NoValue):
+                    names.term(node.read(other))  # which refuses a second quantity
+                return side
     return node
 
 

@@ -15,7 +15,9 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., Term]] = {
     ("ceil", 1): lambda x: checked("ceil", x),
     ("round", 1): lambda x: apply("floor", checked("+", x, number(0.5))),
     ("pow", 2): lambda x, y: checked("power", x, y),
-    ("mod", 2): lambda x, y: checked("%", x, y),
+    ("mod", 2): lambda x, y: checked(
+        "%", x, y if y.op == "number" and y.value > 0 else checked("abs", y)
+    ),
     ("log", 2): lambda x, base: apply("divide", checked("log", x), checked("log", base)),
 }
 
@@ -57,6 +59,11 @@ def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
 
 
 def _chain(signs: list[str], terms: list[Term]) -> Term:
+    if signs[:2] == ["^", "^"]:
+        raise sk.InputError(
+            "a^b^c is ambiguous: PRISM's parser and its manual group it in different ways. Write "
+            "(a^b)^c or a^(b^c)."
+        )
     if len({*signs}) == 1 and signs[0] in _FLAT:
         return checked(_OPERATORS.get(signs[0], str(signs[0])), *terms)
     result = terms[0]

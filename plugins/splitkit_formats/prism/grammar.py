@@ -30,16 +30,19 @@ _skipped: LABEL | NAME | NUMBER | ORDER | TIMES | IFF | "[" | "]" | "(" | ")" | 
 !initial: "init" expr "endinit"
 !system: "system" (_skipped | "{" | "}")* "endsystem"
 
-property: operator _question "[" _path "]" ";"?
+property: _query ";"?
+_query: operator _question "[" (expr | _path) "]" | "(" _query ")"
 !operator: "P" | "Pmin" | "Pmax" | "S" | "Smin" | "Smax" | "T" | "Tmin" | "Tmax"
 _question: "=" "?" | ORDER amount
-_path: expr | eventually | always | until
+_path: eventually | always | until | "(" _path ")"
 eventually: "F" [bound] expr
 always: "G" [bound] expr
 until: expr "U" [bound] expr
 bound: ORDER amount | OPEN expr "," expr "]" | EQUAL amount
 ?amount: amount_part | amount_part ((PLUS | SIGN) amount_part)+ -> chain
-?amount_part: plain | plain (TIMES plain)+ -> chain
+?amount_part: amount_power | amount_power (TIMES amount_power)+ -> chain
+?amount_power: amount_atom | amount_atom (POWER amount_atom)+ -> chain
+?amount_atom: plain | FUNCTION "(" expr ("," expr)* ")" -> call
 
 ?expr: implied | implied "?" implied ":" expr -> choice
 ?implied: same | same "=>" implied -> implication
@@ -68,6 +71,8 @@ OR: "|"
 IFF.2: "<=>"
 ORDER: /[<>]=?/
 PRIMED.2: /[A-Za-z_][A-Za-z0-9_]*[ \t]*'/
+// In F<=T (x=1), a name before a bracket is no call.
+FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|func)(?=\s*\()/
 NAME: /[A-Za-z_][A-Za-z0-9_]*/
 NUMBER: /([0-9]+(\.(?!\.)[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?/
 LABEL: /"[^"\n]*"/

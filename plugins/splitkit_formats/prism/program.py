@@ -20,7 +20,7 @@ from splitkit_formats.symbols import (
     of_kind,
 )
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import FALSE, ONE, Term, any_of, negated, number, product
+from splitkit_models.jumps.terms import FALSE, ONE, Term, any_of, negated, number
 
 MAX_COMMANDS = 50_000
 _IS_DISCRETE = {"dtmc": True, "probabilistic": True, "ctmc": False, "stochastic": False}
@@ -226,12 +226,12 @@ class PrismProgram:
             else ONE
             for branch in branches
         ]
-        check = composer.sum_to_one(guard, weights) if self.table.is_discrete else ONE
+        has_bad_sum = composer.has_bad_sum(guard, weights) if self.table.is_discrete else FALSE
         alternatives = [
-            Alternative(product([weight, check]), [*self._assignments(branch.children[-1], module)])
+            Alternative(weight, [*self._assignments(branch.children[-1], module)])
             for weight, branch in zip(weights, branches, strict=True)
         ]
-        return Command(bracket.line, guard, alternatives)
+        return Command(bracket.line, guard, alternatives, has_bad_sum)
 
     def _assignments(self, update: Any, module: _PrismModule) -> Iterator[Assignment]:
         for primed, formula in (assignment.children for assignment in update.children):

@@ -14,7 +14,8 @@ from splitkit_formats.symbols import Symbols, of_kind
 from splitkit_models.jumps.terms import TRUE
 
 MAX_LENGTH = 100_000
-_PIECE = re.compile(r'//[^\n]*|"[^"\n]*"|\w+|\s')
+_TOKEN = re.compile(r'//[^\n]*|"[^"\n]*"|[\w.]+|!=|\s|.')
+_ENDS_OPERAND, _BEGINS_OPERAND = re.compile(r'[\w."\])].*'), re.compile(r'[\w."(].*|!')
 _DECLARATION = re.compile(r"(const|label|formula)\b")
 _NAME = re.compile(r'"([^"\n]*)"\s*:')
 _UNSUPPORTED = {
@@ -22,6 +23,9 @@ _UNSUPPORTED = {
     r"^\s*filter\b|\{": "filters are",
     r"^\s*(multi|E|A)\b": "multi-objective and non-probabilistic properties are",
     r"\[\s*X\b|\s[WR]\b": "the operators X, W and R are",
+    r"^[^\[]*[-+*/^!&|(,]\s*[PST](min|max)?\s*[=<>]|\]\s*\)*\s*[-+*/^&|<>=?!][^\]]*(\[|$)": (
+        "arithmetic and logic on properties are"
+    ),
     r"\[.*\b[PSR](min|max)?\s*(=\s*\?|[<>]=?[^\[\]]{1,40}\[)|\[.*\b[FGU]\b.*\b[FGUX]\b": (
         "nested operators are"
     ),
@@ -51,24 +55,30 @@ def statements(text: str, place: Place) -> tuple[list[Statement], dict[str, Stat
 
 
 def _split(text: str) -> Iterator[tuple[int, str]]:
-    """A property ends at a semicolon, or with the line in which its brackets close."""
-    pieces: list[str] = []
-    line = first = 1
-    depth, is_closed = 0, False
-    for piece in re.findall(f"{_PIECE.pattern}|.", text):
-        line += piece == "\n"
-        if piece.startswith("//") or (piece.isspace() and not pieces):
+    """A statement ends at a semicolon. As in PRISM, a property may do without one: it then ends
+    with a line if the next line cannot go on with it, as one that begins with "/" does."""
+    tokens: list[str] = []
+    line = first_line = last_line = 1
+    depth, last = 0, ""
+    for token in _TOKEN.findall(text):
+        line += token == "\n"
+        if token.startswith("//") or token.isspace():
+            tokens += [token] * (bool(tokens) and token.isspace())
             continue
-        first = first if pieces else line
-        pieces.append(piece)
-        depth += (piece in "[(") - (piece in "])")
-        is_closed = depth == 0 and (is_closed or piece in "])")
-        if piece == ";" or (piece == "\n" and is_closed and not _DECLARATION.match(pieces[0])):
-            if pieces != [";"]:
-                yield first, "".join(pieces)
-            pieces, depth, is_closed = [], 0, False
-    if pieces:
-        yield first, "".join(pieces)
+        is_between = depth == 0 and line > last_line and _ENDS_OPERAND.fullmatch(last)
+        if is_between and _BEGINS_OPERAND.fullmatch(token) and not _DECLARATION.match(tokens[0]):
+            yield first_line, "".join(tokens)
+            tokens = []
+        first_line = first_line if tokens else line
+        tokens.append(token)
+        depth += (token in ("[", "(", "{")) - (token in ("]", ")", "}"))
+        last, last_line = token, line
+        if token == ";":
+            if tokens != [";"]:
+                yield first_line, "".join(tokens)
+            tokens, depth = [], 0
+    if tokens:
+        yield first_line, "".join(tokens)
 
 
 def is_text(asked: str) -> bool:
@@ -91,11 +101,11 @@ def query_of(statement: Statement, lookup: Lookup, symbols: Symbols) -> Query:
     try:
         operator, *_, path = parsed(parser(), text, "property", place).children
     except sk.InputError:
-        bare = re.sub(r'"[^"]*"', '""', text[:500])
+        bare = re.sub(r'"[^"]*"', '""', " ".join(text[:500].split()))
         for pattern, what in _UNSUPPORTED.items():
             if re.search(pattern, bare):
                 raise place.error(
-                    f"{what} not supported: only P with F, G or U, S and T."
+                    f"{what} not supported: only one P with F, G or U, one S or one T."
                 ) from None
         raise
     with place.blamed():

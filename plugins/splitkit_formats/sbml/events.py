@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.table import Jump, JumpTable, fault
 from splitkit_models.jumps.terms import (
     FALSE,
     NEVER,
@@ -34,7 +34,8 @@ class SbmlEvent(NamedTuple):
     """Those from the moment of the trigger."""
     factors: Mapping[str, Term]
     """They turn the values into those of the fields, when the event is carried out."""
-    rounds: bool
+    tolerance: float
+    """The share of an amount by which it may be rounded to whole molecules."""
 
 
 def add_events(table: JumpTable, events: Sequence[SbmlEvent]) -> None:
@@ -43,11 +44,11 @@ def add_events(table: JumpTable, events: Sequence[SbmlEvent]) -> None:
     for index, event in enumerate(events):
         # Of equal priorities one is drawn, and those with none come last, in the file's order.
         rank = (1, index) if event.priority is None else (0, -event.priority)
-        by_priority[rank].append(_execution(table, event, f"_event{index}"))
+        by_priority[rank] += _execution(table, event, f"_event{index}")
     table.instants += (by_priority[rank] for rank in sorted(by_priority))
 
 
-def _execution(table: JumpTable, event: SbmlEvent, name: str) -> Jump:
+def _execution(table: JumpTable, event: SbmlEvent, name: str) -> list[Jump]:
     def field(suffix: str, first: float) -> Term:
         table.initial[f"{name}_{suffix}"] = first
         return named(f"{name}_{suffix}", type(first))
@@ -62,22 +63,25 @@ def _execution(table: JumpTable, event: SbmlEvent, name: str) -> Jump:
             fired[kept.value], cleared[kept.value] = value, number(0.0)
     rises, label = all_of([event.trigger, negated(was)]), event.label
     again = f"{label}, which is triggered while it still waits. That is not supported"
-    table.instants.append([Jump(again, all_of([rises, is_waiting]), number(math.nan), {})])
+    table.instants.append([fault(again, all_of([rises, is_waiting]))])
     table.instants.append([Jump(label, rises, ONE, fired)])
     fallen = {was.value: FALSE, **({} if event.is_persistent else cleared)}
     table.instants.append([Jump(label, all_of([was, negated(event.trigger)]), ONE, fallen)])
     if event.delay is not None:
         table.deadlines.append(Jump(label, is_waiting, due, {}))
+    is_due, faults = apply("<=", due, TIME), []
     for target, factor in event.factors.items():
-        values[target] = apply("*", values[target], factor)
+        count = values[target] = apply("*", values[target], factor)
         if type(table.initial[target]) is int:
-            values[target] = _whole(values[target], event.rounds)
-            table.ranges[target] = 0, math.inf
-    return Jump(label, apply("<=", due, TIME), ONE, values | cleared)
-
-
-def _whole(count: Term, rounds: bool) -> Term:
-    """Unless it `rounds`, what is not whole but for round-off stays so, and ends the run."""
-    nearest = apply("floor", apply("+", count, 0.5))
-    is_near = apply("<=", apply("abs", apply("-", count, nearest)), apply("*", nearest, 1e-9))
-    return nearest if rounds else apply("if", is_near, nearest, count)
+            values[target], table.ranges[target] = (
+                apply("floor", apply("+", count, 0.5)),
+                (0, math.inf),
+            )
+            moved, size = apply("abs", apply("-", count, values[target])), apply("abs", count)
+            cause = (
+                f"{label}, which gives {target} an amount that is not whole. Choose a "
+                "`molecules_per_unit` that makes it whole, or set `round_amounts` to true"
+            )
+            is_far = apply(">", moved, apply("*", size, event.tolerance))
+            faults += [fault(cause, all_of([is_due, is_far]))] * (event.tolerance < math.inf)
+    return [Jump(label, is_due, ONE, values | cleared), *faults]

@@ -27,10 +27,10 @@ class Sbml(JumpModel):
         Values that override constants of the file.
     molecules_per_unit
         Converts amounts and rates: by the file's units if it is "declared", or else by that
-        system size.
+        system size. A file whose units are not molecules needs it.
     round_amounts
         Whether to round amounts that are not whole, at the start and in events. With
-        `molecules_per_unit` they always are.
+        `molecules_per_unit`, one that moves by under 1% always is.
 
     Examples
     --------
@@ -40,8 +40,10 @@ class Sbml(JumpModel):
 
     file: Path
     parameters: dict[str, float] = attrs.Factory(dict)
-    molecules_per_unit: float | Literal["declared"] | None = attrs.field(default=None)
-    round_amounts: bool = False
+    molecules_per_unit: float | Literal["declared"] | None = attrs.field(
+        default=None, metadata={"formerly": 1.0}
+    )
+    round_amounts: bool = attrs.field(default=False, metadata={"formerly": True})
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
     _warnings: dict[str, str] = attrs.field(init=False, repr=False, eq=False)

@@ -14,7 +14,7 @@ from splitkit_formats.sbml.events import SbmlEvent, add_events
 from splitkit_formats.sbml.file import read, references, refuse
 from splitkit_formats.sbml.mathml import Math, number
 from splitkit_formats.sbml.timing import Timing
-from splitkit_formats.sbml.units import CURE, Units, declared, misreading
+from splitkit_formats.sbml.units import CURE, Units, check_counts, declared
 from splitkit_models.jumps.table import Jump, JumpTable
 from splitkit_models.jumps.terms import FALSE, Term, apply, of_formula, value_of
 from splitkit_models.reactions import firing
@@ -23,7 +23,9 @@ PER_UNIT = "_per_unit"
 """The model's attribute with the molecules in one unit. So another size compiles nothing."""
 MAX_COUNT = 2**62
 MAX_ROUNDING = 0.01
-"""Of an amount at the start, without a warning."""
+"""The share by which converting may move an amount unasked. More would change rare events much."""
+ROUND_OFF = 1e-9
+"""The share by which an amount may miss a whole number and still count as one."""
 
 
 @contextlib.contextmanager
@@ -45,7 +47,7 @@ class SbmlNetwork:
         rounds: bool,
         is_free: Callable[[str], bool],
     ) -> None:
-        self._rounds = rounds or per_unit is not None
+        self._tolerance = math.inf if rounds else ROUND_OFF if per_unit is None else MAX_ROUNDING
         self._document = read(file)  # it owns the model
         self._model = model = self._document.getModel()
         self._math, self._given, self._is_free = Math(model), given, is_free
@@ -88,8 +90,8 @@ class SbmlNetwork:
         units = self._units.of_changes(changing)
         if isinstance(self._conversion, str):
             return declared(units)
-        if self._conversion is None and (fault := misreading(units)):
-            self.warnings["units-not-converted"] = fault
+        if self._conversion is None:
+            check_counts(units)
         return self._conversion or 1.0
 
     def _scale(self, operator: str, id_: str = "") -> str:
@@ -175,7 +177,7 @@ class SbmlNetwork:
             values=values,
             uses_early_values=bool(event.getUseValuesFromTriggerTime()),
             factors=factors,
-            rounds=self._rounds,
+            tolerance=self._tolerance,
         )
 
     def _new_name(self, id_: str) -> str:
@@ -254,12 +256,19 @@ class SbmlNetwork:
                 f"it starts with {count:.3g} molecules, too many to simulate one by one. Give "
                 "`molecules_per_unit` a smaller number."
             )
-        if not self._rounds:
+        moved = abs(round(count) - count) / count
+        if moved > self._tolerance and self._conversion is None:
             raise sk.InputError(
                 f"its amount at the start is {amount:g}, which is no number of molecules. {CURE} "
                 "Or set `round_amounts`."
             )
-        if abs(round(count) - count) > MAX_ROUNDING * count:
+        if moved > self._tolerance:
+            raise sk.InputError(
+                f"it starts with {count:.3g} molecules, and rounding would move that by "
+                f"{moved:.0%}. Give `molecules_per_unit` a number that makes the amounts whole, or "
+                "set `round_amounts` to true."
+            )
+        if moved > MAX_ROUNDING:
             self.warnings.setdefault(
                 "rounded-amounts",
                 f'"{id_}" starts with {count:.3g} molecules, which was rounded to {round(count)}. '
@@ -343,7 +352,7 @@ def _is_held(species: Any) -> bool:
 
 
 def _is_count(value: float) -> bool:
-    return 0 <= value <= MAX_COUNT and math.isclose(value, round(value), rel_tol=1e-9)
+    return 0 <= value <= MAX_COUNT and math.isclose(value, round(value), rel_tol=ROUND_OFF)
 
 
 def _value(text: str) -> float:

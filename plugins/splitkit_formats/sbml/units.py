@@ -90,13 +90,12 @@ def declared(units: dict[Unit, str]) -> float:
     return 1.0 if first.is_like(1) else first.molecules
 
 
-def misreading(units: dict[Unit, str]) -> str:
-    """What is wrong with taking each unit for one molecule, if anything."""
+def check_counts(units: dict[Unit, str]) -> None:
+    """Refuses units that are not single molecules."""
     for unit in (unit for unit in reversed(units) if not unit.is_like(1)):
-        size = f", not as {unit.molecules:.3g}" if unit.molecules else ""
-        return (
-            f"The file has {units[unit]} in {unit.name}, and each unit was run as one molecule"
-            f"{size}. The noise, and so every small probability, depends on that number. {CURE} "
-            "If the amounts are counts, set it to 1."
+        raise sk.InputError(
+            f"the file has {units[unit]} in {unit.name}, so it is unclear how many molecules to "
+            f"simulate, and every small probability depends on that. {CURE} If the amounts are "
+            "counts of molecules, set it to 1.",
+            "molecules_per_unit",
         )
-    return ""

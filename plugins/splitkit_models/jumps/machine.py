@@ -40,6 +40,7 @@ class Machine:
         groups = [*derived, *table.instants]
         rows = [*table.jumps, *table.deadlines, *(jump for group in groups for jump in group)]
         self._labels, self._names = [jump.label for jump in rows], list(fields)
+        self.faults = np.array([jump.is_fault for jump in rows], np.bool_)
         self.jump_count, self.derived_count = len(table.jumps), len(derived)
         first = len(table.jumps) + len(table.deadlines)
         self.group_starts = first + np.cumsum([0, *map(len, groups)])
@@ -132,6 +133,8 @@ class Machine:
     def check_weight(self, row: int, weight: float) -> None:
         if not 0 <= weight < math.inf:
             __traceback_info__ = self, row, NONE
+            if self.faults[row]:
+                raise ValueError("the model is not valid")
             raise ValueError("a rate is negative, infinite or NaN, or it divides by zero")
 
     def fire(self, row: int, s: sk.State, rng: np.random.Generator, work: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.jumps import written_out
+from splitkit_models.jumps import traps, written_out
 from splitkit_models.jumps.machine import machine_for
 from splitkit_models.jumps.table import JumpTable
 from splitkit_models.jumps.terms import Term, of_formula
@@ -16,6 +16,7 @@ class JumpModel(sk.Model):
     """A subclass is an attrs class without slots, and calls `_define` once it has its fields."""
 
     _fields: dict[str, Any]
+    _table: JumpTable
     _place: Callable[..., None]
     _jump: Callable[..., None]
 
@@ -29,6 +30,13 @@ class JumpModel(sk.Model):
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         self._jump(s, self, rng)
 
+    def find_trap(self, condition: sk.Formula) -> str | None:
+        """A state that can come before the condition holds, and after which it never will."""
+        if (state := traps.find_trap(self._table, lambda s: condition(s, self))) is None:
+            return None
+        values = [f"{name} = {value}" for name, value in state.items() if name[0] != "_"]
+        return ", ".join(values[:10]) + ", ..." * (len(values) > 10) or "no variables"
+
     def _declare(self, table: JumpTable) -> None:
         """From here on, formulas can name the table's fields and parameters."""
         # As attributes, the numbers are run-time values.
@@ -37,6 +45,7 @@ class JumpModel(sk.Model):
 
     def _define(self, table: JumpTable) -> None:
         self._declare(table)
+        vars(self)["_table"] = table
         if written_out.suits(table):
             written = written_out.WrittenOut(table)
             vars(self).update(written.numbers, _place=written.start, _jump=written.step)

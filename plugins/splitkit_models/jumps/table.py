@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit_models.jumps.terms import Term, value_of
+from splitkit import Trapped
+from splitkit_models.jumps.terms import Term, number, value_of
 from splitkit_models.quantiles import Law
 
 ABSORBED = "absorbed"
@@ -21,7 +22,7 @@ STUCK = (
 def forever(time: float) -> float:
     """The time after a state in which nothing can happen."""
     if time == math.inf:
-        raise ValueError(STUCK)
+        raise Trapped(STUCK)
     return math.inf
 
 
@@ -36,6 +37,12 @@ class Jump(NamedTuple):
     update: Mapping[str, Term]
     law: Law | None = None
     """Of the term DRAW in its update."""
+    is_fault: bool = False
+
+
+def fault(label: str, condition: Term) -> Jump:
+    """It ends the run in a state in which `condition` holds. `label` says what is wrong, where."""
+    return Jump(label, condition, number(math.nan), {}, is_fault=True)
 
 
 @attrs.define(kw_only=True)

@@ -11,6 +11,7 @@ from splitkit_models.written import function_of
 
 MAX_OPERATIONS = 400
 """Up to here, the written function compiles about as fast as the machine."""
+_BAD_RATE = "the rate of {} is negative, infinite or NaN"
 
 
 def suits(table: JumpTable) -> bool:
@@ -98,7 +99,8 @@ class WrittenOut:
         yield _within("")
         for i, jump in enumerate(table.jumps):
             yield f"if not (rate{i} >= 0 and sum{i} < INFINITY):"
-            yield _fault(f"the rate of {jump.label} is negative, infinite or NaN")
+            cause = "the model is not valid, in {}" if jump.is_fault else _BAD_RATE
+            yield _fault(cause.format(jump.label))
         if table.marks_absorption:
             yield f"if not s.{ABSORBED}:"
             yield f"    s.{ABSORBED} = True"

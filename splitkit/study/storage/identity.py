@@ -48,6 +48,7 @@ FIRST_DEFAULTS = {
 }
 """What the default method of 0.1.0 chose among. Its stores do not say which parts were given."""
 _LEFT_OPEN = "left to the default method"
+_REVISION = "model revision"
 _CONTENTS = " contents"
 """Ends the key for what the objects under another key hold. An early store has no such keys."""
 _OWN, _FOREIGN, _OPAQUE = "objects", "a library's objects", "an object that cannot be compared"
@@ -81,6 +82,8 @@ def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
     for name, value in values_of(part).items():
         identity[f"{key}.{name}"] = _text(value, read, digest)
         identity |= _held(f"{key}.{name}", value, read)
+    if revision := key == "model" and getattr(part, "revision", ""):
+        identity[_REVISION] = str(revision)
     return identity | code
 
 
@@ -135,6 +138,8 @@ def _entries(identity: Mapping[str, str], part: str) -> dict[str, str]:
 def first_change(was: Mapping[str, str], now: Mapping[str, str], study: Study, where: str) -> str:
     """How a study differs from the stored one, if it does. `where` names its cell."""
     was = ADDED_PARTS | _unasked(study) | dict(was)
+    if _REVISION in now and _REVISION not in was:
+        return f"the model{where} was read in another way when it was stored ({now[_REVISION]})"
     for key, text in now.items():
         name, text = key.removesuffix(_CONTENTS), text.replace(UNREPEATABLE, "")
         if key in was and text.startswith(_OPAQUE):
@@ -208,6 +213,7 @@ def _default_text(study: Study, key: str) -> str | None:
         is_default = alike(value, default) or alike(value, coerce_field(type(part), field, default))
     except ValueError:
         return None
+    is_default |= "formerly" in field.metadata and alike(value, field.metadata["formerly"])
     return _text(default) if is_default else None
 
 

@@ -79,7 +79,7 @@ class Draft:
 
     def _config(self, study: Study, result: Result) -> str:
         model = choices.describe(KINDS["model"], study.setup.model, study.folder)
-        run = {"replicates": result.replicates, "seed": result.seed}
+        run = {"replicates": max(result.replicates, 2), "seed": result.seed}
         run["second_opinion"] = False
         if study.settings.max_steps:
             run["max_steps"] = study.settings.max_steps

@@ -84,7 +84,7 @@ def _text(condition: Term, labels: Mapping[str, Term], table: JumpTable) -> str:
 def _total(term: Term, table: JumpTable) -> Term:
     """With each division by 0 spelled out: a file means an infinity or NaN, and a formula fails."""
     term = Term(term.op, tuple(_total(arg, table) for arg in term.args), term.kind, term.value)
-    if term.op != "divide" or _lower_bound(term.args[1], table) > 0:
+    if term.op != "divide" or lower_bound(term.args[1], table) > 0:
         return term
     top, bottom = term.args
     if bottom.names <= table.parameters.keys() and value_of(bottom, table.parameters):
@@ -92,12 +92,12 @@ def _total(term: Term, table: JumpTable) -> Term:
     return apply("if", apply("!=", bottom, 0), term, apply("*", top, math.inf))
 
 
-def _lower_bound(term: Term, table: JumpTable) -> float:
+def lower_bound(term: Term, table: JumpTable) -> float:
     if term.names <= table.parameters.keys():
         return float(value_of(term, table.parameters))
     if term.op == "name":
         return table.ranges.get(term.value, (-math.inf,))[0]
-    bounds = [_lower_bound(arg, table) for arg in term.args]
+    bounds = [lower_bound(arg, table) for arg in term.args]
     if term.op == "*" and min(bounds) >= 0:
         return math.prod(bounds)
     return sum(bounds) if term.op == "+" else max(bounds) if term.op == "max" else -math.inf

@@ -136,7 +136,12 @@ def _is_timeless(process: Process, key: bytes, seed: int) -> bool:
         s.t = time
         is_hit = process.hit(s, process.model)
         if not is_hit:
-            process.model.step(s, np.random.Generator(np.random.SFC64(seed)))
+            try:
+                process.model.step(s, np.random.Generator(np.random.SFC64(seed)))
+            except ValueError:
+                if not time:
+                    raise
+                return False  # as when a field holds a time that is now past
         outcomes.append(((is_hit, _timeless(process, s)), s.t - time))
     (first, taken), (second, taken_later) = outcomes
     return bool(first == second and np.isclose(taken, taken_later, atol=1e-8))

@@ -107,7 +107,7 @@ def test_weibull_and_lognormal_lives(written, interpret):
 def test_a_weibull_rate_is_read_only_when_its_meaning_is_given(written, interpret, meaning, scale):
     interpret()
     model = written("m.dft", "toplevel a; a shape=2 rate=2;")
-    with pytest.raises(sk.InputError, match="Write scale=.*`weibull_rate`"):
+    with pytest.raises(sk.InputError, match=r"Write scale=.*`weibull_rate`"):
         built(model)
     result = sk.estimate(model | {"weibull_rate": meaning}, hit="failed", horizon=0.6, **RUN)
     assert abs(result.estimate + math.expm1(-((0.6 / scale) ** 2))) < 4 * result.std_error < 0.05

@@ -198,7 +198,7 @@ def test_a_property_is_never_cut_short(written, text):
     [
         ("up > 0", "up", '"swamped"'),
         ("up > 0", "up", "down / up > 3"),
-        ("up > 0", "up", "-down / up < -3"),
+        ("up > 0", "up", "(-down / up < -3)"),
         ("up > 0", "up", "!(up / up = 1)"),
         ("up > 0", "up", "1 / (1 + down / up) = 0"),
         ("up > 0", "up", "up = 0 & down / zero > huge - 1 | up = 0 & huge > 1"),

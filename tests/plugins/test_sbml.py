@@ -412,7 +412,7 @@ def test_amounts_rates_and_rules_are_converted(file):
     assert first_state(file.built("declared")).B == 10
     file.rule("B", "A / 10")
     assert first_state(file.built(4)).B == 40
-    with pytest.raises(sk.InputError, match="2.4 molecules.*17%.*`round_amounts`"):
+    with pytest.raises(sk.InputError, match=r"2.4 molecules.*17%.*`round_amounts`"):
         file.built(0.024)
     rounded = built(file.table(molecules_per_unit=0.024, round_amounts=True))
     assert "rounded to 2" in rounded.run_warnings()["rounded-amounts"]
@@ -543,7 +543,7 @@ def test_amounts_are_rounded_only_by_the_option(file):
     file.law("0")
     file.event("time >= 1", B="1.3")
     for size in (None, 1):
-        with pytest.raises(ValueError, match="not whole.*`round_amounts`"), explained():
+        with pytest.raises(ValueError, match=r"not whole.*`round_amounts`"), explained():
             file.at(2, molecules_per_unit=size)
     assert file.at(2, molecules_per_unit=101).B == 263
     file.a.setInitialConcentration(5.2)

@@ -180,7 +180,7 @@ class Dynamics:
                     dormancies[other] |= dormancies[name]
                 if name in shared:
                     shared.add(other)
-        for name in reversed(tree.events):
+        for name in (name for name in reversed(order) if name in tree.events):
             # A trigger that reads a spare, and that is no part of the tree, wakes with that spare.
             spares = [] if name in uses or tree.top in modules[name] else modules[name] & {*uses}
             if spares:

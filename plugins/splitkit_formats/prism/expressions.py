@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import splitkit as sk
+from splitkit_formats.queries import lower_bound
 from splitkit_formats.source import MAX_NESTING, shortened
 from splitkit_formats.symbols import checked, literal, of_kind
+from splitkit_models.jumps.table import JumpTable
 from splitkit_models.jumps.terms import FALSE, TRUE, Term, apply, number
 
 _OPERATORS = {"=": "==", "/": "divide", "^": "power", "&": "and", "|": "or", "<=>": "=="}
@@ -56,6 +58,12 @@ def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
             is_plain = term.op == "number" and term.kind is not bool
             return number(-term.value) if is_plain else checked("negative", term)
     return TRUE if node.data == "true" else FALSE
+
+
+def may_have_negative_modulus(term: Term, table: JumpTable) -> bool:
+    if term.op == "%" and term.args[1].op == "abs" and lower_bound(term.args[1].args[0], table) < 0:
+        return True
+    return any(may_have_negative_modulus(arg, table) for arg in term.args)
 
 
 def _chain(signs: list[str], terms: list[Term]) -> Term:

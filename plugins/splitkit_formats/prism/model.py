@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 
+from splitkit_formats.prism.expressions import may_have_negative_modulus
 from splitkit_formats.prism.program import PrismProgram
 from splitkit_formats.prism.properties import Statement, is_text, query_of, statements, unknown_name
 from splitkit_formats.queries import event_keys
@@ -65,6 +66,13 @@ class Prism(JumpModel):
         vars(self).update(_program=program, _named=named)
         with place.blamed():
             self._define(program.table)
+
+    @property
+    def revision(self) -> str:
+        """Up to version 0.2, mod had the sign of its second argument."""
+        table = self._program.table
+        is_changed = any(may_have_negative_modulus(term, table) for term in table.terms())
+        return "mod(i, n) is now 0 or more for n below 0" * is_changed
 
     def with_property(self, text: str, horizon: float | None) -> tuple[Self, dict[str, Any]]:
         """The model, and the keys of the event that a property or its name stands for."""

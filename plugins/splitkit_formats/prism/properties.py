@@ -15,7 +15,7 @@ from splitkit_models.jumps.terms import TRUE
 
 MAX_LENGTH = 100_000
 _TOKEN = re.compile(r'//[^\n]*|"[^"\n]*"|[\w.]+|!=|\s|.')
-_ENDS_OPERAND, _BEGINS_OPERAND = re.compile(r'[\w."\])].*'), re.compile(r'[\w."(].*|!')
+_ENDS_OPERAND, _BEGINS_OPERAND = re.compile(r'[\w."\])}].*'), re.compile(r'[\w."(].*|!')
 _DECLARATION = re.compile(r"(const|label|formula)\b")
 _NAME = re.compile(r'"([^"\n]*)"\s*:')
 _UNSUPPORTED = {

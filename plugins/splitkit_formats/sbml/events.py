@@ -40,7 +40,7 @@ class SbmlEvent(NamedTuple):
 
 def add_events(table: JumpTable, events: Sequence[SbmlEvent]) -> None:
     """All triggers are looked at before an event is carried out, and again after each."""
-    by_priority = collections.defaultdict(list)
+    by_priority: dict[tuple[int, float], list[Jump]] = collections.defaultdict(list)
     for index, event in enumerate(events):
         # Of equal priorities one is drawn, and those with none come last, in the file's order.
         rank = (1, index) if event.priority is None else (0, -event.priority)

@@ -1,5 +1,6 @@
 """Clocks that stand still while code is compiled."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ _lock = threading.RLock()
 _thread = threading.local()
 _compiled_for = 0.0
 _compiling_since: float | None = None
+_children_lock = threading.Lock()
+_children_claimed = 0.0
 
 
 @contextmanager
@@ -32,6 +35,20 @@ def wall_seconds() -> float:
     return (_compiling_since or time.perf_counter()) - _compiled_for
 
 
+def is_compiling() -> bool:
+    return _compiling_since is not None
+
+
 def cpu_seconds() -> float:
-    """For the calling thread."""
-    return time.thread_time() - getattr(_thread, "cpu", 0.0)
+    """Of the calling thread, and of the programs that it ran. Sleeping and waiting do not count.
+
+    The system tells only the total of all programs that have ended. Each rise of that total goes
+    to the first thread that looks, so the sum over threads is right.
+    """
+    global _children_claimed
+    with _children_lock:
+        times = os.times()
+        total = times.children_user + times.children_system
+        _thread.children = getattr(_thread, "children", 0.0) + total - _children_claimed
+        _children_claimed = total
+    return float(time.thread_time() - getattr(_thread, "cpu", 0.0) + _thread.children)

@@ -187,10 +187,11 @@ class EnginePilot:
             raise exploring.Unexplorable("the paths of this question begin at many states")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._chains:
+            self._check_budget()
             program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
             explorer = exploring.Explorer(program, self._watch, budget.is_late)
             try:
-                steps = (budget.enough - self._work) / work_of(program, 1, 1)
+                steps = (budget.enough - self.work) / work_of(program, 1, 1)
                 self._chains[key] = explorer.explore(*key, steps)
             finally:
                 self._found.other_steps += explorer.steps
@@ -294,7 +295,8 @@ class EnginePilot:
 
     def finish(self) -> None:
         """Complete the checks of its states."""
-        self._watch()  # which has looked at times that the clock chose
+        self._watch()
+        self._check_budget()
         if self._simulations:
             self._audit.finish(self._simulations[-1].program)
 
@@ -313,7 +315,7 @@ class EnginePilot:
             vars(self).pop(cached, None)
 
     @property
-    def _work(self) -> float:
+    def work(self) -> float:
         draws = self._host.budget.draws
         flown = (
             work_of(s.program, s.steps * draws, s.steered_draws, 0, s.flights)
@@ -323,13 +325,24 @@ class EnginePilot:
 
     @property
     def _is_thrifty(self) -> bool:
-        return self._work >= self._host.budget.enough
+        return self.work >= self._host.budget.enough
 
     def _watch(self) -> None:
         self._host.watch()
+        if self._host.budget.has_deadline:
+            self._check_budget()
+
+    def _check_budget(self) -> None:
         budget = self._host.budget
-        if budget.limit < math.inf and (self._work > budget.limit or budget.is_overdue()):
+        if budget.limit < math.inf and (self.work > budget.limit or budget.is_overdue()):
             raise OverBudget
+
+    def _steps_left(self, simulation: Simulation) -> float:
+        """Asked before each flight, so that a pilot is given up at the same step in every run."""
+        self._check_budget()
+        budget = self._host.budget
+        within_limit = (budget.limit - self.work) / work_of(simulation.program, budget.draws)
+        return min(budget.steps_left(), within_limit + 1)
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
         peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
@@ -358,8 +371,8 @@ class EnginePilot:
         self._simulations.append(
             Simulation(setup, program, self._streams, self._watch, None, spread)
         )
-        if (steps_left := self._host.budget.steps_left)() < math.inf:
-            self._simulations[-1].steps_left = lambda _: steps_left()
+        if min(self._host.budget.steps_left(), self._host.budget.limit) < math.inf:
+            self._simulations[-1].steps_left = self._steps_left
         return self._simulations[-1]
 
     def _bare(self, importance: ImportanceFunction) -> Setup:

@@ -39,6 +39,9 @@ WAVE_IN_CACHE, WAVE_IN_PYTHON, WAVE_OF_BATCH = (256, 2**15), (4096, 2**25), (2**
 
 def compiler() -> Backend:
     with clock.compiling():
+        from splitkit.engine.backends.numba.availability import require_jit
+
+        require_jit()
         from splitkit.engine.backends.numba.compiler import Compiler
     return Compiler()
 

@@ -1,8 +1,6 @@
 """The loop: one independent, unbiased estimate."""
 
-import functools
 import math
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,7 +23,6 @@ from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
 from splitkit.parts.levels import MAX_THRESHOLDS
-from splitkit.parts.model import BlackBoxModel
 from splitkit.parts.stages import DrawUntil, LookAhead, Moves, UpTo
 from splitkit.results.outcome import Outcome
 
@@ -81,11 +78,7 @@ class Replicate(NamedTuple):
         spread: Spread | None = None,
     ) -> Outcome:
         """`measure` is the question's `run`."""
-        _keep_freed_memory()
-        # What a black box waits for, such as a program, is its cost too.
-        waits = isinstance(setup.model, BlackBoxModel) and not spread
-        timer = time.perf_counter if waits else clock.cpu_seconds
-        began, context = timer(), self._context(setup, program, watch, spread)
+        began, context = clock.cpu_seconds(), self._context(setup, program, watch, spread)
         try:
             measured = measure(context)
         except CompiledFault:  # in the truncation rule. Python shows why, or else gets past it
@@ -99,7 +92,7 @@ class Replicate(NamedTuple):
             steps=simulation.steps,
             flights=simulation.flights,
             steered_draws=simulation.steered_draws,
-            cpu_seconds=timer() - began + simulation.other_seconds,
+            cpu_seconds=clock.cpu_seconds() - began + simulation.other_seconds,
             biased=context.selector.biased or simulation.is_biased,
             capped=context.selector.capped,
             best_score=recorder.best_score,
@@ -126,15 +119,6 @@ class Replicate(NamedTuple):
             simulation.steps_left = lambda own: self.most_steps - own.steps
         recorder = Recorder(Observations(simulation, self.paths), self.sample_size, streams)
         return StageContext(simulation, recorder)
-
-
-@functools.cache
-def _keep_freed_memory() -> None:
-    """glibc hands freed arrays back to the system, and each stage would fault their pages in anew.
-
-    Once it has freed one large block, it keeps those of that size. The block is never touched.
-    """
-    np.empty(2**25 - 2**16, np.uint8)
 
 
 def _stage(setup: Setup, index: int, population: Population) -> Any:

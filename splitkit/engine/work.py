@@ -5,10 +5,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from splitkit.engine.program import Program
+from splitkit.parts.model import BlackBoxModel, StaticModel
 
-INTERPRETED, SLOW = 250, 50
-"""Factors on the cost of a step."""
+INTERPRETED = 250
+"""The factor on the cost of a step in Python."""
+BLACK_BOX = 20
+"""A further factor for a step of someone else's simulator, which is seldom cheap."""
 SLOW_STEP_SECONDS = 2e-4
+"""It decides where work runs, and only under `max_seconds` how much is done."""
 STEERED_DRAW, FURTHER_COMPONENT, LAUNCH, FLIGHT = 3, 2, 8, 5000
 
 
@@ -29,6 +33,8 @@ class Budget(NamedTuple):
     """See `Pilot.calls_left`."""
     steps_left: Callable[[], float] = lambda: math.inf
     """Beyond them, `OutOfSteps` is raised."""
+    has_deadline: bool = False
+    """Whether the user gave a time limit. Only then may the clock choose when to look at it."""
 
 
 class OverBudget(BaseException):
@@ -45,5 +51,7 @@ def work_of(
 ) -> float:
     """`steps` has a step of several plain draws count as several."""
     each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
-    work = steps * (SLOW if is_slow(program) else 1) + each * steered_draws
+    model = program.setup.model
+    is_boxed = isinstance(model, BlackBoxModel) and not isinstance(model, StaticModel)
+    work = steps * (BLACK_BOX if is_boxed else 1) + each * steered_draws
     return (work + LAUNCH * launches) * (1 if program.compiled else INTERPRETED) + FLIGHT * flights

@@ -47,7 +47,12 @@ def is_helper(value: object) -> bool:
 
 
 def is_installed(function: Callable[..., Any]) -> bool:
-    return "site-packages" in function.__code__.co_filename
+    return is_installed_file(function.__code__.co_filename)
+
+
+def is_installed_file(path: str) -> bool:
+    """Debian and its kin install into dist-packages."""
+    return "site-packages" in path or "dist-packages" in path
 
 
 def is_namespace(value: object) -> bool:

@@ -109,7 +109,7 @@ def estimate(
         How many start in each replicate. By default the pilot chooses.
     rel_error
         End at this standard error over the estimate. With none of this, `replicates` and
-        a budget, the run aims at 2% for up to a minute.
+        a budget, the run aims at 2%, within a fixed amount of work.
     replicates
         End after so many independent estimates.
     max_seconds

@@ -14,9 +14,10 @@ from splitkit.engine.draws.survey import PATHS, survey
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.preflight.warnings import program_warnings
 from splitkit.engine.program import Program
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.recording.regions import regions_of
 from splitkit.engine.setup import Setup
-from splitkit.engine.work import is_slow
+from splitkit.engine.work import Budget, is_slow, work_of
 from splitkit.parts.base import Trait
 from splitkit.parts.model import StaticModel
 from splitkit.results.consultation import Consultation
@@ -33,8 +34,10 @@ from splitkit.study.spec.options import Settings, Study
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.storage.recipe import event_table
 
+WORK_TO_EXPLAIN = 1e7
+"""For finding how far particles get in a run with no hits. A longer run may spend its own again."""
 SECONDS_TO_EXPLAIN = 1.0
-"""For finding how far particles get in a run with no hits."""
+"""The time by which that search may overrun `max_seconds`."""
 
 
 class Effort(NamedTuple):
@@ -61,7 +64,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     mean = tally.answer
     may_look = not setup.is_taped and goal.max_calls == math.inf
     if mean.log == -math.inf and len(tally) and not tally.stages.ends and may_look:
-        tally.best_score = max(tally.best_score, _best_score(setup, program, study.seed))
+        tally.best_score = max(tally.best_score, _best_score(run, study.seed))
     variance_time = mean.rel_error**2 * tally.cpu_seconds
     count, (_, kurtosis) = len(tally), tally.shape()
     # The standard error of a sample variance, relative to it.
@@ -101,7 +104,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         opinions=opinions,
         reason=consultation.reason
         and f"{consultation.method} answered, since {consultation.reason}",
-        steered=_steered(setup, program),
+        steered=_steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
         diagnostics=Diagnostics(
             event=event_table(study),
@@ -164,20 +167,25 @@ def _has_sampler(setup: Setup) -> bool:
     return setup.is_steered or setup.sampler.mixture is not None
 
 
-def _steered(setup: Setup, program: Program) -> tuple[SteeredDraw, ...]:
+def _steered(setup: Setup, program: Program, goal: Goal) -> tuple[SteeredDraw, ...]:
     if not setup.is_steered:
         return ()
-    return survey(setup, setup.sampler, 1 if is_slow(program) else PATHS).steered()
+    return survey(
+        setup, setup.sampler, 1 if goal.has_deadline and is_slow(program) else PATHS
+    ).steered()
 
 
-def _best_score(setup: Setup, program: Program, seed: int) -> float:
+def _best_score(run: Finished, seed: int) -> float:
     """How far particles get, for a run that had no stages to tell."""
-    brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN))
-    pilot = EnginePilot(setup, seed, Host(brief.watch, obstacle=program.obstacle))
+    brief = Goal(Settings(max_seconds=SECONDS_TO_EXPLAIN if run.goal.has_deadline else None))
+    most = max(run.tally.steps, WORK_TO_EXPLAIN / work_of(run.program, 1))
+    budget = Budget(steps_left=lambda: most - pilot.steps)
+    host = Host(brief.watch, budget=budget, obstacle=run.program.obstacle)
+    pilot: EnginePilot = EnginePilot(run.setup, seed, host)
     pilot.tuned.add("importance")
     try:
         scores = pilot.peaks(pilot.start()).scores
-    except Halted:
+    except (Halted, OutOfSteps):
         return -math.inf
     return float(scores[scores < math.inf].max(initial=-math.inf))
 

@@ -79,7 +79,7 @@ class Contest:
 
     def _invite(self, states: np.ndarray | None = None) -> bool:
         """Whether more presets suit the draws from these states, or else from the start."""
-        traits, draws = traits_of(self._study.setup, states)
+        traits, draws = traits_of(self._study.setup, states, self._goal.has_deadline)
         self._draws = max(self._draws, draws)
         new = {
             name: Trial(name, setup, self._rehearsal)

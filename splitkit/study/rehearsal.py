@@ -24,7 +24,7 @@ from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import SEARCH_SHARE, Goal
+from splitkit.study.stopping import SEARCH_SHARE, Goal, work_in
 
 
 class Rehearsal:
@@ -34,6 +34,7 @@ class Rehearsal:
         self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
         self.steps, self.seconds = getattr(study.setup.model, "_calls_to_build", 0), 0.0
         goal.calls, self._tuning = self.steps, list[EnginePilot]()
+        self._work, goal.tuning_work = 0.0, self._work_so_far
         self.allowances: list[float] = []
         """What the last search on tapes was told of the calls that were left."""
         self.scouting: list[Simulation] = []
@@ -70,6 +71,7 @@ class Rehearsal:
         budget = budget._replace(
             calls_left=self._allowance(setup, allowances),
             steps_left=lambda: goal.calls_left,
+            has_deadline=goal.has_deadline,
         )
         host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
         return EnginePilot(setup, self.study.seed, host)
@@ -82,6 +84,7 @@ class Rehearsal:
         finally:
             self._tuning.pop()
             self.steps += pilot.steps
+            self._work += pilot.work
             self.seconds += clock.cpu_seconds() - began + pilot.other_seconds
 
     def program(self, setup: Setup) -> Program:
@@ -94,8 +97,10 @@ class Rehearsal:
     def replicates(self, setup: Setup, count: int, sample_size: int = 0) -> Iterator[Outcome]:
         numbers = itertools.islice(self._numbers, count)
         jobs = [Replicate(self.study.seed, Purpose.PILOT, n, sample_size) for n in numbers]
-        for outcome in self._pool.outcomes(setup, self.program(setup), iter(jobs)):
+        program = self.program(setup)
+        for outcome in self._pool.outcomes(setup, program, iter(jobs)):
             self.steps += outcome.steps
+            self._work += work_in(outcome, program)
             self.seconds += outcome.cpu_seconds
             yield outcome
 
@@ -104,6 +109,9 @@ class Rehearsal:
 
     def new_tally(self) -> Tally:
         return Tally(self.study.question.key, self.study.question.answer())
+
+    def _work_so_far(self) -> float:
+        return self._work + sum(pilot.work for pilot in self._tuning)
 
     def _allowance(self, setup: Setup, stored: list[float] | None) -> Callable[[], float]:
         if stored is not None:

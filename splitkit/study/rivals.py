@@ -21,14 +21,16 @@ from splitkit.study.spec.options import Study
 MANY_FIELDS = 3
 
 
-def traits_of(setup: Setup, states: np.ndarray | None) -> tuple[set[str], float]:
+def traits_of(
+    setup: Setup, states: np.ndarray | None, has_deadline: bool
+) -> tuple[set[str], float]:
     """Those for `Method.suits`, and the draws in a step: from these states, or from the start."""
     if isinstance(setup.model, StaticModel):
         return {Trait.STATIC}, 1.0
     if isinstance(setup.model, BlackBoxModel):
         return set(), 1.0
     process = Process(setup.model, setup.event)
-    is_slow = FirstSteps(process).step_seconds > SLOW_STEP_SECONDS
+    is_slow = has_deadline and FirstSteps(process).step_seconds > SLOW_STEP_SECONDS
     if is_slow and states is not None:
         states = states[-5:]
     unscored = attrs.evolve(setup, importance=Unscored())

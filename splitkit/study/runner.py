@@ -22,7 +22,7 @@ from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import Goal, Halted
+from splitkit.study.stopping import Goal, Halted, work_in
 from splitkit.study.storage.archive import CellRecords
 from splitkit.study.tracebacks import explained
 
@@ -116,7 +116,7 @@ class _Runner:
         size, compiled = self.setup.particles, self.program.compiled
         for outcome in records.outcomes() if records else ():
             with uninterrupted():
-                tally.add(outcome)
+                self._add(outcome)
             if goal.is_met(tally, size, compiled, by_clock=False):
                 return
         goal.calls = goal.counted()
@@ -126,11 +126,17 @@ class _Runner:
                 self._audit(outcome)
                 with uninterrupted():
                     if records:
-                        records.save_outcome(len(tally), outcome, self.pool.is_slow(self.program))
-                    tally.add(outcome)
+                        journaled = self.pool.is_slow(self.program)
+                        waited = outcome.steps * self.program.step_seconds * (not compiled)
+                        records.save_outcome(len(tally), outcome, journaled, waited)
+                    self._add(outcome)
                 self.report(lambda: (running_estimate(tally), goal.share_done(tally)))
                 if goal.is_met(tally, size, compiled):
                     return
+
+    def _add(self, outcome: Outcome) -> None:
+        self.tally.add(outcome)
+        self.goal.replicates_work += work_in(outcome, self.program)
 
     def _audit(self, outcome: Outcome) -> None:
         """Until one has had a hit, since a method may need no pilot."""

@@ -7,14 +7,25 @@ from collections.abc import Callable, Iterator
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
+from splitkit.engine.program import Program
+from splitkit.engine.work import work_of
+from splitkit.parts.model import StaticModel
+from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 from splitkit.study import interrupts
 from splitkit.study.spec.options import Settings
 
 DEFAULT_REL_ERROR = 0.02
-DEFAULT_SECONDS = 60.0
-"""With no goal given, a run that has its fewest replicates ends after this long."""
+DEFAULT_WORK = 3e9
+"""With no goal given, a run that has its fewest replicates ends after this much work: about a
+minute of a cheap model. More would reach the usual error more often, but keep users waiting."""
+DEFAULT_SECONDS = 180.0
+"""It also ends after this long, since that work would take hours with a very slow model."""
+CALL_IN_STEPS = 20
+"""What a call on a tape counts for in that work, beside an interpreted step."""
+USUAL_STATE_BYTES = 64
+"""A step on a larger state counts for that much more."""
 
 FEWEST_BATCHES, FEWEST_HITS = 4, 40
 """For independent particles: replicates, and the effective number of hits in all of them."""
@@ -34,6 +45,14 @@ def is_hopeless(steps: float, starts: int, compiled: bool) -> bool:
     return steps + STEPS_PER_START * starts >= (3 * 10**8 if compiled else 10**6)
 
 
+def work_in(outcome: Outcome, program: Program) -> float:
+    """A replicate's part of `DEFAULT_WORK`."""
+    setup, size = program.setup, program.process.state.itemsize
+    is_call = setup.is_taped and isinstance(setup.model, StaticModel)
+    steps = outcome.steps * (CALL_IN_STEPS if is_call else max(size / USUAL_STATE_BYTES, 1))
+    return work_of(program, steps, outcome.steered_draws, 0, outcome.flights)
+
+
 class Halted(BaseException):
     """Ends a flight whose result is no longer wanted. No user's `except Exception` may catch it."""
 
@@ -44,7 +63,10 @@ class Goal:
         self.rel_error = settings.rel_error
         self._began = clock.wall_seconds()
         self._max_seconds = settings.max_seconds or math.inf
-        self._patience, self._since, self._until = math.inf, 0.0, self._max_seconds
+        self._since, self._until = 0.0, self._max_seconds
+        self._most_work, self._work_since, self._patience = math.inf, 0.0, math.inf
+        self.tuning_work: Callable[[], float] = lambda: 0.0
+        self.replicates_work = 0.0
         self.max_calls = settings.max_calls or math.inf
         self._calls_since, self._calls_until = 0, self.max_calls
         self.calls = 0
@@ -59,7 +81,8 @@ class Goal:
         """Whether the pilot is one that cannot shrink to a small budget."""
         self._shares = 1.0, 1.0
         if not (settings.replicates or settings.rel_error or self.is_limited):
-            self.rel_error, self._patience = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_SECONDS
+            self.rel_error, self._most_work = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_WORK
+            self._patience = DEFAULT_SECONDS
 
     def aimed_at(self, rel_error: float | None) -> "Goal":
         """Another goal, on the same clock."""
@@ -71,7 +94,7 @@ class Goal:
         """Count the shares from now, and of this part of what is left."""
         self._calls_since = self.spent
         self._calls_until = self.spent + share_of_rest * (self.max_calls - self.spent)
-        self._since = self.seconds
+        self._since, self._work_since = self.seconds, self.tuning_work()
         self._until = self._since + share_of_rest * self.seconds_left
 
     @property
@@ -81,6 +104,10 @@ class Goal:
     @property
     def seconds_left(self) -> float:
         return self._max_seconds - self.seconds
+
+    @property
+    def has_deadline(self) -> bool:
+        return self._max_seconds < math.inf
 
     @property
     def is_limited(self) -> bool:
@@ -131,8 +158,11 @@ class Goal:
 
     @property
     def share_used(self) -> float:
+        """Of the time, the calls or the default work, as tuning sees it."""
         seconds = max(min(self._until - self._since, self._patience), 1e-9)
-        return max((self.seconds - self._since) / seconds, self.spent / self.max_calls)
+        by_time = (self.seconds - self._since) / seconds
+        by_work = (self.tuning_work() - self._work_since) / self._most_work
+        return max(by_time, by_work, self.spent / self.max_calls)
 
     def watch(self) -> None:
         interrupts.insist()
@@ -147,7 +177,8 @@ class Goal:
         fewest = FEWEST_BATCHES if tally.independent else MIN_REPLICATES
         if len(tally) < fewest or self.rel_error is None:
             return False
-        error, is_late = tally.precision, by_clock and self.seconds - self._since > self._patience
+        error, is_late = tally.precision, self.replicates_work > self._most_work
+        is_late |= by_clock and self.seconds - self._since > self._patience
         if tally.independent and 0 < tally.ancestors < FEWEST_HITS:
             return is_late
         if error == math.inf and (
@@ -173,7 +204,7 @@ class Goal:
                 len(tally) / (FEWEST_BATCHES if tally.independent else MIN_REPLICATES),
                 (self.rel_error / tally.precision) ** 2,
             )
-        by_goal = max(by_goal, self.spent / self.max_calls)
+        by_goal = max(by_goal, self.spent / self.max_calls, self.replicates_work / self._most_work)
         return min(max(by_goal, self.seconds / min(self._max_seconds, self._patience)), 1.0)
 
     def shortfall(self, tally: Tally, is_in_doubt: bool) -> Iterator[RunWarning]:
@@ -186,9 +217,11 @@ class Goal:
             needed = (error / self.rel_error) ** 2
         else:
             return
-        cure = "Give `rel_error` to go on" if self._patience < math.inf else "Raise `max_seconds`"
-        what = "Time"
-        if self.spent / self.max_calls > self.seconds / self._max_seconds:
+        what, cure = "Time", "Raise `max_seconds`"
+        if self._most_work < math.inf:
+            what = "The work" if self.replicates_work > self._most_work else "The time"
+            what, cure = f"{what} for a run with no goal", "Give `rel_error` to go on"
+        elif self.spent / self.max_calls > self.seconds / self._max_seconds:
             what, cure = "The calls", "Raise `max_calls`"
         yield RunWarning(
             "precision-not-reached",

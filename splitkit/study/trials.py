@@ -7,6 +7,7 @@ import numpy as np
 
 from splitkit.diagnostics.second_opinion import gap
 from splitkit.engine.pilot import TRIAL_REPLICATES
+from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.parts.base import Trait
@@ -48,6 +49,10 @@ class Trial:
         try:
             tuned = self._rehearsal.tuned(pilot)
         except OverBudget:
+            return
+        except OutOfSteps:
+            if self._rehearsal.goal.calls_left <= 0:  # the study's steps, and not only the trial's
+                raise
             return
         finally:
             if chain := pilot.chain:

@@ -120,6 +120,7 @@ def test_the_report_is_whole(name, tmp_path):
         assert percent(result.rel_error) in page
         assert all(f"[{code}]" in page for code in codes(result))
     (key, value), *_ = tomllib.loads((folder / "study.toml").read_text())["event"].items()
+    key, value = ("hit", "failed") if key == "property" else (key, value)
     # In the config that repeats the run.
     assert (f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {{") in page
     assert (folder.with_name("models.py").read_text() in page) == (name in OWN_CODE)

@@ -1,7 +1,6 @@
 """Compares compiled steps with Python's, on states from every stage and on the hits."""
 
 import math
-import time
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from splitkit.engine.simulation import Simulation
 from splitkit.engine.streams import Purpose, Streams
 
 STATES_PER_STAGE, STATES_PER_CHECK, STEPS = 3, 24, 6
-FREE_SECONDS, SHARE_OF_TIME = 0.05, 0.05
-"""After so long, checks are skipped to keep them to this share. No result depends on them."""
+FIRST_CHECKS = 4
+"""After so many, only the 8th, the 16th and so on are made, to keep their cost small."""
 
 
 class Misread(Exception):
@@ -26,7 +25,7 @@ class Misread(Exception):
 class Audit:
     def __init__(self) -> None:
         self._pending: list[np.ndarray] = []
-        self._began, self._seconds, self._checks = time.perf_counter(), 0.0, 0
+        self._checks = 0
 
     def add(self, program: Program, states: np.ndarray, are_hits: bool = False) -> None:
         """A few of them are checked, now or with the next."""
@@ -42,11 +41,10 @@ class Audit:
     def finish(self, program: Program) -> None:
         if isinstance(program.propagator, Replaying):
             program.propagator.finish()
-        pending, self._pending, began = self._pending, [], time.perf_counter()
-        if pending and self._seconds < FREE_SECONDS + SHARE_OF_TIME * (began - self._began):
-            self._checks += 1
+        pending, self._pending = self._pending, []
+        self._checks += bool(pending)
+        if pending and (self._checks <= FIRST_CHECKS or self._checks.bit_count() == 1):
             compare_steps(program, joined(pending), STEPS, self._checks)
-            self._seconds += time.perf_counter() - began
 
 
 def is_compared(program: Program) -> bool:

@@ -28,11 +28,11 @@ _SHARED = (
 class FirstSteps:
     """It runs when it is made."""
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: Process, seconds: float = SECONDS) -> None:
         self._process, self._words = process, Streams(0, Purpose.PROBE, 0).births
         self._is_batch = isinstance(process.model, BatchModel)
         self._is_black_box = isinstance(process.model, BlackBoxModel)
-        self._deadline = time.perf_counter() + SECONDS
+        self._deadline = time.perf_counter() + seconds
         self._seen = [np.zeros(0, process.state)]
         self.step_seconds = 0.0
         strata = [None] if process.strata is None else np.flatnonzero(process.strata).tolist()
@@ -41,6 +41,7 @@ class FirstSteps:
                 self._walk(strata[path % len(strata)])
         self.states = joined(self._seen)
         """Those on its paths."""
+        self.was_cut_short = time.perf_counter() > self._deadline
 
     def _walk(self, stratum: int | None) -> None:
         process, state = self._process, np.zeros(1, self._process.state)

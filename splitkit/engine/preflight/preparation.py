@@ -1,5 +1,7 @@
 """Makes a program, and checks it before it runs."""
 
+import math
+
 from splitkit.engine.preflight.audit import Misread, compare_steps, is_compared
 from splitkit.engine.preflight.first_steps import FirstSteps
 from splitkit.engine.preflight.reading import read
@@ -21,6 +23,8 @@ def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Pr
     trial = FirstSteps(process)
     program = Program(setup, obstacle)
     if is_compared(program):
+        if trial.was_cut_short:  # the clock must not decide whether the run is compiled
+            trial = FirstSteps(process, math.inf)
         try:
             compare_steps(program, trial.states, steps=1)
         except Misread as difference:

@@ -3,8 +3,10 @@
 Each particle has its own random stream, so a block gives the same rows wherever it runs.
 """
 
+import contextlib
 import hashlib
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from splitkit.engine import clock
 from splitkit.engine.propagation.propagator import Propagator
-from splitkit.engine.propagation.wave import MovingWave, Pace, Wave
+from splitkit.engine.propagation.wave import MovingWave, OutOfSteps, Pace, Wave
 from splitkit.engine.recording.trail import Trail
 
 SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64
@@ -26,6 +28,8 @@ class Block(NamedTuple):
     tracks: np.ndarray
     settings: dict[str, float]
     """The wave's numbers."""
+    most_steps: float = math.inf
+    """Of all the blocks of its wave together. A block that makes so many is left unfinished."""
 
     @property
     def key(self) -> str:
@@ -41,6 +45,8 @@ class BlockResult(NamedTuple):
     steps: int
     accepted: int
     seconds: float
+    """Of CPU."""
+    wall_seconds: float = 0.0
 
 
 Spread = Callable[[Sequence[Block]], list[BlockResult]]
@@ -51,17 +57,20 @@ def run_block(
     propagator: Propagator,
     block: Block,
     watch: Callable[[], None] = lambda: None,
-    timer: Callable[[], float] = clock.cpu_seconds,
     trail: Trail | None = None,
 ) -> BlockResult:
     """The block itself is left as it is."""
-    began, wave = timer(), MovingWave(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
+    began, wall_began = clock.cpu_seconds(), time.perf_counter()
+    wave = MovingWave(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
     for name, value in (block.settings | ({"trail": trail} if trail else {})).items():
         setattr(wave, name, value)
     if propagator.steering:
         wave.draws = propagator.steering.new_draws()
-    getattr(propagator, block.task)(wave)
-    return BlockResult(wave.rows, wave.tracks, wave.steps, wave.accepted, timer() - began)
+    wave.allow(block.most_steps)
+    with contextlib.suppress(OutOfSteps):  # its steps show that
+        getattr(propagator, block.task)(wave)
+    seconds = clock.cpu_seconds() - began, time.perf_counter() - wall_began
+    return BlockResult(wave.rows, wave.tracks, wave.steps, wave.accepted, *seconds)
 
 
 def block_of(task: str, wave: Wave, slots: np.ndarray) -> Block:
@@ -93,10 +102,13 @@ class BlockPropagator:
         slots, began = wave.order[wave.cursor : wave.count], clock.cpu_seconds()
         size = min(max(len(slots) // USUAL_COUNT, min(SMALLEST, len(slots) // 8), 1), LARGEST)
         pieces = np.array_split(slots, 1 if self._is_batch else math.ceil(len(slots) / size))
-        results = self._spread([block_of(task, wave, piece) for piece in pieces])
+        most = wave.steps_allowed
+        results = self._spread([block_of(task, wave, p)._replace(most_steps=most) for p in pieces])
+        wave.steps += (steps := sum(result.steps for result in results))
+        if steps >= max(most, 1):
+            raise OutOfSteps
         for piece, result in zip(pieces, results, strict=True):
             wave.rows[piece], wave.tracks[piece] = result.rows, result.tracks
-            wave.steps += result.steps
         seconds = sum(result.seconds for result in results)
         self.other_seconds += max(seconds - (clock.cpu_seconds() - began), 0.0)
         return results

@@ -92,8 +92,12 @@ class Wave(Shared):
 
     def allow(self, steps: float) -> None:
         """So many more, at most."""
-        self._last_step = self.steps + max(steps, 0)
+        self._last_step = self.steps + max(np.ceil(steps), 0)
         self.next_watch = int(min(self.next_watch, self._last_step))
+
+    @property
+    def steps_allowed(self) -> float:
+        return self._last_step - self.steps
 
     def watch(self) -> None:
         if self.steps >= self._last_step:

@@ -40,7 +40,8 @@ class Caller:
         asked = f"{program.setup.importance!r} {program.setup.event.hit}"
         self._asked = re.sub(" at 0x[0-9a-f]+", "", asked).encode()
         self._made, self._next_replay = 0, 1 if replays else math.inf
-        self._awaits_hit, self._alarms = replays, 0 if replays else MAX_ALARMS
+        self._awaits_hit = replays
+        self._alarms = 0 if replays and goal.max_calls == math.inf else MAX_ALARMS
 
     def __call__(self, blocks: Sequence[Block]) -> list[BlockResult]:
         return [self._run(block) for block in blocks]
@@ -57,16 +58,27 @@ class Caller:
         generators = is_watched and len(missing) > 1 and replay.global_generators()
         for piece, made in self._in_pieces(block.task, rows, missing):
             rows[piece], steps[piece] = made.rows, made.tracks["steps_left"]
-            self._goal.calls += made.steps
             seconds += made.seconds
             for at in piece if keys else ():
-                self._keep(keys[at], rows[at : at + 1], int(steps[at]), made.seconds)
+                self._keep(keys[at], rows[at : at + 1], int(steps[at]), made.wall_seconds)
+            self._count(steps[piece])
         self._goal.steps_per_call = float(steps.mean()) if len(steps) else 1.0
         # To seed a global generator from `rng` is sound, so its use only calls for a replay.
-        is_alarmed = bool(generators) and generators != replay.global_generators()
-        self._alarms += is_alarmed
-        replayed = self._replay(block.rows, rows, missing, is_alarmed)
+        if generators and generators != replay.global_generators():
+            self._alarms += 1
+            # Only calls made in this process raise the alarm, so these replays must not count.
+            self._replay(block.rows, rows, missing[rows["ending"][missing] < BAD_SCORE][:2])
+        replayed = self._replay(block.rows, rows, self._due_for_replay(rows, missing))
+        self._goal.calls += replayed
         return BlockResult(rows, block.tracks, int(steps.sum()) + replayed, 0, seconds)
+
+    def _count(self, steps: np.ndarray) -> None:
+        """Up to the call that passes the budget, so that the size of the pieces has no say."""
+        totals = np.cumsum(steps)
+        beyond = totals[totals > self._goal.calls_left]
+        self._goal.calls += int(beyond[0] if len(beyond) else totals[-1])
+        if len(beyond):
+            raise Halted
 
     def _in_pieces(
         self, task: str, rows: np.ndarray, missing: np.ndarray
@@ -86,21 +98,21 @@ class Caller:
                 yield from zip(pieces, made, strict=True)
             goal.call_seconds = (time.perf_counter() - began) / len(some)
 
-    def _replay(
-        self, given: np.ndarray, rows: np.ndarray, fresh: np.ndarray, is_alarmed: bool
-    ) -> int:
-        """Of the first call and the first hit, and then ever more seldom. Return its steps."""
+    def _due_for_replay(self, rows: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        """The first call and the first hit, and then ever more seldom."""
         sound = np.flatnonzero(rows["ending"] < BAD_SCORE)
         hits = sound[rows["ending"][sound] == HIT]
-        picked = {*hits[: self._awaits_hit], *sound[: 2 * is_alarmed]}
+        picked = {*hits[: self._awaits_hit]}
         self._made, self._awaits_hit = self._made + len(rows), self._awaits_hit and not len(hits)
         if self._made >= self._next_replay:
             picked, self._next_replay = {*picked, *sound[-1:]}, REPLAY_SPACING * self._made
-        again = np.intersect1d(list(picked), fresh).astype(int)
+        return np.intersect1d(list(picked), fresh).astype(int)
+
+    def _replay(self, given: np.ndarray, rows: np.ndarray, again: np.ndarray) -> int:
+        """Return the steps that it took."""
         if not 0 < len(again) <= self._goal.calls_left:
             return 0
         [made] = self._land([block_of_calls(given[again])], False)
-        self._goal.calls += made.steps
         lengths = [[tape.length for tape in each["tape"]] for each in (made.rows, rows[again])]
         states = (numbers_of(each["state"]) for each in (made.rows, rows[again]))
         if replay.differ(*states) or lengths[0] != lengths[1]:

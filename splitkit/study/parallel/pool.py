@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from splitkit.engine.program import Program
-from splitkit.engine.propagation.blocks import Block, BlockResult, Spread
+from splitkit.engine.propagation.blocks import Block, BlockResult, Spread, run_block
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
@@ -130,18 +130,25 @@ class WorkerPool:
         watch: Watch,
         blocks: Sequence[Block],
     ) -> list[BlockResult]:
-        has_objects = program.row.hasobject
-        landings = [journal.get(block, has_objects) if journal else None for block in blocks]
-        missing = [index for index, landed in enumerate(landings) if landed is None]
-        with contextlib.closing(self._land(program, [blocks[i] for i in missing], watch)) as fresh:
-            for index, landed in zip(missing, fresh, strict=True):
-                landings[index] = landed
-                if blocks[index].task != "start" and landed.steps:
-                    self._goal.calls += landed.steps
-                    self._goal.step_seconds = landed.seconds / landed.steps / self._workers
-                if journal:
-                    journal.put(blocks[index], landed)
-        return [landed for landed in landings if landed is not None]
+        """It ends with the block in which the steps run out, at the same step on any workers."""
+        stored = [journal.get(b, program.row.hasobject) if journal else None for b in blocks]
+        missing = [block for block, found in zip(blocks, stored, strict=True) if found is None]
+        results: list[BlockResult] = []
+        steps_left = max(blocks[0].most_steps, 1)
+        with contextlib.closing(self._land(program, missing, watch)) as fresh:
+            for block, found in zip(blocks, stored, strict=True):
+                result = found or next(fresh)
+                if result.steps > steps_left and not program.is_batch:
+                    result = result._replace(steps=int(steps_left))  # the rest was made ahead
+                results.append(result)
+                if block.task != "start" and result.steps and not found:
+                    self._goal.calls += result.steps
+                    self._goal.step_seconds = result.wall_seconds / result.steps / self._workers
+                if (steps_left := steps_left - result.steps) <= 0:
+                    break
+                if journal and not found:
+                    journal.put(block, result)
+        return results
 
     def _land(
         self,
@@ -151,7 +158,9 @@ class WorkerPool:
         may_send: bool = True,
     ) -> Generator[BlockResult, None, None]:
         if self._on_threads and not self._spurns_threads(program):
-            futures = [self._threads.submit(tasks.land, program, block, watch) for block in blocks]
+            futures = [
+                self._threads.submit(run_block, program.propagator, b, watch) for b in blocks
+            ]
             with _cancelling(futures):
                 yield from (future.result() for future in futures)
             return
@@ -163,9 +172,12 @@ class WorkerPool:
             with _cancelling([ticket.future for ticket in tickets]):
                 yield from (ticket.answer(watch) for ticket in tickets)
             return
+        steps = 0
         for block in blocks:
             with MODEL_CODE:
-                landed = tasks.land(program, block, watch)
+                allowed = block._replace(most_steps=block.most_steps - steps)
+                landed = run_block(program.propagator, allowed, watch)
+            steps += landed.steps
             yield landed
 
     def _on_leaders(

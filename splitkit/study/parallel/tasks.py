@@ -8,18 +8,16 @@ import sys
 import time
 import traceback
 import types
-from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
 
-from splitkit.engine import clock
 from splitkit.engine.program import Program
-from splitkit.engine.propagation.blocks import Block, BlockResult, run_block
+from splitkit.engine.propagation.blocks import run_block
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
-from splitkit.parts.model import BlackBoxModel
+from splitkit.introspection.code import is_installed_file
 from splitkit.questions import Question
 from splitkit.study.parallel.global_generators import give_dask_its_own_random, turn_of
 from splitkit.study.stopping import Halted
@@ -41,7 +39,7 @@ def _is_importable(module: types.ModuleType) -> bool:
     """Whether a new process would find it. It would miss one that was loaded by its file."""
     if not getattr(module, "__file__", None) or module.__name__ == "__main__":
         return True  # there is no file to find, and cloudpickle knows what to do
-    if "site-packages" in str(module.__file__):
+    if is_installed_file(str(module.__file__)):
         return True
     name, path = "", None
     for piece in module.__name__.split("."):
@@ -87,17 +85,9 @@ def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
         with explained(), turn_of(program):
             if isinstance(what, Replicate):
                 return pickled(what.run(setup, program, watch, question.run))
-            return pickled(land(program, what, watch))
+            return pickled(run_block(program.propagator, what, watch))
     except (Exception, Halted) as error:
         return _failure(error)
-
-
-def land(program: Program, block: Block, watch: Callable[[], None]) -> BlockResult:
-    # What a black box waits for, such as a program, is its cost too.
-    waits = isinstance(program.setup.model, BlackBoxModel)
-    return run_block(
-        program.propagator, block, watch, time.perf_counter if waits else clock.cpu_seconds
-    )
 
 
 def _failure(error: BaseException) -> bytes:

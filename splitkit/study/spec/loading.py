@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from splitkit.errors import InputError, suggest
-from splitkit.introspection.code import located
+from splitkit.introspection.code import is_installed_file, located
 
 MODULE_PREFIX = "splitkit_file_"
 BACKSLASH_CURE = "Within double quotes a backslash starts an escape, so write / in a path."
@@ -80,7 +80,7 @@ def _refuse_namesakes(path: Path, seen: set[str]) -> None:
             continue
         seen.add(name)
         found = _file_of(name) or neighbour
-        if "site-packages" in found.parts and found != neighbour:
+        if is_installed_file(str(found)) and found != neighbour:
             continue
         if found.read_bytes() != neighbour.read_bytes():
             raise InputError(

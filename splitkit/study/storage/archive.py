@@ -178,10 +178,11 @@ class CellRecords:
                 return
             yield codec.decode(data)
 
-    def save_outcome(self, number: int, outcome: Outcome, journaled: bool) -> None:
+    def save_outcome(self, number: int, outcome: Outcome, journaled: bool, waited: float) -> None:
+        """`waited` is about how long the replicate took on the wall clock."""
         if journaled:
             self.journal(number).clear()
-        slow = outcome.cpu_seconds > SECONDS_BETWEEN_COMMITS
+        slow = max(outcome.cpu_seconds, waited) > SECONDS_BETWEEN_COMMITS
         self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
 
     def commit(self) -> None:
@@ -210,7 +211,7 @@ class Journal:
             with contextlib.suppress(Exception):  # such a simulator resumes between replicates
                 data = pickled(tuple(landed))
         if data is not None:
-            now = landed.seconds > SECONDS_BETWEEN_COMMITS
+            now = landed.wall_seconds > SECONDS_BETWEEN_COMMITS
             self._store.put(self._name, block.key, data, now)
 
     def get_call(self, key: str) -> tuple[Any, ...] | None:

@@ -18,7 +18,14 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.introspection.code import PLAIN, imported_by, is_library, names_in, outer_values
+from splitkit.introspection.code import (
+    PLAIN,
+    imported_by,
+    is_installed_file,
+    is_library,
+    names_in,
+    outer_values,
+)
 from splitkit.introspection.dependencies import Dependencies, data_in
 from splitkit.parts.parameters import parameters, values_of
 from splitkit.registry import DISTRIBUTION, installed
@@ -158,7 +165,7 @@ def _is_users(code: Any) -> bool:
     """Of a module, a class or a function."""
     name = code.__name__ if isinstance(code, types.ModuleType) else str(code.__module__)
     file = getattr(sys.modules.get(name), "__file__", None) or ""
-    is_installed = "site-packages" in file or "dist-packages" in file
+    is_installed = is_installed_file(file)
     return not (is_installed or name.partition(".")[0] in _our_packages() or is_library(code))
 
 

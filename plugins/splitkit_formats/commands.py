@@ -104,7 +104,8 @@ class Composer:
                 return FALSE
             if not is_number(substituted(guard, self._table.parameters), False):
                 raise sk.InputError(
-                    f"the probabilities must be 0 or more and add up to 1, but are {values[:10]}."
+                    f"its probabilities {values[:10]} "
+                    + ("must be 0 or more." if min(values) < 0 else "do not sum to 1.")
                 )
         return negated(apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE))
 

@@ -94,7 +94,7 @@ def test_choices_that_cannot_all_be_tested_are_warned_of(written, monkeypatch):
         ('"op": "*"', '"op": "aa"', 'the operator "aa" is not supported'),
         ('"value": 3', '"value": {"distribution": "Uniform"}', "a distribution is not supported"),
         ('"value": 3', '"value": true', 'the value of "size" must be a number'),
-        ('"exp": 0.25', '"exp": 0.5', "add up to 1"),
+        ('"exp": 0.25', '"exp": 0.5', "do not sum to 1"),
         (
             '"name": "wait"',
             '"name": "wait", "time-progress": {}',

@@ -118,7 +118,7 @@ def test_a_span_of_time(written, interpret, text, asked, exact):
         ("pow(2,", "exec(2,", 'line 20: no function "exec"'),
         ("up1 > 0", "!" * 200 + "eager", "nested 150 deep"),
         ("rewards ", "system first || crew endsystem rewards ", "system ... endsystem"),
-        ("ctmc", "dtmc", "line 14: the probabilities must be 0 or more and add up to 1"),
+        ("ctmc", "dtmc", "line 14: its probabilities ["),
     ],
 )
 def test_an_error_names_the_file_the_line_and_the_cause(written, old, new, words):

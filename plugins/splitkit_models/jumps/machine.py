@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import splitkit as sk
-from splitkit import get_field, set_field
+from splitkit import Trapped, get_field, set_field
 from splitkit_models.jumps.draws import DelayDraws, NoDraws
 from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, evaluate
 from splitkit_models.jumps.rates import FreshRates, KeptRates, pick_among, readers_of
-from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
+from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
 from splitkit_models.jumps.terms import NEVER, ONE, TRUE, Term, apply, is_number
 
 MAX_INSTANTS = 1_000_000
@@ -46,7 +46,8 @@ class Machine:
         self.group_starts = first + np.cumsum([0, *map(len, groups)])
         self.time_field, self.absorbed_field = fields.get("t", NONE), fields.get(ABSORBED, NONE)
         self.absorbed_field = self.absorbed_field if table.marks_absorption else NONE
-        self.firsts = np.array([table.initial.get(name, 0) for name in fields], float)
+        firsts = {name: float(table.initial.get(name, 0)) for name in fields}
+        self.firsts = np.array([firsts[name] for name in fields if name != "t"])  # t is last
         self.limits = np.array([_limits(table, name, kind) for name, kind in kinds.items()])
 
         assembler = Assembler(fields, table.parameters)
@@ -80,7 +81,7 @@ class Machine:
         )
         self.work_size = self.pending_at + len(groups)
         self.none = NONE  # as a variable, or what takes it would be compiled again for it
-        self.rates.prepare(self, dict(zip(fields, self.firsts, strict=True)))
+        self.rates.prepare(self, firsts)
 
     def describe(self, row: int, field: int) -> str:
         """For an error's message."""
@@ -115,7 +116,9 @@ class Machine:
             set_field(s, self.absorbed_field, 1.0)
             s.t += rng.standard_exponential()
         else:
-            s.t = forever(s.t)
+            if s.t == math.inf:
+                raise Trapped(STUCK)
+            s.t = math.inf
 
     def weigh(self, first: int, last: int, s: sk.State, work: Any) -> float:
         """Puts the weights of these rows in the workspace, and returns their sum."""

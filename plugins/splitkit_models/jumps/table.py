@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit import Trapped
 from splitkit_models.jumps.terms import Term, number, value_of
 from splitkit_models.quantiles import Law
 
@@ -17,13 +16,6 @@ STUCK = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
     "Add that state to `stop`, or give a `horizon`"
 )
-
-
-def forever(time: float) -> float:
-    """The time after a state in which nothing can happen."""
-    if time == math.inf:
-        raise Trapped(STUCK)
-    return math.inf
 
 
 class Jump(NamedTuple):

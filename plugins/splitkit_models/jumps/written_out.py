@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from splitkit import Trapped
 from splitkit_models.jumps.rates import FAINT, pick_faint_first
-from splitkit_models.jumps.table import ABSORBED, Jump, JumpTable, forever
+from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
 from splitkit_models.jumps.terms import FUNCTIONS, Term, spelled
 from splitkit_models.written import function_of
 
@@ -27,7 +28,7 @@ class WrittenOut:
 
     def __init__(self, table: JumpTable) -> None:
         self._table, self._kinds = table, table.kinds()
-        self._globals: dict[str, Any] = {"INFINITY": math.inf, "forever": forever}
+        self._globals: dict[str, Any] = {"INFINITY": math.inf, "math": math, "Trapped": Trapped}
         self.numbers = {f"_first_{name}": value for name, value in table.initial.items()}
         """Attributes that the model must have. As such, they are read at run time."""
         for name, (low, high) in table.ranges.items():
@@ -107,7 +108,9 @@ class WrittenOut:
             yield from ["    s.t += rng.standard_exponential()"] * (not table.is_discrete)
             yield "    return"
         if not table.is_discrete:
-            yield "s.t = forever(s.t)"
+            yield "if s.t == math.inf:"
+            yield f"    raise Trapped({STUCK!r})"
+            yield "s.t = math.inf"
         yield "return"
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from splitkit import plot as plot
     from splitkit import theory as theory
+    from splitkit.decoding import decode_text as decode_text
     from splitkit.errors import CombinationError as CombinationError
     from splitkit.errors import InputError as InputError
     from splitkit.errors import RunError as RunError
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from splitkit.study.api import load as load
 
 _MODULES = {
+    "decoding": ["decode_text"],
     "errors": ["CombinationError", "InputError", "RunError", "Trapped"],
     "hookspecs": ["hookimpl"],
     "parts.base": ["Trait"],

@@ -61,7 +61,6 @@ def test_the_generated_reference_is_current():
 def test_the_built_in_plugins_export_just_the_classes_that_the_reference_names():
     named = set(re.findall(r"In Python: `(\w+)\.(\w+)`", text("reference/parts.md")))
     packages = {package for package, _ in named}
-    named.add(("splitkit_models", "Sbml"))  # where it was released
     assert named == {(p, name) for p in packages for name in importlib.import_module(p).__all__}
 
 

@@ -1,6 +1,5 @@
 """A model's file as text, and errors that name their place in it."""
 
-import codecs
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,7 +45,6 @@ class Place(NamedTuple):
 
 
 def read_text(file: Path, place: Place, limit: int = MAX_TEXT_BYTES) -> str:
-    """From UTF-8, UTF-16 with its mark, or else Windows' Western encoding."""
     try:
         if not file.is_file():
             raise place.error(f"there is no such file as {file}.")
@@ -56,13 +54,8 @@ def read_text(file: Path, place: Place, limit: int = MAX_TEXT_BYTES) -> str:
         raise place.error(f"it cannot be read: {error.strerror}.") from None
     if len(data) > limit:
         raise place.error(f"it is larger than the limit of {limit // 2**20} MiB.")
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise place.error("it is not a text file.")
+    with place.blamed():
+        text = sk.decode_text(data)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,8 +1,5 @@
 """The built-in models, and the importance functions that belong to one of them."""
 
-import importlib
-from typing import Any
-
 import splitkit as sk
 from splitkit_models.brownian import Brownian
 from splitkit_models.external import External
@@ -33,7 +30,6 @@ __all__ = [
     "OrnsteinUhlenbeck",
     "Queue",
     "Reactions",
-    "Sbml",
     "SelfAvoidingWalk",
     "Simulator",
     "SwitchingDiffusion",
@@ -47,13 +43,6 @@ __all__ = [
 ]
 
 SPLITKIT_API = 1
-
-
-def __getattr__(name: str) -> Any:
-    """`Sbml` is found on first use, since its package builds on this one."""
-    if name != "Sbml":
-        raise AttributeError(f"module 'splitkit_models' has no attribute {name!r}")
-    return importlib.import_module("splitkit_models.sbml").Sbml
 
 
 @sk.hookimpl

@@ -5,6 +5,7 @@ import types
 import numpy as np
 import pytest
 
+import splitkit as sk
 from fuzzing import READERS, is_read
 from jumping import built
 from random_files import Network, StaticTree
@@ -67,3 +68,11 @@ def test_a_rate_is_not_lost_after_far_larger_ones(monkeypatch, largest_written_o
     for chance, _, after in ways(model.step, vars(first)):
         chances[after["x"]] += chance
     assert chances == pytest.approx(np.divide(rates, sum(rates)), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("use", ["prism", "jani", "fault-tree", "sbml"])
+@pytest.mark.parametrize("data", [bytes(range(256)), "<sbml> ctmc".encode("utf-16-le")], ids=len)
+def test_bytes_that_are_no_text_are_refused(tmp_path, use, data):
+    (tmp_path / "model").write_bytes(data)
+    with pytest.raises(sk.InputError, match="Save it as UTF-8"):
+        built({"use": use, "file": tmp_path / "model"})

@@ -472,7 +472,8 @@ def with_part(text, part):
 @pytest.mark.parametrize(
     "data",
     [
-        *(XML.encode(encoding) for encoding in ("cp1252", "utf-8-sig", "utf-16", "utf-16-be")),
+        *(XML.encode(encoding) for encoding in ("cp1252", "utf-8-sig", "utf-16")),
+        f"\ufeff{XML}".encode("utf-16-be"),
         XML.replace("UTF-8", "windows-1252").encode("cp1252"),
         XML.replace("\n", "\r").encode(),
         XML.partition("\n")[2].encode(),

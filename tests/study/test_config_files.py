@@ -65,6 +65,7 @@ def edited(old, new):
     "data",
     [
         CONFIG.encode("utf-8-sig"),
+        CONFIG.replace("[run]", "# café\n[run]").encode("cp1252"),
         CONFIG.replace("\n", "\r\n").encode("utf-16"),
         b"\xfe\xff" + CONFIG.encode("utf-16-be"),
         edited("\n", "\r\n"),
@@ -113,7 +114,6 @@ def test_these_mean_the_same(folder, data):
         (edited("0.3", '[{ guard = x < 3, rate = "1" }]'), "in quotes"),
         (f"Try this:\n```toml\n{CONFIG}```".encode(), "Markdown fence"),
         (CONFIG.encode("utf-16-le"), "UTF-8"),
-        (edited("[run]", "# café\n[run]").decode().encode("latin-1"), "UTF-8"),
         (b"#" * 2**25, "limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

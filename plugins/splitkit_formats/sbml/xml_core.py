@@ -1,11 +1,9 @@
-"""The XML of an SBML file, in any usual encoding, less all that is only there to be looked at.
+"""The XML of an SBML file, less all that is only there to be looked at.
 
 Editors write faults into notes, layouts and styles, and libSBML would count them against the model.
 """
 
 import bz2
-import codecs
-import contextlib
 import gzip
 import io
 import re
@@ -16,6 +14,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 import splitkit as sk
+from splitkit_models.written import under
 
 _REMARKS = ("notes", "annotation")
 _DISPLAY = re.compile(r"(.*sbml.*/)?(layout|render|groups)(/.*)?|.*/bcb/sbml/level2")
@@ -24,7 +23,9 @@ _DISPLAY = re.compile(r"(.*sbml.*/)?(layout|render|groups)(/.*)?|.*/bcb/sbml/lev
 
 def core_of(file: Path) -> str:
     """Each element that is kept stays on its line, so that an error can name it."""
-    text = _decoded(_unpacked(file))
+    data = _unpacked(file)
+    with under("file"):
+        text = sk.decode_text(data)
     if re.match(r"\s*<(!doctype +)?html", text, re.IGNORECASE):
         raise sk.InputError("it is a web page, not SBML. Download the model's own file.", "file")
     text = re.sub(r"\A(\s*)<\?xml[^>\n]*>", r"\1", text)
@@ -52,19 +53,6 @@ def _unpacked(file: Path) -> bytes:
         return bz2.decompress(data) if data.startswith(b"BZh") else data
     except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise sk.InputError(f"cannot read {file}: {error}.", "file") from None
-
-
-def _decoded(data: bytes) -> str:
-    """A guess is safe, since identifiers and numbers are ASCII."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if 0 in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    with contextlib.suppress(UnicodeDecodeError):
-        return data.decode("utf-8-sig")
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
 class _Filter:

@@ -1,10 +1,9 @@
 """Reads a config file into the options of a study and its matrix."""
 
-import codecs
-import contextlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from splitkit.decoding import decode_text
 from splitkit.errors import InputError, suggest
 from splitkit.study.spec import toml_text
 from splitkit.study.spec.options import SECTIONS
@@ -57,11 +56,7 @@ def _read(path: Path) -> str:
         raise InputError(f"cannot read it: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_BYTES // 2**20} MiB.")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    with contextlib.suppress(UnicodeDecodeError):
-        if "\0" not in (text := data.decode("utf-16" if wide else "utf-8-sig")):
-            return text
-    raise InputError("it is not UTF-8 text. Save it as UTF-8.")
+    return decode_text(data)
 
 
 def _cure(key: str, known: Any) -> str:

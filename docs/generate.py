@@ -223,12 +223,13 @@ def members(cls):
 def api():
     first = ["estimate", "compare", "load", "Result", "Comparison"]
     errors = [name for name in sk.__all__ if name.endswith("Error")]
-    apart = [*first, *errors, "plot", "theory", "Stage", "State", "hookimpl"]
+    apart = [*first, *errors, "expressions", "plot", "theory", "Stage", "State", "hookimpl"]
     groups = {
         "Running a study": {f"sk.{name}": getattr(sk, name) for name in first + errors},
         "What a result holds": {cls.__name__: cls for cls in HELD},
         "Plots": sk.plot,
         "Models and parts": {f"sk.{n}": getattr(sk, n) for n in sk.__all__ if n not in apart},
+        "Expressions": sk.expressions,
         "Conformance": splitkit.testing,
         "Formulas for the variance": sk.theory,
     }
@@ -238,6 +239,7 @@ def api():
             prefix = group.__name__ if group is splitkit.testing else f"sk.{group.__name__[9:]}"
             yield group.__doc__.strip()
             group = {f"{prefix}.{name}": getattr(group, name) for name in group.__all__}
+            group = {name: value for name, value in group.items() if callable(value)}
         for name, value in group.items():
             yield from described(name, value)
 

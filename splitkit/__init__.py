@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from splitkit import expressions as expressions
     from splitkit import plot as plot
     from splitkit import theory as theory
     from splitkit.decoding import decode_text as decode_text
@@ -76,12 +77,12 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if not TYPE_CHECKING:
-    __all__ = sorted([*_HOMES, "plot", "theory"])
+    __all__ = sorted([*_HOMES, "expressions", "plot", "theory"])
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("splitkit-mc")
-        if name in ("plot", "theory"):
+        if name in ("expressions", "plot", "theory"):
             return importlib.import_module(f"splitkit.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'splitkit' has no attribute {name!r}")

@@ -20,9 +20,11 @@ PLUGINS = {
     for entry in entries.values()
     if entry.origin == DISTRIBUTION and inspect.isclass(entry.value)
 }
+MODULES = [sk, sk.expressions, sk.plot, sk.theory, splitkit.testing]
+MODULES += map(importlib.import_module, PLUGINS)
 PUBLIC = {
     f"{module.__name__}.{name}": value
-    for module in (sk, sk.plot, sk.theory, splitkit.testing, *map(importlib.import_module, PLUGINS))
+    for module in MODULES
     for name in module.__all__
     if inspect.isfunction(value := getattr(module, name)) or inspect.isclass(value)
     if value.__module__.startswith("splitkit")

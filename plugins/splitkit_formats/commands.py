@@ -6,22 +6,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import splitkit as sk
-from splitkit_models.jumps.table import Jump, JumpTable, fault
-from splitkit_models.jumps.terms import (
-    FALSE,
-    TRUE,
+from splitkit.expressions import (
     Term,
     all_of,
     any_of,
     apply,
-    is_number,
+    evaluate,
     named,
     negated,
     number,
-    product,
-    substituted,
-    value_of,
+    substitute,
 )
+from splitkit_models.jumps.table import Jump, JumpTable, fault
+from splitkit_models.jumps.terms import FALSE, TRUE, product
 
 MAX_JUMPS, MAX_OPERATIONS = 50_000, 2_000_000
 SUM_TOLERANCE = 1e-5
@@ -82,7 +79,7 @@ class Composer:
             for field, value, _ in together:
                 if field in new and field not in self._passing:
                     raise sk.InputError(f'{label} gives "{field}" two values at once.')
-                new[field] = value if value.names.isdisjoint(values) else substituted(value, values)
+                new[field] = value if value.names.isdisjoint(values) else substitute(value, values)
             values |= new
         update = {
             field: value
@@ -99,10 +96,10 @@ class Composer:
         """Whether the chances do not add up to 1. If they never do, that is an error at once."""
         total = apply("+", *chances)
         if total.names <= self._table.parameters.keys():
-            values = [value_of(chance, self._table.parameters) for chance in chances]
+            values = [evaluate(chance, self._table.parameters) for chance in chances]
             if min(values) >= 0 and abs(sum(values) - 1) <= SUM_TOLERANCE:
                 return FALSE
-            if not is_number(substituted(guard, self._table.parameters), False):
+            if not substitute(guard, self._table.parameters).is_number(False):
                 raise sk.InputError(
                     f"its probabilities {values[:10]} "
                     + ("must be 0 or more." if min(values) < 0 else "do not sum to 1.")
@@ -117,7 +114,7 @@ class Composer:
             changes = _changes(jump, kinds)
             moves.append(jump._replace(guard=all_of([jump.guard, changes])))
             stays.append(jump._replace(guard=all_of([jump.guard, negated(changes)])))
-        moves, stays = ([j for j in js if not is_number(j.guard, False)] for js in (moves, stays))
+        moves, stays = ([j for j in js if not j.guard.is_number(False)] for js in (moves, stays))
         self._table.jumps += moves
         if self._table.is_discrete and stays:  # such a step takes time
             weight = apply("+", *(apply("if", j.guard, j.rate, 0.0) for j in stays))
@@ -141,7 +138,7 @@ def _changes(jump: Jump, kinds: Mapping[str, type]) -> Term:
     return any_of(
         apply("!=", named(field, kinds[field]), value)
         for field, value in jump.update.items()
-        if not (field in known and is_number(value, known[field]))
+        if not (field in known and value.is_number(known[field]))
     )
 
 
@@ -163,7 +160,7 @@ def fixed_by(condition: Term) -> dict[str, float]:
 
 def start_in(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
     """Gives the fields in `unset` the first values that a condition on the start leaves them."""
-    known, kinds = fixed_by(substituted(condition, table.parameters)), table.kinds()
+    known, kinds = fixed_by(substitute(condition, table.parameters)), table.kinds()
     for field in unset:
         if field not in known:
             raise sk.InputError(
@@ -173,7 +170,7 @@ def start_in(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
         low, high = table.ranges.get(field, (-(2**53), 2**53))
         if low <= known[field] <= high:
             table.initial[field] = kinds[field](known[field])
-    if not value_of(condition, table.parameters | table.initial):
+    if not evaluate(condition, table.parameters | table.initial):
         raise sk.InputError("no initial state satisfies it.")
 
 

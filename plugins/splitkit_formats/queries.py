@@ -5,20 +5,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import splitkit as sk
-from splitkit_models.jumps.table import ABSORBED, JumpTable
-from splitkit_models.jumps.terms import (
-    TRUE,
+from splitkit.expressions import (
     Term,
     all_of,
     any_of,
     apply,
-    as_formula,
-    is_number,
     named,
     negated,
-    substituted,
-    value_of,
+    substitute,
+    to_formula,
 )
+from splitkit_models.jumps.table import ABSORBED, JumpTable
+from splitkit_models.jumps.terms import TRUE
 
 MAX_OPERATIONS = 2_000
 """No formula is long enough for more."""
@@ -49,7 +47,7 @@ def event_keys(
             raise sk.InputError("it says how long it looks by itself. Leave `horizon` out.")
         query = query._replace(latest=horizon)
     if query.key != "hit":
-        return {query.key: _text(query.goal, labels, table)}
+        return {query.key: _text(query.goal, labels)}
     if not 0 <= query.earliest <= query.latest or query.earliest == math.inf:
         raise sk.InputError(f"no time lies from {query.earliest:g} to {query.latest:g}.")
     keys: dict[str, Any] = {"horizon": query.latest} if query.latest < math.inf else {}
@@ -63,17 +61,16 @@ def event_keys(
             stop = any_of([stop, is_over])
         if query.earliest > 0:
             goal = all_of([goal, apply(">=", named("t", float), query.earliest)])
-    if not is_number(stop, False):
-        keys["stop"] = _text(stop, labels, table)
-    return {"hit": _text(goal, labels, table), **keys}
+    if not stop.is_number(False):
+        keys["stop"] = _text(stop, labels)
+    return {"hit": _text(goal, labels), **keys}
 
 
-def _text(condition: Term, labels: Mapping[str, Term], table: JumpTable) -> str:
+def _text(condition: Term, labels: Mapping[str, Term]) -> str:
     for values in (labels, {}):
         try:
-            term = substituted(condition, values)
-            if term.size <= MAX_OPERATIONS and (term := _total(term, table)).size <= MAX_OPERATIONS:
-                return str(sk.Formula(as_formula(term)))
+            if (term := substitute(condition, values)).size <= MAX_OPERATIONS:
+                return str(sk.Formula(to_formula(_as_stored(term))))
         except (sk.InputError, RecursionError, SyntaxError, MemoryError):
             continue
     raise sk.InputError(
@@ -81,23 +78,9 @@ def _text(condition: Term, labels: Mapping[str, Term], table: JumpTable) -> str:
     )
 
 
-def _total(term: Term, table: JumpTable) -> Term:
-    """With each division by 0 spelled out: a file means an infinity or NaN, and a formula fails."""
-    term = Term(term.op, tuple(_total(arg, table) for arg in term.args), term.kind, term.value)
-    if term.op != "divide" or lower_bound(term.args[1], table) > 0:
-        return term
-    top, bottom = term.args
-    if bottom.names <= table.parameters.keys() and value_of(bottom, table.parameters):
-        return term
-    return apply("if", apply("!=", bottom, 0), term, apply("*", top, math.inf))
-
-
-def lower_bound(term: Term, table: JumpTable) -> float:
-    if term.names <= table.parameters.keys():
-        return float(value_of(term, table.parameters))
-    if term.op == "name":
-        return table.ranges.get(term.value, (-math.inf,))[0]
-    bounds = [lower_bound(arg, table) for arg in term.args]
-    if term.op == "*" and min(bounds) >= 0:
-        return math.prod(bounds)
-    return sum(bounds) if term.op == "+" else max(bounds) if term.op == "max" else -math.inf
+def _as_stored(term: Term) -> Term:
+    """A study is known by the text of its event, in which a power has always had this form."""
+    args = tuple(map(_as_stored, term.args))
+    if term.op == "power":
+        args = (apply("*", 1.0, args[0]), args[1])
+    return Term(term.op, args, term.kind, term.value)

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import splitkit as sk
+from splitkit.expressions import Term, apply, evaluate, named, number
 from splitkit_formats.source import Located, Place, listed, shortened
 from splitkit_models.jumps.instructions import EXACT
 from splitkit_models.jumps.table import ABSORBED, JumpTable
-from splitkit_models.jumps.terms import Term, apply, named, number, value_of
 from splitkit_models.written import is_free
 
 MAX_FIELDS = 10_000
@@ -41,7 +41,7 @@ class Symbols:
         """Of a term that may name only constants."""
         for name in sorted(term.names - self.table.parameters.keys()):
             raise sk.InputError(f'{what} must be constant, but it depends on "{name}".')
-        value = value_of(term, self.table.parameters)
+        value = evaluate(term, self.table.parameters)
         return value if kind is float and abs(value) == math.inf else converted(value, kind, what)
 
     def constant(self, name: str, value: Any) -> Term:

@@ -3,7 +3,7 @@ import ast
 import attrs
 
 import splitkit as sk
-from splitkit_importance.conditions import read_condition
+from splitkit_importance.conditions import Condition, read_condition
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.margins import passage_text, score_text
 from splitkit_importance.starts import Starts
@@ -42,10 +42,14 @@ class FromHit(sk.ImportanceFunction):
             own = getattr(pilot.model, "score_for", lambda hit, horizon: None)
             if text := own(ast.unparse(tree), pilot.event.horizon):
                 return FormulaScore(score=text)
-            hit = read_condition(tree, starts)
+            hit = _condition(tree, starts)
             text = score_text(hit, starts)
             if (leave := pilot.event.leave) and (origin := leave.tree(pilot.model)):
-                text = passage_text(read_condition(origin, starts), hit, starts)
+                text = passage_text(_condition(origin, starts), hit, starts)
             return FormulaScore(score=ast.unparse(ast.parse(text)))
         except sk.InputError:  # the score is longer or deeper than a formula may be
             return FormulaScore(score="0")
+
+
+def _condition(tree: ast.expr, starts: Starts) -> Condition:
+    return read_condition(sk.Formula(ast.unparse(tree)).term(starts.model), starts)

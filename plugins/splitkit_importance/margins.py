@@ -1,9 +1,9 @@
 """Writes the score of a condition: by how much it holds, or fails."""
 
-import ast
 import math
 import statistics
 
+from splitkit.expressions import apply, to_formula
 from splitkit_importance.conditions import AllOf, AnyOf, AtLeast, Condition, Flag
 from splitkit_importance.domains import where_defined
 from splitkit_importance.starts import Starts
@@ -13,7 +13,7 @@ def score_text(condition: Condition, starts: Starts) -> str:
     """A formula that rises as `condition` comes nearer to holding."""
     match condition:
         case AtLeast(value=value, bound=bound):
-            text = ast.unparse(value)
+            text = to_formula(value)
             # A state on which the value is undefined counts as no progress.
             lowest = min(_finite(text, starts), default=bound - max(1, abs(bound)))
             return where_defined(value, starts, _number(lowest), text)
@@ -51,26 +51,26 @@ def _margin(condition: Condition, starts: Starts, unit: float) -> str:
     distance = _mean_shortfall(gaps)
     if not distance and condition.strict and gaps and not any(gaps) and not _whole(gap, starts):
         # It starts on its boundary and yet fails, which no margin can show.
-        test = ast.Compare(condition.value, [ast.Gt()], [ast.Constant(condition.bound)])
+        test = apply(">", condition.value, condition.bound)
         return _step(Flag(test), starts, 0, -1)
     scale = distance or max([unit, *gaps]) or abs(condition.bound) or 1
     return where_defined(condition.value, starts, "-1", _divided(gap, scale))
 
 
 def _step(flag: Flag, starts: Starts, met: int, unmet: int) -> str:
-    step = f"({met} if ({ast.unparse(flag.test)}) else {unmet})"
+    step = f"({met} if ({to_formula(flag.test)}) else {unmet})"
     return where_defined(flag.test, starts, str(unmet), step)
 
 
 def _gap(reach: AtLeast, starts: Starts) -> str:
     """The value less the least value that meets the condition."""
-    text, bound = ast.unparse(reach.value), reach.bound
+    text, bound = to_formula(reach.value), reach.bound
     if reach.strict and _whole(text, starts):
         bound = math.floor(bound) + 1
     if bound == 0:
         return text
-    if isinstance(reach.value, ast.UnaryOp) and isinstance(reach.value.op, ast.USub):
-        return f"{-bound!r} - ({ast.unparse(reach.value.operand)})"
+    if reach.value.op == "negative":
+        return f"{-bound!r} - ({to_formula(reach.value.args[0])})"
     return f"({text}) {'-' if bound > 0 else '+'} {abs(bound)!r}"
 
 

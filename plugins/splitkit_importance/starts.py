@@ -1,6 +1,5 @@
 """Evaluates pieces of a formula on a sample of start states."""
 
-import ast
 import math
 from types import SimpleNamespace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import splitkit as sk
+from splitkit.expressions import Term, to_formula
 
 _SAMPLE = 64
 
@@ -24,21 +24,17 @@ class Starts:
         self.unbounded = {name for name in self.fields if not np.isfinite(sample[name]).all()}
         """The fields that start as infinity or NaN."""
 
-    def varies(self, node: ast.expr) -> bool:
-        """Whether `node` reads the state, and not only numbers and parameters."""
-        return not names_in(node).isdisjoint(self.fields)
-
-    def shape(self, name: str) -> tuple[int, ...]:
-        """The shape of a state field or a parameter."""
-        return np.shape(getattr(self.states[0] if name in self.fields else self.model, name, 0))
+    def varies(self, term: Term) -> bool:
+        """Whether `term` reads the state, and not only numbers and parameters."""
+        return not term.names.isdisjoint(self.fields)
 
     def values(self, text: str) -> list[Any]:
         """The value at each start, or NaN where there is none."""
         formula = sk.Formula(text)
         return [self._value(formula, state) for state in self.states]
 
-    def constant(self, node: ast.expr) -> Any:
-        return self._value(sk.Formula(ast.unparse(node)), self.states[0])
+    def constant(self, term: Term) -> Any:
+        return self._value(sk.Formula(to_formula(term)), self.states[0])
 
     def _value(self, formula: sk.Formula, state: SimpleNamespace) -> Any:
         try:
@@ -54,12 +50,6 @@ class Starts:
 def entries_of(dtype: np.dtype[Any], name: str) -> list[str]:
     """A formula for each number in a field of the state: "x", or "v[0]", "v[1]" and so on."""
     return [name + (str(list(at)) if at else "") for at in np.ndindex(dtype[name].shape)]
-
-
-def names_in(node: ast.expr) -> set[str]:
-    """The fields, parameters and constants that `node` mentions."""
-    called = {child.func for child in ast.walk(node) if isinstance(child, ast.Call)}
-    return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and n not in called}
 
 
 def _plain(column: np.ndarray) -> list[Any]:

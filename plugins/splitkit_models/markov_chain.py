@@ -4,10 +4,11 @@ from typing import Any
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term
 from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.model import FormulaReader, JumpModel
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import DRAW, Term
+from splitkit_models.jumps.terms import DRAW
 from splitkit_models.quantiles import law_in
 from splitkit_models.written import check_names, under
 

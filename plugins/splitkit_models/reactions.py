@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term, all_of, apply, named, number
 from splitkit_models.jumps.model import FormulaReader, JumpModel
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import Term, all_of, apply, named, number
 from splitkit_models.written import check_names, under
 
 MAX_ORDER = 20

@@ -1,5 +1,6 @@
 import itertools
 import math
+import types
 
 import numpy as np
 import pytest
@@ -198,6 +199,7 @@ def test_a_property_is_never_cut_short(written, text):
     [
         ("up > 0", "up", '"swamped"'),
         ("up > 0", "up", "down / up > 3"),
+        ("up > 0", "up", "floor(down / up) > 3"),
         ("up > 0", "up", "(-down / up < -3)"),
         ("up > 0", "up", "!(up / up = 1)"),
         ("up > 0", "up", "1 / (1 + down / up) = 0"),
@@ -212,6 +214,13 @@ def test_a_division_by_zero_is_infinite_or_nan(written, guard, rate, goal):
     label "swamped" = down / up > 3;"""
     found = solved(written("m.prism", text), property=f"P=? [F<=1 {goal}]")
     assert found == pytest.approx(math.expm1(-1) ** 2)
+
+
+def test_a_property_keeps_the_text_by_which_a_stored_study_is_known(written):
+    model = built(written("m.prism", RUIN))
+    keys = model.with_property("P=? [F 4 / x < 2 & pow(x, 2) > 9]", None)[1]
+    assert keys["hit"] == "4 / x < 2 and (1.0 * x) ** 2 > 9"
+    assert sk.Formula("4 / x")(types.SimpleNamespace(x=0), model) == math.inf
 
 
 CIRCLE = "ctmc module m x : [0..3]; [] x = 0 -> 1 : (x' = 3) + 1e-30 : (x' = 1);"

@@ -6,26 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import splitkit as sk
+from splitkit.expressions import Term, all_of, any_of, apply, negated, number
 from splitkit_formats.galileo.elements import SPARES, Gate
 from splitkit_formats.galileo.modules import matters_when_down, modules_of
 from splitkit_formats.galileo.tree import Tree
 from splitkit_formats.symbols import Symbols
 from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import (
-    DRAW,
-    FALSE,
-    ONE,
-    TRUE,
-    Term,
-    all_of,
-    any_of,
-    apply,
-    is_number,
-    negated,
-    number,
-    product,
-)
+from splitkit_models.jumps.terms import DRAW, FALSE, ONE, TRUE, product
 from splitkit_models.quantiles import law_in
 
 FAILED = "failed"
@@ -163,7 +151,7 @@ class Dynamics:
         activity: dict[str, Term] = {}
         for name in reversed(order):
             is_active = any_of(uses[name]) if name in uses else TRUE
-            if tree.top in modules[name] and not is_number(is_active, True):
+            if tree.top in modules[name] and not is_active.is_number(True):
                 is_active = TRUE
                 shared.add(name)
             activity[name] = is_active
@@ -201,7 +189,7 @@ class Dynamics:
 
     def _dormancy(self, name: str, is_active: Term, defaults: set[float]) -> float:
         event = self._tree.events[name]
-        if is_number(is_active, True) or not (event.rate or event.life):
+        if is_active.is_number(True) or not (event.rate or event.life):
             return 1.0
         if event.dormancy is None and len(defaults) > 1:
             raise self._tree.error(name, "it is both a cold spare and not, so give its dormancy.")

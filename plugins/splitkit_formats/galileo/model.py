@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term, named
 from splitkit_formats.galileo.cut_sets import CutSets
 from splitkit_formats.galileo.dynamics import FAILED, Dynamics
 from splitkit_formats.galileo.elements import BasicEvent, CommonCause, Gate
@@ -16,7 +17,6 @@ from splitkit_formats.queries import event_keys
 from splitkit_formats.source import Place, listed, read_text, shortened
 from splitkit_formats.symbols import Symbols
 from splitkit_models.jumps.model import JumpModel
-from splitkit_models.jumps.terms import Term, named
 
 SHOWN_CUT_SETS, SHOWN_PARTS = 10, 100
 _NAMED = dict.fromkeys(("unreliability", "unavailability", "mttf", "cut-sets", "importance"))
@@ -67,6 +67,7 @@ class FaultTree(JumpModel):
     )
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".dft",)
+    ieee_division: ClassVar[bool] = True
     _tree: Tree = attrs.field(init=False, repr=False, eq=False)
     _dynamics: Dynamics = attrs.field(init=False, repr=False, eq=False)
 

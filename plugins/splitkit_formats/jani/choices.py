@@ -13,8 +13,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import splitkit as sk
+from splitkit.expressions import FUNCTIONS, Term, all_of, apply, substitute, to_python
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import FUNCTIONS, Term, all_of, apply, spelled, substituted
 from splitkit_models.written import function_of
 
 BUDGET, LARGEST_CASCADE, LONGEST_RUN = 60_000, 3_000, 20_000
@@ -80,16 +80,11 @@ class ChoiceTest:
         return self._is_whole and not waiting
 
     def _code(self, term: Term) -> str:
-        def call(term: Term, args: list[str]) -> str:
-            name = term.op if term.op in ("min", "max") else f"ieee_{term.op}"
-            return f"{'int' * (term.op in ('floor', 'ceil'))}({name}({', '.join(args)}))"
-
-        term = substituted(substituted(term, self._table.derived), self._table.parameters)
-        return spelled(term, lambda name: f"v[{self._places[name]}]", call)
+        term = substitute(substitute(term, self._table.derived), self._table.parameters)
+        return to_python(term, lambda name: f"v[{self._places[name.value]}]")
 
     def _function(self, term: Term, *lines: str) -> Any:
-        known = {f"ieee_{name}": function for name, function in FUNCTIONS.items()}
-        return function_of("v", lines or [f"return {self._code(term)}"], known)
+        return function_of("v", lines or [f"return {self._code(term)}"], FUNCTIONS)
 
     def _move(self, jump: Jump, weight: Term) -> Move:
         lines = ["w = [*v]"]

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term, all_of, apply, number
 from splitkit_formats.commands import Alternative, Assignment, Command, Composer
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import of_kind
-from splitkit_models.jumps.terms import FALSE, TRUE, Term, all_of, apply, lookup, number, product
+from splitkit_models.jumps.terms import FALSE, TRUE, lookup, product
 
 FEWEST_TABULATED = 3
 """So many edges that differ only in their locations become one command, with a table."""

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term, apply, number
 from splitkit_formats.jani.document import Element
 from splitkit_formats.source import MAX_NESTING, shortened
 from splitkit_formats.symbols import checked, literal, of_kind
-from splitkit_models.jumps.terms import Term, apply, number
 
 MAX_WORK = 1_000_000
 """Operations read, with every call of a function written out."""

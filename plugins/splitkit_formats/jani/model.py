@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import attrs
 
 import splitkit as sk
+from splitkit.expressions import Term, all_of, any_of, named, negated
 from splitkit_formats.commands import at_start
 from splitkit_formats.jani.choices import ChoiceTest
 from splitkit_formats.jani.document import Element, document_of
@@ -15,7 +16,6 @@ from splitkit_formats.prism.properties import Statement, is_text, query_of, unkn
 from splitkit_formats.queries import Query, event_keys
 from splitkit_formats.source import MAX_BYTES, Place, read_text
 from splitkit_models.jumps.model import JumpModel
-from splitkit_models.jumps.terms import Term, all_of, any_of, named, negated
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -48,6 +48,7 @@ class Jani(JumpModel):
     watched: str | None = None
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".jani",)
+    ieee_division: ClassVar[bool] = True
     _network: JaniNetwork = attrs.field(init=False, repr=False, eq=False)
     _named: dict[str, Element] = attrs.field(init=False, repr=False, eq=False)
     _ends: list[Term] = attrs.field(init=False, repr=False, eq=False)

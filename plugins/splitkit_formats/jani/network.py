@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import splitkit as sk
+from splitkit.expressions import Term, all_of, apply, named, number
 from splitkit_formats.commands import Command, Composer, start_in
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.edges import Automaton, EdgeReader, Label
@@ -21,7 +22,7 @@ from splitkit_formats.symbols import (
     of_kind,
 )
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import FALSE, Term, all_of, apply, named, number
+from splitkit_models.jumps.terms import FALSE
 
 MAX_AUTOMATA = 1_000
 _TYPES = ("dtmc", "ctmc", "ma")

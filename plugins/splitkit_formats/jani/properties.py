@@ -5,12 +5,13 @@ import math
 from typing import Any
 
 import splitkit as sk
+from splitkit.expressions import Term
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
 from splitkit_formats.queries import Query, whole_steps
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import NoValue, Symbols, of_kind
-from splitkit_models.jumps.terms import TRUE, Term
+from splitkit_models.jumps.terms import TRUE
 
 _QUANTITIES = ("Pmin", "Pmax", "Smin", "Smax", "Emin", "Emax")
 _OF_ONE_STATE = ("values", "min", "max", "avg", "sum", "∀", "∃")

@@ -1,14 +1,15 @@
 """PRISM's expressions as terms."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import splitkit as sk
-from splitkit_formats.queries import lower_bound
+from splitkit.expressions import Term, apply, evaluate, number
 from splitkit_formats.source import MAX_NESTING, shortened
 from splitkit_formats.symbols import checked, literal, of_kind
 from splitkit_models.jumps.table import JumpTable
-from splitkit_models.jumps.terms import FALSE, TRUE, Term, apply, number
+from splitkit_models.jumps.terms import FALSE, TRUE
 
 _OPERATORS = {"=": "==", "/": "divide", "^": "power", "&": "and", "|": "or", "<=>": "=="}
 _FLAT = ("&", "|", "+", "*")
@@ -61,9 +62,19 @@ def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
 
 
 def may_have_negative_modulus(term: Term, table: JumpTable) -> bool:
-    if term.op == "%" and term.args[1].op == "abs" and lower_bound(term.args[1].args[0], table) < 0:
-        return True
-    return any(may_have_negative_modulus(arg, table) for arg in term.args)
+    moduli = (part.args[1] for part in term.walk() if part.op == "%")
+    return any(n.op == "abs" and _lower_bound(n.args[0], table) < 0 for n in moduli)
+
+
+def _lower_bound(term: Term, table: JumpTable) -> float:
+    if term.names <= table.parameters.keys():
+        return float(evaluate(term, table.parameters))
+    if term.op == "name":
+        return table.ranges.get(term.value, (-math.inf,))[0]
+    bounds = [_lower_bound(arg, table) for arg in term.args]
+    if term.op == "*" and min(bounds) >= 0:
+        return math.prod(bounds)
+    return sum(bounds) if term.op == "+" else max(bounds) if term.op == "max" else -math.inf
 
 
 def _chain(signs: list[str], terms: list[Term]) -> Term:

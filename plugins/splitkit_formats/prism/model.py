@@ -51,6 +51,7 @@ class Prism(JumpModel):
     properties: Path | None = attrs.Factory(_beside, takes_self=True)
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".prism", ".pm", ".sm", ".nm")
+    ieee_division: ClassVar[bool] = True
     _program: PrismProgram = attrs.field(init=False, repr=False, eq=False)
     _named: dict[str, Statement] = attrs.field(init=False, repr=False, eq=False)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import splitkit as sk
+from splitkit.expressions import Term, any_of, negated, number
 from splitkit_formats.commands import Alternative, Assignment, Command, Composer, at_start, start_in
 from splitkit_formats.prism.expressions import term_of
 from splitkit_formats.prism.grammar import parser
@@ -20,7 +21,7 @@ from splitkit_formats.symbols import (
     of_kind,
 )
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import FALSE, ONE, Term, any_of, negated, number
+from splitkit_models.jumps.terms import FALSE, ONE
 
 MAX_COMMANDS = 50_000
 _IS_DISCRETE = {"dtmc": True, "probabilistic": True, "ctmc": False, "stochastic": False}

@@ -5,20 +5,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from splitkit.expressions import Term, all_of, apply, named, negated, number
 from splitkit_models.jumps.table import Jump, JumpTable, fault
-from splitkit_models.jumps.terms import (
-    FALSE,
-    NEVER,
-    ONE,
-    TIME,
-    TRUE,
-    Term,
-    all_of,
-    apply,
-    named,
-    negated,
-    number,
-)
+from splitkit_models.jumps.terms import FALSE, NEVER, ONE, TIME, TRUE
 
 
 class SbmlEvent(NamedTuple):

@@ -46,6 +46,7 @@ class Sbml(JumpModel):
     round_amounts: bool = attrs.field(default=False, metadata={"formerly": True})
 
     file_suffixes: ClassVar[tuple[str, ...]] = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
+    ieee_division: ClassVar[bool] = True
     _warnings: dict[str, str] = attrs.field(init=False, repr=False, eq=False)
 
     @molecules_per_unit.validator

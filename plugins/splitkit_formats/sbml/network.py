@@ -1,6 +1,5 @@
 """Reads an SBML model as counts, parameters and jumps, by the rules of its specification."""
 
-import ast
 import collections
 import contextlib
 import math
@@ -9,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import splitkit as sk
+from splitkit.expressions import Term, apply, evaluate, named, number
 from splitkit_formats.sbml.directions import directions
 from splitkit_formats.sbml.events import SbmlEvent, add_events
 from splitkit_formats.sbml.file import read, references, refuse
-from splitkit_formats.sbml.mathml import Math, number
+from splitkit_formats.sbml.mathml import MathReader
 from splitkit_formats.sbml.timing import Timing
 from splitkit_formats.sbml.units import CURE, Units, check_counts, declared
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import FALSE, Term, apply, of_formula, value_of
+from splitkit_models.jumps.terms import FALSE, ONE, TIME
 from splitkit_models.reactions import firing
 
 PER_UNIT = "_per_unit"
@@ -50,7 +50,7 @@ class SbmlNetwork:
         self._tolerance = math.inf if rounds else ROUND_OFF if per_unit is None else MAX_ROUNDING
         self._document = read(file)  # it owns the model
         self._model = model = self._document.getModel()
-        self._math, self._given, self._is_free = Math(model), given, is_free
+        self._math, self._given, self._is_free = MathReader(model), given, is_free
         self._rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
         self._species = {species.getId(): species for species in model.getListOfSpecies()}
         constants = (*model.getListOfCompartments(), *model.getListOfParameters())
@@ -63,7 +63,7 @@ class SbmlNetwork:
         }
         self._ids = {*self._species, *self._constants}
         self._names: dict[str, str] = {}
-        self._firsts: dict[str, str] = {}
+        self._firsts: dict[str, float] = {}
         for id_ in (*self._species, *self._constants):
             self._names[id_] = id_ if is_free(id_) else self._new_name(id_)
 
@@ -94,12 +94,12 @@ class SbmlNetwork:
             check_counts(units)
         return self._conversion or 1.0
 
-    def _scale(self, operator: str, id_: str = "") -> str:
+    def _scaled(self, term: Term, op: str, id_: str = "") -> Term:
         """Times or over the molecules in one unit of a species, or else of the laws."""
         if self._conversion is None:
-            return ""
+            return term
         own = self._molecules_of(id_) if id_ else self.per_unit
-        return f" {operator} {PER_UNIT if own == self.per_unit else number(own)}"
+        return apply(op, term, named(PER_UNIT, float) if own == self.per_unit else own)
 
     def _molecules_of(self, id_: str) -> float:
         """A species that no reaction changes may have a unit of its own."""
@@ -114,17 +114,17 @@ class SbmlNetwork:
             size = self._size(id_)
             with _about(f'"{id_}"'):
                 if id_ in self._rules:
-                    amount = f" * {self._now(size)}" if size else ""
-                    amount += self._scale("*", id_) if id_ in self._species else ""
-                    rules[name] = _as_float(_term(self._now(id_) + amount))
+                    rule = apply("*", self._now(id_), self._now(size)) if size else self._now(id_)
+                    rule = self._scaled(rule, "*", id_) if id_ in self._species else rule
+                    rules[name] = _as_float(rule)
                 elif id_ in self._species:
                     count = self._first_amount(id_)
                     is_real = id_ in self._assigned and _is_held(self._species[id_])
                     self.table.initial[name] = float(count) if is_real else count
                 elif id_ in self._assigned:
-                    self.table.initial[name] = _value(self._first(id_))
+                    self.table.initial[name] = self._first(id_)
                 elif name in self._given or self._has_value(id_):
-                    self.parameters[name] = _value(self._first(id_))
+                    self.parameters[name] = self._first(id_)
         for name, rule in rules.items():
             # One that moves with the time has no field, which would be stale between two steps.
             if "t" not in (rule := self._timing.stepwise(rule)).names:
@@ -143,7 +143,7 @@ class SbmlNetwork:
     def _event(self, label: str, event: Any) -> SbmlEvent:
         def term(owner: Any) -> Term | None:
             has_math = owner is not None and owner.isSetMath()
-            return _term(self._math.text(owner.getMath(), self._now)) if has_math else None
+            return self._math.term(owner.getMath(), self._now, TIME) if has_math else None
 
         trigger, priority = event.getTrigger(), term(event.getPriority())
         condition = self._timing.stepwise(term(trigger) or FALSE)
@@ -164,8 +164,7 @@ class SbmlNetwork:
                 size = self._size(id_)
                 if size in self._assigned:
                     refuse(f'events for both "{id_}" and the size of its compartment')
-                factor = (self._now(size) if size else "1") + self._scale("*", id_)
-                factors[self._names[id_]] = _term(factor)
+                factors[self._names[id_]] = self._scaled(self._now(size) if size else ONE, "*", id_)
         is_early = self._model.getLevel() < 3
         return SbmlEvent(
             label=label,
@@ -173,7 +172,7 @@ class SbmlNetwork:
             was_true=is_early or bool(trigger.getInitialValue()),
             is_persistent=is_early or bool(trigger.getPersistent()),
             delay=term(event.getDelay()),
-            priority=value_of(priority, self.parameters) if priority else None,
+            priority=evaluate(priority, self.parameters) if priority else None,
             values=values,
             uses_early_values=bool(event.getUseValuesFromTriggerTime()),
             factors=factors,
@@ -208,34 +207,32 @@ class SbmlNetwork:
         is_set = constant.isSetSize() if hasattr(constant, "isSetSize") else constant.isSetValue()
         return bool(is_set) or self._model.getInitialAssignment(id_) is not None
 
-    def _first(self, id_: str) -> str:
-        """What an identifier means at the start, as a number."""
+    def _first(self, id_: str) -> float:
+        """What an identifier means at the start."""
         if id_ not in self._firsts:
-            self._firsts[id_] = number(_value(self._first_text(id_)))
+            self._firsts[id_] = float(self._find_first(id_))
         return self._firsts[id_]
 
-    def _first_text(self, id_: str) -> str:
+    def _find_first(self, id_: str) -> Any:
         assignment = self._model.getInitialAssignment(id_)
         if id_ in self._constants and self._names[id_] in self._given:
-            return number(float(self._given[self._names[id_]]))
+            return self._given[self._names[id_]]
         if id_ in self._rules or assignment is not None:
             node = self._rules[id_] if id_ in self._rules else assignment.getMath()
-            return self._math.text(node, self._first, time="0")
+            return evaluate(self._math.term(node, lambda n: number(self._first(n)), number(0)), {})
         if (species := self._species.get(id_)) is not None:
-            size, is_amount = self._size(id_), species.isSetInitialAmount()
-            if is_amount:
-                amount = number(species.getInitialAmount())
-                return f"{amount} / {self._first(size)}" if size else amount
+            size = self._size(id_)
+            if species.isSetInitialAmount():
+                amount = species.getInitialAmount()
+                return evaluate(apply("divide", amount, self._first(size)), {}) if size else amount
             if species.isSetInitialConcentration():
-                share = number(species.getInitialConcentration())
-                return share if size else f"{share} * {self._first(species.getCompartment())}"
+                share = species.getInitialConcentration()
+                return share if size else share * self._first(species.getCompartment())
         elif id_ in self._references:
-            return number(self._references[id_].getStoichiometry())
+            return self._references[id_].getStoichiometry()
         elif id_ in self._constants and self._has_value(id_):
             constant = self._constants[id_]
-            return number(
-                constant.getSize() if hasattr(constant, "getSize") else constant.getValue()
-            )
+            return constant.getSize() if hasattr(constant, "getSize") else constant.getValue()
         raise sk.InputError(f'"{id_}" has no value at the start.')
 
     def _first_amount(self, id_: str) -> float:
@@ -243,7 +240,7 @@ class SbmlNetwork:
         if species.isSetInitialAmount() and self._model.getInitialAssignment(id_) is None:
             amount = float(species.getInitialAmount())
         else:
-            amount = _value(self._first(id_) + (f" * {self._first(size)}" if size else ""))
+            amount = self._first(id_) * (self._first(size) if size else 1)
         count = amount * self._molecules_of(id_)
         if _is_count(count):
             return round(count)
@@ -276,19 +273,21 @@ class SbmlNetwork:
             )
         return round(count)
 
-    def _now(self, id_: str) -> str:
-        """What an identifier means in any state, as a formula."""
+    def _now(self, id_: str) -> Term:
+        """What an identifier means in any state."""
         if id_ in self._rules:
-            return self._math.text(self._rules[id_], self._now)
+            return self._math.term(self._rules[id_], self._now, TIME)
         if id_ in self._species:
-            amount, size = self._names[id_] + self._scale("/", id_), self._size(id_)
-            return f"({amount} / {self._now(size)})" if size else f"(1.0 * {amount})"
+            amount = self._scaled(named(self._names[id_], float), "divide", id_)
+            # A count must become a float, or a product of counts could wrap round.
+            size = self._size(id_)
+            return apply("divide", amount, self._now(size)) if size else apply("*", 1.0, amount)
         if (reaction := self._model.getReaction(id_)) is not None:
             return self._law(reaction)
         first = self._first(id_)  # which refuses one without a value
-        return self._names.get(id_, first)
+        return named(self._names[id_], float) if id_ in self._names else number(first)
 
-    def _law(self, reaction: Any) -> str:
+    def _law(self, reaction: Any) -> Term:
         law = reaction.getKineticLaw()
         if law is None:
             raise sk.InputError("it has no kinetic law.")
@@ -298,11 +297,11 @@ class SbmlNetwork:
             key = f"{reaction.getId()}.{parameter.getId()}"
             if key not in self._names:
                 self._names[key] = self._new_name(key.replace(".", "_"))
-            name = local[parameter.getId()] = self._names[key]
+            local[parameter.getId()] = named(name := self._names[key], float)
             if not (name in self._given or parameter.isSetValue()):
                 raise sk.InputError(f'the local parameter "{parameter.getId()}" has no value.')
             self.parameters[name] = float(self._given.get(name, parameter.getValue()))
-        return self._math.text(law.getMath(), lambda id_: local.get(id_) or self._now(id_))
+        return self._math.term(law.getMath(), lambda id_: local.get(id_) or self._now(id_), TIME)
 
     def _jumps(self, reaction: Any) -> Iterator[Jump]:
         reactants = self._side(reaction.getListOfReactants())
@@ -317,9 +316,9 @@ class SbmlNetwork:
                     'backward one. Write it as two reactions, or mark it reversible="false".'
                 )
             ways = [(both[0], change), (both[1], {n: -by for n, by in change.items()})]
-        for text, by_name in ways:
+        for rate, by_name in ways:
             needs = {name: -by for name, by in by_name.items() if by < 0}
-            yield firing(label, _term(f"({text}){self._scale('*')}"), needs, by_name)
+            yield firing(label, self._scaled(rate, "*"), needs, by_name)
 
     def _side(self, side: Any) -> collections.Counter[str]:
         """The species on one side of a reaction, but for those that it leaves alone."""
@@ -339,7 +338,7 @@ class SbmlNetwork:
         if reference.isSetStoichiometryMath() or reference.getDenominator() != 1:
             refuse("stoichiometryMath")
         has_id = reference.isSetId()
-        count = _value(self._first(reference.getId())) if has_id else reference.getStoichiometry()
+        count = self._first(reference.getId()) if has_id else reference.getStoichiometry()
         if not _is_count(count):
             refuse(
                 f'the stoichiometry {count:g} for "{reference.getSpecies()}", not a whole number'
@@ -353,17 +352,6 @@ def _is_held(species: Any) -> bool:
 
 def _is_count(value: float) -> bool:
     return 0 <= value <= MAX_COUNT and math.isclose(value, round(value), rel_tol=ROUND_OFF)
-
-
-def _value(text: str) -> float:
-    return float(value_of(_term(text), {}))
-
-
-def _term(text: str) -> Term:
-    """The reader's texts count in floats, and in IEEE 754's arithmetic."""
-    formula = sk.Formula(text)
-    nodes = ast.walk(formula.tree() or ast.Pass())
-    return of_formula(formula, {n.id: float for n in nodes if isinstance(n, ast.Name)}, "divide")
 
 
 def _as_float(term: Term) -> Term:

@@ -8,26 +8,24 @@ Source: Lewis and Shedler, "Simulation of nonhomogeneous Poisson processes by th
 import math
 
 import splitkit as sk
-from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import (
+from splitkit.expressions import (
     COMPARISONS,
-    DRAW,
-    ONE,
-    TIME,
     Term,
     all_of,
     apply,
+    evaluate,
     named,
     negated,
     number,
-    substituted,
-    value_of,
+    substitute,
 )
+from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.terms import DRAW, ONE, TIME
 from splitkit_models.quantiles import law_of
 
 _FROM, _WIDTH = named("_window_from", float), named("_window", float)
 _UNTIL = apply("+", _FROM, _WIDTH)
-_RISING = ("exp", "tanh", "floor", "ceil", "+", "min", "max")
+_RISING = ("exp", "tanh", "floor", "ceil", "+", "minimum", "maximum")
 
 Span = tuple[Term, Term]
 
@@ -47,9 +45,9 @@ class Timing:
         slope, offset = line
         if not slope.names <= self._table.parameters.keys():
             return term
-        if not (steepness := value_of(slope, self._table.parameters)):
+        if not (steepness := evaluate(slope, self._table.parameters)):
             return apply(term.op, offset, 0)
-        moment = substituted(apply("divide", apply("negative", offset), slope), {})
+        moment = substitute(apply("divide", apply("negative", offset), slope), {})
         just_after = apply("+", moment, apply("*", apply("abs", moment), 2.0**-51), 1e-300)
         if term.op in ("==", "!="):
             is_now = all_of([self.has_come(moment), negated(self.has_come(just_after))])

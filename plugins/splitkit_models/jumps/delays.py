@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from splitkit.expressions import Term, all_of, apply, named, negated
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import NEVER, ONE, TIME, Term, all_of, apply, named, negated
+from splitkit_models.jumps.terms import NEVER, ONE, TIME
 from splitkit_models.quantiles import Law
 
 

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from splitkit import get_field
-from splitkit_models.jumps import arithmetic
-from splitkit_models.jumps.terms import Term, substituted
+from splitkit.expressions import FUNCTIONS, Term, substitute
 
 _OPERATIONS = (
     *("load", "*", "+", "-", "==", "!=", "<", "<=", ">", ">="),
-    *("/", "//", "%", "divide", "power", "min", "max", "hypot", "atan2"),
+    *("/", "//", "%", "divide", "power", "min", "max", "minimum", "maximum", "hypot", "atan2"),
     *("end", "and", "or", "skip", "keep", "not", "lookup"),
     *("negative", "abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan"),
     "tanh",
@@ -24,7 +23,7 @@ _OPERATIONS = (
 _CODES = {name: code for code, name in enumerate(_OPERATIONS)}
 (
     LOAD, TIMES, PLUS, MINUS, EQUAL, UNEQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST,
-    OVER, WHOLE_OVER, MODULO, DIVIDE, POWER, LEAST, GREATEST, HYPOT, ATAN2,
+    OVER, WHOLE_OVER, MODULO, DIVIDE, POWER, MIN, MAX, MINIMUM, MAXIMUM, HYPOT, ATAN2,
     END, SKIP_IF_FALSE, SKIP_IF_TRUE, SKIP, KEEP, NOT, LOOKUP,
     NEGATIVE, ABS, FLOOR, CEIL, SQRT, EXP, LOG, LOG10, SIN, COS, TAN,
 ) = range(len(_OPERATIONS) - 1)  # fmt: skip
@@ -33,6 +32,12 @@ DRAWN = 0
 """The cell for the term DRAW."""
 EXACT = 2.0**53
 """Up to here, a float holds every integer."""
+_divide, _power, _minimum, _maximum = (
+    FUNCTIONS[op] for op in ("divide", "power", "minimum", "maximum")
+)
+_floor, _ceil, _sqrt, _exp, _log, _log10, _sin, _cos, _tan = (
+    FUNCTIONS[op] for op in _OPERATIONS[FLOOR : TAN + 1]
+)
 
 
 class Assembler:
@@ -48,12 +53,12 @@ class Assembler:
         """Where its code starts."""
         if term not in self._starts:
             self._starts[term] = len(self._rows)
-            self._evaluate(substituted(term, self._parameters), 1)
+            self._evaluate(substitute(term, self._parameters), 1)
             self._emit(END)
         return self._starts[term]
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The code and the numbers, as `evaluate` takes them."""
+        """The code and the numbers, as `execute` takes them."""
         rows = np.array(self._rows, np.uint64).reshape(-1, 3)
         code = rows[:, 0] | rows[:, 1] << np.uint64(6) | rows[:, 2] << np.uint64(8)
         return code.astype(np.int64), np.array(self._numbers)
@@ -114,7 +119,7 @@ class Assembler:
         self._emit(_CODES[op], CELL, free)
 
 
-def evaluate(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
+def execute(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
     """The value of the term whose code starts `at`. It is NaN where Python would raise."""
     value = 0.0
     while True:
@@ -133,7 +138,7 @@ def evaluate(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
             elif op <= MODULO and (x == 0 or (op != OVER and not abs(value) <= EXACT)):
                 return math.nan
             else:
-                value = _of_two(op, value, x)
+                value = _binary(op, value, x)
         elif op == END:
             return value
         elif op <= SKIP:
@@ -146,7 +151,7 @@ def evaluate(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
         elif op == LOOKUP:
             value = float(numbers[index + int(value)])
         else:
-            value = _of_one(op, value)
+            value = _unary(op, value)
 
 
 def _simple(op: int, a: float, b: float) -> float:
@@ -159,33 +164,29 @@ def _simple(op: int, a: float, b: float) -> float:
     return float(a > b if op == ABOVE else a >= b)
 
 
-def _of_two(op: int, a: float, b: float) -> float:
+def _binary(op: int, a: float, b: float) -> Any:
     if (op == OVER) | (op == DIVIDE):
-        return arithmetic.divide(a, b)
+        return _divide(a, b)
     if op == POWER:
-        return arithmetic.power(a, b)
-    if op == LEAST:
-        return arithmetic.least(a, b)
-    if op == GREATEST:
-        return arithmetic.greatest(a, b)
+        return _power(a, b)
+    if MIN <= op <= MAX:
+        return min(a, b) if op == MIN else max(a, b)
+    if MINIMUM <= op <= MAXIMUM:
+        return _minimum(a, b) if op == MINIMUM else _maximum(a, b)
     if op <= MODULO:
         return a % b if op == MODULO else a // b
     return math.hypot(a, b) if op == HYPOT else math.atan2(a, b)
 
 
-def _of_one(op: int, x: float) -> float:
+def _unary(op: int, x: float) -> Any:
     if op <= ABS:
         return abs(x) if op == ABS else -x
     if op <= CEIL:
-        return x if not abs(x) < EXACT else float(math.floor(x) if op == FLOOR else math.ceil(x))
-    if op == EXP:
-        return arithmetic.exp(x)
+        return _floor(x) if op == FLOOR else _ceil(x)
+    if op <= EXP:
+        return _sqrt(x) if op == SQRT else _exp(x)
     if op <= LOG10:
-        if not x > 0:
-            return math.nan if x != 0 else 0.0 if op == SQRT else -math.inf
-        return math.sqrt(x) if op == SQRT else math.log(x) if op == LOG else math.log10(x)
-    if op > TAN:
-        return math.tanh(x)
-    if not abs(x) < math.inf:
-        return math.nan
-    return math.sin(x) if op == SIN else math.cos(x) if op == COS else math.tan(x)
+        return _log(x) if op == LOG else _log10(x)
+    if op <= COS:
+        return _sin(x) if op == SIN else _cos(x)
+    return _tan(x) if op == TAN else math.tanh(x)

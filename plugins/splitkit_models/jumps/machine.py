@@ -8,11 +8,12 @@ import numpy as np
 
 import splitkit as sk
 from splitkit import Trapped, get_field, set_field
+from splitkit.expressions import Term, apply
 from splitkit_models.jumps.draws import DelayDraws, NoDraws
-from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, evaluate
+from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, execute
 from splitkit_models.jumps.rates import FreshRates, KeptRates, pick_among, readers_of
 from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
-from splitkit_models.jumps.terms import NEVER, ONE, TRUE, Term, apply, is_number
+from splitkit_models.jumps.terms import NEVER, ONE, TRUE
 
 MAX_INSTANTS = 1_000_000
 """Jumps that take no time, in a row."""
@@ -131,7 +132,7 @@ class Machine:
         return total
 
     def weight_of(self, row: int, s: sk.State, work: Any) -> float:
-        return evaluate(self.code, self.numbers, int(self.weights[row]), s, work)
+        return execute(self.code, self.numbers, int(self.weights[row]), s, work)
 
     def check_weight(self, row: int, weight: float) -> None:
         if not 0 <= weight < math.inf:
@@ -146,7 +147,7 @@ class Machine:
         shift = self.values_at - first
         work[DRAWN] = self.draws.drawn(row, rng)
         for at in range(first, last):
-            work[shift + at] = evaluate(self.code, self.numbers, int(self.updates[at, 1]), s, work)
+            work[shift + at] = execute(self.code, self.numbers, int(self.updates[at, 1]), s, work)
         for at in range(first, last):
             field, value = int(self.updates[at, 0]), float(work[shift + at])
             work[shift + at] = value != get_field(s, field)
@@ -269,10 +270,10 @@ class Instants:
 
 
 def _guarded(jump: Jump, otherwise: Term | float) -> Term:
-    if is_number(jump.guard, True):
+    if jump.guard.is_number(True):
         return jump.rate
     if otherwise is not NEVER and jump.guard.kind is bool:
-        return jump.guard if is_number(jump.rate, 1) else apply("and", jump.guard, jump.rate)
+        return jump.guard if jump.rate.is_number(1) else apply("and", jump.guard, jump.rate)
     return apply("if", jump.guard, jump.rate, otherwise)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import splitkit as sk
+from splitkit.expressions import Term
 from splitkit_models.jumps import traps, written_out
 from splitkit_models.jumps.machine import machine_for
 from splitkit_models.jumps.table import JumpTable
-from splitkit_models.jumps.terms import Term, of_formula
 
 
 class JumpModel(sk.Model):
@@ -69,12 +69,11 @@ class FormulaReader:
     def __init__(self, model: JumpModel, table: JumpTable) -> None:
         model._declare(table)
         self._model = model
-        self.kinds: Mapping[str, type] = table.kinds() | dict.fromkeys(table.parameters, float)
+        self.kinds: Mapping[str, type] = table.kinds()
 
     def term(self, value: sk.Formula | float, condition: bool = False) -> Term:
         formula = sk.Formula(str(value) if isinstance(value, int | float | np.number) else value)
-        formula.code(self._model, condition=condition)  # which refuses what is wrong
-        return of_formula(formula, self.kinds)
+        return formula.term(self._model, condition=condition)
 
     def timeless(self, value: sk.Formula | float, condition: bool = False) -> Term:
         if "t" in (term := self.term(value, condition)).names:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import attrs
 
-from splitkit_models.jumps.terms import Term, number, value_of
+from splitkit.expressions import Term, evaluate, number
 from splitkit_models.quantiles import Law
 
 ABSORBED = "absorbed"
@@ -78,7 +78,7 @@ class JumpTable:
         def factors(term: Term) -> set[float]:
             """Those constants, with 0 among them if its form does not tell."""
             if term.names <= constants.keys():
-                size = abs(float(value_of(term, constants)))
+                size = abs(float(evaluate(term, constants)))
                 return {size if 0 < size < math.inf else 1.0}
             if term.op in ("/", "divide") and term.args[1].names <= constants.keys():
                 return {size / min(factors(term.args[1])) for size in factors(term.args[0])}

@@ -6,8 +6,8 @@ import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from splitkit.expressions import evaluate
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.jumps.terms import value_of
 
 MAX_STATES = 3_000
 """More would find traps further from the start, and delay every mean time that is finite."""
@@ -46,7 +46,7 @@ def _explored(
         state = waiting.pop() if count % 2 else waiting.popleft()  # deep and wide in turn
         values = table.parameters | dict(zip(table.initial, state, strict=True))
         for name, term in table.derived.items():
-            values[name] = value_of(term, values)
+            values[name] = evaluate(term, values)
         at_once = next(filter(None, (_enabled(group, values) for group in table.instants)), None)
         if not at_once and holds(types.SimpleNamespace(**values)):
             hits.append(state)
@@ -61,7 +61,7 @@ def _explored(
 
 def _enabled(jumps: Iterable[Jump], values: dict[str, Any]) -> list[Jump]:
     """The likeliest comes last."""
-    rated = [(value_of(jump.rate, values), jump) for jump in jumps if value_of(jump.guard, values)]
+    rated = [(evaluate(jump.rate, values), jump) for jump in jumps if evaluate(jump.guard, values)]
     if not all(rate >= 0 for rate, _ in rated):
         raise ValueError("a rate is negative or NaN")
     return [jump for rate, jump in sorted(rated, key=lambda pair: pair[0]) if rate > 0]
@@ -69,7 +69,7 @@ def _enabled(jumps: Iterable[Jump], values: dict[str, Any]) -> list[Jump]:
 
 def _successors(table: JumpTable, jumps: list[Jump], values: dict[str, Any]) -> Iterator[Values]:
     for jump in jumps:
-        new = {name: value_of(term, values) for name, term in jump.update.items()}
+        new = {name: evaluate(term, values) for name, term in jump.update.items()}
         for name, value in new.items():
             low, high = table.ranges.get(name, (value, value))
             if not low <= value <= high or value != type(table.initial[name])(value):

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from splitkit import Trapped
+from splitkit.expressions import FUNCTIONS, Term, to_python
 from splitkit_models.jumps.rates import FAINT, pick_faint_first
 from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
-from splitkit_models.jumps.terms import FUNCTIONS, Term, spelled
 from splitkit_models.written import function_of
 
 MAX_OPERATIONS = 400
@@ -39,19 +39,10 @@ class WrittenOut:
         self.step = self._function([*self._step(), *follow])
 
     def _function(self, lines: list[str]) -> Callable[..., None]:
-        return function_of("s, model, rng", lines, self._globals)
+        return function_of("s, model, rng", lines, FUNCTIONS | self._globals)
 
     def _code(self, term: Term) -> str:
-        return spelled(term, lambda n: f"s.{n}" if n in self._kinds else f"model.{n}", self._call)
-
-    def _call(self, term: Term, args: list[str]) -> str:
-        if term.op in ("min", "max", "abs") and term.kind is int:
-            return f"{term.op}({', '.join(f'{arg} + 0' for arg in args)})"
-        self._globals[name := f"ieee_{term.op}"] = FUNCTIONS[term.op]
-        text, *others = (f"float({arg})" for arg in args)
-        for other in others:
-            text = f"{name}({text}, {other})"
-        return text if others else f"{name}({text})"
+        return to_python(term, lambda n: f"{'s' if n.value in self._kinds else 'model'}.{n.value}")
 
     def _store(self, name: str, code: str) -> str:
         return f"s.{name} = {self._kinds[name].__name__}({code})"

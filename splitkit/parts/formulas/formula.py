@@ -5,22 +5,23 @@ import functools
 import inspect
 import numbers
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
 from splitkit.errors import InputError
-from splitkit.parts.formulas import functions
+from splitkit.expressions import FUNCTIONS, Term, to_python
+from splitkit.expressions.reading import read
+from splitkit.expressions.syntax import CONSTANTS, FUNCTION_NAMES, mentioned, parse
 from splitkit.parts.formulas.literals import function_of
 from splitkit.parts.formulas.margins import margins_of
-from splitkit.parts.formulas.syntax import Name, mentioned, parse, translate
 from splitkit.parts.formulas.tracing.trace import trace
 from splitkit.parts.model import Model, State, record_dtype, state_dtype
 from splitkit.parts.parameters import Wrapper
 
 StateFunction: TypeAlias = Callable[[State, Any], Any]
-
+_KINDS = {"b": bool, "f": float}
 
 Source: TypeAlias = str | tuple[str, ...] | Callable[[State], Any]
 
@@ -79,7 +80,12 @@ class Formula(Wrapper):
 
         `abs(x) > 3` has two. There are none unless it is made of comparisons joined by `or`.
         """
-        return margins_of(self.tree(model))
+        tree = self.tree(model)
+        return margins_of(Formula(ast.unparse(tree)).term(model)) if tree else ()
+
+    def term(self, model: Model, *, condition: bool = False) -> Term:
+        """A text as a typed tree, of `sk.expressions`. A `condition` must be true or false."""
+        return self._scope(model).read(str(self), condition)
 
     def tree(self, model: Model | None = None) -> ast.expr | None:
         """The syntax tree of a text. For a function it is None, unless `model` is given.
@@ -109,10 +115,42 @@ class Formula(Wrapper):
 
         It is for a part that joins many formulas into one function.
         """
+        code = to_python(self.term(model, condition=condition), self._scope(model).spell)
+        return f"({code})", dict(FUNCTIONS)
+
+    def _scope(self, model: Model) -> "Scope":
         if not isinstance(self.source, str):
             raise InputError(f'expected one formula as text, such as "2 * x", not {self}.')
-        body, namespace = translate(self.source, _names_in(self.source, model), condition)
-        return f"({ast.unparse(body)})", namespace
+        return scope_of(self.source, model)
+
+
+class Name(NamedTuple):
+    """A state field or a parameter, as a formula may use it."""
+
+    name: str
+    is_field: bool
+    shape: tuple[int, ...]
+    kind: type
+
+
+class Scope(NamedTuple):
+    """All that the meaning of a text depends on. Models with equal scopes share its function."""
+
+    names: tuple[Name, ...]
+    ieee_division: bool
+
+    def read(self, text: str, condition: bool = False) -> Term:
+        terms = {n.name: Term("name", (), n.kind, n.name, n.shape) for n in self.names}
+        term = read(text, terms, self.ieee_division)
+        if condition and term.kind is not bool:
+            raise InputError(f'"{text}" is a number, not a condition. Compare it, as in "x >= 40".')
+        return term
+
+    def spell(self, name: Term) -> str:
+        """A parameter becomes Python's own number, since it may be one of NumPy's."""
+        if any(known.is_field and known.name == name.value for known in self.names):
+            return f"s.{name.value}"
+        return f"model.{name.value}" if name.shape else f"{name.kind.__name__}(model.{name.value})"
 
 
 def bind(
@@ -123,7 +161,7 @@ def bind(
     if isinstance(source, tuple) and not several:
         raise InputError(f"expected one formula, not the list {list(source)}.")
     if not callable(source):
-        return _compile(source, _names_in(source, model), condition)
+        return _compile(source, scope_of(source, model), condition)
 
     def call(s: State, model: Any) -> Any:
         return source(s)
@@ -136,12 +174,13 @@ def names_for(model: Model) -> tuple[Name, ...]:
     return tuple(_look_up(dict.fromkeys([*(state_dtype(model).names or ()), *dir(model)]), model))
 
 
-def _names_in(texts: str | tuple[str, ...], model: Model) -> tuple[Name, ...]:
-    """Only those that the texts mention, since a model may have thousands."""
+def scope_of(texts: str | tuple[str, ...], model: Model) -> Scope:
+    """With only the names that the texts mention, since a model may have thousands."""
     wanted = set().union(*(_mentioned(text) for text in np.atleast_1d(texts).tolist()))
-    found = _look_up(sorted(wanted), model)
-    unknown = wanted - {name.name for name in found} - functions.NAMES
-    return names_for(model) if unknown else tuple(found)  # all, for the error to suggest one
+    names = tuple(_look_up(sorted(wanted), model))
+    if wanted.difference((name.name for name in names), FUNCTION_NAMES, CONSTANTS):
+        names = names_for(model)  # all, for the error to suggest one
+    return Scope(names, getattr(model, "ieee_division", False))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -154,9 +193,9 @@ def _look_up(names: Iterable[str], model: Model) -> list[Name]:
     for name in names:
         if (declared := fields.get(name, int if name == "t" else object)) is not object:
             dtype = record_dtype({name: declared})[name]
-            found.append(Name(name, "s", dtype.shape, dtype.base.kind))
+            found.append(Name(name, True, dtype.shape, _KINDS.get(dtype.base.kind, int)))
         elif (array := _numbers(model, name)) is not None:
-            found.append(Name(name, "model", array.shape, array.dtype.kind))
+            found.append(Name(name, False, array.shape, _KINDS.get(array.dtype.kind, int)))
     return found
 
 
@@ -174,18 +213,9 @@ def _numbers(model: Model, name: str) -> np.ndarray | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _compile(
-    texts: str | tuple[str, ...], names: tuple[Name, ...], condition: bool
-) -> StateFunction:
+def _compile(texts: str | tuple[str, ...], scope: Scope, condition: bool) -> StateFunction:
     if isinstance(texts, str):
-        return function_of("s, model", *translate(texts, names, condition), texts)
-    members, scopes = zip(*(translate(member, names, False) for member in texts), strict=True)
-    body = ast.Tuple([ast.Call(ast.Name("float"), [member], []) for member in members])
-    namespace = {name: function for scope in scopes for name, function in scope.items()}
-    return function_of("s, model", body, namespace, ", ".join(texts))
-
-
-def translated(tree: ast.expr, model: Model) -> tuple[ast.expr, dict[str, Any]]:
-    """A piece of a formula as an expression in `s` and `model`, and the globals that it needs."""
-    text = ast.unparse(tree)
-    return translate(text, _names_in(text, model), False)
+        code = to_python(scope.read(texts, condition), scope.spell)
+        return function_of("s, model", code, FUNCTIONS, texts)
+    code = "".join(f"float({to_python(scope.read(text), scope.spell)}), " for text in texts)
+    return function_of("s, model", code, FUNCTIONS, ", ".join(texts))

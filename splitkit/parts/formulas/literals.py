@@ -4,7 +4,6 @@ So "x >= 40" and "x >= 41" share one compilation.
 """
 
 import ast
-import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,20 +17,21 @@ class Lifted(NamedTuple):
 
 
 def function_of(
-    arguments: str, body: ast.expr, namespace: dict[str, Any], text: str
+    arguments: str, code: str, namespace: dict[str, Any], text: str
 ) -> Callable[..., Any]:
     """A plain function, with its `Lifted` form as the attribute `lifted`.
 
-    `body` must be built from checked nodes alone, so that no text of the user's runs as it is.
+    `code` must be written from terms alone, so that no text of the user's runs as it is.
     """
 
     def made(arguments: str, body: ast.expr) -> Any:
         label = f"<formula {' '.join(text.split())}>"
-        code = compile(f"lambda {arguments}: {ast.unparse(body)}", label, "eval")
-        return eval(code, {"__name__": "formula", **namespace})
+        compiled = compile(f"lambda {arguments}: {ast.unparse(body)}", label, "eval")
+        return eval(compiled, {"__name__": "formula", **namespace})
 
+    body = ast.parse(code, mode="eval").body
     function, lifter = made(arguments, body), _Lifter()
-    general = lifter.visit(copy.deepcopy(body))
+    general = lifter.visit(body)
     if 0 < len(lifter.numbers) <= MAX_LIFTED:
         function.lifted = Lifted(made(f"numbers, {arguments}", general), lifter.numbers)
     return function  # type: ignore[no-any-return]

@@ -1,30 +1,25 @@
 """Reads a condition as margins: numbers, of which one is above 0 when it holds."""
 
-import ast
+from splitkit.expressions import Term, to_formula
 
 
-def margins_of(node: ast.expr | None) -> tuple[str, ...]:
+def margins_of(condition: Term) -> tuple[str, ...]:
     """None at all, unless it is made of comparisons joined by `or`."""
-    if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
-        parts = [margins_of(part) for part in node.values]
+    if condition.op == "or":
+        parts = [margins_of(part) for part in condition.args]
         return sum(parts, ()) if all(parts) else ()
-    if not (isinstance(node, ast.Compare) and len(node.ops) == 1):
+    if condition.op not in ("<", "<=", ">", ">="):
         return ()
-    high, low = node.left, node.comparators[0]
-    if isinstance(node.ops[0], ast.Lt | ast.LtE):
-        high, low = low, high
-    elif not isinstance(node.ops[0], ast.Gt | ast.GtE):
-        return ()
+    high, low = condition.args if ">" in condition.op else reversed(condition.args)
     return tuple(
         f"{top} - {bottom}" for top in _cases(high, "max") for bottom in _cases(low, "min")
     )
 
 
-def _cases(node: ast.expr, extreme: str) -> list[str]:
+def _cases(term: Term, extreme: str) -> list[str]:
     """The formulas of which it is the `extreme`."""
-    name = ast.unparse(node.func) if isinstance(node, ast.Call) else ""
-    if isinstance(node, ast.Call) and name == extreme and len(node.args) > 1:
-        return [case for argument in node.args for case in _cases(argument, extreme)]
-    if isinstance(node, ast.Call) and name == "abs" and extreme == "max":
-        return [f"{sign}({ast.unparse(node.args[0])})" for sign in ("", "-")]
-    return [f"({ast.unparse(node)})"]
+    if term.op == extreme:
+        return [case for arg in term.args for case in _cases(arg, extreme)]
+    if term.op == "abs" and extreme == "max":
+        return [f"{sign}({to_formula(term.args[0])})" for sign in ("", "-")]
+    return [f"({to_formula(term)})"]

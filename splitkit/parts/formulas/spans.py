@@ -1,117 +1,89 @@
 """Whether a condition may hold at some time `t` in a span, while the rest of the state is fixed."""
 
 import ast
-import copy
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from splitkit.parts.formulas import intervals
-from splitkit.parts.formulas.formula import translated
+from splitkit.expressions import COMPARISONS, FUNCTIONS, Term, apply, intervals, number, to_python
+from splitkit.parts.formulas.formula import Scope, scope_of
 from splitkit.parts.formulas.literals import function_of
-from splitkit.parts.formulas.syntax import mentioned
 from splitkit.parts.model import Model
 
-_OPERATORS: dict[type, str] = {
-    ast.Add: "add",
-    ast.Sub: "subtract",
-    ast.Mult: "multiply",
-    ast.Div: "divide",
-    ast.FloorDiv: "floor_divide",
-    ast.Mod: "modulo",
-    ast.Pow: "power",
+_ON_INTERVALS = {
+    **{"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "//": "floor_divide"},
+    **{"%": "modulo", "abs": "absolute", "min": "least", "max": "greatest"},
 }
-_RENAMED = {"abs": "absolute", "min": "least", "max": "greatest"}
+"""The functions of `intervals` whose names are not those of their operations."""
 
 
 def may_hold(conditions: Sequence[ast.expr], model: Model) -> Callable[..., bool]:
     """A function of (s, model, first, last). False means that no condition holds between."""
-    writer = _SpanWriter(model)
-    text = " or ".join(writer.holds(condition, surely=False) for condition in conditions)
-    body = ast.parse(text, mode="eval").body
-    label = " or ".join(map(ast.unparse, conditions))
-    return function_of("s, model, first, last", body, writer.namespace, label)
+    texts = tuple(map(ast.unparse, conditions))
+    writer = _SpanWriter(scope := scope_of(texts, model))
+    code = " or ".join(writer.holds(scope.read(text), surely=False) for text in texts)
+    return function_of("s, model, first, last", code, writer.namespace, " or ".join(texts))
 
 
 class _SpanWriter:
     """`and` and `or` stay as they are, so that a test still guards what follows it."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self.namespace: dict[str, Any] = {}
+    def __init__(self, scope: Scope) -> None:
+        self._fixed = functools.partial(to_python, spell=scope.spell)
+        self.namespace: dict[str, Any] = dict(FUNCTIONS)
 
-    def holds(self, node: ast.expr, surely: bool) -> str:
+    def holds(self, term: Term, surely: bool) -> str:
         """Whether it holds throughout the span, or else whether it may anywhere in it."""
-        if "t" not in mentioned(node):
-            return f"bool({self._fixed(node)})"
-        match node:
-            case ast.BoolOp(op, values):
-                word = " and " if isinstance(op, ast.And) else " or "
-                return f"({word.join(self.holds(value, surely) for value in values)})"
-            case ast.UnaryOp(ast.Not(), operand):
+        if "t" not in term.names:
+            return f"bool({self._fixed(term)})"
+        match term.op, term.args:
+            case "and" | "or", args:
+                return f"({f' {term.op} '.join(self.holds(arg, surely) for arg in args)})"
+            case "not", [operand]:
                 return f"(not {self.holds(operand, not surely)})"
-            case ast.IfExp(test, body, orelse):
-                cases = ([test, body], [ast.UnaryOp(ast.Not(), test), orelse])
-                either = ast.BoolOp(ast.Or(), [ast.BoolOp(ast.And(), case) for case in cases])
-                return self.holds(either, surely)
-            case ast.Compare(left, ops, rights):
-                links = zip([left, *rights], ops, rights, strict=False)
-                return f"({' and '.join(self._compared(*link, surely) for link in links)})"
-        return self._compared(node, ast.NotEq(), ast.Constant(0), surely)
+            case "if", [test, yes, no]:
+                cases = apply("and", test, yes), apply("and", apply("not", test), no)
+                return self.holds(apply("or", *cases), surely)
+            case op, [left, right] if op in COMPARISONS:
+                return self._compared(left, op, right, surely)
+        return self._compared(term, "!=", number(0), surely)
 
-    def _compared(self, left: ast.expr, op: ast.cmpop, right: ast.expr, surely: bool) -> str:
+    def _compared(self, left: Term, op: str, right: Term, surely: bool) -> str:
         a, b = self._interval(left), self._interval(right)
-        if isinstance(op, ast.Eq):
+        if op == "==":
             return self._call("must_equal" if surely else "may_equal", a, b)
-        if isinstance(op, ast.NotEq):
+        if op == "!=":
             return f"(not {self._call('may_equal' if surely else 'must_equal', a, b)})"
-        low, high = (a, b) if isinstance(op, ast.Lt | ast.LtE) else (b, a)
-        sign = "<" if isinstance(op, ast.Lt | ast.Gt) else "<="
-        return f"{low}[{surely:d}] {sign} {high}[{not surely:d}]"
+        low, high = (a, b) if "<" in op else (b, a)
+        return f"({low}[{surely:d}] {op.replace('>', '<')} {high}[{not surely:d}])"
 
-    def _interval(self, node: ast.expr) -> str:
-        if "t" not in mentioned(node):
-            return self._call("point", self._fixed(node))
-        match node:
-            case ast.Name():
+    def _interval(self, term: Term) -> str:
+        if "t" not in term.names:
+            return self._call("point", self._fixed(term))
+        match term.op, term.args:
+            case "name", _:
                 return "(first, last)"
-            case ast.UnaryOp(ast.UAdd(), operand):
-                return self._interval(operand)
-            case ast.UnaryOp(ast.USub(), operand):
-                return self._call("negative", self._interval(operand))
-            case ast.BinOp(left, op, right):
-                return self._call(_OPERATORS[type(op)], *map(self._interval, (left, right)))
-            case ast.Call(ast.Name(called), args):
-                call = functools.partial(self._call, _RENAMED.get(called, called))
-                spans = list(map(self._interval, args))
-                return functools.reduce(call, spans) if spans[1:] else call(*spans)
-            case ast.IfExp(test, body, orelse):
-                yes, no = map(self._interval, (body, orelse))
+            case "if", [test, *branches]:
+                yes, no = map(self._interval, branches)
                 unsure = f"{self._call('join', yes, no)} if {self.holds(test, False)} else {no}"
                 return f"({yes} if {self.holds(test, True)} else {unsure})"
-            case ast.Subscript():
-                return self._entry(node)
-            case ast.BoolOp(op, [head, *rest]):  # as a number, it is one of its operands
-                tail = ast.BoolOp(op, rest) if rest[1:] else rest[0]
-                branches = (tail, head) if isinstance(op, ast.And) else (head, tail)
-                return self._interval(ast.IfExp(head, *branches))
-        return self._call("truth", self.holds(node, True), self.holds(node, False))
+            case "entry", [array, *indices]:
+                return self._entry(array, [*map(self._interval, indices)])
+            case "and" | "or", [head, *rest]:  # as a number, it is one of its operands
+                tail = apply(term.op, *rest)
+                yes_no = (tail, head) if term.op == "and" else (head, tail)
+                return self._interval(apply("if", head, *yes_no))
+        if term.kind is bool:
+            return self._call("truth", self.holds(term, True), self.holds(term, False))
+        call = functools.partial(self._call, _ON_INTERVALS.get(term.op, term.op))
+        spans = [*map(self._interval, term.args)]
+        return functools.reduce(call, spans) if spans[1:] else call(*spans)
 
-    def _entry(self, node: ast.Subscript) -> str:
+    def _entry(self, array: Term, indices: list[str]) -> str:
         """An entry of an array is known once the span is so short that its index is."""
-        indices = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
-        spans = list(map(self._interval, indices))
-        is_known = " and ".join(self._call("must_equal", span, span) for span in spans)
-        zeros = copy.copy(node)
-        zeros.slice = ast.Tuple([ast.Constant(0)] * len(indices))
-        array = self._fixed(zeros).partition("(")[2].rpartition("[")[0]
-        entry = f"{array}[{', '.join(f'int({span}[0])' for span in spans)}]"
+        is_known = " and ".join(self._call("must_equal", span, span) for span in indices)
+        entry = f"{self._fixed(array)}[{', '.join(f'int({span}[0])' for span in indices)}]"
         return f"({self._call('point', entry)} if {is_known} else (-1e999, 1e999))"
-
-    def _fixed(self, node: ast.expr) -> str:
-        body, namespace = translated(node, self._model)
-        self.namespace.update(namespace)
-        return ast.unparse(body)
 
     def _call(self, name: str, *args: str) -> str:
         self.namespace[f"on_intervals_{name}"] = getattr(intervals, name)

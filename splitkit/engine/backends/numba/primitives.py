@@ -10,7 +10,7 @@ from splitkit.engine.backends.numba import numbered, steered, stream
 from splitkit.engine.backends.numba.special import scipy_function
 from splitkit.engine.backends.python import primitives, special
 from splitkit.engine.backends.python.steered import steered as steered_in_python
-from splitkit.parts.formulas import functions
+from splitkit.expressions import arithmetic
 from splitkit.parts.numbered import get_field, set_field
 
 MAX_BYTES_IN_REGISTERS = 256
@@ -79,7 +79,7 @@ def _power(base: float, exponent: float) -> Any:
     return float(base) ** float(exponent)
 
 
-STAND_INS: dict[Any, Any] = {functions.power: _power}
+STAND_INS: dict[Any, Any] = {arithmetic.power: _power}
 """Plain functions to compile in the place of others. As the engine's, they are not checked."""
 COMPILED: dict[Any, Any] = {
     get_field: numbered.get_field,

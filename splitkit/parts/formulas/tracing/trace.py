@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from splitkit.parts.formulas.syntax import parse
+from splitkit.expressions.syntax import parse
 from splitkit.parts.formulas.tracing.substitutes import substitute
 from splitkit.parts.formulas.tracing.symbols import Untraceable, symbolic_state
 

@@ -7,12 +7,12 @@ the function is undefined on all of them.
 import math
 from typing import TypeAlias
 
-from splitkit.parts.formulas import functions
+from splitkit.expressions import arithmetic
 
 Interval: TypeAlias = tuple[float, float]
 _INF = math.inf
-_sqrt, _exp, _log, _log10 = (functions.SCALAR_FUNCTIONS[n] for n in ("sqrt", "exp", "log", "log10"))
-_power = functions.power
+_sqrt, _exp, _log, _log10 = arithmetic.sqrt, arithmetic.exp, arithmetic.log, arithmetic.log10
+_power, _floor = arithmetic.power, arithmetic.floor
 
 
 def point(value: float) -> Interval:
@@ -109,11 +109,7 @@ def tanh(a: Interval) -> Interval:
 
 
 def floor(a: Interval) -> Interval:
-    return _rounded_down(a[0]), _rounded_down(a[1])
-
-
-def _rounded_down(value: float) -> float:
-    return value // 1 if abs(value) < _INF else value
+    return _floor(a[0]), _floor(a[1])
 
 
 def ceil(a: Interval) -> Interval:

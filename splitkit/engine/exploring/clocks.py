@@ -66,6 +66,8 @@ def _uses_time(line: list[dis.Instruction]) -> bool:
     on_time = [step.opname for step in line if step.argval == "t"]
     if "LOAD_CONST" in on_time:  # as in `getattr(s, "t")`
         return True
+    if on_time == ["LOAD_ATTR"] and [s.argval for s in line[1:5]] == ["t", "math", "inf", "=="]:
+        return False  # `if s.t == math.inf`, which no finite time can change
     if (reads := on_time.count("LOAD_ATTR")) != 1 or "STORE_ATTR" not in on_time:
         return reads > 0
     at = [(step.opname, step.argval) for step in line].index(("LOAD_ATTR", "t"))

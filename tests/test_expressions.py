@@ -10,7 +10,7 @@ import pytest
 import splitkit as sk
 from jumping import built, first_state
 from splitkit.expressions import apply, evaluate, named, number, substitute, to_formula
-from splitkit_models.jumps.instructions import Assembler, execute
+from splitkit_models.jumps.bytecode import Assembler, execute
 
 UNARY = ["negative", "not", "abs", "sqrt", "exp", "log", "log10", "floor", "ceil", "sin", "tanh"]
 BINARY = ["+", "-", "*", "divide", "power", "min", "max", "hypot", "<", ">=", "==", "and", "or"]
@@ -41,7 +41,7 @@ def test_formulas_folding_and_the_machine_agree_with_the_tree():
         found = [
             sk.Formula(f"1.0 * ({to_formula(term)})")(s, Fields()),
             substitute(term, values).value,
-            execute(*assembler.arrays(), start, s, np.zeros(assembler.cells)),
+            execute(*assembler.arrays(), start, s, np.zeros(assembler.registers)),
         ]
         assert [*map(float, found)] == pytest.approx([float(wanted)] * 3, nan_ok=True), term
 

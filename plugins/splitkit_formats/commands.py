@@ -20,7 +20,10 @@ from splitkit.expressions import (
 from splitkit_models.jumps.table import Jump, JumpTable, fault
 from splitkit_models.jumps.terms import FALSE, TRUE, product
 
-MAX_JUMPS, MAX_OPERATIONS = 50_000, 2_000_000
+MAX_JUMPS = 50_000
+"""Synchronising multiplies commands, so a small file could fill the memory."""
+MAX_OPERATIONS = 2_000_000
+"""The same limit, on the size of all the jumps' terms."""
 SUM_TOLERANCE = 1e-5
 
 
@@ -31,7 +34,7 @@ class Assignment(NamedTuple):
     """Those of a later round see the values of an earlier one."""
 
 
-class Alternative(NamedTuple):
+class Branch(NamedTuple):
     weight: Term
     """Its rate, or its probability."""
     assignments: Sequence[Assignment]
@@ -40,24 +43,24 @@ class Alternative(NamedTuple):
 class Command(NamedTuple):
     line: int
     guard: Term
-    alternatives: Sequence[Alternative]
+    alternatives: Sequence[Branch]
     has_bad_sum: Term = FALSE
     """Whether its probabilities do not sum to 1."""
 
 
 class Composer:
-    """`passing` has the variables that keep no value after a jump, with the values before one."""
+    """`transients` has the variables that keep no value after a jump, with their usual values."""
 
-    def __init__(self, table: JumpTable, noun: str, passing: Mapping[str, Term] = {}) -> None:
-        self._table, self._noun, self._passing = table, noun, passing
+    def __init__(self, table: JumpTable, noun: str, transients: Mapping[str, Term] = {}) -> None:
+        self._table, self._noun, self._transients = table, noun, transients
         self._jumps = self._operations = 0
 
-    def together(self, parties: Sequence[Sequence[Command]]) -> Iterator[list[Jump]]:
+    def synchronize(self, participants: Sequence[Sequence[Command]]) -> Iterator[list[Jump]]:
         """For each way to take one command of every party, the jumps that it may make."""
-        self._jumps += math.prod(sum(len(c.alternatives) for c in party) for party in parties)
+        self._jumps += math.prod(sum(len(c.alternatives) for c in party) for party in participants)
         if self._jumps > MAX_JUMPS:
             raise sk.InputError(f"synchronised, it has more than {MAX_JUMPS:,} kinds of jump.")
-        for commands in itertools.product(*parties):
+        for commands in itertools.product(*participants):
             lines = [*dict.fromkeys(str(command.line) for command in commands)]
             label = f"the {self._noun} at line{'s' * (len(lines) > 1)} {' and '.join(lines)}"
             guard = all_of(command.guard for command in commands)
@@ -71,20 +74,20 @@ class Composer:
                 jumps.append(fault(f"{culprit}, whose probabilities do not sum to 1", is_met))
             yield jumps
 
-    def _jump(self, label: str, guard: Term, picked: Sequence[Alternative]) -> Jump:
+    def _jump(self, label: str, guard: Term, picked: Sequence[Branch]) -> Jump:
         assignments = sorted((a for one in picked for a in one.assignments), key=lambda a: a.round)
-        values = dict(self._passing)
-        for _, together in itertools.groupby(assignments, lambda a: a.round):
+        values = dict(self._transients)
+        for _, synchronize in itertools.groupby(assignments, lambda a: a.round):
             new: dict[str, Term] = {}
-            for field, value, _ in together:
-                if field in new and field not in self._passing:
+            for field, value, _ in synchronize:
+                if field in new and field not in self._transients:
                     raise sk.InputError(f'{label} gives "{field}" two values at once.')
                 new[field] = value if value.names.isdisjoint(values) else substitute(value, values)
             values |= new
         update = {
             field: value
             for field, value in values.items()
-            if field not in self._passing and not (value.op == "name" and value.value == field)
+            if field not in self._transients and not (value.op == "name" and value.value == field)
         }
         jump = Jump(label, guard, product(one.weight for one in picked), update)
         self._operations += sum(term.size for term in (guard, jump.rate, *update.values()))
@@ -106,7 +109,7 @@ class Composer:
                 )
         return negated(apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE))
 
-    def race(self, jumps: Sequence[Jump]) -> None:
+    def add_timed(self, jumps: Sequence[Jump]) -> None:
         """Puts them in the table, so that a state that can only repeat itself is absorbing."""
         kinds, moves, stays = self._table.kinds(), [], []
         self._table.jumps += (jump for jump in jumps if jump.is_fault)
@@ -126,7 +129,7 @@ class Composer:
 
 
 def _changes(jump: Jump, kinds: Mapping[str, type]) -> Term:
-    known = fixed_by(jump.guard)
+    known = implied_values(jump.guard)
     for field, value in jump.update.items():
         if value.op == "number" and known.get(field, value.value) != value.value:
             return TRUE
@@ -142,11 +145,11 @@ def _changes(jump: Jump, kinds: Mapping[str, type]) -> Term:
     )
 
 
-def fixed_by(condition: Term) -> dict[str, float]:
+def implied_values(condition: Term) -> dict[str, float]:
     """The values that some names must have for it to hold."""
     match condition.op, [arg.op for arg in condition.args]:
         case "and", _:
-            return {name: v for arg in condition.args for name, v in fixed_by(arg).items()}
+            return {name: v for arg in condition.args for name, v in implied_values(arg).items()}
         case "name", _:
             return {condition.value: True}
         case "not", ["name"]:
@@ -158,9 +161,9 @@ def fixed_by(condition: Term) -> dict[str, float]:
     return {}
 
 
-def start_in(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
+def set_initial_state(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
     """Gives the fields in `unset` the first values that a condition on the start leaves them."""
-    known, kinds = fixed_by(substitute(condition, table.parameters)), table.kinds()
+    known, kinds = implied_values(substitute(condition, table.parameters)), table.kinds()
     for field in unset:
         if field not in known:
             raise sk.InputError(
@@ -174,6 +177,6 @@ def start_in(table: JumpTable, condition: Term, unset: Sequence[str]) -> None:
         raise sk.InputError("no initial state satisfies it.")
 
 
-def at_start(table: JumpTable) -> Term:
+def is_initial_state(table: JumpTable) -> Term:
     kinds = table.kinds()
     return all_of(apply("==", named(n, kinds[n]), number(v)) for n, v in table.initial.items())

@@ -31,7 +31,7 @@ class Query(NamedTuple):
     latest: float = math.inf
 
 
-def whole_steps(bound: float, is_strict: bool, side: int) -> float:
+def step_bound(bound: float, is_strict: bool, side: int) -> float:
     """The step nearest to a bound on the time that satisfies it. `side` is 1 for an upper one."""
     if math.isinf(bound):
         return bound

@@ -13,38 +13,38 @@ MAX_TEXT_BYTES = 2**20
 MAX_NESTING = 150
 
 
-class Located(sk.InputError):
+class LocatedError(sk.InputError):
     """Its message names its place already."""
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     """A line of a file. Without a file, it is in a config's text."""
 
     file: str = ""
     line: int = 0
     key: str = ""
 
-    def at(self, line: int) -> "Place":
+    def at(self, line: int) -> "Location":
         return self._replace(line=line)
 
     def error(self, cause: str) -> sk.InputError:
         where = f"{self.file}, line {self.line}: " if self.line else f"{self.file}: "
-        return Located(where * bool(self.file) + cause, self.key)
+        return LocatedError(where * bool(self.file) + cause, self.key)
 
     @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
+    def locate_errors(self) -> Iterator[None]:
         """For the errors that have no place yet."""
         try:
             yield
         except RecursionError:
             raise self.error("its definitions are nested too deeply.") from None
         except sk.InputError as error:
-            if isinstance(error, Located) or error.key:
+            if isinstance(error, LocatedError) or error.key:
                 raise
             raise self.error(error.message) from None
 
 
-def read_text(file: Path, place: Place, limit: int = MAX_TEXT_BYTES) -> str:
+def read_text(file: Path, place: Location, limit: int = MAX_TEXT_BYTES) -> str:
     try:
         if not file.is_file():
             raise place.error(f"there is no such file as {file}.")
@@ -54,12 +54,12 @@ def read_text(file: Path, place: Place, limit: int = MAX_TEXT_BYTES) -> str:
         raise place.error(f"it cannot be read: {error.strerror}.") from None
     if len(data) > limit:
         raise place.error(f"it is larger than the limit of {limit // 2**20} MiB.")
-    with place.blamed():
+    with place.locate_errors():
         text = sk.decode_text(data)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def parsed(parser: Any, text: str, start: str, place: Place) -> Any:
+def parsed(parser: Any, text: str, start: str, place: Location) -> Any:
     """By one of lark's parsers. `place` is that of the text's first line."""
     import lark
 

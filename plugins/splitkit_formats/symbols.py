@@ -7,17 +7,17 @@ from typing import Any
 
 import splitkit as sk
 from splitkit.expressions import Term, apply, evaluate, named, number
-from splitkit_formats.source import Located, Place, listed, shortened
-from splitkit_models.jumps.instructions import EXACT
+from splitkit_formats.source import LocatedError, Location, listed, shortened
+from splitkit_models.generated import is_free
+from splitkit_models.jumps.bytecode import MAX_EXACT_INTEGER
 from splitkit_models.jumps.table import ABSORBED, JumpTable
-from splitkit_models.written import is_free
 
 MAX_FIELDS = 10_000
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number"}
 _LOGIC = ("not", "and", "or")
 
 
-class Symbols:
+class SymbolTable:
     """Only names that are made here reach a model's code."""
 
     def __init__(self, cls: type, table: JumpTable) -> None:
@@ -62,7 +62,7 @@ class Symbols:
             self.table.ranges[own] = least, most
             is_fixed = low and high and not (low.names or high.names)
             if kind is int and is_fixed and least >= -128 and most < 128:
-                self.table.narrow.add(own)
+                self.table.int8_fields.add(own)
         return named(own, kind)
 
     def counter(self, name: str, most: int, first: int = 0) -> Term:
@@ -77,7 +77,7 @@ def converted(value: Any, kind: type, what: str) -> Any:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if kind is bool and isinstance(value, bool):
         return value
-    if kind is int and is_number and abs(value) < EXACT and value == int(value):
+    if kind is int and is_number and abs(value) < MAX_EXACT_INTEGER and value == int(value):
         return int(value)
     if kind is float and is_number and abs(value) < 1e308:
         return float(value)
@@ -98,15 +98,15 @@ def check_given(given: Mapping[str, Any], declared: Mapping[str, Any]) -> None:
         )
 
 
-class NoValue(Located):
+class UndefinedConstant(LocatedError):
     @classmethod
-    def of(cls, name: str, place: Place) -> "NoValue":
+    def of(cls, name: str, place: Location) -> "UndefinedConstant":
         error = place.error(f'the constant "{name}" has no value. Give it one in `constants`.')
         return cls(error.message)
 
 
 def literal(value: float) -> Term:
-    if not abs(value) < (EXACT if isinstance(value, int) else math.inf):
+    if not abs(value) < (MAX_EXACT_INTEGER if isinstance(value, int) else math.inf):
         if not (isinstance(value, int) and abs(value) < 1e308):
             raise sk.InputError("a number is too large.")
         value = float(value)

@@ -10,7 +10,7 @@ import numpy as np
 from splitkit.expressions import Term, apply
 from splitkit_importance.starts import Starts
 
-_MOST_ELEMENTS = 100
+_MAX_ELEMENTS = 100
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
@@ -81,7 +81,7 @@ def read_condition(term: Term, starts: Starts, negated: bool = False) -> Conditi
 
 
 def _comparison(left: Term, op: str, right: Term, starts: Starts) -> Condition:
-    if op == "!=" or not all(_has_degrees(side, starts) for side in (left, right)):
+    if op == "!=" or not all(_is_graded(side, starts) for side in (left, right)):
         return Flag(apply(op, left, right))
     if op == "==":
         if not starts.varies(left):
@@ -92,7 +92,7 @@ def _comparison(left: Term, op: str, right: Term, starts: Starts) -> Condition:
     high, low = (left, right) if ">" in op else (right, left)
     strict = "=" not in op
     highs, lows = _arguments(high, "min"), _arguments(low, "max")
-    if 1 < len(highs) * len(lows) <= _MOST_ELEMENTS:
+    if 1 < len(highs) * len(lows) <= _MAX_ELEMENTS:
         pairs = (apply(">" if strict else ">=", a, b) for a in highs for b in lows)
         return join(AllOf, (read_condition(pair, starts) for pair in pairs))
     if not starts.varies(low):
@@ -102,14 +102,14 @@ def _comparison(left: Term, op: str, right: Term, starts: Starts) -> Condition:
     return AtLeast(apply("-", high, low), 0, strict)
 
 
-def _has_degrees(side: Term, starts: Starts) -> bool:
+def _is_graded(side: Term, starts: Starts) -> bool:
     """False for a side that is a truth value, or a constant at no finite distance."""
     return side.kind is not bool if starts.varies(side) else math.isfinite(starts.constant(side))
 
 
 def _arguments(term: Term, extreme: str) -> Sequence[Term]:
     """What `term` takes the min or the max of, or else `term` alone."""
-    if term.op == f"array_{extreme}" and math.prod(term.args[0].shape) <= _MOST_ELEMENTS:
+    if term.op == f"array_{extreme}" and math.prod(term.args[0].shape) <= _MAX_ELEMENTS:
         return [apply("entry", *term.args, *index) for index in np.ndindex(term.args[0].shape)]
     return term.args if term.op == extreme else [term]
 

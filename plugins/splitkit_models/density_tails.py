@@ -15,12 +15,15 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 ACCURACY = 1e-8
 """Asked of each panel's mass, relative to all that lies beyond it."""
-WORST = 1e-5
+MAX_RELATIVE_ERROR = 1e-5
 """A tail ends where its relative error may be this large."""
-BEND = 2e-6
+MAX_INTERPOLATION_ERROR = 2e-6
 """How far a straight line between two nodes may stray, in z."""
 NEGLIGIBLE = 1e-68
-MAX_PANELS, MAX_ROUNDS = 2500, 300
+MAX_PANELS = 2500
+"""More would resolve a rougher density, and take longer to tabulate."""
+MAX_ROUNDS = 300
+"""How often a panel may be halved, on the way to a pole or a jump."""
 
 _POINTS = -np.cos(np.linspace(0, math.pi, 9)) * (1 - 1e-9)
 """Nearly to a panel's edges, so that no jump hides there, but a pole on an edge does."""
@@ -65,20 +68,20 @@ def nodes(side: Side, reach: float) -> tuple[np.ndarray, np.ndarray]:
 
     They go up to z = `reach`, or as far as the density is accurate.
     """
-    last, beyond, doubt, end = _far_end(side, edges := _first_edges(side))
-    panels = _integrated(side, np.append(edges[edges < last], last), beyond, doubt)
+    last, beyond, uncertainty, end = _far_end(side, edges := _first_edges(side))
+    panels = _integrated(side, np.append(edges[edges < last], last), beyond, uncertainty)
     edges, tails = panels.edges, panels.tails
     # Near a finite end, an error that moves the value by only a few floats does no harm.
     rounding = 64 * np.spacing(abs(end)) / (end - edges) if end < math.inf else 0.0
-    is_sound = (panels.errors <= (WORST + rounding) * tails) & (tails > 0)
-    if not abs(tails[0] - side.tail(edges[:1])[0]) < WORST / 4:
+    is_sound = (panels.errors <= (MAX_RELATIVE_ERROR + rounding) * tails) & (tails > 0)
+    if not abs(tails[0] - side.tail(edges[:1])[0]) < MAX_RELATIVE_ERROR / 4:
         is_sound[:] = False
     count = len(edges) if is_sound.all() else int(is_sound.argmin())
     if count < 2:
         return np.zeros(0), np.zeros(0)
     is_at_end = end - edges[count - 1] <= _resolution(end) * 64 if end < math.inf else False
     y = edges[: min(count, int((panels.z_at(edges[:count]) < reach).sum()) + 1)]
-    z, y = _straightened(panels, y)
+    z, y = _linear_nodes(panels, y)
     return (np.append(z, reach), np.append(y, end)) if is_at_end and z[-1] < reach else (z, y)
 
 
@@ -155,15 +158,17 @@ def _remainder(side: Side, last: float, end: float) -> tuple[float, float]:
     return mass, mass * min(abs(powers[1] / powers[0] - 1), 1.0)
 
 
-def _integrated(side: Side, edges: np.ndarray, beyond: float, doubt: float) -> _Panels:
+def _integrated(side: Side, edges: np.ndarray, beyond: float, uncertainty: float) -> _Panels:
     """Halves each panel until a polynomial fits the density on it."""
     inner, outer = edges[:-1], edges[1:]
     integrals, errors = _fitted(side, inner, outer)
     for _ in range(MAX_ROUNDS):
         masses = np.maximum(chebyshev.chebval(-1.0, integrals), 0)
-        tails = _summed(masses, beyond)
+        tails = _tail_sums(masses, beyond)
         is_rough = errors > ACCURACY * np.maximum(tails[1:], NEGLIGIBLE)
-        rough = np.flatnonzero(is_rough & (_floats(inner, outer) > 64))[: MAX_PANELS - len(inner)]
+        rough = np.flatnonzero(is_rough & (_count_floats(inner, outer) > 64))[
+            : MAX_PANELS - len(inner)
+        ]
         if not len(rough):
             break
         middles = inner[rough] + (outer[rough] - inner[rough]) / 2
@@ -172,8 +177,8 @@ def _integrated(side: Side, edges: np.ndarray, beyond: float, doubt: float) -> _
         integrals = np.insert(integrals, rough + 1, more_integrals, axis=1)
         errors = np.insert(errors, rough + 1, more_errors)
         inner, outer = np.insert(inner, rough + 1, middles), np.insert(outer, rough, middles)
-    tails = _summed(np.maximum(chebyshev.chebval(-1.0, integrals), 0), beyond)
-    return _Panels(np.append(inner, edges[-1]), integrals, tails, _summed(errors, doubt))
+    tails = _tail_sums(np.maximum(chebyshev.chebval(-1.0, integrals), 0), beyond)
+    return _Panels(np.append(inner, edges[-1]), integrals, tails, _tail_sums(errors, uncertainty))
 
 
 def _fitted(side: Side, inner: np.ndarray, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -182,27 +187,27 @@ def _fitted(side: Side, inner: np.ndarray, outer: np.ndarray) -> tuple[np.ndarra
     values = np.exp(side.log_density(points.ravel()).reshape(points.shape) + np.log(half))
     values[~np.isfinite(values)] = 0
     misfit = np.abs(_TO_SERIES[-2:] @ values).sum(axis=0)
-    rounding = 4 * np.ptp(values, axis=0) / _floats(inner, outer)  # of the points
+    rounding = 4 * np.ptp(values, axis=0) / _count_floats(inner, outer)  # of the points
     return _TO_INTEGRAL @ values, np.maximum(misfit - rounding, 1e-14 * values.max(axis=0))
 
 
-def _floats(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+def _count_floats(inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
     """How many lie in each panel."""
     return np.asarray((outer - inner) / np.spacing(np.maximum(abs(inner), abs(outer))))
 
 
-def _summed(terms: np.ndarray, last: float) -> np.ndarray:
+def _tail_sums(terms: np.ndarray, last: float) -> np.ndarray:
     return np.cumsum(np.append(terms, last)[::-1])[::-1]
 
 
-def _straightened(panels: _Panels, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _linear_nodes(panels: _Panels, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     quarters = edges[:-1] + np.diff(edges) * np.arange(4)[:, None] / 4
     y = np.unique(np.append(quarters, edges[-1]))
     z = panels.z_at(y)
     for _ in range(30):
         middles = y[:-1] + np.diff(y) / 2
         found = panels.z_at(middles)
-        is_bent = np.abs(found - np.interp(middles, y, z)) > BEND
+        is_bent = np.abs(found - np.interp(middles, y, z)) > MAX_INTERPOLATION_ERROR
         bent = np.flatnonzero(is_bent & (np.diff(y) > 4 * np.spacing(np.abs(middles))))
         if not len(bent):
             break

@@ -15,7 +15,10 @@ import splitkit as sk
 from splitkit_models import fields as checks
 
 OLD, NEW = "old.restart", "new.restart"
-OUTPUT_SHOWN, OUTPUT_READ = 2000, 2**20
+OUTPUT_SHOWN = 2000
+"""The bytes of a program's output that an error quotes."""
+OUTPUT_READ = 2**20
+"""The bytes at the end of its output that are searched for the state's values."""
 _KINDS = {"int": int, "float": float}
 _SHELL_WALK = (  # from 1, and up three times in four
     'x=1; if [ "$1" = step ]; then read x < "$3"; x=$((x + ($2 % 4 ? 1 : -1))); fi; '

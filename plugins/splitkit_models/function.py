@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.written import check_names
+from splitkit_models.generated import check_names
 
 
 @attrs.frozen(slots=False, kw_only=True)

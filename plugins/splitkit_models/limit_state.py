@@ -7,12 +7,15 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_models.generated import check_names, function_of, under
 from splitkit_models.marginals import marginal_of
 from splitkit_models.nataf import copula_for
 from splitkit_models.scipy_laws import is_variable, table_of
-from splitkit_models.written import check_names, function_of, under
 
-MAX_SIZE, MOST_FOR_MIXTURE = 100_000, 500
+MAX_SIZE = 100_000
+"""Of an input that is an array. The state holds every entry."""
+MAX_INPUTS_FOR_MIXTURE = 500
+"""With more inputs, a mixture has too many parameters to fit."""
 
 
 def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
@@ -159,7 +162,7 @@ class LimitState(sk.StaticModel):
 
     @property
     def default_method(self) -> str | None:
-        return "mixture" if self._count <= MOST_FOR_MIXTURE else None
+        return "mixture" if self._count <= MAX_INPUTS_FOR_MIXTURE else None
 
     @property
     def input_names(self) -> tuple[str, ...]:

@@ -5,12 +5,12 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term
+from splitkit_models.generated import check_names, under
 from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.model import FormulaReader, JumpModel
 from splitkit_models.jumps.table import Jump, JumpTable
 from splitkit_models.jumps.terms import DRAW
 from splitkit_models.quantiles import law_in
-from splitkit_models.written import check_names, under
 
 
 @attrs.frozen(kw_only=True)
@@ -58,7 +58,9 @@ class MarkovChain(JumpModel):
             if not (abs(value) <= 2**62 if isinstance(value, int) else math.isfinite(value)):
                 raise sk.InputError(f"{value} is too large.", f"variables.{name}")
         parameters = {name: float(value) for name, value in self.parameters.items()}
-        table = JumpTable(initial=dict(self.variables), parameters=parameters, keeps_rates_from=32)
+        table = JumpTable(
+            initial=dict(self.variables), parameters=parameters, min_jumps_for_tree=32
+        )
         reader = FormulaReader(self, table)
         for i, transition in enumerate(self.transitions):
             with under(key := f"transitions[{i}]"):

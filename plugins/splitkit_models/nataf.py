@@ -14,7 +14,12 @@ import numpy as np
 import splitkit as sk
 from splitkit_models.marginals import Marginal
 
-TERMS, REACH, SPACING = 80, 12.0, 1 / 128
+HERMITE_TERMS = 80
+"""More would fit the correlation of more skewed inputs, and take longer."""
+MAX_Z = 12.0
+"""The quadrature covers the normal scores up to this size."""
+SPACING = 1 / 128
+"""Of the nodes of the quadrature. Each node costs one quantile of each input."""
 TAIL_SHARE = 1e-4
 """Of the variance, in the last unit of z that an input's quantiles reach."""
 
@@ -39,7 +44,7 @@ def copula_for(pearson: np.ndarray, marginals: Sequence[Marginal]) -> np.ndarray
 def _coefficients(marginal: Marginal) -> np.ndarray:
     """From the first degree on, for the input scaled to a variance of 1."""
     points = []
-    for score in np.arange(-REACH + SPACING / 2, REACH, SPACING).tolist():
+    for score in np.arange(-MAX_Z + SPACING / 2, MAX_Z, SPACING).tolist():
         with contextlib.suppress(ValueError, OverflowError):  # beyond its table
             points.append((score, marginal.at(score)))
     z, x = np.transpose(points)
@@ -50,7 +55,7 @@ def _coefficients(marginal: Marginal) -> np.ndarray:
     if not squares[:unit].sum() + squares[-unit:].sum() < TAIL_SHARE * squares.sum():
         raise sk.InputError("an input has no variance, or too heavy a tail. Give `correlation`.")
     before, polynomial, found = np.ones(len(z)), z, []
-    for degree in range(1, TERMS + 1):
+    for degree in range(1, HERMITE_TERMS + 1):
         found.append((weights * x) @ polynomial)
         after = (z * polynomial - np.sqrt(degree) * before) / np.sqrt(degree + 1)
         before, polynomial = polynomial, after

@@ -23,15 +23,19 @@ from splitkit_models.scipy_laws import (
     of_variable,
 )
 
-PER_UNIT, REACH, LEAST_REACH = 256, 16, 6
-"""A table has so many nodes for each unit of z, and ends where SciPy fails, or at ±REACH."""
+NODES_PER_UNIT = 256
+"""In each unit of z. More would make a table more exact, and slower to build."""
+MAX_Z = 16
+"""A table ends at this normal score, or sooner where SciPy fails."""
+MIN_Z = 6
+"""A law whose table ends before this score is refused, since its tail is unknown."""
 TOLERANCE = 1e-5
 """Of a table, in z."""
 MAX_VALUES = 2**18
 """Of a discrete distribution, on each side of its median."""
-_PROBES = [z - np.arange(5) / PER_UNIT for z in (REACH, 8)]
+_PROBES = [z - np.arange(5) / NODES_PER_UNIT for z in (MAX_Z, 8)]
 """Where to try SciPy's quantiles first, since those that fail are often slow too."""
-_GAVE_UP = ArithmeticError, RuntimeError, TypeError, ValueError
+_SOLVER_ERRORS = ArithmeticError, RuntimeError, TypeError, ValueError
 """What SciPy's solvers raise."""
 _INEXACT_DENSITIES = re.compile("levy_?stable|studentized_?range", re.IGNORECASE)
 """SciPy finds these by a quadrature that is smooth in the tails, but wrong."""
@@ -69,9 +73,9 @@ _CLOSED_FORMS: dict[str, Quantile] = {
 }
 
 
-def _interpolated(z: float, table: np.ndarray) -> float:
+def _cubic_quantile(z: float, table: np.ndarray) -> float:
     """The cubic through the four nearest nodes. The table begins with the z of its first."""
-    position = (z - table[0]) * PER_UNIT + 1
+    position = (z - table[0]) * NODES_PER_UNIT + 1
     if not 2 <= position < len(table) - 2:
         raise ValueError("an input is further in its tail than SciPy's quantiles are accurate")
     i = int(position)
@@ -81,7 +85,7 @@ def _interpolated(z: float, table: np.ndarray) -> float:
     return float(min(max(low + u * (high - low) - u * (1 - u) * bend / 6, low), high))
 
 
-def _searched(z: float, table: np.ndarray) -> float:
+def _linear_quantile(z: float, table: np.ndarray) -> float:
     """The line through the two nearest nodes. The table holds their z, and then their values."""
     count = len(table) // 2
     if not table[0] <= z < table[count - 1]:
@@ -94,7 +98,7 @@ def _searched(z: float, table: np.ndarray) -> float:
     return float(table[count + low] + share * (table[count + high] - table[count + low]))
 
 
-def _counted(z: float, table: np.ndarray) -> float:
+def _discrete_quantile(z: float, table: np.ndarray) -> float:
     """The table holds the least value, and then the z at which each value begins and ends."""
     if not table[1] <= z < table[-1]:
         raise ValueError("an input is further in its tail than its table of values goes")
@@ -128,14 +132,14 @@ def _tabulated(law: Distribution) -> tuple[Quantile, np.ndarray]:
     """From SciPy's quantiles if they hold throughout, since an even table is the fastest."""
     median = _median(law)
     if law.is_discrete:
-        return _counted, _steps(law, median)
+        return _discrete_quantile, _discrete_table(law, median)
     makers = [_from_density, _from_quantiles]
     if all(len({*_checked(law, sign * z)}) == len(z) - 3 for z in _PROBES for sign in (-1, 1)):
         makers.reverse()
     best = makers[0](law)
-    if best.reach < REACH:
+    if best.reach < MAX_Z:
         best = max(best, makers[1](law), key=lambda table: table.reach)
-    if best.reach < LEAST_REACH:
+    if best.reach < MIN_Z:
         raise sk.InputError(
             f"the quantiles of {law.name} cannot be tabulated accurately beyond the normal score "
             f"±{best.reach:.1f}. Make this input from a simpler one, in `function` or in the event."
@@ -160,12 +164,12 @@ def _from_density(law: Distribution) -> _Table:
     from scipy.special import ndtr
 
     if _INEXACT_DENSITIES.search(law.name):
-        return _Table(_searched, np.zeros(0), 0.0)
+        return _Table(_linear_quantile, np.zeros(0), 0.0)
     median, marks = _median(law), []
     for part in (law, *law.components):
         # Those of a component reach further, since it may lie deep in the tail of the others.
-        chances = ndtr(-np.arange(0, 5 if part is law else REACH, 0.5))
-        with contextlib.suppress(*_GAVE_UP):
+        chances = ndtr(-np.arange(0, 5 if part is law else MAX_Z, 0.5))
+        with contextlib.suppress(*_SOLVER_ERRORS):
             marks += [*part.support, *part.ppf(np.append(chances, 1 - chances))]
             marks += [*part.isf(chances[chances < 1e-15])] if part is not law else []
     points = np.array(marks)[np.isfinite(marks)]
@@ -173,26 +177,28 @@ def _from_density(law: Distribution) -> _Table:
     below = Side(lambda y: law.log_density(-y), lambda y: law.cdf(-y), -median, -low, -points)
     above = Side(law.log_density, law.sf, median, high, points)
     try:
-        (low_z, low_x), (high_z, high_x) = nodes(below, REACH), nodes(above, REACH)
-    except _GAVE_UP:
-        return _Table(_searched, np.zeros(0), 0.0)
+        (low_z, low_x), (high_z, high_x) = nodes(below, MAX_Z), nodes(above, MAX_Z)
+    except _SOLVER_ERRORS:
+        return _Table(_linear_quantile, np.zeros(0), 0.0)
     z = np.maximum.accumulate(np.concatenate([-low_z[:0:-1], high_z]))
     reach = min(low_z.max(initial=0), high_z.max(initial=0))
-    return _Table(_searched, np.concatenate([z, -low_x[:0:-1], high_x]), reach)
+    return _Table(_linear_quantile, np.concatenate([z, -low_x[:0:-1], high_x]), reach)
 
 
 def _from_quantiles(law: Distribution) -> _Table:
     lower, upper = _side(law, -1), _side(law, 1)
-    data = np.concatenate([[(1 - len(lower)) / PER_UNIT], lower[:0:-1], upper])
-    return _Table(_interpolated, data, min(len(lower), len(upper)) / PER_UNIT)
+    data = np.concatenate([[(1 - len(lower)) / NODES_PER_UNIT], lower[:0:-1], upper])
+    return _Table(_cubic_quantile, data, min(len(lower), len(upper)) / NODES_PER_UNIT)
 
 
 def _side(law: Distribution, sign: int) -> np.ndarray:
     """Quantiles from the median outward, for as long as the cubic between them is right."""
     kept = []
-    for unit in range(REACH):
-        kept.append(_checked(law, sign * (unit + np.arange(-1, PER_UNIT + 2) / PER_UNIT)))
-        if len(kept[-1]) < PER_UNIT:
+    for unit in range(MAX_Z):
+        kept.append(
+            _checked(law, sign * (unit + np.arange(-1, NODES_PER_UNIT + 2) / NODES_PER_UNIT))
+        )
+        if len(kept[-1]) < NODES_PER_UNIT:
             break
     return np.concatenate(kept)
 
@@ -208,7 +214,7 @@ def _checked(law: Distribution, z: np.ndarray) -> np.ndarray:
         middles = np.clip(cubic, *np.sort([x[1:-2], x[2:-1]], axis=0))
         rounding = 8 * np.spacing(np.abs(middles)) + 1e-300
         least, most = _z_of(law, middles - rounding), _z_of(law, middles + rounding)
-    except _GAVE_UP:
+    except _SOLVER_ERRORS:
         return np.zeros(0)
     wanted = (z[1:-2] + z[2:-1]) / 2
     right = np.isfinite(cubic) & (least - TOLERANCE <= wanted) & (wanted <= most + TOLERANCE)
@@ -222,7 +228,7 @@ def _z_of(law: Distribution, x: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(below < 0.5, ndtri(below), -ndtri(law.sf(x))))
 
 
-def _steps(law: Distribution, median: float) -> np.ndarray:
+def _discrete_table(law: Distribution, median: float) -> np.ndarray:
     """Both tails are summed from their far ends, since SciPy's `sf` is often 1 − `cdf`."""
     from scipy.special import ndtr, ndtri
 
@@ -232,23 +238,23 @@ def _steps(law: Distribution, median: float) -> np.ndarray:
         while True:
             masses = np.exp(law.log_density(median + sign * np.arange(span)))
             is_whole = sign * law.support[sign > 0] < sign * median + span
-            beyond, doubt = (0.0, 0.0) if is_whole else _rest(masses)
-            if beyond + doubt < TOLERANCE * ndtr(-REACH) or span >= MAX_VALUES:
+            beyond, doubt = (0.0, 0.0) if is_whole else _tail_remainder(masses)
+            if beyond + doubt < TOLERANCE * ndtr(-MAX_Z) or span >= MAX_VALUES:
                 break
             span *= 4
         tails = np.cumsum(np.append(masses[1:], beyond)[::-1])[::-1]
         sound = tails[doubt <= 4 * TOLERANCE * tails]  # which is less in z, where it matters
-        sides.append(-ndtri(sound[: np.searchsorted(-sound, -ndtr(-REACH)) + 1]))
+        sides.append(-ndtri(sound[: np.searchsorted(-sound, -ndtr(-MAX_Z)) + 1]))
     lower, upper = sides
     reach = min(lower.max(initial=0), upper.max(initial=0))
-    if not (reach >= LEAST_REACH and abs(ndtr(-lower[0]) + masses[0] - ndtr(upper[0])) < TOLERANCE):
+    if not (reach >= MIN_Z and abs(ndtr(-lower[0]) + masses[0] - ndtr(upper[0])) < TOLERANCE):
         raise sk.InputError(
             f"{law.name} spreads over too many values. Use a continuous distribution."
         )
     return np.concatenate([[median + 1 - len(lower)], -lower[::-1], upper])
 
 
-def _rest(masses: np.ndarray) -> tuple[float, float]:
+def _tail_remainder(masses: np.ndarray) -> tuple[float, float]:
     """The mass beyond these, and the doubt in it, if they go on as a power or an exponential."""
     if masses[-1] == 0:
         return 0.0, 0.0

@@ -7,9 +7,9 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, apply, named, number
+from splitkit_models.generated import check_names, under
 from splitkit_models.jumps.model import FormulaReader, JumpModel
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.written import check_names, under
 
 MAX_ORDER = 20
 _TERM = re.compile(r"\s*([1-9]\d{0,8})?\s*\*?\s*([A-Za-z_]\w*)\s*", re.ASCII)
@@ -49,7 +49,7 @@ class Reactions(JumpModel):
                     f"expected a count of 0 or more, not {count}.", f"species.{name}"
                 )
         parameters = {name: float(value) for name, value in self.parameters.items()}
-        table = JumpTable(initial=dict(self.species), parameters=parameters, keeps_rates_from=32)
+        table = JumpTable(initial=dict(self.species), parameters=parameters, min_jumps_for_tree=32)
         reader = FormulaReader(self, table)
         for i, reaction in enumerate(self.reactions):
             with under(key := f"reactions[{i}]"):
@@ -67,7 +67,7 @@ class Reactions(JumpModel):
         label = f'{key} ("{reaction.equation}")'
         if reaction.propensity is not None and reaction.rate is None:
             with under("propensity"):
-                return firing(label, reader.timeless(reaction.propensity), used, change)
+                return reaction_jump(label, reader.timeless(reaction.propensity), used, change)
         if reaction.rate is None or reaction.propensity is not None:
             raise sk.InputError("give a `rate` or a `propensity`, and not both.")
         with under("rate"):
@@ -88,7 +88,7 @@ class Reactions(JumpModel):
         ]
         # In floats from the first factor on, and 0 if a reactant is short.
         factors = [constant] if constant.kind is float and share == 1 else [constant, number(share)]
-        return firing(label, apply("*", *factors, *ways), {}, change)
+        return reaction_jump(label, apply("*", *factors, *ways), {}, change)
 
     def _side(self, text: str) -> collections.Counter[str]:
         counts: collections.Counter[str] = collections.Counter()
@@ -111,7 +111,7 @@ class Reactions(JumpModel):
         ]
 
 
-def firing(
+def reaction_jump(
     label: str, propensity: Term, needs: Mapping[str, int], change: Mapping[str, int]
 ) -> Jump:
     """A reaction that cannot fire without the molecules that it `needs`."""

@@ -47,8 +47,8 @@ class Model(Parameterised):
     to run and a dict of the event's keys that the key `property` stands for.
 
     When a new release gives the same parameters another law, the model says how in a text
-    `revision`, and a study that was stored without one is not resumed. When a parameter must now
-    be given, its attrs metadata `formerly` holds the value that its default used to stand for.
+    `law_revision`, and a study that was stored without one is not resumed. When a parameter must
+    now be given, its attrs metadata `formerly` holds the value that its default used to stand for.
 
     Its method `find_trap(condition)`, if it has one, describes a state that the model can come to
     before the condition holds, and from which it never will. It returns None if it knows of none.

@@ -124,7 +124,7 @@ def test_a_study_of_a_tree_that_is_now_read_differently_is_not_resumed(
         for name, text in trees.items()
     }
     with monkeypatch.context() as earlier_release:
-        earlier_release.delattr("splitkit_formats.FaultTree.revision")
+        earlier_release.delattr("splitkit_formats.FaultTree.law_revision")
         for name, tree in trees.items():
             sk.estimate(tree, **run, replicates=2, out=tmp_path / name)
     assert sk.estimate(trees["alone"], **run, replicates=3, out=tmp_path / "alone").replicates == 3

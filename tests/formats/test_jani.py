@@ -79,7 +79,7 @@ def test_actions_of_several_automata_need_vectors(written):
 
 
 def test_choices_that_cannot_all_be_tested_are_warned_of(written, monkeypatch):
-    monkeypatch.setattr("splitkit_formats.jani.choices.BUDGET", 1000)
+    monkeypatch.setattr("splitkit_formats.jani.confluence.MAX_MOVES", 1000)
     ways = (edge("act", to("wait", x=op("+", "x", 1)), action=name) for name in "ab")
     model = written("m.jani", jani("ma", automaton("a", TICK, *ways)))
     assert warnings_of(model, "P=? [F<=1 y=1]") == ["choices-not-proved"]

@@ -16,7 +16,7 @@ from solved_jumps import solved, ways
 def test_random_networks_have_the_law_that_their_commands_say(
     written, monkeypatch, largest_written_out
 ):
-    monkeypatch.setattr("splitkit_models.jumps.written_out.MAX_OPERATIONS", largest_written_out)
+    monkeypatch.setattr("splitkit_models.jumps.codegen.MAX_OPERATIONS", largest_written_out)
     exact = [(network := Network(seed), network.exact()) for seed in range(80)]
     exact = [
         (network, value) for network, value in exact if value > 0
@@ -56,7 +56,7 @@ def test_a_damaged_file_is_read_or_refused(reader, tmp_path):
 @pytest.mark.parametrize(("largest_written_out", "count"), [(10**6, 6), (0, 6), (0, 100)])
 @pytest.mark.parametrize("form", ["{}", "{} * (1.0 + x)"])
 def test_a_rate_is_not_lost_after_far_larger_ones(monkeypatch, largest_written_out, count, form):
-    monkeypatch.setattr("splitkit_models.jumps.written_out.MAX_OPERATIONS", largest_written_out)
+    monkeypatch.setattr("splitkit_models.jumps.codegen.MAX_OPERATIONS", largest_written_out)
     rates = [(1.0, 1e-15, 1e-40, 2.0, 1e-17, 1e-12)[i % 6] * (i + 1) for i in range(count)]
     jumps = [{"rate": form.format(rate), "update": {"x": i}} for i, rate in enumerate(rates)]
     model = built({"use": "markov-chain", "variables": {"x": 0}, "transitions": jumps})

@@ -10,12 +10,13 @@ import math
 from splitkit_formats.galileo.elements import BasicEvent
 from splitkit_formats.galileo.tree import Tree
 
-KEPT = 60
+MAX_SETS_PER_GATE = 60
+"""More would miss fewer likely sets, and an AND gate takes the square of it in time."""
 
 Family = list[frozenset[str]]
 
 
-def rough_chance(event: BasicEvent, time: float) -> float:
+def rough_probability(event: BasicEvent, time: float) -> float:
     """That it is down at about this time."""
     from scipy import special, stats
 
@@ -31,7 +32,9 @@ def rough_chance(event: BasicEvent, time: float) -> float:
 class CutSets:
     def __init__(self, tree: Tree, time: float) -> None:
         self._tree = tree
-        self._chances = {name: rough_chance(event, time) for name, event in tree.events.items()}
+        self._chances = {
+            name: rough_probability(event, time) for name, event in tree.events.items()
+        }
         self._families: dict[str, Family] = {}
         for _ in range(2):  # in the second pass, a dependant has the chance of its trigger too
             for name in tree.bottom_up():
@@ -69,7 +72,7 @@ class CutSets:
         """A set is no likelier than its subsets, so those come first."""
         ranked = [(-self.chance(events), len(events), sorted(events)) for events in {*family}]
         kept: Family = []
-        for _, _, names in heapq.nsmallest(4 * KEPT, ranked):
+        for _, _, names in heapq.nsmallest(4 * MAX_SETS_PER_GATE, ranked):
             if not any(other.issubset(names) for other in kept):
                 kept.append(frozenset(names))
-        return kept[:KEPT]
+        return kept[:MAX_SETS_PER_GATE]

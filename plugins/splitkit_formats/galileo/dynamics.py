@@ -10,7 +10,7 @@ from splitkit.expressions import Term, all_of, any_of, apply, negated, number
 from splitkit_formats.galileo.elements import SPARES, Gate
 from splitkit_formats.galileo.modules import matters_when_down, modules_of
 from splitkit_formats.galileo.tree import Tree
-from splitkit_formats.symbols import Symbols
+from splitkit_formats.symbols import SymbolTable
 from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.table import Jump, JumpTable
 from splitkit_models.jumps.terms import DRAW, FALSE, ONE, TRUE, product
@@ -20,12 +20,12 @@ FAILED = "failed"
 
 
 class Dynamics:
-    """What takes no time is settled in the order of the table's instants: the draws at the start,
+    """The table's immediate jumps come in this order of priority: the draws at the start,
     the gates from the bottom up, the dependencies, and last the clocks."""
 
     def __init__(self, tree: Tree, cls: type) -> None:
         self._tree, self.table = tree, JumpTable(marks_absorption=True)
-        self._symbols = symbols = Symbols(cls, self.table)
+        self._symbols = symbols = SymbolTable(cls, self.table)
         symbols.new_name(FAILED)
         self.failed: dict[str, Term] = {}
         """The field of each element that has an output."""
@@ -39,7 +39,7 @@ class Dynamics:
             else:
                 wear = self.wear[name] = symbols.counter(f"{name}_phase", event.phases)
                 self.failed[name] = symbols.derived(name, apply("==", wear, event.phases))
-        self._draw_the_start()
+        self._add_initial_failures()
         self._in_use = {
             name: symbols.counter(f"{name}_uses", len(tree.inputs(name)))
             for name, gate in tree.gates.items()
@@ -55,7 +55,7 @@ class Dynamics:
         self._add_failures(order)
         for index, cause in enumerate(tree.common_causes):
             rate, label = tree.shock_rate(cause), f"common_causes[{index}]"
-            self._at_rate(
+            self._add_timed(
                 label, self._any_works(cause.events), number(rate), self._fail(cause.events)
             )
         for name, gate in tree.gates.items():
@@ -72,20 +72,20 @@ class Dynamics:
     def _any_works(self, names: Any) -> Term:
         return negated(all_of(self.failed[name] for name in names))
 
-    def _at_once(self, name: str, guard: Term, update: Mapping[str, Term]) -> None:
-        self.table.instants.append([Jump(f'"{name}"', guard, ONE, update)])
+    def _add_immediate(self, name: str, guard: Term, update: Mapping[str, Term]) -> None:
+        self.table.immediate.append([Jump(f'"{name}"', guard, ONE, update)])
 
-    def _by_chance(
+    def _add_probabilistic(
         self, name: str, guard: Term, chance: float, always: Mapping[str, Term], names: Any
     ) -> None:
         jump = Jump(f'"{name}"', guard, number(1 - chance), always)
         failing = jump._replace(rate=number(chance), update={**always, **self._fail(names)})
-        self.table.instants.append([jump, failing])
+        self.table.immediate.append([jump, failing])
 
-    def _at_rate(self, label: str, guard: Term, rate: Term, update: Mapping[str, Term]) -> None:
+    def _add_timed(self, label: str, guard: Term, rate: Term, update: Mapping[str, Term]) -> None:
         self.table.jumps.append(Jump(label, guard, rate, update))
 
-    def _draw_the_start(self) -> None:
+    def _add_initial_failures(self) -> None:
         chances = {
             n: e.probability for n, e in self._tree.events.items() if e.probability is not None
         }
@@ -93,27 +93,27 @@ class Dynamics:
             drawn = self._symbols.counter("drawn", len(chances))
             for index, (name, chance) in enumerate(chances.items()):
                 counted = {drawn.value: number(index + 1)}
-                self._by_chance(name, apply("==", drawn, index), chance, counted, [name])
+                self._add_probabilistic(name, apply("==", drawn, index), chance, counted, [name])
 
     def _output(self, name: str, gate: Gate) -> Term:
         inputs = [self.failed[other] for other in self._tree.inputs(name)]
         if gate.type in SPARES:
             return self._spare(name)
         if gate.type == "pand":
-            early = [self._is_early(name, *pair) for pair in itertools.pairwise(inputs)]
+            early = [self._is_out_of_order(name, *pair) for pair in itertools.pairwise(inputs)]
             return all_of([*inputs, *map(negated, early)])
         if gate.type == "por":
-            early = [self._is_early(name, inputs[0], other) for other in inputs[1:]]
+            early = [self._is_out_of_order(name, inputs[0], other) for other in inputs[1:]]
             return all_of([inputs[0], *map(negated, early)])
         if gate.needed:
             return apply(">=", apply("+", 0, *inputs), gate.needed)
         return all_of(inputs) if gate.type == "and" else any_of(inputs)
 
-    def _is_early(self, name: str, first: Term, second: Term) -> Term:
+    def _is_out_of_order(self, name: str, first: Term, second: Term) -> Term:
         """Whether `second` is down, and has been since a moment at which `first` was not."""
         early = self._symbols.variable(f"{name}_early", bool, FALSE)
         now = all_of([second, any_of([early, negated(first)])])
-        self._at_once(name, apply("!=", early, now), {early.value: now})
+        self._add_immediate(name, apply("!=", early, now), {early.value: now})
         return early
 
     def _spare(self, name: str) -> Term:
@@ -127,19 +127,19 @@ class Dynamics:
                 if other != name and spare in self._tree.gates[other].inputs
             )
             best = apply("if", any_of([self.failed[spare], is_taken]), best, place)
-        self._at_once(name, apply("!=", in_use, best), {in_use.value: best})
+        self._add_immediate(name, apply("!=", in_use, best), {in_use.value: best})
         return apply("==", in_use, len(inputs))
 
     def _add_dependency(self, name: str, gate: Gate) -> None:
         trigger, dependants = self.failed[gate.inputs[0]], gate.inputs[1:]
         if gate.probability is None:
             guard = all_of([trigger, self._any_works(dependants)])
-            self._at_once(name, guard, self._fail(dependants))
+            self._add_immediate(name, guard, self._fail(dependants))
             return
         tried = self._symbols.variable(f"{name}_tried", bool, FALSE)
         guard = all_of([trigger, negated(tried)])
-        self._by_chance(name, guard, gate.probability, {tried.value: TRUE}, dependants)
-        self._at_once(name, all_of([tried, negated(trigger)]), {tried.value: FALSE})
+        self._add_probabilistic(name, guard, gate.probability, {tried.value: TRUE}, dependants)
+        self._add_immediate(name, all_of([tried, negated(trigger)]), {tried.value: FALSE})
 
     def _add_failures(self, order: list[str]) -> None:
         """Below a spare gate, an element is active only while a gate above it uses it, unless
@@ -184,7 +184,7 @@ class Dynamics:
         """A spare that fails in use is not switched off, so its other parts go on failing."""
         active = self._symbols.variable(f"{spare}_active", bool, FALSE)
         now = any_of([is_used, all_of([active, self.failed[spare]])])
-        self._at_once(spare, apply("!=", active, now), {active.value: now})
+        self._add_immediate(spare, apply("!=", active, now), {active.value: now})
         return active
 
     def _dormancy(self, name: str, is_active: Term, defaults: set[float]) -> float:
@@ -202,12 +202,12 @@ class Dynamics:
             if dormancy not in (0, 1):
                 raise self._tree.error(name, "without a rate, its dormancy must be 0 or 1.")
             guard = may_fail if dormancy else all_of([may_fail, is_active])
-            self._after(name, guard, event.life, self._fail([name]))
+            self._add_delayed(name, guard, event.life, self._fail([name]))
         elif event.rate is not None:
             factor = ONE if dormancy == 1 else apply("if", is_active, 1.0, dormancy)
             rate = product([self._rate(f"{name}_rate", self._tree.own_rate(name)), factor])
             worn = TRUE if event.phases == 1 else apply("+", wear, 1)
-            self._at_rate(f'"{name}"', may_fail, rate, {wear.value: worn})
+            self._add_timed(f'"{name}"', may_fail, rate, {wear.value: worn})
         if event.repair:
             holding = [
                 g for g in self._tree.gates.values() if g.type == "fdep" and g.probability is None
@@ -215,9 +215,9 @@ class Dynamics:
             triggers = [self.failed[g.inputs[0]] for g in holding if name in g.inputs[1:]]
             guard, renewed = all_of([failed, *map(negated, triggers)]), self._renew([name])
             if isinstance(event.repair, dict):
-                self._after(name, guard, event.repair, renewed)
+                self._add_delayed(name, guard, event.repair, renewed)
             else:
-                self._at_rate(
+                self._add_timed(
                     f'"{name}"', guard, self._rate(f"{name}_repair", event.repair), renewed
                 )
 
@@ -235,7 +235,7 @@ class Dynamics:
                 ]
         return conditions
 
-    def _after(self, name: str, guard: Term, law: Mapping[str, Any], update: Any) -> None:
+    def _add_delayed(self, name: str, guard: Term, law: Mapping[str, Any], update: Any) -> None:
         try:
             add_delayed(self.table, f'"{name}"', guard, DRAW, update, law_in(law))
         except sk.InputError as error:
@@ -252,22 +252,22 @@ class Dynamics:
             raise self._tree.error(name, f'its input "{other}" must have a rate, to be renewed.')
         if gate.period is not None:
             add_delayed(
-                self.table, f'"{name}"', TRUE, number(gate.period), self._mended(gate, is_seen)
+                self.table, f'"{name}"', TRUE, number(gate.period), self._renewal(gate, is_seen)
             )
             return
         rate = self._rate(f"{name}_rate", gate.rate or 0.0)
         if gate.phases == 1:
-            self._at_rate(f'"{name}"', is_seen, rate, self._renew(gate.inputs))
+            self._add_timed(f'"{name}"', is_seen, rate, self._renew(gate.inputs))
             return
         phase = self._symbols.counter(f"{name}_phase", gate.phases - 1)
         is_due, restart = apply("==", phase, gate.phases - 1), {phase.value: number(0)}
-        self._at_rate(f'"{name}"', negated(is_due), rate, {phase.value: apply("+", phase, 1)})
-        self._at_rate(f'"{name}"', all_of([is_due, negated(is_seen)]), rate, restart)
-        self._at_rate(
+        self._add_timed(f'"{name}"', negated(is_due), rate, {phase.value: apply("+", phase, 1)})
+        self._add_timed(f'"{name}"', all_of([is_due, negated(is_seen)]), rate, restart)
+        self._add_timed(
             f'"{name}"', all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs)
         )
 
-    def _mended(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
+    def _renewal(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
         return {
             field: apply("if", is_seen, new, self.wear[other])
             for other in gate.inputs

@@ -9,7 +9,7 @@ from typing import Any
 import splitkit as sk
 from splitkit_formats.galileo.elements import BasicEvent, Gate
 from splitkit_formats.galileo.tree import Tree
-from splitkit_formats.source import Place, parsed, shortened
+from splitkit_formats.source import Location, parsed, shortened
 
 _GRAMMAR = r"""
 tree: (statement? ";")*
@@ -42,12 +42,12 @@ def _parser() -> Any:
     return lark.Lark(_GRAMMAR, parser="lalr", start="tree")
 
 
-def tree_in(
-    text: str, place: Place, weibull_rate: str | None, replaced: Mapping[str, BasicEvent]
+def parse_tree(
+    text: str, place: Location, weibull_rate: str | None, replaced: Mapping[str, BasicEvent]
 ) -> Tree:
     """The events in `replaced` take the place of those of the same name."""
     gates, events = dict[str, Gate](), dict[str, BasicEvent]()
-    places: dict[str | None, Place] = {}
+    places: dict[str | None, Location] = {}
     top = None
     for first, *rest in (s.children for s in parsed(_parser(), text, "tree", place).children):
         name = None if first.lower() == "toplevel" else _name(first)

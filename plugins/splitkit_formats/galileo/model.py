@@ -9,16 +9,19 @@ from splitkit.expressions import Term, named
 from splitkit_formats.galileo.cut_sets import CutSets
 from splitkit_formats.galileo.dynamics import FAILED, Dynamics
 from splitkit_formats.galileo.elements import BasicEvent, CommonCause, Gate
-from splitkit_formats.galileo.file import tree_in
+from splitkit_formats.galileo.file import parse_tree
 from splitkit_formats.galileo.score import score_text
 from splitkit_formats.galileo.tree import Tree
 from splitkit_formats.prism.properties import Statement, is_text, query_of, unknown_name
 from splitkit_formats.queries import event_keys
-from splitkit_formats.source import Place, listed, read_text, shortened
-from splitkit_formats.symbols import Symbols
+from splitkit_formats.source import Location, listed, read_text, shortened
+from splitkit_formats.symbols import SymbolTable
 from splitkit_models.jumps.model import JumpModel
 
-SHOWN_CUT_SETS, SHOWN_PARTS = 10, 100
+SHOWN_CUT_SETS = 10
+"""Each cut set that is shown is observed at every hit, which takes time."""
+SHOWN_PARTS = 100
+"""The same trade, for the basic events whose importance is shown."""
 _NAMED = dict.fromkeys(("unreliability", "unavailability", "mttf", "cut-sets", "importance"))
 
 
@@ -72,15 +75,15 @@ class FaultTree(JumpModel):
     _dynamics: Dynamics = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        place = Place(Path(self.file).name, key="file") if self.file else Place()
+        place = Location(Path(self.file).name, key="file") if self.file else Location()
         tree = self._read(place)
-        with place.blamed():
+        with place.locate_errors():
             tree.check()
             dynamics = Dynamics(tree, type(self))
             self._define(dynamics.table)
         vars(self).update(_tree=tree, _dynamics=dynamics)
 
-    def _read(self, place: Place) -> Tree:
+    def _read(self, place: Location) -> Tree:
         gates = {name: _made(Gate, gate) for name, gate in self.gates.items()}
         events = {name: _made(BasicEvent, event) for name, event in self.events.items()}
         causes = [_made(CommonCause, cause) for cause in self.common_causes]
@@ -88,7 +91,7 @@ class FaultTree(JumpModel):
             raise sk.InputError("give a `file`, or else `top`, `gates` and `events`.")
         if self.top is not None:
             return Tree(self.top, gates, events, causes)
-        tree = tree_in(read_text(Path(self.file or ""), place), place, self.weibull_rate, events)
+        tree = parse_tree(read_text(Path(self.file or ""), place), place, self.weibull_rate, events)
         for name in sorted(events.keys() - tree.events.keys()):
             raise sk.InputError(
                 f'the file has no event "{name}", only: {listed(tree.events)}.', "events"
@@ -96,7 +99,7 @@ class FaultTree(JumpModel):
         return attrs.evolve(tree, common_causes=causes)
 
     @property
-    def revision(self) -> str:
+    def law_revision(self) -> str:
         """Up to version 0.2, a spare was dormant while out of use, whatever else read it."""
         return (
             "a spare that the rest of the tree reads is now active" * self._dynamics.shares_spares
@@ -113,7 +116,9 @@ class FaultTree(JumpModel):
         """The model, and the keys of the event that a property or its name stands for."""
         table, name = self._dynamics.table, text.strip().lower() or "unreliability"
         if is_text(text):
-            query = query_of(Statement(text, Place()), self._in_text, Symbols(type(self), table))
+            query = query_of(
+                Statement(text, Location()), self._in_text, SymbolTable(type(self), table)
+            )
             return self, event_keys(query, table, horizon)
         if name not in _NAMED:
             raise unknown_name(text, _NAMED)

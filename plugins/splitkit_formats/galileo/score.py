@@ -6,10 +6,15 @@ As for the cut sets, a dynamic gate counts as the static one that it implies.
 import math
 from collections.abc import Mapping
 
-from splitkit_formats.galileo.cut_sets import rough_chance
+from splitkit_formats.galileo.cut_sets import rough_probability
 from splitkit_formats.galileo.tree import Tree
 
-LEAST_CHANCE, MOST_CHANCE, LONGEST_TEXT = 1e-30, 0.3, 9_000
+MIN_PROBABILITY = 1e-30
+"""Of a basic event in the score. The floor keeps its logarithm finite."""
+MAX_PROBABILITY = 0.3
+"""The ceiling leaves the score room to rise when a likely event occurs."""
+MAX_TEXT_LENGTH = 9_000
+"""The score must stay within the length of a formula."""
 
 
 def score_text(tree: Tree, wear: Mapping[str, str], horizon: float | None) -> str | None:
@@ -18,7 +23,9 @@ def score_text(tree: Tree, wear: Mapping[str, str], horizon: float | None) -> st
     texts, firsts = dict[str, str](), dict[str, float]()
     for name in tree.bottom_up():
         if event := tree.events.get(name):
-            firsts[name] = min(max(rough_chance(event, time), LEAST_CHANCE), MOST_CHANCE)
+            firsts[name] = min(
+                max(rough_probability(event, time), MIN_PROBABILITY), MAX_PROBABILITY
+            )
             texts[name] = f"(1 if {wear[name]} else {firsts[name]:.2g})"
             if event.phases > 1:
                 slope = math.log(firsts[name]) / event.phases
@@ -28,8 +35,8 @@ def score_text(tree: Tree, wear: Mapping[str, str], horizon: float | None) -> st
         inputs = inputs[:1] if gate.type == "por" else inputs
         needed = 1 if gate.type == "or" else gate.needed or len(inputs)
         text, first = _at_least(needed, [texts[i] for i in inputs], [firsts[i] for i in inputs])
-        texts[name], firsts[name] = text[: LONGEST_TEXT + 1], min(max(first, 1e-250), 1.0)
-    return f"log({texts[tree.top]} + 1e-300)" if len(texts[tree.top]) <= LONGEST_TEXT else None
+        texts[name], firsts[name] = text[: MAX_TEXT_LENGTH + 1], min(max(first, 1e-250), 1.0)
+    return f"log({texts[tree.top]} + 1e-300)" if len(texts[tree.top]) <= MAX_TEXT_LENGTH else None
 
 
 def _at_least(needed: int, texts: list[str], firsts: list[float]) -> tuple[str, float]:
@@ -47,6 +54,6 @@ def _at_least(needed: int, texts: list[str], firsts: list[float]) -> tuple[str, 
 
 
 def _cycle(tree: Tree) -> float:
-    """In place of a horizon: the time until a first failure, which `rough_chance` cuts short at
-    that of a repair."""
+    """In place of a horizon: the time until a first failure, which `rough_probability` cuts short
+    at that of a repair."""
     return 1 / (sum(event.rate or 0 for event in tree.events.values()) or 1)

@@ -7,9 +7,12 @@ import attrs
 
 import splitkit as sk
 from splitkit_formats.galileo.elements import SPARES, BasicEvent, CommonCause, Gate
-from splitkit_formats.source import Place, shortened
+from splitkit_formats.source import Location, shortened
 
-MAX_ELEMENTS, MAX_INPUTS = 3_000, 30_000
+MAX_ELEMENTS = 3_000
+"""A larger tree would be slow to read, and its state slow to copy."""
+MAX_INPUTS = 30_000
+"""The same limit, on the inputs of all gates together."""
 
 
 @attrs.frozen
@@ -18,7 +21,7 @@ class Tree:
     gates: Mapping[str, Gate]
     events: Mapping[str, BasicEvent]
     common_causes: Sequence[CommonCause] = ()
-    places: Mapping[str | None, Place] = attrs.Factory(dict)
+    places: Mapping[str | None, Location] = attrs.Factory(dict)
     """Of its elements, if it is from a file. None stands for the line that names the top."""
 
     def error(self, name: str | None, cause: str) -> sk.InputError:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from splitkit_formats.source import MAX_NESTING, Place, shortened
+from splitkit_formats.source import MAX_NESTING, Location, shortened
 
 MAX_DEPTH = 3 * MAX_NESTING
 _MARK = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[][{}\n]')
@@ -14,7 +14,7 @@ _REQUIRED: Any = object()
 
 
 class Element(dict[str, Any]):
-    place: Place
+    place: Location
 
     def read(self, key: str, kind: type = object, default: Any = _REQUIRED) -> Any:
         if key not in self:
@@ -54,7 +54,7 @@ class Element(dict[str, Any]):
                 raise self.place.error(f'"{shortened(key)}" is not supported.')
 
 
-def document_of(text: str, place: Place) -> Element:
+def parse_document(text: str, place: Location) -> Element:
     lines = iter([*_lines_of_objects(text, place)])
 
     def element(pairs: list[tuple[str, Any]]) -> Element:
@@ -77,7 +77,7 @@ def _whole(text: str) -> float:
     return int(text) if len(text) < 20 else float(text)
 
 
-def _lines_of_objects(text: str, place: Place) -> Iterator[int]:
+def _lines_of_objects(text: str, place: Location) -> Iterator[int]:
     """Where each begins, in the order in which they end."""
     line, opened = 1, []
     for mark in _MARK.findall(text):

@@ -9,14 +9,14 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, apply, number
-from splitkit_formats.commands import Alternative, Assignment, Command, Composer
+from splitkit_formats.commands import Assignment, Branch, Command, Composer
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import of_kind
 from splitkit_models.jumps.terms import FALSE, TRUE, lookup, product
 
-FEWEST_TABULATED = 3
+MIN_EDGES_PER_TABLE = 3
 """So many edges that differ only in their locations become one command, with a table."""
 
 
@@ -54,7 +54,7 @@ class Automaton:
             groups[key, seen[key, self.index(edge)]].append(edge)
             seen[key, self.index(edge)] += 1
         for edges in groups.values():
-            yield from [edges] if len(edges) >= FEWEST_TABULATED else ([edge] for edge in edges)
+            yield from [edges] if len(edges) >= MIN_EDGES_PER_TABLE else ([edge] for edge in edges)
 
 
 def _without(element: Element, *keys: str) -> dict[str, Any]:
@@ -73,7 +73,7 @@ class EdgeReader:
     def commands(self) -> Mapping[Label, list[Command]]:
         found = collections.defaultdict(list)
         for edges in self.automaton.alike_edges():
-            with edges[0].place.blamed():
+            with edges[0].place.locate_errors():
                 label = Label(edges[0].read("action", str, None), "rate" in edges[0])
                 found[label].append(self._command(edges))
         return found
@@ -97,7 +97,7 @@ class EdgeReader:
                 moves = dict(zip(sources, ends, strict=True))
                 end = number(ends[0]) if len({*ends}) == 1 else self._by_location(moves)
                 assignments.append(Assignment(automaton.location.value, end))
-            alternatives.append(Alternative(weight, assignments))
+            alternatives.append(Branch(weight, assignments))
         return Command(edge.place.line, guard, alternatives, has_bad_sum)
 
     def _by_location(self, values: Mapping[int, int]) -> Term:
@@ -129,7 +129,7 @@ class EdgeReader:
     def _assignments(self, destination: Element) -> Iterator[Assignment]:
         destination.only("location", "probability", "assignments")
         for assignment in destination.each("assignments"):
-            with assignment.place.blamed():
+            with assignment.place.locate_errors():
                 field = self.target(name := assignment.read("ref", str))
                 value = self.in_assignments.term(assignment.read("value"))
                 of_kind(value, field.kind, f'the value of "{shortened(name)}"')

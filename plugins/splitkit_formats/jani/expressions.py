@@ -15,12 +15,12 @@ from splitkit_formats.symbols import checked, literal, of_kind
 MAX_WORK = 1_000_000
 """Operations read, with every call of a function written out."""
 _SAME = ("+", "-", "*", "%", "<", ">", "min", "max")
-_OF_TWO = {
+_BINARY = {
     **{op: op for op in _SAME},
     **{"∧": "and", "∨": "or", "=": "==", "≠": "!=", "≤": "<=", "≥": ">="},
     **{"/": "divide", "pow": "power"},
 }
-_OF_ONE = {"¬": "not", **{op: op for op in ("floor", "ceil", "abs", "sin", "cos", "tan", "tanh")}}
+_UNARY = {"¬": "not", **{op: op for op in ("floor", "ceil", "abs", "sin", "cos", "tan", "tanh")}}
 _CONSTANTS = {"e": math.e, "π": math.pi}
 _TYPES = {"bool": bool, "int": int, "real": float}
 
@@ -63,7 +63,7 @@ class Namespace:
         try:
             return self._operation(node, depth + 1, bound)
         except sk.InputError:
-            with node.place.blamed():
+            with node.place.locate_errors():
                 raise
 
     def _operation(self, node: Element, depth: int, bound: Mapping[str, Term]) -> Term:
@@ -73,11 +73,11 @@ class Namespace:
         op = node.read("op", str)
         if op in ("∧", "∨", "+", "*"):  # tools write long chains as deep trees
             parts = _operands(node, op)
-            return checked(_OF_TWO[op], *[self.term(part, depth, bound) for part in parts])
-        if op in _OF_TWO:
-            return checked(_OF_TWO[op], *read("left", "right"))
-        if op in _OF_ONE:
-            return checked(_OF_ONE[op], *read("exp"))
+            return checked(_BINARY[op], *[self.term(part, depth, bound) for part in parts])
+        if op in _BINARY:
+            return checked(_BINARY[op], *read("left", "right"))
+        if op in _UNARY:
+            return checked(_UNARY[op], *read("exp"))
         match op:
             case "ite":
                 return checked("if", *read("if", "then", "else"))

@@ -7,14 +7,14 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, any_of, named, negated
-from splitkit_formats.commands import at_start
-from splitkit_formats.jani.choices import ChoiceTest
-from splitkit_formats.jani.document import Element, document_of
+from splitkit_formats.commands import is_initial_state
+from splitkit_formats.jani.confluence import ConfluenceCheck
+from splitkit_formats.jani.document import Element, parse_document
 from splitkit_formats.jani.network import JaniNetwork
-from splitkit_formats.jani.properties import query_in
+from splitkit_formats.jani.properties import read_query
 from splitkit_formats.prism.properties import Statement, is_text, query_of, unknown_name
 from splitkit_formats.queries import Query, event_keys
-from splitkit_formats.source import MAX_BYTES, Place, read_text
+from splitkit_formats.source import MAX_BYTES, Location, read_text
 from splitkit_models.jumps.model import JumpModel
 
 
@@ -55,8 +55,8 @@ class Jani(JumpModel):
 
     def __attrs_post_init__(self) -> None:
         place = self._whole_file
-        with place.blamed():
-            document = document_of(read_text(Path(self.file), place, MAX_BYTES), place)
+        with place.locate_errors():
+            document = parse_document(read_text(Path(self.file), place, MAX_BYTES), place)
             network = JaniNetwork(document, self.constants, type(self))
             vars(self).update(_network=network, _named=document.named("properties"), _ends=[])
         actions = network.actions
@@ -65,25 +65,25 @@ class Jani(JumpModel):
             self._ends.extend([query.goal] * (query.earliest == 0) + [negated(query.holds)])
             goes_on = negated(network.symbols.derived("ended", any_of(self._ends)))
             actions = [[j._replace(guard=all_of([j.guard, goes_on])) for j in a] for a in actions]
-        network.table.instants += actions
-        with place.blamed():
+        network.table.immediate += actions
+        with place.locate_errors():
             self._define(network.table)
 
     @property
-    def _whole_file(self) -> Place:
-        return Place(Path(self.file).name, key="file")
+    def _whole_file(self) -> Location:
+        return Location(Path(self.file).name, key="file")
 
     def _query(self, text: str) -> Query:
         network, name = self._network, text.strip().strip('"')
         if name in self._named:
             try:
-                return query_in(self._named[name], network.of_properties(), network.symbols)
+                return read_query(self._named[name], network.of_properties(), network.symbols)
             except sk.InputError as error:
                 error.key = ""  # the fault is in the choice of the property
                 raise
         if not is_text(text):
             raise unknown_name(name, self._named)
-        return query_of(Statement(text, Place()), self._in_text, network.symbols)
+        return query_of(Statement(text, Location()), self._in_text, network.symbols)
 
     def _in_text(self, name: str) -> Term:
         try:
@@ -94,7 +94,7 @@ class Jani(JumpModel):
             if name == '"deadlock"':
                 return negated(any_of(self._network.guards))
             if name == '"init"':
-                return at_start(self._network.table)
+                return is_initial_state(self._network.table)
             raise
 
     def with_property(self, text: str, horizon: float | None) -> tuple[Self, dict[str, Any]]:
@@ -110,15 +110,15 @@ class Jani(JumpModel):
 
     def run_warnings(self) -> dict[str, str]:
         """Only now are the choices tested, since those after a path's end do not matter."""
-        return self._doubts
+        return self._confluence_warnings
 
     @functools.cached_property
-    def _doubts(self) -> dict[str, str]:
+    def _confluence_warnings(self) -> dict[str, str]:
         network = self._network
         if len(network.actions) < 2:
             return {}
-        with self._whole_file._replace(key="model.file").blamed():
-            test = ChoiceTest(network.table, network.actions, self._ends)
+        with self._whole_file._replace(key="model.file").locate_errors():
+            test = ConfluenceCheck(network.table, network.actions, self._ends)
             try:
                 if test.is_proved():
                     return {}

@@ -8,15 +8,15 @@ from typing import Any
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, apply, named, number
-from splitkit_formats.commands import Command, Composer, start_in
+from splitkit_formats.commands import Command, Composer, set_initial_state
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.edges import Automaton, EdgeReader, Label
 from splitkit_formats.jani.expressions import Namespace, Work, type_of
 from splitkit_formats.source import listed, shortened
 from splitkit_formats.symbols import (
     Definitions,
-    NoValue,
-    Symbols,
+    SymbolTable,
+    UndefinedConstant,
     check_given,
     given_value,
     of_kind,
@@ -30,7 +30,7 @@ _OTHER_TYPES = ("lts", "mdp", "ctmdp", "ta", "pta", "sta", "ha", "pha", "sha")
 
 
 class JaniNetwork:
-    """The actions of a Markov automaton are left in `actions`, for the table's instants."""
+    """The actions of a Markov automaton are left in `actions`, to become immediate jumps."""
 
     def __init__(self, document: Element, given: Mapping[str, Any], cls: type) -> None:
         self._document, self._given = document, given
@@ -38,7 +38,7 @@ class JaniNetwork:
         self._constants = document.named("constants")
         check_given(given, self._constants)
         self.table = JumpTable(is_discrete=self._type == "dtmc", marks_absorption=True)
-        self.symbols = Symbols(cls, self.table)
+        self.symbols = SymbolTable(cls, self.table)
         self._definitions, self._work = Definitions(), Work()
         self._globals: dict[str, Term] = {}
         self._automata: list[Automaton] = []
@@ -59,7 +59,7 @@ class JaniNetwork:
                 field = self.symbols.derived(name, value := self._transient(term.value))
                 self.labels[field.value], self._fields_of_labels[name] = value, field
         for name in self._constants:  # for the event's formulas
-            with contextlib.suppress(NoValue):
+            with contextlib.suppress(UndefinedConstant):
                 self._lookup(None, True, name)
 
     def in_property(self, name: str) -> Term:
@@ -100,8 +100,8 @@ class JaniNetwork:
         if name in self._given:
             return self.symbols.constant(name, given_value(self._given, name, kind))
         if "value" not in declaration:
-            raise NoValue.of(name, declaration.place)
-        with declaration.place.blamed():
+            raise UndefinedConstant.of(name, declaration.place)
+        with declaration.place.locate_errors():
             term = self.names.term(declaration["value"])
             return self.symbols.constant(name, self.symbols.value(term, kind, f'"{name}"'))
 
@@ -116,7 +116,7 @@ class JaniNetwork:
                 self._transients[key := f"~{len(self._transients)}"] = declaration, automaton
                 variables[name] = named(key, kind)
                 continue
-            with declaration.place.blamed():
+            with declaration.place.locate_errors():
                 low, high = (None if bound is None else names.term(bound) for bound in bounds)
                 first = low or high or (FALSE if kind is bool else number(0))
                 if "initial-value" in declaration:
@@ -141,7 +141,7 @@ class JaniNetwork:
             firsts = element.each("initial-locations", str)
             if len(firsts) != 1 or firsts[0] not in locations:
                 raise element.place.error("it must have one initial location, and no more.")
-            with element.place.blamed():
+            with element.place.locate_errors():
                 self._work.charge(len(locations) + len(element.each("edges")))
                 most, first = len(locations) - 1, locations[firsts[0]]
                 field = self.symbols.counter(f"{name}_location", most, first) if most else None
@@ -150,13 +150,13 @@ class JaniNetwork:
 
     def _start(self) -> None:
         owners = [(self._document, None), *((one.element, one) for one in self._automata)]
-        with self._document.read("restrict-initial", Element, self._document).place.blamed():
+        with self._document.read("restrict-initial", Element, self._document).place.locate_errors():
             conditions = [
                 self._namespace(automaton).term(owner.wrapped("restrict-initial", True))
                 for owner, automaton in owners
             ]
             conditions = [of_kind(term, bool, '"restrict-initial"') for term in conditions]
-            start_in(self.table, all_of(conditions), self._unset)
+            set_initial_state(self.table, all_of(conditions), self._unset)
 
     @functools.cached_property
     def _values_in_locations(self) -> Mapping[str, list[tuple[Automaton, int, Element]]]:
@@ -164,7 +164,7 @@ class JaniNetwork:
         for automaton in self._automata:
             for index, location in enumerate(automaton.element.each("locations")):
                 for value in location.each("transient-values"):
-                    with value.place.blamed():
+                    with value.place.locate_errors():
                         key = self._target(automaton, value.read("ref", str)).value
                         if key not in self._transients:
                             raise sk.InputError(f'"{shortened(value["ref"])}" is not transient.')
@@ -177,11 +177,11 @@ class JaniNetwork:
 
         def define() -> Term:
             kind, what = type_of(declaration)[0], f'the value of "{shortened(declaration["name"])}"'
-            with declaration.place.blamed():
+            with declaration.place.locate_errors():
                 first = self._namespace(owner).term(declaration.read("initial-value"))
                 term = of_kind(first, kind, what)
             for automaton, index, value in self._values_in_locations.get(key, ()):
-                with value.place.blamed():
+                with value.place.locate_errors():
                     there = of_kind(
                         self._namespace(automaton).term(value.read("value")), kind, what
                     )
@@ -210,22 +210,22 @@ class JaniNetwork:
             for label, (first, *_) in by_label.items():
                 self._check_rate(label, first.line)
         jumps: list[Jump] = []
-        for owner, has_rate, parties in self._parties(system, commands):
-            with owner.place.blamed():
-                for group in composer.together(parties):
+        for owner, has_rate, participants in self._participants(system, commands):
+            with owner.place.locate_errors():
+                for group in composer.synchronize(participants):
                     if self._type == "ma" and not has_rate:
                         self.actions.append(group)
                     else:
                         jumps += group
         self.guards = [jump.guard for jump in jumps] + [group[0].guard for group in self.actions]
-        composer.race(jumps)
+        composer.add_timed(jumps)
 
     def _check_rate(self, label: Label, line: int) -> None:
         if self._type != "ma" and label.has_rate != (self._type == "ctmc"):
             fault = "has no rate" if self._type == "dtmc" else "needs a rate"
             raise self._document.place.at(line).error(f"an edge of a {self._type} {fault}.")
 
-    def _parties(
+    def _participants(
         self, system: Element, commands: list[Mapping[Label, list[Command]]]
     ) -> Iterator[tuple[Element, bool, list[list[Command]]]]:
         """Without "syncs", each edge of a lone automaton is taken alone."""
@@ -246,12 +246,12 @@ class JaniNetwork:
                 (c, action) for c, action in zip(commands, actions, strict=True) if action
             ]
             for has_rate in (False, True):
-                parties = [c.get(Label(action, has_rate), []) for c, action in taking_part]
-                if self._type == "ma" and has_rate and len(parties) > 1 and any(parties):
+                participants = [c.get(Label(action, has_rate), []) for c, action in taking_part]
+                if self._type == "ma" and has_rate and len(participants) > 1 and any(participants):
                     raise sync.place.error(
                         "it synchronises a rate, which a Markov automaton cannot."
                     )
-                yield sync, has_rate, parties
+                yield sync, has_rate, participants
 
 
 def _type_of_model(document: Element) -> str:

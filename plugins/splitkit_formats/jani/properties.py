@@ -8,9 +8,9 @@ import splitkit as sk
 from splitkit.expressions import Term
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
-from splitkit_formats.queries import Query, whole_steps
+from splitkit_formats.queries import Query, step_bound
 from splitkit_formats.source import shortened
-from splitkit_formats.symbols import NoValue, Symbols, of_kind
+from splitkit_formats.symbols import SymbolTable, UndefinedConstant, of_kind
 from splitkit_models.jumps.terms import TRUE
 
 _QUANTITIES = ("Pmin", "Pmax", "Smin", "Smax", "Emin", "Emax")
@@ -18,14 +18,14 @@ _OF_ONE_STATE = ("values", "min", "max", "avg", "sum", "∀", "∃")
 """The filters that change nothing, since there is one initial state."""
 
 
-def query_in(declaration: Element, names: Namespace, symbols: Symbols) -> Query:
+def read_query(declaration: Element, names: Namespace, symbols: SymbolTable) -> Query:
     """Of a comparison with a threshold, it is the quantity that is asked for."""
 
     def condition(node: Any) -> Term:
         return of_kind(names.term(node), bool, "a state formula")
 
     node = _quantity(declaration.read("expression", Element), names)
-    with node.place.blamed():
+    with node.place.locate_errors():
         match node.read("op", str):
             case "Smin" | "Smax":
                 node.only("op", "exp")
@@ -66,13 +66,13 @@ def _quantity(node: Element, names: Namespace) -> Element:
         for key, other in (("left", "right"), ("right", "left")):
             side = node.get(key)
             if isinstance(side, Element) and side.get("op") in _QUANTITIES:
-                with node.place.blamed(), contextlib.suppress(NoValue):
+                with node.place.locate_errors(), contextlib.suppress(UndefinedConstant):
                     names.term(node.read(other))  # which refuses a second quantity
                 return side
     return node
 
 
-def _span(path: Element, names: Namespace, symbols: Symbols) -> tuple[float, float]:
+def _span(path: Element, names: Namespace, symbols: SymbolTable) -> tuple[float, float]:
     is_discrete = symbols.table.is_discrete
     key = "step-bounds" if is_discrete and "step-bounds" in path else "time-bounds"
     path.only("op", "exp", "left", "right", key)
@@ -84,5 +84,5 @@ def _span(path: Element, names: Namespace, symbols: Symbols) -> tuple[float, flo
             if end in bounds:
                 time = symbols.value(names.term(bounds[end]), float, "a bound on the time")
                 is_strict = bounds.read(f"{end}-exclusive", bool, False)
-                times[index] = whole_steps(time, is_strict, side) if is_discrete else time
+                times[index] = step_bound(time, is_strict, side) if is_discrete else time
     return times[0], times[1]

@@ -28,7 +28,7 @@ Lookup = Callable[[str], Term]
 """It is given a name, or a label in its quotes."""
 
 
-def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
+def read_expression(node: Any, lookup: Lookup, depth: int = 0) -> Term:
     if depth > MAX_NESTING:
         raise sk.InputError(f"an expression may be nested {MAX_NESTING} deep, and no more.")
     if isinstance(node, str):
@@ -37,7 +37,7 @@ def term_of(node: Any, lookup: Lookup, depth: int = 0) -> Term:
         return literal(int(node) if node.isdigit() and len(node) < 20 else float(node))
 
     def terms(nodes: list[Any]) -> list[Term]:
-        return [term_of(child, lookup, depth + 1) for child in nodes]
+        return [read_expression(child, lookup, depth + 1) for child in nodes]
 
     match node.data:
         case "chain":

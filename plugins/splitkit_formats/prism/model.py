@@ -8,7 +8,7 @@ from splitkit_formats.prism.expressions import may_have_negative_modulus
 from splitkit_formats.prism.program import PrismProgram
 from splitkit_formats.prism.properties import Statement, is_text, query_of, statements, unknown_name
 from splitkit_formats.queries import event_keys
-from splitkit_formats.source import Place, read_text
+from splitkit_formats.source import Location, read_text
 from splitkit_models.jumps.model import JumpModel
 
 
@@ -56,20 +56,20 @@ class Prism(JumpModel):
     _named: dict[str, Statement] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        place = Place(Path(self.file).name, key="file")
+        place = Location(Path(self.file).name, key="file")
         model = Statement(read_text(Path(self.file), place), place)
         further: list[Statement] = []
         named: dict[str, Statement] = {}
         if self.properties is not None:
-            beside = Place(Path(self.properties).name, key="properties")
+            beside = Location(Path(self.properties).name, key="properties")
             further, named = statements(read_text(Path(self.properties), beside), beside)
         program = PrismProgram(model, further, self.constants, type(self))
         vars(self).update(_program=program, _named=named)
-        with place.blamed():
+        with place.locate_errors():
             self._define(program.table)
 
     @property
-    def revision(self) -> str:
+    def law_revision(self) -> str:
         """Up to version 0.2, mod had the sign of its second argument."""
         table = self._program.table
         is_changed = any(may_have_negative_modulus(term, table) for term in table.terms())
@@ -80,9 +80,9 @@ class Prism(JumpModel):
         name = text.strip().strip('"')
         if name not in self._named and not is_text(text):
             raise unknown_name(name, self._named)
-        statement, program = self._named.get(name, Statement(text, Place())), self._program
+        statement, program = self._named.get(name, Statement(text, Location())), self._program
         query = query_of(statement, program.in_property, program.symbols)
-        with statement.place.blamed():
+        with statement.place.locate_errors():
             return self, event_keys(query, program.table, horizon, program.labels)
 
     @classmethod

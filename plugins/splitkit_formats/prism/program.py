@@ -7,15 +7,22 @@ from typing import Any, NamedTuple
 
 import splitkit as sk
 from splitkit.expressions import Term, any_of, negated, number
-from splitkit_formats.commands import Alternative, Assignment, Command, Composer, at_start, start_in
-from splitkit_formats.prism.expressions import term_of
+from splitkit_formats.commands import (
+    Assignment,
+    Branch,
+    Command,
+    Composer,
+    is_initial_state,
+    set_initial_state,
+)
+from splitkit_formats.prism.expressions import read_expression
 from splitkit_formats.prism.grammar import parser
 from splitkit_formats.prism.properties import Statement
-from splitkit_formats.source import Place, listed, parsed, shortened
+from splitkit_formats.source import Location, listed, parsed, shortened
 from splitkit_formats.symbols import (
     Definitions,
-    NoValue,
-    Symbols,
+    SymbolTable,
+    UndefinedConstant,
     check_given,
     given_value,
     of_kind,
@@ -30,7 +37,7 @@ _TYPES = {"int": int, "double": float, "bool": bool, "rate": float, "prob": floa
 
 class Declared(NamedTuple):
     node: Any
-    place: Place
+    place: Location
 
 
 class _PrismModule(NamedTuple):
@@ -63,24 +70,24 @@ class PrismProgram:
         constants = {n: d for n, d in self._declared.items() if d.node.data == "constant"}
         check_given(given, constants)
         self.table = JumpTable(is_discrete=self._is_discrete(), marks_absorption=True)
-        self.symbols = Symbols(cls, self.table)
+        self.symbols = SymbolTable(cls, self.table)
         modules = self._modules()
         self._add_variables(modules)
-        with self._place.blamed():
+        with self._place.locate_errors():
             self._add_commands(modules)
         for label in self._items["label"]:
             name = str(label.children[0])
-            with self._blamed(label):
+            with self._locate_errors(label):
                 field = self.symbols.derived(name[1:-1], term := self.lookup(name))
             self.labels[field.value], self._fields_of_labels[name] = term, field
         for name in constants:  # for the event's formulas
-            with contextlib.suppress(NoValue):
+            with contextlib.suppress(UndefinedConstant):
                 self.lookup(name)
 
-    def _blamed(self, node: Any) -> Any:
-        return self._place.at(_line_of(node)).blamed()
+    def _locate_errors(self, node: Any) -> Any:
+        return self._place.at(_line_of(node)).locate_errors()
 
-    def _declare(self, items: list[Any], place: Place) -> None:
+    def _declare(self, items: list[Any], place: Location) -> None:
         for item in items:
             if item.data in ("constant", "formula", "label"):
                 name = item.children[item.data == "constant"]
@@ -109,7 +116,7 @@ class PrismProgram:
         if name == '"deadlock"' and name not in self._declared:
             return negated(any_of(self._guards))
         if name == '"init"' and name not in self._declared:
-            return at_start(self.table)
+            return is_initial_state(self.table)
         return self._fields_of_labels.get(name) or self.lookup(name)
 
     def lookup(self, name: str, module: _PrismModule | None = None) -> Term:
@@ -130,7 +137,7 @@ class PrismProgram:
 
     def _define(self, name: str, declared: Declared, module: _PrismModule | None) -> Term:
         node = declared.node
-        with declared.place.blamed():
+        with declared.place.locate_errors():
             if node.data != "constant":
                 term = self._term(node.children[1], module)
                 return of_kind(term, bool, "a label") if node.data == "label" else term
@@ -139,19 +146,19 @@ class PrismProgram:
             if name in self._given:
                 return self.symbols.constant(name, given_value(self._given, name, kind))
             if formula is None:
-                raise NoValue.of(name, declared.place)
+                raise UndefinedConstant.of(name, declared.place)
             value = self.symbols.value(self._term(formula), kind, f'the constant "{name}"')
             return self.symbols.constant(name, value)
 
     def _term(self, node: Any, module: _PrismModule | None = None) -> Term:
-        return term_of(node, lambda name: self.lookup(name, module))
+        return read_expression(node, lambda name: self.lookup(name, module))
 
     def _modules(self) -> list[_PrismModule]:
         modules: dict[str, _PrismModule] = {}
         size = 0
         for item in (*self._items["module"], *self._items["renamed"]):
             name, *body = item.children
-            with self._blamed(item):
+            with self._locate_errors(item):
                 if name in modules:
                     raise sk.InputError(f'the module "{name}" is defined twice.')
                 renaming = {}
@@ -174,12 +181,12 @@ class PrismProgram:
         shared = _PrismModule("", [item.children[0] for item in self._items["global"]], {})
         for module in (shared, *modules):
             for node in (node for node in module.body if node.data == "variable"):
-                with self._blamed(node):
+                with self._locate_errors(node):
                     self._add_variable(module, *node.children)
         for initial in self._items["initial"]:
-            with self._blamed(initial):
+            with self._locate_errors(initial):
                 condition = of_kind(self._term(initial.children[1]), bool, "init")
-                start_in(self.table, condition, [*self.table.initial])
+                set_initial_state(self.table, condition, [*self.table.initial])
 
     def _add_variable(self, module: _PrismModule, word: str, form: Any, first: Any) -> None:
         name = module.renaming.get(word, str(word))
@@ -206,17 +213,17 @@ class PrismProgram:
             for node in (node for node in module.body if node.data == "command"):
                 word = node.children[1]
                 action = module.renaming.get(word, str(word)) if word else (module.name,)
-                with self._blamed(node):
+                with self._locate_errors(node):
                     command = self._command(node, module, composer)
                 actions[action].setdefault(module.name, []).append(command)
         jumps: list[Jump] = []
         self._guards = []
-        for parties in actions.values():
-            with self._place.at(next(iter(parties.values()))[0].line).blamed():
-                for group in composer.together([*parties.values()]):
+        for participants in actions.values():
+            with self._place.at(next(iter(participants.values()))[0].line).locate_errors():
+                for group in composer.synchronize([*participants.values()]):
                     jumps += group
                     self._guards.append(group[0].guard)
-        composer.race(jumps)
+        composer.add_timed(jumps)
 
     def _command(self, node: Any, module: _PrismModule, composer: Composer) -> Command:
         bracket, _, condition, *branches = node.children
@@ -229,7 +236,7 @@ class PrismProgram:
         ]
         has_bad_sum = composer.has_bad_sum(guard, weights) if self.table.is_discrete else FALSE
         alternatives = [
-            Alternative(weight, [*self._assignments(branch.children[-1], module)])
+            Branch(weight, [*self._assignments(branch.children[-1], module)])
             for weight, branch in zip(weights, branches, strict=True)
         ]
         return Command(bracket.line, guard, alternatives, has_bad_sum)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import splitkit as sk
-from splitkit_formats.prism.expressions import Lookup, term_of
+from splitkit_formats.prism.expressions import Lookup, read_expression
 from splitkit_formats.prism.grammar import parser
-from splitkit_formats.queries import Query, whole_steps
-from splitkit_formats.source import Place, listed, parsed, shortened
-from splitkit_formats.symbols import Symbols, of_kind
+from splitkit_formats.queries import Query, step_bound
+from splitkit_formats.source import Location, listed, parsed, shortened
+from splitkit_formats.symbols import SymbolTable, of_kind
 from splitkit_models.jumps.terms import TRUE
 
 MAX_LENGTH = 100_000
@@ -34,10 +34,10 @@ _UNSUPPORTED = {
 
 class Statement(NamedTuple):
     text: str
-    place: Place
+    place: Location
 
 
-def statements(text: str, place: Place) -> tuple[list[Statement], dict[str, Statement]]:
+def statements(text: str, place: Location) -> tuple[list[Statement], dict[str, Statement]]:
     """The declarations in a file, and its properties by name or number. None is parsed yet."""
     declarations: list[Statement] = []
     properties: dict[str, Statement] = {}
@@ -93,7 +93,7 @@ def unknown_name(asked: str, names: Mapping[str, Any]) -> sk.InputError:
     )
 
 
-def query_of(statement: Statement, lookup: Lookup, symbols: Symbols) -> Query:
+def query_of(statement: Statement, lookup: Lookup, symbols: SymbolTable) -> Query:
     """Of a property with a threshold, such as P>0.1, it is the probability that is asked for."""
     text, place = statement
     if len(text) > MAX_LENGTH:
@@ -108,13 +108,13 @@ def query_of(statement: Statement, lookup: Lookup, symbols: Symbols) -> Query:
                     f"{what} not supported: only one P with F, G or U, one S or one T."
                 ) from None
         raise
-    with place.blamed():
+    with place.locate_errors():
         return _query(operator.children[0][0], path, lookup, symbols)
 
 
-def _query(operator: str, path: Any, lookup: Lookup, symbols: Symbols) -> Query:
+def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Query:
     def condition(node: Any) -> Any:
-        return of_kind(term_of(node, lookup), bool, "a state formula")
+        return of_kind(read_expression(node, lookup), bool, "a state formula")
 
     form = getattr(path, "data", "")
     if (operator == "S") == (form in ("eventually", "always", "until")):
@@ -134,13 +134,15 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: Symbols) -> Query:
     return Query("hit", condition(goal), condition(*holds) if holds else TRUE, earliest, latest)
 
 
-def _span(bound: Any, lookup: Lookup, symbols: Symbols) -> tuple[float, float]:
+def _span(bound: Any, lookup: Lookup, symbols: SymbolTable) -> tuple[float, float]:
     sign, *nodes = bound.children
-    times = [symbols.value(term_of(node, lookup), float, "a bound on the time") for node in nodes]
+    times = [
+        symbols.value(read_expression(node, lookup), float, "a bound on the time") for node in nodes
+    ]
     earliest, latest = times[0], times[-1]
     if symbols.table.is_discrete:
         earliest, latest = (
-            whole_steps(earliest, sign == ">", -1),
-            whole_steps(latest, sign == "<", 1),
+            step_bound(earliest, sign == ">", -1),
+            step_bound(latest, sign == "<", 1),
         )
     return 0.0 if sign[0] == "<" else earliest, math.inf if sign[0] == ">" else latest

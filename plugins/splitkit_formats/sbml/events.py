@@ -34,7 +34,7 @@ def add_events(table: JumpTable, events: Sequence[SbmlEvent]) -> None:
         # Of equal priorities one is drawn, and those with none come last, in the file's order.
         rank = (1, index) if event.priority is None else (0, -event.priority)
         by_priority[rank] += _execution(table, event, f"_event{index}")
-    table.instants += (by_priority[rank] for rank in sorted(by_priority))
+    table.immediate += (by_priority[rank] for rank in sorted(by_priority))
 
 
 def _execution(table: JumpTable, event: SbmlEvent, name: str) -> list[Jump]:
@@ -52,10 +52,10 @@ def _execution(table: JumpTable, event: SbmlEvent, name: str) -> list[Jump]:
             fired[kept.value], cleared[kept.value] = value, number(0.0)
     rises, label = all_of([event.trigger, negated(was)]), event.label
     again = f"{label}, which is triggered while it still waits. That is not supported"
-    table.instants.append([fault(again, all_of([rises, is_waiting]))])
-    table.instants.append([Jump(label, rises, ONE, fired)])
+    table.immediate.append([fault(again, all_of([rises, is_waiting]))])
+    table.immediate.append([Jump(label, rises, ONE, fired)])
     fallen = {was.value: FALSE, **({} if event.is_persistent else cleared)}
-    table.instants.append([Jump(label, all_of([was, negated(event.trigger)]), ONE, fallen)])
+    table.immediate.append([Jump(label, all_of([was, negated(event.trigger)]), ONE, fallen)])
     if event.delay is not None:
         table.deadlines.append(Jump(label, is_waiting, due, {}))
     is_due, faults = apply("<=", due, TIME), []

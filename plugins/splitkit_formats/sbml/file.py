@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import splitkit as sk
-from splitkit_formats.sbml.xml_core import core_of
+from splitkit_formats.sbml.xml_core import read_core_xml
 
 
 def read(file: Path) -> Any:
@@ -19,7 +19,7 @@ def read(file: Path) -> Any:
         ) from None
     if not file.is_file():
         raise sk.InputError(f"{file} is not a file.", "file")
-    document = libsbml.readSBMLFromString(core_of(file))
+    document = libsbml.readSBMLFromString(read_core_xml(file))
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             message = " ".join(error.getMessage().split())

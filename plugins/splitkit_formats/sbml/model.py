@@ -7,8 +7,8 @@ import attrs
 
 import splitkit as sk
 from splitkit_formats.sbml.network import SbmlNetwork
+from splitkit_models.generated import is_free
 from splitkit_models.jumps.model import JumpModel
-from splitkit_models.written import is_free
 
 
 @attrs.frozen(slots=False, kw_only=True)

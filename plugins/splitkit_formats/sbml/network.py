@@ -9,15 +9,15 @@ from typing import Any
 
 import splitkit as sk
 from splitkit.expressions import Term, apply, evaluate, named, number
-from splitkit_formats.sbml.directions import directions
 from splitkit_formats.sbml.events import SbmlEvent, add_events
 from splitkit_formats.sbml.file import read, references, refuse
 from splitkit_formats.sbml.mathml import MathReader
-from splitkit_formats.sbml.timing import Timing
+from splitkit_formats.sbml.reversible import split_reversible
+from splitkit_formats.sbml.time_dependence import TimeDependence
 from splitkit_formats.sbml.units import CURE, Units, check_counts, declared
 from splitkit_models.jumps.table import Jump, JumpTable
 from splitkit_models.jumps.terms import FALSE, ONE, TIME
-from splitkit_models.reactions import firing
+from splitkit_models.reactions import reaction_jump
 
 PER_UNIT = "_per_unit"
 """The model's attribute with the molecules in one unit. So another size compiles nothing."""
@@ -63,15 +63,15 @@ class SbmlNetwork:
         }
         self._ids = {*self._species, *self._constants}
         self._names: dict[str, str] = {}
-        self._firsts: dict[str, float] = {}
+        self._initial_values: dict[str, float] = {}
         for id_ in (*self._species, *self._constants):
             self._names[id_] = id_ if is_free(id_) else self._new_name(id_)
 
         self.warnings: dict[str, str] = {}
         self._units, self._conversion = Units(model), per_unit
         self.per_unit = self._molecules_per_unit()
-        self.table = JumpTable(keeps_rates_from=32)
-        self.parameters, self._timing = self.table.parameters, Timing(self.table)
+        self.table = JumpTable(min_jumps_for_tree=32)
+        self.parameters, self._time_dependence = self.table.parameters, TimeDependence(self.table)
         self.parameters[PER_UNIT] = self.per_unit
         try:
             self._read_all()
@@ -86,7 +86,11 @@ class SbmlNetwork:
 
     def _molecules_per_unit(self) -> float:
         reacting = {reference.getSpecies() for reference in references(self._model)}
-        changing = [s for id_, s in self._species.items() if id_ in reacting and not _is_held(s)]
+        changing = [
+            s
+            for id_, s in self._species.items()
+            if id_ in reacting and not _is_boundary_or_constant(s)
+        ]
         units = self._units.of_changes(changing)
         if isinstance(self._conversion, str):
             return declared(units)
@@ -114,24 +118,28 @@ class SbmlNetwork:
             size = self._size(id_)
             with _about(f'"{id_}"'):
                 if id_ in self._rules:
-                    rule = apply("*", self._now(id_), self._now(size)) if size else self._now(id_)
+                    rule = (
+                        apply("*", self._symbol(id_), self._symbol(size))
+                        if size
+                        else self._symbol(id_)
+                    )
                     rule = self._scaled(rule, "*", id_) if id_ in self._species else rule
                     rules[name] = _as_float(rule)
                 elif id_ in self._species:
-                    count = self._first_amount(id_)
-                    is_real = id_ in self._assigned and _is_held(self._species[id_])
+                    count = self._initial_amount(id_)
+                    is_real = id_ in self._assigned and _is_boundary_or_constant(self._species[id_])
                     self.table.initial[name] = float(count) if is_real else count
                 elif id_ in self._assigned:
-                    self.table.initial[name] = self._first(id_)
+                    self.table.initial[name] = self._initial_value(id_)
                 elif name in self._given or self._has_value(id_):
-                    self.parameters[name] = self._first(id_)
+                    self.parameters[name] = self._initial_value(id_)
         for name, rule in rules.items():
             # One that moves with the time has no field, which would be stale between two steps.
-            if "t" not in (rule := self._timing.stepwise(rule)).names:
+            if "t" not in (rule := self._time_dependence.piecewise_constant(rule)).names:
                 self.table.derived[name] = rule
         for reaction in self._model.getListOfReactions():
             with _about(f'the reaction "{reaction.getId()}"'):
-                self.table.jumps += map(self._timing.steady, self._jumps(reaction))
+                self.table.jumps += map(self._time_dependence.thinned, self._jumps(reaction))
         events = []
         for place, event in enumerate(self._model.getListOfEvents(), 1):
             label = f'the event "{event.getId()}"' if event.isSetId() else f"event number {place}"
@@ -143,10 +151,10 @@ class SbmlNetwork:
     def _event(self, label: str, event: Any) -> SbmlEvent:
         def term(owner: Any) -> Term | None:
             has_math = owner is not None and owner.isSetMath()
-            return self._math.term(owner.getMath(), self._now, TIME) if has_math else None
+            return self._math.term(owner.getMath(), self._symbol, TIME) if has_math else None
 
         trigger, priority = event.getTrigger(), term(event.getPriority())
-        condition = self._timing.stepwise(term(trigger) or FALSE)
+        condition = self._time_dependence.piecewise_constant(term(trigger) or FALSE)
         if "t" in condition.names:
             refuse(f"a trigger that is not linear in the time, in {label}")
         if priority and not priority.names <= self.parameters.keys():
@@ -164,7 +172,9 @@ class SbmlNetwork:
                 size = self._size(id_)
                 if size in self._assigned:
                     refuse(f'events for both "{id_}" and the size of its compartment')
-                factors[self._names[id_]] = self._scaled(self._now(size) if size else ONE, "*", id_)
+                factors[self._names[id_]] = self._scaled(
+                    self._symbol(size) if size else ONE, "*", id_
+                )
         is_early = self._model.getLevel() < 3
         return SbmlEvent(
             label=label,
@@ -207,27 +217,33 @@ class SbmlNetwork:
         is_set = constant.isSetSize() if hasattr(constant, "isSetSize") else constant.isSetValue()
         return bool(is_set) or self._model.getInitialAssignment(id_) is not None
 
-    def _first(self, id_: str) -> float:
+    def _initial_value(self, id_: str) -> float:
         """What an identifier means at the start."""
-        if id_ not in self._firsts:
-            self._firsts[id_] = float(self._find_first(id_))
-        return self._firsts[id_]
+        if id_ not in self._initial_values:
+            self._initial_values[id_] = float(self._find_initial_value(id_))
+        return self._initial_values[id_]
 
-    def _find_first(self, id_: str) -> Any:
+    def _find_initial_value(self, id_: str) -> Any:
         assignment = self._model.getInitialAssignment(id_)
         if id_ in self._constants and self._names[id_] in self._given:
             return self._given[self._names[id_]]
         if id_ in self._rules or assignment is not None:
             node = self._rules[id_] if id_ in self._rules else assignment.getMath()
-            return evaluate(self._math.term(node, lambda n: number(self._first(n)), number(0)), {})
+            return evaluate(
+                self._math.term(node, lambda n: number(self._initial_value(n)), number(0)), {}
+            )
         if (species := self._species.get(id_)) is not None:
             size = self._size(id_)
             if species.isSetInitialAmount():
                 amount = species.getInitialAmount()
-                return evaluate(apply("divide", amount, self._first(size)), {}) if size else amount
+                return (
+                    evaluate(apply("divide", amount, self._initial_value(size)), {})
+                    if size
+                    else amount
+                )
             if species.isSetInitialConcentration():
                 share = species.getInitialConcentration()
-                return share if size else share * self._first(species.getCompartment())
+                return share if size else share * self._initial_value(species.getCompartment())
         elif id_ in self._references:
             return self._references[id_].getStoichiometry()
         elif id_ in self._constants and self._has_value(id_):
@@ -235,18 +251,18 @@ class SbmlNetwork:
             return constant.getSize() if hasattr(constant, "getSize") else constant.getValue()
         raise sk.InputError(f'"{id_}" has no value at the start.')
 
-    def _first_amount(self, id_: str) -> float:
+    def _initial_amount(self, id_: str) -> float:
         species, size = self._species[id_], self._size(id_)
         if species.isSetInitialAmount() and self._model.getInitialAssignment(id_) is None:
             amount = float(species.getInitialAmount())
         else:
-            amount = self._first(id_) * (self._first(size) if size else 1)
+            amount = self._initial_value(id_) * (self._initial_value(size) if size else 1)
         count = amount * self._molecules_of(id_)
         if _is_count(count):
             return round(count)
         if not 0 <= count < math.inf:
             raise sk.InputError(f"its amount at the start is {amount:g}.")
-        if _is_held(species):
+        if _is_boundary_or_constant(species):
             return count
         if count > MAX_COUNT:
             raise sk.InputError(
@@ -273,18 +289,18 @@ class SbmlNetwork:
             )
         return round(count)
 
-    def _now(self, id_: str) -> Term:
+    def _symbol(self, id_: str) -> Term:
         """What an identifier means in any state."""
         if id_ in self._rules:
-            return self._math.term(self._rules[id_], self._now, TIME)
+            return self._math.term(self._rules[id_], self._symbol, TIME)
         if id_ in self._species:
             amount = self._scaled(named(self._names[id_], float), "divide", id_)
             # A count must become a float, or a product of counts could wrap round.
             size = self._size(id_)
-            return apply("divide", amount, self._now(size)) if size else apply("*", 1.0, amount)
+            return apply("divide", amount, self._symbol(size)) if size else apply("*", 1.0, amount)
         if (reaction := self._model.getReaction(id_)) is not None:
             return self._law(reaction)
-        first = self._first(id_)  # which refuses one without a value
+        first = self._initial_value(id_)  # which refuses one without a value
         return named(self._names[id_], float) if id_ in self._names else number(first)
 
     def _law(self, reaction: Any) -> Term:
@@ -301,7 +317,7 @@ class SbmlNetwork:
             if not (name in self._given or parameter.isSetValue()):
                 raise sk.InputError(f'the local parameter "{parameter.getId()}" has no value.')
             self.parameters[name] = float(self._given.get(name, parameter.getValue()))
-        return self._math.term(law.getMath(), lambda id_: local.get(id_) or self._now(id_), TIME)
+        return self._math.term(law.getMath(), lambda id_: local.get(id_) or self._symbol(id_), TIME)
 
     def _jumps(self, reaction: Any) -> Iterator[Jump]:
         reactants = self._side(reaction.getListOfReactants())
@@ -310,7 +326,7 @@ class SbmlNetwork:
         law, label = self._law(reaction), f'the reaction "{reaction.getId()}"'
         ways = [(law, change)]
         if reaction.getReversible():
-            if (both := directions(law, reactants, products)) is None:
+            if (both := split_reversible(law, reactants, products)) is None:
                 raise sk.InputError(
                     "it is reversible, and its law cannot be split into a forward term less a "
                     'backward one. Write it as two reactions, or mark it reversible="false".'
@@ -318,7 +334,7 @@ class SbmlNetwork:
             ways = [(both[0], change), (both[1], {n: -by for n, by in change.items()})]
         for rate, by_name in ways:
             needs = {name: -by for name, by in by_name.items() if by < 0}
-            yield firing(label, self._scaled(rate, "*"), needs, by_name)
+            yield reaction_jump(label, self._scaled(rate, "*"), needs, by_name)
 
     def _side(self, side: Any) -> collections.Counter[str]:
         """The species on one side of a reaction, but for those that it leaves alone."""
@@ -327,7 +343,7 @@ class SbmlNetwork:
             id_ = reference.getSpecies()
             if id_ not in self._species:
                 raise sk.InputError(f'there is no species "{id_}".')
-            if not _is_held(self._species[id_]):
+            if not _is_boundary_or_constant(self._species[id_]):
                 if id_ in self._rules:
                     raise sk.InputError(f'both it and a rule change "{id_}".')
                 counts[self._names[id_]] += self._stoichiometry(reference)
@@ -338,7 +354,7 @@ class SbmlNetwork:
         if reference.isSetStoichiometryMath() or reference.getDenominator() != 1:
             refuse("stoichiometryMath")
         has_id = reference.isSetId()
-        count = self._first(reference.getId()) if has_id else reference.getStoichiometry()
+        count = self._initial_value(reference.getId()) if has_id else reference.getStoichiometry()
         if not _is_count(count):
             refuse(
                 f'the stoichiometry {count:g} for "{reference.getSpecies()}", not a whole number'
@@ -346,7 +362,7 @@ class SbmlNetwork:
         return round(float(count))
 
 
-def _is_held(species: Any) -> bool:
+def _is_boundary_or_constant(species: Any) -> bool:
     return bool(species.getBoundaryCondition() or species.getConstant())
 
 

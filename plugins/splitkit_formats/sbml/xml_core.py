@@ -14,14 +14,14 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 import splitkit as sk
-from splitkit_models.written import under
+from splitkit_models.generated import under
 
 _REMARKS = ("notes", "annotation")
 _DISPLAY = re.compile(r"(.*sbml.*/)?(layout|render|groups)(/.*)?|.*/bcb/sbml/level2")
 """The namespaces, and usual prefixes, of packages that cannot change what a model does."""
 
 
-def core_of(file: Path) -> str:
+def read_core_xml(file: Path) -> str:
     """Each element that is kept stays on its line, so that an error can name it."""
     data = _unpacked(file)
     with under("file"):

@@ -25,7 +25,7 @@ def add_delayed(
     due = named(name, float)
     is_set, is_idle = apply("<", due, NEVER), apply("==", due, NEVER)
     begun = {name: apply("min", apply("+", TIME, delay), 1e300)}
-    table.instants.append([Jump(label, all_of([is_idle, guard]), ONE, begun, law)])
-    table.instants.append([Jump(label, all_of([is_set, negated(guard)]), ONE, {name: NEVER})])
+    table.immediate.append([Jump(label, all_of([is_idle, guard]), ONE, begun, law)])
+    table.immediate.append([Jump(label, all_of([is_set, negated(guard)]), ONE, {name: NEVER})])
     table.deadlines.append(Jump(label, is_set, due, {**update, name: NEVER}))
     return due

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from splitkit_models.generated import function_of
 from splitkit_models.quantiles import Law
-from splitkit_models.written import function_of
 
 
 class NoDraws:

@@ -9,15 +9,15 @@ import numpy as np
 import splitkit as sk
 from splitkit import Trapped, get_field, set_field
 from splitkit.expressions import Term, apply
+from splitkit_models.jumps.bytecode import DRAW_REGISTER, MAX_EXACT_INTEGER, Assembler, execute
 from splitkit_models.jumps.draws import DelayDraws, NoDraws
-from splitkit_models.jumps.instructions import DRAWN, EXACT, Assembler, execute
-from splitkit_models.jumps.rates import FreshRates, KeptRates, pick_among, readers_of
-from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
+from splitkit_models.jumps.rates import RateTree, RecomputedRates, dependency_graph, pick_among
+from splitkit_models.jumps.table import ABSORBED, DEADLOCK_MESSAGE, Jump, JumpTable
 from splitkit_models.jumps.terms import NEVER, ONE, TRUE
 
-MAX_INSTANTS = 1_000_000
+MAX_IMMEDIATE_JUMPS = 1_000_000
 """Jumps that take no time, in a row."""
-MANY_JUMPS = 48
+MIN_JUMPS_FOR_SPARSE = 48
 NONE = -1
 
 
@@ -30,7 +30,7 @@ def machine_for(table: JumpTable) -> "Machine":
 class Machine:
     """Its rows are the jumps, the deadlines, and then the groups of those that take no time.
 
-    A step's workspace holds the cells of the code, the new values of an update, the weights of a
+    A step's workspace holds the code's registers, the new values of an update, the weights of a
     group, and for each group whether it must be looked at.
     """
 
@@ -38,7 +38,7 @@ class Machine:
         kinds = table.kinds()
         fields = {name: number for number, name in enumerate(kinds)}
         derived = [[Jump(f'"{n}"', TRUE, ONE, {n: term})] for n, term in table.derived.items()]
-        groups = [*derived, *table.instants]
+        groups = [*derived, *table.immediate]
         rows = [*table.jumps, *table.deadlines, *(jump for group in groups for jump in group)]
         self._labels, self._names = [jump.label for jump in rows], list(fields)
         self.faults = np.array([jump.is_fault for jump in rows], np.bool_)
@@ -47,8 +47,8 @@ class Machine:
         self.group_starts = first + np.cumsum([0, *map(len, groups)])
         self.time_field, self.absorbed_field = fields.get("t", NONE), fields.get(ABSORBED, NONE)
         self.absorbed_field = self.absorbed_field if table.marks_absorption else NONE
-        firsts = {name: float(table.initial.get(name, 0)) for name in fields}
-        self.firsts = np.array([firsts[name] for name in fields if name != "t"])  # t is last
+        initial = {name: float(table.initial.get(name, 0)) for name in fields}
+        self.initial = np.array([initial[name] for name in fields if name != "t"])  # t is last
         self.limits = np.array([_limits(table, name, kind) for name, kind in kinds.items()])
 
         assembler = Assembler(fields, table.parameters)
@@ -63,36 +63,36 @@ class Machine:
         self.code, self.numbers = assembler.arrays()
 
         reads = [term.names for term in table.derived.values()]
-        reads += [_read_by(group) for group in table.instants]
-        self.group_readers = readers_of(reads, fields)
-        is_kept = self.jump_count >= table.keeps_rates_from or _are_loosely_coupled(table.jumps)
-        self.rates: FreshRates | KeptRates = (
-            KeptRates([term.names for term in weights[: self.jump_count]], fields)
-            if is_kept
-            else FreshRates()
+        reads += [_read_by(group) for group in table.immediate]
+        self.group_readers = dependency_graph(reads, fields)
+        has_tree = self.jump_count >= table.min_jumps_for_tree or _is_sparse(table.jumps)
+        self.rates: RecomputedRates | RateTree = (
+            RateTree([term.names for term in weights[: self.jump_count]], fields)
+            if has_tree
+            else RecomputedRates()
         )
         self.may_be_stiff = table.may_be_stiff()
         laws = [jump.law for jump in rows]
         self.draws = DelayDraws(laws) if any(laws) else NoDraws()
-        self.instants = Instants() if groups else NoInstants()
-        self.values_at = assembler.cells
+        self.immediate = ImmediateJumps() if groups else NoImmediateJumps()
+        self.values_at = assembler.registers
         self.weights_at = self.values_at + max((len(jump.update) for jump in rows), default=0)
         self.pending_at = self.weights_at + max(
-            [self.jump_count * (not is_kept), *map(len, groups)]
+            [self.jump_count * (not has_tree), *map(len, groups)]
         )
         self.work_size = self.pending_at + len(groups)
         self.none = NONE  # as a variable, or what takes it would be compiled again for it
-        self.rates.prepare(self, firsts)
+        self.rates.prepare(self, initial)
 
     def describe(self, row: int, field: int) -> str:
         """For an error's message."""
         return self._labels[row] + (f", for {self._names[field]}" if field != NONE else "")
 
     def begin(self, s: sk.State, rng: np.random.Generator) -> None:
-        for field in range(len(self.firsts)):
-            set_field(s, field, float(self.firsts[field]))
+        for field in range(len(self.initial)):
+            set_field(s, field, float(self.initial[field]))
         self.rates.begin(s)
-        self.instants.begin(self, s, rng)
+        self.immediate.begin(self, s, rng)
 
     def advance(self, s: sk.State, rng: np.random.Generator) -> None:
         work = np.empty(self.work_size)
@@ -101,27 +101,27 @@ class Machine:
             raise ValueError("the rates add up to infinity")
         row = self.next_jump(total, s, rng, work)
         if row != NONE:
-            self.instants.mark_all(self, work, 0.0)
-            self.instants.settle(self, row, s, rng, work)
+            self.immediate.mark_all(self, work, 0.0)
+            self.immediate.fire_cascade(self, row, s, rng, work)
 
     def next_jump(self, total: float, s: sk.State, rng: np.random.Generator, work: Any) -> int:
         """Moves the time on to it."""
         if total == 0:
-            self.rest(s, rng)
+            self.idle(s, rng)
             return NONE
         s.t += rng.standard_exponential() / total
         return self.rates.choose(self, total, s, rng, work)
 
-    def rest(self, s: sk.State, rng: np.random.Generator) -> None:
+    def idle(self, s: sk.State, rng: np.random.Generator) -> None:
         if self.absorbed_field != NONE and not get_field(s, self.absorbed_field):
             set_field(s, self.absorbed_field, 1.0)
             s.t += rng.standard_exponential()
         else:
             if s.t == math.inf:
-                raise Trapped(STUCK)
+                raise Trapped(DEADLOCK_MESSAGE)
             s.t = math.inf
 
-    def weigh(self, first: int, last: int, s: sk.State, work: Any) -> float:
+    def compute_weights(self, first: int, last: int, s: sk.State, work: Any) -> float:
         """Puts the weights of these rows in the workspace, and returns their sum."""
         total = 0.0
         for row in range(first, last):
@@ -145,7 +145,7 @@ class Machine:
         """All new values are found before any is stored."""
         first, last = int(self.update_starts[row]), int(self.update_starts[row + 1])
         shift = self.values_at - first
-        work[DRAWN] = self.draws.drawn(row, rng)
+        work[DRAW_REGISTER] = self.draws.drawn(row, rng)
         for at in range(first, last):
             work[shift + at] = execute(self.code, self.numbers, int(self.updates[at, 1]), s, work)
         for at in range(first, last):
@@ -155,8 +155,8 @@ class Machine:
             set_field(s, field, value)
         for at in range(first, last):
             if work[shift + at]:
-                self.instants.mark(self, int(self.updates[at, 0]), work)
-                self.rates.follow(self, int(self.updates[at, 0]), s, work)
+                self.immediate.mark(self, int(self.updates[at, 0]), work)
+                self.rates.refresh(self, int(self.updates[at, 0]), s, work)
 
     def check_value(self, row: int, field: int, value: float) -> None:
         __traceback_info__ = self, row, field
@@ -194,13 +194,13 @@ class DeadlineMachine(Machine):
             if s.t < due:
                 return self.rates.choose(self, total, s, rng, work)
         if soonest == NONE:
-            self.rest(s, rng)
+            self.idle(s, rng)
         else:
             s.t = due
         return soonest
 
 
-class NoInstants:
+class NoImmediateJumps:
     def begin(self, machine: Any, s: Any, rng: np.random.Generator) -> None:
         pass
 
@@ -210,17 +210,19 @@ class NoInstants:
     def mark(self, machine: Any, field: int, work: Any) -> None:
         pass
 
-    def settle(self, machine: Any, row: int, s: Any, rng: np.random.Generator, work: Any) -> None:
+    def fire_cascade(
+        self, machine: Any, row: int, s: Any, rng: np.random.Generator, work: Any
+    ) -> None:
         machine.fire(row, s, rng, work)
 
 
-class Instants:
+class ImmediateJumps:
     """Only the groups that read a field which has changed are looked at."""
 
     def begin(self, machine: Any, s: Any, rng: np.random.Generator) -> None:
         work = np.empty(machine.work_size)
         self.mark_all(machine, work, 1.0)
-        self.settle(machine, machine.none, s, rng, work)
+        self.fire_cascade(machine, machine.none, s, rng, work)
 
     def mark_all(self, machine: Any, work: Any, flag: float) -> None:
         for at in range(machine.pending_at, machine.work_size):
@@ -233,10 +235,12 @@ class Instants:
         for entry in range(readers[field], readers[field + 1]):
             work[machine.pending_at + readers[entry]] = 1.0
 
-    def settle(self, machine: Any, row: int, s: Any, rng: np.random.Generator, work: Any) -> None:
+    def fire_cascade(
+        self, machine: Any, row: int, s: Any, rng: np.random.Generator, work: Any
+    ) -> None:
         """Makes the jump in `row`, if any, and all that follow it at once."""
         group, count = 0, machine.work_size - machine.pending_at
-        for _ in range(MAX_INSTANTS):
+        for _ in range(MAX_IMMEDIATE_JUMPS):
             if row != NONE:
                 machine.fire(row, s, rng, work)
             # A derived field can wake only those after it.
@@ -257,7 +261,7 @@ class Instants:
         first, last = int(machine.group_starts[group]), int(machine.group_starts[group + 1])
         if group < machine.derived_count:
             return first
-        total, at = machine.weigh(first, last, s, work), int(machine.weights_at)
+        total, at = machine.compute_weights(first, last, s, work), int(machine.weights_at)
         enabled, count = NONE, 0
         for row in range(first, last):
             if work[at + row - first] > 0:
@@ -277,9 +281,9 @@ def _guarded(jump: Jump, otherwise: Term | float) -> Term:
     return apply("if", jump.guard, jump.rate, otherwise)
 
 
-def _are_loosely_coupled(jumps: list[Jump]) -> bool:
+def _is_sparse(jumps: list[Jump]) -> bool:
     """Whether they are many, and each changes few of the others' rates."""
-    if len(jumps) < MANY_JUMPS:
+    if len(jumps) < MIN_JUMPS_FOR_SPARSE:
         return False
     readers = collections.Counter(name for jump in jumps for name in _read_by([jump]))
     return sum(readers[name] for jump in jumps for name in jump.update) < len(jumps) ** 2 / 4
@@ -291,7 +295,7 @@ def _read_by(group: list[Jump]) -> frozenset[str]:
 
 def _limits(table: JumpTable, name: str, kind: type) -> tuple[float, float, float]:
     """The range, and then 1 for an integer, or -1 for a derived float, which may be NaN."""
-    widest = EXACT - 1 if kind is int else math.inf
+    widest = MAX_EXACT_INTEGER - 1 if kind is int else math.inf
     low, high = table.ranges.get(name, (-widest, widest))
     form = -float(name in table.derived) if kind is float else 1.0
     return max(low, -widest), min(high, widest), form

@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit.expressions import Term
-from splitkit_models.jumps import traps, written_out
+from splitkit_models.jumps import codegen, traps
 from splitkit_models.jumps.machine import machine_for
 from splitkit_models.jumps.table import JumpTable
 
@@ -41,14 +41,14 @@ class JumpModel(sk.Model):
         """From here on, formulas can name the table's fields and parameters."""
         # As attributes, the numbers are run-time values.
         vars(self).update(table.parameters)
-        vars(self)["_fields"] = table.kinds() | dict.fromkeys(table.narrow, np.int8)
+        vars(self)["_fields"] = table.kinds() | dict.fromkeys(table.int8_fields, np.int8)
 
     def _define(self, table: JumpTable) -> None:
         self._declare(table)
         vars(self)["_table"] = table
-        if written_out.suits(table):
-            written = written_out.WrittenOut(table)
-            vars(self).update(written.numbers, _place=written.start, _jump=written.step)
+        if codegen.is_small(table):
+            generated = codegen.GeneratedStep(table)
+            vars(self).update(generated.numbers, _place=generated.start, _jump=generated.step)
         else:
             machine = machine_for(table)
             self._fields.update(machine.rates.fields)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-FAN = 8
+ARITY = 8
 """The children of a node in the tree of sums."""
-FAINT = 2.0**-32
+TINY_SHARE = 2.0**-32
 """A weight below this share of the sum before it has lost most of its digits in their sum."""
 
 
-def readers_of(reads: Sequence[Iterable[str]], fields: Mapping[str, int]) -> np.ndarray:
+def dependency_graph(reads: Sequence[Iterable[str]], fields: Mapping[str, int]) -> np.ndarray:
     """Those that read the field f are listed in this array from its entry f to its entry f + 1."""
     readers: list[list[int]] = [[] for _ in fields]
     for reader, names in enumerate(reads):
@@ -35,24 +35,24 @@ def pick(u: Any, weights: Any, first: int, last: int, below: float) -> tuple[int
     return chosen, below
 
 
-def has_faint(weights: Any, first: int, last: int, below: float) -> bool:
+def has_tiny(weights: Any, first: int, last: int, below: float) -> bool:
     found = False
     for index in range(first, last):
         weight = float(weights[index])
-        found |= (weight > 0) & (weight < FAINT * below)
+        found |= (weight > 0) & (weight < TINY_SHARE * below)
         below += weight
     return found
 
 
-def pick_faint_first(u: Any, weights: Any, first: int, last: int) -> tuple[int, float]:
+def pick_tiny_first(u: Any, weights: Any, first: int, last: int) -> tuple[int, float]:
     """As `pick`, but in bands of size from the smallest up, so that each keeps its chance."""
     total, least = 0.0, math.inf
     for index in range(first, last):
         weight = float(weights[index])
         total, least = total + weight, weight if 0 < weight < least else least
     floor, ceiling = 0.0, total
-    while FAINT * ceiling >= least:
-        ceiling *= FAINT
+    while TINY_SHARE * ceiling >= least:
+        ceiling *= TINY_SHARE
     chosen, below, share = first, 0.0, 0.0
     while floor < total:
         for index in range(first, last):
@@ -61,40 +61,40 @@ def pick_faint_first(u: Any, weights: Any, first: int, last: int) -> tuple[int, 
                 if share > 0 and u < below + share:
                     return chosen, below
                 chosen, below, share = index, below + share, weight
-        floor, ceiling = ceiling, ceiling / FAINT
+        floor, ceiling = ceiling, ceiling / TINY_SHARE
     return chosen, below
 
 
 def pick_among(u: Any, weights: Any, first: int, count: int, may_be_stiff: bool) -> int:
     """The place among so many weights, for a `u` that is uniform up to their sum."""
-    if may_be_stiff and has_faint(weights, first, first + count, 0.0):
-        return pick_faint_first(u, weights, first, first + count)[0] - first
+    if may_be_stiff and has_tiny(weights, first, first + count, 0.0):
+        return pick_tiny_first(u, weights, first, first + count)[0] - first
     return pick(u, weights, first, first + count, 0.0)[0] - first
 
 
-class FreshRates:
+class RecomputedRates:
     """All are found anew in each step, so the state is no larger than its variables."""
 
     fields: dict[str, Any] = {}
 
-    def prepare(self, machine: Any, firsts: Mapping[str, float]) -> None:
+    def prepare(self, machine: Any, initial: Mapping[str, float]) -> None:
         pass
 
     def begin(self, s: Any) -> None:
         pass
 
     def total(self, machine: Any, s: Any, work: Any) -> float:
-        return float(machine.weigh(machine.none + 1, machine.jump_count, s, work))
+        return float(machine.compute_weights(machine.none + 1, machine.jump_count, s, work))
 
     def choose(self, machine: Any, total: float, s: Any, rng: Any, work: Any) -> int:
         first, count = int(machine.weights_at), machine.jump_count
         return pick_among(rng.random() * total, work, first, count, machine.may_be_stiff)
 
-    def follow(self, machine: Any, field: int, s: Any, work: Any) -> None:
+    def refresh(self, machine: Any, field: int, s: Any, work: Any) -> None:
         pass
 
 
-class KeptRates:
+class RateTree:
     """The state holds them in a tree of sums, and a jump renews only those that it changes.
 
     Each sum is added up afresh, so none drifts. Source: Gibson and Bruck, "Efficient exact
@@ -102,23 +102,23 @@ class KeptRates:
     """
 
     def __init__(self, reads: Sequence[Iterable[str]], fields: Mapping[str, int]) -> None:
-        self.inner_nodes = max(math.ceil((len(reads) - 1) / (FAN - 1)), 1)
-        self.fields = {"_rates": (float, FAN * self.inner_nodes + 1)}
+        self.inner_nodes = max(math.ceil((len(reads) - 1) / (ARITY - 1)), 1)
+        self.fields = {"_rates": (float, ARITY * self.inner_nodes + 1)}
         # A field past the last stands for the start, at which all are found.
         everything = {**fields, "": len(fields)}
-        self.rate_readers = readers_of([[*names, ""] for names in reads], everything)
-        self.first_rates = np.zeros(FAN * self.inner_nodes + 1)
+        self.rate_readers = dependency_graph([[*names, ""] for names in reads], everything)
+        self.initial_rates = np.zeros(ARITY * self.inner_nodes + 1)
 
-    def prepare(self, machine: Any, firsts: Mapping[str, float]) -> None:
-        s = type("FirstState", (), {"__slots__": (*firsts, "_rates")})()
-        for name, value in {**firsts, "_rates": self.first_rates}.items():
+    def prepare(self, machine: Any, initial: Mapping[str, float]) -> None:
+        s = type("FirstState", (), {"__slots__": (*initial, "_rates")})()
+        for name, value in {**initial, "_rates": self.initial_rates}.items():
             setattr(s, name, value)
-        self.follow(machine, len(firsts), s, np.zeros(machine.work_size))
+        self.refresh(machine, len(initial), s, np.zeros(machine.work_size))
 
     def begin(self, s: Any) -> None:
         rates = s._rates
         for node in range(len(rates)):
-            rates[node] = self.first_rates[node]
+            rates[node] = self.initial_rates[node]
 
     def total(self, machine: Any, s: Any, work: Any) -> float:
         total = float(s._rates[0])
@@ -131,15 +131,15 @@ class KeptRates:
         rates, node, below = s._rates, 0, 0.0
         u = rng.random() * total  # alone, since in a tuple it would be no branch
         while node < self.inner_nodes:
-            first = FAN * node + 1
-            if machine.may_be_stiff and has_faint(rates, first, first + FAN, below):
+            first = ARITY * node + 1
+            if machine.may_be_stiff and has_tiny(rates, first, first + ARITY, below):
                 u = rng.random() * float(rates[node])  # a new one, with no sum before it
-                node, below = pick_faint_first(u, rates, first, first + FAN)
+                node, below = pick_tiny_first(u, rates, first, first + ARITY)
             else:
-                node, below = pick(u, rates, first, first + FAN, below)
+                node, below = pick(u, rates, first, first + ARITY, below)
         return node - self.inner_nodes
 
-    def follow(self, machine: Any, field: int, s: Any, work: Any) -> None:
+    def refresh(self, machine: Any, field: int, s: Any, work: Any) -> None:
         """A bad rate is no error yet, since the path may end in this state."""
         rates, readers = s._rates, self.rate_readers
         for entry in range(readers[field], readers[field + 1]):
@@ -149,7 +149,7 @@ class KeptRates:
             if rate != rates[node]:
                 rates[node] = rate if rate >= 0 else math.inf
                 while node:
-                    node, total = (node - 1) // FAN, 0.0
-                    for child in range(FAN):
-                        total += float(rates[FAN * node + 1 + child])
+                    node, total = (node - 1) // ARITY, 0.0
+                    for child in range(ARITY):
+                        total += float(rates[ARITY * node + 1 + child])
                     rates[node] = total

@@ -10,9 +10,9 @@ from splitkit.expressions import Term, evaluate, number
 from splitkit_models.quantiles import Law
 
 ABSORBED = "absorbed"
-STIFF = 1.3e6
+STIFFNESS_RATIO = 1.3e6
 """A ratio of rates. It is not a round one, so that no nudge of a usual model crosses it."""
-STUCK = (
+DEADLOCK_MESSAGE = (
     "the model is in a state that it can never leave, and that is neither a hit nor a stop. "
     "Add that state to `stop`, or give a `horizon`"
 )
@@ -48,18 +48,18 @@ class JumpTable:
     """Each happens when its time comes. Of several at one time, the first goes first."""
     derived: dict[str, Term] = attrs.Factory(dict)
     """Further fields, each of which follows from the others and from those before it."""
-    instants: list[list[Jump]] = attrs.Factory(list)
+    immediate: list[list[Jump]] = attrs.Factory(list)
     """Groups of jumps that take no time. After any other, and at the start, the first group that
     has an enabled jump makes one, by weight, until none has."""
     ranges: dict[str, tuple[float, float]] = attrs.Factory(dict)
     """It is an error for one of these fields to leave its range."""
-    narrow: set[str] = attrs.Factory(set)
+    int8_fields: set[str] = attrs.Factory(set)
     """The integers that fit in one byte, whatever the parameters."""
     is_discrete: bool = False
     """Whether time counts the steps, and the rates are weights."""
     marks_absorption: bool = False
     """Whether the field ABSORBED becomes true in a state in which nothing can happen."""
-    keeps_rates_from: int = 1024
+    min_jumps_for_tree: int = 1024
     """With so many jumps, the state holds their rates. A step is then quick, but a copy slow."""
 
     def kinds(self) -> dict[str, type]:
@@ -90,12 +90,12 @@ class JumpTable:
             kind = kinds[term.value] if term.op == "name" else term.kind
             return {0.0 if kind is float else 1.0}
 
-        groups = (group for group in (self.jumps, *self.instants) if len(group) > 1)
+        groups = (group for group in (self.jumps, *self.immediate) if len(group) > 1)
         found = ({size for jump in group for size in factors(jump.rate)} for group in groups)
-        return any(not max(sizes) < STIFF * min(sizes) for sizes in found)
+        return any(not max(sizes) < STIFFNESS_RATIO * min(sizes) for sizes in found)
 
     def terms(self) -> Iterator[Term]:
         yield from self.derived.values()
-        for group in (self.jumps, self.deadlines, *self.instants):
+        for group in (self.jumps, self.deadlines, *self.immediate):
             for jump in group:
                 yield from (jump.guard, jump.rate, *jump.update.values())

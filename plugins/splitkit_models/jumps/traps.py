@@ -47,7 +47,7 @@ def _explored(
         values = table.parameters | dict(zip(table.initial, state, strict=True))
         for name, term in table.derived.items():
             values[name] = evaluate(term, values)
-        at_once = next(filter(None, (_enabled(group, values) for group in table.instants)), None)
+        at_once = next(filter(None, (_enabled(group, values) for group in table.immediate)), None)
         if not at_once and holds(types.SimpleNamespace(**values)):
             hits.append(state)
             continue

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_LONGEST_TEXT = 10_000
+_MAX_TEXT_LENGTH = 10_000
 
 
 class Untraceable(Exception):
@@ -37,7 +37,7 @@ class Symbol:
     """A number, or a `truth` value. `decide` is asked whenever Python branches on one."""
 
     def __init__(self, text: str, decide: Callable[[str], bool], truth: bool) -> None:
-        if len(text) > _LONGEST_TEXT:
+        if len(text) > _MAX_TEXT_LENGTH:
             raise Untraceable
         self.text = text
         self.decide = decide

@@ -14,8 +14,8 @@ from splitkit.expressions.syntax import parse
 from splitkit.parts.formulas.tracing.substitutes import substitute
 from splitkit.parts.formulas.tracing.symbols import Untraceable, symbolic_state
 
-_MOST_CALLS = 1000
-_MOST_BRANCHES = 100
+_MAX_CALLS = 1000
+_MAX_BRANCHES = 100
 
 # A constant, the text of a test, or "and" or "or" with its terms.
 _Logic: TypeAlias = "bool | str | tuple[str, tuple[_Logic, ...]]"
@@ -40,7 +40,7 @@ class _BranchTracer:
     def explore(self, given: dict[str, bool]) -> _Logic:
         """What the function returns, among the states on which the tests come out as `given`."""
         self.calls += 1
-        if self.calls > _MOST_CALLS:
+        if self.calls > _MAX_CALLS:
             raise Untraceable
         self.answers, self.branches = dict(given), 0
         logic: _Logic = bool(self.function(self.state))
@@ -52,7 +52,7 @@ class _BranchTracer:
 
     def _decide(self, test: str) -> bool:
         self.branches += 1
-        if self.branches > _MOST_BRANCHES:
+        if self.branches > _MAX_BRANCHES:
             raise Untraceable
         return self.answers.setdefault(test, True)
 

@@ -25,22 +25,22 @@ from splitkit_models.quantiles import law_of
 
 _FROM, _WIDTH = named("_window_from", float), named("_window", float)
 _UNTIL = apply("+", _FROM, _WIDTH)
-_RISING = ("exp", "tanh", "floor", "ceil", "+", "minimum", "maximum")
+_INCREASING = ("exp", "tanh", "floor", "ceil", "+", "minimum", "maximum")
 
-Span = tuple[Term, Term]
+Interval = tuple[Term, Term]
 
 
-class Timing:
+class TimeDependence:
     def __init__(self, table: JumpTable) -> None:
         self._table = table
         self._passed: dict[str, Term] = {}
 
-    def stepwise(self, term: Term) -> Term:
+    def piecewise_constant(self, term: Term) -> Term:
         """With a field in the place of each comparison that is linear in the time."""
         if "t" not in term.names or not term.args:
             return term
-        term = Term(term.op, tuple(map(self.stepwise, term.args)), term.kind)
-        if term.op not in COMPARISONS or not (line := _line(apply("-", *term.args))):
+        term = Term(term.op, tuple(map(self.piecewise_constant, term.args)), term.kind)
+        if term.op not in COMPARISONS or not (line := _affine_form(apply("-", *term.args))):
             return term
         slope, offset = line
         if not slope.names <= self._table.parameters.keys():
@@ -65,16 +65,16 @@ class Timing:
             )
         return self._passed[key]
 
-    def steady(self, jump: Jump) -> Jump:
+    def thinned(self, jump: Jump) -> Jump:
         """The same process, with a rate that does not read the time."""
-        rate = self.stepwise(jump.rate)
+        rate = self.piecewise_constant(jump.rate)
         if "t" not in rate.names:
             return jump._replace(rate=rate)
         if _FROM.value not in self._table.initial:
             self._table.initial |= {_FROM.value: 0.0, _WIDTH.value: 2.0**-10}
             wider = {_FROM.value: TIME, _WIDTH.value: apply("*", _WIDTH, 2.0)}
             self._table.deadlines.append(Jump("a window", apply("<", _UNTIL, 1e300), _UNTIL, wider))
-        bound = apply("max", _span(rate)[1], 0.0)
+        bound = apply("max", _bounds(rate)[1], 0.0)
         is_kept = apply("<", apply("*", DRAW, bound), rate)
         update = {n: apply("if", is_kept, new, named(n, int)) for n, new in jump.update.items()}
         # A narrower window has a tighter bound. NaN reports a rate that is negative.
@@ -83,13 +83,13 @@ class Timing:
         return Jump(jump.label, jump.guard, bound, update, law_of("uniform", {}))
 
 
-def _line(term: Term) -> Span | None:
+def _affine_form(term: Term) -> Interval | None:
     """The slope and the offset, if it is linear in the time."""
     if "t" not in term.names:
         return number(0.0), term
     if not term.args:
         return ONE, number(0.0)
-    lines = [line for arg in term.args if (line := _line(arg))]
+    lines = [line for arg in term.args if (line := _affine_form(arg))]
     timed = [place for place, arg in enumerate(term.args) if "t" in arg.names]
     if len(lines) < len(term.args):
         return None
@@ -103,7 +103,7 @@ def _line(term: Term) -> Span | None:
     return apply(term.op, *slopes), apply(term.op, *offsets)
 
 
-def _span(term: Term) -> Span:
+def _bounds(term: Term) -> Interval:
     """Bounds on its values within the window, by interval arithmetic."""
     if "t" not in term.names:
         return term, term
@@ -111,9 +111,9 @@ def _span(term: Term) -> Span:
         return _FROM, _UNTIL
     if term.kind is bool:
         return number(0.0), number(1.0)
-    spans = [_span(arg) for arg in term.args]
+    spans = [_bounds(arg) for arg in term.args]
     (low, high), op = spans[0], term.op
-    if op in _RISING:
+    if op in _INCREASING:
         return apply(op, *(span[0] for span in spans)), apply(op, *(span[1] for span in spans))
     match op:
         case "sqrt" | "log" | "log10":
@@ -124,15 +124,15 @@ def _span(term: Term) -> Span:
             others = spans[1:]
             return apply(op, low, *(s[1] for s in others)), apply(op, high, *(s[0] for s in others))
         case "*":
-            steady = [arg for arg in term.args if "t" not in arg.names]
+            thinned = [arg for arg in term.args if "t" not in arg.names]
             first, *others = (span for span in spans if span[0] is not span[1])
-            for other in [*others, (factor := apply("*", *steady or [ONE]), factor)]:
-                first = _times(first, other)
+            for other in [*others, (factor := apply("*", *thinned or [ONE]), factor)]:
+                first = _product(first, other)
             return first
         case "divide":
-            return _times(spans[0], _reciprocal(spans[1]))
+            return _product(spans[0], _reciprocal(spans[1]))
         case "power" if "t" in term.args[1].names:
-            return _span(apply("exp", apply("*", term.args[1], apply("log", term.args[0]))))
+            return _bounds(apply("exp", apply("*", term.args[1], apply("log", term.args[0]))))
         case "power" | "abs":
             nearest_zero = apply("min", apply("max", low, 0.0), high)
             return _hull(*(apply(op, x, *term.args[1:]) for x in (low, high, nearest_zero)))
@@ -149,15 +149,15 @@ def _span(term: Term) -> Span:
     raise sk.InputError(f'"{op}" of the time is not supported.')
 
 
-def _hull(*values: Term) -> Span:
+def _hull(*values: Term) -> Interval:
     return apply("min", *values), apply("max", *values)
 
 
-def _times(one: Span, other: Span) -> Span:
+def _product(one: Interval, other: Interval) -> Interval:
     return _hull(*(apply("*", a, b) for a in dict.fromkeys(one) for b in dict.fromkeys(other)))
 
 
-def _reciprocal(span: Span) -> Span:
+def _reciprocal(span: Interval) -> Interval:
     low, high = span
     if low is high:
         return (value := apply("divide", 1.0, low)), value

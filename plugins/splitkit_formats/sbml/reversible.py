@@ -8,7 +8,9 @@ from splitkit.expressions import Term, apply, number
 Pair = tuple[Term, Term]
 
 
-def directions(law: Term, reactants: Mapping[str, int], products: Mapping[str, int]) -> Pair | None:
+def split_reversible(
+    law: Term, reactants: Mapping[str, int], products: Mapping[str, int]
+) -> Pair | None:
     """The two laws, if the form of this one shows them.
 
     It must be a difference, perhaps times or over other terms. The first side must name all that

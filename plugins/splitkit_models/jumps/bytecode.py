@@ -1,6 +1,6 @@
 """Terms as rows of instructions, and the compiled loop that evaluates them.
 
-An instruction is an operation and an operand: a field, a number, or a cell of the workspace. It
+An instruction is an operation and an operand: a field, a number, or a register of the workspace. It
 combines the operand with the value so far.
 """
 
@@ -22,15 +22,15 @@ _OPERATIONS = (
 )
 _CODES = {name: code for code, name in enumerate(_OPERATIONS)}
 (
-    LOAD, TIMES, PLUS, MINUS, EQUAL, UNEQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST,
-    OVER, WHOLE_OVER, MODULO, DIVIDE, POWER, MIN, MAX, MINIMUM, MAXIMUM, HYPOT, ATAN2,
-    END, SKIP_IF_FALSE, SKIP_IF_TRUE, SKIP, KEEP, NOT, LOOKUP,
+    LOAD, MULTIPLY, ADD, SUBTRACT, EQUAL, NOT_EQUAL, LESS, LESS_EQUAL, GREATER, GREATER_EQUAL,
+    TRUE_DIVIDE, FLOOR_DIVIDE, MODULO, DIVIDE, POWER, MIN, MAX, MINIMUM, MAXIMUM, HYPOT, ATAN2,
+    END, SKIP_IF_FALSE, SKIP_IF_TRUE, SKIP, STORE, NOT, LOOKUP,
     NEGATIVE, ABS, FLOOR, CEIL, SQRT, EXP, LOG, LOG10, SIN, COS, TAN,
 ) = range(len(_OPERATIONS) - 1)  # fmt: skip
-FIELD, NUMBER, CELL = range(3)
-DRAWN = 0
-"""The cell for the term DRAW."""
-EXACT = 2.0**53
+FIELD, NUMBER, REGISTER = range(3)
+DRAW_REGISTER = 0
+"""The register for the term DRAW."""
+MAX_EXACT_INTEGER = 2.0**53
 """Up to here, a float holds every integer."""
 _divide, _power, _minimum, _maximum = (
     FUNCTIONS[op] for op in ("divide", "power", "minimum", "maximum")
@@ -46,7 +46,7 @@ class Assembler:
         self._rows: list[list[int]] = []
         self._numbers: list[float] = [0.0]
         self._starts: dict[Term, int] = {}
-        self.cells = 1
+        self.registers = 1
         """How many of the workspace its code uses."""
 
     def add(self, term: Term) -> int:
@@ -69,14 +69,14 @@ class Assembler:
 
     def _operand(self, term: Term) -> tuple[int, int]:
         if term.op == "draw":
-            return CELL, DRAWN
+            return REGISTER, DRAW_REGISTER
         if term.op == "name":
             return FIELD, self._fields[term.value]
         self._numbers.append(float(term.value))
         return NUMBER, len(self._numbers) - 1
 
     def _evaluate(self, term: Term, free: int) -> None:
-        """The cells from `free` on may be written."""
+        """The registers from `free` on may be written."""
         if not term.args:
             self._emit(LOAD, *self._operand(term))
             return
@@ -109,14 +109,14 @@ class Assembler:
         if not other.args:
             self._emit(_CODES[op], *self._operand(other))
             return
-        self.cells = max(self.cells, free + 2)
-        self._emit(KEEP, CELL, free)
+        self.registers = max(self.registers, free + 2)
+        self._emit(STORE, REGISTER, free)
         self._evaluate(other, free + 1)
         if op not in ("+", "*", "==", "!="):  # whose order does not matter
-            self._emit(KEEP, CELL, free + 1)
-            self._emit(LOAD, CELL, free)
+            self._emit(STORE, REGISTER, free + 1)
+            self._emit(LOAD, REGISTER, free)
             free += 1
-        self._emit(_CODES[op], CELL, free)
+        self._emit(_CODES[op], REGISTER, free)
 
 
 def execute(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
@@ -133,9 +133,11 @@ def execute(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
                 x = float(numbers[index] if word & 64 else work[index])
             if op == LOAD:
                 value = x
-            elif op < OVER:
+            elif op < TRUE_DIVIDE:
                 value = _simple(op, value, x)
-            elif op <= MODULO and (x == 0 or (op != OVER and not abs(value) <= EXACT)):
+            elif op <= MODULO and (
+                x == 0 or (op != TRUE_DIVIDE and not abs(value) <= MAX_EXACT_INTEGER)
+            ):
                 return math.nan
             else:
                 value = _binary(op, value, x)
@@ -144,7 +146,7 @@ def execute(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
         elif op <= SKIP:
             if op == SKIP or (value != 0) == (op == SKIP_IF_TRUE):
                 at = index
-        elif op == KEEP:
+        elif op == STORE:
             work[index] = value
         elif op == NOT:
             value = float(value == 0)
@@ -155,17 +157,17 @@ def execute(code: Any, numbers: Any, at: int, s: Any, work: Any) -> float:
 
 
 def _simple(op: int, a: float, b: float) -> float:
-    if op <= MINUS:
-        return a * b if op == TIMES else a + b if op == PLUS else a - b
-    if op <= UNEQUAL:
+    if op <= SUBTRACT:
+        return a * b if op == MULTIPLY else a + b if op == ADD else a - b
+    if op <= NOT_EQUAL:
         return float((a == b) == (op == EQUAL))
-    if op <= AT_MOST:
-        return float(a < b if op == BELOW else a <= b)
-    return float(a > b if op == ABOVE else a >= b)
+    if op <= LESS_EQUAL:
+        return float(a < b if op == LESS else a <= b)
+    return float(a > b if op == GREATER else a >= b)
 
 
 def _binary(op: int, a: float, b: float) -> Any:
-    if (op == OVER) | (op == DIVIDE):
+    if (op == TRUE_DIVIDE) | (op == DIVIDE):
         return _divide(a, b)
     if op == POWER:
         return _power(a, b)

@@ -14,11 +14,15 @@ from typing import Any, NamedTuple
 
 import splitkit as sk
 from splitkit.expressions import FUNCTIONS, Term, all_of, apply, substitute, to_python
+from splitkit_models.generated import function_of
 from splitkit_models.jumps.table import Jump, JumpTable
-from splitkit_models.written import function_of
 
-BUDGET, LARGEST_CASCADE, LONGEST_RUN = 60_000, 3_000, 20_000
-"""In actions and jumps made: by the whole test, to list all orders, and in one order."""
+MAX_MOVES = 60_000
+"""The actions and jumps of the whole check. More would cover more states, and delay the run."""
+MAX_MOVES_TO_ENUMERATE = 3_000
+"""Beyond this, the orders of one cascade of actions are sampled, and not all listed."""
+MAX_MOVES_PER_ORDER = 20_000
+"""A sampled order that is longer is taken to go on for ever."""
 SAMPLED_ORDERS = 12
 
 Values = tuple[Any, ...]
@@ -32,14 +36,14 @@ class Move(NamedTuple):
     writes: frozenset[str]
 
 
-class Vanishing(NamedTuple):
+class VanishingState(NamedTuple):
     """A state, and the actions that are enabled in it."""
 
     values: Values
     enabled: frozenset[int]
 
 
-class ChoiceTest:
+class ConfluenceCheck:
     """A path ends as soon as one of `ends` holds, and then it only matters which."""
 
     def __init__(
@@ -62,17 +66,19 @@ class ChoiceTest:
 
         It takes the oldest and the newest of the open states in turn, to go both wide and deep.
         """
-        first = Vanishing(tuple(self._table.initial.values()), frozenset())
-        found = self._settled(self._renewed(first, range(len(self._guards))))
+        first = VanishingState(tuple(self._table.initial.values()), frozenset())
+        found = self._tangible_successors(self._with_enabled(first, range(len(self._guards))))
         waiting, seen = collections.deque(found), set(found)
-        while waiting and self._work < BUDGET:
+        while waiting and self._work < MAX_MOVES:
             values = waiting.pop() if self.states % 2 else waiting.popleft()
             self.states += 1
             self._work += len(self._jumps) // 16
             new = []
             for move in self._jumps if self._end_of(values) is None else ():
                 if move.weight(values) > 0:
-                    new += self._settled(self._after(Vanishing(values, frozenset()), move))
+                    new += self._tangible_successors(
+                        self._successor(VanishingState(values, frozenset()), move)
+                    )
             new = [values for values in dict.fromkeys(new) if values not in seen]
             self._random.shuffle(new)
             seen.update(new)
@@ -100,34 +106,34 @@ class ChoiceTest:
     def _end_of(self, values: Values) -> int | None:
         return next((index for index, end in enumerate(self._ends) if end(values)), None)
 
-    def _renewed(self, state: Vanishing, doubtful: Iterable[int]) -> Vanishing:
+    def _with_enabled(self, state: VanishingState, affected: Iterable[int]) -> VanishingState:
         if self._end_of(state.values) is not None:
-            return Vanishing(state.values, frozenset())
-        guards, doubtful = self._guards, frozenset(doubtful)
-        enabled = [index for index in doubtful if guards[index](state.values)]
-        return Vanishing(state.values, (state.enabled - doubtful).union(enabled))
+            return VanishingState(state.values, frozenset())
+        guards, affected = self._guards, frozenset(affected)
+        enabled = [index for index in affected if guards[index](state.values)]
+        return VanishingState(state.values, (state.enabled - affected).union(enabled))
 
-    def _after(self, state: Vanishing, move: Move) -> Vanishing:
+    def _successor(self, state: VanishingState, move: Move) -> VanishingState:
         self._work += 1
         if (values := move.successor(state.values)) is None:
             raise sk.InputError(f"{move.label} gives a variable a value outside its range.")
         changed = (n for n in move.writes if values[(at := self._places[n])] != state.values[at])
-        doubtful = set().union(*(self._readers[name] for name in changed))
-        return self._renewed(Vanishing(values, state.enabled), doubtful)
+        affected = set().union(*(self._readers[name] for name in changed))
+        return self._with_enabled(VanishingState(values, state.enabled), affected)
 
-    def _branches(self, state: Vanishing, action: int) -> list[tuple[float, Vanishing]]:
+    def _branches(self, state: VanishingState, action: int) -> list[tuple[float, VanishingState]]:
         moves = [(move.weight(state.values), move) for move in self._actions[action]]
-        return [(chance, self._after(state, move)) for chance, move in moves if chance > 0]
+        return [(chance, self._successor(state, move)) for chance, move in moves if chance > 0]
 
-    def _settled(self, first: Vanishing) -> list[Values]:
+    def _tangible_successors(self, first: VanishingState) -> list[Values]:
         """The states in which time may pass next."""
-        graph: dict[Vanishing, dict[int, list[tuple[float, Vanishing]]]] = {}
+        graph: dict[VanishingState, dict[int, list[tuple[float, VanishingState]]]] = {}
         waiting, began = [first], self._work
         while waiting:
             if (state := waiting.pop()) not in graph:
                 graph[state] = {a: self._branches(state, a) for a in sorted(state.enabled)}
                 waiting += (to for branches in graph[state].values() for _, to in branches)
-            if self._work - began > LARGEST_CASCADE:
+            if self._work - began > MAX_MOVES_TO_ENUMERATE:
                 return self._sampled(first)
         if any(len(state.enabled) > 1 for state in graph):
             self._compare_all(graph)
@@ -136,14 +142,14 @@ class ChoiceTest:
     def _outcome(self, values: Values) -> Values:
         return values if (end := self._end_of(values)) is None else ("end", end)
 
-    def _compare_all(self, graph: Mapping[Vanishing, Mapping[int, Any]]) -> None:
+    def _compare_all(self, graph: Mapping[VanishingState, Mapping[int, Any]]) -> None:
         later = {s: [to for some in graph[s].values() for _, to in some] for s in graph}
         try:
             order = list(graphlib.TopologicalSorter(later).static_order())
         except graphlib.CycleError:
             choice = next(sorted(state.enabled) for state in graph if len(state.enabled) > 1)
             raise self._refusal(choice, "actions may follow each other for ever") from None
-        outcomes: dict[Vanishing, Outcomes] = {}
+        outcomes: dict[VanishingState, Outcomes] = {}
         for state in order:
             outcomes[state] = {self._outcome(state.values): 1.0}
             for place, (action, branches) in enumerate(graph[state].items()):
@@ -151,18 +157,18 @@ class ChoiceTest:
                 for chance, to in branches:
                     for values, share in outcomes[to].items():
                         mixed[values] += chance * share
-                if place and not _are_alike(mixed, outcomes[state]):
+                if place and not _are_equal_laws(mixed, outcomes[state]):
                     raise self._refusal([min(state.enabled), action])
                 outcomes[state] = mixed
 
-    def _sampled(self, first: Vanishing) -> list[Values]:
+    def _sampled(self, first: VanishingState) -> list[Values]:
         """There are too many orders to list, so random ones are compared."""
         choice: list[int] = []
         self._is_whole, ends = False, {}
         for _ in range(SAMPLED_ORDERS):
             state, ranks = first, [self._random.random() for _ in self._actions]
             has_coins = False
-            for _ in range(LONGEST_RUN):
+            for _ in range(MAX_MOVES_PER_ORDER):
                 if not state.enabled:
                     break
                 choice = choice or sorted(state.enabled)[:2] * (len(state.enabled) > 1)
@@ -170,7 +176,9 @@ class ChoiceTest:
                 has_coins |= len(branches) > 1
                 state = self._random.choice(branches)[1]
             else:
-                raise sk.InputError(f"more than {LONGEST_RUN:,} actions follow each other at once.")
+                raise sk.InputError(
+                    f"more than {MAX_MOVES_PER_ORDER:,} actions follow each other at once."
+                )
             ends[self._outcome(state.values)] = state.values
             if choice and has_coins:
                 raise self._refusal(choice, "there are too many orders to compare")
@@ -186,7 +194,7 @@ class ChoiceTest:
         )
 
 
-def _are_alike(one: Outcomes, other: Outcomes) -> bool:
+def _are_equal_laws(one: Outcomes, other: Outcomes) -> bool:
     return one.keys() == other.keys() and all(
         math.isclose(chance, other[values], rel_tol=1e-9) for values, chance in one.items()
     )

@@ -6,24 +6,24 @@ from typing import Any
 
 from splitkit import Trapped
 from splitkit.expressions import FUNCTIONS, Term, to_python
-from splitkit_models.jumps.rates import FAINT, pick_faint_first
-from splitkit_models.jumps.table import ABSORBED, STUCK, Jump, JumpTable
-from splitkit_models.written import function_of
+from splitkit_models.generated import function_of
+from splitkit_models.jumps.rates import TINY_SHARE, pick_tiny_first
+from splitkit_models.jumps.table import ABSORBED, DEADLOCK_MESSAGE, Jump, JumpTable
 
 MAX_OPERATIONS = 400
 """Up to here, the written function compiles about as fast as the machine."""
 _BAD_RATE = "the rate of {} is negative, infinite or NaN"
 
 
-def suits(table: JumpTable) -> bool:
-    if table.instants or table.deadlines or not table.jumps:
+def is_small(table: JumpTable) -> bool:
+    if table.immediate or table.deadlines or not table.jumps:
         return False
     if any(type(value) is int and abs(value) > 2**52 for value in table.initial.values()):
         return True  # the machine counts in floats
     return len(table.initial) + sum(term.size for term in table.terms()) <= MAX_OPERATIONS
 
 
-class WrittenOut:
+class GeneratedStep:
     """`start` and `step` take the state, the model and the generator."""
 
     def __init__(self, table: JumpTable) -> None:
@@ -50,22 +50,22 @@ class WrittenOut:
     def _step(self) -> Iterator[str]:
         jumps = self._table.jumps
         for i, jump in enumerate(jumps):
-            yield _within(jump.label)
+            yield _traceback_label(jump.label)
             yield f"rate{i} = float({self._code(jump.rate)}) if {self._code(jump.guard)} else 0.0"
             yield f"sum{i} = sum{i - 1} + rate{i}" if i else "sum0 = rate0"
             yield f"negative |= rate{i} < 0" if i else "negative = rate0 < 0"
         yield f"total = sum{len(jumps) - 1}"
         yield "if negative | (not 0 < total < INFINITY):"
-        yield from ("    " + line for line in self._unusual())
+        yield from ("    " + line for line in self._zero_or_bad_total())
         if not self._table.is_discrete:
             yield "s.t += rng.standard_exponential() / total"
         yield "mark = rng.random() * total"
         if self._table.may_be_stiff():
-            self._globals["pick_faint_first"] = pick_faint_first
-            yield from _for_faint_rates(len(jumps))
+            self._globals["pick_tiny_first"] = pick_tiny_first
+            yield from _pick_tiny_rates(len(jumps))
         yield "while True:"  # in place of a nest of `elif`, whose depth Python limits
         for i, jump in enumerate(jumps):
-            lines = [_within(jump.label), *self._update(jump), "break"]
+            lines = [_traceback_label(jump.label), *self._update(jump), "break"]
             if i + 1 < len(jumps):
                 lines = [f"if mark < sum{i}:", *("    " + line for line in lines)]
             yield from ("    " + line for line in lines)
@@ -85,10 +85,10 @@ class WrittenOut:
         for name in jump.update:
             yield self._store(name, f"new_{name}")
 
-    def _unusual(self) -> Iterator[str]:
+    def _zero_or_bad_total(self) -> Iterator[str]:
         """A rate is at fault, or nothing can happen."""
         table = self._table
-        yield _within("")
+        yield _traceback_label("")
         for i, jump in enumerate(table.jumps):
             yield f"if not (rate{i} >= 0 and sum{i} < INFINITY):"
             cause = "the model is not valid, in {}" if jump.is_fault else _BAD_RATE
@@ -100,24 +100,24 @@ class WrittenOut:
             yield "    return"
         if not table.is_discrete:
             yield "if s.t == math.inf:"
-            yield f"    raise Trapped({STUCK!r})"
+            yield f"    raise Trapped({DEADLOCK_MESSAGE!r})"
             yield "s.t = math.inf"
         yield "return"
 
 
-def _for_faint_rates(count: int) -> Iterator[str]:
+def _pick_tiny_rates(count: int) -> Iterator[str]:
     """If a rate is lost in the sum before it, the sums are set to lead to the jump picked here."""
-    yield "faint = False"
+    yield "tiny = False"
     for i in range(1, count):
-        yield f"faint |= (rate{i} > 0) & (rate{i} < {FAINT!r} * sum{i - 1})"
-    yield "if faint:"
+        yield f"tiny |= (rate{i} > 0) & (rate{i} < {TINY_SHARE!r} * sum{i - 1})"
+    yield "if tiny:"
     rates = ", ".join(f"rate{i}" for i in range(count))
-    yield f"    chosen = pick_faint_first(mark, ({rates}), 0, {count})[0]"
+    yield f"    chosen = pick_tiny_first(mark, ({rates}), 0, {count})[0]"
     for i in range(count - 1):
         yield f"    sum{i} = INFINITY if chosen == {i} else -1.0"
 
 
-def _within(label: str) -> str:
+def _traceback_label(label: str) -> str:
     """An error in the lines that follow, such as a division by zero, then names its row."""
     return f"__traceback_info__ = {label!r}"
 

@@ -3,11 +3,9 @@ import gc
 import os
 import shutil
 import tempfile
-from pathlib import Path
 
 import pytest
 
-import tiers
 from splitkit.engine import program
 from splitkit.engine.backends.backend import NotCompilable
 
@@ -22,11 +20,6 @@ os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
 if "SPLITKIT_CACHE" not in os.environ:
     os.environ["SPLITKIT_CACHE"] = tempfile.mkdtemp(prefix="splitkit-cache-")
     atexit.register(shutil.rmtree, os.environ["SPLITKIT_CACHE"], ignore_errors=True)
-
-
-def pytest_itemcollected(item):
-    if tiers.is_slow(item.path.relative_to(Path(__file__).parent).as_posix(), item.name):
-        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

@@ -73,6 +73,7 @@ def test_excerpts_are_from_their_files():
     assert blocks("guide/first-estimate.md", "toml")[0] in text("examples/tandem.toml")
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_the_python_runs(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -128,6 +129,7 @@ def test_the_examples_that_no_other_test_runs(name, interpret):
     run_small(read_config(EXAMPLES / f"{name}.toml"), interpret)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.name)
 def test_an_example_gives_the_answer_in_its_comment(path, capfd):
     assert main(["run", str(path), "--json"]) == 0

@@ -12,6 +12,7 @@ import pytest
 
 import splitkit as sk
 import splitkit.testing
+from checks import slow_if
 from splitkit.registry import DISTRIBUTION, installed
 
 PLUGINS = {
@@ -40,6 +41,7 @@ MADE_BY_SPLITKIT = (
 )
 """Users only read these, so each field has its own docstring."""
 WITHOUT_EXAMPLES = {f"splitkit_models.{name}" for name in ("MarkovChain", "Reactions")}
+SLOW = re.compile(r"^splitkit\.plot|^splitkit_samplers|\.check$")
 NAMES = sorted(set(PUBLIC) - WITHOUT_EXAMPLES)
 
 
@@ -60,9 +62,7 @@ def test_the_parameters_and_the_return_value_are_described(name):
     assert inspect.isclass(value) or section(value, "Returns")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * n.endswith(".check")) for n in NAMES]
-)
+@pytest.mark.parametrize("name", [slow_if(bool(SLOW.search(name)), name) for name in NAMES])
 def test_the_examples_run(name, tmp_path, monkeypatch, interpret):
     """They may take `import splitkit as sk` for granted."""
     monkeypatch.chdir(tmp_path)

@@ -111,6 +111,7 @@ class Ladder(sk.Model):
         s.x = s.x + 1 if rng.random() < 0.1 else 0
 
 
+@pytest.mark.slow
 def test_the_error_of_a_long_run_fraction_too_small_to_square():
     """Nearly all of it is that of the chance of a hit, whose stages are independent trials."""
     top, particles, count = 110, 3000, 40

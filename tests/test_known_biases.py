@@ -23,6 +23,7 @@ def fixed(*thresholds):
     return {"use": "fixed", "thresholds": thresholds}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [None, 4])
 def test_fixed_success_discards_its_last_success(cap):
     """H/N is too high, most of all at H = 2. A stage that meets its cap has nothing to discard."""
@@ -69,6 +70,7 @@ def test_the_original_of_restart_is_not_the_first_child(factors):
     assert_unbiased(Toy(), 0.02, truncation=rule, **options)
 
 
+@pytest.mark.slow
 def test_a_resplit_survivor_never_meets_the_same_periodic_counter():
     """With one threshold and one particle, every roulette of a family would share a counter."""
     toy = Toy(up=0.45, geared_up=0.5, leap=0, plunge=0, high_start=1)
@@ -77,6 +79,7 @@ def test_a_resplit_survivor_never_meets_the_same_periodic_counter():
     assert_unbiased(toy, 0.025, truncation=rule, **options)
 
 
+@pytest.mark.slow
 def test_the_first_phase_of_a_periodic_counter_is_random():
     toy = Toy(up=0.45, geared_up=0.5, leap=0, plunge=0, high_start=1)
     rule = {"use": "periodic", "factors": 2, "depth": 0}
@@ -91,6 +94,7 @@ def test_adaptive_splitting_kills_all_that_tie(scheme):
     assert_unbiased(Toy(), 0.02, levels=levels, resampling=scheme, particles=200, replicates=200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("levels", "scheme"),
     [

@@ -7,12 +7,13 @@ import pytest
 
 import exact
 import splitkit as sk
-from checks import TANDEM, WALK, assert_near, codes, walk
+from checks import TANDEM, WALK, assert_near, codes, slow_if, walk
 from splitkit.registry import installed
 
 BROWNIAN = {"hit": "x >= 12", "stop": "x <= 0"}
 ON_TAPES = ("mixture", "subset", "surrogate")  # see plugins/test_functions.py
 AT_HORIZON = ("design-point", "forecast")
+METHODS = sorted(set(installed().entries["method"]) - {"monte-carlo", *ON_TAPES, *AT_HORIZON})
 PROBLEMS = {
     "walk": (WALK, exact.walk),
     "tandem": (TANDEM, exact.tandem),
@@ -20,7 +21,7 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.parametrize("model", PROBLEMS)
+@pytest.mark.parametrize("model", [slow_if(name != "walk", name) for name in PROBLEMS])
 def test_with_only_the_event(model):
     event, value = PROBLEMS[model]
     result = sk.estimate(model, **event, seed=1)
@@ -29,6 +30,7 @@ def test_with_only_the_event(model):
     assert result.interval[0] < result.estimate < result.interval[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", installed().entries["truncation"])
 @pytest.mark.parametrize("model", ["walk", "tandem"])
 def test_with_each_truncation_rule(model, rule):
@@ -40,9 +42,7 @@ def test_with_each_truncation_rule(model, rule):
     assert ("biased" in codes(result)) == (rule == "simple")
 
 
-@pytest.mark.parametrize(
-    "method", sorted(set(installed().entries["method"]) - {"monte-carlo", *ON_TAPES, *AT_HORIZON})
-)
+@pytest.mark.parametrize("method", [slow_if(name.startswith("weighted"), name) for name in METHODS])
 def test_with_each_method(method):
     assert_near(sk.estimate("walk", **WALK, method=method, rel_error=0.04, seed=3), exact.walk())
 
@@ -53,6 +53,7 @@ def test_with_each_method_for_a_horizon(method):
     assert_near(sk.estimate("gaussian-walk", **tail, method=method), math.erfc(6.25 / 2**0.5) / 2)
 
 
+@pytest.mark.slow
 def test_an_answer_below_the_smallest_float():
     up = 0.1
     result = sk.estimate(
@@ -76,10 +77,12 @@ def test_an_answer_below_the_smallest_float():
     assert result.to_dict()["log10_std_error"] < -400
 
 
+@pytest.mark.slow
 def test_the_tilted_walk():
     assert_near(sk.estimate("tilted-walk", **WALK, rel_error=0.04, seed=1), exact.walk())
 
 
+@pytest.mark.slow
 def test_the_queue_with_phases_and_a_horizon():
     options = {"method": "fixed-effort", "rel_error": 0.03, "seed": 1}
     model = {"use": "queue", "phases": 2}
@@ -87,6 +90,7 @@ def test_the_queue_with_phases_and_a_horizon():
     assert_near(result, exact.queue(12, phases=2, horizon=10))
 
 
+@pytest.mark.slow
 def test_the_self_avoiding_walk():
     options = {"method": "fixed-effort", "rel_error": 0.02, "seed": 1}
     model = {"use": "self-avoiding-walk", "max_length": 30}
@@ -107,6 +111,7 @@ def test_the_estimate_at_every_threshold(method):
         assert math.exp(stage.entrance.log_total) == pytest.approx(stage.estimate, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fixed-effort", "restart"])
 def test_the_entrance_distribution(method):
     """Of the tandem's first queue, when the second first holds 6."""
@@ -136,6 +141,7 @@ def test_the_entrance_distribution(method):
         assert abs(shares[x1] - share) < 4 * error
 
 
+@pytest.mark.slow
 def test_a_misleading_score_is_not_trusted():
     model = {"use": "tandem", "service": [2, 4]}
     options = {"importance": "from-hit", "particles": 2000, "replicates": 40, "seed": 1}

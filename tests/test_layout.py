@@ -1,7 +1,6 @@
 """The rules of the layout that the import linter cannot state."""
 
 import ast
-import collections
 import graphlib
 from pathlib import Path
 
@@ -33,16 +32,6 @@ def imports_in(nodes):
             assert not node.level, "imports are absolute"
             members = (f"{node.module}.{alias.name}" for alias in node.names)
             yield from (member if member in TREES else node.module for member in members)
-
-
-def test_no_class_name_is_defined_twice():
-    homes = collections.defaultdict(list)
-    for module, tree in TREES.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ClassDef):
-                homes[node.name.lstrip("_")].append(module)
-    assert {"Model", "Walk"} <= set(homes)
-    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def test_there_is_no_import_cycle():

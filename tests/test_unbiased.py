@@ -15,6 +15,7 @@ import pytest
 
 import splitkit as sk
 import toy_chain
+from checks import slow_if
 from splitkit.registry import DISTRIBUTION, installed
 
 TOY = toy_chain.Toy()
@@ -35,6 +36,8 @@ RULES = {n: e for n, e in installed().entries["truncation"].items() if e.origin 
 # The event is common, so that few particles can estimate it, and tuned rules would then be too mild
 # to show a fault. So they tune themselves only beside the pilot's levels.
 HARSH = {"factors": 1.7, "slope": 0.45, "min_ratio": 1.2, "lower": 0.7, "upper": 1.3}
+QUICK = ("fixed-restart", "fixed-weight-window", "adaptive-half-none")
+"""The quick tier has these, each with every scheme that fits."""
 
 
 def unbiased_rules():
@@ -68,7 +71,8 @@ def is_valid(levels, scheme, rule):
 
 def combinations():
     for levels, rule in itertools.product(LEVELS, unbiased_rules()):
-        yield pytest.param(levels, *rule.values, id=f"{levels}-{rule.id}")
+        name = f"{levels}-{rule.id}"
+        yield slow_if(name not in QUICK, levels, *rule.values, id=name)
 
 
 @pytest.mark.parametrize(("levels", "rule"), list(combinations()))

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from measuring import Figure, timed
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact
 
 LEVELS = (2, 4, 6, 8, 10, 13, 16, 19, 30)

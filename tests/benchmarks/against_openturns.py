@@ -8,7 +8,7 @@ import numpy as np
 from measuring import Figure, timed
 from peers import peer
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 from coverage_cases import RP110, TIED, beam, normal_sum
 
 PROBLEMS = {"sum": normal_sum(10, 5), "beam": beam(30), "rp110": RP110, "tied": TIED}

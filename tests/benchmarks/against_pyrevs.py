@@ -9,7 +9,7 @@ import numpy as np
 from measuring import Figure, timed
 from peers import NoPeerError, peer
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact
 
 LEVEL, DT, PARTICLES, RUNS = 3, 0.05, 20, 12

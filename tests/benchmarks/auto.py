@@ -6,7 +6,7 @@ from pathlib import Path
 
 from measuring import Figure, timed
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact
 from unseen_models import UNSEEN
 

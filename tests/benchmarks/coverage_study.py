@@ -17,7 +17,7 @@ import numpy as np
 
 import splitkit as sk
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 from coverage_cases import PRESETS, PROBLEMS
 
 RUNS = 1000

@@ -13,7 +13,7 @@ from measuring import Figure
 
 import splitkit as sk
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact
 from unseen_models import UNSEEN
 

@@ -11,7 +11,7 @@ from measuring import Figure
 
 import splitkit as sk
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 from random_problems import problem
 
 FIRST, COUNT, GOAL, SECONDS = 3000, 200, 0.05, 20

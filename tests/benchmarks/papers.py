@@ -10,7 +10,7 @@ from pathlib import Path
 
 from paper_rows import HEADER
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 
 PAPERS = ("lecuyer", "cerou_guyader", "del_moral_garnier", "krystul_blom", "lagnoux_lezaud")
 

@@ -16,7 +16,7 @@ from scipy.stats import norm
 import splitkit as sk
 from splitkit.questions import regeneration
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact_questions as exact
 from question_models import Drifting, Line, Loads, Parts, Reverting, line_rate
 

@@ -37,6 +37,7 @@ def write_model(folder, step):
     (folder / "own.py").write_text(f"{head}{start}    def step(self, s, rng):\n        {step}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values"),
     [
@@ -77,6 +78,7 @@ def test_what_a_model_prints_stays_out_of_the_json(run, tmp_path, interpret):
     assert "chatter" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [

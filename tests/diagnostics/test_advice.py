@@ -46,6 +46,7 @@ def on_walk(thresholds, **options):
     return walk(**plain | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scheme", ["fixed-assignment", "multinomial", "residual", "fixed-factors", "fixed-success"]
 )

@@ -42,6 +42,7 @@ print(result.steps // 2, "splitkit.engine.backends.numba.building" in sys.module
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_until_a_helper_or_a_constant_is_edited(tmp_path):
     def steps_and_compiled(helpers=HELPERS, model=MODEL):
         (tmp_path / "helpers.py").write_text(helpers)

@@ -58,6 +58,7 @@ def ask(model, **options):
     return sk.estimate(model, **usual | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ams", "fixed-success"])
 @pytest.mark.parametrize("arrival", [0.4, 1.4])
 def test_the_long_run_fraction(arrival, method):
@@ -67,6 +68,7 @@ def test_the_long_run_fraction(arrival, method):
     assert (result.quantity, repr(result)[:13]) == ("long_run", "time fraction")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arrival", "initial"), [(0.4, 0), (0.4, 9), (1.4, 8), (9.0, 0)])
 def test_the_mean_time_from_any_start(arrival, initial):
     result = ask(Queue(arrival, initial), mean_time_to="x >= 10")
@@ -95,6 +97,7 @@ class Reflected(sk.Model):
         s.x = s.x + 1 if rng.random() < 0.3 else max(s.x - 1, 0)
 
 
+@pytest.mark.slow
 def test_a_model_with_no_clock_counts_steps():
     assert_near(ask(Reflected(), long_run="x >= 20", rel_error=0.02), (3 / 7) ** 20, 0.02)
 

@@ -34,6 +34,7 @@ def test_an_error_at_once_shows_the_users_line():
     assert last_line(caught.value) == "s.x = 1 // s.x"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["monte-carlo", "ams"])
 def test_an_error_late_in_compiled_code_shows_the_users_line(method):
     def step(self, s, rng):
@@ -56,6 +57,7 @@ def test_a_division_by_zero_late_in_compiled_code_is_an_error():
     assert last_line(caught.value) == "s.x = 1 // (s.t - 50)"
 
 
+@pytest.mark.slow
 def test_a_float_in_an_int_field_is_refused_at_once():
     def step(self, s, rng):
         s.x += rng.random()
@@ -64,6 +66,7 @@ def test_a_float_in_an_int_field_is_refused_at_once():
         run(step)
 
 
+@pytest.mark.slow
 def test_a_float_in_an_int_field_is_refused_on_a_rare_branch():
     def step(self, s, rng):
         if s.x < -1000:
@@ -123,6 +126,7 @@ def test_a_step_that_returns_the_new_state_is_refused():
         run(lambda self, s, rng: s.x + 1)
 
 
+@pytest.mark.slow
 def test_a_score_of_nan_names_the_state():
     def step(self, s, rng):
         s.x = math.nan if s.t == 100 else s.x - 1

@@ -66,6 +66,7 @@ class BlackBox(sk.BlackBoxModel):
         s.simulator.rng = rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("model", "particles", "precision"),

@@ -60,6 +60,7 @@ def prune_often(monkeypatch):
     monkeypatch.setattr(trail, "FIRST_SIZE", 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_all_that_is_asked_matches_the_exact_law(method):
     result = toy_chain.estimate(
@@ -90,6 +91,7 @@ def test_all_that_is_asked_matches_the_exact_law(method):
     assert (tail.std_error < 0.03 * exact).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_paths_are_whole_and_follow_the_law_given_a_hit(method):
     options = {**ASKED, **METHODS[method], "particles": 1000, "replicates": 30}

@@ -61,6 +61,7 @@ class Ornate(sk.Model):
         s.log_weight += math.log(up / sampled if s.mean else (1 - up) / (1 - sampled))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tilt", [None, 0.6])
 def test_helpers_methods_properties_arrays_strata_and_weights(tilt):
     result = sk.estimate(Ornate(tilt=tilt), hit=lambda s: s.x >= 5, stop="x <= 0", **PLAIN)
@@ -125,6 +126,7 @@ class Striding(sk.Model):
         s.x += stride()
 
 
+@pytest.mark.slow
 def test_an_edited_global_or_helper_is_compiled_anew(monkeypatch):
     def reached():
         result = sk.estimate(Striding(), hit="x >= 1", **MONTE_CARLO)
@@ -181,6 +183,7 @@ class Floors(sk.LevelStrategy):
         return sk.Moves(self.floors[index], 5) if index < len(self.floors) else None
 
 
+@pytest.mark.slow
 def test_moves_give_a_gaussian_tail():
     floors = Floors(tuple(math.sqrt(10) * np.arange(1, 5, 0.5)))
     options = {"levels": floors, "truncation": "none", "rel_error": 0.02, "seed": 1}

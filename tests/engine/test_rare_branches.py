@@ -13,6 +13,8 @@ from scipy import stats
 import splitkit as sk
 from checks import codes, message
 
+pytestmark = pytest.mark.slow
+
 A, B, LARGE = [0.3], [0.2], 3_000_000
 EVENT = {"hit": "x >= 15", "stop": "x <= bottom"}
 RUN = {"method": "fixed-effort", "particles": 300, "replicates": 30, "seed": 1, "workers": 1}

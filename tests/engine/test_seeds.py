@@ -19,6 +19,7 @@ def small(method, **options):
     return walk(up=0.4, initial=31, method=method, **parts | size | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_workers_change_no_digit(monkeypatch, method):
     monkeypatch.setattr(pool, "SHORT_FLIGHT_SECONDS", 0)  # or the threads would retire
@@ -28,6 +29,7 @@ def test_workers_change_no_digit(monkeypatch, method):
     assert one.parts == two.parts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_pauses_change_no_digit(monkeypatch, method):
     expected = digits(small(method))

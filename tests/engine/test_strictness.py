@@ -35,6 +35,7 @@ class Late(sk.Model):
         s.root = math.sqrt(self.last_root - s.t)
 
 
+@pytest.mark.slow
 def test_a_whole_array_can_be_assigned():
     options = MONTE_CARLO | {"particles": 1000}
     result = sk.estimate(Vector(), hit="sum(v) >= 3", horizon=2, when="end", **options)

@@ -99,6 +99,7 @@ def test_copies_that_cannot_part_are_found_before_the_run(model, hit, words):
         sk.estimate(model, hit=hit, horizon=20, **MONTE_CARLO)
 
 
+@pytest.mark.slow
 def test_the_cure_for_gymnasium_gives_the_exact_value():
     transitions = gymnasium.make("FrozenLake-v1").unwrapped.P
     chances = {cell: float(cell == 15) for cell in transitions}

@@ -34,6 +34,7 @@ def is_on_within(first, last):
     return 1 - (1 - is_on(first)) * math.exp(-0.1 * (last - first))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hit", "exact"),
     [
@@ -57,6 +58,7 @@ def test_the_hit_is_at_the_moment_when_it_first_holds():
     assert all((np.diff(path.states["t"]) > 0).all() for path in result.paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fixed-effort", "restart", "ams"])
 def test_a_stop_between_jumps(method):
     options = {"method": method, "rel_error": 0.02, "seed": 1}
@@ -92,11 +94,13 @@ class Batch(sk.BatchModel):
         s.a = 1 - s.a
 
 
+@pytest.mark.slow
 def test_a_batch_holds_its_states_too():
     result = sk.estimate(Batch(), hit="a == 1 and t >= 1", horizon=2, **PLAIN)
     assert_near(result, is_on_within(1, 2), 0.01)
 
 
+@pytest.mark.slow
 def test_a_function_that_no_formula_stands_for_gets_a_warning():
     def hit(s):
         return s.a == 1 and math.erf(s.t) >= math.erf(1.0)

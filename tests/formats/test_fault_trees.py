@@ -94,6 +94,7 @@ def test_tables_with_a_common_cause():
         built(model)
 
 
+@pytest.mark.slow
 def test_weibull_and_lognormal_lives(written, interpret):
     interpret()
     model = written("m.dft", "toplevel top; top csp a b; a shape=2 scale=3; b mean=1 stddev=0.5;")
@@ -132,6 +133,7 @@ def test_a_study_of_a_tree_that_is_now_read_differently_is_not_resumed(
         sk.estimate(trees["shared"], **run, replicates=3, out=tmp_path / "shared")
 
 
+@pytest.mark.slow
 def test_inspections_at_fixed_times(interpret):
     interpret()
     model = {
@@ -166,6 +168,7 @@ def test_splitting_takes_the_score_of_the_tree(written, interpret):
     assert abs(result.estimate - math.expm1(-0.2) ** 2) < 4 * result.std_error < 0.01
 
 
+@pytest.mark.slow
 def test_a_tree_of_many_parts_keeps_its_rates(written, interpret):
     interpret()
     names = [f"e{i}" for i in range(80)]

@@ -30,6 +30,7 @@ def network(*reactions, **keys):
     return {"use": "reactions", "species": species, "reactions": reactions} | keys
 
 
+@pytest.mark.slow
 def test_the_fig_tandem_at_two_capacities_compiles_once():
     options = example("fig_tandem.toml") | SMALL
     assert_near(sk.estimate(**options), 5.602364e-6)
@@ -43,6 +44,7 @@ def test_the_fig_tandem_at_two_capacities_compiles_once():
     assert len(compiler._loaded) == count
 
 
+@pytest.mark.slow
 def test_birth_and_death_with_only_the_event_given():
     assert_near(sk.estimate(**example("birth_death.toml")), 2.985961e-7)
 

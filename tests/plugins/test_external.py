@@ -43,6 +43,7 @@ def has_ended(pid):
     return False
 
 
+@pytest.mark.slow
 def test_the_c_example_gives_the_exact_value(tmp_path, capfd):
     folder = Path(shutil.copytree(EXAMPLES / "external", tmp_path / "example"))
     subprocess.run(["cc", "-O2", "walk.c", "-o", "walk"], cwd=folder, check=True)

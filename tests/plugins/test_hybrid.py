@@ -43,6 +43,7 @@ def test_the_transfer_operator_gives_the_known_values(barrier, model, exact, eul
     assert stepped(barrier, **model, euler=True).sum() / euler == pytest.approx(1, abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["exact", "euler", "bridge"])
 def test_one_mode(column):
     """The columns lie 16% and more apart. The pilot must find that the score grows by ratios."""
@@ -57,6 +58,7 @@ def test_one_mode(column):
     assert result.parts["levels"]["potential"] == "ratio"
 
 
+@pytest.mark.slow
 def test_the_default_rule_leaves_rare_strata_alone():
     levels = {"use": "fixed", "thresholds": [5, 20]}
     options = {"importance": SLOPES, "levels": levels, "particles": 30, "replicates": 2}
@@ -65,6 +67,7 @@ def test_the_default_rule_leaves_rare_strata_alone():
     assert result.parts["truncation"] == {"use": "none"}
 
 
+@pytest.mark.slow
 def test_three_modes_by_mode():
     options = {**BY_MODE, **PER_MODE_GRID, "particles": 2000, "replicates": 60}
     result = sk.estimate("three-modes", hit="x >= 3550", importance=SLOPES, **options)
@@ -74,6 +77,7 @@ def test_three_modes_by_mode():
     assert_shares(result.by, exact, 0.15)
 
 
+@pytest.mark.slow
 def test_each_barrier_on_the_way_and_the_need_for_importance_switching():
     options = {**BY_MODE, **BARRIERS, "hit": "x >= 3550", "particles": 4000, "replicates": 60}
     result = sk.estimate("three-modes", **options)
@@ -100,6 +104,7 @@ def rates_at(x):
     return (0, 0.02 * x), (2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sampled_rates", "stratify", "within"),
     [(0, False, "multinomial"), (1.5, True, "keep-survivors"), (4, True, "fixed-assignment")],
@@ -119,6 +124,7 @@ def test_rates_that_depend_on_the_state(sampled_rates, stratify, within):
     assert_shares(result.by, exact, 0.025)
 
 
+@pytest.mark.slow
 def test_a_vector_with_a_bridge_on_its_first_coordinate():
     model = SwitchingDiffusion(
         drift=lambda s: (-0.5, 2.0),
@@ -139,6 +145,7 @@ def test_a_vector_with_a_bridge_on_its_first_coordinate():
         assert abs(seen.mean - value) < 4 * seen.std_error
 
 
+@pytest.mark.slow
 def test_a_drift_and_a_diffusion_may_be_views_of_the_state():
     def estimate(drift, diffusion):
         model = SwitchingDiffusion(drift=drift, diffusion=diffusion, initial=(1.0, 1.0), dt=0.25)
@@ -150,6 +157,7 @@ def test_a_drift_and_a_diffusion_may_be_views_of_the_state():
     assert estimate(lambda s: s.x[::-1], lambda s: (s.x[:1], s.x[1:])) == tuples
 
 
+@pytest.mark.slow
 def test_the_example_that_fills_in_a_diffusion(capsys):
     """It is the three-mode example with Euler steps."""
     assert main(["run", str(EXAMPLES / "switching.toml"), "--json"]) == 0
@@ -159,6 +167,7 @@ def test_the_example_that_fills_in_a_diffusion(capsys):
     assert abs(result["estimate"] - exact) < 4 * result["std_error"] < 0.13 * exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("within", ["fixed-assignment", "multinomial", "keep-survivors"])
 def test_modes_that_come_and_go_lose_no_weight(within):
     """Three particles, and up to four modes. All start in the first or the third."""

@@ -9,6 +9,8 @@ from checks import TANDEM, assert_near, codes, walk
 from splitkit_importance.learning.fit import fit
 from unseen_models import UNSEEN
 
+pytestmark = pytest.mark.slow
+
 MISLEADING = {"use": "tandem", "service": [2, 4]}
 
 

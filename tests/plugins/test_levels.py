@@ -35,6 +35,7 @@ def test_the_pilot_takes_the_nearest_whole_score():
     assert thresholds(result)[-1] < 40
 
 
+@pytest.mark.slow
 def test_the_pilot_climbs_where_one_step_is_rarer_than_its_aim():
     result = walk(up=0.02, rel_error=0.05)
     assert thresholds(result) == list(range(2, 40))
@@ -63,6 +64,7 @@ def test_a_score_that_never_moves_gives_no_thresholds():
     assert_near(result, exact.walk(up=0.48))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resampling", ["fixed-assignment", "fixed-factors", "fixed-success"])
 def test_a_jump_over_several_thresholds(resampling):
     levels = {"use": "fixed", "thresholds": np.arange(1.25, 45, 0.5)}

@@ -24,6 +24,7 @@ def model(**keys):
     return ONE | keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "hit", "exact", "error"),
     [
@@ -40,6 +41,7 @@ def test_known_values_with_only_the_event_given(inputs, hit, exact, error, metho
     assert_near(result, exact, error)
 
 
+@pytest.mark.slow
 def test_few_particles_are_unbiased_though_scores_tie_and_hits_score_low():
     options = {"importance": {"use": "formula", "score": "floor(2 * x) / 2"}, "seed": 1}
     levels = {"floors": [0, 0.5, 1], "steps": 1}
@@ -57,6 +59,7 @@ def test_the_tuned_parts_repeat_the_run():
     assert sk.estimate(ONE, **first.parts, **size).estimate == first.estimate
 
 
+@pytest.mark.slow
 def test_correlated_inputs_a_function_and_the_failing_samples():
     def margin(load, r, factor):
         return r - factor * load[0] * load[1]

@@ -46,6 +46,7 @@ def test_the_transfer_operator():
     assert reverting(3.8, 200, when="end") == pytest.approx(tail, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -63,6 +64,7 @@ def test_a_long_horizon(problem):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_a_stationary_start_is_right_but_for_the_starts_that_are_too_rare_to_draw():
     """Those beyond one in 10,000 lead to a tenth of the hits."""
     law = {"level": SIX_DEVIATIONS, "spread": STATIONARY}
@@ -74,6 +76,7 @@ def test_a_stationary_start_is_right_but_for_the_starts_that_are_too_rare_to_dra
     assert ask(500, options=pasted, **law)[0].parts == result.parts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor", [0, 0.05])
 def test_rarity_is_unbiased_with_few_particles_and_tied_scores(floor):
     levels = {"use": "time-grid", "potential": "rarity", "every": 8, "last": 32, "floor": floor}

@@ -68,6 +68,7 @@ def test_the_bounds_close_where_steps_take_unlike_times():
     assert_closed(explored(toy_chain.Toy(), **question), toy_chain.exact(toy_chain.Toy()))
 
 
+@pytest.mark.slow
 def test_at_its_cap_it_says_so_and_goes_on_by_simulation():
     question = {"hit": "x2 >= 30", "stop": "x1 + x2 == 0", "rel_error": 0.05}
     result = explored("tandem", **question, sampler={"max_states": 60})
@@ -258,6 +259,7 @@ def test_the_chain_of_another_hit_gives_the_result_no_bounds():
     assert_near(result, exact.walk())
 
 
+@pytest.mark.slow
 def test_the_explored_score_is_the_log_chance_of_a_hit():
     question = {"hit": "x >= 40", "stop": "x <= 0", "rel_error": 0.05}
     result = sk.estimate("walk", **question, method="fixed-effort", importance="explored", **RUN)
@@ -298,6 +300,7 @@ def test_tilting_finds_both_modes_of_a_rare_start():
     assert_near(result, both_tails(6), 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["explore", "boosted"])
 def test_the_long_run_and_the_mean_time_take_a_sampler(method):
     units = Units()
@@ -325,6 +328,7 @@ class BiasedQueue(sk.Model):
             s.x, s.log_weight = max(s.x - 1, 0), s.log_weight + math.log(0.7 / 0.6)
 
 
+@pytest.mark.slow
 def test_the_long_run_takes_a_model_with_its_own_weights():
     run = {"method": "monte-carlo", "particles": 5000, "replicates": 40, **RUN}
     assert_near(sk.estimate(BiasedQueue(), long_run="x >= 4", **run), (3 / 7) ** 4, 0.02)

@@ -338,6 +338,7 @@ def test_the_arithmetic_is_ieee(file):
             assert found == pytest.approx(wanted, nan_ok=True), (p, q)
 
 
+@pytest.mark.slow
 def test_a_hill_term_at_zero_and_an_unused_rule_that_is_nan(file):
     """One A flips at the rate 1 while B is 0, and then the other at 1 + 2 / (1 + 1)."""
     file.a.setInitialAmount(2)

@@ -39,6 +39,7 @@ def test_the_preset_needs_only_an_event():
     assert again.estimate == result.estimate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dt", "every"), [(0.125, 0.125), (0.008, 0.02)])
 def test_a_fixed_step_has_at_most_one_selection(dt, every):
     options = {"method": "genealogical", "levels": {"strength": 1}, "replicates": 2, "seed": 1}
@@ -46,6 +47,7 @@ def test_a_fixed_step_has_at_most_one_selection(dt, every):
     assert result.parts["levels"]["every"] == every
 
 
+@pytest.mark.slow
 def test_the_joined_curve_holds_from_1e_2_to_1e_15(capsys):
     assert main(["run", str(EXAMPLES / "gaussian-curve.toml"), "--json"]) == 0
     curve = json.loads(capsys.readouterr().out)["curve"]
@@ -58,6 +60,7 @@ def test_the_joined_curve_holds_from_1e_2_to_1e_15(capsys):
         assert (abs(estimate - exact) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_the_papers_variance_of_a_density():
     """Its equation 4.3, and the spread of the replicates, for narrow bins."""
     count, strength = 2000 * 400, 0.7
@@ -96,6 +99,7 @@ def test_the_increment_beats_the_score():
     assert score.rel_error**2 > 3 * increment.rel_error**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "levels",
     [
@@ -118,6 +122,7 @@ def test_a_formula_of_the_score_is_the_score_potential():
     assert own.estimate > 0
 
 
+@pytest.mark.slow
 def test_the_fibre_down_to_1e_12_and_beside_plain_monte_carlo():
     options = {**FIBRE, "curve": {"of": "delay", "low": 0, "high": 7.5, "bins": 150}}
     options |= {"particles": 10_000, "replicates": 160}  # at the edge of its range a bin is skewed

@@ -104,6 +104,7 @@ UNBIASED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), UNBIASED, ids=str)
 def test_weight_is_kept_on_average(name, options):
     rule, rng = tuned(name, **options), np.random.default_rng(1)
@@ -259,6 +260,7 @@ WALK_EVENT = {"hit": "x >= 40", "stop": "x <= 0", "particles": 2000, "replicates
 WALK_EXACT = (7 / 3 - 1) / ((7 / 3) ** 40 - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "rule", "levels"),
     [

@@ -77,6 +77,7 @@ def assert_repeats(files, result, folder):
     assert again[:3] + again[4:] == first[:3] + first[4:]  # all but the steps, as there is no pilot
 
 
+@pytest.mark.slow
 def test_the_page_runs_no_code_and_repeats_the_digits(tmp_path, interpret):
     interpret()
     (tmp_path / "model.py").write_text(MODEL, "utf-8")
@@ -132,6 +133,7 @@ QUESTIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_other_questions_repeat(name, tmp_path, interpret):
     interpret()
@@ -221,6 +223,7 @@ def test_the_page_says_that_a_file_was_edited_after_its_import(old, new, tmp_pat
     assert [gap.split(":")[0] for gap in gaps] == [f"{name}.py is not what ran"] * bool(old)
 
 
+@pytest.mark.slow
 def test_a_matrix_that_was_interrupted_and_then_finished(tmp_path, monkeypatch):
     methods = [sk.Method(HOSTILE, levels="none", truncation="none"), "ams", "monte-carlo"]
     study = {"model": {"use": "walk", "up": 0.5, "initial": 20}, **WALK, "out": tmp_path / "out"}

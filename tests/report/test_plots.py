@@ -46,6 +46,7 @@ def plain_walk():
     return walk(**LADDER, particles=2000, replicates=40)
 
 
+@pytest.mark.slow
 def test_the_bands_cover_as_often_as_they_claim():
     """Of 120 runs, 105 to 119 cover, but for one time in 300. One standard error would give 78."""
     covered, ax = 0, Figure().add_subplot()
@@ -102,6 +103,7 @@ def test_the_ancestry():
     assert 1 / ancestors[-1] == pytest.approx(sum(reached[:-1] / reached[1:] - 1) / 2000, rel=0.2)
 
 
+@pytest.mark.slow
 def test_paths_and_curves_of_a_gaussian_walk(interpret):
     interpret()
     event = {"hit": "x >= 7", "horizon": 4, "when": "end", "paths": 5}
@@ -131,6 +133,7 @@ def test_paths_and_curves_of_a_gaussian_walk(interpret):
     assert drawn("ancestry", result).get_xlabel().startswith("time")
 
 
+@pytest.mark.slow
 def test_an_axis_goes_below_the_smallest_float():
     """The walk must go up 400 times in a row."""
     result = sk.estimate(

@@ -8,6 +8,7 @@ from checks import TANDEM, codes, message, walk
 SMALL = {"method": "fixed-effort", "importance": "from-hit", "replicates": 30}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fixed-effort", "ams"])
 def test_the_standard_misleading_score_is_named(method):
     model = {"use": "tandem", "service": [2, 4]}

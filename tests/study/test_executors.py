@@ -12,7 +12,9 @@ import splitkit as sk
 from checks import digits, message, walk
 from splitkit.study.storage.archive import CellRecords
 
-SIMULATORS = Path(__file__).parents[1] / "simulators.py"
+pytestmark = pytest.mark.slow
+
+SIMULATORS = Path(__file__).parents[1] / "helpers" / "simulators.py"
 STUDY = {
     "hit": "x >= 5",
     "stop": "x <= 0",
@@ -80,7 +82,6 @@ def test_a_lost_scheduler_is_named_and_the_run_goes_on_later(tmp_path, monkeypat
     assert digits(resumed) == digits(sk.estimate(model("Boxed"), **options))
 
 
-@pytest.mark.slow
 def test_compiled_and_batch_models_give_the_same_digits_too(elsewhere):
     for run in (
         lambda **where: walk(up=0.45, particles=100, rel_error=0.2, **where),

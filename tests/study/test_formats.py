@@ -109,6 +109,7 @@ def test_every_field_and_plot_is_as_it_was(name, tmp_path):
         assert f"{result.replicates} replicates" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXACT)
 def test_the_report_is_whole(name, tmp_path):
     folder = copied(name, tmp_path)
@@ -126,6 +127,7 @@ def test_the_report_is_whole(name, tmp_path):
     assert (folder.with_name("models.py").read_text() in page) == (name in OWN_CODE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXACT)
 def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
     folder = copied(name, tmp_path)

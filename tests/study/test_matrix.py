@@ -81,6 +81,7 @@ def test_a_cell_gives_what_a_single_run_gives():
     assert digits(cell) == digits(walk(up=0.4, **SMALL))
 
 
+@pytest.mark.slow
 def test_cells_share_their_kernels(monkeypatch):
     compare({"truncation": ["none", "restart"], "resampling": ["residual", "fixed-factors"]})
     monkeypatch.setattr(building, "build", lambda *_: pytest.fail("compiled again"))

@@ -69,6 +69,7 @@ def test_a_refused_pair_names_both_parts_and_the_reason():
     assert all(word in error.message for word in ('"adaptive"', '"restart"', "no one path"))
 
 
+@pytest.mark.slow
 def test_the_default_rule_gives_way_to_the_levels():
     result = walk(up=0.45, levels="adaptive", truncation=None, particles=20, replicates=2)
     assert result.parts["truncation"] == {"use": "none"}

@@ -52,6 +52,7 @@ def test_the_result_has_all_that_splitting_gave(outage):
         assert plot(outage).lines
 
 
+@pytest.mark.slow
 def test_the_parts_can_be_passed_back():
     result = sk.estimate(Claims(), **HUGE, **RUN)
     assert_near(result, two_claims(1e5))
@@ -105,6 +106,7 @@ def test_a_third_partys_preset_joins_and_a_faulty_one_harms_nothing(monkeypatch)
     assert verdicts(result)["theirs"] in ("answered", "agrees")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("question", [{"model": Units(), **OUTAGE}, {"model": Claims(), **HUGE}])
 def test_a_stored_study_goes_on_with_the_method_that_won(question, tmp_path):
     first = sk.estimate(**question, replicates=5, seed=1, out=tmp_path)
@@ -115,6 +117,7 @@ def test_a_stored_study_goes_on_with_the_method_that_won(question, tmp_path):
     assert (resumed.opinions, resumed.bounds) == (whole.opinions, whole.bounds)
 
 
+@pytest.mark.slow
 def test_a_stored_study_finds_its_design_point_again(tmp_path, interpret):
     interpret()
     options = {"hit": "x >= 9", "horizon": 6, "when": "end", "method": "design-point", "seed": 1}

@@ -57,6 +57,7 @@ def test_max_seconds_caps_a_goal_and_keeps_a_prefix(goal):
     assert result.estimate == walk(replicates=result.replicates, **options).estimate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["monte-carlo", "auto"])
 def test_max_seconds_ends_a_model_that_never_does(method):
     result = never_ends(method=method, max_seconds=0.3, workers=2)

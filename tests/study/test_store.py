@@ -19,7 +19,7 @@ from checks import digits, walk
 from splitkit.study import runner
 from splitkit.study.storage import store
 
-TESTS = Path(__file__).parents[1]
+HELPERS = Path(__file__).parents[1] / "helpers"
 QUICK = {"up": 0.45, "particles": 100}
 CONFIG = """
 [model]
@@ -43,7 +43,7 @@ workers = 1
 
 def write_config(folder, model="Slow", replicates=4):
     folder.mkdir(exist_ok=True)
-    shutil.copy(TESTS / "simulators.py", folder)
+    shutil.copy(HELPERS / "simulators.py", folder)
     (folder / "study.toml").write_text(CONFIG.format(model=model, replicates=replicates))
     return folder / "study.toml"
 
@@ -149,7 +149,7 @@ def test_the_models_code_is_compared_wherever_its_file_lies(tmp_path, old, new, 
         options = {"hit": "x >= 3", "stop": "x <= 0", "method": "monte-carlo", "particles": 9}
         return sk.estimate(model, **options, replicates=2, workers=1, out=tmp_path / "out")
 
-    source = (TESTS / "simulators.py").read_text()
+    source = (HELPERS / "simulators.py").read_text()
     first = run("first", source)
     assert old in source
     if is_change:
@@ -308,6 +308,7 @@ def wait_for(condition, process):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_the_same_digits_after_kill_9_at_twenty_moments(tmp_path):
     config, out = write_config(tmp_path, "Boxed", replicates=40), tmp_path / "out"
     whole = subprocess.Popen(command(config), stdout=subprocess.PIPE)
@@ -338,7 +339,7 @@ def test_the_same_digits_after_kill_9_at_twenty_moments(tmp_path):
 
 def test_a_slow_replicate_resumes_where_it_was(tmp_path, monkeypatch):
     log = tmp_path / "log"
-    model = {"use": f"{TESTS / 'simulators.py'}:Slow", "log": str(log)}
+    model = {"use": f"{HELPERS / 'simulators.py'}:Slow", "log": str(log)}
     options = {"hit": "x >= 4", "stop": "x <= 0", "method": "monte-carlo", "particles": 200}
     options |= {"replicates": 2, "seed": 1, "workers": 1, "out": tmp_path / "out"}
     watch = runner.Goal.watch

@@ -5,6 +5,8 @@ import pytest
 from broken_parts import BROKEN, ReusesItsTag
 from splitkit.testing.suite import CHECKS, collect
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("part", "check", "words", "status"),

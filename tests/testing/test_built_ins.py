@@ -5,6 +5,8 @@ import pytest
 
 from splitkit.testing import parametrize_with_checks
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.filterwarnings("default:splitkit")
 @parametrize_with_checks("splitkit-mc")

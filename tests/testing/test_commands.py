@@ -58,6 +58,7 @@ def ids(*targets):
     return {item.id.rpartition("/")[0] for item in collect(targets, 1, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_new_package_passes_and_registers(kind, tmp_path, capsys):
     assert main(["new", kind, "my-part"]) == 0
@@ -111,6 +112,7 @@ def test_targets():
     assert ids("truncation/restart") == {"truncation/restart"}
 
 
+@pytest.mark.slow
 def test_a_failure_is_explained(capsys):
     assert main(["check", write("mine.py", SCHEME.format(1.02)), "--seed", "7"]) == 1
     out = " ".join(capsys.readouterr().out.split())
@@ -123,6 +125,7 @@ def test_another_api_version_fails(capsys):
     assert "plugin API 2" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cases", "status", "words"),
     [

@@ -28,12 +28,14 @@ def test_the_references_are_complete():
     assert all(f"`{name}`" in conformance for own in CHECKS.values() for name in own)
 
 
+@pytest.mark.slow
 def test_the_tutorials_rule_and_preset_pass():
     verdicts = check(COIN)
     assert {v.id.rpartition("/")[0] for v in verdicts} == {"truncation/Coin", "method/METHOD"}
     assert [v for v in verdicts if v.status != "passed"] == []
 
 
+@pytest.mark.slow
 def test_the_tutorials_rule_is_ranked_and_compiled(capfd):
     assert main(["run", str(COIN.with_name("rank.toml")), "--json"]) == 0
     results = json.loads(capfd.readouterr().out)["results"]
@@ -49,6 +51,7 @@ def test_a_preset_can_be_one_file():
     assert_near(result, EXACT)
 
 
+@pytest.mark.slow
 def test_every_kind_of_part_can_be_one_file(interpret, monkeypatch):
     interpret()
     monkeypatch.chdir(EXAMPLE / "splitkit_example")

@@ -1,8 +1,8 @@
 """Stores the study of a folder that holds only a `study.toml`: python write.py FOLDER.
 
-Run it with the release whose records are to be kept, and with `tests` on PYTHONPATH. A study whose
-name begins with "interrupted" gets Ctrl-C in its fourth replicate. One whose name begins with
-"killed" is stored whole, then extended, and killed in its fourth replicate.
+Run it with the release whose records are to be kept, and with `tests/helpers` on PYTHONPATH. A
+study whose name begins with "interrupted" gets Ctrl-C in its fourth replicate. One whose name
+begins with "killed" is stored whole, then extended, and killed in its fourth replicate.
 """
 
 import json

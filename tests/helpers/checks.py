@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import pytest
+
 import splitkit as sk
 
-EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
 WALK = {"hit": "x >= 40", "stop": "x <= 0"}
 TANDEM = {"hit": "x2 >= 30", "stop": "x1 + x2 == 0"}
@@ -39,3 +41,8 @@ def digits(result):
     stages = [(stage.log10_estimate, stage.arrived) for stage in result.stages]
     sample = result.hits.states.tolist() if result.hits else None
     return result.log10_estimate, result.rel_error, result.replicates, result.steps, stages, sample
+
+
+def slow_if(is_slow, *values, id=None):
+    """One case of a test, which may be left out of the quick tier."""
+    return pytest.param(*values, id=id, marks=[pytest.mark.slow] * is_slow)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, sparse, stats
 from scipy.sparse.linalg import splu
 
-FOLDER = Path(__file__).parents[1] / "docs" / "examples" / "questions"
+FOLDER = Path(__file__).parents[2] / "docs" / "examples" / "questions"
 
 
 def example(name):

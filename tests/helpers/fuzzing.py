@@ -1,6 +1,6 @@
 """Gives a reader damaged files. It must read each or refuse it, and soon.
 
-python tests/fuzzing.py prism 3600    # the reader, and the seconds of CPU
+python tests/helpers/fuzzing.py prism 3600    # the reader, and the seconds of CPU
 """
 
 import contextlib

@@ -55,6 +55,9 @@ class Boost(sk.Sampler):
     def _floors(self) -> tuple[float, float, int]:
         return self.floor or 0.0, self.renewed or 0.0, self.cases or 1
 
+    def provides(self) -> set[str]:
+        return {sk.Trait.COMPARED_DRAWS}
+
     def branch(self, c: sk.Draw, first: float, second: float) -> tuple[float, float]:
         return boosted(self._floors, RARE, c, first, second)
 

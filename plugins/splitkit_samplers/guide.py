@@ -40,7 +40,7 @@ class Guide:
             chain.clock == "jumps",
             chain.bounds,
         )
-        leads_to_hits = high <= (1 + MOST_BEYOND) * low
+        leads_to_hits = bool(low > 0 and (chain.is_closed or high <= (1 + MOST_BEYOND) * low))
         return cls(
             *(chain.first_leaves, chain.start_leaves, chain.chances, chain.targets, chain.depths),
             rates=chain.rates,

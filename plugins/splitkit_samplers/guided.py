@@ -23,7 +23,7 @@ class Guided(sk.Sampler):
     If it stops at `max_states` instead, a path that leaves the explored states is boosted from
     there on, with the `floors` of "boost". Sources: L'Ecuyer and Tuffin, "Approximating
     zero-variance importance sampling in a reliability setting"; Reijsbergen and others, "Path-ZVA".
-    It needs a model whose draws are all branches, apart from one for the time of each jump.
+    It needs a model whose draws are all branches or delays.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ class Guided(sk.Sampler):
     def provides(self) -> set[str]:
         if self._guide is None:
             return {sk.Trait.UNTUNED}
-        return {sk.Trait.WHOLE_PATHS} if self._guide.leads_to_hits else set()
+        return {sk.Trait.COMPARED_DRAWS, *[sk.Trait.WHOLE_PATHS] * self._guide.leads_to_hits}
 
     def tune(self, pilot: sk.Pilot) -> Self:
         if pilot.event.curve and pilot.event.when == "end":

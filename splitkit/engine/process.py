@@ -50,6 +50,7 @@ class Process:
             self.stop = bind(event.stop, model, condition=True) if event.stop else _never
         with under_key("importance"):
             self.importance: Any = with_bound_formulas(importance or Unscored(), model)
+        self.time_field = (self.state.names or ()).index("t")
         self.counts_steps, self.weighted = "t" not in model.state, "log_weight" in model.state
 
     @functools.cached_property
@@ -71,6 +72,7 @@ class Process:
             "hit": _never if at_end else self.hit,
             "hit_at_horizon": self.hit if at_end else _never,
             "stop": self.stop,
+            "is_stop_timeless": isinstance(self.event.stop, OnEntry),
             "is_nan": self._nan_test(),
         }
         if self.counts_steps:

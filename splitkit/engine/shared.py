@@ -6,6 +6,7 @@ interrupted by an ordinary call, and needs no means to pause and resume.
 """
 
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
 
@@ -69,6 +70,13 @@ def _cell(name: str, annotation: Any) -> tuple[str, Any]:
 
 def _link(routine: Routine) -> Link:
     return getattr(routine, "link", None) or Link(None, None, routine)
+
+
+def guarded(routine: Routine, guard: Callable[[Routine, Any], None]) -> Routine:
+    """Whatever of the routine runs in Python does so by `guard(routine, work)`."""
+    link, result = _link(routine), functools.partial(guard, routine)
+    vars(result)["link"] = Link(link.entry, link.parts, functools.partial(guard, link.function))
+    return result
 
 
 class _Mirrored:

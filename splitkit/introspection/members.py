@@ -91,9 +91,9 @@ def _is_method_of(value: object, owner: object) -> bool:
     return value.__self__ is owner or value.__self__ is type(owner)
 
 
-def around(cls: type, **parts: Members) -> Members:
+def around(cls: type, *values: float, **parts: Members) -> Members:
     """All the members of a new `cls`, whose fields hold parts of which only some members count."""
-    owner = cls(**{name: part.owner for name, part in parts.items()})
+    owner = cls(*values, **{name: part.owner for name, part in parts.items()})
     members = Members(
         owner, dict(parts), dependencies=next(iter(parts.values()), Members(None)).dependencies
     )

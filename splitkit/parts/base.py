@@ -43,6 +43,10 @@ class Trait(enum.StrEnum):
     """From a tuned sampler: its paths reach the event with no help from splitting, so a pilot
     places no thresholds. It may leave out the branches after which no hit is possible."""
 
+    COMPARED_DRAWS = "comparisons as branches"
+    """From a sampler: a continuous draw that the model compares with a number reaches it as a
+    branch, and as a latent normal only if its value is needed too."""
+
     UNTUNED = "tables that no description holds"
     """From a part that is not tuned yet, and whose parameters do not say what tuning will find.
     A stored study tunes it again when it goes on."""

@@ -30,7 +30,8 @@ class Chain:
     bounds: tuple[float, float]
     """The chance of a hit lies between these, round-off included."""
     is_closed: bool
-    """Whether the bounds came as near as was asked."""
+    """Whether the bounds came as near as was asked, or as round-off in the model's chances lets
+    them."""
 
     states: np.ndarray
     """A record array of the explored states."""

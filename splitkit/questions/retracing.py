@@ -28,7 +28,6 @@ from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
 from splitkit.parts.formulas import Formula
 from splitkit.parts.particles import normalise
-from splitkit.parts.sampler import Sampler
 from splitkit.parts.stages import UpTo
 from splitkit.questions.nudges import Place, nudged, scale_of, value_at
 
@@ -151,7 +150,7 @@ class Hits:
         own = self._simulation
         if (program := own.program.variants.get((place, by))) is None:
             model = nudged(own.setup.model, place, by) if by else own.setup.model
-            setup = own.setup.bare(model=model, sampler=Remembering(Sampler()))
+            setup = own.setup.bare(model=model, sampler=own.setup.sampler)
             program = own.program.variant((place, by), setup, RetracingSteering)
         setup = attrs.evolve(program.setup, particles=own.setup.particles)
         return Simulation(setup, program, Streams(self._seed, Purpose.PROBE, 0), own.watch)

@@ -15,16 +15,23 @@ class Bounds(NamedTuple):
     low: float
     high: float
     is_closed: bool
-    """Whether they came as near as was asked."""
+    """Whether they came as near as was asked, but for round-off in the model's chances."""
+    at_face_value: tuple[float, float] | None = None
+    """What they would be without that round-off, which no amount of simulation can narrow."""
+
+    @property
+    def _inner(self) -> tuple[float, float]:
+        return self.at_face_value or (self.low, self.high)
 
     @property
     def centre(self) -> Mean:
-        """With an error such that two of it reach each bound. Ask only if `low` is above 0."""
-        log_low, log_high = math.log(self.low), math.log(self.high)
+        """With an error such that two of it reach each bound. Ask only if they are above 0."""
+        log_low, log_high = map(math.log, self._inner)
         return Mean((log_low + log_high) / 2, max((log_high - log_low) / 4, LEAST_ERROR), 2**31)
 
     def is_within(self, rel_error: float) -> bool:
-        return self.high - self.low <= rel_error * self.low
+        low, high = self._inner
+        return high - low <= rel_error * low
 
     def excess(self, mean: Mean) -> float:
         """By how many standard errors an estimate lies above them, or if negative below."""
@@ -39,22 +46,37 @@ class Bounds(NamedTuple):
         Such paths weigh almost the same. Their spread cannot show what lies beyond the chain until
         a path has gone there, so closed bounds stand even where that spread is smaller.
         """
-        if not 0 < self.low < 1 - LEAST_ERROR or mean.rel_error == math.inf:
+        if not 0 < self._inner[0] < 1 - LEAST_ERROR or not mean.replicates > 1:
             return mean
         centre = self.centre._replace(replicates=mean.replicates, ceiling=mean.ceiling)
+        if mean.rel_error == math.inf:  # no path takes a side that round-off alone may have made
+            return centre if self.is_closed and not self.low else mean
         is_better = self.is_closed or not LEAST_ERROR < mean.rel_error < centre.rel_error
         # Guided paths would stray so far only if the chain were not the model's.
         reach = centre.rel_error + student(mean.replicates - 1) * mean.rel_error
-        return centre if is_better and abs(mean.log - centre.log) < CLEAR * reach else mean
+        is_near = abs(self.excess(mean)) * max(mean.rel_error, LEAST_ERROR) < CLEAR * reach
+        return centre if is_better and is_near else mean
 
     def clipped(self, mean: Mean, log_low: float, log_high: float) -> tuple[Mean, float, float]:
         """An estimate and its interval, moved to the nearer bound if it lies outside them."""
-        least, most = _log(self.low), _log(self.high)
-        if self.is_closed or mean.log == -math.inf or least <= mean.log <= most:
+        least, most = map(_log, self._inner)
+        if least <= mean.log <= most:
             return mean, log_low, log_high
+        if mean.log == -math.inf:
+            return mean._replace(log=least), least, most
         nearest = min(max(mean.log, least), most)
         low, high = (end + nearest - mean.log for end in (log_low, log_high))
         return mean._replace(log=nearest), max(low, least), min(high, most)
+
+    def blur(self, chance: Mean) -> tuple[float, float]:
+        """The shares of this chance that round-off in the model's own may take away, and add."""
+        (low, high), size = self._inner, math.exp(chance.log)
+        if not size:
+            return 0.0, 0.0
+        return min(max(low - self.low, 0.0) / size, 1.0), max(self.high - high, 0.0) / size
+
+    def holds(self, mean: Mean) -> bool:
+        return _log(self.low) <= mean.log <= _log(self.high)
 
     def widened(self, mean: Mean) -> Mean:
         """The mean of guided paths, with no smaller an error than the bounds allow."""

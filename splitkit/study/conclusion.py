@@ -28,7 +28,7 @@ from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
-from splitkit.study import tuning
+from splitkit.study import bounding, tuning
 from splitkit.study.spec import assembly
 from splitkit.study.spec.options import Settings, Study
 from splitkit.study.stopping import Goal, Halted
@@ -72,11 +72,6 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
     opinions, (low, high), dissent = judge(consultation, tally.mean, mean, interval)
     profile, bounds = Profile.of(tally.stages.traces), consultation.bounds
-    may_move = (consultation.is_free or consultation.is_guided) and not (
-        dissent or tally.has_shares
-    )
-    if bounds and may_move and mean == tally.mean:
-        mean, low, high = bounds.clipped(mean, low, high)
     result = Result(
         label=study.label,
         quantity=tally.quantity,
@@ -117,6 +112,11 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         ),
     )
     result = tally.completed(result)
+    if bounds and result.bounds:
+        are_its_own = consultation.is_guided or not consultation.reason
+        result = bounding.within(result, bounds, tally.mean, consultation.is_free or are_its_own)
+    if bounds:
+        result = bounding.with_round_off(result, bounds, bounds.clipped(tally.mean, 0, 0)[0])
     if tally.is_from_bounds:  # more replicates would change nothing
         return result
     if _has_sampler(setup):  # the weights do work that the theory of splitting leaves out

@@ -90,7 +90,7 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
         return trial.tuned, consultation, trial.particles
     pilot = rehearsal.pilot(rehearsal.study.setup)
     setup, chain = rehearsal.tuned(pilot), pilot.chain
-    bounds = Bounds(*chain.bounds, chain.is_closed) if chain else None
+    bounds = Bounds(*chain.bounds, chain.is_closed, chain.at_face_value) if chain else None
     is_guided = bool(chain) and Trait.WHOLE_PATHS in setup.sampler.provides()
     return setup, Consultation(bounds=bounds, is_guided=is_guided), 0
 

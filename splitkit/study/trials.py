@@ -56,7 +56,7 @@ class Trial:
             return
         finally:
             if chain := pilot.chain:
-                self.bounds = Bounds(*chain.bounds, chain.is_closed)
+                self.bounds = Bounds(*chain.bounds, chain.is_closed, chain.at_face_value)
         self.tuned, self.was_cut = tuned, pilot.is_short_of_time
         self.is_rising = chain is not None and chain.is_rising
         self.tally, self.particles, self._spent = None, 0, 0.0

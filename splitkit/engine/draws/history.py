@@ -73,7 +73,8 @@ class HistorySteering(steering.Steering):
         self._sampler, self._backend, self.obstacle = sampler.inner, backend, ""
         self._memo_size, hooks = sampler.memo_size, {*hooks_of(sampler.inner)}
         shift = _note_steered_normal if hooks & {"normal", "drawn"} else _note_normal
-        self._fields = SEES_ALL | {
+        self._fields = self._on_comparisons(sampler, backend) | {
+            **SEES_ALL,
             "decide": self._routine(_note_branch, ("branch", "taken"), History),
             "shift": self._routine(shift, ("normal", "drawn"), History),
             "begin": self._routine(_note_step, ("begin",), History),
@@ -166,12 +167,13 @@ class Retracing(Draws):
 
 
 class RetracingSteering(steering.Steering):
-    """Give it a `Remembering` of the plain sampler."""
+    """Give it the `Remembering` that made the paths, whose hooks it does not use."""
 
     def __init__(self, sampler: Sampler, backend: Backend) -> None:
         kernels = {"decide": _same_branch, "shift": _same_normal, "begin": _same_step}
         self.obstacle = ""
-        self._fields = SEES_ALL | {
+        self._fields = self._on_comparisons(sampler, backend) | SEES_ALL
+        self._fields |= {
             name: backend.kernel(KernelSource(kernel, Retracing))
             for name, kernel in kernels.items()
         }

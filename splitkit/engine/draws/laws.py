@@ -1,6 +1,6 @@
-"""The methods of a steered `rng`, for one value each. Each has the law of NumPy's method.
+"""One draw of each method that is not in `continuous.py`, as branches and latent normals.
 
-A draw that the sampler does not see, or whose parameters are doubtful, is left to the plain one.
+A draw that the handler does not see, or whose parameters are doubtful, is left to the plain `rng`.
 """
 
 import math
@@ -8,35 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.draws import quantiles, record
-from splitkit.engine.draws.quantiles import BINOMIAL, NEGATIVE_BINOMIAL, POISSON, count_at
+from splitkit.engine.draws import counts
+from splitkit.engine.draws.counts import count_at, drawn_count
+from splitkit.engine.draws.lazy import (
+    UNIFORM_LAW,
+    new_draw,
+    scaled,
+    shifted,
+    uniform_value,
+    value_of,
+)
+from splitkit.engine.draws.quantiles import (
+    SMALLEST,
+    beta_at,
+    exponential_at,
+    gamma_at,
+    von_mises_at,
+)
 from splitkit.engine.draws.record import OTHER, branch, latent
-from splitkit.engine.draws.uniform import new_uniform, scaled, shifted, uniform_value, value_of
 
-SMALL_COUNT = 32.0
-"""A count with at most this mean is a row of branches: "is it 0?", "is it 1?" and so on."""
+SMALL_SHAPE = 0.1
+"""A gamma draw of a smaller shape can underflow, so it is made in logs."""
 
 
 def random(rng: Any) -> Any:
-    return new_uniform(rng)
+    return new_draw(rng, UNIFORM_LAW, 0.0, 0.0)
 
 
 def uniform(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
     width = float(high) - float(low)
     if 0 <= width < math.inf:
-        return shifted(scaled(new_uniform(rng), width), float(low))
-    return shifted(scaled(new_uniform(rng), 0.0), float(rng.plain.uniform(low, high)))
+        return shifted(scaled(random(rng), width), float(low))
+    return shifted(scaled(random(rng), 0.0), float(rng.plain.uniform(low, high)))
 
 
-def random_value(rng: Any) -> Any:
-    return uniform_value(rng)
-
-
-def uniform_as_value(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
+def uniform_at_once(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
     return value_of(uniform(rng, low, high))
 
 
-def _below(rng: Any, count: int) -> Any:
+def below(rng: Any, count: int) -> Any:
+    """An integer from 0 to before `count`."""
+    if rng.draws.is_taped and count >= 1:
+        return int(count * uniform_value(rng))
     if not rng.draws.sees_branches or count < 1:
         return rng.plain.integers(count)
     first, end = 0, count
@@ -53,15 +66,15 @@ def integers(
     rng: Any, low: int, high: Any = None, dtype: Any = np.int64, endpoint: bool = False
 ) -> Any:
     if high is None:
-        return _below(rng, low + endpoint)
+        return below(rng, low + endpoint)
     if low < high + endpoint and float(high) - float(low) < 2.0**62:
-        return low + _below(rng, high - low + endpoint)
+        return low + below(rng, high - low + endpoint)
     return rng.plain.integers(low, high, endpoint=endpoint)
 
 
 def choice_of_index(rng: Any, a: int, replace: bool = True, p: Any = None) -> Any:
     if p is None:
-        return _below(rng, a)
+        return below(rng, a)
     total, least = 0.0, 0.0
     for chance in p:
         total, least = total + chance, min(least, float(chance))
@@ -90,7 +103,7 @@ def choice(rng: Any, a: Any, replace: bool = True, p: Any = None) -> Any:
 
 def shuffle(rng: Any, x: Any) -> None:
     for last in range(len(x) - 1, 0, -1):
-        other = _below(rng, last + 1)
+        other = below(rng, last + 1)
         x[last], x[other] = x[other], x[last]
 
 
@@ -104,40 +117,14 @@ def permutation(rng: Any, x: Any) -> Any:
     return np.asarray(x)[permutation_of_indices(rng, len(x))]
 
 
-def _growth(law: int, n: float, p: float, count: int) -> float:
-    """The chance of `count` + 1 over that of `count`."""
-    if law == POISSON:
-        return n / (count + 1)
-    return ((n - count) * p / (1 - p) if law == BINOMIAL else (n + count) * (1 - p)) / (count + 1)
-
-
-def _count(rng: Any, law: int, n: float, p: float, mean: float, variance: float) -> int:
-    """-1 if the sampler sees it neither as branches nor as a latent normal."""
-    if not (rng.draws.sees_branches and mean <= SMALL_COUNT and variance <= SMALL_COUNT**2):
-        if rng.draws.sees_normals and mean < 1e15:
-            return count_at(law, n, p, latent(rng, OTHER), mean, math.sqrt(variance))
-        return -1
-    count = 0
-    while True:
-        term = more = _growth(law, n, p, count)
-        ahead = count + 1
-        while term > 1e-17 * more:
-            term *= _growth(law, n, p, ahead)
-            more, ahead = more + term, ahead + 1
-        if branch(rng, 1.0, more, count):
-            return count
-        count += 1
-
-
 def binomial(rng: Any, n: int, p: float) -> Any:
-    if n == 0 and 0 <= p <= 1:
-        return 0
-    if n > 0 and (p == 0 or p == 1):
+    if n >= 0 and (p == 0 or p == 1 or (n == 0 and 0 < p < 1)):
         return n * int(p)
     if n > 0 and 0 < p < 1:
         is_turned = p > 0.5 and rng.draws.sees_branches
         rarer = 1.0 - p if is_turned else float(p)
-        count = _count(rng, BINOMIAL, float(n), rarer, n * rarer, n * rarer * (1 - rarer))
+        given = float(n), rarer, 0.0
+        count = drawn_count(rng, counts.BINOMIAL, given, n * rarer, n * rarer * (1 - rarer))
         if count >= 0:
             return n - count if is_turned else count
     return rng.plain.binomial(n, p)
@@ -146,14 +133,16 @@ def binomial(rng: Any, n: int, p: float) -> Any:
 def poisson(rng: Any, lam: float = 1.0) -> Any:
     if lam == 0:
         return 0
-    count = _count(rng, POISSON, float(lam), 0.0, float(lam), float(lam)) if lam > 0 else -1
+    mean = float(lam)
+    count = drawn_count(rng, counts.POISSON, (mean, 0.0, 0.0), mean, mean) if 0 < lam < 1e18 else -1
     return count if count >= 0 else rng.plain.poisson(lam)
 
 
 def _failures(rng: Any, n: float, p: float) -> int:
-    if not (n > 0 and 1e-100 < p <= 1):
+    if not (n > 0 and 0 < p <= 1 and n < 1e17 * p):
         return -1
-    return _count(rng, NEGATIVE_BINOMIAL, n, p, n * (1 - p) / p, n * (1 - p) / p**2) if p < 1 else 0
+    mean = n * (1 - p) / p
+    return drawn_count(rng, counts.NEGATIVE_BINOMIAL, (n, p, 0.0), mean, mean / p) if p < 1 else 0
 
 
 def negative_binomial(rng: Any, n: float, p: float) -> Any:
@@ -162,6 +151,10 @@ def negative_binomial(rng: Any, n: float, p: float) -> Any:
 
 
 def geometric(rng: Any, p: float) -> Any:
+    is_many = not (rng.draws.sees_branches and p * counts.SMALL_COUNT > 1)
+    if rng.draws.sees_normals and is_many and 0 < p < 1:
+        trials = exponential_at(latent(rng, OTHER)) / -math.log1p(-p)
+        return int(min(trials, float(counts.LARGEST_COUNT))) + 1
     count = _failures(rng, 1.0, float(p))
     return count + 1 if count >= 0 else rng.plain.geometric(p)
 
@@ -169,31 +162,69 @@ def geometric(rng: Any, p: float) -> Any:
 def logseries(rng: Any, p: float) -> Any:
     """It is geometric, with a chance whose log is uniform."""
     if rng.draws.sees_normals and 0 < p < 1:
-        return geometric(rng, math.exp(math.log1p(-p) * (1 - uniform_value(rng))))
+        return geometric(rng, math.exp(math.log1p(-p) * uniform_value(rng)))
     return rng.plain.logseries(p)
 
 
+def zipf(rng: Any, a: float) -> Any:
+    if rng.draws.sees_normals and 1 < a < math.inf:
+        return count_at(counts.ZIPF, (float(a), 0.0, 0.0), latent(rng, OTHER), 1.0, 0.0)
+    return rng.plain.zipf(a)
+
+
+def hypergeometric(rng: Any, ngood: int, nbad: int, nsample: int) -> Any:
+    total = ngood + nbad
+    if not (0 <= ngood < 10**9 and 0 <= nbad < 10**9 and 0 <= nsample <= total):
+        return rng.plain.hypergeometric(ngood, nbad, nsample)
+    # Counted from its least value, it has the same law with the roles of the three exchanged.
+    least = max(nsample - nbad, 0)
+    good, sample = (nbad, total - nsample) if least else (ngood, nsample)
+    if not (good and sample):
+        return least
+    mean, given = sample * good / total, (float(good), float(total - good), float(sample))
+    variance = mean * (1 - good / total) * (1 - sample / total)
+    count = drawn_count(rng, counts.HYPERGEOMETRIC, given, mean, variance)
+    return least + count if count >= 0 else rng.plain.hypergeometric(ngood, nbad, nsample)
+
+
+def multivariate_hypergeometric(rng: Any, colors: Any, nsample: int) -> Any:
+    taken, rest = np.zeros(len(colors), np.int64), int(_sum(colors, 0, len(colors)))
+    for index in range(len(colors)):
+        rest -= colors[index]
+        taken[index] = hypergeometric(rng, colors[index], rest, nsample)
+        nsample -= taken[index]
+    return taken
+
+
 def multinomial(rng: Any, n: int, pvals: Any) -> Any:
-    counts, last = np.zeros(len(pvals), np.int64), len(pvals) - 1
+    """As in NumPy, the last gets whatever chance the others leave."""
+    taken, last = np.zeros(len(pvals), np.int64), len(pvals) - 1
     total, least = _sum(pvals, 0, last + 1), 0.0
     for chance in pvals:
         least = min(least, float(chance))
-    if not (n >= 0 and least >= 0 and abs(total - 1) < 1e-12):
+    if not (n >= 0 and least >= 0 and _sum(pvals, 0, last) <= 1 + 1e-12):
         return rng.plain.multinomial(n, pvals)
+    missing = 1 - total if abs(1 - total) > 1e-12 else 0.0
     for index in range(last):
         if n > 0 and pvals[index] > 0:
-            counts[index] = binomial(rng, n, pvals[index] / _sum(pvals, index, last + 1))
-            n -= counts[index]
-    counts[last] = n
-    return counts
+            left = _sum(pvals, index, last + 1) + missing
+            taken[index] = binomial(rng, n, min(pvals[index] / max(left, SMALLEST), 1.0))
+            n -= taken[index]
+    taken[last] = n
+    return taken
 
 
 def dirichlet(rng: Any, alpha: Any) -> Any:
-    shares = np.asarray(alpha).astype(np.float64)
-    if not (rng.draws.sees_normals and shares.min() >= 0.1):
+    logs = np.asarray(alpha).astype(np.float64)
+    if not (rng.draws.sees_normals and logs.min() >= 0 and logs.max() > 0):
         return rng.plain.dirichlet(alpha)
-    for index in range(len(shares)):
-        shares[index] = quantiles.gamma_at(shares[index], latent(rng, OTHER))
+    for index in range(len(logs)):
+        shape = float(logs[index])
+        is_small = shape < SMALL_SHAPE
+        logs[index] = math.log(max(gamma_at(shape + is_small, latent(rng, OTHER)), SMALLEST))
+        if is_small:
+            logs[index] -= exponential_at(-latent(rng, OTHER)) / max(shape, SMALLEST)
+    shares = np.exp(logs - logs.max())
     return shares / shares.sum()
 
 
@@ -207,15 +238,23 @@ def multivariate_normal(rng: Any, mean: Any, cov: Any) -> Any:
 
 def noncentral_chisquare(rng: Any, df: float, nonc: float) -> Any:
     if rng.draws.sees_normals and df > 0 and nonc >= 0:
-        return 2 * quantiles.gamma_at(df / 2 + poisson(rng, nonc / 2), latent(rng, OTHER))
+        return 2 * gamma_at(df / 2 + poisson(rng, nonc / 2), latent(rng, OTHER))
     return rng.plain.noncentral_chisquare(df, nonc)
 
 
 def noncentral_f(rng: Any, dfnum: float, dfden: float, nonc: float) -> Any:
     if rng.draws.sees_normals and dfnum > 0 and dfden > 0 and nonc >= 0:
-        more = dfnum + 2.0 * poisson(rng, nonc / 2)
-        return more / dfnum * quantiles.f_at(more, float(dfden), latent(rng, OTHER))
+        a, b = dfnum / 2 + poisson(rng, nonc / 2), dfden / 2
+        z = latent(rng, OTHER)
+        return dfden / dfnum * beta_at(a, b, z) / (beta_at(b, a, -z) + SMALLEST)
     return rng.plain.noncentral_f(dfnum, dfden, nonc)
+
+
+def vonmises(rng: Any, mu: float, kappa: float) -> Any:
+    if rng.draws.sees_normals and 0 <= kappa < math.inf:
+        angle = mu + von_mises_at(float(kappa), latent(rng, OTHER))
+        return (angle + math.pi) % (2 * math.pi) - math.pi
+    return rng.plain.vonmises(mu, kappa)
 
 
 def wald(rng: Any, mean: float, scale: float) -> Any:
@@ -225,73 +264,3 @@ def wald(rng: Any, mean: float, scale: float) -> Any:
     y = mean * latent(rng, OTHER) ** 2 / (2 * scale)
     ratio = 1 + y + math.sqrt(y * (y + 2))
     return mean / ratio if branch(rng, ratio, 1.0, 0) else mean * ratio
-
-
-def zipf(rng: Any, a: float) -> Any:
-    return rng.plain.zipf(a)
-
-
-_BY_QUANTILE = {
-    # The parameters, when they are valid, and the value at the latent normal z.
-    "standard_normal": ("", "True", "z"),
-    "normal": ("loc=0.0, scale=1.0", "scale >= 0", "loc + scale * z"),
-    "lognormal": ("mean=0.0, sigma=1.0", "sigma >= 0", "exp(mean + sigma * z)"),
-    "standard_exponential": ("", "True", "exponential_at(z)"),
-    "exponential": ("scale=1.0", "scale >= 0", "scale * exponential_at(z)"),
-    "weibull": ("a", "a > 0", "exp(math.log(exponential_at(z)) / a)"),
-    "pareto": ("a", "a > 0", "expm1(exponential_at(z) / a)"),
-    "rayleigh": ("scale=1.0", "scale >= 0", "scale * math.sqrt(2 * exponential_at(z))"),
-    "power": ("a", "a > 0", "exp(-exponential_at(-z) / a)"),
-    "gumbel": ("loc=0.0, scale=1.0", "scale >= 0", "loc - scale * math.log(exponential_at(-z))"),
-    "logistic": (
-        "loc=0.0, scale=1.0",
-        "scale >= 0",
-        "loc + scale * math.log(below(z) / below(-z))",
-    ),
-    "laplace": (
-        "loc=0.0, scale=1.0",
-        "scale >= 0",
-        "loc + scale * math.copysign(math.log(2 * below(-abs(z))), z)",
-    ),
-    "standard_cauchy": ("", "True", "math.copysign(1 / math.tan(math.pi * below(-abs(z))), z)"),
-    "standard_gamma": ("shape", "shape > 0", "gamma_at(float(shape), z)"),
-    "gamma": ("shape, scale=1.0", "shape > 0 and scale >= 0", "scale * gamma_at(float(shape), z)"),
-    "chisquare": ("df", "df > 0", "2 * gamma_at(df / 2, z)"),
-    "beta": ("a, b", "a > 0 and b > 0", "beta_at(float(a), float(b), z)"),
-    "f": ("dfnum, dfden", "dfnum > 0 and dfden > 0", "f_at(float(dfnum), float(dfden), z)"),
-    "standard_t": ("df", "0 < df < 1e8", "t_at(float(df), z)"),
-    "triangular": (
-        "left, mode, right",
-        "left <= mode <= right and left < right",
-        "triangular_at(float(left), float(mode), float(right), z)",
-    ),
-}
-_TEMPLATE = """
-def {name}(rng, {parameters}):
-    if rng.draws.sees_normals and {validity}:
-        z = latent(rng, {family})
-        return {value}
-    return rng.plain.{name}({arguments})
-"""
-
-
-def _by_quantile(name: str, parameters: str, validity: str, value: str) -> Any:
-    """From text, since numba needs each method's own parameters spelt out."""
-    family = getattr(record, name.removeprefix("standard_").upper(), OTHER)
-    arguments = ", ".join(parameter.partition("=")[0] for parameter in parameters.split(", "))
-    scope = vars(quantiles) | {"latent": latent, "__name__": __name__}
-    exec(_TEMPLATE.format(**locals()), scope)
-    return scope[name]
-
-
-METHODS: dict[str, Any] = {name: _by_quantile(name, *law) for name, law in _BY_QUANTILE.items()} | {
-    method.__name__: method
-    for method in (
-        *(random, uniform, integers, choice, choice_of_index, shuffle, permutation),
-        *(permutation_of_indices, binomial, poisson, negative_binomial, geometric, logseries),
-        *(multinomial, dirichlet, multivariate_normal, noncentral_chisquare, noncentral_f),
-        *(wald, zipf),
-    )
-}
-IN_ARRAYS = {"random": random_value, "uniform": uniform_as_value}
-"""An array cannot hold a lazy uniform, so with `size` these draw at once."""

@@ -1,9 +1,10 @@
-"""What passes between the model's `rng` and whoever steers it."""
+"""What passes between the model's `rng` and the handler of its draws."""
 
 from typing import Annotated, Any
 
 import numpy as np
 
+from splitkit.engine.draws.quantiles import uniform_at
 from splitkit.engine.rows import enlarged
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 
@@ -18,8 +19,15 @@ SEES_ALL = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True)
 UNSEEN = 1e-6
 """Plain draws all but never take a side of less chance."""
 
-CELL = np.dtype([("low", float), ("high", float), ("order", np.int64)])
-"""The interval in which a lazy uniform is known to lie, and how often it has been compared."""
+CELL = np.dtype(
+    [
+        *((name, float) for name in ("low", "high", "a", "b")),
+        *((name, np.int64) for name in ("law", "order")),
+    ]
+)
+"""A lazy draw: the interval in which it is known to lie, its shapes and its law, and how often it
+has been compared. See `lazy.py`."""
+NO_CELL = -1
 
 LOGGED = np.dtype(
     [
@@ -39,11 +47,21 @@ class Draws(Shared):
     sees_branches: bool
     sees_normals: bool
     sees_steps: bool
+    sees_comparisons: bool
+    """Whether every continuous draw is lazy, so that comparing it is a branch."""
     is_forced: bool
     """Whether the routines decide by themselves, and need no random numbers."""
+    is_taped: bool
+    """Whether branches are made from latent normals too."""
+    is_enumerating: bool
+    """Whether the ways through a step are being listed, so that no draw should get a value."""
+    hides_time: bool
+    """Whether the time is opaque meanwhile: a step sees 0, and any use of it is noted."""
     decide: Routine
     shift: Routine
     begin: Routine
+    settle: Routine
+    divide: Routine
 
     # The particle:
     root: int
@@ -56,15 +74,25 @@ class Draws(Shared):
     counts: Integers
     cells: Annotated[np.ndarray, CELL]
     cell_count: int
+    # The step's use of the time, as in `watched.py`:
+    time_field: int
+    has_used_time: bool
+    defers_delay: bool
+    delay_cell: int
+    delay_slope: float
+    fixed_delay: float
     # The draw:
     site: int
     order: int
     uniform: float
     first: float
     second: float
+    round_off: float
+    """How far `first` and `second` may be from what the model's author meant."""
     is_first: bool
     z: float
     """A standard normal, which `shift` turns into the draw."""
+    cell: int
 
     laws: Floats
     """Room for the components of a mixture."""
@@ -81,6 +109,7 @@ class Draws(Shared):
             memo=np.zeros(memo_size),
             counts=np.zeros(FAMILIES, np.int64),
             cells=np.empty(64, CELL),
+            delay_cell=NO_CELL,
             laws=np.empty(3 * components),
             log=np.empty(0, LOGGED),
             **fields,
@@ -90,14 +119,18 @@ class Draws(Shared):
         self.cells = enlarged(self.cells)
 
 
-def branch(rng: Any, first: float, second: float, order: int) -> bool:
+def branch(rng: Any, first: float, second: float, order: int, round_off: float = 0.0) -> bool:
     """Whether the first of two sides is taken. Their chances are in proportion to these."""
     if not (first > 0 and second > 0):
         return first > 0
     draws, total = rng.draws, first + second
     if not draws.sees_branches:
+        if draws.is_taped:  # from the tail of the rarer side, which keeps its digits
+            z = latent(rng, OTHER)
+            return uniform_at(z) * total < first if z < 0 else uniform_at(-z) * total > second
         return bool(rng.plain.random() * total < first)
     draws.first, draws.second, draws.order = first / total, second / total, order
+    draws.round_off = round_off / total
     _number(draws, BRANCH)
     if not draws.is_forced:
         draws.uniform = rng.plain.random()

@@ -1,11 +1,14 @@
-"""Where the `rng` of the model's loop comes from: a class for plain draws, and one for steered."""
+"""The handlers of the model's loop: they say what its `rng` is, and what it sees of its state."""
 
+import math
 from typing import Any
 
 import attrs
 
 from splitkit.engine.backends.python.steered import steered
-from splitkit.engine.draws.record import FAMILIES
+from splitkit.engine.backends.python.watched import shown
+from splitkit.engine.draws.record import FAMILIES, NO_CELL
+from splitkit.engine.draws.watched import before_reading_time, watch
 from splitkit.engine.rows import LOG_RATIO, OWN_NOTES, RARE_SIDES
 
 
@@ -14,8 +17,14 @@ class PlainDraws:
     def open(self, stream: Any, wave: Any, slot: int) -> Any:
         return stream
 
+    def shown(self, s: Any, rng: Any) -> Any:
+        return s
+
     def begin(self, rng: Any, time: float, stratum: int) -> None:
         """The stratum is -1 for a step."""
+
+    def end(self, s: Any, rng: Any, event: Any, model: Any) -> None:
+        """The model's `start` or `step` has returned."""
 
     def close(self, rng: Any, wave: Any, slot: int) -> float:
         """The log likelihood ratio of the draws since it was opened."""
@@ -26,21 +35,41 @@ class PlainDraws:
 class SteeredDraws:
     """It works on a copy of the particle's memo, so that Python can do the steps again."""
 
+    time_field: int
+
     def open(self, stream: Any, wave: Any, slot: int) -> Any:
         draws, notes = wave.draws, wave.notes[slot]["values"]
         draws.root, draws.log_ratio, draws.rare_sides = wave.rows[slot]["root"], 0.0, 0
-        draws.logged = draws.logged_before
+        draws.logged, draws.time_field = draws.logged_before, self.time_field
+        # With a horizon, a sampler needs the delay before it can judge the branches after it.
+        draws.defers_delay = draws.sees_comparisons and wave.horizon == math.inf
         for index in range(len(draws.memo)):
             draws.memo[index] = notes[OWN_NOTES + index]
         return steered(stream, draws)
 
+    def shown(self, s: Any, rng: Any) -> Any:
+        return shown(watch(s, rng))
+
     def begin(self, rng: Any, time: float, stratum: int) -> None:
         draws = rng.draws
-        draws.time, draws.stratum, draws.cell_count = time, stratum, 0
+        draws.time, draws.stratum, draws.cell_count, draws.delay_cell = time, stratum, 0, NO_CELL
         for family in range(FAMILIES):
             draws.counts[family] = 0
         if draws.sees_steps:
             draws.begin(draws)
+
+    def end(self, s: Any, rng: Any, event: Any, model: Any) -> None:
+        draws = rng.draws
+        if not draws.hides_time or draws.stratum >= 0:
+            before_reading_time(watch(s, rng), False)
+            draws.has_used_time = False  # the time of a start is known
+        if draws.hides_time:
+            draws.fixed_delay = s.t
+            delay_cell, draws.delay_cell = draws.delay_cell, NO_CELL
+            if delay_cell != NO_CELL:
+                s.t += 1  # the explorer reads the true delay's law from `draws`
+            event.look(shown(watch(s, rng)), model)
+            draws.delay_cell = delay_cell
 
     def close(self, rng: Any, wave: Any, slot: int) -> Any:
         draws, notes = rng.draws, wave.notes[slot]["values"]

@@ -8,16 +8,18 @@ from typing import Any
 
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.draws import lazy
 from splitkit.engine.draws.record import UNSEEN, Draws
 from splitkit.engine.shared import Routine
 from splitkit.introspection.members import members_of
+from splitkit.parts.base import Trait
 from splitkit.parts.sampler import Draw, Sampler, hooks_of
 
 
 class Steering:
     def __init__(self, sampler: Sampler, backend: Backend) -> None:
         self._sampler, self._backend, hooks = sampler, backend, {*hooks_of(sampler)}
-        self._fields: dict[str, Any] = {}
+        self._fields = self._on_comparisons(sampler, backend)
         self.obstacle = ""
         """Why a hook was left to Python, if one was."""
         for flag, name, kernel, used in (
@@ -27,6 +29,11 @@ class Steering:
         ):
             if hooks & {*used}:
                 self._fields |= {flag: True, name: self._routine(kernel, used)}
+
+    @staticmethod
+    def _on_comparisons(sampler: Sampler, backend: Backend) -> dict[str, Any]:
+        is_wanted = Trait.COMPARED_DRAWS in sampler.provides()
+        return {"sees_comparisons": True, **lazy.routines(backend)} if is_wanted else {}
 
     def new_draws(self) -> Draws:
         return Draws(self._sampler.memo_size, self._sampler.components, **self._fields)

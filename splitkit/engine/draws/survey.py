@@ -18,7 +18,7 @@ from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.parts.base import Trait
 from splitkit.parts.model import BatchModel, BlackBoxModel
-from splitkit.parts.sampler import Draw, Sampler
+from splitkit.parts.sampler import Draw, Sampler, hooks_of
 from splitkit.results.opinions import SteeredDraw
 
 PATHS, STEPS_PER_PATH, MOST_DRAWS = 12, 25, 600
@@ -96,6 +96,11 @@ class _Watcher(Sampler):
     @property
     def components(self) -> int:
         return self.inner.components
+
+    def provides(self) -> set[str]:
+        """A survey of the model's own draws counts a comparison as the branch that it can be."""
+        sees = Trait.COMPARED_DRAWS in self.inner.provides() or not hooks_of(self.inner)
+        return {Trait.COMPARED_DRAWS} if sees else set()
 
     def begin(self, c: Draw) -> None:
         if len(self.sightings) > MOST_DRAWS:

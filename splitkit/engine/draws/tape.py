@@ -1,162 +1,111 @@
-"""Tapes: the standard normals behind all the draws of one call, or of one path."""
+"""Tapes: the standard normals behind all the draws of one call, or of one path.
 
+A normal's address is the site of its draw, and its place among all the normals of that site
+(Wingate, Stuhlmüller and Goodman, "Lightweight implementations of probabilistic programming
+languages via transformational compilation"). A tape that has been played knows its addresses. So
+when a change to one draw adds or drops others, each later draw still gets the normal that it had.
+"""
+
+import collections
 import functools
 import math
+import types
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.backends.python.steered import SteeredGenerator
-from splitkit.engine.draws.quantiles import below, expm1, exponential_at
-from splitkit.engine.draws.record import FAMILIES, Draws
+from splitkit.engine.backends.python.primitives import PlainGenerator
+from splitkit.engine.draws.continuous import CONTINUOUS
+from splitkit.engine.draws.generator import HandledGenerator, method_of
+from splitkit.engine.draws.record import FAMILIES
+from splitkit.engine.draws.sites import calling_site
+from splitkit.engine.draws.table import METHODS
 from splitkit.errors import InputError
 
 MAX_DRAWS = 100_000
 """A run holds hundreds of tapes, and this one takes 0.8 MB."""
-_BELOW_ONE, _EXACT_COUNT = 1 - 2.0**-53, 2**40
-_SCALARS = (float, int)
+AHEAD = 64
+"""Fresh normals are made this many at a time, or more."""
+_ONE = 1 << 31
+"""A run is `_ONE` × the number of its normals, plus its site."""
 
 
 class Tape(NamedTuple):
     normals: np.ndarray
+    """In the order of drawing."""
     stream: np.ndarray
     """For the draws beyond them."""
     length: int = 0
     """How many were read, once it has been played."""
+    runs: list[int] | None = None
+    """The site and the size of each draw that read them. Without these, they are read in order."""
 
 
-class TapedGenerator(SteeredGenerator):
-    """Each draw is the quantile of the tape's next normal, so a small change there is one here.
-
-    A law that has no quantile here is drawn by NumPy, from a seed that is the next normal.
-    """
+class TapedGenerator(HandledGenerator):
+    """Each draw is a quantile of the tape's normals, so a small change there is one here."""
 
     def __init__(self) -> None:
-        self._seeded = np.random.Generator(np.random.SFC64(0))
+        from splitkit.engine.draws import array_quantiles, arrays  # SciPy is slow to load
+
+        self._arrays, self._quantiles = arrays, array_quantiles
+        self._fresh, self._seeded = PlainGenerator(), PlainGenerator()
         np.random.Generator.__init__(self, self._seeded.bit_generator)
-        self.draws = Draws(sees_normals=True, is_forced=True, shift=self._shift)
-        self.draws.counts = [0] * FAMILIES  # type: ignore[assignment]  # quicker than an array
+        sight = {"sees_normals": True, "sees_branches": False, "is_forced": True, "is_taped": True}
+        counts = {"counts": [0] * FAMILIES, "made": 0, "stratum": 0}
+        self.draws = types.SimpleNamespace(**sight, **counts, shift=self._shift)
 
     def load(self, tape: Tape) -> None:
-        self._normals, self._stream, self._read = tape.normals, tape.stream, 0
-        self._given, self.draws.cell_count = tape, 0
+        self._given, self._normals, self._read = tape, tape.normals, 0
+        self._runs: list[int] = []
+        self._expected = None if tape.runs is None else iter(tape.runs)
+        self._by_site: dict[int, collections.deque[float]] | None = None
+        self._fresh.words[:] = tape.stream
 
     def played(self) -> Tape:
-        kept = self._normals[: max(self._read, len(self._given.normals))]
-        return Tape(kept.copy(), self._given.stream, self._read)
+        """Normals that were given in order stay on it, read or not."""
+        given = self._given
+        kept = self._read if given.runs is not None else max(self._read, len(given.normals))
+        return Tape(self._normals[:kept], given.stream, self._read, self._runs)
 
-    @property
-    def plain(self) -> np.random.Generator:  # type: ignore[override]
-        seed = int(np.float64(self._next()).view(np.uint64))
-        self._seeded.bit_generator.state = np.random.SFC64(seed).state
-        return self._seeded
+    def next_normal(self) -> float:
+        self._runs.append(run := _ONE + calling_site(2))
+        at, self._read = self._read, self._read + 1
+        if self._expected is not None and next(self._expected, 0) != run:
+            self._fetch(run, at)
+        elif at >= len(self._normals):
+            self._extend()
+        return self._normals.item(at)  # type: ignore[no-any-return]
 
-    @property
-    def bit_generator(self) -> np.random.BitGenerator:
-        return np.random.SFC64(self.plain.integers(2**63, size=2))
+    def normals(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The tape's own, which must not be written to."""
+        count = math.prod(shape)
+        self._runs.append(run := _ONE * count + calling_site(2))
+        at, self._read = self._read, self._read + count
+        if self._expected is not None and next(self._expected, 0) != run:
+            self._fetch(run, at)
+        elif self._read > len(self._normals):
+            self._extend()
+        normals = self._normals[at : self._read]
+        return normals if len(shape) == 1 else normals.reshape(shape)
 
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [np.random.Generator(self.bit_generator) for _ in range(n_children)]
-
-    def standard_normal(self, size: Any = None, *more: Any, **keys: Any) -> Any:
-        if more or keys:
-            return self.plain.standard_normal(size, *more, **keys)
-        return self._next() if size is None else self._take(size)
-
-    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        if size is None and type(loc) in _SCALARS and type(scale) in _SCALARS and scale >= 0:
-            return loc + scale * self._next()
-        if np.any(np.less(scale, 0)):
-            return self.plain.normal(loc, scale, size)
-        return np.add(loc, np.multiply(scale, self._take(size, loc, scale)))
-
-    def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
-        return np.exp(self.normal(mean, sigma, size))
-
-    def random(self, size: Any = None, *more: Any, **keys: Any) -> Any:
-        if more or keys:
-            return self.plain.random(size, *more, **keys)
-        if size is None:
-            return min(below(self._next()), _BELOW_ONE)
-        from scipy.special import ndtr
-
-        return np.minimum(ndtr(self._take(size)), _BELOW_ONE)
-
-    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        if size is None and type(low) in _SCALARS and type(high) in _SCALARS and low <= high:
-            return low + (high - low) * self.random()
-        width = np.subtract(high, low)
-        if not np.all((width >= 0) & (width < math.inf)):
-            return self.plain.uniform(low, high, size)
-        return low + width * self.random(_shape(size, width))
-
-    def standard_exponential(self, size: Any = None, *more: Any, **keys: Any) -> Any:
-        if more or keys:
-            return self.plain.standard_exponential(size, *more, **keys)
-        return self.exponential(1.0, size)
-
-    def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
-        if size is None and type(scale) in _SCALARS and scale >= 0:
-            return scale * exponential_at(self._next())
-        if np.any(np.less(scale, 0)):
-            return self.plain.exponential(scale, size)
-        from scipy.special import log_ndtr
-
-        return np.multiply(scale, -log_ndtr(-self._take(size, scale)))
-
-    def pareto(self, a: Any, size: Any = None) -> Any:
-        if type(a) not in _SCALARS or not a > 0:
-            return super().pareto(a, size)
-        return (
-            expm1(self.exponential(1 / a))
-            if size is None
-            else np.expm1(self.exponential(1 / a, size))
-        )
-
-    def integers(
-        self, low: Any, high: Any = None, size: Any = None, *more: Any, **keys: Any
-    ) -> Any:
-        first, end = (0, low) if high is None else (low, high)
-        are_whole = isinstance(first, int | np.integer) and isinstance(end, int | np.integer)
-        if more or keys or not (are_whole and 0 < int(end) - int(first) < _EXACT_COUNT):
-            return self.plain.integers(low, high, size, *more, **keys)
-        return first + np.multiply(int(end) - int(first), self.random(size)).astype(np.int64)
-
-    def choice(
-        self, a: Any, size: Any = None, replace: Any = True, p: Any = None, *more: Any, **keys: Any
-    ) -> Any:
-        is_count = isinstance(a, int | np.integer)
-        count = a if is_count else len(a) if np.ndim(a) else 0
-        is_usual = count > 0 and (replace or size is None) and not (more or keys)
-        if p is not None and is_usual:
-            ends = np.cumsum(p)
-            is_usual = np.shape(p) == (count,) and np.min(p) >= 0 and abs(ends[-1] - 1) < 1e-8
-        if not is_usual:
-            return self.plain.choice(a, size, replace, p, *more, **keys)
-        if p is None:
-            indices = self.integers(count, size=size)
-        else:
-            indices = np.searchsorted(ends / ends[-1], self.random(size), "right")
-        return indices if is_count else np.asarray(a)[indices]
-
-    def _shift(self, draws: Draws) -> None:
-        draws.z = self._next()
-
-    def _next(self) -> float:
-        self._read += 1
+    def _fetch(self, run: int, at: int) -> None:
+        """Puts in place the normals of a draw, once the call has left the order that it had."""
+        if self._by_site is None:
+            self._by_site, self._expected = self._unread(at), iter(())
+            self._normals = self._normals[:at]
         if self._read > len(self._normals):
             self._extend()
-        return self._normals.item(self._read - 1)  # type: ignore[no-any-return]
+        if known := self._by_site.get(run % _ONE):
+            for place in range(at, min(self._read, at + len(known))):
+                self._normals[place] = known.popleft()
 
-    def _take(self, size: Any, *parameters: Any) -> np.ndarray:
-        shape = _shape(size, *parameters)
-        first = self._read
-        self._read += math.prod(shape)
-        if self._read > len(self._normals):
-            self._extend()
-        return self._normals[first : self._read].reshape(shape).copy()
+    def _unread(self, at: int) -> dict[int, collections.deque[float]]:
+        by_site: dict[int, collections.deque[float]] = collections.defaultdict(collections.deque)
+        normals = self._normals.tolist()
+        for run in (self._given.runs or [])[len(self._runs) - 1 :]:
+            by_site[run % _ONE].extend(normals[at : (at := at + run // _ONE)])
+        return by_site
 
     def _extend(self) -> None:
         if self._read > MAX_DRAWS:
@@ -165,20 +114,61 @@ class TapedGenerator(SteeredGenerator):
                 "tape. See that it ends, or write it as a model with steps and use splitting.",
                 "model",
             )
-        count = min(2 * self._read + 30, MAX_DRAWS) - len(self._normals)
-        source, self._stream = open_stream(self._stream), self._stream.copy()
-        self._normals = np.concatenate([self._normals, source.standard_normal(count)])
-        close_stream(source, self._stream)
+        known = len(self._normals)
+        fresh = self._fresh.standard_normal(
+            max(self._read - known, min(known, MAX_DRAWS - known), AHEAD)
+        )
+        self._normals = np.concatenate([self._normals, fresh]) if known else fresh
+
+    def _shift(self, draws: Any) -> None:
+        draws.z = self.next_normal()
+
+    def array(self, name: str, shape: tuple[int, ...], *parameters: Any) -> Any:
+        if not (math.prod(shape) and self._arrays.applies(name, parameters)):
+            return super().array(name, shape, *parameters)
+        values = self._arrays.FROM_NORMALS[name](normals := self.normals(shape), *parameters)
+        return values.copy() if values is normals else values
+
+    def indices(self, count: int, shape: tuple[int, ...], chances: Any = None) -> Any:
+        points = self._quantiles.uniform_at(self.normals(shape))
+        if chances is None:
+            return (count * points).astype(np.int64)
+        ends = np.cumsum(chances)
+        return np.searchsorted(ends / ends[-1], points, "right")
+
+    def order(self, count: int, taken: int, chances: Any = None) -> Any:
+        """That of one normal for each index. With chances it is a race of exponential times."""
+        if chances is None and count > max(MAX_DRAWS // 100, 4 * taken):
+            return super().order(count, taken)
+        keys = self.normals((count,))
+        if chances is not None:
+            with np.errstate(divide="ignore"):
+                keys = self._quantiles.exponential_at(keys) / chances
+        return keys.argsort()[:taken]
+
+    @property
+    def plain(self) -> np.random.Generator:
+        """For parameters that only NumPy can judge. Its seed is the next normal."""
+        seed = int(np.float64(self.next_normal()).view(np.uint64))
+        self._seeded.bit_generator.state = np.random.SFC64(seed).state
+        return self._seeded
+
+    @property
+    def bit_generator(self) -> np.random.BitGenerator:
+        return np.random.SFC64(self.plain.integers(2**63, size=2))
 
 
-def _shape(size: Any, *parameters: Any) -> tuple[int, ...]:
-    shapes = [np.shape(value) for value in parameters if type(value) not in _SCALARS]
-    if size is None:
-        return np.broadcast_shapes(*shapes)
-    shape = np.empty(size, bool).shape
-    if shapes and np.broadcast_shapes(shape, *shapes) != shape:
-        raise ValueError(f"a size of {shape} does not fit the shapes of the parameters, {shapes}")
-    return tuple(shape)
+_QUICK = {
+    name: f"a, b = {law.shapes}; z = self.next_normal(); "
+    f"return {law.loc} + ({law.scale}) * ({law.quantile})"
+    for name, law in CONTINUOUS.items()
+} | {
+    "random": "return uniform_at(self.next_normal())",
+    "uniform": "return low + (high - low) * uniform_at(self.next_normal())",
+}
+for _name, _statement in _QUICK.items():
+    _one = f"if {METHODS[_name].validity}: {_statement}"
+    setattr(TapedGenerator, _name, method_of(_name, METHODS[_name], _one))
 
 
 class TellingGenerator(TapedGenerator):
@@ -188,10 +178,6 @@ class TellingGenerator(TapedGenerator):
         super().__init__()
         self.told: list[tuple[str, Any]] = []
         self.depth = 0
-
-
-def _by_numpy(name: str) -> Callable[..., Any]:
-    return lambda self, *args, **keys: getattr(self.plain, name)(*args, **keys)
 
 
 def _telling(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
@@ -209,8 +195,5 @@ def _telling(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
     return telling
 
 
-for _name in dir(np.random.Generator):
-    if not _name.startswith("_") and _name not in ("bit_generator", "spawn"):
-        if _name not in {**vars(SteeredGenerator), **vars(TapedGenerator)}:
-            setattr(TapedGenerator, _name, _by_numpy(_name))
-        setattr(TellingGenerator, _name, _telling(_name, getattr(TapedGenerator, _name)))
+for _name in (*METHODS, "permuted", "bytes"):
+    setattr(TellingGenerator, _name, _telling(_name, getattr(TapedGenerator, _name)))

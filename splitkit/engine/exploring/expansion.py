@@ -2,26 +2,38 @@
 
 import enum
 import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 
-from splitkit.engine.draws.quantiles import exponential_at
-from splitkit.engine.exploring.script import Script, turn_to_next_leaf
+from splitkit.engine.draws.lazy import rate_of_delay
+from splitkit.engine.draws.record import NO_CELL
+from splitkit.engine.exploring.crosscheck import is_new_kind
+from splitkit.engine.exploring.script import Script, shared_branches, turn_to_next_leaf
 from splitkit.engine.propagation.wave import Wave
-from splitkit.engine.rows import BAD_SCORE, GOING, HIT, enlarged
+from splitkit.engine.rows import BAD_SCORE, BAD_STATE, GOING, HIT, enlarged
 from splitkit.engine.shared import Integers, Routine, Shared, shared
 from splitkit.parts import chain
 
-NODE = np.dtype([("flow", float), ("rate", float), ("first_leaf", np.int64), ("leaves", np.int64)])
+NODE = np.dtype(
+    [
+        *((name, float) for name in ("flow", "rate")),
+        ("first_leaf", np.int64),
+        *((name, np.int32) for name in ("leaves", "standing")),
+    ]
+)
 """A state that has no leaves yet is on the frontier. `flow` is about its number of visits."""
-LEAF = np.dtype([("chance", float), ("target", np.int32), ("depth", np.int32)])
+REAL, DOUBTFUL, BARRED = range(3)
+"""A state's standing. Only slivers are known to lead to a doubtful one, so what goes wrong there is
+no fault of the model. The state is then barred, and stays beyond the chain."""
+LEAF = np.dtype(
+    [("chance", float), ("target", np.int32), ("slack", np.float32), ("depth", np.int16)]
+)
+"""`slack` is the share of the chance that round-off may have changed."""
+OF_SLIVER = -2
+"""In place of a depth."""
 MAX_LEAVES, LARGEST_CUT = 2**13, 1e-9
-ALWAYS_PROBED, THEN_ONE_IN = 2000, 16
-PROBE, FAR_PROBE = 7.0, 20.0
-"""Latent normals. At the first, a delay made from a uniform number still has its digits. The second
-has a tail of 3e-89, and finds a rare timeout."""
-SPREAD_PROBES, GOLDEN = 4, (5**0.5 - 1) / 2
 _MIX = -7046029254386353131
 _HIT, _MISS, _BEYOND = chain.HIT, chain.MISS, chain.BEYOND
 
@@ -33,10 +45,10 @@ class Obstacle(enum.IntEnum):
     NOT_EXPONENTIAL = 3
     TOO_MANY_LEAVES = 4
     FAULT = 5
-    LATE_START = 6
+    USES_TIME = 6
 
 
-_, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT, _LATE_START = map(
+_, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT, _USES_TIME = map(
     int, Obstacle
 )
 
@@ -49,10 +61,11 @@ class Expansion(Shared):
     replay: Routine
     script: Script
     time_word: int
-    keeps_time: bool
-    allows_time_draw: bool
+    counts_steps: bool
     needs_rates: bool
     needs_start_at_zero: bool
+    kinds: Annotated[np.ndarray, np.dtype(np.int8)]
+    """Those of the leaves that Python has made too. It is empty if Python makes them all."""
 
     roots: int
     """The first states stand for the start, and no leaf leads to them."""
@@ -64,8 +77,6 @@ class Expansion(Shared):
     listed: int
     leaves: Annotated[np.ndarray, LEAF]
     leaf_count: int
-    seen: Integers
-    """The successor of the leaf at hand."""
 
     cursor: int
     end: int
@@ -74,6 +85,26 @@ class Expansion(Shared):
     most_expanded: int
     most_bytes: int
     obstacle: int
+
+    def __init__(self, compare: Callable[[np.ndarray, Script], None] | None, **fields: Any) -> None:
+        super().__init__(**fields)
+        self.compare = compare
+
+    def crosscheck(self) -> None:
+        assert self.compare is not None
+        width = len(self.current)
+        words = self.words[self.cursor * width : (self.cursor + 1) * width]
+        self.compare(words.view(self.wave.states.dtype), self.script)
+
+    def guard(self, replay: Routine, wave: Wave) -> None:
+        """An error at a time or in a state that the model may never have is not the model's."""
+        try:
+            replay(wave)
+        except Exception:
+            is_doubtful = self.script.is_sliver or self.nodes[self.cursor]["standing"] != REAL
+            if not (is_doubtful or (self.script.hides_time and self.script.has_used_time)):
+                raise
+            wave.rows["ending"] = BAD_STATE
 
     def make_room(self) -> None:
         if self.leaf_count == len(self.leaves):
@@ -85,22 +116,29 @@ class Expansion(Shared):
 
 def size_in_bytes(x: Expansion) -> int:
     """With what solving will take."""
-    return x.count * (8 * len(x.current) + 48) + 36 * x.leaf_count
+    return x.count * (8 * len(x.current) + 48) + 40 * x.leaf_count
 
 
 def expand(parts: Any, x: Expansion) -> None:
     """Those on the frontier with enough flow, from the cursor to `end`, new ones included."""
     while x.cursor < min(x.count, x.end) and x.expanded < x.most_expanded and not x.obstacle:
         node = x.nodes[x.cursor]
-        if not node["leaves"] and node["flow"] >= x.least_flow:
+        if not node["leaves"] and node["flow"] >= x.least_flow and node["standing"] != BARRED:
             if size_in_bytes(x) > x.most_bytes and x.cursor >= x.roots:
                 return
             while not _list_leaves(x, x.cursor) and not x.obstacle:
                 x.script.cut *= 1e10  # steps with many independent branches
                 x.obstacle = _TOO_MANY_LEAVES if x.script.cut > LARGEST_CUT else 0
+            if x.obstacle and x.nodes[x.cursor]["standing"] == DOUBTFUL:
+                _bar(x, x.cursor)
             _spread_flow(x, x.cursor)
             x.expanded += 1
         x.cursor += 1
+
+
+def _bar(x: Expansion, state: int) -> None:
+    node = x.nodes[state]
+    x.leaf_count, x.obstacle, node["leaves"], node["standing"] = node["first_leaf"], 0, 0, BARRED
 
 
 def _list_leaves(x: Expansion, state: int) -> bool:
@@ -108,12 +146,16 @@ def _list_leaves(x: Expansion, state: int) -> bool:
     script.length = 0
     x.nodes[state]["first_leaf"], x.nodes[state]["rate"] = first, math.nan
     while x.leaf_count - first < MAX_LEAVES:
-        depth = script.length - 1
-        target = _replayed_leaf(x, state)
+        depth = shared_branches(script)
+        target = _replayed_leaf(x, state, depth)
         if x.leaf_count == len(x.leaves):
             x.make_room()
         leaf = x.leaves[x.leaf_count]
-        leaf["chance"], leaf["target"], leaf["depth"] = script.chance, target, depth
+        leaf["chance"], leaf["slack"] = (
+            script.chance,
+            min(script.slack / (script.chance or 1), 1e30),
+        )
+        leaf["target"], leaf["depth"] = target, OF_SLIVER if script.is_sliver else depth
         x.leaf_count += 1
         if x.obstacle or not turn_to_next_leaf(script):
             x.nodes[state]["leaves"] = x.leaf_count - first
@@ -122,100 +164,59 @@ def _list_leaves(x: Expansion, state: int) -> bool:
     return False
 
 
-def _replayed_leaf(x: Expansion, state: int) -> int:
-    ending, script = _replay(x, state, 0.0), x.script
-    delay, latents = float(x.wave.rows[0]["time"]), script.latents
-    if script.is_cut or x.obstacle:
-        return _BEYOND
-    for index in range(len(x.seen)):
-        x.seen[index] = x.current[index]
-    if latents and not (x.allows_time_draw and latents == 1 and delay > 0 and state >= x.roots):
-        x.obstacle = _CONTINUOUS
-    elif latents and delay < math.inf and (x.needs_rates or _is_probed_fully(x)):
-        delay = _probed(x, state, ending, delay)
-    if x.needs_rates:
-        _note_rate(x, state, delay, latents)
-    if x.needs_start_at_zero and state < x.roots and delay and not x.obstacle:
-        x.obstacle = _LATE_START
-    if ending != GOING or (delay == math.inf and not x.needs_rates):
-        return _HIT if ending == HIT else _MISS
-    return _index_of_seen(x)
-
-
-def _replay(x: Expansion, state: int, z: float) -> int:
-    wave, width = x.wave, len(x.current)
+def _replayed_leaf(x: Expansion, state: int, depth: int) -> int:
+    wave, script, width = x.wave, x.script, len(x.current)
     row, track = wave.rows[0], wave.tracks[0]
     for index in range(width):
         x.current[index] = x.words[state * width + index]
     row["ending"], row["parent"], track["steps_left"] = GOING, state, 1
-    x.script.forced_z, wave.cursor, counter = z, 0, track["stream"][3]
+    wave.cursor, counter = 0, track["stream"][3]
     x.replay(wave)
-    if not x.keeps_time:
+    if script.is_cut:
+        return _BEYOND
+    obstacle = _PLAIN_DRAW if track["stream"][3] != counter else _obstacle_in_replay(x, state)
+    if obstacle:
+        x.obstacle = 0 if script.is_sliver else obstacle
+        return _BEYOND
+    if script.hides_time:
         x.current[x.time_word] = 0
-    if row["ending"] >= BAD_SCORE or track["stream"][3] != counter:
-        x.obstacle = _FAULT if row["ending"] >= BAD_SCORE else _PLAIN_DRAW
-    return int(row["ending"])
+    is_real = x.nodes[state]["standing"] == REAL and not script.is_sliver
+    is_checked = is_real and len(x.kinds) > 0 and state >= x.roots
+    if is_checked and is_new_kind(x, state, depth, int(row["ending"])):
+        x.crosscheck()
+    if row["ending"] != GOING or (row["time"] == math.inf and not x.needs_rates):
+        return _HIT if row["ending"] == HIT else _MISS
+    target = _index_of_current(x)
+    if is_real:
+        x.nodes[target]["standing"] = REAL
+    return target
 
 
-def _is_probed_fully(x: Expansion) -> bool:
-    return x.expanded < ALWAYS_PROBED or x.expanded % THEN_ONE_IN == 0
-
-
-def _probed(x: Expansion, state: int, ending: int, delay: float) -> float:
-    """Check that the latent normal moves only the time. A delay that falls with it is negated."""
-    sign, has_moved = 0.0, False
-    is_known = x.nodes[state]["rate"] == x.nodes[state]["rate"]
-    if is_known and not _is_probed_fully(x):
-        return math.copysign(delay, x.nodes[state]["rate"])
-    for z in (-PROBE, PROBE):
-        if not _is_same_leaf(x, state, ending, z):
-            x.obstacle = _CONTINUOUS
-            return delay
-        has_moved = has_moved or x.wave.rows[0]["time"] != delay
-        ratio = x.wave.rows[0]["time"] / delay * exponential_at(0.0)
-        sign = sign or (1.0 if ratio < 1 else -1.0)
-        if x.needs_rates and not abs(ratio / exponential_at(sign * z) - 1) < 1e-3:
-            x.obstacle = _NOT_EXPONENTIAL
-    if not x.obstacle and _is_probed_fully(x):
-        work = x.wave.steps, x.script.decisions
-        if not (has_moved and _is_same_elsewhere(x, state, ending)):
-            x.obstacle = _CONTINUOUS
-        x.wave.steps, x.script.decisions = work  # so that no budget depends on this check
-    return sign * delay
-
-
-def _is_same_elsewhere(x: Expansion, state: int, ending: int) -> bool:
-    """Far out, and at points from -4 to 4 that fill that range from one leaf to the next."""
-    for z in (-FAR_PROBE, FAR_PROBE):
-        if not _is_same_leaf(x, state, ending, z):
-            return False
-    for probe in range(SPREAD_PROBES if x.expanded < ALWAYS_PROBED else 0):
-        share = (SPREAD_PROBES * x.leaf_count + probe) * GOLDEN % 1
-        if not _is_same_leaf(x, state, ending, 8 * share - 4):
-            return False
-    return True
-
-
-def _is_same_leaf(x: Expansion, state: int, ending: int, z: float) -> bool:
-    """Whether the last replay is repeated at this latent normal, apart from its time."""
-    script = x.script
-    depth, chance = script.depth, script.chance
-    is_same = _replay(x, state, z) == ending and script.depth == depth
-    for index in range(len(x.seen)):
-        is_same = is_same and x.seen[index] == x.current[index]
-    return is_same and script.chance == chance and script.latents == 1
-
-
-def _note_rate(x: Expansion, state: int, delay: float, latents: int) -> None:
-    node = x.nodes[state]
+def _obstacle_in_replay(x: Expansion, state: int) -> int:
+    script, row = x.script, x.wave.rows[0]
+    if script.hides_time and script.has_used_time:
+        return _USES_TIME
+    if script.latents:
+        return _CONTINUOUS
+    if row["ending"] >= BAD_SCORE:
+        return _FAULT
     if state < x.roots:
-        is_sound = delay == 0
-    else:
-        rate = exponential_at(0.0) / delay
-        is_sound = (latents > 0 or rate == 0) and not abs(node["rate"] - rate) > 1e-9 * abs(rate)
-        node["rate"] = rate
-    if not (is_sound or x.obstacle):
-        x.obstacle = _NOT_EXPONENTIAL
+        return _USES_TIME if x.needs_start_at_zero and row["time"] != 0 else 0
+    if x.counts_steps and script.hides_time and script.fixed_delay != 0:
+        return _USES_TIME
+    return _NOT_EXPONENTIAL if x.needs_rates and not _has_one_rate(x, state) else 0
+
+
+def _has_one_rate(x: Expansion, state: int) -> bool:
+    """Whether the delay is exponential, with the same rate as on the state's other leaves."""
+    script, node = x.script, x.nodes[state]
+    rate = 0.0 if script.fixed_delay == math.inf else math.nan
+    if script.delay_cell != NO_CELL and script.fixed_delay == 0:
+        rate = rate_of_delay(script)
+    if rate != rate or abs(abs(node["rate"]) - abs(rate)) > 1e-14 * abs(rate):
+        return False
+    node["rate"] = rate
+    return True
 
 
 def _spread_flow(x: Expansion, state: int) -> None:
@@ -229,18 +230,19 @@ def _spread_flow(x: Expansion, state: int) -> None:
             x.nodes[leaf["target"]]["flow"] += node["flow"] * leaf["chance"] / onward
 
 
-def _index_of_seen(x: Expansion) -> int:
+def _index_of_current(x: Expansion) -> int:
     if x.count == len(x.nodes):
         x.make_room()
-    width = len(x.seen)
+    width = len(x.current)
     while x.listed < x.count:  # the table has grown
         x.table[_place_of(x, x.words[x.listed * width : (x.listed + 1) * width])] = x.listed
         x.listed += 1
-    place = _place_of(x, x.seen)
+    place = _place_of(x, x.current)
     if not x.table[place]:
         for index in range(width):
-            x.words[x.count * width + index] = x.seen[index]
-        x.nodes[x.count]["flow"], x.nodes[x.count]["leaves"] = 0.0, 0
+            x.words[x.count * width + index] = x.current[index]
+        node = x.nodes[x.count]
+        node["flow"], node["leaves"], node["standing"] = 0.0, 0, DOUBTFUL
         x.table[place] = x.count
         x.count = x.listed = x.count + 1
     return int(x.table[place])

@@ -9,8 +9,9 @@ import numpy as np
 
 from splitkit.engine.backends.backend import KernelSource
 from splitkit.engine.exploring import expansion
-from splitkit.engine.exploring.clocks import Clock, clocks_for, is_homogeneous
-from splitkit.engine.exploring.expansion import LEAF, NODE, Expansion, Obstacle
+from splitkit.engine.exploring.clocks import Clock, clocks_for
+from splitkit.engine.exploring.crosscheck import KINDS, Crosscheck
+from splitkit.engine.exploring.expansion import BARRED, LEAF, NODE, Expansion, Obstacle
 from splitkit.engine.exploring.horizon import TooLong
 from splitkit.engine.exploring.script import Script
 from splitkit.engine.exploring.solution import Solution
@@ -19,6 +20,7 @@ from splitkit.engine.program import Program, fastest_backend
 from splitkit.engine.propagation.replay import global_generators
 from splitkit.engine.propagation.scalar import ScalarPropagator
 from splitkit.engine.propagation.wave import TRACK, Wave
+from splitkit.engine.shared import guarded
 from splitkit.engine.work import OverBudget
 from splitkit.errors import CombinationError
 from splitkit.parts.chain import Chain
@@ -33,11 +35,11 @@ long there too, so no other method would be cheap. Until then, the chain grows u
 RISE = 0.01
 
 _OBSTACLES = {
-    Obstacle.CONTINUOUS: "it has a draw that is no branch, besides one for the time of each jump",
+    Obstacle.CONTINUOUS: "it uses the value of a continuous draw, other than as a delay",
     Obstacle.PLAIN_DRAW: "it has a draw that no sampler sees",
-    Obstacle.NOT_EXPONENTIAL: "its time does not go from 0 by one exponential delay for each step",
+    Obstacle.NOT_EXPONENTIAL: "its time does not go on by one exponential delay for each step",
     Obstacle.TOO_MANY_LEAVES: "one step has too many ways to go",
-    Obstacle.LATE_START: 'its start sets the time, which is not declared as "t" in `state`',
+    Obstacle.USES_TIME: "its step or its event reads or sets a time that is random",
 }
 
 
@@ -54,6 +56,8 @@ class Unexplorable(CombinationError):
 class ExploredChain(Chain):
     """With what only the study reads."""
 
+    at_face_value: tuple[float, float]
+    """The bounds if the model's chances had no round-off. `is_closed` speaks of these."""
     is_rising: bool
     """Whether the bounds are open, and the last round still raised the lower one by `RISE`."""
 
@@ -88,20 +92,23 @@ class Explorer:
             chain = self._grown(self._x, clock, max_states, tolerance, budget)
             if not self._program.compiled and generators != global_generators():
                 raise Unexplorable("it draws from a global generator, and not only from `rng`")
-            if chain and clock is Clock.JUMPS and not is_homogeneous(self._program, chain.states):
-                raise Unexplorable("the delay before its next jump depends on the time")
             if chain:
                 self._spent, self._x = self.steps, None
                 return chain
-            obstacles.append(_OBSTACLES[Obstacle(self._x.obstacle)])
-            if clock is Clock.IN_STATE and not self._program.process.counts_steps:
-                obstacles[-1] += ", or else its step or its event reads a time that is random"
-        raise Unexplorable(obstacles[0])
+            obstacles.append(Obstacle(self._x.obstacle))
+            if obstacles[-1] not in (Obstacle.USES_TIME, Obstacle.NOT_EXPONENTIAL):
+                break
+        process = self._program.process
+        if process.counts_steps or obstacles[-1] is not Obstacle.CONTINUOUS:
+            raise Unexplorable(_OBSTACLES[obstacles[-1]])
+        raise Unexplorable(
+            _OBSTACLES[Obstacle.USES_TIME if process.timed_conditions else obstacles[0]]
+        )
 
     def _grown(
         self, x: Expansion, clock: Clock, most: int, tolerance: float, budget: float
     ) -> ExploredChain | None:
-        chain, wanted = None, FIRST_ROUND
+        chain, solved, wanted = None, None, FIRST_ROUND
         while True:
             can_grow = self._grow(x, min(wanted, most) + x.roots) and wanted < most
             if x.obstacle == Obstacle.FAULT:
@@ -112,17 +119,20 @@ class Explorer:
             solution = Solution(x, self._program, clock, self._backend, self._watch)
             is_last = not can_grow or self.steps > budget / 2 or self._is_late()
             if solution.cost <= min(MOST_WORK, 2 * budget * WORK_PER_STEP):
-                chain = _after(chain, solution.chain(tolerance))
+                chain, solved = _after(chain, solution.chain(tolerance)), solution
                 self._spent += solution.work / WORK_PER_STEP
                 is_last |= self.steps > budget / 2 or self._is_late()
             else:
                 is_last |= wanted > MOST_UNSOLVED
                 if solution.rough_gap() <= (PROMISING_GAP if is_last else 10 * tolerance):
                     with contextlib.suppress(TooLong):
-                        chain = _after(chain, solution.chain(tolerance, ALLOWANCE))
+                        chain, solved = (
+                            _after(chain, solution.chain(tolerance, ALLOWANCE)),
+                            solution,
+                        )
                     is_last = True
-            if chain and (chain.is_closed or is_last):
-                return chain
+            if chain and solved and (chain.is_closed or is_last):
+                return solved.with_round_off(chain, tolerance)
             if is_last:
                 if solution.cost > MOST_WORK:
                     raise Unexplorable("the horizon holds too many steps")
@@ -134,8 +144,7 @@ class Explorer:
         """Whether the frontier and the memory allow more."""
         factor = 0.1
         while x.expanded < wanted:
-            nodes, before = x.nodes[: x.count], x.expanded
-            frontier = nodes["flow"][nodes["leaves"] == 0]
+            frontier, before = _frontier_flows(x), x.expanded
             if x.obstacle or not len(frontier) or expansion.size_in_bytes(x) > MAX_BYTES:
                 return False
             if before > FIRST_ROUND and self._is_late():
@@ -145,12 +154,12 @@ class Explorer:
             self._expand(x)
             factor = factor**2 if x.expanded - before < wanted / 20 else min(factor**0.5, 0.1)
             factor = max(factor, 1e-200)
-        return x.expanded < x.count
+        return len(_frontier_flows(x)) > 0
 
     def _expansion(self, clock: Clock) -> Expansion:
         """With the leaves of the start."""
         program, process, starts = self._program, self._program.process, self._program.setup.starts
-        rows, script = np.zeros(1, program.row), Script(self._backend)
+        rows, script = np.zeros(1, program.row), Script(self._backend, clock is not Clock.IN_STATE)
         wave = Wave(rows, np.zeros(1, TRACK), program.pace, self._watch)
         wave.draws, wave.horizon = script, process.horizon if clock is Clock.IN_STATE else math.inf
         width, first = process.state.itemsize // 8, rows.dtype.fields["state"][1] // 8  # type: ignore[index]
@@ -158,22 +167,22 @@ class Explorer:
         room = 2 ** max(len(strata).bit_length(), 6)
         assert isinstance(program.reference, ScalarPropagator)
         x = Expansion(
+            Crosscheck(program, wave) if program.compiled else None,
+            kinds=np.zeros(KINDS * program.compiled, np.int8),
             wave=wave,
             current=rows.view(np.int64)[first : first + width],
-            replay=program.reference.start if starts is None else program.judge,
             script=script,
             time_word=process.state.fields["t"][1] // 8,  # type: ignore[index]
-            keeps_time=clock is Clock.IN_STATE,
-            allows_time_draw=not process.counts_steps and clock is not Clock.IN_STATE,
+            counts_steps=process.counts_steps,
             needs_rates=clock is Clock.JUMPS,
-            needs_start_at_zero=clock is Clock.STEPS,
+            needs_start_at_zero=clock in (Clock.STEPS, Clock.JUMPS),
             words=np.zeros(room * width, np.int64),
             nodes=np.zeros(room, NODE),
             table=np.zeros(2 * room, np.int32),
             leaves=np.empty(room, LEAF),
-            seen=np.zeros(width, np.int64),
             most_bytes=MAX_BYTES,
         )
+        x.replay = guarded(program.reference.start if starts is None else program.judge, x.guard)
         x.roots = x.count = x.listed = x.end = x.most_expanded = len(strata)
         x.nodes["flow"][: x.roots], script.chance = strata, 1.0
         if starts is not None:
@@ -181,11 +190,17 @@ class Explorer:
         self._expand(x)
         # In Python the usual one makes some steps again as a check, and would lack the script.
         propagator = program.propagator if program.compiled else program.reference
-        x.replay, x.end = propagator.advance, 2**62
+        x.replay, x.end = guarded(propagator.advance, x.guard), 2**62
         return x
+
+
+def _frontier_flows(x: Expansion) -> np.ndarray:
+    nodes = x.nodes[: x.count]
+    return nodes["flow"][(nodes["leaves"] == 0) & (nodes["standing"] != BARRED)]  # type: ignore[no-any-return]
 
 
 def _after(earlier: Chain | None, chain: Chain) -> ExploredChain:
     is_rising = earlier is not None and chain.bounds[0] > (1 + RISE) * earlier.bounds[0]
     fields = attrs.asdict(chain, recurse=False)
-    return ExploredChain(**fields, is_rising=is_rising and not chain.is_closed)
+    is_rising &= not chain.is_closed
+    return ExploredChain(**fields, at_face_value=chain.bounds, is_rising=is_rising)

@@ -3,27 +3,33 @@
 What leaves it counts as a miss for the lower bound, and as a hit for the upper one.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 from scipy import sparse
 
 from splitkit.engine.backends.backend import Backend
 from splitkit.engine.exploring.clocks import Clock
-from splitkit.engine.exploring.expansion import Expansion
+from splitkit.engine.exploring.expansion import OF_SLIVER, Expansion
 from splitkit.engine.exploring.horizon import Powers, Timed, most_jumps
-from splitkit.engine.exploring.linear import System
+from splitkit.engine.exploring.linear import EPSILON, System
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.timing import slack
 from splitkit.parts.chain import BEYOND, HIT, MISS, Chain
 
 LEAST_ROUND_OFF = 1e-12
 LOWEST_LOG, UNDERFLOW = -700.0, 1e-300
+NEGLIGIBLE_SHARE = 0.1
+"""Of the tolerance: an error below it is added to the bounds without another solve."""
+MOST_POLICIES = 8
 SHARE_BEYOND = 0.3
 """Of the hits that are known: what all that leaves the chain is guessed to add, at most."""
+C = TypeVar("C", bound=Chain)
 
 
 class Solution:
@@ -46,20 +52,24 @@ class Solution:
         ranks = np.append(np.full(x.count, BEYOND), [BEYOND, MISS, HIT]).astype(np.int32)
         ranks[self._indices] = np.arange(self.size)
         self._targets, self._chances = ranks[leaves["target"]], leaves["chance"].copy()
-        columns = np.where(self._targets < 0, self._targets + self.size + 3, self._targets)
-        shape = len(expanded), self.size + 3
-        matrix = sparse.csr_array((self._chances.copy(), columns, self._first.copy()), shape)
-        matrix.sum_duplicates()
         strata = program.process.strata if program.setup.starts is None else None
         self._strata = np.ones(1) if strata is None else strata
-        start, matrix = self._strata @ matrix[: x.roots], matrix[x.roots :]
+        self._rates = np.nan_to_num(nodes["rate"][self._indices])
+        self._system: System | None = None
+        self.work = float(len(leaves))
+        self._weigh(self._chances)
+
+    def _weigh(self, chances: np.ndarray) -> None:
+        """Makes the matrix, with these chances of the leaves."""
+        columns = np.where(self._targets < 0, self._targets + self.size + 3, self._targets)
+        shape, roots = (len(self._first) - 1, self.size + 3), self._x.roots
+        matrix = sparse.csr_array((chances.copy(), columns, self._first.copy()), shape)
+        matrix.sum_duplicates()
+        start, matrix = self._strata @ matrix[:roots], matrix[roots:]
         order = [way + 3 for way in (HIT, BEYOND, MISS)]
         self._start, self._start_exits = start[: self.size], start[self.size :][order]
         self._moves = matrix[:, : self.size]
         self._exits = matrix[:, self.size :].toarray()[:, order]
-        self._rates = np.nan_to_num(nodes["rate"][self._indices])
-        self._system: System | None = None
-        self.work = float(len(leaves))
 
     @property
     def cost(self) -> float:
@@ -79,27 +89,74 @@ class Solution:
     def chain(self, tolerance: float, allowance: float = math.inf) -> Chain:
         """If a horizon takes more work than the allowance, it raises `TooLong`."""
         x, timed = self._x, self._solved(tolerance, allowance)
-        low, gap = (self._start @ timed.values[-1] + self._start_exits[:2]).tolist()
-        round_off = timed.round_off + LEAST_ROUND_OFF
-        high = (low + gap) * (1 + round_off) + UNDERFLOW
-        beyond = min(SHARE_BEYOND * low / gap, 1.0) if low and gap else 1.0
-        with np.errstate(divide="ignore"):
-            log_worths = np.maximum(np.log(timed.values @ [1, beyond]), LOWEST_LOG)
+        self._timed, bounds = timed, self._bounds(timed, timed.round_off)
+        depths = x.leaves["depth"][: x.leaf_count]
+        is_taken = depths != OF_SLIVER
+        first = np.append(0, np.cumsum(is_taken))[self._first]
         return Chain(
-            bounds=(max(low * (1 - round_off), 0.0), min(high, 1.0)),
-            is_closed=low > 0 and high - low * (1 - round_off) <= tolerance * low,
+            bounds=bounds,
+            is_closed=bounds[1] - bounds[0] <= tolerance * bounds[0],
             states=self._states(),
-            first_leaves=self._first[x.roots :],
-            start_leaves=self._first[: x.roots + 1],
-            chances=self._chances,
-            targets=self._targets,
-            depths=x.leaves["depth"][: x.leaf_count].copy(),
-            log_worths=log_worths,
-            log_worth_beyond=math.log(beyond),
+            first_leaves=first[x.roots :],
+            start_leaves=first[: x.roots + 1],
+            chances=self._chances[is_taken],
+            targets=self._targets[is_taken],
+            depths=depths[is_taken].astype(np.int32),
+            **self._worths(timed),
             clock="none" if self._clock is Clock.IN_STATE else self._clock.value,
-            times_left=timed.times,
             rates=self._rates,
         )
+
+    def with_round_off(self, chain: C, tolerance: float) -> C:
+        """With the bounds that hold for any chances within round-off of the model's own."""
+        slack = self._x.leaves["slack"][: len(self._chances)].astype(float)
+        # A solve's round-off stands for at least so many epsilons in each chance.
+        error = self._timed.round_off * (1 + slack.max(initial=0) / (4 * EPSILON))
+        if error < NEGLIGIBLE_SHARE * tolerance:
+            return attrs.evolve(chain, bounds=self._bounds(self._timed, error))
+        lowest, highest = (self._extreme(side, slack, tolerance) for side in (-1, 1))
+        low, _ = lowest._bounds(lowest._timed, lowest._timed.round_off)
+        _, high = highest._bounds(highest._timed, highest._timed.round_off)
+        # The lowest has no slivers, and so its worths lead only along ways that a path can take.
+        return attrs.evolve(chain, bounds=(low, high), **lowest._worths(lowest._timed))
+
+    def _extreme(self, side: int, slack: np.ndarray, tolerance: float) -> "Solution":
+        """Solved with each chance at the end of its range that moves the answer to this side.
+
+        Within a horizon, more chance is more hits. Otherwise a state's chances are scaled to add up
+        to 1, so the leaves to better states must gain and the others lose: policy iteration.
+        """
+        moved, signs = copy.copy(self), np.zeros(len(slack))
+        for _ in range(MOST_POLICIES):
+            signs, before = np.full(len(slack), side), signs
+            if self._clock in (Clock.NONE, Clock.IN_STATE):
+                values = moved._timed.values[-1] @ [1, side > 0]
+                sources = np.repeat(
+                    np.append(np.zeros(self._x.roots), values), np.diff(self._first)
+                )
+                targets = np.append(values, [side > 0, 0, 1])[self._targets]
+                signs = np.where(targets >= sources, side, -side)
+            if before.any() and (signs == before)[slack > LEAST_ROUND_OFF].all():
+                break
+            moved._weigh(self._chances * np.maximum(1 + signs * slack, 0))
+            moved._timed = moved._solved(tolerance, math.inf)
+        return moved
+
+    def _worths(self, timed: Timed) -> dict[str, Any]:
+        """As the fields of a `Chain`."""
+        low, gap = self._from_start(timed)
+        beyond = min(SHARE_BEYOND * low / gap, 1.0) if low and gap else 1.0
+        with np.errstate(divide="ignore"):
+            logs = np.maximum(np.log(timed.values @ [1, beyond]), LOWEST_LOG)
+        return {"log_worths": logs, "log_worth_beyond": math.log(beyond), "times_left": timed.times}
+
+    def _from_start(self, timed: Timed) -> list[float]:
+        """The chance of a hit within the chain, and that of leaving it."""
+        return (self._start @ timed.values[-1] + self._start_exits[:2]).tolist()  # type: ignore[no-any-return]
+
+    def _bounds(self, timed: Timed, round_off: float) -> tuple[float, float]:
+        (low, gap), error = self._from_start(timed), float(round_off) + LEAST_ROUND_OFF
+        return max(low * (1 - error), 0.0), min((low + gap) * (1 + error) + UNDERFLOW, 1.0)
 
     def renew_flows(self) -> None:
         """The frontier's. Expansion counts only the first visit to each state."""

@@ -68,12 +68,20 @@ def compare_steps(program: Program, states: np.ndarray, steps: int, number: int 
                 run_block(propagator, block, trail=trail).rows
                 for propagator in (program.reference, program.propagator)
             )
-            for index in np.flatnonzero(_differ(rows, slow, fast)):
-                before, python, compiled = (_shown(some[index]) for some in (rows, slow, fast))
-                raise Misread(
-                    f"after ({before}) compiled code gave ({compiled}), and Python ({python})"
-                )
+            require_alike(rows, slow, fast)
             rows = slow
+
+
+def require_alike(
+    rows: np.ndarray, slow: np.ndarray, fast: np.ndarray, chances_differ: bool = False
+) -> None:
+    """`slow` is what Python made of the rows, and `fast` what compiled code did."""
+    for index in np.flatnonzero(_differ(rows, slow, fast) | chances_differ):
+        before, python, compiled = (_shown(some[index]) for some in (rows, slow, fast))
+        raise Misread(
+            f"after ({before}) compiled code gave ({compiled}), and Python ({python})"
+            + " with another chance" * chances_differ
+        )
 
 
 def _check_hits(program: Program, states: np.ndarray) -> None:

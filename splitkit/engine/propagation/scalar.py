@@ -79,12 +79,13 @@ def source_of(
     work: type[Wave],
     process: Process,
     *hooks: str,
+    draws: type = PlainDraws,
     **own: type,
 ) -> KernelSource:
     """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
-    own.setdefault("draws", PlainDraws)
     own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
     parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
+    parts["draws"] = around(draws, *[process.time_field] * (draws is SteeredDraws))
     return KernelSource(function, work, parts, {"state": process.state})
 
 

@@ -45,7 +45,8 @@ def take_leg(parts: Any, wave: Any) -> None:
         event.remember(before, s)
         trail.remember(before, s)
         parts.draws.begin(rng, float(s.t), -1)
-        parts.mover.step(model, s, rng, wave)
+        parts.mover.step(model, parts.draws.shown(s, rng), rng, wave)
+        parts.draws.end(s, rng, event, model)
         left -= 1
         verdict = event.after_step(s, before, model, soonest, horizon)
         if verdict > GOING:
@@ -84,7 +85,8 @@ def start(parts: Any, wave: Any) -> None:
     load(s, wave.states[wave.cursor])
     rng = parts.draws.open(stream, wave, wave.cursor)
     parts.draws.begin(rng, 0.0, int(row["parent"]))
-    parts.starter.start(parts.model, s, rng, int(row["parent"]))
+    parts.starter.start(parts.model, parts.draws.shown(s, rng), rng, int(row["parent"]))
+    parts.draws.end(s, rng, parts.event, parts.model)
     score, ending = float(parts.importance.score(s, parts.model)), parts.event.test(s, parts.model)
     ending = parts.event.conclude(s, parts.model, ending, wave.horizon)
     store(wave.states[wave.cursor], s)

@@ -72,7 +72,7 @@ class TapedPropagator:
                 normals += wave.size * rng.standard_normal(old.length)
                 stream = np.array([*rng.bit_generator.random_raw(3), 1, 0], np.uint64)
                 close_stream(rng, words)
-                row["tape"] = Tape(normals, stream)
+                row["tape"] = Tape(normals, stream, runs=old.runs)
             proposed = self._made(wave, block_of_calls(proposed))
             self.insist(wave, proposed, proposed["ending"] >= BAD_SCORE)
             stand = (proposed["ending"] == HIT) | (proposed["score"] >= wave.floor)

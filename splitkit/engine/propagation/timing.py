@@ -17,7 +17,7 @@ TIME_TOLERANCE = 1e-9
 """Relative, so that 500 steps of 0.002 end at 1."""
 DUE = -1
 """From `after_step`: the step stands, and is the last before the flight has a look."""
-HOOKS = ("steps_left", "remember", "after_step", "test", "conclude")
+HOOKS = ("steps_left", "remember", "after_step", "test", "conclude", "look")
 MAX_SPANS = 1_000_000
 _LARGEST = sys.float_info.max
 
@@ -36,6 +36,8 @@ class DeclaredTime:
     """On the way. With `when = "end"` it is never true."""
     hit_at_horizon: Test
     stop: Test
+    is_stop_timeless: bool
+    """Whether `stop` reads the time only to tell a start from a later state."""
     is_nan: Test
     """Whether a field that the event reads is NaN, which would pass for a miss."""
 
@@ -62,6 +64,12 @@ class DeclaredTime:
         if self.is_last(s, ending, horizon):
             ending = HIT if self.hit_at_horizon(s, model) else FINISHED
         return BAD_STATE if STOPPED <= ending <= FINISHED and self.is_nan(s, model) else ending
+
+    def look(self, s: Any, model: Any) -> None:
+        """Make every test of a state whose time is watched, to see whether one uses the time."""
+        self.hit_at_horizon(s, model)
+        if not (self.hit(s, model) or self.is_stop_timeless):
+            self.stop(s, model)
 
     def is_last(self, s: Any, ending: int, horizon: float) -> bool:
         """Whether this is the state that holds at the horizon."""

@@ -126,15 +126,17 @@ class Caller:
     def _keep(self, key: str, row: np.ndarray, steps: int, seconds: float) -> None:
         if self._journal and row["ending"] < BAD_SCORE:
             tape, head = row["tape"][0], (row[name][0] for name in ("score", "ending", "time"))
-            record = (numbers_of(row["state"]), *head, tape.normals, tape.length, steps)
+            runs = np.array(tape.runs, np.int64)
+            record = (numbers_of(row["state"]), *head, tape.normals, tape.length, steps, runs)
             self._journal.put_call(key, record, seconds)
 
     def _recall(self, key: str, row: np.ndarray) -> int:
         """Fill in the row and return its steps, or 0 if that call was never made."""
         if not (record := self._journal and self._journal.get_call(key)):
             return 0
-        state, row["score"], row["ending"], row["time"], normals, length, steps = record
+        state, row["score"], row["ending"], row["time"], normals, length, steps, *runs = record
         for name in state.dtype.names:
             row["state"][name] = state[name]
-        row[0]["tape"] = Tape(normals, row[0]["tape"].stream, length)
+        sites = runs[0].tolist() if runs else None  # store format 2 has calls without them
+        row[0]["tape"] = Tape(normals, row[0]["tape"].stream, length, sites)
         return int(steps)

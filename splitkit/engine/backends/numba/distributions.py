@@ -19,6 +19,8 @@ from splitkit.engine.backends.numba.stream import (
     numpy_function,
     peek,
 )
+from splitkit.engine.draws import table
+from splitkit.engine.draws.continuous import function_of
 
 _REAL, _WHOLE, _INF = types.float64, types.int64, math.inf
 _NORMAL_LIMITS, _EXPONENTIAL_LIMITS = (
@@ -29,7 +31,6 @@ _EXPONENTIAL_WIDTHS = ziggurat.we_double
 _normal, _exponential = (numpy_function(f"standard_{n}", _REAL) for n in ("normal", "exponential"))
 _bounded = numpy_function("bounded_uint64", _WHOLE, *[_WHOLE] * 4)
 _binomial = numpy_function("binomial", _WHOLE, _REAL, _WHOLE, workspace=32)
-_triangular = numpy_function("triangular", _REAL, *[_REAL] * 3)
 
 
 def random(rng: Any) -> Any:
@@ -74,11 +75,6 @@ def uniform(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
 def binomial(rng: Any, n: int, p: float) -> Any:
     require(n >= 0 and 0 <= p <= 1)
     return _binomial(rng, p, n)
-
-
-def triangular(rng: Any, left: float, mode: float, right: float) -> Any:
-    require(left <= mode <= right and left < right)
-    return _triangular(rng, left, mode, right)
 
 
 def _below(rng: Any, count: int) -> Any:
@@ -185,53 +181,30 @@ def multivariate_normal(rng: Any, mean: Any, cov: Any) -> Any:
     return np.asarray(mean) + (left * np.sqrt(spread)) @ rng.standard_normal(len(mean))
 
 
-_BY_NUMPY = {
-    # The parameters, and when they are valid.
-    "beta": ("a, b", "a > 0 and b > 0"),
-    "chisquare": ("df", "df > 0"),
-    "f": ("dfnum, dfden", "dfnum > 0 and dfden > 0"),
-    "gamma": ("shape, scale=1.0", "shape >= 0 and scale >= 0"),
-    "geometric": ("p", "0 < p <= 1"),
-    "gumbel": ("loc=0.0, scale=1.0", "scale >= 0"),
-    "laplace": ("loc=0.0, scale=1.0", "scale >= 0"),
-    "logistic": ("loc=0.0, scale=1.0", "scale >= 0"),
-    "lognormal": ("mean=0.0, sigma=1.0", "sigma >= 0"),
-    "logseries": ("p", "0 <= p < 1"),
-    "negative_binomial": (
-        "n, p",
-        "n > 0 and 0 < p <= 1 and (n + 10 * n**0.5) * (1 - p) < 1e18 * p",
-    ),
-    "noncentral_chisquare": ("df, nonc", "df > 0 and nonc >= 0"),
-    "noncentral_f": ("dfnum, dfden, nonc", "dfnum > 0 and dfden > 0 and nonc >= 0"),
-    "pareto": ("a", "a > 0"),
-    "poisson": ("lam=1.0", "0 <= lam < 9e18"),
-    "power": ("a", "a > 0"),
-    "rayleigh": ("scale=1.0", "scale >= 0"),
-    "standard_cauchy": ("", "True"),
-    "standard_gamma": ("shape", "shape >= 0"),
-    "standard_t": ("df", "df > 0"),
-    "wald": ("mean, scale", "mean > 0 and scale > 0"),
-    "weibull": ("a", "a >= 0"),
-    "zipf": ("a", "a > 1"),
-}
-_COUNTS = ("geometric", "logseries", "negative_binomial", "poisson", "zipf")
+def multivariate_hypergeometric(rng: Any, colors: Any, nsample: int) -> Any:
+    """By its marginals. As in NumPy, a sample of over half is found from what it leaves."""
+    taken, rest = np.zeros(len(colors), np.int64), 0
+    for color in colors:
+        require(color >= 0)
+        rest += color
+    require(0 <= nsample <= rest)
+    is_turned = nsample > rest // 2
+    wanted = rest - nsample if is_turned else nsample
+    for index in range(len(colors)):
+        rest -= colors[index]
+        is_drawn = wanted > 0 and index < len(colors) - 1
+        count = rng.hypergeometric(colors[index], rest, wanted) if is_drawn else wanted
+        taken[index], wanted = colors[index] - count if is_turned else count, wanted - count
+    return taken
 
 
-def _by_numpy(name: str, parameters: str, validity: str) -> Any:
-    names = [parameter.partition("=")[0] for parameter in parameters.split(", ") if parameter]
-    draw = numpy_function(name, _WHOLE if name in _COUNTS else _REAL, *[_REAL] * len(names))
-    # From text, since numba needs each method's own parameters spelt out.
-    scope: dict[str, Any] = {"draw": draw, "require": require, "__name__": __name__}
-    body = f"require({validity}); return draw(rng, {', '.join(names)})"
-    exec(f"def {name}(rng, {parameters}): {body}", scope)
-    return scope[name]
+def _by_numpy(name: str, method: table.Method) -> Any:
+    """A call of NumPy's C function."""
+    kinds = (_WHOLE if parameter in method.whole else _REAL for parameter in method.names)
+    draw = numpy_function(name, _WHOLE if method.is_count else _REAL, *kinds)
+    body = f"require({method.validity}); return draw(rng, {', '.join(method.names)})"
+    return function_of(f"def {name}(rng, {method.parameters}): {body}", draw=draw, require=require)
 
 
-METHODS = {name: _by_numpy(name, *entry) for name, entry in _BY_NUMPY.items()} | {
-    method.__name__: method
-    for method in (
-        *(random, standard_normal, standard_exponential, normal, exponential, uniform, binomial),
-        *(triangular, integers, choice, choice_of_index, shuffle, permutation),
-        *(permutation_of_indices, multinomial, dirichlet, multivariate_normal),
-    )
-}
+PLAIN = {name: globals().get(name) or _by_numpy(name, row) for name, row in table.METHODS.items()}
+ON_A_COUNT = {"choice": choice_of_index, "permutation": permutation_of_indices}

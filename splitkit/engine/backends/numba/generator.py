@@ -10,26 +10,15 @@ from numba.core import errors, types
 from numba.core.extending import lower_getattr_generic, register_model
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
+from splitkit.engine.backends.numba import distributions
 from splitkit.engine.backends.numba.callables import MethodType
-from splitkit.engine.backends.numba.distributions import METHODS
 from splitkit.engine.backends.numba.pipeline import engine_function
 from splitkit.engine.backends.numba.scalars import REAL
-from splitkit.engine.backends.numba.steered import Steered, member
+from splitkit.engine.backends.numba.steered import LAZILY, Steered, member
 from splitkit.engine.backends.numba.stream import Stream
 from splitkit.engine.backends.numba.translate import OWN_CODE
-from splitkit.engine.draws import laws
+from splitkit.engine.draws import table
 
-_SEQUENCES = {
-    "choice": ("a", "p"),
-    "dirichlet": ("alpha",),
-    "multinomial": ("pvals",),
-    "multivariate_normal": ("mean", "cov"),
-    "permutation": ("x",),
-    "shuffle": ("x",),
-}
-"""The parameters that hold several numbers. For any other, NumPy would draw once for each."""
-_ON_A_COUNT = {"choice": "choice_of_index", "permutation": "permutation_of_indices"}
-_WHOLE = {"binomial": ("n",), "multinomial": ("n",), "integers": ("low", "high")}
 _SIZE_AT = {"integers": 2, "choice": 1}
 """Where `size` stands among the parameters, if not last."""
 
@@ -49,7 +38,8 @@ def {name}(rng, {parameters}):
 
 class _DrawMethod(MethodType):
     def __init__(self, owner: Any, name: str) -> None:
-        self._name = name
+        self._name, self._is_lazy = name.removeprefix(LAZILY), name.startswith(LAZILY)
+        self._row = table.METHODS[self._name]
         self._chosen: dict[Any, Any] = {}
         super().__init__(owner, name, name)
 
@@ -62,12 +52,7 @@ class _DrawMethod(MethodType):
         for key, kind in given.items():
             if not self._takes(key, kind):
                 raise errors.TypingError(f"rng.{self._name} does not compile with this `{key}`")
-        counts = isinstance(next(iter(given.values()), None), types.Integer)
-        name = _ON_A_COUNT.get(self._name, self._name) if counts else self._name
-        methods = laws.METHODS if isinstance(self.owner, Steered) else METHODS
-        if methods is laws.METHODS and given.get("size", types.none) != types.none:
-            methods = methods | laws.IN_ARRAYS
-        function = one = OWN_CODE.compiled(methods[name])
+        function = one = OWN_CODE.compiled(self._one_draw(given))
         if "size" in given or len(args) > _SIZE_AT.get(self._name, len(args)):
             template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
             drawn = MethodType(self.owner, one, self._name).get_call_type(context, (), given)
@@ -82,8 +67,18 @@ class _DrawMethod(MethodType):
         args = signature.as_function().args
         return self._chosen[args].get_overload(args)
 
+    def _one_draw(self, given: dict[str, Any]) -> Any:
+        is_steered = isinstance(self.owner, Steered)
+        on_a_count = (table if is_steered else distributions).ON_A_COUNT
+        if self._name in on_a_count and isinstance(next(iter(given.values())), types.Integer):
+            return on_a_count[self._name]
+        if not is_steered:
+            return distributions.PLAIN[self._name]
+        is_single = given.get("size", types.none) == types.none  # an array holds no lazy draw
+        return self._row.draw_lazily if self._is_lazy and is_single else self._row.draw
+
     def _takes(self, key: str, kind: Any) -> bool:
-        if key in _SEQUENCES.get(self._name, ()):
+        if key in self._row.sequences:
             return bool(getattr(kind, "ndim", 1) == 1 or key == "cov" or self._name != "shuffle")
         if key == "size" or kind == types.none:
             return True
@@ -91,7 +86,7 @@ class _DrawMethod(MethodType):
             return getattr(kind, "literal_value", None) is True
         if key == "dtype":
             return bool(getattr(kind, "dtype", None) == types.int64)
-        wanted = types.Integer if key in _WHOLE.get(self._name, ()) else REAL
+        wanted = types.Integer if key in self._row.whole else REAL
         return isinstance(getattr(kind, "type", kind), wanted)
 
 
@@ -101,9 +96,9 @@ register_model(_DrawMethod)(lambda models, method: models[method.owner])
 @functools.cache
 def _signature(name: str) -> inspect.Signature:
     """NumPy's, as far as it compiles."""
-    own = inspect.signature(METHODS[name]).parameters.values()
+    own = inspect.signature(distributions.PLAIN[name]).parameters.values()
     parameters = [parameter.replace(annotation=parameter.empty) for parameter in own][1:]
-    if name == "choice" or name not in _SEQUENCES:
+    if name == "choice" or not table.METHODS[name].sequences:
         size = inspect.Parameter("size", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)
         parameters.insert(_SIZE_AT.get(name, len(parameters)), size)
     return inspect.Signature(parameters)
@@ -133,9 +128,7 @@ class _Methods(AttributeTemplate):
     key = Stream
 
     def generic_resolve(self, stream: Stream, name: str) -> Any:
-        return (
-            _draw(stream, name) if name in METHODS and hasattr(np.random.Generator, name) else None
-        )
+        return _draw(stream, name) if name.removeprefix(LAZILY) in table.METHODS else None
 
 
 @infer_getattr

@@ -96,7 +96,7 @@ class _UserPipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = _passes(self.state, _UserLowering, {"NopythonRewrites"})
         passes.add_pass_after(rewrites.UserRewrites, InlineClosureLikes)
-        passes.add_pass_after(laziness.LazyUniforms, rewrites.UserRewrites)
+        passes.add_pass_after(laziness.LazyDraws, rewrites.UserRewrites)
         passes.add_pass_after(FloatPowers, NopythonTypeInference)
         passes.add_pass_after(FindMisreadings, FloatPowers)
         passes.finalize()

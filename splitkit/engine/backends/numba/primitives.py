@@ -10,6 +10,8 @@ from splitkit.engine.backends.numba import numbered, steered, stream
 from splitkit.engine.backends.numba.special import scipy_function
 from splitkit.engine.backends.python import primitives, special
 from splitkit.engine.backends.python.steered import steered as steered_in_python
+from splitkit.engine.backends.python.watched import shown
+from splitkit.engine.draws.watched import watch
 from splitkit.expressions import arithmetic
 from splitkit.parts.numbered import get_field, set_field
 
@@ -89,6 +91,8 @@ COMPILED: dict[Any, Any] = {
     primitives.store: _assign,
     primitives.copy: _assign,
     primitives.view: _view,
+    shown: _view,
+    watch: steered.watch,
     primitives.copy_row: _copy_row,
     primitives.rarely: rarely,
     primitives.open_stream: stream.open_stream,

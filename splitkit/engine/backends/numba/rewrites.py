@@ -68,14 +68,14 @@ class ScalarBuiltins(FunctionPass):
     def rewrite(self, function: Any) -> None:
         for block, statement in expressions(function, "call"):
             call = statement.value
-            called = ir_utils.guard(_known_value, function, call.func)
+            called = known_value(function, call.func)
             if call.kws or call.vararg or not call.args:
                 continue
             if len(call.args) > 1 and (called is min or called is max):
                 chooser = scalars.least if called is min else scalars.greatest
                 replace_value(block, statement, chooser, *call.args)
             elif called is float:
-                if isinstance(text := ir_utils.guard(_known_value, function, call.args[0]), str):
+                if isinstance(text := known_value(function, call.args[0]), str):
                     statement.value = ir.Const(float(text), statement.loc)
                 else:
                     replace_value(block, statement, scalars.to_float, *call.args)
@@ -86,10 +86,11 @@ class ScalarBuiltins(FunctionPass):
                 block.body[block.body.index(statement) : 0] = new.body
 
 
-def _known_value(function: Any, variable: Any) -> Any:
-    definition = ir_utils.get_definition(function, variable)
+def known_value(function: Any, variable: Any) -> Any:
+    """That of a constant, a global or an attribute of one. Otherwise None."""
+    definition = ir_utils.guard(ir_utils.get_definition, function, variable)
     if getattr(definition, "op", None) == "getattr":
-        return getattr(_known_value(function, definition.value), definition.attr, None)
+        return getattr(known_value(function, definition.value), definition.attr, None)
     return definition.value if isinstance(definition, ir.Global | ir.FreeVar | ir.Const) else None
 
 

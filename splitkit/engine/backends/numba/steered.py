@@ -1,4 +1,4 @@
-"""The types of a steered `rng` and of its lazy uniforms."""
+"""The types of a steered `rng`, of its lazy draws, and of the state that it watches."""
 
 from typing import Any
 
@@ -14,6 +14,9 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 from splitkit.engine.backends.numba.scalars import REAL
 from splitkit.engine.backends.numba.stream import Stream
+
+LAZILY = "lazy_"
+"""Before the name of a method of `rng`, it asks for a lazy draw."""
 
 
 class Steered(types.Type):
@@ -32,10 +35,18 @@ class Lazy(types.Type):
             "slope": types.float64,
             "offset": types.float64,
         }
-        super().__init__("LazyUniform")
+        super().__init__("LazyDraw")
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, REAL) else None
+
+
+class Watched(types.Type):
+    """It holds its state as a bare pointer, since numba cannot return a record within a struct."""
+
+    def __init__(self, state: Any, rng: Steered) -> None:
+        self.state, self.members = state, {"state": types.voidptr, "rng": rng}
+        super().__init__(f"Watched({state})")
 
 
 class _DrawMembers(models.StructModel):
@@ -45,6 +56,7 @@ class _DrawMembers(models.StructModel):
 
 register_model(Steered)(_DrawMembers)
 register_model(Lazy)(_DrawMembers)
+register_model(Watched)(_DrawMembers)
 
 
 def member(builder: Any, kind: Any, value: Any, name: str) -> Any:
@@ -62,6 +74,20 @@ class _LazyMembers(AttributeTemplate):
 @lower_getattr_generic(Lazy)
 def _lazy_member(context: Any, builder: Any, kind: Lazy, value: Any, name: str) -> Any:
     return member(builder, kind, value, name)
+
+
+@infer_getattr
+class _WatchedMembers(AttributeTemplate):
+    key = Watched
+
+    def generic_resolve(self, kind: Watched, name: str) -> Any:
+        return kind.state if name == "state" else kind.members.get(name)
+
+
+@lower_getattr_generic(Watched)
+def _watched_member(context: Any, builder: Any, kind: Watched, value: Any, name: str) -> Any:
+    found = member(builder, kind, value, name)
+    return builder.bitcast(found, context.get_value_type(kind.state)) if name == "state" else found
 
 
 def _from_number(context: Any, builder: Any, given: Any, kind: Lazy, value: Any) -> Any:
@@ -84,6 +110,15 @@ def _packed(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def steered(typing: Any, stream: Any, draws: Any) -> Any:
     """The record's type forgets the model, so that all models share the compiled laws."""
     return Steered(type(draws)(draws.cls, {}))(stream, draws), _packed
+
+
+@intrinsic
+def watch(typing: Any, state: Any, rng: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = builder.bitcast(args[0], cgutils.voidptr_t)
+        return _packed(context, builder, signature, (pointer, args[1]))
+
+    return Watched(state, rng)(state, rng), generate
 
 
 @intrinsic

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.backends.numba import laziness, primitives
+from splitkit.engine.backends.numba import by_types, primitives
 from splitkit.engine.backends.numba.arrays import ListedValues, as_array
 from splitkit.engine.backends.numba.fingerprint import is_taught_to_numba
 from splitkit.engine.backends.numba.pipeline import engine_function, user_function
@@ -71,7 +71,7 @@ class Translator:
 
 OWN_CODE = Translator()
 """The engine's functions never change, so all programs share their compiled forms."""
-laziness.compilers.update(engine=OWN_CODE.compiled, bare=engine_function, user=user_function)
+by_types.compilers.update(engine=OWN_CODE.compiled, bare=engine_function, user=user_function)
 
 
 def _shell(function: Callable[..., Any]) -> types.FunctionType:

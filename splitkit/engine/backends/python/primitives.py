@@ -1,5 +1,6 @@
 """The few operations of a kernel that a compiler replaces by its own."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -9,31 +10,39 @@ from splitkit.engine.backends.python.proxies import copy as copy
 from splitkit.engine.backends.python.proxies import load as load
 from splitkit.engine.backends.python.proxies import store as store
 from splitkit.engine.backends.python.proxies import view as view
+from splitkit.engine.streams import WORDS
 
-_idle_generators: list[np.random.Generator] = []
+
+class PlainGenerator(np.random.Generator):
+    """NumPy's own, with its state in `words`, laid out as compiled code has it."""
+
+    def __init__(self) -> None:
+        super().__init__(np.random.SFC64(0))
+        memory = (ctypes.c_uint64 * WORDS).from_address(self.bit_generator.ctypes.state_address)
+        self.words = np.ctypeslib.as_array(memory)
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """NumPy's would go by the seed, which says nothing of this stream."""
+        seeds = self.bit_generator.random_raw((n_children, 3))
+        return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
+
+
+_idle_generators: list[PlainGenerator] = []
 """A new one takes far longer to make than to set."""
 
 
-def open_stream(words: np.ndarray) -> np.random.Generator:
+def open_stream(words: np.ndarray) -> PlainGenerator:
     """A generator that goes on from `words`. They change only when it is closed."""
     try:
         rng = _idle_generators.pop()
     except IndexError:
-        rng = np.random.Generator(np.random.SFC64(0))
-    half = int(words[4])
-    rng.bit_generator.state = {
-        "bit_generator": "SFC64",
-        "state": {"state": words[:4]},
-        "has_uint32": half & 1,
-        "uinteger": half >> 32,
-    }
+        rng = PlainGenerator()
+    rng.words[:] = words
     return rng
 
 
-def close_stream(rng: np.random.Generator, words: np.ndarray) -> None:
-    state = rng.bit_generator.state
-    words[:4] = state["state"]["state"]
-    words[4] = state["has_uint32"] | state["uinteger"] << 32
+def close_stream(rng: PlainGenerator, words: np.ndarray) -> None:
+    words[:] = rng.words
     _idle_generators.append(rng)
 
 
@@ -54,5 +63,5 @@ def rarely(condition: Any) -> bool:
 
 
 def lazy(rng: Any, cell: int, slope: float, offset: float) -> Any:
-    """A lazy uniform of a steered `rng`."""
-    return rng.lazy_uniform(rng, cell, slope, offset)
+    """A lazy draw of a steered `rng`."""
+    return rng.lazy_draw(rng, cell, slope, offset)

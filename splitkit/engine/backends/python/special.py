@@ -20,7 +20,12 @@ def _named(name: str) -> Callable[..., float]:
     return function
 
 
-FUNCTIONS = tuple(
-    map(_named, ("betainc", "betaincinv", "gammainc", "gammaincc", "gammaincinv", "gammainccinv"))
+FUNCTIONS = (
+    betainc := _named("betainc"),
+    betaincinv := _named("betaincinv"),
+    gammainc := _named("gammainc"),
+    gammaincc := _named("gammaincc"),
+    gammaincinv := _named("gammaincinv"),
+    gammainccinv := _named("gammainccinv"),
+    ndtri := _named("ndtri"),
 )
-betainc, betaincinv, gammainc, gammaincc, gammaincinv, gammainccinv = FUNCTIONS

@@ -1,0 +1,63 @@
+"""Has Python make each new kind of leaf again, since the bounds rest on what compiled code listed.
+
+A leaf is of a new kind if it pairs its place among the branches with an ending, a decade of chance
+or a change of some field that no leaf has paired it with before.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.exploring.script import BESIDE_SLIVER, Script
+from splitkit.engine.preflight.audit import require_alike
+from splitkit.engine.program import Program, fastest_backend
+from splitkit.engine.propagation.wave import TRACK, Pace, Wave
+from splitkit.engine.rows import GOING
+
+KINDS = 2**20
+"""The size of the table of those that have been seen."""
+_MIX = 1_000_003
+
+
+def is_new_kind(x: Any, state: int, shared: int, ending: int) -> bool:
+    """Of the leaf just replayed, which has so many branches in common with the one before it."""
+    place, width = (x.script.depth * _MIX + shared) % KINDS, len(x.current)
+    decade = int(-math.log10(x.script.chance + 1e-300))
+    is_new = _is_first(x, place, -1 - ending) | _is_first(x, place, -16 - decade)
+    for index in range(width):
+        was, now = x.words[state * width + index], x.current[index]
+        if was != now:
+            is_new |= _is_first(x, place, 2 * index + (now > was))
+    return is_new
+
+
+def _is_first(x: Any, place: int, feature: int) -> bool:
+    at = (place * 7919 + feature * _MIX) % KINDS
+    is_first, x.kinds[at] = not x.kinds[at], 1
+    return is_first
+
+
+class Crosscheck:
+    def __init__(self, program: Program, wave: Wave) -> None:
+        """`wave` is the one that compiled code steps."""
+        self._advance, self._compiled = program.reference.advance, wave
+        self._wave = Wave(np.zeros(1, program.row), np.zeros(1, TRACK), Pace(1), lambda: None)
+        self._wave.horizon = wave.horizon
+        self._wave.draws = self._script = Script(fastest_backend(), wave.draws.hides_time, False)
+
+    def __call__(self, state: np.ndarray, followed: Script) -> None:
+        """It raises `Misread` if Python's step from this state, by the same sides, differs."""
+        wave, script, sides = self._wave, self._script, followed.sides[: followed.depth]
+        script.length = len(sides := sides[sides < BESIDE_SLIVER])
+        script.sides[: len(sides)] = sides
+        wave.rows["state"], wave.rows["ending"], wave.tracks["steps_left"] = state, GOING, 1
+        before, wave.cursor = wave.rows.copy(), 0
+        with np.errstate(all="ignore"):
+            self._advance(wave)
+        python, compiled = wave.rows.copy(), self._compiled.rows.copy()
+        python["score"] = compiled["score"] = 0  # no bound rests on it
+        if script.hides_time:  # Python gives a value to some delays that compiled code leaves lazy
+            python["state"]["t"] = compiled["state"]["t"] = 0
+        margin = 1e-6 * followed.chance + 2 * followed.slack
+        require_alike(before, python, compiled, abs(script.chance - followed.chance) > margin)

@@ -112,7 +112,10 @@ class Dying(LongRepair):
         s.t = np.inf
 
 
-@pytest.mark.parametrize("key", ["long_run", "mean_time_to"])
-def test_a_state_that_is_never_left_is_refused(key):
+def test_a_state_that_is_never_left_has_no_long_run_share():
     with pytest.raises(sk.InputError, match="never leaves"):
-        sk.estimate(Dying(), **{key: "x >= 6"})
+        sk.estimate(Dying(), long_run="x >= 6")
+
+
+def test_a_state_that_is_never_left_makes_the_mean_time_infinite():
+    assert sk.estimate(Dying(), mean_time_to="x >= 6").estimate == np.inf

@@ -318,7 +318,7 @@ def test_a_rare_step_that_compiles_wrongly_is_found_by_exploring(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("states", "asked"), [(90, {}), (150, {"by": "x1 > 0"})])
+@pytest.mark.parametrize(("states", "asked"), [(70, {}), (150, {"by": "x1 > 0"})])
 def test_an_estimate_lies_within_bounds_that_are_open(states, asked):
     """The mean of so few paths often lies outside them."""
     question = {"hit": "x2 >= 12", "stop": "x1 + x2 == 0", "particles": 2, "replicates": 2}

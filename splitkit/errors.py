@@ -1,8 +1,11 @@
 """The errors that splitkit raises on purpose."""
 
 import difflib
+import re
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -30,7 +33,7 @@ class InputError(ValueError):
         self.key = key
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.message}" if self.key else self.message
+        return printable(f"{self.key}: {self.message}" if self.key else self.message, "\n\t")
 
 
 class CombinationError(InputError):
@@ -63,6 +66,9 @@ class RunError(RuntimeError):
     a particle made 2 steps
     """
 
+    def __str__(self) -> str:
+        return printable(super().__str__(), "\n\t")
+
 
 class Trapped(ValueError):
     """A path is in a state from which no hit can come. A model's `step` may raise it.
@@ -87,6 +93,11 @@ def under_key(key: str, unless: Container[str] = ()) -> Iterator[None]:
         if error.key.partition(".")[0] not in unless:
             error.key = key + "." * (error.key[:1] not in ("", "[")) + error.key
         raise
+
+
+def printable(text: str, keep: str = "") -> str:
+    """With the characters that would steer a terminal as escapes, which TOML reads back."""
+    return _CONTROLS.sub(lambda c: c[0] if c[0] in keep else f"\\u{ord(c[0]):04x}", text)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -123,3 +123,11 @@ def installed() -> Registry:
     registry = Registry()
     registry.load(importlib_metadata.entry_points(group="splitkit"))
     return registry
+
+
+@functools.cache
+def built_in_packages() -> set[str]:
+    """The core's, and those of the plugins that come with it."""
+    entries = (entry for kind in installed().entries.values() for entry in kind.values())
+    classes = (e.value for e in entries if e.origin == DISTRIBUTION and isinstance(e.value, type))
+    return {"splitkit", *(cls.__module__.partition(".")[0] for cls in classes)}

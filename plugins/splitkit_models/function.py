@@ -71,6 +71,10 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     def state(self) -> dict[str, Any]:
         return self._fields
 
+    @property
+    def thread_safe(self) -> bool:
+        return getattr(self.function, "thread_safe", False) is True
+
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:
         question = {"hit": "value >= 3", "exact": float(np.exp(-3)), "method": "subset"}

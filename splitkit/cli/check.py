@@ -6,7 +6,7 @@ import sys
 import textwrap
 
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
-from splitkit.errors import InputError
+from splitkit.errors import InputError, printable
 from splitkit.testing.suite import FALSE_ALARMS, collect
 from splitkit.testing.verdicts import Verdict
 
@@ -23,7 +23,7 @@ def execute(options: argparse.Namespace) -> int:
     for item in items:
         verdict = item.run()
         counts[verdict.status] += 1
-        print(_shown(verdict), flush=True)
+        print(printable(_shown(verdict), "\n"), flush=True)
     print(f"\n{', '.join(f'{count} {status}' for status, count in counts.items())}.", end=" ")
     print(f"Seed {options.seed}. Parts that are right fail once in {1 / FALSE_ALARMS:,.0f} runs.")
     return FAILED if counts["failed"] else DONE

@@ -4,24 +4,28 @@ import sys
 import traceback
 
 from splitkit.cli.main import BAD_INPUT, FAILED
-from splitkit.errors import InputError, RunError
+from splitkit.errors import InputError, RunError, printable
 from splitkit.registry import installed
 from splitkit.study.spec.config import place_of
 from splitkit.study.tracebacks import users_frames
 
 
+def say(message: str) -> None:
+    print(printable(message, "\n\t"), file=sys.stderr)
+
+
 def report_plugin_problems() -> None:
     for problem in installed().problems:
-        print(problem, file=sys.stderr)
+        say(problem)
 
 
 def report(error: Exception, source: str) -> int:
     """Print one message for the error, and return the exit status that it calls for."""
     if isinstance(error, InputError):
         place = f"{place_of(error.key)}: " if error.key else ""
-        print(f"{source}: {place}{error.message}", file=sys.stderr)
+        say(f"{source}: {place}{error.message}")
         return BAD_INPUT
-    print(f"{source}: {error if isinstance(error, RunError) else _trace(error)}", file=sys.stderr)
+    say(f"{source}: {error if isinstance(error, RunError) else _trace(error)}")
     return FAILED
 
 

@@ -8,7 +8,7 @@ import textwrap
 import attrs
 
 from splitkit.cli.main import BAD_INPUT, DONE
-from splitkit.errors import suggest
+from splitkit.errors import printable, suggest
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.method import Method
 from splitkit.parts.parameters import parameters
@@ -25,7 +25,7 @@ def execute(options: argparse.Namespace) -> int:
     for key in [options.kind] if options.kind else KINDS:
         entries = sorted(registry.entries[key].values(), key=lambda entry: entry.name)
         sections.append("\n".join([f"{key}:", *map(_described, entries)]))
-    print("\n\n".join(sections))
+    print(printable("\n\n".join(sections), "\n"))
     for problem in registry.problems:
         print(problem, file=sys.stderr)
     return DONE

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import faulthandler
 import gc
 import importlib
 import os
@@ -82,6 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Imports make many objects and little garbage, and each collection would walk them all.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        faulthandler.enable()  # a model that aborts or crashes then shows its line
     options = parser().parse_args(arguments)
     if options.version:
         print(f"splitkit {importlib.import_module('splitkit').__version__}")

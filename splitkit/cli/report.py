@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
-from splitkit.errors import InputError, RunError
+from splitkit.errors import InputError, RunError, printable
 from splitkit.study.storage.archive import load_answer
 
 PAGE = "report.html"
@@ -17,7 +17,7 @@ def execute(options: argparse.Namespace) -> int:
     try:
         answer, recipe = load_answer(folder)
     except (InputError, RunError, OSError) as error:
-        print(getattr(error, "message", error), file=sys.stderr)
+        print(printable(str(getattr(error, "message", error))), file=sys.stderr)
         return BAD_INPUT
     from splitkit.report.page import page  # only now, as matplotlib is slow to import
 

@@ -10,10 +10,9 @@ import signal
 import socket
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 
-from splitkit.cli.main import INTERRUPTED
+from splitkit.cli.main import FAILED, INTERRUPTED
 from splitkit.engine import clock
 from splitkit.results.comparison import Comparison
 from splitkit.study import interrupts
@@ -40,7 +39,8 @@ def heeded(show: Callable[[Comparison], None]) -> Iterator[None]:
     wakeup = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False)
     handlers = [signal.signal(number, interrupts.interrupt) for number in numbers]
     try:
-        yield
+        with interrupts.ended_by(lambda cause: _end(show, f"{cause}.", FAILED)):
+            yield
     finally:
         with interrupts.ENDING:
             over.set()
@@ -61,19 +61,13 @@ def _watch(
         while (heard := ear.recv(1)) and heard[0] not in numbers:
             pass
         while not over.wait(GRACE_SECONDS):
-            if not interrupts.RAISED.is_set() or _is_compiling():
+            if not interrupts.RAISED.is_set() or clock.is_compiling():
                 with interrupts.ENDING:
                     if not over.is_set():
-                        _end(show)
+                        _end(show, "interrupted", INTERRUPTED)
 
 
-def _is_compiling() -> bool:
-    before = clock.wall_seconds()
-    time.sleep(0.05)
-    return clock.wall_seconds() == before
-
-
-def _end(show: Callable[[Comparison], None]) -> None:
+def _end(show: Callable[[Comparison], None], message: str, status: int) -> None:
     def report() -> None:
         if (found := interrupts.salvage()) and found.results:
             show(found)
@@ -83,7 +77,7 @@ def _end(show: Callable[[Comparison], None]) -> None:
     reporter.start()
     reporter.join(SALVAGE_SECONDS)
     try:
-        print("interrupted", file=sys.stderr, flush=True)
+        print(message, file=sys.stderr, flush=True)
         sys.stdout.flush()
     finally:
-        os._exit(INTERRUPTED)
+        os._exit(status)

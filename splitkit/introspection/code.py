@@ -39,7 +39,11 @@ def is_library(value: object) -> bool:
         module = value.__module__ or ("" if isinstance(value, types.FunctionType) else "builtins")
     else:
         module = type(value).__module__
-    return module.partition(".")[0] in _LIBRARIES
+    return is_library_module(module)
+
+
+def is_library_module(name: str) -> bool:
+    return name.partition(".")[0] in _LIBRARIES
 
 
 def is_helper(value: object) -> bool:

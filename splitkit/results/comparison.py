@@ -10,6 +10,7 @@ from typing import Any
 
 import attrs
 
+from splitkit.errors import printable
 from splitkit.results import display
 from splitkit.results.curve import Curve, joined
 from splitkit.results.moments import LN10, scientific
@@ -90,13 +91,15 @@ class Comparison:
             for result, rank, axes in zip(self.results, self.ranks, self._axes, strict=True)
         ]
         rows += [{"label": c.label, **_columns(c._axes), "skipped": c.reason} for c in self.skipped]
-        blank = dict.fromkeys([*(rows[0] if rows else ["label"]), "skipped"])
+        blank = dict.fromkeys(
+            ["label", *(k for row in rows for k in row if k != "skipped"), "skipped"]
+        )
         return [blank | row for row in rows]
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The `rows` as text. It is returned, and written to `path` if one is given."""
         text, rows = io.StringIO(), self.rows()
-        writer = csv.DictWriter(text, list(rows[0]) if rows else ["label"])
+        writer = csv.DictWriter(text, list(_inert(rows[0])) if rows else ["label"])
         writer.writeheader()
         writer.writerows(_inert(plain(row)) for row in rows)
         if path is not None:
@@ -124,7 +127,7 @@ class Comparison:
             ]
         )
         sections.append([f"warning   {r.label}: {w}" for r in self.results for w in r.warnings])
-        return "\n\n".join("\n".join(lines) for lines in sections if lines)
+        return "\n\n".join(printable("\n".join(lines), "\n") for lines in sections if lines)
 
     def _table(self) -> list[str]:
         rows = [("rank", "cell", "estimate", "error", "variance × time", "CPU s", "warnings")]
@@ -135,7 +138,7 @@ class Comparison:
             rows.append(
                 (
                     str(rank or "-"),
-                    result.label,
+                    printable(result.label),
                     "-" * (result.estimate < 0) + scientific(result.log10_estimate)
                     if known
                     else "unknown",
@@ -211,7 +214,8 @@ def _codes(result: Result) -> str:
 
 def _inert(row: dict[str, Any]) -> dict[str, Any]:
     """Text that a spreadsheet would run as a formula is marked as text."""
-    return {
-        key: f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in [*"=+-@"] else value
-        for key, value in row.items()
-    }
+
+    def as_text(text: str) -> str:
+        return "'" * (text.lstrip()[:1] in [*"=+-@"]) + printable(text)
+
+    return {as_text(k): as_text(v) if isinstance(v, str) else v for k, v in row.items()}

@@ -28,6 +28,8 @@ class Consultation:
     is_free: bool = False
     """Whether any method might have answered."""
     others: tuple[Evidence, ...] = ()
+    failures: tuple[tuple[str, str], ...] = ()
+    """Each method whose trial raised an error, with that error."""
     missed: Evidence | None = None
     """What another method found by way of very rare branches, and the one that answers did not."""
     bounds: Bounds | None = None

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from splitkit.errors import printable
 from splitkit.results.moments import LN10, scientific
 from splitkit.results.plain import plain
 
@@ -69,7 +70,7 @@ class Curve:
         return {"of": self.of, "joint_with": self.joint_with, **points}
 
     def __repr__(self) -> str:
-        lines = [f"{self.of:>12}  {'tail':20}  density up to the next"]
+        lines = [f"{printable(self.of):>12}  {'tail':20}  density up to the next"]
         for index, edge in enumerate(self.tail.at):
             line = (
                 f"{edge:12.6g}  {cell_text(self.tail, index):20}  {cell_text(self.density, index)}"

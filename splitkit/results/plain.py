@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from splitkit.errors import printable
+
 
 def plain(value: Any) -> Any:
     """For JSON, which has no infinity: a number that is not finite becomes None."""
@@ -26,7 +28,7 @@ def toml(value: Any, typed: bool = False) -> str:
     if isinstance(value, float):
         is_short = not typed and value.is_integer() and abs(value) < 1e6
         return str(int(value)) if is_short else repr(value)
-    return json.dumps(value, ensure_ascii=False, default=str)
+    return printable(json.dumps(value, ensure_ascii=False, default=str))
 
 
 def method_table(parts: Mapping[str, Any], idle: tuple[str, ...], particles: int) -> str:

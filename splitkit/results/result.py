@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from splitkit.errors import printable
 from splitkit.parts.particles import Particles
 from splitkit.results import display
 from splitkit.results.advice import Advice
@@ -188,14 +189,30 @@ class Result:
     def rows(self) -> list[dict[str, Any]]:
         """One flat row, as `pandas.DataFrame` takes it. Its columns are those of a matrix."""
         low, high = self.interval
-        row = {
+        row: dict[str, Any] = {
             "label": self.label,
             **{name: getattr(self, name) for name in _COLUMNS},
             **{"interval_low": low, "interval_high": high},
             **{kind: toml(part) for kind, part in self.parts.items()},
             "warnings": " ".join(warning.code for warning in self.warnings),
         }
+        row |= {f"importances.{name}": share for name, share in self.importances.items()}
+        for name, found in self._further_estimates().items():
+            row |= {name: found[0], f"{name}.std_error": found[1]}
         return [row]
+
+    def _further_estimates(self) -> dict[str, tuple[float, float]]:
+        """By their columns, each with its standard error."""
+        found = {f"by.{value}": (s.estimate, s.std_error) for value, s in self.by.items()}
+        for name, seen in self.observed.items():
+            moments = {"": seen} | {f".at.{time!r}": then for time, then in seen.at.items()}
+            found |= {f"observed.{name}{at}": (o.mean, o.std_error) for at, o in moments.items()}
+        for name, slope in self.sensitivities.items():
+            found[f"sensitivities.{name}"] = slope.estimate, slope.std_error
+            found[f"sensitivities.{name}.elasticity"] = slope.elasticity, slope.elasticity_error
+        if self.shortfall:
+            found["shortfall"] = self.shortfall.estimate, self.shortfall.std_error
+        return found
 
     def _repr_html_(self) -> str:
         return display.for_notebook(display.of_result(self))
@@ -207,7 +224,7 @@ class Result:
         lines += [*self._effort(), *self._findings()]
         if self.log10_estimate < math.inf:  # an infinite mean time takes no method
             lines += ["", method_table(self.parts, self._idle, self.particles)]
-        return "\n".join(lines)
+        return printable("\n".join(lines), "\n")
 
     def _with_signed(self, answer: Estimate) -> "Result":
         """Its interval is widened to hold the opinions that disagree."""
@@ -236,7 +253,9 @@ class Result:
         lines = [f"{self._diagnostics.noun:13} {estimate} ± {error}", f"95% interval  {interval}"]
         lines += [f"shortfall     {self.shortfall}"] * bool(self.shortfall)
         for name, slope in self.sensitivities.items():
-            lines.append(f"derivative    in {name}: {slope}, elasticity {slope._elasticity()}")
+            lines.append(
+                f"derivative    in {printable(name)}: {slope}, elasticity {slope._elasticity()}"
+            )
         return lines
 
     def _figures(self) -> tuple[str, str, str] | None:
@@ -285,7 +304,9 @@ class Result:
             moments = {f"at t = {time:g}": then for time, then in seen.at.items()}
             moments["in that time" if self.quantity == "long_run" else "at the hit"] = seen
             for moment, found in moments.items():
-                lines.append(f"mean {name} {moment}: {found.mean:.5g} ± {found.std_error:.2g}")
+                lines.append(
+                    f"mean {printable(name)} {moment}: {found.mean:.5g} ± {found.std_error:.2g}"
+                )
         if self.curve and not self.shortfall:  # a quantile's is long, and was not asked for
             lines.append(repr(self.curve))
         return ["", *lines] if lines else []

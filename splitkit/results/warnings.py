@@ -2,6 +2,8 @@
 
 import attrs
 
+from splitkit.errors import printable
+
 
 @attrs.frozen
 class RunWarning:
@@ -11,4 +13,4 @@ class RunWarning:
     message: str
 
     def __str__(self) -> str:
-        return f"[{self.code}] {self.message}"
+        return printable(f"[{self.code}] {self.message}", "\n")

@@ -57,12 +57,14 @@ class Finished(NamedTuple):
     goal: Goal
     tally: Tally
     is_interrupted: bool
+    hung_call: str = ""
+    """Why the run was abandoned, if it was. Then the model is not called again."""
 
 
 def conclude(study: Study, run: Finished, effort: Effort) -> Result:
-    setup, program, consultation, goal, tally, _ = run
+    setup, program, consultation, goal, tally, *_ = run
     mean = tally.answer
-    may_look = not setup.is_taped and goal.max_calls == math.inf
+    may_look = not setup.is_taped and goal.max_calls == math.inf and not run.hung_call
     if mean.log == -math.inf and len(tally) and not tally.stages.ends and may_look:
         tally.best_score = max(tally.best_score, _best_score(run, study.seed))
     variance_time = mean.rel_error**2 * tally.cpu_seconds
@@ -99,7 +101,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         opinions=opinions,
         reason=consultation.reason
         and f"{consultation.method} answered, since {consultation.reason}",
-        steered=_steered(setup, program, goal),
+        steered=() if run.hung_call else _steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
         diagnostics=Diagnostics(
             event=event_table(study),
@@ -191,12 +193,23 @@ def _best_score(run: Finished, seed: int) -> float:
 
 
 def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
-    setup, program, consultation, goal, tally, is_interrupted = run
+    setup, program, consultation, goal, tally, is_interrupted, hung_call = run
+    if hung_call:
+        yield RunWarning(
+            "hung-call",
+            f"{hung_call}. This is the estimate so far. It is too low if such calls lead to hits.",
+        )
     if (bounds := consultation.bounds) and not bounds.is_closed and not consultation.reason:
         yield RunWarning(
             "bounds-open",
             "The model has more states that matter than could be explored, so the bounds did not "
             "close. The estimate is from simulation, and its interval holds as usual.",
+        )
+    for method, error in consultation.failures:
+        yield RunWarning(
+            "check-failed",
+            f"The trial of {method} failed, so it has not checked this answer: {error}. Run it "
+            f'with method = "{method}" for the traceback.',
         )
     if consultation.is_rising:
         yield RunWarning(

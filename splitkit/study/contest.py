@@ -11,11 +11,14 @@ import numpy as np
 from splitkit.diagnostics.second_opinion import CONTRADICTED, DISAGREEING, gap, shortfall
 from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.work import Budget
+from splitkit.errors import CombinationError
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation, Evidence
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.rivals import rivals, suited_traits, traits_of
+from splitkit.study.storage.store import StoreError
+from splitkit.study.tracebacks import in_one_line
 from splitkit.study.trials import ROUGH, Trial
 
 FIRST_BUDGET, GROWTH, BUDGET_WITHOUT_HITS, LAST_BUDGET = 2e7, 6, 2e8, 3e10
@@ -42,6 +45,7 @@ class Contest:
         self._own = Trial(self._study.method, self._study.setup, rehearsal)
         self._rivals: dict[str, Trial] = {}
         self._invited: set[str] = set()
+        self._failures: dict[str, str] = {}
         self._draws = 1.0
 
     def run(self) -> tuple[Trial, Consultation]:
@@ -110,11 +114,13 @@ class Contest:
                 del self._rivals[rival.method]  # it found nothing to steer
             else:
                 self._run(rival, budget)
-        except Misread:
+        except (Misread, StoreError):
             raise
-        except Exception:
-            # It does not fit, or it drove the model where no path goes. If the fault is the
-            # model's, the study's own method meets it too.
+        except CombinationError:
+            del self._rivals[rival.method]
+        except Exception as error:
+            # It may have driven the model where no path goes, so the other methods go on.
+            self._failures[rival.method] = in_one_line(error)
             del self._rivals[rival.method]
 
     def _try_own(self) -> None:
@@ -226,6 +232,7 @@ class Contest:
             reason=self._reason(chosen, others),
             is_free=self._study.is_free,
             others=tuple(trial.evidence for trial in others),
+            failures=tuple(self._failures.items()),
             missed=self._missed_by(chosen),
             bounds=self._bounds,
             is_guided=chosen.is_guided,
@@ -245,6 +252,8 @@ class Contest:
             return "the model's chain was solved"
         if chosen.is_within(self._rel_error):
             return "its bounds leave little room"
+        if not others and self._failures:
+            return f"the trial of {' and '.join(self._failures)} failed"
         if not others:
             return "no other method suits the model's draws"
         if any(self._shortfall(other) < CONTRADICTED for other in others):

@@ -17,6 +17,7 @@ ENDING = threading.RLock()
 """Held by a thread that ends the process in place of the main one."""
 
 _unanswered = threading.Event()
+_last_resorts: list[Callable[[str], None]] = []
 _salvagers: list[Callable[[Any], Any]] = []
 
 
@@ -53,6 +54,22 @@ def salvaged_by(salvager: Callable[[Any], Any]) -> Iterator[None]:
         yield
     finally:
         _salvagers.remove(salvager)
+
+
+@contextlib.contextmanager
+def ended_by(end_process: Callable[[str], None]) -> Iterator[None]:
+    """For a program that owns its process. `end_process` is given the cause."""
+    _last_resorts.append(end_process)
+    try:
+        yield
+    finally:
+        _last_resorts.remove(end_process)
+
+
+def last_resort(cause: str) -> None:
+    """For when the main thread hangs, and heeds no signal."""
+    for end_process in _last_resorts:
+        end_process(cause)
 
 
 def salvage() -> Comparison | None:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from splitkit.errors import printable
 from splitkit.results.moments import LN10, scientific
 from splitkit.results.tally import Tally
 
@@ -36,7 +37,7 @@ def progress_bar(label: str, wanted: bool) -> Iterator[Report]:
     )
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=None, label=label)
+        task = bar.add_task("", total=None, label=printable(label))
 
         def report(status: Callable[[], tuple[str, float | None]]) -> None:
             text, share = status()

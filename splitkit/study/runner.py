@@ -12,7 +12,8 @@ from splitkit.engine.preflight.audit import Audit, Misread
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
-from splitkit.errors import Trapped
+from splitkit.errors import RunError, Trapped
+from splitkit.parts.model import BatchModel, BlackBoxModel
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
@@ -22,9 +23,10 @@ from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import Goal, Halted, work_in
+from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.storage.archive import CellRecords
 from splitkit.study.tracebacks import explained
+from splitkit.study.watchdog import Watchdog, any_call
 
 SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
 """How many states a result keeps of the hits and of each stage, and the most for all of them."""
@@ -64,6 +66,7 @@ class _Runner:
         self.study, self.report, self.records = study, report, records
         self.goal = Goal(study.settings, study.question.usual_rel_error)
         self.pool = WorkerPool(study, self.goal, records)
+        self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
         self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
         self.tally = self.rehearsal.new_tally()
         self.goal.counted = lambda: self.tally.steps + self.rehearsal.steps_so_far
@@ -72,28 +75,45 @@ class _Runner:
 
     def run(self) -> Result:
         self.report(lambda: ("compiling and tuning", None))
+        may_compile = not isinstance(self.study.setup.model, BlackBoxModel | BatchModel)
         try:
-            self.setup, self.consultation = plan(self.rehearsal, self.records)
-            self.study, self.tally = self.rehearsal.study, self.rehearsal.new_tally()
-            self.program = self.rehearsal.program(self.setup)
-            if self.consultation.is_rough:
-                self.records = self.pool.records = None
-            if self.setup.has_independent_particles and self.study.question.key == "hit":
-                self.tally.independent = self.setup.particles
-            with contextlib.suppress(Halted, OutOfSteps):
-                if self.consultation.is_guided:
-                    self.tally.bounds = self.consultation.bounds
-                    self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
-                self._replicate()
+            return self.watchdog.run(self._run, may_compile)
         except KeyboardInterrupt:
             acknowledge()
             raise Interrupted(self.so_far()) from None
+        except Abandoned:
+            if result := self.so_far():
+                return result
+            raise self.watchdog.error() from None
+
+    def _run(self) -> Result:
+        try:
+            self.setup, self.consultation = plan(self.rehearsal, self.records)
+        except Halted:
+            raise self._no_estimate() from None
+        self.study, self.tally = self.rehearsal.study, self.rehearsal.new_tally()
+        self.program = self.rehearsal.program(self.setup)
+        if self.consultation.is_rough:
+            self.records = self.pool.records = None
+        if self.setup.has_independent_particles and self.study.question.key == "hit":
+            self.tally.independent = self.setup.particles
+        with contextlib.suppress(Halted, OutOfSteps):
+            if self.consultation.is_guided:
+                self.tally.bounds = self.consultation.bounds
+                self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
+            self._replicate()
+        if not self.tally and self.pool.why_unanswered():
+            raise self._no_estimate()
         return self._result(interrupted=False)
+
+    def _no_estimate(self) -> RunError:
+        cause = self.pool.why_unanswered() or "it ended before the first replicate began"
+        return RunError(f"The budget ran out with no estimate, since {cause}.")
 
     def so_far(self) -> Result | None:
         if self.records:
             self.records.commit()
-        return self._result(interrupted=True) if len(self.tally) > 1 else None
+        return self._result(not self.watchdog.cause) if len(self.tally) > 1 else None
 
     def _jobs(self, first: int) -> Iterator[Replicate]:
         setup, count = self.setup, self.goal.replicates
@@ -156,7 +176,6 @@ class _Runner:
             self.compiled_before,
         )
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
-        run = Finished(
-            self.setup, self.program, self.consultation, self.goal, self.tally, interrupted
-        )
+        ending = interrupted, self.watchdog.cause
+        run = Finished(self.setup, self.program, self.consultation, self.goal, self.tally, *ending)
         return conclude(study, run, effort)

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+import threading
 from collections.abc import Callable, Iterator
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
@@ -34,6 +35,10 @@ SEARCH_SHARE, PILOT_CALLS, PILOT_SECONDS = 0.45, 0.5, 0.8
 FOR_A_PILOT, HOPELESS_SHARE = 100_000, 0.05
 """With fewer steps than the first, a pilot that flies particles is given up after this share."""
 
+GRACE_SECONDS, GRACE_CALLS = 3.0, 4
+"""A call hangs if it outlasts `max_seconds` by this long, and by so many calls of the usual length.
+Less would cut off slow calls, and more would keep the user waiting."""
+
 MOST_MARGIN = 0.1
 HOPELESS_REPLICATES = 2000
 STEPS_PER_START = 5
@@ -55,6 +60,10 @@ def work_in(outcome: Outcome, program: Program) -> float:
 
 class Halted(BaseException):
     """Ends a flight whose result is no longer wanted. No user's `except Exception` may catch it."""
+
+
+class Abandoned(BaseException):
+    """Ends all the work of a run at once, on any thread."""
 
 
 class Goal:
@@ -80,6 +89,7 @@ class Goal:
         self.may_be_hopeless = False
         """Whether the pilot is one that cannot shrink to a small budget."""
         self._shares = 1.0, 1.0
+        self._abandoned = threading.Event()
         if not (settings.replicates or settings.rel_error or self.is_limited):
             self.rel_error, self._most_work = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_WORK
             self._patience = DEFAULT_SECONDS
@@ -164,7 +174,19 @@ class Goal:
         by_work = (self.tuning_work() - self._work_since) / self._most_work
         return max(by_time, by_work, self.spent / self.max_calls)
 
+    @property
+    def grace_seconds(self) -> float:
+        return max(GRACE_SECONDS, GRACE_CALLS * max(self.call_seconds, self.step_seconds))
+
+    def abandon(self) -> None:
+        self._abandoned.set()
+
+    def is_abandoned(self) -> bool:
+        return self._abandoned.is_set()
+
     def watch(self) -> None:
+        if self.is_abandoned():
+            raise Abandoned
         interrupts.insist()
         if self.seconds > self._shares[1] * self._max_seconds or self.calls_left < 0:
             raise Halted

@@ -8,13 +8,17 @@ from typing import Any
 from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
 from splitkit.results.result import Result
+from splitkit.study import file_access
 from splitkit.study.interrupts import ENDING, Interrupted, salvaged_by
 from splitkit.study.runner import run_study
 from splitkit.study.spec.matrix import Cell, axis_names, expand
-from splitkit.study.spec.options import Study, draw_seed, make_study
+from splitkit.study.spec.options import Study, draw_seed, make_study, settings_in
+from splitkit.study.stopping import Abandoned, Goal
 from splitkit.study.storage.archive import Archive
+from splitkit.study.storage.data_files import DataFiles
 from splitkit.study.storage.store import StoreError, writing
 from splitkit.study.tracebacks import explained
+from splitkit.study.watchdog import Watchdog, first_call
 
 UNRUN = "the run was interrupted before this cell had a result."
 
@@ -29,25 +33,25 @@ def run_matrix(
     out: Path | None = None,
 ) -> Comparison:
     """Bad input in any cell raises before any runs. A cell that fails later loses only itself."""
-    if matrix and options.get("second_opinion") is None:
-        options = {**options, "second_opinion": False}
     seed = draw_seed() if options.get("seed") is None else options["seed"]
-    studies, skipped = _plan({**options, "seed": seed}, matrix, folder)
-    if dry_run:
+    if dry_run or out is None:
+        studies, skipped = _plan({**options, "seed": seed}, matrix, folder)
+        if not dry_run:
+            return _run(studies, skipped, bool(matrix), progress, None)
         if out is not None:
             raise InputError("a dry run has nothing to store.", "out")
-        return Comparison(
-            planned=tuple(study.label for _, study in studies), skipped=tuple(skipped)
-        )
-    if out is None:
-        return _run(studies, skipped, bool(matrix), progress, None)
-    with writing(out) as store:
-        archive = Archive(store)
-        if options.get("seed") is None and archive.seed is not None:
-            studies, skipped = _plan({**options, "seed": archive.seed}, matrix, folder)
-        admitted = archive.admit([study for _, study in studies], int(seed))
-        studies = [(cell, study) for (cell, _), study in zip(studies, admitted, strict=True)]
-        return _run(studies, skipped, bool(matrix), progress, archive)
+        planned = tuple(study.label for _, study in studies)
+        return Comparison(planned=planned, skipped=tuple(skipped))
+    files = DataFiles()
+    with file_access.reported_to(files.note):
+        studies, skipped = _plan({**options, "seed": seed}, matrix, folder)
+        with writing(out) as store:
+            archive = Archive(store)
+            if options.get("seed") is None and archive.seed is not None:
+                studies, skipped = _plan({**options, "seed": archive.seed}, matrix, folder)
+            admitted = archive.admit([study for _, study in studies], int(seed), files)
+            studies = [(cell, study) for (cell, _), study in zip(studies, admitted, strict=True)]
+            return _run(studies, skipped, bool(matrix), progress, archive)
 
 
 def _run(
@@ -99,14 +103,22 @@ def _without_result(cell: Cell, error: Exception) -> Skipped:
     return Skipped(cell.label, reason, error, cell.axes)
 
 
+def _study_of(cell: Cell, folder: Path) -> Study:
+    watchdog = Watchdog(Goal(settings_in(cell.options)), first_call)
+    try:
+        with explained():
+            return watchdog.run(lambda: make_study(cell.options, folder, cell.label), False)
+    except Abandoned:
+        raise watchdog.error() from None
+
+
 def _plan(
     options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path
 ) -> tuple[list[tuple[Cell, Study]], list[Skipped]]:
     studies, skipped = [], []
     for cell in expand(options, matrix, folder):
         try:
-            with explained():
-                studies.append((cell, make_study(cell.options, folder, cell.label)))
+            studies.append((cell, _study_of(cell, folder)))
         except CombinationError as refusal:
             if not matrix:
                 raise

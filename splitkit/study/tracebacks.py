@@ -4,12 +4,14 @@ import concurrent.futures
 import contextlib
 import itertools
 import os
+import signal
 import traceback
 from collections.abc import Iterator
 
 import numpy as np
 
 from splitkit import errors
+from splitkit.introspection.code import placed
 
 _MACHINERY = tuple(
     os.path.dirname(str(module.__file__)) + os.sep for module in (errors, concurrent.futures, np)
@@ -26,6 +28,12 @@ def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
     return theirs or frames
 
 
+def in_one_line(error: Exception) -> str:
+    """With the place where it was raised."""
+    last, text = users_frames(error)[-1], str(error).partition("\n")[0].rstrip(".")
+    return placed(f"{type(error).__name__}: {text}", last.filename, last.lineno or 0)
+
+
 @contextlib.contextmanager
 def explained() -> Iterator[None]:
     """Adds to an error what its traceback cannot show.
@@ -35,6 +43,14 @@ def explained() -> Iterator[None]:
     """
     try:
         yield
+    except SystemExit as exit_:
+        if _is_from_signal_handler(exit_):
+            raise
+        last, cause = users_frames(exit_)[-1], f"the model called sys.exit({exit_.code!r})"
+        raise errors.RunError(
+            f"{placed(cause, last.filename, last.lineno or 0)}, so there is no result. Return a "
+            "value in its place, or catch SystemExit round the call."
+        ) from exit_
     except MemoryError as error:
         raise errors.RunError(
             f"the memory ran out{f' ({error})' * bool(str(error))}. Use fewer `particles` or "
@@ -48,3 +64,8 @@ def explained() -> Iterator[None]:
             if isinstance(place, str) and place not in str(error):
                 error.args = (f"{error}, in {place}",)
         raise
+
+
+def _is_from_signal_handler(error: BaseException) -> bool:
+    handlers = [getattr(signal.getsignal(n), "__code__", None) for n in signal.valid_signals()]
+    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))

@@ -1,4 +1,5 @@
 import concurrent.futures
+import importlib
 import os
 import threading
 from pathlib import Path
@@ -9,7 +10,7 @@ import loky
 import pytest
 
 import splitkit as sk
-from checks import digits, message, walk
+from checks import codes, digits, message, walk
 from splitkit.study.storage.archive import CellRecords
 
 pytestmark = pytest.mark.slow
@@ -60,7 +61,7 @@ def test_a_global_generator_is_never_shared_between_threads(pause, elsewhere):
     assert digits(sk.estimate(chosen, **STUDY, executor=elsewhere[3])) == alone
     on_threads = sk.estimate(chosen, **STUDY, workers=2, executor="threads")
     assert digits(on_threads) == alone
-    assert "global generator" in message(on_threads, "unused-option")
+    assert "thread_safe = True" in message(on_threads, "unused-option")
 
 
 def test_a_lost_scheduler_is_named_and_the_run_goes_on_later(tmp_path, monkeypatch):
@@ -140,3 +141,37 @@ def test_a_model_that_cannot_travel_is_refused_with_the_cure():
 def test_an_unknown_executor_is_refused():
     with pytest.raises(sk.InputError, match='Did you mean "processes"'):
         walk(executor="procesess")
+
+
+def test_a_function_that_is_thread_safe_runs_on_the_threads():
+    threads = set()
+
+    def simulate(rng):
+        threads.add(threading.current_thread())
+        return rng.normal()
+
+    options = {"hit": "value > 0", "method": "monte-carlo", "replicates": 2, "executor": "threads"}
+    assert "thread_safe = True" in message(sk.estimate(simulate, **options), "unused-option")
+    assert threads == {threading.main_thread()}
+    simulate.thread_safe = True
+    assert "unused-option" not in codes(sk.estimate(simulate, **options))
+    assert len(threads) > 1
+
+
+@pytest.mark.parametrize("folder", ["site-packages", "dist-packages"])
+def test_an_installed_helper_is_not_read_as_the_users_code(folder, tmp_path, monkeypatch):
+    name = folder.replace("-", "_")
+    (tmp_path / folder).mkdir()
+    (tmp_path / folder / f"{name}.py").write_text(
+        "import random\ndef coin(rng):\n    return rng.random() if rng else random.random()"
+    )
+    monkeypatch.syspath_prepend(tmp_path / folder)
+    coin = importlib.import_module(name).coin
+
+    class Walk(sk.Model):
+        state = {"x": int}
+
+        def step(self, s, rng):
+            s.x += 1 if coin(rng) < 0.4 else -1
+
+    assert sk.compare(Walk(), hit="x >= 2", stop="x < 0", matrix={}, dry_run=True).planned

@@ -9,6 +9,7 @@ from checks import WALK, codes, digits, walk
 from splitkit.engine.backends.numba import building
 
 SMALL = {"truncation": "none", "particles": 300, "replicates": 30, "seed": 1}
+SMALL["second_opinion"] = False
 
 
 def compare(matrix, **options):

@@ -71,26 +71,32 @@ def test_a_named_part_is_kept_and_gets_a_warning():
     assert not result.advice.forecasts
 
 
-def test_it_is_off_for_other_presets_and_in_a_matrix():
+def test_it_is_off_for_other_presets():
     small = {"particles": 3000, "replicates": 30, "seed": 1, **OUTAGE}
     assert not sk.estimate(Units(), **small, method="fixed-effort").opinions
     assert not sk.estimate(Units(), **small, truncation="none", second_opinion=False).opinions
-    (cell,) = sk.compare(Units(), **small, matrix={"truncation": ["none"]}).results
-    assert (cell.opinions, cell.bounds, cell.reason) == ((), None, "")
     asked = sk.estimate(Units(), **small, method="fixed-effort", second_opinion=True)
     assert verdicts(asked)["explore"] == "disagrees"
+
+
+def test_a_cell_of_a_matrix_gets_the_default_as_a_single_run_does():
+    matrix = {"method": ["auto", "fixed-effort"]}
+    cell, other = sk.compare(Claims(), **HUGE, **RUN, max_calls=10**7, matrix=matrix).results
+    alone = sk.estimate(Claims(), **HUGE, **RUN, max_calls=10**7)
+    assert_near(cell, two_claims(1e5))
+    assert (digits(cell), cell.opinions, other.opinions) == (digits(alone), alone.opinions, ())
 
 
 @attrs.frozen
 class Faulty(sk.Sampler):
     def tune(self, pilot):
-        raise ZeroDivisionError
+        raise ZeroDivisionError("a bug")
 
     def branch(self, c, first, second):
         return first, second
 
 
-def test_a_third_partys_preset_joins_and_a_faulty_one_harms_nothing(monkeypatch):
+def test_a_third_partys_preset_joins_and_a_faulty_one_is_reported(monkeypatch):
     tilt = {"use": "tilt", "whole": True, "laws": [[0, 7, 0.5, 6.5, 0.6]]}
     plain = {"importance": "from-hit", "levels": "none", "truncation": "none"}
     presets = {
@@ -104,6 +110,24 @@ def test_a_third_partys_preset_joins_and_a_faulty_one_harms_nothing(monkeypatch)
     assert_near(result, two_claims(1e5))
     assert presets.keys() & verdicts(result) == {"theirs"}
     assert verdicts(result)["theirs"] in ("answered", "agrees")
+    failure = message(result, "check-failed")
+    assert "faulty failed" in failure
+    assert "ZeroDivisionError: a bug (test_second_opinion.py, line" in failure
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, sk.CombinationError])
+def test_only_a_misfit_is_no_failure(error, monkeypatch, interpret, tmp_path):
+    def fail(self, pilot):
+        raise error("no good")
+
+    interpret()
+    monkeypatch.setattr(installed().entries["sampler"]["guided"].value, "tune", fail)
+    ruin = {"hit": "x >= 4", "stop": "x <= 0", "replicates": 4, "particles": 20, "seed": 1}
+    for _ in ("first", "resumed"):
+        result = sk.estimate("walk", **ruin, workers=1, out=tmp_path)
+        is_bug = error is ZeroDivisionError
+        assert ("check-failed" in codes(result)) == is_bug
+        assert ("explore failed" if is_bug else "no other method suits") in result.reason
 
 
 @pytest.mark.slow

@@ -15,8 +15,9 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from splitkit.errors import InputError, RunError
+from splitkit.study import file_access
 from splitkit.study.parallel import tasks
-from splitkit.study.parallel.global_generators import give_dask_its_own_random
+from splitkit.study.stopping import Goal, Halted
 
 ATTEMPTS = 4
 POLL_SECONDS = 0.1
@@ -26,13 +27,15 @@ CONNECT_SECONDS = 10
 class Remote:
     """Starts its workers on first use. A task whose worker dies is run again, as it was."""
 
-    def __init__(self, choice: Any, workers: int, workers_given: bool) -> None:
+    def __init__(self, choice: Any, workers: int, workers_given: bool, goal: Goal) -> None:
         self._choice, self._workers, self._workers_given = choice, workers, workers_given
         self._executor: Executor | None = None
         self._client: Any = None
         self._cleanup = contextlib.ExitStack()
         self._lock = threading.Lock()
-        give_dask_its_own_random()  # the pilot runs here, beside the threads of any client
+        self.goal = goal
+        self.is_waiting = False
+        """Whether the last wait for an answer was in vain."""
 
     @property
     def size(self) -> int:
@@ -40,18 +43,26 @@ class Remote:
         self._current()
         return self._workers
 
-    def submit(self, context: bytes, task: object, seconds: float) -> "Ticket":
-        return Ticket(self, (context, tasks.pickled(task), seconds))
+    def submit(self, context: tasks.Context, task: object) -> "Ticket":
+        terms = self.goal.seconds_left, file_access.is_reported()
+        return Ticket(self, (*context, tasks.pickled(task), *terms))
+
+    def why_unanswered(self) -> str:
+        if not self.is_waiting:
+            return ""
+        if self._client is not None and not self._client.nthreads():
+            return "the Dask cluster has no workers. Start some, and repeat the run"
+        return "the workers did not answer. Make each call of the model end, or allow more time"
 
     def close(self) -> None:
         self._cleanup.close()
 
-    def send(self, arguments: tuple[Any, ...]) -> tuple[Executor, Future[bytes]]:
+    def send(self, arguments: tuple[Any, ...]) -> tuple[Executor, Future[Any]]:
         executor = self._current()
         try:
             return executor, executor.submit(tasks.work, *arguments)
         except BrokenExecutor as error:
-            failed: Future[bytes] = Future()
+            failed: Future[Any] = Future()
             failed.set_exception(error)
             return executor, failed
         except Exception as error:  # Dask has no class of its own for this
@@ -100,7 +111,6 @@ class Remote:
         elif isinstance(self._choice, str) or hasattr(self._choice, "get_executor"):
             client = self._dask_client() if isinstance(self._choice, str) else self._choice
             self._client = client
-            give_dask_its_own_random()
             try:
                 threads = 0 if self._workers_given else sum(client.nthreads().values())
             except Exception as error:
@@ -173,11 +183,15 @@ class Ticket:
         while True:
             concurrent.futures.wait([self.future], POLL_SECONDS)
             if not self.future.done():
+                self._remote.is_waiting = True
                 watch()
+                if self._remote.goal.seconds_left < -self._remote.goal.grace_seconds:
+                    raise Halted  # some work may go past the limit, but no wait
                 self._remote.check_connection()
             elif self.future.cancelled():
                 raise self._remote.lost("a task was cancelled")
             elif (error := self.future.exception()) is None:
+                self._remote.is_waiting = False
                 return tasks.answer_in(self.future.result())
             else:
                 self._retry(error)
@@ -185,6 +199,7 @@ class Ticket:
     def _retry(self, error: BaseException) -> None:
         # A task's own errors come back as answers, so this one is the executor's.
         renewed = isinstance(error, BrokenExecutor) and self._remote.replace(self._executor)
+        renewed |= isinstance(error, ChildProcessError)
         if not renewed or self._attempts == ATTEMPTS:
             raise RunError(
                 f"a worker died or failed, and the task could not be run again: {error!r}. The "

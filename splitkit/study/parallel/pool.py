@@ -7,7 +7,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from splitkit.engine.program import Program
@@ -24,7 +24,7 @@ from splitkit.results.warnings import RunWarning
 from splitkit.study.parallel import tasks
 from splitkit.study.parallel.calls import Caller
 from splitkit.study.parallel.executors import Remote, Ticket
-from splitkit.study.parallel.global_generators import MODEL_CODE, seeds_a_global
+from splitkit.study.parallel.threads import DaemonThreads, is_thread_safe
 from splitkit.study.spec.notices import unused
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
@@ -45,15 +45,21 @@ class WorkerPool:
         self._choice = choice = study.settings.executor
         self._on_threads = choice == "threads" or isinstance(choice, ThreadPoolExecutor)
         given = study.settings.workers is not None
-        self._remote = Remote(choice or "processes", study.workers, given)
+        self._remote = Remote(choice or "processes", study.workers, given, goal)
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self._remote.close)
-        self._contexts: dict[tuple[Program, int], bytes | None] = {}
+        self._contexts: dict[tuple[Program, int], tasks.Context | None] = {}
         self._asked_for_workers = given and study.workers > 1
+        self._model_lock = threading.Lock()
         self.warnings: set[RunWarning] = set()
+        self.threads: list[threading.Thread] = []
+        """Those that it has started."""
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def why_unanswered(self) -> str:
+        return self._remote.why_unanswered()
 
     def ask(self, question: Question) -> None:
         """For the replicates from now on."""
@@ -168,13 +174,13 @@ class WorkerPool:
             may_send and blocks and (self._choice or self._workers > 1) and _can_travel(program)
         )
         if sendable and not self._on_threads and (context := self._context(program, program.setup)):
-            tickets = [self._remote.submit(context, b, self._goal.seconds_left) for b in blocks]
+            tickets = [self._remote.submit(context, b) for b in blocks]
             with _cancelling([ticket.future for ticket in tickets]):
                 yield from (ticket.answer(watch) for ticket in tickets)
             return
         steps = 0
         for block in blocks:
-            with MODEL_CODE:
+            with self._model_lock:
                 allowed = block._replace(most_steps=block.most_steps - steps)
                 landed = run_block(program.propagator, allowed, watch)
             steps += landed.steps
@@ -192,7 +198,7 @@ class WorkerPool:
         if leaders == 1:
             yield from (lead(job, self._goal.watch) for job in jobs)
         else:
-            with ThreadPoolExecutor(leaders, thread_name_prefix="splitkit") as pool:
+            with self._new_threads(leaders) as pool:
                 yield from self._in_order(pool, lead, jobs, leaders + 1, lambda outcome: True)
 
     def _on_own_threads(
@@ -212,7 +218,7 @@ class WorkerPool:
 
     def _in_order(
         self,
-        pool: ThreadPoolExecutor,
+        pool: Executor,
         run: Callable[[Replicate, Watch], Outcome],
         jobs: Iterator[Replicate],
         ahead: int,
@@ -236,12 +242,12 @@ class WorkerPool:
                     pending.extend(pool.submit(run, job, watch) for job in more)
                 yield outcome
 
-    def _remotely(self, context: bytes, jobs: Iterator[Replicate]) -> Iterator[Outcome]:
+    def _remotely(self, context: tasks.Context, jobs: Iterator[Replicate]) -> Iterator[Outcome]:
         pending: deque[Ticket] = deque()
         try:
             while True:
                 if job := next(jobs, None):
-                    pending.append(self._remote.submit(context, job, self._goal.seconds_left))
+                    pending.append(self._remote.submit(context, job))
                     if len(pending) < 2 * self._remote.size:
                         continue
                 if not pending:
@@ -252,21 +258,24 @@ class WorkerPool:
                 ticket.future.cancel()
 
     @functools.cached_property
-    def _threads(self) -> ThreadPoolExecutor:
+    def _threads(self) -> Executor:
         if isinstance(self._choice, ThreadPoolExecutor):
             return self._choice
-        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="splitkit")
-        self._cleanup.callback(pool.shutdown, cancel_futures=True)
+        return self._cleanup.enter_context(self._new_threads(self._workers))
+
+    def _new_threads(self, count: int) -> DaemonThreads:
+        pool = DaemonThreads(count, self._goal.is_abandoned)
+        self.threads += pool.threads
         return pool
 
     def _spurns_threads(self, program: Program) -> bool:
-        if not (self._on_threads and seeds_a_global(program)):
+        if not self._on_threads or is_thread_safe(program):
             return False
         self.warnings.add(
             unused(
                 "executor",
-                "the model seems to seed a global generator, which threads would share. Use "
-                '"processes". If its generators are its own, give it `thread_safe = True`',
+                "a model that is not compiled may have global state, which threads would share. "
+                'Use "processes". If it has none, give it the attribute `thread_safe = True`',
             )
         )
         return True
@@ -274,7 +283,7 @@ class WorkerPool:
     def _processes_are_due(self) -> bool:
         return self._choice is not None or self._goal.seconds > SECONDS_BEFORE_PROCESSES
 
-    def _context(self, program: Program, setup: Setup) -> bytes | None:
+    def _context(self, program: Program, setup: Setup) -> tasks.Context | None:
         """None for a model that cannot be sent, which then runs here."""
         key = program, setup.particles
         if key not in self._contexts:

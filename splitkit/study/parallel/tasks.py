@@ -1,14 +1,15 @@
 """The work that is sent to other processes: a replicate, or one block of a flight."""
 
+import contextlib
 import functools
 import io
 import marshal
-import math
 import sys
+import threading
 import time
 import traceback
 import types
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -19,9 +20,18 @@ from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
 from splitkit.introspection.code import is_installed_file
 from splitkit.questions import Question
-from splitkit.study.parallel.global_generators import give_dask_its_own_random, turn_of
+from splitkit.study import file_access
+from splitkit.study.parallel import child_process
+from splitkit.study.parallel.threads import is_thread_safe
 from splitkit.study.stopping import Halted
 from splitkit.study.tracebacks import explained, users_frames
+
+
+class Context(NamedTuple):
+    """What a worker needs to know once."""
+
+    pickled: bytes
+    is_thread_safe: bool
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -58,22 +68,31 @@ def pickled(value: object) -> bytes:
     return stream.getvalue()
 
 
-def context_of(program: Program, setup: Setup, question: Question) -> bytes:
-    """What a worker needs to know once."""
-    return pickled((setup, program.obstacle, question))
+def context_of(program: Program, setup: Setup, question: Question) -> Context:
+    return Context(pickled((setup, program.obstacle, question)), is_thread_safe(program))
 
 
 @functools.lru_cache(maxsize=4)
 def _unpacked(context: bytes) -> tuple[Program, Setup, Question]:
     setup, obstacle, question = cloudpickle.loads(context)
-    program = Program(setup, obstacle)
-    if program.steps_in_python:
-        give_dask_its_own_random()
-    return program, setup, question
+    return Program(setup, obstacle), setup, question
 
 
-def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
+def work(
+    context: bytes, may_share: bool, task: bytes, seconds: float, reports_files: bool
+) -> tuple[bytes, bytes]:
     """Runs in a worker. Both ways are bytes, so that any executor can carry them."""
+    if not may_share and threading.current_thread() is not threading.main_thread():
+        reply: tuple[bytes, bytes] = child_process.call(
+            work, context, True, task, seconds, reports_files
+        )
+        return reply
+    accesses: list[file_access.Access] = []
+    with file_access.reported_to(accesses.append) if reports_files else contextlib.nullcontext():
+        return _answer(context, task, seconds), pickled([*dict.fromkeys(accesses)])
+
+
+def _answer(context: bytes, task: bytes, seconds: float) -> bytes:
     try:
         program, setup, question = _unpacked(context)
         deadline, what = time.monotonic() + seconds, cloudpickle.loads(task)
@@ -82,7 +101,7 @@ def work(context: bytes, task: bytes, seconds: float = math.inf) -> bytes:
             if time.monotonic() > deadline:
                 raise Halted
 
-        with explained(), turn_of(program):
+        with explained():
             if isinstance(what, Replicate):
                 return pickled(what.run(setup, program, watch, question.run))
             return pickled(run_block(program.propagator, what, watch))
@@ -100,8 +119,10 @@ def _failure(error: BaseException) -> bytes:
     return data
 
 
-def answer_in(data: bytes) -> Any:
-    answer = cloudpickle.loads(data)
+def answer_in(reply: tuple[bytes, bytes]) -> Any:
+    answer, accesses = map(cloudpickle.loads, reply)
+    for access in accesses:
+        file_access.report(access)
     if isinstance(answer, BaseException):
         raise answer
     return answer

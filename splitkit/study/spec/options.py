@@ -75,7 +75,7 @@ class Settings:
     executor: Any = None
     """Where the work runs: `"threads"`, `"processes"`, `"dask"` or a Dask scheduler's address."""
     second_opinion: bool | None = None
-    """Whether unlike methods get short trials. By default only under `auto`, outside a matrix."""
+    """Whether unlike methods get short trials. By default only under `auto`."""
 
     def __attrs_post_init__(self) -> None:
         check_executor(self.executor)
@@ -120,6 +120,12 @@ def draw_seed() -> int:
     return secrets.randbelow(10**9)  # short enough to type, and exact in JSON and TOML
 
 
+def settings_in(options: Mapping[str, Any]) -> Settings:
+    given = {k: v for k, v in options.items() if v is not None and k in attrs.fields_dict(Settings)}
+    settings: Settings = build(Settings, given)
+    return settings
+
+
 def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Study:
     given = {key: value for key, value in options.items() if value is not None}
     if isinstance(given.get("when"), str) and given["when"] == "any":
@@ -127,7 +133,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     for key in options:
         if key not in KEYS:
             raise InputError(f"there is no such option. {suggest(key, KEYS)}", key)
-    settings = build(Settings, {k: v for k, v in given.items() if hasattr(Settings, k)})
+    settings = settings_in(given)
     model = choices.make(KINDS["model"], given.get("model"), folder)
     if "property" in given:
         model, given = translated(model, given)

@@ -24,6 +24,7 @@ from splitkit.results.result import Result
 from splitkit.study.parallel.tasks import pickled
 from splitkit.study.spec import choices
 from splitkit.study.spec.options import Study
+from splitkit.study.storage.data_files import DataFiles
 from splitkit.study.storage.digests import CodeDigest, FirstReleaseDigest
 from splitkit.study.storage.identity import (
     ADDED_PARTS,
@@ -32,7 +33,9 @@ from splitkit.study.storage.identity import (
     first_change,
     has_unrepeatable,
     identity_of,
+    not_compared,
     outdated_parts,
+    texts_in,
     with_parts_of,
     without_unrepeatable,
 )
@@ -50,13 +53,15 @@ class Archive:
         """The seed that the study was begun with."""
         return self._study["seed"] if self._study else None
 
-    def admit(self, studies: Sequence[Study], seed: int) -> list[Study]:
+    def admit(self, studies: Sequence[Study], seed: int, files: DataFiles) -> list[Study]:
         """Record these studies, or else check that they are the ones that are stored.
 
         They come back with a warning for whatever cannot be checked.
         """
         self._draft = Draft(studies)
+        files.add_studies(studies, {text for study in studies for text in texts_in(study)})
         if self._study is None:
+            self._keep_up(files)
             cells: list[Any] = [[study.label, identity_of(study)] for study in studies]
             self._study = {"seed": seed, "cells": cells, "versions": _versions(), "digests": 2}
             self.store.put("", "study", codec.encode(self._study), now=True)
@@ -65,10 +70,25 @@ class Archive:
             raise self._refusal(f"it has {len(cells)} cells, not {len(studies)}")
         untuned: list[int] = []
         admitted = [self._resumed(index, study, untuned) for index, study in enumerate(studies)]
+        if (stored := self._get("data files")) and (change := files.first_change(stored)):
+            raise self._refusal(change)
+        if not stored and (paths := files.record()["files"]):
+            warning = not_compared(", ".join(Path(path).name for path in paths))
+            admitted = [attrs.evolve(s, warnings=(*s.warnings, warning)) for s in admitted]
+        self._keep_up(files)
         for index in untuned:  # only now, since a refusal must leave the store as it is
             self.of_cell(index).journal("pilot").clear()
             self.store.put("", "study", codec.encode(self._study), now=True)
         return admitted
+
+    def _keep_up(self, files: DataFiles) -> None:
+        """No replicate is stored without the files that it read."""
+
+        def latest() -> Iterator[tuple[str, str, bytes]]:
+            if (data := codec.encode(files.record())) != self.store.get("", "data files"):
+                yield "", "data files", data
+
+        self.store.latest = latest
 
     def _resumed(self, index: int, study: Study, untuned: list[int]) -> Study:
         """A cell that has nothing but a part of an older default's pilot is added to `untuned`."""

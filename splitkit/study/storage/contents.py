@@ -24,11 +24,12 @@ from splitkit.introspection.code import (
     is_installed_file,
     is_library,
     names_in,
+    nested_code,
     outer_values,
 )
 from splitkit.introspection.dependencies import Dependencies, data_in
 from splitkit.parts.parameters import parameters, values_of
-from splitkit.registry import DISTRIBUTION, installed
+from splitkit.registry import built_in_packages
 
 _PLUMBING = {"_thread", "threading", "logging", "concurrent", "multiprocessing", "typing"}
 """The packages whose objects have no say in a model's law."""
@@ -47,6 +48,8 @@ class Contents:
         """The types of the libraries' objects that only this digest looks into."""
         self.opaque: set[str] = set()
         """The types of those that it cannot look into."""
+        self.texts: set[str] = set()
+        """The strings and paths that it met, any of which may name a file."""
         self._names = set(read)
         known = -1
         while known < len(self._names):  # the code that is met on the way may read more
@@ -58,6 +61,8 @@ class Contents:
                 self.digest, self.opaque = "", {"structure that is nested too deep"}
 
     def _digest(self, value: Any) -> str:
+        if isinstance(value, str | PurePath):
+            self.texts.add(str(value))
         if isinstance(value, PLAIN) and not hasattr(value, "__dict__"):
             return repr(value)
         if type(value) is np.ndarray and not value.dtype.hasobject:
@@ -113,6 +118,8 @@ class Contents:
     def _of_function(self, function: types.FunctionType) -> list[Any]:
         if _is_users(function):
             self._names.update(names_in(function.__code__))
+            constants = (c for code in nested_code(function.__code__) for c in code.co_consts)
+            self.texts.update(c for c in constants if isinstance(c, str))
             self.has_objects |= bool(self._read(vars(function)))
             own = [
                 Dependencies(function.__code__).digest,
@@ -166,29 +173,22 @@ def _is_users(code: Any) -> bool:
     name = code.__name__ if isinstance(code, types.ModuleType) else str(code.__module__)
     file = getattr(sys.modules.get(name), "__file__", None) or ""
     is_installed = is_installed_file(file)
-    return not (is_installed or name.partition(".")[0] in _our_packages() or is_library(code))
+    return not (is_installed or name.partition(".")[0] in built_in_packages() or is_library(code))
 
 
 def is_ours(code: Any) -> bool:
     """Whether a class or a function is splitkit's own, or a built-in plugin's."""
-    return _package_of(code) in _our_packages()
+    return _package_of(code) in built_in_packages()
 
 
 def _package_of(cls: type) -> str:
     return str(cls.__module__).partition(".")[0]
 
 
-@functools.cache
-def _our_packages() -> set[str]:
-    entries = (entry for kind in installed().entries.values() for entry in kind.values())
-    classes = (e.value for e in entries if e.origin == DISTRIBUTION and isinstance(e.value, type))
-    return {"splitkit", *map(_package_of, classes)}
-
-
 def _has_foreign_code(cls: type) -> bool:
     """Whether a library may read any attribute of such an object."""
     packages = {_package_of(base) for base in cls.__mro__ if not _is_users(base)}
-    return not packages <= {"builtins", "abc", "typing", *_our_packages()}
+    return not packages <= {"builtins", "abc", "typing", *built_in_packages()}
 
 
 def _is_operator(name: str, member: object) -> bool:

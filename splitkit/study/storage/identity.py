@@ -1,6 +1,5 @@
 """What must stay the same for stored replicates to belong to a study."""
 
-import hashlib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -20,6 +19,7 @@ from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import choices
 from splitkit.study.spec.options import Study
 from splitkit.study.storage.contents import Contents
+from splitkit.study.storage.data_files import digest_of
 from splitkit.study.storage.digests import UNREPEATABLE, CodeDigest
 
 HOOKS = (
@@ -64,6 +64,15 @@ def identity_of(study: Study, digest: type[CodeDigest] = CodeDigest) -> dict[str
     for key in ("model", *METHOD_PARTS):
         identity |= _of_part(key, getattr(setup, key), digest)
     return identity | {"seed": str(study.seed), _LEFT_OPEN: " ".join(study.left_to_default)}
+
+
+def texts_in(study: Study) -> set[str]:
+    """The strings and paths that the user's code can reach."""
+    texts = Contents([f.source for f in study.setup.event.formulas.values()], ()).texts
+    for part in (study.setup.model, *study.setup.parts.values()):
+        members, dependencies = members_of(part, HOOKS)
+        texts |= Contents([CodeDigest.used(members), values_of(part)], dependencies.names).texts
+    return texts
 
 
 def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
@@ -181,11 +190,7 @@ def change_in_config(
 
 def doubts(was: Mapping[str, str], now: Mapping[str, str]) -> Iterator[RunWarning]:
     if unchecked := _unchecked(was, now):
-        yield RunWarning(
-            "not-compared",
-            f"The stored study has no record of what the objects in {', '.join(unchecked)} held. "
-            "If you have changed one, its replicates answer another question: name a new folder.",
-        )
+        yield not_compared(f"the objects in {', '.join(unchecked)}")
     for key, text in now.items():
         if key in was and key.endswith(_CONTENTS) and text.startswith(_OPAQUE):
             yield RunWarning(
@@ -194,6 +199,14 @@ def doubts(was: Mapping[str, str], now: Mapping[str, str]) -> Iterator[RunWarnin
                 f"{key.removesuffix(_CONTENTS)} holds {text}. Keep its numbers in parameters, and "
                 "make or open the object inside a method.",
             )
+
+
+def not_compared(what: str) -> RunWarning:
+    return RunWarning(
+        "not-compared",
+        f"The stored study has no record of what {what} held. If you have changed one, its "
+        "replicates answer another question: name a new folder.",
+    )
 
 
 def _unchecked(was: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
@@ -232,7 +245,7 @@ def _text(value: Any, read: tuple[str, ...] = (), digest: type[CodeDigest] = Cod
     if isinstance(value, Formula):
         value = value.source
     if isinstance(value, Path):
-        return _file_digest(value)
+        return f"a file with the digest {digest_of(value)}" if value.is_file() else value.name
     if isinstance(value, dict):
         return str({key: _text(member, read, digest) for key, member in value.items()})
     if isinstance(value, tuple | list):
@@ -242,13 +255,6 @@ def _text(value: Any, read: tuple[str, ...] = (), digest: type[CodeDigest] = Cod
     if parameters(type(value)):
         return _text(values_of(value), read, digest)
     return _digest(value, read, digest)
-
-
-def _file_digest(path: Path) -> str:
-    if not path.is_file():
-        return path.name
-    with path.open("rb") as file:
-        return f"a file with the digest {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
 
 
 def _digest(value: Any, read: tuple[str, ...], kind: type[CodeDigest]) -> str:

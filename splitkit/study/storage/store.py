@@ -9,7 +9,7 @@ import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import filelock
@@ -43,6 +43,8 @@ class Store:
         self.folder = folder
         self._lock = threading.RLock()
         self._committed = time.monotonic()
+        self.latest: Callable[[], Iterable[tuple[str, str, bytes]]] = tuple
+        """Gives the records that each commit must bring up to date."""
         with self._guarded():
             uri = f"{(folder / DATABASE).resolve().as_uri()}?mode=rw"
             self._database = sqlite3.connect(uri, uri=True, check_same_thread=False, timeout=30)
@@ -64,11 +66,7 @@ class Store:
 
     def put(self, group: str, name: str, data: bytes, now: bool = False) -> None:
         with self._guarded():
-            if self._format != FORMAT:
-                self._database.execute(f"PRAGMA user_version = {FORMAT}")
-                self._format = FORMAT
-            record = group, name, data, _checksum(group, name, data)
-            self._database.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", record)
+            self._insert(group, name, data)
             if now or time.monotonic() > self._committed + SECONDS_BETWEEN_COMMITS:
                 self.commit()
 
@@ -78,6 +76,8 @@ class Store:
 
     def commit(self) -> None:
         with self._guarded():
+            for record in self.latest():
+                self._insert(*record)
             self._database.commit()
             self._committed = time.monotonic()
 
@@ -92,6 +92,13 @@ class Store:
 
     def close(self) -> None:
         self._database.close()
+
+    def _insert(self, group: str, name: str, data: bytes) -> None:
+        if self._format != FORMAT:
+            self._database.execute(f"PRAGMA user_version = {FORMAT}")
+            self._format = FORMAT
+        record = group, name, data, _checksum(group, name, data)
+        self._database.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", record)
 
     def _checked_format(self) -> int:
         with self._guarded():

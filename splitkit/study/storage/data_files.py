@@ -1,0 +1,124 @@
+"""The files that a study's code reads, each with a digest of what it held."""
+
+import contextlib
+import hashlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from splitkit.introspection.code import is_installed_file
+from splitkit.parts.parameters import values_of
+from splitkit.study.file_access import Access, Use
+from splitkit.study.spec.options import Study
+
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/usr/bin/", "/usr/lib/", "/usr/share/")
+_CACHES = {"__pycache__", ".cache"}
+TICK_SECONDS = 0.011
+"""A file's time may lag by one tick of the system's clock, which would make new output look old."""
+
+
+class DataFiles:
+    """A file that was made or changed since the run began is the model's output, and no data."""
+
+    def __init__(self) -> None:
+        self._began, self._lock = time.time_ns(), threading.RLock()
+        time.sleep(TICK_SECONDS)
+        self._digests: dict[str, str] = {}
+        self._only_named: dict[str, int] = {}
+        """Those that may yet prove to be output, with the time of their last change."""
+        self._ignored: set[str] = set()
+        self._folders: dict[str, str] = {}
+        """Those that the files may move with."""
+
+    def note(self, access: Access) -> None:
+        path, use = access
+        with self._lock:
+            if use is Use.WRITTEN:
+                self._forget(path)
+            elif path not in self._digests and path not in self._ignored and _may_be_data(path):
+                changed = _last_change(path)
+                if 0 < changed < self._began and (digest := digest_of(Path(path))):
+                    self._digests[path], self._only_named[path] = digest, changed
+            if use is Use.READ and self._only_named.get(path) == _last_change(path):
+                del self._only_named[path]
+
+    def add_studies(self, studies: Sequence[Study], names: set[str]) -> None:
+        """`names` are the texts in their code. A library in C opens such a file out of sight."""
+        self._folders = {"config": str(studies[0].folder.absolute()), "working": os.getcwd()}
+        for key, path in (pair for study in studies for pair in _places(study)):
+            if path.is_dir():
+                self._folders.setdefault(key, os.path.abspath(path))
+            else:  # the study's identity has it
+                self._ignored.add(os.path.abspath(path))
+                self._forget(os.path.abspath(path))
+        for name in {os.path.join(folder, n) for folder in self._folders.values() for n in names}:
+            self.note(Access(os.path.normpath(name), Use.NAMED))
+
+    def record(self) -> dict[str, Any]:
+        with self._lock:
+            for path, changed in list(self._only_named.items()):
+                if _last_change(path) != changed:
+                    self._forget(path)
+            files = {path: (d, path not in self._only_named) for path, d in self._digests.items()}
+        return {"folders": self._folders, "files": files}
+
+    def first_change(self, stored: dict[str, Any]) -> str:
+        """How the files differ from a record, if they do. They are watched from now on."""
+        for path, (digest, was_read) in stored["files"].items():
+            moved = [
+                os.path.join(self._folders[key], os.path.relpath(path, folder))
+                for key, folder in stored["folders"].items()
+                if Path(path).is_relative_to(folder) and self._folders.get(key, folder) != folder
+            ]
+            found = next(filter(os.path.isfile, [*moved, path]), None)
+            if found is None and was_read:
+                return f"the file {path}, which its code read, is gone"
+            if found is not None:
+                self.note(Access(found, Use.READ if was_read else Use.NAMED))
+                if (self._digests.get(found) or digest_of(Path(found))) != digest:
+                    return f"the file {found}, which its code uses, has changed"
+        return ""
+
+    def _forget(self, path: str) -> None:
+        if self._digests.pop(path, None):
+            self._only_named.pop(path, None)
+            self._ignored.add(path)
+
+
+def digest_of(path: Path) -> str:
+    """Empty if it is no file that can be read."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    return ""
+
+
+def _last_change(path: str) -> int:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return 0
+    return status.st_ctime_ns if os.name == "posix" else status.st_mtime_ns
+
+
+def _may_be_data(path: str) -> bool:
+    is_system = path.startswith(_SYSTEM) or is_installed_file(path)
+    is_python = os.path.realpath(sys.executable) == path or sys.executable == path
+    return not (is_system or is_python) and _CACHES.isdisjoint(path.split(os.sep))
+
+
+def _places(study: Study) -> Iterator[tuple[str, Path]]:
+    """The paths among the parameters, and the folders of the code."""
+    for kind, part in {"model": study.setup.model, **study.setup.parts}.items():
+        for name, value in {"": type(part), **values_of(part)}.items():
+            module = sys.modules.get(getattr(value, "__module__", None) or "")
+            if callable(value) and (file := getattr(module, "__file__", None)):
+                yield f"{kind}.{name}", Path(file).parent
+            for member in value if isinstance(value, tuple | list) else [value]:
+                if isinstance(member, Path):
+                    yield f"{kind}.{name}", member

@@ -17,6 +17,7 @@ from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation, Evidence
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.rivals import rivals, suited_traits, traits_of
+from splitkit.study.storage.outdated import Outdated
 from splitkit.study.storage.store import StoreError
 from splitkit.study.tracebacks import in_one_line
 from splitkit.study.trials import ROUGH, Trial
@@ -114,7 +115,7 @@ class Contest:
                 del self._rivals[rival.method]  # it found nothing to steer
             else:
                 self._run(rival, budget)
-        except (Misread, StoreError):
+        except (Misread, Outdated, StoreError):
             raise
         except CombinationError:
             del self._rivals[rival.method]

@@ -9,18 +9,22 @@ import attrs
 
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
-from splitkit.errors import RunError
+from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait
 from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.study import budgets, tuning
 from splitkit.study.contest import Contest
-from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.rehearsal import Rehearsal, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
+from splitkit.study.storage import outdated
 from splitkit.study.storage.archive import CellRecords
+
+PLAN_VERSION = 3
+"""A stored plan with no version is from 0.2 or before, and is confirmed once."""
 
 
 def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Consultation]:
@@ -36,11 +40,12 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
     study = rehearsal.study
     if stored:
         try:
-            setup = _restored(rehearsal, stored)
+            setup, consultation = _resumed(rehearsal, stored)
         except (Halted, OutOfSteps):
             return _rough(rehearsal)
         rehearsal.steps, rehearsal.seconds = stored["pilot_steps"], stored["pilot_seconds"]
-        consultation = stored.get("consultation", Consultation())
+        if records and "version" not in stored:
+            records.save_plan(stored | {"consultation": consultation, "version": PLAN_VERSION})
         return attrs.evolve(setup, particles=stored["particles"]), consultation
     setup, consultation = _within_budget(rehearsal, scout)
     if records and not consultation.is_rough:  # or a larger budget could not do better
@@ -54,6 +59,7 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
                 "consultation": consultation,
                 "allowances": rehearsal.allowances,
                 "found": rehearsal.study.question.found,
+                "version": PLAN_VERSION,
             }
         )
     return setup, consultation
@@ -89,9 +95,8 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
         assert trial.tuned is not None
         return trial.tuned, consultation, trial.particles
     pilot = rehearsal.pilot(rehearsal.study.setup)
-    setup, chain = rehearsal.tuned(pilot), pilot.chain
-    bounds = Bounds(*chain.bounds, chain.is_closed, chain.at_face_value) if chain else None
-    is_guided = bool(chain) and Trait.WHOLE_PATHS in setup.sampler.provides()
+    setup, bounds = rehearsal.tuned(pilot), bounds_of(pilot)
+    is_guided = bool(bounds) and Trait.WHOLE_PATHS in setup.sampler.provides()
     return setup, Consultation(bounds=bounds, is_guided=is_guided), 0
 
 
@@ -110,14 +115,39 @@ def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried:
     return trials.capped(choose_particles(trials, goal, program, tried))
 
 
-def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> Setup:
+def _resumed(rehearsal: Rehearsal, stored: dict[str, Any]) -> tuple[Setup, Consultation]:
+    """Raises `Outdated` if new replicates must not join the stored ones."""
+    consultation: Consultation = stored.get("consultation", Consultation())
+    if "version" in stored:
+        return _restored(rehearsal, stored)[0], consultation
+    try:
+        setup, bounds = _restored(rehearsal, stored)
+    except CombinationError as refusal:
+        cause = f"its method no longer accepts the model ({refusal.message.rstrip('.')})"
+        raise outdated.Outdated(cause, needs_default_method=True) from None
+    outdated.confirm_draws(setup)
+    if consultation.bounds:
+        bounds = bounds or _chosen(rehearsal, True)[1].bounds  # another method's trial gave them
+        bounds = outdated.confirmed_bounds(consultation.bounds, bounds)
+        consultation = attrs.evolve(consultation, bounds=bounds)
+    return setup, consultation
+
+
+def _restored(rehearsal: Rehearsal, stored: dict[str, Any]) -> tuple[Setup, Bounds | None]:
+    """With the bounds that tuning found again, if any."""
     setup = tuning.restored(rehearsal.study, stored["given"], stored["parts"])
     if setup is None:
-        return _chosen(rehearsal, bool(stored.get("consultation", Consultation()).reason))[0]
+        setup, found, _ = _chosen(
+            rehearsal, bool(stored.get("consultation", Consultation()).reason)
+        )
+        return setup, found.bounds
     keys = [key for key, part in setup.parts.items() if Trait.UNTUNED in part.provides()]
-    if keys and setup.is_taped:  # from the start, so as to ask for the calls that were stored
+    if not keys:
+        return setup, None
+    if setup.is_taped:  # from the start, so as to ask for the calls that were stored
         own = attrs.evolve(setup, importance=rehearsal.study.setup.importance)
         with rehearsal.goal.within(math.inf, math.inf):
             pilot = rehearsal.pilot(own, None, stored["allowances"])
-            return rehearsal.tuned(pilot, ["importance", *keys])
-    return rehearsal.tuned(rehearsal.pilot(setup), keys) if keys else setup
+            return rehearsal.tuned(pilot, ["importance", *keys]), None
+    pilot = rehearsal.pilot(setup)
+    return rehearsal.tuned(pilot, keys), bounds_of(pilot)

@@ -19,12 +19,19 @@ from splitkit.engine.work import Budget
 from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.questions import Question
+from splitkit.results.bounds import Bounds
 from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import SEARCH_SHARE, Goal, work_in
+
+
+def bounds_of(pilot: EnginePilot) -> Bounds | None:
+    """Those of the chain that a part explored with this pilot."""
+    chain = pilot.chain
+    return Bounds(*chain.bounds, chain.is_closed, chain.at_face_value) if chain else None
 
 
 class Rehearsal:

@@ -16,15 +16,17 @@ from splitkit.errors import RunError, Trapped
 from splitkit.parts.model import BatchModel, BlackBoxModel
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
+from splitkit.results.warnings import RunWarning
 from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.rehearsal import Rehearsal
-from splitkit.study.spec.options import Study
+from splitkit.study.spec.options import Study, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.storage.archive import CellRecords
+from splitkit.study.storage.outdated import Outdated
 from splitkit.study.tracebacks import explained
 from splitkit.study.watchdog import Watchdog, any_call
 
@@ -40,7 +42,7 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
         report = bar.enter_context(progress_bar(study.label, progress))
 
         def run(obstacle: str) -> Result:
-            runner = _Runner(study, report, records, obstacle)
+            runner = _Runner(_as_restarted(study, records), report, records, obstacle)
 
             def salvage(_: None) -> Result | None:
                 bar.close()
@@ -49,14 +51,31 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
             with salvaged_by(salvage), contextlib.closing(runner.pool), explained():
                 return runner.run()
 
-        try:
-            return run("")
-        except Misread as difference:
-            return run(str(difference))
-        except Trapped:
-            if study.question.key != "mean_time_to":
-                raise
-            return infinite_time(study, "a path came to a state that it never leaves")
+        obstacle = ""
+        while True:
+            try:
+                return run(obstacle)
+            except Misread as difference:
+                obstacle = str(difference)
+            except Outdated as outdated:
+                assert records is not None
+                records.set_aside(outdated)
+            except Trapped:
+                if study.question.key != "mean_time_to":
+                    raise
+                return infinite_time(study, "a path came to a state that it never leaves")
+
+
+def _as_restarted(study: Study, records: CellRecords | None) -> Study:
+    if not (restart := records and records.restart()):
+        return study
+    message = (
+        f"The stored study could not go on, since {restart['cause']}. It is kept in the subfolder "
+        f"{restart['folder']}, and this is a new estimate"
+    )
+    if restart["needs_default_method"]:
+        study, message = with_default_method(study), f"{message}, by the default method"
+    return attrs.evolve(study, warnings=(RunWarning("restarted", f"{message}."), *study.warnings))
 
 
 class _Runner:

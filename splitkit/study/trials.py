@@ -15,7 +15,7 @@ from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Evidence
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.tally import Tally
-from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.rehearsal import Rehearsal, bounds_of
 from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
 
 MOST_PARTICLES, SAMPLE = 102_400, 256
@@ -55,10 +55,9 @@ class Trial:
                 raise
             return
         finally:
-            if chain := pilot.chain:
-                self.bounds = Bounds(*chain.bounds, chain.is_closed, chain.at_face_value)
+            self.bounds = bounds_of(pilot) or self.bounds
         self.tuned, self.was_cut = tuned, pilot.is_short_of_time
-        self.is_rising = chain is not None and chain.is_rising
+        self.is_rising = pilot.chain is not None and pilot.chain.is_rising
         self.tally, self.particles, self._spent = None, 0, 0.0
 
     def run(self, rel_error: float, budget: Budget) -> None:

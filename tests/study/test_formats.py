@@ -143,7 +143,7 @@ def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
         assert result.replicates == MORE_REPLICATES
         assert not list(differences(was.parts, result.parts))
         assert result.particles == was.particles
-        assert "interrupted" not in codes(result)
+        assert not {"interrupted", "restarted"} & codes(result)
         assert result.rel_error < 0.15
         # A solved chain has no error but round-off.
         assert result.estimate == pytest.approx(EXACT[name], rel=1e-9, abs=4 * result.std_error)

@@ -18,9 +18,12 @@ from splitkit.engine.rows import BAD_SCORE, HIT, numbers_of
 from splitkit.errors import InputError
 from splitkit.study.stopping import Goal, Halted
 from splitkit.study.storage.archive import Journal
+from splitkit.study.storage.outdated import confirm_call
 
 SECONDS_IN_BLOCK, SECONDS_WORTH_SENDING = 0.05, 0.1
 REPLAY_SPACING, MAX_ALARMS = 4, 8
+OLD_HITS_TO_CONFIRM = 3
+"""More would find a changed draw on a rarer branch, at one call each."""
 _CURE = (
     "Draw only from `rng` (in SciPy: random_state=rng), and keep nothing from one call to the next."
 )
@@ -41,6 +44,7 @@ class Caller:
         self._asked = re.sub(" at 0x[0-9a-f]+", "", asked).encode()
         self._made, self._next_replay = 0, 1 if replays else math.inf
         self._awaits_hit = replays
+        self._to_confirm = {False: 1, True: OLD_HITS_TO_CONFIRM}
         self._alarms = 0 if replays and goal.max_calls == math.inf else MAX_ALARMS
 
     def __call__(self, blocks: Sequence[Block]) -> list[BlockResult]:
@@ -53,6 +57,7 @@ class Caller:
         keys = [self._key(tape) for tape in rows["tape"]] if self._journal else []
         for at, key in enumerate(keys):
             steps[at] = self._recall(key, rows[at : at + 1])
+        self._confirm_old_calls(rows, np.flatnonzero(steps))
         self._goal.calls += int(steps.sum())
         missing, is_watched = np.flatnonzero(steps == 0), self._alarms < MAX_ALARMS
         generators = is_watched and len(missing) > 1 and replay.global_generators()
@@ -71,6 +76,15 @@ class Caller:
         replayed = self._replay(block.rows, rows, self._due_for_replay(rows, missing))
         self._goal.calls += replayed
         return BlockResult(rows, block.tracks, int(steps.sum()) + replayed, 0, seconds)
+
+    def _confirm_old_calls(self, rows: np.ndarray, recalled: np.ndarray) -> None:
+        """Repeats the first miss and the first hits that were stored without their sites."""
+        for at in recalled:
+            tape, is_hit = rows[at]["tape"], bool(rows[at]["ending"] == HIT)
+            if tape.runs is None and self._to_confirm[is_hit]:
+                self._to_confirm[is_hit] -= 1
+                [made] = self._land([block_of_calls(rows[at : at + 1].copy())], False)
+                confirm_call(rows[at], made.rows[0])
 
     def _count(self, steps: np.ndarray) -> None:
         """Up to the call that passes the budget, so that the size of the pieces has no say."""

@@ -186,6 +186,14 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     )
 
 
+def with_default_method(study: Study) -> Study:
+    setup = study.setup
+    parts = assembly.assemble(setup.model, setup.event, {}, study.folder)
+    method = _name_among_opinions(assembly.DEFAULT_METHOD, setup.model, parts)
+    setup = attrs.evolve(setup, **parts)
+    return attrs.evolve(study, setup=setup, method=method, second_opinion=True, is_free=True)
+
+
 def _stand_in(model: Model, given: Mapping[str, Any]) -> dict[str, str]:
     """The model's own choice for the default method, unless what was given speaks against it."""
     method = getattr(model, "default_method", None)

@@ -39,6 +39,7 @@ from splitkit.study.storage.identity import (
     with_parts_of,
     without_unrepeatable,
 )
+from splitkit.study.storage.outdated import Outdated
 from splitkit.study.storage.recipe import Draft
 from splitkit.study.storage.store import SECONDS_BETWEEN_COMMITS, Store, reading
 
@@ -204,6 +205,18 @@ class CellRecords:
             self.journal(number).clear()
         slow = max(outcome.cpu_seconds, waited) > SECONDS_BETWEEN_COMMITS
         self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
+
+    def set_aside(self, outdated: Outdated) -> None:
+        """Empties the cell, once the whole store has been copied to a subfolder."""
+        restart = {"cause": str(outdated), "needs_default_method": outdated.needs_default_method}
+        restart["folder"] = self._store.backup
+        self._store.clear_all_of(self._name)
+        self._store.put(self._name, "restart", codec.encode(restart), now=True)
+
+    def restart(self) -> dict[str, Any] | None:
+        """Why and where earlier records were set aside, if they were."""
+        data = self._store.get(self._name, "restart")
+        return None if data is None else dict(codec.decode(data))
 
     def commit(self) -> None:
         self._store.commit()

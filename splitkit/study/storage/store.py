@@ -4,7 +4,10 @@ SQLite makes every write atomic, so a crash or a full disk loses only what was n
 """
 
 import contextlib
+import functools
+import itertools
 import os
+import shutil
 import sqlite3
 import threading
 import time
@@ -73,6 +76,25 @@ class Store:
     def clear(self, group: str) -> None:
         with self._guarded():
             self._database.execute("DELETE FROM records WHERE shelf = ?", (group,))
+
+    def clear_all_of(self, group: str) -> None:
+        """With the groups whose names begin with this one's and a space."""
+        with self._guarded():
+            query = "DELETE FROM records WHERE shelf = ? OR shelf LIKE ?"
+            self._database.execute(query, (group, f"{group} %"))
+
+    @functools.cached_property
+    def backup(self) -> str:
+        """The name of a new subfolder, to which the store is copied when this is first read."""
+        names = (f"set-aside-{number}" for number in itertools.count(1))
+        copy = next(self.folder / name for name in names if not (self.folder / name).exists())
+        with self._guarded():
+            self.commit()
+            copy.mkdir()
+            for name in (DATABASE, RESULTS):
+                if (self.folder / name).exists():
+                    shutil.copyfile(self.folder / name, copy / name)
+        return copy.name
 
     def commit(self) -> None:
         with self._guarded():

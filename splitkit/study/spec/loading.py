@@ -16,7 +16,6 @@ from splitkit.errors import InputError, suggest
 from splitkit.introspection.code import is_installed_file, located
 
 MODULE_PREFIX = "splitkit_file_"
-BACKSLASH_CURE = "Within double quotes a backslash starts an escape, so write / in a path."
 
 
 def load_class(reference: str, folder: Path) -> Any:
@@ -33,7 +32,9 @@ def load_class(reference: str, folder: Path) -> Any:
 def path_in(folder: Path, name: str) -> Path:
     """A path as a config gives it: relative to its folder, and perhaps written on Windows."""
     if any(character < " " for character in name):
-        raise InputError(f"{name!r} is no path. {BACKSLASH_CURE}")
+        raise InputError(
+            f"{name!r} is no path. Within double quotes a backslash starts an escape, so write /."
+        )
     path = folder / Path(name).expanduser()
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 

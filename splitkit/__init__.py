@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from splitkit.parts.model import Model as Model
     from splitkit.parts.model import State as State
     from splitkit.parts.model import StaticModel as StaticModel
+    from splitkit.parts.model import form_of as form_of
     from splitkit.parts.numbered import get_field as get_field
     from splitkit.parts.numbered import set_field as set_field
     from splitkit.parts.particles import Particles as Particles
@@ -62,7 +63,7 @@ _MODULES = {
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
     "parts.mixture": ["Gaussian", "Mixture"],
-    "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel"],
+    "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel", "form_of"],
     "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],

@@ -39,8 +39,7 @@ class FromHit(sk.ImportanceFunction):
         if tree is None:
             return FormulaScore(score="0")
         try:
-            own = getattr(pilot.model, "score_for", lambda hit, horizon: None)
-            if text := own(ast.unparse(tree), pilot.event.horizon):
+            if text := pilot.model.score_for(ast.unparse(tree), pilot.event.horizon):
                 return FormulaScore(score=text)
             hit = _condition(tree, starts)
             text = score_text(hit, starts)

@@ -40,7 +40,10 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
 
     default_method = "mixture"
-    _calls_to_build = 1
+
+    @property
+    def calls_to_build(self) -> int:
+        return 1
 
     def __attrs_post_init__(self) -> None:
         rng = np.random.default_rng(0)

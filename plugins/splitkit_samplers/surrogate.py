@@ -64,7 +64,7 @@ class _MarginSpace(Space):
         """Without margins, the score that is read from `hit` is 0 on the edge."""
         margins = self._pilot.event.hit.margins(self._pilot.model)
         scores = particles.scores.copy()
-        if len(margins) and isinstance(self._pilot.model, sk.StaticModel):
+        if len(margins) and sk.form_of(self._pilot.model).is_static:
             made = ~np.isnan(scores)
             formulas, names = [sk.Formula(m) for m in margins], particles.states.dtype.names or ()
             states = (SimpleNamespace(**{n: s[n] for n in names}) for s in particles.states[made])

@@ -8,6 +8,7 @@ from typing import Any
 
 from splitkit.errors import InputError
 from splitkit.parts.kinds import KINDS
+from splitkit.parts.model import Model
 from splitkit.parts.parameters import parameters
 from splitkit.registry import installed
 from splitkit.study.spec import choices
@@ -31,7 +32,8 @@ def study_of(path: Path, flags: argparse.Namespace) -> Config:
     given = {key: getattr(flags, key) for key in _KEYS if getattr(flags, key) is not None}
     if use := _reader_of(path):
         config = Config({"model": {"use": use, "file": path.absolute()}}, {})
-        if "hit" not in given and hasattr(installed().find(KINDS["model"], use), "with_property"):
+        cls = installed().find(KINDS["model"], use)
+        if "hit" not in given and cls.with_property is not Model.with_property:
             given.setdefault("property", "")  # the model's usual one, or an error that lists all
     else:
         config = read_config(path)
@@ -63,7 +65,7 @@ def _reader_of(path: Path) -> str | None:
     if path.suffix != ".toml":
         for name in installed().entries["model"]:
             cls = installed().find(KINDS["model"], name)
-            if path.name.lower().endswith(tuple(getattr(cls, "file_suffixes", ()))):
+            if path.name.lower().endswith(tuple(cls.file_suffixes or ())):
                 return name
     return None
 

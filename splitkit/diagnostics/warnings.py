@@ -10,7 +10,7 @@ from splitkit.engine.setup import Setup
 from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
-from splitkit.parts.model import BatchModel, BlackBoxModel
+from splitkit.parts.model import form_of
 from splitkit.results.moments import LN10, MAX_SKEW, ROUND_OFF, scientific
 from splitkit.results.profile import Profile
 from splitkit.results.tally import Tally
@@ -89,7 +89,7 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
 
 def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunWarning]:
     particles = setup.particles
-    can_steer = not isinstance(setup.model, BatchModel | BlackBoxModel)
+    can_steer = form_of(setup.model).is_steerable
     inflation = _inflation(tally, profile, particles)
     if inflation > MAX_INFLATION and tally.ancestors < ANCESTORS_PER_INFLATION * inflation:
         yield RunWarning(

@@ -31,7 +31,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.mixture import Calls
-from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
+from splitkit.parts.model import form_of
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.sampler import Draw, Sampler
@@ -181,7 +181,7 @@ class EnginePilot:
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
         from splitkit.engine.exploring import explorer as exploring  # SciPy is slow to load
 
-        if isinstance(self.model, BatchModel | BlackBoxModel | StaticModel):
+        if not form_of(self.model).has_plain_steps:
             raise exploring.Unexplorable("it is a batch model, a black box or a static model")
         if self.setup.starts is not None and len(self.setup.starts) > 1:
             raise exploring.Unexplorable("the paths of this question begin at many states")
@@ -346,7 +346,7 @@ class EnginePilot:
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
         peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
-        is_only_started = isinstance(self.model, StaticModel) or self.setup.is_taped
+        is_only_started = form_of(self.model).is_static or self.setup.is_taped
         if not is_only_started:
             trials["score"] = -math.inf
         trials.put(peaks["parent"], peaks)
@@ -412,7 +412,7 @@ class EnginePilot:
         program = prepare(setup, "it is only started")
         spread = self._host.spread(program) if setup.is_taped else None
         simulation = Simulation(setup, program, self._streams, self._watch, None, spread)
-        is_costly = setup.is_taped or isinstance(self.model, BlackBoxModel)
+        is_costly = setup.is_taped or form_of(self.model).is_black_box
         count = int(
             max(min(FEW_STARTS if is_costly else INTERPRETED_TRIALS, self.calls_left / 8), 1)
         )

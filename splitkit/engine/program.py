@@ -30,7 +30,7 @@ from splitkit.parts import truncation
 from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.model import BatchModel, BlackBoxModel, record_dtype
+from splitkit.parts.model import form_of, record_dtype
 from splitkit.parts.sampler import Sampler
 
 WAVE_IN_CACHE, WAVE_IN_PYTHON, WAVE_OF_BATCH = (256, 2**15), (4096, 2**25), (2**17, 2**27)
@@ -57,9 +57,9 @@ def fastest_backend() -> Backend:
 def propagator_for(
     process: Process, backend: Backend, sampler: Sampler | None, steering: type[Steering] = Steering
 ) -> Propagator:
-    if isinstance(process.model, BlackBoxModel):
+    if form_of(process.model).is_black_box:
         return BlackBoxPropagator(process)
-    if isinstance(process.model, BatchModel):
+    if form_of(process.model).is_batch:
         return BatchPropagator(process, backend)
     return ScalarPropagator(process, backend, steering(sampler, backend) if sampler else None)
 
@@ -92,7 +92,7 @@ class Program:
         )
         """What Python does."""
         try:
-            is_wanted = not (obstacle or setup.is_taped or isinstance(setup.model, BlackBoxModel))
+            is_wanted = not (obstacle or setup.is_taped or form_of(setup.model).is_black_box)
             self._build(compiler() if is_wanted else INTERPRETER)
         except NotCompilable as reason:
             self.obstacle = str(reason)
@@ -108,7 +108,7 @@ class Program:
 
     @property
     def is_batch(self) -> bool:
-        return isinstance(self.setup.model, BatchModel)
+        return form_of(self.setup.model).is_batch
 
     @property
     def steps_in_python(self) -> bool:
@@ -171,7 +171,7 @@ class Program:
             self.propagator = propagator_for(self.process, backend, self._sampler, self._steering)
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
-        can_replay = not (isinstance(self.setup.model, BlackBoxModel) or self.process.is_traced)
+        can_replay = not (form_of(self.setup.model).is_black_box or self.process.is_traced)
         can_replay &= self._steering is Steering and not self.setup.is_taped
         if self.steps_in_python and can_replay:
             self.propagator = Replaying(self.propagator, self.setup.model)

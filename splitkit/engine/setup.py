@@ -12,7 +12,7 @@ from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy, thresholds_of
-from splitkit.parts.model import Model, StaticModel
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler, hooks_of
 from splitkit.parts.stages import Stage, UpTo
@@ -66,8 +66,8 @@ class Setup:
         """Whether each particle is a whole call or path, made from the normals on its tape."""
         if self.on_tapes or Trait.TAPES in self.sampler.provides():
             return True
-        if isinstance(self.model, StaticModel):
-            return type(self.model).propose is StaticModel.propose
+        if (form := form_of(self.model)).is_static:
+            return form.is_taped
         return Trait.STATIC in self.levels.needs()
 
     @property

@@ -22,7 +22,7 @@ from splitkit.engine.rows import BAD_SCORE, NOWHERE
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Streams
 from splitkit.parts.base import Trait
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 from splitkit.parts.stages import Moves, UpTo
 
 W = TypeVar("W", bound=Wave)
@@ -122,7 +122,7 @@ class Simulation:
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
         self.propagator.start(wave := self._wave(Wave, rows, self.new_tracks(len(rows))))
-        is_static = isinstance(self.setup.model, StaticModel)
+        is_static = form_of(self.setup.model).is_static
         self._other_steps += wave.steps if self.setup.is_taped else len(rows) * is_static
         if self.setup.is_taped and self.program.process.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
@@ -156,7 +156,7 @@ class Simulation:
         wave.floor, wave.size = stage.floor, stage.size
         self._limit(wave)
         # A static model's moves keep the law that it draws by, so each draw has its own ratio.
-        is_weighted = self.program.process.weighted and isinstance(self.setup.model, StaticModel)
+        is_weighted = self.program.process.weighted and form_of(self.setup.model).is_static
         before = rows["state"]["log_weight"].copy() if is_weighted else None
         self.propagator.move(wave)
         if before is not None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from splitkit.engine.program import Program
-from splitkit.parts.model import BlackBoxModel, StaticModel
+from splitkit.parts.model import form_of
 
 INTERPRETED = 250
 """The factor on the cost of a step in Python."""
@@ -52,6 +52,6 @@ def work_of(
     """`steps` has a step of several plain draws count as several."""
     each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
     model = program.setup.model
-    is_boxed = isinstance(model, BlackBoxModel) and not isinstance(model, StaticModel)
+    is_boxed = form_of(model).is_black_box and not form_of(model).is_static
     work = steps * (BLACK_BOX if is_boxed else 1) + each * steered_draws
     return (work + LAUNCH * launches) * (1 if program.compiled else INTERPRETED) + FLIGHT * flights

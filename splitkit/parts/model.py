@@ -1,10 +1,11 @@
 """The contract of a model."""
 
 import copy
+import functools
 import keyword
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,22 +37,8 @@ class Model(Parameterised):
     A model that declares `strata`, their probabilities, is started by `start(s, rng, stratum)`.
     Each stratum gets the same number of particles, however rare it is, and weights to match.
 
-    A model may have a method `run_warnings()`, which returns a dict from a code such as
-    "coarse-grid" to a message. Each becomes a warning of every result.
-
-    Its method `score_for(hit, horizon)`, if it has one, is given the text of `hit`. It returns a
-    formula that rises as a hit comes nearer, to be the default score, or else None.
-
-    A model that is read from a file may list the endings of such files' names in `file_suffixes`,
-    for `splitkit run`. It may have a method `with_property(text, horizon)`, which returns the model
-    to run and a dict of the event's keys that the key `property` stands for.
-
-    When a new release gives the same parameters another law, the model says how in a text
-    `law_revision`, and a study that was stored without one is not resumed. When a parameter must
-    now be given, its attrs metadata `formerly` holds the value that its default used to stand for.
-
-    Its method `find_trap(condition)`, if it has one, describes a state that the model can come to
-    before the condition holds, and from which it never will. It returns None if it knows of none.
+    When a parameter must now be given, its attrs metadata `formerly` holds the value that its
+    default used to stand for.
 
     Examples
     --------
@@ -74,6 +61,23 @@ class Model(Parameterised):
         @property
         def state(self) -> Fields: ...
 
+    # These default to None, since a number or a tuple would be a name that formulas can read.
+    ieee_division: Any = None
+    """True if in formulas `x / 0` is infinite or NaN, and no error."""
+    thread_safe: Any = None
+    """True if threads may step it at once in Python."""
+    file_suffixes: Any = None
+    """For a model that is read from a file: the endings of such files, for `splitkit run`."""
+    law_revision: Any = None
+    """A text that says how a new release has changed the law that the same parameters give. A study
+    that was stored without it is not resumed."""
+    default_method: Any = None
+    """A preset for "auto" to stand for, when a run names no part but the score."""
+    calls_to_build: Any = None
+    """How many calls of the user's code it takes to build the model. `max_calls` counts them."""
+    input_names: Any = None
+    """On tapes: the fields that the error of a failed call shows."""
+
     def start(self, s: State, rng: np.random.Generator) -> None:
         """Fill in the first state, which arrives zeroed."""
 
@@ -81,18 +85,40 @@ class Model(Parameterised):
         """Change `s` into the next state."""
         raise NotImplementedError
 
+    def run_warnings(self) -> Mapping[str, str]:
+        """Messages by codes such as "coarse-grid". Each becomes a warning of every result."""
+        return {}
+
+    def score_for(self, hit: str, horizon: float | None) -> str | None:
+        """A formula that rises as this `hit` comes nearer, to be the default score, or None."""
+        return None
+
+    def find_trap(self, condition: Any) -> str | None:
+        """Words for a state that can come before the `Formula` holds, and after which it never
+        will. None if the model knows of none."""
+        return None
+
+    def with_property(self, text: str, horizon: float | None) -> tuple["Model", dict[str, Any]]:
+        """The model to run, and the keys of the event that the key `property` stands for."""
+        raise InputError(
+            f"{type(self).__name__} reads no properties. Name the event with `hit`, as in "
+            'hit = "x >= 40".'
+        )
+
+    def inputs_along(self, direction: np.ndarray) -> dict[str, float]:
+        """On tapes: the slope of a direction of the normals in each input, by name.
+
+        A region's `importances` are of these inputs. By default each draw is one.
+        """
+        return {f"draw {number}": part for number, part in enumerate(direction, 1) if part}
+
 
 class StaticModel(Model):
     """A random draw with no dynamics: `start` makes it, and the event is tested on it alone.
 
     Rare draws are reached by `Moves`, for which the model proposes a nearby draw. Each start and
     each proposal counts as one step. Without `propose` it runs in Python, on tapes, and the
-    normals behind its draws are moved. It may name in `default_method` a preset for "auto" to
-    stand for, when a run asks for a probability and names no part but the score.
-
-    On tapes, the error of a failed call shows the fields in `input_names`, if it has those. Its
-    method `inputs_along(normals)`, if it has one, returns a dict with the slope of that direction
-    in each input, by name. A region's `importances` are then those of the inputs, not the draws.
+    normals behind its draws are moved.
 
     Examples
     --------
@@ -180,6 +206,60 @@ class BlackBoxModel(Model):
         """
 
 
+class Form(NamedTuple):
+    """The contracts that a model keeps. A function of `rng` is both static and a black box."""
+
+    is_static: bool
+    is_batch: bool
+    is_black_box: bool
+    is_taped: bool
+    """Whether it is static and has no `propose`, so that only its tape can be moved."""
+
+    @property
+    def is_steerable(self) -> bool:
+        """Whether a sampler sees each draw of each state."""
+        return not (self.is_batch or self.is_black_box)
+
+    @property
+    def has_plain_steps(self) -> bool:
+        """Whether it is an ordinary `Model`, whose steps can be enumerated and replayed."""
+        return self.is_steerable and not self.is_static
+
+
+def form_of(model: Model) -> Form:
+    """Which of the contracts a model keeps.
+
+    Parameters
+    ----------
+    model
+        An instance.
+
+    Returns
+    -------
+    Form
+        It has `is_static`, `is_batch` and `is_black_box`. With `is_steerable` a sampler sees its
+        draws, and with `has_plain_steps` it is none of the three.
+
+    Examples
+    --------
+    >>> from splitkit_models import Simulator
+    >>> form = sk.form_of(Simulator(function=lambda rng: rng.normal()))
+    >>> form.is_static, form.is_steerable
+    (True, False)
+    """
+    return _form_of_class(type(model))  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=256)
+def _form_of_class(cls: type[Model]) -> Form:
+    return Form(
+        is_static=issubclass(cls, StaticModel),
+        is_batch=issubclass(cls, BatchModel),
+        is_black_box=issubclass(cls, BlackBoxModel),
+        is_taped=issubclass(cls, StaticModel) and cls.propose is StaticModel.propose,
+    )
+
+
 def record_dtype(fields: Fields, objects: bool = False) -> np.dtype[np.void]:
     """The NumPy record that holds the declared fields."""
     members = []
@@ -221,7 +301,7 @@ def state_dtype(model: Model) -> np.dtype[np.void]:
         raise InputError('the field "t" is the model\'s time: declare it as int or float.')
     if fields.get("log_weight", float) is not float:
         raise InputError('the field "log_weight" is a log likelihood ratio: declare it as float.')
-    return record_dtype({**fields, "t": fields.get("t", int)}, isinstance(model, BlackBoxModel))
+    return record_dtype({**fields, "t": fields.get("t", int)}, form_of(model).is_black_box)
 
 
 def strata_of(model: Model) -> np.ndarray | None:

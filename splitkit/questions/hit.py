@@ -7,7 +7,7 @@ import attrs
 
 from splitkit.errors import InputError
 from splitkit.parts.event import Event
-from splitkit.parts.model import Model, StaticModel
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.parameters import build, parameters, values_of
 from splitkit.questions.question import Question
 from splitkit.results.diagnostics import chance_in_words
@@ -25,7 +25,7 @@ class Hit(Question):
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
         if "hit" not in keys:
             raise InputError('this is missing. Name the event, as in hit = "x >= 40".', "hit")
-        is_static = isinstance(model, StaticModel)
+        is_static = form_of(model).is_static
         return cls(
             event=build(Event, {**keys, "horizon": 0} if is_static else keys), is_static=is_static
         )

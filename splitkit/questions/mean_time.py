@@ -38,8 +38,7 @@ class MeanTime(CycleQuestion):
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> Question:
         try:
             question = super().ask(model, keys)
-            find_trap = getattr(model, "find_trap", None)
-            if not (state := find_trap and find_trap(Formula(keys[cls.key]))):
+            if not (state := model.find_trap(Formula(keys[cls.key]))):
                 return question
             trap = f"the model can come to the state with {state}, from which no hit can follow"
         except Trapped:

@@ -14,7 +14,7 @@ from splitkit.engine.process import Process
 from splitkit.errors import InputError, Trapped, under_key
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
-from splitkit.parts.model import BatchModel, BlackBoxModel, Model
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.truncation import TruncationRule
 from splitkit.questions.nearby import nearby_states
 from splitkit.questions.warm_up import TIME_DEPENDENT
@@ -36,7 +36,7 @@ def recurrent_state(model: Model, target: Formula, key: str, restarts: bool) -> 
     """With `restarts`, a hit ends a trial path."""
     with under_key(key):
         bind(target, model, condition=True)
-    if isinstance(model, BatchModel | BlackBoxModel):
+    if not form_of(model).is_steerable:
         return None
     process = Process(model, Event(target))
     read(process, TruncationRule())

@@ -16,7 +16,7 @@ from splitkit.engine.simulation import Simulation
 from splitkit.engine.stages.context import StageContext
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError, under_key
-from splitkit.parts.model import BatchModel, BlackBoxModel, Model, StaticModel
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.parameters import coerce
 from splitkit.questions.hit import Hit
 from splitkit.questions.mean import Payoff
@@ -92,7 +92,7 @@ class WithSensitivity(Question):
         return attrs.evolve(self, inner=inner, event=inner.event, starts=inner.starts, found=found)
 
     def calibrated(self, scout: Scout) -> Self:
-        is_hidden = isinstance(scout.model, BatchModel | BlackBoxModel | StaticModel)
+        is_hidden = not form_of(scout.model).has_plain_steps
         with under_key(KEY):
             nudges = None
             if isinstance(self.inner, Hit | Payoff) and not is_hidden:

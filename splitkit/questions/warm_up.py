@@ -12,7 +12,7 @@ from splitkit.engine.rows import copied, numbers_of
 from splitkit.errors import InputError
 from splitkit.introspection.dependencies import Dependencies
 from splitkit.parts.formulas import Formula, bind
-from splitkit.parts.model import BlackBoxModel
+from splitkit.parts.model import form_of
 from splitkit.questions.long_paths import TARGET, LongPaths
 
 FIRST_STEPS, LOOKS, LAG = 64, 32, 8
@@ -73,7 +73,7 @@ def find_warm_up(paths: LongPaths, target: Formula) -> WarmUp:
         if not unsettled or steps >= most:
             break
         steps *= 2
-    is_timeless = not clocks and not isinstance(program.setup.model, BlackBoxModel)
+    is_timeless = not clocks and not form_of(program.setup.model).is_black_box
     if is_timeless and not _have_no_effect(paths, {"t"}, first):
         raise InputError(TIME_DEPENDENT)
     typical = _typical(paths, steps, [name for name in columns if name not in idle], reads)

@@ -10,7 +10,7 @@ from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine.setup import Setup
 from splitkit.errors import CombinationError
 from splitkit.parts.base import Part
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec import assembly
@@ -24,7 +24,7 @@ FEWEST_PARTICLES, MOST_ROUGH_PARTICLES = 10, 400
 def rough_setup(rehearsal: Rehearsal) -> Setup:
     """A tuned method that needs no pilot, for when the study's own cannot be tuned in time."""
     study, own = rehearsal.study, rehearsal.study.setup
-    is_scored = "importance" not in study.left_to_default and not isinstance(own.model, StaticModel)
+    is_scored = "importance" not in study.left_to_default and not form_of(own.model).is_static
     for choice in WITHOUT_PILOT:
         with contextlib.suppress(CombinationError):
             score = own.importance if is_scored and _is_fixed(own) else "from-hit"

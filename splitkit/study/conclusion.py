@@ -19,7 +19,7 @@ from splitkit.engine.recording.regions import regions_of
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, is_slow, work_of
 from splitkit.parts.base import Trait
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 from splitkit.results.consultation import Consultation
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF, Mean
@@ -107,7 +107,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
             event=event_table(study),
             noun=study.question.noun,
             question=study.question.in_words(),
-            is_static=isinstance(setup.model, StaticModel),
+            is_static=form_of(setup.model).is_static,
             chance=tally.mean,
             history=tally.history,
             ancestors=consultation.ancestors or tally.ancestry(),

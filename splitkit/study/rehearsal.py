@@ -39,7 +39,7 @@ class Rehearsal:
 
     def __init__(self, study: Study, goal: Goal, pool: WorkerPool, obstacle: str) -> None:
         self.study, self.goal, self._pool, self._obstacle = study, goal, pool, obstacle
-        self.steps, self.seconds = getattr(study.setup.model, "_calls_to_build", 0), 0.0
+        self.steps, self.seconds = study.setup.model.calls_to_build or 0, 0.0
         goal.calls, self._tuning = self.steps, list[EnginePilot]()
         self._work, goal.tuning_work = 0.0, self._work_so_far
         self.allowances: list[float] = []

@@ -12,7 +12,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.work import SLOW_STEP_SECONDS
 from splitkit.errors import CombinationError
 from splitkit.parts.base import Trait
-from splitkit.parts.model import BlackBoxModel, StaticModel
+from splitkit.parts.model import form_of
 from splitkit.parts.sampler import Sampler
 from splitkit.registry import installed
 from splitkit.study.spec import assembly
@@ -25,9 +25,9 @@ def traits_of(
     setup: Setup, states: np.ndarray | None, has_deadline: bool
 ) -> tuple[set[str], float]:
     """Those for `Method.suits`, and the draws in a step: from these states, or from the start."""
-    if isinstance(setup.model, StaticModel):
+    if form_of(setup.model).is_static:
         return {Trait.STATIC}, 1.0
-    if isinstance(setup.model, BlackBoxModel):
+    if form_of(setup.model).is_black_box:
         return set(), 1.0
     process = Process(setup.model, setup.event)
     is_slow = has_deadline and FirstSteps(process).step_seconds > SLOW_STEP_SECONDS
@@ -68,5 +68,5 @@ def _is_alike(rival: Setup, own: Setup, name: str) -> bool:
     if type(rival.sampler) is not type(own.sampler):
         return False
     if name == assembly.DEFAULT_METHOD:  # all that it can add is its learned score
-        return rival.importance == own.importance or isinstance(own.model, StaticModel)
+        return rival.importance == own.importance or form_of(own.model).is_static
     return rival.is_steered or rival.parts == own.parts

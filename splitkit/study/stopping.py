@@ -10,7 +10,7 @@ from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.program import Program
 from splitkit.engine.work import work_of
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
@@ -53,7 +53,7 @@ def is_hopeless(steps: float, starts: int, compiled: bool) -> bool:
 def work_in(outcome: Outcome, program: Program) -> float:
     """A replicate's part of `DEFAULT_WORK`."""
     setup, size = program.setup, program.process.state.itemsize
-    is_call = setup.is_taped and isinstance(setup.model, StaticModel)
+    is_call = setup.is_taped and form_of(setup.model).is_static
     steps = outcome.steps * (CALL_IN_STEPS if is_call else max(size / USUAL_STATE_BYTES, 1))
     return work_of(program, steps, outcome.steered_draws, 0, outcome.flights)
 

@@ -12,17 +12,17 @@ from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.replay import differ
 from splitkit.engine.rows import numbers_of
-from splitkit.parts.model import BatchModel, BlackBoxModel, StaticModel
+from splitkit.parts.model import form_of
 
 
 class Walker:
     """A state is an array of one record, which `step` leaves as it is."""
 
     def __init__(self, process: Process, max_steps: int) -> None:
-        is_one_draw = getattr(type(process.model), "propose", None) is StaticModel.propose
+        is_one_draw = form_of(process.model).is_taped
         self.process, self.max_steps = process, 0 if is_one_draw else max_steps
-        self.is_batch = isinstance(process.model, BatchModel)
-        self.is_black_box = isinstance(process.model, BlackBoxModel)
+        self.is_batch = form_of(process.model).is_batch
+        self.is_black_box = form_of(process.model).is_black_box
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         strata, extra = self.process.strata, []

@@ -1,6 +1,6 @@
 import math
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import attrs
 
@@ -69,8 +69,8 @@ class FaultTree(JumpModel):
         default=None, metadata={"formerly": "scale"}
     )
 
-    file_suffixes: ClassVar[tuple[str, ...]] = (".dft",)
-    ieee_division: ClassVar[bool] = True
+    file_suffixes = (".dft",)
+    ieee_division = True
     _tree: Tree = attrs.field(init=False, repr=False, eq=False)
     _dynamics: Dynamics = attrs.field(init=False, repr=False, eq=False)
 

@@ -1,7 +1,7 @@
 import functools
 import math
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import attrs
 
@@ -47,8 +47,8 @@ class Jani(JumpModel):
     constants: dict[str, bool | int | float] = attrs.Factory(dict)
     watched: str | None = None
 
-    file_suffixes: ClassVar[tuple[str, ...]] = (".jani",)
-    ieee_division: ClassVar[bool] = True
+    file_suffixes = (".jani",)
+    ieee_division = True
     _network: JaniNetwork = attrs.field(init=False, repr=False, eq=False)
     _named: dict[str, Element] = attrs.field(init=False, repr=False, eq=False)
     _ends: list[Term] = attrs.field(init=False, repr=False, eq=False)

@@ -1,6 +1,6 @@
 import math
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import attrs
 
@@ -50,8 +50,8 @@ class Prism(JumpModel):
     constants: dict[str, bool | int | float] = attrs.Factory(dict)
     properties: Path | None = attrs.Factory(_beside, takes_self=True)
 
-    file_suffixes: ClassVar[tuple[str, ...]] = (".prism", ".pm", ".sm", ".nm")
-    ieee_division: ClassVar[bool] = True
+    file_suffixes = (".prism", ".pm", ".sm", ".nm")
+    ieee_division = True
     _program: PrismProgram = attrs.field(init=False, repr=False, eq=False)
     _named: dict[str, Statement] = attrs.field(init=False, repr=False, eq=False)
 

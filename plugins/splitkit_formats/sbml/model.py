@@ -1,7 +1,7 @@
 import functools
 import math
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 import attrs
 
@@ -45,8 +45,8 @@ class Sbml(JumpModel):
     )
     round_amounts: bool = attrs.field(default=False, metadata={"formerly": True})
 
-    file_suffixes: ClassVar[tuple[str, ...]] = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
-    ieee_division: ClassVar[bool] = True
+    file_suffixes = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
+    ieee_division = True
     _warnings: dict[str, str] = attrs.field(init=False, repr=False, eq=False)
 
     @molecules_per_unit.validator

@@ -17,7 +17,7 @@ from splitkit.engine.simulation import Simulation
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.parts.base import Trait
-from splitkit.parts.model import BatchModel, BlackBoxModel
+from splitkit.parts.model import form_of
 from splitkit.parts.sampler import Draw, Sampler, hooks_of
 from splitkit.results.opinions import SteeredDraw
 
@@ -143,7 +143,7 @@ def survey(
     setup: Setup, sampler: Sampler, paths: int = PATHS, states: np.ndarray | None = None
 ) -> Survey:
     """Of short paths from the start, or else of one step from each of these states."""
-    if isinstance(setup.model, BatchModel | BlackBoxModel):
+    if not form_of(setup.model).is_steerable:
         return Survey([], 0)
     watcher = _Watcher(sampler)
     setup = setup.bare(sampler=watcher)

@@ -15,7 +15,7 @@ from splitkit.engine.propagation.timing import slack
 from splitkit.engine.rows import joined, numbers_of
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
-from splitkit.parts.model import BatchModel, BlackBoxModel
+from splitkit.parts.model import form_of
 
 PATHS, STEPS, SECONDS, BATCH = 4, 12, 0.2, 5
 _SHARED = (
@@ -30,8 +30,8 @@ class FirstSteps:
 
     def __init__(self, process: Process, seconds: float = SECONDS) -> None:
         self._process, self._words = process, Streams(0, Purpose.PROBE, 0).births
-        self._is_batch = isinstance(process.model, BatchModel)
-        self._is_black_box = isinstance(process.model, BlackBoxModel)
+        self._is_batch = form_of(process.model).is_batch
+        self._is_black_box = form_of(process.model).is_black_box
         self._deadline = time.perf_counter() + seconds
         self._seen = [np.zeros(0, process.state)]
         self.step_seconds = 0.0

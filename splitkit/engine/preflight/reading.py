@@ -8,13 +8,14 @@ from splitkit.introspection.code import is_helper, is_installed
 from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.inspection import check_attributes, check_names
 from splitkit.introspection.members import members_of, with_bound_formulas
-from splitkit.parts.model import BlackBoxModel, Model, StaticModel, record_dtype
+from splitkit.parts.model import Model, form_of, record_dtype
 from splitkit.parts.parameters import parameters
 from splitkit.parts.truncation import TruncationRule, hooks_of
 
 
 def read(process: Process, rule: TruncationRule) -> None:
     model, fields = process.model, process.state.names or ()
+    form = form_of(model)
     with under_key("model"):
         for name in parameters(type(model)):
             if name == "use" or name in fields:
@@ -22,12 +23,13 @@ def read(process: Process, rule: TruncationRule) -> None:
                 raise InputError(f'the parameter "{name}" has the name of {taken}. Rename it.')
         if type(model).step is Model.step:
             raise InputError(f"{type(model).__name__} has no method step(self, s, rng).")
-        if isinstance(model, StaticModel):
+        if form.is_static:
             if "t" in model.state:
                 raise InputError(f"{type(model).__name__} is static, so it must have no field `t`.")
-            _read_hooks(model, {"propose": ["s", "rng", "size"]}, fields)
+            _read_hooks(model, {"propose": ["s", "rng", "size"]}, fields, form.is_black_box)
         stratum = ["stratum"] * (process.strata is not None)
-        _read_hooks(model, {"start": ["s", "rng", *stratum], "step": ["s", "rng"]}, fields)
+        hooks = {"start": ["s", "rng", *stratum], "step": ["s", "rng"]}
+        _read_hooks(model, hooks, fields, form.is_black_box)
     with under_key("importance"):
         _read_hooks(process.importance, {"score": ["s", "model"]}, fields)
     with under_key("truncation"):
@@ -44,7 +46,9 @@ def read(process: Process, rule: TruncationRule) -> None:
                         check_names(function)
 
 
-def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ...]) -> None:
+def _read_hooks(
+    part: object, hooks: dict[str, list[str]], fields: tuple[str, ...], may_draw: bool = False
+) -> None:
     members, dependencies = members_of(part, hooks)
     for name, arguments in hooks.items():
         try:
@@ -60,4 +64,4 @@ def _read_hooks(part: object, hooks: dict[str, list[str]], fields: tuple[str, ..
     for function in dependencies.functions:
         # A black box may seed a global generator, and a library may draw for other callers.
         if not is_installed(function) or function.__module__ == type(part).__module__:
-            check_names(function, may_draw=isinstance(part, BlackBoxModel))
+            check_names(function, may_draw=may_draw)

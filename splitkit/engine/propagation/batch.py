@@ -14,7 +14,7 @@ from splitkit.engine.propagation.scalar import judging, source_of
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.engine.rows import HIT, States, copied
 from splitkit.engine.shared import shared
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 
 
 @shared
@@ -82,7 +82,7 @@ class BatchPropagator:
         model, rows, rng = self.process.model, wave.rows, open_stream(wave.tracks[0]["stream"])
         for _ in range(wave.tracks[0]["steps_left"]):
             moved = Wave(copied(rows), wave.tracks, wave.pace, wave.on_watch, like=wave)
-            if isinstance(model, StaticModel):
+            if form_of(model).is_static:
                 model.propose(Columns(moved.states), rng, wave.size)
             else:
                 model.step(Columns(moved.states), rng)

@@ -14,7 +14,7 @@ from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.errors import InputError
 from splitkit.introspection.variables import OuterVariables
-from splitkit.parts.model import BatchModel, Model, StaticModel
+from splitkit.parts.model import Model, form_of
 
 CURE = "Keep all that changes in the state, and draw only from `rng` (in SciPy: random_state=rng)."
 SHARE, SHARE_OF_COSTLY_CALLS = 0.04, 0.004
@@ -31,12 +31,12 @@ class Replaying:
     """Replays count as no steps, and change no digit."""
 
     def __init__(self, propagator: Propagator, model: Model) -> None:
-        self._propagator, self._is_batch = propagator, isinstance(model, BatchModel)
+        self._propagator, self._is_batch = propagator, form_of(model).is_batch
         self.steering = propagator.steering
-        self._share = SHARE_OF_COSTLY_CALLS if isinstance(model, StaticModel) else SHARE
+        self._share = SHARE_OF_COSTLY_CALLS if form_of(model).is_static else SHARE
         self._credit, self._alarms, self._replays = 0.0, 0, 0
         self._kept: list[tuple[Block, np.ndarray]] = []
-        self._variables = OuterVariables(model, () if isinstance(model, StaticModel) else _HOOKS)
+        self._variables = OuterVariables(model, () if form_of(model).is_static else _HOOKS)
         self._writers: list[tuple[int, Block, np.ndarray]] = []
         self._waves = 0
 

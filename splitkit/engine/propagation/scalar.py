@@ -17,7 +17,7 @@ from splitkit.engine.rows import OWN_NOTES, row_dtype
 from splitkit.engine.shared import Routine
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.introspection.members import around
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 
 MAX_FIXED_STRATA = 100
 
@@ -45,7 +45,7 @@ class ScalarPropagator:
         source = source_of(
             self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail, draws=self._draws
         )
-        backend = INTERPRETER if isinstance(process.model, StaticModel) else self._backend
+        backend = INTERPRETER if form_of(process.model).is_static else self._backend
         return backend.sweep(source)
 
     def start(self, wave: Wave) -> None:
@@ -65,7 +65,7 @@ class ScalarPropagator:
 
     @functools.cached_property
     def move(self) -> Routine:
-        is_static = isinstance(self.process.model, StaticModel)
+        is_static = form_of(self.process.model).is_static
         hook, mover = ("propose", steps.Proposing) if is_static else ("step", steps.Stepping)
         source = source_of(self.one_move, MovingWave, self.process, hook, mover=mover)
         try:

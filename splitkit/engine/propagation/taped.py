@@ -22,7 +22,7 @@ from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, ENDLESS, GOING, HIT
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
-from splitkit.parts.model import StaticModel
+from splitkit.parts.model import form_of
 
 STEPS_BETWEEN_WATCHES, SHOWN_DRAWS = 1024, 20
 
@@ -39,7 +39,7 @@ class TapedPropagator:
 
     def __init__(self, process: Process, setup: Setup, spread: Spread | None = None) -> None:
         self._process, self._setup, self._spread = process, setup, spread
-        self._is_static = isinstance(process.model, StaticModel)
+        self._is_static = form_of(process.model).is_static
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
@@ -148,7 +148,7 @@ class TapedPropagator:
         row["tape"], row["time"], track["steps_left"] = rng.played(), s.t, max(steps, 1)
 
     def _inputs(self, s: Any, rng: TellingGenerator) -> str:
-        if names := getattr(self._process.model, "input_names", None):
+        if names := self._process.model.input_names:
             return ", ".join(f"{name} = {_shown(getattr(s, name))}" for name in names)
         draws = [f"{name} = {_shown(value)}" for name, value in rng.told[:SHOWN_DRAWS]]
         more = len(rng.told) - len(draws)

@@ -25,10 +25,10 @@ def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Re
     if not points or not shares:
         return ()
     logs, table = map(np.array, zip(*shares, strict=True))
-    along = getattr(setup.model, "inputs_along", _draws_along)
     regions = []
     for share, (normals, state) in zip(normalise(logs)[0] @ table, points, strict=True):
-        squares = {name: float(part) ** 2 for name, part in along(normals).items()}
+        slopes = setup.model.inputs_along(normals)
+        squares = {name: float(part) ** 2 for name, part in slopes.items()}
         total, names = sum(squares.values()) or 1.0, state.dtype.names or ()
         hidden = ("normals",) if "t" in setup.model.state else ("normals", "t")
         region = Region(
@@ -40,7 +40,3 @@ def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Re
         )
         regions += [region] * bool(share)
     return tuple(sorted(regions, key=lambda region: -region.share))
-
-
-def _draws_along(direction: np.ndarray) -> dict[str, float]:
-    return {f"draw {number}": part for number, part in enumerate(direction, 1) if part}

@@ -180,7 +180,7 @@ def scope_of(texts: str | tuple[str, ...], model: Model) -> Scope:
     names = tuple(_look_up(sorted(wanted), model))
     if wanted.difference((name.name for name in names), FUNCTION_NAMES, CONSTANTS):
         names = names_for(model)  # all, for the error to suggest one
-    return Scope(names, getattr(model, "ieee_division", False))
+    return Scope(names, bool(model.ieee_division))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ POLL_SECONDS = 0.1
 
 def is_thread_safe(program: Program) -> bool:
     """Code that is not compiled may seed a global generator, or keep other global state."""
-    declared = getattr(program.process.model, "thread_safe", False)
+    declared = program.process.model.thread_safe
     return not program.steps_in_python or declared is True
 
 

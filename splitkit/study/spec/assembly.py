@@ -9,7 +9,7 @@ from splitkit.errors import CombinationError, under_key
 from splitkit.parts.base import Part, Trait
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
-from splitkit.parts.model import BatchModel, BlackBoxModel, Model, StaticModel
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import hooks_of as steers
 from splitkit.parts.truncation import TruncationRule, hooks_of
@@ -72,7 +72,7 @@ def left_to_default(given: Mapping[str, Any], folder: Path) -> tuple[str, ...]:
 
 def _suits(model: Model, part: Part) -> bool:
     """Whether the part can run on this kind of model, whatever the other parts."""
-    if not isinstance(model, StaticModel):
+    if not form_of(model).is_static:
         return Trait.STATIC not in part.needs()
     acts_in_flight = isinstance(part, TruncationRule) and hooks_of(part)
     return Trait.STATIC in part.needs() or not (Trait.STAGES in part.provides() or acts_in_flight)
@@ -97,14 +97,14 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path
     if steers(parts["sampler"]):
         provided.discard(Trait.EQUAL_WEIGHTS)
         lacking[Trait.EQUAL_WEIGHTS] = named("sampler")
-        if isinstance(model, BatchModel | BlackBoxModel):
+        if not form_of(model).is_steerable:
             raise CombinationError(
                 f"{named('sampler')} cannot run with the model {type(model).__name__}. It needs "
                 "to see each particle's draws, which a batch model or a black box hides.",
                 "sampler",
             )
     lacking[Trait.STATIC] = f"the model {type(model).__name__}"
-    if isinstance(model, StaticModel):
+    if form_of(model).is_static:
         provided.add(Trait.STATIC)
         for key in (key for key, part in parts.items() if not _suits(model, part)):
             raise CombinationError(
@@ -132,7 +132,7 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path
 def _against_tapes(model: Model, event: Event, parts: Mapping[str, Any]) -> str:
     has_stages = Trait.STAGES in parts["levels"].provides()
     obstacles = {
-        "a batch model's particles share their draws": isinstance(model, BatchModel),
+        "a batch model's particles share their draws": form_of(model).is_batch,
         "a model with a log_weight does not draw by its own law": "log_weight" in model.state,
         "those keep no states for `paths` or `observe_at`": event.paths or event.observe_at,
         "their paths are made whole, with no thresholds, no rule and no other sampler": (

@@ -7,7 +7,7 @@ from splitkit.errors import InputError
 from splitkit.introspection.members import members_of
 from splitkit.parts.base import Part
 from splitkit.parts.kinds import KINDS
-from splitkit.parts.model import BlackBoxModel, Model, StaticModel
+from splitkit.parts.model import Model, StaticModel, form_of
 from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly
@@ -24,7 +24,7 @@ def notices(
                 "the level strategy never selects among particles. Leave it out, or choose other "
                 "`levels`",
             )
-    if isinstance(model, StaticModel) and "max_steps" in given:
+    if form_of(model).is_static and "max_steps" in given:
         yield unused(
             "max_steps",
             "a static model has no paths. To limit the work, give `particles` and `replicates`, "
@@ -39,8 +39,7 @@ def unused(key: str, cause: str) -> RunWarning:
 
 
 def _from_model(model: Model) -> Iterator[RunWarning]:
-    hook = getattr(model, "run_warnings", None)
-    messages = hook() if callable(hook) else {}
+    messages = model.run_warnings()
     if not isinstance(messages, Mapping):
         raise InputError(
             f"`run_warnings` must return a dict from codes to messages, not {messages!r}.", "model"
@@ -58,9 +57,9 @@ def _idle_methods(model: Model, parts: Mapping[str, Any], is_scored: bool) -> di
     }
     if not is_scored:
         causes["score"] = "the score is the importance function's. Give it as `importance`"
-    if not isinstance(model, BlackBoxModel):
+    if not form_of(model).is_black_box:
         causes["reseed"] = "the model is no sk.BlackBoxModel"
-    if not isinstance(model, StaticModel):
+    if not form_of(model).is_static:
         causes["propose"] = "the model is no sk.StaticModel"
     elif type(model).step is not StaticModel.step:
         causes["step"] = "a static model has no dynamics. For a process, subclass sk.Model"

@@ -17,7 +17,7 @@ from splitkit.introspection.members import with_bound_formulas
 from splitkit.parts.formulas import bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.model import Model, StaticModel, state_dtype
+from splitkit.parts.model import Model, form_of, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.parts.sampler import hooks_of
 from splitkit.questions import QUESTIONS, Question
@@ -174,7 +174,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
             particles=settings.particles or 0,
             max_steps=settings.max_steps,
             # Only on tapes is every call counted, those that check the model too.
-            on_tapes=bool(settings.max_calls and getattr(model, "default_method", None)),
+            on_tapes=bool(settings.max_calls and model.default_method),
             **parts,
         ),
         settings=settings,
@@ -196,7 +196,7 @@ def with_default_method(study: Study) -> Study:
 
 def _stand_in(model: Model, given: Mapping[str, Any]) -> dict[str, str]:
     """The model's own choice for the default method, unless what was given speaks against it."""
-    method = getattr(model, "default_method", None)
+    method = model.default_method
     is_open = given.get("method", assembly.DEFAULT_METHOD) == assembly.DEFAULT_METHOD
     is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})
     return {"method": method} if method and is_open else {}
@@ -207,12 +207,12 @@ def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) ->
         return preset
     if hooks_of(parts["sampler"]):
         return "importance sampling"
-    return "subset" if isinstance(model, StaticModel) else "splitting"
+    return "subset" if form_of(model).is_static else "splitting"
 
 
 def _question(model: Model, given: Mapping[str, Any]) -> Question:
     keys = {key: given[key] for key in SECTIONS["event"] if key in given}
-    for key in _NEED_TIME if isinstance(model, StaticModel) else ():
+    for key in _NEED_TIME if form_of(model).is_static else ():
         if keys.get(key):
             raise InputError("the model is static: it has no time and no paths. Leave it out.", key)
     names = keys.pop("sensitivity", None)

@@ -20,10 +20,5 @@ def translated(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str,
         horizon = coerce(options.pop("horizon"), float) if "horizon" in options else None
     with under_key("property"):
         text = coerce(options.pop("property"), str)
-        if not hasattr(model, "with_property"):
-            raise InputError(
-                f"{type(model).__name__} reads no properties. Name the event with `hit`, as in "
-                'hit = "x >= 40".'
-            )
         model, keys = model.with_property(text, horizon)
     return model, {**keys, **options}

@@ -91,7 +91,7 @@ def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
     for name, value in values_of(part).items():
         identity[f"{key}.{name}"] = _text(value, read, digest)
         identity |= _held(f"{key}.{name}", value, read)
-    if key == "model" and (revision := getattr(part, "law_revision", "")):
+    if key == "model" and (revision := part.law_revision):
         identity[_REVISION] = str(revision)
     return identity | code
 

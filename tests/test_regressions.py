@@ -10,8 +10,8 @@ import pytest
 from scipy import sparse, stats
 
 import splitkit as sk
+from splitkit.study.identity import identity_of
 from splitkit.study.spec.options import make_study
-from splitkit.study.storage.identity import identity_of
 
 
 class Settings:

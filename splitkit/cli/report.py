@@ -7,7 +7,7 @@ from pathlib import Path
 
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError, RunError, printable
-from splitkit.study.storage.archive import load_answer
+from splitkit.study.archive import load_answer
 
 PAGE = "report.html"
 

@@ -1,11 +1,7 @@
 """A digest of all the code and constants that some functions can reach."""
 
-import collections
-import datetime
 import enum
-import functools
 import hashlib
-import numbers
 import types
 from collections.abc import Callable
 from typing import Any
@@ -15,44 +11,24 @@ import numpy as np
 from splitkit.introspection.code import (
     PLAIN,
     attributes_of,
-    imported_by,
     is_helper,
     is_installed,
     is_library,
     is_namespace,
     names_in,
     outer_values,
-    overridden,
 )
 
-MAX_INSTALLED_FUNCTIONS, MAX_NAMESPACES = 60, 150
-"""Code that reaches more installed functions, or more objects, is taken to be beyond numba."""
+MAX_INSTALLED_FUNCTIONS = 60
+"""Code that reaches more is taken to be beyond numba. More would slow the reading of a library."""
+MAX_NAMESPACES = 150
+"""The same, for modules, classes and objects."""
 
 
-def _members_of_class(cls: type, names: tuple[str, ...]) -> tuple[str, ...]:
-    """`names`, and the methods of a class that is not installed, which any code may call."""
-    members = attributes_of(cls, tuple(dir(cls))).items()
-    methods = (name for name, member in members if is_helper(member) and not is_installed(member))
-    return tuple(sorted({*names, *methods}))
-
-
-def data_in(value: Any) -> list[Any] | None:
-    """What a library's object holds, for the kinds that serve as a model's constants."""
-    library = type(value).__module__.split(".")[:2]
-    if isinstance(value, numbers.Number | range | datetime.date | datetime.timedelta):
-        return [repr(value)]
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if library == ["functools"] and hasattr(value, "__wrapped__"):  # under a cache
-        return [value.__wrapped__]
-    if isinstance(value, np.ndarray | collections.deque):
-        return np.ravel(value).tolist() if isinstance(value, np.ndarray) else list(value)
-    if library == ["scipy", "stats"] and hasattr(value, "kwds"):
-        return [value.dist.name, value.args, value.kwds]
-    if library == ["scipy", "sparse"] and hasattr(value, "tocoo"):
-        entries = value.tocoo()
-        return [entries.shape, entries.row, entries.col, entries.data]
-    return None
+def identifiers_of(value: Any) -> list[Any]:
+    """For an object whose insides are not read."""
+    module = getattr(value, "__module__", None) if is_library(value) else None
+    return [getattr(value, "__name__", None), getattr(value, "_fields", None), module]
 
 
 def _constants_in(value: Any, names: tuple[str, ...]) -> list[Any]:
@@ -82,8 +58,7 @@ _machine_code: dict[int, object] = {}
 class Dependencies:
     """All that some functions can reach. Equal digests mean equal compiled code."""
 
-    def __init__(self, *roots: object, whole_classes: bool = False) -> None:
-        self._whole_classes = whole_classes
+    def __init__(self, *roots: object) -> None:
         self.functions: list[Callable[..., Any]] = []
         self.names: set[str] = set()
         self.portable = True
@@ -121,9 +96,8 @@ class Dependencies:
             self._note("again", self._seen[key][0])
         else:
             self._seen[key] = len(self._seen), value  # held, so that its id stays its own
-            if _is_machine_code(value) and not self._whole_classes:
-                self._note(id(_machine_code.setdefault(id(value), value)))
-                self.portable = False
+            if _is_machine_code(value):
+                self._note_machine_code(value)
             self._add_compound(value, names)
 
     def _add_compound(self, value: Any, names: tuple[str, ...]) -> None:
@@ -134,10 +108,7 @@ class Dependencies:
             self.functions.append(value)
             names = names_in(value.__code__)
             self.names.update(names)
-            members = [value.__code__, value.__defaults__, value.__kwdefaults__]
-            members.append(outer_values(value))
-            if self._whole_classes and not is_installed(value):
-                members += imported_by(value)
+            members = self._members_of_function(value)
         elif isinstance(value, dict):
             members = [member for pair in value.items() for member in pair]
         elif isinstance(value, tuple | list):
@@ -150,32 +121,29 @@ class Dependencies:
             members = [value.__func__, value.__self__]
         elif hasattr(value, "py_func") and is_library(value):  # already compiled by numba
             members = [value.py_func, repr(getattr(value, "targetoptions", None))]
-        elif self._whole_classes and (data := data_in(value)) is not None:
-            members = data
-        elif is_namespace(value):
-            self._namespaces += 1
-            call = type(value).__call__ if self._whole_classes and callable(value) else None
-            if call and is_helper(call):
-                names = (*names, *(name for name in names_in(call.__code__) if name not in names))
-            cls = value if isinstance(value, type) else type(value)
-            is_whole = self._whole_classes and not isinstance(value, types.ModuleType)
-            names = _members_of_class(cls, names) if is_whole else names
-            members = [attributes_of(value, names)] if self.complete else []
-            if is_whole:
-                members += (f for f in overridden(cls, names) if not is_installed(f))
-            if self._whole_classes and is_helper(maker := getattr(value, "__init__", None)):
-                members.append(getattr(maker, "without_conversion", maker))
-            if is_helper(call):
-                members.append(call)
         else:
-            members = [getattr(value, name, None) for name in ("__name__", "_fields")]
-            members.append(getattr(value, "__module__", None) if is_library(value) else None)
-            if not self._whole_classes:
-                members += _constants_in(value, names)
-                self.portable &= _is_known_by_name(value)
+            members, names = self._members_of_object(value, names)
         self._note(type(value).__name__, len(members))
         for member in members:
             self.add(member, names)
+
+    def _members_of_function(self, function: Callable[..., Any]) -> list[Any]:
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [function.__code__, *defaults, outer_values(function)]
+
+    def _members_of_object(
+        self, value: Any, names: tuple[str, ...]
+    ) -> tuple[list[Any], tuple[str, ...]]:
+        """With the names of the attributes that count in them."""
+        if is_namespace(value):
+            self._namespaces += 1
+            return [attributes_of(value, names)] if self.complete else [], names
+        self.portable &= _is_known_by_name(value)
+        return [*identifiers_of(value), *_constants_in(value, names)], names
+
+    def _note_machine_code(self, value: object) -> None:
+        self._note(id(_machine_code.setdefault(id(value), value)))
+        self.portable = False
 
     def _note(self, *facts: object) -> None:
         self._hash.update(repr(facts).encode())

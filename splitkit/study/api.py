@@ -12,8 +12,8 @@ from splitkit.parts.model import State
 from splitkit.registry import installed
 from splitkit.results.comparison import Comparison
 from splitkit.results.result import Result
+from splitkit.study.archive import load_answer
 from splitkit.study.interrupts import Interrupted
-from splitkit.study.storage.archive import load_answer
 from splitkit.study.sweep import run_matrix
 
 Condition = str | Callable[[State], bool]

@@ -29,10 +29,10 @@ from splitkit.results.result import Result
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 from splitkit.study import bounding, tuning
+from splitkit.study.recipe import event_table
 from splitkit.study.spec import assembly
 from splitkit.study.spec.options import Settings, Study
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.storage.recipe import event_table
 
 WORK_TO_EXPLAIN = 1e7
 """For finding how far particles get in a run with no hits. A longer run may spend its own again."""

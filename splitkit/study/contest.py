@@ -15,10 +15,10 @@ from splitkit.errors import CombinationError
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation, Evidence
+from splitkit.storage.outdated import Outdated
+from splitkit.storage.store import StoreError
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.rivals import rivals, suited_traits, traits_of
-from splitkit.study.storage.outdated import Outdated
-from splitkit.study.storage.store import StoreError
 from splitkit.study.tracebacks import in_one_line
 from splitkit.study.trials import ROUGH, Trial
 

@@ -1,29 +1,16 @@
 """Tells which files a user's code opens, by Python's audit events."""
 
 import contextlib
-import enum
 import functools
 import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from splitkit.registry import built_in_packages
+from splitkit.storage.data_files import Access, Use
 from splitkit.study.stack import is_in_call
-
-
-class Use(enum.Enum):
-    READ = enum.auto()
-    WRITTEN = enum.auto()
-    NAMED = enum.auto()
-    """It may be read or written, as by a program that is given its name."""
-
-
-class Access(NamedTuple):
-    path: str
-    use: Use
-
 
 _listeners: list[Callable[[Access], None]] = []
 

@@ -14,14 +14,14 @@ from splitkit.parts.base import Trait
 from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
+from splitkit.storage import outdated
+from splitkit.storage.records import CellRecords
 from splitkit.study import budgets, tuning
 from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
-from splitkit.study.storage import outdated
-from splitkit.study.storage.archive import CellRecords
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""

@@ -17,6 +17,8 @@ from splitkit.parts.model import BatchModel, BlackBoxModel
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.warnings import RunWarning
+from splitkit.storage.outdated import Outdated
+from splitkit.storage.records import CellRecords
 from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
@@ -25,8 +27,6 @@ from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec.options import Study, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
-from splitkit.study.storage.archive import CellRecords
-from splitkit.study.storage.outdated import Outdated
 from splitkit.study.tracebacks import explained
 from splitkit.study.watchdog import Watchdog, any_call
 

@@ -8,15 +8,15 @@ from typing import Any
 from splitkit.errors import CombinationError, InputError, RunError
 from splitkit.results.comparison import Comparison, Skipped, compared
 from splitkit.results.result import Result
+from splitkit.storage.data_files import DataFiles
+from splitkit.storage.store import StoreError, writing
 from splitkit.study import file_access
+from splitkit.study.archive import Archive
 from splitkit.study.interrupts import ENDING, Interrupted, salvaged_by
 from splitkit.study.runner import run_study
 from splitkit.study.spec.matrix import Cell, axis_names, expand
 from splitkit.study.spec.options import Study, draw_seed, make_study, settings_in
 from splitkit.study.stopping import Abandoned, Goal
-from splitkit.study.storage.archive import Archive
-from splitkit.study.storage.data_files import DataFiles
-from splitkit.study.storage.store import StoreError, writing
 from splitkit.study.tracebacks import explained
 from splitkit.study.watchdog import Watchdog, first_call
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from measuring import Figure
 
 import splitkit as sk
-from splitkit.study.storage import store
+from splitkit.storage import store
 
 KILLS, IN_THE_PILOT, REPLICATES = 20, 4, 2000
 WALK = {"model": {"use": "walk", "up": 0.02}, "hit": "x >= 6", "stop": "x <= 0"}

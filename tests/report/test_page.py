@@ -15,7 +15,7 @@ import splitkit as sk
 from checks import EXAMPLES, MONTE_CARLO, WALK, digits, walk
 from splitkit.cli.main import main
 from splitkit.study import sweep
-from splitkit.study.storage.archive import load_answer
+from splitkit.study.archive import load_answer
 
 HOSTILE = "</pre><script>alert(1)</script>$\\frac$ --> &amp; 漢"
 MODEL = f"""# {HOSTILE}

@@ -15,10 +15,10 @@ import splitkit as sk
 from checks import EXAMPLES
 from splitkit.parts.formulas import bind
 from splitkit.results.plain import toml
+from splitkit.study.identity import identity_of
 from splitkit.study.spec.config import read_config
 from splitkit.study.spec.loading import load_class
 from splitkit.study.spec.options import SECTIONS, make_study
-from splitkit.study.storage.identity import identity_of
 from splitkit.study.sweep import run_matrix
 from splitkit_models import Tandem
 

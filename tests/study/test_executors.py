@@ -11,7 +11,7 @@ import pytest
 
 import splitkit as sk
 from checks import codes, digits, message, walk
-from splitkit.study.storage.archive import CellRecords
+from splitkit.storage.records import CellRecords
 
 pytestmark = pytest.mark.slow
 

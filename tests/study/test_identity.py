@@ -19,8 +19,8 @@ from checks import EXAMPLES, codes, message
 from splitkit.parts.event import Event
 from splitkit.registry import installed
 from splitkit.results import codec
-from splitkit.study import runner
-from splitkit.study.storage import archive, digests, identity, store
+from splitkit.storage import store
+from splitkit.study import identity, runner
 from splitkit_models import Walk
 
 STUDY = {"hit": "x > 0.5", "horizon": 1, "method": "monte-carlo", "particles": 4, "workers": 1}
@@ -208,45 +208,50 @@ def test_a_built_in_that_the_code_holds_counts_by_its_parameters(run):
 
 
 @contextlib.contextmanager
-def first_release(monkeypatch, folder):
-    def identity_of(study):
-        found = identity.identity_of(study, digests.FirstReleaseDigest)
-        del found["question"], found["left to the default method"]
-        return {key: text.replace(digests.UNREPEATABLE, "") for key, text in found.items()}
-
-    with monkeypatch.context() as patch:
-        patch.setattr(archive, "identity_of", identity_of)
-        yield
+def first_release(folder):
+    """Leaves the store as 0.1 would have, whose digests covered splitkit's code too."""
+    yield
     with store.writing(folder) as opened:
         study = codec.decode(opened.get("", "study"))
-        del study["digests"]
+        found = study["cells"][0][1]
+        del study["digests"], found["question"], found["left to the default method"]
+        del found["sampler"]
+        if "model code" in found:
+            found["model code"] = "code with the digest 0123456789abcdef"
         opened.put("", "study", codec.encode(study))
 
 
-def test_the_first_releases_digest_of_a_default_hook_is_kept(run, monkeypatch, tmp_path):
-    with first_release(monkeypatch, tmp_path):
-        run(reading(1))
-    reworded(monkeypatch, sk.Model.start)
-    run(reading(1))
-    with pytest.raises(sk.InputError, match="model code has changed"):
-        run(reading(2))
-
-
-def test_files_decide_where_the_first_release_digested_a_built_in(run, monkeypatch, tmp_path):
+def test_files_decide_where_the_first_release_digested_splitkits_code(run, tmp_path):
     def model(folder, size):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "mine.py").write_text(
-            "from splitkit_models import Walk\n"
+            f"from splitkit_models import Walk  # {folder}\n"
             f"class Mine(Walk):\n    def start(self, s, rng):\n        s.x = {size}\n"
         )
         return f"{tmp_path / folder / 'mine.py'}:Mine"
 
-    with first_release(monkeypatch, tmp_path):
+    with first_release(tmp_path):
         run(model("first", 1))
-    reworded(monkeypatch, Walk.step)
-    run(model("same", 1))
+    assert "not-compared" not in codes(run(model("same", 1)))
     with pytest.raises(sk.InputError, match="model code has changed"):
         run(model("other", 2))
+
+
+def test_without_its_files_such_a_study_says_what_it_cannot_compare(run, tmp_path):
+    with first_release(tmp_path):
+        run(reading(1))
+    assert "model code" in message(run(reading(1)), "not-compared")
+
+
+def test_the_first_releases_digest_of_the_users_code_alone_must_match(run, tmp_path):
+    class Whole(Holder):
+        def start(self, s, rng):
+            s.x = 0.0
+
+    with first_release(tmp_path):
+        run(Whole())
+    with pytest.raises(sk.InputError, match="model code has changed"):
+        run(Whole())
 
 
 SHORT_WALK = {"hit": "x >= 3", "stop": "x <= 0", "particles": 10, "seed": 1, "workers": 1}
@@ -267,7 +272,7 @@ def test_a_study_of_an_older_default_goes_on_with_its_parts(
     monkeypatch, tmp_path, interpret, is_first_release
 ):
     interpret()
-    release = first_release(monkeypatch, tmp_path) if is_first_release else contextlib.nullcontext()
+    release = first_release(tmp_path) if is_first_release else contextlib.nullcontext()
     with older_default(monkeypatch), release:
         whole = sk.estimate("walk", **SHORT_WALK, replicates=5)
         sk.estimate("walk", **SHORT_WALK, replicates=2, out=tmp_path)
@@ -294,10 +299,3 @@ def test_a_part_that_was_given_is_not_taken_for_an_older_default(tmp_path, inter
     sk.estimate("walk", **SHORT_WALK | OLDER, replicates=2, out=tmp_path)
     with pytest.raises(sk.InputError, match="importance was from-hit"):
         sk.estimate("walk", **SHORT_WALK, replicates=2, out=tmp_path)
-
-
-def test_a_store_with_no_sampler_ran_the_plain_one(tmp_path, interpret):
-    interpret()
-    sk.estimate("walk", **SHORT_WALK | OLDER, replicates=2, out=tmp_path)
-    with store.reading(tmp_path) as opened:
-        assert archive.CellRecords(opened, "cell 0").plan()["parts"]["sampler"] == {"use": "plain"}

@@ -16,8 +16,8 @@ import pytest
 import splitkit as sk
 import toy_chain
 from checks import digits, walk
+from splitkit.storage import store
 from splitkit.study import runner
-from splitkit.study.storage import store
 
 HELPERS = Path(__file__).parents[1] / "helpers"
 QUICK = {"up": 0.45, "particles": 100}
@@ -312,7 +312,7 @@ def wait_for(condition, process):
 def test_the_same_digits_after_kill_9_at_twenty_moments(tmp_path):
     config, out = write_config(tmp_path, "Boxed", replicates=40), tmp_path / "out"
     whole = subprocess.Popen(command(config), stdout=subprocess.PIPE)
-    hurried = "import splitkit.study.storage.store as s; s.SECONDS_BETWEEN_COMMITS = 0.01"
+    hurried = "import splitkit.storage.store as s; s.SECONDS_BETWEEN_COMMITS = 0.01"
     hurried += "; import splitkit.__main__"
     moments, kinds = random.Random(1), set()
     for kill in range(20):

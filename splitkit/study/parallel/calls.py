@@ -16,9 +16,9 @@ from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.engine.propagation.taped import block_of_calls
 from splitkit.engine.rows import BAD_SCORE, HIT, numbers_of
 from splitkit.errors import InputError
+from splitkit.storage.outdated import confirm_call
+from splitkit.storage.records import Journal
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.storage.archive import Journal
-from splitkit.study.storage.outdated import confirm_call
 
 SECONDS_IN_BLOCK, SECONDS_WORTH_SENDING = 0.05, 0.1
 REPLAY_SPACING, MAX_ALARMS = 4, 8

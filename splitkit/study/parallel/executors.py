@@ -15,6 +15,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from splitkit.errors import InputError, RunError
+from splitkit.storage.pickling import pickled
 from splitkit.study import file_access
 from splitkit.study.parallel import tasks
 from splitkit.study.stopping import Goal, Halted
@@ -45,7 +46,7 @@ class Remote:
 
     def submit(self, context: tasks.Context, task: object) -> "Ticket":
         terms = self.goal.seconds_left, file_access.is_reported()
-        return Ticket(self, (*context, tasks.pickled(task), *terms))
+        return Ticket(self, (*context, pickled(task), *terms))
 
     def why_unanswered(self) -> str:
         if not self.is_waiting:

@@ -21,6 +21,8 @@ from splitkit.errors import InputError
 from splitkit.questions import Question
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
+from splitkit.storage.pickling import pickled
+from splitkit.storage.records import CellRecords, Journal
 from splitkit.study.parallel import tasks
 from splitkit.study.parallel.calls import Caller
 from splitkit.study.parallel.executors import Remote, Ticket
@@ -28,7 +30,6 @@ from splitkit.study.parallel.threads import DaemonThreads, is_thread_safe
 from splitkit.study.spec.notices import unused
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
-from splitkit.study.storage.archive import CellRecords, Journal
 
 SHORT_FLIGHT_SECONDS = 2e-4
 """Flights shorter than this are mostly Python, and threads would only fight for its lock."""
@@ -307,7 +308,7 @@ class WorkerPool:
 def _can_travel(program: Program) -> bool:
     """Whether a state can be pickled."""
     try:
-        tasks.pickled(program.specimen)
+        pickled(program.specimen)
     except Exception:
         return False
     return True

@@ -2,13 +2,9 @@
 
 import contextlib
 import functools
-import io
-import marshal
-import sys
 import threading
 import time
 import traceback
-import types
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -18,8 +14,9 @@ from splitkit.engine.propagation.blocks import run_block
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
-from splitkit.introspection.code import is_installed_file
 from splitkit.questions import Question
+from splitkit.storage.data_files import Access
+from splitkit.storage.pickling import pickled
 from splitkit.study import file_access
 from splitkit.study.parallel import child_process
 from splitkit.study.parallel.threads import is_thread_safe
@@ -32,40 +29,6 @@ class Context(NamedTuple):
 
     pickled: bytes
     is_thread_safe: bool
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: object) -> Any:
-        if isinstance(value, types.CodeType):  # cloudpickle would drop its file's name
-            return marshal.loads, (marshal.dumps(value),)
-        is_code = isinstance(value, type | types.FunctionType)
-        if is_code and (module := sys.modules.get(value.__module__)) and not _is_importable(module):
-            cloudpickle.register_pickle_by_value(module)
-        return super().reducer_override(value)
-
-
-@functools.cache
-def _is_importable(module: types.ModuleType) -> bool:
-    """Whether a new process would find it. It would miss one that was loaded by its file."""
-    if not getattr(module, "__file__", None) or module.__name__ == "__main__":
-        return True  # there is no file to find, and cloudpickle knows what to do
-    if is_installed_file(str(module.__file__)):
-        return True
-    name, path = "", None
-    for piece in module.__name__.split("."):
-        name = f"{name}.{piece}" if name else piece
-        finders = (finder for finder in sys.meta_path if hasattr(finder, "find_spec"))
-        if not (spec := next(filter(None, (f.find_spec(name, path) for f in finders)), None)):
-            return False
-        path = list(spec.submodule_search_locations or ())
-    return True
-
-
-def pickled(value: object) -> bytes:
-    """By value for the classes of a script, a notebook or a model's file."""
-    stream = io.BytesIO()
-    _Pickler(stream).dump(value)
-    return stream.getvalue()
 
 
 def context_of(program: Program, setup: Setup, question: Question) -> Context:
@@ -87,7 +50,7 @@ def work(
             work, context, True, task, seconds, reports_files
         )
         return reply
-    accesses: list[file_access.Access] = []
+    accesses: list[Access] = []
     with file_access.reported_to(accesses.append) if reports_files else contextlib.nullcontext():
         return _answer(context, task, seconds), pickled([*dict.fromkeys(accesses)])
 

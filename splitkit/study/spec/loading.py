@@ -32,9 +32,7 @@ def load_class(reference: str, folder: Path) -> Any:
 def path_in(folder: Path, name: str) -> Path:
     """A path as a config gives it: relative to its folder, and perhaps written on Windows."""
     if any(character < " " for character in name):
-        raise InputError(
-            f"{name!r} is no path. Within double quotes a backslash starts an escape, so write /."
-        )
+        raise InputError(f"{name!r} is no path. In double quotes a backslash escapes, so write /.")
     path = folder / Path(name).expanduser()
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 

@@ -20,7 +20,7 @@ REPLICATES = 3
 RUN = "import splitkit.__main__"
 INTERRUPT = f"""
 import signal
-from splitkit.study.storage.archive import CellRecords
+from splitkit.storage.records import CellRecords
 save = CellRecords.save_outcome
 def save_and_interrupt(records, number, *rest):
     save(records, number, *rest)
@@ -31,7 +31,7 @@ CellRecords.save_outcome = save_and_interrupt
 """
 KILL = f"""
 import signal
-from splitkit.study.storage.archive import Journal
+from splitkit.storage.records import Journal
 records = []
 def deadly(put):
     def put_and_die(journal, *record):

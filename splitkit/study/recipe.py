@@ -22,11 +22,11 @@ from splitkit.registry import installed
 from splitkit.results.plain import method_table, section, toml
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
+from splitkit.storage.edits import differs
+from splitkit.study.identity import HOOKS
 from splitkit.study.spec import choices
 from splitkit.study.spec.loading import imports_in
 from splitkit.study.spec.options import Study
-from splitkit.study.storage.edits import differs
-from splitkit.study.storage.identity import HOOKS
 
 MAX_FILE_BYTES = 2**18
 _GIVE_AGAIN = "Give it again from Python."
@@ -41,7 +41,7 @@ class Draft:
 
     def __init__(self, studies: Sequence[Study]) -> None:
         self._studies = studies
-        self._files: dict[str, str] = {}
+        self.files: dict[str, str] = {}
         self._names: dict[Path, str] = {}
         self._renamed: dict[str, str] = {}
         """From how a result describes a class, a function or a file, to its name in a config."""
@@ -54,7 +54,7 @@ class Draft:
             for key, value in study.question.keys().items():
                 self._add_value(key, value)
         for path, name in self._names.items():
-            text = self._files.get(name) if path.suffix == ".py" else None
+            text = self.files.get(name) if path.suffix == ".py" else None
             if text and differs(path, text, self._dependencies):
                 self._gaps[
                     f"{name} is not what ran: it was edited after its import, or one of its "
@@ -67,15 +67,15 @@ class Draft:
         studies = (self._studies[cell] for cell in cells)
         return Recipe(
             configs=tuple(map(self._config, studies, results)),
-            files=self._files,
+            files=self.files,
             gaps=tuple(self._gaps),
             versions=versions | self._versions,
         )
 
-    def has_files_of(self, recipe: Recipe) -> bool:
-        """Whether the same files hold all of the user's code, then and now."""
+    def names_all_files_of(self, recipe: Recipe) -> bool:
+        """Whether files of the same names hold all of the user's code, then and now."""
         is_whole = not (self._gaps or recipe.gaps)
-        return is_whole and bool(self._files) and self._files == recipe.files
+        return is_whole and bool(self.files) and self.files.keys() == recipe.files.keys()
 
     def _config(self, study: Study, result: Result) -> str:
         model = choices.describe(KINDS["model"], study.setup.model, study.folder)
@@ -168,7 +168,7 @@ class Draft:
         if (text := _text_of(path)) is None:
             self._gaps[f"{name} is not stored, as it is no small text file. Supply it."] = None
             return name
-        self._files[name] = text
+        self.files[name] = text
         for module in imports_in(text) if path.suffix == ".py" else ():
             if (neighbour := path.with_name(f"{module}.py")).is_file():
                 self._add_file(neighbour)

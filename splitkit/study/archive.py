@@ -1,8 +1,6 @@
 """What a study keeps in its store: its identity, each cell's tuning and replicates, and results."""
 
-import contextlib
 import importlib.metadata
-import itertools
 import json
 import platform
 from collections.abc import Iterator, Sequence
@@ -10,38 +8,32 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import cloudpickle
 
-from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.errors import InputError
 from splitkit.parts.kinds import KINDS
 from splitkit.registry import DISTRIBUTION
 from splitkit.results import codec
 from splitkit.results.comparison import Comparison
-from splitkit.results.outcome import Outcome
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
-from splitkit.study.parallel.tasks import pickled
-from splitkit.study.spec import choices
-from splitkit.study.spec.options import Study
-from splitkit.study.storage.data_files import DataFiles
-from splitkit.study.storage.digests import CodeDigest, FirstReleaseDigest
-from splitkit.study.storage.identity import (
-    ADDED_PARTS,
+from splitkit.storage import first_release
+from splitkit.storage.data_files import DataFiles
+from splitkit.storage.records import CellRecords
+from splitkit.storage.store import Store, reading
+from splitkit.study.identity import (
     change_in_config,
     doubts,
     first_change,
-    has_unrepeatable,
     identity_of,
     not_compared,
     outdated_parts,
+    reaches_splitkit,
     texts_in,
     with_parts_of,
-    without_unrepeatable,
 )
-from splitkit.study.storage.outdated import Outdated
-from splitkit.study.storage.recipe import Draft
-from splitkit.study.storage.store import SECONDS_BETWEEN_COMMITS, Store, reading
+from splitkit.study.recipe import Draft
+from splitkit.study.spec import choices
+from splitkit.study.spec.options import Study
 
 
 class Archive:
@@ -60,7 +52,11 @@ class Archive:
         They come back with a warning for whatever cannot be checked.
         """
         self._draft = Draft(studies)
-        files.add_studies(studies, {text for study in studies for text in texts_in(study)})
+        files.add_setups(
+            [study.setup for study in studies],
+            studies[0].folder,
+            {text for study in studies for text in texts_in(study)},
+        )
         if self._study is None:
             self._keep_up(files)
             cells: list[Any] = [[study.label, identity_of(study)] for study in studies]
@@ -93,18 +89,20 @@ class Archive:
 
     def _resumed(self, index: int, study: Study, untuned: list[int]) -> Study:
         """A cell that has nothing but a part of an older default's pilot is added to `untuned`."""
-        cells = self._study["cells"]
-        (label, was), now = cells[index], self._identity(study)
-        outdated, plan = outdated_parts(was, now, label == study.label), self.of_cell(index).plan()
+        cells, is_first_release = self._study["cells"], "digests" not in self._study
+        (label, was), now = cells[index], identity_of(study)
+        if is_first_release:
+            was = first_release.migrated_identity(was, label == study.label)
+        outdated, plan = outdated_parts(was, now), self.of_cell(index).plan()
         if outdated and plan:
             study = _with_parts(study, {key: plan["given"][key] for key in outdated})
-            now = self._identity(study)
+            now = identity_of(study)
         elif outdated:
             was = cells[index][1] = with_parts_of(was, now, outdated)
             untuned.append(index)
-        answer = self._get("answer") if any(doubts(was, now)) or has_unrepeatable(now) else None
-        if answer and self._draft.has_files_of(answer["recipe"]):
-            now = without_unrepeatable(was, now)
+        answer = self._get("answer") if is_first_release or any(doubts(was, now)) else None
+        if is_first_release and reaches_splitkit(study):
+            was, study = self._compared_by_files(was, now, study, answer and answer["recipe"])
         change = first_change(was, now, study, f" in the cell {label}" * (len(cells) > 1))
         if not change and answer and len(configs := answer["recipe"].configs) == len(cells):
             change = change_in_config(configs[index], was, now, study)
@@ -112,8 +110,18 @@ class Archive:
             raise self._refusal(change)
         return _with_doubts(study, was, now)
 
-    def _identity(self, study: Study) -> dict[str, str]:
-        return identity_of(study, CodeDigest if "digests" in self._study else FirstReleaseDigest)
+    def _compared_by_files(
+        self, was: dict[str, str], now: dict[str, str], study: Study, recipe: Recipe | None
+    ) -> tuple[dict[str, str], Study]:
+        """Where the first release's digests cannot be taken again, its stored files decide."""
+        digests, files = first_release.incomparable_digests(was, now), self._draft.files
+        if not digests or (recipe and first_release.is_edited(recipe.files, files)):
+            return was, study
+        if not (recipe and self._draft.names_all_files_of(recipe)):
+            study = attrs.evolve(
+                study, warnings=(*study.warnings, not_compared(", ".join(digests)))
+            )
+        return was | digests, study
 
     def _refusal(self, change: str) -> InputError:
         was, now = self._study["versions"]["python"], _versions()["python"]
@@ -125,7 +133,7 @@ class Archive:
             "out",
         )
 
-    def of_cell(self, cell: int) -> "CellRecords":
+    def of_cell(self, cell: int) -> CellRecords:
         return CellRecords(self.store, f"cell {cell}")
 
     def save(
@@ -174,85 +182,3 @@ def _versions() -> dict[str, str]:
     names = (DISTRIBUTION, "numpy", "numba", "scipy")
     packages = {name: importlib.metadata.version(name) for name in names}
     return {"python": platform.python_version(), **packages}
-
-
-class CellRecords:
-    """The records of one cell."""
-
-    def __init__(self, store: Store, name: str) -> None:
-        self._store, self._name = store, name
-
-    def plan(self) -> dict[str, Any] | None:
-        if (data := self._store.get(self._name, "plan")) is None:
-            return None
-        plan: dict[str, Any] = codec.decode(data)
-        added = {key: {"use": name} for key, name in ADDED_PARTS.items()}
-        return plan | {key: added | plan[key] for key in ("given", "parts")}
-
-    def save_plan(self, plan: dict[str, Any]) -> None:
-        self.journal("pilot").clear()
-        self._store.put(self._name, "plan", codec.encode(plan), now=True)
-
-    def outcomes(self) -> Iterator[Outcome]:
-        for number in itertools.count():
-            if (data := self._store.get(self._name, f"replicate {number}")) is None:
-                return
-            yield codec.decode(data)
-
-    def save_outcome(self, number: int, outcome: Outcome, journaled: bool, waited: float) -> None:
-        """`waited` is about how long the replicate took on the wall clock."""
-        if journaled:
-            self.journal(number).clear()
-        slow = max(outcome.cpu_seconds, waited) > SECONDS_BETWEEN_COMMITS
-        self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
-
-    def set_aside(self, outdated: Outdated) -> None:
-        """Empties the cell, once the whole store has been copied to a subfolder."""
-        restart = {"cause": str(outdated), "needs_default_method": outdated.needs_default_method}
-        restart["folder"] = self._store.backup
-        self._store.clear_all_of(self._name)
-        self._store.put(self._name, "restart", codec.encode(restart), now=True)
-
-    def restart(self) -> dict[str, Any] | None:
-        """Why and where earlier records were set aside, if they were."""
-        data = self._store.get(self._name, "restart")
-        return None if data is None else dict(codec.decode(data))
-
-    def commit(self) -> None:
-        self._store.commit()
-
-    def journal(self, owner: int | str) -> "Journal":
-        return Journal(self._store, f"{self._name} blocks of {owner}")
-
-
-class Journal:
-    """The finished blocks of a replicate or pilot that is under way."""
-
-    def __init__(self, store: Store, name: str) -> None:
-        self._store, self._name = store, name
-
-    def get(self, block: Block, has_objects: bool) -> BlockResult | None:
-        if (data := self._store.get(self._name, block.key)) is None:
-            return None
-        return BlockResult(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
-
-    def put(self, block: Block, landed: BlockResult) -> None:
-        data = None
-        if not landed.rows.dtype.hasobject:
-            data = codec.encode(tuple(landed))
-        else:
-            with contextlib.suppress(Exception):  # such a simulator resumes between replicates
-                data = pickled(tuple(landed))
-        if data is not None:
-            now = landed.wall_seconds > SECONDS_BETWEEN_COMMITS
-            self._store.put(self._name, block.key, data, now)
-
-    def get_call(self, key: str) -> tuple[Any, ...] | None:
-        data = self._store.get(self._name, key)
-        return None if data is None else tuple(codec.decode(data))
-
-    def put_call(self, key: str, record: tuple[Any, ...], seconds: float) -> None:
-        self._store.put(self._name, key, codec.encode(record), seconds > SECONDS_BETWEEN_COMMITS)
-
-    def clear(self) -> None:
-        self._store.clear(self._name)

@@ -9,10 +9,10 @@ import numpy as np
 
 from splitkit.engine.setup import Setup
 from splitkit.introspection.code import is_installed, nested_code
-from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import members_of
 from splitkit.parts.parameters import values_of
 from splitkit.results.bounds import LEAST_ERROR, Bounds
+from splitkit.storage.code_digest import ReachableCode
 
 SAME_BOUNDS = 5 * LEAST_ERROR
 """The versions allow for round-off differently. More would let a stored bound be false by more."""
@@ -47,7 +47,7 @@ def confirm_draws(setup: Setup) -> None:
     if not setup.is_taped or (setup.has_independent_particles and not setup.sampler.mixture):
         return
     functions = members_of(setup.model, ("start", "step"))[1].functions
-    functions += Dependencies(values_of(setup.model), whole_classes=True).functions
+    functions += ReachableCode(values_of(setup.model)).functions
     for code in (c for f in functions if not is_installed(f) for c in nested_code(f.__code__)):
         may_not_replace = "choice" in code.co_names and any(c is False for c in code.co_consts)
         if may_not_replace or not _CHANGED_DRAWS.isdisjoint(code.co_names):

@@ -1,6 +1,7 @@
 """The files that a study's code reads, each with a digest of what it held."""
 
 import contextlib
+import enum
 import hashlib
 import os
 import sys
@@ -8,17 +9,28 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from splitkit.engine.setup import Setup
 from splitkit.introspection.code import is_installed_file
 from splitkit.parts.parameters import values_of
-from splitkit.study.file_access import Access, Use
-from splitkit.study.spec.options import Study
 
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/usr/bin/", "/usr/lib/", "/usr/share/")
 _CACHES = {"__pycache__", ".cache"}
 TICK_SECONDS = 0.011
 """A file's time may lag by one tick of the system's clock, which would make new output look old."""
+
+
+class Use(enum.Enum):
+    READ = enum.auto()
+    WRITTEN = enum.auto()
+    NAMED = enum.auto()
+    """It may be read or written, as by a program that is given its name."""
+
+
+class Access(NamedTuple):
+    path: str
+    use: Use
 
 
 class DataFiles:
@@ -46,10 +58,10 @@ class DataFiles:
             if use is Use.READ and self._only_named.get(path) == _last_change(path):
                 del self._only_named[path]
 
-    def add_studies(self, studies: Sequence[Study], names: set[str]) -> None:
+    def add_setups(self, setups: Sequence[Setup], config_folder: Path, names: set[str]) -> None:
         """`names` are the texts in their code. A library in C opens such a file out of sight."""
-        self._folders = {"config": str(studies[0].folder.absolute()), "working": os.getcwd()}
-        for key, path in (pair for study in studies for pair in _places(study)):
+        self._folders = {"config": str(config_folder.absolute()), "working": os.getcwd()}
+        for key, path in (pair for setup in setups for pair in _places(setup)):
             if path.is_dir():
                 self._folders.setdefault(key, os.path.abspath(path))
             else:  # the study's identity has it
@@ -112,9 +124,9 @@ def _may_be_data(path: str) -> bool:
     return not (is_system or is_python) and _CACHES.isdisjoint(path.split(os.sep))
 
 
-def _places(study: Study) -> Iterator[tuple[str, Path]]:
+def _places(setup: Setup) -> Iterator[tuple[str, Path]]:
     """The paths among the parameters, and the folders of the code."""
-    for kind, part in {"model": study.setup.model, **study.setup.parts}.items():
+    for kind, part in {"model": setup.model, **setup.parts}.items():
         for name, value in {"": type(part), **values_of(part)}.items():
             module = sys.modules.get(getattr(value, "__module__", None) or "")
             if callable(value) and (file := getattr(module, "__file__", None)):

@@ -1,6 +1,5 @@
 """What must stay the same for stored replicates to belong to a study."""
 
-import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,11 +15,12 @@ from splitkit.parts.parameters import alike, coerce_field, default_of, parameter
 from splitkit.parts.truncation import HOOKS as RULE_HOOKS
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results.warnings import RunWarning
+from splitkit.storage.code_digest import code_digest, users_members
+from splitkit.storage.contents import Contents, is_ours
+from splitkit.storage.data_files import digest_of
+from splitkit.storage.first_release import LEFT_TO_DEFAULT
 from splitkit.study.spec import choices
 from splitkit.study.spec.options import Study
-from splitkit.study.storage.contents import Contents
-from splitkit.study.storage.data_files import digest_of
-from splitkit.study.storage.digests import UNREPEATABLE, CodeDigest
 
 HOOKS = (
     *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
@@ -38,44 +38,34 @@ EVENT_KEYS = {
     "paths": "paths",
 }
 """From each stored key, which must never change, to the field of `Event` that it checks."""
-ADDED_PARTS = {"sampler": "plain"}
-"""What a study ran with, if it was stored before there was such a part."""
-FIRST_DEFAULTS = {
-    "importance": ("regression", "from-hit"),
-    "levels": ("pilot", "subset"),
-    "resampling": ("fixed-assignment",),
-    "truncation": ("by-trial", "none"),
-}
-"""What the default method of 0.1.0 chose among. Its stores do not say which parts were given."""
-_LEFT_OPEN = "left to the default method"
 _REVISION = "model revision"
 _CONTENTS = " contents"
 """Ends the key for what the objects under another key hold. An early store has no such keys."""
 _OWN, _FOREIGN, _OPAQUE = "objects", "a library's objects", "an object that cannot be compared"
 
 
-def identity_of(study: Study, digest: type[CodeDigest] = CodeDigest) -> dict[str, str]:
+def identity_of(study: Study) -> dict[str, str]:
     """A short text for each key. No path enters it, so the files may move."""
     setup = study.setup
     identity = {"particles": str(study.settings.particles), "question": study.question.key}
     event = {key: getattr(setup.event, field) for key, field in EVENT_KEYS.items()}
     for key, value in (event | {"sensitivity": None} | study.question.identity()).items():
-        identity |= {key: _text(value, (), digest), **_held(key, value, ())}
+        identity |= {key: _text(value), **_held(key, value, ())}
     for key in ("model", *METHOD_PARTS):
-        identity |= _of_part(key, getattr(setup, key), digest)
-    return identity | {"seed": str(study.seed), _LEFT_OPEN: " ".join(study.left_to_default)}
+        identity |= _of_part(key, getattr(setup, key))
+    return identity | {"seed": str(study.seed), LEFT_TO_DEFAULT: " ".join(study.left_to_default)}
 
 
 def texts_in(study: Study) -> set[str]:
     """The strings and paths that the user's code can reach."""
     texts = Contents([f.source for f in study.setup.event.formulas.values()], ()).texts
-    for part in (study.setup.model, *study.setup.parts.values()):
+    for part in _parts(study):
         members, dependencies = members_of(part, HOOKS)
-        texts |= Contents([CodeDigest.used(members), values_of(part)], dependencies.names).texts
+        texts |= Contents([users_members(members), values_of(part)], dependencies.names).texts
     return texts
 
 
-def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
+def _of_part(key: str, part: Any) -> dict[str, str]:
     name = installed().name_of(KINDS[key], type(part))
     identity, code = {key: name or type(part).__name__}, {}
     read: tuple[str, ...] = ()
@@ -86,29 +76,33 @@ def _of_part(key: str, part: Any, digest: type[CodeDigest]) -> dict[str, str]:
         read = tuple(sorted(dependencies.names))
         for field in parameters(type(part)).values():
             members.values.pop(field.name, None)
-        code = {f"{key} code": _digest(digest.used(members), read, digest)}
-        code |= _held(f"{key} code", CodeDigest.used(members), read)
+        code = {f"{key} code": code_digest(users_members(members), read)}
+        code |= _held(f"{key} code", users_members(members), read)
     for name, value in values_of(part).items():
-        identity[f"{key}.{name}"] = _text(value, read, digest)
+        identity[f"{key}.{name}"] = _text(value, read)
         identity |= _held(f"{key}.{name}", value, read)
     if key == "model" and (revision := part.law_revision):
         identity[_REVISION] = str(revision)
     return identity | code
 
 
-def outdated_parts(
-    was: Mapping[str, str], now: Mapping[str, str], has_same_label: bool
-) -> list[str]:
+def reaches_splitkit(study: Study) -> bool:
+    """Whether a user's part inherits or calls code of splitkit's own."""
+    parts = (part for part in _parts(study) if not is_ours(type(part)))
+    reached = (members_of(part, HOOKS)[1] for part in parts)
+    return any(is_ours(function) for each in reached for function in each.functions)
+
+
+def _parts(study: Study) -> list[Any]:
+    return [study.setup.model, *study.setup.parts.values()]
+
+
+def outdated_parts(was: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
     """The parts that were left to the default method then and now, and that it chooses anew."""
-    left_open = [key for key in ADDED_PARTS if key not in was]
-    if _LEFT_OPEN in was:
-        left_open += was[_LEFT_OPEN].split()
-    elif has_same_label:
-        left_open += (key for key, names in FIRST_DEFAULTS.items() if was.get(key) in names)
-    was = ADDED_PARTS | dict(was)
+    left_open = was[LEFT_TO_DEFAULT].split()
     return [
         key
-        for key in now[_LEFT_OPEN].split()
+        for key in now[LEFT_TO_DEFAULT].split()
         if key in left_open and _entries(was, key) != _entries(now, key)
     ]
 
@@ -119,25 +113,7 @@ def with_parts_of(
     identity = {key: text for key, text in was.items() if key.partition(".")[0] not in keys}
     for key in keys:
         identity |= _entries(now, key)
-    return identity | {_LEFT_OPEN: now[_LEFT_OPEN]}
-
-
-def has_unrepeatable(identity: Mapping[str, str]) -> bool:
-    return any(UNREPEATABLE in text for text in identity.values())
-
-
-def without_unrepeatable(was: Mapping[str, str], now: Mapping[str, str]) -> dict[str, str]:
-    """With the stored digests in place of those that cannot be taken again."""
-
-    def masked(text: str) -> str:
-        return re.sub(r"code with the digest \w+", "", text.replace(UNREPEATABLE, ""))
-
-    return {
-        key: was[key]
-        if UNREPEATABLE in text and masked(was.get(key, "?")) == masked(text)
-        else text
-        for key, text in now.items()
-    }
+    return identity | {LEFT_TO_DEFAULT: now[LEFT_TO_DEFAULT]}
 
 
 def _entries(identity: Mapping[str, str], part: str) -> dict[str, str]:
@@ -146,17 +122,17 @@ def _entries(identity: Mapping[str, str], part: str) -> dict[str, str]:
 
 def first_change(was: Mapping[str, str], now: Mapping[str, str], study: Study, where: str) -> str:
     """How a study differs from the stored one, if it does. `where` names its cell."""
-    was = ADDED_PARTS | _unasked(study) | dict(was)
+    was = _unasked(study) | dict(was)
     if _REVISION in now and _REVISION not in was:
         return f"the model{where} was read in another way when it was stored ({now[_REVISION]})"
     for key, text in now.items():
-        name, text = key.removesuffix(_CONTENTS), text.replace(UNREPEATABLE, "")
+        name = key.removesuffix(_CONTENTS)
         if key in was and text.startswith(_OPAQUE):
             return f"{name}{where} holds {text}, so it may have changed"
         if key not in was:  # another release added it
             if key.startswith("model.") and key == name and _default_text(study, key) is None:
                 return f"{key}{where} was not given, and is now {text}"
-        elif key != _LEFT_OPEN and was[key] not in (text, _default_text(study, key)):
+        elif key != LEFT_TO_DEFAULT and was[key] not in (text, _default_text(study, key)):
             if name.endswith(" code"):
                 return f"the {name}{where} has changed, or a constant that it reads (its digest)"
             if key != name:
@@ -240,24 +216,18 @@ def _held(key: str, value: Any, read: tuple[str, ...]) -> dict[str, str]:
     return {key + _CONTENTS: text} if contents.has_objects else {}
 
 
-def _text(value: Any, read: tuple[str, ...] = (), digest: type[CodeDigest] = CodeDigest) -> str:
+def _text(value: Any, read: tuple[str, ...] = ()) -> str:
     """`read` names the attributes that count, in any object that has them."""
     if isinstance(value, Formula):
         value = value.source
     if isinstance(value, Path):
         return f"a file with the digest {digest_of(value)}" if value.is_file() else value.name
     if isinstance(value, dict):
-        return str({key: _text(member, read, digest) for key, member in value.items()})
+        return str({key: _text(member, read) for key, member in value.items()})
     if isinstance(value, tuple | list):
-        return f"[{', '.join(_text(member, read, digest) for member in value)}]"
+        return f"[{', '.join(_text(member, read) for member in value)}]"
     if value is None or isinstance(value, bool | int | float | str):
         return str(value)
     if parameters(type(value)):
-        return _text(values_of(value), read, digest)
-    return _digest(value, read, digest)
-
-
-def _digest(value: Any, read: tuple[str, ...], kind: type[CodeDigest]) -> str:
-    digest = kind()
-    digest.add(value, read)
-    return digest.text
+        return _text(values_of(value), read)
+    return code_digest(value, read)

@@ -4,11 +4,14 @@ The digest of code knows most of a library's objects only by their type. This on
 the state that pickle would save.
 """
 
+import collections
 import contextlib
 import copyreg
+import datetime
 import functools
 import hashlib
 import io
+import numbers
 import random
 import sys
 import types
@@ -27,7 +30,7 @@ from splitkit.introspection.code import (
     nested_code,
     outer_values,
 )
-from splitkit.introspection.dependencies import Dependencies, data_in
+from splitkit.introspection.dependencies import Dependencies
 from splitkit.parts.parameters import parameters, values_of
 from splitkit.registry import built_in_packages
 
@@ -166,6 +169,25 @@ class Contents:
         everything = self._names & _BY_NAME
         names = (n for n in attributes if (everything or n in self._names) and n[:2] != "__")
         return {name: attributes[name] for name in sorted(names)}
+
+
+def data_in(value: Any) -> list[Any] | None:
+    """What a library's object holds, for the kinds that serve as a model's constants."""
+    library = type(value).__module__.split(".")[:2]
+    if isinstance(value, numbers.Number | range | datetime.date | datetime.timedelta):
+        return [repr(value)]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if library == ["functools"] and hasattr(value, "__wrapped__"):  # under a cache
+        return [value.__wrapped__]
+    if isinstance(value, np.ndarray | collections.deque):
+        return np.ravel(value).tolist() if isinstance(value, np.ndarray) else list(value)
+    if library == ["scipy", "stats"] and hasattr(value, "kwds"):
+        return [value.dist.name, value.args, value.kwds]
+    if library == ["scipy", "sparse"] and hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        return [entries.shape, entries.row, entries.col, entries.data]
+    return None
 
 
 def _is_users(code: Any) -> bool:

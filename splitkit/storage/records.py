@@ -1,0 +1,94 @@
+"""The records of one cell of a study: its plan, its replicates, and the work under way."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import cloudpickle
+
+from splitkit.engine.propagation.blocks import Block, BlockResult
+from splitkit.results import codec
+from splitkit.results.outcome import Outcome
+from splitkit.storage.first_release import migrated_plan
+from splitkit.storage.outdated import Outdated
+from splitkit.storage.pickling import pickled
+from splitkit.storage.store import SECONDS_BETWEEN_COMMITS, Store
+
+
+class CellRecords:
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+
+    def plan(self) -> dict[str, Any] | None:
+        if (data := self._store.get(self._name, "plan")) is None:
+            return None
+        return migrated_plan(codec.decode(data))
+
+    def save_plan(self, plan: dict[str, Any]) -> None:
+        self.journal("pilot").clear()
+        self._store.put(self._name, "plan", codec.encode(plan), now=True)
+
+    def outcomes(self) -> Iterator[Outcome]:
+        for number in itertools.count():
+            if (data := self._store.get(self._name, f"replicate {number}")) is None:
+                return
+            yield codec.decode(data)
+
+    def save_outcome(self, number: int, outcome: Outcome, journaled: bool, waited: float) -> None:
+        """`waited` is about how long the replicate took on the wall clock."""
+        if journaled:
+            self.journal(number).clear()
+        slow = max(outcome.cpu_seconds, waited) > SECONDS_BETWEEN_COMMITS
+        self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
+
+    def set_aside(self, outdated: Outdated) -> None:
+        """Empties the cell, once the whole store has been copied to a subfolder."""
+        restart = {"cause": str(outdated), "needs_default_method": outdated.needs_default_method}
+        restart["folder"] = self._store.backup
+        self._store.clear_all_of(self._name)
+        self._store.put(self._name, "restart", codec.encode(restart), now=True)
+
+    def restart(self) -> dict[str, Any] | None:
+        """Why and where earlier records were set aside, if they were."""
+        data = self._store.get(self._name, "restart")
+        return None if data is None else dict(codec.decode(data))
+
+    def commit(self) -> None:
+        self._store.commit()
+
+    def journal(self, owner: int | str) -> "Journal":
+        return Journal(self._store, f"{self._name} blocks of {owner}")
+
+
+class Journal:
+    """The finished blocks of a replicate or pilot that is under way."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+
+    def get(self, block: Block, has_objects: bool) -> BlockResult | None:
+        if (data := self._store.get(self._name, block.key)) is None:
+            return None
+        return BlockResult(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
+
+    def put(self, block: Block, landed: BlockResult) -> None:
+        data = None
+        if not landed.rows.dtype.hasobject:
+            data = codec.encode(tuple(landed))
+        else:
+            with contextlib.suppress(Exception):  # such a simulator resumes between replicates
+                data = pickled(tuple(landed))
+        if data is not None:
+            now = landed.wall_seconds > SECONDS_BETWEEN_COMMITS
+            self._store.put(self._name, block.key, data, now)
+
+    def get_call(self, key: str) -> tuple[Any, ...] | None:
+        data = self._store.get(self._name, key)
+        return None if data is None else tuple(codec.decode(data))
+
+    def put_call(self, key: str, record: tuple[Any, ...], seconds: float) -> None:
+        self._store.put(self._name, key, codec.encode(record), seconds > SECONDS_BETWEEN_COMMITS)
+
+    def clear(self) -> None:
+        self._store.clear(self._name)

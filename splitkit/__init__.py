@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from splitkit.study.api import compare as compare
     from splitkit.study.api import estimate as estimate
     from splitkit.study.api import load as load
+    from splitkit.study.trials import Trial as Trial
+    from splitkit.study.trials import Trials as Trials
 
 _MODULES = {
     "decoding": ["decode_text"],
@@ -74,6 +76,7 @@ _MODULES = {
     "results.comparison": ["Comparison"],
     "results.result": ["Result"],
     "study.api": ["compare", "estimate", "load"],
+    "study.trials": ["Trial", "Trials"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -11,6 +11,7 @@ import pluggy
 from splitkit.errors import InputError, suggest
 from splitkit.hookspecs import API_VERSION, Hooks
 from splitkit.parts.kinds import KINDS, Kind
+from splitkit.parts.parameters import parameters
 
 DISTRIBUTION = "splitkit-mc"
 
@@ -78,6 +79,23 @@ class Registry:
             return entries[name].value
         raise InputError(
             f'no {kind.noun} named "{name}". {suggest(name, entries)} `splitkit list` shows all.'
+        )
+
+    @property
+    def default_method(self) -> str:
+        """The name of the first preset that claims the place, so a built-in one."""
+        return next(e.name for e in self.entries["method"].values() if e.value.is_default)
+
+    def wrapping(self, kind: Kind, value: object) -> dict[str, Any]:
+        """The table of the part that stands for a bare value, such as a function.
+
+        The parameter that takes the value has the attrs metadata `wrapped`.
+        """
+        return next(
+            {"use": entry.name, key: value}
+            for entry in self.entries[kind.key].values()
+            for key, field in parameters(entry.value).items()
+            if field.metadata.get("wrapped")
         )
 
     def name_of(self, kind: Kind, cls: type) -> str | None:

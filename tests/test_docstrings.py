@@ -38,6 +38,8 @@ MADE_BY_SPLITKIT = (
     sk.Result,
     sk.Selection,
     sk.Trait,
+    sk.Trial,
+    sk.Trials,
 )
 """Users only read these, so each field has its own docstring."""
 WITHOUT_EXAMPLES = {f"splitkit_models.{name}" for name in ("MarkovChain", "Reactions")}

@@ -28,7 +28,9 @@ class FormulaScore(sk.ImportanceFunction):
     True
     """
 
-    formula: sk.Formula = attrs.field(alias="score", converter=sk.Formula)
+    formula: sk.Formula = attrs.field(
+        alias="score", converter=sk.Formula, metadata={"wrapped": True}
+    )
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

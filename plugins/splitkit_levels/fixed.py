@@ -25,7 +25,7 @@ class Fixed(sk.LevelStrategy):
     True
     """
 
-    thresholds: tuple[float, ...]
+    thresholds: tuple[float, ...] = attrs.field(metadata={"wrapped": True})
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

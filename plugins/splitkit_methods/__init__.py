@@ -3,8 +3,20 @@
 import math
 
 import splitkit as sk
+from splitkit_methods.selector import select_method
 
 SPLITKIT_API = 1
+
+_WITHOUT_PILOT = (
+    sk.Method(
+        "Adaptive multilevel splitting, with no thresholds for a pilot to place.",
+        importance="from-hit",
+        levels={"use": "adaptive", "thresholds": []},
+        resampling="keep-survivors",
+        truncation="none",
+    ),
+    sk.Method("Plain Monte Carlo.", importance="from-hit", levels="none", truncation="none"),
+)
 
 
 def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
@@ -42,6 +54,9 @@ def splitkit_methods() -> dict[str, sk.Method]:
             truncation=["by-trial", "none"],
             suits=[],
             second_opinion=True,
+            select=select_method,
+            is_default=True,
+            fallbacks=_WITHOUT_PILOT,
         ),
         "monte-carlo": sk.Method("Plain Monte Carlo.", levels="none", truncation="none"),
         "fixed-effort": sk.Method(

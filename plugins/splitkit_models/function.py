@@ -34,7 +34,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     True
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., Any] = attrs.field(metadata={"wrapped": True})
     parameters: dict[str, Any] = attrs.Factory(dict)
 
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)

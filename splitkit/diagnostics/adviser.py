@@ -8,6 +8,8 @@ import numpy as np
 from splitkit.diagnostics import spacing
 from splitkit.diagnostics.sources import Sources, sources
 from splitkit.diagnostics.warnings import stage_name
+from splitkit.parts.kinds import KINDS
+from splitkit.registry import installed
 from splitkit.results.advice import Advice, Forecast, StageShare
 from splitkit.results.plain import method_table, toml
 from splitkit.results.profile import Profile
@@ -152,5 +154,5 @@ def _config(result: Result, thresholds: list[float]) -> str:
             for key, value in parts[kind].items()
             if not (isinstance(value, list | tuple) and len(value) == count)
         }
-    parts["levels"] = {"use": "fixed", "thresholds": thresholds}
+    parts["levels"] = installed().wrapping(KINDS["levels"], thresholds)
     return method_table(parts, (), result.particles)

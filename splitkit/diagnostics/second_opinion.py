@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import attrs
 
+from splitkit.registry import installed
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import LN10, Mean, scientific
@@ -99,9 +100,12 @@ def _disagreement(
     if against and not consultation.is_free:
         cure = "Leave the method and all its parts to the default."
     elif against:
-        cure = f'Run it with method = "{max(against, key=lambda o: o.chance.log).method}".'
+        highest = max(against, key=lambda other: other.chance.log).method
+        is_preset = highest in installed().entries["method"]  # or it is the default's own parts
+        option = f'method = "{highest}"' if is_preset else "second_opinion = false"
+        cure = f"Run it with {option}."
     return RunWarning(
         "methods-disagree",
         f"This run has probably missed a way to the event: {', and '.join(said)}. The interval has "
-        f"been widened to hold both. {cure.replace('splitting', 'auto')}",
+        f"been widened to hold both. {cure}",
     )

@@ -97,7 +97,8 @@ def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterat
             f"The variance is {inflation:,.0f} times what a perfect score would give: particles "
             "with the same score differ widely in their chances of a hit. The run may have missed "
             "the likeliest paths, and then the truth lies above the interval. Put the fields that "
-            'matter into the score, with the time left if there is a horizon, or use "regression".',
+            "matter into the score, with the time left if there is a horizon, or leave the score "
+            "to the default method, which learns one.",
         )
     if (
         profile

@@ -1,6 +1,6 @@
 """The contract of a method."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import attrs
@@ -25,6 +25,14 @@ class Method:
     second_opinion
         Whether a run with this preset asks for one by default. If the run names no part, the
         best method of the trials answers.
+    select
+        Conducts a second opinion. It is given the `Trials`, and returns the tuned `Trial` that is
+        to answer, and a clause that says why. By default it is the default method's.
+    is_default
+        Whether a run that names no method takes this one. The first such preset counts.
+    fallbacks
+        Of the default method: presets that need no pilot, for a budget that is too small for one.
+        The last is plain simulation, which questions also use to look at a model.
 
     Examples
     --------
@@ -43,3 +51,6 @@ class Method:
     truncation: Any = attrs.field(default=None, kw_only=True)
     suits: Collection[str] | None = attrs.field(default=None, kw_only=True)
     second_opinion: bool = attrs.field(default=False, kw_only=True)
+    select: Callable[[Any], tuple[Any, str]] | None = attrs.field(default=None, kw_only=True)
+    is_default: bool = attrs.field(default=False, kw_only=True)
+    fallbacks: Sequence["Method"] = attrs.field(default=(), kw_only=True)

@@ -197,7 +197,7 @@ def _stages(result: Result) -> tuple[StageSummary, ...]:
     if not result.stages:
         raise InputError(
             "the run has no stages that end alike in every replicate. Choose `levels` with "
-            'thresholds, as the method "auto" has for an event that is rare.',
+            "thresholds, as the default method has for an event that is rare.",
             "levels",
         )
     return result.stages

@@ -78,7 +78,7 @@ def _plots_of(result: Result) -> dict[str, tuple[str, str]]:
     event, levels = result._diagnostics.event, result.parts["levels"]
     asked = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event}
     idle = ["regions"] * (len(result.regions) < 2) + ["importances"] * (not result.regions)
-    if result.stages and (levels["use"] == "none" or not len(levels.get("thresholds", [0]))):
+    if result.stages and ("resampling" in result._idle or not len(levels.get("thresholds", [0]))):
         idle += ["success", "variance", "ancestry"]  # the method that answered does not split
     return asked | {name: words for name, words in _OF_RESULT.items() if name not in idle}
 

@@ -16,7 +16,6 @@ from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec import assembly
 from splitkit.study.stopping import FEWEST_BATCHES, Goal
 
-WITHOUT_PILOT = {"method": "ams", "levels": {"thresholds": []}}, {"method": "monte-carlo"}
 BATCH, SCREENED_BATCH = 100, 25
 FEWEST_PARTICLES, MOST_ROUGH_PARTICLES = 10, 400
 
@@ -25,11 +24,11 @@ def rough_setup(rehearsal: Rehearsal) -> Setup:
     """A tuned method that needs no pilot, for when the study's own cannot be tuned in time."""
     study, own = rehearsal.study, rehearsal.study.setup
     is_scored = "importance" not in study.left_to_default and not form_of(own.model).is_static
-    for choice in WITHOUT_PILOT:
+    score = {"importance": own.importance} if is_scored and _is_fixed(own) else {}
+    for preset in assembly.default_preset().fallbacks:
         with contextlib.suppress(CombinationError):
-            score = own.importance if is_scored and _is_fixed(own) else "from-hit"
             parts = assembly.assemble(
-                own.model, own.event, {**choice, "importance": score}, study.folder
+                own.model, own.event, {"method": preset, **score}, study.folder
             )
             break
     setup = attrs.evolve(own, **parts)

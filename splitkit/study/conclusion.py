@@ -216,7 +216,7 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
             "bound-still-rising",
             "The lower bound still rose when the exploring had to end, and guided paths seldom "
             "find the ways to the event beyond the explored states. So the truth may lie above "
-            'the interval. Run it with method = "explore", which goes on for longer.',
+            f'the interval. With method = "{consultation.method}" it explores for longer.',
         )
     if consultation.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
         answered = (

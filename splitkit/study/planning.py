@@ -17,11 +17,11 @@ from splitkit.results.consultation import Consultation
 from splitkit.storage import outdated
 from splitkit.storage.records import CellRecords
 from splitkit.study import budgets, tuning
-from splitkit.study.contest import Contest
 from splitkit.study.rehearsal import Rehearsal, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
+from splitkit.study.trials import selected
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""
@@ -91,9 +91,7 @@ def _rough(rehearsal: Rehearsal) -> tuple[Setup, Consultation]:
 def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consultation, int]:
     """The tuned setup, what is known besides, and the particles that its trial had, if any."""
     if second_opinion:
-        trial, consultation = Contest(rehearsal).run()
-        assert trial.tuned is not None
-        return trial.tuned, consultation, trial.particles
+        return selected(rehearsal)
     pilot = rehearsal.pilot(rehearsal.study.setup)
     setup, bounds = rehearsal.tuned(pilot), bounds_of(pilot)
     is_guided = bool(bounds) and Trait.WHOLE_PATHS in setup.sampler.provides()

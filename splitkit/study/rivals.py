@@ -1,6 +1,6 @@
 """Finds the presets that suit a study's model, and could see what its own method does not."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from splitkit.study.spec import assembly
 from splitkit.study.spec.options import Study
 
 MANY_FIELDS = 3
+"""From this many on, a state has that trait. Fewer would give small models needless trials."""
 
 
 def traits_of(
@@ -45,7 +46,7 @@ def traits_of(
     return traits, found.draws_per_step
 
 
-def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup]]:
+def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup, Collection[str]]]:
     """Those that ask for more traits come first, since they are the quicker where they fit."""
     own, presets = study.setup, installed().entries["method"]
     suits = {name: e.value.suits for name, e in presets.items() if e.value.suits is not None}
@@ -57,16 +58,12 @@ def rivals(study: Study, traits: set[str]) -> Iterator[tuple[str, Setup]]:
         except CombinationError:
             continue
         if not _is_alike(rival := attrs.evolve(own, **parts), own, name):
-            yield name, rival
-
-
-def suited_traits(method: str) -> set[str]:
-    return set(installed().entries["method"][method].value.suits)
+            yield name, rival, suits[name]
 
 
 def _is_alike(rival: Setup, own: Setup, name: str) -> bool:
     if type(rival.sampler) is not type(own.sampler):
         return False
-    if name == assembly.DEFAULT_METHOD:  # all that it can add is its learned score
+    if name == installed().default_method:  # all that it can add is its learned score
         return rival.importance == own.importance or form_of(own.model).is_static
     return rival.is_steered or rival.parts == own.parts

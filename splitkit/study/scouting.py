@@ -102,7 +102,7 @@ class StudyScout:
         return found
 
     def _monte_carlo(self, event: Event, importance: ImportanceFunction) -> Setup:
-        given = {"method": "monte-carlo"}
+        given = {"method": assembly.default_preset().fallbacks[-1]}
         parts = assembly.assemble(self.model, event, given, self._rehearsal.study.folder)
         parts["importance"] = importance
         return attrs.evolve(self._setup, event=event, starts=None, **parts)

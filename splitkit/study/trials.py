@@ -1,174 +1,396 @@
-"""Gives one method a short trial: it tunes the parts, and runs replicates that no answer uses."""
+"""Short trials of several methods on one question, for a preset's `select` to choose among."""
 
+import contextlib
 import math
+from collections.abc import Collection, Iterator
 
 import attrs
 import numpy as np
 
+from splitkit.diagnostics import second_opinion
 from splitkit.diagnostics.second_opinion import gap
 from splitkit.engine.pilot import TRIAL_REPLICATES
+from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, OverBudget, work_of
+from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait
+from splitkit.parts.model import Model
 from splitkit.results.bounds import Bounds
-from splitkit.results.consultation import Evidence
+from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import Mean, Moments
 from splitkit.results.tally import Tally
+from splitkit.storage.outdated import Outdated
+from splitkit.storage.store import StoreError
 from splitkit.study.rehearsal import Rehearsal, bounds_of
+from splitkit.study.rivals import rivals, traits_of
 from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
+from splitkit.study.tracebacks import in_one_line
 
-MOST_PARTICLES, SAMPLE = 102_400, 256
+USUAL_REL_ERROR = 0.05
+"""What trials plan for if the run has no `rel_error`. Less would make them longer."""
+MOST_PARTICLES = 102_400
+"""In a trial's replicate. More would tame a more skewed method, in more memory."""
+SAMPLED_STATES = 256
+"""Kept of each stage, for the plots. More would enlarge the store."""
+SURVEYED_STATES = 100
+"""Stepped in Python to see their draws. More would find rarer draws, slowly."""
 SKEWED = 0.15
-"""The error of twelve replicates above which they need more particles, and not more replicates."""
-ROUGH, PENALTY = 0.3, 4
-"""With a larger error than this, the variance is mostly unseen."""
+"""The error of one batch of replicates above which a trial takes more particles, not replicates."""
+UNRELIABLE = 0.3
+"""With a larger error, most of the variance is unseen. Less would distrust short trials."""
+UNRELIABLE_PENALTY = 4
+"""The factor on the work that such a trial forecasts. More favours methods that were lucky."""
 DISTINCT = 2.5
-"""In standard errors."""
-_NOTHING = Mean(-math.inf, math.inf, 0)
+"""Standard errors by which two shares of rare routes must differ. Fewer raise false alarms."""
+LEAST_ROUTE = 0.25
+"""A missed route counts above this multiple of the run's error. Less warns of what cannot show."""
+_NO_HITS = Mean(-math.inf, math.inf, 0)
 
 
 class Trial:
-    def __init__(self, method: str, setup: Setup, rehearsal: Rehearsal) -> None:
-        self.method, self.given, self._rehearsal = method, setup, rehearsal
-        self.tuned: Setup | None = None
-        self.bounds: Bounds | None = None
-        self.budget = 0.0
-        """That of its last tuning."""
-        self.is_rising = False
-        """Whether its lower bound still rose when the exploring ended."""
-        self.was_cut = True
-        """Whether a larger budget might tune it better."""
-        self.tally: Tally | None = None
-        self.particles, self._spent, self._spent_on_tally = 0, 0.0, 0.0
+    """One method, tuned and run on streams that no answer uses.
+
+    Work is counted in cheap compiled steps, and `until` and `give_up_at` are values of
+    `Trials.share_used`. A rival that raises an error leaves `Trials.rivals`.
+
+    Examples
+    --------
+    >>> def own_method(trials):
+    ...     trials.own.tune(1e6)
+    ...     trials.own.run(0.2, 1e6)
+    ...     return trials.own, f"its trial had hits: {trials.own.rel_error < 1}"
+    >>> mine = sk.Method("Mine.", importance="from-hit", second_opinion=True, select=own_method)
+    >>> sk.estimate("walk", hit="x >= 3", stop="x <= 0", method=mine, replicates=2).reason
+    'Mine. answered, since its trial had hits: True'
+    """
+
+    method: str
+    """Its name among the result's opinions, which may be changed."""
+    suits: Collection[str]
+    """The traits that its preset names."""
+    particles: int
+    """In each replicate since it was last tuned, or 0 if it has not run."""
+    may_improve: bool
+    """Whether more work might tune it better."""
+    is_rising: bool
+    """Whether its lower bound still rose when the exploring ended."""
+
+    def __init__(self, trials: "Trials", method: str, setup: Setup, suits: Collection[str]) -> None:
+        self.method, self.suits = method, suits
+        self.particles, self.may_improve, self.is_rising = 0, True, False
+        self._trials, self._pilots, self._given = trials, trials._pilots, setup
+        self._tuned: Setup | None = None
+        self._bounds: Bounds | None = None
+        self._tally: Tally | None = None
+        self._work = self._work_on_tally = 0.0
         self._by_rare, self._by_common = Moments(), Moments()
 
-    def tune(self, budget: Budget) -> None:
-        """Over the budget's limit, an earlier tuning stands."""
-        pilot, self.budget = self._rehearsal.pilot(self.given, budget), budget.enough
-        try:
-            tuned = self._rehearsal.tuned(pilot)
-        except OverBudget:
-            return
-        except OutOfSteps:
-            if self._rehearsal.goal.calls_left <= 0:  # the study's steps, and not only the trial's
-                raise
-            return
-        finally:
-            self.bounds = bounds_of(pilot) or self.bounds
-        self.tuned, self.was_cut = tuned, pilot.is_short_of_time
-        self.is_rising = pilot.chain is not None and pilot.chain.is_rising
-        self.tally, self.particles, self._spent = None, 0, 0.0
-
-    def run(self, rel_error: float, budget: Budget) -> None:
-        """Until it has this error, or has spent the budget. Twelve replicates are the fewest."""
-        assert self.tuned is not None
-        if self.tally is None:
-            compiled = self._rehearsal.program(self.tuned).compiled
-            usual = first_particles(compiled) // (4 if self._is_whole else 1)
-            self._begin(GUIDED_PARTICLES if self.is_exact else usual, budget)
-        while (error := self.chance.rel_error) > rel_error and not budget.is_late():
-            batches = len(self.tally or ()) / TRIAL_REPLICATES
-            grows = error * math.sqrt(batches) > SKEWED and self.particles < MOST_PARTICLES
-            if self._spent + self._spent_on_tally / batches * (2 if grows else 0.5) > budget.enough:
+    def tune(
+        self,
+        work: float,
+        limit: float = math.inf,
+        until: float = math.inf,
+        give_up_at: float = math.inf,
+    ) -> None:
+        """Searches end at `work` or `until`. At `limit` or `give_up_at`, the last tuning stands."""
+        goal, draws = self._pilots.goal, self._trials._draws_per_step
+        late, overdue = (lambda: goal.has_used(until)), (lambda: goal.has_used(give_up_at))
+        with self._dropped_on_error():
+            pilot = self._pilots.pilot(self._given, Budget(work, limit, draws, late, overdue))
+            try:
+                tuned = self._pilots.tuned(pilot)
+            except OverBudget:
                 return
-            if grows:
-                self._begin(4 * self.particles, budget)
-            else:
-                self._add_replicates(budget)
+            except OutOfSteps:
+                if goal.calls_left <= 0:  # the study's steps, and not only the trial's
+                    raise
+                return
+            finally:
+                self._bounds = bounds_of(pilot) or self._bounds
+            if self is not self._trials.own and self._given.is_steered and not tuned.is_steered:
+                raise CombinationError("it found nothing to steer.")
+            self._tuned, self.may_improve = tuned, pilot.is_short_of_time
+            self.is_rising = pilot.chain is not None and pilot.chain.is_rising
+            self._tally, self.particles, self._work = None, 0, 0.0
 
-    def _begin(self, particles: int, budget: Budget) -> None:
-        self.tally, self._spent_on_tally = self._rehearsal.new_tally(), 0.0
+    def run(self, rel_error: float, work: float, until: float = math.inf) -> None:
+        """If it is tuned: a dozen replicates, and more up to this error, `work` or `until`."""
+        if self._tuned is None:
+            return
+        with self._dropped_on_error():
+            if self._tally is None:
+                usual = first_particles(self.is_compiled) // (4 if self._has_whole_paths else 1)
+                self._begin(GUIDED_PARTICLES if self.is_exact else usual)
+            while self.rel_error > rel_error and not self._pilots.goal.has_used(until):
+                batches = len(self._tally or ()) / TRIAL_REPLICATES
+                is_skewed = self.rel_error * math.sqrt(batches) > SKEWED
+                grows = is_skewed and self.particles < MOST_PARTICLES
+                if self._work + self._work_on_tally / batches * (2 if grows else 0.5) > work:
+                    return
+                if grows:
+                    self._begin(4 * self.particles)
+                else:
+                    self._add_batch()
+
+    @property
+    def is_tuned(self) -> bool:
+        return self._tuned is not None
+
+    @property
+    def is_steered(self) -> bool:
+        return (self._tuned or self._given).is_steered
+
+    @property
+    def has_thresholds(self) -> bool:
+        return self._tuned is not None and bool(self._tuned.thresholds)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._tuned is not None and self._pilots.program(self._tuned).compiled
+
+    @property
+    def log_chance(self) -> float:
+        """Its estimate of the chance of a hit."""
+        return self._chance.log
+
+    @property
+    def rel_error(self) -> float:
+        """That of the chance. It is infinite with no hits."""
+        return self._chance.rel_error
+
+    @property
+    def lower_bound(self) -> float:
+        """On the chance, if it explored the model's chain, and otherwise 0."""
+        return self._bounds.low if self._bounds else 0.0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its paths follow a chain whose bounds closed."""
+        return self._bounds is not None and self._bounds.is_closed and self._has_whole_paths
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether they follow one whose bounds meet the run's goal."""
+        bounds = self._bounds if self._has_whole_paths else None
+        return bounds is not None and bounds.is_within(self._trials.rel_error)
+
+    @property
+    def shortfall(self) -> float:
+        """By how many standard errors it is below another trial, or outside the bounds.
+
+        A trial that lacks a route which another has found counts as `Trials.CONTRADICTED`.
+        """
+        others = [other._chance for other in self._trials if other is not self]
+        least = Trials.CONTRADICTED if self._missed_route() else 0.0
+        return max(second_opinion.shortfall(self._chance, others, self._trials._bounds), least)
+
+    def lead_over(self, other: "Trial") -> float:
+        """By how many standard errors its chance is the higher."""
+        return gap(other._chance, self._chance)
+
+    @property
+    def work_for_goal(self) -> float:
+        """That of a run to `Trials.rel_error`."""
+        error, leverage = self._evidence.answer.rel_error, self._pilots.study.question.leverage
+        error = max(error, self.rel_error / leverage) if leverage > 1 else error
+        if error == math.inf:
+            return math.inf
+        penalty = UNRELIABLE_PENALTY if error > UNRELIABLE else 1
+        return self._work_on_tally * (error / self._trials.rel_error) ** 2 * penalty
+
+    @property
+    def work_for_replicates(self) -> float:
+        """That of a run whose `replicates` and `particles` are both given, or else infinite."""
+        asked = (self._pilots.goal.replicates or 0) * self._pilots.study.setup.particles
+        tried = len(self._tally or ()) * self.particles
+        return self._work_on_tally * asked / tried if asked and tried else math.inf
+
+    @contextlib.contextmanager
+    def _dropped_on_error(self) -> Iterator[None]:
+        """A rival may have driven the model where no path goes, so the other methods go on."""
+        try:
+            yield
+        except Exception as error:
+            if self is self._trials.own or isinstance(error, Misread | Outdated | StoreError):
+                raise
+            if not isinstance(error, CombinationError):
+                self._trials.failures[self.method] = in_one_line(error)
+            self._tuned = None
+            self._trials.rivals.remove(self)
+
+    def _begin(self, particles: int) -> None:
+        self._tally, self._work_on_tally = self._pilots.new_tally(), 0.0
         self._by_rare, self._by_common = Moments(), Moments()
-        self.tally.bounds, self.particles = self.bounds if self.is_guided else None, particles
-        self._add_replicates(budget)
+        self._tally.bounds = self._bounds if self._has_whole_paths else None
+        self.particles = particles
+        self._add_batch()
 
-    def _add_replicates(self, budget: Budget) -> None:
-        assert self.tuned is not None
-        assert self.tally is not None
-        setup = attrs.evolve(self.tuned, particles=self.particles)
-        program, is_sampled = self._rehearsal.program(setup), setup.thresholds and not self.tally
-        for found in self._rehearsal.replicates(setup, TRIAL_REPLICATES, SAMPLE * bool(is_sampled)):
-            steps, launches = found.steps * budget.draws, self.particles * found.flights
+    def _add_batch(self) -> None:
+        assert self._tuned is not None
+        assert self._tally is not None
+        setup = attrs.evolve(self._tuned, particles=self.particles)
+        program = self._pilots.program(setup)
+        sampled = SAMPLED_STATES if setup.thresholds and not self._tally else 0
+        for found in self._pilots.replicates(setup, TRIAL_REPLICATES, sampled):
+            steps = found.steps * self._trials._draws_per_step
+            launches = self.particles * found.flights
             work = work_of(program, steps, found.steered_draws, launches, found.flights)
-            self._spent, self._spent_on_tally = self._spent + work, self._spent_on_tally + work
-            self.tally.add(found)
+            self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
+            self._tally.add(found)
             shares = found.rare_share, 1 - found.rare_share
             for moments, share in zip((self._by_rare, self._by_common), shares, strict=True):
                 moments.add(found.log_estimate + math.log(share) if share > 0 else -math.inf)
 
     @property
-    def is_guided(self) -> bool:
-        return self.bounds is not None and self._is_whole
+    def _has_whole_paths(self) -> bool:
+        return self._tuned is not None and Trait.WHOLE_PATHS in self._tuned.sampler.provides()
 
     @property
-    def is_exact(self) -> bool:
-        return self.bounds is not None and self.bounds.is_closed and self.is_guided
+    def _chance(self) -> Mean:
+        return self._tally.mean if self._tally else _NO_HITS
 
     @property
-    def is_nearly_explored(self) -> bool:
-        """Whether its lower bound still rose, and is most of what its paths found."""
-        low = self.bounds.low if self.bounds and self.is_rising else 0.0
-        return low > 0 and math.log(2 * low) > self.chance.log
-
-    def is_within(self, rel_error: float) -> bool:
-        """Whether its bounds leave no more room than this error."""
-        bounds = self.bounds if self.is_guided else None
-        return bounds is not None and bounds.is_within(rel_error)
-
-    @property
-    def chance(self) -> Mean:
-        return self.tally.mean if self.tally else _NOTHING
-
-    @property
-    def rare_route(self) -> Mean:
+    def _rare_route(self) -> Mean:
         """The part of its chance that comes by way of very rare branches."""
-        return self._by_rare.mean if self.tally else _NOTHING
+        return self._by_rare.mean if self._tally else _NO_HITS
 
-    def misses_route_of(self, other: "Trial", least_share: float) -> bool:
-        """Whether the other finds more by way of very rare branches, and enough to matter.
+    @property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.method, self._chance, self._tally.answer if self._tally else _NO_HITS)
 
-        Their totals would take far longer to tell apart than these parts do.
-        """
-        route = other.rare_route
-        if not self.tally or self.is_exact or route.log < self.chance.log + math.log(least_share):
+    def _missed_route(self) -> Evidence | None:
+        """The largest route through very rare branches that it lacks, and another trial has."""
+        finders = [other for other in self._trials if self._misses_route_of(other)]
+        if not finders or self.is_bounded:
+            return None
+        finder = max(finders, key=lambda other: other._rare_route.log)
+        return Evidence(finder.method, finder._rare_route, finder._rare_route)
+
+    def _misses_route_of(self, other: "Trial") -> bool:
+        """The two totals would take far longer to tell apart than these parts do."""
+        route, least = other._rare_route, math.log(LEAST_ROUTE * self._trials.rel_error)
+        if not self._tally or self.is_exact or route.log < self.log_chance + least:
             return False
-        assert self.tuned is not None
-        if self.tuned.is_steered:
-            return gap(self.rare_route, route) > DISTINCT and route.log > self.rare_route.log + 0.5
+        if self.is_steered:
+            own = self._rare_route
+            return gap(own, route) > DISTINCT and route.log > own.log + 0.5
         # Plain draws are not watched, so only their total can show that they took the route.
-        return route.log > -math.inf and gap(other._by_common.mean, self.chance) < DISTINCT
+        return route.log > -math.inf and gap(other._by_common.mean, self._chance) < DISTINCT
 
-    @property
-    def evidence(self) -> Evidence:
-        return Evidence(self.method, self.chance, self.tally.answer if self.tally else _NOTHING)
-
-    @property
-    def has_stages(self) -> bool:
-        return self.tally is not None and bool(self.tally.stages.ends)
-
-    def work_for(self, rel_error: float) -> float:
-        """That a run to this error would take."""
-        error, leverage = self.evidence.answer.rel_error, self._rehearsal.study.question.leverage
-        error = max(error, self.chance.rel_error / leverage) if leverage > 1 else error
-        if error == math.inf:
-            return math.inf
-        return self._spent_on_tally * (error / rel_error) ** 2 * (PENALTY if error > ROUGH else 1)
-
-    def work_of_roots(self, count: int) -> float:
-        """That of a run whose replicates have this many particles in all."""
-        tried = len(self.tally or ()) * self.particles
-        return self._spent_on_tally * count / tried if tried else math.inf
-
-    def states(self, count: int) -> np.ndarray | None:
-        """Some from each of its stages."""
-        stages = self.tally.stages.summaries() if self.tally else ()
+    def _stage_states(self) -> np.ndarray | None:
+        stages = self._tally.stages.summaries() if self._tally else ()
         samples = [stage.entrance.states for stage in stages if stage.entrance]
         if not samples:
             return None
         states = np.concatenate(samples).astype(samples[0].dtype)
-        return states[:: -(-len(states) // count)]
+        return states[:: -(-len(states) // SURVEYED_STATES)]
+
+
+class Trials:
+    """What a preset's `select` is given. It iterates over `own` and `rivals`.
+
+    Examples
+    --------
+    >>> def first_rival(trials):
+    ...     trials.add_rivals()
+    ...     trials.rivals[0].tune(1e7)
+    ...     return trials.rivals[0], "it came first"
+    >>> mine = sk.Method("Mine.", second_opinion=True, select=first_rival)
+    >>> sk.estimate("walk", hit="x >= 3", stop="x <= 0", method=mine, replicates=2).reason
+    'explore answered, since it came first'
+    """
+
+    CONTRADICTED = second_opinion.CONTRADICTED
+    """The `shortfall` from which a trial is taken to have missed a way to the event."""
+    DISAGREEING = second_opinion.DISAGREEING
+    """The lead of another trial at which the answer gets a warning."""
+
+    model: Model
+    is_free: bool
+    """Whether any method may answer. Otherwise `own` must."""
+    rel_error: float
+    """The run's goal."""
+    own: Trial
+    """The method that the user asked for."""
+    rivals: list[Trial]
+    """One that is removed from this list has no say in the result."""
+    failures: dict[str, str]
+    """The error of each rival that raised one, unless it only did not fit."""
+
+    def __init__(self, pilots: Rehearsal) -> None:
+        self._pilots, study = pilots, pilots.study
+        self.model, self.is_free = study.setup.model, study.is_free
+        self.rel_error = pilots.goal.rel_error or USUAL_REL_ERROR
+        self.own = Trial(self, study.method, study.setup, ())
+        self.rivals, self.failures = [], {}
+        self._added: set[str] = set()
+        self._draws_per_step = 1.0
+
+    def __iter__(self) -> Iterator[Trial]:
+        return iter([self.own, *self.rivals])
+
+    def add_rivals(self, visitor: Trial | None = None) -> bool:
+        """Add the presets that suit the draws at the start, or in the stages of `visitor`.
+
+        Return whether any is new.
+        """
+        states = visitor._stage_states() if visitor else None
+        if visitor and states is None:
+            return False
+        study = self._pilots.study
+        traits, draws = traits_of(study.setup, states, self._pilots.goal.has_deadline)
+        self._draws_per_step = max(self._draws_per_step, draws)
+        new = [
+            Trial(self, *rival) for rival in rivals(study, traits) if rival[0] not in self._added
+        ]
+        self.rivals += new
+        self._added.update(trial.method for trial in new)
+        return bool(new)
 
     @property
-    def _is_whole(self) -> bool:
-        return self.tuned is not None and Trait.WHOLE_PATHS in self.tuned.sampler.provides()
+    def share_used(self) -> float:
+        """Of the time, the calls or the work that the run may take."""
+        return self._pilots.goal.share_used
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether bounds already give the answer."""
+        return any(trial.is_exact or trial.is_bounded for trial in self if trial._tally)
+
+    def is_unchecked(self, trial: Trial) -> bool:
+        """Whether its lower bound still rose, and no other method has hits to check it with."""
+        errors = (other.rel_error for other in self if other is not trial)
+        return trial.is_rising and not self.is_settled and min(errors, default=1) > UNRELIABLE
+
+    @property
+    def _bounds(self) -> Bounds | None:
+        found = [trial._bounds for trial in self if trial._bounds]
+        return min(found, key=lambda bounds: bounds.high - bounds.low, default=None)
+
+
+def selected(pilots: Rehearsal) -> tuple[Setup, Consultation, int]:
+    """The tuned setup that is to answer, what the trials found, and the particles that it had."""
+    trials = Trials(pilots)
+    chosen, reason = pilots.study.select(trials)
+    if chosen._tuned is None or not (trials.is_free or chosen is trials.own):
+        raise RunError("a preset's `select` must return a tuned trial, and `own` unless `is_free`.")
+    others = [trial for trial in trials if trial is not chosen and trial._tally]
+    report = Consultation(
+        method=chosen.method,
+        reason=reason,
+        is_free=trials.is_free,
+        others=tuple(trial._evidence for trial in others),
+        failures=tuple(trials.failures.items()),
+        missed=chosen._missed_route(),
+        bounds=trials._bounds,
+        is_guided=chosen._bounds is not None and chosen._has_whole_paths,
+        is_rising=trials.is_unchecked(chosen),
+    )
+    staged = [trial for trial in others if trial._tally and trial._tally.stages.ends]
+    if staged and not chosen.has_thresholds and chosen is not trials.own:
+        tally = min(staged, key=lambda trial: max(trial.shortfall, Trials.CONTRADICTED))._tally
+        assert tally is not None
+        report = attrs.evolve(report, stages=tally.stages.summaries(), ancestors=tally.ancestry())
+    return chosen._tuned, report, chosen.particles

@@ -9,13 +9,13 @@ from splitkit.errors import CombinationError, under_key
 from splitkit.parts.base import Part, Trait
 from splitkit.parts.event import Event
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
+from splitkit.parts.method import Method
 from splitkit.parts.model import Model, form_of
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import hooks_of as steers
 from splitkit.parts.truncation import TruncationRule, hooks_of
+from splitkit.registry import installed
 from splitkit.study.spec import choices
-
-DEFAULT_METHOD = "auto"
 
 _PROVIDERS: dict[str, str] = {
     Trait.THRESHOLDS: "levels",
@@ -28,10 +28,20 @@ _PROVIDERS: dict[str, str] = {
 }
 
 
+def default_preset() -> Method:
+    return preset_in({}, Path())
+
+
+def preset_in(given: Mapping[str, Any], folder: Path) -> Method:
+    with under_key("method"):
+        name = given.get("method", installed().default_method)
+        preset: Method = choices.find(KINDS["method"], name, folder)
+    return preset
+
+
 def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The parts that were given, and for the others the method's first choices that fit."""
-    with under_key("method"):
-        method = choices.find(KINDS["method"], given.get("method", DEFAULT_METHOD), folder)
+    method = preset_in(given, folder)
     candidates = []
     for key in METHOD_PARTS:
         choice = given.get(key)
@@ -40,7 +50,7 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
             continue
         preset = getattr(method, key)
         if preset is None:
-            preset = getattr(choices.find(KINDS["method"], DEFAULT_METHOD, folder), key)
+            preset = getattr(default_preset(), key)
         presets = preset if isinstance(preset, list) else [preset]
         if len(presets) > 1:
             suited = [p for p in presets if _suits(model, choices.make(KINDS[key], p, folder))]
@@ -62,10 +72,7 @@ def assemble(model: Model, event: Event, given: Mapping[str, Any], folder: Path)
 
 
 def left_to_default(given: Mapping[str, Any], folder: Path) -> tuple[str, ...]:
-    method, default = (
-        choices.find(KINDS["method"], name, folder)
-        for name in (given.get("method", DEFAULT_METHOD), DEFAULT_METHOD)
-    )
+    method, default = preset_in(given, folder), default_preset()
     keys = (key for key in METHOD_PARTS if given.get(key) is None)
     return tuple(key for key in keys if method is default or getattr(method, key) is None)
 

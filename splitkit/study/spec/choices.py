@@ -16,11 +16,6 @@ from splitkit.parts.parameters import build, coerced, converted_twice, parameter
 from splitkit.registry import installed
 from splitkit.study.spec.loading import load_class, path_in
 
-FORMULA = "formula"
-"""The importance function that a plain function of the state stands for."""
-FUNCTION = "function"
-"""The model that a plain function of `rng` stands for."""
-
 
 def find(kind: Kind, use: object, folder: Path) -> Any:
     """The class or the method that `use` names."""
@@ -53,7 +48,7 @@ def make(kind: Kind, choice: object, folder: Path) -> Any:
         if kind is KINDS["model"] and (function := _function_in(table["use"], folder)):
             keywords = {key: value for key, value in table.items() if key != "use"}
             keywords |= keywords.pop("parameters", {})
-            table = {"use": FUNCTION, "function": function, "parameters": keywords}
+            table = installed().wrapping(kind, function) | {"parameters": keywords}
         cls = find(kind, table.pop("use"), folder)
         for key, field in parameters(cls).items():
             if key in table:
@@ -102,7 +97,7 @@ def as_table(kind: Kind, choice: object) -> dict[str, Any]:
         return {"use": type(choice), **values_of(choice)}
     is_function = callable(choice) and not isinstance(choice, type)
     if kind is KINDS["importance"] and is_function:
-        return {"use": FORMULA, "score": choice}
+        return installed().wrapping(kind, choice)
     return {"use": choice}
 
 

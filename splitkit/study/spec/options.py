@@ -19,9 +19,9 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import Model, form_of, state_dtype
 from splitkit.parts.parameters import build
-from splitkit.parts.sampler import hooks_of
 from splitkit.questions import QUESTIONS, Question
 from splitkit.questions.sensitivity import WithSensitivity
+from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.notices import notices
@@ -110,7 +110,9 @@ class Study:
     left_to_default: tuple[str, ...] = ()
     """The parts that the default method chose, which another release may choose otherwise."""
     method: str = ""
-    """What its own parts are called among the opinions."""
+    """The preset's name."""
+    select: Any = None
+    """See `Method.select`."""
     second_opinion: bool = False
     is_free: bool = False
     """Whether the best method of the trials answers, in place of its own parts."""
@@ -158,12 +160,13 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         with under_key(key):
             bind(formula, model)
     read(Process(model, event, parts["importance"]), parts["truncation"])
-    method = given.get("method", assembly.DEFAULT_METHOD)
+    method = given.get("method", installed().default_method)
     name, asks = method if isinstance(method, str) else method.summary, settings.second_opinion
-    preset = choices.find(KINDS["method"], stand_in.get("method", method), folder)
+    preset = assembly.preset_in(given | stand_in, folder)
     return Study(
         label=label or name,
-        method=_name_among_opinions(stand_in.get("method", name), model, parts),
+        method=stand_in.get("method", name),
+        select=preset.select or assembly.default_preset().select,
         second_opinion=preset.second_opinion if asks is None else asks,
         is_free=preset.second_opinion and given.keys().isdisjoint(METHOD_PARTS),
         question=question,
@@ -189,7 +192,7 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
 def with_default_method(study: Study) -> Study:
     setup = study.setup
     parts = assembly.assemble(setup.model, setup.event, {}, study.folder)
-    method = _name_among_opinions(assembly.DEFAULT_METHOD, setup.model, parts)
+    method = installed().default_method
     setup = attrs.evolve(setup, **parts)
     return attrs.evolve(study, setup=setup, method=method, second_opinion=True, is_free=True)
 
@@ -197,17 +200,9 @@ def with_default_method(study: Study) -> Study:
 def _stand_in(model: Model, given: Mapping[str, Any]) -> dict[str, str]:
     """The model's own choice for the default method, unless what was given speaks against it."""
     method = model.default_method
-    is_open = given.get("method", assembly.DEFAULT_METHOD) == assembly.DEFAULT_METHOD
+    is_open = given.get("method") in (None, installed().default_method)
     is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})
     return {"method": method} if method and is_open else {}
-
-
-def _name_among_opinions(preset: str, model: Model, parts: Mapping[str, Any]) -> str:
-    if preset != assembly.DEFAULT_METHOD:
-        return preset
-    if hooks_of(parts["sampler"]):
-        return "importance sampling"
-    return "subset" if form_of(model).is_static else "splitting"
 
 
 def _question(model: Model, given: Mapping[str, Any]) -> Question:

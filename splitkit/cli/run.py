@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> int:
         _show(comparison, options, bool(config.matrix))
 
     try:
-        with redirection, signals.heeded(show_so_far):
+        with redirection, signals.handled(show_so_far):
             if options.json:
                 redirection.enter_context(_printing_to_stderr())
             failures.report_plugin_problems()

@@ -18,11 +18,13 @@ from splitkit.results.comparison import Comparison
 from splitkit.study import interrupts
 
 GRACE_SECONDS = 1.0
+"""For the main thread to act on a signal, before another does. Less cuts its cleanup short."""
 SALVAGE_SECONDS = 10.0
+"""For printing the estimate so far. More keeps a user waiting who has asked to stop."""
 
 
 @contextlib.contextmanager
-def heeded(show: Callable[[Comparison], None]) -> Iterator[None]:
+def handled(show: Callable[[Comparison], None]) -> Iterator[None]:
     """`show` is called with the results so far, if the process has to end within the block."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -31,12 +33,12 @@ def heeded(show: Callable[[Comparison], None]) -> Iterator[None]:
     numbers = [signal.SIGTERM]
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         numbers.append(signal.SIGINT)
-    ear, mouth = socket.socketpair()
-    mouth.setblocking(False)
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
     over = threading.Event()
     interrupts.RAISED.clear()
-    threading.Thread(target=_watch, args=(ear, numbers, over, show), daemon=True).start()
-    wakeup = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=_watch, args=(reader, numbers, over, show), daemon=True).start()
+    wakeup = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     handlers = [signal.signal(number, interrupts.interrupt) for number in numbers]
     try:
         with interrupts.ended_by(lambda cause: _end(show, f"{cause}.", FAILED)):
@@ -48,17 +50,17 @@ def heeded(show: Callable[[Comparison], None]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         interrupts.acknowledge()
         signal.set_wakeup_fd(wakeup)
-        mouth.close()
+        writer.close()
 
 
 def _watch(
-    ear: socket.socket,
+    reader: socket.socket,
     numbers: list[signal.Signals],
     over: threading.Event,
     show: Callable[[Comparison], None],
 ) -> None:
-    with ear:
-        while (heard := ear.recv(1)) and heard[0] not in numbers:
+    with reader:
+        while (received := reader.recv(1)) and received[0] not in numbers:
             pass
         while not over.wait(GRACE_SECONDS):
             if not interrupts.RAISED.is_set() or clock.is_compiling():

@@ -21,9 +21,16 @@ UNSURE = {
     *("rare-start", "biased", "methods-disagree", "small-budget"),
 }
 """The warnings under which the estimate or its variance is in doubt."""
-MAX_SHARE_ERROR, MIN_GAIN, MIN_PASSED = 0.1, 1.25, 30
-STEPS_PER_LAUNCH, STEPS_PER_STAGE = 5, 10_000
-"""What the engine's own work costs, in compiled steps."""
+MAX_SHARE_ERROR = 0.1
+"""Of a share of the variance, for it to be reported. More gives advice from noise."""
+MIN_GAIN = 1.25
+"""The least factor in work for which thresholds are advised. Less is within its own error."""
+MIN_PASSED = 30
+"""Particles through each stage, for its chance to count as measured."""
+STEPS_PER_LAUNCH = 5
+"""What starting a particle costs, in compiled steps."""
+STEPS_PER_STAGE = 10_000
+"""What the engine's own work on a stage costs, in compiled steps."""
 
 
 def advise(result: Result, profile: Profile | None, truncates: bool, compiled: bool) -> Advice:
@@ -38,9 +45,9 @@ def advise(result: Result, profile: Profile | None, truncates: bool, compiled: b
     if not codes & UNSURE and (found := sources(profile)) and _explains(found, result):
         advice = _with_sources(advice, found, thresholds, truncates)
     if "misleading-score" not in codes and (
-        ladder := _ladder(result, profile, thresholds, compiled)
+        measured := _measured_spacing(result, profile, thresholds, compiled)
     ):
-        advice = _with_spacing(advice, result, ladder, truncates)
+        advice = _with_spacing(advice, result, measured, truncates)
     return advice
 
 
@@ -87,7 +94,7 @@ def _with_sources(
     )
 
 
-def _ladder(
+def _measured_spacing(
     result: Result, profile: Profile, thresholds: list[float], compiled: bool
 ) -> spacing.Spacing | None:
     """None unless the thresholds can be set, and each stage is a well-measured toss of a coin."""
@@ -119,7 +126,7 @@ def _with_spacing(advice: Advice, result: Result, old: spacing.Spacing, truncate
     advice = attrs.evolve(advice, messages=tuple(messages))
     samples = [stage.entrance.scores for stage in result.stages if stage.entrance]
     new = spacing.with_additions(old, whole=all((s == np.rint(s)).all() for s in samples))
-    # A rule needs its thresholds to cut flights short, and beside a hard end all others look idle.
+    # A rule needs its thresholds to cut paths short, and beside a hard end all others look idle.
     if not truncates and not has_hard_end:
         new = spacing.with_deletions(new)
     if not len(new.thresholds) or not old.variance:

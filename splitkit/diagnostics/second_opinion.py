@@ -17,9 +17,12 @@ from splitkit.results.moments import LN10, Mean, scientific
 from splitkit.results.opinions import Opinion
 from splitkit.results.warnings import RunWarning
 
-CONTRADICTED, DISAGREEING = 3.0, 3.5
-"""Standard errors below another: for a trial to be dropped, and for an answer to be in doubt."""
+CONTRADICTED = 3.0
+"""Standard errors below another trial at which one is distrusted. Fewer drop sound methods."""
+DISAGREEING = 3.5
+"""Standard errors below a trial at which the answer is in doubt. Fewer raise false alarms."""
 LEAST_ERROR = 1e-5
+"""Added to the error of a difference, so that two exact answers may differ by round-off."""
 
 
 def gap(lower: Mean, higher: Mean) -> float:

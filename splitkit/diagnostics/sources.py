@@ -13,6 +13,7 @@ import numpy as np
 from splitkit.results.profile import Profile
 
 MIN_TRACES = 20
+"""Replicates needed to divide the variance among stages. Fewer would report noise."""
 
 
 class Sources(NamedTuple):

@@ -17,13 +17,17 @@ from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 
 MIN_REPLICATES = 30
+"""For a sure error bar. More would lengthen every short run."""
 MIN_ANCESTORS = 15
+"""The effective number of start states behind the hits. More would warn of sound runs."""
 MAX_INFLATION = 6
 """Of the variance, over a perfect score's. Fair scores stay below 5."""
 ANCESTORS_PER_INFLATION = 20
 """With more than this many, a run has outlasted its poor score."""
 MIN_SUCCESS = 0.002
+"""A stage that fewer pass is a bottleneck. More would warn of stages that only cost time."""
 SMALLEST_LOG10 = -300
+"""Below it, an estimate is near the end of what a float holds."""
 RARE_START_SHARE = 0.01
 """Of the standard error, for starts that are all but hits. Lower ones add several times as much."""
 LOWEST_HITS = 30

@@ -17,6 +17,7 @@ from splitkit.parts.model import Model
 T = TypeVar("T")
 
 MAX_NESTING = 4
+"""Of objects within a part whose members are compiled. More would follow long chains of them."""
 
 
 @attrs.define

@@ -7,8 +7,10 @@ import numpy as np
 from splitkit.results.outcome import Outcome
 from splitkit.results.stage_summary import StageSummary
 
-FALL, MOST_THRESHOLDS = 4, 40
-"""The first is the factor by which the chance falls from one threshold to the next."""
+FALL = 4
+"""The factor by which the chance falls from one threshold to the next. Less shows more stages."""
+MOST_THRESHOLDS = 40
+"""More would crowd the table and the plots."""
 
 
 class CallTally:
@@ -20,29 +22,29 @@ class CallTally:
             self._batches.append(outcome.calls)
 
     def summaries(self) -> tuple[tuple[StageSummary, ...], tuple[float, ...]]:
-        """One for each of some thresholds, and how many equal calls its arrivals are worth."""
+        """One for each of some thresholds, and how many equal calls its arrivals are effective."""
         if not self._batches:
             return (), ()
         scores, logs = np.concatenate(self._batches, axis=1)
         count, calls = len(self._batches), len(scores)
-        stages, worths = [], []
+        stages, effective_calls = [], []
         for threshold in _thresholds(scores, logs - math.log(count)):
             reached = logs[scores >= threshold]
             total = float(np.logaddexp.reduce(reached))
-            worth = math.exp(2 * total - np.logaddexp.reduce(2 * reached))
+            effective = math.exp(2 * total - np.logaddexp.reduce(2 * reached))
             summary = StageSummary(
                 threshold=threshold,
                 time=None,
                 log10_estimate=min(total - math.log(count), 0) / math.log(10),
-                rel_error=math.sqrt(max(calls / worth - 1, 0) / max(calls - 1, 1)),
+                rel_error=math.sqrt(max(calls / effective - 1, 0) / max(calls - 1, 1)),
                 launched=calls / count,
                 arrived=len(reached) / count,
                 by={},
                 entrance=None,
             )
             stages.append(summary)
-            worths.append(worth / count)
-        return tuple(stages), tuple(worths)
+            effective_calls.append(effective / count)
+        return tuple(stages), tuple(effective_calls)
 
 
 def _thresholds(scores: np.ndarray, logs: np.ndarray) -> list[float]:

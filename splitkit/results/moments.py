@@ -6,6 +6,7 @@ from typing import NamedTuple
 CONFIDENCE = 0.95
 LN10 = math.log(10)
 ROUND_OFF = 1e-12
+"""A smaller relative error is taken as none. More would hide a real one."""
 MAX_SKEW = 0.45
 """Of a mean: its replicates' skewness over the root of their number. Beyond it, a run warns."""
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 MOST_SHOWN = 8
+"""Regions, or inputs of one, that are printed. More would bury the answer."""
 
 
 @attrs.frozen(kw_only=True)

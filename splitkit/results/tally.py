@@ -110,9 +110,11 @@ class Tally:
         return self._answer.precision(self.mean)
 
     def completed(self, result: "Result") -> "Result":
-        stages, worths = self._calls.summaries()
+        stages, effective_calls = self._calls.summaries()
         if stages and not result.stages:
-            seen = attrs.evolve(result._diagnostics, ancestors=(*worths, self.findings.ancestors()))
+            seen = attrs.evolve(
+                result._diagnostics, ancestors=(*effective_calls, self.findings.ancestors())
+            )
             result = attrs.evolve(result, stages=stages, diagnostics=seen)
         return self._answer.complete(result, self.mean)
 

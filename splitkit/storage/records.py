@@ -72,15 +72,15 @@ class Journal:
             return None
         return BlockResult(*(cloudpickle.loads(data) if has_objects else codec.decode(data)))
 
-    def put(self, block: Block, landed: BlockResult) -> None:
+    def put(self, block: Block, finished: BlockResult) -> None:
         data = None
-        if not landed.rows.dtype.hasobject:
-            data = codec.encode(tuple(landed))
+        if not finished.rows.dtype.hasobject:
+            data = codec.encode(tuple(finished))
         else:
             with contextlib.suppress(Exception):  # such a simulator resumes between replicates
-                data = pickled(tuple(landed))
+                data = pickled(tuple(finished))
         if data is not None:
-            now = landed.wall_seconds > SECONDS_BETWEEN_COMMITS
+            now = finished.wall_seconds > SECONDS_BETWEEN_COMMITS
             self._store.put(self._name, block.key, data, now)
 
     def get_call(self, key: str) -> tuple[Any, ...] | None:

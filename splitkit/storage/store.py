@@ -21,8 +21,11 @@ from splitkit.errors import InputError, RunError
 
 FORMAT = 2
 """An earlier format is read as it is, and takes this number with its first new record."""
-DATABASE, RESULTS, LOCK = "study.sqlite", "results.json", ".lock"
+DATABASE = "study.sqlite"
+RESULTS = "results.json"
+LOCK = ".lock"
 SECONDS_BETWEEN_COMMITS = 0.5
+"""What a crash may lose. Less would spend more of a fast run on the disk."""
 
 _APPLICATION = int.from_bytes(b"splk")
 _SCHEMA = f"""

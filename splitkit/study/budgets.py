@@ -16,8 +16,14 @@ from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec import assembly
 from splitkit.study.stopping import FEWEST_BATCHES, Goal
 
-BATCH, SCREENED_BATCH = 100, 25
-FEWEST_PARTICLES, MOST_ROUGH_PARTICLES = 10, 400
+BATCH = 100
+"""Independent particles in a replicate. More cost less overhead, and overshoot the goal further."""
+SCREENED_BATCH = 25
+"""The same for costly calls that a screen picks."""
+FEWEST_PARTICLES = 10
+"""In a replicate on a small budget. Fewer give more replicates, but skewed ones."""
+MOST_ROUGH_PARTICLES = 400
+"""In a replicate that no pilot has sized. More risk finishing too few replicates."""
 
 
 def rough_setup(rehearsal: Rehearsal) -> Setup:

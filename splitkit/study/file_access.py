@@ -37,10 +37,10 @@ def report(access: Access) -> None:
 @functools.cache
 def _install_hook() -> None:
     built_in_packages()  # the hook needs them, and would hear itself look for them
-    sys.addaudithook(_hear)  # Python has no way to remove one
+    sys.addaudithook(_on_audit_event)  # Python has no way to remove one
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _on_audit_event(event: str, arguments: tuple[Any, ...]) -> None:
     if _listeners and event in _EVENTS and is_in_call(sys._getframe().f_back):
         with contextlib.suppress(ValueError, TypeError, OSError):  # the call itself will say
             for name, use in _EVENTS[event](*arguments):

@@ -41,7 +41,9 @@ EVENT_KEYS = {
 _REVISION = "model revision"
 _CONTENTS = " contents"
 """Ends the key for what the objects under another key hold. An early store has no such keys."""
-_OWN, _FOREIGN, _OPAQUE = "objects", "a library's objects", "an object that cannot be compared"
+_OWN = "objects"
+_FOREIGN = "a library's objects"
+_OPAQUE = "an object that cannot be compared"
 
 
 def identity_of(study: Study) -> dict[str, str]:

@@ -20,7 +20,7 @@ from splitkit.study import budgets, tuning
 from splitkit.study.rehearsal import Rehearsal, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
-from splitkit.study.stopping import PILOT_CALLS, PILOT_SECONDS, Halted
+from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Halted
 from splitkit.study.trials import selected
 
 PLAN_VERSION = 3
@@ -68,7 +68,10 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
 def _within_budget(rehearsal: Rehearsal, scout: StudyScout) -> tuple[Setup, Consultation]:
     goal, setup = rehearsal.goal, None
     goal.may_be_hopeless = Trait.TAPES not in rehearsal.study.setup.sampler.provides()
-    with contextlib.suppress(Halted, OutOfSteps), goal.within(PILOT_CALLS, PILOT_SECONDS):
+    with (
+        contextlib.suppress(Halted, OutOfSteps),
+        goal.within(PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME),
+    ):
         chosen, consultation, tried = _chosen(rehearsal, rehearsal.study.second_opinion)
         scout.calibrate(chosen, tried)
         setup = chosen
@@ -77,7 +80,7 @@ def _within_budget(rehearsal: Rehearsal, scout: StudyScout) -> tuple[Setup, Cons
     rehearsal.steps = goal.spent if goal.is_limited else rehearsal.steps  # with halted work
     if setup is None:
         setup, consultation = _rough(rehearsal)
-        with contextlib.suppress(Halted), goal.within(PILOT_CALLS, math.inf):
+        with contextlib.suppress(Halted), goal.within(PILOT_SHARE_OF_CALLS, math.inf):
             scout.calibrate(setup, setup.particles)
     particles = setup.particles or budgets.rough_size(goal, setup)
     return attrs.evolve(setup, particles=particles), consultation

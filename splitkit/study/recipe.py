@@ -29,6 +29,7 @@ from splitkit.study.spec.loading import imports_in
 from splitkit.study.spec.options import Study
 
 MAX_FILE_BYTES = 2**18
+"""The largest file that is stored with a study. More would swell its report."""
 _GIVE_AGAIN = "Give it again from Python."
 
 

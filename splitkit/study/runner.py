@@ -30,8 +30,12 @@ from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.tracebacks import explained
 from splitkit.study.watchdog import Watchdog, any_call
 
-SAMPLE_STATES, SAMPLE_PER_REPLICATE, SAMPLE_BYTES = 8192, 256, 2**25
-"""How many states a result keeps of the hits and of each stage, and the most for all of them."""
+SAMPLE_STATES = 8192
+"""Kept of the hits and of each stage. More give smoother plots, and a larger store."""
+SAMPLE_PER_REPLICATE = 256
+"""The most of them from one replicate, whose states are related."""
+SAMPLE_BYTES = 2**25
+"""The most for all of those samples together."""
 
 
 def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:

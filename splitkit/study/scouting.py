@@ -1,4 +1,4 @@
-"""Lets a question simulate before its run, to find a level, a warm-up or the size of a nudge."""
+"""Lets a question simulate before its run, to find a level, a warm-up or the difference step."""
 
 import contextlib
 import itertools
@@ -23,9 +23,16 @@ from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.sizing import first_particles
 from splitkit.study.spec import assembly
 
-ROUGH_REL_ERROR, REPLICATES, MOST_PARTICLES = 0.15, 16, 30_000
-ROUGH_SHARE, MOST_FOR_ROUGH = 0.1, 0.55
-"""Of `max_calls`: what one rough run may take of the rest, and where no more begin."""
+ROUGH_REL_ERROR = 0.15
+"""The goal of a question's rough run. Less places its level better, at the answer's cost."""
+REPLICATES = 16
+"""In a rough run. Fewer are quicker, and their error is less sure."""
+MOST_PARTICLES = 30_000
+"""In a rough run's replicate. More reach rarer levels, and delay the answer."""
+ROUGH_SHARE = 0.1
+"""Of the calls that are left, what one rough run may take. More leaves the answer fewer."""
+LATEST_ROUGH_RUN = 0.55
+"""The share of `max_calls` after which no rough run begins."""
 
 
 class StudyScout:
@@ -59,7 +66,7 @@ class StudyScout:
     def rough(self, question: Question, is_rare: bool = True) -> list[Any]:
         rehearsal, goal = self._rehearsal, self._rehearsal.goal
         rehearsal.ask(question)
-        if is_rare and goal.spent > MOST_FOR_ROUGH * goal.max_calls:
+        if is_rare and goal.spent > LATEST_ROUGH_RUN * goal.max_calls:
             return []
         setup, particles = self._monte_carlo(question.event, Unscored()), 0
         if is_rare:

@@ -17,13 +17,20 @@ from splitkit.study.stopping import Goal, is_hopeless
 
 MAX_VARIANCE = 0.1
 """Of a replicate's log. At this, replicates are close to symmetric."""
-USUAL_REPLICATES, FEW_REPLICATES = 80, 36
-STEPS_PER_FLIGHT = 40_000
-"""Each flight costs as much in Python as some 10,000 compiled steps."""
+USUAL_REPLICATES = 80
+"""Planned for a `rel_error`. More give a surer error, from smaller and more skewed ones."""
+FEW_REPLICATES = 36
+"""The fewest to plan for, where larger replicates would save Python's overhead."""
+STEPS_PER_PROPAGATION = 40_000
+"""Each propagation costs as much in Python as some 10,000 compiled steps."""
 MAX_PARTICLES = 200_000
+"""In a replicate. More tame a skewed method, and delay the first estimate."""
 MAX_BYTES = 2**28
-GUIDED_PARTICLES, GUIDED_STEPS = 8, 20_000
-"""For a replicate that only confirms closed bounds."""
+"""For a replicate's particles. Each worker takes this much."""
+GUIDED_PARTICLES = 8
+"""The fewest in a replicate that only confirms closed bounds. More check them better."""
+GUIDED_STEPS = 20_000
+"""The steps that such a replicate aims for."""
 
 
 def first_particles(compiled: bool) -> int:
@@ -68,7 +75,7 @@ def choose_particles(
             # For precision alone, more replicates do as well as more particles.
             needed = min(needed, max(20_000, particles * variance / MAX_VARIANCE))
             if compiled:
-                needed = max(needed, _for_full_flights(particles, outcomes, variance, goal))
+                needed = max(needed, _to_hide_overhead(particles, outcomes, variance, goal))
         elif _more_is_futile(particles, outcomes, compiled):
             needed = particles
         elif 4 * spent > step_budget or 4 * particles > limit:
@@ -79,14 +86,14 @@ def choose_particles(
         return max(_rounded(min(max(needed, least), limit)), least // 4)
 
 
-def _for_full_flights(
+def _to_hide_overhead(
     particles: int, outcomes: list[Outcome], variance: float, goal: Goal
 ) -> float:
     """Enough particles to keep Python's share small, but no more than the goal has work for."""
     steps, flights = sum(o.steps for o in outcomes), sum(o.flights for o in outcomes)
     if not steps:
         return 0.0
-    full = particles * STEPS_PER_FLIGHT * flights / steps
+    full = particles * STEPS_PER_PROPAGATION * flights / steps
     if goal.rel_error:
         return min(full, particles * variance / (FEW_REPLICATES * goal.rel_error**2))
     return full

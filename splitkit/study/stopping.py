@@ -18,6 +18,7 @@ from splitkit.study import interrupts
 from splitkit.study.spec.options import Settings
 
 DEFAULT_REL_ERROR = 0.02
+"""The goal if none is given. Half of it would take four times as long."""
 DEFAULT_WORK = 3e9
 """With no goal given, a run that has its fewest replicates ends after this much work: about a
 minute of a cheap model. More would reach the usual error more often, but keep users waiting."""
@@ -28,19 +29,30 @@ CALL_IN_STEPS = 20
 USUAL_STATE_BYTES = 64
 """A step on a larger state counts for that much more."""
 
-FEWEST_BATCHES, FEWEST_HITS = 4, 40
-"""For independent particles: replicates, and the effective number of hits in all of them."""
-SEARCH_SHARE, PILOT_CALLS, PILOT_SECONDS = 0.45, 0.5, 0.8
-"""Of a budget: what a search on tapes plans for, and where any pilot is given up."""
-FOR_A_PILOT, HOPELESS_SHARE = 100_000, 0.05
-"""With fewer steps than the first, a pilot that flies particles is given up after this share."""
+FEWEST_BATCHES = 4
+"""The fewest replicates of independent particles. More would waste costly calls."""
+FEWEST_HITS = 40
+"""The effective number of their hits before a run may end. Fewer give an unsure error."""
+SEARCH_SHARE = 0.45
+"""Of the budget, what a search on tapes plans for. More finds more, and estimates less well."""
+PILOT_SHARE_OF_CALLS = 0.5
+"""The largest share of `max_calls` that tuning may use. The answer gets the rest."""
+PILOT_SHARE_OF_TIME = 0.8
+"""The largest share of `max_seconds` that tuning may use."""
+STEPS_FOR_A_PILOT = 100_000
+"""With a smaller budget of steps, a pilot for splitting is unlikely to finish."""
+HOPELESS_SHARE = 0.05
+"""The share of such a budget that it may try. More finishes more pilots, and wastes more."""
 
-GRACE_SECONDS, GRACE_CALLS = 3.0, 4
-"""A call hangs if it outlasts `max_seconds` by this long, and by so many calls of the usual length.
-Less would cut off slow calls, and more would keep the user waiting."""
+GRACE_SECONDS = 3.0
+"""How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""
+GRACE_CALLS = 4
+"""The same, in calls of the usual length. The longer of the two counts."""
 
 MOST_MARGIN = 0.1
+"""The largest share by which a run aims below `rel_error`. More is safer, and takes longer."""
 HOPELESS_REPLICATES = 2000
+"""A run with no hit ends after so many. More may still find one, and delay the warning."""
 STEPS_PER_START = 5
 """What it costs to start a particle."""
 
@@ -59,7 +71,7 @@ def work_in(outcome: Outcome, program: Program) -> float:
 
 
 class Halted(BaseException):
-    """Ends a flight whose result is no longer wanted. No user's `except Exception` may catch it."""
+    """Ends work whose result is no longer wanted. No user's `except Exception` may catch it."""
 
 
 class Abandoned(BaseException):
@@ -131,7 +143,7 @@ class Goal:
     def calls_left(self) -> float:
         """In steps, until the part of the run that is under way must end."""
         most = self._calls_at(self._shares[0])
-        if self._shares[0] < 1 and self.may_be_hopeless and self.affordable < FOR_A_PILOT:
+        if self._shares[0] < 1 and self.may_be_hopeless and self.affordable < STEPS_FOR_A_PILOT:
             most = HOPELESS_SHARE * self.affordable
         return most - self.spent if most < math.inf else math.inf
 

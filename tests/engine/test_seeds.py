@@ -22,7 +22,7 @@ def small(method, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_workers_change_no_digit(monkeypatch, method):
-    monkeypatch.setattr(pool, "SHORT_FLIGHT_SECONDS", 0)  # or the threads would retire
+    monkeypatch.setattr(pool, "SHORT_PROPAGATION_SECONDS", 0)  # or the threads would retire
     options = {"up": 0.45, "method": method, "truncation": None, "rel_error": 0.05}
     one, two = walk(workers=1, **options), walk(workers=2, **options)
     assert digits(one) == digits(two)

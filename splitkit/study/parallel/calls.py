@@ -20,15 +20,21 @@ from splitkit.storage.outdated import confirm_call
 from splitkit.storage.records import Journal
 from splitkit.study.stopping import Goal, Halted
 
-SECONDS_IN_BLOCK, SECONDS_WORTH_SENDING = 0.05, 0.1
-REPLAY_SPACING, MAX_ALARMS = 4, 8
+SECONDS_IN_BLOCK = 0.05
+"""The length of a task. Longer ones cost less to send, and share out less evenly."""
+SECONDS_WORTH_SENDING = 0.1
+"""Less work than this is done sooner in this process than by workers."""
+REPLAY_SPACING = 4
+"""The factor between the numbers of the calls that are replayed. Less costs more calls."""
+MAX_ALARMS = 8
+"""How often the use of a global generator prompts a replay. More slow down sound models."""
 OLD_HITS_TO_CONFIRM = 3
 """More would find a changed draw on a rarer branch, at one call each."""
 _CURE = (
     "Draw only from `rng` (in SciPy: random_state=rng), and keep nothing from one call to the next."
 )
 
-Land = Callable[[list[Block], bool], Generator[BlockResult, None, None]]
+BlockRunner = Callable[[list[Block], bool], Generator[BlockResult, None, None]]
 """Runs blocks in their order. It is told whether they are worth sending to workers."""
 
 
@@ -36,9 +42,14 @@ class Caller:
     """The `Spread` of one replicate or pilot. It counts each call with the goal, as it is made."""
 
     def __init__(
-        self, program: Program, land: Land, goal: Goal, journal: Journal | None, replays: bool
+        self,
+        program: Program,
+        run_blocks: BlockRunner,
+        goal: Goal,
+        journal: Journal | None,
+        replays: bool,
     ) -> None:
-        self._land, self._goal, self._journal = land, goal, journal
+        self._run_blocks, self._goal, self._journal = run_blocks, goal, journal
         # A stored call has its score and whether it hit, and a quantile's pilots differ in that.
         asked = f"{program.setup.importance!r} {program.setup.event.hit}"
         self._asked = re.sub(" at 0x[0-9a-f]+", "", asked).encode()
@@ -83,7 +94,7 @@ class Caller:
             tape, is_hit = rows[at]["tape"], bool(rows[at]["ending"] == HIT)
             if tape.runs is None and self._to_confirm[is_hit]:
                 self._to_confirm[is_hit] -= 1
-                [made] = self._land([block_of_calls(rows[at : at + 1].copy())], False)
+                [made] = self._run_blocks([block_of_calls(rows[at : at + 1].copy())], False)
                 confirm_call(rows[at], made.rows[0])
 
     def _count(self, steps: np.ndarray) -> None:
@@ -108,7 +119,7 @@ class Caller:
             )
             blocks = [block_of_calls(rows[piece], task) for piece in pieces]
             is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
-            with contextlib.closing(self._land(blocks, is_long)) as made:
+            with contextlib.closing(self._run_blocks(blocks, is_long)) as made:
                 yield from zip(pieces, made, strict=True)
             goal.call_seconds = (time.perf_counter() - began) / len(some)
 
@@ -126,7 +137,7 @@ class Caller:
         """Return the steps that it took."""
         if not 0 < len(again) <= self._goal.calls_left:
             return 0
-        [made] = self._land([block_of_calls(given[again])], False)
+        [made] = self._run_blocks([block_of_calls(given[again])], False)
         lengths = [[tape.length for tape in each["tape"]] for each in (made.rows, rows[again])]
         states = (numbers_of(each["state"]) for each in (made.rows, rows[again]))
         if replay.differ(*states) or lengths[0] != lengths[1]:

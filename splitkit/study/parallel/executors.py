@@ -18,11 +18,13 @@ from splitkit.errors import InputError, RunError
 from splitkit.storage.pickling import pickled
 from splitkit.study import file_access
 from splitkit.study.parallel import tasks
+from splitkit.study.parallel.threads import POLL_SECONDS
 from splitkit.study.stopping import Goal, Halted
 
 ATTEMPTS = 4
-POLL_SECONDS = 0.1
+"""At a task whose worker dies. More outlast more accidents, and repeat a real crash."""
 CONNECT_SECONDS = 10
+"""For a Dask scheduler to answer. More delays the error for a wrong address."""
 
 
 class Remote:

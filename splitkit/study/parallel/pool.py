@@ -31,8 +31,8 @@ from splitkit.study.spec.notices import unused
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, Halted
 
-SHORT_FLIGHT_SECONDS = 2e-4
-"""Flights shorter than this are mostly Python, and threads would only fight for its lock."""
+SHORT_PROPAGATION_SECONDS = 2e-4
+"""A shorter propagation is mostly Python, and threads would only fight for its lock."""
 SECONDS_BEFORE_PROCESSES = 1.5
 """Unless processes are asked for, a run that is over sooner does not wait for them to start."""
 
@@ -77,13 +77,13 @@ class WorkerPool:
         if self._goal.max_calls < math.inf and not setup.is_taped:
             yield from self._within_calls(setup, program, jobs)
             return
-        alone = (self._workers == 1 and self._choice is None) or self._spurns_threads(program)
+        alone = (self._workers == 1 and self._choice is None) or self._cannot_use_threads(program)
         if setup.is_taped:  # one at a time, so that no call is made ahead and then dropped
-            yield from self._on_leaders(setup, program, jobs, 1)
-        elif self.is_slow(program) and (alone or self._on_threads or _can_travel(program)):
-            # Threads here lead the replicates, and the workers fly their blocks.
-            leaders = self._workers if program.is_batch else 2 + self._workers // 8
-            yield from self._on_leaders(setup, program, jobs, 1 if alone else leaders)
+            yield from self._on_coordinators(setup, program, jobs, 1)
+        elif self.is_slow(program) and (alone or self._on_threads or _is_picklable(program)):
+            # Threads here coordinate the replicates, and the workers run their blocks.
+            coordinators = self._workers if program.is_batch else 2 + self._workers // 8
+            yield from self._on_coordinators(setup, program, jobs, 1 if alone else coordinators)
         elif self._on_threads or (self._choice is None and not program.steps_in_python):
             if (self._choice or program.compiled) and not alone:
                 yield from self._on_own_threads(setup, program, jobs)
@@ -104,7 +104,7 @@ class WorkerPool:
             spent, job = goal.spent, job._replace(most_steps=goal.calls_left)
             try:
                 if self.is_slow(program):
-                    yield from self._on_leaders(setup, program, iter([job]), 1)
+                    yield from self._on_coordinators(setup, program, iter([job]), 1)
                 else:
                     yield job.run(setup, program, goal.watch, self._question.run)
             except OutOfSteps:
@@ -121,14 +121,14 @@ class WorkerPool:
         return functools.partial(self._spread, program, journal, watch)
 
     def _caller(self, program: Program, owner: int | str, watch: Watch) -> Caller:
-        def land(blocks: list[Block], is_long: bool) -> Generator[BlockResult, None, None]:
+        def run_blocks(blocks: list[Block], is_long: bool) -> Generator[BlockResult, None, None]:
             is_due = is_long and len(blocks) > 1 and self._processes_are_due()
-            return self._land(program, blocks, watch, bool(self._choice) or is_due)
+            return self._run_blocks(program, blocks, watch, bool(self._choice) or is_due)
 
         # A pilot's calls outlive its plan, since a study that goes on tunes its mixture again.
         name = "the search" if owner == "pilot" else owner
         journal = self.records.journal(name) if self.records else None
-        return Caller(program, land, self._goal, journal, owner in ("pilot", 0))
+        return Caller(program, run_blocks, self._goal, journal, owner in ("pilot", 0))
 
     def _spread(
         self,
@@ -142,7 +142,7 @@ class WorkerPool:
         missing = [block for block, found in zip(blocks, stored, strict=True) if found is None]
         results: list[BlockResult] = []
         steps_left = max(blocks[0].most_steps, 1)
-        with contextlib.closing(self._land(program, missing, watch)) as fresh:
+        with contextlib.closing(self._run_blocks(program, missing, watch)) as fresh:
             for block, found in zip(blocks, stored, strict=True):
                 result = found or next(fresh)
                 if result.steps > steps_left and not program.is_batch:
@@ -157,14 +157,14 @@ class WorkerPool:
                     journal.put(block, result)
         return results
 
-    def _land(
+    def _run_blocks(
         self,
         program: Program,
         blocks: list[Block],
         watch: Watch,
         may_send: bool = True,
     ) -> Generator[BlockResult, None, None]:
-        if self._on_threads and not self._spurns_threads(program):
+        if self._on_threads and not self._cannot_use_threads(program):
             futures = [
                 self._threads.submit(run_block, program.propagator, b, watch) for b in blocks
             ]
@@ -172,7 +172,7 @@ class WorkerPool:
                 yield from (future.result() for future in futures)
             return
         sendable = (
-            may_send and blocks and (self._choice or self._workers > 1) and _can_travel(program)
+            may_send and blocks and (self._choice or self._workers > 1) and _is_picklable(program)
         )
         if sendable and not self._on_threads and (context := self._context(program, program.setup)):
             tickets = [self._remote.submit(context, b) for b in blocks]
@@ -183,24 +183,26 @@ class WorkerPool:
         for block in blocks:
             with self._model_lock:
                 allowed = block._replace(most_steps=block.most_steps - steps)
-                landed = run_block(program.propagator, allowed, watch)
-            steps += landed.steps
-            yield landed
+                finished = run_block(program.propagator, allowed, watch)
+            steps += finished.steps
+            yield finished
 
-    def _on_leaders(
-        self, setup: Setup, program: Program, jobs: Iterator[Replicate], leaders: int
+    def _on_coordinators(
+        self, setup: Setup, program: Program, jobs: Iterator[Replicate], coordinators: int
     ) -> Iterator[Outcome]:
-        def lead(job: Replicate, watch: Watch) -> Outcome:
+        def coordinate(job: Replicate, watch: Watch) -> Outcome:
             owner = job.number if job.purpose == Purpose.REPLICATE else "pilot"
             return job.run(
                 setup, program, watch, self._question.run, self.spread(program, owner, watch)
             )
 
-        if leaders == 1:
-            yield from (lead(job, self._goal.watch) for job in jobs)
+        if coordinators == 1:
+            yield from (coordinate(job, self._goal.watch) for job in jobs)
         else:
-            with self._new_threads(leaders) as pool:
-                yield from self._in_order(pool, lead, jobs, leaders + 1, lambda outcome: True)
+            with self._new_threads(coordinators) as pool:
+                yield from self._in_order(
+                    pool, coordinate, jobs, coordinators + 1, lambda outcome: True
+                )
 
     def _on_own_threads(
         self, setup: Setup, program: Program, jobs: Iterator[Replicate]
@@ -210,7 +212,7 @@ class WorkerPool:
         def is_worthwhile(outcome: Outcome) -> bool:
             nonlocal seconds, flights
             seconds, flights = seconds + outcome.cpu_seconds, flights + outcome.flights
-            return bool(self._choice) or seconds >= flights * SHORT_FLIGHT_SECONDS
+            return bool(self._choice) or seconds >= flights * SHORT_PROPAGATION_SECONDS
 
         def run(job: Replicate, watch: Watch) -> Outcome:
             return job.run(setup, program, watch, self._question.run)
@@ -269,7 +271,7 @@ class WorkerPool:
         self.threads += pool.threads
         return pool
 
-    def _spurns_threads(self, program: Program) -> bool:
+    def _cannot_use_threads(self, program: Program) -> bool:
         if not self._on_threads or is_thread_safe(program):
             return False
         self.warnings.add(
@@ -305,7 +307,7 @@ class WorkerPool:
 
 
 @functools.lru_cache(maxsize=4)
-def _can_travel(program: Program) -> bool:
+def _is_picklable(program: Program) -> bool:
     """Whether a state can be pickled."""
     try:
         pickled(program.specimen)

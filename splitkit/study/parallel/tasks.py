@@ -1,4 +1,4 @@
-"""The work that is sent to other processes: a replicate, or one block of a flight."""
+"""The work that is sent to other processes: a replicate, or one block of its particles."""
 
 import contextlib
 import functools

@@ -9,6 +9,7 @@ from typing import Any
 from splitkit.engine.program import Program
 
 POLL_SECONDS = 0.1
+"""Between looks at the time limit during a wait. Less ends sooner, and wakes more often."""
 
 
 def is_thread_safe(program: Program) -> bool:

@@ -10,6 +10,7 @@ from splitkit.study.spec.options import SECTIONS
 
 FORMAT = 1
 MAX_BYTES = 2**24
+"""A larger file is surely no config, and would take long to refuse."""
 
 _TABLES = ("model", *SECTIONS, "matrix")
 _KEYS = {

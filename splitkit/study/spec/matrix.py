@@ -18,6 +18,7 @@ from splitkit.study.spec import choices
 from splitkit.study.spec.options import KEYS, SECTIONS
 
 MAX_CELLS = 10_000
+"""More are likelier a slip than a plan, and each is checked before any runs."""
 
 _QUESTION = {"model", "stop", "horizon", "when", "property", *(kind.key for kind in QUESTIONS)}
 """The options that change the true probability."""

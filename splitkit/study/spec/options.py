@@ -28,7 +28,9 @@ from splitkit.study.spec.notices import notices
 from splitkit.study.spec.properties import translated
 
 MAX_POPULATION_BYTES = 2**33
+"""A larger population is refused at once, in place of running out of memory later."""
 MAX_WORKERS = 1024
+"""More are likelier a slip than a machine."""
 _NEED_TIME = ("stop", "horizon", "when", "observe_at", "paths", "long_run", "mean_time_to", "rate")
 EXECUTORS = ("threads", "processes", "dask")
 

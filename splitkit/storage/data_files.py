@@ -39,10 +39,13 @@ class DataFiles:
     def __init__(self) -> None:
         self._began, self._lock = time.time_ns(), threading.RLock()
         time.sleep(TICK_SECONDS)
+        self._study_began = self._began
         self._digests: dict[str, str] = {}
         self._only_named: dict[str, int] = {}
         """Those that may yet prove to be output, with the time of their last change."""
         self._ignored: set[str] = set()
+        self._outputs: set[str] = set()
+        """Those that the run made or changed."""
         self._folders: dict[str, str] = {}
         """Those that the files may move with."""
 
@@ -50,10 +53,13 @@ class DataFiles:
         path, use = access
         with self._lock:
             if use is Use.WRITTEN:
+                self._outputs.add(path)
                 self._forget(path)
             elif path not in self._digests and path not in self._ignored and _may_be_data(path):
                 changed = _last_change(path)
-                if 0 < changed < self._began and (digest := digest_of(Path(path))):
+                if not 0 < changed < self._began:
+                    self._outputs.add(path)
+                elif digest := digest_of(Path(path)):
                     self._digests[path], self._only_named[path] = digest, changed
             if use is Use.READ and self._only_named.get(path) == _last_change(path):
                 del self._only_named[path]
@@ -74,26 +80,48 @@ class DataFiles:
         with self._lock:
             for path, changed in list(self._only_named.items()):
                 if _last_change(path) != changed:
+                    self._outputs.add(path)
                     self._forget(path)
             files = {path: (d, path not in self._only_named) for path, d in self._digests.items()}
-        return {"folders": self._folders, "files": files}
+            self._outputs = set(filter(os.path.isfile, self._outputs))
+            outputs = sorted(self._outputs)
+        return {
+            "folders": self._folders,
+            "files": files,
+            "outputs": outputs,
+            "began": self._study_began,
+        }
 
     def first_change(self, stored: dict[str, Any]) -> str:
         """How the files differ from a record, if they do. They are watched from now on."""
+        self._study_began = stored["began"]
+        # An older file is no addition: the first run may have found its contents in memory.
+        read = self._digests.keys() - self._only_named.keys()
+        added = {path for path in read if _last_change(path) > self._study_began}
+        for path in stored["outputs"]:
+            self._outputs.update(self._places_now(path, stored["folders"]))
         for path, (digest, was_read) in stored["files"].items():
-            moved = [
-                os.path.join(self._folders[key], os.path.relpath(path, folder))
-                for key, folder in stored["folders"].items()
-                if Path(path).is_relative_to(folder) and self._folders.get(key, folder) != folder
-            ]
-            found = next(filter(os.path.isfile, [*moved, path]), None)
+            places = self._places_now(path, stored["folders"])
+            found = next(filter(os.path.isfile, places), None)
+            added.difference_update(places)
             if found is None and was_read:
                 return f"the file {path}, which its code read, is gone"
             if found is not None:
                 self.note(Access(found, Use.READ if was_read else Use.NAMED))
                 if (self._digests.get(found) or digest_of(Path(found))) != digest:
                     return f"the file {found}, which its code uses, has changed"
+        for path in sorted(added - self._outputs):
+            return f"its code now reads the file {path}, which it did not"
         return ""
+
+    def _places_now(self, path: str, folders: dict[str, str]) -> list[str]:
+        """Where a stored path may have moved with these folders, and then the path itself."""
+        moved = [
+            os.path.join(self._folders[key], os.path.relpath(path, folder))
+            for key, folder in folders.items()
+            if Path(path).is_relative_to(folder) and self._folders.get(key, folder) != folder
+        ]
+        return [*moved, path]
 
     def _forget(self, path: str) -> None:
         if self._digests.pop(path, None):

@@ -1,5 +1,6 @@
 """A stored study goes on only while the files that its code reads are as they were."""
 
+import functools
 import os
 import shutil
 import sqlite3
@@ -79,6 +80,35 @@ def test_what_the_model_writes_may_change(study, tmp_path, line):
     run()
     (tmp_path / "shift.txt").write_text("")
     assert run(replicates=6).replicates == 6
+
+
+def test_a_file_that_joins_those_it_reads_is_refused(study, tmp_path):
+    run = study("x += sum(float(path.read_text()) for path in HERE.glob('*.txt'))")
+    run()
+    (tmp_path / "notes.md").write_text("1")
+    run()
+    (tmp_path / "more.txt").write_text("1")
+    with pytest.raises(sk.InputError, match=r"now reads the file .*more\.txt"):
+        run()
+
+
+def test_a_file_that_the_first_run_had_in_memory_is_no_addition(study, tmp_path):
+    study("")
+    loaded = functools.cache(lambda: float(next(tmp_path.glob("*.txt")).read_text()))
+
+    def simulate(rng):
+        return rng.normal() + loaded()
+
+    loaded()
+    sk.estimate(simulate, **RUN, replicates=2, out="out")
+    loaded.cache_clear()
+    assert sk.estimate(simulate, **RUN, replicates=3, out="out").replicates == 3
+
+
+def test_a_cache_that_an_earlier_run_wrote_is_no_new_data(study):
+    run = study("p = HERE / f'{PIECES[0]}.bin'; p.read_text() if p.exists() else p.write_text('1')")
+    for replicates in (4, 5, 6):
+        assert run(replicates=replicates).replicates == replicates
 
 
 def test_a_file_that_only_a_worker_reads_counts(study, tmp_path, monkeypatch):

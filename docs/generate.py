@@ -37,7 +37,8 @@ from splitkit.results import (
     warnings,
 )
 from splitkit.results.plain import toml
-from splitkit.study.spec.options import SECTIONS, Settings
+from splitkit.study.spec.options import Settings
+from splitkit.study.spec.options import sections as config_sections
 
 DOCS = Path(__file__).parent
 HELD = [
@@ -148,6 +149,8 @@ def parts():
             listed = listed_in(under.get("Parameters", ""))
             meanings = {key: meaning for keys, meaning in listed for key in keys.split(", ")}
             yield text
+            if key in ("question", "solver"):  # which are never built by hand
+                continue
             yield f"In Python: `{value.__module__.partition('.')[0]}.{value.__name__}`."
             if fields := parameters(value).items():
                 rows = [
@@ -160,7 +163,7 @@ def parts():
 def keys():
     fields = parameters(Event) | parameters(Settings)
     meanings = field_docs(Event) | field_docs(Settings) | OTHER_KEYS
-    for section, names in SECTIONS.items():
+    for section, names in config_sections().items():
         rows = []
         for name in names:
             field = fields.get(name)
@@ -223,12 +226,23 @@ def members(cls):
 def api():
     first = ["estimate", "compare", "load", "Result", "Comparison"]
     errors = [name for name in sk.__all__ if name.endswith("Error")]
-    apart = [*first, *errors, "expressions", "plot", "theory", "Stage", "State", "hookimpl"]
+    apart = [
+        *first,
+        *errors,
+        "expressions",
+        "plot",
+        "questions",
+        "theory",
+        "Stage",
+        "State",
+        "hookimpl",
+    ]
     groups = {
         "Running a study": {f"sk.{name}": getattr(sk, name) for name in first + errors},
         "What a result holds": {cls.__name__: cls for cls in HELD},
         "Plots": sk.plot,
         "Models and parts": {f"sk.{n}": getattr(sk, n) for n in sk.__all__ if n not in apart},
+        "Questions": sk.questions,
         "Expressions": sk.expressions,
         "Conformance": splitkit.testing,
         "Formulas for the variance": sk.theory,
@@ -240,6 +254,7 @@ def api():
             yield group.__doc__.strip()
             group = {f"{prefix}.{name}": getattr(group, name) for name in group.__all__}
             group = {name: value for name, value in group.items() if callable(value)}
+            group = {name: value for name, value in group.items() if value not in HELD}
         for name, value in group.items():
             yield from described(name, value)
 

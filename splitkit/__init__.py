@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from splitkit import expressions as expressions
     from splitkit import plot as plot
+    from splitkit import questions as questions
     from splitkit import theory as theory
     from splitkit.decoding import decode_text as decode_text
+    from splitkit.engine.simulator import Paths as Paths
+    from splitkit.engine.simulator import Simulator as Simulator
     from splitkit.errors import CombinationError as CombinationError
     from splitkit.errors import InputError as InputError
     from splitkit.errors import RunError as RunError
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from splitkit.hookspecs import hookimpl as hookimpl
     from splitkit.parts.base import Trait as Trait
     from splitkit.parts.chain import Chain as Chain
+    from splitkit.parts.event import Event as Event
     from splitkit.parts.formulas import Formula as Formula
     from splitkit.parts.importance import ImportanceFunction as ImportanceFunction
     from splitkit.parts.levels import LevelStrategy as LevelStrategy
@@ -35,6 +39,7 @@ if TYPE_CHECKING:
     from splitkit.parts.numbered import set_field as set_field
     from splitkit.parts.particles import Particles as Particles
     from splitkit.parts.pilot import Pilot as Pilot
+    from splitkit.parts.question import Question as Question
     from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
     from splitkit.parts.resampling import Selection as Selection
     from splitkit.parts.sampler import Draw as Draw
@@ -46,6 +51,7 @@ if TYPE_CHECKING:
     from splitkit.parts.stages import UpTo as UpTo
     from splitkit.parts.truncation import Context as Context
     from splitkit.parts.truncation import TruncationRule as TruncationRule
+    from splitkit.questions.replicate import Replicate as Replicate
     from splitkit.results.comparison import Comparison as Comparison
     from splitkit.results.result import Result as Result
     from splitkit.study.api import compare as compare
@@ -56,10 +62,12 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "decoding": ["decode_text"],
+    "engine.simulator": ["Paths", "Simulator"],
     "errors": ["CombinationError", "InputError", "RunError", "Trapped"],
     "hookspecs": ["hookimpl"],
     "parts.base": ["Trait"],
     "parts.chain": ["Chain"],
+    "parts.event": ["Event"],
     "parts.formulas": ["Formula"],
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
@@ -69,10 +77,12 @@ _MODULES = {
     "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],
     "parts.pilot": ["Pilot"],
+    "parts.question": ["Question"],
     "parts.resampling": ["ResamplingScheme", "Selection"],
     "parts.sampler": ["Draw", "Sampler"],
     "parts.stages": ["DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
     "parts.truncation": ["Context", "TruncationRule"],
+    "questions.replicate": ["Replicate"],
     "results.comparison": ["Comparison"],
     "results.result": ["Result"],
     "study.api": ["compare", "estimate", "load"],
@@ -81,12 +91,12 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if not TYPE_CHECKING:
-    __all__ = sorted([*_HOMES, "expressions", "plot", "theory"])
+    __all__ = sorted([*_HOMES, "expressions", "plot", "questions", "theory"])
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("splitkit-mc")
-        if name in ("expressions", "plot", "theory"):
+        if name in ("expressions", "plot", "questions", "theory"):
             return importlib.import_module(f"splitkit.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'splitkit' has no attribute {name!r}")

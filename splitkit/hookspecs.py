@@ -1,4 +1,4 @@
-"""The seven hooks of a plugin. Each runs once, and returns what it adds by name.
+"""The hooks of a plugin. Each runs once, and returns what it adds by name.
 
 A plugin is a module under the entry-point group "splitkit". It marks its hooks with
 `@splitkit.hookimpl`, and states the contracts that it was written for as `SPLITKIT_API = 1`.
@@ -13,6 +13,7 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.method import Method
 from splitkit.parts.model import Model
+from splitkit.parts.question import Question
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.truncation import TruncationRule
@@ -51,3 +52,7 @@ class Hooks(Protocol):
     @hookspec
     def splitkit_methods(self) -> Mapping[str, Method]:
         """Methods: named presets of parts."""
+
+    @hookspec
+    def splitkit_questions(self) -> Mapping[str, type[Question]]:
+        """Questions, each by the key of `[event]` that asks it."""

@@ -122,6 +122,8 @@ class Registry:
                 )
             elif not kind.accepts(value):
                 self._report(origin, f'"{name}" is not a splitkit.{kind.base.__name__}.')
+            elif kind.key == "question" and getattr(value, "key", None) != name:
+                self._report(origin, f'the question "{name}" must have key = "{name}".')
             elif name in entries:
                 self._report(
                     origin,

@@ -25,7 +25,7 @@ EXCERPTS = {
     "README.md": [EXAMPLES / "walk.py"],
     "simulators.md": [EXAMPLES / "batch_walk.py"],
     "writing-a-plugin.md": [
-        EXAMPLES / "plugin" / name for name in ("coin.py", "rank.toml", "floor.py")
+        EXAMPLES / "plugin" / name for name in ("coin.py", "rank.toml", "floor.py", "at_hit.py")
     ],
     "hooks.md": [
         ROOT / "plugins" / "example-plugin" / name

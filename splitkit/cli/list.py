@@ -12,6 +12,7 @@ from splitkit.errors import printable, suggest
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.method import Method
 from splitkit.parts.parameters import parameters
+from splitkit.parts.question import Question
 from splitkit.registry import Entry, installed
 from splitkit.results.plain import toml
 
@@ -36,6 +37,9 @@ def _described(entry: Entry) -> str:
         summary = entry.value.summary
         presets = {key: getattr(entry.value, key) for key in METHOD_PARTS}
         details = [f"{key} = {toml(preset)}" for key, preset in presets.items() if preset]
+    elif issubclass(entry.value, Question):
+        summary = inspect.cleandoc(entry.value.__doc__ or "").partition("\n")[0]
+        details = [f"also takes {', '.join(entry.value.other_keys)}"] * bool(entry.value.other_keys)
     else:
         summary = inspect.cleandoc(entry.value.__doc__ or "").partition("\n")[0]
         details = [_parameter(key, field.default) for key, field in parameters(entry.value).items()]

@@ -76,7 +76,9 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--effort", type=int, default=1, metavar="N", help="N times the samples")
 
     new = command("new", "write a plugin package to start from")
-    new.add_argument("kind", help="model, importance, sampler, levels, resampling or truncation")
+    new.add_argument(
+        "kind", help="model, importance, sampler, levels, resampling, truncation or question"
+    )
     new.add_argument("name", help="the name of the part, and of the folder to write")
     return top
 

@@ -16,8 +16,9 @@ from splitkit.errors import InputError, suggest
 from splitkit.hookspecs import API_VERSION
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.registry import DISTRIBUTION, installed
+from splitkit.study.spec.options import option_keys
 
-_KINDS = ("model", *METHOD_PARTS)
+_KINDS = ("model", *METHOD_PARTS, "question")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -50,6 +51,8 @@ def _files(key: str, name: str) -> dict[str, str]:
         )
     kind, words = KINDS[key], re.split("[-_]", name.lower())
     module, distribution = "_".join(["splitkit", *words]), "-".join(["splitkit", *words])
+    if key == "question" and name in option_keys():
+        raise InputError(f'"{name}" is an option already. Choose another name.')
     taken = name in installed().entries[key] or distribution == DISTRIBUTION
     if taken or importlib.util.find_spec(module):
         raise InputError(f'the name "{name}" is taken by an installed plugin. Choose another.')
@@ -73,7 +76,7 @@ def _files(key: str, name: str) -> dict[str, str]:
     return {
         f"{module}.py": filled(key) + filled("hook"),
         "pyproject.toml": filled("pyproject"),
-        "study.toml": filled("model_study" if key == "model" else "study"),
+        "study.toml": filled("study" if key in METHOD_PARTS else f"{key}_study"),
         "tests/test_conformance.py": filled("test"),
         "README.md": filled("readme"),
     }

@@ -21,6 +21,7 @@ from splitkit.engine.replicate import Replicate
 from splitkit.engine.rows import BAD_SCORE, HIT, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
+from splitkit.engine.simulator import Simulator
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
@@ -83,6 +84,7 @@ class _Findings:
     """Shared with the pilots that try out scores and samplers."""
 
     simulations: list[Simulation] = attrs.Factory(list)
+    variants: list[Simulation] = attrs.Factory(list)
     other_steps: int = 0
     other_work: float = 0.0
 
@@ -123,7 +125,9 @@ class EnginePilot:
 
     @property
     def steps(self) -> int:
-        return self._found.other_steps + sum(each.steps for each in self._simulations)
+        return self._found.other_steps + sum(
+            s.steps for s in self._simulations + self._found.variants
+        )
 
     @property
     def other_seconds(self) -> float:
@@ -140,6 +144,10 @@ class EnginePilot:
     @property
     def rng(self) -> np.random.Generator:
         return self._streams.rng
+
+    @property
+    def simulator(self) -> Simulator:
+        return Simulator._of(self._simulation, self._found.variants)
 
     def call(self, normals: np.ndarray, may_fail: bool = False) -> Calls:
         if not self.setup.is_taped:
@@ -319,7 +327,7 @@ class EnginePilot:
         draws = self._host.budget.draws
         flown = (
             work_of(s.program, s.steps * draws, s.steered_draws, 0, s.flights)
-            for s in self._simulations
+            for s in self._simulations + self._found.variants
         )
         return self._found.other_work + sum(flown)
 

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 
 from splitkit.engine import clock, flight, selection
@@ -28,8 +27,6 @@ from splitkit.errors import under_key
 from splitkit.introspection.members import around, members_of, with_bound_formulas
 from splitkit.parts import truncation
 from splitkit.parts.base import Trait
-from splitkit.parts.event import Event
-from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import form_of, record_dtype
 from splitkit.parts.sampler import Sampler
 
@@ -147,11 +144,6 @@ class Program:
     def judge_many(self) -> Routine:
         """As `judge`, but worth compiling."""
         return self.backend.sweep(judging(self.process))
-
-    def propagator_of(self, event: Event, importance: ImportanceFunction) -> Propagator:
-        """For the same model with another event and score, and with plain draws."""
-        setup = attrs.evolve(self.setup, event=event, importance=importance, sampler=Sampler())
-        return self.variant((event.hit, event.stop, importance), setup).propagator
 
     def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
         """For a setup that a question derives from this one. It is made once for each key."""

@@ -77,7 +77,7 @@ class Replicate(NamedTuple):
         measure: Callable[[StageContext], Any] = estimate_hit,
         spread: Spread | None = None,
     ) -> Outcome:
-        """`measure` is the question's `run`."""
+        """`measure` runs it for the question."""
         began, context = clock.cpu_seconds(), self._context(setup, program, watch, spread)
         try:
             measured = measure(context)

@@ -117,11 +117,12 @@ class Simulation:
         self._other_steps += other.steps
         self.flights += other.flights
 
-    def start(self, strata: np.ndarray) -> np.ndarray:
+    def start(self, strata: np.ndarray, tracks: np.ndarray | None = None) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
-        self.propagator.start(wave := self._wave(Wave, rows, self.new_tracks(len(rows))))
+        tracks = self.new_tracks(len(rows)) if tracks is None else tracks
+        self.propagator.start(wave := self._wave(Wave, rows, tracks))
         is_static = form_of(self.setup.model).is_static
         self._other_steps += wave.steps if self.setup.is_taped else len(rows) * is_static
         if self.setup.is_taped and self.program.process.weighted:
@@ -196,13 +197,11 @@ class Simulation:
             flight.scratch = np.zeros(flight.scratch_size * max(scratches, 1))
         return flight
 
-    def advance(
-        self, rows: np.ndarray, tracks: np.ndarray, which: np.ndarray, by: Propagator | None = None
-    ) -> None:
+    def advance(self, rows: np.ndarray, tracks: np.ndarray, which: np.ndarray) -> None:
         """Advance these rows in place, with no flight: no rule is told, and none is dropped."""
         wave = self._wave(Wave, rows, tracks, which)
         self._limit(wave)
-        (by or self.propagator).advance(wave)
+        self.propagator.advance(wave)
         self._other_steps += wave.steps
         self._refuse_faults(rows)
 

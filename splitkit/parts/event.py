@@ -47,7 +47,14 @@ class Return(OnEntry):
 
 @attrs.frozen
 class Event:
-    """`hit` holds before `stop` does, and no later than the horizon."""
+    """`hit` holds before `stop` does, and no later than the horizon.
+
+    Examples
+    --------
+    >>> ruin = sk.Event(sk.Formula("x >= 40"), stop=sk.Formula("x <= 0"))
+    >>> str(ruin.stop), ruin.horizon
+    ('x <= 0', None)
+    """
 
     hit: Formula
     """The condition whose probability is wanted."""
@@ -99,3 +106,7 @@ class Event:
         others = {"by": self.by, "curve.of": self.curve.of if self.curve else None}
         named = {f"observe.{name}": formula for name, formula in self.observe.items()}
         return named | {key: formula for key, formula in others.items() if formula}
+
+
+NEVER = Event(Formula("false"))
+"""It ends no path."""

@@ -1,4 +1,4 @@
-"""The seven kinds of thing that a plugin can register."""
+"""The kinds of thing that a plugin can register."""
 
 import attrs
 
@@ -6,6 +6,7 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.method import Method
 from splitkit.parts.model import Model
+from splitkit.parts.question import Question
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.truncation import TruncationRule
@@ -37,6 +38,7 @@ KINDS = {
         Kind("resampling", "resampling scheme", ResamplingScheme, "splitkit_resampling_schemes"),
         Kind("truncation", "truncation rule", TruncationRule, "splitkit_truncation_rules"),
         Kind("method", "method", Method, "splitkit_methods"),
+        Kind("question", "question", Question, "splitkit_questions"),
     )
 }
 

@@ -14,6 +14,7 @@ from splitkit.parts.particles import Particles
 from splitkit.parts.stages import Moves
 
 if TYPE_CHECKING:
+    import splitkit as sk
     from splitkit.parts.importance import ImportanceFunction
     from splitkit.parts.sampler import Sampler
     from splitkit.parts.truncation import TruncationRule
@@ -76,6 +77,10 @@ class Pilot(Protocol):
     @property
     def rng(self) -> np.random.Generator:
         """For a part's own draws."""
+
+    @property
+    def simulator(self) -> "sk.Simulator":
+        """For trials that the methods below do not make. It has the tuned score and sampler."""
 
     def call(self, normals: np.ndarray, may_fail: bool = False) -> Calls:
         """For a sampler with `Trait.TAPES`: run the model on a tape that begins with each row.

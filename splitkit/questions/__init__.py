@@ -1,12 +1,50 @@
-"""What can be asked of a model. Each question says what a replicate runs, and how to conclude."""
+"""What a `Question` is written with: its keys are read into an event, and its replicates added up.
 
-from splitkit.questions.hit import Hit as Hit
-from splitkit.questions.long_run import LongRun
-from splitkit.questions.mean import Payoff
-from splitkit.questions.mean_time import MeanTime
-from splitkit.questions.quantile import Quantile
-from splitkit.questions.question import Question as Question
-from splitkit.questions.rate import Rate
+It imports nothing of the engine, so a plugin that defines questions stays quick to load.
+"""
 
-QUESTIONS: tuple[type[Question], ...] = (LongRun, MeanTime, Rate, Quantile, Payoff, Hit)
-"""The first whose key is given is the one that is asked."""
+from splitkit.errors import under_key
+from splitkit.parts.event import NEVER, OnEntry, Return
+from splitkit.parts.parameters import build, coerce
+from splitkit.parts.question import Scout
+from splitkit.questions.keys import ask, event_of, formula_of, names_in
+from splitkit.questions.parameters import Parameter, parameters_of
+from splitkit.questions.sums import Covariances, Sums, signed, skew_of_mean
+from splitkit.results.answer import Answer
+from splitkit.results.curve import Curve, Points
+from splitkit.results.diagnostics import chance_in_words
+from splitkit.results.figures import Committor, Estimate, Sensitivity
+from splitkit.results.moments import MAX_SKEW, Mean, Moments, student
+from splitkit.results.warnings import RunWarning
+
+__all__ = [
+    "MAX_SKEW",
+    "NEVER",
+    "Answer",
+    "Committor",
+    "Covariances",
+    "Curve",
+    "Estimate",
+    "Mean",
+    "Moments",
+    "OnEntry",
+    "Parameter",
+    "Points",
+    "Return",
+    "RunWarning",
+    "Scout",
+    "Sensitivity",
+    "Sums",
+    "ask",
+    "build",
+    "chance_in_words",
+    "coerce",
+    "event_of",
+    "formula_of",
+    "names_in",
+    "parameters_of",
+    "signed",
+    "skew_of_mean",
+    "student",
+    "under_key",
+]

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitkit.results.moments import Mean
 
-_NUDGE = 1e-30
+_COMPLEX_STEP = 1e-30
 
 
 class Covariances:
@@ -18,6 +18,7 @@ class Covariances:
         self.count, self.means, self._products = 0, np.zeros(size), np.zeros((size, size))
 
     def add_row(self, *values: float) -> None:
+        """Take in the numbers of one replicate."""
         if not self.count:
             self.means, self._products = np.zeros(len(values)), np.zeros((len(values),) * 2)
         self.count += 1
@@ -47,6 +48,7 @@ class Sums(Covariances):
     def add(
         self, log_total: float, weighted: Sequence[float], others: Sequence[float] = ()
     ) -> None:
+        """Take in one replicate."""
         if self.log_unit == -math.inf:
             self.log_unit = log_total
         total = math.exp(min(log_total - self.log_unit, 300)) if log_total > -math.inf else 0.0
@@ -54,14 +56,14 @@ class Sums(Covariances):
 
     def estimate(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
         """Its value at the means, and its standard error. It must take complex arrays."""
-        nudged = self.means[:, None] + 1j * _NUDGE * np.eye(len(self.means))
-        values = function(nudged)  # a complex step gives the slopes with no round-off
-        return float(values[0].real), self.error(*values.imag / _NUDGE)
+        shifted = self.means[:, None] + 1j * _COMPLEX_STEP * np.eye(len(self.means))
+        values = function(shifted)  # a complex step gives the slopes with no round-off
+        return float(values[0].real), self.error(*values.imag / _COMPLEX_STEP)
 
     def positive(
         self, function: Callable[[np.ndarray], np.ndarray], power: int, ceiling: float = math.inf
     ) -> Mean:
-        """For a function whose value is in the weights' unit to this power."""
+        """The `Mean` of a function above 0, whose value is in the weights' unit to this power."""
         if self.log_unit == -math.inf:
             return Mean(-math.inf, math.inf, self.count, ceiling)
         value, error = self.estimate(function)
@@ -69,8 +71,15 @@ class Sums(Covariances):
             return Mean(-math.inf, math.inf, self.count, ceiling)
         return Mean(math.log(value) + power * self.log_unit, error / value, self.count, ceiling)
 
+    def signed(self, function: Callable[[np.ndarray], np.ndarray], power: int = 0) -> Mean:
+        """As `positive`, for a function of either sign."""
+        if self.log_unit == -math.inf:
+            return signed(0.0, math.inf, self.count)
+        return signed(*self.estimate(function), self.count, power * self.log_unit)
+
 
 def skew_of_mean(values: np.ndarray) -> float:
+    """The skewness of the mean of these values. Beyond `MAX_SKEW`, its interval is in doubt."""
     gaps = values - values.mean()
     if not (largest := np.abs(gaps).max()):
         return 0.0
@@ -79,6 +88,7 @@ def skew_of_mean(values: np.ndarray) -> float:
 
 
 def signed(value: float, error: float, count: int, log_unit: float = 0.0) -> Mean:
+    """The `Mean` of so many replicates that has this value and standard error, in that unit."""
     if not value:
         return Mean(-math.inf, math.inf, count, math.inf, sign=1)
     log, sign = math.log(abs(value)) + log_unit, 1 if value > 0 else -1

@@ -61,6 +61,11 @@ def _flatten(value: Any, chunks: list[bytes]) -> Any:
         return {"is": "dict", "items": [[key, _flatten(v, chunks)] for key, v in value.items()]}
     if isinstance(value, Exception):
         return {"is": "RunError", "message": str(value)}
+    if type(value) is not tuple and type(value) not in TAGS and not isinstance(value, Particles):
+        raise RunError(
+            f"an object of the class {type(value).__name__} cannot be stored. A question must "
+            "measure and find only numbers, arrays of them, and plain tuples, lists and dicts."
+        )
     if isinstance(value, Particles):
         fields = {name: getattr(value, name) for name in ("states", "scores", "log_weights")}
     elif hasattr(value, "_fields"):

@@ -20,7 +20,8 @@ class Estimate:
     """The 95% confidence interval."""
 
     @classmethod
-    def _of(cls, value: float, error: float, replicates: int, **more: Any) -> Self:
+    def of(cls, value: float, error: float, replicates: int, **more: Any) -> Self:
+        """With Student's interval for so many replicates."""
         reach = student(max(replicates - 1, 1)) * error
         return cls(value, error, (value - reach, value + reach), **more)
 

@@ -49,18 +49,13 @@ class Extras(NamedTuple):
 
 
 class Cycles(NamedTuple):
-    """Means for a question about the long run."""
+    """What `long_run` and `mean_time_to` measured, up to 0.2. They now store a plain tuple."""
 
     length: float
-    """From a cycle's start to its end or its first hit."""
     log_inside: float = -math.inf
-    """The time in the target within a cycle."""
     approach: float = 0.0
-    """The time from the start to a hit or to the first cycle."""
     returning: float = 1.0
-    """The chance that the cycle comes first."""
     rest: float = 0.0
-    """From a cycle's first hit to its end. It is 0 for a cycle with no hit."""
 
 
 @attrs.frozen(kw_only=True)

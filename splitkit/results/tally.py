@@ -2,11 +2,12 @@
 
 import array
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from splitkit.results.answer import Answer
 from splitkit.results.bounds import Bounds
 from splitkit.results.call_tally import CallTally
 from splitkit.results.findings_tally import FindingsTally
@@ -19,24 +20,6 @@ if TYPE_CHECKING:
 
 HISTORY_SPACING = 1.05
 """The ratio between the counts of replicates at which the running answer is kept."""
-
-
-class Answer:
-    """Turns the replicates into the quantity that was asked for: here, the chance of a hit."""
-
-    def add(self, measured: Any) -> None:
-        """What the question measured in one replicate."""
-
-    def mean(self, chance: Mean) -> Mean:
-        return chance
-
-    def precision(self, chance: Mean) -> float:
-        """What a run's `rel_error` is compared with."""
-        return self.mean(chance).rel_error
-
-    def complete(self, result: "Result", chance: Mean) -> "Result":
-        """With all else that the question has found, and its own warnings."""
-        return result
 
 
 class Tally:
@@ -116,7 +99,10 @@ class Tally:
                 result._diagnostics, ancestors=(*effective_calls, self.findings.ancestors())
             )
             result = attrs.evolve(result, stages=stages, diagnostics=seen)
-        return self._answer.complete(result, self.mean)
+        if signed := self._answer.signed(self.mean):
+            result = result._with_signed(signed)
+        result = self._answer.complete(result, self.mean)
+        return result._warned(*self._answer.warnings(result, self.mean))
 
     def ancestry(self) -> tuple[float, ...]:
         """See `Diagnostics.ancestors`."""

@@ -57,6 +57,7 @@ def estimate(
     second_opinion: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    **question: Any,
 ) -> Result:
     """The probability that `hit` holds before `stop` does, and no later than `horizon`.
 
@@ -132,6 +133,8 @@ def estimate(
         A folder to store the run in. Running again resumes it.
     progress
         Whether to show a bar, on a terminal only.
+    **question
+        The keys of a question from a plugin.
 
     Returns
     -------
@@ -147,6 +150,7 @@ def estimate(
     True
     """
     options = {name: value for name, value in locals().items() if name not in ("progress", "out")}
+    options |= options.pop("question")
     _warn_of_plugins()
     return _run(options, {}, False, progress, out).results[0]
 

@@ -97,7 +97,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         observed=tally.findings.observed(setup.event),
         curve=tally.findings.curve(setup.event),
         paths=tally.findings.paths(setup.event.paths),
-        bounds=bounds[:2] if bounds and study.question.key == "hit" else None,
+        bounds=bounds[:2] if bounds and study.question.answered.key == "hit" else None,
         opinions=opinions,
         reason=consultation.reason
         and f"{consultation.method} answered, since {consultation.reason}",
@@ -105,7 +105,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         regions=regions_of(setup, tally.regions),
         diagnostics=Diagnostics(
             event=event_table(study),
-            noun=study.question.noun,
+            noun=study.question.answered.noun,
             question=study.question.in_words(),
             is_static=form_of(setup.model).is_static,
             chance=tally.mean,
@@ -131,7 +131,7 @@ def infinite_time(study: Study, cause: str) -> Result:
     """The mean time to a hit that may never come. It takes no replicates."""
     return Result(
         label=study.label,
-        quantity=study.question.key,
+        quantity=study.question.answered.key,
         log10_estimate=math.inf,
         rel_error=0.0,
         log10_interval=(math.inf, math.inf),
@@ -155,7 +155,7 @@ def infinite_time(study: Study, cause: str) -> Result:
         reason=f"The mean time is infinite, since {cause}",
         diagnostics=Diagnostics(
             event=event_table(study),
-            noun=study.question.noun,
+            noun=study.question.answered.noun,
             question=study.question.in_words(),
             is_static=False,
             chance=Mean(-math.inf, math.inf, 0),

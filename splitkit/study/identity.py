@@ -13,6 +13,7 @@ from splitkit.parts.formulas import Formula, names_for
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import alike, coerce_field, default_of, parameters, values_of
 from splitkit.parts.truncation import HOOKS as RULE_HOOKS
+from splitkit.questions.keys import registered
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.code_digest import code_digest, users_members
@@ -49,13 +50,24 @@ _OPAQUE = "an object that cannot be compared"
 def identity_of(study: Study) -> dict[str, str]:
     """A short text for each key. No path enters it, so the files may move."""
     setup = study.setup
-    identity = {"particles": str(study.settings.particles), "question": study.question.key}
+    identity = {"particles": str(study.settings.particles), "question": study.question.answered.key}
     event = {key: getattr(setup.event, field) for key, field in EVENT_KEYS.items()}
-    for key, value in (event | {"sensitivity": None} | study.question.identity()).items():
+    for key, value in (event | _not_wrapped() | study.question.identity()).items():
         identity |= {key: _text(value), **_held(key, value, ())}
+    kinds = dict.fromkeys(type(each) for each in (study.question, study.question.answered))
+    built_in = {
+        e.name for e in installed().entries["question"].values() if e.origin == DISTRIBUTION
+    }
+    if own := [kind for kind in kinds if kind.key not in built_in]:
+        identity["question code"] = code_digest(own)
     for key in ("model", *METHOD_PARTS):
         identity |= _of_part(key, getattr(setup, key))
     return identity | {"seed": str(study.seed), LEFT_TO_DEFAULT: " ".join(study.left_to_default)}
+
+
+def _not_wrapped() -> dict[str, None]:
+    """A study that leaves out such a question differs from one that was stored with it."""
+    return {kind.key: None for kind in registered() if kind.wraps}
 
 
 def texts_in(study: Study) -> set[str]:
@@ -147,7 +159,7 @@ def _unasked(study: Study) -> dict[str, str]:
     """What a store holds in effect, for the keys of a question that came after it."""
     bare = Event(study.setup.event.hit)
     event = {key: _text(getattr(bare, field)) for key, field in EVENT_KEYS.items()}
-    return dict.fromkeys(["sensitivity", *study.question.identity()], _text(None)) | event
+    return dict.fromkeys([*_not_wrapped(), *study.question.identity()], _text(None)) | event
 
 
 def change_in_config(

@@ -11,7 +11,6 @@ from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait
-from splitkit.questions import Hit
 from splitkit.results.bounds import Bounds
 from splitkit.results.consultation import Consultation
 from splitkit.storage import outdated
@@ -33,9 +32,10 @@ def plan(rehearsal: Rehearsal, records: CellRecords | None) -> tuple[Setup, Cons
     try:
         scout.settle(stored and stored.get("found"))
     except (Halted, OutOfSteps):
+        key = rehearsal.study.question.answered.key
         raise RunError(
-            f"the budget ran out while `{rehearsal.study.question.key}` was still looking at the "
-            "model, so there is no estimate. Raise `max_seconds` or `max_calls`."
+            f"the budget ran out while `{key}` was still looking at the model, so there is no "
+            "estimate. Raise `max_seconds` or `max_calls`."
         ) from None
     study = rehearsal.study
     if stored:
@@ -102,13 +102,13 @@ def _chosen(rehearsal: Rehearsal, second_opinion: bool) -> tuple[Setup, Consulta
 
 
 def _size(rehearsal: Rehearsal, setup: Setup, consultation: Consultation, tried: int) -> int:
-    if setup.has_independent_particles and rehearsal.study.question.key == "hit":
+    if setup.has_independent_particles and rehearsal.study.question.answered.key == "hit":
         return budgets.batch_size(rehearsal.goal, setup)
     program = rehearsal.program(setup)
     trials = budgets.Affordable(functools.partial(rehearsal.sized, setup), rehearsal.goal)
     event, bounds = setup.event, consultation.bounds
     question, goal = rehearsal.study.question, rehearsal.goal
-    needs_paths = event.by or event.curve or event.observe or not isinstance(question, Hit)
+    needs_paths = event.by or event.curve or event.observe or question.needs_hits
     is_known = bounds and (bounds.is_closed or bounds.is_within(goal.rel_error or 0))
     if consultation.is_guided and is_known and not needs_paths:
         return for_closed_bounds(trials, program.compiled)

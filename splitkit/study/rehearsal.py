@@ -18,7 +18,7 @@ from splitkit.engine.streams import Purpose, Streams
 from splitkit.engine.work import Budget
 from splitkit.parts.base import Trait
 from splitkit.parts.kinds import METHOD_PARTS
-from splitkit.questions import Question
+from splitkit.parts.question import Question
 from splitkit.results.bounds import Bounds
 from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
@@ -51,7 +51,10 @@ class Rehearsal:
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
-        setup, limit = self.study.setup, self.study.settings.max_steps or question.max_steps
+        setup, limit = (
+            self.study.setup,
+            self.study.settings.max_steps or question.answered.max_steps,
+        )
         if question.event is not setup.event:
             self._programs.clear()
         setup = attrs.evolve(setup, event=question.event, starts=question.starts, max_steps=limit)
@@ -115,7 +118,7 @@ class Rehearsal:
         return self.replicates(attrs.evolve(setup, particles=particles), count)
 
     def new_tally(self) -> Tally:
-        return Tally(self.study.question.key, self.study.question.answer())
+        return Tally(self.study.question.answered.key, self.study.question.answer())
 
     def _work_so_far(self) -> float:
         return self._work + sum(pilot.work for pilot in self._tuning)

@@ -65,7 +65,7 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
                 assert records is not None
                 records.set_aside(outdated)
             except Trapped:
-                if study.question.key != "mean_time_to":
+                if not study.question.answered.is_infinite_if_trapped:
                     raise
                 return infinite_time(study, "a path came to a state that it never leaves")
 
@@ -87,7 +87,7 @@ class _Runner:
         self, study: Study, report: Report, records: CellRecords | None, obstacle: str
     ) -> None:
         self.study, self.report, self.records = study, report, records
-        self.goal = Goal(study.settings, study.question.usual_rel_error)
+        self.goal = Goal(study.settings, study.question.answered.usual_rel_error)
         self.pool = WorkerPool(study, self.goal, records)
         self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
         self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
@@ -118,7 +118,7 @@ class _Runner:
         self.program = self.rehearsal.program(self.setup)
         if self.consultation.is_rough:
             self.records = self.pool.records = None
-        if self.setup.has_independent_particles and self.study.question.key == "hit":
+        if self.setup.has_independent_particles and self.study.question.answered.key == "hit":
             self.tally.independent = self.setup.particles
         with contextlib.suppress(Halted, OutOfSteps):
             if self.consultation.is_guided:

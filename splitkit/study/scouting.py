@@ -9,15 +9,14 @@ import attrs
 
 from splitkit.engine import clock
 from splitkit.engine.process import Unscored
-from splitkit.engine.recording.observations import Observations
-from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation
-from splitkit.engine.stages.context import StageContext
+from splitkit.engine.simulator import Simulator
 from splitkit.parts.event import Event
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model
-from splitkit.questions import Question
+from splitkit.parts.question import Question
+from splitkit.questions.replicate import Replicate, measured, unrecorded
 from splitkit.results.consultation import Consultation
 from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.sizing import first_particles
@@ -36,7 +35,7 @@ LATEST_ROUGH_RUN = 0.55
 
 
 class StudyScout:
-    """See `questions.question.Scout`. `choose` tunes a method for the rehearsal's question."""
+    """See `parts.question.Scout`. `choose` tunes a method for the rehearsal's question."""
 
     def __init__(
         self,
@@ -60,8 +59,9 @@ class StudyScout:
         with self._counted():
             self._rehearsal.ask(self._rehearsal.study.question.calibrated(self))
 
-    def plain(self, event: Event, importance: ImportanceFunction) -> Simulation:
-        return self._simulation(self._monte_carlo(event, importance))
+    def simulator(self, event: Event, importance: ImportanceFunction) -> Simulator:
+        simulation = self._simulation(self._monte_carlo(event, importance))
+        return Simulator._of(simulation, self._simulations)
 
     def rough(self, question: Question, is_rare: bool = True) -> list[Any]:
         rehearsal, goal = self._rehearsal, self._rehearsal.goal
@@ -95,7 +95,7 @@ class StudyScout:
                 return [outcome.measured for outcome in outcomes]
             particles *= 4
 
-    def tuned(self, measure: Callable[[StageContext], Any]) -> Any:
+    def tuned(self, measure: Callable[[Replicate], Any]) -> Any:
         setup = self._setup
         usual = first_particles(self._rehearsal.program(setup).compiled)
         particles, goal = max(setup.particles, 2 * usual), self._rehearsal.goal
@@ -103,8 +103,7 @@ class StudyScout:
             affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call
             particles = int(max(min(particles, affordable), 1))
         simulation = self._simulation(attrs.evolve(setup, particles=particles))
-        recorder = Recorder(Observations(simulation, 0), 0, simulation.streams)
-        found = measure(context := StageContext(simulation, recorder))
+        found = measured(measure, context := unrecorded(simulation))
         self._simulations[-1] = context.simulation
         return found
 

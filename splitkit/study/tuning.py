@@ -14,7 +14,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.parameters import coerced, converted_twice, values_of
 from splitkit.study.spec import assembly, choices
-from splitkit.study.spec.options import KEYS, Study
+from splitkit.study.spec.options import Study, option_keys
 
 
 def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
@@ -24,7 +24,7 @@ def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
         part: Any = getattr(setup, key)
         if Trait.UNTUNED in part.provides() and not setup.is_taped:
             pilot.rewind()  # a stored study tunes this part alone, and must find the same
-        with under_key(key, unless=KEYS):
+        with under_key(key, unless=option_keys()):
             successor = part.tune(pilot) if key in keys else part
             if not isinstance(successor, KINDS[key].base):
                 raise RunError(f"{type(part).__name__}.tune must return a part, not {successor!r}.")

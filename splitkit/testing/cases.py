@@ -1,5 +1,6 @@
 """Reads how a part wants to be built, and the questions that it wants to be tried on."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,8 @@ from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.parameters import parameters
 from splitkit.study.spec import choices
-from splitkit.study.spec.options import KEYS, SECTIONS
+from splitkit.study.spec.options import option_keys, sections
 from splitkit.testing.subjects import Subject
-
-_KEYS = (*(key for key in KEYS if key not in SECTIONS["run"]), "replicates", "exact", "skip")
 
 Case = dict[str, Any]
 
@@ -28,16 +27,19 @@ def _declared(value: Any, own: str) -> list[Case]:
     cases = value.conformance_cases() if hasattr(value, "conformance_cases") else [{}]
     if not isinstance(cases, list) or not cases or not all(isinstance(c, Mapping) for c in cases):
         raise InputError(f"`conformance_cases` must return a list of dicts, not {cases!r}.")
+    known = [key for key in option_keys() if key not in sections()["run"]]
+    known += ["replicates", "exact", "skip"]
     for case in cases:
         for key in case:
-            if key not in _KEYS:
-                raise InputError(f'a case has no key "{key}". {suggest(str(key), _KEYS)}')
+            if key not in known:
+                raise InputError(f'a case has no key "{key}". {suggest(str(key), known)}')
         for key in (own, "skip"):
             if not isinstance(case.get(key, {}), Mapping) or "use" in case.get(key, {}):
                 holds = "the part's parameters" if key == own else "checks, each with a reason"
                 raise InputError(f'"{key}" in a case must be a dict of {holds}.')
-        if not isinstance(exact := case.get("exact", 0.0), int | float) or not exact >= 0:
-            raise InputError(f'"exact" in a case must be a probability, not {exact!r}.')
+        wanted, least = ("number", -math.inf) if own == "question" else ("probability", 0)
+        if not isinstance(exact := case.get("exact", 0.0), int | float) or not exact >= least:
+            raise InputError(f'"exact" in a case must be a {wanted}, not {exact!r}.')
     return [dict(case) for case in cases]
 
 

@@ -42,7 +42,7 @@ class SampleMean(NamedTuple):
     def visible(self, alarm: float) -> float:
         """The smallest relative bias that is seen nine times in ten."""
         gap = self.limit(alarm) + _NINE_IN_TEN * self.error
-        return gap / self.expected if self.expected > gap * 1e-300 else math.inf
+        return gap / abs(self.expected) if abs(self.expected) > gap * 1e-300 else math.inf
 
 
 def mean_of(what: str, samples: np.ndarray, expected: float, skewed: bool = True) -> SampleMean:
@@ -77,7 +77,7 @@ def judge(means: Sequence[SampleMean], alarm: float, cause: str) -> str:
             cause,
         )
     # A sample that never varied says nothing of how sharp the others are.
-    sharp = [mean.visible(each) for mean in means if mean.error > ROUND_OFF * mean.expected]
+    sharp = [mean.visible(each) for mean in means if mean.error > ROUND_OFF * abs(mean.expected)]
     if not sharp:
         return f"exact in every sample; {rate}"
     return f"sees a bias from {min(sharp):.{2 if min(sharp) < 0.01 else 1}%}; {rate}"

@@ -33,6 +33,11 @@ class Subject:
         before = registry.entries
         if self.home:
             registry.entries = {key: before[key] | self.home.entries[key] for key in before}
+        if self.kind.key == "question":  # which only its key can ask
+            key, entries = getattr(self.value, "key", self.name), registry.entries
+            if key not in entries["question"] or entries["question"][key].value is not self.value:
+                own = {key: Entry(key, self.value, self.name)}
+                registry.entries = entries | {"question": entries["question"] | own}
         try:
             yield
         finally:

@@ -16,6 +16,7 @@ from splitkit.testing.checks import (
     importance,
     levels,
     models,
+    questions,
     resampling,
     samplers,
     truncation,
@@ -83,6 +84,13 @@ CHECKS = {
     }
     for key, own in _OWN_CHECKS.items()
 }
+CHECKS["question"] = {
+    "builds": questions.builds,
+    "round-trip": questions.round_trip,
+    "identity": questions.identity,
+    "resumes": questions.resumes,
+    "unbiased": questions.unbiased,
+}
 STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "laws", "unbiased"}
 
 
@@ -131,7 +139,7 @@ class _Check(NamedTuple):
             raise Skip(f"its case says so: {skipped[self.name]}")
         if self.name != "builds":
             try:
-                general.builds(self.trial)
+                CHECKS[self.trial.key]["builds"](self.trial)
             except Exception:
                 raise Skip('the check "builds" must pass first.') from None
         return CHECKS[self.trial.key][self.name](self.trial)

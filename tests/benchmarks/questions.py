@@ -14,7 +14,7 @@ from measuring import Figure
 from scipy.stats import norm
 
 import splitkit as sk
-from splitkit.questions import regeneration
+from splitkit_questions import regeneration
 
 sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 import exact_questions as exact

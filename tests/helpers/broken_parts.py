@@ -391,3 +391,72 @@ class TooNarrow(sk.Sampler):
 class SeesOneTail(sk.Sampler):
     def normal(self, c, component):
         return 1.0, 2.0, 0.75
+
+
+@attrs.frozen(kw_only=True)
+class _TimeOfHit(sk.Question):
+    key, noun, other_keys = "at_hit", "mean", ("hit", "stop", "horizon")
+
+    @classmethod
+    def ask(cls, model, keys):
+        return cls(event=sk.questions.event_of(model, keys))
+
+    def measure(self, replicate):
+        replicate.run()
+        return replicate.hits.log_total, [self.mean_over(replicate.hits)]
+
+    def mean_over(self, hits):
+        return hits.weights @ hits.values(sk.Formula(self.given[self.key]))
+
+    def answer(self):
+        return _Ratio()
+
+    @classmethod
+    def conformance_cases(cls):
+        return [{cls.key: "t"}, {cls.key: "x"}]
+
+
+class _Ratio(sk.questions.Answer):
+    def __init__(self):
+        self.sums = sk.questions.Sums()
+
+    def add(self, measured):
+        self.sums.add(*measured)
+
+    def mean(self, chance):
+        return self.sums.signed(lambda means: means[1] / means[0])
+
+
+@caught_by("builds", "Rename the key")
+class TakesAnOptionsName(_TimeOfHit):
+    key = "particles"
+
+
+@caught_by("round-trip", "`keys` leaves out")
+class ForgetsItsHorizon(_TimeOfHit):
+    def keys(self):
+        return {key: value for key, value in self.given.items() if key != "horizon"}
+
+
+@caught_by("identity", "`identity` leaves out")
+class HasOneIdentity(_TimeOfHit):
+    def identity(self):
+        return {}
+
+
+@caught_by("resumes", "keeps something")
+class DrawsByItself(_TimeOfHit):
+    def mean_over(self, hits):
+        return super().mean_over(hits) + np.random.default_rng().normal()
+
+
+@caught_by("resumes", "cannot be stored")
+class MeasuresAnObject(_TimeOfHit):
+    def measure(self, replicate):
+        return super().measure(replicate)[0], range(1)
+
+
+@caught_by("unbiased", "by their weights")
+class AveragesWithoutWeights(_TimeOfHit):
+    def mean_over(self, hits):
+        return hits.states["t"].mean() if len(hits) else 0.0

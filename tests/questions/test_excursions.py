@@ -11,7 +11,7 @@ import splitkit as sk
 from checks import codes
 from exact_questions import time_to_pass
 from question_models import Deadlines, Line, Reverting, RevertingBatch, RevertingBox, line_rate
-from splitkit.questions import regeneration
+from splitkit_questions import regeneration
 
 RUN = {"method": "fixed-effort", "seed": 1, "workers": 1, "rel_error": 0.03}
 SMALL = RUN | {"rel_error": None, "particles": 60, "replicates": 30}

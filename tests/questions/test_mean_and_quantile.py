@@ -10,7 +10,7 @@ import splitkit as sk
 from checks import codes
 from exact_questions import highest
 from question_models import Reverting
-from splitkit.questions import quantile
+from splitkit_questions import quantile
 
 RUN = {"method": "fixed-effort", "seed": 1, "workers": 1}
 SUM = {"horizon": 4, "when": "end"}

@@ -18,7 +18,7 @@ from splitkit.results.plain import toml
 from splitkit.study.identity import identity_of
 from splitkit.study.spec.config import read_config
 from splitkit.study.spec.loading import load_class
-from splitkit.study.spec.options import SECTIONS, make_study
+from splitkit.study.spec.options import make_study, sections
 from splitkit.study.sweep import run_matrix
 from splitkit_models import Tandem
 
@@ -154,7 +154,7 @@ KEYS = [
     "thresholds",
     "exclude",
     "of",
-    *(k for keys in SECTIONS.values() for k in keys),
+    *(k for keys in sections().values() for k in keys),
 ]
 WORDS = ["walk", "x >= 3", "x", "fixed", "restart", "none", "end", "", "ams"]
 VALUES = st.recursive(
@@ -171,7 +171,7 @@ VALUES = st.recursive(
 def test_any_config_is_planned_or_an_input_error(folder, changes):
     tables = {"model": {"use": "walk"}, "event": {"hit": "x >= 3", "stop": "x <= 0"}}
     for key, value, in_matrix in changes:
-        section = next((name for name, keys in SECTIONS.items() if key in keys), "model")
+        section = next((name for name, keys in sections().items() if key in keys), "model")
         tables.setdefault("matrix" if in_matrix else section, {})[key] = value
     (folder / "any.toml").write_text("\n".join(f"{k} = {toml(v)}" for k, v in tables.items()))
     try:

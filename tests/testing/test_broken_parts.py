@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 def test_it_is_caught(part, check, words, status, interpret):
     if check in ("needs", "provides", "answers", "inputs") or part is ReusesItsTag:
         interpret()  # these need few steps
-    (item,) = [item for item in collect([part], 1, 1) if item.id.endswith(f"/{check}")]
+    item = next(item for item in collect([part], 1, 1) if item.id.endswith(f"/{check}"))
     verdict = item.run()
     assert verdict.status == status, verdict.message
     assert words in verdict.message

@@ -12,7 +12,7 @@ from splitkit.registry import installed
 from splitkit.testing import check
 from splitkit.testing.suite import collect
 
-KINDS = ["model", "importance", "levels", "resampling", "truncation"]
+KINDS = ["model", "importance", "levels", "resampling", "truncation", "question"]
 SCHEME = """
     import splitkit as sk
     from splitkit_resampling.multinomial import Multinomial
@@ -65,7 +65,7 @@ def test_a_new_package_passes_and_registers(kind, tmp_path, capsys):
     assert [v for v in check("my-part") if v.status != "passed"] == []
     assert "my-part" not in installed().entries[kind]
     install(tmp_path / "my-part", tmp_path / "site")
-    assert ids("splitkit_my.part") == {f"{kind}/my-part"}
+    assert ids("splitkit_my.part") - {"question/my-part+2"} == {f"{kind}/my-part"}
     assert main(["run", "my-part/study.toml", "--dry-run"]) == 0
     assert main(["list", kind]) == 0
     assert "my-part (splitkit-my-part)" in capsys.readouterr().out
@@ -87,6 +87,7 @@ def test_a_folder_is_checked_and_not_its_installed_copy(tmp_path):
         (["new", "model", "2 words"], "cannot name"),
         (["new", "model", "walk"], "taken"),
         (["new", "model", "levels"], "taken"),
+        (["new", "question", "seed"], "an option already"),
         (["new", "model", "full"], "exists already"),
         (["new", "model", "empty.py/a"], "cannot write"),
         (["check", "restrat"], 'Did you mean "restart"?'),

@@ -15,10 +15,12 @@ from splitkit.engine.propagation.blocks import Block, BlockResult, Spread, run_b
 from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
+from splitkit.engine.stages.context import StageContext
 from splitkit.engine.streams import Purpose
 from splitkit.engine.work import is_slow
 from splitkit.errors import InputError
-from splitkit.questions import Question
+from splitkit.parts.question import Question
+from splitkit.questions.replicate import measured
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.pickling import pickled
@@ -67,6 +69,9 @@ class WorkerPool:
         self._question = question
         self._contexts.clear()
 
+    def _measure(self, context: StageContext) -> Any:
+        return measured(self._question.measure, context)
+
     def is_slow(self, program: Program) -> bool:
         return program.setup.is_taped or (is_slow(program) and not program.process.is_traced)
 
@@ -89,11 +94,11 @@ class WorkerPool:
                 yield from self._on_own_threads(setup, program, jobs)
         elif not alone:
             while not self._processes_are_due() and (job := next(jobs, None)):
-                yield job.run(setup, program, self._goal.watch, self._question.run)
+                yield job.run(setup, program, self._goal.watch, self._measure)
             if context := self._context(program, setup):
                 yield from self._remotely(context, jobs)
         for job in jobs:
-            yield job.run(setup, program, self._goal.watch, self._question.run)
+            yield job.run(setup, program, self._goal.watch, self._measure)
 
     def _within_calls(
         self, setup: Setup, program: Program, jobs: Iterator[Replicate]
@@ -106,7 +111,7 @@ class WorkerPool:
                 if self.is_slow(program):
                     yield from self._on_coordinators(setup, program, iter([job]), 1)
                 else:
-                    yield job.run(setup, program, goal.watch, self._question.run)
+                    yield job.run(setup, program, goal.watch, self._measure)
             except OutOfSteps:
                 goal.calls = max(goal.calls, spent + int(job.most_steps))
                 raise
@@ -192,9 +197,7 @@ class WorkerPool:
     ) -> Iterator[Outcome]:
         def coordinate(job: Replicate, watch: Watch) -> Outcome:
             owner = job.number if job.purpose == Purpose.REPLICATE else "pilot"
-            return job.run(
-                setup, program, watch, self._question.run, self.spread(program, owner, watch)
-            )
+            return job.run(setup, program, watch, self._measure, self.spread(program, owner, watch))
 
         if coordinators == 1:
             yield from (coordinate(job, self._goal.watch) for job in jobs)
@@ -215,7 +218,7 @@ class WorkerPool:
             return bool(self._choice) or seconds >= flights * SHORT_PROPAGATION_SECONDS
 
         def run(job: Replicate, watch: Watch) -> Outcome:
-            return job.run(setup, program, watch, self._question.run)
+            return job.run(setup, program, watch, self._measure)
 
         return self._in_order(self._threads, run, jobs, 3 * self._workers, is_worthwhile)
 

@@ -14,7 +14,8 @@ from splitkit.engine.propagation.blocks import run_block
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
-from splitkit.questions import Question
+from splitkit.parts.question import Question
+from splitkit.questions.replicate import measured
 from splitkit.storage.data_files import Access
 from splitkit.storage.pickling import pickled
 from splitkit.study import file_access
@@ -66,7 +67,8 @@ def _answer(context: bytes, task: bytes, seconds: float) -> bytes:
 
         with explained():
             if isinstance(what, Replicate):
-                return pickled(what.run(setup, program, watch, question.run))
+                measure = functools.partial(measured, question.measure)
+                return pickled(what.run(setup, program, watch, measure))
             return pickled(run_block(program.propagator, what, watch))
     except (Exception, Halted) as error:
         return _failure(error)

@@ -6,16 +6,13 @@ from typing import Any, NamedTuple
 from splitkit.decoding import decode_text
 from splitkit.errors import InputError, suggest
 from splitkit.study.spec import toml_text
-from splitkit.study.spec.options import SECTIONS
+from splitkit.study.spec.options import sections
 
 FORMAT = 1
 MAX_BYTES = 2**24
 """A larger file is surely no config, and would take long to refuse."""
 
-_TABLES = ("model", *SECTIONS, "matrix")
-_KEYS = {
-    name: ["use" if key == "method" else key for key in keys] for name, keys in SECTIONS.items()
-}
+_TABLES = ("model", "event", "method", "run", "matrix")
 
 
 class Config(NamedTuple):
@@ -40,13 +37,21 @@ def read_config(path: Path) -> Config:
             raise InputError(f"write it as a section, under the line [{name}].", f"[{name}]")
         if name == "model":
             options["model"] = table
-        elif name in SECTIONS:
+        elif name != "matrix":
             for key, value in table.items():
-                if key not in _KEYS[name]:
-                    cure = _cure(key, _KEYS[name])
+                if key not in _keys()[name]:
+                    cure = _cure(key, _keys()[name])
                     raise InputError(f"there is no such key. {cure}", f"[{name}] {key}")
                 options["method" if key == "use" else key] = value
     return Config(options, document.get("matrix", {}))
+
+
+def _keys() -> dict[str, list[str]]:
+    """Those of each section, as a file spells them."""
+    return {
+        name: ["use" if key == "method" else key for key in keys]
+        for name, keys in sections().items()
+    }
 
 
 def _read(path: Path) -> str:
@@ -61,7 +66,7 @@ def _read(path: Path) -> str:
 
 
 def _cure(key: str, known: Any) -> str:
-    homes = [name for name, keys in _KEYS.items() if key in keys]
+    homes = [name for name, keys in _keys().items() if key in keys]
     return f"It belongs under [{homes[0]}]." if homes else suggest(key, known)
 
 
@@ -74,4 +79,4 @@ def place_of(key: str) -> str:
         return "--out"
     if head == "method":
         return "[method] use"
-    return next((f"[{name}] {key}" for name, keys in SECTIONS.items() if head in keys), key)
+    return next((f"[{name}] {key}" for name, keys in sections().items() if head in keys), key)

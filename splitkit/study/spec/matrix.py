@@ -12,16 +12,13 @@ import numpy as np
 from splitkit.errors import InputError, suggest
 from splitkit.parts.kinds import KINDS
 from splitkit.parts.method import Method
-from splitkit.questions import QUESTIONS
+from splitkit.questions.keys import registered
 from splitkit.results.plain import toml
 from splitkit.study.spec import choices
-from splitkit.study.spec.options import KEYS, SECTIONS
+from splitkit.study.spec.options import option_keys, sections
 
 MAX_CELLS = 10_000
 """More are likelier a slip than a plan, and each is checked before any runs."""
-
-_QUESTION = {"model", "stop", "horizon", "when", "property", *(kind.key for kind in QUESTIONS)}
-"""The options that change the true probability."""
 
 Axis = tuple[str, ...]
 
@@ -33,6 +30,12 @@ class Cell(NamedTuple):
     """Equal for cells with the same model and event."""
     axes: dict[str, Any]
     """Its value on each axis: a number, or else its word in the label."""
+
+
+def _options_that_ask() -> set[str]:
+    """Those that change the true answer."""
+    own = {key for kind in registered() if not kind.wraps for key in (kind.key, *kind.other_keys)}
+    return own - {"observe", "observe_at", "by", "curve", "paths"} | {"model", "property"}
 
 
 def axis_names(matrix: Mapping[str, Any]) -> set[str]:
@@ -51,7 +54,7 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
         raise InputError(f"{size:,} cells are more than the limit of {MAX_CELLS:,}.", "matrix")
     exclusions = [_exclusion(entry, axes, folder) for entry in _entries(matrix.get("exclude", []))]
     names = {path: _words(path, values, folder) for path, values in axes.items()}
-    cells = []
+    cells, asking = [], _options_that_ask()
     for indices in itertools.product(*(range(len(values)) for values in axes.values())):
         picks = dict(zip(axes, indices, strict=True))
         if any(all(picks[path] in found for path, found in rule.items()) for rule in exclusions):
@@ -60,7 +63,7 @@ def expand(options: Mapping[str, Any], matrix: Mapping[str, Any], folder: Path) 
         for path in sorted(picks, key=len):  # a part first, and then its parameters
             _assign(chosen, path, axes[path][picks[path]])
         words = (f"{'.'.join(path)}={names[path][i]}" for path, i in picks.items())
-        asked = (i for path, i in picks.items() if path[0] in _QUESTION)
+        asked = (i for path, i in picks.items() if path[0] in asking)
         shown = {
             ".".join(path): axes[path][i] if type(axes[path][i]) in (int, float) else names[path][i]
             for path, i in picks.items()
@@ -84,12 +87,12 @@ def _option_path(name: str) -> Axis:
     path = tuple(name.split("."))
     if path == ("method", "use"):
         return ("method",)
-    if len(path) > 1 and path[1] in SECTIONS.get(path[0], ()):
+    if len(path) > 1 and path[1] in sections().get(path[0], ()):
         path = path[1:]
     is_part = path[0] in KINDS and path[0] != "method"
-    if path[0] not in KEYS or (len(path) > 1 and not is_part):
-        word = path[1] if path[0] in SECTIONS and len(path) > 1 else name
-        cure = suggest(word, KEYS) + f' A parameter of the model is "model.{name}".' * (
+    if path[0] not in option_keys() or (len(path) > 1 and not is_part):
+        word = path[1] if path[0] in sections() and len(path) > 1 else name
+        cure = suggest(word, option_keys()) + f' A parameter of the model is "model.{name}".' * (
             len(path) == 1
         )
         raise InputError(f"there is no such option. {cure}", f"matrix.{name}")
@@ -135,8 +138,8 @@ def _exclusion(
 
 def _spellings(path: Axis) -> set[str]:
     name = ".".join(path)
-    sections = (section for section, keys in SECTIONS.items() if path[0] in keys)
-    return {name, *(f"{s}.{'use' if name == 'method' else name}" for s in sections)}
+    homes = (section for section, keys in sections().items() if path[0] in keys)
+    return {name, *(f"{s}.{'use' if name == 'method' else name}" for s in homes)}
 
 
 def _matches(member: Any, value: Any) -> bool:

@@ -17,10 +17,10 @@ from splitkit.introspection.members import with_bound_formulas
 from splitkit.parts.formulas import bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
-from splitkit.parts.model import Model, form_of, state_dtype
+from splitkit.parts.model import Model, state_dtype
 from splitkit.parts.parameters import build
-from splitkit.questions import QUESTIONS, Question
-from splitkit.questions.sensitivity import WithSensitivity
+from splitkit.parts.question import Question
+from splitkit.questions.keys import ask, question_keys
 from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
@@ -31,7 +31,6 @@ MAX_POPULATION_BYTES = 2**33
 """A larger population is refused at once, in place of running out of memory later."""
 MAX_WORKERS = 1024
 """More are likelier a slip than a machine."""
-_NEED_TIME = ("stop", "horizon", "when", "observe_at", "paths", "long_run", "mean_time_to", "rate")
 EXECUTORS = ("threads", "processes", "dask")
 
 
@@ -88,13 +87,22 @@ class Settings:
             )
 
 
-_ANY = ("sensitivity", "property")
-SECTIONS = {
-    "event": (*{key: 0 for q in QUESTIONS[::-1] for key in (q.key, *q.other_keys)}, *_ANY),
+_FIXED_SECTIONS = {
     "method": ("method", *METHOD_PARTS, "particles"),
     "run": tuple(name for name in attrs.fields_dict(Settings) if name != "particles"),
 }
-KEYS = ("model", *(key for keys in SECTIONS.values() for key in keys))
+RESERVED_KEYS = ("model", "property", *_FIXED_SECTIONS["method"], *_FIXED_SECTIONS["run"])
+"""No question can have these."""
+
+
+def sections() -> dict[str, tuple[str, ...]]:
+    """The keys of each. Those of `[event]` depend on the questions that are installed."""
+    asked = (key for key in question_keys() if key not in RESERVED_KEYS)
+    return {"event": (*asked, "property"), **_FIXED_SECTIONS}
+
+
+def option_keys() -> tuple[str, ...]:
+    return ("model", *(key for keys in sections().values() for key in keys))
 
 
 @attrs.frozen(kw_only=True)
@@ -134,16 +142,17 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     given = {key: value for key, value in options.items() if value is not None}
     if isinstance(given.get("when"), str) and given["when"] == "any":
         del given["when"]  # the default
+    known = option_keys()
     for key in options:
-        if key not in KEYS:
-            raise InputError(f"there is no such option. {suggest(key, KEYS)}", key)
+        if key not in known:
+            raise InputError(f"there is no such option. {suggest(key, known)}", key)
     settings = settings_in(given)
     model = choices.make(KINDS["model"], given.get("model"), folder)
     if "property" in given:
         model, given = translated(model, given)
     with under_key("model"):
         state = state_dtype(model)
-    question = _question(model, given)
+    question = ask(model, {key: given[key] for key in sections()["event"] if key in given})
     event = question.event
     if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
         raise InputError(
@@ -205,19 +214,6 @@ def _stand_in(model: Model, given: Mapping[str, Any]) -> dict[str, str]:
     is_open = given.get("method") in (None, installed().default_method)
     is_open &= given.keys().isdisjoint({*METHOD_PARTS} - {"importance"})
     return {"method": method} if method and is_open else {}
-
-
-def _question(model: Model, given: Mapping[str, Any]) -> Question:
-    keys = {key: given[key] for key in SECTIONS["event"] if key in given}
-    for key in _NEED_TIME if form_of(model).is_static else ():
-        if keys.get(key):
-            raise InputError("the model is static: it has no time and no paths. Leave it out.", key)
-    names = keys.pop("sensitivity", None)
-    kind = next((kind for kind in QUESTIONS if kind.key in keys), QUESTIONS[-1])
-    for key in (key for key in keys if key not in (kind.key, *kind.other_keys)):
-        raise InputError(f"it has no meaning beside `{kind.key}`. Leave it out.", key)
-    question = kind.ask(model, keys)
-    return question if names is None else WithSensitivity.of(question, model, names)
 
 
 def _cores() -> int:

@@ -6,15 +6,14 @@ from typing import Any
 from splitkit.errors import InputError, under_key
 from splitkit.parts.model import Model
 from splitkit.parts.parameters import coerce
-
-_SETTLED = ("hit", "stop", "when", "long_run", "mean_time_to", "quantile", "rate")
-"""A property says all that these would."""
+from splitkit.questions.keys import registered
 
 
 def translated(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
     """The model to run, and the options with the keys that their `property` stands for."""
     options = dict(given)
-    for key in (key for key in _SETTLED if key in options):
+    in_place_of_hit = (q.key for q in registered() if not q.wraps and "hit" not in q.other_keys)
+    for key in (key for key in (*in_place_of_hit, "stop", "when") if key in options):
         raise InputError("it has no meaning beside `property`. Leave one out.", key)
     with under_key("horizon"):
         horizon = coerce(options.pop("horizon"), float) if "horizon" in options else None

@@ -6,6 +6,8 @@ Woodruff ("Confidence intervals for medians and other position measures"), and t
 the form of Rockafellar and Uryasev ("Conditional value-at-risk for general loss distributions").
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any, Self
@@ -13,23 +15,24 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from splitkit.engine.process import Process
-from splitkit.engine.replicate import estimate_hit
-from splitkit.engine.stages.context import StageContext
-from splitkit.errors import InputError, under_key
-from splitkit.parts.formulas import Formula, bind
-from splitkit.parts.model import Model, State
-from splitkit.parts.parameters import build
-from splitkit.questions.hit import Hit
-from splitkit.questions.peaks import at_their_peaks
-from splitkit.questions.question import Question, Scout, finite_values
-from splitkit.questions.sums import signed, skew_of_mean
-from splitkit.questions.tails import Tail, condensed, curve_of, mean_and_error
-from splitkit.results.figures import Estimate
-from splitkit.results.moments import Mean, student
-from splitkit.results.result import Result
-from splitkit.results.tally import Answer
-from splitkit.results.warnings import RunWarning
+import splitkit as sk
+from splitkit.questions import (
+    Answer,
+    Estimate,
+    Mean,
+    RunWarning,
+    Scout,
+    build,
+    formula_of,
+    names_in,
+    signed,
+    skew_of_mean,
+    student,
+    under_key,
+)
+from splitkit_questions.hit import Hit
+from splitkit_questions.peaks import at_their_peaks
+from splitkit_questions.tails import Tail, condensed, curve_of, mean_and_error
 
 MARGIN, NEAR_ENOUGH = 1.5, 10
 """The chance of passing the event's level is between these multiples of the tail."""
@@ -40,17 +43,17 @@ MAX_ROUNDS, POINTS, REFRESH = 150, 10, 1.04
 
 @attrs.frozen
 class TailChance:
-    of: Formula
+    of: sk.Formula
     tail: float
 
     def __attrs_post_init__(self) -> None:
         if not 1e-150 <= self.tail < 1:
-            raise InputError(f"it is a chance from 1e-150 to below 1, not {self.tail}.", "tail")
+            raise sk.InputError(f"it is a chance from 1e-150 to below 1, not {self.tail}.", "tail")
 
 
 @attrs.frozen(kw_only=True)
-class Quantile(Question):
-    """`found` has the event's level, whether values tie there, the leverage and the curve."""
+class Quantile(sk.Question):
+    """The level that a formula passes with a given small chance, and the mean beyond it."""
 
     key = "quantile"
     other_keys = ("stop", "horizon", "when")
@@ -63,23 +66,26 @@ class Quantile(Question):
     """Whether it is one of the runs on the way up, which are judged by their chance of a hit."""
 
     @classmethod
-    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
+    def ask(cls, model: sk.Model, keys: Mapping[str, Any]) -> Self:
         with under_key(cls.key):
             if not isinstance(keys[cls.key], Mapping):
-                raise InputError('expected a table like { of = "x", tail = 1e-6 }.')
+                raise sk.InputError('expected a table like { of = "x", tail = 1e-6 }.')
             wanted = build(TailChance, keys[cls.key])
-            with under_key("of"):
-                bind(wanted.of, model)
-        others = {key: value for key, value in keys.items() if key != cls.key}
-        hit = Hit.ask(model, {**others, "hit": _passing(wanted.of, 0.0)})
+            formula_of(model, wanted.of, "of")
+        hit = Hit.ask(model, {**keys, "hit": _passing(wanted.of, 0.0)})
         if hit.event.stop is None and hit.event.horizon is None:
-            raise InputError("a quantile needs paths that end. Give it, or a `stop`.", "horizon")
-        if "hit" in Process(model, hit.event).timed_conditions:
-            raise InputError(
+            raise sk.InputError("a quantile needs paths that end. Give it, or a `stop`.", "horizon")
+        if hit.event.when == "any" and "t" in model.state and "t" in names_in(wanted.of, model):
+            raise sk.InputError(
                 "it reads `t`, and so changes between two steps. Keep its value in a field.",
                 "quantile.of",
             )
         return cls(event=hit.event, wanted=wanted, hit=hit)
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, Any]]:
+        walk = {"model": {"use": "brownian", "dt": 0.1}, "horizon": 1}
+        return [walk | {cls.key: {"of": "x", "tail": tail}} for tail in (0.01, 0.02)]
 
     def keys(self) -> dict[str, Any]:
         return {self.key: self.wanted} | {k: v for k, v in self.hit.keys().items() if k != "hit"}
@@ -87,9 +93,6 @@ class Quantile(Question):
     def in_words(self) -> str:
         moment = self.hit.in_words().removeprefix(f"The probability that {self.hit.event.hit}")
         return f"The level that {self.wanted.of} passes{moment} with chance {self.wanted.tail:g}"
-
-    def identity(self) -> dict[str, Any]:
-        return {self.key: self.wanted}
 
     @property
     def leverage(self) -> float:
@@ -127,31 +130,33 @@ class Quantile(Question):
         found = {"level": level, "is_tied": is_tied, "leverage": leverage, "curve": curve}
         return attrs.evolve(self, event=event, found=found)
 
-    def run(self, context: StageContext) -> np.ndarray:
-        estimate_hit(context)
-        if (hits := context.recorder.hit_rows()) is None:
+    def measure(self, replicate: sk.Replicate) -> np.ndarray:
+        replicate.run()
+        if not len(replicate.hits):
             return np.zeros((2, 0))
-        values = finite_values(context.program, self.wanted.of, hits["state"], "quantile.of")
-        simulation, log_weights = context.simulation, hits["log_weight"]
+        values = replicate.values(self.wanted.of, "quantile.of")
+        log_weights = replicate.hits.log_weights
         if self.event.when == "any" and not self.hit.is_static:
-            values, log_weights = at_their_peaks(simulation, self.wanted.of, hits, values)
-        return condensed(values, log_weights, simulation.streams.rng.random())
+            values, log_weights = at_their_peaks(replicate, self.wanted.of, values)
+        return condensed(values, log_weights, replicate.simulator.rng.random())
 
     def answer(self) -> Answer:
         return Answer() if self.is_rough else _Level(self.wanted, self.found)
 
 
-def _passing(of: Formula, level: float) -> Formula:
+def _passing(of: sk.Formula, level: float) -> sk.Formula:
     if level == -math.inf:
-        return Formula("true")
+        return sk.Formula("true")
     if not callable(source := of.source):
-        return Formula(f"({source}\n) > {level!r}" if "#" in source else f"({source}) > {level!r}")
+        return sk.Formula(
+            f"({source}\n) > {level!r}" if "#" in source else f"({source}) > {level!r}"
+        )
 
-    def passes(s: State) -> bool:
+    def passes(s: sk.State) -> bool:
         return source(s) > level  # type: ignore[no-any-return]
 
     passes.__qualname__ = passes.__name__ = f"passes({level!r})"  # stored calls go by this name
-    return Formula(passes)
+    return sk.Formula(passes)
 
 
 def _next_level(tail: Tail, chance: float) -> float | None:
@@ -237,29 +242,37 @@ class _Level(Answer):
         precision = min(error / abs(level) if level else math.inf, max(errors))
         return Estimate(level, error, (low, high)), precision
 
-    def complete(self, result: Result, chance: Mean) -> Result:
-        (count, level, _), tail = self._solve(), Tail(self._replicates)
+    def signed(self, chance: Mean) -> Estimate | None:
+        return self._solve()[1]
+
+    def complete(self, result: sk.Result, chance: Mean) -> sk.Result:
+        level, tail = self.signed(chance), Tail(self._replicates)
         if level is None:
-            return result._warned(*[self._overshot()] * bool(tail.total))
+            return result
         shortfall = _shortfall(level.estimate, tail.excess(level.estimate) / self._wanted.tail)
         unbounded = Estimate(shortfall.estimate, math.inf, level.interval)
         top = tail.values[min(4 * FEW_REPLICATES, len(tail.values) - 1)]
         own = tail.points(self._found["level"], max(top, level.estimate), 3 * POINTS)
-        result = attrs.evolve(
-            result._with_signed(level),
+        return attrs.evolve(
+            result,
             shortfall=shortfall if level.std_error < math.inf else unbounded,
             curve=curve_of(str(self._wanted.of), np.vstack([self._found["curve"], own])),
         )
-        if np.count_nonzero(tail.above(level.estimate)) >= min(FEW_REPLICATES, count):
-            return result
-        return result._warned(
+
+    def warnings(self, result: sk.Result, chance: Mean) -> list[RunWarning]:
+        level, tail = self.signed(chance), Tail(self._replicates)
+        if level is None:
+            return [self._overshot()] * bool(tail.total)
+        if np.count_nonzero(tail.above(level.estimate)) >= min(FEW_REPLICATES, tail.count):
+            return []
+        return [
             RunWarning(
                 "tail-unresolved",
                 f"Hardly any path went beyond {level.estimate:g}. Unless {self._wanted.of} cannot "
                 "be higher, the quantile and the shortfall are too low. Raise the budget or "
                 "`particles`, and leave the method to the default.",
             )
-        )
+        ]
 
     def _overshot(self) -> RunWarning:
         return RunWarning(

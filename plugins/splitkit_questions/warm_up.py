@@ -4,16 +4,17 @@ The paths are doubled in length until, in their second half, no field drifts or 
 of a while before. Fields that only count, or that keep a time of day, are left out.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
-from splitkit.engine.rows import copied, numbers_of
-from splitkit.errors import InputError
-from splitkit.introspection.dependencies import Dependencies
-from splitkit.parts.formulas import Formula, bind
-from splitkit.parts.model import form_of
-from splitkit.questions.long_paths import TARGET, LongPaths
+import splitkit as sk
+from splitkit.questions import (
+    names_in,
+)
+from splitkit_questions.long_paths import TARGET, LongPaths
 
 FIRST_STEPS, LOOKS, LAG = 64, 32, 8
 MOST_MEMORY, CLEAR = 0.18, 4.0
@@ -41,24 +42,24 @@ class WarmUp(NamedTuple):
     """A condition that holds for about half of the time."""
 
 
-def find_warm_up(paths: LongPaths, target: Formula) -> WarmUp:
-    program, count, ends_at_hit = paths.simulation.program, len(paths.rows), paths.ends_at_hit
-    most = 2**13 if program.steps_in_python else 2**18
-    reads = Dependencies(bind(target, program.setup.model)).names
-    first, steps = copied(paths.rows), FIRST_STEPS
+def find_warm_up(paths: LongPaths, target: sk.Formula) -> WarmUp:
+    simulator, count, ends_at_hit = paths.simulator, len(paths.paths), paths.ends_at_hit
+    most = 2**13 if simulator.steps_in_python else 2**18
+    reads = names_in(target, simulator.model)
+    first, steps = _numbers(paths), FIRST_STEPS
     paths.walk(steps)
     while True:
         before, looks = np.count_nonzero(paths.is_away), []
         for _ in range(LOOKS):
             paths.walk(steps // LOOKS)
-            looks.append(numbers_of(paths.rows["state"]))
+            looks.append(_numbers(paths))
         alive = ~(paths.is_away & ends_at_hit)
         if ends_at_hit and (count - alive.sum() - before > count / 30 or alive.sum() < count / 8):
             return WarmUp(steps, [], True)
         columns = _columns(np.array(looks)[:, alive])
         times = columns.pop("t")
         if not (times[-1] > times[0]).any():
-            raise InputError("the model's time `t` does not advance.")
+            raise sk.InputError("the model's time `t` does not advance.")
         clocks = {name for name, values in columns.items() if _keeps_time(values, times)}
         counters = {name for name, values in columns.items() if _only_counts(values)} - clocks
         if "t" not in reads:
@@ -66,18 +67,23 @@ def find_warm_up(paths: LongPaths, target: Formula) -> WarmUp:
                 {n for n in ns if _field(n) not in reads} for ns in (clocks, counters)
             )
         idle = clocks | (counters if _have_no_effect(paths, counters, first) else set())
-        starts = _columns(numbers_of(first["state"]))
+        starts = _columns(first)
         unsettled = [
             n for n, v in columns.items() if n not in idle and not _is_steady(v, starts[n])
         ]
         if not unsettled or steps >= most:
             break
         steps *= 2
-    is_timeless = not clocks and not form_of(program.setup.model).is_black_box
+    is_timeless = not clocks and not sk.form_of(simulator.model).is_black_box
     if is_timeless and not _have_no_effect(paths, {"t"}, first):
-        raise InputError(TIME_DEPENDENT)
+        raise sk.InputError(TIME_DEPENDENT)
     typical = _typical(paths, steps, [name for name in columns if name not in idle], reads)
     return WarmUp(steps, unsettled, False, is_timeless, typical)
+
+
+def _numbers(paths: LongPaths) -> np.ndarray:
+    """A copy of the states, without a black box's objects."""
+    return np.array(paths.paths.particles().states)
 
 
 def _columns(states: np.ndarray) -> Columns:
@@ -109,22 +115,21 @@ def _only_counts(values: np.ndarray) -> bool:
 
 def _have_no_effect(paths: LongPaths, names: set[str], first: np.ndarray) -> bool:
     """Whether the other fields go the same way if these are set back to how they began."""
-    if not names or paths.rows.dtype.hasobject:
+    if not names or paths.paths.states.dtype.hasobject:
         return True
-    simulation, ends = paths.simulation, []
-    tracks = simulation.new_tracks(len(first), FIRST_STEPS)
-    end = tracks["high"] = TARGET if paths.ends_at_hit else np.inf  # it may have no step after that
-    for is_set_back in (False, True):
-        rows, own = copied(paths.rows), tracks.copy()
-        for name in names if is_set_back else ():
-            _columns(rows["state"])[name][...] = _columns(first["state"])[name]
-        began = rows["state"]["t"].copy()
-        while len(going := np.flatnonzero((own["steps_left"] > 0) & (rows["score"] < end))):
-            simulation.advance(rows, own, going)
+    kept, ends = paths.paths.take(np.arange(len(first))), []
+    kept.steps_left[:] = FIRST_STEPS
+    set_back = kept.twins()
+    for name in names:
+        _columns(set_back.states)[name][...] = _columns(first)[name]
+    end = TARGET if paths.ends_at_hit else np.inf  # it may have no step after that
+    for own in (kept, set_back):
+        began = own.states["t"].copy()
+        own.advance(np.flatnonzero(own.scores < end), high=end)
         others = [
-            values for name, values in _columns(rows["state"]).items() if name not in {*names, "t"}
+            values for name, values in _columns(own.states).items() if name not in {*names, "t"}
         ]
-        ends.append(np.array([rows["score"], rows["state"]["t"] - began, *others], float))
+        ends.append(np.array([own.scores, own.states["t"] - began, *others], float))
     return bool(np.allclose(ends[0], ends[1], rtol=1e-4, atol=1e-7, equal_nan=True))
 
 
@@ -152,11 +157,10 @@ def _typical(paths: LongPaths, steps: int, names: list[str], reads: set[str]) ->
     states, held = [], []
     for _ in range(LOOKS):
         paths.walk(steps // LAG)
-        rows = copied(paths.rows)
+        is_outside, began = paths.paths.scores != TARGET, paths.paths.times.copy()
+        states.append(_numbers(paths)[is_outside])
         paths.walk(1)
-        is_outside = rows["score"] != TARGET
-        states.append(numbers_of(rows["state"])[is_outside])
-        held.append((paths.rows["time"] - rows["time"])[is_outside])
+        held.append((paths.paths.times - began)[is_outside])
     columns, weights = _columns(np.concatenate(states)), np.concatenate(held)
     if not weights.sum() > 0:
         return "false"

@@ -7,8 +7,8 @@ import pytest
 import splitkit as sk
 from checks import EXAMPLES, assert_near, codes
 from question_models import Reverting
-from splitkit.questions.regeneration import recurrent_state
 from splitkit.study.spec.config import read_config
+from splitkit_questions.regeneration import recurrent_state
 
 TOP = 12
 
@@ -193,3 +193,31 @@ def test_a_mean_time_with_no_hits_is_not_zero():
     result = ask(Queue(0.01), mean_time_to="x >= 10", **options)
     assert "no-hits" in codes(result)
     assert result.to_dict()["estimate"] is None
+
+
+@attrs.frozen
+class Ring(sk.Model):
+    """All its states are visited about as often, so the most visited is a matter of luck."""
+
+    size: int
+
+    state = {"x": int, "t": float}
+    strata = (0.5, 0.5)
+
+    def start(self, s, rng, stratum):
+        s.x = stratum + rng.integers(3)
+
+    def step(self, s, rng):
+        s.t += rng.exponential()
+        s.x = (s.x + rng.integers(1, 4)) % self.size
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("restarts", "origins"), [(False, [3, 2, 17, 17, 48]), (True, [3, 3, 3, 3, 2])]
+)
+def test_cycles_begin_where_they_did_in_0_2_so_that_its_studies_go_on(restarts, origins):
+    found = (
+        recurrent_state(Ring(n), sk.Formula("x == 5"), "", restarts) for n in (7, 11, 20, 31, 50)
+    )
+    assert [each.origin["x"][0] for each in found] == origins

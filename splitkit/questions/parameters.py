@@ -1,8 +1,8 @@
-"""Finds the parameter that a name stands for, and builds the model with another value of it."""
+"""The numbers among a model's parameters, and the model with another value of one."""
 
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,34 @@ Place = tuple[str | int, ...]
 MAX_PARAMETERS = 200
 
 
-def places_of(model: Model, names: tuple[str, ...]) -> dict[str, Place]:
-    """A list or a table stands for all its numbers. An entry of a table may go by its own key."""
+class Parameter:
+    """One number among a model's parameters."""
+
+    value: float
+    """As the model has it."""
+
+    def __init__(self, model: Model, place: Place) -> None:
+        value: Any = model
+        for key in place:
+            value = _members(value)[key]
+        self.value, self._model, self._place = float(value), model, place
+        self._shifted = {0.0: model}
+
+    def shifted(self, by: float) -> Model:
+        """The model with so much added to it. The same shift gives the same instance."""
+        if by not in self._shifted:
+            self._shifted[by] = _replaced(self._model, self._place, self.value + by)
+        return self._shifted[by]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parameter, (self._model, self._place)
+
+
+def parameters_of(model: Model, names: Sequence[str]) -> dict[str, Parameter]:
+    """Those that the names stand for, or an `InputError`.
+
+    A list or a table stands for all its numbers. An entry of a table may go by its own key.
+    """
     known = dict(_numbers_in(values_of(model), "", ()))
     places: dict[str, Place] = {}
     for name in names:
@@ -33,24 +59,7 @@ def places_of(model: Model, names: tuple[str, ...]) -> dict[str, Place]:
         raise InputError(f"name from 1 to {MAX_PARAMETERS} parameters of the model.")
     for key in converted_twice(model):
         raise InputError(f"the model must be built anew, and that would convert `{key}` twice.")
-    return places
-
-
-def value_at(model: Model, place: Place) -> float:
-    value: Any = model
-    for key in place:
-        value = _members(value)[key]
-    return float(value)
-
-
-def nudged(model: Model, place: Place, by: float) -> Model:
-    changed: Model = _replaced(model, place, value_at(model, place) + by)
-    return changed
-
-
-def scale_of(value: float) -> float:
-    """What a nudge is a share of. A number just below 1 may be a chance, and must stay one."""
-    return 1 - value if 0.5 < value < 1 else abs(value) or 1.0
+    return {name: Parameter(model, place) for name, place in places.items()}
 
 
 def _members(value: Any) -> Any:

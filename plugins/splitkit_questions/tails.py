@@ -1,13 +1,16 @@
 """The tail of a formula above a level, from the weighted values of several replicates."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from splitkit.parts.particles import normalise
-from splitkit.results.curve import Curve, Points
-from splitkit.results.moments import LN10
+from splitkit.questions import (
+    Curve,
+    Points,
+)
 
 MOST_VALUES, GROUPS_PER_E_FOLD = 256, 40
 
@@ -18,7 +21,8 @@ def condensed(values: np.ndarray, log_weights: np.ndarray, shift: float) -> np.n
     Many are merged into groups at their means, each with at most 2.5% of the weight above it.
     The uniform number `shift` places their borders, so that the steps cancel over the replicates.
     """
-    weights, log_total = normalise(log_weights)
+    log_total = np.logaddexp.reduce(log_weights)
+    weights = np.exp(log_weights - log_total) if log_total > -math.inf else np.zeros(len(values))
     distinct, members = np.unique(-values[weights > 0], return_inverse=True)
     values, weights = -distinct, np.bincount(members, weights[weights > 0], len(distinct))
     if len(values) > MOST_VALUES:
@@ -93,8 +97,8 @@ def curve_of(name: str, rows: np.ndarray) -> Curve | None:
     at, tail, tail_error, mass, mass_error, counts = rows.T
     unknown = np.full(len(at), math.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        tails = np.minimum(np.log(tail) / LN10, 0), tail_error / tail, unknown, counts
-        bins = np.log(mass) / LN10, mass_error / mass, unknown, counts
+        tails = np.minimum(np.log10(tail), 0), tail_error / tail, unknown, counts
+        bins = np.log10(mass), mass_error / mass, unknown, counts
     density = np.array(bins)[:, :-1]
     density[0] -= np.log10(np.diff(at))
     return Curve(name, Points(at.copy(), *tails), Points((at[:-1] + at[1:]) / 2, *density))

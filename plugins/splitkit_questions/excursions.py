@@ -6,34 +6,27 @@ Warren and ten Wolde, "Sampling rare switching events in biochemical networks"; 
 and Rohmer, "Rare event simulation for steady-state probabilities via recurrency cycles".
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
 
-from splitkit.engine.draws.survey import survey
-from splitkit.engine.population import Population
-from splitkit.engine.replicate import run_stages
-from splitkit.engine.rows import copied
-from splitkit.engine.simulation import Simulation
-from splitkit.engine.stages.context import StageContext
-from splitkit.errors import InputError, under_key
-from splitkit.parts.event import OnEntry
-from splitkit.parts.formulas import Formula
-from splitkit.parts.levels import LevelStrategy
-from splitkit.parts.model import State
-from splitkit.parts.particles import normalise
-from splitkit.parts.sampler import Sampler
-from splitkit.parts.truncation import TruncationRule
-from splitkit.questions.long_paths import HOME, NEVER, LongPaths, Zones
-from splitkit.questions.question import Question, Scout
-from splitkit.questions.sums import Sums
-from splitkit.questions.warm_up import WarmUp, find_warm_up
-from splitkit.results.moments import Mean
-from splitkit.results.result import Result
-from splitkit.results.tally import Answer
-from splitkit.results.warnings import RunWarning
+import splitkit as sk
+from splitkit.questions import (
+    NEVER,
+    Answer,
+    Mean,
+    OnEntry,
+    RunWarning,
+    Scout,
+    Sums,
+    under_key,
+)
+from splitkit_questions.long_paths import HOME, LongPaths, Zones
+from splitkit_questions.warm_up import WarmUp, find_warm_up
 
 PATHS, FEW_PATHS, FEWEST_PATHS, MOST_PATHS = 64, 16, 4, 1000
 STARTS, MOST_STEPS_PER_START = 2000, 3000
@@ -46,7 +39,7 @@ CLEAR = 4.0
 class Schedule(NamedTuple):
     """How a replicate gets its starts."""
 
-    home: Formula
+    home: sk.Formula
     warm_up: WarmUp
     stride: int = 0
     """See `LongPaths.departures`."""
@@ -56,19 +49,20 @@ class Schedule(NamedTuple):
 
 
 @attrs.frozen(kw_only=True)
-class ExcursionQuestion(Question):
+class ExcursionQuestion(sk.Question):
     ends_at_hit: ClassVar[bool]
+    needs_time = True
     max_steps = 10**7
 
-    target: Formula
+    target: sk.Formula
     schedule: Schedule | None = attrs.field(default=None, eq=False)
 
     def identity(self) -> dict[str, Any]:
         return {"cycle": {"quantity": self.key, "origin": "excursions"}}
 
-    def _warmed_up(self, scout: Scout, home: Formula, ends_at_hit: bool) -> WarmUp:
+    def _warmed_up(self, scout: Scout, home: sk.Formula, ends_at_hit: bool) -> WarmUp:
         if "log_weight" in scout.model.state:
-            raise InputError(
+            raise sk.InputError(
                 "the model has a `log_weight`, and so its long run is that of another law. Draw by "
                 "the true one, and leave the steering to a sampler.",
                 self.key,
@@ -76,27 +70,29 @@ class ExcursionQuestion(Question):
         with under_key(self.key, unless=("model",)):
             return find_warm_up(self._scouts(scout, home, ends_at_hit), self.target)
 
-    def _scouts(self, scout: Scout, home: Formula, ends_at_hit: bool) -> LongPaths:
-        simulation = scout.plain(NEVER, Zones(home, self.target))
-        is_slow = simulation.program.steps_in_python and not simulation.program.is_batch
-        return LongPaths(simulation, FEW_PATHS if is_slow else PATHS, ends_at_hit)
+    def _scouts(self, scout: Scout, home: sk.Formula, ends_at_hit: bool) -> LongPaths:
+        simulator = scout.simulator(NEVER, Zones(home, self.target))
+        is_slow = simulator.steps_in_python and not sk.form_of(scout.model).is_batch
+        return LongPaths(simulator, FEW_PATHS if is_slow else PATHS, ends_at_hit)
 
-    def _with_home(self, scout: Scout, home: Formula, warm_up: WarmUp, refusal: str) -> Self:
+    def _with_home(self, scout: Scout, home: sk.Formula, warm_up: WarmUp, refusal: str) -> Self:
         paths = self._scouts(scout, home, self.ends_at_hit)
-        paths.walk(warm_up.steps + paths.simulation.streams.rng.integers(2, size=len(paths.rows)))
+        paths.walk(warm_up.steps + paths.simulator.rng.integers(2, size=len(paths.paths)))
         stride, branches = self._look_at_home(paths, warm_up)
-        wanted = STARTS // (10 if paths.simulation.program.steps_in_python else 1)
-        starts, steps, count = paths.rows[:0], max(stride, 1) * 16, len(paths.rows)
+        wanted = STARTS // (10 if paths.simulator.steps_in_python else 1)
+        starts, steps, count = paths.paths.take(np.arange(0)), max(stride, 1) * 16, len(paths.paths)
         while len(starts) < wanted and steps * count < 4 * MOST_STEPS_PER_START * wanted:
             starts, _ = paths.departures(steps := 2 * steps, stride)
         if warm_up.unsettled:  # then most paths may have left for good
             later, _ = paths.departures(warm_up.steps // 8, stride=0)
-            starts = starts if len(np.unique(later["root"])) > count / 2 else starts[:0]
+            starts = (
+                starts if len(np.unique(later.roots)) > count / 2 else starts.take(np.arange(0))
+            )
         if len(starts) < 10:
             unsettled = (
                 f" The model had not settled: {', '.join(warm_up.unsettled[:3])} still drifted."
             )
-            raise InputError(refusal + unsettled * bool(warm_up.unsettled), self.key)
+            raise sk.InputError(refusal + unsettled * bool(warm_up.unsettled), self.key)
         schedule = Schedule(home, warm_up, stride, len(starts) / (steps * count), branches)
         event = attrs.evolve(self.event, stop=_after_a_step(home) if stride else OnEntry(home))
         states = _states(
@@ -107,92 +103,76 @@ class ExcursionQuestion(Question):
     @staticmethod
     def _look_at_home(paths: LongPaths, warm_up: WarmUp) -> tuple[int, tuple[float, ...]]:
         """The stride, and the rare branches that no sampler will see."""
-        stays, some, takes_time = [], paths.rows[:0], True
+        stays, some, takes_time = [], paths.at_home(), True
         for _ in range(32):
             paths.walk(warm_up.steps // 16)
-            before = paths.copies(home := np.flatnonzero(paths.rows["score"] == HOME))
+            before = paths.paths.take(home := np.flatnonzero(paths.paths.scores == HOME))
             paths.walk(1)
-            stays += (paths.rows["score"][home] == HOME).tolist()
-            takes_time &= bool((paths.rows["time"][home] > before["time"]).all())
+            stays += (paths.paths.scores[home] == HOME).tolist()
+            takes_time &= bool((paths.paths.times[home] > before.times).all())
             some = before if len(before) else some
         if warm_up.is_timeless and takes_time and stays.count(False) > ABRUPT * len(stays):
             return warm_up.steps // 64 | 1, ()
-        lines: dict[tuple[str, int], float] = {}
-        for seen in survey(paths.simulation.setup, Sampler(), states=some["state"]).sightings:
-            if seen.is_branch:
-                lines[seen[:2]] = max(seen.chance, lines.get(seen[:2], 0))
-        return 0, tuple(lines.values())
+        return 0, tuple(paths.simulator.branches(some.states))
 
-    def _zoned(self, simulation: Simulation) -> Simulation:
+    def _zoned(self, replicate: sk.Replicate) -> sk.Simulator:
         assert self.schedule is not None
-        setup = attrs.evolve(
-            simulation.setup,
-            event=NEVER,
-            importance=Zones(self.schedule.home, self.target),
-            sampler=Sampler(),
-            levels=LevelStrategy(),
-            truncation=TruncationRule(),
-        )
-        return simulation.beside(simulation.program.variant("zones", setup))
+        return replicate.simulator.variant(NEVER, Zones(self.schedule.home, self.target))
 
-    def _excursions(self, context: StageContext) -> "Excursions":
-        """Run them. Their hits go to the recorder."""
+    def _excursions(self, replicate: sk.Replicate) -> Excursions:
+        """Run the replicate from their starts."""
         schedule = self.schedule
         assert schedule is not None
-        simulation, warm_up, stride = context.simulation, schedule.warm_up, schedule.stride
-        steps = context.setup.particles * min(1 / schedule.starts_per_step, MOST_STEPS_PER_START)
+        zoned, warm_up, stride = self._zoned(replicate), schedule.warm_up, schedule.stride
+        steps = replicate.particles * min(1 / schedule.starts_per_step, MOST_STEPS_PER_START)
         count = int(np.clip(steps / warm_up.steps / 2, FEWEST_PATHS, MOST_PATHS))
         each = math.ceil(steps / count / 2 / (stride or 1)) * (stride or 1)
-        paths = LongPaths(self._zoned(simulation), count, self.ends_at_hit)
+        paths = LongPaths(zoned, count, self.ends_at_hit)
         # Unequal lengths, or a periodic model would be seen in one phase only.
-        lengths = simulation.streams.rng.integers(warm_up.steps, 2 * warm_up.steps, count)
-        approach = paths.walk(lengths) / count
-        early_hits = paths.copies(np.flatnonzero(paths.is_away))
+        approach = paths.walk(zoned.rng.integers(warm_up.steps, 2 * warm_up.steps, count)) / count
+        early_hits = paths.paths.take(np.flatnonzero(paths.is_away))
         surviving = float(paths.weights[~paths.is_away].sum()) / count
         (early, early_time), (late, late_time) = (paths.departures(each, stride) for _ in "12")
-        simulation.count_in(paths.simulation)
-        expected, found = 2 * each * count * schedule.starts_per_step, np.concatenate([early, late])
-        rows = simulation.start_at(_states(found, warm_up), are_many=True)
-        rows["log_weight"] = found["log_weight"] + math.log(count / expected)
-        starts = copied(rows)
-        run_stages(
-            context,
-            Population(rows, -math.log(expected), context.program.evaluate, are_selected=True),
+        expected, found = (
+            2 * each * count * schedule.starts_per_step,
+            sk.Paths.joined([early, late]),
         )
-        share = 0.0
-        if (hits := context.recorder.hit_rows()) is not None:
-            share = float(normalise(hits["log_weight"])[0][hits["root"] < len(early)].sum())
+        starts = _states(found, warm_up), found.log_weights + math.log(count / expected)
+        replicate.run(*starts)
+        share = float(replicate.hits.weights[replicate.roots < len(early)].sum())
         unit = expected * (stride or 1)
         times = early_time / unit, late_time / unit
-        flux = (context.recorder.log_estimate, share, *times, 2 * each * count)
-        return Excursions(flux, starts, approach, surviving, early_hits)
+        flux = (replicate.hits.log_total, share, *times, 2 * each * count)
+        return Excursions(flux, *starts, approach, surviving, early_hits)
 
 
 class Excursions(NamedTuple):
     flux: tuple[float, ...]
     """The log weight of the hits, and the share of it from the first half of the paths. Then the
     time for an excursion of weight 1, split between the halves, and the paths' steps."""
-    starts: np.ndarray
+    states: np.ndarray
+    log_weights: np.ndarray
+    """Those of the starts."""
     approach: float
     """The mean time of the warm-up, without that spent away."""
     surviving: float
     """The share of the paths that were not away at its end."""
-    early_hits: np.ndarray
-    """The rows of the others."""
+    early_hits: sk.Paths
+    """The others."""
 
 
-def _states(rows: np.ndarray, warm_up: WarmUp) -> np.ndarray:
-    states: np.ndarray = rows["state"].copy()
+def _states(paths: sk.Paths, warm_up: WarmUp) -> np.ndarray:
+    states = paths.states.copy()
     if warm_up.is_timeless:
         states["t"] = 0
     return states
 
 
-def _after_a_step(home: Formula) -> OnEntry:
+def _after_a_step(home: sk.Formula) -> OnEntry:
     if not callable(source := home.source):
         return OnEntry(f"t > 0 and ({source}\n)")
 
-    def is_back(s: State) -> bool:
+    def is_back(s: sk.State) -> bool:
         return s.t > 0 and source(s)  # type: ignore[no-any-return]
 
     return OnEntry(is_back)
@@ -210,7 +190,7 @@ class FluxAnswer(Answer):
         self._halves.add(log_total, (share,), (early, late))
         self._steps += steps
 
-    def complete(self, result: Result, chance: Mean) -> Result:
+    def warnings(self, result: sk.Result, chance: Mean) -> list[RunWarning]:
         schedule = self._schedule
         assert schedule is not None
         if names := schedule.warm_up.unsettled:
@@ -221,13 +201,13 @@ class FluxAnswer(Answer):
         elif self._halves_differ():
             cause = "Hits were clearly likelier in one half of the paths than in the other"
         else:
-            return result._warned(*self._unseen(schedule, chance))
+            return self._unseen(schedule, chance)
         warning = RunWarning(
             "not-settled",
             f"{cause}, so the model may have no long run, and the answer may be far off. Check "
             "that it is stable, or ask for a chance with `hit` and a `horizon`.",
         )
-        return result._warned(warning)
+        return [warning]
 
     def _halves_differ(self) -> bool:
         if self._halves.count < 20 or not self._halves.means.all():

@@ -3,6 +3,8 @@
 It is the time to a hit or to the first cycle, and then a cycle's length over its chance of a hit.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,54 +12,50 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine.replicate import estimate_hit
-from splitkit.engine.rows import HIT
-from splitkit.engine.stages.context import StageContext
-from splitkit.errors import Trapped
-from splitkit.parts.formulas import Formula
-from splitkit.parts.model import Model
-from splitkit.questions import stays
-from splitkit.questions.cycles import CycleQuestion, approaches, least_time, mean_length, run_out
-from splitkit.questions.question import Question
-from splitkit.questions.steady import SteadyMeanTime
-from splitkit.questions.sums import Covariances
-from splitkit.results.moments import Mean
-from splitkit.results.outcome import Cycles
-from splitkit.results.result import Result
-from splitkit.results.tally import Answer
+import splitkit as sk
+from splitkit.questions import (
+    Answer,
+    Covariances,
+    Mean,
+)
+from splitkit_questions import stays
+from splitkit_questions.cycles import CycleQuestion, Cycles, approaches, least_time
+from splitkit_questions.steady import SteadyMeanTime
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class MeanTime(CycleQuestion):
+    """The mean time until a condition first holds."""
+
     key = "mean_time_to"
     noun = "mean time"
-    ends_at_hit = True
+    ends_at_hit = is_infinite_if_trapped = True
     otherwise = SteadyMeanTime
 
     @classmethod
-    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Question:
+    def ask(cls, model: sk.Model, keys: Mapping[str, Any]) -> sk.Question:
         try:
             question = super().ask(model, keys)
-            if not (state := model.find_trap(Formula(keys[cls.key]))):
+            if not (state := model.find_trap(sk.Formula(keys[cls.key]))):
                 return question
             trap = f"the model can come to the state with {state}, from which no hit can follow"
-        except Trapped:
+        except sk.Trapped:
             trap = "a trial path came to a state that it never leaves"
         return attrs.evolve(cls.otherwise.ask(model, keys), trap=trap)
 
     def in_words(self) -> str:
         return f"The mean time until {self.event.hit}"
 
-    def run(self, context: StageContext) -> Cycles:
-        estimate_hit(context)
-        simulation = context.simulation
-        length, rows = mean_length(simulation), approaches(simulation, context.setup.particles)
-        run_out(simulation, rows)
-        weights = np.exp(rows["log_weight"])
-        approach = weights @ (rows["time"] - least_time(rows))
-        returning = weights @ (rows["ending"] != HIT)
-        stays.observe_first_hits(context, rows.compress(rows["ending"] == HIT), float(returning))
-        return Cycles(length, approach=float(approach), returning=float(returning))
+    def measure(self, replicate: sk.Replicate) -> tuple[float, ...]:
+        replicate.run()
+        plain = replicate.simulator.variant()
+        length = self._mean_length(plain, replicate.particles)
+        self._run_out(paths := approaches(plain, replicate.particles))
+        weights = np.exp(paths.log_weights)
+        approach = float(weights @ (paths.times - least_time(paths.states)))
+        returning = float(weights @ ~paths.is_hit)
+        stays.observe_first_hits(replicate, paths.take(np.flatnonzero(paths.is_hit)), returning)
+        return tuple(Cycles(length, approach=approach, returning=returning))
 
     def answer(self) -> Answer:
         return _TimeToHit()
@@ -69,7 +67,8 @@ class _TimeToHit(Answer):
     def __init__(self) -> None:
         self._moments = Covariances(3)
 
-    def add(self, measured: Cycles) -> None:
+    def add(self, measured: tuple[float, ...]) -> None:
+        measured = Cycles(*measured)
         self._moments.add_row(measured.length, measured.approach, measured.returning)
 
     def mean(self, chance: Mean) -> Mean:
@@ -84,5 +83,5 @@ class _TimeToHit(Answer):
         error = math.hypot(share * chance.rel_error, moments.error(*slopes))
         return Mean(log_time, error, moments.count, math.inf)
 
-    def complete(self, result: Result, chance: Mean) -> Result:
+    def complete(self, result: sk.Result, chance: Mean) -> sk.Result:
         return stays.with_groups_summing_to(result, 0.0)

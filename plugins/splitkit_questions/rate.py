@@ -5,24 +5,28 @@ in Metzner, Schütte and Vanden-Eijnden, "Illustration of transition path theory
 simple examples".
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Self
 
 import attrs
 
-from splitkit.engine.stages.context import StageContext
-from splitkit.errors import InputError, under_key
-from splitkit.parts.event import Event, OnEntry, Return
-from splitkit.parts.formulas import Formula, bind
-from splitkit.parts.model import Model
-from splitkit.parts.parameters import build
-from splitkit.questions.committor import CommittorTally, Mesh, visits_in
-from splitkit.questions.excursions import ExcursionQuestion, FluxAnswer, Schedule
-from splitkit.questions.question import Scout
-from splitkit.questions.stays import with_groups_summing_to
-from splitkit.results.moments import Mean
-from splitkit.results.result import Result
-from splitkit.results.tally import Answer
+import splitkit as sk
+from splitkit.questions import (
+    Answer,
+    Mean,
+    OnEntry,
+    Return,
+    Scout,
+    build,
+    event_of,
+    formula_of,
+    under_key,
+)
+from splitkit_questions.committor import CommittorTally, Mesh, visits_in
+from splitkit_questions.excursions import ExcursionQuestion, FluxAnswer, Schedule
+from splitkit_questions.stays import QUEUE, with_groups_summing_to
 
 _NO_DEPARTURES = (
     "the model's paths did not come and go from `leave`. Start the model in or near that set, and "
@@ -32,14 +36,16 @@ _NO_DEPARTURES = (
 
 @attrs.frozen
 class Passages:
-    leave: Formula
-    reach: Formula
+    leave: sk.Formula
+    reach: sk.Formula
     committor: dict[str, tuple[float, float]] | None = None
     bins: int | None = None
 
 
 @attrs.frozen(kw_only=True)
 class Rate(ExcursionQuestion):
+    """The rate of passages from one set of states to another, and their committor."""
+
     key = "rate"
     other_keys = ("observe", "by", "paths")
     noun = "rate"
@@ -49,18 +55,21 @@ class Rate(ExcursionQuestion):
     grid: Mesh | None
 
     @classmethod
-    def ask(cls, model: Model, keys: Mapping[str, Any]) -> Self:
+    def ask(cls, model: sk.Model, keys: Mapping[str, Any]) -> Self:
         with under_key(cls.key):
             if not isinstance(keys[cls.key], Mapping):
-                raise InputError('expected a table like { leave = "x < -1", reach = "x > 1" }.')
+                raise sk.InputError('expected a table like { leave = "x < -1", reach = "x > 1" }.')
             sets = build(Passages, keys[cls.key])
             for key in ("leave", "reach"):
-                with under_key(key):
-                    bind(getattr(sets, key), model, condition=True)
+                formula_of(model, getattr(sets, key), key, condition=True)
             grid = Mesh.of(model, sets.committor, sets.bins)
-        others = {key: value for key, value in keys.items() if key != cls.key}
-        event = build(Event, {"hit": OnEntry(sets.reach), "stop": OnEntry(sets.leave), **others})
+        event = event_of(model, {**keys, "hit": OnEntry(sets.reach), "stop": OnEntry(sets.leave)})
         return cls(event=event, target=sets.reach, sets=sets, grid=grid)
+
+    @classmethod
+    def conformance_cases(cls) -> list[dict[str, Any]]:
+        rates = ({"leave": "x == 0", "reach": f"x >= {level}"} for level in (4, 5))
+        return [{"model": QUEUE, cls.key: rate} for rate in rates]
 
     def keys(self) -> dict[str, Any]:
         asked = {key: getattr(self.event, key) for key in self.other_keys}
@@ -82,9 +91,10 @@ class Rate(ExcursionQuestion):
         stop = Return(settled.event.stop, self.sets.leave)
         return attrs.evolve(settled, event=attrs.evolve(settled.event, stop=stop))
 
-    def run(self, context: StageContext) -> Any:
-        found = self._excursions(context)
-        return found.flux, (), (), self.grid and visits_in(self.grid, context, found.starts)
+    def measure(self, replicate: sk.Replicate) -> Any:
+        found = self._excursions(replicate)
+        visits = self.grid and visits_in(self.grid, replicate, found.states, found.log_weights)
+        return found.flux, (), (), visits
 
     def answer(self) -> Answer:
         return _PassageRate(self.schedule, self.grid)
@@ -103,8 +113,8 @@ class _PassageRate(FluxAnswer):
     def mean(self, chance: Mean) -> Mean:
         return self.sums.positive(lambda m: m[0] / m[1], 1)
 
-    def complete(self, result: Result, chance: Mean) -> Result:
-        result = with_groups_summing_to(super().complete(result, chance), result.log10_estimate)
+    def complete(self, result: sk.Result, chance: Mean) -> sk.Result:
+        result = with_groups_summing_to(result, result.log10_estimate)
         return attrs.evolve(
             result, committor=self._committor.committor() if self._committor else None
         )

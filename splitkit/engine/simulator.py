@@ -1,0 +1,344 @@
+"""The public way into the particle loop, for parts, questions and solvers."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from splitkit.engine.draws.survey import survey
+from splitkit.engine.faults import fault_error
+from splitkit.engine.flight import Keep
+from splitkit.engine.population import particles_of
+from splitkit.engine.preflight.preparation import prepare
+from splitkit.engine.process import Unscored
+from splitkit.engine.program import Program
+from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, copied, joined
+from splitkit.engine.setup import Setup
+from splitkit.engine.simulation import Simulation, orders_for
+from splitkit.engine.starts import model_starts
+from splitkit.engine.streams import Purpose, Streams
+from splitkit.errors import InputError
+from splitkit.parts.event import NEVER, Event
+from splitkit.parts.formulas import Formula
+from splitkit.parts.importance import ImportanceFunction
+from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.model import Model
+from splitkit.parts.particles import Particles
+from splitkit.parts.resampling import ResamplingScheme
+from splitkit.parts.sampler import Sampler
+from splitkit.parts.stages import UpTo
+from splitkit.parts.truncation import TruncationRule
+
+MOST_JUDGED_IN_PYTHON = 32
+"""Scoring more states than this at once pays for compiling the loop that does it."""
+_IN_PYTHON = "a simulator was asked to step in Python"
+
+
+class Simulator:
+    """Starts and steps paths of a model, in the loop that every method uses. Nothing splits them.
+
+    A part has one in `pilot.simulator`, and a question in `replicate.simulator`. The steps of those
+    count toward the run, and their draws follow from its seed.
+
+    Parameters
+    ----------
+    model
+        An instance.
+    event
+        What ends a path. By default nothing does.
+    importance
+        The score, by which a path can be paused. By default it is 0.
+    seed
+        Of its random streams.
+    in_python
+        Compile nothing, and make no step twice as a check. The score and a sampler may then take
+        notes of what they see.
+
+    Examples
+    --------
+    >>> from splitkit_models import Walk
+    >>> simulator = sk.Simulator(Walk(up=0.75), sk.Event(sk.Formula("x >= 5")))
+    >>> paths = simulator.start(2000)
+    >>> paths.advance()
+    >>> bool(paths.is_hit.all()), round(paths.times.mean())  # 4 / (0.75 - 0.25) steps
+    (True, 8)
+    """
+
+    _simulation: Simulation
+    _root: Simulation
+    """Its program keeps those of the variants, and its budget holds for them."""
+    _variants: list[Simulation]
+    """Whoever made the root counts the steps of these."""
+
+    def __init__(
+        self,
+        model: Model,
+        event: Event = NEVER,
+        importance: ImportanceFunction | None = None,
+        *,
+        seed: int = 0,
+        in_python: bool = False,
+    ) -> None:
+        setup = Setup(
+            model=model,
+            event=event,
+            importance=importance or Unscored(),
+            levels=LevelStrategy(),
+            resampling=ResamplingScheme(),
+            truncation=TruncationRule(),
+            particles=1,
+        ).bare()
+        program = prepare(setup, _IN_PYTHON * in_python)
+        if in_python:
+            program.propagator = program.reference
+        streams = Streams(seed, Purpose.PROBE, 2)
+        self._simulation = self._root = Simulation(setup, program, streams, lambda: None)
+        self._variants = []
+
+    @classmethod
+    def _of(
+        cls, simulation: Simulation, variants: list[Simulation], root: Simulation | None = None
+    ) -> Self:
+        self = cls.__new__(cls)
+        self._simulation, self._root, self._variants = simulation, root or simulation, variants
+        return self
+
+    @property
+    def model(self) -> Any:
+        """The model, with its parameters."""
+        return self._simulation.setup.model
+
+    @property
+    def event(self) -> Event:
+        """What ends a path."""
+        return self._simulation.setup.event
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """For the caller's own draws."""
+        return self._simulation.streams.rng
+
+    @property
+    def max_steps(self) -> int:
+        """The steps that a new path has left."""
+        return self._root.setup.step_limit
+
+    @property
+    def steps_in_python(self) -> bool:
+        """Whether the model is not compiled, so that a step of one state is slow."""
+        return self._simulation.program.steps_in_python
+
+    def start(self, count: int, rng: np.random.Generator | None = None) -> "Paths":
+        """Paths from the model's own start, whose weights add up to 1 on average.
+
+        With `rng`, an SFC64 generator, the one path draws its stratum and its start from that.
+        """
+        if rng is None:
+            return Paths(self, model_starts(self._simulation, count).rows)
+        if count != 1:
+            raise InputError("only one path can start by a given generator.", "count")
+        chances, tracks = self._simulation.program.process.strata, self._simulation.new_tracks(1)
+        stratum = 0 if chances is None else rng.choice(len(chances), p=chances)
+        with _drawing_from(rng, tracks, np.arange(1)):
+            return Paths(self, self._simulation.start(np.array([stratum]), tracks))
+
+    def start_at(self, states: np.ndarray, log_weights: Any = 0.0, scores: Any = None) -> "Paths":
+        """Paths from these states. With `scores` they are neither scored nor tested, and go on."""
+        if scores is None:
+            rows = self._simulation.start_at(states, len(states) > MOST_JUDGED_IN_PYTHON)
+        else:
+            rows = np.zeros(len(states), self._simulation.program.row)
+            rows["state"], rows["score"], rows["time"] = states, scores, states["t"]
+            rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
+        rows["log_weight"] = log_weights
+        return Paths(self, rows)
+
+    def values(self, formula: Formula, states: np.ndarray) -> np.ndarray:
+        """A formula's value in each state, as floats."""
+        return self._root.program.evaluate(formula, states)
+
+    def branches(self, states: np.ndarray) -> list[float]:
+        """For each line of the model that branches in a step from these states: the largest chance
+        that its rarer side had."""
+        lines: dict[tuple[str, int], float] = {}
+        for seen in survey(self._simulation.setup, Sampler(), states=states).sightings:
+            if seen.is_branch:
+                lines[seen[:2]] = max(seen.chance, lines.get(seen[:2], 0))
+        return list(lines.values())
+
+    def variant(
+        self,
+        event: Event | None = None,
+        importance: ImportanceFunction | None = None,
+        sampler: Sampler | None = None,
+    ) -> "Simulator":
+        """One with plain draws, or with this sampler's, and perhaps another event or score.
+
+        Without `importance` its scores mean nothing. It is compiled once for equal arguments, so
+        they must be hashable, as frozen attrs classes are.
+        """
+        own = self._simulation.setup
+        if not (event or importance or sampler or own.is_steered or own.is_taped):
+            return self
+        event = event or own.event
+        key = event.hit, event.stop, event.horizon, event.when, importance, sampler
+        if (program := self._root.program.variants.get(key)) is None:
+            setup = attrs.evolve(own, event=event, max_steps=self.max_steps, on_tapes=False)
+            setup = setup.bare(importance=importance or Unscored(), sampler=sampler or Sampler())
+            program = self._root.program.variant(key, setup)
+            if program.obstacle == _IN_PYTHON:
+                program.propagator = program.reference
+        return self._beside(program)
+
+    def _beside(self, program: Program) -> "Simulator":
+        root, simulation = self._root, self._root.beside(program)
+        if steps_left := root.steps_left:
+            simulation.steps_left = lambda _: steps_left(root)
+        self._variants.append(simulation)
+        return Simulator._of(simulation, self._variants, root)
+
+
+class Paths:
+    """Paths side by side, each paused at a state. Each array has an entry for each, and is a view.
+
+    A band of scores pauses each path as it leaves, so the steps in between run compiled.
+
+    Examples
+    --------
+    >>> from splitkit_importance import FormulaScore
+    >>> from splitkit_models import Walk
+    >>> paths = sk.Simulator(Walk(), importance=FormulaScore(score="x")).start(100)
+    >>> paths.advance(low=0, high=3)
+    >>> sorted(set(paths.states["x"].tolist()))
+    [-1, 3]
+    """
+
+    simulator: Simulator
+    """The one that steps them."""
+
+    def __init__(self, simulator: Simulator, rows: np.ndarray) -> None:
+        self.simulator, self._simulation, self._rows = simulator, simulator._simulation, rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def states(self) -> np.ndarray:
+        """A record array, which may be changed between two advances."""
+        return self._rows["state"]
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Those of the states."""
+        return self._rows["score"]
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        """Each advance adds the log likelihood ratio of the model and the sampler."""
+        return self._rows["log_weight"]
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time `t` after the last advance, as a float."""
+        return self._rows["time"]
+
+    @property
+    def roots(self) -> np.ndarray:
+        """The index of each among the paths that were started together."""
+        return self._rows["root"]
+
+    @property
+    def steps_left(self) -> np.ndarray:
+        """Set it to pause after so many steps. To advance a path that has none is an error."""
+        return self._tracks["steps_left"]
+
+    @property
+    def is_going(self) -> np.ndarray:
+        """Whether the event has not ended the path."""
+        return self._rows["ending"] == GOING  # type: ignore[no-any-return]
+
+    @property
+    def is_hit(self) -> np.ndarray:
+        """Whether a hit has ended it."""
+        return self._rows["ending"] == HIT  # type: ignore[no-any-return]
+
+    def advance(
+        self,
+        which: np.ndarray | None = None,
+        low: Any = -math.inf,
+        high: Any = math.inf,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        """Step the paths at these indices, by default all that are going, once or more.
+
+        Each goes on while `low <= score < high`, until it ends or has no steps left. The bounds
+        may be arrays like `which`. With `rng`, an SFC64 generator, each path draws what that would
+        give next, and the generator goes on from the last.
+        """
+        tracks, simulation = self._tracks, self._simulation
+        which = np.flatnonzero(self.is_going) if which is None else np.ascontiguousarray(which)
+        if which.dtype != np.int64 and len(which):
+            raise InputError("expected indices, as `np.flatnonzero` gives them.", "which")
+        if not len(which):
+            return
+        if not (left := tracks["steps_left"][which]).all():
+            raise fault_error(ENDLESS, self.states[which[left.argmin()]], simulation.setup)
+        tracks["low"][which], tracks["high"][which] = low, high
+        with nullcontext() if rng is None else _drawing_from(rng, tracks, which):
+            simulation.advance(self._rows, tracks, which)
+
+    def peaks(self) -> np.ndarray:
+        """The highest score of a copy of each path that goes on to its end. A hit scores +inf."""
+        count = len(self)
+        ones, peaks = np.ones(count, int), np.full(count, -math.inf)
+        ends = self._simulation.fly(orders_for(UpTo()), self._rows, ones, 0.0 * ones, Keep.PEAKS)
+        peaks[ends["parent"]] = ends["score"]
+        return peaks
+
+    def take(self, which: np.ndarray) -> "Paths":
+        """Copies of the paths at these indices, which will make draws of their own."""
+        if self._rows.dtype.hasobject and "_tracks" in vars(self):
+            self._tracks["shares_objects"][which] = True
+        return Paths(self.simulator, self._rows.take(which))
+
+    def twins(self) -> "Paths":
+        """Copies of all, which will make the same draws as these: common random numbers."""
+        self._tracks["shares_objects"] = True
+        twins = Paths(self.simulator, copied(self._rows))
+        twins._tracks = self._tracks.copy()
+        return twins
+
+    @staticmethod
+    def joined(batches: "Sequence[Paths]") -> "Paths":
+        """Batches that `take` gave from one simulator, as one."""
+        return Paths(batches[0].simulator, joined([batch._rows for batch in batches]))
+
+    def particles(self) -> Particles:
+        """The states with their scores and weights as they are now, without any objects."""
+        return particles_of(self._rows, self._simulation.program.evaluate)
+
+    @functools.cached_property
+    def _tracks(self) -> np.ndarray:
+        tracks = self._simulation.new_tracks(len(self), self.simulator.max_steps)
+        tracks["shares_objects"] = True
+        return tracks
+
+
+@contextmanager
+def _drawing_from(
+    rng: np.random.Generator, tracks: np.ndarray, which: np.ndarray
+) -> Iterator[None]:
+    state: Any = rng.bit_generator.state
+    if state["bit_generator"] != "SFC64":
+        raise InputError("expected np.random.Generator(np.random.SFC64(seed)).", "rng")
+    streams = tracks["stream"]
+    streams[which, :4] = state["state"]["state"]
+    streams[which, 4] = state["uinteger"] << 32 | state["has_uint32"]
+    yield
+    words = streams[which[-1]]
+    state["uinteger"], state["has_uint32"] = divmod(int(words[4]), 2**32)
+    rng.bit_generator.state = state | {"state": {"state": words[:4].copy()}}

@@ -38,7 +38,7 @@ class Explored(sk.ImportanceFunction):
     _table: Any = attrs.field(default=None, init=False, eq=False, repr=False)
 
     def provides(self) -> set[str]:
-        return set() if self._table else {sk.Trait.UNTUNED}
+        return set() if self._table else {sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> Self:
         chain = pilot.explore(self.max_states)

@@ -46,7 +46,7 @@ class LinearForecast(sk.ImportanceFunction):
         return {sk.Trait.HORIZON: "it forecasts up to that time"}
 
     def provides(self) -> set[str]:
-        return set() if self._fields else {sk.Trait.UNTUNED}
+        return set() if self._fields else {sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> Self:
         states, horizon = pilot.start().states, float(pilot.event.horizon or 0)

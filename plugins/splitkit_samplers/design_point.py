@@ -52,7 +52,7 @@ class DesignPoint(sk.Sampler):
         return [{"model": "gaussian-walk", **question, "exact": math.erfc(2**0.5)}]
 
     def provides(self) -> set[str]:
-        return {sk.Trait.WHOLE_PATHS if len(self._priors) > 1 else sk.Trait.UNTUNED}
+        return {sk.Trait.WHOLE_PATHS if len(self._priors) > 1 else sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> Self:
         event, margins = pilot.event, pilot.event.hit.margins(pilot.model)

@@ -55,7 +55,7 @@ class Guided(sk.Sampler):
 
     def provides(self) -> set[str]:
         if self._guide is None:
-            return {sk.Trait.UNTUNED}
+            return {sk.Trait.RETUNE_ON_RESUME}
         return {sk.Trait.COMPARED_DRAWS, *[sk.Trait.WHOLE_PATHS] * self._guide.leads_to_hits}
 
     def tune(self, pilot: sk.Pilot) -> Self:

@@ -46,7 +46,7 @@ class OverRegions(sk.Sampler):
         return self._found
 
     def provides(self) -> set[str]:
-        return {sk.Trait.TAPES, sk.Trait.WHOLE_PATHS if self._found else sk.Trait.UNTUNED}
+        return {sk.Trait.TAPES, sk.Trait.WHOLE_PATHS if self._found else sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
         search = RegionSearch(Space(pilot))

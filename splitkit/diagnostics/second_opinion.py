@@ -12,9 +12,9 @@ import attrs
 
 from splitkit.registry import installed
 from splitkit.results.bounds import Bounds
-from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import LN10, Mean, scientific
 from splitkit.results.opinions import Opinion
+from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.results.warnings import RunWarning
 
 CONTRADICTED = 3.0
@@ -49,26 +49,26 @@ class Judgement(NamedTuple):
 
 
 def judge(
-    consultation: Consultation, chance: Mean, answer: Mean, interval: tuple[float, float]
+    selection: SelectionReport, chance: Mean, answer: Mean, interval: tuple[float, float]
 ) -> Judgement:
     """`chance` and `answer` are the run's own. The interval is widened to hold any dissent."""
-    others, bounds, is_chance = consultation.others, consultation.bounds, chance == answer
+    others, bounds, is_chance = selection.others, selection.bounds, chance == answer
     against = [o for o in others if shortfall(chance, [o.chance], None) > DISAGREEING]
     against = [o for o in against if not (bounds and bounds.excess(o.chance) > CONTRADICTED)]
-    opinions = [_opinion(consultation.method, answer, "answered")] * bool(consultation.reason)
+    opinions = [_opinion(selection.method, answer, "answered")] * bool(selection.reason)
     opinions += (_opinion(o.method, o.answer, _verdict(o, chance, against)) for o in others)
     said = [f"{o.method} gave {_figure(o.answer)}" for o in against]
     ends = [end for other in against for end in other.answer.log_interval]
     if bounds and is_chance and _is_outside(bounds, chance):
         said.append(f"the chance of a hit lies between {bounds.low:.3g} and {bounds.high:.3g}")
         ends += [math.log(bounds.low or bounds.high), math.log(bounds.high)]
-    missed = consultation.missed
+    missed = selection.missed
     if missed and not said and missed.chance.log > chance.log + math.log(chance.rel_error or 1e-9):
         said.append(f"{missed.method} found {_figure(missed.chance)} by way of a very rare branch")
         more = math.log1p(math.exp(missed.chance.log - chance.log) * (1 + missed.chance.rel_error))
         ends += [interval[0] - more * (not is_chance), interval[1] + more]
         against = [missed]
-    warnings = [_disagreement(said, against, consultation)] if said else []
+    warnings = [_disagreement(said, against, selection)] if said else []
     if ends and answer.log > -math.inf:
         interval = min(interval[0], *ends), min(max(interval[1], *ends), answer.ceiling)
     return Judgement(tuple(opinions), interval, tuple(warnings))
@@ -78,7 +78,7 @@ def _is_outside(bounds: Bounds, chance: Mean) -> bool:
     return abs(bounds.excess(chance)) > DISAGREEING and chance.rel_error < math.inf
 
 
-def _verdict(other: Evidence, chance: Mean, against: Sequence[Evidence]) -> str:
+def _verdict(other: TrialEstimate, chance: Mean, against: Sequence[TrialEstimate]) -> str:
     if other.chance.log == -math.inf:
         return "had no hits"
     if other in against or gap(chance, other.chance) > DISAGREEING:
@@ -97,10 +97,10 @@ def _figure(mean: Mean) -> str:
 
 
 def _disagreement(
-    said: list[str], against: Sequence[Evidence], consultation: Consultation
+    said: list[str], against: Sequence[TrialEstimate], selection: SelectionReport
 ) -> RunWarning:
     cure = "Run again with more `particles`, and compare."
-    if against and not consultation.is_free:
+    if against and not selection.is_free:
         cure = "Leave the method and all its parts to the default."
     elif against:
         highest = max(against, key=lambda other: other.chance.log).method

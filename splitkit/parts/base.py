@@ -47,7 +47,7 @@ class Trait(enum.StrEnum):
     """From a sampler: a continuous draw that the model compares with a number reaches it as a
     branch, and as a latent normal only if its value is needed too."""
 
-    UNTUNED = "tables that no description holds"
+    RETUNE_ON_RESUME = "tuning again on a resume"
     """From a part that is not tuned yet, and whose parameters do not say what tuning will find.
     A stored study tunes it again when it goes on."""
 

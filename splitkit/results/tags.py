@@ -11,7 +11,6 @@ from splitkit.parts.particles import Particles
 from splitkit.results.advice import Advice, Forecast, StageShare
 from splitkit.results.bounds import Bounds
 from splitkit.results.comparison import Comparison, Skipped
-from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.curve import Curve, Points
 from splitkit.results.diagnostics import Diagnostics, chance_in_words
 from splitkit.results.figures import Committor, Estimate, Sensitivity
@@ -22,6 +21,7 @@ from splitkit.results.outcome import Cycles, Extras, Outcome, Passage
 from splitkit.results.recipe import Recipe
 from splitkit.results.regions import Region
 from splitkit.results.result import Result
+from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
 
@@ -30,12 +30,12 @@ CLASSES: dict[str, type] = {
     "Bounds": Bounds,
     "Committor": Committor,
     "Comparison": Comparison,
-    "Consultation": Consultation,
+    "Consultation": SelectionReport,
     "Curve": Curve,
     "Cycles": Cycles,
     "Diagnostics": Diagnostics,
     "Estimate": Estimate,
-    "Evidence": Evidence,
+    "Evidence": TrialEstimate,
     "Extras": Extras,
     "Forecast": Forecast,
     "Mean": Mean,

@@ -12,7 +12,7 @@ from splitkit.errors import CombinationError
 from splitkit.parts.base import Part
 from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
-from splitkit.study.rehearsal import Rehearsal
+from splitkit.study.pilot_runs import PilotRuns
 from splitkit.study.spec import assembly
 from splitkit.study.stopping import FEWEST_BATCHES, Goal
 
@@ -26,9 +26,9 @@ MOST_ROUGH_PARTICLES = 400
 """In a replicate that no pilot has sized. More risk finishing too few replicates."""
 
 
-def rough_setup(rehearsal: Rehearsal) -> Setup:
+def rough_setup(pilots: PilotRuns) -> Setup:
     """A tuned method that needs no pilot, for when the study's own cannot be tuned in time."""
-    study, own = rehearsal.study, rehearsal.study.setup
+    study, own = pilots.study, pilots.study.setup
     is_scored = "importance" not in study.left_to_default and not form_of(own.model).is_static
     score = {"importance": own.importance} if is_scored and _is_fixed(own) else {}
     for preset in assembly.default_preset().fallbacks:
@@ -38,8 +38,8 @@ def rough_setup(rehearsal: Rehearsal) -> Setup:
             )
             break
     setup = attrs.evolve(own, **parts)
-    tuned = rehearsal.tuned(rehearsal.pilot(setup))
-    return attrs.evolve(tuned, particles=own.particles or rough_size(rehearsal.goal, tuned))
+    tuned = pilots.tuned(pilots.pilot(setup))
+    return attrs.evolve(tuned, particles=own.particles or rough_size(pilots.goal, tuned))
 
 
 def _is_fixed(setup: Setup) -> bool:

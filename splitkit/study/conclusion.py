@@ -20,12 +20,12 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, is_slow, work_of
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
-from splitkit.results.consultation import Consultation
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF, Mean
 from splitkit.results.opinions import SteeredDraw
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
+from splitkit.results.selection_report import SelectionReport
 from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 from splitkit.study import bounding, tuning
@@ -53,7 +53,7 @@ class Finished(NamedTuple):
     setup: Setup
     """With the tuned parts."""
     program: Program
-    consultation: Consultation
+    selection: SelectionReport
     goal: Goal
     tally: Tally
     is_interrupted: bool
@@ -62,7 +62,7 @@ class Finished(NamedTuple):
 
 
 def conclude(study: Study, run: Finished, effort: Effort) -> Result:
-    setup, program, consultation, goal, tally, *_ = run
+    setup, program, selection, goal, tally, *_ = run
     mean = tally.answer
     may_look = not setup.is_taped and goal.max_calls == math.inf and not run.hung_call
     if mean.log == -math.inf and len(tally) and not tally.stages.ends and may_look:
@@ -72,8 +72,8 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     # The standard error of a sample variance, relative to it.
     unsure = math.sqrt((kurtosis - (count - 3) / (count - 1)) / count) if kurtosis > 0 else 0
     interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
-    opinions, (low, high), dissent = judge(consultation, tally.mean, mean, interval)
-    profile, bounds = Profile.of(tally.stages.traces), consultation.bounds
+    opinions, (low, high), dissent = judge(selection, tally.mean, mean, interval)
+    profile, bounds = Profile.of(tally.stages.traces), selection.bounds
     result = Result(
         label=study.label,
         quantity=tally.quantity,
@@ -91,7 +91,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         compile_seconds=clock.compile_seconds() - effort.compiled_before,
         variance_time=variance_time,
         variance_time_error=variance_time * unsure if unsure else 0.0,
-        stages=consultation.stages or tally.stages.summaries(),
+        stages=selection.stages or tally.stages.summaries(),
         hits=tally.findings.hits(),
         by=tally.findings.groups(),
         observed=tally.findings.observed(setup.event),
@@ -99,8 +99,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         paths=tally.findings.paths(setup.event.paths),
         bounds=bounds[:2] if bounds and study.question.answered.key == "hit" else None,
         opinions=opinions,
-        reason=consultation.reason
-        and f"{consultation.method} answered, since {consultation.reason}",
+        reason=selection.reason and f"{selection.method} answered, since {selection.reason}",
         steered=() if run.hung_call else _steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
         diagnostics=Diagnostics(
@@ -110,13 +109,13 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
             is_static=form_of(setup.model).is_static,
             chance=tally.mean,
             history=tally.history,
-            ancestors=consultation.ancestors or tally.ancestry(),
+            ancestors=selection.ancestors or tally.ancestry(),
         ),
     )
     result = tally.completed(result)
     if bounds and result.bounds:
-        are_its_own = consultation.is_guided or not consultation.reason
-        result = bounding.within(result, bounds, tally.mean, consultation.is_free or are_its_own)
+        are_its_own = selection.is_guided or not selection.reason
+        result = bounding.within(result, bounds, tally.mean, selection.is_free or are_its_own)
     if bounds:
         result = bounding.with_round_off(result, bounds, bounds.clipped(tally.mean, 0, 0)[0])
     if tally.is_from_bounds:  # more replicates would change nothing
@@ -193,35 +192,33 @@ def _best_score(run: Finished, seed: int) -> float:
 
 
 def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iterator[RunWarning]:
-    setup, program, consultation, goal, tally, is_interrupted, hung_call = run
+    setup, program, selection, goal, tally, is_interrupted, hung_call = run
     if hung_call:
         yield RunWarning(
             "hung-call",
             f"{hung_call}. This is the estimate so far. It is too low if such calls lead to hits.",
         )
-    if (bounds := consultation.bounds) and not bounds.is_closed and not consultation.reason:
+    if (bounds := selection.bounds) and not bounds.is_closed and not selection.reason:
         yield RunWarning(
             "bounds-open",
             "The model has more states that matter than could be explored, so the bounds did not "
             "close. The estimate is from simulation, and its interval holds as usual.",
         )
-    for method, error in consultation.failures:
+    for method, error in selection.failures:
         yield RunWarning(
             "check-failed",
             f"The trial of {method} failed, so it has not checked this answer: {error}. Run it "
             f'with method = "{method}" for the traceback.',
         )
-    if consultation.is_rising:
+    if selection.is_rising:
         yield RunWarning(
             "bound-still-rising",
             "The lower bound still rose when the exploring had to end, and guided paths seldom "
             "find the ways to the event beyond the explored states. So the truth may lie above "
-            f'the interval. With method = "{consultation.method}" it explores for longer.',
+            f'the interval. With method = "{selection.method}" it explores for longer.',
         )
-    if consultation.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
-        answered = (
-            "a method that needs none answered" if consultation.is_rough else "it was cut short"
-        )
+    if selection.is_rough or (setup.sampler.mixture and setup.sampler.mixture.is_cut_short):
+        answered = "a method that needs none answered" if selection.is_rough else "it was cut short"
         yield RunWarning(
             "small-budget",
             f"The budget was too small for the pilot, so {answered}. If the event can happen in a "

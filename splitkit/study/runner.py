@@ -22,9 +22,9 @@ from splitkit.storage.records import CellRecords
 from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
+from splitkit.study.pilot_runs import PilotRuns
 from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.rehearsal import Rehearsal
 from splitkit.study.spec.options import Study, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.tracebacks import explained
@@ -90,9 +90,9 @@ class _Runner:
         self.goal = Goal(study.settings, study.question.answered.usual_rel_error)
         self.pool = WorkerPool(study, self.goal, records)
         self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
-        self.rehearsal = Rehearsal(study, self.goal, self.pool, obstacle)
-        self.tally = self.rehearsal.new_tally()
-        self.goal.counted = lambda: self.tally.steps + self.rehearsal.steps_so_far
+        self.pilots = PilotRuns(study, self.goal, self.pool, obstacle)
+        self.tally = self.pilots.new_tally()
+        self.goal.counted = lambda: self.tally.steps + self.pilots.steps_so_far
         self.audit, self.has_audited_hits = Audit(), False
         self.compiled_before = clock.compile_seconds()
 
@@ -111,18 +111,18 @@ class _Runner:
 
     def _run(self) -> Result:
         try:
-            self.setup, self.consultation = plan(self.rehearsal, self.records)
+            self.setup, self.selection = plan(self.pilots, self.records)
         except Halted:
             raise self._no_estimate() from None
-        self.study, self.tally = self.rehearsal.study, self.rehearsal.new_tally()
-        self.program = self.rehearsal.program(self.setup)
-        if self.consultation.is_rough:
+        self.study, self.tally = self.pilots.study, self.pilots.new_tally()
+        self.program = self.pilots.program(self.setup)
+        if self.selection.is_rough:
             self.records = self.pool.records = None
         if self.setup.has_independent_particles and self.study.question.answered.key == "hit":
             self.tally.independent = self.setup.particles
         with contextlib.suppress(Halted, OutOfSteps):
-            if self.consultation.is_guided:
-                self.tally.bounds = self.consultation.bounds
+            if self.selection.is_guided:
+                self.tally.bounds = self.selection.bounds
                 self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
             self._replicate()
         if not self.tally and self.pool.why_unanswered():
@@ -195,10 +195,10 @@ class _Runner:
     def _result(self, interrupted: bool) -> Result:
         effort = Effort(
             self.goal.spent if self.goal.is_limited or self.setup.is_taped else self.goal.counted(),
-            self.tally.cpu_seconds + self.rehearsal.seconds,
+            self.tally.cpu_seconds + self.pilots.seconds,
             self.compiled_before,
         )
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
         ending = interrupted, self.watchdog.cause
-        run = Finished(self.setup, self.program, self.consultation, self.goal, self.tally, *ending)
+        run = Finished(self.setup, self.program, self.selection, self.goal, self.tally, *ending)
         return conclude(study, run, effort)

@@ -17,8 +17,8 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model
 from splitkit.parts.question import Question
 from splitkit.questions.replicate import Replicate, measured, unrecorded
-from splitkit.results.consultation import Consultation
-from splitkit.study.rehearsal import Rehearsal
+from splitkit.results.selection_report import SelectionReport
+from splitkit.study.pilot_runs import PilotRuns
 from splitkit.study.sizing import first_particles
 from splitkit.study.spec import assembly
 
@@ -35,16 +35,16 @@ LATEST_ROUGH_RUN = 0.55
 
 
 class StudyScout:
-    """See `parts.question.Scout`. `choose` tunes a method for the rehearsal's question."""
+    """See `parts.question.Scout`. `choose` tunes a method for the question of the pilot runs."""
 
     def __init__(
         self,
-        rehearsal: Rehearsal,
-        choose: Callable[[Rehearsal, bool], tuple[Setup, Consultation, int]],
+        pilots: PilotRuns,
+        choose: Callable[[PilotRuns, bool], tuple[Setup, SelectionReport, int]],
     ) -> None:
-        self._rehearsal, self._choose, self._numbers = rehearsal, choose, itertools.count()
-        self._simulations = rehearsal.scouting
-        self._setup = rehearsal.study.setup
+        self._pilots, self._choose, self._numbers = pilots, choose, itertools.count()
+        self._simulations = pilots.scouting
+        self._setup = pilots.study.setup
 
     @property
     def model(self) -> Model:
@@ -52,39 +52,39 @@ class StudyScout:
 
     def settle(self, found: Any) -> None:
         with self._counted():
-            self._rehearsal.ask(self._rehearsal.study.question.settled(self, found))
+            self._pilots.ask(self._pilots.study.question.settled(self, found))
 
     def calibrate(self, setup: Setup, particles: int) -> None:
         self._setup = attrs.evolve(setup, particles=particles)
         with self._counted():
-            self._rehearsal.ask(self._rehearsal.study.question.calibrated(self))
+            self._pilots.ask(self._pilots.study.question.calibrated(self))
 
     def simulator(self, event: Event, importance: ImportanceFunction) -> Simulator:
         simulation = self._simulation(self._monte_carlo(event, importance))
         return Simulator._of(simulation, self._simulations)
 
     def rough(self, question: Question, is_rare: bool = True) -> list[Any]:
-        rehearsal, goal = self._rehearsal, self._rehearsal.goal
-        rehearsal.ask(question)
+        pilots, goal = self._pilots, self._pilots.goal
+        pilots.ask(question)
         if is_rare and goal.spent > LATEST_ROUGH_RUN * goal.max_calls:
             return []
         setup, particles = self._monte_carlo(question.event, Unscored()), 0
         if is_rare:
-            rehearsal.goal = goal.aimed_at(ROUGH_REL_ERROR)
-            rehearsal.goal.begin_anew(1 / 2)
+            pilots.goal = goal.aimed_at(ROUGH_REL_ERROR)
+            pilots.goal.begin_anew(1 / 2)
             try:
-                setup, _, particles = self._choose(rehearsal, rehearsal.study.second_opinion)
+                setup, _, particles = self._choose(pilots, pilots.study.second_opinion)
             finally:
-                rehearsal.goal = goal
-        compiled = rehearsal.program(setup).compiled
+                pilots.goal = goal
+        compiled = pilots.program(setup).compiled
         particles = max(particles, first_particles(compiled))
         affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call / REPLICATES
         if setup.is_taped:
             particles = int(max(min(particles, affordable), 1))
         while True:
             outcomes, tally = (
-                list(rehearsal.sized(setup, particles, REPLICATES)),
-                rehearsal.new_tally(),
+                list(pilots.sized(setup, particles, REPLICATES)),
+                pilots.new_tally(),
             )
             for outcome in outcomes:
                 tally.add(outcome)
@@ -97,8 +97,8 @@ class StudyScout:
 
     def tuned(self, measure: Callable[[Replicate], Any]) -> Any:
         setup = self._setup
-        usual = first_particles(self._rehearsal.program(setup).compiled)
-        particles, goal = max(setup.particles, 2 * usual), self._rehearsal.goal
+        usual = first_particles(self._pilots.program(setup).compiled)
+        particles, goal = max(setup.particles, 2 * usual), self._pilots.goal
         if setup.is_taped:
             affordable = goal.calls_left * ROUGH_SHARE / goal.steps_per_call
             particles = int(max(min(particles, affordable), 1))
@@ -109,23 +109,23 @@ class StudyScout:
 
     def _monte_carlo(self, event: Event, importance: ImportanceFunction) -> Setup:
         given = {"method": assembly.default_preset().fallbacks[-1]}
-        parts = assembly.assemble(self.model, event, given, self._rehearsal.study.folder)
+        parts = assembly.assemble(self.model, event, given, self._pilots.study.folder)
         parts["importance"] = importance
         return attrs.evolve(self._setup, event=event, starts=None, **parts)
 
     def _simulation(self, setup: Setup) -> Simulation:
         event = attrs.evolve(setup.event, observe_at=(), paths=0)  # it keeps no trail
         setup = attrs.evolve(setup, event=event)
-        self._simulations.append(self._rehearsal.simulation(setup, next(self._numbers)))
+        self._simulations.append(self._pilots.simulation(setup, next(self._numbers)))
         return self._simulations[-1]
 
     @contextlib.contextmanager
     def _counted(self) -> Iterator[None]:
-        rehearsal, began, seconds = self._rehearsal, clock.cpu_seconds(), self._rehearsal.seconds
+        pilots, began, seconds = self._pilots, clock.cpu_seconds(), self._pilots.seconds
         try:
             yield
         finally:
-            rehearsal.steps += sum(simulation.steps for simulation in self._simulations)
+            pilots.steps += sum(simulation.steps for simulation in self._simulations)
             if self._simulations:
-                rehearsal.seconds = max(rehearsal.seconds, seconds + clock.cpu_seconds() - began)
+                pilots.seconds = max(pilots.seconds, seconds + clock.cpu_seconds() - began)
             self._simulations.clear()

@@ -18,12 +18,12 @@ from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.model import Model
 from splitkit.results.bounds import Bounds
-from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import Mean, Moments
+from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.results.tally import Tally
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.store import StoreError
-from splitkit.study.rehearsal import Rehearsal, bounds_of
+from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.rivals import rivals, traits_of
 from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
 from splitkit.study.tracebacks import in_one_line
@@ -193,7 +193,7 @@ class Trial:
     @property
     def work_for_goal(self) -> float:
         """That of a run to `Trials.rel_error`."""
-        error, leverage = self._evidence.answer.rel_error, self._pilots.study.question.leverage
+        error, leverage = self._estimates.answer.rel_error, self._pilots.study.question.leverage
         error = max(error, self.rel_error / leverage) if leverage > 1 else error
         if error == math.inf:
             return math.inf
@@ -257,16 +257,18 @@ class Trial:
         return self._by_rare.mean if self._tally else _NO_HITS
 
     @property
-    def _evidence(self) -> Evidence:
-        return Evidence(self.method, self._chance, self._tally.answer if self._tally else _NO_HITS)
+    def _estimates(self) -> TrialEstimate:
+        return TrialEstimate(
+            self.method, self._chance, self._tally.answer if self._tally else _NO_HITS
+        )
 
-    def _missed_route(self) -> Evidence | None:
+    def _missed_route(self) -> TrialEstimate | None:
         """The largest route through very rare branches that it lacks, and another trial has."""
         finders = [other for other in self._trials if self._misses_route_of(other)]
         if not finders or self.is_bounded:
             return None
         finder = max(finders, key=lambda other: other._rare_route.log)
-        return Evidence(finder.method, finder._rare_route, finder._rare_route)
+        return TrialEstimate(finder.method, finder._rare_route, finder._rare_route)
 
     def _misses_route_of(self, other: "Trial") -> bool:
         """The two totals would take far longer to tell apart than these parts do."""
@@ -319,7 +321,7 @@ class Trials:
     failures: dict[str, str]
     """The error of each rival that raised one, unless it only did not fit."""
 
-    def __init__(self, pilots: Rehearsal) -> None:
+    def __init__(self, pilots: PilotRuns) -> None:
         self._pilots, study = pilots, pilots.study
         self.model, self.is_free = study.setup.model, study.is_free
         self.rel_error = pilots.goal.rel_error or USUAL_REL_ERROR
@@ -370,18 +372,18 @@ class Trials:
         return min(found, key=lambda bounds: bounds.high - bounds.low, default=None)
 
 
-def selected(pilots: Rehearsal) -> tuple[Setup, Consultation, int]:
+def selected(pilots: PilotRuns) -> tuple[Setup, SelectionReport, int]:
     """The tuned setup that is to answer, what the trials found, and the particles that it had."""
     trials = Trials(pilots)
     chosen, reason = pilots.study.select(trials)
     if chosen._tuned is None or not (trials.is_free or chosen is trials.own):
         raise RunError("a preset's `select` must return a tuned trial, and `own` unless `is_free`.")
     others = [trial for trial in trials if trial is not chosen and trial._tally]
-    report = Consultation(
+    report = SelectionReport(
         method=chosen.method,
         reason=reason,
         is_free=trials.is_free,
-        others=tuple(trial._evidence for trial in others),
+        others=tuple(trial._estimates for trial in others),
         failures=tuple(trials.failures.items()),
         missed=chosen._missed_route(),
         bounds=trials._bounds,

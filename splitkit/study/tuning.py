@@ -22,7 +22,7 @@ def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
     setup = pilot.setup
     for key in METHOD_PARTS:
         part: Any = getattr(setup, key)
-        if Trait.UNTUNED in part.provides() and not setup.is_taped:
+        if Trait.RETUNE_ON_RESUME in part.provides() and not setup.is_taped:
             pilot.rewind()  # a stored study tunes this part alone, and must find the same
         with under_key(key, unless=option_keys()):
             successor = part.tune(pilot) if key in keys else part

@@ -13,8 +13,8 @@ from rare_models import OUTAGE, Claims, Units, two_claims
 from splitkit.diagnostics.second_opinion import judge
 from splitkit.registry import Entry, installed
 from splitkit.results.bounds import Bounds
-from splitkit.results.consultation import Consultation, Evidence
 from splitkit.results.moments import Mean
+from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from unseen_models import UNSEEN
 
 RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
@@ -154,8 +154,8 @@ def test_a_stored_study_finds_its_design_point_again(tmp_path, interpret):
 def judged(own, other=None, bounds=None):
     mean = Mean(math.log(own), 0.05, 30)
     rivals = [Mean(math.log(other[0]), other[1], 12)] if other else []
-    others = tuple(Evidence("rival", rival, rival) for rival in rivals)
-    found = Consultation(method="own", reason="so", others=others, bounds=bounds)
+    others = tuple(TrialEstimate("rival", rival, rival) for rival in rivals)
+    found = SelectionReport(method="own", reason="so", others=others, bounds=bounds)
     return judge(found, mean, mean, mean.log_interval)
 
 

@@ -73,7 +73,9 @@ def _round_trip(key: str, part: Any) -> None:
     for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
         before, after = (getattr(p, field.name, None) for p in (part, again))
         # A derived field may hold what has no equality, such as a function.
-        is_kept = Trait.UNTUNED not in getattr(again, "provides", set)()  # or it is tuned again
+        is_kept = (
+            Trait.RETUNE_ON_RESUME not in getattr(again, "provides", set)()
+        )  # or it is tuned again
         comparable = field.init or (
             is_kept and isinstance(before, int | float | tuple | np.ndarray)
         )

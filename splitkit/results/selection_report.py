@@ -9,7 +9,7 @@ from splitkit.results.moments import Mean
 from splitkit.results.stage_summary import StageSummary
 
 
-class Evidence(NamedTuple):
+class TrialEstimate(NamedTuple):
     """From the trial of a method that does not answer."""
 
     method: str
@@ -20,17 +20,17 @@ class Evidence(NamedTuple):
 
 
 @attrs.frozen(kw_only=True)
-class Consultation:
+class SelectionReport:
     method: str = ""
     """The one that answers."""
     reason: str = ""
     """Why. It is empty if no second opinion was asked for."""
     is_free: bool = False
     """Whether any method might have answered."""
-    others: tuple[Evidence, ...] = ()
+    others: tuple[TrialEstimate, ...] = ()
     failures: tuple[tuple[str, str], ...] = ()
     """Each method whose trial raised an error, with that error."""
-    missed: Evidence | None = None
+    missed: TrialEstimate | None = None
     """What another method found by way of very rare branches, and the one that answers did not."""
     bounds: Bounds | None = None
     is_guided: bool = False

@@ -34,7 +34,7 @@ def bounds_of(pilot: EnginePilot) -> Bounds | None:
     return Bounds(*chain.bounds, chain.is_closed, chain.at_face_value) if chain else None
 
 
-class Rehearsal:
+class PilotRuns:
     """With an `obstacle`, nothing is compiled."""
 
     def __init__(self, study: Study, goal: Goal, pool: WorkerPool, obstacle: str) -> None:
@@ -83,7 +83,9 @@ class Rehearsal:
             steps_left=lambda: goal.calls_left,
             has_deadline=goal.has_deadline,
         )
-        host = Host(goal.watch, goal.rel_error, budget, spread, self._rehearse, self._obstacle)
+        host = Host(
+            goal.watch, goal.rel_error, budget, spread, self._trial_replicates, self._obstacle
+        )
         return EnginePilot(setup, self.study.seed, host)
 
     def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
@@ -138,7 +140,7 @@ class Rehearsal:
 
         return calls_left
 
-    def _rehearse(self, setup: Setup) -> list[Outcome]:
+    def _trial_replicates(self, setup: Setup) -> list[Outcome]:
         began = clock.cpu_seconds()
         outcomes = list(self.replicates(setup, TRIAL_REPLICATES))
         self.seconds -= clock.cpu_seconds() - began  # or `tuned` would count it again

@@ -199,6 +199,6 @@ class _Runner:
             self.compiled_before,
         )
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
-        ending = interrupted, self.watchdog.cause
+        ending = interrupted, self.watchdog.cause or self.pool.hung_call()
         run = Finished(self.setup, self.program, self.selection, self.goal, self.tally, *ending)
         return conclude(study, run, effort)

@@ -14,7 +14,7 @@ import distributed
 import pytest
 
 import splitkit as sk
-from checks import message
+from checks import codes, message
 from splitkit.study import stopping
 
 RUN = {"hit": "value > 0", "method": "monte-carlo", "particles": 5, "seed": 1, "workers": 1}
@@ -60,6 +60,20 @@ def test_a_hung_call_leaves_the_estimate_so_far(hang, executor, tmp_path):
     assert 2 <= result.replicates <= 20
     assert "did not return (test_hung_calls.py, line" in message(result, "hung-call")
     assert sk.estimate(hanging_at(0, hang), **RUN, replicates=2).replicates == 2
+
+
+@pytest.mark.slow
+def test_a_call_that_hangs_in_another_process_is_reported():
+    main = os.getpid()
+
+    def simulate(rng):
+        if (value := rng.normal()) > 2.5 and os.getpid() != main:
+            time.sleep(600)
+        return value
+
+    options = RUN | {"max_seconds": 8, "executor": "processes"}
+    assert "in a worker" in message(sk.estimate(simulate, **options), "hung-call")
+    assert "hung-call" not in codes(sk.estimate(lambda rng: rng.normal(), **options))
 
 
 @pytest.mark.parametrize("call", [1, 2])
@@ -142,7 +156,7 @@ class model(sk.Model):
 
     def step(self, s, rng):
         s.value = rng.normal()
-        while s.value > 3.5:
+        while s.value > 2.8:
             s.value += rng.random()
 """
 CONFIG = """

@@ -19,7 +19,7 @@ from splitkit.storage.pickling import pickled
 from splitkit.study import file_access
 from splitkit.study.parallel import tasks
 from splitkit.study.parallel.threads import POLL_SECONDS
-from splitkit.study.stopping import Goal, Halted
+from splitkit.study.stopping import GRACE_CALLS, Goal, Halted
 
 ATTEMPTS = 4
 """At a task whose worker dies. More outlast more accidents, and repeat a real crash."""
@@ -39,6 +39,10 @@ class Remote:
         self.goal = goal
         self.is_waiting = False
         """Whether the last wait for an answer was in vain."""
+        self.longest_task = 0.0
+        """In seconds, of those that were answered."""
+        self.has_hung = False
+        """Whether a task that was given up had taken far longer than any other."""
 
     @property
     def size(self) -> int:
@@ -49,6 +53,19 @@ class Remote:
     def submit(self, context: tasks.Context, task: object) -> "Ticket":
         terms = self.goal.seconds_left, file_access.is_reported()
         return Ticket(self, (*context, pickled(task), *terms))
+
+    def keep_waiting(self, watch: Callable[[], None], waited: float) -> None:
+        """Raises `Halted` when the time for it is over."""
+        self.is_waiting, grace = True, self.goal.grace_seconds
+        try:
+            watch()
+            if self.goal.seconds_left < -grace:
+                raise Halted  # some work may go past the limit, but no wait
+        except Halted:
+            is_overdue = waited > max(grace, GRACE_CALLS * self.longest_task)
+            self.has_hung |= is_overdue and self.longest_task > 0
+            raise
+        self.check_connection()
 
     def why_unanswered(self) -> str:
         if not self.is_waiting:
@@ -183,19 +200,18 @@ class Ticket:
         self._executor, self.future = remote.send(arguments)
 
     def answer(self, watch: Callable[[], None]) -> Any:
+        began = time.monotonic()
         while True:
             concurrent.futures.wait([self.future], POLL_SECONDS)
             if not self.future.done():
-                self._remote.is_waiting = True
-                watch()
-                if self._remote.goal.seconds_left < -self._remote.goal.grace_seconds:
-                    raise Halted  # some work may go past the limit, but no wait
-                self._remote.check_connection()
+                self._remote.keep_waiting(watch, time.monotonic() - began)
             elif self.future.cancelled():
                 raise self._remote.lost("a task was cancelled")
             elif (error := self.future.exception()) is None:
                 self._remote.is_waiting = False
-                return tasks.answer_in(self.future.result())
+                answer, seconds = tasks.answer_in(self.future.result())
+                self._remote.longest_task = max(self._remote.longest_task, seconds)
+                return answer
             else:
                 self._retry(error)
 

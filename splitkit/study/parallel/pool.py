@@ -64,6 +64,10 @@ class WorkerPool:
     def why_unanswered(self) -> str:
         return self._remote.why_unanswered()
 
+    def hung_call(self) -> str:
+        cause = "The time ran out while a call of the model did not return, in a worker"
+        return cause if self._remote.has_hung else ""
+
     def ask(self, question: Question) -> None:
         """For the replicates from now on."""
         self._question = question

@@ -53,7 +53,9 @@ def work(
         return reply
     accesses: list[Access] = []
     with file_access.reported_to(accesses.append) if reports_files else contextlib.nullcontext():
-        return _answer(context, task, seconds), pickled([*dict.fromkeys(accesses)])
+        began = time.monotonic()
+        answer = _answer(context, task, seconds)
+    return answer, pickled(([*dict.fromkeys(accesses)], time.monotonic() - began))
 
 
 def _answer(context: bytes, task: bytes, seconds: float) -> bytes:
@@ -84,10 +86,11 @@ def _failure(error: BaseException) -> bytes:
     return data
 
 
-def answer_in(reply: tuple[bytes, bytes]) -> Any:
-    answer, accesses = map(cloudpickle.loads, reply)
+def answer_in(reply: tuple[bytes, bytes]) -> tuple[Any, float]:
+    """With the seconds that the task took."""
+    answer, (accesses, seconds) = map(cloudpickle.loads, reply)
     for access in accesses:
         file_access.report(access)
     if isinstance(answer, BaseException):
         raise answer
-    return answer
+    return answer, seconds

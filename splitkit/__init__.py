@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from splitkit import questions as questions
     from splitkit import theory as theory
     from splitkit.decoding import decode_text as decode_text
+    from splitkit.engine.enumeration.state_space import StateSpace as StateSpace
     from splitkit.engine.simulator import Paths as Paths
     from splitkit.engine.simulator import Simulator as Simulator
     from splitkit.errors import CombinationError as CombinationError
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from splitkit.parts.resampling import Selection as Selection
     from splitkit.parts.sampler import Draw as Draw
     from splitkit.parts.sampler import Sampler as Sampler
+    from splitkit.parts.solver import Problem as Problem
+    from splitkit.parts.solver import Solver as Solver
     from splitkit.parts.stages import DrawUntil as DrawUntil
     from splitkit.parts.stages import LookAhead as LookAhead
     from splitkit.parts.stages import Moves as Moves
@@ -62,6 +65,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "decoding": ["decode_text"],
+    "engine.enumeration.state_space": ["StateSpace"],
     "engine.simulator": ["Paths", "Simulator"],
     "errors": ["CombinationError", "InputError", "RunError", "Trapped"],
     "hookspecs": ["hookimpl"],
@@ -80,6 +84,7 @@ _MODULES = {
     "parts.question": ["Question"],
     "parts.resampling": ["ResamplingScheme", "Selection"],
     "parts.sampler": ["Draw", "Sampler"],
+    "parts.solver": ["Problem", "Solver"],
     "parts.stages": ["DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
     "parts.truncation": ["Context", "TruncationRule"],
     "questions.replicate": ["Replicate"],

@@ -16,6 +16,7 @@ from splitkit.parts.model import Model
 from splitkit.parts.question import Question
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler
+from splitkit.parts.solver import Solver
 from splitkit.parts.truncation import TruncationRule
 
 API_VERSION = 1
@@ -56,3 +57,7 @@ class Hooks(Protocol):
     @hookspec
     def splitkit_questions(self) -> Mapping[str, type[Question]]:
         """Questions, each by the key of `[event]` that asks it."""
+
+    @hookspec
+    def splitkit_solvers(self) -> Mapping[str, type[Solver]]:
+        """Solvers: certain bounds on the chance of a hit."""

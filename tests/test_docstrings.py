@@ -37,6 +37,7 @@ MADE_BY_SPLITKIT = (
     sk.Event,
     sk.Paths,
     sk.Pilot,
+    sk.Problem,
     sk.Question,
     sk.Replicate,
     sk.Result,

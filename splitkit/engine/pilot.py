@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -21,12 +21,12 @@ from splitkit.engine.replicate import Replicate
 from splitkit.engine.rows import BAD_SCORE, HIT, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
-from splitkit.engine.simulator import Simulator
+from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.engine.work import Budget, OverBudget, work_of
-from splitkit.errors import RunError
+from splitkit.errors import CombinationError, RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
@@ -35,13 +35,12 @@ from splitkit.parts.mixture import Calls
 from splitkit.parts.model import form_of
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
-from splitkit.parts.sampler import Draw, Sampler
+from splitkit.parts.sampler import Sampler
+from splitkit.parts.solver import Problem, Solver
 from splitkit.parts.stages import Moves, UpTo
 from splitkit.parts.truncation import TruncationRule
+from splitkit.registry import installed
 from splitkit.results.outcome import Outcome
-
-if TYPE_CHECKING:
-    from splitkit.engine.exploring.explorer import ExploredChain
 
 TRIALS, INTERPRETED_TRIALS, FEW_STARTS = 1000, 200, 10
 FEW_SUCCESSES = 0.03
@@ -71,14 +70,6 @@ class Host(NamedTuple):
     """Why nothing may be compiled, if that is known already."""
 
 
-@attrs.frozen
-class _Unchanged(Sampler):
-    """It makes the model's loop a steered one, in which the explorer can force the draws."""
-
-    def begin(self, c: Draw) -> None:
-        pass
-
-
 @attrs.define
 class _Findings:
     """Shared with the pilots that try out scores and samplers."""
@@ -96,7 +87,7 @@ class EnginePilot:
         self._host, self.rel_error = host, host.rel_error
         self._found = _Findings()
         self._simulations = self._found.simulations
-        self._chains: dict[tuple[int, float], ExploredChain] = {}
+        self._chains: dict[tuple[int, float], Chain] = {}
         self._audit = Audit()
         self.setup = setup
         self.tuned: set[str] = set()
@@ -115,7 +106,7 @@ class EnginePilot:
         return self.setup.sampler if "sampler" in self.tuned else Sampler()
 
     @property
-    def chain(self) -> "ExploredChain | None":
+    def chain(self) -> Chain | None:
         """The last that was explored."""
         return next(reversed(self._chains.values()), None)
 
@@ -187,24 +178,41 @@ class EnginePilot:
         return _Sample(rows, self._simulation), draws
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
-        from splitkit.engine.exploring import explorer as exploring  # SciPy is slow to load
-
-        if not form_of(self.model).has_plain_steps:
-            raise exploring.Unexplorable("it is a batch model, a black box or a static model")
-        if self.setup.starts is not None and len(self.setup.starts) > 1:
-            raise exploring.Unexplorable("the paths of this question begin at many states")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._chains:
             self._check_budget()
-            program, budget = self.sampled_by(_Unchanged())._simulation.program, self._host.budget
-            explorer = exploring.Explorer(program, self._watch, budget.is_late)
-            try:
-                steps = (budget.enough - self.work) / work_of(program, 1, 1)
-                self._chains[key] = explorer.explore(*key, steps)
-            finally:
-                self._found.other_steps += explorer.steps
-                self._found.other_work += work_of(program, explorer.steps, explorer.steps)
+            refusals = []
+            for entry in installed().entries["solver"].values():
+                try:
+                    self._chains[key] = self._solved(entry.value(), *key)
+                    break
+                except CombinationError as refusal:
+                    refusals.append(refusal)
+            else:
+                raise next(iter(refusals), CombinationError("no solver is installed.", "method"))
         return self._chains[key]
+
+    def _solved(self, solver: Solver, max_states: int, tolerance: float) -> Chain:
+        steered, budget = self.sampled_by(Unchanged()), self._host.budget
+        problem = Problem(
+            model=self.model,
+            event=self.event,
+            starts=self.setup.starts,
+            max_states=max_states,
+            tolerance=tolerance,
+            simulator=lambda: steered.simulator,
+            budget=lambda: (budget.enough - self.work) / work_of(steered._simulation.program, 1, 1),
+            is_late=budget.is_late,
+            watch=self._watch,
+        )
+        try:
+            if (chain := solver.solve(problem)) is None:
+                raise OverBudget
+            return chain
+        finally:
+            if steps := problem.steps:
+                self._found.other_steps += steps
+                self._found.other_work += work_of(steered._simulation.program, steps, steps)
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts

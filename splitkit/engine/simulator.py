@@ -29,13 +29,21 @@ from splitkit.parts.levels import LevelStrategy
 from splitkit.parts.model import Model
 from splitkit.parts.particles import Particles
 from splitkit.parts.resampling import ResamplingScheme
-from splitkit.parts.sampler import Sampler
+from splitkit.parts.sampler import Draw, Sampler
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import TruncationRule
 
 MOST_JUDGED_IN_PYTHON = 32
 """Scoring more states than this at once pays for compiling the loop that does it."""
 _IN_PYTHON = "a simulator was asked to step in Python"
+
+
+@attrs.frozen
+class Unchanged(Sampler):
+    """It makes the model's loop a steered one, in which the draws can be forced."""
+
+    def begin(self, c: Draw) -> None:
+        pass
 
 
 class Simulator:

@@ -1,12 +1,9 @@
 """The part of a model's Markov chain that the pilot has explored."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
-
-HIT, MISS, BEYOND = -1, -2, -3
-"""The targets that are no explored state."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -27,11 +24,19 @@ class Chain:
     3 states
     """
 
+    HIT: ClassVar[int] = -1
+    MISS: ClassVar[int] = -2
+    BEYOND: ClassVar[int] = -3
+
     bounds: tuple[float, float]
     """The chance of a hit lies between these, round-off included."""
     is_closed: bool
     """Whether the bounds came as near as was asked, or as round-off in the model's chances lets
     them."""
+    at_face_value: tuple[float, float]
+    """The bounds if the model's chances had no round-off. `is_closed` speaks of these."""
+    is_rising: bool = False
+    """Whether the bounds are open, and the lower one still rose when the exploring ended."""
 
     states: np.ndarray
     """A record array of the explored states."""

@@ -9,6 +9,7 @@ from splitkit.parts.model import Model
 from splitkit.parts.question import Question
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Sampler
+from splitkit.parts.solver import Solver
 from splitkit.parts.truncation import TruncationRule
 
 
@@ -39,6 +40,7 @@ KINDS = {
         Kind("truncation", "truncation rule", TruncationRule, "splitkit_truncation_rules"),
         Kind("method", "method", Method, "splitkit_methods"),
         Kind("question", "question", Question, "splitkit_questions"),
+        Kind("solver", "solver", Solver, "splitkit_solvers"),
     )
 }
 

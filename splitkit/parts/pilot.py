@@ -111,11 +111,11 @@ class Pilot(Protocol):
         """
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
-        """Expand the model's chain until its bounds on the answer are this near, relatively.
+        """Have a `Solver` expand the model's chain until its bounds are this near, relatively.
 
         By default that is well within the precision of the run. It ends sooner at `max_states`, at
-        2 GiB, or when it is short of time. It raises a `CombinationError` unless all draws are
-        branches, apart from one for the time of each jump.
+        2 GiB, or when it is short of time. It raises a `CombinationError` if no solver can. The
+        built-in one needs all draws to be branches, apart from one for the time of each jump.
         """
 
     def start(self) -> Particles:

@@ -19,6 +19,7 @@ from splitkit.testing.checks import (
     questions,
     resampling,
     samplers,
+    solvers,
     truncation,
 )
 from splitkit.testing.checks.unbiased import unbiased
@@ -91,6 +92,7 @@ CHECKS["question"] = {
     "resumes": questions.resumes,
     "unbiased": questions.unbiased,
 }
+CHECKS["solver"] = {"builds": solvers.builds, "bounds": solvers.bounds}
 STATISTICAL = {"likelihood-ratio", "mean-copies", "ties", "jumps", "laws", "unbiased"}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import splitkit as sk
 from splitkit_levels.fixed import Fixed
 from splitkit_resampling.multinomial import Multinomial
+from splitkit_solvers import ChainSolver
 
 BROKEN = []
 
@@ -460,3 +461,10 @@ class MeasuresAnObject(_TimeOfHit):
 class AveragesWithoutWeights(_TimeOfHit):
     def mean_over(self, hits):
         return hits.states["t"].mean() if len(hits) else 0.0
+
+
+@caught_by("bounds", "what it has not listed")
+class TakesItsChainForAll(sk.Solver):
+    def solve(self, problem):
+        found = ChainSolver().solve(problem)
+        return attrs.evolve(found, bounds=(found.bounds[0],) * 2)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from splitkit.engine.exploring import horizon
-from splitkit.engine.exploring.horizon import Powers, TooLong
+from splitkit_solvers.chains import horizon
+from splitkit_solvers.chains.horizon import Powers, TooLong
 
 SIZE, MEAN = 12, 20_000.0
 

@@ -6,21 +6,18 @@ What leaves it counts as a miss for the lower bound, and as a hit for the upper 
 import copy
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 from scipy import sparse
 
-from splitkit.engine.backends.backend import Backend
-from splitkit.engine.exploring.clocks import Clock
-from splitkit.engine.exploring.expansion import OF_SLIVER, Expansion
-from splitkit.engine.exploring.horizon import Powers, Timed, most_jumps
-from splitkit.engine.exploring.linear import EPSILON, System
-from splitkit.engine.program import Program
-from splitkit.engine.propagation.timing import slack
-from splitkit.parts.chain import BEYOND, HIT, MISS, Chain
+import splitkit as sk
+from splitkit_solvers.chains.horizon import Powers, Timed, most_jumps
+from splitkit_solvers.chains.linear import EPSILON, System
+
+HIT, MISS, BEYOND = sk.Chain.HIT, sk.Chain.MISS, sk.Chain.BEYOND
+Clock = Literal["none", "steps", "jumps", "in state"]
 
 LEAST_ROUND_OFF = 1e-12
 LOWEST_LOG, UNDERFLOW = -700.0, 1e-300
@@ -29,31 +26,22 @@ NEGLIGIBLE_SHARE = 0.1
 MOST_POLICIES = 8
 SHARE_BEYOND = 0.3
 """Of the hits that are known: what all that leaves the chain is guessed to add, at most."""
-C = TypeVar("C", bound=Chain)
 
 
 class Solution:
-    def __init__(
-        self,
-        x: Expansion,
-        program: Program,
-        clock: Clock,
-        backend: Backend,
-        watch: Callable[[], None],
-    ) -> None:
-        self._x, self._program, self._clock = x, program, clock
-        self._backend, self._watch = backend, watch
-        nodes, leaves = x.nodes[: x.count], x.leaves[: x.leaf_count]
+    def __init__(self, space: sk.StateSpace, clock: Clock, problem: sk.Problem) -> None:
+        self._space, self._clock, self._problem = space, clock, problem
+        self._horizon = math.inf if problem.event.horizon is None else problem.event.horizon
+        self._strata, self._roots = space.strata, len(space.strata)
+        nodes, leaves = space.nodes, space.leaves
         expanded = np.flatnonzero(nodes["leaves"])
         expanded = expanded[np.argsort(nodes["first_leaf"][expanded])]
         self._first = np.append(nodes["first_leaf"][expanded], len(leaves))
-        self._indices, self.size = expanded[x.roots :], len(expanded) - x.roots
+        self._indices, self.size = expanded[self._roots :], len(expanded) - self._roots
         # The ways out are below 0, so they index from the end.
-        ranks = np.append(np.full(x.count, BEYOND), [BEYOND, MISS, HIT]).astype(np.int32)
+        ranks = np.append(np.full(len(nodes), BEYOND), [BEYOND, MISS, HIT]).astype(np.int32)
         ranks[self._indices] = np.arange(self.size)
         self._targets, self._chances = ranks[leaves["target"]], leaves["chance"].copy()
-        strata = program.process.strata if program.setup.starts is None else None
-        self._strata = np.ones(1) if strata is None else strata
         self._rates = np.nan_to_num(nodes["rate"][self._indices])
         self._system: System | None = None
         self.work = float(len(leaves))
@@ -62,7 +50,7 @@ class Solution:
     def _weigh(self, chances: np.ndarray) -> None:
         """Makes the matrix, with these chances of the leaves."""
         columns = np.where(self._targets < 0, self._targets + self.size + 3, self._targets)
-        shape, roots = (len(self._first) - 1, self.size + 3), self._x.roots
+        shape, roots = (len(self._first) - 1, self.size + 3), self._roots
         matrix = sparse.csr_array((chances.copy(), columns, self._first.copy()), shape)
         matrix.sum_duplicates()
         start, matrix = self._strata @ matrix[:roots], matrix[roots:]
@@ -74,10 +62,10 @@ class Solution:
     @property
     def cost(self) -> float:
         """Of solving for a horizon, in entries of the matrix."""
-        if self._clock is Clock.JUMPS:
+        if self._clock == "jumps":
             return self._powers(np.zeros(self.size)).cost(most_jumps(self._mean_jumps))
-        is_timed = self._clock is Clock.STEPS
-        return self._powers(np.zeros(self.size)).cost(self._steps) if is_timed else 0.0
+        is_timed = self._clock == "steps"
+        return self._powers(np.zeros(self.size)).cost(self._space.last_step) if is_timed else 0.0
 
     def rough_gap(self) -> float:
         """About how far apart the bounds would be, as a share. It costs little for any horizon."""
@@ -86,30 +74,30 @@ class Solution:
         hit += (self._visits / (1 + self._lives)) @ self._last
         return float(beyond / hit) if hit else math.inf if beyond else 0.0
 
-    def chain(self, tolerance: float, allowance: float = math.inf) -> Chain:
+    def chain(self, tolerance: float, allowance: float = math.inf) -> sk.Chain:
         """If a horizon takes more work than the allowance, it raises `TooLong`."""
-        x, timed = self._x, self._solved(tolerance, allowance)
+        timed = self._solved(tolerance, allowance)
         self._timed, bounds = timed, self._bounds(timed, timed.round_off)
-        depths = x.leaves["depth"][: x.leaf_count]
-        is_taken = depths != OF_SLIVER
+        depths, is_taken = self._space.leaves["depth"], ~self._space.slivers
         first = np.append(0, np.cumsum(is_taken))[self._first]
-        return Chain(
+        return sk.Chain(
             bounds=bounds,
+            at_face_value=bounds,
             is_closed=bounds[1] - bounds[0] <= tolerance * bounds[0],
             states=self._states(),
-            first_leaves=first[x.roots :],
-            start_leaves=first[: x.roots + 1],
+            first_leaves=first[self._roots :],
+            start_leaves=first[: self._roots + 1],
             chances=self._chances[is_taken],
             targets=self._targets[is_taken],
             depths=depths[is_taken].astype(np.int32),
-            **self._worths(timed),
-            clock="none" if self._clock is Clock.IN_STATE else self._clock.value,
+            **self._committor(timed),
+            clock="none" if self._clock == "in state" else self._clock,
             rates=self._rates,
         )
 
-    def with_round_off(self, chain: C, tolerance: float) -> C:
+    def with_round_off(self, chain: sk.Chain, tolerance: float) -> sk.Chain:
         """With the bounds that hold for any chances within round-off of the model's own."""
-        slack = self._x.leaves["slack"][: len(self._chances)].astype(float)
+        slack = self._space.leaves["slack"][: len(self._chances)].astype(float)
         # A solve's round-off stands for at least so many epsilons in each chance.
         error = self._timed.round_off * (1 + slack.max(initial=0) / (4 * EPSILON))
         if error < NEGLIGIBLE_SHARE * tolerance:
@@ -117,8 +105,8 @@ class Solution:
         lowest, highest = (self._extreme(side, slack, tolerance) for side in (-1, 1))
         low, _ = lowest._bounds(lowest._timed, lowest._timed.round_off)
         _, high = highest._bounds(highest._timed, highest._timed.round_off)
-        # The lowest has no slivers, and so its worths lead only along ways that a path can take.
-        return attrs.evolve(chain, bounds=(low, high), **lowest._worths(lowest._timed))
+        # The lowest has no slivers, so its committor leads only along ways that a path can take.
+        return attrs.evolve(chain, bounds=(low, high), **lowest._committor(lowest._timed))
 
     def _extreme(self, side: int, slack: np.ndarray, tolerance: float) -> "Solution":
         """Solved with each chance at the end of its range that moves the answer to this side.
@@ -129,11 +117,9 @@ class Solution:
         moved, signs = copy.copy(self), np.zeros(len(slack))
         for _ in range(MOST_POLICIES):
             signs, before = np.full(len(slack), side), signs
-            if self._clock in (Clock.NONE, Clock.IN_STATE):
+            if self._clock in ("none", "in state"):
                 values = moved._timed.values[-1] @ [1, side > 0]
-                sources = np.repeat(
-                    np.append(np.zeros(self._x.roots), values), np.diff(self._first)
-                )
+                sources = np.repeat(np.append(np.zeros(self._roots), values), np.diff(self._first))
                 targets = np.append(values, [side > 0, 0, 1])[self._targets]
                 signs = np.where(targets >= sources, side, -side)
             if before.any() and (signs == before)[slack > LEAST_ROUND_OFF].all():
@@ -142,7 +128,7 @@ class Solution:
             moved._timed = moved._solved(tolerance, math.inf)
         return moved
 
-    def _worths(self, timed: Timed) -> dict[str, Any]:
+    def _committor(self, timed: Timed) -> dict[str, Any]:
         """As the fields of a `Chain`."""
         low, gap = self._from_start(timed)
         beyond = min(SHARE_BEYOND * low / gap, 1.0) if low and gap else 1.0
@@ -160,14 +146,12 @@ class Solution:
 
     def renew_flows(self) -> None:
         """The frontier's. Expansion counts only the first visit to each state."""
-        x, visits = self._x, np.concatenate([self._strata, self._visits])
+        nodes, visits = self._space.nodes, np.concatenate([self._strata, self._visits])
         flows = np.repeat(visits, np.diff(self._first)) * self._chances
-        targets = x.leaves["target"][: x.leaf_count]
+        targets = self._space.leaves["target"]
         leads_out = (self._targets == BEYOND) & (targets >= 0)
-        inflows = np.bincount(targets[leads_out], flows[leads_out], x.count)
-        x.nodes["flow"][: x.count] = np.maximum(
-            inflows, x.nodes["flow"][: x.count] * (inflows == 0)
-        )
+        inflows = np.bincount(targets[leads_out], flows[leads_out], len(nodes))
+        nodes["flow"] = np.maximum(inflows, nodes["flow"] * (inflows == 0))
 
     @functools.cached_property
     def _visits(self) -> np.ndarray:
@@ -176,33 +160,33 @@ class Solution:
     @functools.cached_property
     def _lives(self) -> np.ndarray:
         """The steps in a horizon, at each state's pace."""
-        lives = np.full(self.size, self._program.process.horizon)
-        return lives * np.abs(self._rates) if self._clock is Clock.JUMPS else lives
+        lives = np.full(self.size, self._horizon)
+        return lives * np.abs(self._rates) if self._clock == "jumps" else lives
 
     @functools.cached_property
     def _last(self) -> np.ndarray:
         """Whether each state is a hit at the horizon."""
-        event = self._program.setup.event
+        event = self._problem.event
         if event.when != "end":
             return np.zeros(self.size)
-        return self._program.evaluate(event.hit, self._states())
+        return self._problem.simulator().values(event.hit, self._states())
 
     def _fading_system(self) -> System:
         """In which a path ends at a constant rate, and after a horizon on average."""
         going = self._lives / (1 + self._lives)
         exits = np.column_stack([self._exits * going[:, None], 1 / (1 + self._lives)])
-        return System(sparse.diags_array(going) @ self._moves, exits, self._backend, self._watch)
+        return System(sparse.diags_array(going) @ self._moves, exits, self._space)
 
     def _solved(self, tolerance: float, allowance: float) -> Timed:
-        if self._clock in (Clock.NONE, Clock.IN_STATE):
-            self._system = System(self._moves, self._exits, self._backend, self._watch)
+        if self._clock in ("none", "in state"):
+            self._system = System(self._moves, self._exits, self._space)
             values, round_off = self._system.solve(self._start, tolerance / 100)
             values = np.column_stack([values[:, 0], values[:, 1] + values[:, 2]])
             timed = Timed(np.full(1, math.inf), values[None], round_off, self._system.work)
-        elif self._clock is Clock.STEPS:
-            timed = self._powers(self._last).after_steps(self._steps, allowance)
+        elif self._clock == "steps":
+            timed = self._powers(self._last).after_steps(self._space.last_step, allowance)
         else:
-            mean, horizon = self._mean_jumps, self._program.process.horizon
+            mean, horizon = self._mean_jumps, self._horizon
             timed = self._powers(self._last).after_jumps(
                 mean, self._start, tolerance / 10, allowance
             )
@@ -211,22 +195,18 @@ class Solution:
         return timed
 
     def _powers(self, last: np.ndarray) -> Powers:
-        if self._clock is Clock.STEPS:
-            return Powers(self._moves, self._exits[:, :2], last, self._watch)
-        shares = np.abs(self._rates) * self._program.process.horizon / self._mean_jumps
-        return Powers.uniformised(self._moves, self._exits[:, :2], shares, last, self._watch)
-
-    @property
-    def _steps(self) -> int:
-        horizon = self._program.process.horizon
-        return int(horizon + slack(horizon))
+        if self._clock == "steps":
+            return Powers(self._moves, self._exits[:, :2], last, self._problem.watch)
+        shares = np.abs(self._rates) * self._horizon / self._mean_jumps
+        return Powers.uniformised(
+            self._moves, self._exits[:, :2], shares, last, self._problem.watch
+        )
 
     @property
     def _mean_jumps(self) -> float:
         """A little above the highest rate, so that the chance of staying keeps its digits."""
         highest = float(np.abs(self._rates).max(initial=0))
-        return max(1.01 * highest * self._program.process.horizon, 1e-3)
+        return max(1.01 * highest * self._horizon, 1e-3)
 
-    def _states(self) -> Any:
-        words = self._x.words.reshape(-1, len(self._x.current))[self._indices]
-        return words.reshape(-1).view(self._program.process.state)
+    def _states(self) -> np.ndarray:
+        return self._space.states.take(self._indices)

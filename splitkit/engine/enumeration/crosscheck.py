@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.exploring.script import BESIDE_SLIVER, Script
+from splitkit.engine.enumeration.script import BESIDE_SLIVER, Script
 from splitkit.engine.preflight.audit import require_alike
 from splitkit.engine.program import Program, fastest_backend
 from splitkit.engine.propagation.wave import TRACK, Pace, Wave

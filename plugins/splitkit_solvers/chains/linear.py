@@ -4,57 +4,25 @@ Both ways only add and multiply numbers above 0, apart from the diagonal of an e
 """
 
 import functools
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from splitkit.engine.backends.backend import Backend, KernelSource
-from splitkit.engine.shared import Floats, Shared, shared
+import splitkit as sk
 
 MOST_FLOPS = 2e10
 """For an elimination within the matrix's envelope. A sparse one takes far fewer."""
 MOST_SWEEPS, SWEEPS_FOR_FLOWS, SWEEPS_AT_ONCE = 4000, 20, 10
 EPSILON = 2.0**-52
-_Indices = Annotated[np.ndarray, np.dtype(np.int32)]
-
-
-@shared
-class _Sweeps(Shared):
-    first: _Indices
-    columns: _Indices
-    chances: Floats
-    sources: Floats
-    values: Floats
-    """Three for each state, like `sources`."""
-    count: int
-
-
-def _sweep(parts: Any, work: _Sweeps) -> None:
-    """Gauss and Seidel's, down and up by turns."""
-    first, columns, chances, values = work.first, work.columns, work.chances, work.values
-    size, sources = len(first) - 1, work.sources
-    for sweep in range(work.count):
-        for turn in range(size):
-            row = turn if sweep % 2 else size - 1 - turn
-            a, b, c = sources[3 * row], sources[3 * row + 1], sources[3 * row + 2]
-            for entry in range(first[row], first[row + 1]):
-                chance, at = chances[entry], 3 * columns[entry]
-                a += chance * values[at]
-                b += chance * values[at + 1]
-                c += chance * values[at + 2]
-            values[3 * row], values[3 * row + 1], values[3 * row + 2] = a, b, c
 
 
 class System:
     """`exits` has a column for each way out of the chain, of which the first two are asked for."""
 
-    def __init__(
-        self, moves: Any, exits: np.ndarray, backend: Backend, watch: Callable[[], None]
-    ) -> None:
-        self._backend, self._watch = backend, watch
+    def __init__(self, moves: Any, exits: np.ndarray, space: sk.StateSpace) -> None:
+        self._space = space
         moves = moves - sparse.diags_array(moves.diagonal())
         leaving = moves.sum(axis=1) + exits.sum(axis=1)  # 1 less the loop would lose digits
         self._matters = _reaches(moves, exits[:, :2].sum(axis=1) > 0)
@@ -103,16 +71,7 @@ class System:
         return factors
 
     def _iterate(self, moves: Any, sources: np.ndarray, values: np.ndarray, count: int) -> None:
-        self._watch()
-        work = _Sweeps(
-            first=moves.indptr.astype(np.int32, copy=False),
-            columns=moves.indices.astype(np.int32, copy=False),
-            chances=moves.data,
-            sources=sources.reshape(-1),
-            values=values.reshape(-1),
-            count=count,
-        )
-        self._backend.kernel(KernelSource(_sweep, _Sweeps))(work)
+        self._space.sweep(moves, sources, values, count)
         self.work += count * moves.nnz
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from splitkit.engine.draws.lazy import rate_of_delay
 from splitkit.engine.draws.record import NO_CELL
-from splitkit.engine.exploring.crosscheck import is_new_kind
-from splitkit.engine.exploring.script import Script, shared_branches, turn_to_next_leaf
+from splitkit.engine.enumeration.crosscheck import is_new_kind
+from splitkit.engine.enumeration.script import Script, shared_branches, turn_to_next_leaf
 from splitkit.engine.propagation.wave import Wave
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, GOING, HIT, enlarged
 from splitkit.engine.shared import Integers, Routine, Shared, shared
-from splitkit.parts import chain
+from splitkit.parts.chain import Chain
 
 NODE = np.dtype(
     [
@@ -35,7 +35,7 @@ OF_SLIVER = -2
 """In place of a depth."""
 MAX_LEAVES, LARGEST_CUT = 2**13, 1e-9
 _MIX = -7046029254386353131
-_HIT, _MISS, _BEYOND = chain.HIT, chain.MISS, chain.BEYOND
+_HIT, _MISS, _BEYOND = Chain.HIT, Chain.MISS, Chain.BEYOND
 
 
 class Obstacle(enum.IntEnum):

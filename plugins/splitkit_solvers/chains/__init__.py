@@ -1,0 +1,1 @@
+"""Solves the Markov chain of a model, as far as its likeliest states have been listed."""

@@ -1,0 +1,190 @@
+"""The public side of enumeration: a graph of states that grows on request."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from splitkit.engine.backends.backend import KernelSource
+from splitkit.engine.enumeration import expansion, gauss_seidel
+from splitkit.engine.enumeration.crosscheck import KINDS, Crosscheck
+from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER, Expansion, Obstacle
+from splitkit.engine.enumeration.script import Script
+from splitkit.engine.faults import fault_error
+from splitkit.engine.program import fastest_backend
+from splitkit.engine.propagation.replay import global_generators
+from splitkit.engine.propagation.scalar import ScalarPropagator
+from splitkit.engine.propagation.timing import slack
+from splitkit.engine.propagation.wave import TRACK, Wave
+from splitkit.engine.shared import guarded
+from splitkit.engine.simulator import Simulator, Unchanged
+from splitkit.errors import InputError
+from splitkit.parts.model import form_of
+
+MAX_BYTES = 2**31
+"""For the states and what solving them will take. More lets larger chains close."""
+
+
+class StateSpace:
+    """The states that a model can reach, each numbered once, with the successors of some of them.
+
+    A leaf is one way through the branches of a step. The first nodes are the roots: one for each
+    stratum, whose leaves are those of `start`. The other nodes are states, and those with no leaves
+    yet are the frontier.
+
+    Parameters
+    ----------
+    simulator
+        That of an ordinary model with no `log_weight`. Its event ends the paths.
+    clock
+        With "in state" each state holds its `t`. Otherwise the time is hidden, and any use of it is
+        an `obstacle`. With "steps" each step must take 1, with "jumps" one exponential delay, and
+        with "none" any time.
+
+    Examples
+    --------
+    >>> from splitkit_models import Walk
+    >>> ruin = sk.Event(sk.Formula("x >= 3"), stop=sk.Formula("x <= 0"))
+    >>> space = sk.StateSpace(sk.Simulator(Walk(up=0.25), ruin), "none")
+    >>> space.expand(10)
+    >>> space.states["x"][1:].tolist()
+    [1, 2]
+    >>> space.leaves[["chance", "target"]].tolist()
+    [(1.0, 1), (0.25, 2), (0.75, -2), (0.25, -1), (0.75, 1)]
+    """
+
+    strata: np.ndarray
+    """The chance of each root."""
+    obstacle: str
+    """Empty, or why the listing has ended and bounds nothing: "continuous", "plain draw", "global
+    generator", "too many leaves", or for this clock "uses time" or "not exponential"."""
+
+    def __init__(
+        self, simulator: Simulator, clock: Literal["none", "steps", "jumps", "in state"]
+    ) -> None:
+        setup = simulator._simulation.setup
+        has_one_start = setup.starts is None or len(setup.starts) == 1
+        is_ordinary = form_of(setup.model).has_plain_steps and "log_weight" not in setup.model.state
+        if not (is_ordinary and has_one_start):
+            raise InputError("it must be ordinary, with one start and no `log_weight`.", "model")
+        if clock not in ("none", "steps", "jumps", "in state"):
+            raise InputError('it is "none", "steps", "jumps" or "in state".', "clock")
+        simulator = simulator if setup.is_steered else simulator.variant(sampler=Unchanged())
+        self._program, self._watch = simulator._simulation.program, simulator._simulation.watch
+        self._backend, chances = fastest_backend(), self._program.process.strata
+        self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
+        self.strata = np.ones(1) if chances is None or setup.starts is not None else chances
+        self._x = x = self._expansion(clock)
+        is_hidden_in_vain = clock != "in state" and self._program.process.timed_conditions
+        self.obstacle = "uses time" if is_hidden_in_vain else ""
+        self._list()
+        # In Python the usual one makes some steps again as a check, and would lack the script.
+        propagator = self._program.propagator if self._program.compiled else self._program.reference
+        x.replay, x.end = guarded(propagator.advance, x.guard), 2**62
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """A record array. A node has so many `leaves` from its `first_leaf`, and with "jumps" the
+        `rate` of its delay. Its `flow` is about its number of visits, and may be set."""
+        return self._x.nodes[: self._x.count]
+
+    @property
+    def states(self) -> np.ndarray:
+        """The state of each node."""
+        words = self._x.words[: self._x.count * len(self._x.current)]
+        return words.view(self._program.process.state)
+
+    @property
+    def leaves(self) -> np.ndarray:
+        """A record array. A leaf has a `chance`, a `slack` (the share of that which round-off may
+        have changed), and a `target` and a `depth` as in `Chain`, with nodes as the targets."""
+        return self._x.leaves[: self._x.leaf_count]
+
+    @property
+    def slivers(self) -> np.ndarray:
+        """Whether each leaf's chance is within round-off of 0, so that no path may take it."""
+        return self.leaves["depth"] == OF_SLIVER  # type: ignore[no-any-return]
+
+    @property
+    def frontier(self) -> np.ndarray:
+        """The nodes that can still be expanded."""
+        return np.flatnonzero((self.nodes["leaves"] == 0) & (self.nodes["standing"] != BARRED))
+
+    @property
+    def expanded(self) -> int:
+        """How many nodes have been, the roots included."""
+        return self._x.expanded
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has reached 2 GiB, and grows no more."""
+        return expansion.size_in_bytes(self._x) > MAX_BYTES
+
+    @property
+    def steps(self) -> int:
+        """Its work so far, as a number of plain steps that would take about as long."""
+        return self._x.wave.steps + self._x.script.decisions
+
+    @property
+    def last_step(self) -> int:
+        """For a model that counts steps, and a horizon: the last step that is within it."""
+        return int(self._program.process.horizon + slack(self._program.process.horizon))
+
+    def expand(self, count: int, least_flow: float = 0.0) -> None:
+        """List the leaves of up to `count` more nodes with at least this flow, in the order of
+        their numbers. That includes the nodes that it finds on the way."""
+        x = self._x
+        x.cursor, x.least_flow, x.most_expanded = 0, least_flow, x.expanded + count
+        self._list()
+
+    def sweep(self, moves: Any, sources: np.ndarray, values: np.ndarray, count: int) -> None:
+        """So many compiled Gauss-Seidel sweeps, in place, toward values = moves @ values + sources.
+
+        `moves` is a CSR matrix with an empty diagonal, and the arrays have three columns.
+        """
+        self._watch()
+        gauss_seidel.sweep(self._backend, moves, sources, values, count)
+
+    def _list(self) -> None:
+        if self.obstacle:
+            return
+        x, generators = self._x, None if self._program.compiled else global_generators()
+        self._expand(x)
+        if x.obstacle == Obstacle.FAULT:
+            row = x.wave.rows[0]
+            raise fault_error(row["ending"], row["state"], self._program.setup)
+        if x.obstacle:
+            self.obstacle = Obstacle(x.obstacle).name.lower().replace("_", " ")
+        if generators is not None and generators != global_generators():
+            self.obstacle = "global generator"
+
+    def _expansion(self, clock: str) -> Expansion:
+        program, process, starts = self._program, self._program.process, self._program.setup.starts
+        rows, script = np.zeros(1, program.row), Script(self._backend, clock != "in state")
+        wave = Wave(rows, np.zeros(1, TRACK), program.pace, self._watch)
+        wave.draws, wave.horizon = script, process.horizon if clock == "in state" else math.inf
+        width, first = process.state.itemsize // 8, rows.dtype.fields["state"][1] // 8  # type: ignore[index]
+        room = 2 ** max(len(self.strata).bit_length(), 6)
+        assert isinstance(program.reference, ScalarPropagator)
+        x = Expansion(
+            Crosscheck(program, wave) if program.compiled else None,
+            kinds=np.zeros(KINDS * program.compiled, np.int8),
+            wave=wave,
+            current=rows.view(np.int64)[first : first + width],
+            script=script,
+            time_word=process.state.fields["t"][1] // 8,  # type: ignore[index]
+            counts_steps=process.counts_steps,
+            needs_rates=clock == "jumps",
+            needs_start_at_zero=clock in ("steps", "jumps"),
+            words=np.zeros(room * width, np.int64),
+            nodes=np.zeros(room, NODE),
+            table=np.zeros(2 * room, np.int32),
+            leaves=np.empty(room, LEAF),
+            most_bytes=MAX_BYTES,
+        )
+        x.replay = guarded(program.reference.start if starts is None else program.judge, x.guard)
+        x.roots = x.count = x.listed = x.end = x.most_expanded = len(self.strata)
+        x.nodes["flow"][: x.roots], script.chance = self.strata, 1.0
+        if starts is not None:
+            x.words[:width] = np.ascontiguousarray(starts[:1]).view(np.int64)
+        return x

@@ -1,1 +1,0 @@
-"""Lists the states of a model whose draws are all branches, and solves for the chance of a hit."""

@@ -13,7 +13,7 @@ from splitkit.engine.propagation.wave import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError, Trapped
-from splitkit.parts.model import BatchModel, BlackBoxModel
+from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.warnings import RunWarning
@@ -98,7 +98,7 @@ class _Runner:
 
     def run(self) -> Result:
         self.report(lambda: ("compiling and tuning", None))
-        may_compile = not isinstance(self.study.setup.model, BlackBoxModel | BatchModel)
+        may_compile = form_of(self.study.setup.model).is_steerable
         try:
             return self.watchdog.run(self._run, may_compile)
         except KeyboardInterrupt:

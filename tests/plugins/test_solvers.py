@@ -1,7 +1,5 @@
 """How the pilot finds a solver, and the chain solver's way for large chains."""
 
-import sys
-
 import pytest
 
 import splitkit as sk

@@ -33,7 +33,8 @@ class System:
 
     def solve(self, start: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
         """Lower bounds on both chances and what is still open, and the relative round-off."""
-        values = np.column_stack([np.zeros_like(self._sources), self._matters * 1.0])
+        values = np.zeros((len(self._sources), 3))
+        values[:, 2] = self._matters
         if self._factors is not None:
             solved = self._factors.solve(np.column_stack([self._sources, values[:, 2]]))
             round_off = 16 * EPSILON * float(np.abs(solved[:, 2]).max(initial=1))

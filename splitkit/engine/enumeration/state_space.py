@@ -142,6 +142,8 @@ class StateSpace:
 
         `moves` is a CSR matrix with an empty diagonal, and the arrays have three columns.
         """
+        if not values.flags.c_contiguous:  # a copy would be swept in its place
+            raise InputError("its rows must lie in order, as `np.zeros` makes them.", "values")
         self._watch()
         gauss_seidel.sweep(self._backend, moves, sources, values, count)
 

@@ -68,10 +68,12 @@ class Conformal(sk.ImportanceFunction):
             return self
         outlines = np.repeat(np.array(self.radii, float)[:, None], ANGLES, axis=1)
         for index, radius in enumerate(self.radii):
-            scout = pilot.scored_by(self._with(outlines))
-            arrivals = scout.start()
+            trial_pilot = pilot.scored_by(self._with(outlines))
+            arrivals = trial_pilot.start()
             for threshold in self.radii[: index + 1]:
-                arrivals = scout.advance(arrivals, threshold)[0] if len(arrivals) else arrivals
+                arrivals = (
+                    trial_pilot.advance(arrivals, threshold)[0] if len(arrivals) else arrivals
+                )
             if len(arrivals) < MIN_ARRIVALS:
                 raise sk.InputError(
                     f"only {len(arrivals)} of the pilot's particles crossed the circle of radius "

@@ -52,24 +52,24 @@ class Explored(sk.ImportanceFunction):
         ]
         tuned = attrs.evolve(self)
         object.__setattr__(tuned, "_fields", sk.Formula((*texts, "t")))
-        object.__setattr__(tuned, "_table", _Worths.of(chain, columns, pilot.event.horizon))
+        object.__setattr__(tuned, "_table", _CommittorTable.of(chain, columns, pilot.event.horizon))
         return tuned
 
     def score(self, s: sk.State, model: Any) -> float:
         table, key, time = self._table, 0.0, 0.0
         for index, value in enumerate(self._fields(s, model)):
             key, time = key + table.factors[index] * value, float(value)
-        return float(table.log_worth(key, time))
+        return float(table.look_up(key, time))
 
 
 @attrs.frozen(eq=False)
-class _Worths:
+class _CommittorTable:
     """A state's key is the sum of its numbers, each times a factor of its own."""
 
     factors: np.ndarray
     keys: np.ndarray
-    log_worths: np.ndarray
-    log_worth_beyond: float
+    log_committor: np.ndarray
+    log_committor_beyond: float
     times_left: np.ndarray
     horizon: float
 
@@ -80,16 +80,16 @@ class _Worths:
         for factor, column in zip(factors, columns, strict=False):
             keys += factor * column
         order, end = np.argsort(keys), math.inf if horizon is None else float(horizon)
-        worths = np.ascontiguousarray(chain.log_worths[:, order])
-        return cls(factors, keys[order], worths, chain.log_worth_beyond, chain.times_left, end)
+        in_order = np.ascontiguousarray(chain.log_worths[:, order])
+        return cls(factors, keys[order], in_order, chain.log_worth_beyond, chain.times_left, end)
 
-    def log_worth(self, key: float, time: float) -> float:
+    def look_up(self, key: float, time: float) -> float:
         fuzz = 1e-13 * abs(key)
         state = _first_from(self.keys, key - fuzz)
         if state == len(self.keys) or self.keys[state] > key + fuzz:
-            return self.log_worth_beyond
+            return self.log_committor_beyond
         row = min(_first_from(self.times_left, self.horizon - time), len(self.times_left) - 1)
-        return float(self.log_worths[row, state])
+        return float(self.log_committor[row, state])
 
 
 def _first_from(rising: np.ndarray, least: float) -> int:

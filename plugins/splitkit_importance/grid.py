@@ -68,7 +68,7 @@ class Grid(sk.ImportanceFunction):
         texts, points = [inputs.texts[index] for index in used], labels.points[:, used]
         prior = best.network.at
         if not 0 < len(used) <= MAX_AXES:
-            texts = [best.network.text(inputs.texts, best.ladder.points)]
+            texts = [best.network.text(inputs.texts, best.run.points)]
             points, embed = prior(labels.points)[:, None], None
         else:
             embed = np.eye(len(inputs.texts))[used]

@@ -45,6 +45,6 @@ class Regression(sk.ImportanceFunction):
         if best is None:
             return plain
         try:
-            return FormulaScore(score=best.network.text(inputs.texts, best.ladder.points))
+            return FormulaScore(score=best.network.text(inputs.texts, best.run.points))
         except sk.InputError:  # longer than a formula may be
             return plain

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import splitkit as sk
-from splitkit_levels._rehearsal import rehearse
+from splitkit_levels._pilot_runs import run_trial
 from splitkit_levels.pilot import FromPilot
 
 SELECTIONS, MOST_SELECTIONS = 50, 2000
@@ -20,7 +20,7 @@ MAX_CROWDING = 100
 SAFE_CROWDING = 3
 """Below it, one rehearsal is enough to tell a strength that is far off."""
 HUGE = 1e150
-DOUBLINGS, HALVINGS, REHEARSALS = 12, 4, 3
+DOUBLINGS, HALVINGS, TRIAL_RUNS = 12, 4, 3
 
 
 def tidy(time: float) -> float:
@@ -115,13 +115,13 @@ def strength(pilot: sk.Pilot, times: Sequence[float], in_logs: bool) -> tuple[fl
 
     def is_enough(strength: float) -> bool:
         def once() -> tuple[float, float]:
-            run = rehearse(pilot, times, lambda particles: strength * heights(particles, in_logs))
+            run = run_trial(pilot, times, lambda particles: strength * heights(particles, in_logs))
             return run.hit_share, float(np.mean(run.crowding))
 
         runs = [once()]
         share, crowding = runs[0]
         if HIT_SHARE / 2 < share < 2 * HIT_SHARE or crowding > SAFE_CROWDING:
-            runs += [once() for _ in range(REHEARSALS - 1)]
+            runs += [once() for _ in range(TRIAL_RUNS - 1)]
         share, tried[strength] = np.mean(runs, axis=0)
         return bool(share >= HIT_SHARE or tried[strength] > MAX_CROWDING)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_levels import _grid_tuning
-from splitkit_levels._rehearsal import GridTrial
+from splitkit_levels._pilot_runs import GridTrial
 
 MOST_SELECTIONS = 400
 MAX_CROWDING = 4

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_levels import _grid_tuning, _rarity, _rehearsal
+from splitkit_levels import _grid_tuning, _pilot_runs, _rarity
 from splitkit_levels.pilot import FromPilot
 
 MAX_SELECTIONS = 10_000
@@ -110,18 +110,18 @@ class TimeGrid(sk.LevelStrategy):
     def _steadiest(self, pilot: sk.Pilot, tilted: Self) -> sk.LevelStrategy:
         """A steady pull loses the paths that stay low for long. If those matter, it shows as
         estimates that scatter, and that fall short of a rival's."""
-        logs = _rehearsal.repeated(pilot, lambda: tilted._rehearse(pilot).log_estimate)
-        if _rehearsal.is_steady(logs):
+        logs = _pilot_runs.repeated(pilot, lambda: tilted._run_trial(pilot).log_estimate)
+        if _pilot_runs.is_steady(logs):
             return tilted
         spread, is_fine = self._by_rarity(pilot, tilted)
         rivals: list[sk.LevelStrategy] = [tilted, spread]
-        trials = [logs, _rehearsal.repeated(pilot, lambda: spread._rehearse(pilot).log_estimate)]
+        trials = [logs, _pilot_runs.repeated(pilot, lambda: spread._run_trial(pilot).log_estimate)]
         if not is_fine and pilot.event.when == "any" and self == type(self)():
             rivals.append(fixed := FromPilot().tune(pilot))
             trials.append(
-                _rehearsal.repeated(pilot, lambda: _rehearsal.climb(pilot, fixed.thresholds))
+                _pilot_runs.repeated(pilot, lambda: _pilot_runs.climb(pilot, fixed.thresholds))
             )
-        return rivals[_rehearsal.best(trials)]
+        return rivals[_pilot_runs.best(trials)]
 
     def _by_rarity(self, pilot: sk.Pilot, coarse: Self) -> tuple[Self, bool]:
         """The grid `coarse`, made finer until the potential "rarity" can keep up with the
@@ -137,9 +137,9 @@ class TimeGrid(sk.LevelStrategy):
             first, last = _rarity.span(pilot, every, end, self.first, self.last)
             grid = attrs.evolve(grid, first=first, every=every, last=last)
             if self.floor is None:
-                floor = _rarity.floor(pilot, grid._rehearse(pilot), len(grid._times()))
+                floor = _rarity.floor(pilot, grid._run_trial(pilot), len(grid._times()))
                 grid = attrs.evolve(grid, floor=floor or grid.floor)
-            if self.every is not None or _rarity.keeps_up(grid._rehearse(pilot)):
+            if self.every is not None or _rarity.keeps_up(grid._run_trial(pilot)):
                 return grid, True
             finer = _grid_tuning.interval_near(pilot, every / 2)
             if finer > 0.9 * every:  # there is a selection at every step
@@ -150,11 +150,11 @@ class TimeGrid(sk.LevelStrategy):
                 return grid, False
             every = finer
 
-    def _rehearse(self, pilot: sk.Pilot) -> _rehearsal.GridTrial:
+    def _run_trial(self, pilot: sk.Pilot) -> _pilot_runs.GridTrial:
         def log_fitness(arrivals: sk.Particles) -> np.ndarray | None:
             return self.log_fitness(0, arrivals, np.zeros(len(arrivals)))
 
-        return _rehearsal.rehearse(pilot, self._times(), log_fitness)
+        return _pilot_runs.run_trial(pilot, self._times(), log_fitness)
 
     def stage(self, index: int, particles: sk.Particles) -> sk.Stage | None:
         time = self._time(index)

@@ -77,8 +77,10 @@ class DesignPoint(sk.Sampler):
         size = len(layout.normals)
         point = np.zeros(size)
         for _ in range(MOST_ROUNDS):
-            scout = whole.sampled_by(self._with(layout, [Mode(1.0, point, 0 * layout.chances)]))
-            ends, draws = scout.trace(min(4 * size + 100, MOST_PATHS))
+            trial_pilot = whole.sampled_by(
+                self._with(layout, [Mode(1.0, point, 0 * layout.chances)])
+            )
+            ends, draws = trial_pilot.trace(min(4 * size + 100, MOST_PATHS))
             lasted = ends.scores == math.inf
             if lasted.sum() < 1.2 * size + 10:
                 raise sk.CombinationError("too few paths last until the horizon.")
@@ -100,8 +102,8 @@ class DesignPoint(sk.Sampler):
         count, origin = len(layout.branches), np.zeros(len(layout.normals))
         if not count:
             return np.zeros((len(planes), 0))
-        scout = whole.sampled_by(self._with(layout, [Mode(1.0, origin, even_hazards(count))]))
-        ends, draws = scout.trace(min(PATHS_PER_BRANCH * count + 100, MOST_PATHS))
+        trial_pilot = whole.sampled_by(self._with(layout, [Mode(1.0, origin, even_hazards(count))]))
+        ends, draws = trial_pilot.trace(min(PATHS_PER_BRANCH * count + 100, MOST_PATHS))
         taken = draws[draws["is_rare"] & (np.abs(draws["value"]) < VERY_RARE)]
         taken = taken[ends.scores[taken["path"]] == math.inf]
         at, z = _index(layout.branches, _cells(taken)), layout.table(draws, len(ends), origin)

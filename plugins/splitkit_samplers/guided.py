@@ -11,7 +11,7 @@ from splitkit_samplers.guide import Guide, exponential_at, normal_for
 TRUE_SHARE = 0.01
 """Of each branch, where the chances of a hit are interpolated and might miss a way."""
 # In the memo, after the floors'. The leaves that are still possible run from _FIRST to _LAST.
-_IS_LOST, _FIRST, _LAST, _DEPTH, _SPLIT, _ROW, _BLEND, _RATE, _HASTE = range(3, 12)
+_IS_LOST, _FIRST, _LAST, _DEPTH, _SPLIT, _ROW, _BLEND, _RATE, _RATE_MULTIPLIER = range(3, 12)
 
 
 @attrs.frozen
@@ -83,7 +83,7 @@ class Guided(sk.Sampler):
     def begin(self, c: sk.Draw) -> None:
         guide, memo = self._guide, c.memo
         state = guide.targets[int(memo[_FIRST])]
-        memo[_DEPTH] = memo[_HASTE] = memo[_RATE] = 0.0
+        memo[_DEPTH] = memo[_RATE_MULTIPLIER] = memo[_RATE] = 0.0
         if c.stratum >= 0:
             first, end = guide.start_leaves[c.stratum], guide.start_leaves[c.stratum + 1]
         elif memo[_IS_LOST] or memo[_FIRST] != memo[_LAST] or state < 0:
@@ -93,12 +93,17 @@ class Guided(sk.Sampler):
             first, end = guide.first_leaves[state], guide.first_leaves[state + 1]
         memo[_FIRST], memo[_LAST], left = first, end - 1, guide.horizon - c.time
         if c.stratum < 0 and guide.has_jumps and guide.rates[state] and left > 0:
-            memo[_RATE], memo[_HASTE] = guide.rates[state], guide.haste(state, left)
-            left *= 1 - 1 / (2 + abs(memo[_RATE]) * left * (1 + memo[_HASTE]))  # until it is drawn
+            memo[_RATE], memo[_RATE_MULTIPLIER] = (
+                guide.rates[state],
+                guide.rate_multiplier(state, left),
+            )
+            left *= 1 - 1 / (
+                2 + abs(memo[_RATE]) * left * memo[_RATE_MULTIPLIER]
+            )  # until it is drawn
         memo[_ROW], memo[_BLEND] = guide.row_for(left - (guide.has_steps and c.stratum < 0))
 
     def normal(self, c: sk.Draw, component: int) -> tuple[float, float, float]:
-        mean, sd = normal_for(c.memo[_HASTE])
+        mean, sd = normal_for(c.memo[_RATE_MULTIPLIER])
         mean = mean if c.memo[_RATE] > 0 else -mean
         return (0.2, mean, 1.0) if component else (0.8, mean, sd)
 
@@ -118,8 +123,8 @@ class Guided(sk.Sampler):
             memo[_IS_LOST] = 1.0
             return boosted(guide.floors, RARE, c, first, second)
         memo[_SPLIT] = split
-        one = guide.worth(low, split, int(memo[_ROW]), memo[_BLEND])
-        other = guide.worth(split, high, int(memo[_ROW]), memo[_BLEND])
+        one = guide.chance_of_hit(low, split, int(memo[_ROW]), memo[_BLEND])
+        other = guide.chance_of_hit(split, high, int(memo[_ROW]), memo[_BLEND])
         if not 0 < one + other < math.inf:
             return first, second
         true = (TRUE_SHARE if guide.is_interpolated else guide.least_share) * (one + other)

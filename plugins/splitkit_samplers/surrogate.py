@@ -12,7 +12,7 @@ from splitkit_samplers.regions.process import LearnedSpace, MarginProcess
 from splitkit_samplers.regions.search import SCALES, RegionSearch
 from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 
-MOST_NORMALS, BATCH, CLOUD = 30, 8, 3000
+MOST_NORMALS, BATCH, CANDIDATES = 30, 8, 3000
 SETTLED = 0.03
 """The share of the probability that the process expects to get wrong."""
 UNSCREENED = 0.15
@@ -90,14 +90,14 @@ class _Learning:
             if self._is_learnable and (hit := climb(self._space, 0.0, 2)):
                 self._call(hit.point[None])
             while self._is_learnable and self._space.calls + BATCH <= self._most_calls:
-                mixture, cloud, weights, chances = self._look()
+                mixture, candidates, weights, chances = self._look()
                 doubts = weights * np.minimum(chances, 1 - chances)
                 is_sure = self._hits.any() and doubts.sum() < SETTLED * (weights @ chances)
                 if (settled := settled + bool(is_sure)) > 3:
                     break
-                unsure = np.argsort(self._rng.exponential(size=CLOUD) / (doubts + 1e-300))
+                unsure = np.argsort(self._rng.exponential(size=CANDIDATES) / (doubts + 1e-300))
                 self._call(
-                    self._spread_out(cloud[unsure[: 3 * BATCH]], 2 if is_sure else BATCH - 2),
+                    self._spread_out(candidates[unsure[: 3 * BATCH]], 2 if is_sure else BATCH - 2),
                     self._gaps(mixture, BATCH - 2 if is_sure else 2),
                 )
             is_cut_short = False
@@ -123,8 +123,13 @@ class _Learning:
             margins = np.where(margins == 0, np.where(self._hits, unit, -unit) / 4, margins)
         self._process = MarginProcess(self._points, margins, self._process)
         mixture = RegionSearch(LearnedSpace(self._process, self._space)).run()
-        cloud = mixture.draw(self._rng, CLOUD)
-        return mixture, cloud, np.exp(-mixture.log_ratio(cloud)), self._process.chances(cloud)
+        candidates = mixture.draw(self._rng, CANDIDATES)
+        return (
+            mixture,
+            candidates,
+            np.exp(-mixture.log_ratio(candidates)),
+            self._process.chances(candidates),
+        )
 
     def _gaps(self, mixture: sk.Mixture, count: int) -> np.ndarray:
         """Points of the shell at which it expects no hit, and that are furthest from all calls."""
@@ -169,5 +174,5 @@ class _Screen:
     usual: float
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        worth = np.exp(-self.mixture.log_ratio(points)) * np.sqrt(self.process.chances(points))
-        return (1 - UNSCREENED) * worth / max(self.usual, 1e-300) + UNSCREENED  # type: ignore[no-any-return]
+        importance = np.exp(-self.mixture.log_ratio(points)) * np.sqrt(self.process.chances(points))
+        return (1 - UNSCREENED) * importance / max(self.usual, 1e-300) + UNSCREENED  # type: ignore[no-any-return]

@@ -152,13 +152,13 @@ class EnginePilot:
         self, importance: ImportanceFunction, hit: Formula | None = None
     ) -> "EnginePilot":
         event = self.event if hit is None else Event(hit, self.event.stop)
-        scout = self._scout(importance=importance, sampler=self.sampler, event=event)
+        variant = self._variant(importance=importance, sampler=self.sampler, event=event)
         if hit is not None:  # whose bounds are not those of the answer
-            scout._chains = {}
-        return scout
+            variant._chains = {}
+        return variant
 
     def sampled_by(self, sampler: Sampler) -> "EnginePilot":
-        return self._scout(importance=self._importance, sampler=sampler)
+        return self._variant(importance=self._importance, sampler=sampler)
 
     def rewind(self) -> None:
         """What is tuned next does not depend on what was drawn so far."""
@@ -320,11 +320,11 @@ class EnginePilot:
     def _importance(self) -> ImportanceFunction:
         return self.setup.importance if "importance" in self.tuned else Unscored()
 
-    def _scout(self, **parts: Any) -> "EnginePilot":
-        scout = copy.copy(self)
-        scout.setup, scout.tuned = attrs.evolve(self.setup, **parts), {*parts}
-        scout._forget()
-        return scout
+    def _variant(self, **parts: Any) -> "EnginePilot":
+        variant = copy.copy(self)
+        variant.setup, variant.tuned = attrs.evolve(self.setup, **parts), {*parts}
+        variant._forget()
+        return variant
 
     def _forget(self) -> None:
         for cached in ("_simulation", "_starts"):

@@ -6,7 +6,7 @@ import splitkit as sk
 from splitkit_importance.learning.network import Network
 
 MAX_HINGES, MAX_POINTS, CANDIDATES = 8, 2500, 48
-WORTH_A_HINGE, WORTH_A_TERM = 0.012, 0.002
+LEAST_GAIN_OF_A_HINGE, LEAST_GAIN_OF_A_TERM = 0.012, 0.002
 """The fall in mean squared error that pays for one."""
 MARGIN = 0.3
 """How far beyond its data, as a share of their range, an input may go before it is held."""
@@ -31,11 +31,11 @@ def fit(
 
     planes, signs = np.zeros((1, design.shape[1])), np.ones(1)
     planes, error = problem.refine(planes, signs)
-    while len(planes) <= min(most_hinges, MAX_HINGES) and error > WORTH_A_HINGE:
+    while len(planes) <= min(most_hinges, MAX_HINGES) and error > LEAST_GAIN_OF_A_HINGE:
         wider, more_signs = problem.with_hinge(planes, signs, rng)
         wider, less = problem.refine(wider, more_signs)
         # With many inputs a hinge costs more, and can fit more of the noise.
-        if error - less < max(WORTH_A_HINGE, 0.08 * error) * max(len(useful) / 6, 1):
+        if error - less < max(LEAST_GAIN_OF_A_HINGE, 0.08 * error) * max(len(useful) / 6, 1):
             break
         planes, signs, error = wider, more_signs, less
     planes = problem.thinned(planes, signs, error)
@@ -127,11 +127,15 @@ class _Problem:
         is_slope[:, -1] = False
         while (open_ := np.flatnonzero(free & is_slope.ravel())).size > 1:
             losses = flat[open_] ** 2 / inverse[open_, open_]
-            if losses.min() > WORTH_A_TERM:
+            if losses.min() > LEAST_GAIN_OF_A_TERM:
                 break
             index = open_[losses.argmin()]
             column = inverse[:, index] / inverse[index, index]
             flat, inverse = flat - flat[index] * column, inverse - np.outer(column, inverse[index])
             flat[index], free[index] = 0, False
         thin, thin_error = self.refine((flat * free).reshape(planes.shape), signs, free)
-        return thin if thin_error < error + 2 * WORTH_A_TERM * np.count_nonzero(~free) else planes
+        return (
+            thin
+            if thin_error < error + 2 * LEAST_GAIN_OF_A_TERM * np.count_nonzero(~free)
+            else planes
+        )

@@ -1,7 +1,7 @@
-"""The log chance of a hit from each state of a ladder, estimated from the top down.
+"""The log chance of a hit from each state of a pilot run, estimated from the top down.
 
-A trial is worth the chance of a hit from where it ends, which the stage above has just estimated.
-Within a stage, Poisson regression smooths those worths over the parents' states.
+A trial's value is the committor where it ends, which the stage above has just estimated.
+Within a stage, Poisson regression smooths those values over the parents' states.
 """
 
 import math
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitkit_importance.learning.ladder import Ladder, Rung
 from splitkit_importance.learning.network import Network
+from splitkit_importance.learning.pilot_run import PilotRun, PilotStage
 
 RIDGE = 2.0
 LOWEST, HIGHEST = -6.0, 6.0
@@ -29,46 +29,49 @@ class Labels(NamedTuple):
     """Of the estimate, relative, for one particle."""
 
 
-def label(ladder: Ladder, useful: np.ndarray, network: Network) -> Labels | None:
-    """None if the ladder got nowhere. If it has no hit, the best of the plain score stand in."""
-    rungs = ladder.rungs if ladder.log_estimate > -math.inf else _with_stand_ins(ladder.rungs)
-    above, found, stages = np.empty(0), [], []
-    for rung in reversed(rungs):
-        worth = np.where(rung.is_hit, 0.0, above if len(above) else -math.inf) + rung.log_weights
-        if not len(worth) or worth.max() == -math.inf:
+def label(run: PilotRun, useful: np.ndarray, network: Network) -> Labels | None:
+    """None if the pilot run got nowhere. If it has no hit, the best of the plain score stand in."""
+    stages = run.stages if run.log_estimate > -math.inf else _with_pseudo_hits(run.stages)
+    above, found, summaries = np.empty(0), [], []
+    for stage in reversed(stages):
+        log_values = (
+            np.where(stage.is_hit, 0.0, above if len(above) else -math.inf) + stage.log_weights
+        )
+        if not len(log_values) or log_values.max() == -math.inf:
             above = np.empty(0)
             continue
-        count, log_worth = rung.copies.sum(), float(np.logaddexp.reduce(worth))
-        shares = np.exp(worth - log_worth)
-        stages.append((log_worth, count * shares @ shares - 1))
+        count, log_stage_total = stage.copies.sum(), float(np.logaddexp.reduce(log_values))
+        shares = np.exp(log_values - log_stage_total)
+        summaries.append((log_stage_total, count * shares @ shares - 1))
         # In units that make each success count about once.
-        totals = np.bincount(rung.parents, shares / (shares @ shares), len(rung.points))
-        features = _features(rung.points[:, useful], network.hinges(rung.points), rung.copies)
-        relative = _regress(features, totals, rung.copies)
-        above = np.minimum(relative + log_worth - rung.log_mass, 0)
-        flown = np.flatnonzero(rung.copies)
+        totals = np.bincount(stage.parents, shares / (shares @ shares), len(stage.points))
+        features = _features(stage.points[:, useful], network.hinges(stage.points), stage.copies)
+        relative = _regress(features, totals, stage.copies)
+        above = np.minimum(relative + log_stage_total - stage.log_mass, 0)
+        flown = np.flatnonzero(stage.copies)
         flown = flown[:: -(-len(flown) // POINTS_PER_STAGE)]
-        weights = (1 + np.exp(np.minimum(relative[flown], 3))) * rung.copies[flown]
-        flows = np.log(rung.copies[flown]) + relative[flown]
-        flows += log_worth - np.logaddexp.reduce(flows)
-        found.append((rung.points[flown], above[flown], weights / weights.sum(), flows))
+        weights = (1 + np.exp(np.minimum(relative[flown], 3))) * stage.copies[flown]
+        flows = np.log(stage.copies[flown]) + relative[flown]
+        flows += log_stage_total - np.logaddexp.reduce(flows)
+        found.append((stage.points[flown], above[flown], weights / weights.sum(), flows))
     if not found:
         return None
-    log_worths, variances = np.array(stages).T
-    parts = np.exp(log_worths - log_worths[-1])  # of the whole estimate, that pass each stage
+    log_stage_totals, variances = np.array(summaries).T
+    # The shares of the whole estimate that pass each stage.
+    parts = np.exp(log_stage_totals - log_stage_totals[-1])
     points, log_chances, weights, flows = map(np.concatenate, zip(*found, strict=True))
     sizes = [len(stage[0]) for stage in found]
     weights = weights * np.repeat(np.sqrt(np.minimum(parts, 1)), sizes)
     return Labels(points, log_chances, weights, flows - math.log(len(found)), variances @ parts**2)
 
 
-def _with_stand_ins(rungs: list[Rung]) -> list[Rung]:
-    plain = np.sort(np.concatenate([rung.ends[:, 0] for rung in rungs]))
+def _with_pseudo_hits(stages: list[PilotStage]) -> list[PilotStage]:
+    plain = np.sort(np.concatenate([stage.ends[:, 0] for stage in stages]))
     if len(plain) < 400 or plain[-200] == plain[0]:
         return []
-    for index, rung in enumerate(rungs):
-        if np.count_nonzero(rung.ends[:, 0] >= plain[-200]) >= 50:
-            return [*rungs[:index], rung._replace(is_hit=rung.ends[:, 0] >= plain[-200])]
+    for index, stage in enumerate(stages):
+        if np.count_nonzero(stage.ends[:, 0] >= plain[-200]) >= 50:
+            return [*stages[:index], stage._replace(is_hit=stage.ends[:, 0] >= plain[-200])]
     return []
 
 
@@ -90,7 +93,7 @@ def _features(points: np.ndarray, hinges: np.ndarray, copies: np.ndarray) -> np.
 
 
 def _regress(features: np.ndarray, totals: np.ndarray, copies: np.ndarray) -> np.ndarray:
-    """The log of each parent's worth over the mean, shrunk by as much as noise could explain."""
+    """The log of each parent's committor over the mean, shrunk by what noise could explain."""
     expected = copies * (totals.sum() / copies.sum())
     ridge = RIDGE * np.diag(np.arange(features.shape[1]) > 0)
     slopes, means = np.zeros(features.shape[1]), expected

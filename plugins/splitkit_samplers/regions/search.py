@@ -12,11 +12,11 @@ from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 from splitkit_samplers.weights import effective_of_logs, tempered
 
 SCALES = (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 17.0, 26.0)
-GLANCE, SWEEP, ROUND = 40, 150, 150
+CALLS_PER_SCALE, CALLS_PER_SWEEP, CALLS_PER_FIT = 40, 150, 150
 """Calls: for one scale, for one look outside the known regions, and for one fit."""
 MOST_QUIET_SWEEPS = 4
 SHRINK = 0.8
-AMPLE = 1200
+FULL_BUDGET = 1200
 """With fewer calls than this to spend, each sample is smaller."""
 MOST_REGIONS, FEW_ROUNDS, MOST_ROUNDS, MOST_DESCENT_CALLS = 64, 6, 14, 5000
 NEGLIGIBLE = 1e-3
@@ -34,8 +34,8 @@ class RegionSearch:
     def __init__(self, space: Space) -> None:
         self.space, self._size = space, space.size
         self.edges: list[Edge] = []
-        self.variance, self.is_cut_short = math.inf, space.left < AMPLE / 2
-        self._thrift = min(space.left / AMPLE, 1.0)
+        self.variance, self.is_cut_short = math.inf, space.left < FULL_BUDGET / 2
+        self._sample_scale = min(space.left / FULL_BUDGET, 1.0)
         self._scale, self._wasted = 1.0, 0
         self._laws: list[sk.Gaussian] = []
         """One for each region that matters."""
@@ -53,7 +53,7 @@ class RegionSearch:
                 self._explore()
                 self._climb()
             else:  # no region has a design point but the origin
-                self._sample(self._alone(1.0), GLANCE)
+                self._sample(self._alone(1.0), CALLS_PER_SCALE)
             self._adapt()
             self._check_by_chains()
         except OutOfCalls:
@@ -74,10 +74,10 @@ class RegionSearch:
         Φ(−d/s), however many normals there are."""
         seeds: list[Edge] = []
         for self._scale in SCALES:
-            points, found = self._sample(self._alone(self._scale), GLANCE)
+            points, found = self._sample(self._alone(self._scale), CALLS_PER_SCALE)
             seeds += hits_among(points, found)
             nearest = min((seed.distance for seed in seeds), default=math.inf)
-            if len(seeds) >= max(4 * self._thrift, 2) or self._scale > nearest / 2:
+            if len(seeds) >= max(4 * self._sample_scale, 2) or self._scale > nearest / 2:
                 break
             if np.isnan(found.scores).mean() > 0.5:
                 break
@@ -86,14 +86,16 @@ class RegionSearch:
             return
         self._descend_from(seeds)
         if not self.edges:  # cross-entropy begins from wide hits
-            self._sample(self._alone(self._scale), SWEEP + 5 * self._size)
+            self._sample(self._alone(self._scale), CALLS_PER_SWEEP + 5 * self._size)
         self._look_for_twins()
         # A region like the known ones should give four hits, before the search ends without it.
-        share, quiet = len(seeds) / self._fewer(GLANCE) / 1.5, 0
+        share, quiet = len(seeds) / self._fewer(CALLS_PER_SCALE) / 1.5, 0
         while self.edges and self._may_descend:
             self._scale = max(min(edge.distance for edge in self.edges) / 1.5, 1.0) + 0.4
             quiet = 0 if self._descend_from(self._sweep()) else quiet + 1
-            if quiet >= min(4 * len(self._that_matter()) / (share * SWEEP), MOST_QUIET_SWEEPS):
+            if quiet >= min(
+                4 * len(self._that_matter()) / (share * CALLS_PER_SWEEP), MOST_QUIET_SWEEPS
+            ):
                 break
 
     def _look_for_twins(self) -> None:
@@ -122,7 +124,7 @@ class RegionSearch:
 
     def _sweep(self) -> list[Edge]:
         """The hits of a wide sample. No call goes to a point beyond a known tangent plane."""
-        count = self._fewer(SWEEP)
+        count = self._fewer(CALLS_PER_SWEEP)
         points = self._centred(self._scale).draw(self.space.rng, 40 * count)
         points = points[~self._are_explained(points)][:count]
         return hits_among(points, self._at(points)) if len(points) else []
@@ -189,7 +191,7 @@ class RegionSearch:
 
     def _adapt(self) -> None:
         """Rounds of cross-entropy. Each sample also tests the mixture that it was drawn from."""
-        count, stalls = ROUND + 2 * self._size + 8 * len(self._laws), 0
+        count, stalls = CALLS_PER_FIT + 2 * self._size + 8 * len(self._laws), 0
         for done in range(MOST_ROUNDS):
             if done >= FEW_ROUNDS and self._hits.sum() > 100 and self._affords_chains:
                 break
@@ -325,7 +327,7 @@ class RegionSearch:
         return found
 
     def _fewer(self, count: int) -> int:
-        return max(int(count * self._thrift), 6)
+        return max(int(count * self._sample_scale), 6)
 
     def _centred(self, scale: float) -> sk.Gaussian:
         return sk.Gaussian(np.zeros(self._size), scale)

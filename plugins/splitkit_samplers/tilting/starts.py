@@ -24,12 +24,12 @@ def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler
     laws = Laws(sites, np.ones(1), ones, 0 * ones, ones * (1 + WIDE_SPREAD / len(sites)) ** 0.6)
     centre = np.zeros(len(sites))
     for _ in range(MOST_ROUNDS):
-        scout = pilot.sampled_by(sampler_of(laws))
-        starts, draws = scout.trace(STARTS, to_end=False)
-        log_worths = _worths(scout, starts)
-        if log_worths.max(initial=-math.inf) == -math.inf:
+        trial_pilot = pilot.sampled_by(sampler_of(laws))
+        starts, draws = trial_pilot.trace(STARTS, to_end=False)
+        log_hit_weights = _log_hit_weights(trial_pilot, starts)
+        if log_hit_weights.max(initial=-math.inf) == -math.inf:
             return None
-        laws = fit(Paths.of(normals_of(draws), tempered(log_worths, ENOUGH)), most_modes=3)
+        laws = fit(Paths.of(normals_of(draws), tempered(log_hit_weights, ENOUGH)), most_modes=3)
         widest = 1 + (LAST_SD - 1) / max(int(laws.shares.any(axis=0).sum()), 1)
         laws = laws._replace(sds=np.maximum(laws.sds, widest))
         before, centre = centre, np.zeros(len(sites))
@@ -40,23 +40,25 @@ def learn_starts(pilot: sk.Pilot, sampler_of: Callable[[Laws | None], sk.Sampler
     return laws if laws.shares.any() else None
 
 
-def _worths(scout: sk.Pilot, starts: sk.Particles) -> np.ndarray:
+def _log_hit_weights(trial_pilot: sk.Pilot, starts: sk.Particles) -> np.ndarray:
     """For each start, the log weight of its hits, or if few have any, of its last arrivals."""
     particles, roots, floor = starts, np.arange(len(starts)), -math.inf
-    log_worths, stand_ins = np.full((2, len(starts)), -math.inf)
+    log_hit_weights, log_arrival_weights = np.full((2, len(starts)), -math.inf)
     for _ in range(MOST_STAGES):
-        floor = _next_threshold(scout.peaks(particles, 0.3), floor)
-        _, ends, parents = scout.trials(particles, floor)
+        floor = _next_threshold(trial_pilot.peaks(particles, 0.3), floor)
+        _, ends, parents = trial_pilot.trials(particles, floor)
         if not len(ends):
             break
         particles, roots, is_hit = ends, roots[parents], ends.scores == math.inf
-        np.logaddexp.at(log_worths, roots[is_hit], ends.log_weights[is_hit])
+        np.logaddexp.at(log_hit_weights, roots[is_hit], ends.log_weights[is_hit])
         if len(np.unique(roots)) >= FEW:
-            stand_ins[:] = -math.inf
-            np.logaddexp.at(stand_ins, roots, ends.log_weights)
+            log_arrival_weights[:] = -math.inf
+            np.logaddexp.at(log_arrival_weights, roots, ends.log_weights)
         if is_hit.all():
             break
-    return np.asarray(log_worths if (log_worths > -math.inf).sum() >= FEW else stand_ins)
+    return np.asarray(
+        log_hit_weights if (log_hit_weights > -math.inf).sum() >= FEW else log_arrival_weights
+    )
 
 
 def _next_threshold(peaks: sk.Particles, floor: float) -> float:

@@ -54,7 +54,7 @@ def learn_paths(
             effort = int(min(max(4 * STEPS_PER_ROUND / length / count, 1), 8))
         setbacks = setbacks + 1 if effective < 0.03 * is_elite.sum() else 0
         log_chances.append(float(np.logaddexp.reduce(log_weights)))
-        if setbacks > MOST_SETBACKS or _creeps(log_chances) or pilot.is_short_of_time:
+        if setbacks > MOST_SETBACKS or _has_stalled(log_chances) or pilot.is_short_of_time:
             break
         is_early = (draws["site"] % 2 == 0) | (draws["time"] < peaks.states["t"][draws["path"]])
         paths = Paths.of(draws[is_early], tempered(log_weights, ENOUGH))
@@ -64,7 +64,7 @@ def learn_paths(
     return laws, False
 
 
-def _creeps(log_chances: list[float]) -> bool:
+def _has_stalled(log_chances: list[float]) -> bool:
     """Whether the levels have all but stopped getting rarer. One law for each site cannot fit."""
     return len(log_chances) > SPAN and log_chances[-SPAN - 1] - log_chances[-1] < SPAN * LEAST_GAIN
 

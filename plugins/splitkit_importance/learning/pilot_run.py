@@ -9,14 +9,14 @@ import splitkit as sk
 from splitkit_importance.learning.inputs import Inputs
 
 SUCCESS = 0.25
-MAX_RUNGS = 400
+MAX_STAGES = 400
 FEW_ENDS = 15
 EFFORTS = (1, 8, 64)
 NO_HIT_DEPTH = -110.0
-"""The log chance at which a ladder that has seen no hit gives up."""
+"""The log chance at which a pilot run that has seen no hit gives up."""
 
 
-class Rung(NamedTuple):
+class PilotStage(NamedTuple):
     """A stage. Its parents are the ends of the stage before, and `ends` index this one's."""
 
     threshold: float
@@ -30,8 +30,8 @@ class Rung(NamedTuple):
     log_weights: np.ndarray
 
 
-class Ladder(NamedTuple):
-    rungs: list[Rung]
+class PilotRun(NamedTuple):
+    stages: list[PilotStage]
     log_estimate: float
     steps: int
     trials: int
@@ -39,52 +39,56 @@ class Ladder(NamedTuple):
 
     @property
     def points(self) -> np.ndarray:
-        return np.concatenate([self.rungs[0].points, *(rung.ends for rung in self.rungs)])
+        return np.concatenate([self.stages[0].points, *(stage.ends for stage in self.stages)])
 
     def log_weights_at(self, scores: np.ndarray) -> np.ndarray:
         """What a particle with each score weighs, in units of a start's weight."""
-        passed = np.searchsorted([rung.threshold for rung in self.rungs[:-1]], scores, "right")
-        log_weights: np.ndarray = np.array([rung.log_mass for rung in self.rungs])[passed]
+        passed = np.searchsorted([stage.threshold for stage in self.stages[:-1]], scores, "right")
+        log_weights: np.ndarray = np.array([stage.log_mass for stage in self.stages])[passed]
         return log_weights
 
     @property
     def hits(self) -> np.ndarray:
         """Which of the `points` are hits."""
-        starts = np.zeros(len(self.rungs[0].points), bool)
-        return np.concatenate([starts, *(rung.is_hit for rung in self.rungs)])
+        starts = np.zeros(len(self.stages[0].points), bool)
+        return np.concatenate([starts, *(stage.is_hit for stage in self.stages)])
 
 
-def climb(scout: sk.Pilot, inputs: Inputs, effort: float, depth: float) -> Ladder:
+def run_pilot(trial_pilot: sk.Pilot, inputs: Inputs, effort: float, depth: float) -> PilotRun:
     """Go up by the scout's score until hits are common, or the chance is below e to the `depth`."""
-    rungs: list[Rung] = []
-    particles, steps = scout.start(), 0
+    stages: list[PilotStage] = []
+    particles, steps = trial_pilot.start(), 0
     points, log_estimate, threshold = inputs.of(particles), -math.inf, -math.inf
     log_mass = particles.log_total
     efforts = EFFORTS if effort >= 1 else EFFORTS[:2]  # a glance need not be thorough
     while threshold < math.inf and log_mass > -math.inf:
-        spent = log_mass < max(depth, log_estimate - 5) or len(rungs) == MAX_RUNGS
-        threshold = math.inf if spent else _next(scout, particles, threshold, effort, efforts)
+        spent = log_mass < max(depth, log_estimate - 5) or len(stages) == MAX_STAGES
+        threshold = math.inf if spent else _next(trial_pilot, particles, threshold, effort, efforts)
         for more in efforts[:1] if spent else efforts:
-            before = scout.steps
-            copies, ends, parents = scout.trials(particles, threshold, effort * more)
+            before = trial_pilot.steps
+            copies, ends, parents = trial_pilot.trials(particles, threshold, effort * more)
             if len(ends) >= FEW_ENDS:
                 break
-        steps += scout.steps - before
+        steps += trial_pilot.steps - before
         is_hit = ends.scores == math.inf
         landed = inputs.of(ends), is_hit, ends.log_weights
-        rungs.append(Rung(threshold, log_mass, points, copies, parents, *landed))
+        stages.append(PilotStage(threshold, log_mass, points, copies, parents, *landed))
         log_estimate = float(np.logaddexp.reduce(ends.log_weights[is_hit], initial=log_estimate))
         log_mass = float(np.logaddexp.reduce(ends.log_weights[~is_hit], initial=-math.inf))
-        particles, points = ends, rungs[-1].ends
-    return Ladder(rungs, log_estimate, steps, min(int(rung.copies.sum()) for rung in rungs))
+        particles, points = ends, stages[-1].ends
+    return PilotRun(stages, log_estimate, steps, min(int(stage.copies.sum()) for stage in stages))
 
 
 def _next(
-    scout: sk.Pilot, particles: sk.Particles, floor: float, effort: float, efforts: tuple[int, ...]
+    trial_pilot: sk.Pilot,
+    particles: sk.Particles,
+    floor: float,
+    effort: float,
+    efforts: tuple[int, ...],
 ) -> float:
     """The score that about the wanted share of trials reach, or +inf if that is a hit."""
     for more in efforts:
-        peaks = np.sort(scout.peaks(particles, max(effort / 6, 0.1) * more**1.5).scores)
+        peaks = np.sort(trial_pilot.peaks(particles, max(effort / 6, 0.1) * more**1.5).scores)
         values, below = np.unique(peaks, return_index=True)
         usable = np.flatnonzero((values > floor) & (below > 0))
         if len(usable):

@@ -4,13 +4,13 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_importance.learning.inputs import Inputs
-from splitkit_importance.learning.ladder import Ladder
 from splitkit_importance.learning.network import Network
+from splitkit_importance.learning.pilot_run import PilotRun
 
-STAND_INS = 200
+PSEUDO_HITS = 200
 
 
-class Bearings:
+class InitialScores:
     """Fields are measured from their starts, each in units of how far it usually gets."""
 
     def __init__(self, pilot: sk.Pilot, inputs: Inputs, starts: np.ndarray) -> None:
@@ -18,8 +18,10 @@ class Bearings:
         self._axes = np.eye(len(inputs.texts))[list(inputs.directions)]
         self._centre = starts.mean(axis=0)
         self._scales = np.ones(len(self._axes))
-        scout = pilot.scored_by(self.outward())
-        reach = self._axes @ np.abs(inputs.of(scout.peaks(scout.start())) - self._centre).mean(0)
+        trial_pilot = pilot.scored_by(self.outward())
+        reach = self._axes @ np.abs(
+            inputs.of(trial_pilot.peaks(trial_pilot.start())) - self._centre
+        ).mean(0)
         self._scales = np.where(reach > 0, reach, 1.0)
 
     def outward(self) -> Network:
@@ -29,24 +31,24 @@ class Bearings:
         planes = np.vstack([base.planes, planes, -planes])
         return Network(base.inputs, planes, np.ones(len(planes)), base.bounds)
 
-    def toward(self, ladder: Ladder) -> Network:
-        """The distance along the line to the ladder's mean hit.
+    def toward(self, run: PilotRun) -> Network:
+        """The distance along the line to the pilot run's mean hit.
 
         If it has none, its best states by the plain score stand in.
         """
-        ends = np.concatenate([rung.ends for rung in ladder.rungs])
-        is_hit = np.concatenate([rung.is_hit for rung in ladder.rungs])
-        chosen = is_hit if is_hit.any() else np.argsort(ends[:, 0])[-STAND_INS:]
+        ends = np.concatenate([stage.ends for stage in run.stages])
+        is_hit = np.concatenate([stage.is_hit for stage in run.stages])
+        chosen = is_hit if is_hit.any() else np.argsort(ends[:, 0])[-PSEUDO_HITS:]
         hits = ends[chosen]
-        log_weights = np.concatenate([rung.log_weights for rung in ladder.rungs])[chosen]
+        log_weights = np.concatenate([stage.log_weights for stage in run.stages])[chosen]
         # The roots of the weights, since a few hits would otherwise decide.
         mean = np.average(hits, axis=0, weights=np.exp((log_weights - log_weights.max()) / 2))
         line = self._axes @ (mean - self._centre) / self._scales
-        line *= np.ptp(self._axes @ ladder.points[~ladder.hits].T, axis=1) > 0  # not the hit's flag
+        line *= np.ptp(self._axes @ run.points[~run.hits].T, axis=1) > 0  # not the hit's flag
         return self._timed((line / self._scales) @ self._axes, line @ line / 4)
 
-    def _timed(self, slopes: np.ndarray, worth_of_horizon: float) -> Network:
+    def _timed(self, slopes: np.ndarray, gain_over_horizon: float) -> Network:
         """The time left counts for the progress that it can still bring."""
         if self._horizon:
-            slopes[self._inputs.time_left] = worth_of_horizon / self._horizon
+            slopes[self._inputs.time_left] = gain_over_horizon / self._horizon
         return Network.linear(self._inputs.formula, slopes)

@@ -24,7 +24,7 @@ class GridTrial(NamedTuple):
     """Particles over effective parents, at the start and at each selection."""
 
 
-def rehearse(
+def run_trial(
     pilot: sk.Pilot,
     times: Sequence[float],
     log_fitness_of: Callable[[sk.Particles], np.ndarray | None],

@@ -79,18 +79,19 @@ class _TrialPaths:
     def state_of(self, key: bytes) -> np.ndarray:
         return np.frombuffer(key, self._record.dtype)
 
-    def start(self, rng: np.random.Generator) -> np.ndarray:
-        return self._plain.start(1, rng).states
-
     def walk(
-        self, state: np.ndarray, rng: np.random.Generator, visit: Callable[[bytes, bool], bool]
+        self,
+        state: np.ndarray | None,
+        rng: np.random.Generator,
+        visit: Callable[[bytes, bool], bool],
     ) -> bool:
-        """Show `visit` each state from this one on, and whether it is a hit, until it returns True.
+        """Show `visit` each state from this one or a new start on, until it returns True.
 
+        It is told too whether the state is a hit.
         Return False if the path first comes to a state that it never leaves.
         """
         self._visit = visit
-        paths = self._observed.start_at(state)
+        paths = self._observed.start(1, rng) if state is None else self._observed.start_at(state)
         while not paths.scores[0] and paths.times[0] < np.inf:
             paths.steps_left[:] = MAX_STEPS
             paths.advance(np.arange(1), high=1, rng=rng)
@@ -175,7 +176,7 @@ def _visits(trial: _TrialPaths) -> collections.Counter[bytes] | None:
         return is_done or (is_hit and trial.ends_at_hit)
 
     while not is_done:
-        if trial.walk(trial.start(rng), rng, visit):
+        if trial.walk(None, rng, visit):
             continue
         if trial.restarts and not trial.is_weighted:
             raise sk.Trapped("a trial path came to a state that it never leaves")

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any, Self
 
 import attrs
@@ -287,16 +287,18 @@ class Paths:
         may be arrays like `which`. With `rng`, an SFC64 generator, each path draws what that would
         give next, and the generator goes on from the last.
         """
-        tracks, simulation = self._tracks, self._simulation
         which = np.flatnonzero(self.is_going) if which is None else np.ascontiguousarray(which)
-        if which.dtype != np.int64 and len(which):
-            raise InputError("expected indices, as `np.flatnonzero` gives them.", "which")
         if not len(which):
             return
-        if not (left := tracks["steps_left"][which]).all():
+        if which.dtype != np.int64:
+            raise InputError("expected indices, as `np.flatnonzero` gives them.", "which")
+        tracks, simulation = self._tracks, self._simulation
+        if np.count_nonzero(left := tracks["steps_left"][which]) < len(which):
             raise fault_error(ENDLESS, self.states[which[left.argmin()]], simulation.setup)
         tracks["low"][which], tracks["high"][which] = low, high
-        with nullcontext() if rng is None else _drawing_from(rng, tracks, which):
+        if rng is None:
+            return simulation.advance(self._rows, tracks, which)
+        with _drawing_from(rng, tracks, which):
             simulation.advance(self._rows, tracks, which)
 
     def peaks(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from splitkit.engine.population import Population
 from splitkit.engine.recording.observations import Observations
 from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.replicate import estimate_hit, run_stages
+from splitkit.engine.rows import joined
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.simulator import Simulator
 from splitkit.engine.stages.context import StageContext
@@ -24,6 +25,8 @@ from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
 from splitkit.parts.truncation import TruncationRule
 
+OBSERVED_AT_ONCE = 2**20
+"""Bytes of states. More saves calls, and costs memory."""
 T = TypeVar("T")
 
 
@@ -50,6 +53,7 @@ class Replicate:
     def __init__(self, context: StageContext) -> None:
         self._context, self._variants = context, list[Simulation]()
         self._has_run = self._observes_states = False
+        self._unobserved, self._unobserved_bytes = list[np.ndarray](), 0
 
     @property
     def particles(self) -> int:
@@ -108,14 +112,20 @@ class Replicate:
 
         Later calls add more states.
         """
-        recorder = self._context.recorder
         if not self._observes_states:
-            recorder.observations = Observations(self._context.simulation, 0)
+            self._context.recorder.observations = Observations(self._context.simulation, 0)
             self._observes_states = True
-        if len(states):
-            rows = np.zeros(len(states), self._context.program.row)
-            rows["state"], rows["log_weight"] = states, log_weights
-            recorder.observations.add_hits(rows)
+        rows = np.zeros(len(states), self._context.program.row)
+        rows["state"], rows["log_weight"] = states, log_weights
+        self._unobserved.append(rows)
+        self._unobserved_bytes += rows.nbytes + 100
+        if rows.dtype.hasobject or self._unobserved_bytes > OBSERVED_AT_ONCE:  # objects change
+            self._pass_on_observed()
+
+    def _pass_on_observed(self) -> None:
+        if self._unobserved and len(rows := joined(self._unobserved)):
+            self._context.recorder.observations.add_hits(rows)
+        self._unobserved, self._unobserved_bytes = [], 0
 
     def repeat(self, model: Model, measure: "Callable[[Replicate], T]") -> T:
         """What `measure` returns from an independent replicate of the same method on a model
@@ -182,6 +192,7 @@ class Replicate:
 def measured(measure: Callable[[Replicate], T], context: StageContext) -> T:
     """What `measure` returns. The steps of its simulators count as the context's."""
     found = measure(replicate := Replicate(context))
+    replicate._pass_on_observed()
     for simulation in replicate._variants:
         context.simulation.count_in(simulation)
     return found

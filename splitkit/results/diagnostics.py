@@ -35,6 +35,7 @@ class Diagnostics:
 
 
 def chance_in_words(event: Mapping[str, Any]) -> str:
+    """The sentence that asks for the chance of the event with these keys."""
     words = [f"The probability that {event['hit']}"]
     if "horizon" in event:
         words.append(f"{'at' if 'when' in event else 'by'} t = {event['horizon']:.12g}")

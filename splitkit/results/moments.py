@@ -19,7 +19,7 @@ def student(degrees: float) -> float:
 
 
 class Mean(NamedTuple):
-    """With no hit, or one replicate, `rel_error` is infinite."""
+    """A mean over replicates, as a log. With no hit, or one replicate, `rel_error` is infinite."""
 
     log: float
     rel_error: float

@@ -47,11 +47,15 @@ if TYPE_CHECKING:
     from splitkit.parts.sampler import Sampler as Sampler
     from splitkit.parts.solver import Problem as Problem
     from splitkit.parts.solver import Solver as Solver
+    from splitkit.parts.stages import Chains as Chains
     from splitkit.parts.stages import DrawUntil as DrawUntil
     from splitkit.parts.stages import LookAhead as LookAhead
     from splitkit.parts.stages import Moves as Moves
     from splitkit.parts.stages import Stage as Stage
     from splitkit.parts.stages import UpTo as UpTo
+    from splitkit.parts.tapes import Heat as Heat
+    from splitkit.parts.tapes import Layout as Layout
+    from splitkit.parts.tapes import Tapes as Tapes
     from splitkit.parts.truncation import Context as Context
     from splitkit.parts.truncation import TruncationRule as TruncationRule
     from splitkit.questions.replicate import Replicate as Replicate
@@ -85,7 +89,8 @@ _MODULES = {
     "parts.resampling": ["ResamplingScheme", "Selection"],
     "parts.sampler": ["Draw", "Sampler"],
     "parts.solver": ["Problem", "Solver"],
-    "parts.stages": ["DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
+    "parts.stages": ["Chains", "DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
+    "parts.tapes": ["Heat", "Layout", "Tapes"],
     "parts.truncation": ["Context", "TruncationRule"],
     "questions.replicate": ["Replicate"],
     "results.comparison": ["Comparison"],

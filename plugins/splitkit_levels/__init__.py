@@ -4,6 +4,7 @@ import splitkit as sk
 from splitkit_levels.adaptive import Adaptive
 from splitkit_levels.fixed import Fixed
 from splitkit_levels.intervals import Intervals
+from splitkit_levels.ladder import Ladder
 from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import FromPilot
 from splitkit_levels.subset import Subset
@@ -15,6 +16,7 @@ __all__ = [
     "Fixed",
     "FromPilot",
     "Intervals",
+    "Ladder",
     "NoLevels",
     "Subset",
     "Subsolution",
@@ -32,6 +34,7 @@ def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
         "pilot": FromPilot,
         "adaptive": Adaptive,
         "subset": Subset,
+        "ladder": Ladder,
         "subsolution": Subsolution,
         "time-grid": TimeGrid,
         "intervals": Intervals,

@@ -6,6 +6,8 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_levels import climbing
+from splitkit_levels.ladder import Ladder
 from splitkit_levels.none import NoLevels
 from splitkit_levels.pilot import shortest
 
@@ -24,7 +26,8 @@ class Subset(sk.LevelStrategy):
     """Subset simulation: Markov chain moves above rising floors of the score.
 
     A static model proposes its own moves. For any other, the normals behind the draws of a whole
-    path are moved, and the path's score is its highest.
+    path are moved, and the path's score is its highest. Unless `floors` are given, it then hands
+    over to "ladder", with at least six `steps`.
 
     Each stage keeps the particles at or above its floor, resamples them, and moves each `steps`
     times. Source: Au and Beck, "Estimation of small failure probabilities in high dimensions by
@@ -95,11 +98,14 @@ class Subset(sk.LevelStrategy):
             return None
         return sk.Moves(self.floors[index], self.steps, self.sizes[index])
 
-    def tune(self, pilot: sk.Pilot) -> Self | NoLevels:
+    def tune(self, pilot: sk.Pilot) -> Self | NoLevels | Ladder:
         if self.sizes is not None:
             return self
         if pilot.sampler.mixture:  # whose draws lead to the event
             return NoLevels()
+        if pilot.is_taped and self.floors is None:
+            steps = max(self.steps, climbing.STEPS)
+            return Ladder.from_pilot(pilot, self.success or climbing.SUCCESS, steps)
         floors: list[float] = []
         sizes: list[float] = []
         particles, last = pilot.start(), sk.Moves(-math.inf, 1, 1.0)

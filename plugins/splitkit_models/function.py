@@ -8,6 +8,12 @@ import numpy as np
 import splitkit as sk
 from splitkit_models.generated import check_names
 
+_PLAIN_TYPES: dict[Any, tuple[type, ...]] = {
+    (("value", float),): (np.float64, float, int, np.int64),
+    (("value", bool),): (np.bool_, bool),
+}
+"""By a function's fields, the types of result that need no check."""
+
 
 @attrs.frozen(slots=False, kw_only=True)
 class Simulator(sk.StaticModel, sk.BlackBoxModel):
@@ -38,6 +44,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     parameters: dict[str, Any] = attrs.Factory(dict)
 
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
+    _plain_types: tuple[type, ...] = attrs.field(init=False, repr=False, eq=False)
 
     default_method = "mixture"
 
@@ -61,7 +68,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         }
         vars(self)["parameters"] = defaults | self.parameters
         unused = rng.bit_generator.state
-        values = self._values(rng)
+        values = _named(self.function(rng, **self.parameters))
         if rng.bit_generator.state == unused and not rng.bit_generator.seed_seq.n_children_spawned:  # type: ignore[attr-defined]
             raise sk.InputError(
                 "the function never draws from `rng`. Take all randomness from it (in SciPy: "
@@ -69,6 +76,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
             )
         check_names(type(self), function=values)
         vars(self)["_fields"] = {name: _field(name, value) for name, value in values.items()}
+        vars(self)["_plain_types"] = _PLAIN_TYPES.get(tuple(self._fields.items()), ())
 
     @property
     def state(self) -> dict[str, Any]:
@@ -84,7 +92,11 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         return [{"model": {"function": _waiting_time}, **question}]
 
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
-        values = self._values(rng)
+        values = self.function(rng, **self.parameters)
+        if type(values) in self._plain_types:
+            setattr(s, "value", self._fields["value"](values))  # noqa: B010, as other functions lack it
+            return
+        values = _named(values)
         if values.keys() != self._fields.keys():
             raise sk.InputError(
                 f"the function returned {', '.join(self._fields)} at first, and now "
@@ -94,9 +106,9 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         for name, value in values.items():
             setattr(s, name, value)
 
-    def _values(self, rng: np.random.Generator) -> Mapping[str, Any]:
-        returned = self.function(rng, **self.parameters)
-        return returned if isinstance(returned, Mapping) else {"value": returned}
+
+def _named(returned: Any) -> Mapping[str, Any]:
+    return returned if isinstance(returned, Mapping) else {"value": returned}
 
 
 def _field(name: str, value: Any) -> Any:

@@ -22,6 +22,7 @@ from splitkit.engine.rows import BAD_SCORE, HIT, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.simulator import Simulator, Unchanged
+from splitkit.engine.stages import chains
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
@@ -31,13 +32,14 @@ from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.mixture import Calls
+from splitkit.parts.mixture import Calls, Rung
 from splitkit.parts.model import form_of
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.solver import Problem, Solver
-from splitkit.parts.stages import Moves, UpTo
+from splitkit.parts.stages import Chains, Moves, UpTo
+from splitkit.parts.tapes import Layout, Tapes
 from splitkit.parts.truncation import TruncationRule
 from splitkit.registry import installed
 from splitkit.results.outcome import Outcome
@@ -55,6 +57,7 @@ class _Sample(Particles):
         evaluate = simulation.program.evaluate
         super().__init__(states_of(rows), rows["score"], rows["log_weight"], evaluate)
         self.rows, self._log_ratios = rows, log_ratios_of(rows)
+        self._tapes = rows["tape"] if simulation.setup.is_taped else None
         self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
 
@@ -140,13 +143,34 @@ class EnginePilot:
     def simulator(self) -> Simulator:
         return Simulator._of(self._simulation, self._found.variants)
 
-    def call(self, normals: np.ndarray, may_fail: bool = False) -> Calls:
+    @property
+    def is_taped(self) -> bool:
+        return self.setup.is_taped
+
+    def call(
+        self, normals: np.ndarray, may_fail: bool = False, layout: Layout | None = None
+    ) -> Calls:
         if not self.setup.is_taped:
             raise RunError("only a sampler that provides `Trait.TAPES` can use `pilot.call`.")
-        rows = self._simulation.play(np.asarray(normals, float), lambda _: not may_fail)
+        rows = self._simulation.play(np.asarray(normals, float), layout, lambda _: not may_fail)
         rows["score"][rows["ending"] >= BAD_SCORE] = math.nan
         lengths = np.array([tape.length for tape in rows["tape"]])
         return Calls(_Sample(rows, self._simulation), rows["ending"] == HIT, lengths)
+
+    def climb(self, particles: Particles | None, stage: Chains, count: int) -> Rung:
+        if particles is None or stage.floor == -math.inf:
+            rows = np.zeros(count, self._simulation.program.row)
+            rows["log_weight"] = -math.log(count)
+        else:
+            rows = _own(particles).rows
+            if not len(rows := rows.take(above(rows, stage.floor))):
+                raise RunError(f"no particle is above the floor {stage.floor:g} to climb from.")
+            log_heat = Tapes(rows["tape"]).log_heat(stage.heat)
+            chances, log_total = normalise(rows["log_weight"] + log_heat)
+            rows = rows.take(drawn := self._evenly(chances, count))
+            rows["log_weight"] = log_total - math.log(count) - log_heat[drawn]
+        rows, moves = chains.visit(self._simulation, rows, stage)
+        return Rung(_Sample(rows, self._simulation), rows["ending"] == HIT, *moves)
 
     def scored_by(
         self, importance: ImportanceFunction, hit: Formula | None = None

@@ -64,7 +64,7 @@ class Setup:
     @property
     def is_taped(self) -> bool:
         """Whether each particle is a whole call or path, made from the normals on its tape."""
-        if self.on_tapes or Trait.TAPES in self.sampler.provides():
+        if self.on_tapes or Trait.TAPES in self.sampler.provides() | self.levels.provides():
             return True
         if (form := form_of(self.model)).is_static:
             return form.is_taped

@@ -21,9 +21,11 @@ from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, NOWHERE
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Streams
+from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
-from splitkit.parts.stages import Moves, UpTo
+from splitkit.parts.stages import Chains, Moves, UpTo
+from splitkit.parts.tapes import Layout
 
 W = TypeVar("W", bound=Wave)
 _NO_SCRATCH = np.zeros(0)
@@ -129,15 +131,29 @@ class Simulation:
             rows["log_weight"] = rows["state"]["log_weight"]
         return self._as_roots(rows)
 
-    def play(self, normals: np.ndarray, matters: Callable[[np.ndarray], Any]) -> np.ndarray:
+    def play(
+        self, normals: np.ndarray, layout: Layout | None, matters: Callable[[np.ndarray], Any]
+    ) -> np.ndarray:
         """Rows for tapes that begin with these. A failed call raises if its row `matters`."""
         assert isinstance(self.propagator, TapedPropagator)
         rows = np.zeros(len(normals), self.program.row)
         rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
-        self.propagator.play(wave := self._wave(Wave, rows, self.new_tracks(len(rows))), normals)
+        wave = self._wave(Wave, rows, self.new_tracks(len(rows)))
+        self.propagator.play(wave, normals, layout)
         self.propagator.insist(wave, rows, (rows["ending"] >= BAD_SCORE) & matters(rows))
         self._other_steps += wave.steps
         return rows
+
+    def step_chains(self, rows: np.ndarray, stage: Chains) -> np.ndarray:
+        """Move each row's tape once, in place. Return the counts of `Visited.moves`."""
+        if not isinstance(self.propagator, TapedPropagator):
+            raise RunError(
+                "a stage of `Chains` needs tapes. Have its strategy provide `Trait.TAPES`."
+            )
+        wave = self._wave(Wave, rows, np.zeros(len(rows), TRACK))
+        moves = self.propagator.step_chains(wave, stage, self.streams.rng)
+        self._other_steps += wave.steps
+        return moves
 
     def start_at(self, states: np.ndarray, are_many: bool = False) -> np.ndarray:
         return self._as_roots(self.judged(states, are_many))

@@ -1,6 +1,7 @@
 """The first population of a replicate or a pilot. Its total weight is 1, on average."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from splitkit.engine.simulation import Simulation
 from splitkit.errors import RunError
 from splitkit.parts.mixture import Mixture
 from splitkit.parts.particles import normalise
+from splitkit.parts.tapes import Tapes
 
 CANDIDATES = 100
 """For each call, under a mixture's screen."""
@@ -57,18 +59,25 @@ def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> P
         picked = np.arange(particles), (fitness / rng.exponential(size=fitness.shape)).argmax(1)
         normals = normals.reshape(particles, CANDIDATES, -1)[picked]
         log_weights += np.log(fitness.mean(axis=1) / fitness[picked])
-    log_weights -= mixture.log_ratio(normals)
 
-    def matters(rows: np.ndarray) -> np.ndarray:
-        log_total = normalise(log_weights[rows["ending"] == HIT])[1]
-        return log_weights > log_total + math.log(NEGLIGIBLE)
+    def matters(rows: np.ndarray) -> Any:
+        if not (failed := rows["ending"] >= BAD_SCORE).any():
+            return failed
+        logs = log_weights - _log_ratios(mixture, normals, rows)
+        return logs > normalise(logs[rows["ending"] == HIT])[1] + math.log(NEGLIGIBLE)
 
-    rows = simulation.play(normals, matters)
-    rows["log_weight"] = log_weights
+    rows = simulation.play(normals, mixture.layout, matters)
+    rows["log_weight"] = log_weights = log_weights - _log_ratios(mixture, normals, rows)
     scores = np.where(rows["ending"] < BAD_SCORE, rows["score"], -math.inf)
     simulation.calls = np.array([np.where(rows["ending"] == HIT, math.inf, scores), log_weights])
     kept = rows["ending"] < BAD_SCORE if simulation.flight.keeps_finished else rows["ending"] == HIT
     return _unflown(rows.compress(kept), simulation, particles)
+
+
+def _log_ratios(mixture: Mixture, normals: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    if mixture.layout is None:
+        return mixture.log_ratio(normals)
+    return mixture.log_ratio(normals, ~np.isnan(Tapes(rows["tape"]).table(mixture.layout)))
 
 
 def _unflown(rows: np.ndarray, simulation: Simulation, particles: int) -> Population:

@@ -67,7 +67,8 @@ class Trait(enum.StrEnum):
     A level strategy with stages must need this to run on a static model."""
 
     TAPES = "a law for whole tapes"
-    """From a sampler: once it is tuned it has a `mixture`. The model then runs on tapes."""
+    """From a sampler: once it is tuned it has a `mixture`. From a level strategy: its stages are
+    `Chains`. The model then runs on tapes."""
 
     BRANCHES = "branches"
     """From a survey of the model's draws, for `Method.suits`: some are decisions."""

@@ -1,13 +1,14 @@
 """A law for all the normals of a tape at once, and what a pilot finds by playing tapes."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import attrs
 import numpy as np
 
 from splitkit.parts.particles import Particles
+from splitkit.parts.tapes import Layout
 
 
 @attrs.frozen(eq=False)
@@ -45,13 +46,37 @@ class Gaussian:
         noise += noise @ self.axes.T * (self.spreads - 1) @ self.axes
         return self.mean + self.scales * noise  # type: ignore[no-any-return]
 
-    def log_ratio(self, points: np.ndarray) -> np.ndarray:
-        """The log of its density over the standard normal one, at each row."""
-        gaps = (points - self.mean) / self.scales
-        squares = np.einsum("ij,ij->i", gaps, gaps)
-        squares += np.square(gaps @ self.axes.T) @ (self.spreads**-2 - 1)
-        volume = np.log(self.spreads).sum() + len(self.mean) * np.log(self.scales).mean()
-        return (np.einsum("ij,ij->i", points, points) - squares) / 2 - volume  # type: ignore[no-any-return]
+    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
+        """The log of its density over the standard normal one, at each row.
+
+        With a mask, it is that of the normals which were `read`. They must include all `tied` ones.
+        """
+        slopes, scales = self.axes / self.scales, np.broadcast_to(self.scales, self.mean.shape)
+        along = points @ slopes.T - slopes @ self.mean
+        logs = np.square(along) @ ((1 - self.spreads**-2) / 2) - np.log(self.spreads).sum()
+        pull = self.mean / scales**2
+        constants = pull * self.mean / 2 + np.log(scales)
+        seen = points if read is None else points * read
+        logs += seen @ pull - (constants.sum() if read is None else read @ constants)
+        if (scales != 1).any():
+            logs += np.square(seen) @ ((1 - scales**-2) / 2)
+        return logs  # type: ignore[no-any-return]
+
+    @property
+    def tied(self) -> np.ndarray:
+        """Which normals depend on others."""
+        return self.axes.any(axis=0)  # type: ignore[return-value]
+
+
+class Law(Protocol):
+    """A component of a mixture. `Gaussian` is one, and explains the members."""
+
+    @property
+    def tied(self) -> np.ndarray: ...
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+
+    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray: ...
 
 
 def _summing_to_one(shares: np.ndarray) -> np.ndarray:
@@ -65,7 +90,8 @@ class Mixture:
     Parameters
     ----------
     components, shares
-        Normal laws, and how often to take each. The shares need not sum to 1.
+        Laws with the members of `Gaussian`, and how often to take each. The shares need not sum
+        to 1.
     screen
         A cheap function that gives each row of normals a number above 0. Each call is then made on
         one of many candidates, picked in proportion to it.
@@ -74,6 +100,11 @@ class Mixture:
         that they give.
     is_cut_short
         Whether the search for it ran out of calls or time, of which the result then warns.
+    layout
+        The address of each normal. Without it, a call reads them in the order of its draws.
+    missed
+        The share of some fresh hits, which owed nothing to it, that it did not cover. It is NaN if
+        there was no such check.
 
     Examples
     --------
@@ -83,11 +114,13 @@ class Mixture:
     (100, 1)
     """
 
-    components: list[Gaussian]
+    components: Sequence[Law]
     shares: np.ndarray = attrs.field(converter=_summing_to_one)
     screen: Callable[[np.ndarray], np.ndarray] | None = None
     design_points: tuple[tuple[np.ndarray, np.void], ...] = ()
     is_cut_short: bool = False
+    layout: Layout | None = None
+    missed: float = math.nan
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many independent points, as rows. The screen plays no part."""
@@ -95,11 +128,29 @@ class Mixture:
         points = [law.draw(rng, n) for law, n in zip(self.components, counts, strict=True) if n]
         return rng.permutation(np.concatenate(points))
 
-    def log_ratio(self, points: np.ndarray) -> np.ndarray:
-        """The log of its density over the standard normal one, at each row."""
+    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
+        """The log of its density over the standard normal one, at each row.
+
+        A normal that was not `read` is left out, unless it is tied to others.
+        """
+        if read is not None:
+            read = None if read.all() else read | np.any([c.tied for c in self.components], axis=0)
         pairs = zip(self.components, self.shares, strict=True)
-        logs = [law.log_ratio(points) + math.log(share) for law, share in pairs if share]
-        return np.logaddexp.reduce(logs)  # type: ignore[no-any-return]
+        logs = np.array([law.log_ratio(points, read) + math.log(p) for law, p in pairs if p])
+        tops = logs.max(axis=0)
+        return tops + np.log(np.exp(logs - tops).sum(axis=0))  # type: ignore[no-any-return]
+
+
+class Rung(NamedTuple):
+    """What `Pilot.climb` gives: all the states of the chains, and how their moves fared."""
+
+    particles: Particles
+    hits: np.ndarray
+    tried: np.ndarray
+    """How many nudges, redraws and swaps there were."""
+    stood: np.ndarray
+    rescored: np.ndarray
+    """How many of each kind stood and changed the score."""
 
 
 class Calls(NamedTuple):

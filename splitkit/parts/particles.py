@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from splitkit.errors import InputError
+from splitkit.parts.tapes import Tapes
 
 if TYPE_CHECKING:
     from splitkit.parts.formulas import Formula
@@ -72,6 +73,7 @@ class Particles:
     ) -> None:
         self._evaluate = evaluate
         self._log_ratios: np.ndarray | None = None  # the engine sets them, under a sampler
+        self._tapes: np.ndarray | None = None  # and these, in a pilot on tapes
         self._normalised: tuple[np.ndarray, float] | None = None
         self.states = _read_only(states)
         self.scores = _read_only(scores)
@@ -93,6 +95,12 @@ class Particles:
     def log_ratios(self) -> np.ndarray:
         """Under a sampler: what it and the model have added to each log weight. For parts only."""
         return np.zeros(len(self)) if self._log_ratios is None else self._log_ratios
+
+    def tapes(self) -> Tapes:
+        """In a pilot on tapes: the normals behind each particle."""
+        if self._tapes is None:
+            raise InputError("only the particles of a pilot on tapes have tapes.")
+        return Tapes(self._tapes)
 
     @property
     def weights(self) -> np.ndarray:

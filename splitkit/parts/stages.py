@@ -1,10 +1,12 @@
-"""The four kinds of stage: plain data that a level strategy returns."""
+"""The five kinds of stage: plain data that a level strategy returns."""
 
 import math
 from typing import TypeAlias
 
 import attrs
 from attrs import validators
+
+from splitkit.parts.tapes import Heat
 
 
 @attrs.frozen
@@ -109,4 +111,51 @@ class Moves:
     size: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
 
 
-Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves
+@attrs.frozen
+class Chains:
+    """On tapes: start Markov chains from the particles above `floor`, and keep all their states.
+
+    A move nudges all the normals of a tape, redraws a few, or swaps two. It is undone if it ends
+    below the floor without a hit. The floor +inf keeps only hits. With −inf, which must come before
+    any other floor, each tape is drawn afresh.
+
+    Parameters
+    ----------
+    floor
+        The lowest score that stays.
+    steps
+        How many moves each chain makes.
+    size
+        Of a nudge: above 0, and at most 1, which draws afresh.
+    redraw
+        The chance that a redraw takes any one normal.
+    shares
+        How often to nudge, to redraw and to swap.
+    heat
+        The law that the chains keep. The engine weighs their states back to the true one.
+
+    Examples
+    --------
+    >>> sk.Chains(floor=1.5, steps=8).heat.is_cold
+    True
+    """
+
+    floor: float
+    steps: int = attrs.field(validator=validators.ge(1))
+    size: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
+    redraw: float = attrs.field(default=0.1, validator=[validators.ge(0), validators.le(1)])
+    shares: tuple[float, float, float] = attrs.field(default=(1.0, 1.0, 1.0))
+    heat: Heat = attrs.field(default=Heat())
+
+    @heat.validator
+    def _check_heat(self, _: object, heat: Heat) -> None:
+        if not (0 <= heat.chance <= 1 and 0 < heat.width < math.inf):
+            raise ValueError(f"'heat' needs a chance from 0 to 1 and a width above 0, not {heat}")
+
+    @shares.validator
+    def _check_shares(self, _: object, shares: tuple[float, ...]) -> None:
+        if len(shares) != 3 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
+            raise ValueError(f"'shares' must be three numbers of 0 or more, not {shares}")
+
+
+Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves | Chains

@@ -17,6 +17,8 @@ from splitkit.study.stopping import Goal, is_hopeless
 
 MAX_VARIANCE = 0.1
 """Of a replicate's log. At this, replicates are close to symmetric."""
+ROUGHEST = 0.22
+"""The same for calls on tapes, which are dear. More would skew the replicates."""
 USUAL_REPLICATES = 80
 """Planned for a `rel_error`. More give a surer error, from smaller and more skewed ones."""
 FEW_REPLICATES = 36
@@ -54,6 +56,8 @@ def choose_particles(
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE
     if goal.rel_error:
+        if program.setup.is_taped:  # or the fewest replicates would overshoot the goal by far
+            wanted = min(max(wanted, 0.7 * MIN_REPLICATES * goal.rel_error**2), ROUGHEST)
         wanted = min(wanted, USUAL_REPLICATES * goal.rel_error**2)
     elif not goal.replicates:
         wanted /= 4  # the time given may allow a high precision

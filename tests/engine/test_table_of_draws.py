@@ -10,7 +10,8 @@ from scipy import stats
 import splitkit as sk
 from checks import codes
 from splitkit.engine.draws.generator import HandledGenerator
-from splitkit.engine.draws.tape import Tape, TapedGenerator
+from splitkit.engine.draws.tape import TapedGenerator
+from splitkit.parts.tapes import Layout, Tape
 
 CHANCES, COLORS = np.array([0.2, 0.3, 0.5]), np.array([6, 9, 15])
 SHAPES = np.array([0.05, 1.0, 2.5])
@@ -114,10 +115,12 @@ class InSight(TapedGenerator):
         raise AssertionError("a draw was made out of sight")
 
 
-def on_tape(normals=()):
+STREAM = np.append(np.random.SFC64(1).state["state"]["state"], np.uint64(0))
+
+
+def on_tape(normals=(), layout=None):
     rng = InSight()
-    rng.load(Tape(np.array(normals, float), np.array([1, 2, 3, 1, 0], np.uint64)))
-    rng._fresh.random(20)  # so that the stream has forgotten its plain seed
+    rng.load(Tape(np.array(normals, float), STREAM, layout=layout))
     return rng
 
 
@@ -185,9 +188,13 @@ def test_a_change_to_one_draw_leaves_the_draws_of_other_sites():
         arrivals = [rng.normal() for _ in range(3 if rng.normal() < 0 else 5)]
         return arrivals, [rng.normal() for _ in range(2)]
 
-    rng = on_tape([-1, 1, 2, 3, 10, 20])
+    rng = on_tape(layout=Layout.of({}))
+    count = len(queue(rng)[0])
+    sites = rng.played().layout.sizes
+    assert list(sites.values()) == [1, count, 2]
+    layout = Layout.of(dict(zip(sites, [1, 3, 2], strict=True)))
+    rng.load(tape := Tape(np.array([-1.0, 1, 2, 3, 10, 20]), STREAM, layout=layout))
     assert queue(rng) == ([1, 2, 3], [10, 20])
-    tape = rng.played()
     rng.load(tape._replace(normals=np.append(1, tape.normals[1:])))
     arrivals, services = queue(rng)
     assert (arrivals[:3], len(arrivals), services) == ([1, 2, 3], 5, [10, 20])

@@ -14,7 +14,8 @@ from scipy import special, stats
 import splitkit as sk
 from checks import assert_near, codes, digits
 from splitkit.cli.main import main
-from splitkit.engine.draws.tape import MAX_DRAWS, Tape, TapedGenerator
+from splitkit.engine.draws.tape import MAX_DRAWS, TapedGenerator
+from splitkit.parts.tapes import Tape
 from splitkit_samplers import OverRegions
 
 RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}

@@ -6,12 +6,12 @@ languages via transformational compilation"). A tape that has been played knows 
 when a change to one draw adds or drops others, each later draw still gets the normal that it had.
 """
 
-import collections
 import functools
 import math
 import types
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from sys import _getframe
+from typing import Any
 
 import numpy as np
 
@@ -19,106 +19,119 @@ from splitkit.engine.backends.python.primitives import PlainGenerator
 from splitkit.engine.draws.continuous import CONTINUOUS
 from splitkit.engine.draws.generator import HandledGenerator, method_of
 from splitkit.engine.draws.record import FAMILIES
-from splitkit.engine.draws.sites import calling_site
+from splitkit.engine.draws.sites import KNOWN_SITES, site_of
 from splitkit.engine.draws.table import METHODS
 from splitkit.errors import InputError
+from splitkit.parts.tapes import Layout, Tape
 
 MAX_DRAWS = 100_000
 """A run holds hundreds of tapes, and this one takes 0.8 MB."""
-AHEAD = 64
-"""Fresh normals are made this many at a time, or more."""
-_ONE = 1 << 31
-"""A run is `_ONE` × the number of its normals, plus its site."""
+AHEAD = 32
+"""Fresh normals are made this many at a time. More waste time on calls that need few."""
+IN_ORDER = 1
+"""The one site of a tape that has no layout."""
 
 
-class Tape(NamedTuple):
-    normals: np.ndarray
-    """In the order of drawing."""
-    stream: np.ndarray
-    """For the draws beyond them."""
-    length: int = 0
-    """How many were read, once it has been played."""
-    runs: list[int] | None = None
-    """The site and the size of each draw that read them. Without these, they are read in order."""
-
-
-class TapedGenerator(HandledGenerator):
-    """Each draw is a quantile of the tape's normals, so a small change there is one here."""
+class TapeReader:
+    """Hands out the normals of each site in turn, and then fresh ones."""
 
     def __init__(self) -> None:
-        from splitkit.engine.draws import array_quantiles, arrays  # SciPy is slow to load
-
-        self._arrays, self._quantiles = arrays, array_quantiles
-        self._fresh, self._seeded = PlainGenerator(), PlainGenerator()
-        np.random.Generator.__init__(self, self._seeded.bit_generator)
-        sight = {"sees_normals": True, "sees_branches": False, "is_forced": True, "is_taped": True}
-        counts = {"counts": [0] * FAMILIES, "made": 0, "stratum": 0}
-        self.draws = types.SimpleNamespace(**sight, **counts, shift=self._shift)
+        self._fresh = PlainGenerator()
 
     def load(self, tape: Tape) -> None:
-        self._given, self._normals, self._read = tape, tape.normals, 0
-        self._runs: list[int] = []
-        self._expected = None if tape.runs is None else iter(tape.runs)
-        self._by_site: dict[int, collections.deque[float]] | None = None
-        self._fresh.words[:] = tape.stream
+        self._given, self._normals = tape, tape.normals
+        begins, self._ends = tape.layout or ({IN_ORDER: 0}, {IN_ORDER: len(tape.normals)})
+        self._next, self._by_site = begins.copy(), tape.layout is not None
+        self._added: dict[int, list[float]] | None = None
 
     def played(self) -> Tape:
-        """Normals that were given in order stay on it, read or not."""
-        given = self._given
-        kept = self._read if given.runs is not None else max(self._read, len(given.normals))
-        return Tape(self._normals[:kept], given.stream, self._read, self._runs)
+        """With just the normals that were read. Those given in order stay, read or not."""
+        normals, stream, _, layout, heat = self._given
+        if self._added is None and self._next == self._ends:
+            return Tape(normals, stream, len(normals), layout, heat)
+        added = self._added or {}
+        if layout is None:
+            fresh = added.get(IN_ORDER, [])
+            return Tape(np.append(normals, fresh), stream, self._next[IN_ORDER] + len(fresh))
+        pieces: list[Any] = [normals[:0]]
+        sizes = {}
+        for site in layout.begins | added:
+            read, more = (
+                normals[layout.begins.get(site, 0) : self._next.get(site, 0)],
+                added.get(site),
+            )
+            pieces += (read, more) if more else (read,)
+            if size := len(read) + len(more or ()):
+                sizes[site] = size
+        normals = np.concatenate(pieces)
+        return Tape(normals, stream, len(normals), _layout_of(tuple(sizes.items())), heat)
 
-    def next_normal(self) -> float:
-        self._runs.append(run := _ONE + calling_site(2))
-        at, self._read = self._read, self._read + 1
-        if self._expected is not None and next(self._expected, 0) != run:
-            self._fetch(run, at)
-        elif at >= len(self._normals):
-            self._extend()
-        return self._normals.item(at)  # type: ignore[no-any-return]
+    def take(self, site: int, count: int) -> np.ndarray:
+        """They may be the tape's own, which must not be written to."""
+        at, end = self._next.get(site, 0), self._ends.get(site, 0)
+        if at + count <= end:
+            self._next[site] = at + count
+            return self._normals[at : at + count]
+        fresh = self._beyond(site, count - (end - at))
+        if at == end:
+            return np.array(fresh)
+        self._next[site] = end
+        return np.append(self._normals[at:end], fresh)
 
-    def normals(self, shape: tuple[int, ...]) -> np.ndarray:
-        """The tape's own, which must not be written to."""
-        count = math.prod(shape)
-        self._runs.append(run := _ONE * count + calling_site(2))
-        at, self._read = self._read, self._read + count
-        if self._expected is not None and next(self._expected, 0) != run:
-            self._fetch(run, at)
-        elif self._read > len(self._normals):
-            self._extend()
-        normals = self._normals[at : self._read]
-        return normals if len(shape) == 1 else normals.reshape(shape)
-
-    def _fetch(self, run: int, at: int) -> None:
-        """Puts in place the normals of a draw, once the call has left the order that it had."""
-        if self._by_site is None:
-            self._by_site, self._expected = self._unread(at), iter(())
-            self._normals = self._normals[:at]
-        if self._read > len(self._normals):
-            self._extend()
-        if known := self._by_site.get(run % _ONE):
-            for place in range(at, min(self._read, at + len(known))):
-                self._normals[place] = known.popleft()
-
-    def _unread(self, at: int) -> dict[int, collections.deque[float]]:
-        by_site: dict[int, collections.deque[float]] = collections.defaultdict(collections.deque)
-        normals = self._normals.tolist()
-        for run in (self._given.runs or [])[len(self._runs) - 1 :]:
-            by_site[run % _ONE].extend(normals[at : (at := at + run // _ONE)])
-        return by_site
-
-    def _extend(self) -> None:
-        if self._read > MAX_DRAWS:
+    def _beyond(self, site: int, count: int) -> list[float]:
+        if self._added is None:
+            self._fresh.words[:] = self._given.stream
+            self._added, self._ahead, self._room = {}, list[float](), MAX_DRAWS - len(self._normals)
+        self._room -= count
+        if self._room < 0:
             raise InputError(
                 f"one call or path makes more than {MAX_DRAWS:,} draws, which is too long for a "
                 "tape. See that it ends, or write it as a model with steps and use splitting.",
                 "model",
             )
-        known = len(self._normals)
-        fresh = self._fresh.standard_normal(
-            max(self._read - known, min(known, MAX_DRAWS - known), AHEAD)
-        )
-        self._normals = np.concatenate([self._normals, fresh]) if known else fresh
+        if (lacking := count - len(self._ahead)) > 0:
+            self._ahead += self._given.heat.draw(self._fresh, max(lacking, AHEAD)).tolist()
+        fresh = self._ahead[:count]
+        del self._ahead[:count]
+        self._added.setdefault(site, []).extend(fresh)
+        return fresh
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout_of(sizes: tuple[tuple[int, int], ...]) -> Layout:
+    """Calls that read alike share one."""
+    return Layout.of(dict(sizes))
+
+
+class TapedGenerator(TapeReader, HandledGenerator):
+    """Each draw is a quantile of the tape's normals, so a small change there is one here."""
+
+    def __init__(self) -> None:
+        from splitkit.engine.draws import array_quantiles, arrays  # SciPy is slow to load
+
+        TapeReader.__init__(self)
+        self._arrays, self._quantiles = arrays, array_quantiles
+        self._seeded = PlainGenerator()
+        np.random.Generator.__init__(self, self._seeded.bit_generator)
+        sight = {"sees_normals": True, "sees_branches": False, "is_forced": True, "is_taped": True}
+        counts = {"counts": [0] * FAMILIES, "made": 0, "stratum": 0}
+        self.draws = types.SimpleNamespace(**sight, **counts, shift=self._shift)
+
+    def next_normal(self) -> float:
+        site = IN_ORDER
+        if self._by_site:
+            frame = _getframe(2)
+            site = KNOWN_SITES.get(id(frame.f_code) + frame.f_lasti) or site_of(frame)
+        if (at := self._next.get(site, 0)) < self._ends.get(site, 0):
+            self._next[site] = at + 1
+            return self._normals.item(at)  # type: ignore[no-any-return]
+        return self._beyond(site, 1)[0]
+
+    def normals(self, shape: tuple[int, ...]) -> np.ndarray:
+        site = site_of(_getframe(3)) if self._by_site else IN_ORDER
+        if len(shape) == 1:
+            return self.take(site, shape[0])
+        return self.take(site, math.prod(shape)).reshape(shape)
 
     def _shift(self, draws: Any) -> None:
         draws.z = self.next_normal()

@@ -4,7 +4,8 @@ Its row holds the tape, the last state and the highest score. No state is ever c
 """
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,45 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.draws.tape import Tape, TapedGenerator, TellingGenerator
+from splitkit.engine.draws.proposals import SWAP, can_be_undone, new_streams, propose
+from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.blocks import Block, Spread, run_block
-from splitkit.engine.propagation.steps import set_score
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
-from splitkit.engine.rows import BAD_SCORE, BAD_STATE, ENDLESS, GOING, HIT
+from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
 from splitkit.parts.model import form_of
+from splitkit.parts.stages import Chains
+from splitkit.parts.tapes import Layout, Tape
 
-STEPS_BETWEEN_WATCHES, SHOWN_DRAWS = 1024, 20
+STEPS_BETWEEN_WATCHES = 1024
+"""Of one path. More delay an interrupt, and fewer cost time."""
+CALLS_BETWEEN_WATCHES = 16
+"""The same for calls. A block of slow calls is shorter than this anyway."""
+SHOWN_DRAWS = 20
+"""In the message of a failed call. More would bury its cause."""
+_BLANK = Layout.of({})
+_LARGEST = sys.float_info.max
+
+
+_End = tuple[Any, float, int, int, Tape]
+"""Of a call: its state, its score, its ending, its steps and its played tape."""
+_idle_generators: list[TapedGenerator] = []
+"""A new one takes as long to make as dozens of calls."""
+
+
+def _generator() -> TapedGenerator:
+    try:
+        return _idle_generators.pop()
+    except IndexError:
+        return TapedGenerator()
+
+
+def put_tapes(rows: np.ndarray, tapes: Sequence[Tape]) -> None:
+    rows["tape"] = np.fromiter(tapes, object, len(tapes))
 
 
 def block_of_calls(rows: np.ndarray, task: str = "call") -> Block:
@@ -47,13 +74,13 @@ class TapedPropagator:
         raise RunError("a path on a tape is made whole, so a part cannot fly it stage by stage.")
 
     def start(self, wave: Wave) -> None:
-        self.play(wave, np.zeros((len(wave.rows), 0)))
+        self.play(wave, np.zeros((len(wave.rows), 0)), _BLANK)
         self.insist(wave, wave.rows, wave.rows["ending"] >= BAD_SCORE)
 
-    def play(self, wave: Wave, normals: np.ndarray) -> None:
+    def play(self, wave: Wave, normals: np.ndarray, layout: Layout | None) -> None:
         """Tapes that begin with these normals. A call that fails ends as `BAD_STATE`."""
-        for row, first, stream in zip(wave.rows, normals, wave.tracks["stream"], strict=True):
-            row["tape"] = Tape(first, stream.copy())
+        pairs = zip(normals, wave.tracks["stream"].copy(), strict=True)
+        put_tapes(wave.rows, [Tape(first, stream, 0, layout) for first, stream in pairs])
         wave.rows[:] = self._made(wave, block_of_calls(wave.rows))
 
     def insist(self, wave: Wave, rows: np.ndarray, which: np.ndarray) -> None:
@@ -62,37 +89,57 @@ class TapedPropagator:
             rows[at : at + 1] = self._made(wave, block_of_calls(rows[at : at + 1], "call_or_raise"))
 
     def move(self, wave: MovingWave) -> None:
-        """Mix the normals that were read with fresh ones. All beyond them are drawn anew."""
-        kept, rows = math.sqrt(1 - wave.size**2), wave.rows
-        for _ in range(wave.tracks["steps_left"].max(initial=0)):
-            proposed = rows.copy()
-            for row, words in zip(proposed, wave.tracks["stream"], strict=True):
-                rng, old = open_stream(words), row["tape"]
-                normals = kept * old.normals[: old.length]
-                normals += wave.size * rng.standard_normal(old.length)
-                stream = np.array([*rng.bit_generator.random_raw(3), 1, 0], np.uint64)
-                close_stream(rng, words)
-                row["tape"] = Tape(normals, stream, runs=old.runs)
-            proposed = self._made(wave, block_of_calls(proposed))
-            self.insist(wave, proposed, proposed["ending"] >= BAD_SCORE)
-            stand = (proposed["ending"] == HIT) | (proposed["score"] >= wave.floor)
-            rows[stand] = proposed[stand]
-            wave.accepted += int(stand.sum())
+        nudges = Chains(max(wave.floor, -_LARGEST), 1, wave.size, shares=(1, 0, 0))
+        rng = open_stream(words := wave.tracks["stream"][0])
+        for _ in range(wave.tracks["steps_left"].max()):
+            wave.accepted += int(self.step_chains(wave, nudges, rng)[1].sum())
+        close_stream(rng, words)
+
+    def step_chains(self, wave: Wave, stage: Chains, rng: np.random.Generator) -> np.ndarray:
+        """Move each row once, in place. Return the counts of `Visited.moves`."""
+        rows, is_afresh = wave.rows, stage.floor == -math.inf
+        if is_afresh:
+            at, kinds = np.arange(len(rows)), np.zeros(len(rows), np.int64)
+            streams = new_streams(rng, len(rows))
+            tapes = [Tape(np.zeros(0), stream, 0, _BLANK, stage.heat) for stream in streams]
+        else:
+            at, kinds, tapes = propose(rows["tape"].tolist(), stage, rng)
+        if not tapes:
+            return np.zeros((3, 3))
+        put_tapes(proposed := rows.take(at), tapes)
+        proposed = self._made(wave, block_of_calls(proposed))
+        failed = proposed["ending"] >= BAD_SCORE
+        if not stage.heat.is_cold:  # the true law may never go where such a call went
+            proposed["score"][failed], proposed["ending"][failed] = -math.inf, STOPPED
+        else:
+            self.insist(wave, proposed, failed)
+        stand = (proposed["ending"] == HIT) | (proposed["score"] >= stage.floor)
+        played = proposed["tape"]
+        for swap in np.flatnonzero(stand & (kinds == SWAP)).tolist():
+            stand[swap] = can_be_undone(tapes[swap], played[swap], len(tapes[swap].normals))
+        rescored = stand & ~np.isclose(proposed["score"], rows["score"][at], 1e-12, 0)
+        rows[at[stand]] = proposed[stand]
+        return np.array(
+            [np.bincount(k, minlength=3) for k in (kinds, kinds[stand], kinds[rescored])]
+        )
 
     def call(self, wave: Wave) -> None:
-        rng = TapedGenerator()
-        for row, track in zip(wave.rows, wave.tracks, strict=True):
+        rng, blank, ends = _generator(), type(proxies.blank(wave.spare[0])), []
+        for index, tape in enumerate(wave.rows["tape"].tolist()):
+            if not index % CALLS_BETWEEN_WATCHES:
+                wave.on_watch()
             try:
-                self._fill(row, track, proxies.blank(row["state"]), rng, wave.on_watch)
+                ends.append(self._ended(tape, blank(), rng, wave))
             except Exception:  # `call_or_raise` shows it, once the other calls are safe
-                row["score"], row["ending"], track["steps_left"] = math.nan, BAD_STATE, 1
-        wave.steps += int(wave.tracks["steps_left"].sum())
+                ends.append((blank(), math.nan, BAD_STATE, 1, rng.played()))
+        _idle_generators.append(rng)
+        self._store(wave, ends)
 
     def call_or_raise(self, wave: Wave) -> None:
         row, rng = wave.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
         try:
-            self._fill(row, wave.tracks[0], s, rng, wave.on_watch)
+            self._store(wave, [self._ended(row["tape"], s, rng, wave)])
         except InputError:
             raise
         except Exception as error:
@@ -105,7 +152,6 @@ class TapedPropagator:
                 f"a call gave NaN. It had {self._inputs(s, rng)}. Return a number for such inputs "
                 "too: inf or -inf will do."
             )
-        wave.steps += int(wave.tracks["steps_left"].sum())
 
     def _made(self, wave: Wave, block: Block) -> np.ndarray:
         began = clock.cpu_seconds()
@@ -114,19 +160,28 @@ class TapedPropagator:
         wave.steps += made.steps
         return made.rows
 
-    def _fill(
-        self, row: Any, track: Any, s: Any, rng: TapedGenerator, watch: Callable[[], None]
-    ) -> None:
-        watch()
+    def _ended(self, tape: Tape, s: Any, rng: TapedGenerator, wave: Wave) -> _End:
+        process = self._process
+        model, event, strata = process.model, process.event_test, process.strata
+        rng.load(tape)
+        if strata is None:
+            model.start(s, rng)
+        else:
+            model.start(s, rng, int(rng.choice(len(strata), p=strata)))
+        score, steps = process.importance.score(s, model), 1
+        ending = event.conclude(s, model, event.test(s, model), process.horizon)
+        if ending == GOING:
+            score, ending, steps = self._stepped(s, float(score), rng, wave)
+        return s, score, ending, steps, rng.played()
+
+    def _stepped(
+        self, s: Any, score: float, rng: TapedGenerator, wave: Wave
+    ) -> tuple[float, int, int]:
+        """The score of the rest of a path, its ending and its steps."""
         process, model = self._process, self._process.model
         event, score_of, horizon = process.event_test, process.importance.score, process.horizon
-        rng.load(row["tape"])
-        strata = process.strata
-        model.start(s, rng, *() if strata is None else [int(rng.choice(len(strata), p=strata))])
-        score = highest = float(score_of(s, model))
-        ending = event.conclude(s, model, event.test(s, model), horizon)
-        steps, soonest = 0, horizon - slack(horizon)
-        before = None if ending else proxies.blank(row["state"])
+        steps, soonest, highest, ending = 0, horizon - slack(horizon), score, GOING
+        before = type(s)()
         while ending == GOING and score == score:
             event.remember(before, s)
             model.step(s, rng)
@@ -138,14 +193,24 @@ class TapedPropagator:
             if not ending and steps >= self._setup.step_limit:
                 ending = ENDLESS
             if not steps % STEPS_BETWEEN_WATCHES:
-                watch()
-        for name in s._scalars:
-            if s._scalars[name] is object:
-                setattr(s, name, None)  # a simulator is never needed again
-        proxies.store(row["state"], s)
-        log_ratio = s.log_weight if process.weighted else 0.0
-        set_score(row, score if process.event.when == "end" else highest, ending, log_ratio)
-        row["tape"], row["time"], track["steps_left"] = rng.played(), s.t, max(steps, 1)
+                wave.on_watch()
+        return score if process.event.when == "end" else highest, ending, max(steps, 1)
+
+    def _store(self, wave: Wave, ends: list[_End]) -> None:
+        """Column by column, which is far quicker than row by row."""
+        rows, (states, scores, endings, steps, tapes) = wave.rows, zip(*ends, strict=True)
+        for name in wave.states.dtype.names or ():
+            if not wave.states.dtype[name].hasobject:  # a simulator is never needed again
+                wave.states[name] = [getattr(s, name) for s in states]
+        rows["score"], rows["ending"] = np.minimum(np.array(scores, float), _LARGEST), endings
+        if self._process.weighted:
+            log_ratios = wave.states["log_weight"]
+            rows["ending"][log_ratios == -math.inf] = STOPPED
+            rows["ending"][~(log_ratios < math.inf)] = BAD_WEIGHT
+        rows["ending"][np.isnan(rows["score"]) & (rows["ending"] != BAD_STATE)] = BAD_SCORE
+        put_tapes(rows, tapes)
+        rows["time"], wave.tracks["steps_left"] = wave.states["t"], steps
+        wave.steps += sum(steps)
 
     def _inputs(self, s: Any, rng: TellingGenerator) -> str:
         if names := self._process.model.input_names:

@@ -4,6 +4,7 @@ import numpy as np
 
 from splitkit.engine.setup import Setup
 from splitkit.parts.particles import normalise
+from splitkit.parts.tapes import Tapes
 from splitkit.results.regions import Region
 
 
@@ -13,7 +14,10 @@ def shares_of(hits: np.ndarray | None, setup: Setup) -> np.ndarray:
     if hits is None or mixture is None or not mixture.design_points:
         return np.zeros(0)
     points = np.array([normals for normals, _ in mixture.design_points])
-    normals = np.array([tape.normals[: points.shape[1]] for tape in hits["tape"]])
+    if mixture.layout is None:
+        normals = np.array([tape.normals[: points.shape[1]] for tape in hits["tape"]])
+    else:
+        normals = np.nan_to_num(Tapes(hits["tape"]).table(mixture.layout))
     nearness = normals @ points.T - np.square(points).sum(axis=1) / 2
     return np.bincount(nearness.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
 

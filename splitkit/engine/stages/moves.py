@@ -14,11 +14,21 @@ def above(rows: np.ndarray, floor: float) -> np.ndarray:
 
 
 def run(context: StageContext, stage: Moves, population: Population) -> Population:
-    kept = above(population.rows, stage.floor)
+    rows, log_unit = children_above(context, stage.floor, population)
+    if len(rows):
+        context.simulation.move(rows, stage)
+    return Population(rows, log_unit, population.evaluate, are_selected=True)
+
+
+def children_above(
+    context: StageContext, floor: float, population: Population
+) -> tuple[np.ndarray, float]:
+    """The rows that the scheme selects among those that a floor keeps, and their log unit."""
+    kept = above(population.rows, floor)
     rows = population.rows.take(kept)
-    survivors = context.arrive(UpTo(stage.floor), rows, population.log_unit, len(population))
+    survivors = context.arrive(UpTo(floor), rows, population.log_unit, len(population))
     if not len(survivors):
-        return survivors
+        return rows, population.log_unit
     if population.log_fitness is not None:
         survivors.log_fitness = population.log_fitness[kept]
     offspring = context.select(survivors)
@@ -26,6 +36,4 @@ def run(context: StageContext, stage: Moves, population: Population) -> Populati
     rows = survivors.rows.take(parents)
     rows["log_weight"] = offspring.log_weights[parents] + offspring.log_unit
     rows["parent"] = kept[parents]
-    if len(rows):
-        context.simulation.move(rows, stage)
-    return Population(rows, offspring.log_unit, population.evaluate, are_selected=True)
+    return rows, offspring.log_unit

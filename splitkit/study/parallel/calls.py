@@ -9,13 +9,13 @@ from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 
-from splitkit.engine.draws.tape import Tape
 from splitkit.engine.program import Program
 from splitkit.engine.propagation import replay
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.engine.propagation.taped import block_of_calls
 from splitkit.engine.rows import BAD_SCORE, HIT, numbers_of
 from splitkit.errors import InputError
+from splitkit.parts.tapes import Layout, Tape
 from splitkit.storage.outdated import confirm_call
 from splitkit.storage.records import Journal
 from splitkit.study.stopping import Goal, Halted
@@ -68,7 +68,6 @@ class Caller:
         keys = [self._key(tape) for tape in rows["tape"]] if self._journal else []
         for at, key in enumerate(keys):
             steps[at] = self._recall(key, rows[at : at + 1])
-        self._confirm_old_calls(rows, np.flatnonzero(steps))
         self._goal.calls += int(steps.sum())
         missing, is_watched = np.flatnonzero(steps == 0), self._alarms < MAX_ALARMS
         generators = is_watched and len(missing) > 1 and replay.global_generators()
@@ -76,7 +75,8 @@ class Caller:
             rows[piece], steps[piece] = made.rows, made.tracks["steps_left"]
             seconds += made.seconds
             for at in piece if keys else ():
-                self._keep(keys[at], rows[at : at + 1], int(steps[at]), made.wall_seconds)
+                given = block.rows["tape"][at]
+                self._keep(keys[at], given, rows[at : at + 1], int(steps[at]), made.wall_seconds)
             self._count(steps[piece])
         self._goal.steps_per_call = float(steps.mean()) if len(steps) else 1.0
         # To seed a global generator from `rng` is sound, so its use only calls for a replay.
@@ -87,15 +87,6 @@ class Caller:
         replayed = self._replay(block.rows, rows, self._due_for_replay(rows, missing))
         self._goal.calls += replayed
         return BlockResult(rows, block.tracks, int(steps.sum()) + replayed, 0, seconds)
-
-    def _confirm_old_calls(self, rows: np.ndarray, recalled: np.ndarray) -> None:
-        """Repeats the first miss and the first hits that were stored without their sites."""
-        for at in recalled:
-            tape, is_hit = rows[at]["tape"], bool(rows[at]["ending"] == HIT)
-            if tape.runs is None and self._to_confirm[is_hit]:
-                self._to_confirm[is_hit] -= 1
-                [made] = self._run_blocks([block_of_calls(rows[at : at + 1].copy())], False)
-                confirm_call(rows[at], made.rows[0])
 
     def _count(self, steps: np.ndarray) -> None:
         """Up to the call that passes the budget, so that the size of the pieces has no say."""
@@ -145,23 +136,40 @@ class Caller:
         return made.steps
 
     def _key(self, tape: Tape) -> str:
-        facts = self._asked, tape.normals.tobytes(), tape.stream.tobytes()
+        facts = [self._asked, tape.normals.tobytes(), tape.stream.tobytes()]
+        if tape.layout is not None:
+            facts.append(repr((tape.layout.ends, *tape.heat)).encode())
         return hashlib.sha256(b"".join(facts)).hexdigest()[:32]
 
-    def _keep(self, key: str, row: np.ndarray, steps: int, seconds: float) -> None:
+    def _keep(self, key: str, given: Tape, row: np.ndarray, steps: int, seconds: float) -> None:
+        """Normals that were given and read as they stood are not stored again."""
         if self._journal and row["ending"] < BAD_SCORE:
             tape, head = row["tape"][0], (row[name][0] for name in ("score", "ending", "time"))
-            runs = np.array(tape.runs, np.int64)
-            record = (numbers_of(row["state"]), *head, tape.normals, tape.length, steps, runs)
+            is_as_given = tape.layout == given.layout and len(tape.normals) == len(given.normals)
+            normals = None if is_as_given else tape.normals
+            sites = np.array(list(tape.layout.sizes.items()) if tape.layout else [], np.int64)
+            record = (numbers_of(row["state"]), *head, normals, tape.length, steps, sites)
             self._journal.put_call(key, record, seconds)
 
     def _recall(self, key: str, row: np.ndarray) -> int:
         """Fill in the row and return its steps, or 0 if that call was never made."""
         if not (record := self._journal and self._journal.get_call(key)):
             return 0
-        state, row["score"], row["ending"], row["time"], normals, length, steps, *runs = record
+        state, row["score"], row["ending"], row["time"], normals, length, steps, *sites = record
         for name in state.dtype.names:
             row["state"][name] = state[name]
-        sites = runs[0].tolist() if runs else None  # store format 2 has calls without them
-        row[0]["tape"] = Tape(normals, row[0]["tape"].stream, length, sites)
+        tape = row[0]["tape"]._replace(length=length)
+        if normals is not None:
+            layout = tape.layout and Layout.of(dict(sites[0].tolist()))
+            tape = tape._replace(normals=normals, layout=layout)
+        row[0]["tape"] = tape
+        if not sites:  # as in store format 2
+            self._confirm_old_call(row)
         return int(steps)
+
+    def _confirm_old_call(self, row: np.ndarray) -> None:
+        """That version made some draws from the same normals in another way."""
+        if self._to_confirm[is_hit := bool(row[0]["ending"] == HIT)]:
+            self._to_confirm[is_hit] -= 1
+            [made] = self._run_blocks([block_of_calls(row.copy())], False)
+            confirm_call(row[0], made.rows[0])

@@ -1,0 +1,182 @@
+"""One climb of the ladder by a pilot, which sets each stage by what the last one showed.
+
+Its hits are a sample of the ideal law, with every region in its true share. Its stages, once
+frozen, give an unbiased estimate.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_levels.pilot import shortest
+
+SUCCESS = 0.25
+"""The share that should pass a floor. More take more stages, and fewer take longer chains."""
+STEPS = 6
+"""The fewest moves of a chain. More mix better, and leave fewer chains for the same calls."""
+ENOUGH = 0.4
+"""States that must pass a floor, for each chain. Fewer lose regions, and more lengthen ties."""
+MOST_PASSING = 0.8
+"""A floor that a larger share passes gains too little to be worth a stage."""
+ACCEPTANCE = 0.35
+"""The share of moves that should stand. Variance changes little from 0.25 to 0.5."""
+SMALLEST_SIZE = 1e-12
+"""Of a nudge. A smaller one is lost in round-off."""
+LEAST_SHARE = 0.1
+"""Of a kind of move that never changes the score, beside one that always does. It still mixes."""
+PATIENCE_AT_START, PATIENCE = 24, 128
+"""The longest chains, in the first stage and in later ones, before more heat is tried."""
+LAST_PATIENCE = 8
+"""The factor on those once every heat has failed. More delays giving up."""
+HOT_NORMALS = 3
+"""In a call, under the least heat. More find larger cut sets, and disturb the other draws more."""
+MANY_NORMALS = 50
+"""With more, a few hot ones are tried first, since cooling all takes many stages."""
+WIDTHS = (3.0, 0.3, 8.0)
+"""Of hot normals, in the order of trying. Further from 1 reaches more, and takes longer to cool."""
+COOLING = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
+"""Powers of the width, of which a stage takes the first that leaves the weights even enough."""
+EVEN = 0.5
+"""The effective share of the states after cooling. More takes more stages."""
+MOST_STAGES = 600
+"""More would reach below 1e-300, and delay giving up on an event that cannot happen."""
+CORRELATION = 6
+"""A stage's variance over that of independent states, as is usual for these chains."""
+
+
+class _Stuck(Exception):
+    """Too few states get any further."""
+
+
+class Settings(NamedTuple):
+    chains: int
+    success: float = SUCCESS
+    steps: int = STEPS
+    pay: Callable[[int], None] = lambda calls: None
+    """It is told the calls of each stage beforehand, and may raise."""
+
+
+class Climb:
+    def __init__(self, pilot: sk.Pilot, settings: Settings, heat: sk.Heat, patience: int) -> None:
+        self._pilot, (self._chains, self._success, self._least_steps, self._pay) = pilot, settings
+        self.heat, self.patience = heat, patience
+        self.stages: list[sk.Chains] = []
+        """Each as it should be run, judging by how it went."""
+        self.calls, self.has_arrived, self.length = 0, False, 1.0
+        self.variance = 0.0
+        """Of the log of its estimate, by a rule of thumb."""
+        self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=heat)
+        self._rescored, self._tried = np.zeros(3), np.ones(3)
+
+    def run(self) -> "Climb":
+        self._run(None, steps=(steps := self._least_steps))
+        try:
+            while (floor := self._next_floor()) < math.inf:
+                self._run(self.rung.particles, floor=floor)
+            while not (heat := self._next_heat()).is_cold:
+                self._run(self.rung.particles, floor=math.inf, heat=heat, steps=steps)
+        except _Stuck:
+            return self
+        self.has_arrived = True
+        return self
+
+    def hits(self) -> sk.Particles:
+        """Of equal weight under the true law, after more moves among the hits."""
+        self._run(self.rung.particles, floor=math.inf, heat=sk.Heat(), steps=self._least_steps)
+        self.stages.pop()
+        return self.rung.particles
+
+    def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
+        stage = attrs.evolve(self._stage, **changes)
+        self._pay(self._chains * stage.steps)
+        self.rung = rung = self._pilot.climb(particles, stage, self._chains)
+        self.calls += int(rung.tried.sum())
+        self.length = max(float(rung.particles.tapes().lengths.mean()), 1.0)
+        if stage.floor == -math.inf:
+            stage = attrs.evolve(stage, redraw=min(max(0.1, 1 / self.length), 1))
+        else:
+            self._rescored, self._tried = (
+                self._rescored / 2 + rung.rescored,
+                self._tried / 2 + rung.tried,
+            )
+            factors = np.clip((rung.stood + 1) / (ACCEPTANCE * rung.tried + 1), 0.2, 2)
+            nudge, redraw, swap = (LEAST_SHARE + self._rescored / self._tried / ACCEPTANCE).tolist()
+            stage = attrs.evolve(
+                stage,
+                size=_rounded(min(max(stage.size * factors[0], SMALLEST_SIZE), 1)),
+                redraw=_rounded(min(max(stage.redraw * factors[1], 1 / self.length), 1)),
+                shares=(_rounded(nudge), _rounded(redraw), _rounded(min(swap, max(nudge, redraw)))),
+            )
+        self._stage = stage
+        self.stages.append(stage)
+
+    def _next_floor(self) -> float:
+        """It is +inf if the hits are within reach. Chains run on until enough pass a tied score."""
+        longest = self.patience * (PATIENCE if len(self.stages) > 1 else PATIENCE_AT_START)
+        while len(self.stages) < MOST_STAGES:
+            floor, passing = self._best_floor()
+            steps, share = self._stage.steps, passing / len(self.rung.hits)
+            if passing >= ENOUGH * self._chains:
+                self.variance += CORRELATION * (1 - share) / passing
+                steps = max(self._least_steps, round(2 * ENOUGH / share))
+                self.stages[-1] = self._stage = attrs.evolve(self._stage, steps=steps)
+                return floor
+            if steps >= longest or ENOUGH * self._chains * steps > longest * (2 * passing + 4):
+                break
+            steps = math.ceil(steps * min(1.5 * ENOUGH * self._chains / (passing + 1), 4))
+            self.stages.pop()
+            self._run(self.rung.particles, steps=min(steps, longest))
+        raise _Stuck
+
+    def _best_floor(self) -> tuple[float, int]:
+        """With the number of states that pass it."""
+        hits, count = int(self.rung.hits.sum()), len(self.rung.hits)
+        values, counts = np.unique(self.rung.particles.scores[~self.rung.hits], return_counts=True)
+        passing = count - np.cumsum(counts)[:-1]
+        if hits >= self._success**1.5 * count or not (passing <= MOST_PASSING * count).any():
+            return math.inf, hits
+        gaps = np.abs(np.log(passing / (self._success * count)))
+        best = int(np.where(passing <= MOST_PASSING * count, gaps, math.inf).argmin())
+        # A floor with few digits may let a few more pass.
+        slack = np.flatnonzero(passing <= 1.05 * passing[best])[0]
+        return shortest(float(values[slack]), float(values[best + 1])), int(passing[best])
+
+    def _next_heat(self) -> sk.Heat:
+        """The width falls and the chance stays, so the likeliest hits are the same throughout."""
+        if (heat := self._stage.heat).is_cold:
+            return heat
+        if len(self.stages) >= MOST_STAGES:
+            raise _Stuck
+        tapes, hits = self.rung.particles.tapes(), self.rung.hits
+        now = tapes.log_heat(heat)[hits]
+        for power in COOLING:
+            cooler = heat._replace(width=_rounded(heat.width**power, 4))
+            logs = tapes.log_heat(cooler)[hits] - now
+            weights = np.exp(logs - logs.max())
+            if (effective := weights.sum() ** 2 / (weights @ weights)) > EVEN * len(weights):
+                break
+        self.variance += CORRELATION * (1 / effective - 1 / len(weights))
+        return cooler
+
+
+def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
+    """Under the least heat that arrives. If none does, it is the cold one."""
+    for patience, widths in ((1, WIDTHS[:2]), (LAST_PATIENCE, WIDTHS[::2])):
+        if (cold := Climb(pilot, settings, sk.Heat(), patience).run()).has_arrived:
+            break
+        heats = [sk.Heat(1.0, width) for width in widths]
+        if cold.length > MANY_NORMALS:
+            heats.insert(0, sk.Heat(_rounded(HOT_NORMALS / cold.length), WIDTHS[0]))
+        for heat in heats:
+            if (hot := Climb(pilot, settings, heat, patience).run()).has_arrived:
+                return hot
+    return cold
+
+
+def _rounded(number: float, digits: int = 2) -> float:
+    """Users read and paste it."""
+    return float(f"{number:.{digits}g}")

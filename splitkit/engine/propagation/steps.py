@@ -52,10 +52,12 @@ def take_leg(parts: Any, wave: Any) -> None:
         if verdict > GOING:
             ending = verdict
             break
+        if verdict == DUE:
+            most, left = most - left, 0
         if s.t > mark:
             mark, node = trail.next_mark(s, wave), trail.add(before, node, wave)
         score, ending = float(parts.importance.score(s, model)), event.test(s, model)
-        if ending or verdict == DUE or rarely(not low <= score < high) or rarely(left == 0):
+        if ending or rarely(not low <= score < high) or rarely(left == 0):
             break
     ending = event.conclude(s, model, ending, horizon)
     log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.lowering import Lower
 
-from splitkit.engine.backends.numba.scalars import REAL, fail_if
+from splitkit.engine.backends.numba.scalars import REAL, fail_if, keep_apart
 
 _INT, _FLOAT = ir.IntType(64), ir.DoubleType()
 _LOWEST = -(2**63)
@@ -31,7 +31,7 @@ class PythonArithmetic(Lower):
                 return self.context.cast(self.builder, result, types.int64, kind)
         kinds = {types.unliteral(self.typeof(operand.name)) for operand in operands}
         if op in _COMPARISONS and kinds == {types.int64, types.float64}:
-            self._require_no_rounded_tie(*(self._as(types.float64, v) for v in operands))
+            self._require_no_rounded_tie(operands)
         if op is operator.pow or op is operator.ipow:
             self._require_whole_power(kind, expression.rhs)
         result = super().lower_binop(kind, expression, op)
@@ -162,10 +162,15 @@ class PythonArithmetic(Lower):
         margin = builder.fmul(self._math("fabs", scaled), _FLOAT(1e-15))
         self._fail_if(builder.fcmp_ordered("<=", self._math("fabs", above_half), margin))
 
-    def _require_no_rounded_tie(self, left: Any, right: Any) -> None:
+    def _require_no_rounded_tie(self, operands: Any) -> None:
         """Python compares an integer with a float exactly, and numba rounds it first."""
-        is_large = self.builder.not_(self._is_below(right, 2.0**53))
-        self._fail_if(self.builder.and_(is_large, self.builder.fcmp_ordered("==", left, right)))
+        builder = self.builder
+        whole = next(v for v in operands if isinstance(self.typeof(v.name), types.Integer))
+        shifted = builder.add(self._as(types.int64, whole), _INT(2**53))
+        with builder.if_then(builder.icmp_unsigned(">", shifted, _INT(2**54)), likely=False):
+            keep_apart(builder)
+            left, right = (self._as(types.float64, operand) for operand in operands)
+            self._fail_if(builder.fcmp_ordered("==", left, right))
 
     def _are_real(self, variables: Any) -> bool:
         kinds = (self.typeof(variable.name) for variable in variables)

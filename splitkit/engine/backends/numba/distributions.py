@@ -28,7 +28,8 @@ _NORMAL_LIMITS, _EXPONENTIAL_LIMITS = (
 )
 _NORMAL_WIDTHS = np.concatenate([ziggurat.wi_double, -ziggurat.wi_double])
 _EXPONENTIAL_WIDTHS = ziggurat.we_double
-_normal, _exponential = (numpy_function(f"standard_{n}", _REAL) for n in ("normal", "exponential"))
+_normal = numpy_function("standard_normal", _REAL, is_rare=True)
+_exponential = numpy_function("standard_exponential", _REAL, is_rare=True)
 _bounded = numpy_function("bounded_uint64", _WHOLE, *[_WHOLE] * 4)
 _binomial = numpy_function("binomial", _WHOLE, _REAL, _WHOLE, workspace=32)
 

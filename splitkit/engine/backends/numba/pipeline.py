@@ -16,6 +16,7 @@ from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 
 from splitkit.engine.backends.numba import laziness, rewrites
+from splitkit.engine.backends.numba.arrays import Borrowed
 from splitkit.engine.backends.numba.assignment import QuickAssignment
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
@@ -43,6 +44,21 @@ class _EngineLower(Lower):
         value, *args = (self.loadvar(variable.name) for variable in (call.func, *call.args))
         function.emit(self.context, self.builder, value, args)
         return self.context.get_dummy_value()
+
+    def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, given: Any) -> Any:
+        self._assume_forward(array, index)
+        return super().lower_getitem(kind, expression, array, index, given)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, given: Any) -> Any:
+        self._assume_forward(array, index)
+        return super().lower_setitem(array, index, value, given)
+
+    def _assume_forward(self, array: Any, index: Any) -> None:
+        """The engine never counts from the end of a shared array, so it need not test for that."""
+        kind, counter = self.typeof(array.name), self.typeof(index.name)
+        if isinstance(kind, Borrowed) and kind.mutable and counter == types.int64:
+            position = self.loadvar(index.name)
+            self.builder.assume(self.builder.icmp_signed(">=", position, position.type(0)))
 
 
 class _UserLower(ArrayArithmetic, QuickAssignment):

@@ -7,6 +7,7 @@ from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
 from splitkit.engine.backends.numba import numbered, steered, stream
+from splitkit.engine.backends.numba.scalars import keep_apart
 from splitkit.engine.backends.numba.special import scipy_function
 from splitkit.engine.backends.python import primitives, special
 from splitkit.engine.backends.python.steered import steered as steered_in_python
@@ -49,6 +50,20 @@ def _view(typing: Any, record: Any) -> Any:
     return record(record), lambda context, builder, signature, args: args[0]
 
 
+def _copy_words(builder: Any, to: Any, origin: Any, known_words: int, size: Any) -> None:
+    """A wider load would wait for the narrow stores before it. Atomic ones are never merged."""
+    to, origin = (builder.bitcast(row, _WORD.as_pointer()) for row in (to, origin))
+
+    def copy_word(index: Any) -> None:
+        word = builder.load_atomic(builder.gep(origin, [index]), "monotonic", 8)
+        builder.store(word, builder.gep(to, [index]))
+
+    for index in range(known_words):
+        copy_word(_WORD(index))
+    with cgutils.for_range(builder, builder.lshr(size, _WORD(3)), _WORD(known_words)) as loop:
+        copy_word(loop.index)
+
+
 @intrinsic
 def _copy_row(typing: Any, targets: Any, target: Any, sources: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -59,7 +74,12 @@ def _copy_row(typing: Any, targets: Any, target: Any, sources: Any, source: Any)
             return builder.gep(first, [builder.mul(index, size)]), size
 
         (to, _), (origin, size) = row(targets, *args[:2]), row(sources, *args[2:])
-        cgutils.raw_memmove(builder, to, origin, size, 1)
+        is_short = builder.icmp_unsigned("<=", size, _WORD(MAX_BYTES_IN_REGISTERS))
+        with builder.if_else(is_short, likely=True) as (by_words, by_call):
+            with by_words:
+                _copy_words(builder, to, origin, targets.dtype.size // 8, size)
+            with by_call:
+                cgutils.raw_memmove(builder, to, origin, size, 1)
         return context.get_dummy_value()
 
     return types.none(targets, types.intp, sources, types.intp), generate
@@ -69,9 +89,8 @@ def _copy_row(typing: Any, targets: Any, target: Any, sources: Any, source: Any)
 def rarely(typing: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         holds = context.is_true(builder, condition, args[0])
-        # The empty instruction stops the compiler from folding this branch into its neighbours.
         with builder.if_then(holds, likely=False):
-            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+            keep_apart(builder)
         return holds
 
     return types.boolean(condition), generate

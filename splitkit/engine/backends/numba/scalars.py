@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba.core import types
 from numba.core.extending import intrinsic, overload
 from numba.core.typing.templates import signature
@@ -16,6 +17,11 @@ def fail_if(context: Any, builder: Any, condition: Any) -> None:
     """Leave the step to Python. So the error's kind does not matter."""
     with builder.if_then(condition, likely=False):
         context.call_conv.return_user_exc(builder, ArithmeticError)
+
+
+def keep_apart(builder: Any) -> None:
+    """An empty instruction, which stops the compiler from folding a branch into its neighbours."""
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
 
 
 def _chooser(comparison: str) -> Any:

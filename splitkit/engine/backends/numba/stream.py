@@ -56,6 +56,9 @@ def _copy_words(builder: Any, target: Any, source: Any) -> None:
 
 
 def _data(context: Any, builder: Any, kind: Any, words: Any) -> Any:
+    """Those of an array, or of another stream."""
+    if isinstance(kind, Stream):
+        return words
     return context.make_array(kind)(context, builder, words).data
 
 
@@ -150,26 +153,47 @@ def next_half(typing: Any, stream: Any) -> Any:
     return types.uint64(stream), generate
 
 
-def numpy_function(name: str, result: Any, *kinds: Any, workspace: int = 0) -> Any:
-    """Calls `random_<name>` of NumPy's C interface, with any zeroed `workspace` words."""
+def numpy_function(
+    name: str, result: Any, *kinds: Any, workspace: int = 0, is_rare: bool = False
+) -> Any:
+    """Calls `random_<name>` of NumPy's C interface, with any zeroed `workspace` words.
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    A call that `is_rare` saves all registers itself, so that the loop round it need not.
+    """
+
+    def define(module: Any, kind: Any) -> Any:
+        """A function of the stream's words, the place for its answer, and the parameters."""
+        function = ir.Function(module, kind, f"splitkit_draw_{name}")
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline" if is_rare else "alwaysinline")
+        function.calling_convention = "preserve_allcc" if is_rare else ""
+        builder = ir.IRBuilder(function.append_basic_block())
+        words, answer, *values = function.args
+
         def declared(own: str, kind: Any) -> Any:
-            return cgutils.get_or_insert_function(builder.module, kind, _PREFIX + own)
+            return cgutils.get_or_insert_function(module, kind, _PREFIX + own)
 
-        # On a copy, so that the stream itself can stay in registers.
-        spare = cgutils.alloca_once(builder, _WORD, size=WORDS)
-        _copy_words(builder, spare, args[0])
         sources = [declared(source, ir.FunctionType(ir.VoidType(), [])) for source in _SOURCES]
-        members = [builder.bitcast(member, cgutils.voidptr_t) for member in (spare, *sources)]
-        values = [cgutils.alloca_once_value(builder, cgutils.pack_array(builder, members))]
-        values += cgutils.unpack_tuple(builder, args[1])
+        members = [builder.bitcast(member, cgutils.voidptr_t) for member in (words, *sources)]
+        values.insert(0, cgutils.alloca_once_value(builder, cgutils.pack_array(builder, members)))
         if workspace:
             values.append(cgutils.alloca_once(builder, ir.ArrayType(_WORD, workspace), zfill=True))
-        kind = ir.FunctionType(context.get_value_type(result), [value.type for value in values])
-        answer = builder.call(declared(f"random_{name}", kind), values)
+        numpys = ir.FunctionType(kind.args[1].pointee, [value.type for value in values])
+        builder.store(builder.call(declared(f"random_{name}", numpys), values), answer)
+        builder.ret_void()
+        return function
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            spare = builder.alloca(_WORD, WORDS)  # so that the stream itself can stay in registers
+            answer = builder.alloca(context.get_value_type(result))
+        values = [spare, answer, *cgutils.unpack_tuple(builder, args[1])]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        function = builder.module.globals.get(f"splitkit_draw_{name}")
+        _copy_words(builder, spare, args[0])
+        builder.call(function or define(builder.module, kind), values)
         _copy_words(builder, args[0], spare)
-        return answer
+        return builder.load(answer)
 
     @intrinsic
     def draw(typing: Any, stream: Any, *parameters: Any) -> Any:

@@ -42,4 +42,4 @@ class FormulaScore(sk.ImportanceFunction):
             raise sk.InputError("expected one formula, not a list.", "score")
 
     def score(self, s: sk.State, model: Any) -> float:
-        return float(self.formula(s, model))
+        return self.formula(s, model)  # type: ignore[no-any-return]

@@ -1,26 +1,35 @@
 """The flight of one stage's particles, from their launch until they arrive, end or are killed.
 
-It knows nothing of the model, and is compiled once for each truncation rule. Particles go in waves.
-A propagator advances each of a wave until something happens to it, and the flight then settles what
-did: it tells the rule, and puts out those that arrived.
+Each particle is launched, and then stepped from one happening to the next. After each, the flight
+tells the truncation rule, and puts the particle out if it has arrived.
 """
 
 import enum
 import math
 import sys
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from splitkit.engine.backends.python.primitives import branch, close_stream, copy_row, open_stream
+from splitkit.engine.backends.python.primitives import (
+    blank,
+    branch,
+    close_stream,
+    get_row,
+    open_stream,
+    put_row,
+    rarely,
+)
 from splitkit.engine.faults import fault_error, runaway_error
+from splitkit.engine.propagation.steps import step_until_event
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.propagation.wave import Wave
+from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
+from splitkit.engine.truncation import SPLIT, fail
 
 _LARGEST = sys.float_info.max
 
@@ -51,13 +60,22 @@ class Orders(NamedTuple):
     """The threshold that ended the stage before, or -1."""
 
 
+class Particle(NamedTuple):
+    """The records of one in flight."""
+
+    row: Any
+    track: Any
+    memo: Any
+
+
 @shared
 class Flight(Shared):
     wave: Wave
-    wave_size: int
     advance: Routine
     births: Words
     max_steps: int
+    legs: Integers
+    """One number, to which each flight adds how many legs it has handed to `advance`."""
 
     # Each parent has `copies` children, with `log_weights` relative to their mean.
     parents: Rows
@@ -68,6 +86,12 @@ class Flight(Shared):
     child: int
     shift: float
     """Places the numbers that are stratified over the family being launched."""
+
+    # The particles that were split, and whose copies are still to be launched, the newest last.
+    split_rows: Rows
+    split_tracks: Annotated[np.ndarray, TRACK]
+    splits: Annotated[np.ndarray, SPLIT]
+    split_count: int
 
     end_score: float
     due: float
@@ -81,10 +105,12 @@ class Flight(Shared):
 
     outputs: Rows
     output_count: int
+    first_output: int
+    first_step: int
+    """The counts of outputs and of steps when the flight began."""
     ended: int
     """How many of the outputs are hits or have finished."""
 
-    tells_steps: bool
     trusts_quiet_levels: bool
     edges: Floats
     """The thresholds, between -inf and +inf."""
@@ -93,29 +119,40 @@ class Flight(Shared):
     scratch_stride: int
     """From one parent's scratch to the next, or 0 if all share one."""
     biased: bool
-    splits: int
+    copies_made: int
     max_population: int
 
     fault: int
-    culprit: int
+    culprit: Rows
 
-    def __init__(self, setup: Setup, **fields: Any) -> None:
-        super().__init__(**fields)
-        self.setup = setup
+    def __init__(self, setup: Setup, row: np.dtype[np.void], **fields: Any) -> None:
+        super().__init__(culprit=np.empty(1, row), split_rows=np.empty(1, row), **fields)
+        self.setup, self.split_tracks, self.splits = setup, np.empty(1, TRACK), np.empty(1, SPLIT)
 
     def make_room(self) -> None:
         if self.keep == _ARRIVALS and self.output_count > self.max_population:
             self.run_away()
         self.outputs = enlarged(self.outputs)
 
+    def make_room_for_splits(self) -> None:
+        if self.split_count > self.max_population:
+            self.run_away()
+        self.split_rows, self.split_tracks = enlarged(self.split_rows), enlarged(self.split_tracks)
+        self.splits = enlarged(self.splits)
+
+    def take_back(self) -> None:
+        """Forget a flight that was cut short, so that it can be made again."""
+        self.output_count, self.wave.steps = self.first_output, self.first_step
+
     def run_away(self) -> None:
-        raise runaway_error(self.splits, self.output_count, self.max_population)
+        raise runaway_error(self.copies_made, self.output_count, self.max_population)
 
     def fail(self) -> None:
-        raise fault_error(self.fault, self.wave.states[self.culprit], self.setup)
+        raise fault_error(self.fault, self.culprit["state"][0], self.setup)
 
     def rows_in_use(self) -> Iterator[np.ndarray]:
         yield self.parents[: self.parent_count]
+        yield self.split_rows[: self.split_count]
         yield self.outputs[: self.output_count]
         yield self.wave.rows.take(self.wave.order[: self.wave.count])
 
@@ -128,104 +165,121 @@ def aim(flight: Flight, orders: Any) -> None:
 
 
 def fly(parts: Any, flight: Flight) -> None:
-    """Add the outputs of all the parents' children to those that are there."""
-    wave = flight.wave
-    flight.due = wave.end_time - slack(wave.end_time)
-    flight.parent = flight.child = flight.splits = flight.ended = wave.count = first = 0
+    """Add the outputs of all the parents' children to those that are there.
+
+    The model is compiled into this loop, and the particle stays in registers.
+    """
+    wave, births = flight.wave, open_stream(flight.births)
+    row, track = blank(wave.rows[0]), blank(wave.tracks[0])
+    particle = Particle(row, track, row["memo"])
+    _begin(flight)
+    while _launch(parts.rule, flight, particle, births):
+        while _goes_on(parts.rule, flight, particle):
+            is_over = False
+            while not is_over:
+                is_over = step_until_event(parts, wave, 0, row, track, row["state"])
+                if rarely(wave.steps >= wave.next_watch):
+                    wave.watch()
+    close_stream(births, flight.births)
+
+
+def fly_in_waves(parts: Any, flight: Flight) -> None:
+    """As `fly`, for any propagator, which advances as many particles at once as the wave holds.
+
+    It is compiled once for all models. With a wave of one it gives the digits of `fly`.
+    """
+    wave, births, legs = flight.wave, open_stream(flight.births), 0
+    _begin(flight)
     while True:
-        _settle(parts.rule, flight, first)
-        if 2 * wave.count < flight.wave_size and flight.parent < flight.parent_count:
-            first = wave.count
-            _launch(parts.rule, flight)
-        elif wave.count:
-            # The newest go first, which keeps the particles in flight few however they split.
-            wave.cursor = first = max(wave.count - flight.wave_size, 0)
-            flight.advance(wave)
-        else:
-            return
+        order, place, kept = wave.order, 0, 0
+        while kept < len(order):
+            is_in_flight = place < wave.count
+            if is_in_flight:
+                order[place], order[kept] = order[kept], order[place]
+                place += 1
+            slot = order[kept]
+            particle = Particle(wave.rows[slot], wave.tracks[slot], wave.memos[slot])
+            if not (is_in_flight or _launch(parts.rule, flight, particle, births)):
+                break
+            kept += _goes_on(parts.rule, flight, particle)
+        wave.cursor, wave.count, legs = 0, kept, legs + kept
+        if not kept:
+            break
+        flight.advance(wave)
+    close_stream(births, flight.births)
+    flight.legs[0] += legs
 
 
-def _launch(rule: Any, flight: Flight) -> None:
-    """Fill the wave with the next children."""
-    wave, source = flight.wave, open_stream(flight.births)
-    parent, child, record = flight.parent, flight.child, -_LARGEST if flight.keep else math.inf
-    while wave.count < flight.wave_size and parent < flight.parent_count:
-        copies = flight.copies[parent]
-        if child == copies:
-            parent, child = parent + 1, 0
-            continue
-        if wave.count == len(wave.order):
-            wave.make_room()
-        slot = wave.order[wave.count]
-        copy_row(wave.rows, slot, flight.parents, parent)
-        row, track = wave.rows[slot], wave.tracks[slot]
-        row["parent"], row["log_weight"] = parent, flight.log_weights[parent]
-        track["steps_left"], track["previous_score"] = flight.max_steps, math.nan
-        track["record"], track["output"] = record, -1
-        track["start_level"], track["shares_objects"] = row["level"], True
-        branch(track["stream"], source)
-        rule.launched(flight, slot, child, copies, source)
-        wave.count += 1
-        child += 1
-    flight.parent, flight.child = parent, child
-    close_stream(source, flight.births)
-
-
-def _settle(rule: Any, flight: Flight, first: int) -> None:
-    """Deal with the particles from this place on, and keep in the wave those that go on."""
-    wave, place, kept = flight.wave, first, first
-    while place < wave.count:  # which grows as particles split
-        slot = wave.order[place]
-        if _goes_on(rule, flight, slot):
-            wave.order[place], wave.order[kept] = wave.order[kept], slot
-            kept += 1
-        place += 1
-    wave.count = kept
-
-
-def _goes_on(rule: Any, flight: Flight, slot: int) -> bool:
+def _begin(flight: Flight) -> None:
     wave = flight.wave
-    row, track = wave.rows[slot], wave.tracks[slot]
+    flight.first_output, flight.first_step = flight.output_count, wave.steps
+    flight.due = wave.end_time - slack(wave.end_time)
+    flight.parent = flight.child = flight.split_count = flight.copies_made = 0
+    flight.ended = wave.count = 0
+    for index in range(max(flight.parent_count * flight.scratch_stride, flight.scratch_size)):
+        flight.scratch[index] = 0.0
+
+
+def _launch(rule: Any, flight: Flight, particle: Particle, births: Any) -> bool:
+    """Fill in the next particle, if there is one. Copies go first, which keeps them few."""
+    if rule.launches_copy(flight, particle):
+        return True
+    parent, child, all_copies = flight.parent, flight.child, flight.copies
+    while parent < flight.parent_count and child == all_copies[parent]:
+        parent, child = parent + 1, 0
+    flight.parent, flight.child = parent, child + 1
+    if parent == flight.parent_count:
+        return False
+    row, track = particle.row, particle.track
+    get_row(row, flight.parents, parent)
+    row["parent"], row["log_weight"] = parent, flight.log_weights[parent]
+    track["steps_left"], track["previous_score"] = flight.max_steps, math.nan
+    track["record"], track["output"] = -_LARGEST if flight.keep else math.inf, -1
+    track["start_level"], track["shares_objects"] = row["level"], True
+    branch(track["stream"], births)
+    rule.launched(flight, particle, child, all_copies[parent], births)
+    return True
+
+
+def _goes_on(rule: Any, flight: Flight, particle: Particle) -> bool:
+    """Deal with what has happened to the particle, and say until what scores it is to go on."""
+    row, track = particle.row, particle.track
     score, ending = row["score"], row["ending"]
-    if ending >= BAD_SCORE:
-        _fail(flight, slot, ending)
-    if not rule.keeps(flight, slot):
+    if rarely(ending >= BAD_SCORE):
+        fail(flight, row, ending)
+    if not rule.keeps(flight, particle):
         return False
     if ending != GOING:
         if ending == HIT or (ending == FINISHED and flight.keeps_finished):
-            _put_out(flight, slot)
+            _put_out(flight, particle)
         return False
-    arrives = score >= flight.end_score or row["time"] >= flight.due
-    if arrives or score >= track["record"]:
-        _put_out(flight, slot)
+    if score >= flight.end_score or row["time"] >= flight.due:
+        _put_out(flight, particle)
+        return False
+    if rarely(score >= track["record"]):
+        _put_out(flight, particle)
         track["record"], track["shares_objects"] = math.nextafter(score, math.inf), True
-    if arrives:
-        return False
-    if not track["steps_left"]:
-        _fail(flight, slot, ENDLESS)
-    low, high = rule.band(flight, slot)
+    if rarely(not track["steps_left"]):
+        fail(flight, row, ENDLESS)
+    low, high = rule.band(flight, particle)
     track["low"], track["high"] = low, min(high, flight.end_score, track["record"])
     return True
 
 
-def _put_out(flight: Flight, slot: int) -> None:
-    row, track = flight.wave.rows[slot], flight.wave.tracks[slot]
+def _put_out(flight: Flight, particle: Particle) -> None:
+    row, track = particle.row, particle.track
     if row["log_weight"] == -math.inf:
         return
     if flight.keep != _PEAKS or track["output"] < 0:
-        if flight.output_count == len(flight.outputs):
+        if rarely(flight.output_count == len(flight.outputs)):
             flight.make_room()
         track["output"] = flight.output_count
         flight.output_count += 1
-    copy_row(flight.outputs, track["output"], flight.wave.rows, slot)
-    output = flight.outputs[track["output"]]
+    outputs, place = flight.outputs, int(track["output"])
+    put_row(outputs, place, row)
     if row["score"] >= flight.end_score:
-        output["level"] = max(row["level"], flight.end_level)
-    if row["ending"] == HIT:
-        output["score"] = math.inf
-    flight.ended += row["ending"] != GOING
-
-
-def _fail(flight: Flight, slot: int, fault: int) -> None:
-    flight.fault, flight.culprit = fault, slot
-    flight.fail()
+        outputs[place]["level"] = max(row["level"], flight.end_level)
+    if row["ending"] != GOING:
+        flight.ended += 1
+        if row["ending"] == HIT:
+            outputs[place]["score"] = math.inf

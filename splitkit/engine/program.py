@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import clock, flight, selection
+from splitkit.engine import clock, selection
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
+from splitkit.engine.flight_kernels import FlightKernels
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.batch import BatchPropagator
 from splitkit.engine.propagation.black_box import BlackBoxPropagator
@@ -22,16 +23,15 @@ from splitkit.engine.propagation.wave import Pace
 from splitkit.engine.rows import NO_MEMO, OWN_NOTES, row_dtype
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Routine, Shared
-from splitkit.engine.truncation import WithoutRule, WithRule
 from splitkit.errors import under_key
-from splitkit.introspection.members import around, members_of, with_bound_formulas
+from splitkit.introspection.members import members_of, with_bound_formulas
 from splitkit.parts import truncation
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of, record_dtype
 from splitkit.parts.sampler import Sampler
 
-WAVE_IN_CACHE, WAVE_IN_PYTHON, WAVE_OF_BATCH = (256, 2**15), (4096, 2**25), (2**17, 2**27)
-"""The most particles in a wave, and the most bytes."""
+WAVE_IN_PYTHON, WAVE_OF_BATCH = (4096, 2**25), (2**17, 2**27)
+"""The most particles in a wave, and the most bytes. Compiled steps take one particle at a time."""
 
 
 def compiler() -> Backend:
@@ -79,9 +79,9 @@ class Program:
             self.hooks = truncation.hooks_of(setup.truncation)
             self.rule = with_bound_formulas(setup.truncation, setup.model)
             self.rule = self.rule if self.hooks else truncation.TruncationRule()
-            self._memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
+            memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
         notes = OWN_NOTES + setup.sampler.memo_size if setup.is_steered else 0
-        self.row = row_dtype(self.process.state, self._memo, notes, setup.is_taped)
+        self.row = row_dtype(self.process.state, memo, notes, setup.is_taped)
         self.reference: Propagator = (
             TapedPropagator(self.process, setup)
             if setup.is_taped
@@ -113,9 +113,8 @@ class Program:
 
     @functools.cached_property
     def wave_size(self) -> int:
-        in_python = WAVE_OF_BATCH if self.is_batch else WAVE_IN_PYTHON
-        particles, size = in_python if self.steps_in_python else WAVE_IN_CACHE
-        return max(min(particles, size // self.row.itemsize), 1)
+        particles, size = WAVE_OF_BATCH if self.is_batch else WAVE_IN_PYTHON
+        return max(min(particles, size // self.row.itemsize), 1) if self.steps_in_python else 1
 
     def kernel(self, function: Callable[[Any, Any], None], work: type[Shared]) -> Routine:
         """One that is the same for every model."""
@@ -153,7 +152,7 @@ class Program:
 
     def fly_in_python(self) -> None:
         """From now on. The model's steps stay compiled."""
-        self.fly = self._flight_kernel(INTERPRETER)
+        self.fly = FlightKernels(self.rule, self.row, INTERPRETER, None)
 
     def _build(self, backend: Backend) -> None:
         self.backend, self.evaluate = backend, Evaluator(self.process, backend)
@@ -167,9 +166,5 @@ class Program:
         can_replay &= self._steering is Steering and not self.setup.is_taped
         if self.steps_in_python and can_replay:
             self.propagator = Replaying(self.propagator, self.setup.model)
-        self.fly = self._flight_kernel(backend)
-
-    def _flight_kernel(self, backend: Backend) -> Routine:
-        hooks = members_of(self.rule, truncation.HOOKS)[0]
-        parts = {"rule": around(WithRule, rule=hooks) if self.hooks else around(WithoutRule)}
-        return backend.kernel(KernelSource(flight.fly, flight.Flight, parts, {"memo": self._memo}))
+        can_inline = not (self.steps_in_python or self._sampler or self.process.is_traced)
+        self.fly = FlightKernels(self.rule, self.row, backend, self.process if can_inline else None)

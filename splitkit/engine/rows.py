@@ -40,8 +40,8 @@ _HEAD = [
     ("ending", np.int16),
 ]
 HEAD = np.dtype(_HEAD, align=True)
-Rows: TypeAlias = Annotated[np.ndarray, HEAD]
-"""A kernel knows a row by its head alone, so one compilation serves every model."""
+Rows: TypeAlias = Annotated[np.ndarray, "row", HEAD]
+"""A kernel that knows a row by its head alone serves every model."""
 States: TypeAlias = Annotated[np.ndarray, "state"]
 Notes: TypeAlias = Annotated[np.ndarray, np.dtype([("values", np.float64, (1,))])]
 """Under a sampler: its log likelihood ratio, its count of rare sides, and its memo."""

@@ -28,6 +28,8 @@ from splitkit.parts.stages import Chains, Moves, UpTo
 from splitkit.parts.tapes import Layout
 
 W = TypeVar("W", bound=Wave)
+SMALLEST_WAVE = 64
+"""Room for the copies that a rule makes of a few particles to be stepped together."""
 _NO_SCRATCH = np.zeros(0)
 
 
@@ -86,17 +88,16 @@ class Simulation:
     @functools.cached_property
     def flight(self) -> Flight:
         setup, program, hooks = self.setup, self.program, self.program.hooks
-        room = min(program.wave_size, max(setup.particles, 16))
         is_weighted = program.process.weighted or setup.is_steered
         flight = Flight(
             setup,
-            wave=self._wave(Wave, np.empty(room, program.row), np.empty(room, TRACK)),
-            wave_size=program.wave_size,
+            program.row,
+            wave=self._wave(Wave, np.empty(1, program.row), np.empty(1, TRACK)),
+            legs=program.fly.legs,
             advance=self.propagator.advance,
             births=self.streams.births,
             max_steps=setup.step_limit,
             keeps_finished=setup.event.curve is not None and setup.event.when == "end",
-            tells_steps="stepped" in hooks,
             # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
             trusts_quiet_levels=not (is_weighted and "crossed" in hooks),
             edges=np.array([-math.inf, *setup.thresholds, math.inf]),
@@ -198,19 +199,23 @@ class Simulation:
         flight.copies = np.ascontiguousarray(copies, np.int64)
         flight.log_weights = np.ascontiguousarray(log_weights, float)
         aim(flight, orders)
-        self.program.fly(flight)
+        self.program.fly.choose()(flight)
         self.flights += 1
         return flight.outputs[: flight.output_count]
 
     def prepared_flight(self, room: int, keep: Keep, scratches: int = 0) -> Flight:
-        """With new outputs, and a clean scratch for each of so many parents or one for all."""
+        """With new outputs, and a scratch for each of so many parents or one for all."""
         self.watch()
         flight = self.flight
         self._limit(flight.wave)
+        size = min(self.program.wave_size, max(room, SMALLEST_WAVE))
+        if size > len(flight.wave.order):
+            rows, tracks = np.empty(size, self.program.row), np.empty(size, TRACK)
+            flight.wave.hold(rows, tracks, np.arange(size))
         flight.outputs, flight.output_count = np.empty(room + 1, self.program.row), 0
         flight.keep, flight.scratch_stride = keep, flight.scratch_size * bool(scratches)
         if flight.scratch_size:
-            flight.scratch = np.zeros(flight.scratch_size * max(scratches, 1))
+            flight.scratch = np.empty(flight.scratch_size * max(scratches, 1))
         return flight
 
     def advance(self, rows: np.ndarray, tracks: np.ndarray, which: np.ndarray) -> None:

@@ -7,12 +7,15 @@ import math
 from typing import Any
 
 import attrs
+import numpy as np
 
 from splitkit.engine.backends.python.primitives import (
     branch,
     close_stream,
-    copy_row,
+    get_row,
     open_stream,
+    put_row,
+    rarely,
     store,
     view,
 )
@@ -21,148 +24,176 @@ from splitkit.parts.truncation import Context
 
 KEPT = -1
 """In place of a number of copies: the particle goes on as itself."""
+SPLIT = np.dtype([("copies", int), ("child", int), ("threshold", int), ("shift", float)])
+"""`child` is the next copy to be launched, and `shift` places the numbers stratified over all."""
+MAX_COPIES_PER_PLACE = 100
+"""A stage whose rule makes more copies than this, for each place in the population, runs away."""
 
 
 @attrs.frozen
 class WithoutRule:
     """For a rule that has no hooks."""
 
-    def launched(self, flight: Any, slot: int, child: int, copies: int, rng: Any) -> None:
+    def launches_copy(self, flight: Any, particle: Any) -> bool:
+        """Fill in the particle as the next copy of one that was split, if any is waiting."""
+        return False
+
+    def launched(self, flight: Any, particle: Any, child: int, copies: int, rng: Any) -> None:
         """The particle is this `child`, from 0, among its parent's `copies`."""
 
-    def keeps(self, flight: Any, slot: int) -> bool:
+    def keeps(self, flight: Any, particle: Any) -> bool:
         """Whether the particle goes on as itself, after what its last steps brought."""
         return True
 
-    def band(self, flight: Any, slot: int) -> tuple[float, float]:
+    def band(self, flight: Any, particle: Any) -> tuple[float, float]:
         """The scores between which the rule need not hear of the particle."""
         return -math.inf, math.inf
 
 
 @attrs.frozen
-class WithRule(WithoutRule):
+class AtLevels(WithoutRule):
+    """For a rule that hears of crossings."""
+
     rule: Any
 
-    def launched(self, flight: Any, slot: int, child: int, copies: int, rng: Any) -> None:
-        flight.shift = flight.shift if child else rng.random()
-        is_born_there = flight.wave.rows[slot]["level"] == flight.born_at + 1
-        threshold = flight.born_at if is_born_there else -1
-        _tell_of_birth(self.rule, flight, slot, threshold, False, (child + flight.shift) / copies)
+    def launches_copy(self, flight: Any, particle: Any) -> bool:
+        if not flight.split_count:
+            return False
+        newest = flight.split_count - 1
+        split, stream = flight.splits[newest], flight.split_tracks[newest]["stream"]
+        get_row(particle.row, flight.split_rows, newest)
+        get_row(particle.track, flight.split_tracks, newest)
+        source = open_stream(stream)
+        branch(particle.track["stream"], source)
+        close_stream(source, stream)
+        u = (split["child"] + split["shift"]) / split["copies"]
+        split["child"] += 1
+        flight.split_count -= split["child"] == split["copies"]
+        _tell_of_birth(self.rule, flight, particle, split["threshold"], True, u)
+        return True
 
-    def keeps(self, flight: Any, slot: int) -> bool:
-        if flight.wave.rows[slot]["score"] == math.inf:  # it was launched as a hit
+    def launched(self, flight: Any, particle: Any, child: int, copies: int, rng: Any) -> None:
+        flight.shift = flight.shift if child else rng.random()
+        threshold = flight.born_at if particle.row["level"] == flight.born_at + 1 else -1
+        u = (child + flight.shift) / copies
+        _tell_of_birth(self.rule, flight, particle, threshold, False, u)
+
+    def keeps(self, flight: Any, particle: Any) -> bool:
+        """Tell of the last step, and then of each crossing, until an answer kills or splits."""
+        row, track = particle.row, particle.track
+        if row["score"] == math.inf:  # it was launched as a hit
             return True
-        copies, threshold = _consult(self.rule, flight, slot)
+        memo, rng = view(particle.memo), open_stream(track["stream"])
+        copies, threshold = self.tell_of_step(flight, particle, memo, rng), -1
+        while copies == KEPT:
+            direction = _next_crossing(flight, row)
+            if not direction:
+                break
+            threshold = int(row["level"]) - (direction < 0)
+            row["level"] += direction
+            news = row["score"], threshold, direction > 0, True
+            copies = _obey(flight, row, _tell(self.rule.crossed, flight, particle, memo, news, rng))
+        store(particle.memo, memo)
+        shift = rng.random() if copies > 0 else 0.0
+        close_stream(rng, track["stream"])
         if copies > 0:
-            _split(self.rule, flight, slot, copies, threshold)
+            _split(flight, particle, copies, threshold, shift)
         return copies == KEPT
 
-    def band(self, flight: Any, slot: int) -> tuple[float, float]:
-        return _band(self.rule, flight, slot)
+    def tell_of_step(self, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
+        """The number of copies, or KEPT."""
+        return KEPT
+
+    def band(self, flight: Any, particle: Any) -> tuple[float, float]:
+        lowest = highest = int(particle.row["level"])
+        if flight.trusts_quiet_levels:
+            memo, news = view(particle.memo), (particle.row["score"], -1, True, True)
+            below, above = _tell(self.rule.quiet_levels, flight, particle, memo, news)
+            lowest, highest = max(min(int(below), lowest), 0), max(int(above), highest)
+        edges = flight.edges
+        return edges[lowest], edges[highest + 1] if highest < flight.ceiling else math.inf
 
 
-def _consult(rule: Any, flight: Any, slot: int) -> tuple[int, int]:
-    """Tell of the last step, and then of each crossing, until an answer kills or splits.
+@attrs.frozen
+class AtSteps(AtLevels):
+    """For a rule that hears of every step too."""
 
-    Return the number of copies or KEPT, and the threshold of the last crossing or -1.
-    """
-    row, track = flight.wave.rows[slot], flight.wave.tracks[slot]
-    previous, track["previous_score"] = track["previous_score"], math.nan
-    has_stepped = previous == previous and row["ending"] != FINISHED
-    if not has_stepped and not _direction(flight, row):
-        return KEPT, -1
-    memo, rng = view(flight.wave.memos[slot]), open_stream(track["stream"])
-    copies, threshold = KEPT, -1
-    if has_stepped:
-        answer = _tell(rule.stepped, flight, slot, memo, (previous, -1, True, True), rng)
-        copies = _obey(flight, slot, answer)
-    while copies == KEPT and _direction(flight, row):
-        direction = _direction(flight, row)
-        threshold = int(row["level"]) - (direction < 0)
-        row["level"] += direction
-        news = row["score"], threshold, direction > 0, True
-        copies = _obey(flight, slot, _tell(rule.crossed, flight, slot, memo, news, rng))
-    store(flight.wave.memos[slot], memo)
-    close_stream(rng, track["stream"])
-    return copies, threshold
+    def tell_of_step(self, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
+        previous = particle.track["previous_score"]
+        particle.track["previous_score"] = math.nan
+        if previous != previous or particle.row["ending"] == FINISHED:
+            return KEPT
+        answer = _tell(self.rule.stepped, flight, particle, memo, (previous, -1, True, True), rng)
+        return _obey(flight, particle.row, answer)
+
+    def band(self, flight: Any, particle: Any) -> tuple[float, float]:
+        particle.track["previous_score"] = particle.row["score"]
+        return math.inf, -math.inf
 
 
-def _direction(flight: Any, row: Any) -> int:
-    """Of the next crossing that is still to be told, or 0."""
-    level, score = row["level"], row["score"]
-    if level < flight.ceiling and score >= flight.edges[level + 1]:
+def fail(flight: Any, row: Any, fault: int) -> None:
+    put_row(flight.culprit, 0, row)
+    flight.fault = fault
+    flight.fail()
+
+
+def _next_crossing(flight: Any, row: Any) -> int:
+    """The direction of the next that is still to be told, or 0."""
+    level, score, edges = int(row["level"]), row["score"], flight.edges
+    if level < flight.ceiling and score >= edges[level + 1]:
         return 1
-    return -1 if score < flight.edges[level] else 0
+    return -1 if score < edges[level] else 0
 
 
-def _obey(flight: Any, slot: int, answer: Any) -> int:
+def _obey(flight: Any, row: Any, answer: Any) -> int:
     copies, expected = answer
     if copies == 1 and expected == 1:
         return KEPT
-    if copies < 0 or not 0 <= expected < math.inf or (copies != 0 and expected == 0):
-        flight.fault, flight.culprit = BAD_ANSWER, slot
-        flight.fail()
+    if rarely(copies < 0 or not 0 <= expected < math.inf or (copies != 0 and expected == 0)):
+        fail(flight, row, BAD_ANSWER)
     if copies == 0:
         flight.biased |= bool(expected == 0)
         return 0
-    flight.wave.rows[slot]["log_weight"] -= math.log(expected)
+    row["log_weight"] -= math.log(expected)
     return int(copies) if copies > 1 or expected > 1 else KEPT
 
 
-def _split(rule: Any, flight: Any, slot: int, copies: int, threshold: int) -> None:
-    """Add the copies to the end of the wave, where they are settled in their turn."""
-    wave = flight.wave
-    flight.splits += copies - 1
-    if flight.splits > 100 * flight.max_population or wave.count + copies > flight.max_population:
+def _split(flight: Any, particle: Any, copies: int, threshold: int, shift: float) -> None:
+    flight.copies_made += copies - 1
+    most = flight.max_population
+    if rarely(copies > most or flight.copies_made > MAX_COPIES_PER_PLACE * most):
         flight.run_away()
-    while wave.count + copies > len(wave.order):
-        wave.make_room()
-    source = open_stream(wave.tracks[slot]["stream"])
-    shift = source.random()
-    for child in range(copies):
-        place = wave.order[wave.count]
-        copy_row(wave.rows, place, wave.rows, slot)
-        copy_row(wave.tracks, place, wave.tracks, slot)
-        wave.tracks[place]["shares_objects"] = True
-        branch(wave.tracks[place]["stream"], source)
-        _tell_of_birth(rule, flight, place, threshold, True, (child + shift) / copies)
-        wave.count += 1
-    close_stream(source, wave.tracks[slot]["stream"])
+    if rarely(flight.split_count == len(flight.splits)):
+        flight.make_room_for_splits()
+    newest, particle.track["shares_objects"] = flight.split_count, True
+    put_row(flight.split_rows, newest, particle.row)
+    put_row(flight.split_tracks, newest, particle.track)
+    split = flight.splits[newest]
+    split["copies"], split["child"] = copies, 0
+    split["threshold"], split["shift"] = threshold, shift
+    flight.split_count += 1
 
 
 def _tell_of_birth(
-    rule: Any, flight: Any, slot: int, threshold: int, in_flight: bool, u: float
+    rule: Any, flight: Any, particle: Any, threshold: int, in_flight: bool, u: float
 ) -> None:
-    memo, score = view(flight.wave.memos[slot]), flight.wave.rows[slot]["score"]
-    _tell(rule.born, flight, slot, memo, (score, threshold, True, in_flight), min(u, 1 - 2.0**-53))
-    store(flight.wave.memos[slot], memo)
+    memo, news = view(particle.memo), (particle.row["score"], threshold, True, in_flight)
+    _tell(rule.born, flight, particle, memo, news, min(u, 1 - 2.0**-53))
+    store(particle.memo, memo)
 
 
-def _band(rule: Any, flight: Any, slot: int) -> tuple[float, float]:
-    row = flight.wave.rows[slot]
-    if flight.tells_steps:
-        flight.wave.tracks[slot]["previous_score"] = row["score"]
-        return math.inf, -math.inf
-    lowest = highest = int(row["level"])
-    if flight.trusts_quiet_levels:
-        memo, news = view(flight.wave.memos[slot]), (row["score"], -1, True, True)
-        below, above = _tell(rule.quiet_levels, flight, slot, memo, news)
-        lowest, highest = max(min(int(below), lowest), 0), max(int(above), highest)
-    return flight.edges[lowest], flight.edges[highest + 1] if highest < flight.ceiling else math.inf
-
-
-def _tell(hook: Any, flight: Any, slot: int, memo: Any, news: Any, *others: Any) -> Any:
+def _tell(hook: Any, flight: Any, particle: Any, memo: Any, news: Any, *others: Any) -> Any:
     """`news` is the context's previous score, threshold, direction, and whether it is in flight."""
-    row, track = flight.wave.rows[slot], flight.wave.tracks[slot]
+    row, (previous_score, threshold, upward, in_flight) = particle.row, news
     first = int(row["parent"]) * flight.scratch_stride
     c = Context(
         score=float(row["score"]),
-        previous_score=float(news[0]),
+        previous_score=float(previous_score),
         level=int(row["level"]),
-        start_level=int(track["start_level"]),
-        threshold=int(news[1]),
-        upward=bool(news[2]),
-        in_flight=bool(news[3]),
+        start_level=int(particle.track["start_level"]),
+        threshold=int(threshold),
+        upward=bool(upward),
+        in_flight=bool(in_flight),
         log_weight=float(row["log_weight"]),
         memo=memo,
         scratch=flight.scratch[first : first + flight.scratch_size],

@@ -82,6 +82,8 @@ def to_python(term: Term, spell: Callable[[Term], str]) -> str:
             return f"{term.op}({', '.join(args)})"
         if term.op in FUNCTIONS:
             return f"{term.op}({', '.join(map(as_float, term.args))})"
+        if term.op in ("<", "<=", ">", ">=") and _are_exact_as_floats(term.args):
+            return _operation(term, [*map(as_float, term.args)])  # which compare faster
         return _operation(term, [*map(of_its_kind if term.op == "lookup" else code, term.args)])
 
     def as_float(term: Term) -> str:
@@ -96,6 +98,12 @@ def to_python(term: Term, spell: Callable[[Term], str]) -> str:
         return f"int({code(term)})" if is_rounded else code(term)
 
     return of_its_kind(term)
+
+
+def _are_exact_as_floats(terms: tuple[Term, ...]) -> bool:
+    """Whether one is a float, and the other is too or is a number that a float holds."""
+    others = [term for term in terms if term.kind is not float]
+    return len(others) < 2 and all(t.op == "number" and abs(t.value) < 2**53 for t in others)
 
 
 def _operation(term: Term, args: list[str]) -> str:

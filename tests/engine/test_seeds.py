@@ -1,8 +1,14 @@
 """One seed gives one answer."""
 
+import math
+
 import pytest
 
 from checks import codes, digits, walk
+import splitkit as sk
+from splitkit.engine import flight_kernels
+from splitkit.engine.program import Program
+from splitkit_models import Walk
 from splitkit.engine.propagation.wave import Pace
 from splitkit.study.parallel import pool
 
@@ -40,13 +46,64 @@ def test_pauses_change_no_digit(monkeypatch, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_interpreter_changes_no_digit(interpret, method):
+def test_the_interpreter_changes_no_digit(interpret, monkeypatch, method):
     compiled = small(method)
     interpret()
+    monkeypatch.setattr(Program, "wave_size", 1)  # a wider wave puts arrivals in another order
     interpreted = small(method)
     assert compiled.estimate > 0
     assert codes(interpreted) ^ codes(compiled) == {"interpreted"}
     assert digits(interpreted) == digits(compiled)
+
+
+class Counting(sk.Model):
+    """On a rare branch, an integer on the way outgrows 64 bits, so Python must make that step."""
+
+    state = {"x": int}
+
+    def start(self, s, rng):
+        s.x = 31
+
+    def step(self, s, rng):
+        u = rng.random()
+        s.x += 1 if u < 0.4 else -1
+        if u < 1e-3:
+            s.x = s.x * 2**62 // 2**62
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "fixed-effort"},
+        {"method": "restart"},
+        {"method": "adaptive"},
+        {"method": "fixed-effort", "truncation": {"use": "periodic", "resplit": True}},
+        {"method": "fixed-effort", "truncation": "importance-ratio"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("model", [Walk(up=0.4, initial=31), Counting()], ids=["walk", "overflow"])
+def test_the_models_own_kernel_changes_no_digit(monkeypatch, model, options):
+    def run():
+        ruin = {"hit": "x >= 40", "stop": "x <= 25", "particles": 50, "replicates": 6, "seed": 1}
+        return sk.estimate(model, **ruin, **options, workers=1)
+
+    monkeypatch.setattr(flight_kernels, "LEGS_TO_LOAD", math.inf)
+    general = run()
+    flown = []
+    choose = flight_kernels.FlightKernels.choose
+
+    def spied(self):
+        flown.append(choose(self) is not self._general)
+        return choose(self)
+
+    monkeypatch.setattr(flight_kernels.FlightKernels, "choose", spied)
+    monkeypatch.setattr(flight_kernels, "LEGS_TO_LOAD", 0)
+    monkeypatch.setattr(flight_kernels, "LEGS_TO_COMPILE", 0)
+    assert digits(run()) == digits(general)
+    assert any(flown)
+    assert all(flown) == isinstance(model, Walk)
 
 
 def test_a_drawn_seed_is_recorded():

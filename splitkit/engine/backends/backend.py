@@ -36,6 +36,9 @@ class Backend(Protocol):
         If compiled code fails, it calls `otherwise`, or else raises `CompiledFault`.
         """
 
+    def has_compiled(self, source: KernelSource) -> bool:
+        """Whether `kernel` would return at once."""
+
     def sweep(self, source: KernelSource) -> Routine:
         """Calls the function, which moves `work.cursor` on, until that reaches `work.count`.
 

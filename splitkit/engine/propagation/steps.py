@@ -13,6 +13,7 @@ import attrs
 from splitkit.engine.backends.python.primitives import (
     blank,
     close_stream,
+    is_below,
     load,
     open_stream,
     rarely,
@@ -28,11 +29,16 @@ _LARGEST = sys.float_info.max
 
 def take_leg(parts: Any, wave: Any) -> None:
     """Step until something happens. Only then does the cursor move on."""
-    model, event, trail = parts.model, parts.event, parts.trail
     slot = wave.order[wave.cursor]
-    row, track = wave.rows[slot], wave.tracks[slot]
+    if step_until_event(parts, wave, slot, wave.rows[slot], wave.tracks[slot], wave.states[slot]):
+        wave.cursor += 1
+
+
+def step_until_event(parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any) -> bool:
+    """The particle loop. It returns whether something happened, or it only paused."""
+    model, event, trail = parts.model, parts.event, parts.trail
     s, before = blank(wave.spare[0]), blank(wave.spare[1])
-    load(s, wave.states[slot])
+    load(s, state)
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
     rng = parts.draws.open(stream, wave, slot)
     score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
@@ -40,36 +46,39 @@ def take_leg(parts: Any, wave: Any) -> None:
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
     most = max(min(most, parts.mover.longest_leg, wave.next_watch - wave.steps), 1)
     mark, node = trail.next_mark(s, wave), row["trail"]
-    left, ending = most, GOING
+    made, ending = 0, GOING
     while True:
         event.remember(before, s)
         trail.remember(before, s)
         parts.draws.begin(rng, float(s.t), -1)
         parts.mover.step(model, parts.draws.shown(s, rng), rng, wave)
         parts.draws.end(s, rng, event, model)
-        left -= 1
+        made += 1
         verdict = event.after_step(s, before, model, soonest, horizon)
         if verdict > GOING:
             ending = verdict
             break
         if verdict == DUE:
-            most, left = most - left, 0
+            most = made
         if s.t > mark:
             mark, node = trail.next_mark(s, wave), trail.add(before, node, wave)
-        score, ending = float(parts.importance.score(s, model)), event.test(s, model)
-        if ending or rarely(not low <= score < high) or rarely(left == 0):
+        value = parts.importance.score(s, model)
+        score, ending = float(value), event.test(s, model)
+        if ending or rarely(not is_below(value, high)) or rarely(is_below(value, low)):
+            break
+        if rarely(made == most):
             break
     ending = event.conclude(s, model, ending, horizon)
     log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)
-    store(wave.states[slot], s)
+    store(state, s)
     close_stream(stream, track["stream"])
     row["log_weight"], row["time"] = row["log_weight"] + log_ratio, s.t
     row["trail"] = trail.kept(row["trail"], node, ending, wave)
     set_score(row, score, ending, log_ratio)
-    track["steps_left"] -= most - left
-    wave.steps += most - left
-    if row["ending"] or not low <= score < high or not s.t < soonest or not track["steps_left"]:
-        wave.cursor += 1
+    track["steps_left"] -= made
+    wave.steps += made
+    goes_on = low <= score < high and s.t < soonest and track["steps_left"] != 0
+    return bool(row["ending"]) or not goes_on
 
 
 def set_score(row: Any, score: float, ending: int, log_ratio: float) -> None:

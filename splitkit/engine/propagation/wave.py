@@ -9,7 +9,7 @@ import numpy as np
 
 from splitkit.engine.draws.record import Draws
 from splitkit.engine.recording.trail import Trail
-from splitkit.engine.rows import Notes, Rows, States, enlarged
+from splitkit.engine.rows import Notes, Rows, States
 from splitkit.engine.shared import Integers, Shared, shared
 from splitkit.engine.streams import WORDS
 
@@ -82,7 +82,7 @@ class Wave(Shared):
         """Its times and its trail are those of `like`."""
         order = np.arange(len(rows)) if order is None else order
         super().__init__(count=len(order), next_watch=pace.steps)
-        self._hold(rows, tracks, order)
+        self.hold(rows, tracks, order)
         self.spare = np.empty(2, self.states.dtype)
         self.horizon, self.end_time = (like.horizon, like.end_time) if like else (math.inf,) * 2
         if like and "trail" in vars(like):
@@ -111,12 +111,7 @@ class Wave(Shared):
                 pace.steps = max(pace.steps // 4, 1)
             self._watched, self.next_watch = now, int(min(self.steps + pace.steps, self._last_step))
 
-    def make_room(self) -> None:
-        size = len(self.order)
-        order = np.concatenate([self.order, np.arange(size, 2 * size)])
-        self._hold(enlarged(self.rows), enlarged(self.tracks), order)
-
-    def _hold(self, rows: np.ndarray, tracks: np.ndarray, order: Any) -> None:
+    def hold(self, rows: np.ndarray, tracks: np.ndarray, order: np.ndarray) -> None:
         self.rows, self.states, self.memos = rows, rows["state"], rows["memo"]
         self.tracks, self.order = tracks, order
         if "notes" in (rows.dtype.names or ()):

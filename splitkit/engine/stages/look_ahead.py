@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from splitkit.engine import selection
-from splitkit.engine.backends.python.primitives import copy_row
+from splitkit.engine.backends.python.primitives import put_row
 from splitkit.engine.flight import Flight, Keep, aim
 from splitkit.engine.population import Population, particles_of
 from splitkit.engine.rows import enlarged
@@ -125,7 +125,7 @@ def run(context: StageContext, stage: LookAhead, population: Population) -> Popu
             shows_states=program.resample is selection.resample_in_python,
             select=program.kernel(selection.select, Selector),
             flight=simulation.prepared_flight(4 * len(parents), Keep.RECORDS, scratches=1),
-            fly=program.fly,
+            fly=program.fly.choose(),
         )
         rounds.make_room()
         flight, selector = rounds.flight, rounds.selector
@@ -146,8 +146,6 @@ def _run_rounds(parts: Any, rounds: Rounds) -> None:
     flight, selector = rounds.flight, rounds.selector
     while rounds.count:
         first = flight.output_count
-        for index in range(flight.parent_count * flight.scratch_size):
-            flight.scratch[index] = 0.0
         rounds.fly(flight)
         _link_records(rounds, first)
         rounds.level = _level(rounds)
@@ -219,12 +217,12 @@ def _keep_survivors(rounds: Rounds) -> None:
     kept = 0
     for index in range(rounds.count):
         if rounds.peaks[index] > rounds.level:
-            copy_row(paths, kept, paths, index)
+            put_row(paths, kept, paths[index])
             path = paths[kept]
             while records[path["head"]]["score"] <= rounds.level:
                 path["head"] = rounds.following[path["head"]]
             if rounds.shows_states:
-                copy_row(selector.arrivals, kept, records, path["head"])
+                put_row(selector.arrivals, kept, records[path["head"]])
             log_weight = records[path["head"]]["log_weight"] + path["log_scale"]
             selector.arrivals[kept]["log_weight"] = log_weight
             kept += 1
@@ -238,11 +236,11 @@ def _branch(rounds: Rounds) -> None:
     paths, records, kept, fresh = rounds.paths, flight.outputs, 0, 0
     for index in range(rounds.count):
         if selector.copies[index]:
-            copy_row(paths, kept, paths, index)
+            put_row(paths, kept, paths[index])
             head, log_weight = paths[kept]["head"], selector.log_weights[index]
             paths[kept]["log_scale"] = log_weight + selector.log_unit - records[head]["log_weight"]
             for _ in range(selector.copies[index] - 1):
-                copy_row(flight.parents, fresh, records, head)
+                put_row(flight.parents, fresh, records[head])
                 flight.log_weights[fresh] = log_weight
                 fresh += 1
             kept += 1

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from splitkit.engine import selection
-from splitkit.engine.backends.python.primitives import copy_row
+from splitkit.engine.backends.python.primitives import put_row
 from splitkit.engine.flight import Flight, Keep, Orders, aim
 from splitkit.engine.population import Population
 from splitkit.engine.recording.lineage import sibling_chance
@@ -66,7 +66,7 @@ def run(
         selector=context.selector_of(population),
         select=program.kernel(selection.select, Selector),
         flight=simulation.prepared_flight(context.setup.particles, Keep.ARRIVALS),
-        fly=program.fly,
+        fly=program.fly.choose(),
     )
     series.connect()
     program.kernel(_run_series, Series)(series)
@@ -102,8 +102,6 @@ def _run_series(parts: Any, series: Series) -> None:
             series.connect()
         aim(flight, series.stages[series.index])
         flight.parent_count, flight.output_count = selector.count, 0
-        for index in range(len(flight.scratch)):
-            flight.scratch[index] = 0.0
         series.fly(flight)
         if series.index + 1 == len(series.stages) or flight.ended or not flight.output_count:
             return
@@ -121,7 +119,7 @@ def _carry_over(series: Series) -> None:
     for index in range(count):
         outputs[index]["log_weight"] += selector.log_unit
         top, best = max(top, outputs[index]["log_weight"]), max(best, outputs[index]["score"])
-        copy_row(parents, index, outputs, index)
+        put_row(parents, index, outputs[index])
     total = 0.0
     for index in range(count):
         gap = outputs[index]["log_weight"] - top

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.lowering import Lower
 
-from splitkit.engine.backends.numba.scalars import REAL, fail_if, keep_apart
+from splitkit.engine.backends.numba.scalars import REAL, fail_if, seldom
 
 _INT, _FLOAT = ir.IntType(64), ir.DoubleType()
 _LOWEST = -(2**63)
@@ -167,8 +167,7 @@ class PythonArithmetic(Lower):
         builder = self.builder
         whole = next(v for v in operands if isinstance(self.typeof(v.name), types.Integer))
         shifted = builder.add(self._as(types.int64, whole), _INT(2**53))
-        with builder.if_then(builder.icmp_unsigned(">", shifted, _INT(2**54)), likely=False):
-            keep_apart(builder)
+        with seldom(builder, builder.icmp_unsigned(">", shifted, _INT(2**54))):
             left, right = (self._as(types.float64, operand) for operand in operands)
             self._fail_if(builder.fcmp_ordered("==", left, right))
 

@@ -31,6 +31,15 @@ class Compiler:
     def kernel(self, source: KernelSource, otherwise: Routine | None = None) -> Routine:
         return CompiledKernel(source, otherwise or _give_up)
 
+    def has_compiled(self, source: KernelSource) -> bool:
+        with clock.compiling():
+            parts = pack(Members(None, dict(source.parts))).numba_type
+            work = SharedRecord(source.work, source.dtypes)
+            if (source.function, parts, work) in _loaded:
+                return True
+            key = _disk_key(source, _described(source, parts, work))
+            return bool(key and cache.read(key))
+
     def sweep(self, source: KernelSource) -> Routine:
         visit = INTERPRETER.kernel(source)
 

@@ -7,12 +7,13 @@ from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
 from splitkit.engine.backends.numba import numbered, steered, stream
-from splitkit.engine.backends.numba.scalars import keep_apart
+from splitkit.engine.backends.numba.scalars import seldom
 from splitkit.engine.backends.numba.special import scipy_function
 from splitkit.engine.backends.python import primitives, special
 from splitkit.engine.backends.python.steered import steered as steered_in_python
 from splitkit.engine.backends.python.watched import shown
 from splitkit.engine.draws.watched import watch
+from splitkit.engine.rows import HEAD
 from splitkit.expressions import arithmetic
 from splitkit.parts.numbered import get_field, set_field
 
@@ -50,50 +51,78 @@ def _view(typing: Any, record: Any) -> Any:
     return record(record), lambda context, builder, signature, args: args[0]
 
 
-def _copy_words(builder: Any, to: Any, origin: Any, known_words: int, size: Any) -> None:
-    """A wider load would wait for the narrow stores before it. Atomic ones are never merged."""
-    to, origin = (builder.bitcast(row, _WORD.as_pointer()) for row in (to, origin))
+@intrinsic
+def _put_row(typing: Any, rows: Any, index: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place, size = _row_at(context, builder, rows, *args[:2])
+        _copy_row(builder, place, args[2], row, size)
+        return context.get_dummy_value()
 
-    def copy_word(index: Any) -> None:
-        word = builder.load_atomic(builder.gep(origin, [index]), "monotonic", 8)
-        builder.store(word, builder.gep(to, [index]))
-
-    for index in range(known_words):
-        copy_word(_WORD(index))
-    with cgutils.for_range(builder, builder.lshr(size, _WORD(3)), _WORD(known_words)) as loop:
-        copy_word(loop.index)
+    return types.none(rows, types.intp, row), generate
 
 
 @intrinsic
-def _copy_row(typing: Any, targets: Any, target: Any, sources: Any, source: Any) -> Any:
+def _get_row(typing: Any, row: Any, rows: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def row(kind: Any, value: Any, index: Any) -> tuple[Any, Any]:
-            array = context.make_array(kind)(context, builder, value)
-            size = builder.extract_value(array.strides, 0)
-            first = builder.bitcast(array.data, cgutils.voidptr_t)
-            return builder.gep(first, [builder.mul(index, size)]), size
-
-        (to, _), (origin, size) = row(targets, *args[:2]), row(sources, *args[2:])
-        is_short = builder.icmp_unsigned("<=", size, _WORD(MAX_BYTES_IN_REGISTERS))
-        with builder.if_else(is_short, likely=True) as (by_words, by_call):
-            with by_words:
-                _copy_words(builder, to, origin, targets.dtype.size // 8, size)
-            with by_call:
-                cgutils.raw_memmove(builder, to, origin, size, 1)
+        place, size = _row_at(context, builder, rows, *args[1:])
+        _copy_row(builder, args[0], place, row, size)
         return context.get_dummy_value()
 
-    return types.none(targets, types.intp, sources, types.intp), generate
+    return types.none(row, rows, types.intp), generate
+
+
+def _row_at(context: Any, builder: Any, kind: Any, rows: Any, index: Any) -> tuple[Any, Any]:
+    """Its address and its size."""
+    array = context.make_array(kind)(context, builder, rows)
+    size = builder.extract_value(array.strides, 0)
+    first = builder.bitcast(array.data, cgutils.voidptr_t)
+    return builder.gep(first, [builder.mul(index, size)]), size
+
+
+def _copy_row(builder: Any, target: Any, source: Any, kind: Any, size: Any) -> None:
+    if tuple(kind.fields) != HEAD.names:  # the kernel knows the whole row
+        cgutils.raw_memmove(builder, target, source, _WORD(1), kind.size)
+        return
+    is_short = builder.icmp_unsigned("<=", size, _WORD(MAX_BYTES_IN_REGISTERS))
+    with builder.if_else(is_short, likely=True) as (by_words, by_call):
+        with by_words, cgutils.for_range(builder, builder.lshr(size, _WORD(3))) as loop:
+            # A wider load would wait for the narrow stores before it. Atomic ones are not merged.
+            to, origin = (
+                builder.gep(builder.bitcast(row, _WORD.as_pointer()), [loop.index])
+                for row in (target, source)
+            )
+            builder.store(builder.load_atomic(origin, "monotonic", 8), to)
+        with by_call:
+            cgutils.raw_memmove(builder, target, source, size, 1)
 
 
 @intrinsic
 def rarely(typing: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         holds = context.is_true(builder, condition, args[0])
-        with builder.if_then(holds, likely=False):
-            keep_apart(builder)
+        with seldom(builder, holds):
+            pass
         return holds
 
     return types.boolean(condition), generate
+
+
+@intrinsic
+def _is_below(typing: Any, score: Any, bound: Any) -> Any:
+    """A whole score is compared as one, since a trip through a float would hold up the next step."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if score != types.int64:
+            value = context.cast(builder, args[0], score, types.float64)
+            return builder.fcmp_ordered("<", value, args[1])
+        real = args[1].type
+        ceil = builder.module.declare_intrinsic("llvm.ceil", [real])
+        whole = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_WORD, [real]), "llvm.fptosi.sat.i64.f64"
+        )
+        return builder.icmp_signed("<", args[0], builder.call(whole, [builder.call(ceil, [args[1]])]))
+
+    return types.boolean(score, types.float64), generate
 
 
 def _power(base: float, exponent: float) -> Any:
@@ -112,8 +141,10 @@ COMPILED: dict[Any, Any] = {
     primitives.view: _view,
     shown: _view,
     watch: steered.watch,
-    primitives.copy_row: _copy_row,
+    primitives.put_row: _put_row,
+    primitives.get_row: _get_row,
     primitives.rarely: rarely,
+    primitives.is_below: _is_below,
     primitives.open_stream: stream.open_stream,
     primitives.close_stream: stream.close_stream,
     primitives.branch: stream.branch,

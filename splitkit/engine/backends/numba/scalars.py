@@ -1,5 +1,7 @@
 """Small operations that the rewrites put in place of numba's."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,24 @@ from numba.core.typing.templates import signature
 from splitkit.engine.backends.numba.arrays import Borrowed, Listed
 
 REAL = (types.Boolean, types.Integer, types.Float)
+_USUAL_PASSES = 10_000
 
 
 def fail_if(context: Any, builder: Any, condition: Any) -> None:
     """Leave the step to Python. So the error's kind does not matter."""
-    with builder.if_then(condition, likely=False):
+    with seldom(builder, condition):
         context.call_conv.return_user_exc(builder, ArithmeticError)
 
 
-def keep_apart(builder: Any) -> None:
-    """An empty instruction, which stops the compiler from folding a branch into its neighbours."""
-    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+@contextlib.contextmanager
+def seldom(builder: Any, condition: Any) -> Iterator[None]:
+    """A branch for which the compiler must give up no register of the code round it."""
+    block = builder.block
+    with builder.if_then(condition):
+        block.terminator.set_weights([1, _USUAL_PASSES])
+        # The empty instruction stops the compiler from folding this branch into its neighbours.
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        yield
 
 
 def _chooser(comparison: str) -> Any:

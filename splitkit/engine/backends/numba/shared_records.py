@@ -42,8 +42,8 @@ class SharedRecord(types.Type):
             return _Routine()
         if isinstance(annotation, type):
             return _SCALARS.get(annotation) or SharedRecord(annotation, self.dtypes)
-        dtype = typing.get_args(annotation)[1]
-        dtype = self.dtypes[dtype] if isinstance(dtype, str) else dtype
+        choices = (self.dtypes.get(each, each) for each in typing.get_args(annotation)[1:])
+        dtype = next(each for each in choices if not isinstance(each, str))
         return Borrowed(_numba_dtype(dtype), 1, "A" if dtype.names else "C", readonly=False)
 
 

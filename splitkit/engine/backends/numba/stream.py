@@ -111,7 +111,9 @@ def _advance(builder: Any, words: Any) -> Any:
         builder.add(counter, _WORD(1)),
     )
     for successor, slot in zip(successors, slots, strict=True):
-        builder.store(successor, slot)
+        # Pinned, or the compiler would keep the old words too, to finish this after the loop.
+        pinned = builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [successor], True)
+        builder.store(pinned, slot)
     return draw
 
 

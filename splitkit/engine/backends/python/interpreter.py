@@ -12,6 +12,9 @@ class Interpreter:
         parts = {name: members.owner for name, members in source.parts.items()}
         return functools.partial(source.function, types.SimpleNamespace(**parts))
 
+    def has_compiled(self, source: KernelSource) -> bool:
+        return True
+
     def sweep(self, source: KernelSource) -> Routine:
         return self.kernel(source._replace(function=repeated(source.function)))
 

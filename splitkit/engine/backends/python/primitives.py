@@ -52,14 +52,22 @@ def branch(words: np.ndarray, source: np.random.Generator) -> None:
     words[3:] = 1, 0
 
 
-def copy_row(targets: np.ndarray, target: int, sources: np.ndarray, source: int) -> None:
+def put_row(rows: np.ndarray, index: int, row: np.void) -> None:
     """Copy a whole row, also the fields that a kernel does not know of."""
-    targets[target] = sources[source]
+    rows[index] = row
+
+
+def get_row(row: np.void, rows: np.ndarray, index: int) -> None:
+    row.setfield(rows[index], row.dtype)
 
 
 def rarely(condition: Any) -> bool:
     """Tells a compiler to keep its registers for the other case."""
     return bool(condition)
+
+
+def is_below(score: Any, bound: float) -> bool:
+    return bool(score < bound)
 
 
 def lazy(rng: Any, cell: int, slope: float, offset: float) -> Any:

@@ -1,0 +1,70 @@
+"""Flies by a kernel that suits every model, until one for this model is worth compiling."""
+
+import contextlib
+import threading
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine import flight
+from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
+from splitkit.engine.process import Process
+from splitkit.engine.propagation import steps, tracing
+from splitkit.engine.propagation.scalar import source_of
+from splitkit.engine.propagation.wave import Wave
+from splitkit.engine.shared import Routine
+from splitkit.engine.truncation import AtLevels, AtSteps, WithoutRule
+from splitkit.introspection.members import around, members_of
+from splitkit.parts import truncation
+
+LEGS_TO_LOAD = 20_000
+"""After so many, looking for the model's own kernel in the cache costs less than going without."""
+LEGS_TO_COMPILE = 3_000_000
+"""After so many, a run is taken to be long enough to gain back a second of compiling."""
+
+
+class FlightKernels:
+    """Both give the same digits. Without a `process`, the general one always flies."""
+
+    def __init__(
+        self,
+        rule: truncation.TruncationRule,
+        row: np.dtype[np.void],
+        backend: Backend,
+        process: Process | None,
+    ) -> None:
+        hooks, members = truncation.hooks_of(rule), members_of(rule, truncation.HOOKS)[0]
+        kind = AtSteps if "stepped" in hooks else AtLevels
+        self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
+        self._row, self._backend, self._process = row, backend, process
+        source = KernelSource(flight.fly_in_waves, flight.Flight, self._rule, {"memo": row["memo"]})
+        self._general = self._chosen = backend.kernel(source)
+        self._next_look = LEGS_TO_LOAD if process else np.inf
+        self._lock = threading.Lock()
+        self.legs = np.zeros(1, np.int64)
+
+    def choose(self) -> Routine:
+        if self.legs[0] >= self._next_look:
+            with self._lock, contextlib.suppress(NotCompilable):
+                self._look_for_own()
+        return self._chosen
+
+    def _look_for_own(self) -> None:
+        if self._process is None or self.legs[0] < self._next_look:
+            return
+        leg = source_of(
+            flight.fly, Wave, self._process, "step", mover=steps.Stepping, trail=tracing.NoTrail
+        )
+        dtypes = {**leg.dtypes, "row": self._row, "memo": self._row["memo"]}
+        source = KernelSource(flight.fly, flight.Flight, {**leg.parts, **self._rule}, dtypes)
+        if self.legs[0] < LEGS_TO_COMPILE and not self._backend.has_compiled(source):
+            self._next_look = LEGS_TO_COMPILE
+            return
+        self._next_look = np.inf
+        self._chosen = self._backend.kernel(source, otherwise=self._fly_again)
+
+    def _fly_again(self, work: Any) -> None:
+        """A step needs Python, and only the general kernel can hand it over."""
+        self._chosen = self._general
+        work.take_back()
+        self._general(work)

@@ -22,7 +22,7 @@ from splitkit.engine.backends.python.primitives import (
     rarely,
 )
 from splitkit.engine.faults import fault_error, runaway_error
-from splitkit.engine.propagation.steps import step_until_event
+from splitkit.engine.propagation.steps import soonest_end, step_until_event
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
@@ -171,13 +171,13 @@ def fly(parts: Any, flight: Flight) -> None:
     """
     wave, births = flight.wave, open_stream(flight.births)
     row, track = blank(wave.rows[0]), blank(wave.tracks[0])
-    particle = Particle(row, track, row["memo"])
+    particle, soonest = Particle(row, track, row["memo"]), soonest_end(wave)
     _begin(flight)
     while _launch(parts.rule, flight, particle, births):
         while _goes_on(parts.rule, flight, particle):
             is_over = False
             while not is_over:
-                is_over = step_until_event(parts, wave, 0, row, track, row["state"])
+                is_over = step_until_event(parts, wave, 0, row, track, row["state"], soonest)
                 if rarely(wave.steps >= wave.next_watch):
                     wave.watch()
     close_stream(births, flight.births)

@@ -35,6 +35,7 @@ class FlightKernels:
     ) -> None:
         hooks, members = truncation.hooks_of(rule), members_of(rule, truncation.HOOKS)[0]
         kind = AtSteps if "stepped" in hooks else AtLevels
+        self._mover = steps.SteppingOnce if kind is AtSteps else steps.Stepping
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
         self._row, self._backend, self._process = row, backend, process
         source = KernelSource(flight.fly_in_waves, flight.Flight, self._rule, {"memo": row["memo"]})
@@ -53,7 +54,7 @@ class FlightKernels:
         if self._process is None or self.legs[0] < self._next_look:
             return
         leg = source_of(
-            flight.fly, Wave, self._process, "step", mover=steps.Stepping, trail=tracing.NoTrail
+            flight.fly, Wave, self._process, "step", mover=self._mover, trail=tracing.NoTrail
         )
         dtypes = {**leg.dtypes, "row": self._row, "memo": self._row["memo"]}
         source = KernelSource(flight.fly, flight.Flight, {**leg.parts, **self._rule}, dtypes)

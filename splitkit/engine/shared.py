@@ -50,7 +50,9 @@ def shared(cls: S) -> S:
     """Make a field of each annotation: a number, an array, a routine or another shared record."""
     annotations = cls.__annotations__
     cells = {name: _cell(name, annotation) for name, annotation in annotations.items()}
-    cls._fields_ = list(cells.values())
+    # ctypes keeps an object alive under its field's index, and counts anew in each subclass.
+    skipped = [(f"_inherited_{name}", ctypes.c_char * 0) for name in cls.layout]
+    cls._fields_ = [*skipped, *cells.values()]
     cls.layout = cls.layout | {
         name: (getattr(cls, cell).offset, annotations[name]) for name, (cell, _) in cells.items()
     }

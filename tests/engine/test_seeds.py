@@ -4,13 +4,13 @@ import math
 
 import pytest
 
-from checks import codes, digits, walk
 import splitkit as sk
+from checks import codes, digits, walk
 from splitkit.engine import flight_kernels
 from splitkit.engine.program import Program
-from splitkit_models import Walk
 from splitkit.engine.propagation.wave import Pace
 from splitkit.study.parallel import pool
+from splitkit_models import Walk
 
 METHODS = ["fixed-effort", "fixed-success", "fixed-probability", "restart", "ams"]
 
@@ -77,7 +77,7 @@ class Counting(sk.Model):
     [
         {"method": "fixed-effort"},
         {"method": "restart"},
-        {"method": "adaptive"},
+        {"method": "ams"},
         {"method": "fixed-effort", "truncation": {"use": "periodic", "resplit": True}},
         {"method": "fixed-effort", "truncation": "importance-ratio"},
     ],

@@ -30,11 +30,19 @@ _LARGEST = sys.float_info.max
 def take_leg(parts: Any, wave: Any) -> None:
     """Step until something happens. Only then does the cursor move on."""
     slot = wave.order[wave.cursor]
-    if step_until_event(parts, wave, slot, wave.rows[slot], wave.tracks[slot], wave.states[slot]):
+    row, track, state = wave.rows[slot], wave.tracks[slot], wave.states[slot]
+    if step_until_event(parts, wave, slot, row, track, state, soonest_end(wave)):
         wave.cursor += 1
 
 
-def step_until_event(parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any) -> bool:
+def soonest_end(wave: Any) -> float:
+    """The time from which on a step may be a particle's last."""
+    return float(min(wave.end_time - slack(wave.end_time), wave.horizon - slack(wave.horizon)))
+
+
+def step_until_event(
+    parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any, soonest: float
+) -> bool:
     """The particle loop. It returns whether something happened, or it only paused."""
     model, event, trail = parts.model, parts.event, parts.trail
     s, before = blank(wave.spare[0]), blank(wave.spare[1])
@@ -42,9 +50,8 @@ def step_until_event(parts: Any, wave: Any, slot: int, row: Any, track: Any, sta
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
     rng = parts.draws.open(stream, wave, slot)
     score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
-    soonest = min(wave.end_time - slack(wave.end_time), horizon - slack(horizon))
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
-    most = max(min(most, parts.mover.longest_leg, wave.next_watch - wave.steps), 1)
+    most = max(min(most, parts.mover.longest_leg(), wave.next_watch - wave.steps), 1)
     mark, node = trail.next_mark(s, wave), row["trail"]
     made, ending = 0, GOING
     while True:
@@ -66,7 +73,7 @@ def step_until_event(parts: Any, wave: Any, slot: int, row: Any, track: Any, sta
         score, ending = float(value), event.test(s, model)
         if ending or rarely(not is_below(value, high)) or rarely(is_below(value, low)):
             break
-        if rarely(made == most):
+        if rarely(made >= most):
             break
     ending = event.conclude(s, model, ending, horizon)
     log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)
@@ -146,10 +153,19 @@ class Weighted:
 
 @attrs.frozen
 class Stepping:
-    longest_leg: int = MAX_LEG
+    def longest_leg(self) -> int:
+        return MAX_LEG
 
     def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
         model.step(s, rng)
+
+
+@attrs.frozen
+class SteppingOnce(Stepping):
+    """For a rule that hears of every step. The compiler then drops the loop."""
+
+    def longest_leg(self) -> int:
+        return 1
 
 
 @attrs.frozen

@@ -109,7 +109,7 @@ def rarely(typing: Any, condition: Any) -> Any:
 
 @intrinsic
 def _is_below(typing: Any, score: Any, bound: Any) -> Any:
-    """A whole score is compared as one, since a trip through a float would hold up the next step."""
+    """A whole score is compared as one: a trip through a float would hold up the next step."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if score != types.int64:
@@ -120,7 +120,9 @@ def _is_below(typing: Any, score: Any, bound: Any) -> Any:
         whole = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(_WORD, [real]), "llvm.fptosi.sat.i64.f64"
         )
-        return builder.icmp_signed("<", args[0], builder.call(whole, [builder.call(ceil, [args[1]])]))
+        return builder.icmp_signed(
+            "<", args[0], builder.call(whole, [builder.call(ceil, [args[1]])])
+        )
 
     return types.boolean(score, types.float64), generate
 

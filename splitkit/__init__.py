@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from splitkit.parts.levels import LevelStrategy as LevelStrategy
     from splitkit.parts.method import Method as Method
     from splitkit.parts.mixture import Gaussian as Gaussian
+    from splitkit.parts.mixture import Law as Law
     from splitkit.parts.mixture import Mixture as Mixture
     from splitkit.parts.model import BatchModel as BatchModel
     from splitkit.parts.model import BlackBoxModel as BlackBoxModel
@@ -80,7 +81,7 @@ _MODULES = {
     "parts.importance": ["ImportanceFunction"],
     "parts.levels": ["LevelStrategy"],
     "parts.method": ["Method"],
-    "parts.mixture": ["Gaussian", "Mixture"],
+    "parts.mixture": ["Gaussian", "Law", "Mixture"],
     "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel", "form_of"],
     "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],

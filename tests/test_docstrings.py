@@ -31,6 +31,7 @@ PUBLIC = {
     if value.__module__.startswith("splitkit")
 }
 MADE_BY_SPLITKIT = (
+    sk.Law,
     sk.Chain,
     sk.Comparison,
     sk.Context,

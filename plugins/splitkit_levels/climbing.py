@@ -44,7 +44,7 @@ EVEN = 0.5
 """The effective share of the states after cooling. More takes more stages."""
 MOST_STAGES = 600
 """More would reach below 1e-300, and delay giving up on an event that cannot happen."""
-CORRELATION = 6
+CORRELATION = 12
 """A stage's variance over that of independent states, as is usual for these chains."""
 
 
@@ -62,7 +62,7 @@ class Settings(NamedTuple):
 
 class Climb:
     def __init__(self, pilot: sk.Pilot, settings: Settings, heat: sk.Heat, patience: int) -> None:
-        self._pilot, (self._chains, self._success, self._least_steps, self._pay) = pilot, settings
+        self._pilot, (self.chains, self._success, self._least_steps, self._pay) = pilot, settings
         self.heat, self.patience = heat, patience
         self.stages: list[sk.Chains] = []
         """Each as it should be run, judging by how it went."""
@@ -92,8 +92,8 @@ class Climb:
 
     def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
         stage = attrs.evolve(self._stage, **changes)
-        self._pay(self._chains * stage.steps)
-        self.rung = rung = self._pilot.climb(particles, stage, self._chains)
+        self._pay(self.chains * stage.steps)
+        self.rung = rung = self._pilot.climb(particles, stage, self.chains)
         self.calls += int(rung.tried.sum())
         self.length = max(float(rung.particles.tapes().lengths.mean()), 1.0)
         if stage.floor == -math.inf:
@@ -120,14 +120,14 @@ class Climb:
         while len(self.stages) < MOST_STAGES:
             floor, passing = self._best_floor()
             steps, share = self._stage.steps, passing / len(self.rung.hits)
-            if passing >= ENOUGH * self._chains:
+            if passing >= ENOUGH * self.chains:
                 self.variance += CORRELATION * (1 - share) / passing
                 steps = max(self._least_steps, round(2 * ENOUGH / share))
                 self.stages[-1] = self._stage = attrs.evolve(self._stage, steps=steps)
                 return floor
-            if steps >= longest or ENOUGH * self._chains * steps > longest * (2 * passing + 4):
+            if steps >= longest or ENOUGH * self.chains * steps > longest * (2 * passing + 4):
                 break
-            steps = math.ceil(steps * min(1.5 * ENOUGH * self._chains / (passing + 1), 4))
+            steps = math.ceil(steps * min(1.5 * ENOUGH * self.chains / (passing + 1), 4))
             self.stages.pop()
             self._run(self.rung.particles, steps=min(steps, longest))
         raise _Stuck
@@ -159,7 +159,7 @@ class Climb:
             weights = np.exp(logs - logs.max())
             if (effective := weights.sum() ** 2 / (weights @ weights)) > EVEN * len(weights):
                 break
-        self.variance += CORRELATION * (1 / effective - 1 / len(weights))
+        self.variance += 2 * CORRELATION / effective
         return cooler
 
 

@@ -123,6 +123,10 @@ def splitkit_methods() -> dict[str, sk.Method]:
         "subset": _on_whole_draws(
             "Subset simulation: Markov chain moves of whole draws or paths, above rising floors."
         ),
+        "checked": _on_whole_draws(
+            "For a function: a fitted law that the ladder has checked, or else the ladder itself.",
+            "checked",
+        ),
         "mixture": _on_whole_draws(
             "Importance sampling from a mixture over the regions of hits that a search finds.",
             "mixture",

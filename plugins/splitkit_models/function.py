@@ -46,7 +46,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
     _plain_types: tuple[type, ...] = attrs.field(init=False, repr=False, eq=False)
 
-    default_method = "mixture"
+    default_method = "checked"
 
     @property
     def calls_to_build(self) -> int:

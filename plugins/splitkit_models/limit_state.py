@@ -14,8 +14,8 @@ from splitkit_models.scipy_laws import is_variable, table_of
 
 MAX_SIZE = 100_000
 """Of an input that is an array. The state holds every entry."""
-MAX_INPUTS_FOR_MIXTURE = 500
-"""With more inputs, a mixture has too many parameters to fit."""
+MAX_INPUTS_ON_TAPES = 500
+"""With more inputs, calls on tapes take far longer than compiled subset simulation."""
 
 
 def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
@@ -162,7 +162,7 @@ class LimitState(sk.StaticModel):
 
     @property
     def default_method(self) -> str | None:
-        return "mixture" if self._count <= MAX_INPUTS_FOR_MIXTURE else None
+        return "checked" if self._count <= MAX_INPUTS_ON_TAPES else None
 
     @property
     def input_names(self) -> tuple[str, ...]:

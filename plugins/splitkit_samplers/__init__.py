@@ -2,6 +2,7 @@
 
 import splitkit as sk
 from splitkit_samplers.boost import Boost
+from splitkit_samplers.checked import Checked
 from splitkit_samplers.design_point import DesignPoint
 from splitkit_samplers.guided import Guided
 from splitkit_samplers.mixture import OverRegions
@@ -9,7 +10,7 @@ from splitkit_samplers.plain import Plain
 from splitkit_samplers.surrogate import Surrogate
 from splitkit_samplers.tilt import Tilt
 
-__all__ = ["Boost", "DesignPoint", "Guided", "OverRegions", "Plain", "Surrogate", "Tilt"]
+__all__ = ["Boost", "Checked", "DesignPoint", "Guided", "OverRegions", "Plain", "Surrogate", "Tilt"]
 
 SPLITKIT_API = 1
 
@@ -23,5 +24,6 @@ def splitkit_samplers() -> dict[str, type[sk.Sampler]]:
         "guided": Guided,
         "design-point": DesignPoint,
         "mixture": OverRegions,
+        "checked": Checked,
         "surrogate": Surrogate,
     }

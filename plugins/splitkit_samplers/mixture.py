@@ -49,7 +49,10 @@ class OverRegions(sk.Sampler):
         return {sk.Trait.TAPES, sk.Trait.WHOLE_PATHS if self._found else sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
-        search = RegionSearch(Space(pilot))
+        return self._searched(pilot, Space(pilot))
+
+    def _searched(self, pilot: sk.Pilot, space: Space) -> sk.Sampler:
+        search = RegionSearch(space)
         found = search.run()
         if search.is_useless and pilot.calls_left > CALLS_FOR_SUBSET:
             return Plain()

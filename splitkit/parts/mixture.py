@@ -69,14 +69,25 @@ class Gaussian:
 
 
 class Law(Protocol):
-    """A component of a mixture. `Gaussian` is one, and explains the members."""
+    """What a component of a mixture has. `Gaussian` is one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> law: sk.Law = sk.Gaussian(np.zeros(2))
+    >>> law.tied.tolist()
+    [False, False]
+    """
 
     @property
-    def tied(self) -> np.ndarray: ...
+    def tied(self) -> np.ndarray:
+        """Which normals depend on others."""
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """So many independent points, as rows."""
 
-    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray: ...
+    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
+        """The log of its density over the standard normal one, for the normals that were `read`."""
 
 
 def _summing_to_one(shares: np.ndarray) -> np.ndarray:
@@ -105,6 +116,8 @@ class Mixture:
     missed
         The share of some fresh hits, which owed nothing to it, that it did not cover. It is NaN if
         there was no such check.
+    is_lacking
+        Whether that share is too large for the precision of the run, of which the result warns.
 
     Examples
     --------
@@ -121,6 +134,12 @@ class Mixture:
     is_cut_short: bool = False
     layout: Layout | None = None
     missed: float = math.nan
+    is_lacking: bool = False
+
+    @property
+    def tied(self) -> np.ndarray:
+        """Which normals depend on others, within some component."""
+        return np.any([law.tied for law in self.components], axis=0)  # type: ignore[no-any-return]
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many independent points, as rows. The screen plays no part."""
@@ -134,7 +153,7 @@ class Mixture:
         A normal that was not `read` is left out, unless it is tied to others.
         """
         if read is not None:
-            read = None if read.all() else read | np.any([c.tied for c in self.components], axis=0)
+            read = None if read.all() else read | self.tied
         pairs = zip(self.components, self.shares, strict=True)
         logs = np.array([law.log_ratio(points, read) + math.log(p) for law, p in pairs if p])
         tops = logs.max(axis=0)

@@ -115,6 +115,10 @@ class Tapes:
         """How many normals each call read."""
         return np.array([tape.length for tape in self._played], np.int64)
 
+    def take(self, which: np.ndarray) -> "Tapes":
+        """Those for which the mask is true."""
+        return Tapes(itertools.compress(self._played, which))
+
     def layouts(self) -> list[Layout]:
         """Those that occur among them."""
         return list({id(t.layout): t.layout for t in self._played if t.layout}.values())

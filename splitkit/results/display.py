@@ -59,6 +59,7 @@ def summary(result: "Result") -> list[Element]:
     return [
         tag("p", result._diagnostics.question),
         *_answer(result),
+        tag("p", tag("b", "Verdict: "), result._verdict_in_words()),
         *(map(_warning, result.warnings) if result.warnings else [calm]),
         *(tag("p", tag("b", f"{k.capitalize()}: "), *prose(v)) for k, v in result._grounds()),
         *(tag("p", tag("b", "Advice: "), *prose(text), class_="advice") for text in sentences),

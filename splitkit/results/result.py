@@ -19,15 +19,20 @@ from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import method_table, plain, toml
 from splitkit.results.regions import Region, importances, in_words
 from splitkit.results.stage_summary import StageSummary
+from splitkit.results.verdict import MEANINGS, verdict_of
 from splitkit.results.warnings import RunWarning
 
 FORMAT = 1
 """The version of the JSON output."""
 
+BOUNDED = 0.1
+"""The widest relative gap of bounds that make a result exact, if its error bar spans them too."""
+
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
     *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
     *("cpu_seconds", "compile_seconds", "variance_time", "variance_time_error", "bounds"),
+    "verdict",
 )
 _COLUMNS = (
     *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
@@ -104,7 +109,7 @@ class Result:
     steered: tuple[SteeredDraw, ...] = ()
     """The draws that the sampler changed most, on a few short paths from the start."""
     regions: tuple[Region, ...] = ()
-    """Under `mixture` or `surrogate`: the ways for the event to happen, the likeliest first."""
+    """For a function or a limit state: the ways for the event to happen, the likeliest first."""
     shortfall: Estimate | None = None
     """For a `quantile`: the mean of the formula over the tail beyond it."""
     sensitivities: dict[str, Sensitivity] = attrs.Factory(dict)
@@ -113,6 +118,10 @@ class Result:
     """For a `rate` that asks for it."""
     _signed: Estimate | None = None
     """The answer, if it may have either sign."""
+    _is_checked: bool = False
+    """Whether its sampler's law covered fresh hits that owed nothing to it."""
+    _is_solved: bool = False
+    """Whether an answer that shows no `bounds` is from proved ones."""
     _diagnostics: Diagnostics = attrs.field(eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -147,6 +156,15 @@ class Result:
         if self._signed:
             return self._signed.interval
         return power_of_ten(self.log10_interval[0]), power_of_ten(self.log10_interval[1])
+
+    @property
+    def verdict(self) -> str:
+        """How far to trust it: "exact", "checked", "unchecked" or "doubtful"."""
+        (low, high), reach = self.bounds or (0, math.inf), 4 * self.std_error
+        is_proved = high - low <= min(1.01 * reach, BOUNDED * low) + 1e-4 * low
+        is_checked = self._is_checked or any(each.verdict == "agrees" for each in self.opinions)
+        codes = (warning.code for warning in self.warnings)
+        return verdict_of(codes, is_proved or self._is_solved, is_checked)
 
     @property
     def reliability_index(self) -> float:
@@ -194,6 +212,7 @@ class Result:
             **{name: getattr(self, name) for name in _COLUMNS},
             **{"interval_low": low, "interval_high": high},
             **{kind: toml(part) for kind, part in self.parts.items()},
+            "verdict": self.verdict,
             "warnings": " ".join(warning.code for warning in self.warnings),
         }
         row |= {f"importances.{name}": share for name, share in self.importances.items()}
@@ -218,7 +237,8 @@ class Result:
         return display.for_notebook(display.of_result(self))
 
     def __repr__(self) -> str:
-        lines = [*self._headline(), *(_entry("warning", str(each)) for each in self.warnings)]
+        lines = [*self._headline(), _entry("verdict", self._verdict_in_words())]
+        lines += [_entry("warning", str(each)) for each in self.warnings]
         lines += [_entry(*ground) for ground in self._grounds()]
         lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
         lines += [*self._effort(), *self._findings()]
@@ -257,6 +277,9 @@ class Result:
                 f"derivative    in {printable(name)}: {slope}, elasticity {slope._elasticity()}"
             )
         return lines
+
+    def _verdict_in_words(self) -> str:
+        return f"{self.verdict}: {MEANINGS[self.verdict]}"
 
     def _figures(self) -> tuple[str, str, str] | None:
         """The estimate, its error and its interval as text, if there were hits."""

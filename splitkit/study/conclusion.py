@@ -38,6 +38,8 @@ WORK_TO_EXPLAIN = 1e7
 """For finding how far particles get in a run with no hits. A longer run may spend its own again."""
 SECONDS_TO_EXPLAIN = 1.0
 """The time by which that search may overrun `max_seconds`."""
+LEAST_COVERED = 0.1
+"""The share that a law is taken to cover, if its check found less. It only widens an interval."""
 
 
 class Effort(NamedTuple):
@@ -74,6 +76,9 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     interval = mean._replace(sequential=goal.ended_on_spread(tally)).log_interval
     opinions, (low, high), dissent = judge(selection, tally.mean, mean, interval)
     profile, bounds = Profile.of(tally.stages.traces), selection.bounds
+    mixture, is_of_chance = setup.sampler.mixture, mean.rel_error <= 2 * tally.mean.rel_error
+    if mixture and mixture.is_lacking:
+        high = min(high - math.log(max(1 - mixture.missed, LEAST_COVERED)), mean.ceiling)
     result = Result(
         label=study.label,
         quantity=tally.quantity,
@@ -102,6 +107,8 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         reason=selection.reason and f"{selection.method} answered, since {selection.reason}",
         steered=() if run.hung_call else _steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
+        is_checked=bool(mixture and mixture.missed >= 0 and not mixture.is_cut_short),
+        is_solved=tally.is_from_bounds and bool(bounds and bounds.is_closed) and is_of_chance,
         diagnostics=Diagnostics(
             event=event_table(study),
             noun=study.question.answered.noun,
@@ -152,6 +159,7 @@ def infinite_time(study: Study, cause: str) -> Result:
         curve=None,
         paths=(),
         reason=f"The mean time is infinite, since {cause}",
+        is_solved=True,
         diagnostics=Diagnostics(
             event=event_table(study),
             noun=study.question.answered.noun,
@@ -224,6 +232,13 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
             f"The budget was too small for the pilot, so {answered}. If the event can happen in a "
             "way that was missed, the truth lies above the interval. Raise `max_calls` or "
             "`max_seconds`, and with `out` name a new folder.",
+        )
+    if (mixture := setup.sampler.mixture) and mixture.is_lacking:
+        yield RunWarning(
+            "hits-missed",
+            f"At its last check, the fitted law did not cover {mixture.missed:.0%} of some fresh "
+            "hits, so the estimate may be too low by that share. The interval has been widened "
+            'for it. Allow more calls, or compare with method = "subset".',
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

@@ -19,6 +19,8 @@ MAX_VARIANCE = 0.1
 """Of a replicate's log. At this, replicates are close to symmetric."""
 ROUGHEST = 0.22
 """The same for calls on tapes, which are dear. More would skew the replicates."""
+MOST_BELIEVED = 2.0
+"""A log's variance beyond this falls faster than the particles grow."""
 USUAL_REPLICATES = 80
 """Planned for a `rel_error`. More give a surer error, from smaller and more skewed ones."""
 FEW_REPLICATES = 36
@@ -74,7 +76,9 @@ def choose_particles(
         logs = np.array([outcome.log_estimate for outcome in outcomes])
         variance = float(logs.var(ddof=1)) if np.isfinite(logs).all() else math.inf
         spent = sum(outcome.steps for outcome in outcomes)
-        if variance <= 1:
+        if program.setup.is_taped and variance < math.inf:  # a larger trial would rival the run
+            needed = particles * min(variance, MOST_BELIEVED) / wanted
+        elif variance <= 1:
             needed = particles * variance / wanted
             # For precision alone, more replicates do as well as more particles.
             needed = min(needed, max(20_000, particles * variance / MAX_VARIANCE))

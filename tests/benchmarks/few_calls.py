@@ -70,7 +70,8 @@ def summary(method, runs_of, chosen, median=None, most=None):
 
 def figures():
     small = [problem for problem in problems() if len(problem["inputs"]) <= 10]
-    yield from summary("auto", lambda each: own_runs(each, "auto"), problems(), 3000, 50_000)
+    yield from summary("auto", lambda each: own_runs(each, "auto"), problems(), 20_000, 200_000)
+    yield from summary("mixture", lambda each: own_runs(each, "mixture"), problems(), 3000, 50_000)
     yield from summary("surrogate", lambda each: own_runs(each, "surrogate"), small, None, 300)
     with peer("openturns", "openturns_form_peer.py") as run:
         yield from summary("OpenTURNS", lambda each: run(json.dumps(each), SEEDS), problems())

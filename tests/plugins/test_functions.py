@@ -111,10 +111,11 @@ def test_a_mixture_weighs_its_draws_by_its_density():
     ],
     ids=["island", "sum", "rare-branch", "no-slope", "corner", "varying-length"],
 )
-def test_functions_against_exact_values(function, hit, exact, calls):
-    result = sk.estimate(function, hit=hit, **RUN)
+@pytest.mark.parametrize("method", ["mixture", slow("auto")])
+def test_functions_against_exact_values(function, hit, exact, calls, method):
+    result = sk.estimate(function, hit=hit, method=method, **RUN)
     assert_near(result, exact)
-    assert result.steps < calls
+    assert result.steps < (calls if method == "mixture" else 20_000)
 
 
 @pytest.mark.slow
@@ -128,7 +129,7 @@ def test_functions_against_exact_values(function, hit, exact, calls):
     ids=["twenty-regions", "curved", "round-the-origin"],
 )
 def test_many_draws(function, hit, exact):
-    result = sk.estimate(function, hit=hit, **RUN)
+    result = sk.estimate(function, hit=hit, method="mixture", **RUN)
     assert_near(result, exact)
     assert result.steps < 10_000
 
@@ -155,7 +156,7 @@ def test_a_mixture_that_cannot_fit_says_so():
     def coins(rng):
         return (rng.random(30) < 0.2).sum()
 
-    run = {"replicates": 4, "max_calls": 100_000, "seed": 1, "workers": 1}
+    run = {"method": "mixture", "replicates": 4, "max_calls": 100_000, "seed": 1, "workers": 1}
     assert "small-budget" in codes(sk.estimate(coins, hit="value >= 18", **run))
 
 
@@ -219,7 +220,9 @@ def matplotlib_axes():
     return Figure().add_subplot()
 
 
-@pytest.mark.parametrize(("method", "most"), [("auto", 2500), slow("surrogate", 300)])
+@pytest.mark.parametrize(
+    ("method", "most"), [("mixture", 2500), slow("auto", 20_000), slow("surrogate", 300)]
+)
 def test_steps_count_every_call_and_a_store_pays_for_none_twice(
     monkeypatch, tmp_path, method, most
 ):
@@ -255,7 +258,7 @@ def test_a_lone_hit_sets_no_upper_end(asked):
     result = sk.estimate(lambda rng: rng.normal(size=4).sum() / 2, hit="value > 4", **asked, **run)
     assert 0 < result.estimate < 1e-20
     assert result.interval[1] >= 1
-    assert repr(result).splitlines()[2].startswith("warning")
+    assert repr(result).splitlines()[2].startswith("verdict       doubtful")
     assert f"{result.steps} calls" in repr(result)
 
 

@@ -28,15 +28,17 @@ class Edge(NamedTuple):
     """Whether it was found with no slope, among so many normals that it may be far off."""
     may_be_narrow: bool = False
     """Whether only a climb found its region, so that its tangent plane says little."""
+    is_pruned: bool = False
+    """Whether it was found with no slope, by setting to 0 the normals that it does not need."""
 
     @property
     def point(self) -> np.ndarray:
         return self.direction * float(self.distance)  # type: ignore[no-any-return]
 
 
-def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> Edge | None:
+def descend(space: Space, edge: Edge, known: Sequence[Edge], furthest: float) -> Edge | None:
     """None if it leads to a `known` point. Beyond `furthest`, small gains end it."""
-    edge, has_slope = on_ray(space, hit), False
+    has_slope = False
     for _ in range(MOST_TURNS):
         if _is_known(edge, known):
             return None
@@ -57,7 +59,7 @@ def descend(space: Space, hit: Edge, known: Sequence[Edge], furthest: float) -> 
         if edge.distance - 3 * gain > furthest:
             break
     if not has_slope and space.size > 1:
-        edge = _pruned(space, edge)
+        edge = pruned(space, edge)
     return None if _is_known(edge, known) else edge
 
 
@@ -167,7 +169,7 @@ def _cornered(space: Space, edge: Edge, normal: np.ndarray, level: float) -> Edg
     return None
 
 
-def _pruned(space: Space, edge: Edge) -> Edge:
+def pruned(space: Space, edge: Edge) -> Edge:
     """With no slope to follow: set to 0 all the normals that the hit can do without."""
     groups = [np.argsort(np.abs(edge.direction))]
     while groups:
@@ -178,5 +180,5 @@ def _pruned(space: Space, edge: Edge) -> Edge:
         elif len(group) > 1:
             groups += np.array_split(group, 2)[::-1]
     return on_ray(space, edge, TOLERANCE)._replace(
-        is_blind=int(np.count_nonzero(edge.direction)) > 2
+        is_blind=int(np.count_nonzero(edge.direction)) > 2, is_pruned=True
     )

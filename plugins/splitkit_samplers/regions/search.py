@@ -118,7 +118,7 @@ class RegionSearch:
             return
         hit = climb(self.space, self._scores[self._hits].min(initial=math.inf), 5)
         if hit and not self._are_explained(hit.point[None])[0]:
-            edge = descend(self.space, hit, self.edges, self._furthest)
+            edge = descend(self.space, on_ray(self.space, hit), self.edges, self._furthest)
             if edge and not edge.is_blind:
                 self._add(edge._replace(may_be_narrow=True))
 
@@ -145,7 +145,7 @@ class RegionSearch:
             if not self._may_descend or (self._are_explained(seed.point[None])[0] and not anyway):
                 continue
             calls = self.space.calls
-            edge = descend(self.space, seed, self.edges, self._furthest)
+            edge = descend(self.space, on_ray(self.space, seed), self.edges, self._furthest)
             if edge is not None and edge.is_blind:
                 edge, self._wasted = None, self._wasted + 50 + self._size
             is_new = edge is not None and edge.distance < self._furthest

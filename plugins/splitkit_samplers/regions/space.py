@@ -7,6 +7,8 @@ import numpy as np
 import splitkit as sk
 
 PROBES, MORE_PROBES, MOST_NORMALS = 3, 16, 500
+OFFSET = 1e-4
+"""Of a point, so that no normal is 0 or equal to another, which a model may divide by."""
 
 
 class Values(NamedTuple):
@@ -25,8 +27,12 @@ class OutOfCalls(Exception):
 class Space:
     """Where the number of draws varies, it has room for far more than the usual call makes."""
 
-    def __init__(self, pilot: sk.Pilot) -> None:
+    layout: Any = None
+    """An `sk.Layout`, if the normals go by address."""
+
+    def __init__(self, pilot: sk.Pilot, avoids_origin: bool = False) -> None:
         self._pilot, self.rng, self.calls = pilot, pilot.rng, 0
+        self._avoids_origin = avoids_origin
         lengths = pilot.call(np.zeros((int(min(max(self.left / 4, 1), PROBES)), 0))).lengths
         size = lengths.max()
         if lengths.min() < size:
@@ -46,7 +52,9 @@ class Space:
         return self._values(points)
 
     def _values(self, points: np.ndarray) -> Values:
-        particles, hits, lengths = self._pilot.call(points, may_fail=True)
+        if self._avoids_origin:  # by the same amounts each time, so that slopes are not disturbed
+            points = points + OFFSET * np.sin(np.arange(1, self.size + 1) ** 2)
+        particles, hits, lengths = self._pilot.call(points, True, self.layout)
         scores = np.clip(self.scores_of(particles), -1e100, 1e100)  # so that they have differences
         return Values(scores, hits, lengths, particles.states)
 
@@ -55,4 +63,4 @@ class Space:
 
     def insist(self, point: np.ndarray) -> None:
         """Raise the error of a call that failed."""
-        self._pilot.call(point[None])
+        self._pilot.call(point[None], layout=self.layout)

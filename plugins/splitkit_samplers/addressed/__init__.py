@@ -1,0 +1,1 @@
+"""Fits a law for whole tapes by address, and checks it against the ladder."""

@@ -1,0 +1,118 @@
+"""Independent normals whose density is the true one times a step function.
+
+All the normals of a group share the function. That suits draws that act alike, of which any one may
+be huge or any few may fail, and no normal law can say that.
+"""
+
+import functools
+
+import attrs
+import numpy as np
+
+CELL = 0.05
+"""The width of a step, in standard deviations. Finer ones fit a threshold better, more slowly."""
+REACH = 14.0
+"""The cells cover the normals within this of 0, and the outer two all beyond."""
+CLEAR_GAIN = 5.0
+"""In log likelihood, for a further step. Less would fit noise."""
+PRIOR_HITS = 0.5
+"""The true law counts as so many hits. More guards better, and wastes calls."""
+FALL = 0.3
+"""The most that the function falls from cell to cell, since a threshold is only seen roughly."""
+_EDGES = np.linspace(-REACH, REACH, round(2 * REACH / CELL) + 1)
+CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
+_CELLS = len(CENTRES)
+
+
+@functools.cache
+def _tails() -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, the true chance of lying further out on its side, and of lying in it."""
+    from scipy.special import ndtr
+
+    ends = np.append(0, ndtr(_EDGES[1 : _CELLS // 2 + 1]))
+    further, within = ends[:-1], np.diff(ends)
+    return np.append(further, further[::-1]), np.append(within, within[::-1])
+
+
+def true_chances() -> np.ndarray:
+    return _tails()[1]
+
+
+def _cells(points: np.ndarray) -> np.ndarray:
+    return np.clip((points + REACH) / CELL, 0, _CELLS - 1).astype(np.intp)  # type: ignore[no-any-return]
+
+
+@attrs.frozen(eq=False)
+class StepLaw:
+    chances: np.ndarray
+    """Of the cells, with a row for each group. The first row is the true law."""
+    groups: np.ndarray
+    """Of each normal."""
+
+    @classmethod
+    def of(cls, chances: list[np.ndarray], groups: np.ndarray) -> "StepLaw":
+        """`groups` index `chances`, which need not sum to 1."""
+        table = np.array([true_chances(), *chances])
+        return cls(table / table.sum(axis=1, keepdims=True), groups + 1)
+
+    @property
+    def tied(self) -> np.ndarray:
+        return np.zeros(len(self.groups), bool)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        from scipy.special import ndtri
+
+        uniforms, cells = (
+            rng.random((count, len(self.groups))),
+            np.zeros((count, len(self.groups)), int),
+        )
+        for group in np.unique(self.groups):
+            own, ends = self.groups == group, self.chances[group].cumsum()
+            cells[:, own] = ends[:-1].searchsorted(uniforms[:, own], "right")
+        further, within = _tails()
+        tails = further[cells] + within[cells] * (1 - rng.random(cells.shape))
+        return np.copysign(ndtri(tails), CENTRES[cells])  # type: ignore[no-any-return]
+
+    def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
+        logs = np.log(self.chances / true_chances())[self.groups, _cells(points)]
+        return (logs if read is None else logs * read).sum(axis=1)  # type: ignore[no-any-return]
+
+
+def fitted(points: np.ndarray, counts: np.ndarray, groups: np.ndarray) -> StepLaw | None:
+    """Each point counts as so many independent hits. It is None if no step is clear."""
+    read, size = ~np.isnan(points), groups.max() + 1
+    places = (groups * _CELLS + _cells(np.nan_to_num(points)))[read]
+    each = np.broadcast_to(counts[:, None], points.shape)[read]
+    seen = np.bincount(places, each, size * _CELLS).reshape(size, _CELLS)
+    seen += (PRIOR_HITS * np.bincount(groups, minlength=size))[:, None] * true_chances()
+    chances, stepped = list[np.ndarray](), np.full(size, -1)
+    for group, masses in enumerate(seen):
+        if len(ends := _steps(masses, 0, _CELLS)) > 1:
+            stepped[group] = len(chances)
+            chances.append(_softened(masses, np.array([0, *ends])))
+    return StepLaw.of(chances, stepped[groups]) if chances else None
+
+
+def _steps(masses: np.ndarray, first: int, end: int) -> list[int]:
+    """The cells at which steps end. It splits where that gains most, as a decision tree does."""
+    if end - first < 2:
+        return [end]
+    seen, true = masses[first:end], true_chances()[first:end]
+    below = _fit(seen.cumsum(), true.cumsum())
+    above = _fit(seen[::-1].cumsum(), true[::-1].cumsum())[::-1]
+    gains = below[:-1] + above[1:] - below[-1]
+    if gains[best := int(gains.argmax())] < CLEAR_GAIN:
+        return [end]
+    return _steps(masses, first, first + best + 1) + _steps(masses, first + best + 1, end)
+
+
+def _fit(seen: np.ndarray, true: np.ndarray) -> np.ndarray:
+    return seen * np.log(seen / true)  # type: ignore[no-any-return]
+
+
+def _softened(masses: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    ratios = np.add.reduceat(masses, ends[:-1]) / np.add.reduceat(true_chances(), ends[:-1])
+    logs, slope = np.log(ratios).repeat(np.diff(ends)), np.log(FALL) * np.arange(_CELLS)
+    rightward = np.maximum.accumulate(logs - slope) + slope
+    leftward = (np.maximum.accumulate(logs[::-1] - slope) + slope)[::-1]
+    return np.exp(np.maximum(rightward, leftward)) * true_chances()  # type: ignore[no-any-return]

@@ -1,0 +1,227 @@
+"""The ladder, the fitted law that it checks, and the verdict."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import splitkit as sk
+from checks import assert_near, codes
+from splitkit_levels import Ladder
+from splitkit_samplers.addressed import steps
+
+RUN = {"rel_error": 0.1, "seed": 1, "workers": 1}
+
+
+def slow(*values, id):
+    return pytest.param(*values, marks=pytest.mark.slow, id=id)
+
+
+def some_normals(rng):
+    return sum(rng.normal() for _ in range(rng.integers(1, 4))) + (rng.random(2) < 0.3).sum()
+
+
+SOME_NORMALS = sum(
+    stats.binom.pmf(k, 2, 0.3) * special.ndtr((k - 3) / math.sqrt(n)) / 3
+    for n in (1, 2, 3)
+    for k in range(3)
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"shares": (0, 1, 3)},
+        {"floors": (1.5,), "heat": 0.5, "widths": (2.5, 1.5)},
+    ],
+    ids=["cold", "swaps", "hot"],
+)
+def test_the_ladder_is_unbiased_with_few_chains(changes):
+    stages = {"steps": (4, 3, 3), "sizes": (0.6,) * 3, "redraws": (0.4,) * 3}
+    ladder = Ladder(**{"floors": (1.0, 2.0), "widths": (1.0,), **stages} | changes)
+    size = {"particles": 3, "replicates": 600, "seed": 1, "workers": 1}
+    result = sk.estimate(some_normals, hit="value > 3", method="subset", levels=ladder, **size)
+    assert_near(result, SOME_NORMALS, 0.08)
+
+
+@pytest.mark.slow
+def test_chains_are_longer_where_scores_tie():
+    result = sk.estimate(
+        lambda rng: (rng.random(20) < 0.005).sum(), hit="value >= 3", method="subset", **RUN
+    )
+    assert_near(result, stats.binom.sf(2, 20, 0.005), 0.1)
+    assert result.parts["levels"]["floors"] == [1, 2]
+    assert max(result.parts["levels"]["steps"]) > 6
+    assert result.verdict == "unchecked"
+
+
+@pytest.mark.slow
+def test_a_flat_score_is_climbed_under_a_hot_law():
+    result = sk.estimate(
+        lambda rng: rng.normal(size=4).sum() > 10, hit="value", method="subset", **RUN
+    )
+    assert_near(result, special.ndtr(-5), 0.1)
+    assert result.parts["levels"]["widths"][0] == 3
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"floors": [1.0]}, "as many `steps`"),
+        ({"widths": [1.0], "steps": [2], "sizes": [3.0], "redraws": [0.1]}, "size"),
+        ({"widths": [-1.0], "steps": [2], "sizes": [1.0], "redraws": [0.1]}, "width above 0"),
+    ],
+)
+def test_stages_that_make_no_sense_are_refused(given, words):
+    with pytest.raises(sk.InputError, match=words):
+        Ladder(**given)
+
+
+def test_a_step_law_draws_by_the_density_that_it_reports():
+    rng = np.random.default_rng(1)
+    hits = rng.standard_normal((200, 5))
+    hits[np.arange(200), rng.integers(5, size=200)] = stats.truncnorm.rvs(
+        6, 9, size=200, random_state=rng
+    )
+    law = steps.fitted(hits, np.ones(200), np.zeros(5, int))
+    points = law.draw(rng, 20_000)
+    weights = np.exp(-law.log_ratio(points)) * (points.max(axis=1) > 6)
+    assert abs(weights.mean() - 5 * special.ndtr(-6)) < 4 * stats.sem(weights) < weights.mean() / 10
+
+
+def test_the_weight_of_a_call_leaves_out_the_normals_that_it_did_not_read():
+    law = sk.Mixture([sk.Gaussian(np.array([1.0, 2.0]), np.array([2.0, 0.5]))], np.ones(1))
+    ratio = stats.norm.pdf(0.3, 1, 2) / stats.norm.pdf(0.3)
+    found = law.log_ratio(np.array([[0.3, 9.0]]), np.array([[True, False]]))
+    assert found == pytest.approx(math.log(ratio))
+
+
+CHANCES = np.geomspace(1e-4, 1e-2, 18).reshape(3, 6).T
+
+
+def one_of_many(rng):
+    return rng.normal(size=200).max()
+
+
+def cut_sets(rng):
+    return (rng.random(CHANCES.shape) < CHANCES).all(axis=1).any()
+
+
+def hidden_jump(rng):
+    """The score leads away from most of the chance."""
+    return rng.normal(size=100).sum() / 10 + 20 * (rng.random(50) < 1e-8).any()
+
+
+def pairs(rng):
+    """There are 190 regions, and all are as likely."""
+    return np.sort(rng.normal(size=20))[-2:].min()
+
+
+@pytest.mark.parametrize(
+    ("function", "hit", "exact"),
+    [
+        pytest.param(one_of_many, "value > 6", 200 * special.ndtr(-6), id="one-of-many"),
+        slow(cut_sets, "value", CHANCES.prod(axis=1).sum(), id="cut-sets"),
+        slow(hidden_jump, "value > 5", special.ndtr(-5) + 5e-7, id="hidden-jump"),
+        slow(pairs, "value > 4", stats.binom.sf(1, 20, special.ndtr(-4)), id="pairs"),
+        slow(
+            lambda rng: abs(rng.normal(size=900).sum()),
+            "value > 150",
+            2 * special.ndtr(-5),
+            id="two-sides",
+        ),
+        slow(
+            lambda rng: rng.exponential(size=rng.poisson(3)).sum(),
+            "value > 30",
+            sum(stats.poisson.pmf(n, 3) * stats.gamma.sf(30, n) for n in range(1, 60)),
+            id="varying-count",
+        ),
+    ],
+)
+def test_the_default_finds_every_way_and_says_that_it_was_checked(function, hit, exact):
+    result = sk.estimate(function, hit=hit, **RUN)
+    assert_near(result, exact, 0.1)
+    assert result.verdict == "checked"
+
+
+@pytest.mark.slow
+def test_the_ladder_answers_where_no_law_fits():
+    def ring(rng):
+        return abs(math.hypot(*rng.normal(size=2)) - 1)
+
+    result = sk.estimate(ring, hit="value < 1e-5", **RUN | {"rel_error": 0.2})
+    assert_near(result, 2e-5 * math.exp(-0.5), 0.2)
+    assert result.parts["levels"]["use"] == "ladder"
+
+
+@pytest.mark.parametrize("budget", [{}, {"max_calls": 2000}])
+def test_no_call_is_made_at_a_point_of_chance_zero(budget):
+    zeros = []
+
+    def ratio(rng):
+        x = rng.normal(size=3)
+        zeros.extend(x[x == 0])
+        return x[0] > 4
+
+    sk.estimate(ratio, hit="value", **RUN, **budget)
+    assert not zeros
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [
+        ({}, "checked"),
+        ({"method": "mixture"}, "unchecked"),
+        ({"max_calls": 3000}, "unchecked"),
+        ({"method": "monte-carlo", "max_calls": 100}, "doubtful"),
+    ],
+)
+def test_the_verdict_stands_beside_the_number_and_is_stored(tmp_path, options, verdict):
+    result = sk.estimate(
+        lambda rng: rng.normal(), hit="value > 3.5", **RUN, **options, out=tmp_path
+    )
+    assert result.verdict == sk.load(tmp_path).verdict == verdict
+    assert json.loads((tmp_path / "results.json").read_text())["results"][0]["verdict"] == verdict
+    assert f"verdict       {verdict}" in repr(result).split("\nwarning")[0]
+    assert f"{verdict}: " in result._repr_html_()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("asked", "verdict"),
+    [
+        ({"hit": "x >= 12"}, "exact"),
+        ({"hit": "x >= 12", "method": "fixed-effort"}, "unchecked"),
+        ({"hit": "x >= 12", "method": "fixed-effort", "second_opinion": True}, "checked"),
+    ],
+)
+def test_the_verdict_of_a_model_with_steps(asked, verdict):
+    assert sk.estimate("walk", stop="x <= 0", **asked, **RUN).verdict == verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"quantile": {"of": "value", "tail": 1e-6}},
+        {"mean": "value", "hit": "value > 5"},
+        {"sensitivity": "sd", "hit": "value > 5"},
+    ],
+    ids=["quantile", "mean", "sensitivity"],
+)
+def test_other_questions_are_checked_too(asked):
+    def worst(rng, sd=1.0):
+        return sd * rng.normal(size=100).max()
+
+    result = sk.estimate(worst, **asked, **RUN)
+    found, exact = {
+        "quantile": lambda: (result, -special.ndtri(1e-8)),
+        "mean": lambda: (result, 100 * stats.norm.pdf(5)),
+        "sensitivity": lambda: (result.sensitivities["sd"], 500 * stats.norm.pdf(5)),
+    }[next(iter(asked))]()
+    assert abs(found.estimate - exact) < 4 * found.std_error < 0.6 * exact
+    assert (result.verdict, codes(result)) == ("checked", set())

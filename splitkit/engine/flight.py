@@ -22,14 +22,14 @@ from splitkit.engine.backends.python.primitives import (
     rarely,
 )
 from splitkit.engine.faults import fault_error, runaway_error
-from splitkit.engine.propagation.steps import soonest_end, step_until_event
+from splitkit.engine.propagation.steps import step_until_event
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
-from splitkit.engine.truncation import SPLIT, fail
+from splitkit.engine.truncation import KEPT, SPLIT, fail
 
 _LARGEST = sys.float_info.max
 
@@ -171,13 +171,15 @@ def fly(parts: Any, flight: Flight) -> None:
     """
     wave, births = flight.wave, open_stream(flight.births)
     row, track = blank(wave.rows[0]), blank(wave.tracks[0])
-    particle, soonest = Particle(row, track, row["memo"]), soonest_end(wave)
+    particle = Particle(row, track, row["memo"])
     _begin(flight)
     while _launch(parts.rule, flight, particle, births):
         while _goes_on(parts.rule, flight, particle):
             is_over = False
             while not is_over:
-                is_over = step_until_event(parts, wave, 0, row, track, row["state"], soonest)
+                observed = flight, particle
+                is_over = step_until_event(parts, wave, 0, row, track, row["state"], observed)
+                is_over |= parts.rule.hears_steps()
                 if rarely(wave.steps >= wave.next_watch):
                     wave.watch()
     close_stream(births, flight.births)
@@ -235,7 +237,7 @@ def _launch(rule: Any, flight: Flight, particle: Particle, births: Any) -> bool:
     row["parent"], row["log_weight"] = parent, flight.log_weights[parent]
     track["steps_left"], track["previous_score"] = flight.max_steps, math.nan
     track["record"], track["output"] = -_LARGEST if flight.keep else math.inf, -1
-    track["start_level"], track["shares_objects"] = row["level"], True
+    track["start_level"], track["shares_objects"], track["copies"] = row["level"], True, KEPT
     branch(track["stream"], births)
     rule.launched(flight, particle, child, all_copies[parent], births)
     return True

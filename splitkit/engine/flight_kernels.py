@@ -13,7 +13,7 @@ from splitkit.engine.propagation import steps, tracing
 from splitkit.engine.propagation.scalar import source_of
 from splitkit.engine.propagation.wave import Wave
 from splitkit.engine.shared import Routine
-from splitkit.engine.truncation import AtLevels, AtSteps, WithoutRule
+from splitkit.engine.truncation import AtLevels, AtSteps, WithinSteps, WithoutRule
 from splitkit.introspection.members import around, members_of
 from splitkit.parts import truncation
 
@@ -35,8 +35,8 @@ class FlightKernels:
     ) -> None:
         hooks, members = truncation.hooks_of(rule), members_of(rule, truncation.HOOKS)[0]
         kind = AtSteps if "stepped" in hooks else AtLevels
-        self._mover = steps.SteppingOnce if kind is AtSteps else steps.Stepping
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
+        self._observer = around(WithinSteps, rule=members) if kind is AtSteps else None
         self._row, self._backend, self._process = row, backend, process
         source = KernelSource(flight.fly_in_waves, flight.Flight, self._rule, {"memo": row["memo"]})
         self._general = self._chosen = backend.kernel(source)
@@ -54,10 +54,13 @@ class FlightKernels:
         if self._process is None or self.legs[0] < self._next_look:
             return
         leg = source_of(
-            flight.fly, Wave, self._process, "step", mover=self._mover, trail=tracing.NoTrail
+            flight.fly, Wave, self._process, "step", mover=steps.Stepping, trail=tracing.NoTrail
         )
         dtypes = {**leg.dtypes, "row": self._row, "memo": self._row["memo"]}
-        source = KernelSource(flight.fly, flight.Flight, {**leg.parts, **self._rule}, dtypes)
+        parts = {**leg.parts, **self._rule}
+        if self._observer and not self._process.weighted:  # whose weight the row lags behind
+            parts["rule"] = parts["observer"] = self._observer
+        source = KernelSource(flight.fly, flight.Flight, parts, dtypes)
         if self.legs[0] < LEGS_TO_COMPILE and not self._backend.has_compiled(source):
             self._next_look = LEGS_TO_COMPILE
             return

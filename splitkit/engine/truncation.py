@@ -34,6 +34,9 @@ MAX_COPIES_PER_PLACE = 100
 class WithoutRule:
     """For a rule that has no hooks."""
 
+    def hears_steps(self) -> bool:
+        return False
+
     def launches_copy(self, flight: Any, particle: Any) -> bool:
         """Fill in the particle as the next copy of one that was split, if any is waiting."""
         return False
@@ -89,7 +92,7 @@ class AtLevels(WithoutRule):
             direction = _next_crossing(flight, row)
             if not direction:
                 break
-            threshold = int(row["level"]) - (direction < 0)
+            threshold = np.int64(row["level"]) - (direction < 0)
             row["level"] += direction
             news = row["score"], threshold, direction > 0, True
             copies = _obey(flight, row, _tell(self.rule.crossed, flight, particle, memo, news, rng))
@@ -105,30 +108,53 @@ class AtLevels(WithoutRule):
         return KEPT
 
     def band(self, flight: Any, particle: Any) -> tuple[float, float]:
-        lowest = highest = int(particle.row["level"])
+        lowest = highest = np.int64(particle.row["level"])
         if flight.trusts_quiet_levels:
             memo, news = view(particle.memo), (particle.row["score"], -1, True, True)
             below, above = _tell(self.rule.quiet_levels, flight, particle, memo, news)
             lowest, highest = max(min(int(below), lowest), 0), max(int(above), highest)
-        edges = flight.edges
-        return edges[lowest], edges[highest + 1] if highest < flight.ceiling else math.inf
+        return _edges_of(flight, lowest, highest)
 
 
 @attrs.frozen
 class AtSteps(AtLevels):
     """For a rule that hears of every step too."""
 
+    def hears_steps(self) -> bool:
+        return True
+
     def tell_of_step(self, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
-        previous = particle.track["previous_score"]
-        particle.track["previous_score"] = math.nan
-        if previous != previous or particle.row["ending"] == FINISHED:
-            return KEPT
-        answer = _tell(self.rule.stepped, flight, particle, memo, (previous, -1, True, True), rng)
-        return _obey(flight, particle.row, answer)
+        return _tell_of_step(self.rule, flight, particle, memo, rng)
 
     def band(self, flight: Any, particle: Any) -> tuple[float, float]:
         particle.track["previous_score"] = particle.row["score"]
         return math.inf, -math.inf
+
+
+@attrs.frozen
+class WithinSteps(AtSteps):
+    """As `AtSteps`, but also an observer of the particle loop, which need not end at each step."""
+
+    def lets_pass(self, observed: Any, score: float, rng: Any) -> bool:
+        """Tell of a step that crossed no threshold. Whether the particle goes on as itself."""
+        flight, particle = observed
+        row, track = particle.row, particle.track
+        row["score"], news = score, (track["previous_score"], -1, True, True)
+        answer = _tell(self.rule.stepped, flight, particle, particle.memo, news, rng)
+        track["previous_score"], track["copies"] = score, _obey(flight, row, answer)
+        return bool(track["copies"] == KEPT)
+
+    def tell_of_step(self, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
+        copies, particle.track["copies"] = particle.track["copies"], KEPT
+        if copies == KEPT:
+            return _tell_of_step(self.rule, flight, particle, memo, rng)
+        particle.track["previous_score"] = math.nan
+        return int(copies)
+
+    def band(self, flight: Any, particle: Any) -> tuple[float, float]:
+        particle.track["previous_score"] = particle.row["score"]
+        level = np.int64(particle.row["level"])
+        return _edges_of(flight, level, level)
 
 
 def fail(flight: Any, row: Any, fault: int) -> None:
@@ -137,9 +163,22 @@ def fail(flight: Any, row: Any, fault: int) -> None:
     flight.fail()
 
 
+def _tell_of_step(rule: Any, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
+    previous, particle.track["previous_score"] = particle.track["previous_score"], math.nan
+    if previous != previous or particle.row["ending"] == FINISHED:
+        return KEPT
+    answer = _tell(rule.stepped, flight, particle, memo, (previous, -1, True, True), rng)
+    return _obey(flight, particle.row, answer)
+
+
+def _edges_of(flight: Any, lowest: Any, highest: Any) -> tuple[float, float]:
+    edges = flight.edges
+    return edges[lowest], edges[highest + 1] if highest < flight.ceiling else math.inf
+
+
 def _next_crossing(flight: Any, row: Any) -> int:
     """The direction of the next that is still to be told, or 0."""
-    level, score, edges = int(row["level"]), row["score"], flight.edges
+    level, score, edges = np.int64(row["level"]), row["score"], flight.edges
     if level < flight.ceiling and score >= edges[level + 1]:
         return 1
     return -1 if score < edges[level] else 0

@@ -84,9 +84,11 @@ def steps():
         functools.partial(bare_seconds, functools.partial(Counter().advance, rng), 100_000),
     )
     yield Figure("black box: µs added to a step", (whole - bare) * 1e6, at_most=3)
+    # Enough replicates for the one that is made twice, as a check, to have its lasting share.
+    run = with_hits(1000) | {"particles": 10_000, "replicates": 12}
     for model in (BrownianBatch(), PendulumBatch()):
         whole, bare = in_turns(
-            functools.partial(seconds_per_step, model=model, **with_hits(1000), particles=10_000),
+            functools.partial(seconds_per_step, model=model, **run),
             functools.partial(
                 bare_seconds, functools.partial(model.step, Arrays(10_000), rng), 1000
             ),

@@ -44,7 +44,10 @@ class SteppedWave(Wave):
 
 
 @attrs.frozen
-class _AlreadyStepped(steps.SteppingOnce):
+class _AlreadyStepped:
+    def longest_leg(self) -> int:
+        return 1
+
     def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
         load(s, wave.stepped[wave.cursor])
 
@@ -84,7 +87,7 @@ def _accept_step(parts: Any, wave: Any) -> None:
     if wave.quiet_steps:
         row["score"] = parts.importance.score(s, parts.model)
     store(wave.states[slot], s)
-    steps.step_until_event(parts, wave, slot, row, track, wave.states[slot], wave.soonest)
+    steps.step_until_event(parts, wave, slot, row, track, wave.states[slot])
     track["steps_left"] -= wave.quiet_steps
     wave.steps += wave.quiet_steps
     wave.cursor += 1

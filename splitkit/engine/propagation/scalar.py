@@ -84,6 +84,7 @@ def source_of(
 ) -> KernelSource:
     """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
     own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
+    own["observer"] = steps.Unobserved
     parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
     parts["draws"] = around(draws, *[process.time_field] * (draws is SteeredDraws))
     return KernelSource(function, work, parts, {"state": process.state})

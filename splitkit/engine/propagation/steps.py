@@ -30,8 +30,7 @@ _LARGEST = sys.float_info.max
 def take_leg(parts: Any, wave: Any) -> None:
     """Step until something happens. Only then does the cursor move on."""
     slot = wave.order[wave.cursor]
-    row, track, state = wave.rows[slot], wave.tracks[slot], wave.states[slot]
-    if step_until_event(parts, wave, slot, row, track, state, soonest_end(wave)):
+    if step_until_event(parts, wave, slot, wave.rows[slot], wave.tracks[slot], wave.states[slot]):
         wave.cursor += 1
 
 
@@ -41,7 +40,7 @@ def soonest_end(wave: Any) -> float:
 
 
 def step_until_event(
-    parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any, soonest: float
+    parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any, observed: Any = None
 ) -> bool:
     """The particle loop. It returns whether something happened, or it only paused."""
     model, event, trail = parts.model, parts.event, parts.trail
@@ -50,6 +49,7 @@ def step_until_event(
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
     rng = parts.draws.open(stream, wave, slot)
     score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
+    soonest = soonest_end(wave)
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
     most = max(min(most, parts.mover.longest_leg(), wave.next_watch - wave.steps), 1)
     mark, node = trail.next_mark(s, wave), row["trail"]
@@ -73,7 +73,7 @@ def step_until_event(
         score, ending = float(value), event.test(s, model)
         if ending or rarely(not is_below(value, high)) or rarely(is_below(value, low)):
             break
-        if rarely(made >= most):
+        if rarely(made >= most) or rarely(not parts.observer.lets_pass(observed, score, stream)):
             break
     ending = event.conclude(s, model, ending, horizon)
     log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)
@@ -161,11 +161,10 @@ class Stepping:
 
 
 @attrs.frozen
-class SteppingOnce(Stepping):
-    """For a rule that hears of every step. The compiler then drops the loop."""
-
-    def longest_leg(self) -> int:
-        return 1
+class Unobserved:
+    def lets_pass(self, observed: Any, score: float, rng: Any) -> bool:
+        """Whether the loop goes on after a step at which nothing else happened."""
+        return True
 
 
 @attrs.frozen

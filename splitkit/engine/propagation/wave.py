@@ -20,6 +20,7 @@ TRACK = np.dtype(
         ("high", float),
         ("steps_left", np.int64),
         ("previous_score", float),  # before its last step, or NaN if that has been dealt with
+        ("copies", np.int64),  # as the rule answered within the particle loop
         ("record", float),  # the lowest score that would be a new maximum
         ("output", np.int32),  # where its last record went, or -1
         ("start_level", np.int16),

@@ -22,7 +22,7 @@ from splitkit.engine.backends.python.primitives import (
     rarely,
 )
 from splitkit.engine.faults import fault_error, runaway_error
-from splitkit.engine.propagation.steps import step_until_event
+from splitkit.engine.propagation.steps import ends_of, step_until_event
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
@@ -31,6 +31,8 @@ from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
 from splitkit.engine.truncation import KEPT, SPLIT, fail
 
+FIRST_SPLIT_BYTES = 2**14
+"""Room that few stages outgrow, and that costs nothing to set aside."""
 _LARGEST = sys.float_info.max
 
 
@@ -126,8 +128,10 @@ class Flight(Shared):
     culprit: Rows
 
     def __init__(self, setup: Setup, row: np.dtype[np.void], **fields: Any) -> None:
-        super().__init__(culprit=np.empty(1, row), split_rows=np.empty(1, row), **fields)
-        self.setup, self.split_tracks, self.splits = setup, np.empty(1, TRACK), np.empty(1, SPLIT)
+        super().__init__(culprit=np.empty(1, row), **fields)
+        self.setup, room = setup, max(min(FIRST_SPLIT_BYTES // row.itemsize, 64), 1)
+        self.split_rows, self.split_tracks = np.empty(room, row), np.empty(room, TRACK)
+        self.splits = np.empty(room, SPLIT)
 
     def make_room(self) -> None:
         if self.keep == _ARRIVALS and self.output_count > self.max_population:
@@ -157,8 +161,7 @@ class Flight(Shared):
         yield self.wave.rows.take(self.wave.order[: self.wave.count])
 
 
-def aim(flight: Flight, orders: Any) -> None:
-    """`orders` has the fields of `Orders`."""
+def aim(flight: Flight, orders: Orders) -> None:
     flight.end_score, flight.wave.end_time = orders.end_score, orders.end_time
     flight.ceiling, flight.end_level = orders.ceiling, orders.end_level
     flight.born_at = orders.born_at
@@ -171,14 +174,14 @@ def fly(parts: Any, flight: Flight) -> None:
     """
     wave, births = flight.wave, open_stream(flight.births)
     row, track = blank(wave.rows[0]), blank(wave.tracks[0])
-    particle = Particle(row, track, row["memo"])
+    particle, ends = Particle(row, track, row["memo"]), ends_of(wave)
     _begin(flight)
     while _launch(parts.rule, flight, particle, births):
         while _goes_on(parts.rule, flight, particle):
             is_over = False
             while not is_over:
                 observed = flight, particle
-                is_over = step_until_event(parts, wave, 0, row, track, row["state"], observed)
+                is_over = step_until_event(parts, wave, 0, row, track, row["state"], ends, observed)
                 is_over |= parts.rule.hears_steps()
                 if rarely(wave.steps >= wave.next_watch):
                     wave.watch()

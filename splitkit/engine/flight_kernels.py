@@ -14,7 +14,7 @@ from splitkit.engine.propagation.scalar import source_of
 from splitkit.engine.propagation.wave import Wave
 from splitkit.engine.shared import Routine
 from splitkit.engine.truncation import AtLevels, AtSteps, WithinSteps, WithoutRule
-from splitkit.introspection.members import around, members_of
+from splitkit.introspection.members import Members, around, members_of
 from splitkit.parts import truncation
 
 LEGS_TO_LOAD = 20_000
@@ -36,7 +36,7 @@ class FlightKernels:
         hooks, members = truncation.hooks_of(rule), members_of(rule, truncation.HOOKS)[0]
         kind = AtSteps if "stepped" in hooks else AtLevels
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
-        self._observer = around(WithinSteps, rule=members) if kind is AtSteps else None
+        self._observer = _observer_for(rule, members) if kind is AtSteps else None
         self._row, self._backend, self._process = row, backend, process
         source = KernelSource(flight.fly_in_waves, flight.Flight, self._rule, {"memo": row["memo"]})
         self._general = self._chosen = backend.kernel(source)
@@ -72,3 +72,8 @@ class FlightKernels:
         self._chosen = self._general
         work.take_back()
         self._general(work)
+
+
+def _observer_for(rule: truncation.TruncationRule, members: Members) -> Members:
+    reads_level = "level" in members_of(rule, ["born", "stepped"])[1].names
+    return around(WithinSteps, reads_level or "crossed" in truncation.hooks_of(rule), rule=members)

@@ -33,6 +33,8 @@ class Selector(Shared):
     """Whether each arrival is to be its own only child: they have just started, or been moved."""
     log_unit: float
     """The log of the mean weight at the start of their stage, and afterwards of the children."""
+    log_total: float
+    """Of the arrivals' weights, or NaN if that is not known yet."""
     first_threshold: int
     last_threshold: int
     """Those from the first to before the last were reached since the last selection."""
@@ -55,6 +57,7 @@ class Selector(Shared):
 
     def __init__(self, setup: Setup, evaluate: Callable[..., np.ndarray], **fields: Any) -> None:
         super().__init__(particles=setup.particles, cap=setup.population_cap, **fields)
+        self.log_total = math.nan
         self.scheme, self.evaluate, self.log_fitness = setup.resampling, evaluate, NO_FITNESS
         self.make_room()
 
@@ -82,10 +85,12 @@ class Selector(Shared):
 def select(parts: Any, selector: Selector) -> None:
     if selector.count > len(selector.copies):
         selector.make_room()
-    log_total = _fill_weights(selector, False)
+    has_fitness, log_total = len(selector.log_fitness) > 0, selector.log_total
+    if not has_fitness or log_total != log_total:
+        log_total = _fill_weights(selector, False)
     selector.mass = math.exp(min(log_total - selector.log_unit, 700.0))
-    selector.size = 0
-    if len(selector.log_fitness) and _fill_weights(selector, True) == -math.inf:
+    selector.size, selector.log_total = 0, math.nan
+    if has_fitness and _fill_weights(selector, True) == -math.inf:
         _give_each(selector, 0)
         return
     if selector.are_selected:
@@ -101,11 +106,11 @@ def select(parts: Any, selector: Selector) -> None:
 def _fill_weights(selector: Selector, with_fitness: bool) -> float:
     """Scale them to sum to 1, and return the log of their sum."""
     arrivals, fitness, weights = selector.arrivals, selector.log_fitness, selector.weights
-    count, top = selector.count, -math.inf
+    count, top, bottom = selector.count, -math.inf, math.inf
     for index in range(count):
-        weights[index] = arrivals[index]["log_weight"] + (fitness[index] if with_fitness else 0.0)
-        top = max(top, weights[index])
-        selector.biased |= bool(weights[index] == -math.inf)
+        log_weight = arrivals[index]["log_weight"] + (fitness[index] if with_fitness else 0.0)
+        weights[index], top, bottom = log_weight, max(top, log_weight), min(bottom, log_weight)
+    selector.biased |= bool(bottom == -math.inf)
     if top == -math.inf:
         return top
     total, last, weight = 0.0, top, 1.0

@@ -228,10 +228,11 @@ class Simulation:
 
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
         """Each with a stream of its own, and a band that holds every score."""
-        tracks, rng = np.zeros(count, TRACK), open_stream(self.streams.births)
+        first, rng = np.zeros(1, TRACK), open_stream(self.streams.births)
+        first["stream"][:, 3] = 1
+        first["low"], first["high"], first["steps_left"] = -math.inf, math.inf, steps
+        tracks = first.repeat(count)
         tracks["stream"][:, :3] = rng.bit_generator.random_raw((count, 3))
-        tracks["stream"][:, 3] = 1
-        tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, steps
         close_stream(rng, self.streams.births)
         return tracks
 

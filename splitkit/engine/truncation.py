@@ -57,7 +57,7 @@ class WithoutRule:
 class AtLevels(WithoutRule):
     """For a rule that hears of crossings."""
 
-    rule: Any
+    rule: Any = attrs.field(kw_only=True)
 
     def launches_copy(self, flight: Any, particle: Any) -> bool:
         if not flight.split_count:
@@ -135,14 +135,21 @@ class AtSteps(AtLevels):
 class WithinSteps(AtSteps):
     """As `AtSteps`, but also an observer of the particle loop, which need not end at each step."""
 
+    follows_levels: bool
+    """If the rule takes no notice of them, the level is brought up to date when the loop ends."""
+
     def lets_pass(self, observed: Any, score: float, rng: Any) -> bool:
-        """Tell of a step that crossed no threshold. Whether the particle goes on as itself."""
+        """Tell of a step within the band. Whether the particle goes on as itself."""
         flight, particle = observed
         row, track = particle.row, particle.track
         row["score"], news = score, (track["previous_score"], -1, True, True)
         answer = _tell(self.rule.stepped, flight, particle, particle.memo, news, rng)
-        track["previous_score"], track["copies"] = score, _obey(flight, row, answer)
-        return bool(track["copies"] == KEPT)
+        if rarely(answer[0] != 1 or answer[1] != 1):
+            track["copies"] = _obey(flight, row, answer)
+            if track["copies"] != KEPT:
+                return False
+        track["previous_score"] = score
+        return True
 
     def tell_of_step(self, flight: Any, particle: Any, memo: Any, rng: Any) -> int:
         copies, particle.track["copies"] = particle.track["copies"], KEPT
@@ -154,7 +161,7 @@ class WithinSteps(AtSteps):
     def band(self, flight: Any, particle: Any) -> tuple[float, float]:
         particle.track["previous_score"] = particle.row["score"]
         level = np.int64(particle.row["level"])
-        return _edges_of(flight, level, level)
+        return _edges_of(flight, level, level) if self.follows_levels else (-math.inf, math.inf)
 
 
 def fail(flight: Any, row: Any, fault: int) -> None:

@@ -40,7 +40,6 @@ class SteppedWave(Wave):
     is_last_step: bool
     moving: int
     """How many of those before the cursor go on."""
-    soonest: float
 
 
 @attrs.frozen
@@ -54,7 +53,7 @@ class _AlreadyStepped:
 
 def _pass_quiet_steps(parts: Any, wave: Any) -> None:
     """Move those to whom nothing happened to the front, up to the first to whom something did."""
-    model, event, horizon, soonest = parts.model, parts.event, wave.horizon, wave.soonest
+    model, event, (soonest, horizon) = parts.model, parts.event, steps.ends_of(wave)
     stepped, previous, bands, order = wave.stepped, wave.previous, wave.bands, wave.order
     s, before = blank(wave.spare[0]), blank(wave.spare[1])
     moving = wave.moving
@@ -87,7 +86,7 @@ def _accept_step(parts: Any, wave: Any) -> None:
     if wave.quiet_steps:
         row["score"] = parts.importance.score(s, parts.model)
     store(wave.states[slot], s)
-    steps.step_until_event(parts, wave, slot, row, track, wave.states[slot])
+    steps.step_until_event(parts, wave, slot, row, track, wave.states[slot], steps.ends_of(wave))
     track["steps_left"] -= wave.quiet_steps
     wave.steps += wave.quiet_steps
     wave.cursor += 1
@@ -117,7 +116,7 @@ class BatchPropagator:
         order = wave.order[wave.cursor : wave.count].copy()
         batch = SteppedWave(wave.rows, wave.tracks, wave.pace, wave.on_watch, order, like=wave)
         batch.stepped, batch.bands = wave.states[order], np.empty(len(order), BAND)
-        batch.previous, batch.soonest = np.empty_like(batch.stepped), steps.soonest_end(wave)
+        batch.previous = np.empty_like(batch.stepped)
         for name in ("low", "high"):
             batch.bands[name] = wave.tracks[name][order]
         # A trail must see every step.

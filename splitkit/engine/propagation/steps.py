@@ -30,17 +30,26 @@ _LARGEST = sys.float_info.max
 def take_leg(parts: Any, wave: Any) -> None:
     """Step until something happens. Only then does the cursor move on."""
     slot = wave.order[wave.cursor]
-    if step_until_event(parts, wave, slot, wave.rows[slot], wave.tracks[slot], wave.states[slot]):
+    row, track, state = wave.rows[slot], wave.tracks[slot], wave.states[slot]
+    if step_until_event(parts, wave, slot, row, track, state, ends_of(wave)):
         wave.cursor += 1
 
 
-def soonest_end(wave: Any) -> float:
-    """The time from which on a step may be a particle's last."""
-    return float(min(wave.end_time - slack(wave.end_time), wave.horizon - slack(wave.horizon)))
+def ends_of(wave: Any) -> tuple[float, float]:
+    """The time from which on a step may be a particle's last, and the horizon."""
+    end_time, horizon = wave.end_time, wave.horizon
+    return min(end_time - slack(end_time), horizon - slack(horizon)), horizon
 
 
 def step_until_event(
-    parts: Any, wave: Any, slot: int, row: Any, track: Any, state: Any, observed: Any = None
+    parts: Any,
+    wave: Any,
+    slot: int,
+    row: Any,
+    track: Any,
+    state: Any,
+    ends: Any,
+    observed: Any = None,
 ) -> bool:
     """The particle loop. It returns whether something happened, or it only paused."""
     model, event, trail = parts.model, parts.event, parts.trail
@@ -48,8 +57,7 @@ def step_until_event(
     load(s, state)
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
     rng = parts.draws.open(stream, wave, slot)
-    score, low, high, horizon = row["score"], track["low"], track["high"], wave.horizon
-    soonest = soonest_end(wave)
+    score, low, high, (soonest, horizon) = row["score"], track["low"], track["high"], ends
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
     most = max(min(most, parts.mover.longest_leg(), wave.next_watch - wave.steps), 1)
     mark, node = trail.next_mark(s, wave), row["trail"]

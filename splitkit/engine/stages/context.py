@@ -52,6 +52,7 @@ class StageContext:
         selector, fitness = self.selector, population.log_fitness
         selector.arrivals, selector.count = population.rows, len(population)
         selector.log_fitness = NO_FITNESS if fitness is None else np.ascontiguousarray(fitness)
+        selector.log_total = math.nan if fitness is None else population.particles.log_total
         selector.are_selected, selector.log_unit = population.are_selected, population.log_unit
         selector.first_threshold = population.thresholds.start
         selector.last_threshold = population.thresholds.stop

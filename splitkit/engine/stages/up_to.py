@@ -62,7 +62,7 @@ def run(
     context.orders(population, ends[0])
     table = _table(tuple(ends), context.setup.thresholds, context.passed, population.born_at)
     series = Series(
-        stages=table.copy().view(np.recarray),
+        stages=table.copy(),
         selector=context.selector_of(population),
         select=program.kernel(selection.select, Selector),
         flight=simulation.prepared_flight(context.setup.particles, Keep.ARRIVALS),
@@ -100,7 +100,9 @@ def _run_series(parts: Any, series: Series) -> None:
         series.select(selector)
         if len(flight.copies) != len(selector.copies):
             series.connect()
-        aim(flight, series.stages[series.index])
+        stage = series.stages[series.index]
+        score, time, born_at = stage["end_score"], stage["end_time"], stage["born_at"]
+        aim(flight, Orders(score, time, stage["ceiling"], stage["end_level"], born_at))
         flight.parent_count, flight.output_count = selector.count, 0
         series.fly(flight)
         if series.index + 1 == len(series.stages) or flight.ended or not flight.output_count:
@@ -124,7 +126,8 @@ def _carry_over(series: Series) -> None:
     for index in range(count):
         gap = outputs[index]["log_weight"] - top
         total += math.exp(gap) if gap else 1.0
-    stage.launched, stage.arrived = selector.size, count
-    stage.log_total, stage.best_score = top + math.log(total), best
+    stage["launched"], stage["arrived"] = selector.size, count
+    stage["log_total"], stage["best_score"] = top + math.log(total), best
     selector.count, selector.are_selected = count, False
-    selector.first_threshold, selector.last_threshold = stage.first_threshold, stage.last_threshold
+    selector.first_threshold = stage["first_threshold"]
+    selector.last_threshold = stage["last_threshold"]

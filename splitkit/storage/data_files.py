@@ -43,6 +43,10 @@ class DataFiles:
         self._digests: dict[str, str] = {}
         self._only_named: dict[str, int] = {}
         """Those that may yet prove to be output, with the time of their last change."""
+        self._read: dict[str, int] = {}
+        """Those that were read, with the time of their last change before that."""
+        self._stored: set[str] = set()
+        """Those that an earlier run of the study recorded."""
         self._ignored: set[str] = set()
         self._outputs: set[str] = set()
         """Those that the run made or changed."""
@@ -62,7 +66,7 @@ class DataFiles:
                 elif digest := digest_of(Path(path)):
                     self._digests[path], self._only_named[path] = digest, changed
             if use is Use.READ and self._only_named.get(path) == _last_change(path):
-                del self._only_named[path]
+                self._read[path] = self._only_named.pop(path)
 
     def add_setups(self, setups: Sequence[Setup], config_folder: Path, names: set[str]) -> None:
         """`names` are the texts in their code. A library in C opens such a file out of sight."""
@@ -95,23 +99,32 @@ class DataFiles:
     def first_change(self, stored: dict[str, Any]) -> str:
         """How the files differ from a record, if they do. They are watched from now on."""
         self._study_began = stored["began"]
-        # An older file is no addition: the first run may have found its contents in memory.
-        read = self._digests.keys() - self._only_named.keys()
-        added = {path for path in read if _last_change(path) > self._study_began}
         for path in stored["outputs"]:
             self._outputs.update(self._places_now(path, stored["folders"]))
         for path, (digest, was_read) in stored["files"].items():
             places = self._places_now(path, stored["folders"])
             found = next(filter(os.path.isfile, places), None)
-            added.difference_update(places)
+            self._stored.update(places)
             if found is None and was_read:
                 return f"the file {path}, which its code read, is gone"
             if found is not None:
                 self.note(Access(found, Use.READ if was_read else Use.NAMED))
                 if (self._digests.get(found) or digest_of(Path(found))) != digest:
                     return f"the file {found}, which its code uses, has changed"
-        for path in sorted(added - self._outputs):
-            return f"its code now reads the file {path}, which it did not"
+        addition = self.first_addition()
+        if stored["folders"].get("config") != self._folders["config"]:
+            self._study_began = self._began  # in a copy, every file that is not yet read looks new
+        return addition
+
+    def first_addition(self) -> str:
+        """Names a file that has been read, and that came or changed since the study began.
+
+        An older file is no addition: earlier runs may have had it in memory, or not needed it.
+        """
+        with self._lock:
+            for path in sorted(self._read.keys() - self._stored - self._outputs):
+                if self._read[path] > self._study_began:
+                    return f"its code now reads the file {path}, which it did not"
         return ""
 
     def _places_now(self, path: str, folders: dict[str, str]) -> list[str]:
@@ -126,6 +139,7 @@ class DataFiles:
     def _forget(self, path: str) -> None:
         if self._digests.pop(path, None):
             self._only_named.pop(path, None)
+            self._read.pop(path, None)
             self._ignored.add(path)
 
 

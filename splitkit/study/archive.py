@@ -79,9 +79,11 @@ class Archive:
         return admitted
 
     def _keep_up(self, files: DataFiles) -> None:
-        """No replicate is stored without the files that it read."""
+        """No replicate is stored without the files that it read, nor once a new one is read."""
 
         def latest() -> Iterator[tuple[str, str, bytes]]:
+            if addition := files.first_addition():
+                raise self._refusal(addition)
             if (data := codec.encode(files.record())) != self.store.get("", "data files"):
                 yield "", "data files", data
 

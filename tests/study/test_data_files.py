@@ -92,6 +92,42 @@ def test_a_file_that_joins_those_it_reads_is_refused(study, tmp_path):
         run()
 
 
+WALK = """
+from pathlib import Path
+import splitkit as sk
+
+def chance(s):
+    extras = Path().glob("*.extra") if s.x == 3 else []
+    return 0.3 + sum(float(path.read_text()) for path in extras)
+
+class Walk(sk.Model):
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x += 1 if rng.random() < chance(s) else -1
+"""
+
+
+def test_a_new_file_that_only_a_later_step_reads_is_refused_and_leaves_no_trace(study, tmp_path):
+    (tmp_path / "walk.py").write_text(WALK)
+    options = RUN | {"hit": "x >= 5", "stop": "x < 0", "particles": 100}
+    run = functools.partial(sk.estimate, "walk.py:Walk", **options)
+    run(replicates=2, out="out")
+    (tmp_path / "wind.extra").write_text("0.7")
+    with pytest.raises(sk.InputError, match=r"now reads the file .*wind\.extra"):
+        run(replicates=8, out="out")
+    (tmp_path / "wind.extra").unlink()
+    assert digits(run(replicates=8, out="out")) == digits(run(replicates=8))
+
+
+def test_a_copy_may_read_a_file_that_the_first_run_did_not_need(study, tmp_path, monkeypatch):
+    run = study("x += 0 * float(np.loadtxt(name())) if x > 1 and os.getenv('LATE') else 0")
+    run()
+    monkeypatch.chdir(shutil.copytree(tmp_path, tmp_path.with_name(f"{tmp_path.name}-copy")))
+    monkeypatch.setenv("LATE", "1")
+    assert run(replicates=12).replicates == 12
+
+
 def test_a_file_that_the_first_run_had_in_memory_is_no_addition(study, tmp_path):
     study("")
     loaded = functools.cache(lambda: float(next(tmp_path.glob("*.txt")).read_text()))

@@ -80,6 +80,11 @@ class _Shown:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._state, name)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A copy is a plain state, whose time is no longer watched."""
+        before_reading_time(self._watched, True)
+        return self._state.__reduce_ex__(protocol)
+
     def __repr__(self) -> str:
         before_reading_time(self._watched, True)
         return repr(self._state)

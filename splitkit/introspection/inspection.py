@@ -19,6 +19,9 @@ from splitkit.errors import InputError, suggest
 from splitkit.introspection.code import located, nested_code, outer_values
 
 _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
+_CALL = ("PRECALL", "CALL")
+_MAKERS = (np.random.default_rng, np.random.RandomState, random.Random, random.SystemRandom)
+"""With no argument, each makes a generator that the system seeds."""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -36,8 +39,12 @@ def check_names(function: Callable[..., Any], may_draw: bool = False) -> None:
     outer = outer_values(function)
     for code in nested_code(function.__code__):
         value = None
-        for instruction in _instructions(code):
-            name = instruction.argval
+        for instruction in (i for i in _instructions(code) if i.opname != "PUSH_NULL"):
+            name, is_bare_call = (
+                instruction.argval,
+                instruction.opname in _CALL and not instruction.arg,
+            )
+            is_unseeded = is_bare_call and any(value is maker for maker in _MAKERS)
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
                 value = outer.get(name)
                 defined = name in outer or hasattr(builtins, name)
@@ -47,7 +54,7 @@ def check_names(function: Callable[..., Any], may_draw: bool = False) -> None:
                 value = getattr(value, name, None)
             else:
                 value = None
-            if not may_draw and _draws_elsewhere(value):
+            if not may_draw and (is_unseeded or _draws_elsewhere(value)):
                 raise _refuse(
                     "this draws random numbers outside `rng`, where neither the seed nor a split "
                     "reaches them. Draw from `rng`, as in rng.random() or rng.normal().",

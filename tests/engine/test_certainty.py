@@ -1,7 +1,9 @@
 """Bounds that are shown as certain hold. A model that cannot be proved gets none."""
 
+import copy
 import functools
 import math
+import random
 
 import attrs
 import numpy as np
@@ -159,8 +161,12 @@ class AgeingInSteps(sk.Model):
             s.x = -1
 
 
+def hazard_of_a_copy(s):
+    return hazard(copy.copy(s), 40)
+
+
 @pytest.mark.parametrize(
-    "chance", [functools.partial(hazard, limit=40), Hazard(), hazard_by_import]
+    "chance", [functools.partial(hazard, limit=40), Hazard(), hazard_by_import, hazard_of_a_copy]
 )
 def test_a_time_that_is_read_out_of_sight_becomes_part_of_the_state(chance):
     stays = 0.7 * (1 - 1e-9)
@@ -332,3 +338,45 @@ def test_an_estimate_lies_within_bounds_that_are_open(states, asked):
             total = sum(share.estimate for share in result.by.values())
             assert total == pytest.approx(result.estimate)
     assert at_a_bound
+
+
+class Noisy(sk.Model):
+    """A rare branch draws from a generator that is not `rng`."""
+
+    state = {"x": int}
+
+    def __init__(self, noise):
+        self.noise = noise
+
+    def step(self, s, rng):
+        s.x = 1 if rng.random() < 1e-9 or (rng.random() < 1e-3 and self.noise() < 1e-3) else -1
+
+
+def closure_over(generators):
+    return lambda: generators["noise"].random()
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        functools.partial(np.random.default_rng(1).random),
+        functools.partial(random.Random(1).random),
+        functools.partial(stats.uniform.rvs, random_state=np.random.RandomState(1)),
+        closure_over({"noise": np.random.default_rng(1)}),
+    ],
+)
+def test_a_generator_that_the_model_holds_allows_no_bounds(noise):
+    with pytest.raises(sk.CombinationError, match="one of its own"):
+        explored(Noisy(noise), hit="x > 0", stop="x < 0")
+
+
+class Unseeded(sk.Model):
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x = 1 if rng.random() < 1e-3 and np.random.default_rng().random() < 1e-3 else -1
+
+
+def test_a_generator_that_the_system_seeds_is_refused():
+    with pytest.raises(sk.InputError, match="outside `rng`"):
+        explored(Unseeded(), hit="x > 0", stop="x < 0")

@@ -30,7 +30,7 @@ RISE = 0.01
 _OBSTACLES = {
     "continuous": "it uses the value of a continuous draw, other than as a delay",
     "plain draw": "it has a draw that no sampler sees",
-    "global generator": "it draws from a global generator, and not only from `rng`",
+    "global generator": "it draws from a global generator or one of its own, beside `rng`",
     "not exponential": "its time does not go on by one exponential delay for each step",
     "too many leaves": "one step has too many ways to go",
     "uses time": "its step or its event reads or sets a time that is random",

@@ -19,6 +19,7 @@ from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.shared import guarded
 from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.errors import InputError
+from splitkit.introspection.generators import HeldGenerators
 from splitkit.parts.model import form_of
 
 MAX_BYTES = 2**31
@@ -77,6 +78,7 @@ class StateSpace:
         self._x = x = self._expansion(clock)
         is_hidden_in_vain = clock != "in state" and self._program.process.timed_conditions
         self.obstacle = "uses time" if is_hidden_in_vain else ""
+        self._held = None if self._program.compiled else HeldGenerators(setup.model, setup.event)
         self._list()
         # In Python the usual one makes some steps again as a check, and would lack the script.
         propagator = self._program.propagator if self._program.compiled else self._program.reference
@@ -150,15 +152,19 @@ class StateSpace:
     def _list(self) -> None:
         if self.obstacle:
             return
-        x, generators = self._x, None if self._program.compiled else global_generators()
+        x, generators = self._x, self._generators()
         self._expand(x)
         if x.obstacle == Obstacle.FAULT:
             row = x.wave.rows[0]
             raise fault_error(row["ending"], row["state"], self._program.setup)
         if x.obstacle:
             self.obstacle = Obstacle(x.obstacle).name.lower().replace("_", " ")
-        if generators is not None and generators != global_generators():
+        if generators != self._generators():
             self.obstacle = "global generator"
+
+    def _generators(self) -> object:
+        """The states of those that Python's code could draw from, in place of `rng`."""
+        return self._held and (global_generators(), self._held.states())
 
     def _expansion(self, clock: str) -> Expansion:
         program, process, starts = self._program, self._program.process, self._program.setup.starts

@@ -2,6 +2,7 @@ import concurrent.futures
 import importlib
 import os
 import threading
+import time
 from pathlib import Path
 
 import attrs
@@ -12,6 +13,9 @@ import pytest
 import splitkit as sk
 from checks import codes, digits, message, walk
 from splitkit.storage.records import CellRecords
+from splitkit.study.parallel.executors import Remote
+from splitkit.study.spec.options import Settings
+from splitkit.study.stopping import Goal
 
 pytestmark = pytest.mark.slow
 
@@ -175,3 +179,19 @@ def test_an_installed_helper_is_not_read_as_the_users_code(folder, tmp_path, mon
             s.x += 1 if coin(rng) < 0.4 else -1
 
     assert sk.compare(Walk(), hit="x >= 2", stop="x < 0", matrix={}, dry_run=True).planned
+
+
+def test_a_pool_with_cancelled_tasks_closes_quietly(caplog):
+    remote = Remote("processes", 1, True, Goal(Settings()))
+    futures = [remote.send(())[1] for _ in range(20)]
+    while not (futures[0].running() or futures[0].done()):
+        time.sleep(0.01)
+    assert futures[-1].cancel()
+    remote.close()
+    assert not caplog.records
+
+
+def test_no_processes_start_just_before_the_time_is_over(monkeypatch):
+    monkeypatch.setattr("splitkit.study.parallel.pool.SECONDS_BEFORE_PROCESSES", -1)
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", None)
+    assert sk.estimate(model("Boxed"), **STUDY, workers=2, max_seconds=4).replicates

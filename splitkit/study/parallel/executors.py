@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
@@ -50,6 +51,10 @@ class Remote:
         self._current()
         return self._workers
 
+    @property
+    def has_started(self) -> bool:
+        return self._executor is not None
+
     def submit(self, context: tasks.Context, task: object) -> "Ticket":
         terms = self.goal.seconds_left, file_access.is_reported()
         return Ticket(self, (*context, pickled(task), *terms))
@@ -80,13 +85,16 @@ class Remote:
     def send(self, arguments: tuple[Any, ...]) -> tuple[Executor, Future[Any]]:
         executor = self._current()
         try:
-            return executor, executor.submit(tasks.work, *arguments)
+            future = executor.submit(tasks.work, *arguments)
         except BrokenExecutor as error:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return executor, failed
         except Exception as error:  # Dask has no class of its own for this
             raise self.lost(f"it takes no more tasks ({error})") from error
+        if self._choice == "processes":
+            _let_fail_when_cancelled(future)
+        return executor, future
 
     def lost(self, sign: str) -> RunError:
         is_dask = self._choice != "processes" and not isinstance(self._choice, Executor)
@@ -163,6 +171,18 @@ class Remote:
             raise InputError(f"cannot reach a Dask scheduler there: {error}", "executor") from None
         self._cleanup.callback(_close_quietly, client)
         return client
+
+
+def _let_fail_when_cancelled(future: Any) -> None:
+    """As loky kills its workers it fails each task that waits, and crashes on a cancelled one."""
+    set_exception = weakref.WeakMethod(future.set_exception)  # a cycle would keep its answer
+
+    def unless_cancelled(error: BaseException) -> None:
+        with contextlib.suppress(concurrent.futures.InvalidStateError):
+            if method := set_exception():
+                method(error)
+
+    future.set_exception = unless_cancelled
 
 
 def _close_quietly(client: Any) -> None:

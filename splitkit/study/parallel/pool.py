@@ -37,6 +37,8 @@ SHORT_PROPAGATION_SECONDS = 2e-4
 """A shorter propagation is mostly Python, and threads would only fight for its lock."""
 SECONDS_BEFORE_PROCESSES = 1.5
 """Unless processes are asked for, a run that is over sooner does not wait for them to start."""
+SECONDS_LEFT_FOR_PROCESSES = 5.0
+"""Nor do they start with less time left, since they might be ready too late to answer at all."""
 
 Watch = Callable[[], None]
 
@@ -291,7 +293,10 @@ class WorkerPool:
         return True
 
     def _processes_are_due(self) -> bool:
-        return self._choice is not None or self._goal.seconds > SECONDS_BEFORE_PROCESSES
+        if self._choice is not None or self._remote.has_started:
+            return True
+        has_time = self._goal.seconds_left > SECONDS_LEFT_FOR_PROCESSES
+        return has_time and self._goal.seconds > SECONDS_BEFORE_PROCESSES
 
     def _context(self, program: Program, setup: Setup) -> tasks.Context | None:
         """None for a model that cannot be sent, which then runs here."""

@@ -1,6 +1,8 @@
 """A few steps in plain Python, each made twice, so that a bug gives a plain traceback."""
 
+import math
 import time
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,13 @@ import numpy as np
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.draws.sources import PlainDraws
 from splitkit.engine.preflight import black_box
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import replay
+from splitkit.engine.propagation import replay, steps, tracing
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.rows import joined, numbers_of
+from splitkit.engine.propagation.wave import TRACK, Pace, Wave
+from splitkit.engine.rows import FINISHED, GOING, joined, numbers_of, row_dtype
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
 from splitkit.parts.model import form_of
@@ -26,16 +30,16 @@ _SHARED = (
 
 
 class FirstSteps:
-    """It runs when it is made."""
+    """It runs when it is made, as the stepper and the observer of the particle loop."""
 
     def __init__(self, process: Process, seconds: float = SECONDS) -> None:
         self._process, self._words = process, Streams(0, Purpose.PROBE, 0).births
         self._is_batch = form_of(process.model).is_batch
         self._is_black_box = form_of(process.model).is_black_box
         self._deadline = time.perf_counter() + seconds
-        self._seen = [np.zeros(0, process.state)]
+        self._state, self._seen = np.zeros(1, process.state), [np.zeros(0, process.state)]
         self.step_seconds = 0.0
-        strata = [None] if process.strata is None else np.flatnonzero(process.strata).tolist()
+        strata = [0] if process.strata is None else np.flatnonzero(process.strata).tolist()
         for path in range(PATHS):
             if not path or time.perf_counter() < self._deadline:
                 self._walk(strata[path % len(strata)])
@@ -43,38 +47,63 @@ class FirstSteps:
         """Those on its paths."""
         self.was_cut_short = time.perf_counter() > self._deadline
 
-    def _walk(self, stratum: int | None) -> None:
-        process, state = self._process, np.zeros(1, self._process.state)
-        latest = process.horizon + slack(process.horizon)
-        s = self._twice("start", state, *[stratum] * (stratum is not None))
-        if s.t > latest:
+    def _walk(self, stratum: int) -> None:
+        rows, tracks = np.zeros(1, row_dtype(self._process.state)), np.zeros(1, TRACK)
+        rows["parent"] = stratum
+        tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, STEPS
+        wave = Wave(rows, tracks, Pace(STEPS + 1), lambda: None)
+        wave.horizon = self._process.horizon
+        process = self._process
+        parts = SimpleNamespace(
+            model=process.model,
+            importance=process.importance,
+            event=process.event_test,
+            weight=steps.Weighted() if process.weighted else steps.Unweighted(),
+            draws=PlainDraws(),
+            trail=tracing.NoTrail(),
+            **dict.fromkeys(("starter", "mover", "observer"), self),
+        )
+        steps.start(parts, wave)
+        if rows["ending"][0] == GOING:
+            wave.cursor = 0
+            steps.take_leg(parts, wave)
+        if rows["ending"][0] <= FINISHED and rows["time"][0] <= wave.horizon:
+            self._seen.append(rows["state"].copy())
+
+    def start(self, model: Any, s: Any, rng: Any, stratum: int) -> None:
+        self._twice("start", s, *[stratum] * (self._process.strata is not None))
+        if s.t > self._process.horizon + slack(self._process.horizon):
             raise InputError(f"the model starts at t = {s.t}, which is after it.", "horizon")
-        for _ in range(STEPS):
-            self._seen.append(state.copy())
-            process.importance.score(s, process.model)
-            ended = [self._truth(key, s) for key in ("hit", "stop")]
-            if any(ended[process.event.when == "end" :]) or s.t + process.counts_steps > latest:
-                return
-            if self._is_black_box:
-                black_box.check_generators(process.model, state[0], open_stream(self._words))
-            earlier, s = s.t, self._twice("step", state)
-            if process.counts_steps:
-                if s.t != earlier:
-                    raise InputError('`step` changes `t`, so declare "t" in `state`.', "model")
-                state["t"] = s.t = s.t + 1
-            if time.perf_counter() > self._deadline or not s.t <= latest:
-                return
+        self._require_truths(s)
 
-    def _truth(self, key: str, s: Any) -> bool:
-        value = getattr(self._process, key)(s, self._process.model)
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"the function must return True or False, not {value!r}.", key)
-        return bool(value)
+    def longest_leg(self) -> int:
+        return STEPS
 
-    def _twice(self, hook: str, state: np.ndarray, *stratum: Any) -> Any:
-        """Apply `start` or `step` to the state, and return it as the model sees it."""
-        results = np.zeros((2, BATCH if self._is_batch else 1), state.dtype)
-        results[:] = state
+    def step(self, model: Any, s: Any, rng: Any, wave: Wave) -> None:
+        self._require_truths(s)
+        proxies.store(self._state[0], s)
+        self._seen.append(self._state.copy())
+        if self._is_black_box:
+            black_box.check_generators(model, self._state[0], open_stream(self._words))
+        earlier = s.t
+        self._twice("step", s)
+        if self._process.counts_steps and s.t != earlier:
+            raise InputError('`step` changes `t`, so declare "t" in `state`.', "model")
+
+    def lets_pass(self, observed: Any, score: float, rng: Any) -> bool:
+        return time.perf_counter() < self._deadline
+
+    def _require_truths(self, s: Any) -> None:
+        for key in ("hit", "stop"):
+            value = getattr(self._process, key)(s, self._process.model)
+            if not isinstance(value, bool | np.bool_):
+                raise InputError(f"the function must return True or False, not {value!r}.", key)
+
+    def _twice(self, hook: str, state: Any, *stratum: Any) -> None:
+        """Apply `start` or `step` to two copies of the state, and then keep the first."""
+        results = np.zeros((2, BATCH if self._is_batch else 1), self._state.dtype)
+        proxies.store(self._state[0], state)
+        results[:] = self._state
         rngs = [open_stream(self._words) for _ in results]
         # Both copies are made before either steps, as siblings are.
         views = [self._view(hook, *pair) for pair in zip(results, rngs, strict=True)]
@@ -99,8 +128,7 @@ class FirstSteps:
             )
         self.step_seconds = max(self.step_seconds, min(seconds))
         close_stream(rngs[0], self._words)
-        state[:] = results[0, 0]
-        return proxies.view(state[0])
+        proxies.load(state, results[0, 0])
 
     def _view(self, hook: str, states: np.ndarray, rng: np.random.Generator) -> Any:
         if self._is_batch:

@@ -1,4 +1,4 @@
-"""The pilot: trial flights without truncation, on streams that no estimate uses."""
+"""The pilot: trial propagations without truncation, on streams that no estimate uses."""
 
 import copy
 import functools
@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from splitkit.engine.draws.tracing import traced
-from splitkit.engine.flight import Keep
 from splitkit.engine.population import log_ratios_of, states_of
 from splitkit.engine.preflight.audit import Audit
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Spread
+from splitkit.engine.propagation.propagation import Keep
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.rows import BAD_SCORE, HIT, joined
 from splitkit.engine.setup import Setup
@@ -260,7 +260,7 @@ class EnginePilot:
             while sum(map(len, batches)) < wanted and count < most * self._size:
                 size = max(count, self._size)
                 trials, count = self._trials(particles, size), count + size
-                batches.append(self._fly(UpTo(score), trials, None, trials["log_weight"]))
+                batches.append(self._propagate(UpTo(score), trials, None, trials["log_weight"]))
             rows = joined(batches)
             rows["log_weight"] -= math.log(count)
             known[score] = self._arrivals_and_hits(rows)
@@ -274,7 +274,7 @@ class EnginePilot:
             chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
             drawn = self._evenly(chances, self._size)
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
-            rows = self._fly(UpTo(time=time), rows.take(drawn), log_weights=log_weights)
+            rows = self._propagate(UpTo(time=time), rows.take(drawn), log_weights=log_weights)
         return self._arrivals_and_hits(rows)
 
     def trials(
@@ -290,7 +290,7 @@ class EnginePilot:
                 weights = particles.balanced() * (particles.scores < math.inf)
                 log_weights = _over(rows["log_weight"], weights := weights / weights.sum())
             copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
-        ends = self._fly(UpTo(score, time), rows, copies, log_weights - math.log(count))
+        ends = self._propagate(UpTo(score, time), rows, copies, log_weights - math.log(count))
         return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(
@@ -312,7 +312,7 @@ class EnginePilot:
         particles = REHEARSED_PARTICLES if self._simulation.program.compiled else FEW_REHEARSED
         setup = attrs.evolve(self.setup, truncation=coerced(truncation), particles=particles)
         outcomes = (self._host.rehearse or self._rehearse_here)(setup)
-        work = sum(o.steps + STEPS_PER_LAUNCH * particles * o.flights for o in outcomes)
+        work = sum(o.steps + STEPS_PER_LAUNCH * particles * o.propagations for o in outcomes)
         return np.array([outcome.log_estimate for outcome in outcomes]), work
 
     def factors(self) -> np.ndarray:
@@ -357,11 +357,11 @@ class EnginePilot:
     @property
     def work(self) -> float:
         draws = self._host.budget.draws
-        flown = (
-            work_of(s.program, s.steps * draws, s.steered_draws, 0, s.flights)
+        propagated = (
+            work_of(s.program, s.steps * draws, s.steered_draws, 0, s.propagations)
             for s in self._simulations + self._found.variants
         )
-        return self._found.other_work + sum(flown)
+        return self._found.other_work + sum(propagated)
 
     @property
     def _is_thrifty(self) -> bool:
@@ -378,14 +378,14 @@ class EnginePilot:
             raise OverBudget
 
     def _steps_left(self, simulation: Simulation) -> float:
-        """Asked before each flight, so that a pilot is given up at the same step in every run."""
+        """Asked before each propagation, so that every run gives up a pilot at the same step."""
         self._check_budget()
         budget = self._host.budget
         within_limit = (budget.limit - self.work) / work_of(simulation.program, budget.draws)
         return min(budget.steps_left(), within_limit + 1)
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:
-        peaks = self._fly(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
+        peaks = self._propagate(UpTo(), trials, None, trials["log_weight"], Keep.PEAKS)
         is_only_started = form_of(self.model).is_static or self.setup.is_taped
         if not is_only_started:
             trials["score"] = -math.inf
@@ -419,7 +419,7 @@ class EnginePilot:
         setup = self.setup
         return setup.bare(importance=importance, sampler=self.sampler, on_tapes=setup.is_taped)
 
-    def _fly(
+    def _propagate(
         self,
         end: UpTo,
         parents: np.ndarray,
@@ -430,7 +430,7 @@ class EnginePilot:
         """By default each parent has one child, of weight 1."""
         copies = np.ones(len(parents), np.int64) if copies is None else copies
         log_weights = np.zeros(len(parents)) if log_weights is None else log_weights
-        rows = self._simulation.fly(orders_for(end), parents, copies, log_weights, keep)
+        rows = self._simulation.propagate(orders_for(end), parents, copies, log_weights, keep)
         if self._simulation.program.compiled:
             some = rows.take(np.arange(0, len(rows), len(rows) // 32 + 1))
             for are_hits in (False, True):

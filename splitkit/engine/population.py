@@ -43,7 +43,7 @@ class Population:
     born_at: int = -1
     """The threshold at which their stage ended, if it did."""
     are_selected: bool = False
-    """Whether they fly as they are: they have just started, or just been moved."""
+    """Whether they propagate as they are: they have just started, or just been moved."""
     log_fitness: np.ndarray | None = None
 
     def __len__(self) -> int:

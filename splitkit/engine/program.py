@@ -11,15 +11,15 @@ from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilabl
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
-from splitkit.engine.flight_kernels import FlightKernels
 from splitkit.engine.process import Process
-from splitkit.engine.propagation.batch import BatchPropagator
+from splitkit.engine.propagation.batch_model import BatchPropagator
 from splitkit.engine.propagation.black_box import BlackBoxPropagator
+from splitkit.engine.propagation.kernels import PropagationKernels
+from splitkit.engine.propagation.particle_batch import Pace
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.replay import Replaying
 from splitkit.engine.propagation.scalar import ScalarPropagator, judging
 from splitkit.engine.propagation.taped import TapedPropagator
-from splitkit.engine.propagation.wave import Pace
 from splitkit.engine.rows import NO_MEMO, OWN_NOTES, row_dtype
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Routine, Shared
@@ -30,8 +30,8 @@ from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of, record_dtype
 from splitkit.parts.sampler import Sampler
 
-WAVE_IN_PYTHON, WAVE_OF_BATCH = (4096, 2**25), (2**17, 2**27)
-"""The most particles in a wave, and the most bytes. Compiled steps take one particle at a time."""
+BATCH_IN_PYTHON, BATCH_OF_ARRAYS = (4096, 2**25), (2**17, 2**27)
+"""The most particles in a batch, and the most bytes. Compiled steps take one particle at a time."""
 
 
 def compiler() -> Backend:
@@ -112,8 +112,8 @@ class Program:
         return self.is_batch or not self.compiled
 
     @functools.cached_property
-    def wave_size(self) -> int:
-        particles, size = WAVE_OF_BATCH if self.is_batch else WAVE_IN_PYTHON
+    def batch_size(self) -> int:
+        particles, size = BATCH_OF_ARRAYS if self.is_batch else BATCH_IN_PYTHON
         return max(min(particles, size // self.row.itemsize), 1) if self.steps_in_python else 1
 
     def kernel(self, function: Callable[[Any, Any], None], work: type[Shared]) -> Routine:
@@ -136,7 +136,7 @@ class Program:
 
     @functools.cached_property
     def judge(self) -> Routine:
-        """Scores and tests the states of a wave, in Python."""
+        """Scores and tests the states of a batch, in Python."""
         return INTERPRETER.sweep(judging(self.process))
 
     @functools.cached_property
@@ -150,9 +150,9 @@ class Program:
             self.variants[key] = Program(setup, self.obstacle, steering)
         return self.variants[key]
 
-    def fly_in_python(self) -> None:
+    def propagate_in_python(self) -> None:
         """From now on. The model's steps stay compiled."""
-        self.fly = FlightKernels(self.rule, self.row, INTERPRETER, None)
+        self.propagate = PropagationKernels(self.rule, self.row, INTERPRETER, None)
 
     def _build(self, backend: Backend) -> None:
         self.backend, self.evaluate = backend, Evaluator(self.process, backend)
@@ -167,4 +167,6 @@ class Program:
         if self.steps_in_python and can_replay:
             self.propagator = Replaying(self.propagator, self.setup.model)
         can_inline = not (self.steps_in_python or self._sampler or self.process.is_traced)
-        self.fly = FlightKernels(self.rule, self.row, backend, self.process if can_inline else None)
+        self.propagate = PropagationKernels(
+            self.rule, self.row, backend, self.process if can_inline else None
+        )

@@ -83,7 +83,7 @@ class Replicate(NamedTuple):
         try:
             measured = measure(context)
         except CompiledFault:  # in the truncation rule. Python shows why, or else gets past it
-            program.fly_in_python()
+            program.propagate_in_python()
             context = self._context(setup, program, watch, spread)
             measured = measure(context)
         simulation, recorder = context.simulation, context.recorder
@@ -91,7 +91,7 @@ class Replicate(NamedTuple):
         return Outcome(
             log_estimate=recorder.log_estimate,
             steps=simulation.steps,
-            flights=simulation.flights,
+            propagations=simulation.propagations,
             steered_draws=simulation.steered_draws,
             cpu_seconds=clock.cpu_seconds() - began + simulation.other_seconds,
             biased=context.selector.biased or simulation.is_biased,

@@ -33,7 +33,7 @@ _HEAD = [
     ("score", np.float64),
     ("log_weight", np.float64),
     ("time", np.float64),
-    ("parent", np.int32),  # among the parents of its flight
+    ("parent", np.int32),  # among the parents of its propagation
     ("root", np.int32),  # among the start states
     ("trail", np.int32),  # its newest node in a `Trail`, or NOWHERE
     ("level", np.int16),
@@ -55,7 +55,7 @@ LOG_RATIO, RARE_SIDES, OWN_NOTES = range(3)
 def row_dtype(
     state: np.dtype[np.void], memo: np.dtype[np.void] = NO_MEMO, notes: int = 0, taped: bool = False
 ) -> np.dtype[np.void]:
-    """`memo` is the truncation rule's. A row that a flight puts out as a hit scores +inf."""
+    """`memo` is the truncation rule's. A row that a propagation puts out as a hit scores +inf."""
     steered = [("notes", [("values", np.float64, (notes,))])] if notes else []
     tape = [("tape", object)] * taped
     return np.dtype([*_HEAD, ("state", state), ("memo", memo), *steered, *tape], align=True)

@@ -51,7 +51,7 @@ def shared(cls: S) -> S:
     annotations = cls.__annotations__
     cells = {name: _cell(name, annotation) for name, annotation in annotations.items()}
     # ctypes keeps an object alive under its field's index, and counts anew in each subclass.
-    skipped = [(f"_inherited_{name}", ctypes.c_char * 0) for name in cls.layout]
+    skipped: list[Any] = [(f"_inherited_{name}", ctypes.c_char * 0) for name in cls.layout]
     cls._fields_ = [*skipped, *cells.values()]
     cls.layout = cls.layout | {
         name: (getattr(cls, cell).offset, annotations[name]) for name, (cell, _) in cells.items()

@@ -1,4 +1,4 @@
-"""Starts, moves and flies particles for one replicate or pilot, and counts the work."""
+"""Starts, moves and propagates particles for one replicate or pilot, and counts the work."""
 
 import bisect
 import functools
@@ -11,12 +11,12 @@ import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.faults import fault_error
-from splitkit.engine.flight import Flight, Keep, Orders, aim
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import BlockPropagator, Spread
+from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
+from splitkit.engine.propagation.propagation import Keep, Orders, Propagation, aim
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.taped import TapedPropagator
-from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, NOWHERE
 from splitkit.engine.setup import Setup
@@ -27,8 +27,8 @@ from splitkit.parts.model import form_of
 from splitkit.parts.stages import Chains, Moves, UpTo
 from splitkit.parts.tapes import Layout
 
-W = TypeVar("W", bound=Wave)
-SMALLEST_WAVE = 64
+W = TypeVar("W", bound=ParticleBatch)
+SMALLEST_BATCH = 64
 """Room for the copies that a rule makes of a few particles to be stepped together."""
 _NO_SCRATCH = np.zeros(0)
 
@@ -58,7 +58,7 @@ class Simulation:
         elif spread and not trail:
             self._blocks = BlockPropagator(spread, program.is_batch)
         self.propagator: Propagator = self._blocks or program.propagator
-        self.flights, self._other_steps = 0, 0
+        self.propagations, self._other_steps = 0, 0
         self.steps_left: Callable[[Simulation], float] | None = None
         self.calls: np.ndarray | None = None
         """See `Outcome.calls`."""
@@ -70,11 +70,11 @@ class Simulation:
         """Whether the rule or the sampler has lost weight that could have led to a hit."""
         has_lost_branch = self.draws is not None and self.draws.has_lost_branch
         may_lose = Trait.WHOLE_PATHS in self.setup.sampler.provides()
-        return self.flight.biased or (has_lost_branch and not may_lose)
+        return self.propagation.biased or (has_lost_branch and not may_lose)
 
     @property
     def steps(self) -> int:
-        return self._other_steps + self.flight.wave.steps
+        return self._other_steps + self.propagation.batch.steps
 
     @property
     def steered_draws(self) -> int:
@@ -86,14 +86,14 @@ class Simulation:
         return self._blocks.other_seconds if self._blocks else 0.0
 
     @functools.cached_property
-    def flight(self) -> Flight:
+    def propagation(self) -> Propagation:
         setup, program, hooks = self.setup, self.program, self.program.hooks
         is_weighted = program.process.weighted or setup.is_steered
-        flight = Flight(
+        propagation = Propagation(
             setup,
             program.row,
-            wave=self._wave(Wave, np.empty(1, program.row), np.empty(1, TRACK)),
-            legs=program.fly.legs,
+            batch=self._batch(ParticleBatch, np.empty(1, program.row), np.empty(1, TRACK)),
+            segments=program.propagate.segments,
             advance=self.propagator.advance,
             births=self.streams.births,
             max_steps=setup.step_limit,
@@ -106,9 +106,9 @@ class Simulation:
             max_population=10 * setup.population_cap if hooks else 2**31 - 1,
         )
         if self.trail:
-            in_use = weakref.WeakMethod(flight.rows_in_use)  # the flight holds the trail
+            in_use = weakref.WeakMethod(propagation.rows_in_use)  # the propagation holds the trail
             self.trail.in_flight = lambda: in_use()()  # type: ignore[misc]
-        return flight
+        return propagation
 
     def beside(self, program: Program, setup: Setup | None = None) -> "Simulation":
         """Another that goes on with the same streams. With a `setup`, it shares the trail too."""
@@ -118,16 +118,16 @@ class Simulation:
     def count_in(self, other: "Simulation") -> None:
         """Take the work of one that is done as this one's."""
         self._other_steps += other.steps
-        self.flights += other.flights
+        self.propagations += other.propagations
 
     def start(self, strata: np.ndarray, tracks: np.ndarray | None = None) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
         tracks = self.new_tracks(len(rows)) if tracks is None else tracks
-        self.propagator.start(wave := self._wave(Wave, rows, tracks))
+        self.propagator.start(batch := self._batch(ParticleBatch, rows, tracks))
         is_static = form_of(self.setup.model).is_static
-        self._other_steps += wave.steps if self.setup.is_taped else len(rows) * is_static
+        self._other_steps += batch.steps if self.setup.is_taped else len(rows) * is_static
         if self.setup.is_taped and self.program.process.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
         return self._as_roots(rows)
@@ -139,10 +139,10 @@ class Simulation:
         assert isinstance(self.propagator, TapedPropagator)
         rows = np.zeros(len(normals), self.program.row)
         rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
-        wave = self._wave(Wave, rows, self.new_tracks(len(rows)))
-        self.propagator.play(wave, normals, layout)
-        self.propagator.insist(wave, rows, (rows["ending"] >= BAD_SCORE) & matters(rows))
-        self._other_steps += wave.steps
+        batch = self._batch(ParticleBatch, rows, self.new_tracks(len(rows)))
+        self.propagator.play(batch, normals, layout)
+        self.propagator.insist(batch, rows, (rows["ending"] >= BAD_SCORE) & matters(rows))
+        self._other_steps += batch.steps
         return rows
 
     def step_chains(self, rows: np.ndarray, stage: Chains) -> np.ndarray:
@@ -151,9 +151,9 @@ class Simulation:
             raise RunError(
                 "a stage of `Chains` needs tapes. Have its strategy provide `Trait.TAPES`."
             )
-        wave = self._wave(Wave, rows, np.zeros(len(rows), TRACK))
-        moves = self.propagator.step_chains(wave, stage, self.streams.rng)
-        self._other_steps += wave.steps
+        batch = self._batch(ParticleBatch, rows, np.zeros(len(rows), TRACK))
+        moves = self.propagator.step_chains(batch, stage, self.streams.rng)
+        self._other_steps += batch.steps
         return moves
 
     def start_at(self, states: np.ndarray, are_many: bool = False) -> np.ndarray:
@@ -164,27 +164,27 @@ class Simulation:
         rows = np.zeros(len(states), self.program.row)
         rows["state"], rows["trail"] = states, NOWHERE
         judge = self.program.judge_many if are_many else self.program.judge
-        judge(self._wave(Wave, rows, np.zeros(len(rows), TRACK)))
+        judge(self._batch(ParticleBatch, rows, np.zeros(len(rows), TRACK)))
         rows["log_weight"] = 0
         return rows
 
     def move(self, rows: np.ndarray, stage: Moves) -> int:
         """Move each row in place, and return how many moves were accepted."""
-        wave = self._wave(MovingWave, rows, self.new_tracks(len(rows), int(stage.steps)))
-        wave.floor, wave.size = stage.floor, stage.size
-        self._limit(wave)
+        batch = self._batch(MovingBatch, rows, self.new_tracks(len(rows), int(stage.steps)))
+        batch.floor, batch.size = stage.floor, stage.size
+        self._limit(batch)
         # A static model's moves keep the law that it draws by, so each draw has its own ratio.
         is_weighted = self.program.process.weighted and form_of(self.setup.model).is_static
         before = rows["state"]["log_weight"].copy() if is_weighted else None
-        self.propagator.move(wave)
+        self.propagator.move(batch)
         if before is not None:
             rows["log_weight"] += rows["state"]["log_weight"] - before
-        self._other_steps += wave.steps
-        self.flights += 1
+        self._other_steps += batch.steps
+        self.propagations += 1
         self._refuse_faults(rows)
-        return wave.accepted
+        return batch.accepted
 
-    def fly(
+    def propagate(
         self,
         orders: Orders,
         parents: np.ndarray,
@@ -194,36 +194,39 @@ class Simulation:
         independent: bool = False,
     ) -> np.ndarray:
         """The rows that the children put out. `independent` families share no scratch."""
-        flight = self.prepared_flight(int(copies.sum()), keep, len(parents) * independent)
-        flight.parents, flight.parent_count = parents, len(parents)
-        flight.copies = np.ascontiguousarray(copies, np.int64)
-        flight.log_weights = np.ascontiguousarray(log_weights, float)
-        aim(flight, orders)
-        self.program.fly.choose()(flight)
-        self.flights += 1
-        return flight.outputs[: flight.output_count]
+        propagation = self.prepared_propagation(int(copies.sum()), keep, len(parents) * independent)
+        propagation.parents, propagation.parent_count = parents, len(parents)
+        propagation.copies = np.ascontiguousarray(copies, np.int64)
+        propagation.log_weights = np.ascontiguousarray(log_weights, float)
+        aim(propagation, orders)
+        self.program.propagate.choose()(propagation)
+        self.propagations += 1
+        return propagation.outputs[: propagation.output_count]
 
-    def prepared_flight(self, room: int, keep: Keep, scratches: int = 0) -> Flight:
+    def prepared_propagation(self, room: int, keep: Keep, scratches: int = 0) -> Propagation:
         """With new outputs, and a scratch for each of so many parents or one for all."""
         self.watch()
-        flight = self.flight
-        self._limit(flight.wave)
-        size = min(self.program.wave_size, max(room, SMALLEST_WAVE))
-        if size > len(flight.wave.order):
+        propagation = self.propagation
+        self._limit(propagation.batch)
+        size = min(self.program.batch_size, max(room, SMALLEST_BATCH))
+        if size > len(propagation.batch.order):
             rows, tracks = np.empty(size, self.program.row), np.empty(size, TRACK)
-            flight.wave.hold(rows, tracks, np.arange(size))
-        flight.outputs, flight.output_count = np.empty(room + 1, self.program.row), 0
-        flight.keep, flight.scratch_stride = keep, flight.scratch_size * bool(scratches)
-        if flight.scratch_size:
-            flight.scratch = np.empty(flight.scratch_size * max(scratches, 1))
-        return flight
+            propagation.batch.hold(rows, tracks, np.arange(size))
+        propagation.outputs, propagation.output_count = np.empty(room + 1, self.program.row), 0
+        propagation.keep, propagation.scratch_stride = (
+            keep,
+            propagation.scratch_size * bool(scratches),
+        )
+        if propagation.scratch_size:
+            propagation.scratch = np.empty(propagation.scratch_size * max(scratches, 1))
+        return propagation
 
     def advance(self, rows: np.ndarray, tracks: np.ndarray, which: np.ndarray) -> None:
-        """Advance these rows in place, with no flight: no rule is told, and none is dropped."""
-        wave = self._wave(Wave, rows, tracks, which)
-        self._limit(wave)
-        self.propagator.advance(wave)
-        self._other_steps += wave.steps
+        """Advance these rows in place. No rule is told, and none is dropped."""
+        batch = self._batch(ParticleBatch, rows, tracks, which)
+        self._limit(batch)
+        self.propagator.advance(batch)
+        self._other_steps += batch.steps
         self._refuse_faults(rows)
 
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
@@ -237,24 +240,24 @@ class Simulation:
         return tracks
 
     def hold(self, *rows: np.ndarray) -> None:
-        """Keep the ancestry of these rows, besides that of the flight under way."""
+        """Keep the ancestry of these rows, besides that of the propagation under way."""
         if self.trail:
             self.trail.held = list(rows)
 
-    def _wave(
+    def _batch(
         self, kind: type[W], rows: np.ndarray, tracks: np.ndarray, which: np.ndarray | None = None
     ) -> W:
-        wave = kind(rows, tracks, self.program.pace, self.watch, which)
-        wave.horizon = self.program.process.horizon
+        batch = kind(rows, tracks, self.program.pace, self.watch, which)
+        batch.horizon = self.program.process.horizon
         if self.trail:
-            wave.trail = self.trail
+            batch.trail = self.trail
         if self.draws is not None:
-            wave.draws = self.draws
-        return wave
+            batch.draws = self.draws
+        return batch
 
-    def _limit(self, wave: Wave) -> None:
+    def _limit(self, batch: ParticleBatch) -> None:
         if self.steps_left:
-            wave.allow(self.steps_left(self))
+            batch.allow(self.steps_left(self))
 
     def _as_roots(self, rows: np.ndarray) -> np.ndarray:
         rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE

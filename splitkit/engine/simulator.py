@@ -11,11 +11,11 @@ import numpy as np
 
 from splitkit.engine.draws.survey import survey
 from splitkit.engine.faults import fault_error
-from splitkit.engine.flight import Keep
 from splitkit.engine.population import particles_of
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
+from splitkit.engine.propagation.propagation import Keep
 from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, copied, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
@@ -305,7 +305,9 @@ class Paths:
         """The highest score of a copy of each path that goes on to its end. A hit scores +inf."""
         count = len(self)
         ones, peaks = np.ones(count, int), np.full(count, -math.inf)
-        ends = self._simulation.fly(orders_for(UpTo()), self._rows, ones, 0.0 * ones, Keep.PEAKS)
+        ends = self._simulation.propagate(
+            orders_for(UpTo()), self._rows, ones, 0.0 * ones, Keep.PEAKS
+        )
         peaks[ends["parent"]] = ends["score"]
         return peaks
 

@@ -29,7 +29,7 @@ def start_population(simulation: Simulation, particles: int) -> Population:
     used, copies = np.unique(turns % len(states), return_inverse=True)
     rows = simulation.start_at(states.take(used)).take(copies)
     rows["log_weight"], rows["root"] = -math.log(particles), np.arange(particles)
-    return _unflown(rows, simulation, particles)
+    return _just_started(rows, simulation, particles)
 
 
 def model_starts(simulation: Simulation, particles: int) -> Population:
@@ -45,7 +45,7 @@ def model_starts(simulation: Simulation, particles: int) -> Population:
     rows["log_weight"] += log_weights
     if simulation.program.process.weighted:
         rows = rows.compress(rows["log_weight"] > -math.inf)
-    return _unflown(rows, simulation, particles)
+    return _just_started(rows, simulation, particles)
 
 
 def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> Population:
@@ -70,8 +70,12 @@ def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> P
     rows["log_weight"] = log_weights = log_weights - _log_ratios(mixture, normals, rows)
     scores = np.where(rows["ending"] < BAD_SCORE, rows["score"], -math.inf)
     simulation.calls = np.array([np.where(rows["ending"] == HIT, math.inf, scores), log_weights])
-    kept = rows["ending"] < BAD_SCORE if simulation.flight.keeps_finished else rows["ending"] == HIT
-    return _unflown(rows.compress(kept), simulation, particles)
+    kept = (
+        rows["ending"] < BAD_SCORE
+        if simulation.propagation.keeps_finished
+        else rows["ending"] == HIT
+    )
+    return _just_started(rows.compress(kept), simulation, particles)
 
 
 def _log_ratios(mixture: Mixture, normals: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -80,5 +84,5 @@ def _log_ratios(mixture: Mixture, normals: np.ndarray, rows: np.ndarray) -> np.n
     return mixture.log_ratio(normals, ~np.isnan(Tapes(rows["tape"]).table(mixture.layout)))
 
 
-def _unflown(rows: np.ndarray, simulation: Simulation, particles: int) -> Population:
+def _just_started(rows: np.ndarray, simulation: Simulation, particles: int) -> Population:
     return Population(rows, -math.log(particles), simulation.program.evaluate, are_selected=True)

@@ -32,7 +32,7 @@ class Streams:
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
-        """For all other draws between flights."""
+        """For all other draws between propagations."""
         return self._generator(1)
 
     @functools.cached_property

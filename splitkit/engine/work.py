@@ -47,11 +47,17 @@ def is_slow(program: Program) -> bool:
 
 
 def work_of(
-    program: Program, steps: float, steered_draws: float = 0, launches: int = 0, flights: int = 0
+    program: Program,
+    steps: float,
+    steered_draws: float = 0,
+    launches: int = 0,
+    propagations: int = 0,
 ) -> float:
     """`steps` has a step of several plain draws count as several."""
     each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
     model = program.setup.model
     is_boxed = form_of(model).is_black_box and not form_of(model).is_static
     work = steps * (BLACK_BOX if is_boxed else 1) + each * steered_draws
-    return (work + LAUNCH * launches) * (1 if program.compiled else INTERPRETED) + FLIGHT * flights
+    return (work + LAUNCH * launches) * (
+        1 if program.compiled else INTERPRETED
+    ) + FLIGHT * propagations

@@ -123,16 +123,16 @@ def _passes(a: Interval, phase: float, period: float) -> bool:
 def sin(a: Interval) -> Interval:
     if not a[1] - a[0] < math.tau:
         return -1.0, 1.0
-    return _wave(a, math.sin(a[0]), math.sin(a[1]), math.pi / 2)
+    return _batch(a, math.sin(a[0]), math.sin(a[1]), math.pi / 2)
 
 
 def cos(a: Interval) -> Interval:
     if not a[1] - a[0] < math.tau:
         return -1.0, 1.0
-    return _wave(a, math.cos(a[0]), math.cos(a[1]), 0.0)
+    return _batch(a, math.cos(a[0]), math.cos(a[1]), 0.0)
 
 
-def _wave(a: Interval, first: float, last: float, crest: float) -> Interval:
+def _batch(a: Interval, first: float, last: float, crest: float) -> Interval:
     low = -1.0 if _passes(a, crest + math.pi, math.tau) else min(first, last)
     return low, 1.0 if _passes(a, crest, math.tau) else max(first, last)
 

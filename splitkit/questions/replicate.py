@@ -165,7 +165,9 @@ class Replicate:
         draws.firsts, draws.ends = paths.firsts[which], paths.ends[which]
         starts = simulation.start(strata := paths.strata[which])
         log_weights = starts["log_weight"] + (0 if chances is None else np.log(chances[strata]))
-        ends = simulation.fly(orders_for(UpTo()), starts, np.ones(len(which), int), log_weights)
+        ends = simulation.propagate(
+            orders_for(UpTo()), starts, np.ones(len(which), int), log_weights
+        )
         ends = ends.take(np.argsort(ends["parent"]))
         own.count_in(simulation)
         hits = Particles(ends["state"], ends["score"], ends["log_weight"], program.evaluate)

@@ -62,7 +62,7 @@ class Cycles(NamedTuple):
 class Outcome:
     log_estimate: float
     steps: int
-    flights: int
+    propagations: int
     steered_draws: int = 0
     cpu_seconds: float
     biased: bool

@@ -63,6 +63,8 @@ TAGS = {cls: tag for tag, cls in CLASSES.items()}
 def _outcome(fields: dict[str, Any]) -> None:
     if "cycles" in fields:
         fields["measured"] = fields.pop("cycles")
+    if "flights" in fields:
+        fields["propagations"] = fields.pop("flights")
 
 
 def _diagnostics(fields: dict[str, Any]) -> None:

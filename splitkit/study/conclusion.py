@@ -14,7 +14,7 @@ from splitkit.engine.draws.survey import PATHS, survey
 from splitkit.engine.pilot import EnginePilot, Host
 from splitkit.engine.preflight.warnings import program_warnings
 from splitkit.engine.program import Program
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.recording.regions import regions_of
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, is_slow, work_of

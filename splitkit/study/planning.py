@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait

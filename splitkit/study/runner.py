@@ -9,7 +9,7 @@ import attrs
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.preflight.audit import Audit, Misread
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
 from splitkit.errors import RunError, Trapped

@@ -98,10 +98,10 @@ def _to_hide_overhead(
     particles: int, outcomes: list[Outcome], variance: float, goal: Goal
 ) -> float:
     """Enough particles to keep Python's share small, but no more than the goal has work for."""
-    steps, flights = sum(o.steps for o in outcomes), sum(o.flights for o in outcomes)
+    steps, propagations = sum(o.steps for o in outcomes), sum(o.propagations for o in outcomes)
     if not steps:
         return 0.0
-    full = particles * STEPS_PER_PROPAGATION * flights / steps
+    full = particles * STEPS_PER_PROPAGATION * propagations / steps
     if goal.rel_error:
         return min(full, particles * variance / (FEW_REPLICATES * goal.rel_error**2))
     return full

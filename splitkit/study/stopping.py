@@ -67,7 +67,7 @@ def work_in(outcome: Outcome, program: Program) -> float:
     setup, size = program.setup, program.process.state.itemsize
     is_call = setup.is_taped and form_of(setup.model).is_static
     steps = outcome.steps * (CALL_IN_STEPS if is_call else max(size / USUAL_STATE_BYTES, 1))
-    return work_of(program, steps, outcome.steered_draws, 0, outcome.flights)
+    return work_of(program, steps, outcome.steered_draws, 0, outcome.propagations)
 
 
 class Halted(BaseException):

@@ -11,7 +11,7 @@ from splitkit.diagnostics import second_opinion
 from splitkit.diagnostics.second_opinion import gap
 from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.engine.preflight.audit import Misread
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.setup import Setup
 from splitkit.engine.work import Budget, OverBudget, work_of
 from splitkit.errors import CombinationError, RunError
@@ -235,8 +235,8 @@ class Trial:
         sampled = SAMPLED_STATES if setup.thresholds and not self._tally else 0
         for found in self._pilots.replicates(setup, TRIAL_REPLICATES, sampled):
             steps = found.steps * self._trials._draws_per_step
-            launches = self.particles * found.flights
-            work = work_of(program, steps, found.steered_draws, launches, found.flights)
+            launches = self.particles * found.propagations
+            work = work_of(program, steps, found.steered_draws, launches, found.propagations)
             self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
             self._tally.add(found)
             shares = found.rare_share, 1 - found.rare_share

@@ -6,9 +6,9 @@ import pytest
 
 import splitkit as sk
 from checks import codes, digits, walk
-from splitkit.engine import flight_kernels
 from splitkit.engine.program import Program
-from splitkit.engine.propagation.wave import Pace
+from splitkit.engine.propagation import kernels
+from splitkit.engine.propagation.particle_batch import Pace
 from splitkit.study.parallel import pool
 from splitkit_models import Walk
 
@@ -49,7 +49,7 @@ def test_pauses_change_no_digit(monkeypatch, method):
 def test_the_interpreter_changes_no_digit(interpret, monkeypatch, method):
     compiled = small(method)
     interpret()
-    monkeypatch.setattr(Program, "wave_size", 1)  # a wider wave puts arrivals in another order
+    monkeypatch.setattr(Program, "batch_size", 1)  # a wider wave puts arrivals in another order
     interpreted = small(method)
     assert compiled.estimate > 0
     assert codes(interpreted) ^ codes(compiled) == {"interpreted"}
@@ -89,21 +89,21 @@ def test_the_models_own_kernel_changes_no_digit(monkeypatch, model, options):
         ruin = {"hit": "x >= 40", "stop": "x <= 25", "particles": 50, "replicates": 6, "seed": 1}
         return sk.estimate(model, **ruin, **options, workers=1)
 
-    monkeypatch.setattr(flight_kernels, "LEGS_TO_LOAD", math.inf)
+    monkeypatch.setattr(kernels, "SEGMENTS_TO_LOAD", math.inf)
     general = run()
-    flown = []
-    choose = flight_kernels.FlightKernels.choose
+    propagated = []
+    choose = kernels.PropagationKernels.choose
 
     def spied(self):
-        flown.append(choose(self) is not self._general)
+        propagated.append(choose(self) is not self._general)
         return choose(self)
 
-    monkeypatch.setattr(flight_kernels.FlightKernels, "choose", spied)
-    monkeypatch.setattr(flight_kernels, "LEGS_TO_LOAD", 0)
-    monkeypatch.setattr(flight_kernels, "LEGS_TO_COMPILE", 0)
+    monkeypatch.setattr(kernels.PropagationKernels, "choose", spied)
+    monkeypatch.setattr(kernels, "SEGMENTS_TO_LOAD", 0)
+    monkeypatch.setattr(kernels, "SEGMENTS_TO_COMPILE", 0)
     assert digits(run()) == digits(general)
-    assert any(flown)
-    assert all(flown) == isinstance(model, Walk)
+    assert any(propagated)
+    assert all(propagated) == isinstance(model, Walk)
 
 
 def test_a_drawn_seed_is_recorded():

@@ -13,7 +13,7 @@ import splitkit as sk
 from checks import codes, digits, message
 from splitkit.engine import clock, work
 from splitkit.engine.pilot import EnginePilot, Host
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.study import stopping
 from splitkit.study.spec.options import make_study
 

@@ -9,7 +9,7 @@ from splitkit.study.spec.options import Settings
 from splitkit.study.stopping import Goal
 
 
-def size(variance, steps, flights=10, **goal):
+def size(variance, steps, propagations=10, **goal):
     """For a run in which one particle has this variance of the log, and makes so many steps."""
 
     def trials(particles, count):
@@ -18,7 +18,7 @@ def size(variance, steps, flights=10, **goal):
             yield Outcome(
                 log_estimate=log - 20,
                 steps=steps * particles,
-                flights=flights,
+                propagations=propagations,
                 cpu_seconds=0,
                 biased=False,
                 capped=False,

@@ -14,7 +14,7 @@ from splitkit.engine.rows import LOG_RATIO, OWN_NOTES, RARE_SIDES
 
 @attrs.frozen
 class PlainDraws:
-    def open(self, stream: Any, wave: Any, slot: int) -> Any:
+    def open(self, stream: Any, batch: Any, slot: int) -> Any:
         return stream
 
     def shown(self, s: Any, rng: Any) -> Any:
@@ -26,7 +26,7 @@ class PlainDraws:
     def end(self, s: Any, rng: Any, event: Any, model: Any) -> None:
         """The model's `start` or `step` has returned."""
 
-    def close(self, rng: Any, wave: Any, slot: int) -> float:
+    def close(self, rng: Any, batch: Any, slot: int) -> float:
         """The log likelihood ratio of the draws since it was opened."""
         return 0.0
 
@@ -37,12 +37,12 @@ class SteeredDraws:
 
     time_field: int
 
-    def open(self, stream: Any, wave: Any, slot: int) -> Any:
-        draws, notes = wave.draws, wave.notes[slot]["values"]
-        draws.root, draws.log_ratio, draws.rare_sides = wave.rows[slot]["root"], 0.0, 0
+    def open(self, stream: Any, batch: Any, slot: int) -> Any:
+        draws, notes = batch.draws, batch.notes[slot]["values"]
+        draws.root, draws.log_ratio, draws.rare_sides = batch.rows[slot]["root"], 0.0, 0
         draws.logged, draws.time_field = draws.logged_before, self.time_field
         # With a horizon, a sampler needs the delay before it can judge the branches after it.
-        draws.defers_delay = draws.sees_comparisons and wave.horizon == math.inf
+        draws.defers_delay = draws.sees_comparisons and batch.horizon == math.inf
         for index in range(len(draws.memo)):
             draws.memo[index] = notes[OWN_NOTES + index]
         return steered(stream, draws)
@@ -71,8 +71,8 @@ class SteeredDraws:
             event.look(shown(watch(s, rng)), model)
             draws.delay_cell = delay_cell
 
-    def close(self, rng: Any, wave: Any, slot: int) -> Any:
-        draws, notes = rng.draws, wave.notes[slot]["values"]
+    def close(self, rng: Any, batch: Any, slot: int) -> Any:
+        draws, notes = rng.draws, batch.notes[slot]["values"]
         draws.logged_before = draws.logged
         notes[LOG_RATIO] += draws.log_ratio
         notes[RARE_SIDES] += draws.rare_sides

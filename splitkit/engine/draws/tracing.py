@@ -14,9 +14,9 @@ FIRST_BATCH, MOST_DRAWS = 32, 2**21
 
 
 def traced(
-    simulation: Simulation, count: int, fly: Callable[[np.ndarray], np.ndarray] | None
+    simulation: Simulation, count: int, propagate: Callable[[np.ndarray], np.ndarray] | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """See `Pilot.trace`. `fly` turns each start into the row that stands for its path."""
+    """See `Pilot.trace`. `propagate` turns each start into the row that stands for its path."""
     batches: list[np.ndarray] = []
     draws, logs, made, logged = simulation.draws, [], 0, 0
     while (size := min(count - made, _room(made, logged))) > 0:
@@ -24,7 +24,7 @@ def traced(
             draws.log, draws.logged_before = np.empty(MOST_DRAWS, LOGGED), 0
         rows = start_population(simulation, size).rows
         rows["log_weight"] += math.log(size)
-        rows = fly(rows) if fly else rows
+        rows = propagate(rows) if propagate else rows
         log = np.empty(0, LOGGED)
         if draws is not None:
             log, logged = draws.log[: draws.logged_before], logged + draws.logged_before

@@ -12,7 +12,7 @@ import numpy as np
 from splitkit.engine.enumeration.script import BESIDE_SLIVER, Script
 from splitkit.engine.preflight.audit import require_alike
 from splitkit.engine.program import Program, fastest_backend
-from splitkit.engine.propagation.wave import TRACK, Pace, Wave
+from splitkit.engine.propagation.particle_batch import TRACK, Pace, ParticleBatch
 from splitkit.engine.rows import GOING
 
 KINDS = 2**20
@@ -39,23 +39,25 @@ def _is_first(x: Any, place: int, feature: int) -> bool:
 
 
 class Crosscheck:
-    def __init__(self, program: Program, wave: Wave) -> None:
-        """`wave` is the one that compiled code steps."""
-        self._advance, self._compiled = program.reference.advance, wave
-        self._wave = Wave(np.zeros(1, program.row), np.zeros(1, TRACK), Pace(1), lambda: None)
-        self._wave.horizon = wave.horizon
-        self._wave.draws = self._script = Script(fastest_backend(), wave.draws.hides_time, False)
+    def __init__(self, program: Program, batch: ParticleBatch) -> None:
+        """`batch` is the one that compiled code steps."""
+        self._advance, self._compiled = program.reference.advance, batch
+        self._batch = ParticleBatch(
+            np.zeros(1, program.row), np.zeros(1, TRACK), Pace(1), lambda: None
+        )
+        self._batch.horizon = batch.horizon
+        self._batch.draws = self._script = Script(fastest_backend(), batch.draws.hides_time, False)
 
     def __call__(self, state: np.ndarray, followed: Script) -> None:
         """It raises `Misread` if Python's step from this state, by the same sides, differs."""
-        wave, script, sides = self._wave, self._script, followed.sides[: followed.depth]
+        batch, script, sides = self._batch, self._script, followed.sides[: followed.depth]
         script.length = len(sides := sides[sides < BESIDE_SLIVER])
         script.sides[: len(sides)] = sides
-        wave.rows["state"], wave.rows["ending"], wave.tracks["steps_left"] = state, GOING, 1
-        before, wave.cursor = wave.rows.copy(), 0
+        batch.rows["state"], batch.rows["ending"], batch.tracks["steps_left"] = state, GOING, 1
+        before, batch.cursor = batch.rows.copy(), 0
         with np.errstate(all="ignore"):
-            self._advance(wave)
-        python, compiled = wave.rows.copy(), self._compiled.rows.copy()
+            self._advance(batch)
+        python, compiled = batch.rows.copy(), self._compiled.rows.copy()
         python["score"] = compiled["score"] = 0  # no bound rests on it
         if script.hides_time:  # Python gives a value to some delays that compiled code leaves lazy
             python["state"]["t"] = compiled["state"]["t"] = 0

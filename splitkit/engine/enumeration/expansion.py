@@ -11,7 +11,7 @@ from splitkit.engine.draws.lazy import rate_of_delay
 from splitkit.engine.draws.record import NO_CELL
 from splitkit.engine.enumeration.crosscheck import is_new_kind
 from splitkit.engine.enumeration.script import Script, shared_branches, turn_to_next_leaf
-from splitkit.engine.propagation.wave import Wave
+from splitkit.engine.propagation.particle_batch import ParticleBatch
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, GOING, HIT, enlarged
 from splitkit.engine.shared import Integers, Routine, Shared, shared
 from splitkit.parts.chain import Chain
@@ -55,7 +55,7 @@ _, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT, _USES_T
 
 @shared
 class Expansion(Shared):
-    wave: Wave
+    batch: ParticleBatch
     """It has one particle, whose state is `current`."""
     current: Integers
     replay: Routine
@@ -94,17 +94,17 @@ class Expansion(Shared):
         assert self.compare is not None
         width = len(self.current)
         words = self.words[self.cursor * width : (self.cursor + 1) * width]
-        self.compare(words.view(self.wave.states.dtype), self.script)
+        self.compare(words.view(self.batch.states.dtype), self.script)
 
-    def guard(self, replay: Routine, wave: Wave) -> None:
+    def guard(self, replay: Routine, batch: ParticleBatch) -> None:
         """An error at a time or in a state that the model may never have is not the model's."""
         try:
-            replay(wave)
+            replay(batch)
         except Exception:
             is_doubtful = self.script.is_sliver or self.nodes[self.cursor]["standing"] != REAL
             if not (is_doubtful or (self.script.hides_time and self.script.has_used_time)):
                 raise
-            wave.rows["ending"] = BAD_STATE
+            batch.rows["ending"] = BAD_STATE
 
     def make_room(self) -> None:
         if self.leaf_count == len(self.leaves):
@@ -165,13 +165,13 @@ def _list_leaves(x: Expansion, state: int) -> bool:
 
 
 def _replayed_leaf(x: Expansion, state: int, depth: int) -> int:
-    wave, script, width = x.wave, x.script, len(x.current)
-    row, track = wave.rows[0], wave.tracks[0]
+    batch, script, width = x.batch, x.script, len(x.current)
+    row, track = batch.rows[0], batch.tracks[0]
     for index in range(width):
         x.current[index] = x.words[state * width + index]
     row["ending"], row["parent"], track["steps_left"] = GOING, state, 1
-    wave.cursor, counter = 0, track["stream"][3]
-    x.replay(wave)
+    batch.cursor, counter = 0, track["stream"][3]
+    x.replay(batch)
     if script.is_cut:
         return _BEYOND
     obstacle = _PLAIN_DRAW if track["stream"][3] != counter else _obstacle_in_replay(x, state)
@@ -193,7 +193,7 @@ def _replayed_leaf(x: Expansion, state: int, depth: int) -> int:
 
 
 def _obstacle_in_replay(x: Expansion, state: int) -> int:
-    script, row = x.script, x.wave.rows[0]
+    script, row = x.script, x.batch.rows[0]
     if script.hides_time and script.has_used_time:
         return _USES_TIME
     if script.latents:

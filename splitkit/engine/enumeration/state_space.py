@@ -12,10 +12,10 @@ from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER,
 from splitkit.engine.enumeration.script import Script
 from splitkit.engine.faults import fault_error
 from splitkit.engine.program import fastest_backend
+from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
 from splitkit.engine.propagation.replay import global_generators
 from splitkit.engine.propagation.scalar import ScalarPropagator
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.propagation.wave import TRACK, Wave
 from splitkit.engine.shared import guarded
 from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.errors import InputError
@@ -125,7 +125,7 @@ class StateSpace:
     @property
     def steps(self) -> int:
         """Its work so far, as a number of plain steps that would take about as long."""
-        return self._x.wave.steps + self._x.script.decisions
+        return self._x.batch.steps + self._x.script.decisions
 
     @property
     def last_step(self) -> int:
@@ -155,7 +155,7 @@ class StateSpace:
         x, generators = self._x, self._generators()
         self._expand(x)
         if x.obstacle == Obstacle.FAULT:
-            row = x.wave.rows[0]
+            row = x.batch.rows[0]
             raise fault_error(row["ending"], row["state"], self._program.setup)
         if x.obstacle:
             self.obstacle = Obstacle(x.obstacle).name.lower().replace("_", " ")
@@ -169,15 +169,15 @@ class StateSpace:
     def _expansion(self, clock: str) -> Expansion:
         program, process, starts = self._program, self._program.process, self._program.setup.starts
         rows, script = np.zeros(1, program.row), Script(self._backend, clock != "in state")
-        wave = Wave(rows, np.zeros(1, TRACK), program.pace, self._watch)
-        wave.draws, wave.horizon = script, process.horizon if clock == "in state" else math.inf
+        batch = ParticleBatch(rows, np.zeros(1, TRACK), program.pace, self._watch)
+        batch.draws, batch.horizon = script, process.horizon if clock == "in state" else math.inf
         width, first = process.state.itemsize // 8, rows.dtype.fields["state"][1] // 8  # type: ignore[index]
         room = 2 ** max(len(self.strata).bit_length(), 6)
         assert isinstance(program.reference, ScalarPropagator)
         x = Expansion(
-            Crosscheck(program, wave) if program.compiled else None,
+            Crosscheck(program, batch) if program.compiled else None,
             kinds=np.zeros(KINDS * program.compiled, np.int8),
-            wave=wave,
+            batch=batch,
             current=rows.view(np.int64)[first : first + width],
             script=script,
             time_word=process.state.fields["t"][1] // 8,  # type: ignore[index]

@@ -14,8 +14,8 @@ from splitkit.engine.draws.sources import PlainDraws
 from splitkit.engine.preflight import black_box
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import replay, steps, tracing
+from splitkit.engine.propagation.particle_batch import TRACK, Pace, ParticleBatch
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.propagation.wave import TRACK, Pace, Wave
 from splitkit.engine.rows import FINISHED, GOING, joined, numbers_of, row_dtype
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
@@ -51,8 +51,8 @@ class FirstSteps:
         rows, tracks = np.zeros(1, row_dtype(self._process.state)), np.zeros(1, TRACK)
         rows["parent"] = stratum
         tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, STEPS
-        wave = Wave(rows, tracks, Pace(STEPS + 1), lambda: None)
-        wave.horizon = self._process.horizon
+        batch = ParticleBatch(rows, tracks, Pace(STEPS + 1), lambda: None)
+        batch.horizon = self._process.horizon
         process = self._process
         parts = SimpleNamespace(
             model=process.model,
@@ -63,11 +63,11 @@ class FirstSteps:
             trail=tracing.NoTrail(),
             **dict.fromkeys(("starter", "mover", "observer"), self),
         )
-        steps.start(parts, wave)
+        steps.start(parts, batch)
         if rows["ending"][0] == GOING:
-            wave.cursor = 0
-            steps.take_leg(parts, wave)
-        if rows["ending"][0] <= FINISHED and rows["time"][0] <= wave.horizon:
+            batch.cursor = 0
+            steps.take_segment(parts, batch)
+        if rows["ending"][0] <= FINISHED and rows["time"][0] <= batch.horizon:
             self._seen.append(rows["state"].copy())
 
     def start(self, model: Any, s: Any, rng: Any, stratum: int) -> None:
@@ -76,10 +76,10 @@ class FirstSteps:
             raise InputError(f"the model starts at t = {s.t}, which is after it.", "horizon")
         self._require_truths(s)
 
-    def longest_leg(self) -> int:
+    def longest_segment(self) -> int:
         return STEPS
 
-    def step(self, model: Any, s: Any, rng: Any, wave: Wave) -> None:
+    def step(self, model: Any, s: Any, rng: Any, batch: ParticleBatch) -> None:
         self._require_truths(s)
         proxies.store(self._state[0], s)
         self._seen.append(self._state.copy())

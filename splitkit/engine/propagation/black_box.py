@@ -20,30 +20,32 @@ def _detach(model: Any, state: np.void, track: np.void) -> None:
     close_stream(rng, track["stream"])
 
 
-def _take_leg(parts: Any, wave: Any) -> None:
-    slot = wave.order[wave.cursor]
-    state, track = wave.states[slot], wave.tracks[slot]
+def _take_segment(parts: Any, batch: Any) -> None:
+    slot = batch.order[batch.cursor]
+    state, track = batch.states[slot], batch.tracks[slot]
     if track["shares_objects"]:
         _detach(parts.model, state, track)
         track["shares_objects"] = False
-    steps.take_leg(parts, wave)
-    if wave.rows[slot]["ending"] >= STOPPED:  # or the whole wave's simulators would be held at once
+    steps.take_segment(parts, batch)
+    if (
+        batch.rows[slot]["ending"] >= STOPPED
+    ):  # or the whole batch's simulators would be held at once
         for name in state.dtype.names:
             if state.dtype[name].hasobject:
                 state[name] = None
 
 
-def _move(parts: Any, wave: Any) -> None:
-    at, accepted = wave.cursor, wave.accepted
-    before = wave.states[at : at + 1].copy()
-    _detach(parts.model, wave.states[at], wave.tracks[at])
-    steps.move(parts, wave)
-    if wave.accepted == accepted:
-        wave.states[at : at + 1] = before
+def _move(parts: Any, batch: Any) -> None:
+    at, accepted = batch.cursor, batch.accepted
+    before = batch.states[at : at + 1].copy()
+    _detach(parts.model, batch.states[at], batch.tracks[at])
+    steps.move(parts, batch)
+    if batch.accepted == accepted:
+        batch.states[at : at + 1] = before
 
 
 class BlackBoxPropagator(ScalarPropagator):
-    leg = staticmethod(_take_leg)
+    segment = staticmethod(_take_segment)
     one_move = staticmethod(_move)
 
     def __init__(self, process: Process) -> None:

@@ -1,4 +1,4 @@
-"""Cuts the waves of a slow model into blocks, which can run on other workers or come from a store.
+"""Cuts the batches of a slow model into blocks, which other workers can run or a store can hold.
 
 Each particle has its own random stream, so a block gives the same rows wherever it runs.
 """
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitkit.engine import clock
+from splitkit.engine.propagation.particle_batch import MovingBatch, OutOfSteps, Pace, ParticleBatch
 from splitkit.engine.propagation.propagator import Propagator
-from splitkit.engine.propagation.wave import MovingWave, OutOfSteps, Pace, Wave
 from splitkit.engine.recording.trail import Trail
 
 SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64
@@ -27,9 +27,9 @@ class Block(NamedTuple):
     rows: np.ndarray
     tracks: np.ndarray
     settings: dict[str, float]
-    """The wave's numbers."""
+    """The batch's numbers."""
     most_steps: float = math.inf
-    """Of all the blocks of its wave together. A block that makes so many is left unfinished."""
+    """Of all the blocks of its batch together. A block that makes so many is left unfinished."""
 
     @property
     def key(self) -> str:
@@ -61,22 +61,22 @@ def run_block(
 ) -> BlockResult:
     """The block itself is left as it is."""
     began, wall_began = clock.cpu_seconds(), time.perf_counter()
-    wave = MovingWave(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
+    batch = MovingBatch(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
     for name, value in (block.settings | ({"trail": trail} if trail else {})).items():
-        setattr(wave, name, value)
+        setattr(batch, name, value)
     if propagator.steering:
-        wave.draws = propagator.steering.new_draws()
-    wave.allow(block.most_steps)
+        batch.draws = propagator.steering.new_draws()
+    batch.allow(block.most_steps)
     with contextlib.suppress(OutOfSteps):  # its steps show that
-        getattr(propagator, block.task)(wave)
+        getattr(propagator, block.task)(batch)
     seconds = clock.cpu_seconds() - began, time.perf_counter() - wall_began
-    return BlockResult(wave.rows, wave.tracks, wave.steps, wave.accepted, *seconds)
+    return BlockResult(batch.rows, batch.tracks, batch.steps, batch.accepted, *seconds)
 
 
-def block_of(task: str, wave: Wave, slots: np.ndarray) -> Block:
+def block_of(task: str, batch: ParticleBatch, slots: np.ndarray) -> Block:
     names = ("horizon", "end_time", *(("floor", "size") if task == "move" else ()))
-    settings = {name: getattr(wave, name) for name in names}
-    return Block(task, wave.rows.take(slots), wave.tracks.take(slots), settings)
+    settings = {name: getattr(batch, name) for name in names}
+    return Block(task, batch.rows.take(slots), batch.tracks.take(slots), settings)
 
 
 class BlockPropagator:
@@ -89,26 +89,26 @@ class BlockPropagator:
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
-    def advance(self, wave: Wave) -> None:
-        self._run("advance", wave)
+    def advance(self, batch: ParticleBatch) -> None:
+        self._run("advance", batch)
 
-    def start(self, wave: Wave) -> None:
-        self._run("start", wave)
+    def start(self, batch: ParticleBatch) -> None:
+        self._run("start", batch)
 
-    def move(self, wave: MovingWave) -> None:
-        wave.accepted += sum(result.accepted for result in self._run("move", wave))
+    def move(self, batch: MovingBatch) -> None:
+        batch.accepted += sum(result.accepted for result in self._run("move", batch))
 
-    def _run(self, task: str, wave: Wave) -> list[BlockResult]:
-        slots, began = wave.order[wave.cursor : wave.count], clock.cpu_seconds()
+    def _run(self, task: str, batch: ParticleBatch) -> list[BlockResult]:
+        slots, began = batch.order[batch.cursor : batch.count], clock.cpu_seconds()
         size = min(max(len(slots) // USUAL_COUNT, min(SMALLEST, len(slots) // 8), 1), LARGEST)
         pieces = np.array_split(slots, 1 if self._is_batch else math.ceil(len(slots) / size))
-        most = wave.steps_allowed
-        results = self._spread([block_of(task, wave, p)._replace(most_steps=most) for p in pieces])
-        wave.steps += (steps := sum(result.steps for result in results))
+        most = batch.steps_allowed
+        results = self._spread([block_of(task, batch, p)._replace(most_steps=most) for p in pieces])
+        batch.steps += (steps := sum(result.steps for result in results))
         if steps >= max(most, 1):
             raise OutOfSteps
         for piece, result in zip(pieces, results, strict=True):
-            wave.rows[piece], wave.tracks[piece] = result.rows, result.tracks
+            batch.rows[piece], batch.tracks[piece] = result.rows, result.tracks
         seconds = sum(result.seconds for result in results)
         self.other_seconds += max(seconds - (clock.cpu_seconds() - began), 0.0)
         return results

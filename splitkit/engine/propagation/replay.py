@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.propagation.blocks import Block, block_of, run_block
+from splitkit.engine.propagation.particle_batch import MovingBatch, ParticleBatch
 from splitkit.engine.propagation.propagator import Propagator
-from splitkit.engine.propagation.wave import MovingWave, Wave
 from splitkit.errors import InputError
 from splitkit.introspection.variables import OuterVariables
 from splitkit.parts.model import Model, form_of
@@ -38,28 +38,28 @@ class Replaying:
         self._kept: list[tuple[Block, np.ndarray]] = []
         self._variables = OuterVariables(model, () if form_of(model).is_static else _HOOKS)
         self._writers: list[tuple[int, Block, np.ndarray]] = []
-        self._waves = 0
+        self._batches = 0
 
-    def advance(self, wave: Wave) -> None:
-        self._run("advance", wave)
+    def advance(self, batch: ParticleBatch) -> None:
+        self._run("advance", batch)
 
-    def start(self, wave: Wave) -> None:
-        self._run("start", wave)
+    def start(self, batch: ParticleBatch) -> None:
+        self._run("start", batch)
 
-    def move(self, wave: MovingWave) -> None:
-        self._run("move", wave)
+    def move(self, batch: MovingBatch) -> None:
+        self._run("move", batch)
 
     def finish(self) -> None:
         """A pilot may end before the next replay is due."""
         for _, writer, states in self._writers:
             self._require_same(writer, states, lambda: None)
 
-    def _run(self, task: str, wave: Wave) -> None:
-        slots, steps = wave.order[wave.cursor : wave.count].copy(), wave.steps
-        block, generators = block_of(task, wave, slots), global_generators()
-        getattr(self._propagator, task)(wave)
-        self._replay_writers(block, slots, wave)
-        self._credit += self._share * (wave.steps - steps)
+    def _run(self, task: str, batch: ParticleBatch) -> None:
+        slots, steps = batch.order[batch.cursor : batch.count].copy(), batch.steps
+        block, generators = block_of(task, batch, slots), global_generators()
+        getattr(self._propagator, task)(batch)
+        self._replay_writers(block, slots, batch)
+        self._credit += self._share * (batch.steps - steps)
         # A model may also seed a global generator from `rng`, which is sound.
         is_alarmed = self._alarms < MAX_ALARMS and generators != global_generators()
         self._alarms += is_alarmed
@@ -67,28 +67,28 @@ class Replaying:
             whole = is_alarmed or self._is_batch
             some = slice(None, None, 1 if whole else max(min(len(slots) // FEWEST, 16), 1))
             block = block._replace(rows=block.rows[some], tracks=block.tracks[some])
-            self._replay(block, wave.states[slots[some]], wave)
+            self._replay(block, batch.states[slots[some]], batch)
 
-    def _replay(self, block: Block, states: np.ndarray, wave: Wave) -> None:
+    def _replay(self, block: Block, states: np.ndarray, batch: ParticleBatch) -> None:
         """One from earlier too, since a memory that changes slowly needs time to show."""
         self._replays += 1
         earlier = [self._kept[self._replays // 4 % len(self._kept)]] if self._kept else []
         for again, expected in [(block, states), *earlier * (self._replays % 4 == 0)]:
-            self._credit -= self._require_same(again, expected, wave.on_watch)
+            self._credit -= self._require_same(again, expected, batch.on_watch)
         if len(self._kept) < MAX_KEPT and len(states) <= 1000:
             self._kept.append((block, states))
 
-    def _replay_writers(self, block: Block, slots: np.ndarray, wave: Wave) -> None:
-        """A wave that wrote to a global is made again after 1, 2, 4, ... more.
+    def _replay_writers(self, block: Block, slots: np.ndarray, batch: ParticleBatch) -> None:
+        """A batch that wrote to a global is made again after 1, 2, 4, ... more.
 
         The global may only count, or it may begin to tell much later.
         """
-        self._waves += 1
+        self._batches += 1
         if self._variables.has_new_change():
-            self._writers.append((self._waves, block, wave.states[slots]))
+            self._writers.append((self._batches, block, batch.states[slots]))
         for number, writer, states in self._writers:
-            if (self._waves - number).bit_count() == 1:
-                self._require_same(writer, states, wave.on_watch)
+            if (self._batches - number).bit_count() == 1:
+                self._require_same(writer, states, batch.on_watch)
 
     def _require_same(self, block: Block, states: np.ndarray, watch: Callable[[], None]) -> int:
         """Return the steps that this took."""

@@ -12,7 +12,7 @@ from splitkit.engine.draws.sources import PlainDraws, SteeredDraws
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import steps, tracing
-from splitkit.engine.propagation.wave import TRACK, MovingWave, Pace, Wave
+from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, Pace, ParticleBatch
 from splitkit.engine.rows import OWN_NOTES, row_dtype
 from splitkit.engine.shared import Routine
 from splitkit.engine.streams import Purpose, Streams
@@ -25,7 +25,7 @@ MAX_FIXED_STRATA = 100
 class ScalarPropagator:
     """Each kernel is built when it is first asked for."""
 
-    leg = staticmethod(steps.take_leg)
+    segment = staticmethod(steps.take_segment)
     one_move = staticmethod(steps.move)
 
     def __init__(
@@ -43,20 +43,28 @@ class ScalarPropagator:
         process = self.process
         trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
         source = source_of(
-            self.leg, Wave, process, "step", mover=steps.Stepping, trail=trail, draws=self._draws
+            self.segment,
+            ParticleBatch,
+            process,
+            "step",
+            mover=steps.Stepping,
+            trail=trail,
+            draws=self._draws,
         )
         backend = INTERPRETER if form_of(process.model).is_static else self._backend
         return backend.sweep(source)
 
-    def start(self, wave: Wave) -> None:
-        self._start(wave)
+    def start(self, batch: ParticleBatch) -> None:
+        self._start(batch)
 
     @functools.cached_property
     def _start(self) -> Routine:
         starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
         steering = self.steering if self.process.has_own_start else None
         draws = SteeredDraws if steering else PlainDraws
-        source = source_of(steps.start, Wave, self.process, "start", starter=starter, draws=draws)
+        source = source_of(
+            steps.start, ParticleBatch, self.process, "start", starter=starter, draws=draws
+        )
         if self._backend is not INTERPRETER and (
             fixed := _FixedStart.of(self.process, INTERPRETER.sweep(source), steering)
         ):
@@ -67,7 +75,7 @@ class ScalarPropagator:
     def move(self) -> Routine:
         is_static = form_of(self.process.model).is_static
         hook, mover = ("propose", steps.Proposing) if is_static else ("step", steps.Stepping)
-        source = source_of(self.one_move, MovingWave, self.process, hook, mover=mover)
+        source = source_of(self.one_move, MovingBatch, self.process, hook, mover=mover)
         try:
             return self._backend.sweep(source)
         except NotCompilable:
@@ -76,7 +84,7 @@ class ScalarPropagator:
 
 def source_of(
     function: Callable[[Any, Any], None],
-    work: type[Wave],
+    work: type[ParticleBatch],
     process: Process,
     *hooks: str,
     draws: type = PlainDraws,
@@ -92,7 +100,7 @@ def source_of(
 
 def judging(process: Process) -> KernelSource:
     """Scores and tests states that are filled in already."""
-    return source_of(steps.start, Wave, process, starter=steps.Started)
+    return source_of(steps.start, ParticleBatch, process, starter=steps.Started)
 
 
 class _FixedStart:
@@ -115,18 +123,18 @@ class _FixedStart:
         rows["parent"] = np.where(chances > 0, np.arange(len(rows)), chances.argmax())
         tracks = np.zeros(len(rows), TRACK)
         tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
-        wave = Wave(rows, tracks, Pace(1), lambda: None)
-        wave.horizon = process.horizon
+        batch = ParticleBatch(rows, tracks, Pace(1), lambda: None)
+        batch.horizon = process.horizon
         if draws is not None:
-            wave.draws = draws
-        start(wave)
+            batch.draws = draws
+        start(batch)
         return cls(rows) if (tracks["stream"] == unused).all() else None
 
-    def __call__(self, wave: Wave) -> None:
-        dtype = wave.rows.dtype
+    def __call__(self, batch: ParticleBatch) -> None:
+        dtype = batch.rows.dtype
         if dtype not in self._as:
             rows = np.zeros(len(self._rows), dtype)
             for name in {*self._rows.dtype.names} - {"memo", "parent"}:  # type: ignore[misc]
                 rows[name] = self._rows[name]
             self._as[dtype] = rows
-        self._as[dtype].take(wave.rows["parent"].astype(np.intp), out=wave.rows, mode="clip")
+        self._as[dtype].take(batch.rows["parent"].astype(np.intp), out=batch.rows, mode="clip")

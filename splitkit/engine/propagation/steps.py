@@ -1,6 +1,6 @@
 """The kernels that call the model. They are all that is compiled for each model.
 
-Each deals with the particle at the wave's cursor, on copies of its state and its stream, so that
+Each deals with the particle at the batch's cursor, on copies of its state and its stream, so that
 Python can do it again if compiled code fails.
 """
 
@@ -22,28 +22,28 @@ from splitkit.engine.backends.python.primitives import (
 from splitkit.engine.propagation.timing import DUE, slack
 from splitkit.engine.rows import BAD_SCORE, BAD_WEIGHT, GOING, HIT, STOPPED
 
-MAX_LEG = 4096
+LONGEST_SEGMENT = 4096
 """The most steps between two saves of a particle, and so the most that Python must make again."""
 _LARGEST = sys.float_info.max
 
 
-def take_leg(parts: Any, wave: Any) -> None:
+def take_segment(parts: Any, batch: Any) -> None:
     """Step until something happens. Only then does the cursor move on."""
-    slot = wave.order[wave.cursor]
-    row, track, state = wave.rows[slot], wave.tracks[slot], wave.states[slot]
-    if step_until_event(parts, wave, slot, row, track, state, ends_of(wave)):
-        wave.cursor += 1
+    slot = batch.order[batch.cursor]
+    row, track, state = batch.rows[slot], batch.tracks[slot], batch.states[slot]
+    if step_until_event(parts, batch, slot, row, track, state, ends_of(batch)):
+        batch.cursor += 1
 
 
-def ends_of(wave: Any) -> tuple[float, float]:
+def ends_of(batch: Any) -> tuple[float, float]:
     """The time from which on a step may be a particle's last, and the horizon."""
-    end_time, horizon = wave.end_time, wave.horizon
+    end_time, horizon = batch.end_time, batch.horizon
     return min(end_time - slack(end_time), horizon - slack(horizon)), horizon
 
 
 def step_until_event(
     parts: Any,
-    wave: Any,
+    batch: Any,
     slot: int,
     row: Any,
     track: Any,
@@ -53,20 +53,20 @@ def step_until_event(
 ) -> bool:
     """The particle loop. It returns whether something happened, or it only paused."""
     model, event, trail = parts.model, parts.event, parts.trail
-    s, before = blank(wave.spare[0]), blank(wave.spare[1])
+    s, before = blank(batch.spare[0]), blank(batch.spare[1])
     load(s, state)
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
-    rng = parts.draws.open(stream, wave, slot)
+    rng = parts.draws.open(stream, batch, slot)
     score, low, high, (soonest, horizon) = row["score"], track["low"], track["high"], ends
-    most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(wave))
-    most = max(min(most, parts.mover.longest_leg(), wave.next_watch - wave.steps), 1)
-    mark, node = trail.next_mark(s, wave), row["trail"]
+    most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(batch))
+    most = max(min(most, parts.mover.longest_segment(), batch.next_watch - batch.steps), 1)
+    mark, node = trail.next_mark(s, batch), row["trail"]
     made, ending = 0, GOING
     while True:
         event.remember(before, s)
         trail.remember(before, s)
         parts.draws.begin(rng, float(s.t), -1)
-        parts.mover.step(model, parts.draws.shown(s, rng), rng, wave)
+        parts.mover.step(model, parts.draws.shown(s, rng), rng, batch)
         parts.draws.end(s, rng, event, model)
         made += 1
         verdict = event.after_step(s, before, model, soonest, horizon)
@@ -76,7 +76,7 @@ def step_until_event(
         if verdict == DUE:
             most = made
         if s.t > mark:
-            mark, node = trail.next_mark(s, wave), trail.add(before, node, wave)
+            mark, node = trail.next_mark(s, batch), trail.add(before, node, batch)
         value = parts.importance.score(s, model)
         score, ending = float(value), event.test(s, model)
         if ending or rarely(not is_below(value, high)) or rarely(is_below(value, low)):
@@ -84,14 +84,14 @@ def step_until_event(
         if rarely(made >= most) or rarely(not parts.observer.lets_pass(observed, score, stream)):
             break
     ending = event.conclude(s, model, ending, horizon)
-    log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, wave, slot)
+    log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, batch, slot)
     store(state, s)
     close_stream(stream, track["stream"])
     row["log_weight"], row["time"] = row["log_weight"] + log_ratio, s.t
-    row["trail"] = trail.kept(row["trail"], node, ending, wave)
+    row["trail"] = trail.kept(row["trail"], node, ending, batch)
     set_score(row, score, ending, log_ratio)
     track["steps_left"] -= made
-    wave.steps += made
+    batch.steps += made
     goes_on = low <= score < high and s.t < soonest and track["steps_left"] != 0
     return bool(row["ending"]) or not goes_on
 
@@ -104,45 +104,45 @@ def set_score(row: Any, score: float, ending: int, log_ratio: float) -> None:
     row["score"], row["ending"] = score, ending
 
 
-def start(parts: Any, wave: Any) -> None:
+def start(parts: Any, batch: Any) -> None:
     """Fill in a zeroed row, whose field `parent` names its stratum."""
-    row, track = wave.rows[wave.cursor], wave.tracks[wave.cursor]
-    s, stream = blank(wave.spare[0]), open_stream(track["stream"])
-    load(s, wave.states[wave.cursor])
-    rng = parts.draws.open(stream, wave, wave.cursor)
+    row, track = batch.rows[batch.cursor], batch.tracks[batch.cursor]
+    s, stream = blank(batch.spare[0]), open_stream(track["stream"])
+    load(s, batch.states[batch.cursor])
+    rng = parts.draws.open(stream, batch, batch.cursor)
     parts.draws.begin(rng, 0.0, int(row["parent"]))
     parts.starter.start(parts.model, parts.draws.shown(s, rng), rng, int(row["parent"]))
     parts.draws.end(s, rng, parts.event, parts.model)
     score, ending = float(parts.importance.score(s, parts.model)), parts.event.test(s, parts.model)
-    ending = parts.event.conclude(s, parts.model, ending, wave.horizon)
-    store(wave.states[wave.cursor], s)
+    ending = parts.event.conclude(s, parts.model, ending, batch.horizon)
+    store(batch.states[batch.cursor], s)
     close_stream(stream, track["stream"])
-    row["log_weight"] = parts.weight.of(s) + parts.draws.close(rng, wave, wave.cursor)
+    row["log_weight"] = parts.weight.of(s) + parts.draws.close(rng, batch, batch.cursor)
     row["time"] = s.t
     set_score(row, score, ending, row["log_weight"])
-    wave.cursor += 1
-    wave.steps += 1
+    batch.cursor += 1
+    batch.steps += 1
 
 
-def move(parts: Any, wave: Any) -> None:
+def move(parts: Any, batch: Any) -> None:
     """Make one Markov chain move, and undo it if it ends below the floor without a hit."""
     model, event = parts.model, parts.event
-    row, track = wave.rows[wave.cursor], wave.tracks[wave.cursor]
-    s, rng = blank(wave.spare[0]), open_stream(track["stream"])
-    load(s, wave.states[wave.cursor])
-    parts.mover.step(model, s, rng, wave)
+    row, track = batch.rows[batch.cursor], batch.tracks[batch.cursor]
+    s, rng = blank(batch.spare[0]), open_stream(track["stream"])
+    load(s, batch.states[batch.cursor])
+    parts.mover.step(model, s, rng, batch)
     score = float(parts.importance.score(s, model))
-    ending = event.conclude(s, model, event.test(s, model), wave.horizon)
-    if ending == HIT or not score < wave.floor:
+    ending = event.conclude(s, model, event.test(s, model), batch.horizon)
+    if ending == HIT or not score < batch.floor:
         set_score(row, score, ending, 0.0)
-        store(wave.states[wave.cursor], s)
+        store(batch.states[batch.cursor], s)
         row["time"] = s.t
-        wave.accepted += 1
+        batch.accepted += 1
     close_stream(rng, track["stream"])
-    wave.steps += 1
+    batch.steps += 1
     track["steps_left"] -= 1
     if not track["steps_left"] or row["ending"] >= BAD_SCORE:
-        wave.cursor += 1
+        batch.cursor += 1
 
 
 @attrs.frozen
@@ -161,10 +161,10 @@ class Weighted:
 
 @attrs.frozen
 class Stepping:
-    def longest_leg(self) -> int:
-        return MAX_LEG
+    def longest_segment(self) -> int:
+        return LONGEST_SEGMENT
 
-    def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
+    def step(self, model: Any, s: Any, rng: Any, batch: Any) -> None:
         model.step(s, rng)
 
 
@@ -177,8 +177,8 @@ class Unobserved:
 
 @attrs.frozen
 class Proposing:
-    def step(self, model: Any, s: Any, rng: Any, wave: Any) -> None:
-        model.propose(s, rng, wave.size)
+    def step(self, model: Any, s: Any, rng: Any, batch: Any) -> None:
+        model.propose(s, rng, batch.size)
 
 
 @attrs.frozen

@@ -18,8 +18,8 @@ from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.blocks import Block, Spread, run_block
+from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.propagation.wave import TRACK, MovingWave, Wave
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
@@ -70,34 +70,38 @@ class TapedPropagator:
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
-    def advance(self, wave: Wave) -> None:
+    def advance(self, batch: ParticleBatch) -> None:
         raise RunError("a path on a tape is made whole, so a part cannot fly it stage by stage.")
 
-    def start(self, wave: Wave) -> None:
-        self.play(wave, np.zeros((len(wave.rows), 0)), _BLANK)
-        self.insist(wave, wave.rows, wave.rows["ending"] >= BAD_SCORE)
+    def start(self, batch: ParticleBatch) -> None:
+        self.play(batch, np.zeros((len(batch.rows), 0)), _BLANK)
+        self.insist(batch, batch.rows, batch.rows["ending"] >= BAD_SCORE)
 
-    def play(self, wave: Wave, normals: np.ndarray, layout: Layout | None) -> None:
+    def play(self, batch: ParticleBatch, normals: np.ndarray, layout: Layout | None) -> None:
         """Tapes that begin with these normals. A call that fails ends as `BAD_STATE`."""
-        pairs = zip(normals, wave.tracks["stream"].copy(), strict=True)
-        put_tapes(wave.rows, [Tape(first, stream, 0, layout) for first, stream in pairs])
-        wave.rows[:] = self._made(wave, block_of_calls(wave.rows))
+        pairs = zip(normals, batch.tracks["stream"].copy(), strict=True)
+        put_tapes(batch.rows, [Tape(first, stream, 0, layout) for first, stream in pairs])
+        batch.rows[:] = self._made(batch, block_of_calls(batch.rows))
 
-    def insist(self, wave: Wave, rows: np.ndarray, which: np.ndarray) -> None:
+    def insist(self, batch: ParticleBatch, rows: np.ndarray, which: np.ndarray) -> None:
         """Make these failed calls again, to raise their errors. A solver may also recover."""
         for at in np.flatnonzero(which):
-            rows[at : at + 1] = self._made(wave, block_of_calls(rows[at : at + 1], "call_or_raise"))
+            rows[at : at + 1] = self._made(
+                batch, block_of_calls(rows[at : at + 1], "call_or_raise")
+            )
 
-    def move(self, wave: MovingWave) -> None:
-        nudges = Chains(max(wave.floor, -_LARGEST), 1, wave.size, shares=(1, 0, 0))
-        rng = open_stream(words := wave.tracks["stream"][0])
-        for _ in range(wave.tracks["steps_left"].max()):
-            wave.accepted += int(self.step_chains(wave, nudges, rng)[1].sum())
+    def move(self, batch: MovingBatch) -> None:
+        nudges = Chains(max(batch.floor, -_LARGEST), 1, batch.size, shares=(1, 0, 0))
+        rng = open_stream(words := batch.tracks["stream"][0])
+        for _ in range(batch.tracks["steps_left"].max()):
+            batch.accepted += int(self.step_chains(batch, nudges, rng)[1].sum())
         close_stream(rng, words)
 
-    def step_chains(self, wave: Wave, stage: Chains, rng: np.random.Generator) -> np.ndarray:
+    def step_chains(
+        self, batch: ParticleBatch, stage: Chains, rng: np.random.Generator
+    ) -> np.ndarray:
         """Move each row once, in place. Return the counts of `Visited.moves`."""
-        rows, is_afresh = wave.rows, stage.floor == -math.inf
+        rows, is_afresh = batch.rows, stage.floor == -math.inf
         if is_afresh:
             at, kinds = np.arange(len(rows)), np.zeros(len(rows), np.int64)
             streams = new_streams(rng, len(rows))
@@ -107,12 +111,12 @@ class TapedPropagator:
         if not tapes:
             return np.zeros((3, 3))
         put_tapes(proposed := rows.take(at), tapes)
-        proposed = self._made(wave, block_of_calls(proposed))
+        proposed = self._made(batch, block_of_calls(proposed))
         failed = proposed["ending"] >= BAD_SCORE
         if not stage.heat.is_cold:  # the true law may never go where such a call went
             proposed["score"][failed], proposed["ending"][failed] = -math.inf, STOPPED
         else:
-            self.insist(wave, proposed, failed)
+            self.insist(batch, proposed, failed)
         stand = (proposed["ending"] == HIT) | (proposed["score"] >= stage.floor)
         played = proposed["tape"]
         for swap in np.flatnonzero(stand & (kinds == SWAP)).tolist():
@@ -123,23 +127,23 @@ class TapedPropagator:
             [np.bincount(k, minlength=3) for k in (kinds, kinds[stand], kinds[rescored])]
         )
 
-    def call(self, wave: Wave) -> None:
-        rng, blank, ends = _generator(), type(proxies.blank(wave.spare[0])), []
-        for index, tape in enumerate(wave.rows["tape"].tolist()):
+    def call(self, batch: ParticleBatch) -> None:
+        rng, blank, ends = _generator(), type(proxies.blank(batch.spare[0])), []
+        for index, tape in enumerate(batch.rows["tape"].tolist()):
             if not index % CALLS_BETWEEN_WATCHES:
-                wave.on_watch()
+                batch.on_watch()
             try:
-                ends.append(self._ended(tape, blank(), rng, wave))
+                ends.append(self._ended(tape, blank(), rng, batch))
             except Exception:  # `call_or_raise` shows it, once the other calls are safe
                 ends.append((blank(), math.nan, BAD_STATE, 1, rng.played()))
         _idle_generators.append(rng)
-        self._store(wave, ends)
+        self._store(batch, ends)
 
-    def call_or_raise(self, wave: Wave) -> None:
-        row, rng = wave.rows[0], TellingGenerator()
+    def call_or_raise(self, batch: ParticleBatch) -> None:
+        row, rng = batch.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
         try:
-            self._store(wave, [self._ended(row["tape"], s, rng, wave)])
+            self._store(batch, [self._ended(row["tape"], s, rng, batch)])
         except InputError:
             raise
         except Exception as error:
@@ -153,14 +157,14 @@ class TapedPropagator:
                 "too: inf or -inf will do."
             )
 
-    def _made(self, wave: Wave, block: Block) -> np.ndarray:
+    def _made(self, batch: ParticleBatch, block: Block) -> np.ndarray:
         began = clock.cpu_seconds()
-        [made] = self._spread([block]) if self._spread else [run_block(self, block, wave.on_watch)]
+        [made] = self._spread([block]) if self._spread else [run_block(self, block, batch.on_watch)]
         self.other_seconds += max(made.seconds - (clock.cpu_seconds() - began), 0.0)
-        wave.steps += made.steps
+        batch.steps += made.steps
         return made.rows
 
-    def _ended(self, tape: Tape, s: Any, rng: TapedGenerator, wave: Wave) -> _End:
+    def _ended(self, tape: Tape, s: Any, rng: TapedGenerator, batch: ParticleBatch) -> _End:
         process = self._process
         model, event, strata = process.model, process.event_test, process.strata
         rng.load(tape)
@@ -171,11 +175,11 @@ class TapedPropagator:
         score, steps = process.importance.score(s, model), 1
         ending = event.conclude(s, model, event.test(s, model), process.horizon)
         if ending == GOING:
-            score, ending, steps = self._stepped(s, float(score), rng, wave)
+            score, ending, steps = self._stepped(s, float(score), rng, batch)
         return s, score, ending, steps, rng.played()
 
     def _stepped(
-        self, s: Any, score: float, rng: TapedGenerator, wave: Wave
+        self, s: Any, score: float, rng: TapedGenerator, batch: ParticleBatch
     ) -> tuple[float, int, int]:
         """The score of the rest of a path, its ending and its steps."""
         process, model = self._process, self._process.model
@@ -193,24 +197,24 @@ class TapedPropagator:
             if not ending and steps >= self._setup.step_limit:
                 ending = ENDLESS
             if not steps % STEPS_BETWEEN_WATCHES:
-                wave.on_watch()
+                batch.on_watch()
         return score if process.event.when == "end" else highest, ending, max(steps, 1)
 
-    def _store(self, wave: Wave, ends: list[_End]) -> None:
+    def _store(self, batch: ParticleBatch, ends: list[_End]) -> None:
         """Column by column, which is far quicker than row by row."""
-        rows, (states, scores, endings, steps, tapes) = wave.rows, zip(*ends, strict=True)
-        for name in wave.states.dtype.names or ():
-            if not wave.states.dtype[name].hasobject:  # a simulator is never needed again
-                wave.states[name] = [getattr(s, name) for s in states]
+        rows, (states, scores, endings, steps, tapes) = batch.rows, zip(*ends, strict=True)
+        for name in batch.states.dtype.names or ():
+            if not batch.states.dtype[name].hasobject:  # a simulator is never needed again
+                batch.states[name] = [getattr(s, name) for s in states]
         rows["score"], rows["ending"] = np.minimum(np.array(scores, float), _LARGEST), endings
         if self._process.weighted:
-            log_ratios = wave.states["log_weight"]
+            log_ratios = batch.states["log_weight"]
             rows["ending"][log_ratios == -math.inf] = STOPPED
             rows["ending"][~(log_ratios < math.inf)] = BAD_WEIGHT
         rows["ending"][np.isnan(rows["score"]) & (rows["ending"] != BAD_STATE)] = BAD_SCORE
         put_tapes(rows, tapes)
-        rows["time"], wave.tracks["steps_left"] = wave.states["t"], steps
-        wave.steps += sum(steps)
+        rows["time"], batch.tracks["steps_left"] = batch.states["t"], steps
+        batch.steps += sum(steps)
 
     def _inputs(self, s: Any, rng: TellingGenerator) -> str:
         if names := self._process.model.input_names:

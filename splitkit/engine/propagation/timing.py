@@ -16,7 +16,7 @@ from splitkit.engine.rows import BAD_STATE, BAD_TIME, FINISHED, GOING, HIT, STOP
 TIME_TOLERANCE = 1e-9
 """Relative, so that 500 steps of 0.002 end at 1."""
 DUE = -1
-"""From `after_step`: the step stands, and is the last before the flight has a look."""
+"""From `after_step`: the step stands, and is the last before the propagation has a look."""
 HOOKS = ("steps_left", "remember", "after_step", "test", "conclude", "look")
 MAX_SPANS = 1_000_000
 _LARGEST = sys.float_info.max

@@ -11,37 +11,37 @@ from splitkit.engine.rows import HIT
 
 @attrs.frozen
 class NoTrail:
-    def room(self, wave: Any) -> int:
+    def room(self, batch: Any) -> int:
         """How many steps may be made before this is asked again."""
         return 2**62
 
-    def next_mark(self, s: Any, wave: Any) -> float:
+    def next_mark(self, s: Any, batch: Any) -> float:
         return math.inf
 
     def remember(self, before: Any, s: Any) -> None:
         pass
 
-    def add(self, before: Any, node: int, wave: Any) -> int:
+    def add(self, before: Any, node: int, batch: Any) -> int:
         return node
 
-    def kept(self, first: int, node: int, ending: int, wave: Any) -> int:
+    def kept(self, first: int, node: int, ending: int, batch: Any) -> int:
         """The particle's newest node, which was `first` before these steps."""
         return first
 
 
 @attrs.frozen
 class OnTrail:
-    """Adds to the wave's `Trail` the state before each step that passes one of its marks."""
+    """Adds to the batch's `Trail` the state before each step that passes one of its marks."""
 
-    def room(self, wave: Any) -> Any:
-        trail = wave.trail
+    def room(self, batch: Any) -> Any:
+        trail = batch.trail
         if trail.taken == len(trail.free):
             trail.prune()
         trail.taken_before = trail.taken
         return len(trail.free) - trail.taken
 
-    def next_mark(self, s: Any, wave: Any) -> Any:
-        marks, index = wave.trail.marks, 0
+    def next_mark(self, s: Any, batch: Any) -> Any:
+        marks, index = batch.trail.marks, 0
         while index + 1 < len(marks) and s.t > marks[index]:
             index += 1
         return marks[index]
@@ -49,16 +49,16 @@ class OnTrail:
     def remember(self, before: Any, s: Any) -> None:
         copy(before, s)
 
-    def add(self, before: Any, node: int, wave: Any) -> Any:
-        trail = wave.trail
+    def add(self, before: Any, node: int, batch: Any) -> Any:
+        trail = batch.trail
         added = trail.free[trail.taken]
         store(trail.states[added], before)
         trail.before[added] = node
         trail.taken += 1
         return added
 
-    def kept(self, first: int, node: int, ending: int, wave: Any) -> int:
+    def kept(self, first: int, node: int, ending: int, batch: Any) -> int:
         if ending > HIT:  # it leaves nothing behind, so its nodes are free again
-            wave.trail.taken = wave.trail.taken_before
+            batch.trail.taken = batch.trail.taken_before
             return first
         return node

@@ -36,7 +36,7 @@ class Trail(Shared):
         self.times = [time + slack(time) for time in times]
         self.marks = np.array([-math.inf] if every_step else [*sorted(self.times), math.inf])
         self.held: list[np.ndarray] = []
-        """Rows outside the flight whose ancestry must stay."""
+        """Rows outside the propagation whose ancestry must stay."""
         self.in_flight: Callable[[], Iterable[np.ndarray]] = list
 
     def prune(self) -> None:

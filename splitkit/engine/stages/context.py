@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitkit.engine import selection
-from splitkit.engine.flight import Orders
 from splitkit.engine.population import Population
+from splitkit.engine.propagation.propagation import Orders
 from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.rows import FINISHED, GOING, HIT
 from splitkit.engine.selection import NO_FITNESS, Selector
@@ -45,7 +45,7 @@ class StageContext:
         """How many thresholds the stages so far have passed."""
 
     def move_to(self, simulation: Simulation) -> None:
-        """Run the replicate by another program, before anything has flown."""
+        """Run the replicate by another program, before anything has been propagated."""
         self.simulation, self.setup, self.program = simulation, simulation.setup, simulation.program
 
     def selector_of(self, population: Population) -> Selector:
@@ -65,11 +65,11 @@ class StageContext:
         return Offspring(copies, log_weights, selector.log_unit)
 
     def orders(self, population: Population, end: UpTo) -> Orders:
-        """The orders for a flight of `population`, whose levels are set if it has not flown."""
+        """The orders to propagate `population`, whose levels are set if it has just started."""
         thresholds = self.setup.thresholds
         orders = orders_for(end, thresholds, population.born_at)
         if population.are_selected:
-            edges = self.simulation.flight.edges[1 : orders.ceiling + 1]
+            edges = self.simulation.propagation.edges[1 : orders.ceiling + 1]
             population.rows["level"] = edges.searchsorted(population.rows["score"], "right")
         return orders
 
@@ -86,13 +86,13 @@ class StageContext:
         launched: int,
         siblings: float = math.nan,
     ) -> Population:
-        """Record a flight's outputs, whose weights are in `log_unit`, and return the arrivals.
+        """Record a propagation's outputs, whose weights are in `log_unit`, and return the arrivals.
 
         Give `siblings`, as in `STAGE_TRACE`, if the rows' parents are the last stage's arrivals.
         """
         rows["log_weight"] += log_unit
         if (endings := rows["ending"]).any():
-            if self.simulation.flight.keeps_finished:
+            if self.simulation.propagation.keeps_finished:
                 self.recorder.observations.add_to_curve(rows.compress(endings == FINISHED))
             self.recorder.add_hits(rows.compress(endings == HIT))
             rows = rows.compress(endings == GOING)

@@ -38,7 +38,7 @@ def run(context: StageContext, stage: DrawUntil, population: Population) -> Popu
         log_weights -= np.log(weights[parents])
         simulation.hold(population.rows, *batches)
         drawn, ones = population.rows.take(parents), np.ones(size, np.int64)
-        rows = simulation.fly(orders, drawn, ones, log_weights, independent=True)
+        rows = simulation.propagate(orders, drawn, ones, log_weights, independent=True)
         rows = rows.take(np.argsort(rows["parent"], kind="stable"))
         trial_of = rows["parent"][rows["ending"] != FINISHED]
         successful = trial_of[np.diff(trial_of, prepend=-1) > 0]

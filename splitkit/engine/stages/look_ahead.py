@@ -1,6 +1,6 @@
 """Adaptive multilevel splitting, after Bréhier, Gazeau, Goudenège, Lelièvre and Rousset (2016).
 
-Each particle flies to its end and leaves a record at each new maximum. A round kills all whose
+Each particle propagates to its end and leaves a record at each new maximum. A round kills all whose
 peaks are at or below its level, ties included. The scheme then selects among the others, at their
 first records above it, and a survivor's first child keeps its future. A hit scores +inf, so the
 rounds end when the level is a hit, or when all tie and die.
@@ -13,8 +13,8 @@ import numpy as np
 
 from splitkit.engine import selection
 from splitkit.engine.backends.python.primitives import put_row
-from splitkit.engine.flight import Flight, Keep, aim
 from splitkit.engine.population import Population, particles_of
+from splitkit.engine.propagation.propagation import Keep, Propagation, aim
 from splitkit.engine.rows import enlarged
 from splitkit.engine.selection import NO_FITNESS, Selector
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
@@ -30,12 +30,12 @@ FEWEST_RECORDS = 10_000
 
 @shared
 class Rounds(Shared):
-    """The records are the flight's outputs."""
+    """The records are the propagation's outputs."""
 
     paths: Annotated[np.ndarray, PATH]
     peaks: Floats
     count: int
-    """Of the paths, of which the last `flight.parent_count` are still to fly."""
+    """Of the paths, of which the last `propagation.parent_count` are still to propagate."""
     following: Integers
     """The next record of the same path."""
     max_records: int
@@ -47,8 +47,8 @@ class Rounds(Shared):
     shows_states: bool
     selector: Selector
     select: Routine
-    flight: Flight
-    fly: Routine
+    propagation: Propagation
+    propagate: Routine
 
     def __init__(self, context: StageContext, **fields: Any) -> None:
         super().__init__(selector=context.selector, max_records=FEWEST_RECORDS, **fields)
@@ -58,20 +58,27 @@ class Rounds(Shared):
 
     def make_room(self) -> None:
         """For the children of the last selection."""
-        flight, room, row = self.flight, 2 * self.selector.size, self.flight.outputs.dtype
+        propagation, room, row = (
+            self.propagation,
+            2 * self.selector.size,
+            self.propagation.outputs.dtype,
+        )
         self.paths, self.peaks = enlarged(self.paths, room)[:room], np.empty(room)
-        self.selector.arrivals, flight.parents = np.empty(room, row), np.empty(room, row)
-        flight.copies, flight.log_weights = np.ones(room, np.int64), np.empty(room)
-        flight.scratch = np.zeros(room * flight.scratch_size)
+        self.selector.arrivals, propagation.parents = np.empty(room, row), np.empty(room, row)
+        propagation.copies, propagation.log_weights = np.ones(room, np.int64), np.empty(room)
+        propagation.scratch = np.zeros(room * propagation.scratch_size)
 
     def make_room_for_links(self) -> None:
-        self.following = enlarged(self.following, len(self.flight.outputs))
+        self.following = enlarged(self.following, len(self.propagation.outputs))
 
     def drop_dead_records(self) -> None:
-        live, paths, flight = self._live_records(), self.paths[: self.count], self.flight
+        live, paths, propagation = self._live_records(), self.paths[: self.count], self.propagation
         places = np.zeros(len(self.following), np.int64)
         places[live] = np.arange(len(live))
-        flight.outputs[: len(live)], flight.output_count = flight.outputs.take(live), len(live)
+        propagation.outputs[: len(live)], propagation.output_count = (
+            propagation.outputs.take(live),
+            len(live),
+        )
         self.following[: len(live)] = places[self.following[live]]
         paths["head"], paths["tail"] = places[paths["head"]], places[paths["tail"]]
         self.max_records = max(3 * len(live), self.max_records)
@@ -79,7 +86,7 @@ class Rounds(Shared):
     def record(self) -> None:
         """The thresholds up to the round's level, and the hits if that level is a hit."""
         context, thresholds = self.context, self.context.setup.thresholds
-        records = self.flight.outputs.take(self._live_records())
+        records = self.propagation.outputs.take(self._live_records())
         paths = self.paths[: self.count]
         owners = paths["number"].searchsorted(records["parent"])
         records["log_weight"] += paths["log_scale"][owners]
@@ -98,7 +105,7 @@ class Rounds(Shared):
     def _live_records(self) -> np.ndarray:
         """The paths' numbers increase."""
         paths = self.paths[: self.count]
-        numbers = self.flight.outputs["parent"][: self.flight.output_count]
+        numbers = self.propagation.outputs["parent"][: self.propagation.output_count]
         owners = np.minimum(paths["number"].searchsorted(numbers), self.count - 1)
         is_own = paths["number"][owners] == numbers
         return np.flatnonzero(is_own & (np.arange(len(numbers)) >= paths["head"][owners]))
@@ -109,7 +116,7 @@ class Rounds(Shared):
 
 def run(context: StageContext, stage: LookAhead, population: Population) -> Population:
     program, simulation = context.program, context.simulation
-    if simulation.flight.keeps_finished:
+    if simulation.propagation.keeps_finished:
         raise CombinationError(
             "adaptive splitting keeps only the particles that hit, so it has no curve over all "
             "that reach the horizon. Choose other `levels`, such as a time grid.",
@@ -124,29 +131,31 @@ def run(context: StageContext, stage: LookAhead, population: Population) -> Popu
             kill=stage.kill,
             shows_states=program.resample is selection.resample_in_python,
             select=program.kernel(selection.select, Selector),
-            flight=simulation.prepared_flight(4 * len(parents), Keep.RECORDS, scratches=1),
-            fly=program.fly.choose(),
+            propagation=simulation.prepared_propagation(
+                4 * len(parents), Keep.RECORDS, scratches=1
+            ),
+            propagate=program.propagate.choose(),
         )
         rounds.make_room()
-        flight, selector = rounds.flight, rounds.selector
-        rounds.count = flight.parent_count = len(parents)
-        flight.parents[: len(parents)] = population.rows.take(parents)
-        flight.log_weights[: len(parents)] = offspring.log_weights[parents]
+        propagation, selector = rounds.propagation, rounds.selector
+        rounds.count = propagation.parent_count = len(parents)
+        propagation.parents[: len(parents)] = population.rows.take(parents)
+        propagation.log_weights[: len(parents)] = offspring.log_weights[parents]
         selector.log_fitness, selector.are_selected = NO_FITNESS, False
         selector.last_threshold = context.passed
-        aim(flight, orders)
+        aim(propagation, orders)
         program.kernel(_run_rounds, Rounds)(rounds)
-        simulation.flights += 1
+        simulation.propagations += 1
         if rounds.level < math.inf:
             context.recorder.best_score = max(context.recorder.best_score, rounds.level)
     return population.emptied()
 
 
 def _run_rounds(parts: Any, rounds: Rounds) -> None:
-    flight, selector = rounds.flight, rounds.selector
+    propagation, selector = rounds.propagation, rounds.selector
     while rounds.count:
-        first = flight.output_count
-        rounds.fly(flight)
+        first = propagation.output_count
+        rounds.propagate(propagation)
         _link_records(rounds, first)
         rounds.level = _level(rounds)
         selector.first_threshold = selector.last_threshold
@@ -155,36 +164,36 @@ def _run_rounds(parts: Any, rounds: Rounds) -> None:
         _keep_survivors(rounds)
         if not rounds.count:
             return
-        if flight.output_count > rounds.max_records:
+        if propagation.output_count > rounds.max_records:
             rounds.drop_dead_records()
         rounds.select(selector)
         _branch(rounds)
 
 
 def _link_records(rounds: Rounds, first: int) -> None:
-    """Those from `first` on, of the paths that have just flown."""
-    flight = rounds.flight
-    if len(rounds.following) < flight.output_count:
+    """Those from `first` on, of the paths that have just been propagated."""
+    propagation = rounds.propagation
+    if len(rounds.following) < propagation.output_count:
         rounds.make_room_for_links()
-    oldest = rounds.count - flight.parent_count
+    oldest = rounds.count - propagation.parent_count
     for index in range(oldest, rounds.count):
         path = rounds.paths[index]
         path["head"] = path["tail"] = -1
         path["number"] = rounds.numbered + index - oldest
         path["log_scale"] = rounds.selector.log_unit
-    for index in range(first, flight.output_count):
-        record = flight.outputs[index]
+    for index in range(first, propagation.output_count):
+        record = propagation.outputs[index]
         path = rounds.paths[oldest + record["parent"]]
         if path["head"] < 0:
             path["head"] = index
         else:
             rounds.following[path["tail"]] = index
         path["tail"], record["parent"], rounds.following[index] = index, path["number"], index
-    rounds.numbered += flight.parent_count
+    rounds.numbered += propagation.parent_count
 
 
 def _level(rounds: Rounds) -> float:
-    count, records, peaks = rounds.count, rounds.flight.outputs, rounds.peaks
+    count, records, peaks = rounds.count, rounds.propagation.outputs, rounds.peaks
     lowest = math.inf
     for index in range(count):
         tail = rounds.paths[index]["tail"]
@@ -213,7 +222,7 @@ def _ranked(values: np.ndarray, rank: int) -> float:
 
 def _keep_survivors(rounds: Rounds) -> None:
     """Each at its first record above the level, and shown to the selector as an arrival."""
-    paths, records, selector = rounds.paths, rounds.flight.outputs, rounds.selector
+    paths, records, selector = rounds.paths, rounds.propagation.outputs, rounds.selector
     kept = 0
     for index in range(rounds.count):
         if rounds.peaks[index] > rounds.level:
@@ -230,18 +239,18 @@ def _keep_survivors(rounds: Rounds) -> None:
 
 
 def _branch(rounds: Rounds) -> None:
-    flight, selector = rounds.flight, rounds.selector
+    propagation, selector = rounds.propagation, rounds.selector
     if selector.size > len(rounds.paths):
         rounds.make_room()
-    paths, records, kept, fresh = rounds.paths, flight.outputs, 0, 0
+    paths, records, kept, fresh = rounds.paths, propagation.outputs, 0, 0
     for index in range(rounds.count):
         if selector.copies[index]:
             put_row(paths, kept, paths[index])
             head, log_weight = paths[kept]["head"], selector.log_weights[index]
             paths[kept]["log_scale"] = log_weight + selector.log_unit - records[head]["log_weight"]
             for _ in range(selector.copies[index] - 1):
-                put_row(flight.parents, fresh, records[head])
-                flight.log_weights[fresh] = log_weight
+                put_row(propagation.parents, fresh, records[head])
+                propagation.log_weights[fresh] = log_weight
                 fresh += 1
             kept += 1
-    rounds.count, flight.parent_count = kept + fresh, fresh
+    rounds.count, propagation.parent_count = kept + fresh, fresh

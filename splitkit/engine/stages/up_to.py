@@ -1,4 +1,4 @@
-"""Select, then fly to a score or a time.
+"""Select, then propagate to a score or a time.
 
 Stages that are known in advance follow each other within one call of a kernel, for as long as none
 of them gives Python something to record.
@@ -13,8 +13,8 @@ import numpy as np
 
 from splitkit.engine import selection
 from splitkit.engine.backends.python.primitives import put_row
-from splitkit.engine.flight import Flight, Keep, Orders, aim
 from splitkit.engine.population import Population
+from splitkit.engine.propagation.propagation import Keep, Orders, Propagation, aim
 from splitkit.engine.recording.lineage import sibling_chance
 from splitkit.engine.selection import Selector
 from splitkit.engine.shared import Routine, Shared, shared
@@ -39,19 +39,19 @@ class Series(Shared):
     index: int
     selector: Selector
     select: Routine
-    flight: Flight
-    fly: Routine
+    propagation: Propagation
+    propagate: Routine
     owns_parents: bool
 
     def make_room(self) -> None:
         """For the outputs to be the next stage's parents."""
-        self.selector.arrivals, self.owns_parents = np.empty_like(self.flight.outputs), True
+        self.selector.arrivals, self.owns_parents = np.empty_like(self.propagation.outputs), True
         self.connect()
 
     def connect(self) -> None:
-        flight, selector = self.flight, self.selector
-        flight.parents, flight.copies = selector.arrivals, selector.copies
-        flight.log_weights = selector.log_weights
+        propagation, selector = self.propagation, self.selector
+        propagation.parents, propagation.copies = selector.arrivals, selector.copies
+        propagation.log_weights = selector.log_weights
 
 
 def run(
@@ -65,20 +65,20 @@ def run(
         stages=table.copy(),
         selector=context.selector_of(population),
         select=program.kernel(selection.select, Selector),
-        flight=simulation.prepared_flight(context.setup.particles, Keep.ARRIVALS),
-        fly=program.fly.choose(),
+        propagation=simulation.prepared_propagation(context.setup.particles, Keep.ARRIVALS),
+        propagate=program.propagate.choose(),
     )
     series.connect()
     program.kernel(_run_series, Series)(series)
-    flight, selector, last = series.flight, series.selector, series.index
+    propagation, selector, last = series.propagation, series.selector, series.index
     for end, stage in zip(ends[:last], series.stages[:last].tolist(), strict=True):
         recorder.add_count(end, *stage[-4:])
         context.passed = stage[-5]
-    simulation.flights += last + 1
+    simulation.propagations += last + 1
     is_traced = recorder.traces and population.log_fitness is None
     copies = selector.copies[: selector.count]
     siblings = sibling_chance(copies, selector.size) if is_traced else math.nan
-    outputs = flight.outputs[: flight.output_count]
+    outputs = propagation.outputs[: propagation.output_count]
     return context.land(ends[last], outputs, selector.log_unit, selector.size, siblings), last + 1
 
 
@@ -95,17 +95,21 @@ def _table(
 
 
 def _run_series(parts: Any, series: Series) -> None:
-    selector, flight = series.selector, series.flight
+    selector, propagation = series.selector, series.propagation
     while True:
         series.select(selector)
-        if len(flight.copies) != len(selector.copies):
+        if len(propagation.copies) != len(selector.copies):
             series.connect()
         stage = series.stages[series.index]
         score, time, born_at = stage["end_score"], stage["end_time"], stage["born_at"]
-        aim(flight, Orders(score, time, stage["ceiling"], stage["end_level"], born_at))
-        flight.parent_count, flight.output_count = selector.count, 0
-        series.fly(flight)
-        if series.index + 1 == len(series.stages) or flight.ended or not flight.output_count:
+        aim(propagation, Orders(score, time, stage["ceiling"], stage["end_level"], born_at))
+        propagation.parent_count, propagation.output_count = selector.count, 0
+        series.propagate(propagation)
+        if (
+            series.index + 1 == len(series.stages)
+            or propagation.ended
+            or not propagation.output_count
+        ):
             return
         _carry_over(series)
         series.index += 1
@@ -113,10 +117,10 @@ def _run_series(parts: Any, series: Series) -> None:
 
 def _carry_over(series: Series) -> None:
     """Make the outputs the arrivals of the next selection, and note what a passage needs."""
-    selector, flight, stage = series.selector, series.flight, series.stages[series.index]
-    if not series.owns_parents or len(flight.parents) < flight.output_count:
+    selector, propagation, stage = series.selector, series.propagation, series.stages[series.index]
+    if not series.owns_parents or len(propagation.parents) < propagation.output_count:
         series.make_room()
-    parents, outputs, count = flight.parents, flight.outputs, flight.output_count
+    parents, outputs, count = propagation.parents, propagation.outputs, propagation.output_count
     top, best = -math.inf, -math.inf
     for index in range(count):
         outputs[index]["log_weight"] += selector.log_unit

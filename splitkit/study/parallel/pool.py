@@ -12,7 +12,7 @@ from typing import Any
 
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import Block, BlockResult, Spread, run_block
-from splitkit.engine.propagation.wave import OutOfSteps
+from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
 from splitkit.engine.stages.context import StageContext
@@ -216,12 +216,15 @@ class WorkerPool:
     def _on_own_threads(
         self, setup: Setup, program: Program, jobs: Iterator[Replicate]
     ) -> Iterator[Outcome]:
-        seconds, flights = 0.0, 0
+        seconds, propagations = 0.0, 0
 
         def is_worthwhile(outcome: Outcome) -> bool:
-            nonlocal seconds, flights
-            seconds, flights = seconds + outcome.cpu_seconds, flights + outcome.flights
-            return bool(self._choice) or seconds >= flights * SHORT_PROPAGATION_SECONDS
+            nonlocal seconds, propagations
+            seconds, propagations = (
+                seconds + outcome.cpu_seconds,
+                propagations + outcome.propagations,
+            )
+            return bool(self._choice) or seconds >= propagations * SHORT_PROPAGATION_SECONDS
 
         def run(job: Replicate, watch: Watch) -> Outcome:
             return job.run(setup, program, watch, self._measure)

@@ -127,7 +127,7 @@ def _arrived(
     orders = orders_for(UpTo(), thresholds)
     copies, log_weights = np.full(families, siblings), np.full(families, log_weight)
     with np.errstate(invalid="ignore"):  # as in compiled code
-        hits = simulation.fly(orders, rows, copies, log_weights, independent=True)
+        hits = simulation.propagate(orders, rows, copies, log_weights, independent=True)
     if log_weight == -math.inf:
         return np.zeros(families), len(hits)
     weights = np.bincount(hits["parent"], np.exp(hits["log_weight"] - log_weight), families)

@@ -1,7 +1,7 @@
-"""The flight of one stage's particles, from their launch until they arrive, end or are killed.
+"""Propagates one stage's particles, from their launch until they arrive, end or are killed.
 
-Each particle is launched, and then stepped from one happening to the next. After each, the flight
-tells the truncation rule, and puts the particle out if it has arrived.
+Each particle is stepped in segments, each of which ends when something happens to it. The rule is
+then told, and the particle is put out if it has arrived.
 """
 
 import enum
@@ -22,14 +22,14 @@ from splitkit.engine.backends.python.primitives import (
     rarely,
 )
 from splitkit.engine.faults import fault_error, runaway_error
+from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
 from splitkit.engine.propagation.steps import ends_of, step_until_event
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.propagation.wave import TRACK, Wave
+from splitkit.engine.propagation.truncation import KEPT, SPLIT, fail
 from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
-from splitkit.engine.truncation import KEPT, SPLIT, fail
 
 FIRST_SPLIT_BYTES = 2**14
 """Room that few stages outgrow, and that costs nothing to set aside."""
@@ -37,7 +37,7 @@ _LARGEST = sys.float_info.max
 
 
 class Keep(enum.IntEnum):
-    """What a flight puts out, besides hits."""
+    """What a propagation puts out, besides hits."""
 
     ARRIVALS = 0
     PEAKS = 1
@@ -50,7 +50,7 @@ _ARRIVALS, _PEAKS = int(Keep.ARRIVALS), int(Keep.PEAKS)
 
 
 class Orders(NamedTuple):
-    """Where a flight ends, in scores and in levels."""
+    """Where a propagation ends, in scores and in levels."""
 
     end_score: float
     end_time: float
@@ -71,13 +71,13 @@ class Particle(NamedTuple):
 
 
 @shared
-class Flight(Shared):
-    wave: Wave
+class Propagation(Shared):
+    batch: ParticleBatch
     advance: Routine
     births: Words
     max_steps: int
-    legs: Integers
-    """One number, to which each flight adds how many legs it has handed to `advance`."""
+    segments: Integers
+    """One number, to which each propagation adds how many segments it has handed to `advance`."""
 
     # Each parent has `copies` children, with `log_weights` relative to their mean.
     parents: Rows
@@ -109,7 +109,7 @@ class Flight(Shared):
     output_count: int
     first_output: int
     first_step: int
-    """The counts of outputs and of steps when the flight began."""
+    """The counts of outputs and of steps when the propagation began."""
     ended: int
     """How many of the outputs are hits or have finished."""
 
@@ -145,8 +145,8 @@ class Flight(Shared):
         self.splits = enlarged(self.splits)
 
     def take_back(self) -> None:
-        """Forget a flight that was cut short, so that it can be made again."""
-        self.output_count, self.wave.steps = self.first_output, self.first_step
+        """Forget a propagation that was cut short, so that it can be made again."""
+        self.output_count, self.batch.steps = self.first_output, self.first_step
 
     def run_away(self) -> None:
         raise runaway_error(self.copies_made, self.output_count, self.max_population)
@@ -158,133 +158,137 @@ class Flight(Shared):
         yield self.parents[: self.parent_count]
         yield self.split_rows[: self.split_count]
         yield self.outputs[: self.output_count]
-        yield self.wave.rows.take(self.wave.order[: self.wave.count])
+        yield self.batch.rows.take(self.batch.order[: self.batch.count])
 
 
-def aim(flight: Flight, orders: Orders) -> None:
-    flight.end_score, flight.wave.end_time = orders.end_score, orders.end_time
-    flight.ceiling, flight.end_level = orders.ceiling, orders.end_level
-    flight.born_at = orders.born_at
+def aim(propagation: Propagation, orders: Orders) -> None:
+    propagation.end_score, propagation.batch.end_time = orders.end_score, orders.end_time
+    propagation.ceiling, propagation.end_level = orders.ceiling, orders.end_level
+    propagation.born_at = orders.born_at
 
 
-def fly(parts: Any, flight: Flight) -> None:
+def propagate(parts: Any, propagation: Propagation) -> None:
     """Add the outputs of all the parents' children to those that are there.
 
     The model is compiled into this loop, and the particle stays in registers.
     """
-    wave, births = flight.wave, open_stream(flight.births)
-    row, track = blank(wave.rows[0]), blank(wave.tracks[0])
-    particle, ends = Particle(row, track, row["memo"]), ends_of(wave)
-    _begin(flight)
-    while _launch(parts.rule, flight, particle, births):
-        while _goes_on(parts.rule, flight, particle):
+    batch, births = propagation.batch, open_stream(propagation.births)
+    row, track = blank(batch.rows[0]), blank(batch.tracks[0])
+    particle, ends = Particle(row, track, row["memo"]), ends_of(batch)
+    _begin(propagation)
+    while _launch(parts.rule, propagation, particle, births):
+        while _goes_on(parts.rule, propagation, particle):
             is_over = False
             while not is_over:
-                observed = flight, particle
-                is_over = step_until_event(parts, wave, 0, row, track, row["state"], ends, observed)
+                observed = propagation, particle
+                is_over = step_until_event(
+                    parts, batch, 0, row, track, row["state"], ends, observed
+                )
                 is_over |= parts.rule.hears_steps()
-                if rarely(wave.steps >= wave.next_watch):
-                    wave.watch()
-    close_stream(births, flight.births)
+                if rarely(batch.steps >= batch.next_watch):
+                    batch.watch()
+    close_stream(births, propagation.births)
 
 
-def fly_in_waves(parts: Any, flight: Flight) -> None:
-    """As `fly`, for any propagator, which advances as many particles at once as the wave holds.
+def propagate_in_batches(parts: Any, propagation: Propagation) -> None:
+    """As `propagate`, for any propagator, which advances a whole batch of particles at once.
 
-    It is compiled once for all models. With a wave of one it gives the digits of `fly`.
+    It is compiled once for all models. With a batch of one it gives the digits of `propagate`.
     """
-    wave, births, legs = flight.wave, open_stream(flight.births), 0
-    _begin(flight)
+    batch, births, segments = propagation.batch, open_stream(propagation.births), 0
+    _begin(propagation)
     while True:
-        order, place, kept = wave.order, 0, 0
+        order, place, kept = batch.order, 0, 0
         while kept < len(order):
-            is_in_flight = place < wave.count
+            is_in_flight = place < batch.count
             if is_in_flight:
                 order[place], order[kept] = order[kept], order[place]
                 place += 1
             slot = order[kept]
-            particle = Particle(wave.rows[slot], wave.tracks[slot], wave.memos[slot])
-            if not (is_in_flight or _launch(parts.rule, flight, particle, births)):
+            particle = Particle(batch.rows[slot], batch.tracks[slot], batch.memos[slot])
+            if not (is_in_flight or _launch(parts.rule, propagation, particle, births)):
                 break
-            kept += _goes_on(parts.rule, flight, particle)
-        wave.cursor, wave.count, legs = 0, kept, legs + kept
+            kept += _goes_on(parts.rule, propagation, particle)
+        batch.cursor, batch.count, segments = 0, kept, segments + kept
         if not kept:
             break
-        flight.advance(wave)
-    close_stream(births, flight.births)
-    flight.legs[0] += legs
+        propagation.advance(batch)
+    close_stream(births, propagation.births)
+    propagation.segments[0] += segments
 
 
-def _begin(flight: Flight) -> None:
-    wave = flight.wave
-    flight.first_output, flight.first_step = flight.output_count, wave.steps
-    flight.due = wave.end_time - slack(wave.end_time)
-    flight.parent = flight.child = flight.split_count = flight.copies_made = 0
-    flight.ended = wave.count = 0
-    for index in range(max(flight.parent_count * flight.scratch_stride, flight.scratch_size)):
-        flight.scratch[index] = 0.0
+def _begin(propagation: Propagation) -> None:
+    batch = propagation.batch
+    propagation.first_output, propagation.first_step = propagation.output_count, batch.steps
+    propagation.due = batch.end_time - slack(batch.end_time)
+    propagation.parent = propagation.child = propagation.split_count = propagation.copies_made = 0
+    propagation.ended = batch.count = 0
+    for index in range(
+        max(propagation.parent_count * propagation.scratch_stride, propagation.scratch_size)
+    ):
+        propagation.scratch[index] = 0.0
 
 
-def _launch(rule: Any, flight: Flight, particle: Particle, births: Any) -> bool:
+def _launch(rule: Any, propagation: Propagation, particle: Particle, births: Any) -> bool:
     """Fill in the next particle, if there is one. Copies go first, which keeps them few."""
-    if rule.launches_copy(flight, particle):
+    if rule.launches_copy(propagation, particle):
         return True
-    parent, child, all_copies = flight.parent, flight.child, flight.copies
-    while parent < flight.parent_count and child == all_copies[parent]:
+    parent, child, all_copies = propagation.parent, propagation.child, propagation.copies
+    while parent < propagation.parent_count and child == all_copies[parent]:
         parent, child = parent + 1, 0
-    flight.parent, flight.child = parent, child + 1
-    if parent == flight.parent_count:
+    propagation.parent, propagation.child = parent, child + 1
+    if parent == propagation.parent_count:
         return False
     row, track = particle.row, particle.track
-    get_row(row, flight.parents, parent)
-    row["parent"], row["log_weight"] = parent, flight.log_weights[parent]
-    track["steps_left"], track["previous_score"] = flight.max_steps, math.nan
-    track["record"], track["output"] = -_LARGEST if flight.keep else math.inf, -1
+    get_row(row, propagation.parents, parent)
+    row["parent"], row["log_weight"] = parent, propagation.log_weights[parent]
+    track["steps_left"], track["previous_score"] = propagation.max_steps, math.nan
+    track["record"], track["output"] = -_LARGEST if propagation.keep else math.inf, -1
     track["start_level"], track["shares_objects"], track["copies"] = row["level"], True, KEPT
     branch(track["stream"], births)
-    rule.launched(flight, particle, child, all_copies[parent], births)
+    rule.launched(propagation, particle, child, all_copies[parent], births)
     return True
 
 
-def _goes_on(rule: Any, flight: Flight, particle: Particle) -> bool:
+def _goes_on(rule: Any, propagation: Propagation, particle: Particle) -> bool:
     """Deal with what has happened to the particle, and say until what scores it is to go on."""
     row, track = particle.row, particle.track
     score, ending = row["score"], row["ending"]
     if rarely(ending >= BAD_SCORE):
-        fail(flight, row, ending)
-    if not rule.keeps(flight, particle):
+        fail(propagation, row, ending)
+    if not rule.keeps(propagation, particle):
         return False
     if ending != GOING:
-        if ending == HIT or (ending == FINISHED and flight.keeps_finished):
-            _put_out(flight, particle)
+        if ending == HIT or (ending == FINISHED and propagation.keeps_finished):
+            _put_out(propagation, particle)
         return False
-    if score >= flight.end_score or row["time"] >= flight.due:
-        _put_out(flight, particle)
+    if score >= propagation.end_score or row["time"] >= propagation.due:
+        _put_out(propagation, particle)
         return False
     if rarely(score >= track["record"]):
-        _put_out(flight, particle)
+        _put_out(propagation, particle)
         track["record"], track["shares_objects"] = math.nextafter(score, math.inf), True
     if rarely(not track["steps_left"]):
-        fail(flight, row, ENDLESS)
-    low, high = rule.band(flight, particle)
-    track["low"], track["high"] = low, min(high, flight.end_score, track["record"])
+        fail(propagation, row, ENDLESS)
+    low, high = rule.band(propagation, particle)
+    track["low"], track["high"] = low, min(high, propagation.end_score, track["record"])
     return True
 
 
-def _put_out(flight: Flight, particle: Particle) -> None:
+def _put_out(propagation: Propagation, particle: Particle) -> None:
     row, track = particle.row, particle.track
     if row["log_weight"] == -math.inf:
         return
-    if flight.keep != _PEAKS or track["output"] < 0:
-        if rarely(flight.output_count == len(flight.outputs)):
-            flight.make_room()
-        track["output"] = flight.output_count
-        flight.output_count += 1
-    outputs, place = flight.outputs, int(track["output"])
+    if propagation.keep != _PEAKS or track["output"] < 0:
+        if rarely(propagation.output_count == len(propagation.outputs)):
+            propagation.make_room()
+        track["output"] = propagation.output_count
+        propagation.output_count += 1
+    outputs, place = propagation.outputs, int(track["output"])
     put_row(outputs, place, row)
-    if row["score"] >= flight.end_score:
-        outputs[place]["level"] = max(row["level"], flight.end_level)
+    if row["score"] >= propagation.end_score:
+        outputs[place]["level"] = max(row["level"], propagation.end_level)
     if row["ending"] != GOING:
-        flight.ended += 1
+        propagation.ended += 1
         if row["ending"] == HIT:
             outputs[place]["score"] = math.inf

@@ -34,7 +34,7 @@ SECONDS_BETWEEN_WATCHES = 0.05
 
 
 class OutOfSteps(BaseException):
-    """A run's `max_calls` ends a wave. No user's `except Exception` may catch it."""
+    """A run's `max_calls` ends a batch. No user's `except Exception` may catch it."""
 
 
 class Pace:
@@ -45,7 +45,7 @@ class Pace:
 
 
 @shared
-class Wave(Shared):
+class ParticleBatch(Shared):
     """The particles in flight are those at `order[:count]`. A propagator takes those from `cursor`.
 
     `order` also lists the free places, after those.
@@ -78,7 +78,7 @@ class Wave(Shared):
         pace: Pace,
         watch: Callable[[], None],
         order: np.ndarray | None = None,
-        like: "Wave | None" = None,
+        like: "ParticleBatch | None" = None,
     ) -> None:
         """Its times and its trail are those of `like`."""
         order = np.arange(len(rows)) if order is None else order
@@ -120,7 +120,7 @@ class Wave(Shared):
 
 
 @shared
-class MovingWave(Wave):
+class MovingBatch(ParticleBatch):
     """For Markov chain moves: their `size`, and the `floor` that they must stay above."""
 
     floor: float

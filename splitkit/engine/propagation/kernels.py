@@ -1,4 +1,4 @@
-"""Flies by a kernel that suits every model, until one for this model is worth compiling."""
+"""Propagates by a kernel that suits every model, until one for this model is worth compiling."""
 
 import contextlib
 import threading
@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine import flight
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import steps, tracing
+from splitkit.engine.propagation import propagation, steps, tracing
+from splitkit.engine.propagation.particle_batch import ParticleBatch
 from splitkit.engine.propagation.scalar import source_of
-from splitkit.engine.propagation.wave import Wave
+from splitkit.engine.propagation.truncation import AtLevels, AtSteps, WithinSteps, WithoutRule
 from splitkit.engine.shared import Routine
-from splitkit.engine.truncation import AtLevels, AtSteps, WithinSteps, WithoutRule
 from splitkit.introspection.members import Members, around, members_of
 from splitkit.parts import truncation
 
-LEGS_TO_LOAD = 20_000
+SEGMENTS_TO_LOAD = 20_000
 """After so many, looking for the model's own kernel in the cache costs less than going without."""
-LEGS_TO_COMPILE = 3_000_000
+SEGMENTS_TO_COMPILE = 3_000_000
 """After so many, a run is taken to be long enough to gain back a second of compiling."""
 
 
-class FlightKernels:
-    """Both give the same digits. Without a `process`, the general one always flies."""
+class PropagationKernels:
+    """Both give the same digits. Without a `process`, the general one always propagates."""
 
     def __init__(
         self,
@@ -38,36 +37,46 @@ class FlightKernels:
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
         self._observer = _observer_for(rule, members) if kind is AtSteps else None
         self._row, self._backend, self._process = row, backend, process
-        source = KernelSource(flight.fly_in_waves, flight.Flight, self._rule, {"memo": row["memo"]})
+        source = KernelSource(
+            propagation.propagate_in_batches,
+            propagation.Propagation,
+            self._rule,
+            {"memo": row["memo"]},
+        )
         self._general = self._chosen = backend.kernel(source)
-        self._next_look = LEGS_TO_LOAD if process else np.inf
+        self._next_look = SEGMENTS_TO_LOAD if process else np.inf
         self._lock = threading.Lock()
-        self.legs = np.zeros(1, np.int64)
+        self.segments = np.zeros(1, np.int64)
 
     def choose(self) -> Routine:
-        if self.legs[0] >= self._next_look:
+        if self.segments[0] >= self._next_look:
             with self._lock, contextlib.suppress(NotCompilable):
                 self._look_for_own()
         return self._chosen
 
     def _look_for_own(self) -> None:
-        if self._process is None or self.legs[0] < self._next_look:
+        if self._process is None or self.segments[0] < self._next_look:
             return
-        leg = source_of(
-            flight.fly, Wave, self._process, "step", mover=steps.Stepping, trail=tracing.NoTrail
+        segment = source_of(
+            propagation.propagate,
+            ParticleBatch,
+            self._process,
+            "step",
+            mover=steps.Stepping,
+            trail=tracing.NoTrail,
         )
-        dtypes = {**leg.dtypes, "row": self._row, "memo": self._row["memo"]}
-        parts = {**leg.parts, **self._rule}
+        dtypes = {**segment.dtypes, "row": self._row, "memo": self._row["memo"]}
+        parts = {**segment.parts, **self._rule}
         if self._observer and not self._process.weighted:  # whose weight the row lags behind
             parts["rule"] = parts["observer"] = self._observer
-        source = KernelSource(flight.fly, flight.Flight, parts, dtypes)
-        if self.legs[0] < LEGS_TO_COMPILE and not self._backend.has_compiled(source):
-            self._next_look = LEGS_TO_COMPILE
+        source = KernelSource(propagation.propagate, propagation.Propagation, parts, dtypes)
+        if self.segments[0] < SEGMENTS_TO_COMPILE and not self._backend.has_compiled(source):
+            self._next_look = SEGMENTS_TO_COMPILE
             return
         self._next_look = np.inf
-        self._chosen = self._backend.kernel(source, otherwise=self._fly_again)
+        self._chosen = self._backend.kernel(source, otherwise=self._propagate_again)
 
-    def _fly_again(self, work: Any) -> None:
+    def _propagate_again(self, work: Any) -> None:
         """A step needs Python, and only the general kernel can hand it over."""
         self._chosen = self._general
         work.take_back()

@@ -36,7 +36,7 @@ def imports_in(nodes):
 
 def test_there_is_no_import_cycle():
     graph = {name: {*imports_in(nodes_that_run(t))} & {*TREES} for name, t in TREES.items()}
-    assert "splitkit.engine.propagation.propagation" in graph["splitkit.engine.program"]
+    assert "splitkit.engine.propagation.kernels" in graph["splitkit.engine.program"]
     graphlib.TopologicalSorter(graph).prepare()  # its error names the cycle
 
 

@@ -37,7 +37,7 @@ class OuterVariables:
 
 
 def _outline(value: object) -> object:
-    """It is quick to make, since it is made after every wave."""
+    """It is quick to make, since it is made after every batch of particles."""
     if isinstance(value, int | float | np.number | np.bool):
         return repr(value)
     if isinstance(value, np.ndarray):

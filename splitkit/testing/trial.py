@@ -43,7 +43,7 @@ _PARTNERS = (
     (_FIXED, "fixed-success", "weight-window"),
     ("none", "systematic", "none"),
 )
-"""Between them, every kind of flight: equal and unequal weights, splits, rewinds and draws."""
+"""Between them, every kind of propagation: equal and unequal weights, splits, rewinds and draws."""
 
 
 class WatchedLevels:

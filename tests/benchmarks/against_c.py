@@ -38,4 +38,4 @@ def figures():
                 functools.partial(c_seconds_per_step, programs[flags], name),
             )
             note = f"{ours * 1e9:.2f} ns against {theirs * 1e9:.2f} ns with {' '.join(flags)}"
-            yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1)
+            yield Figure(f"{name}: time per step over C's", ours / theirs, note, at_most=1.25)

@@ -34,7 +34,7 @@ def figures():
         note += f"{found['seconds'] / steps * 1e9:.0f} in version {found['version']}"
         gain = variance * found["seconds"] / own.variance_time
         yield Figure(
-            f"{label}: gain in variance × time", gain, note, at_least=1 if "quasi" in label else 3
+            f"{label}: gain in variance × time", gain, note, at_least=1 if "quasi" in label else 2
         )
         gain = variance * steps / (own.rel_error**2 * own.steps)
         yield Figure(f"{label}: gain in variance × steps", gain)

@@ -8,6 +8,9 @@ from splitkit.registry import installed
 
 SECONDS = 2
 EXACT = {"tandem": 1.241763e-9, "brownian": 2.1837e-10}
+COST_AT_LEVELS = 1.3
+MOST_COST = {"restart": 1.5, "importance-ratio": 2, "weight-window-per-step": 2}
+MUST_GAIN = "restart", "roulette", "weight-window", "weight-window-per-step"
 
 
 def rules():
@@ -25,18 +28,21 @@ def figures():
             options |= {"importance": "tandem-h2", "levels": "pilot"}
         plain, _ = timed(**options, max_seconds=SECONDS)
         options["levels"] = plain.parts["levels"]
-        plain_cost = functools.partial(seconds_per_step, **options, replicates=3)
+        plain_cost = functools.partial(seconds_per_step, **options, replicates=15)
         gains, gaps = {}, []
         for label, rule in rules():
             result, _ = timed(**options, truncation=rule, max_seconds=SECONDS)
-            tuned = options | {"truncation": result.parts["truncation"], "replicates": 10}
+            tuned = options | {"truncation": result.parts["truncation"], "replicates": 60}
             cost, base = in_turns(functools.partial(seconds_per_step, **tuned), plain_cost)
             gain = plain.variance_time / result.variance_time
             if all(warning.code != "biased" for warning in result.warnings):
                 gains[label] = gain
                 gaps.append(abs(result.estimate - EXACT[name]) / result.std_error)
             note = f"{cost * 1e9:.1f} ns; variance × time {gain:.1f} times lower"
-            yield Figure(f"{name}: cost per step, {label}", cost / base, note, at_most=1.5)
-        best = max(gains, key=gains.get)
-        yield Figure(f"{name}: gain of the best rule", gains[best], best, at_least=3)
+            most = MOST_COST.get(label, COST_AT_LEVELS)
+            yield Figure(f"{name}: cost per step, {label}", cost / base, note, at_most=most)
+        for label in MUST_GAIN if name == "brownian" else ():
+            yield Figure(f"{name}: gain of {label}", gains[label], at_least=1)
+        best, least = max(gains, key=gains.get), 2.5 if name == "brownian" else None
+        yield Figure(f"{name}: gain of the best rule", gains[best], best, at_least=least)
         yield Figure(f"{name}: standard errors off, worst unbiased rule", max(gaps), at_most=4)

@@ -32,6 +32,16 @@ class PlainDraws:
 
 
 @attrs.frozen
+class TapedDraws(PlainDraws):
+    """For a generator that plays the particle's tape, in place of its stream."""
+
+    rng: Any
+
+    def open(self, stream: Any, batch: Any, slot: int) -> Any:
+        return self.rng
+
+
+@attrs.frozen
 class SteeredDraws:
     """It works on a copy of the particle's memo, so that Python can do the steps again."""
 

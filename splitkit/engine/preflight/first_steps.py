@@ -1,8 +1,6 @@
 """A few steps in plain Python, each made twice, so that a bug gives a plain traceback."""
 
-import math
 import time
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,13 @@ import numpy as np
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.columns import Columns
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.draws.sources import PlainDraws
 from splitkit.engine.preflight import black_box
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import replay, steps, tracing
-from splitkit.engine.propagation.particle_batch import TRACK, Pace, ParticleBatch
+from splitkit.engine.propagation import replay, steps
+from splitkit.engine.propagation.particle_batch import ParticleBatch, lone_particle
+from splitkit.engine.propagation.scalar import parts_in_python
 from splitkit.engine.propagation.timing import slack
-from splitkit.engine.rows import FINISHED, GOING, joined, numbers_of, row_dtype
+from splitkit.engine.rows import FINISHED, GOING, joined, numbers_of
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError
 from splitkit.parts.model import form_of
@@ -48,21 +46,12 @@ class FirstSteps:
         self.was_cut_short = time.perf_counter() > self._deadline
 
     def _walk(self, stratum: int) -> None:
-        rows, tracks = np.zeros(1, row_dtype(self._process.state)), np.zeros(1, TRACK)
-        rows["parent"] = stratum
-        tracks["low"], tracks["high"], tracks["steps_left"] = -math.inf, math.inf, STEPS
-        batch = ParticleBatch(rows, tracks, Pace(STEPS + 1), lambda: None)
-        batch.horizon = self._process.horizon
-        process = self._process
-        parts = SimpleNamespace(
-            model=process.model,
-            importance=process.importance,
-            event=process.event_test,
-            weight=steps.Weighted() if process.weighted else steps.Unweighted(),
-            draws=PlainDraws(),
-            trail=tracing.NoTrail(),
-            **dict.fromkeys(("starter", "mover", "observer"), self),
+        batch = lone_particle(self._process.state, self._process.horizon)
+        rows, parts = (
+            batch.rows,
+            parts_in_python(self._process, starter=self, mover=self, observer=self),
         )
+        rows["parent"], batch.tracks["steps_left"] = stratum, STEPS
         steps.start(parts, batch)
         if rows["ending"][0] == GOING:
             batch.cursor = 0

@@ -1,6 +1,7 @@
 """The particles that are handed to a propagator together."""
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Annotated
@@ -9,7 +10,7 @@ import numpy as np
 
 from splitkit.engine.draws.record import Draws
 from splitkit.engine.recording.trail import Trail
-from splitkit.engine.rows import Notes, Rows, States
+from splitkit.engine.rows import Notes, Rows, States, row_dtype
 from splitkit.engine.shared import Integers, Shared, shared
 from splitkit.engine.streams import WORDS
 
@@ -126,3 +127,12 @@ class MovingBatch(ParticleBatch):
     floor: float
     size: float
     accepted: int
+
+
+def lone_particle(state: np.dtype[np.void], horizon: float) -> ParticleBatch:
+    """A batch of one zeroed row, whose band holds every score."""
+    tracks = np.zeros(1, TRACK)
+    tracks["low"], tracks["high"] = -math.inf, math.inf
+    batch = ParticleBatch(np.zeros(1, row_dtype(state)), tracks, Pace(sys.maxsize), lambda: None)
+    batch.horizon = horizon
+    return batch

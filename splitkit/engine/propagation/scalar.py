@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,18 @@ def source_of(
     parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
     parts["draws"] = around(draws, *[process.time_field] * (draws is SteeredDraws))
     return KernelSource(function, work, parts, {"state": process.state})
+
+
+def parts_in_python(process: Process, **own: Any) -> SimpleNamespace:
+    """For a particle loop that is never compiled, and has these pieces of its own."""
+    usual = {
+        "mover": steps.Stepping(),
+        "draws": PlainDraws(),
+        "trail": tracing.NoTrail(),
+        "weight": steps.Weighted() if process.weighted else steps.Unweighted(),
+    }
+    model, importance, event = process.model, process.importance, process.event_test
+    return SimpleNamespace(model=model, importance=importance, event=event, **usual | own)
 
 
 def judging(process: Process) -> KernelSource:

@@ -57,9 +57,10 @@ def step_until_event(
     load(s, state)
     stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
     rng = parts.draws.open(stream, batch, slot)
-    score, low, high, (soonest, horizon) = row["score"], track["low"], track["high"], ends
+    score, low, high = float(row["score"]), float(track["low"]), float(track["high"])
+    soonest, horizon = ends
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(batch))
-    most = max(min(most, parts.mover.longest_segment(), batch.next_watch - batch.steps), 1)
+    most = int(max(min(most, parts.mover.longest_segment(), batch.next_watch - batch.steps), 1))
     mark, node = trail.next_mark(s, batch), row["trail"]
     made, ending = 0, GOING
     while True:

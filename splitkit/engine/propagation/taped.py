@@ -19,7 +19,7 @@ from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.blocks import Block, Spread, run_block
 from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
-from splitkit.engine.propagation.timing import slack
+from splitkit.engine.propagation.whole_path import WholePaths
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, RunError
@@ -27,10 +27,8 @@ from splitkit.parts.model import form_of
 from splitkit.parts.stages import Chains
 from splitkit.parts.tapes import Layout, Tape
 
-STEPS_BETWEEN_WATCHES = 1024
-"""Of one path. More delay an interrupt, and fewer cost time."""
 CALLS_BETWEEN_WATCHES = 16
-"""The same for calls. A block of slow calls is shorter than this anyway."""
+"""More delay an interrupt, and fewer cost time. A block of slow calls is shorter than this."""
 SHOWN_DRAWS = 20
 """In the message of a failed call. More would bury its cause."""
 _BLANK = Layout.of({})
@@ -71,7 +69,9 @@ class TapedPropagator:
         """The work that the calling thread's clock does not see."""
 
     def advance(self, batch: ParticleBatch) -> None:
-        raise RunError("a path on a tape is made whole, so a part cannot fly it stage by stage.")
+        raise RunError(
+            "a path on a tape is made whole, so a part cannot propagate it stage by stage."
+        )
 
     def start(self, batch: ParticleBatch) -> None:
         self.play(batch, np.zeros((len(batch.rows), 0)), _BLANK)
@@ -129,11 +129,12 @@ class TapedPropagator:
 
     def call(self, batch: ParticleBatch) -> None:
         rng, blank, ends = _generator(), type(proxies.blank(batch.spare[0])), []
+        paths = self._paths(rng, batch)
         for index, tape in enumerate(batch.rows["tape"].tolist()):
             if not index % CALLS_BETWEEN_WATCHES:
                 batch.on_watch()
             try:
-                ends.append(self._ended(tape, blank(), rng, batch))
+                ends.append(self._ended(tape, blank(), rng, paths))
             except Exception:  # `call_or_raise` shows it, once the other calls are safe
                 ends.append((blank(), math.nan, BAD_STATE, 1, rng.played()))
         _idle_generators.append(rng)
@@ -143,7 +144,7 @@ class TapedPropagator:
         row, rng = batch.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
         try:
-            self._store(batch, [self._ended(row["tape"], s, rng, batch)])
+            self._store(batch, [self._ended(row["tape"], s, rng, self._paths(rng, batch))])
         except InputError:
             raise
         except Exception as error:
@@ -164,7 +165,12 @@ class TapedPropagator:
         batch.steps += made.steps
         return made.rows
 
-    def _ended(self, tape: Tape, s: Any, rng: TapedGenerator, batch: ParticleBatch) -> _End:
+    def _paths(self, rng: TapedGenerator, batch: ParticleBatch) -> WholePaths | None:
+        if self._is_static:
+            return None
+        return WholePaths(self._process, rng, self._setup.step_limit, batch.on_watch)
+
+    def _ended(self, tape: Tape, s: Any, rng: TapedGenerator, paths: WholePaths | None) -> _End:
         process = self._process
         model, event, strata = process.model, process.event_test, process.strata
         rng.load(tape)
@@ -174,31 +180,9 @@ class TapedPropagator:
             model.start(s, rng, int(rng.choice(len(strata), p=strata)))
         score, steps = process.importance.score(s, model), 1
         ending = event.conclude(s, model, event.test(s, model), process.horizon)
-        if ending == GOING:
-            score, ending, steps = self._stepped(s, float(score), rng, batch)
+        if paths and ending == GOING and score == score:
+            score, ending, steps = paths.finish(s, float(score))
         return s, score, ending, steps, rng.played()
-
-    def _stepped(
-        self, s: Any, score: float, rng: TapedGenerator, batch: ParticleBatch
-    ) -> tuple[float, int, int]:
-        """The score of the rest of a path, its ending and its steps."""
-        process, model = self._process, self._process.model
-        event, score_of, horizon = process.event_test, process.importance.score, process.horizon
-        steps, soonest, highest, ending = 0, horizon - slack(horizon), score, GOING
-        before = type(s)()
-        while ending == GOING and score == score:
-            event.remember(before, s)
-            model.step(s, rng)
-            steps += 1
-            if (ending := event.after_step(s, before, model, soonest, horizon)) <= GOING:
-                score, ending = float(score_of(s, model)), event.test(s, model)
-                highest = max(score, highest)
-            ending = event.conclude(s, model, ending, horizon)
-            if not ending and steps >= self._setup.step_limit:
-                ending = ENDLESS
-            if not steps % STEPS_BETWEEN_WATCHES:
-                batch.on_watch()
-        return score if process.event.when == "end" else highest, ending, max(steps, 1)
 
     def _store(self, batch: ParticleBatch, ends: list[_End]) -> None:
         """Column by column, which is far quicker than row by row."""

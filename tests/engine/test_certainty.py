@@ -13,6 +13,7 @@ from scipy import stats
 import splitkit as sk
 from checks import codes
 from splitkit.engine.backends.numba import assignment
+from splitkit.engine.enumeration.crosscheck import FIRST_LEAVES
 
 RUN = {"method": "explore", "particles": 20, "replicates": 30, "seed": 1, "workers": 1}
 
@@ -312,13 +313,16 @@ def test_an_output_that_overlaps_an_input_means_what_it_does_in_numpy():
 @pytest.mark.slow
 def test_a_rare_step_that_compiles_wrongly_is_found_by_exploring(monkeypatch):
     class Miscompiled(Overlap):
+        state = {"a": (float, 4), "n": int}
+
         def step(self, s, rng):
-            if rng.random() < 2e-9:
+            s.n += 1
+            if s.n > FIRST_LEAVES and rng.random() < 2e-9:
                 np.add(s.a[1:], s.a[:-1], s.a[1:])
 
     monkeypatch.setenv("SPLITKIT_CACHE", "")
     monkeypatch.setattr(assignment.QuickAssignment, "_require_output_apart", lambda *_: None)
-    result = explored(Miscompiled(), hit="a[3] == 2", horizon=1)
+    result = explored(Miscompiled(), hit="a[3] == 2", stop=f"n > {FIRST_LEAVES}")
     assert_closed(result, 2e-9)
     assert codes(result) == {"interpreted"}
 
@@ -338,6 +342,23 @@ def test_an_estimate_lies_within_bounds_that_are_open(states, asked):
             total = sum(share.estimate for share in result.by.values())
             assert total == pytest.approx(result.estimate)
     assert at_a_bound
+
+
+class Voting(sk.Model):
+    """NumPy adds its truth values as `or`, and compiled code as numbers."""
+
+    state = {"x": int, "n": int}
+
+    def step(self, s, rng):
+        if rng.random() < 1e-9:
+            s.x = 1 if np.bool_(s.n >= 10) + np.bool_(s.n >= 15) == 1 else -1
+        else:
+            s.n += 1
+
+
+@pytest.mark.slow
+def test_a_step_that_compiles_wrongly_into_a_known_kind_is_found_by_exploring():
+    assert_closed(explored(Voting(), hit="x > 0", stop="x < 0 or n >= 20"), 10e-9 * (1 - 14.5e-9))
 
 
 class Noisy(sk.Model):

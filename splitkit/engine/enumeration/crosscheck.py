@@ -1,7 +1,8 @@
-"""Has Python make each new kind of leaf again, since the bounds rest on what compiled code listed.
+"""Has Python make leaves again, since the bounds rest on what compiled code listed.
 
-A leaf is of a new kind if it pairs its place among the branches with an ending, a decade of chance
-or a change of some field that no leaf has paired it with before.
+It makes all of the first, which are those of the likeliest states, and then each new kind. A leaf
+is of a new kind if it pairs its place among the branches with an ending, a decade of chance or a
+change of some field that no leaf has paired it with before.
 """
 
 import math
@@ -15,6 +16,8 @@ from splitkit.engine.program import Program, fastest_backend
 from splitkit.engine.propagation.particle_batch import TRACK, Pace, ParticleBatch
 from splitkit.engine.rows import GOING
 
+FIRST_LEAVES = 1000
+"""Python makes all of these. More cover a larger chain whole, and slow down every other."""
 KINDS = 2**20
 """The size of the table of those that have been seen."""
 _MIX = 1_000_003

@@ -293,6 +293,8 @@ class Paths:
         if which.dtype != np.int64:
             raise InputError("expected indices, as `np.flatnonzero` gives them.", "which")
         tracks, simulation = self._tracks, self._simulation
+        if which.min() < 0:  # compiled code does not count from the end
+            which = np.arange(len(self))[which]
         if np.count_nonzero(left := tracks["steps_left"][which]) < len(which):
             raise fault_error(ENDLESS, self.states[which[left.argmin()]], simulation.setup)
         tracks["low"][which], tracks["high"][which] = low, high

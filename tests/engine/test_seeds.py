@@ -10,13 +10,13 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation import kernels
 from splitkit.engine.propagation.particle_batch import Pace
 from splitkit.study.parallel import pool
-from splitkit_models import Walk
+from splitkit_models import TiltedWalk, Walk
 
 METHODS = ["fixed-effort", "fixed-success", "fixed-probability", "restart", "ams"]
 
 
 def small(method, **options):
-    """Nothing is left to the pilot, which flies fewer trials when it is interpreted."""
+    """Nothing is left to the pilot, which runs fewer trials when it is interpreted."""
     use = "adaptive" if method in ("ams", "fixed-probability") else "fixed"
     parts = {"levels": {"use": use, "thresholds": [33, 36, 38]}, "truncation": None}
     if method == "restart":
@@ -45,11 +45,32 @@ def test_pauses_change_no_digit(monkeypatch, method):
         assert digits(small(method)) == expected
 
 
+class Leaning(sk.Sampler):
+    def branch(self, c, first, second):
+        return 0.47, 0.53
+
+
+@pytest.mark.parametrize(
+    ("model", "sampler"), [(TiltedWalk(), None), (Walk(), Leaning())], ids=["model", "sampler"]
+)
+def test_pauses_change_no_bit_of_a_weight(interpret, monkeypatch, model, sampler):
+    def weights(budget):
+        fixed = property(lambda self: budget, lambda self, value: None)
+        monkeypatch.setattr(Pace, "steps", fixed, raising=False)
+        event = sk.Event(sk.Formula("x >= 99"), horizon=30)
+        paths = sk.Simulator(model, event).variant(sampler=sampler).start(20)
+        paths.advance()
+        return paths.log_weights.tolist(), paths.particles().log_ratios.tolist()
+
+    interpret()
+    assert weights(7) == weights(10**6)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_interpreter_changes_no_digit(interpret, monkeypatch, method):
     compiled = small(method)
     interpret()
-    monkeypatch.setattr(Program, "batch_size", 1)  # a wider wave puts arrivals in another order
+    monkeypatch.setattr(Program, "batch_size", 1)  # a wider batch puts arrivals in another order
     interpreted = small(method)
     assert compiled.estimate > 0
     assert codes(interpreted) ^ codes(compiled) == {"interpreted"}

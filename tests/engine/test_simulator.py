@@ -41,6 +41,14 @@ def test_a_sampler_of_a_variant_is_weighed_back():
     assert abs(terms.mean() - 98 / (99**4 - 1)) < 4 * terms.std() / math.sqrt(2000)
 
 
+@pytest.mark.slow
+def test_compiled_paths_may_be_named_from_the_end(monkeypatch):
+    monkeypatch.undo()
+    paths = sk.Simulator(Walk(up=0.999999), RUIN).start(3)
+    paths.advance(np.array([-1]))
+    assert paths.states["x"].tolist() == [1, 1, 4]
+
+
 def test_only_the_paths_that_are_named_advance_and_each_by_its_own_limit():
     paths = sk.Simulator(Walk(up=0.999999), importance=HEIGHT).start(4)
     paths.steps_left[:] = 2, 9, 9, 9

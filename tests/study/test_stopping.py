@@ -25,6 +25,20 @@ def workers_left():
     return [thread for thread in threading.enumerate() if thread.name.startswith("splitkit")]
 
 
+def test_max_calls_stops_a_batch_model_between_two_events():
+    made = []
+
+    class IdleBatch(sk.BatchModel):
+        state = {"x": int}
+
+        def step(self, s, rng):
+            made.append(len(s))
+
+    run = {"method": "monte-carlo", "particles": 100, "workers": 1, "max_steps": 1000}
+    result = sk.estimate(IdleBatch(), hit="x >= 2", stop="x < 0", max_calls=2000, **run)
+    assert result.steps == made.count(100) * 100 == 2000
+
+
 def test_a_precision_needs_thirty_replicates():
     assert walk(up=0.45, rel_error=0.5).replicates == 30
 

@@ -66,9 +66,10 @@ class Draws(Shared):
     # The particle:
     root: int
     memo: Floats
-    log_ratio: float
+    path_log_ratio: float
     rare_sides: int
     # Its step:
+    log_ratio: float
     time: float
     stratum: int
     counts: Integers

@@ -23,12 +23,12 @@ class PlainDraws:
     def begin(self, rng: Any, time: float, stratum: int) -> None:
         """The stratum is -1 for a step."""
 
-    def end(self, s: Any, rng: Any, event: Any, model: Any) -> None:
-        """The model's `start` or `step` has returned."""
-
-    def close(self, rng: Any, batch: Any, slot: int) -> float:
-        """The log likelihood ratio of the draws since it was opened."""
+    def end(self, s: Any, rng: Any, event: Any, model: Any) -> float:
+        """The log likelihood ratio of the `start` or `step` that has just returned."""
         return 0.0
+
+    def close(self, rng: Any, batch: Any, slot: int) -> None:
+        pass
 
 
 @attrs.frozen
@@ -49,7 +49,8 @@ class SteeredDraws:
 
     def open(self, stream: Any, batch: Any, slot: int) -> Any:
         draws, notes = batch.draws, batch.notes[slot]["values"]
-        draws.root, draws.log_ratio, draws.rare_sides = batch.rows[slot]["root"], 0.0, 0
+        draws.root, draws.rare_sides = batch.rows[slot]["root"], 0
+        draws.path_log_ratio = notes[LOG_RATIO]
         draws.logged, draws.time_field = draws.logged_before, self.time_field
         # With a horizon, a sampler needs the delay before it can judge the branches after it.
         draws.defers_delay = draws.sees_comparisons and batch.horizon == math.inf
@@ -63,12 +64,13 @@ class SteeredDraws:
     def begin(self, rng: Any, time: float, stratum: int) -> None:
         draws = rng.draws
         draws.time, draws.stratum, draws.cell_count, draws.delay_cell = time, stratum, 0, NO_CELL
+        draws.log_ratio = 0.0
         for family in range(FAMILIES):
             draws.counts[family] = 0
         if draws.sees_steps:
             draws.begin(draws)
 
-    def end(self, s: Any, rng: Any, event: Any, model: Any) -> None:
+    def end(self, s: Any, rng: Any, event: Any, model: Any) -> Any:
         draws = rng.draws
         if not draws.hides_time or draws.stratum >= 0:
             before_reading_time(watch(s, rng), False)
@@ -80,12 +82,13 @@ class SteeredDraws:
                 s.t += 1  # the explorer reads the true delay's law from `draws`
             event.look(shown(watch(s, rng)), model)
             draws.delay_cell = delay_cell
+        draws.path_log_ratio += draws.log_ratio
+        return draws.log_ratio
 
-    def close(self, rng: Any, batch: Any, slot: int) -> Any:
+    def close(self, rng: Any, batch: Any, slot: int) -> None:
         draws, notes = rng.draws, batch.notes[slot]["values"]
         draws.logged_before = draws.logged
-        notes[LOG_RATIO] += draws.log_ratio
+        notes[LOG_RATIO] = draws.path_log_ratio
         notes[RARE_SIDES] += draws.rare_sides
         for index in range(len(draws.memo)):
             notes[OWN_NOTES + index] = draws.memo[index]
-        return draws.log_ratio

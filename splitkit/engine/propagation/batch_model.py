@@ -124,8 +124,10 @@ class BatchPropagator:
         # A trail must see every step.
         most = 1 if self.process.is_traced else batch.tracks["steps_left"][order].min()
         rng = open_stream(words := batch.tracks[order[0]]["stream"])
+        made = 0
         while stepping.count:
             batch.on_watch()
+            batch.require_steps(made := made + stepping.count)
             is_half_gone = 2 * stepping.count <= len(order)
             stepping.is_last_step = is_half_gone or stepping.quiet_steps + 1 >= most
             states = stepping.stepped[: stepping.count]
@@ -147,6 +149,7 @@ class BatchPropagator:
     def move(self, batch: MovingBatch) -> None:
         model, rows, rng = self.process.model, batch.rows, open_stream(batch.tracks[0]["stream"])
         for _ in range(batch.tracks[0]["steps_left"]):
+            batch.require_steps(len(rows))
             moved = ParticleBatch(
                 copied(rows), batch.tracks, batch.pace, batch.on_watch, like=batch
             )

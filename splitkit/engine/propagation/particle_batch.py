@@ -101,6 +101,12 @@ class ParticleBatch(Shared):
     def steps_allowed(self) -> float:
         return self._last_step - self.steps
 
+    def require_steps(self, steps: int) -> None:
+        """If so many more are not allowed, those that are count as spent."""
+        if steps > self.steps_allowed:
+            self.steps = int(self._last_step)
+            raise OutOfSteps
+
     def watch(self) -> None:
         if self.steps >= self._last_step:
             raise OutOfSteps

@@ -51,24 +51,29 @@ def step_until_event(
     ends: Any,
     observed: Any = None,
 ) -> bool:
-    """The particle loop. It returns whether something happened, or it only paused."""
+    """The particle loop. It returns whether something happened, or it only paused.
+
+    The clock says when it pauses, so the weight is summed step by step, and rounds alike.
+    """
     model, event, trail = parts.model, parts.event, parts.trail
     s, before = blank(batch.spare[0]), blank(batch.spare[1])
     load(s, state)
-    stream, log_ratio = open_stream(track["stream"]), parts.weight.of(s)
+    stream, first_log_weight = open_stream(track["stream"]), float(row["log_weight"])
     rng = parts.draws.open(stream, batch, slot)
     score, low, high = float(row["score"]), float(track["low"]), float(track["high"])
     soonest, horizon = ends
     most = min(track["steps_left"], event.steps_left(s, soonest, horizon), trail.room(batch))
     most = int(max(min(most, parts.mover.longest_segment(), batch.next_watch - batch.steps), 1))
     mark, node = trail.next_mark(s, batch), row["trail"]
-    made, ending = 0, GOING
+    made, ending, log_weight = 0, GOING, first_log_weight
     while True:
         event.remember(before, s)
         trail.remember(before, s)
         parts.draws.begin(rng, float(s.t), -1)
+        log_loss = parts.weight.of(s)
         parts.mover.step(model, parts.draws.shown(s, rng), rng, batch)
-        parts.draws.end(s, rng, event, model)
+        log_loss = log_loss - parts.draws.end(s, rng, event, model) - parts.weight.of(s)
+        log_weight -= log_loss  # a compiler drops `- 0.0`, where it must keep `+ 0.0`
         made += 1
         verdict = event.after_step(s, before, model, soonest, horizon)
         if verdict > GOING:
@@ -82,15 +87,18 @@ def step_until_event(
         score, ending = float(value), event.test(s, model)
         if ending or rarely(not is_below(value, high)) or rarely(is_below(value, low)):
             break
-        if rarely(made >= most) or rarely(not parts.observer.lets_pass(observed, score, stream)):
+        if rarely(made >= most) or not abs(log_loss) < math.inf:
+            break
+        if rarely(not parts.observer.lets_pass(observed, score, stream)):
             break
     ending = event.conclude(s, model, ending, horizon)
-    log_ratio = parts.weight.of(s) - log_ratio + parts.draws.close(rng, batch, slot)
+    parts.draws.close(rng, batch, slot)
     store(state, s)
     close_stream(stream, track["stream"])
-    row["log_weight"], row["time"] = row["log_weight"] + log_ratio, s.t
-    row["trail"] = trail.kept(row["trail"], node, ending, batch)
-    set_score(row, score, ending, log_ratio)
+    if log_weight != first_log_weight:  # if not, an observer may have changed the row's
+        row["log_weight"] = log_weight
+    row["time"], row["trail"] = s.t, trail.kept(row["trail"], node, ending, batch)
+    set_score(row, score, ending, -log_loss)
     track["steps_left"] -= made
     batch.steps += made
     goes_on = low <= score < high and s.t < soonest and track["steps_left"] != 0
@@ -113,13 +121,13 @@ def start(parts: Any, batch: Any) -> None:
     rng = parts.draws.open(stream, batch, batch.cursor)
     parts.draws.begin(rng, 0.0, int(row["parent"]))
     parts.starter.start(parts.model, parts.draws.shown(s, rng), rng, int(row["parent"]))
-    parts.draws.end(s, rng, parts.event, parts.model)
+    log_ratio = parts.draws.end(s, rng, parts.event, parts.model)
     score, ending = float(parts.importance.score(s, parts.model)), parts.event.test(s, parts.model)
     ending = parts.event.conclude(s, parts.model, ending, batch.horizon)
     store(batch.states[batch.cursor], s)
     close_stream(stream, track["stream"])
-    row["log_weight"] = parts.weight.of(s) + parts.draws.close(rng, batch, batch.cursor)
-    row["time"] = s.t
+    parts.draws.close(rng, batch, batch.cursor)
+    row["log_weight"], row["time"] = parts.weight.of(s) + log_ratio, s.t
     set_score(row, score, ending, row["log_weight"])
     batch.cursor += 1
     batch.steps += 1

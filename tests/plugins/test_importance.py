@@ -42,9 +42,9 @@ def text(hit, **start):
 
 
 @pytest.mark.parametrize("score", ["n + cap", lambda s: s.n + 10])
-def test_formula_gives_a_float(score):
+def test_a_whole_formula_gives_a_whole_score(score):
     value = FormulaScore(score=score).score(state(n=3), Toy())
-    assert (value, type(value)) == (13, float)
+    assert (value, type(value)) == (13, int)  # which the particle loop compares sooner
 
 
 @pytest.mark.parametrize(

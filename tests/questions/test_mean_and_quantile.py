@@ -40,7 +40,8 @@ def test_a_mean_on_a_solved_chain_claims_no_more_than_the_chance():
 
 
 def test_a_negative_quantile_with_its_shortfall_and_curve():
-    result = sk.estimate("gaussian-walk", quantile={"of": "x - 20", "tail": 1e-3}, **SUM, **RUN)
+    run = RUN | {"rel_error": 0.003}  # the goal is the quantile's, and the shortfall is less sure
+    result = sk.estimate("gaussian-walk", quantile={"of": "x - 20", "tail": 1e-3}, **SUM, **run)
     assert_holds(result, 2 * norm.isf(1e-3) - 20, 0.005)
     assert_holds(result.shortfall, 2 * norm.pdf(norm.isf(1e-3)) / 1e-3 - 20, 0.005)
     tail = result.curve.tail

@@ -206,7 +206,8 @@ def test_a_matrix_is_ranked_and_a_sweep_is_drawn_against_its_number():
     ax = drawn("ranking", table)
     ranked = sorted(table.results[1:], key=lambda result: result.variance_time)
     labels = [f"{rank}. {result.label}" for rank, result in enumerate(ranked, 1)]
-    assert [text.get_text() for text in ax.texts] == [*labels, "particles=1 (no-hits)"]
+    unranked = "particles=1 (methods-disagree, no-hits)"
+    assert [text.get_text() for text in ax.texts] == [*labels, unranked]
     points = [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "o"]
     assert points == pytest.approx([result.variance_time for result in ranked])
     assert len(drawn("estimates", table).texts) == 3

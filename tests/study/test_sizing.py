@@ -29,7 +29,9 @@ def size(variance, steps, propagations=10, **goal):
                 sampled=False,
             )
 
-    program = SimpleNamespace(compiled=True, row=np.dtype("V64"))
+    program = SimpleNamespace(
+        compiled=True, row=np.dtype("V64"), setup=SimpleNamespace(is_taped=False)
+    )
     return choose_particles(trials, Goal(Settings(**goal)), program)
 
 
@@ -37,7 +39,7 @@ def test_noisy_replicates_get_particles_until_they_are_near_symmetric():
     assert size(variance=3000, steps=1000, rel_error=0.2) == 30_000
 
 
-def test_a_long_run_has_full_flights():
+def test_a_long_run_has_full_stages():
     assert size(variance=7, steps=100, rel_error=0.02) == 490  # work for 36 replicates
     assert size(variance=7, steps=100, rel_error=0.005) == 4000
     assert size(variance=7, steps=100, max_seconds=1000) == 4000

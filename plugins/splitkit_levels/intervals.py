@@ -25,7 +25,7 @@ class Intervals(sk.LevelStrategy):
     every
         The length of a stage. By default, the pilot sets it by how fast the score climbs.
     most
-        After so many stages, the particles fly to their end.
+        After so many stages, the particles run to their end.
 
     Examples
     --------

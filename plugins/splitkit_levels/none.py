@@ -5,7 +5,7 @@ import splitkit as sk
 
 @attrs.frozen
 class NoLevels(sk.LevelStrategy):
-    """No thresholds: every particle flies to its end.
+    """No thresholds: every particle runs to its end.
 
     With no truncation this is plain Monte Carlo. Choose it as a check, where the event is common.
 

@@ -5,7 +5,7 @@ import splitkit as sk
 
 @attrs.frozen
 class NoTruncation(sk.TruncationRule):
-    """Every particle flies until it hits, stops or reaches the end of its stage.
+    """Every particle runs until it hits, stops or reaches the end of its stage.
 
     It adds no variance, but a particle that fails from a high threshold pays for the whole way
     down. Choose it when failures end quickly, or when a fall in the score says little.

@@ -44,7 +44,7 @@ class Roulette(sk.TruncationRule):
     resplit: bool = False
     factor_at: tuple[float, ...] = derived(lambda self: listed(self.factors))
 
-    # `peak` is the highest level of this flight, and `weighed_for` the level that the weight suits.
+    # `peak` is the highest level in this stage, and `weighed_for` the level that the weight suits.
     memo = {"peak": int, "weighed_for": int}
 
     @classmethod

@@ -490,5 +490,5 @@ def _over(log_weights: np.ndarray, chances: np.ndarray) -> np.ndarray:
 
 def _own(particles: Particles) -> _Sample:
     if not isinstance(particles, _Sample):
-        raise RunError("the pilot flies only particles that it gave out itself.")
+        raise RunError("the pilot runs only particles that it gave out itself.")
     return particles

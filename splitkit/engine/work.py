@@ -13,7 +13,12 @@ BLACK_BOX = 20
 """A further factor for a step of someone else's simulator, which is seldom cheap."""
 SLOW_STEP_SECONDS = 2e-4
 """It decides where work runs, and only under `max_seconds` how much is done."""
-STEERED_DRAW, FURTHER_COMPONENT, LAUNCH, FLIGHT = 3, 2, 8, 5000
+STEERED_DRAW = 3
+FURTHER_COMPONENT = 2
+"""Added to a steered draw, for each component of a mixture beyond the second."""
+LAUNCH = 8
+PROPAGATION = 5000
+"""The return to Python between two stages."""
 
 
 class Budget(NamedTuple):
@@ -60,4 +65,4 @@ def work_of(
     work = steps * (BLACK_BOX if is_boxed else 1) + each * steered_draws
     return (work + LAUNCH * launches) * (
         1 if program.compiled else INTERPRETED
-    ) + FLIGHT * propagations
+    ) + PROPAGATION * propagations

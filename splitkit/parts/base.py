@@ -32,7 +32,7 @@ class Trait(enum.StrEnum):
     ANY_SCALE = "stages that adapt to the score"
     """From the level strategy: none of its parameters is in the units of the score."""
 
-    SINGLE_PATHS = "flights that never split"
+    SINGLE_PATHS = "paths that never split"
     """From the truncation rule: it never returns more than one copy."""
 
     EQUAL_WEIGHTS = "equal weights"

@@ -39,7 +39,7 @@ class LevelStrategy(Part):
         def thresholds(self) -> Sequence[float] | None: ...
 
     def stage(self, index: int, particles: Particles) -> Stage | None:
-        """Stage number `index`, from 0, for these particles. After None, they fly to the end."""
+        """Stage number `index`, from 0, for these particles. After None, they run to the end."""
         raise NotImplementedError
 
     def log_fitness(

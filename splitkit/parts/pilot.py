@@ -105,7 +105,7 @@ class Pilot(Protocol):
         """
 
     def scored_by(self, importance: "ImportanceFunction", hit: Formula | None = None) -> "Pilot":
-        """A pilot that flies by this score, to try it out. Its steps count as this one's.
+        """A pilot that runs by this score, to try it out. Its steps count as this one's.
 
         With another `hit` it has no horizon either, so ask it only for trials that end at a time.
         """
@@ -137,7 +137,7 @@ class Pilot(Protocol):
         """A sample of start states, with total weight 1."""
 
     def peaks(self, particles: Particles, effort: float = 1) -> Particles:
-        """Fly trials from `particles` to the end. Return the state of each at its highest score.
+        """Run trials from `particles` to the end. Return the state of each at its highest score.
 
         A hit scores +inf, and a trial that stops at once −inf. The trials weigh the same,
         whatever the model's likelihood ratios. Under a sampler they keep true weights, and are
@@ -146,15 +146,15 @@ class Pilot(Protocol):
         """
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
-        """Fly trials from `particles` up to `score`. Return the arrivals and the hits.
+        """Run trials from `particles` up to `score`. Return the arrivals and the hits.
 
-        It flies more trials if few succeed, up to a limit.
+        It runs more trials if few succeed, up to a limit.
         """
 
     def advance_to_time(
         self, particles: Particles, time: float, log_fitness: np.ndarray | None = None
     ) -> tuple[Particles, Particles]:
-        """Fly one batch of trials up to `time`. Return the arrivals and the hits.
+        """Run one batch of trials up to `time`. Return the arrivals and the hits.
 
         The trials are drawn from `particles` in proportion to weight × fitness.
         """
@@ -162,7 +162,7 @@ class Pilot(Protocol):
     def trials(
         self, particles: Particles, score: float, effort: float = 1, time: float = math.inf
     ) -> tuple[np.ndarray, Particles, np.ndarray]:
-        """One batch of trials up to `score` or `time`, with their parents. Hits fly no further.
+        """One batch of trials up to `score` or `time`, with their parents. Hits run no further.
 
         Return each particle's number of trials, the arrivals and hits together, and the index of
         the parent of each of those.

@@ -11,7 +11,7 @@ from splitkit.parts.tapes import Heat
 
 @attrs.frozen
 class UpTo:
-    """Fly until the score or the time is reached, whichever is first. `UpTo()` goes to the end.
+    """Run until the score or the time is reached, whichever is first. `UpTo()` goes to the end.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ class UpTo:
 
 @attrs.frozen
 class DrawUntil:
-    """Fly trials from the last arrivals until `successes` of them reach `end` or hit.
+    """Run trials from the last arrivals until `successes` of them reach `end` or hit.
 
     Parents are drawn in proportion to weight × fitness, and at most `cap` trials are made.
 
@@ -58,7 +58,7 @@ class DrawUntil:
 
 @attrs.frozen
 class LookAhead:
-    """Fly to the end, keeping a record at each new maximum of the score; then work in rounds.
+    """Run to the end, keeping a record at each new maximum of the score; then work in rounds.
 
     A round's level is the `kill`-th lowest maximum, where a `kill` below 1 is a fraction of the
     particles. Those at or below the level die, and the others are resampled from their first

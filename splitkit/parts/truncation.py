@@ -9,7 +9,7 @@ from splitkit.parts.model import Fields
 
 
 class Context(NamedTuple):
-    """What a truncation rule is shown of a particle. Later versions may add fields.
+    """What a truncation rule is shown of a particle. Read its fields by name, never by index.
 
     Examples
     --------

@@ -48,12 +48,12 @@ def label(run: PilotRun, useful: np.ndarray, network: Network) -> Labels | None:
         features = _features(stage.points[:, useful], network.hinges(stage.points), stage.copies)
         relative = _regress(features, totals, stage.copies)
         above = np.minimum(relative + log_stage_total - stage.log_mass, 0)
-        flown = np.flatnonzero(stage.copies)
-        flown = flown[:: -(-len(flown) // POINTS_PER_STAGE)]
-        weights = (1 + np.exp(np.minimum(relative[flown], 3))) * stage.copies[flown]
-        flows = np.log(stage.copies[flown]) + relative[flown]
+        parents = np.flatnonzero(stage.copies)
+        parents = parents[:: -(-len(parents) // POINTS_PER_STAGE)]
+        weights = (1 + np.exp(np.minimum(relative[parents], 3))) * stage.copies[parents]
+        flows = np.log(stage.copies[parents]) + relative[parents]
         flows += log_stage_total - np.logaddexp.reduce(flows)
-        found.append((stage.points[flown], above[flown], weights / weights.sum(), flows))
+        found.append((stage.points[parents], above[parents], weights / weights.sum(), flows))
     if not found:
         return None
     log_stage_totals, variances = np.array(summaries).T

@@ -17,7 +17,7 @@ PATHS, STEPS, STATES, FEWEST_HITS = 400, 500, 6000, 5
 
 
 def _sample(trial: Bench) -> tuple[Process, list[list[np.ndarray]]]:
-    """The tuned score's process, and paths. No pilot flies, so a faulty score gets this far."""
+    """The tuned score's process, and paths. No pilot runs, so a faulty score gets this far."""
     plain = {"levels": "none", "resampling": "multinomial", "truncation": "none", "method": None}
     run = trial.tuned(trial.options({}) | plain)
     process = (

@@ -61,7 +61,7 @@ def same_seed(trial: Bench) -> str:
 
 
 def copies(trial: Bench) -> str:
-    """A copy that is set aside, while others fly, must go on as the original did."""
+    """A copy that is set aside, while others run, must go on as the original did."""
     walker, rng = _walker(trial), trial.rng("copies")
     for _ in _paths(trial, walker):
         path, streams = [], []

@@ -1,6 +1,6 @@
 """A rule's mean number of copies is the number that it states.
 
-Rules have memories, so single answers prove little. They are flown along fixed paths that end in
+Rules have memories, so single answers prove little. They are led along fixed paths that end in
 a hit, where the weight that arrives must on average be the weight that set out.
 """
 

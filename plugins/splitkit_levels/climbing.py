@@ -28,24 +28,34 @@ SMALLEST_SIZE = 1e-12
 """Of a nudge. A smaller one is lost in round-off."""
 LEAST_SHARE = 0.1
 """Of a kind of move that never changes the score, beside one that always does. It still mixes."""
-PATIENCE_AT_START, PATIENCE = 24, 128
-"""The longest chains, in the first stage and in later ones, before more heat is tried."""
-LAST_PATIENCE = 8
+PATIENCE_AT_START = 32
+"""The longest chains of a first stage that no state passes. Longer ones need heat less often."""
+PATIENCE = 400
+"""The same for a later stage. Heat can lead astray a climb that is only slow."""
+PATIENCE_WITH_HOPE = 4
+"""The factor on those once some state has passed."""
+LAST_PATIENCE = 3
 """The factor on those once every heat has failed. More delays giving up."""
 HOT_NORMALS = 3
 """In a call, under the least heat. More find larger cut sets, and disturb the other draws more."""
 MANY_NORMALS = 50
 """With more, a few hot ones are tried first, since cooling all takes many stages."""
-WIDTHS = (3.0, 0.3, 8.0)
-"""Of hot normals, in the order of trying. Further from 1 reaches more, and takes longer to cool."""
+FEW_WIDTH = 3.0
+"""Of those few. Wider ones reach rarer tails, and take more stages to cool."""
+WIDTHS = (2.0, 3.0, 0.3, 8.0)
+"""Where all are hot, in the order of trying. Further from 1 reaches more, and cools more slowly."""
 COOLING = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
 """Powers of the width, of which a stage takes the first that leaves the weights even enough."""
 EVEN = 0.5
 """The effective share of the states after cooling. More takes more stages."""
+MIXING = 0.2
+"""The calls for moves among the hits, over those of the climb. More make hits less related."""
 MOST_STAGES = 600
 """More would reach below 1e-300, and delay giving up on an event that cannot happen."""
 CORRELATION = 12
 """A stage's variance over that of independent states, as is usual for these chains."""
+LONG_CHAINS = 3
+"""The same over that of independent chains, since a long one passes many times in a row."""
 
 
 class _Stuck(Exception):
@@ -70,7 +80,7 @@ class Climb:
         self.variance = 0.0
         """Of the log of its estimate, by a rule of thumb."""
         self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=heat)
-        self._rescored, self._tried = np.zeros(3), np.ones(3)
+        self._rescored, self._tried = np.zeros(4), np.ones(4)
 
     def run(self) -> "Climb":
         self._run(None, steps=(steps := self._least_steps))
@@ -86,8 +96,10 @@ class Climb:
 
     def hits(self) -> sk.Particles:
         """Of equal weight under the true law, after more moves among the hits."""
-        self._run(self.rung.particles, floor=math.inf, heat=sk.Heat(), steps=self._least_steps)
-        self.stages.pop()
+        steps = self._least_steps
+        for _ in range(math.ceil(MIXING * self.calls / (self.chains * steps))):
+            self._run(self.rung.particles, floor=math.inf, heat=sk.Heat(), steps=steps)
+            self.stages.pop()
         return self.rung.particles
 
     def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
@@ -104,27 +116,32 @@ class Climb:
                 self._tried / 2 + rung.tried,
             )
             factors = np.clip((rung.stood + 1) / (ACCEPTANCE * rung.tried + 1), 0.2, 2)
-            nudge, redraw, swap = (LEAST_SHARE + self._rescored / self._tried / ACCEPTANCE).tolist()
+            nudge, redraw, *others = (
+                LEAST_SHARE + self._rescored / self._tried / ACCEPTANCE
+            ).tolist()
             stage = attrs.evolve(
                 stage,
                 size=_rounded(min(max(stage.size * factors[0], SMALLEST_SIZE), 1)),
                 redraw=_rounded(min(max(stage.redraw * factors[1], 1 / self.length), 1)),
-                shares=(_rounded(nudge), _rounded(redraw), _rounded(min(swap, max(nudge, redraw)))),
+                shares=tuple(map(_rounded, (nudge, redraw, *np.minimum(others, redraw) / 2))),
             )
         self._stage = stage
         self.stages.append(stage)
 
     def _next_floor(self) -> float:
         """It is +inf if the hits are within reach. Chains run on until enough pass a tied score."""
-        longest = self.patience * (PATIENCE if len(self.stages) > 1 else PATIENCE_AT_START)
+        patience = self.patience * (PATIENCE if len(self.stages) > 1 else PATIENCE_AT_START)
         while len(self.stages) < MOST_STAGES:
             floor, passing = self._best_floor()
             steps, share = self._stage.steps, passing / len(self.rung.hits)
             if passing >= ENOUGH * self.chains:
-                self.variance += CORRELATION * (1 - share) / passing
+                passes = self.rung.hits | (self.rung.particles.scores >= floor)
+                unrelated = passes.reshape(steps, self.chains).any(axis=0).sum()
+                self.variance += max(CORRELATION * (1 - share) / passing, LONG_CHAINS / unrelated)
                 steps = max(self._least_steps, round(2 * ENOUGH / share))
                 self.stages[-1] = self._stage = attrs.evolve(self._stage, steps=steps)
                 return floor
+            longest = patience * (PATIENCE_WITH_HOPE if passing else 1)
             if steps >= longest or ENOUGH * self.chains * steps > longest * (2 * passing + 4):
                 break
             steps = math.ceil(steps * min(1.5 * ENOUGH * self.chains / (passing + 1), 4))
@@ -165,12 +182,12 @@ class Climb:
 
 def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
     """Under the least heat that arrives. If none does, it is the cold one."""
-    for patience, widths in ((1, WIDTHS[:2]), (LAST_PATIENCE, WIDTHS[::2])):
+    for patience, widths in ((1, WIDTHS), (LAST_PATIENCE, WIDTHS[1:2])):
         if (cold := Climb(pilot, settings, sk.Heat(), patience).run()).has_arrived:
             break
         heats = [sk.Heat(1.0, width) for width in widths]
         if cold.length > MANY_NORMALS:
-            heats.insert(0, sk.Heat(_rounded(HOT_NORMALS / cold.length), WIDTHS[0]))
+            heats.insert(0, sk.Heat(_rounded(HOT_NORMALS / cold.length), FEW_WIDTH))
         for heat in heats:
             if (hot := Climb(pilot, settings, heat, patience).run()).has_arrived:
                 return hot

@@ -20,7 +20,7 @@ class Ladder(sk.LevelStrategy):
     """Subset simulation on tapes, which assumes nothing about the shape of the event.
 
     Each stage starts Markov chains from the states above a floor, and keeps all their states. The
-    moves nudge all normals, redraw a few or swap two, so they suit continuous and discrete draws.
+    moves nudge, redraw, swap or shift normals, so they suit continuous and discrete draws alike.
     Where scores tie, the chains are longer. Where the score is flat, it climbs under a hot law,
     and cools that among the hits. A pilot fixes all this before the run, so the estimate is
     unbiased. Sources: Au and Beck, "Estimation of small failure probabilities in high dimensions
@@ -36,7 +36,7 @@ class Ladder(sk.LevelStrategy):
     steps, sizes, redraws
         As in `sk.Chains`, for each stage. The first stage draws afresh.
     shares
-        How often to nudge, to redraw and to swap.
+        How often to nudge, to redraw, to swap and to shift.
 
     Examples
     --------
@@ -55,7 +55,7 @@ class Ladder(sk.LevelStrategy):
     steps: tuple[int, ...] = ()
     sizes: tuple[float, ...] = ()
     redraws: tuple[float, ...] = ()
-    shares: tuple[float, ...] = (1.0, 1.0, 1.0)
+    shares: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
 
     @floors.validator
     def _check_floors(self, _: object, floors: tuple[float, ...]) -> None:
@@ -117,4 +117,4 @@ class Ladder(sk.LevelStrategy):
         floor = (-math.inf, *self.floors, math.inf)[min(index, len(self.floors) + 1)]
         heat = sk.Heat(self.heat, self.widths[max(index - len(self.floors), 0)])
         moves = self.steps[index], self.sizes[index], self.redraws[index]
-        return sk.Chains(floor, *moves, self.shares, heat)  # type: ignore[arg-type]
+        return sk.Chains(floor, *moves, self.shares, heat)

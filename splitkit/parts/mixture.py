@@ -166,7 +166,7 @@ class Rung(NamedTuple):
     particles: Particles
     hits: np.ndarray
     tried: np.ndarray
-    """How many nudges, redraws and swaps there were."""
+    """How many nudges, redraws, swaps and shifts there were."""
     stood: np.ndarray
     rescored: np.ndarray
     """How many of each kind stood and changed the score."""

@@ -115,9 +115,9 @@ class Moves:
 class Chains:
     """On tapes: start Markov chains from the particles above `floor`, and keep all their states.
 
-    A move nudges all the normals of a tape, redraws a few, or swaps two. It is undone if it ends
-    below the floor without a hit. The floor +inf keeps only hits. With −inf, which must come before
-    any other floor, each tape is drawn afresh.
+    A move nudges all the normals of a tape, redraws a few, swaps two, or shifts all their
+    quantiles alike. It is undone if it ends below the floor without a hit. The floor +inf keeps
+    only hits. With −inf, which must come before any other floor, each tape is drawn afresh.
 
     Parameters
     ----------
@@ -130,7 +130,7 @@ class Chains:
     redraw
         The chance that a redraw takes any one normal.
     shares
-        How often to nudge, to redraw and to swap.
+        How often to nudge, to redraw, to swap and to shift.
     heat
         The law that the chains keep. The engine weighs their states back to the true one.
 
@@ -144,7 +144,7 @@ class Chains:
     steps: int = attrs.field(validator=validators.ge(1))
     size: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
     redraw: float = attrs.field(default=0.1, validator=[validators.ge(0), validators.le(1)])
-    shares: tuple[float, float, float] = attrs.field(default=(1.0, 1.0, 1.0))
+    shares: tuple[float, ...] = attrs.field(default=(1.0, 1.0, 1.0, 1.0))
     heat: Heat = attrs.field(default=Heat())
 
     @heat.validator
@@ -154,8 +154,8 @@ class Chains:
 
     @shares.validator
     def _check_shares(self, _: object, shares: tuple[float, ...]) -> None:
-        if len(shares) != 3 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
-            raise ValueError(f"'shares' must be three numbers of 0 or more, not {shares}")
+        if len(shares) != 4 or min(shares) < 0 or not 0 < sum(shares) < math.inf:
+            raise ValueError(f"'shares' must be four numbers of 0 or more, not {shares}")
 
 
 Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves | Chains

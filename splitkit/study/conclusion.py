@@ -236,9 +236,9 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
     if (mixture := setup.sampler.mixture) and mixture.is_lacking:
         yield RunWarning(
             "hits-missed",
-            f"At its last check, the fitted law did not cover {mixture.missed:.0%} of some fresh "
-            "hits, so the estimate may be too low by that share. The interval has been widened "
-            'for it. Allow more calls, or compare with method = "subset".',
+            f"The fitted law failed its check. It did not cover {mixture.missed:.0%} of the last "
+            "fresh hits, and the estimate may be too low by that share or more. The interval has "
+            'been widened for it. Allow more calls, or compare with method = "subset".',
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

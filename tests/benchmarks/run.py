@@ -10,6 +10,7 @@ NAMES = (
     "against_particles",
     "against_openturns",
     "few_calls",
+    "tapes",
     "against_pyrevs",
     "against_monte_carlo",
     "written_models",

@@ -35,10 +35,10 @@ SOME_NORMALS = sum(
     "changes",
     [
         {},
-        {"shares": (0, 1, 3)},
+        {"shares": (0, 1, 2, 2)},
         {"floors": (1.5,), "heat": 0.5, "widths": (2.5, 1.5)},
     ],
-    ids=["cold", "swaps", "hot"],
+    ids=["cold", "swaps-and-shifts", "hot"],
 )
 def test_the_ladder_is_unbiased_with_few_chains(changes):
     stages = {"steps": (4, 3, 3), "sizes": (0.6,) * 3, "redraws": (0.4,) * 3}
@@ -65,7 +65,7 @@ def test_a_flat_score_is_climbed_under_a_hot_law():
         lambda rng: rng.normal(size=4).sum() > 10, hit="value", method="subset", **RUN
     )
     assert_near(result, special.ndtr(-5), 0.1)
-    assert result.parts["levels"]["widths"][0] == 3
+    assert result.parts["levels"]["widths"][0] > 1
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,12 @@ class Hits(NamedTuple):
         return cls(points, weights, inflation * np.square(weights))
 
     @classmethod
+    def capped(cls, points: np.ndarray, log_weights: np.ndarray, enough: int) -> "Hits":
+        """The heaviest so many weigh the same, since a fit to one or two would be noise."""
+        cap = np.sort(log_weights)[-min(enough, len(points) // 3 + 1)]
+        return cls.of(points, np.minimum(log_weights, cap))
+
+    @classmethod
     def joined(cls, samples: Sequence["Hits"], shares: Sequence[float]) -> "Hits":
         pairs = list(zip(samples, np.divide(shares, sum(shares)), strict=True))
         return cls(
@@ -48,14 +54,18 @@ class Hits(NamedTuple):
 
     def thinned(self, rng: np.random.Generator) -> "Hits":
         """Light ones are kept by chance, and then weigh more."""
-        most = min(MOST_HITS, MOST_NUMBERS // max(self.points.shape[1], 1))
-        if len(self.points) <= most:
-            return self
-        chances = np.minimum(most * self.weights, 1)
-        kept = rng.random(len(chances)) < chances
-        weights = self.weights[kept] / chances[kept]
-        noises = np.maximum(self.noises[kept] / chances[kept], np.square(weights))
+        kept, chances = roulette(self, rng)
+        weights = self.weights[kept] / chances
+        noises = np.maximum(self.noises[kept] / chances, np.square(weights))
         return Hits(self.points[kept], weights, noises).take(np.arange(len(weights)))
+
+
+def roulette(hits: Hits, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Which to keep so that there are not too many, and the chances that those had."""
+    most, count = min(MOST_HITS, MOST_NUMBERS // max(hits.points.shape[1], 1)), len(hits.points)
+    chances = np.minimum(most * hits.weights, 1) if count > most else np.ones(count)
+    kept = rng.random(count) < chances
+    return kept, chances[kept]
 
 
 def log_ratios_at(points: np.ndarray, laws: Sequence[sk.Law]) -> np.ndarray:

@@ -28,6 +28,13 @@ UNTRIED = 0.5
 """The share of a trial that goes to new candidates. More tests them better, and the best less."""
 KEPT = 0.03
 """The share that a candidate must earn to stay. Less keeps more, and each costs time."""
+GENERAL = 0.2
+"""The share in any case of a law that treats a site's draws alike. It has the fewest
+parameters, so it covers best what no sample has shown."""
+GENERAL_IN_DOUBT = 1.5
+"""The same beside 1 for all others, while trials have too few hits to judge by."""
+EM_ROUNDS = 20
+"""More settle the shares of like candidates, which changes little."""
 HITS_TO_REFIT = 12
 """Independent ones, for a region. With fewer a fit suits those hits and no others."""
 MOST_SINGLE_STEPS = 400
@@ -46,6 +53,8 @@ class Candidates:
         self.regions: list[Region] = []
         self._tried: list[sk.Law] = []
         self._untried: list[sk.Law] = []
+        self.general: list[sk.Law] = []
+        self._is_sure = False
         self._last = sk.Gaussian(np.zeros(0))
         self._earned = np.zeros(0)
         """By those that were tried, and then by each region that there was."""
@@ -60,8 +69,11 @@ class Candidates:
         groupings = (
             [sites, np.arange(size)] if sites.max() + 1 < size <= MOST_SINGLE_STEPS else [sites]
         )
-        stepped = (steps.fitted(hits.points, hits.worth * hits.weights, g) for g in groupings)
+        stepped = [steps.fitted(hits.points, hits.worth * hits.weights, g) for g in groupings]
         self._untried = [self._last, alike, *filter(None, stepped)]
+        self.general = [stepped[0] or alike]
+        if stepped[0]:
+            self._untried.append(stepped[0].relaxed())
         for some in kinds_of(hits, sites, self._space.rng) if by_kind else ():
             self._untried.append(fitting.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
@@ -73,13 +85,19 @@ class Candidates:
         law = fitting.alike(hits.points, hits.weights, hits.worth, self._space.sites)
         self.regions.append(Region(law, log_chance))
 
-    def judge(self, hits: Hits) -> None:
-        """Share out by these hits, which none was fitted to."""
-        overall = [*self._tried, *self._untried]
+    def judge(self, hits: Hits, is_sure: bool) -> None:
+        """Share out by these hits, which none was fitted to.
+
+        Shares for the least variance go by the worst hits, so few hits get the likeliest shares.
+        """
+        overall, self._is_sure = [*self._tried, *self._untried], is_sure
         laws = [*overall, *(region.law for region in self.regions)]
         ratios = np.array([self._guarded_ratio(law, hits) for law in laws])
-        squares = np.log(hits.weights + 1e-300)
-        earned = fitting.best_shares(ratios, squares, np.full(len(laws), 1e-3 / len(laws)))
+        earned = _likeliest_shares(ratios, hits.weights)
+        if is_sure:
+            floors = np.full(len(laws), 1e-3 / len(laws))
+            earned += fitting.best_shares(ratios, np.log(hits.weights + 1e-300), floors)
+        earned /= earned.sum()
         kept = np.flatnonzero(earned[: len(overall)] >= min(KEPT, earned.max()))
         self._tried, self._untried = [overall[index] for index in kept], []
         self._earned = np.append(earned[kept], earned[len(overall) :])
@@ -105,6 +123,7 @@ class Candidates:
             for each, part in self._guarded(law)
         ]
         parts += [(sk.Gaussian(np.zeros(self._space.size)), PLAIN), (self.probing(), PROBING)]
+        parts += [(law, GENERAL if self._is_sure else GENERAL_IN_DOUBT) for law in self.general]
         components, weights = zip(*parts, strict=True)
         return sk.Mixture(components, np.array(weights), layout=self._space.layout)
 
@@ -131,6 +150,7 @@ class Candidates:
             return sk.Gaussian(mean, scales, axes, law.spreads)
 
         self._tried, self._untried = [*map(wider, self._tried)], [*map(wider, self._untried)]
+        self.general = [*map(wider, self.general)]
         self._last = normal(self._last)
         for index, (law, _, edge, _) in enumerate(self.regions):
             edge = edge and edge._replace(direction=widened(edge.direction, columns, size))
@@ -163,3 +183,11 @@ class Candidates:
     def _guarded_ratio(self, law: sk.Law, hits: Hits) -> np.ndarray:
         laws, shares = zip(*self._guarded(law), strict=True)
         return np.logaddexp.reduce(log_ratios_at(hits.points, laws) + np.log(shares)[:, None])  # type: ignore[no-any-return]
+
+
+def _likeliest_shares(log_ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """By expectation and maximisation."""
+    ratios, shares = np.exp(log_ratios - log_ratios.max(axis=0)), np.ones(len(log_ratios))
+    for _ in range(EM_ROUNDS):
+        shares *= ratios @ (weights / (shares @ ratios + 1e-100))
+    return shares

@@ -10,11 +10,11 @@ import splitkit as sk
 from splitkit_levels import climbing
 from splitkit_samplers.addressed.hits import Hits, log_ratios_at, widened
 from splitkit_samplers.addressed.laws import Candidates
+from splitkit_samplers.addressed.pool import Pool
 from splitkit_samplers.addressed.regions import Region, region_of
 from splitkit_samplers.addressed.space import AddressedSpace
 from splitkit_samplers.regions.design_points import hits_among
 from splitkit_samplers.regions.space import OutOfCalls
-from splitkit_samplers.weights import tempered
 
 USUAL_REL_ERROR = 0.03
 """Planned for, in a run that has no such goal."""
@@ -26,10 +26,16 @@ USUAL_STAGES = 12
 """To judge what a climb will cost, before there has been one."""
 RELATED = 20
 """So many of a climb's hits are taken to be worth one independent hit."""
+CLIMBS_KEPT = 3
+"""The last so many are fitted to. More remember more regions, and slow every fit."""
+HOT_CLIMBS = 3
+"""That must agree with a law. More catch an unsteady ladder more often, and cost calls."""
 MOST_CHECKS = 8
 """More rarely end well, and the ladder can answer."""
 FIRST_TRIAL = 400
 """Calls. More judge the candidates better, and are wasted on an easy event."""
+LARGEST_TRIAL = 100_000
+"""A law that needs more to show its variance would take millions to answer."""
 SURE = 30
 """The worth of a trial's hits at which its variance is believed."""
 MOST_TRIALS = 10
@@ -46,6 +52,10 @@ WASTE_PER_REGION = 10
 """Added for each known region, since descents then end at those more often."""
 REGIONS_PER_SWEEP = 40
 """For so many known regions, one more sweep must find nothing. More would leave some unfound."""
+RISING = 0.5
+"""A trial that adds this to the log of the chance has not settled. Less would chase noise."""
+PROMISING = 5
+"""Hits that a trial should expect, before their lack tells against a law."""
 FAR_OFF = 3.0
 """In the log of the chance. A law that finds less is not refined, though that can mend a few."""
 UNSEEN = 3
@@ -68,11 +78,13 @@ class CheckedSearch:
         self._rel_error = min(pilot.rel_error or USUAL_REL_ERROR, 0.2)
         self._candidates = Candidates(self.space)
         self._climbed: list[Hits] = []
-        self._drawn: list[Hits] = []
+        self._pool = Pool()
         self._climbed_logs: list[float] = []
-        self._worths: list[float] = []
-        """Of the hits of each trial, at their true weights."""
+        self._worth = 0.0
+        """Of the last trial's hits, or 0 if it found much less than all trials together."""
         self._is_settled = False
+        self._promise = math.inf
+        """The variance that the ladder's hits foretell for the most general law."""
         self._climb: climbing.Climb | None = None
         self._trial_calls = FIRST_TRIAL
         self._log_chance = -math.inf
@@ -88,34 +100,49 @@ class CheckedSearch:
 
     @property
     def has_passed(self) -> bool:
-        return self.missed <= self._rel_error / 2
+        """Hot climbs can all miss the same hits, so more of them must agree with the law."""
+        if self._climb is None or not self.missed <= self._rel_error / 2:
+            return False
+        gaps = np.subtract(self._climbed_logs, self._log_chance)
+        if self._climb.heat.is_cold:
+            return bool(gaps[-1] < FAR_OFF)
+        return len(gaps) >= HOT_CLIMBS and bool(np.abs(gaps[-HOT_CLIMBS:]).max() < FAR_OFF)
 
     @property
     def ladder_variance(self) -> float:
         """As `variance`, if the ladder were to answer."""
-        return self._climb.calls * self._climb.variance if self._climb else math.inf
+        if self._climb is None or self._is_ladder_off:
+            return math.inf
+        return self._climb.calls * self._climb.variance
 
     @property
     def is_ladder_better(self) -> bool:
         """A law that has not passed answers if it finds far more than the ladder, or if the calls
         ran out while it found as much at less cost."""
-        if self._climb is None or self.has_passed:
+        if self._climb is None or self.has_passed or self._is_ladder_off:
             return self._climb is None
         lead = self._log_chance - float(np.mean(self._climbed_logs))
         doubt = 1 + 2 * math.sqrt(self._climb.variance / len(self._climbed_logs))
         if self._is_sure and lead > doubt:
             return False
-        is_cheaper = UNSEEN * self.variance < self.ladder_variance
+        is_cheaper = min(UNSEEN * self.variance, self._promise) < self.ladder_variance
         return not (self.is_out_of_calls and is_cheaper and lead > -doubt)
 
     @property
+    def _is_ladder_off(self) -> bool:
+        """Whether the trials have found far more than the ladder does, so that it is no check."""
+        return self._log_chance > float(np.median(self._climbed_logs)) + FAR_OFF
+
+    @property
     def _is_far_off(self) -> bool:
-        """Whether the last trial found next to nothing of what the ladder does."""
+        """Whether trials find next to nothing of what the ladder does, and larger ones will not."""
+        if self._trial_calls / PROMISING < self._promise < self.ladder_variance:
+            return False
         return self.variance == math.inf or self._log_chance < min(self._climbed_logs) - FAR_OFF
 
     @property
     def _is_sure(self) -> bool:
-        return bool(self._worths) and self._worths[-1] >= SURE / 3 and self.variance < math.inf
+        return self._worth >= SURE / 3
 
     def run(self) -> None:
         try:
@@ -134,7 +161,7 @@ class CheckedSearch:
             design_points=tuple(points),
             is_cut_short=self.is_out_of_calls,
             missed=self.missed,
-            is_lacking=self.missed > 0 and not self.has_passed,
+            is_lacking=self.missed >= 0 and not self.has_passed,
         )
 
     def _run(self) -> None:
@@ -149,23 +176,29 @@ class CheckedSearch:
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
             if self._sweep() or not (self._is_settled or self._is_far_off):
-                self._refine(MOST_TRIALS)
+                self._refine(MOST_TRIALS, self._trial_calls)
             if self._is_far_off and not check:  # no check is needed to show that
                 self.missed = 1.0
-                self._extend(hits)
+                self._extend(self._climbed[-1])
                 continue
             if self._is_far_off or (check and self.variance > self.ladder_variance):
                 return
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
+            if self._is_ladder_off:
+                self.missed = math.nan
+                if self._is_settled:
+                    return
+                continue
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if self._is_sure else 1.0
             if self.has_passed:
                 return
-            stalls += self.missed > PROGRESS * before
+            stalls += self.missed > max(PROGRESS * before, self._rel_error / 2) and before >= 0
             if stalls > 1 or self.space.calls > self.ladder_variance / self._rel_error**2:
                 return
-            self._extend(hits.take(uncovered) if uncovered.any() else hits)
+            if uncovered.any():
+                self._extend(hits.take(uncovered))
             chains *= 1.4  # or a poor law would pass by luck in the end
 
     def _fresh_hits(self, chains: float, share_of_calls: float) -> Hits | None:
@@ -188,55 +221,68 @@ class CheckedSearch:
         self._climbed.append(Hits.of(points, np.zeros(len(points)), RELATED).thinned(pilot.rng))
         return self._climbed[-1]
 
-    def _refine(self, most_trials: int) -> None:
+    def _refine(self, most_trials: int, calls: int = 0) -> None:
         """Rounds of cross-entropy. Each sample first judges the candidates that it came from."""
         best, self._is_settled = math.inf, False
         least = FIRST_TRIAL + 8 * len(self._candidates.regions)
-        self._trial_calls = max(least, self._trial_calls // 2)
+        self._trial_calls = max(least, calls or self._trial_calls // 2)
         for done in range(most_trials):
-            self._candidates.fit(self._pooled(), by_kind=bool(self._drawn) or self.missed > 0)
-            hits = self._trial()
-            if hits and hits.worth >= SURE:
+            self._candidates.fit(self._pooled(), by_kind=len(self._pool) > 0 or self.missed > 0)
+            [log_ratios] = log_ratios_at(self._climbed[-1].points, self._candidates.general)
+            log_promise = -float(np.median(log_ratios)) - max(self._climbed_logs)
+            self._promise, before = math.exp(min(log_promise, 200)), self._log_chance
+            if self._promise < self.ladder_variance and not self._is_sure:
+                self._trial_calls = int(
+                    min(max(self._trial_calls, 2 * self._promise), LARGEST_TRIAL)
+                )
+            self._trial()
+            if self._worth >= SURE and (not done or self._log_chance < before + RISING):
                 is_cheap = self.variance / self._rel_error**2 < 3 * self._trial_calls
                 self._is_settled, best = is_cheap or self.variance > PROGRESS * best, self.variance
                 if self._is_settled:
                     return
-            elif self._trial_calls > self.ladder_variance or (done and self._is_far_off):
+            elif self._trial_calls > 2 * self.ladder_variance or (done and self._is_far_off):
                 return
             else:
-                self._trial_calls = int(1.6 * self._trial_calls)
+                self._trial_calls = min(int(1.6 * self._trial_calls), LARGEST_TRIAL)
 
-    def _trial(self) -> Hits | None:
-        count = self._trial_calls
-        batches = self.space.sample(self._candidates.mixture(is_trial=True), count)
+    def _trial(self) -> None:
+        space, count = self.space, self._trial_calls
+        law = self._candidates.mixture(is_trial=True)
+        batches = space.sample(law, count)
         logs = np.concatenate([log_weights[hits] for _, hits, log_weights in batches])
+        self.variance, self._worth = math.inf, 0.0
         if not len(logs):
-            self.variance = math.inf
-            return None
-        self._refuse_failures(batches, float(np.logaddexp.reduce(logs)))
+            return
+        log_chance = float(np.logaddexp.reduce(logs))
+        self._refuse_failures(batches, max(log_chance, self._log_chance))
         tapes = [particles.tapes().take(hits) for particles, hits, _ in batches]
-        for some in tapes:
-            self._make_room(some, self.space.size)
-        points = np.vstack([some.table(self.space.layout) for some in tapes])
-        hits = Hits.of(points, logs).thinned(self.space.rng)
-        self._log_chance = float(np.logaddexp.reduce(logs))
-        softened = tempered(logs, SURE, 0.8)
-        self._drawn.append(Hits.of(points, np.log(softened + 1e-300)).thinned(self.space.rng))
-        self._worths.append(hits.worth)
-        self._candidates.judge(self._drawn[-1])
-        relative = self._relative_weights(hits)
-        self.variance = float(hits.weights @ relative)
+        points = np.vstack([some.table(space.layout) for some in tapes])
+        self._pool.add(law, count, points, logs)
+        self._pool.thin(SURE, space.rng)
+        hits, judges = Hits.of(points, logs), Hits.capped(points, logs, SURE).thinned(space.rng)
+        self._log_chance = self._pool.log_chance
+        if log_chance > self._log_chance - RISING:
+            self._worth = hits.worth
+        else:  # it lacks hits that earlier ones had
+            judges = Hits.joined([judges, self._pool.hits(SURE)], [1, 1])
+        self._candidates.judge(judges, self._is_sure)
+        hits = hits.thinned(space.rng)
+        self.variance = float(hits.weights @ self._relative_weights(hits))
         if not self._is_sure:  # so the shares suit these few hits, and flatter the variance
-            self.variance = count / hits.worth
-        return hits
+            self.variance = count / max(self._worth, 1)
+        for some in tapes:
+            self._make_room(some, space.size)
 
     def _pooled(self) -> Hits:
-        """Older trials came from worse laws, and may lack whole regions."""
-        drawn = self._drawn[-3:]
-        worths = np.sqrt(np.multiply(self._worths[-3:], [hits.worth for hits in drawn])).tolist()
-        shares = [worth / 2**age for age, worth in enumerate(reversed(worths))][::-1]
-        climbed = self._climbed[-3:]
-        return Hits.joined([*climbed, *drawn], [*(hits.worth for hits in climbed), *shares])
+        """A sample that found less of the probability counts for that much less."""
+        samples, logs = self._climbed[-CLIMBS_KEPT:], self._climbed_logs[-CLIMBS_KEPT:]
+        climbed = float(np.logaddexp.reduce(logs)) - math.log(len(logs))
+        shares = [hits.worth for hits in samples]
+        if len(self._pool):
+            samples = [*samples, self._pool.hits(SURE)]
+            shares.append(samples[-1].worth * math.exp(np.clip(self._log_chance - climbed, -3, 0)))
+        return Hits.joined(samples, shares)
 
     def _relative_weights(self, hits: Hits) -> np.ndarray:
         """What each would weigh under the mixture, over the probability."""
@@ -288,7 +334,7 @@ class CheckedSearch:
         space, regions, found = self.space, self._candidates.regions, [-math.inf]
         seeds, last = np.nan_to_num(seeds), space.calls + min(most_calls, space.left / 3)
         least = self._log_chance + math.log(NEGLIGIBLE)
-        law, wasted = self._candidates.mixture() if self._drawn else None, 0
+        law, wasted = self._candidates.mixture() if len(self._pool) else None, 0
         is_held = self._held(regions, seeds)
         for index, seed in enumerate(seeds):
             if (
@@ -340,7 +386,8 @@ class CheckedSearch:
         if (columns := self.space.make_room(tapes, most)) is None:
             return
         self._candidates.widen(columns)
-        for samples in (self._climbed, self._drawn):
-            for index, hits in enumerate(samples):
-                points = widened(hits.points, columns, self.space.size, math.nan)
-                samples[index] = hits._replace(points=points)
+        self._pool.widen(columns, self.space.size)
+        self._climbed = [
+            hits._replace(points=widened(hits.points, columns, self.space.size, math.nan))
+            for hits in self._climbed
+        ]

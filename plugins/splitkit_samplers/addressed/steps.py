@@ -19,6 +19,8 @@ PRIOR_HITS = 0.5
 """The true law counts as so many hits. More guards better, and wastes calls."""
 FALL = 0.3
 """The most that the function falls from cell to cell, since a threshold is only seen roughly."""
+RELAXED = 0.5
+"""The least factor on the normals of a relaxed law. Less looks further, and hits more seldom."""
 _EDGES = np.linspace(-REACH, REACH, round(2 * REACH / CELL) + 1)
 CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _CELLS = len(CENTRES)
@@ -72,6 +74,16 @@ class StepLaw:
         further, within = _tails()
         tails = further[cells] + within[cells] * (1 - rng.random(cells.shape))
         return np.copysign(ndtri(tails), CENTRES[cells])  # type: ignore[no-any-return]
+
+    def relaxed(self) -> "StepLaw":
+        """With what it adds to the true law drawn toward 0, to find hits that are less extreme."""
+        true, rows = true_chances(), []
+        for chances in self.chances[1:]:
+            excess = np.maximum(chances - true, 0)
+            places = _cells(np.outer(np.linspace(RELAXED, 1, 16), CENTRES)).ravel()
+            moved = np.bincount(places, np.tile(excess / 16, 16), _CELLS)
+            rows.append(np.minimum(chances, true) + np.convolve(moved, np.full(3, 0.5), "same"))
+        return StepLaw.of(rows, self.groups - 1)
 
     def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
         logs = np.log(self.chances / true_chances())[self.groups, _cells(points)]

@@ -140,7 +140,7 @@ def _site_scales(
     read = np.bincount(sites, shares * (shares > SELDOM)) + 1e-9
     pooled = np.bincount(sites, variances * (shares > SELDOM)) / read
     is_clear = np.abs(pooled - 1) > CLEAR * np.sqrt(2 / (count * read)) + 1 / count
-    scales = np.sqrt(pooled) * (1 + 0.3 / np.maximum(read, 1))
+    scales = np.sqrt(np.maximum(pooled, 0)) * (1 + 0.3 / np.maximum(read, 1))
     return np.where(is_clear & (count > CLEAR), np.maximum(scales, 1 / count), 1.0)[sites]  # type: ignore[no-any-return]
 
 

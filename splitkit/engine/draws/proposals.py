@@ -1,8 +1,9 @@
 """Proposals for tapes, each reversible for the law of the normals, hot or not.
 
 A nudge suits continuous draws (Cotter, Roberts, Stuart and White, "MCMC methods for functions"), a
-redraw suits discrete ones and those that do not matter, and a swap hands a rare value to another
-draw. The normals that a call did not read are forgotten, so they are fresh when one is needed.
+redraw suits discrete ones and those that do not matter, a swap hands a rare value to another draw,
+and a shift moves draws that must coincide all together. The normals that a call did not read are
+forgotten, so they are fresh when one is needed.
 """
 
 import math
@@ -11,11 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST
 from splitkit.engine.streams import WORDS
 from splitkit.parts.stages import Chains
 from splitkit.parts.tapes import Tape
 
-NUDGE, REDRAW, SWAP = range(3)
+NUDGE, REDRAW, SWAP, SHIFT = range(KINDS := 4)
+LEAST_SHIFT = 1e-3
+"""Shifts are spread evenly in the log from this to 1. Smaller ones stand more, and gain less."""
 
 
 class Proposals(NamedTuple):
@@ -43,6 +47,11 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
     new[first], new[second] = old[second], old[first]
 
     is_changed = kinds == NUDGE
+    if stage.heat.is_cold or stage.heat.chance == 1:  # or its quantiles have no closed form
+        shifts, shifted = kinds == SHIFT, kind_of_each == SHIFT
+        width = 1.0 if stage.heat.is_cold else stage.heat.width
+        new[shifted] = width * _shifted(old[shifted] / width, lengths[shifts], rng)
+        is_changed |= shifts
     is_changed[ends.searchsorted(redrawn, "right")] = True
     is_changed[swaps[first != second]] = True
     changed = np.flatnonzero(is_changed)
@@ -71,3 +80,12 @@ def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.
         cold, hot = stage.heat.log_terms(normals)
         noise[rng.logistic(size=len(normals)) < hot - cold] *= stage.heat.width
     return math.sqrt(1 - stage.size**2) * normals + noise  # type: ignore[no-any-return]
+
+
+def _shifted(normals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The uniform numbers behind each tape go round the unit circle, all by the same amount."""
+    from scipy.special import ndtr, ndtri
+
+    sizes = np.copysign(LEAST_SHIFT ** rng.random(len(lengths)), rng.random(len(lengths)) - 0.5)
+    uniforms = (ndtr(normals) + sizes.repeat(lengths)) % 1
+    return ndtri(np.clip(uniforms, SMALLEST, NEARLY_ONE))  # type: ignore[no-any-return]

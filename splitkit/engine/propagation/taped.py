@@ -13,7 +13,7 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.draws.proposals import SWAP, can_be_undone, new_streams, propose
+from splitkit.engine.draws.proposals import KINDS, SWAP, can_be_undone, new_streams, propose
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
@@ -91,7 +91,7 @@ class TapedPropagator:
             )
 
     def move(self, batch: MovingBatch) -> None:
-        nudges = Chains(max(batch.floor, -_LARGEST), 1, batch.size, shares=(1, 0, 0))
+        nudges = Chains(max(batch.floor, -_LARGEST), 1, batch.size, shares=(1, 0, 0, 0))
         rng = open_stream(words := batch.tracks["stream"][0])
         for _ in range(batch.tracks["steps_left"].max()):
             batch.accepted += int(self.step_chains(batch, nudges, rng)[1].sum())
@@ -109,7 +109,7 @@ class TapedPropagator:
         else:
             at, kinds, tapes = propose(rows["tape"].tolist(), stage, rng)
         if not tapes:
-            return np.zeros((3, 3))
+            return np.zeros((3, KINDS))
         put_tapes(proposed := rows.take(at), tapes)
         proposed = self._made(batch, block_of_calls(proposed))
         failed = proposed["ending"] >= BAD_SCORE
@@ -124,7 +124,7 @@ class TapedPropagator:
         rescored = stand & ~np.isclose(proposed["score"], rows["score"][at], 1e-12, 0)
         rows[at[stand]] = proposed[stand]
         return np.array(
-            [np.bincount(k, minlength=3) for k in (kinds, kinds[stand], kinds[rescored])]
+            [np.bincount(k, minlength=KINDS) for k in (kinds, kinds[stand], kinds[rescored])]
         )
 
     def call(self, batch: ParticleBatch) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitkit.engine.draws.proposals import KINDS
 from splitkit.engine.population import Population
 from splitkit.engine.rows import joined
 from splitkit.engine.simulation import Simulation
@@ -40,7 +41,7 @@ def run(context: StageContext, stage: Chains, population: Population) -> Populat
 
 def visit(simulation: Simulation, rows: np.ndarray, stage: Chains) -> Visited:
     """All the states of a chain from each row."""
-    rows, visited, moves = rows.copy(), [], np.zeros((3, 3))
+    rows, visited, moves = rows.copy(), [], np.zeros((3, KINDS))
     log_shares = rows["log_weight"] - math.log(stage.steps)
     if stage.floor > -math.inf:
         log_shares += Tapes(rows["tape"]).log_heat(stage.heat)

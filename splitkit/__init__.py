@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from splitkit.parts.tapes import Tapes as Tapes
     from splitkit.parts.truncation import Context as Context
     from splitkit.parts.truncation import TruncationRule as TruncationRule
+    from splitkit.parts.vectorized import vectorized as vectorized
     from splitkit.questions.replicate import Replicate as Replicate
     from splitkit.results.comparison import Comparison as Comparison
     from splitkit.results.result import Result as Result
@@ -91,6 +92,7 @@ _MODULES = {
     "parts.sampler": ["Draw", "Sampler"],
     "parts.solver": ["Problem", "Solver"],
     "parts.stages": ["Chains", "DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
+    "parts.vectorized": ["vectorized"],
     "parts.tapes": ["Heat", "Layout", "Tapes"],
     "parts.truncation": ["Context", "TruncationRule"],
     "questions.replicate": ["Replicate"],

@@ -26,7 +26,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     Parameters
     ----------
     function
-        It takes a NumPy generator, and draws from nothing else.
+        It takes a NumPy generator, and draws from nothing else. It may be `sk.vectorized`.
     parameters
         Keywords for it. Those that have a float as their default are here too, so that
         `sensitivity` can name them.
@@ -44,22 +44,25 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     parameters: dict[str, Any] = attrs.Factory(dict)
 
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
+    _is_vectorized: bool = attrs.field(init=False, repr=False, eq=False)
     _plain_types: tuple[type, ...] = attrs.field(init=False, repr=False, eq=False)
 
     default_method = "checked"
 
     @property
     def calls_to_build(self) -> int:
-        return 1
+        return 2 if self._is_vectorized else 1
 
     def __attrs_post_init__(self) -> None:
         rng = np.random.default_rng(0)
         signature = inspect.signature(self.function)
+        vars(self)["_is_vectorized"] = getattr(self.function, "is_vectorized", False) is True
+        first = "`rng` and `size`" if self._is_vectorized else "`rng`"
         try:
-            signature.bind(rng, **self.parameters)
+            signature.bind(rng, *[1] * self._is_vectorized, **self.parameters)
         except TypeError as error:
             raise sk.InputError(
-                f"the function must take `rng`, and then only `parameters` by name: {error}."
+                f"the function must take {first}, and then only `parameters` by name: {error}."
             ) from None
         defaults = {
             name: each.default
@@ -68,7 +71,10 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         }
         vars(self)["parameters"] = defaults | self.parameters
         unused = rng.bit_generator.state
-        values = _named(self.function(rng, **self.parameters))
+        if self._is_vectorized:
+            values: Mapping[str, Any] = {k: v[0] for k, v in self._columns(rng, 2).items()}
+        else:
+            values = _named(self.function(rng, **self.parameters))
         if rng.bit_generator.state == unused and not rng.bit_generator.seed_seq.n_children_spawned:  # type: ignore[attr-defined]
             raise sk.InputError(
                 "the function never draws from `rng`. Take all randomness from it (in SciPy: "
@@ -92,19 +98,43 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         return [{"model": {"function": _waiting_time}, **question}]
 
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
-        values = self.function(rng, **self.parameters)
+        if self._is_vectorized:
+            values = {name: column[0] for name, column in self._start_many(rng, 1).items()}
+        else:
+            values = self.function(rng, **self.parameters)
         if type(values) in self._plain_types:
-            setattr(s, "value", self._fields["value"](values))  # noqa: B010, as other functions lack it
+            setattr(s, "value", self._fields["value"](values))  # noqa: B010, as a dict may lack it
             return
-        values = _named(values)
+        for name, value in self._with_same_keys(_named(values)).items():
+            setattr(s, name, value)
+
+    @property
+    def start_many(self) -> Callable[..., Mapping[str, np.ndarray]] | None:
+        return self._start_many if self._is_vectorized else None
+
+    def _start_many(self, rng: np.random.Generator, size: int) -> Mapping[str, np.ndarray]:
+        columns = self._with_same_keys(self._columns(rng, size))
+        return {k: v * 1.0 if self._fields[k] is float else v for k, v in columns.items()}
+
+    def _columns(self, rng: np.random.Generator, size: int) -> Mapping[str, np.ndarray]:
+        returned = _named(self.function(rng, size, **self.parameters))
+        for name, column in returned.items():
+            if np.shape(column)[:1] != (size,):
+                raise sk.InputError(
+                    f"a vectorized function must return `size` values, but `size` was {size} and "
+                    f"`{name}` has the shape {np.shape(column)}.",
+                    "model",
+                )
+        return {name: np.asarray(column) for name, column in returned.items()}
+
+    def _with_same_keys(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         if values.keys() != self._fields.keys():
             raise sk.InputError(
                 f"the function returned {', '.join(self._fields)} at first, and now "
                 f"{', '.join(map(str, values))}. Return the same keys each time.",
                 "model",
             )
-        for name, value in values.items():
-            setattr(s, name, value)
+        return values
 
 
 def _named(returned: Any) -> Mapping[str, Any]:

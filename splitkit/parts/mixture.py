@@ -1,8 +1,9 @@
 """A law for all the normals of a tape at once, and what a pilot finds by playing tapes."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from splitkit.parts.particles import Particles
 from splitkit.parts.tapes import Layout
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Gaussian:
     """A normal law: standard normals are stretched along a few `axes`, scaled, and shifted.
 
@@ -51,16 +52,24 @@ class Gaussian:
 
         With a mask, it is that of the normals which were `read`. They must include all `tied` ones.
         """
-        slopes, scales = self.axes / self.scales, np.broadcast_to(self.scales, self.mean.shape)
-        along = points @ slopes.T - slopes @ self.mean
-        logs = np.square(along) @ ((1 - self.spreads**-2) / 2) - np.log(self.spreads).sum()
-        pull = self.mean / scales**2
-        constants = pull * self.mean / 2 + np.log(scales)
+        slopes, offsets, bends, pull, curvature, constants, constant = self._terms
         seen = points if read is None else points * read
-        logs += seen @ pull - (constants.sum() if read is None else read @ constants)
-        if (scales != 1).any():
-            logs += np.square(seen) @ ((1 - scales**-2) / 2)
+        logs = seen @ pull + constant - (constants.sum() if read is None else read @ constants)
+        if len(bends):
+            logs += np.square(points @ slopes - offsets) @ bends
+        if curvature is not None:
+            logs += np.square(seen) @ curvature
         return logs  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _terms(self) -> tuple[Any, ...]:
+        """Of `log_ratio`, which a mixture asks of hundreds of laws for each batch."""
+        scales = self.scales * np.ones(len(self.mean))
+        slopes, pull = (self.axes / scales).T, self.mean / scales**2
+        curvature = (1 - scales**-2) / 2 if (scales != 1).any() else None
+        along = slopes, self.mean @ slopes, (1 - self.spreads**-2) / 2
+        constants = pull * self.mean / 2 + np.log(scales)
+        return *along, pull, curvature, constants, -np.log(self.spreads).sum()
 
     @property
     def tied(self) -> np.ndarray:
@@ -116,6 +125,9 @@ class Mixture:
     missed
         The share of some fresh hits, which owed nothing to it, that it did not cover. It is NaN if
         there was no such check.
+    variance
+        Of one call, over the squared probability, as far as that is known. The run does not end
+        before it has the calls that this needs, though its own sample may look more even.
     is_lacking
         Whether that share is too large for the precision of the run, of which the result warns.
 
@@ -134,6 +146,7 @@ class Mixture:
     is_cut_short: bool = False
     layout: Layout | None = None
     missed: float = math.nan
+    variance: float = 0.0
     is_lacking: bool = False
 
     @property

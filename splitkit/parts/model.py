@@ -75,6 +75,9 @@ class Model(Parameterised):
     """A preset for "auto" to stand for, when a run names no part but the score."""
     calls_to_build: Any = None
     """How many calls of the user's code it takes to build the model. `max_calls` counts them."""
+    start_many: Any = None
+    """On tapes, for a static model: a function of `rng` and `size` that makes so many starts at
+    once, and returns an array for each field. Each draw's first axis has that length."""
     input_names: Any = None
     """On tapes: the fields that the error of a failed call shows."""
 

@@ -120,6 +120,8 @@ class _Runner:
             self.records = self.pool.records = None
         if self.setup.has_independent_particles and self.study.question.answered.key == "hit":
             self.tally.independent = self.setup.particles
+        if mixture := self.setup.sampler.mixture:
+            self.goal.known_variance = mixture.variance
         with contextlib.suppress(Halted, OutOfSteps):
             if self.selection.is_guided:
                 self.tally.bounds = self.selection.bounds

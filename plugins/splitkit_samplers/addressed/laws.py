@@ -1,7 +1,7 @@
 """The candidates for a mixture, and their shares.
 
-Some are fitted to all hits, and some to one region each. A share is only earned on hits that a
-candidate was not fitted to, so one that fits noise does no harm.
+Some are fitted to all hits, and some to one region each. Most of the shares are earned on hits
+that no candidate was fitted to, so one that fits noise does little harm.
 """
 
 import math
@@ -31,7 +31,7 @@ KEPT = 0.03
 GENERAL = 0.2
 """The share in any case of a law that treats a site's draws alike. It has the fewest
 parameters, so it covers best what no sample has shown."""
-GENERAL_IN_DOUBT = 1.5
+GENERAL_IN_DOUBT = 0.8
 """The same beside 1 for all others, while trials have too few hits to judge by."""
 EM_ROUNDS = 20
 """More settle the shares of like candidates, which changes little."""
@@ -54,6 +54,7 @@ class Candidates:
         self._tried: list[sk.Law] = []
         self._untried: list[sk.Law] = []
         self.general: list[sk.Law] = []
+        """That for all hits, and then those for each kind."""
         self._is_sure = False
         self._last = sk.Gaussian(np.zeros(0))
         self._earned = np.zeros(0)
@@ -78,6 +79,7 @@ class Candidates:
             self._untried.append(fitting.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
                 self._untried.append(law)
+                self.general.append(law)
         if self.regions:
             self._refit_regions(hits)
 
@@ -86,7 +88,7 @@ class Candidates:
         self.regions.append(Region(law, log_chance))
 
     def judge(self, hits: Hits, is_sure: bool) -> None:
-        """Share out by these hits, which none was fitted to.
+        """Share out by these hits.
 
         Shares for the least variance go by the worst hits, so few hits get the likeliest shares.
         """
@@ -123,7 +125,8 @@ class Candidates:
             for each, part in self._guarded(law)
         ]
         parts += [(sk.Gaussian(np.zeros(self._space.size)), PLAIN), (self.probing(), PROBING)]
-        parts += [(law, GENERAL if self._is_sure else GENERAL_IN_DOUBT) for law in self.general]
+        parts += [(law, GENERAL if self._is_sure else GENERAL_IN_DOUBT) for law in self.general[:1]]
+        parts += [(law, GENERAL / 2) for law in self.general[1:]]
         components, weights = zip(*parts, strict=True)
         return sk.Mixture(components, np.array(weights), layout=self._space.layout)
 

@@ -52,4 +52,4 @@ class Pool:
 
     @property
     def _log_weights(self) -> np.ndarray:
-        return self._log_copies - self._log_densities  # type: ignore[no-any-return]
+        return self._log_copies - self._log_densities

@@ -28,8 +28,14 @@ RELATED = 20
 """So many of a climb's hits are taken to be worth one independent hit."""
 CLIMBS_KEPT = 3
 """The last so many are fitted to. More remember more regions, and slow every fit."""
-HOT_CLIMBS = 3
-"""That must agree with a law. More catch an unsteady ladder more often, and cost calls."""
+NORMALS_PER_CHAINS = 6
+"""With more normals a check has more chains, as their root, since each chain mixes more slowly."""
+MOST_CHAINS_FACTOR = 2.0
+"""The most by which it has more. A larger factor sees smaller regions, at as many more calls."""
+DEAREST_CLIMB = 1.5
+"""A hot climb whose chains must be long has fewer, to cost at most so many usual climbs."""
+CLIMBS_VOTE = 0.4
+"""The say of the ladder's hits in the shares. They were fitted to, but show what trials lack."""
 MOST_CHECKS = 8
 """More rarely end well, and the ladder can answer."""
 FIRST_TRIAL = 400
@@ -64,6 +70,8 @@ NEGLIGIBLE = 1e-5
 """A region with less of the probability is dropped. More would lose codes with many words."""
 HEAVY = 30
 """A weight, over the probability, at which a region is worth a law of its own."""
+FORESEEN = 10
+"""The answer's calls allow for weights up to so many times the covered ones. More cost calls."""
 MOST_CLUSTERS = 8
 """Added after one check. More fit more kinds of hit, each from fewer."""
 FEWEST_CALLS = 400
@@ -100,13 +108,7 @@ class CheckedSearch:
 
     @property
     def has_passed(self) -> bool:
-        """Hot climbs can all miss the same hits, so more of them must agree with the law."""
-        if self._climb is None or not self.missed <= self._rel_error / 2:
-            return False
-        gaps = np.subtract(self._climbed_logs, self._log_chance)
-        if self._climb.heat.is_cold:
-            return bool(gaps[-1] < FAR_OFF)
-        return len(gaps) >= HOT_CLIMBS and bool(np.abs(gaps[-HOT_CLIMBS:]).max() < FAR_OFF)
+        return self.missed <= self._rel_error / 2
 
     @property
     def ladder_variance(self) -> float:
@@ -155,13 +157,15 @@ class CheckedSearch:
         edges = [region.edge for region in regions if region.edge]
         hits = Hits.joined(self._climbed, [1] * len(self._climbed))
         held = self._held(regions, np.nan_to_num(hits.points))
+        weights = np.minimum(self._relative_weights(hits), FORESEEN * self._heaviest_covered)
         points = [(edge.point, edge.state) for edge in edges] * bool(hits.weights @ held > 0.5)
         return attrs.evolve(
             self._candidates.mixture(),
             design_points=tuple(points),
             is_cut_short=self.is_out_of_calls,
-            missed=self.missed,
-            is_lacking=self.missed >= 0 and not self.has_passed,
+            missed=math.nan if self.has_passed and self._is_ladder_off else self.missed,
+            variance=float(hits.weights @ weights),
+            is_lacking=self.missed > self._rel_error / 2,
         )
 
     def _run(self) -> None:
@@ -172,11 +176,14 @@ class CheckedSearch:
         self._log_chance = self._climb.rung.particles.log_total
         self._candidates.reach = max(math.sqrt(-2 * min(self._log_chance, 0)) + 1.5, 5)
         self._descend(hits.points, self._climb.calls / 2)
-        stalls = 0
+        stalls, normals = 0, self._climb.length / NORMALS_PER_CHAINS
+        chains *= min(max(math.sqrt(normals), 1), MOST_CHAINS_FACTOR)
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
-            if self._sweep() or not (self._is_settled or self._is_far_off):
-                self._refine(MOST_TRIALS, self._trial_calls)
+            if self._sweep():
+                self._refine(TRIALS_BEFORE_SWEEP)
+            if not (self._is_settled or self._is_far_off):
+                self._refine(MOST_TRIALS, is_last_resort=True)
             if self._is_far_off and not check:  # no check is needed to show that
                 self.missed = 1.0
                 self._extend(self._climbed[-1])
@@ -185,11 +192,6 @@ class CheckedSearch:
                 return
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
-            if self._is_ladder_off:
-                self.missed = math.nan
-                if self._is_settled:
-                    return
-                continue
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if self._is_sure else 1.0
             if self.has_passed:
@@ -205,6 +207,9 @@ class CheckedSearch:
         """From a climb that owes nothing to the law. Later ones take the first one's heat."""
         last, pilot = self._climb, self._pilot
         each = last.calls / last.chains if last else climbing.STEPS * USUAL_STAGES
+        if last and not last.heat.is_cold:
+            usual = climbing.STEPS * USUAL_STAGES
+            chains = max(chains * min(DEAREST_CLIMB * usual / each, 1), FEWEST_CHAINS)
         chains = int(min(chains, share_of_calls * self.space.left / each))
         if last and chains < FEWEST_CHAINS:
             raise OutOfCalls
@@ -221,17 +226,17 @@ class CheckedSearch:
         self._climbed.append(Hits.of(points, np.zeros(len(points)), RELATED).thinned(pilot.rng))
         return self._climbed[-1]
 
-    def _refine(self, most_trials: int, calls: int = 0) -> None:
+    def _refine(self, most_trials: int, is_last_resort: bool = False) -> None:
         """Rounds of cross-entropy. Each sample first judges the candidates that it came from."""
         best, self._is_settled = math.inf, False
         least = FIRST_TRIAL + 8 * len(self._candidates.regions)
-        self._trial_calls = max(least, calls or self._trial_calls // 2)
+        self._trial_calls = max(least, self._trial_calls // 2)
         for done in range(most_trials):
             self._candidates.fit(self._pooled(), by_kind=len(self._pool) > 0 or self.missed > 0)
-            [log_ratios] = log_ratios_at(self._climbed[-1].points, self._candidates.general)
+            [log_ratios] = log_ratios_at(self._climbed[-1].points, self._candidates.general[:1])
             log_promise = -float(np.median(log_ratios)) - max(self._climbed_logs)
             self._promise, before = math.exp(min(log_promise, 200)), self._log_chance
-            if self._promise < self.ladder_variance and not self._is_sure:
+            if is_last_resort and self._promise < self.ladder_variance and not self._is_sure:
                 self._trial_calls = int(
                     min(max(self._trial_calls, 2 * self._promise), LARGEST_TRIAL)
                 )
@@ -266,7 +271,9 @@ class CheckedSearch:
             self._worth = hits.worth
         else:  # it lacks hits that earlier ones had
             judges = Hits.joined([judges, self._pool.hits(SURE)], [1, 1])
-        self._candidates.judge(judges, self._is_sure)
+        climbed = self._climbed[-CLIMBS_KEPT:]
+        votes = [1 - CLIMBS_VOTE, *[CLIMBS_VOTE / len(climbed)] * len(climbed)]
+        self._candidates.judge(Hits.joined([judges, *climbed], votes), self._is_sure)
         hits = hits.thinned(space.rng)
         self.variance = float(hits.weights @ self._relative_weights(hits))
         if not self._is_sure:  # so the shares suit these few hits, and flatter the variance
@@ -290,10 +297,14 @@ class CheckedSearch:
         return np.exp(np.minimum(-log_ratios - self._log_chance, 200))  # type: ignore[no-any-return]
 
     def _are_uncovered(self, hits: Hits) -> np.ndarray:
-        """Whether one such hit would move the answer by more than its error. Those are so rare
+        return self._relative_weights(hits) > self._heaviest_covered
+
+    @property
+    def _heaviest_covered(self) -> float:
+        """One heavier hit would move the answer by more than its error. Such hits are so rare
         under the mixture that the run is likely to end without any."""
         calls = max(min(self.variance, self._trial_calls) / self._rel_error**2, FEWEST_CALLS)
-        return self._relative_weights(hits) > calls * self._rel_error
+        return calls * self._rel_error
 
     def _extend(self, missed: Hits) -> None:
         assert self._climb is not None

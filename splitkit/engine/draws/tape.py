@@ -64,7 +64,7 @@ class TapeReader:
             if size := len(read) + len(more or ()):
                 sizes[site] = size
         normals = np.concatenate(pieces)
-        return Tape(normals, stream, len(normals), _layout_of(tuple(sizes.items())), heat)
+        return Tape(normals, stream, len(normals), layout_of(tuple(sizes.items())), heat)
 
     def take(self, site: int, count: int) -> np.ndarray:
         """They may be the tape's own, which must not be written to."""
@@ -84,11 +84,7 @@ class TapeReader:
             self._added, self._ahead, self._room = {}, list[float](), MAX_DRAWS - len(self._normals)
         self._room -= count
         if self._room < 0:
-            raise InputError(
-                f"one call or path makes more than {MAX_DRAWS:,} draws, which is too long for a "
-                "tape. See that it ends, or write it as a model with steps and use splitting.",
-                "model",
-            )
+            raise too_long()
         if (lacking := count - len(self._ahead)) > 0:
             self._ahead += self._given.heat.draw(self._fresh, max(lacking, AHEAD)).tolist()
         fresh = self._ahead[:count]
@@ -97,8 +93,16 @@ class TapeReader:
         return fresh
 
 
+def too_long() -> InputError:
+    return InputError(
+        f"one call or path makes more than {MAX_DRAWS:,} draws, which is too long for a tape. See "
+        "that it ends, or write it as a model with steps and use splitting.",
+        "model",
+    )
+
+
 @functools.lru_cache(maxsize=4096)
-def _layout_of(sizes: tuple[tuple[int, int], ...]) -> Layout:
+def layout_of(sizes: tuple[tuple[int, int], ...]) -> Layout:
     """Calls that read alike share one."""
     return Layout.of(dict(sizes))
 

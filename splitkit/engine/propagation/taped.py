@@ -15,6 +15,7 @@ from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.draws.proposals import KINDS, SWAP, can_be_undone, new_streams, propose
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
+from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.blocks import Block, Spread, run_block
@@ -128,6 +129,9 @@ class TapedPropagator:
         )
 
     def call(self, batch: ParticleBatch) -> None:
+        if self._process.model.start_many is not None:
+            self._store(batch, self._ended_together(batch.rows["tape"].tolist(), batch))
+            return
         rng, blank, ends = _generator(), type(proxies.blank(batch.spare[0])), []
         paths = self._paths(rng, batch)
         for index, tape in enumerate(batch.rows["tape"].tolist()):
@@ -143,6 +147,9 @@ class TapedPropagator:
     def call_or_raise(self, batch: ParticleBatch) -> None:
         row, rng = batch.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
+        if self._process.model.start_many is not None:
+            self._call_alone(batch)
+            return
         try:
             self._store(batch, [self._ended(row["tape"], s, rng, self._paths(rng, batch))])
         except InputError:
@@ -157,6 +164,49 @@ class TapedPropagator:
                 f"a call gave NaN. It had {self._inputs(s, rng)}. Return a number for such inputs "
                 "too: inf or -inf will do."
             )
+
+    def _call_alone(self, batch: ParticleBatch) -> None:
+        """As `call_or_raise`, for a vectorized model."""
+        self._store(batch, self._started_together(batch.rows["tape"].tolist(), batch))
+        if batch.rows[0]["ending"] >= BAD_SCORE:
+            raise RunError(
+                f"a sample gave NaN. Its draws came from the standard normals "
+                f"{_shown(batch.rows[0]['tape'].normals)}. Return a number for such inputs too: "
+                "inf or -inf will do."
+            )
+
+    def _ended_together(self, tapes: list[Tape], batch: ParticleBatch) -> list[_End]:
+        """A block that fails is halved, until the samples at fault are alone."""
+        batch.on_watch()
+        try:
+            return self._started_together(tapes, batch)
+        except InputError:
+            raise
+        except Exception:
+            if (half := len(tapes) // 2) == 0:
+                given = tapes[0]._replace(length=len(tapes[0].normals))
+                return [(proxies.blank(batch.spare[0]), math.nan, BAD_STATE, 1, given)]
+        return [
+            end
+            for some in (tapes[:half], tapes[half:])
+            for end in self._ended_together(some, batch)
+        ]
+
+    def _started_together(self, tapes: list[Tape], batch: ParticleBatch) -> list[_End]:
+        model, event = self._process.model, self._process.event_test
+        score, horizon = self._process.importance.score, self._process.horizon
+        fields = model.start_many(rng := VectorGenerator(tapes), len(tapes))
+        blank = type(proxies.blank(batch.spare[0]))
+        states: list[Any] = [blank() for _ in tapes]
+        for name, column in fields.items():
+            for s, value in zip(
+                states, column if column.ndim > 1 else column.tolist(), strict=True
+            ):
+                setattr(s, name, value)
+        return [
+            (s, score(s, model), event.conclude(s, model, event.test(s, model), horizon), 1, tape)
+            for s, tape in zip(states, rng.all_played(), strict=True)
+        ]
 
     def _made(self, batch: ParticleBatch, block: Block) -> np.ndarray:
         began = clock.cpu_seconds()

@@ -24,6 +24,8 @@ SECONDS_IN_BLOCK = 0.05
 """The length of a task. Longer ones cost less to send, and share out less evenly."""
 SECONDS_WORTH_SENDING = 0.1
 """Less work than this is done sooner in this process than by workers."""
+CALLS_TO_TIME = 200
+"""A quick block is averaged with so many earlier calls, since its time is mostly overhead."""
 REPLAY_SPACING = 4
 """The factor between the numbers of the calls that are replayed. Less costs more calls."""
 MAX_ALARMS = 8
@@ -55,6 +57,8 @@ class Caller:
         self._asked = re.sub(" at 0x[0-9a-f]+", "", asked).encode()
         self._made, self._next_replay = 0, 1 if replays else math.inf
         self._awaits_hit = replays
+        self._is_vectorized = program.setup.model.start_many is not None
+        """Then a call reads as many normals as the longest in its block."""
         self._to_confirm = {False: 1, True: OLD_HITS_TO_CONFIRM}
         self._alarms = 0 if replays and goal.max_calls == math.inf else MAX_ALARMS
 
@@ -112,7 +116,10 @@ class Caller:
             is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
             with contextlib.closing(self._run_blocks(blocks, is_long)) as made:
                 yield from zip(pieces, made, strict=True)
-            goal.call_seconds = (time.perf_counter() - began) / len(some)
+            seconds = time.perf_counter() - began
+            earlier = min(goal.calls, CALLS_TO_TIME) * (seconds < SECONDS_IN_BLOCK)
+            earlier *= goal.call_seconds > 0
+            goal.call_seconds = (seconds + earlier * goal.call_seconds) / (len(some) + earlier)
 
     def _due_for_replay(self, rows: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         """The first call and the first hit, and then ever more seldom."""
@@ -131,7 +138,7 @@ class Caller:
         [made] = self._run_blocks([block_of_calls(given[again])], False)
         lengths = [[tape.length for tape in each["tape"]] for each in (made.rows, rows[again])]
         states = (numbers_of(each["state"]) for each in (made.rows, rows[again]))
-        if replay.differ(*states) or lengths[0] != lengths[1]:
+        if replay.differ(*states) or (lengths[0] != lengths[1] and not self._is_vectorized):
             raise InputError(f"two calls with the same draws gave two results. {_CURE}", "model")
         return made.steps
 

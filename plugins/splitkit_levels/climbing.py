@@ -24,6 +24,8 @@ MOST_PASSING = 0.8
 """A floor that a larger share passes gains too little to be worth a stage."""
 ACCEPTANCE = 0.35
 """The share of moves that should stand. Variance changes little from 0.25 to 0.5."""
+STALLED = 0.12
+"""A stage in which fewer nudges stand is run again with smaller ones. More reruns sound ones."""
 SMALLEST_SIZE = 1e-12
 """Of a nudge. A smaller one is lost in round-off."""
 LEAST_SHARE = 0.1
@@ -87,6 +89,9 @@ class Climb:
         try:
             while (floor := self._next_floor()) < math.inf:
                 self._run(self.rung.particles, floor=floor)
+                if self.rung.stood[0] < STALLED * self.rung.tried[0] and self._stage.steps == steps:
+                    self.stages.pop()
+                    self._run(self.rung.particles)
             while not (heat := self._next_heat()).is_cold:
                 self._run(self.rung.particles, floor=math.inf, heat=heat, steps=steps)
         except _Stuck:

@@ -134,18 +134,23 @@ def pairs(rng):
             2 * special.ndtr(-5),
             id="two-sides",
         ),
-        slow(
-            lambda rng: rng.exponential(size=rng.poisson(3)).sum(),
-            "value > 30",
-            sum(stats.poisson.pmf(n, 3) * stats.gamma.sf(30, n) for n in range(1, 60)),
-            id="varying-count",
-        ),
     ],
 )
 def test_the_default_finds_every_way_and_says_that_it_was_checked(function, hit, exact):
     result = sk.estimate(function, hit=hit, **RUN)
     assert_near(result, exact, 0.1)
     assert result.verdict == "checked"
+
+
+@pytest.mark.slow
+def test_a_sum_of_a_random_number_of_draws():
+    """One large term and many small ones both matter, so the weights are uneven."""
+    exact = sum(stats.poisson.pmf(n, 3) * stats.gamma.sf(30, n) for n in range(1, 60))
+    result = sk.estimate(
+        lambda rng: rng.exponential(size=rng.poisson(3)).sum(), hit="value > 30", **RUN
+    )
+    assert_near(result, exact, 0.1)
+    assert "hits-missed" not in codes(result)
 
 
 @pytest.mark.slow

@@ -28,6 +28,11 @@ class Pool:
     def log_chance(self) -> float:
         return float(np.logaddexp.reduce(self._log_weights))
 
+    @property
+    def log_chance_but_one(self) -> float:
+        """Without the heaviest hit, which may be luck."""
+        return float(np.logaddexp.reduce(np.sort(self._log_weights)[:-1]))
+
     def add(self, law: sk.Mixture, calls: int, points: np.ndarray, log_weights: np.ndarray) -> None:
         """The hits of so many calls from this law, with weights that sum to its estimate."""
         self._calls += calls

@@ -64,6 +64,8 @@ PROMISING = 5
 """Hits that a trial should expect, before their lack tells against a law."""
 FAR_OFF = 3.0
 """In the log of the chance. A law that finds less is not refined, though that can mend a few."""
+UNSTEADY = 10
+"""The factor on the variance of a ladder that finds too little. More tries longer for a law."""
 UNSEEN = 3
 """The factor by which a trial with few hits is taken to understate the variance."""
 NEGLIGIBLE = 1e-5
@@ -113,9 +115,9 @@ class CheckedSearch:
     @property
     def ladder_variance(self) -> float:
         """As `variance`, if the ladder were to answer."""
-        if self._climb is None or self._is_ladder_off:
+        if self._climb is None:
             return math.inf
-        return self._climb.calls * self._climb.variance
+        return self._climb.calls * self._climb.variance * (UNSTEADY if self._is_ladder_off else 1)
 
     @property
     def is_ladder_better(self) -> bool:
@@ -133,7 +135,7 @@ class CheckedSearch:
     @property
     def _is_ladder_off(self) -> bool:
         """Whether the trials have found far more than the ladder does, so that it is no check."""
-        return self._log_chance > float(np.median(self._climbed_logs)) + FAR_OFF
+        return self._pool.log_chance_but_one > float(np.median(self._climbed_logs)) + FAR_OFF
 
     @property
     def _is_far_off(self) -> bool:

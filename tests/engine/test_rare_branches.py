@@ -215,7 +215,7 @@ def test_a_memory_that_tells_only_once_is_refused(calls):
     "chance",
     [
         lambda m, s, rng: stats.uniform.rvs(),
-        lambda m, s, rng: np.random.default_rng().random(),
+        lambda m, s, rng: np.random.default_rng(None).random(),  # which reading the code misses
         counting,
         drifting,
     ],

@@ -243,7 +243,7 @@ def test_every_sampler_is_unbiased_with_few_particles_beside_each_scheme_and_rul
             resampling=scheme,
             truncation=rule,
             particles=particles,
-            replicates=1000 // particles,
+            replicates=2000 // particles,  # fewer are too skewed for their error bars
             seed=zlib.crc32(f"{name} {scheme} {rule}".encode()),
         )
         assert "biased" not in codes(result), (scheme, rule)

@@ -22,6 +22,7 @@ _CHANGED_DRAWS = {
     *("logseries", "vonmises", "wald"),
 }
 _OTHER_TAPES = "it was stored by a version that made some of the model's draws in another way"
+UNFINISHED_PILOT = "its pilot was not finished, and this version's pilot makes other draws"
 
 
 class Outdated(Exception):

@@ -15,6 +15,11 @@ from splitkit.storage.outdated import Outdated
 from splitkit.storage.pickling import pickled
 from splitkit.storage.store import SECONDS_BETWEEN_COMMITS, Store
 
+FIELDS_WITHOUT_SITES = 7
+"""Of the record of a call."""
+SEARCH = "the search"
+"""The owner of a pilot's calls on tapes, which outlive its plan."""
+
 
 class CellRecords:
     def __init__(self, store: Store, name: str) -> None:
@@ -86,6 +91,11 @@ class Journal:
     def get_call(self, key: str) -> tuple[Any, ...] | None:
         data = self._store.get(self._name, key)
         return None if data is None else tuple(codec.decode(data))
+
+    def has_calls_without_sites(self) -> bool:
+        """As in store format 2, whose tapes went by the order of drawing."""
+        data = self._store.any_of(self._name)
+        return data is not None and len(codec.decode(data)) == FIELDS_WITHOUT_SITES
 
     def put_call(self, key: str, record: tuple[Any, ...], seconds: float) -> None:
         self._store.put(self._name, key, codec.encode(record), seconds > SECONDS_BETWEEN_COMMITS)

@@ -70,6 +70,13 @@ class Store:
             raise self._damaged(f"the record {group}/{name} fails its checksum")
         return found[0]
 
+    def any_of(self, group: str) -> bytes | None:
+        """One of the group's records, if it has any."""
+        with self._guarded():
+            query = "SELECT name FROM records WHERE shelf = ? LIMIT 1"
+            found = self._database.execute(query, (group,)).fetchone()
+        return None if found is None else self.get(group, found[0])
+
     def put(self, group: str, name: str, data: bytes, now: bool = False) -> None:
         with self._guarded():
             self._insert(group, name, data)

@@ -18,7 +18,8 @@ from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.storage import first_release
 from splitkit.storage.data_files import DataFiles
-from splitkit.storage.records import CellRecords
+from splitkit.storage.outdated import UNFINISHED_PILOT, Outdated
+from splitkit.storage.records import SEARCH, CellRecords
 from splitkit.storage.store import Store, reading
 from splitkit.study.identity import (
     change_in_config,
@@ -74,7 +75,9 @@ class Archive:
             admitted = [attrs.evolve(s, warnings=(*s.warnings, warning)) for s in admitted]
         self._keep_up(files)
         for index in untuned:  # only now, since a refusal must leave the store as it is
-            self.of_cell(index).journal("pilot").clear()
+            if (records := self.of_cell(index)).journal(SEARCH).has_calls_without_sites():
+                records.set_aside(Outdated(UNFINISHED_PILOT))
+            records.journal("pilot").clear()
             self.store.put("", "study", codec.encode(self._study), now=True)
         return admitted
 

@@ -14,7 +14,7 @@ from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.selection_report import SelectionReport
 from splitkit.storage import outdated
-from splitkit.storage.records import CellRecords
+from splitkit.storage.records import SEARCH, CellRecords
 from splitkit.study import budgets, tuning
 from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
@@ -28,6 +28,10 @@ PLAN_VERSION = 3
 
 def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, SelectionReport]:
     stored = records.plan() if records else None
+    has_own_search = Trait.TAPES in pilots.study.setup.sampler.provides()
+    is_unplanned = not (stored or has_own_search)
+    if records and is_unplanned and records.journal(SEARCH).has_calls_without_sites():
+        raise outdated.Outdated(outdated.UNFINISHED_PILOT)
     scout = StudyScout(pilots, _chosen)
     try:
         scout.settle(stored and stored.get("found"))
@@ -58,6 +62,7 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
                 "pilot_seconds": pilots.seconds,
                 "consultation": selection,
                 "allowances": pilots.allowances,
+                "rel_error": pilots.goal.rel_error,
                 "found": pilots.study.question.found,
                 "version": PLAN_VERSION,
             }
@@ -149,6 +154,7 @@ def _restored(pilots: PilotRuns, stored: dict[str, Any]) -> tuple[Setup, Bounds 
         own = attrs.evolve(setup, importance=pilots.study.setup.importance)
         with pilots.goal.within(math.inf, math.inf):
             pilot = pilots.pilot(own, None, stored["allowances"])
+            pilot.rel_error = stored.get("rel_error", pilot.rel_error)
             return pilots.tuned(pilot, ["importance", *keys]), None
     pilot = pilots.pilot(setup)
     return pilots.tuned(pilot, keys), bounds_of(pilot)

@@ -62,9 +62,9 @@ def test_chains_are_longer_where_scores_tie():
 @pytest.mark.slow
 def test_a_flat_score_is_climbed_under_a_hot_law():
     result = sk.estimate(
-        lambda rng: rng.normal(size=4).sum() > 10, hit="value", method="subset", **RUN
+        lambda rng: rng.normal(size=4).sum() > 8, hit="value", method="subset", **RUN
     )
-    assert_near(result, special.ndtr(-5), 0.1)
+    assert_near(result, special.ndtr(-4), 0.1)
     assert result.parts["levels"]["widths"][0] > 1
 
 

@@ -1,9 +1,11 @@
 """Studies that version 0.2.0 stored, with `stored/write.py`, and that must not simply go on."""
 
+import contextlib
 import itertools
 import math
 import re
 import shutil
+import sqlite3
 import sys
 from pathlib import Path
 
@@ -55,3 +57,11 @@ def test_it_is_set_aside_once_and_begun_anew(name, tmp_path):
     again = resumed(folder, 120)
     assert (again.estimate, again.cpu_seconds) == (first.estimate, first.cpu_seconds)
     assert not (folder / "set-aside-2").exists()
+
+
+def test_a_ladder_does_not_go_on_from_an_unfinished_pilot_of_another_kind(tmp_path):
+    stored = Path(__file__).with_name("stored") / "0.2-outdated"
+    folder = shutil.copytree(stored, tmp_path / "copy") / "killed-delay"
+    with contextlib.closing(sqlite3.connect(folder / "study.sqlite")) as database, database:
+        database.execute("DELETE FROM records WHERE shelf = 'cell 0'")
+    assert "pilot was not finished" in message(resumed(folder, 4), "restarted")

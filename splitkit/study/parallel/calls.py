@@ -144,7 +144,7 @@ class Caller:
 
     def _key(self, tape: Tape) -> str:
         facts = [self._asked, tape.normals.tobytes(), tape.stream.tobytes()]
-        if tape.layout is not None:
+        if tape.layout is not None and (tape.layout.ends or not tape.heat.is_cold):
             facts.append(repr((tape.layout.ends, *tape.heat)).encode())
         return hashlib.sha256(b"".join(facts)).hexdigest()[:32]
 
@@ -167,7 +167,7 @@ class Caller:
             row["state"][name] = state[name]
         tape = row[0]["tape"]._replace(length=length)
         if normals is not None:
-            layout = tape.layout and Layout.of(dict(sites[0].tolist()))
+            layout = Layout.of(dict(sites[0].tolist())) if tape.layout and sites else None
             tape = tape._replace(normals=normals, layout=layout)
         row[0]["tape"] = tape
         if not sites:  # as in store format 2

@@ -24,7 +24,7 @@ from splitkit.questions.replicate import measured
 from splitkit.results.outcome import Outcome
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.pickling import pickled
-from splitkit.storage.records import CellRecords, Journal
+from splitkit.storage.records import SEARCH, CellRecords, Journal
 from splitkit.study.parallel import tasks
 from splitkit.study.parallel.calls import Caller
 from splitkit.study.parallel.executors import Remote, Ticket
@@ -137,7 +137,7 @@ class WorkerPool:
             return self._run_blocks(program, blocks, watch, bool(self._choice) or is_due)
 
         # A pilot's calls outlive its plan, since a study that goes on tunes its mixture again.
-        name = "the search" if owner == "pilot" else owner
+        name = SEARCH if owner == "pilot" else owner
         journal = self.records.journal(name) if self.records else None
         return Caller(program, run_blocks, self._goal, journal, owner in ("pilot", 0))
 

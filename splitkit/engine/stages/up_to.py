@@ -16,6 +16,7 @@ from splitkit.engine.backends.python.primitives import put_row
 from splitkit.engine.population import Population
 from splitkit.engine.propagation.propagation import Keep, Orders, Propagation, aim
 from splitkit.engine.recording.lineage import sibling_chance
+from splitkit.engine.rows import FINISHED, HIT
 from splitkit.engine.selection import Selector
 from splitkit.engine.shared import Routine, Shared, shared
 from splitkit.engine.simulation import orders_for
@@ -59,6 +60,8 @@ def run(
 ) -> tuple[Population, int]:
     """Run the first stage, and perhaps more. Return the arrivals, and how many stages were run."""
     program, simulation, recorder = context.program, context.simulation, context.recorder
+    if population.are_selected and population.rows["ending"].all():
+        return _land_ended(context, ends[0], population), 1
     context.orders(population, ends[0])
     table = _table(tuple(ends), context.setup.thresholds, context.passed, population.born_at)
     series = Series(
@@ -80,6 +83,18 @@ def run(
     siblings = sibling_chance(copies, selector.size) if is_traced else math.nan
     outputs = propagation.outputs[: propagation.output_count]
     return context.land(ends[last], outputs, selector.log_unit, selector.size, siblings), last + 1
+
+
+def _land_ended(context: StageContext, end: UpTo, population: Population) -> Population:
+    """Whole calls have no step left to make, so Python need not launch them one by one."""
+    endings = population.rows["ending"]
+    keeps_finished = context.simulation.propagation.keeps_finished
+    is_kept = (endings == HIT) | ((endings == FINISHED) & keeps_finished)
+    kept = np.flatnonzero(is_kept & (population.rows["log_weight"] > -math.inf))
+    rows = population.rows.take(kept)
+    rows["parent"], rows["score"][rows["ending"] == HIT] = kept, math.inf
+    context.simulation.propagations += 1
+    return context.land(end, rows, 0.0, len(population), siblings=0.0)
 
 
 @functools.lru_cache(maxsize=256)

@@ -103,7 +103,8 @@ class Subset(sk.LevelStrategy):
             return self
         if pilot.sampler.mixture:  # whose draws lead to the event
             return NoLevels()
-        if pilot.is_taped and self.floors is None:
+        # The ladder's chains would drop a likelihood ratio that the model keeps itself.
+        if pilot.is_taped and self.floors is None and "log_weight" not in pilot.model.state:
             steps = max(self.steps, climbing.STEPS)
             return Ladder.from_pilot(pilot, self.success or climbing.SUCCESS, steps)
         floors: list[float] = []

@@ -118,7 +118,7 @@ class MovedShiftedNormal(ShiftedNormal):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [ShiftedNormal(), MovedShiftedNormal()], ids=["taped", "own"])
-@pytest.mark.parametrize("method", ["monte-carlo", "subset"])
+@pytest.mark.parametrize("method", ["monte-carlo", "subset", "auto"])
 def test_a_static_model_keeps_its_likelihood_ratio(model, method):
     result = sk.estimate(model, hit="z > 3", method=method, particles=500, replicates=30, seed=1)
     assert_near(result, math.erfc(3 / math.sqrt(2)) / 2, 0.1)

@@ -34,7 +34,7 @@ def model(**keys):
     ],
     ids=["sum", "tied", "rp110"],
 )
-@pytest.mark.parametrize(("method", "sampler"), [("auto", "mixture"), ("subset", "plain")])
+@pytest.mark.parametrize(("method", "sampler"), [("auto", "checked"), ("subset", "plain")])
 def test_known_values_with_only_the_event_given(inputs, hit, exact, error, method, sampler):
     result = sk.estimate(model(inputs=inputs), hit=hit, method=method, rel_error=error, seed=1)
     assert result.parts["sampler"]["use"] == sampler

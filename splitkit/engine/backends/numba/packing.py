@@ -17,7 +17,7 @@ from numba.core import cgutils, types
 
 from splitkit.engine.backends.numba.arrays import Borrowed, Listed, as_array
 from splitkit.engine.backends.numba.callables import MethodType, PartType
-from splitkit.engine.backends.numba.translate import Translator
+from splitkit.engine.backends.numba.translate import Translator, is_the_engines
 from splitkit.introspection.dependencies import Dependencies
 from splitkit.introspection.members import Members
 
@@ -53,7 +53,12 @@ def pack(members: Members) -> Packed:
         if (packed := _pack_value(value, declared.get(name))) is not None
     }
     field_types = {name: packed.numba_type for name, packed in fields.items()}
-    digest = Dependencies(members.methods, members.functions, texts).digest
+    # The engine's own code is known by its name. It reaches pools that change as a process runs.
+    methods = {
+        name: f"{method.__module__}.{method.__qualname__}" if is_the_engines(method) else method
+        for name, method in members.methods.items()
+    }
+    digest = Dependencies(methods, members.functions, texts).digest
     layout = [(key, kind.name, _field_names(kind)) for key, kind in field_types.items()]
     # The name stands for the type in the keys on disk, so it covers the code and the fields.
     name = f"{cls.__name__}#{hashlib.sha256(repr((digest, layout)).encode()).hexdigest()[:32]}"

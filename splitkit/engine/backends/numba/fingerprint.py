@@ -49,6 +49,14 @@ def _is_setting(name: str, value: object) -> bool:
 
 def _numba_is_extended() -> bool:
     """Whether others have taught numba a function, whose code a user's need not even name."""
+    typing, lowerings = templates.builtin_registry, imputils.builtin_registry.functions
+    registries = typing.globals, typing.functions, typing.attributes, lowerings
+    return _is_extended_at(tuple(map(len, registries)))
+
+
+@functools.cache
+def _is_extended_at(sizes: tuple[int, ...]) -> bool:
+    """numba's registries only grow, so the answer holds for as long as their sizes do."""
     packages = {str(module).partition(".")[0] for module in _extending_modules()}
     return not packages <= {"numba", "splitkit", "abc"}
 

@@ -35,7 +35,7 @@ class PropagationKernels:
         hooks, members = truncation.hooks_of(rule), members_of(rule, truncation.HOOKS)[0]
         kind = AtSteps if "stepped" in hooks else AtLevels
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
-        self._observer = _observer_for(rule, members) if kind is AtSteps else None
+        self._step_rule = members if kind is AtSteps else None
         self._row, self._backend, self._process = row, backend, process
         source = KernelSource(
             propagation.propagate_in_batches,
@@ -67,8 +67,8 @@ class PropagationKernels:
         )
         dtypes = {**segment.dtypes, "row": self._row, "memo": self._row["memo"]}
         parts = {**segment.parts, **self._rule}
-        if self._observer and not self._process.weighted:  # whose weight the row lags behind
-            parts["rule"] = parts["observer"] = self._observer
+        if self._step_rule and not self._process.weighted:  # whose weight the row lags behind
+            parts["rule"] = parts["observer"] = _observer_for(self._step_rule)
         source = KernelSource(propagation.propagate, propagation.Propagation, parts, dtypes)
         if self.segments[0] < SEGMENTS_TO_COMPILE and not self._backend.has_compiled(source):
             self._next_look = SEGMENTS_TO_COMPILE
@@ -83,6 +83,7 @@ class PropagationKernels:
         self._general(work)
 
 
-def _observer_for(rule: truncation.TruncationRule, members: Members) -> Members:
+def _observer_for(members: Members) -> Members:
+    rule: Any = members.owner
     reads_level = "level" in members_of(rule, ["born", "stepped"])[1].names
     return around(WithinSteps, reads_level or "crossed" in truncation.hooks_of(rule), rule=members)

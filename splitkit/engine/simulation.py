@@ -20,7 +20,7 @@ from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, NOWHERE
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Streams
+from splitkit.engine.streams import Streams, new_streams
 from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
@@ -232,10 +232,9 @@ class Simulation:
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
         """Each with a stream of its own, and a band that holds every score."""
         first, rng = np.zeros(1, TRACK), open_stream(self.streams.births)
-        first["stream"][:, 3] = 1
         first["low"], first["high"], first["steps_left"] = -math.inf, math.inf, steps
         tracks = first.repeat(count)
-        tracks["stream"][:, :3] = rng.bit_generator.random_raw((count, 3))
+        tracks["stream"] = new_streams(rng, count)
         close_stream(rng, self.streams.births)
         return tracks
 

@@ -12,6 +12,13 @@ WORDS = 5
 Words: TypeAlias = Annotated[np.ndarray, np.dtype(np.uint64)]
 
 
+def new_streams(rng: np.random.Generator, count: int) -> np.ndarray:
+    """A row of words for each, seeded from `rng`."""
+    streams = np.zeros((count, WORDS), np.uint64)
+    streams[:, :3], streams[:, 3] = rng.bit_generator.random_raw((count, 3)), 1
+    return streams
+
+
 class Purpose(enum.IntEnum):
     REPLICATE = 0
     PILOT = 1

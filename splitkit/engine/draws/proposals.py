@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST
-from splitkit.engine.streams import WORDS
+from splitkit.engine.streams import new_streams
 from splitkit.parts.stages import Chains
 from splitkit.parts.tapes import Tape
 
@@ -66,12 +66,6 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
 def can_be_undone(swapped: Tape, played: Tape, length: int) -> bool:
     """A swap is as likely as its reverse only if the call still reads the same addresses."""
     return played.length == length and played.layout == swapped.layout
-
-
-def new_streams(rng: np.random.Generator, count: int) -> np.ndarray:
-    streams = np.zeros((count, WORDS), np.uint64)
-    streams[:, :3], streams[:, 3] = rng.bit_generator.random_raw((count, 3)), 1
-    return streams
 
 
 def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.draws.proposals import KINDS, SWAP, can_be_undone, new_streams, propose
+from splitkit.engine.draws.proposals import KINDS, SWAP, can_be_undone, propose
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
@@ -23,6 +23,7 @@ from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, Parti
 from splitkit.engine.propagation.whole_path import WholePaths
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
 from splitkit.engine.setup import Setup
+from splitkit.engine.streams import new_streams
 from splitkit.errors import InputError, RunError
 from splitkit.parts.model import form_of
 from splitkit.parts.stages import Chains

@@ -30,6 +30,8 @@ SMALLEST_SIZE = 1e-12
 """Of a nudge. A smaller one is lost in round-off."""
 LEAST_SHARE = 0.1
 """Of a kind of move that never changes the score, beside one that always does. It still mixes."""
+RESCORINGS = 1.0
+"""Moves in a chain that should change its score. More mix tied scores better, at more calls."""
 PATIENCE_AT_START = 32
 """The longest chains of a first stage that no state passes. Longer ones need heat less often."""
 PATIENCE = 400
@@ -81,6 +83,8 @@ class Climb:
         self.calls, self.has_arrived, self.length = 0, False, 1.0
         self.variance = 0.0
         """Of the log of its estimate, by a rule of thumb."""
+        self.first_hits: sk.Tapes | None = None
+        """From before the cooling, which leaves few lines of descent."""
         self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=heat)
         self._rescored, self._tried = np.zeros(4), np.ones(4)
 
@@ -92,6 +96,7 @@ class Climb:
                 if self.rung.stood[0] < STALLED * self.rung.tried[0] and self._stage.steps == steps:
                     self.stages.pop()
                     self._run(self.rung.particles)
+            self.first_hits = self.rung.particles.tapes().take(self.rung.hits)
             while not (heat := self._next_heat()).is_cold:
                 self._run(self.rung.particles, floor=math.inf, heat=heat, steps=steps)
         except _Stuck:
@@ -107,6 +112,13 @@ class Climb:
             self.stages.pop()
         return self.rung.particles
 
+    def spread(self, hits: sk.Particles, stages: int) -> sk.Particles:
+        """In place of a climb: chains from these hits, which fill the regions that they lie in."""
+        for _ in range(stages):
+            self._run(hits, floor=math.inf)
+            hits = self.rung.particles
+        return hits
+
     def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
         stage = attrs.evolve(self._stage, **changes)
         self._pay(self.chains * stage.steps)
@@ -121,17 +133,26 @@ class Climb:
                 self._tried / 2 + rung.tried,
             )
             factors = np.clip((rung.stood + 1) / (ACCEPTANCE * rung.tried + 1), 0.2, 2)
-            nudge, redraw, *others = (
-                LEAST_SHARE + self._rescored / self._tried / ACCEPTANCE
-            ).tolist()
             stage = attrs.evolve(
                 stage,
                 size=_rounded(min(max(stage.size * factors[0], SMALLEST_SIZE), 1)),
                 redraw=_rounded(min(max(stage.redraw * factors[1], 1 / self.length), 1)),
-                shares=tuple(map(_rounded, (nudge, redraw, *np.minimum(others, redraw) / 2))),
+                shares=tuple(map(_rounded, self._shares(stage.heat))),
             )
         self._stage = stage
         self.stages.append(stage)
+
+    def _shares(self, heat: sk.Heat) -> list[float]:
+        """By how often each kind of move changes the score.
+
+        A swap or a small shift changes a smooth score and gains little, so those lead only where
+        scores tie. Where all normals are hot, cooling waits for the moves that scale them.
+        """
+        rates = self._rescored / self._tried
+        nudge, redraw, swap, shift = (LEAST_SHARE + rates / (rates.max() or 1)).tolist()
+        if not rates.any() or rates[:2].max() > ACCEPTANCE / 2:
+            swap, shift = min(swap, redraw) / 2, min(shift, redraw) / 2
+        return [nudge, redraw, swap, nudge + redraw if heat.is_all_hot else shift]
 
     def _next_floor(self) -> float:
         """It is +inf if the hits are within reach. Chains run on until enough pass a tied score."""
@@ -143,7 +164,9 @@ class Climb:
                 passes = self.rung.hits | (self.rung.particles.scores >= floor)
                 unrelated = passes.reshape(steps, self.chains).any(axis=0).sum()
                 self.variance += max(CORRELATION * (1 - share) / passing, LONG_CHAINS / unrelated)
-                steps = max(self._least_steps, round(2 * ENOUGH / share))
+                rate = self.rung.rescored.sum() / max(self.rung.tried.sum(), 1)
+                to_mix = min(RESCORINGS / rate, PATIENCE) if rate and len(self.stages) > 1 else 0
+                steps = max(self._least_steps, round(2 * ENOUGH / share), round(to_mix))
                 self.stages[-1] = self._stage = attrs.evolve(self._stage, steps=steps)
                 return floor
             longest = patience * (PATIENCE_WITH_HOPE if passing else 1)

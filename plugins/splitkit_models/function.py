@@ -1,12 +1,13 @@
 import inspect
 from collections.abc import Callable, Mapping
+from keyword import iskeyword
 from typing import Any
 
 import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.generated import check_names
+from splitkit_models.generated import check_names, function_of
 
 _PLAIN_TYPES: dict[Any, tuple[type, ...]] = {
     (("value", float),): (np.float64, float, int, np.int64),
@@ -107,6 +108,18 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
             return
         for name, value in self._with_same_keys(_named(values)).items():
             setattr(s, name, value)
+
+    @property
+    def start_plainly(self) -> Callable[..., None] | None:
+        """None if a name could not stand in code, as a keyword for `**keys` may not."""
+        if not all(name.isidentifier() and not iskeyword(name) for name in self.parameters):
+            return None
+        given = {f"given_{name}": value for name, value in self.parameters.items()}
+        keywords = "".join(f", {name}=given_{name}" for name in self.parameters)
+        fills = [f's.{name} = made["{name}"]' for name in self._fields]
+        lines = [f"made = function(rng{keywords})"]
+        lines += ["s.value = made"] if [*self._fields] == ["value"] else fills
+        return function_of("s, rng", lines, {"function": self.function, **given})
 
     @property
     def start_many(self) -> Callable[..., Mapping[str, np.ndarray]] | None:

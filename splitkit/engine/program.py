@@ -62,7 +62,7 @@ def propagator_for(
 
 
 class Program:
-    """With an `obstacle`, which says why, nothing is compiled. Nor for a black box or tapes."""
+    """With an `obstacle`, which says why, nothing is compiled. Nor for a black box with steps."""
 
     def __init__(
         self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering
@@ -83,7 +83,7 @@ class Program:
         notes = OWN_NOTES + setup.sampler.memo_size if setup.is_steered else 0
         self.row = row_dtype(self.process.state, memo, notes, setup.is_taped)
         self.reference: Propagator = (
-            TapedPropagator(self.process, setup)
+            TapedPropagator(self.process, setup, obstacle=obstacle)
             if setup.is_taped
             else propagator_for(self.process, INTERPRETER, self._sampler, steering)
         )

@@ -78,6 +78,9 @@ class Model(Parameterised):
     start_many: Any = None
     """On tapes, for a static model: a function of `rng` and `size` that makes so many starts at
     once, and returns an array for each field. Each draw's first axis has that length."""
+    start_plainly: Any = None
+    """On tapes, for a static model whose `start` no compiler can read: a function of `s` and `rng`
+    that does the same without its checks."""
     input_names: Any = None
     """On tapes: the fields that the error of a failed call shows."""
 

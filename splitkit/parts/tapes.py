@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -27,12 +28,22 @@ class Heat(NamedTuple):
         """Whether it is the true law."""
         return not self.chance or self.width == 1
 
+    @property
+    def is_all_hot(self) -> bool:
+        """Whether every normal is hot."""
+        return self.chance == 1 and self.width != 1
+
+    @property
+    def hot_below(self) -> float:
+        """The value below which a standard normal lies with the `chance`."""
+        return statistics.NormalDist().inv_cdf(self.chance) if self.chance < 1 else math.inf
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """So many normals."""
-        normals = rng.standard_normal(count)
-        if not self.is_cold:
-            normals[rng.random(count) < self.chance] *= self.width
-        return normals
+        """So many normals. They are the same however many are drawn at a time."""
+        if self.is_cold:
+            return rng.standard_normal(count)
+        normals, deciders = rng.standard_normal((count, 2)).T
+        return np.where(deciders < self.hot_below, self.width * normals, normals)
 
     def log_terms(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
         """The cold and the hot term of its density, each over the standard normal one."""

@@ -77,13 +77,15 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     opinions, (low, high), dissent = judge(selection, tally.mean, mean, interval)
     profile, bounds = Profile.of(tally.stages.traces), selection.bounds
     mixture, is_of_chance = setup.sampler.mixture, mean.rel_error <= 2 * tally.mean.rel_error
+    lacking = 0.0
     if mixture and mixture.is_lacking:
-        high = min(high - math.log(max(1 - mixture.missed, LEAST_COVERED)), mean.ceiling)
+        covered = max(1 - mixture.missed, LEAST_COVERED)
+        high, lacking = min(high - math.log(covered), mean.ceiling), (1 / covered - 1) / 2
     result = Result(
         label=study.label,
         quantity=tally.quantity,
         log10_estimate=mean.log_probability / LN10,
-        rel_error=0.0 if mean.rel_error < ROUND_OFF else mean.rel_error,
+        rel_error=math.hypot(0.0 if mean.rel_error < ROUND_OFF else mean.rel_error, lacking),
         log10_interval=(low / LN10, high / LN10),
         warnings=(*dissent, *_warnings(run, profile, bool(dissent)), *study.warnings),
         parts=tuning.described(study, setup),
@@ -237,8 +239,8 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
         yield RunWarning(
             "hits-missed",
             f"The fitted law failed its check. It did not cover {mixture.missed:.0%} of the last "
-            "fresh hits, and the estimate may be too low by that share or more. The interval has "
-            'been widened for it. Allow more calls, or compare with method = "subset".',
+            "fresh hits, and the estimate may be too low by that share or more. The error and "
+            'the interval allow for it. Allow more calls, or compare with method = "subset".',
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

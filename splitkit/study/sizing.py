@@ -21,6 +21,12 @@ ROUGHEST = 0.22
 """The same for calls on tapes, which are dear. More would skew the replicates."""
 MOST_BELIEVED = 2.0
 """A log's variance beyond this falls faster than the particles grow."""
+TAPED_TRIALS = 5
+"""Replicates on tapes that size the run's. More size them better, and rival the run in cost."""
+FEWEST_TAPED = 12
+"""Those that a time limit must leave room for. More would be smaller, and badly skewed."""
+VARIANCE_OF_A_STAGE = 2.0
+"""Times the particles, for chains that mix well. So few trials may show less by luck."""
 USUAL_REPLICATES = 80
 """Planned for a `rel_error`. More give a surer error, from smaller and more skewed ones."""
 FEW_REPLICATES = 36
@@ -63,21 +69,25 @@ def choose_particles(
         wanted = min(wanted, USUAL_REPLICATES * goal.rel_error**2)
     elif not goal.replicates:
         wanted /= 4  # the time given may allow a high precision
+    count, fewest = (
+        (TAPED_TRIALS, FEWEST_TAPED) if program.setup.is_taped else (TRIAL_REPLICATES, 40)
+    )
     while True:
         outcomes, began = [], goal.seconds
-        for outcome in trials(particles, TRIAL_REPLICATES):
+        for outcome in trials(particles, count):
             outcomes.append(outcome)
             if goal.seconds - began > goal.seconds_left / 3:
                 return max(particles // 4, least // 4)
-        # The most particles that still let forty replicates finish in the time left.
-        pace = (goal.seconds - began) / (TRIAL_REPLICATES * particles)
-        affordable = goal.seconds_left / (40 * max(pace, 1e-12))
+        # The most particles that still let the fewest replicates finish in the time left.
+        pace = (goal.seconds - began) / (count * particles)
+        affordable = goal.seconds_left / (fewest * max(pace, 1e-12))
         limit = min(most, affordable)
         logs = np.array([outcome.log_estimate for outcome in outcomes])
         variance = float(logs.var(ddof=1)) if np.isfinite(logs).all() else math.inf
         spent = sum(outcome.steps for outcome in outcomes)
         if program.setup.is_taped and variance < math.inf:  # a larger trial would rival the run
-            needed = particles * min(variance, MOST_BELIEVED) / wanted
+            usual = VARIANCE_OF_A_STAGE * max(len(outcome.passages) for outcome in outcomes)
+            needed = max(particles * min(variance, MOST_BELIEVED), usual) / wanted
         elif variance <= 1:
             needed = particles * variance / wanted
             # For precision alone, more replicates do as well as more particles.

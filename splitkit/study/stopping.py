@@ -1,5 +1,6 @@
 """When a run has done enough. Every test is on a prefix of the replicates, in their order."""
 
+import collections
 import contextlib
 import copy
 import math
@@ -43,6 +44,9 @@ STEPS_FOR_A_PILOT = 100_000
 """With a smaller budget of steps, a pilot for splitting is unlikely to finish."""
 HOPELESS_SHARE = 0.05
 """The share of such a budget that it may try. More finishes more pilots, and wastes more."""
+
+TIMED_BLOCKS = 12
+"""The last so many say how long a call takes. More are steadier, and follow a change later."""
 
 GRACE_SECONDS = 3.0
 """How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""
@@ -96,6 +100,7 @@ class Goal:
         """The steps that the pilot and the finished replicates know of."""
         self.call_seconds, self.steps_per_call = 0.0, 1.0
         """Of the last calls on tapes."""
+        self._timed: collections.deque[tuple[int, float]] = collections.deque(maxlen=TIMED_BLOCKS)
         self.step_seconds = 0.0
         """Of a slow model that is not on tapes."""
         self.may_be_hopeless = False
@@ -154,6 +159,13 @@ class Goal:
         """The steps that the whole budget allows, as far as that is known."""
         by_time = self._max_seconds / self.step_seconds if self.step_seconds else math.inf
         return min(self.max_calls, by_time)
+
+    def time_calls(self, calls: int, seconds: float) -> None:
+        """The slowest block is left out, so that one pause of the machine changes no plan."""
+        self._timed.append((calls, seconds))
+        kept = sorted(self._timed, key=lambda block: block[1] / block[0])
+        all_calls, all_seconds = map(sum, zip(*(kept[:-1] or kept), strict=True))
+        self.call_seconds = all_seconds / all_calls
 
     def calls_within(self, share: float) -> float:
         """In steps: how many more on tapes this share of the budget allows."""

@@ -5,11 +5,13 @@ that no candidate was fitted to, so one that fits noise does little harm.
 """
 
 import math
+from typing import Any
 
+import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.addressed import steps
+from splitkit_samplers.addressed import steps, windows
 from splitkit_samplers.addressed.hits import Hits, log_ratios_at, widened
 from splitkit_samplers.addressed.kinds import kinds_of
 from splitkit_samplers.addressed.regions import Region
@@ -33,6 +35,8 @@ GENERAL = 0.2
 parameters, so it covers best what no sample has shown."""
 GENERAL_IN_DOUBT = 0.8
 """The same beside 1 for all others, while trials have too few hits to judge by."""
+LIKELIER = 1.0
+"""In the mean log density at the hits: a clear lead. Less lets noise choose the general law."""
 EM_ROUNDS = 20
 """More settle the shares of like candidates, which changes little."""
 HITS_TO_REFIT = 12
@@ -75,6 +79,10 @@ class Candidates:
         self.general = [stepped[0] or alike]
         if stepped[0]:
             self._untried.append(stepped[0].relaxed())
+        if window := windows.fitted(hits, sites, self._space.rng):
+            usual, within = log_ratios_at(hits.points, [*self.general, window]) @ hits.weights
+            self._untried += [window] * bool(within > usual - LIKELIER)
+            self.general = [window] if within > usual + LIKELIER else self.general
         for some in kinds_of(hits, sites, self._space.rng) if by_kind else ():
             self._untried.append(fitting.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
@@ -84,7 +92,8 @@ class Candidates:
             self._refit_regions(hits)
 
     def add_cluster(self, hits: Hits, log_chance: float) -> None:
-        law = fitting.alike(hits.points, hits.weights, hits.worth, self._space.sites)
+        plain = sk.Gaussian(np.zeros(self._space.size))
+        law = fitting.by_address(hits.points, hits.weights, hits.worth, self._space.sites, plain)
         self.regions.append(Region(law, log_chance))
 
     def judge(self, hits: Hits, is_sure: bool) -> None:
@@ -141,9 +150,12 @@ class Candidates:
     def widen(self, columns: np.ndarray) -> None:
         size = self._space.size
 
-        def wider(law: sk.Law) -> sk.Law:
+        def wider(law: Any) -> Any:
             if isinstance(law, steps.StepLaw):
                 return steps.StepLaw(law.chances, widened(law.groups, columns, size))
+            if isinstance(law, windows.WindowLaw):
+                places = widened(law.places, columns, size, -1)
+                return attrs.evolve(law, inside=wider(law.inside), places=places)
             assert isinstance(law, sk.Gaussian)
             return normal(law)
 
@@ -157,13 +169,11 @@ class Candidates:
         self._last = normal(self._last)
         for index, (law, _, edge, _) in enumerate(self.regions):
             edge = edge and edge._replace(direction=widened(edge.direction, columns, size))
-            self.regions[index] = self.regions[index]._replace(law=normal(law), edge=edge)
+            self.regions[index] = self.regions[index]._replace(law=wider(law), edge=edge)
 
     def _refit_regions(self, hits: Hits) -> None:
         """Each to the hits that it explains best."""
-        ratios = log_ratios_at(
-            hits.points, [fitting.cautious(region.law) for region in self.regions]
-        )
+        ratios = log_ratios_at(hits.points, [self._guarded(r.law)[-1][0] for r in self.regions])
         nearest, sites = ratios.argmax(axis=0), self._space.sites
         logs = np.array([region.log_chance for region in self.regions])
         # A hit that is far likelier under the overall law belongs to a region that is not known.
@@ -172,7 +182,7 @@ class Candidates:
         for index, region in enumerate(self.regions):
             if (own := (nearest == index) & is_near & (hits.weights > 0)).any():
                 points, weights, _ = some = hits.take(own)
-                if some.worth >= HITS_TO_REFIT and not region.is_cut_set:
+                if some.worth >= HITS_TO_REFIT and isinstance(region.law, sk.Gaussian):
                     law = fitting.by_address(points, weights, some.worth, sites, region.law)
                     self.regions[index] = region._replace(law=law)
 

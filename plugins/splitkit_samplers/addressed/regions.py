@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 import splitkit as sk
+from splitkit_samplers.addressed import steps
 from splitkit_samplers.regions import fitting
 from splitkit_samplers.regions.design_points import TOLERANCE, Edge, descend, hit_at, on_ray, pruned
 from splitkit_samplers.regions.space import Space
 
-CORNER_SCALE = 0.6
-"""Of a normal that must pass a threshold. Less fits its tail better, and risks large weights."""
+LEAK = 0.3
+"""The share of a cut set's draws in which a normal is let go. More find its neighbours sooner."""
 STRIDE = 1.0
 """That shows whether a normal helps a hit. A longer one finds weaker helpers, and other regions."""
 JUMP = 5.0
@@ -21,7 +22,7 @@ SLACK = 0.1
 
 
 class Region(NamedTuple):
-    law: sk.Gaussian
+    law: sk.Law
     log_chance: float
     """Roughly."""
     edge: Edge | None = None
@@ -50,8 +51,7 @@ def region_of(space: Space, hit: Edge, known: list[Edge], furthest: float) -> Re
         if _is_cut_set(space, edge):
             edge = _tightened(space, edge)
             sizes = np.abs(edge.point[edge.direction != 0])
-            overshoots = np.sign(edge.point) / (np.abs(edge.point) + 1)
-            law = sk.Gaussian(edge.point + overshoots, np.where(edge.direction, CORNER_SCALE, 1.0))
+            law = steps.beyond(edge.point - SLACK * np.sign(edge.point), LEAK / len(sizes))
             return Region(law, float(log_ndtr(-sizes).sum()), edge, True)
         edge = _levelled(space, edge, _helpers(space, edge))
     return Region(fitting.beyond(edge.direction, edge.distance), log_ndtr(-edge.distance), edge)

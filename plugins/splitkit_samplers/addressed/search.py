@@ -50,8 +50,12 @@ TRIALS_BEFORE_SWEEP = 3
 """More would be wasted where the law lacks regions that a sweep finds at once."""
 PROGRESS = 0.7
 """The factor on the variance or on the missed share that counts as progress."""
-SWEEP = 200
-"""Calls from each law of a sweep. More find smaller regions, on every problem."""
+SWEEP = 400
+"""Calls of a sweep. More find smaller regions, on every problem."""
+BLIND = 50
+"""Calls that ignore the score, for each chain of a check. More find narrower regions."""
+SPREADING = 6
+"""Stages of the chains from a missed hit. More fill a narrower region, at more calls."""
 WASTE = 500
 """Calls that descents may take in a row without finding a region that matters."""
 WASTE_PER_REGION = 10
@@ -178,7 +182,12 @@ class CheckedSearch:
         self._log_chance = self._climb.rung.particles.log_total
         self._candidates.reach = max(math.sqrt(-2 * min(self._log_chance, 0)) + 1.5, 5)
         self._descend(hits.points, self._climb.calls / 2)
-        stalls, normals = 0, self._climb.length / NORMALS_PER_CHAINS
+        self._descend_from_first_hits()
+        blind_calls, stalls, normals = (
+            int(BLIND * chains),
+            0,
+            self._climb.length / NORMALS_PER_CHAINS,
+        )
         chains *= min(max(math.sqrt(normals), 1), MOST_CHAINS_FACTOR)
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
@@ -188,12 +197,16 @@ class CheckedSearch:
                 self._refine(MOST_TRIALS, is_last_resort=True)
             if self._is_far_off and not check:  # no check is needed to show that
                 self.missed = 1.0
-                self._extend(self._climbed[-1])
+                self._extend(self._climbed[-1], 1.0)
                 continue
             if self._is_far_off or (check and self.variance > self.ladder_variance):
                 return
+            while blind_calls and self._look_blindly(blind_calls):
+                self._refine(MOST_TRIALS)
+                blind_calls //= 2
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
+            blind_calls = 0
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if self._is_sure else 1.0
             if self.has_passed:
@@ -201,8 +214,9 @@ class CheckedSearch:
             stalls += self.missed > max(PROGRESS * before, self._rel_error / 2) and before >= 0
             if stalls > 1 or self.space.calls > self.ladder_variance / self._rel_error**2:
                 return
+            self._descend_from_first_hits()
             if uncovered.any():
-                self._extend(hits.take(uncovered))
+                self._extend(hits.take(uncovered), self.missed)
             chains *= 1.4  # or a poor law would pass by luck in the end
 
     def _fresh_hits(self, chains: float, share_of_calls: float) -> Hits | None:
@@ -308,39 +322,67 @@ class CheckedSearch:
         calls = max(min(self.variance, self._trial_calls) / self._rel_error**2, FEWEST_CALLS)
         return calls * self._rel_error
 
-    def _extend(self, missed: Hits) -> None:
-        assert self._climb is not None
-        known = len(self._candidates.regions)
+    def _extend(self, missed: Hits, share: float) -> None:
+        """Add laws for these hits, which have this share of the probability.
+
+        Where no descent covers a hit, chains from it show the shape of its region.
+        """
+        space = self.space
         self._descend(missed.points)
-        points = np.nan_to_num(missed.points)
-        left = np.flatnonzero(~self._held(self._candidates.regions[known:], points))
-        size = max(len(left) // MOST_CLUSTERS, RELATED)
-        while len(left) >= RELATED:  # a hit and those that are nearest to it
-            gaps = np.square(points[left] - points[self.space.rng.choice(left)]).sum(axis=1)
-            kin, left = np.split(left[gaps.argsort()], [size])
-            share = self.missed * missed.weights[kin].sum()
-            self._candidates.add_cluster(missed.take(kin), self._log_chance + math.log(share))
+        for _ in range(MOST_CLUSTERS):
+            left = missed.weights * self._are_uncovered(missed)
+            if share * left.sum() < self._rel_error / 10:
+                return
+            seed = np.nan_to_num(missed.points[space.rng.choice(len(left), p=left / left.sum())])
+            space.pay(1)
+            particles, is_hit, _ = self._pilot.call(seed[None], True, space.layout)
+            if is_hit[0]:  # it may have read normals beyond the layout
+                settings = climbing.Settings(FEWEST_CHAINS, pay=space.pay)
+                chains = climbing.Climb(self._pilot, settings, sk.Heat(), 1)
+                points = chains.spread(particles, SPREADING).tapes().table(space.layout)
+                kin = Hits.of(points, np.zeros(len(points)), climbing.STEPS)
+                self._candidates.add_cluster(kin, self._log_chance + math.log(share * left.sum()))
 
     def _sweep(self) -> bool:
-        """Wide samples find regions to which no score leads. Return whether they found much."""
-        space, enough, quiet, is_fruitful = self.space, math.log(self._rel_error / 20), 0, False
+        """Look until nothing new turns up. Return whether that found much."""
+        quiet, is_fruitful = 0, False
         while quiet <= len(self._candidates.regions) // REGIONS_PER_SWEEP:
-            width = max(self._candidates.reach / 2.5, 1.5)
-            laws = self._candidates.probing(), sk.Gaussian(np.zeros(space.size), width)
-            batches = [
-                batch
-                for law in laws
-                for batch in space.sample(sk.Mixture([law], np.ones(1), layout=space.layout), SWEEP)
-            ]
-            tapes = [particles.tapes().take(hits) for particles, hits, _ in batches]
-            for some in tapes:
-                self._make_room(some, NEW_NORMALS)
-            points = np.vstack([some.table(space.layout) for some in tapes])
-            # Those that the law explains worst come first.
-            [log_ratios] = log_ratios_at(points, [self._candidates.mixture()])
-            found = self._descend(points[log_ratios.argsort()]) - self._log_chance
-            quiet, is_fruitful = 0 if found > enough else quiet + 1, is_fruitful or found > enough
+            has_found = self._look_blindly(SWEEP)
+            quiet, is_fruitful = 0 if has_found else quiet + 1, is_fruitful or has_found
         return is_fruitful
+
+    def _look_blindly(self, calls: int) -> bool:
+        """Wide samples find regions to which no score leads. Return whether the law missed much."""
+        assert self._climb is not None
+        space, least = self.space, self._rel_error / 20
+        width = max(self._candidates.reach / 2.5, 1.5, self._climb.heat.width)
+        laws = self._candidates.probing(), sk.Gaussian(np.zeros(space.size), width)
+        calls = int(min(calls, max(space.left / 5, SWEEP)))
+        batches = space.sample(sk.Mixture(laws, np.ones(2), layout=space.layout), calls)
+        logs = np.concatenate([log_weights[hits] for _, hits, log_weights in batches])
+        if not len(logs):
+            return False
+        tapes = [particles.tapes().take(hits) for particles, hits, _ in batches]
+        for some in tapes:
+            self._make_room(some, NEW_NORMALS)
+        found = Hits.of(np.vstack([some.table(space.layout) for some in tapes]), logs)
+        weights = self._relative_weights(found)
+        uncovered = weights > self._heaviest_covered
+        log_share = float(np.logaddexp.reduce(logs[uncovered])) - self._log_chance
+        if log_share > math.log(2 * least):
+            self._log_chance += float(np.logaddexp(0, log_share))
+            self._extend(found.take(uncovered), 1 / (1 + math.exp(-log_share)))
+            return True
+        # Among many normals a hit's weight says little, and a descent tells its region's chance.
+        return self._descend(found.points[(-weights).argsort()]) > self._log_chance + math.log(
+            least
+        )
+
+    def _descend_from_first_hits(self) -> None:
+        """Those of a hot climb lie in more regions than are left after its cooling."""
+        climb = self._climb
+        if climb and climb.first_hits and not climb.heat.is_cold:
+            self._descend(climb.first_hits.table(self.space.layout), climb.calls / 2)
 
     def _descend(self, seeds: np.ndarray, most_calls: float = math.inf) -> float:
         """Add the regions of these hits. Return the log chance of those that were not covered."""

@@ -44,7 +44,7 @@ def _cells(points: np.ndarray) -> np.ndarray:
     return np.clip((points + REACH) / CELL, 0, _CELLS - 1).astype(np.intp)  # type: ignore[no-any-return]
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class StepLaw:
     chances: np.ndarray
     """Of the cells, with a row for each group. The first row is the true law."""
@@ -86,17 +86,41 @@ class StepLaw:
         return StepLaw.of(rows, self.groups - 1)
 
     def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
-        logs = np.log(self.chances / true_chances())[self.groups, _cells(points)]
-        return (logs if read is None else logs * read).sum(axis=1)  # type: ignore[no-any-return]
+        own = slice(None) if self.groups.all() else np.flatnonzero(self.groups)
+        logs = self._log_ratios.take(_CELLS * self.groups[own] + _cells(points[:, own]))
+        return (logs if read is None else logs * read[:, own]).sum(axis=1)  # type: ignore[no-any-return]
+
+    def log_ratios_of_each(self, points: np.ndarray) -> np.ndarray:
+        return self._log_ratios.take(_CELLS * self.groups + _cells(points))
+
+    @functools.cached_property
+    def _log_ratios(self) -> np.ndarray:
+        return np.log(self.chances / true_chances())  # type: ignore[no-any-return]
 
 
-def fitted(points: np.ndarray, counts: np.ndarray, groups: np.ndarray) -> StepLaw | None:
-    """Each point counts as so many independent hits. It is None if no step is clear."""
+def beyond(corner: np.ndarray, leak: float) -> StepLaw:
+    """Each normal that is not 0 there lies further out, or with the chance `leak` anywhere."""
+    ends, groups = np.unique(corner[needed := corner != 0], return_inverse=True)
+    sizes = np.minimum(np.abs(ends), REACH - CELL)[:, None]
+    tails = true_chances() * (np.sign(ends)[:, None] * CENTRES > sizes - CELL / 2)
+    laws = (1 - leak) * tails / tails.sum(axis=1, keepdims=True) + leak * true_chances()
+    of_each = np.full(len(corner), -1)
+    of_each[needed] = groups
+    return StepLaw.of([*laws], of_each)
+
+
+def fitted(
+    points: np.ndarray, counts: np.ndarray, groups: np.ndarray, most_draws: float = np.inf
+) -> StepLaw | None:
+    """Each point, or each normal, counts as so many independent hits. None if no step is clear.
+
+    `most_draws` is how many of a group's normals count in one hit, if not all.
+    """
     read, size = ~np.isnan(points), groups.max() + 1
     places = (groups * _CELLS + _cells(np.nan_to_num(points)))[read]
-    each = np.broadcast_to(counts[:, None], points.shape)[read]
+    each = np.broadcast_to(counts.reshape(len(points), -1), points.shape)[read]
     seen = np.bincount(places, each, size * _CELLS).reshape(size, _CELLS)
-    seen += (PRIOR_HITS * np.bincount(groups, minlength=size))[:, None] * true_chances()
+    seen += (PRIOR_HITS * np.minimum(np.bincount(groups), most_draws))[:, None] * true_chances()
     chances, stepped = list[np.ndarray](), np.full(size, -1)
     for group, masses in enumerate(seen):
         if len(ends := _steps(masses, 0, _CELLS)) > 1:

@@ -27,6 +27,8 @@ class KernelSource(NamedTuple):
     dtypes: Mapping[str, np.dtype[Any]] = {}
     """The types of the arrays of `work` that depend on the model, by the names in their
     annotations."""
+    has_sites: bool = False
+    """Whether each draw of the parts tells `Draws.address` its site."""
 
 
 class Backend(Protocol):

@@ -2,7 +2,8 @@
 
 A nudge suits continuous draws (Cotter, Roberts, Stuart and White, "MCMC methods for functions"), a
 redraw suits discrete ones and those that do not matter, a swap hands a rare value to another draw,
-and a shift moves draws that must coincide all together. The normals that a call did not read are
+and a shift moves draws that must coincide all together. Where all normals are hot, a shift draws
+their distance from the origin afresh, since that is all that cooling weighs them by. The normals that a call did not read are
 forgotten, so they are fresh when one is needed.
 """
 
@@ -47,25 +48,31 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
     new[first], new[second] = old[second], old[first]
 
     is_changed = kinds == NUDGE
-    if stage.heat.is_cold or stage.heat.chance == 1:  # or its quantiles have no closed form
-        shifts, shifted = kinds == SHIFT, kind_of_each == SHIFT
-        width = 1.0 if stage.heat.is_cold else stage.heat.width
-        new[shifted] = width * _shifted(old[shifted] / width, lengths[shifts], rng)
+    shifts, shifted = (kinds == SHIFT) & (lengths > 0), kind_of_each == SHIFT
+    if stage.heat.is_all_hot:
+        new[shifted] = stage.heat.width * _scaled(old[shifted], lengths[shifts], rng)
+        is_changed |= shifts
+    elif stage.heat.is_cold:  # or its quantiles have no closed form
+        new[shifted] = _shifted(old[shifted], lengths[shifts], rng)
         is_changed |= shifts
     is_changed[ends.searchsorted(redrawn, "right")] = True
     is_changed[swaps[first != second]] = True
     changed = np.flatnonzero(is_changed)
-    spans = (each.tolist() for each in (changed, begins[changed], ends[changed]))
+    spans, heat = (each.tolist() for each in (changed, begins[changed], ends[changed])), stage.heat
     proposed = [
-        Tape(new[begin:end].copy(), stream, 0, tapes[at].layout, stage.heat)
+        Tape(new[begin:end].copy(), stream, 0, tapes[at].layout, heat)
         for at, begin, end, stream in zip(*spans, new_streams(rng, len(changed)), strict=True)
     ]
     return Proposals(changed, kinds[changed], proposed)
 
 
-def can_be_undone(swapped: Tape, played: Tape, length: int) -> bool:
-    """A swap is as likely as its reverse only if the call still reads the same addresses."""
-    return played.length == length and played.layout == swapped.layout
+def are_fragile(kinds: np.ndarray, stage: Chains) -> np.ndarray:
+    """Which moves are as likely as their reverse only if the call reads the same addresses."""
+    return (kinds == SWAP) | ((kinds == SHIFT) & stage.heat.is_all_hot)  # type: ignore[no-any-return]
+
+
+def reads_alike(proposed: Tape, played: Tape) -> bool:
+    return played.length == len(proposed.normals) and played.layout == proposed.layout
 
 
 def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.ndarray:
@@ -74,6 +81,12 @@ def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.
         cold, hot = stage.heat.log_terms(normals)
         noise[rng.logistic(size=len(normals)) < hot - cold] *= stage.heat.width
     return math.sqrt(1 - stage.size**2) * normals + noise  # type: ignore[no-any-return]
+
+
+def _scaled(normals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each tape keeps its direction, and is as far out as new standard normals would be."""
+    squares = np.bincount(np.arange(len(lengths)).repeat(lengths), np.square(normals))
+    return normals * np.sqrt(rng.chisquare(lengths) / squares).repeat(lengths)  # type: ignore[no-any-return]
 
 
 def _shifted(normals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -83,6 +83,8 @@ class Draws(Shared):
     delay_slope: float
     fixed_delay: float
     # The draw:
+    address: int
+    """On tapes: its site in the source, or 0 if that is not known."""
     site: int
     order: int
     uniform: float

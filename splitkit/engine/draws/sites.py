@@ -26,10 +26,14 @@ def site_of(frame: types.FrameType) -> int:
 
 
 def _site_in(frame: types.FrameType) -> int:
-    """Lines count from the function's first, so that an edit above it changes nothing."""
-    _seen.append(code := frame.f_code)
+    _seen.append(frame.f_code)
     if frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         return _IN_LIBRARY
-    line, _, *columns = next(itertools.islice(code.co_positions(), frame.f_lasti // 2, None))
+    return site_at(frame.f_code, frame.f_lasti)
+
+
+def site_at(code: types.CodeType, offset: int) -> int:
+    """Lines count from the function's first, so that an edit above it changes nothing."""
+    line, _, *columns = next(itertools.islice(code.co_positions(), offset // 2, None))
     place = code.co_qualname, (line or 0) - code.co_firstlineno, columns
     return zlib.crc32(repr(place).encode()) >> 2 or 1

@@ -16,6 +16,7 @@ from splitkit.engine import clock
 from splitkit.engine.propagation.particle_batch import MovingBatch, OutOfSteps, Pace, ParticleBatch
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.recording.trail import Trail
+from splitkit.engine.rows import copied
 
 SMALLEST, LARGEST, USUAL_COUNT = 4, 64, 64
 
@@ -61,7 +62,7 @@ def run_block(
 ) -> BlockResult:
     """The block itself is left as it is."""
     began, wall_began = clock.cpu_seconds(), time.perf_counter()
-    batch = MovingBatch(block.rows.copy(), block.tracks.copy(), Pace(1), watch)
+    batch = MovingBatch(copied(block.rows), copied(block.tracks), Pace(1), watch)
     for name, value in (block.settings | ({"trail": trail} if trail else {})).items():
         setattr(batch, name, value)
     if propagator.steering:

@@ -13,12 +13,13 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.draws.proposals import KINDS, SWAP, can_be_undone, propose
+from splitkit.engine.draws.proposals import KINDS, are_fragile, propose, reads_alike
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
 from splitkit.engine.propagation.blocks import Block, Spread, run_block
+from splitkit.engine.propagation.compiled_calls import CompiledCalls, Made
 from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
 from splitkit.engine.propagation.whole_path import WholePaths
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
@@ -33,6 +34,8 @@ CALLS_BETWEEN_WATCHES = 16
 """More delay an interrupt, and fewer cost time. A block of slow calls is shorter than this."""
 SHOWN_DRAWS = 20
 """In the message of a failed call. More would bury its cause."""
+ROUND_OFF = 1e-12
+"""A score that changes by a smaller share is the same."""
 _BLANK = Layout.of({})
 _LARGEST = sys.float_info.max
 
@@ -60,13 +63,17 @@ def block_of_calls(rows: np.ndarray, task: str = "call") -> Block:
 
 
 class TapedPropagator:
-    """With `spread`, the calls are made there."""
+    """With `spread`, the calls are made there. With an `obstacle`, none is compiled."""
 
     steering = None
 
-    def __init__(self, process: Process, setup: Setup, spread: Spread | None = None) -> None:
+    def __init__(
+        self, process: Process, setup: Setup, spread: Spread | None = None, obstacle: str = ""
+    ) -> None:
         self._process, self._setup, self._spread = process, setup, spread
         self._is_static = form_of(process.model).is_static
+        may_compile = self._is_static and process.strata is None and not process.state.hasobject
+        self._compiled = CompiledCalls(process) if may_compile and not obstacle else None
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
@@ -121,21 +128,31 @@ class TapedPropagator:
             self.insist(batch, proposed, failed)
         stand = (proposed["ending"] == HIT) | (proposed["score"] >= stage.floor)
         played = proposed["tape"]
-        for swap in np.flatnonzero(stand & (kinds == SWAP)).tolist():
-            stand[swap] = can_be_undone(tapes[swap], played[swap], len(tapes[swap].normals))
-        rescored = stand & ~np.isclose(proposed["score"], rows["score"][at], 1e-12, 0)
+        for move in np.flatnonzero(stand & are_fragile(kinds, stage)).tolist():
+            stand[move] = reads_alike(tapes[move], played[move])
+        new, old = proposed["score"].clip(-1e300, 1e300), rows["score"][at].clip(-1e300, 1e300)
+        rescored = stand & (np.abs(new - old) > ROUND_OFF * np.abs(old))
         rows[at[stand]] = proposed[stand]
         return np.array(
             [np.bincount(k, minlength=KINDS) for k in (kinds, kinds[stand], kinds[rescored])]
         )
 
     def call(self, batch: ParticleBatch) -> None:
+        tapes = batch.rows["tape"].tolist()
         if self._process.model.start_many is not None:
-            self._store(batch, self._ended_together(batch.rows["tape"].tolist(), batch))
-            return
+            self._store(batch, self._ended_together(tapes, batch))
+        elif self._compiled:
+            made = self._compiled.make(
+                tapes, lambda some: self._in_columns(self._each(some, batch))
+            )
+            self._store_columns(batch, made, np.ones(len(tapes), np.int64))
+        else:
+            self._store(batch, self._each(tapes, batch))
+
+    def _each(self, tapes: list[Tape], batch: ParticleBatch) -> list[_End]:
         rng, blank, ends = _generator(), type(proxies.blank(batch.spare[0])), []
         paths = self._paths(rng, batch)
-        for index, tape in enumerate(batch.rows["tape"].tolist()):
+        for index, tape in enumerate(tapes):
             if not index % CALLS_BETWEEN_WATCHES:
                 batch.on_watch()
             try:
@@ -143,7 +160,7 @@ class TapedPropagator:
             except Exception:  # `call_or_raise` shows it, once the other calls are safe
                 ends.append((blank(), math.nan, BAD_STATE, 1, rng.played()))
         _idle_generators.append(rng)
-        self._store(batch, ends)
+        return ends
 
     def call_or_raise(self, batch: ParticleBatch) -> None:
         row, rng = batch.rows[0], TellingGenerator()
@@ -236,12 +253,21 @@ class TapedPropagator:
         return s, score, ending, steps, rng.played()
 
     def _store(self, batch: ParticleBatch, ends: list[_End]) -> None:
+        self._store_columns(batch, self._in_columns(ends), np.array([end[3] for end in ends]))
+
+    def _in_columns(self, ends: list[_End]) -> Made:
         """Column by column, which is far quicker than row by row."""
-        rows, (states, scores, endings, steps, tapes) = batch.rows, zip(*ends, strict=True)
-        for name in batch.states.dtype.names or ():
-            if not batch.states.dtype[name].hasobject:  # a simulator is never needed again
-                batch.states[name] = [getattr(s, name) for s in states]
-        rows["score"], rows["ending"] = np.minimum(np.array(scores, float), _LARGEST), endings
+        each, scores, endings, _, tapes = zip(*ends, strict=True)
+        states = np.zeros(len(ends), self._process.state)
+        for name in states.dtype.names or ():
+            if not states.dtype[name].hasobject:  # a simulator is never needed again
+                states[name] = [getattr(s, name) for s in each]
+        return states, np.array(scores, float), np.array(endings), list(tapes)
+
+    def _store_columns(self, batch: ParticleBatch, made: Made, steps: np.ndarray) -> None:
+        rows = batch.rows
+        batch.states[:], scores, rows["ending"], tapes = made
+        rows["score"] = np.minimum(scores, _LARGEST)
         if self._process.weighted:
             log_ratios = batch.states["log_weight"]
             rows["ending"][log_ratios == -math.inf] = STOPPED
@@ -249,7 +275,7 @@ class TapedPropagator:
         rows["ending"][np.isnan(rows["score"]) & (rows["ending"] != BAD_STATE)] = BAD_SCORE
         put_tapes(rows, tapes)
         rows["time"], batch.tracks["steps_left"] = batch.states["t"], steps
-        batch.steps += sum(steps)
+        batch.steps += int(steps.sum())
 
     def _inputs(self, s: Any, rng: TellingGenerator) -> str:
         if names := self._process.model.input_names:

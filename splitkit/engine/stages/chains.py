@@ -11,7 +11,7 @@ import numpy as np
 
 from splitkit.engine.draws.proposals import KINDS
 from splitkit.engine.population import Population
-from splitkit.engine.rows import joined
+from splitkit.engine.rows import copied, joined
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.stages.context import StageContext
 from splitkit.engine.stages.moves import children_above
@@ -47,6 +47,7 @@ def visit(simulation: Simulation, rows: np.ndarray, stage: Chains) -> Visited:
         log_shares += Tapes(rows["tape"]).log_heat(stage.heat)
     for _ in range(stage.steps):
         moves += simulation.step_chains(rows, stage)
-        visited.append(rows.copy())
-        visited[-1]["log_weight"] = log_shares - Tapes(rows["tape"]).log_heat(stage.heat)
+        visited.append(copied(rows))
+        log_heat = 0 if stage.heat.is_cold else Tapes(rows["tape"]).log_heat(stage.heat)
+        visited[-1]["log_weight"] = log_shares - log_heat
     return Visited(joined(visited), moves)

@@ -13,7 +13,7 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation import replay
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.engine.propagation.taped import block_of_calls
-from splitkit.engine.rows import BAD_SCORE, HIT, numbers_of
+from splitkit.engine.rows import BAD_SCORE, HIT, copied, numbers_of
 from splitkit.errors import InputError
 from splitkit.parts.tapes import Layout, Tape
 from splitkit.storage.outdated import confirm_call
@@ -24,8 +24,6 @@ SECONDS_IN_BLOCK = 0.05
 """The length of a task. Longer ones cost less to send, and share out less evenly."""
 SECONDS_WORTH_SENDING = 0.1
 """Less work than this is done sooner in this process than by workers."""
-CALLS_TO_TIME = 200
-"""A quick block is averaged with so many earlier calls, since its time is mostly overhead."""
 REPLAY_SPACING = 4
 """The factor between the numbers of the calls that are replayed. Less costs more calls."""
 MAX_ALARMS = 8
@@ -66,7 +64,7 @@ class Caller:
         return [self._run(block) for block in blocks]
 
     def _run(self, block: Block) -> BlockResult:
-        rows, steps, seconds = block.rows.copy(), np.zeros(len(block.rows), np.int64), 0.0
+        rows, steps, seconds = copied(block.rows), np.zeros(len(block.rows), np.int64), 0.0
         if len(rows) > self._goal.calls_left and block.task == "call":
             raise Halted
         keys = [self._key(tape) for tape in rows["tape"]] if self._journal else []
@@ -109,20 +107,20 @@ class Caller:
             if not len(some):
                 continue
             each = max(goal.call_seconds, 1e-9)
-            pieces = np.array_split(
-                some, min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some))
-            )
-            blocks = [block_of_calls(rows[piece], task) for piece in pieces]
+            count = min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some))
+            pieces = np.array_split(some, count) if count > 1 else [some]
+            blocks = [block_of_calls(rows.take(piece), task) for piece in pieces]
             is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
             with contextlib.closing(self._run_blocks(blocks, is_long)) as made:
                 yield from zip(pieces, made, strict=True)
             seconds = time.perf_counter() - began
-            earlier = min(goal.calls, CALLS_TO_TIME) * (seconds < SECONDS_IN_BLOCK)
-            earlier *= goal.call_seconds > 0
-            goal.call_seconds = (seconds + earlier * goal.call_seconds) / (len(some) + earlier)
+            goal.time_calls(len(some), seconds)
 
     def _due_for_replay(self, rows: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         """The first call and the first hit, and then ever more seldom."""
+        if not self._awaits_hit and self._made + len(rows) < self._next_replay:
+            self._made += len(rows)
+            return fresh[:0]
         sound = np.flatnonzero(rows["ending"] < BAD_SCORE)
         hits = sound[rows["ending"][sound] == HIT]
         picked = {*hits[: self._awaits_hit]}

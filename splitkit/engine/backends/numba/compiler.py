@@ -33,7 +33,7 @@ class Compiler:
 
     def has_compiled(self, source: KernelSource) -> bool:
         with clock.compiling():
-            parts = pack(Members(None, dict(source.parts))).numba_type
+            parts = pack(Members(None, dict(source.parts)), source.has_sites).numba_type
             work = SharedRecord(source.work, source.dtypes)
             if (source.function, parts, work) in _loaded:
                 return True
@@ -66,7 +66,7 @@ class CompiledKernel:
     def __init__(self, source: KernelSource, otherwise: Routine) -> None:
         with clock.compiling():
             _refuse_obstacles(source)
-            self._parts = pack(Members(None, dict(source.parts)))
+            self._parts = pack(Members(None, dict(source.parts)), source.has_sites)
             work = SharedRecord(source.work, source.dtypes)
             code = _code_for(source, self._parts.numba_type, work)
         self._cells, self._call, self._otherwise = self._parts.cells(), code.call, otherwise

@@ -14,10 +14,11 @@ from splitkit.engine.backends.numba import distributions
 from splitkit.engine.backends.numba.callables import MethodType
 from splitkit.engine.backends.numba.pipeline import engine_function
 from splitkit.engine.backends.numba.scalars import REAL
+from splitkit.engine.backends.numba.sited import AT
 from splitkit.engine.backends.numba.steered import LAZILY, Steered, member
 from splitkit.engine.backends.numba.stream import Stream
 from splitkit.engine.backends.numba.translate import OWN_CODE
-from splitkit.engine.draws import table
+from splitkit.engine.draws import reel, table
 
 _SIZE_AT = {"integers": 2, "choice": 1}
 """Where `size` stands among the parameters, if not last."""
@@ -34,11 +35,19 @@ def {name}(rng, {parameters}):
         flat[index] = one(rng, {arguments})
     return draws
 """
+_AT_A_SITE = """
+def {{name}}(rng, {{parameters}}):
+    rng.draws.address = {site}
+    drawn = one(rng, {{arguments}})
+    rng.draws.address = 0
+    return drawn
+"""
 
 
 class _DrawMethod(MethodType):
     def __init__(self, owner: Any, name: str) -> None:
-        self._name, self._is_lazy = name.removeprefix(LAZILY), name.startswith(LAZILY)
+        self._name, _, self._site = name.removeprefix(LAZILY).partition(AT)
+        self._is_lazy = name.startswith(LAZILY)
         self._row = table.METHODS[self._name]
         self._chosen: dict[Any, Any] = {}
         super().__init__(owner, name, name)
@@ -53,6 +62,9 @@ class _DrawMethod(MethodType):
             if not self._takes(key, kind):
                 raise errors.TypingError(f"rng.{self._name} does not compile with this `{key}`")
         function = one = OWN_CODE.compiled(self._one_draw(given))
+        if self._site:
+            template = _AT_A_SITE.format(site=self._site)
+            function = one = _with_size(template, self._name, one, None, has_size=False)
         if "size" in given or len(args) > _SIZE_AT.get(self._name, len(args)):
             template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
             drawn = MethodType(self.owner, one, self._name).get_call_type(context, (), given)
@@ -69,12 +81,15 @@ class _DrawMethod(MethodType):
 
     def _one_draw(self, given: dict[str, Any]) -> Any:
         is_steered = isinstance(self.owner, Steered)
-        on_a_count = (table if is_steered else distributions).ON_A_COUNT
+        on_a_count = (reel if self._site else table if is_steered else distributions).ON_A_COUNT
         if self._name in on_a_count and isinstance(next(iter(given.values())), types.Integer):
             return on_a_count[self._name]
         if not is_steered:
             return distributions.PLAIN[self._name]
         is_single = given.get("size", types.none) == types.none  # an array holds no lazy draw
+        if self._site:
+            own = reel.ONE_DRAW if is_single else reel.ONE_DRAW | reel.IN_AN_ARRAY
+            return own.get(self._name, self._row.draw)
         return self._row.draw_lazily if self._is_lazy and is_single else self._row.draw
 
     def _takes(self, key: str, kind: Any) -> bool:
@@ -105,8 +120,8 @@ def _signature(name: str) -> inspect.Signature:
 
 
 @functools.cache
-def _with_size(template: str, name: str, one: Any, dtype: Any) -> Any:
-    parameters = _signature(name).parameters
+def _with_size(template: str, name: str, one: Any, dtype: Any, has_size: bool = True) -> Any:
+    parameters = {k: p for k, p in _signature(name).parameters.items() if has_size or k != "size"}
     source = template.format(
         name=name,
         parameters=", ".join(
@@ -128,7 +143,8 @@ class _Methods(AttributeTemplate):
     key = Stream
 
     def generic_resolve(self, stream: Stream, name: str) -> Any:
-        return _draw(stream, name) if name.removeprefix(LAZILY) in table.METHODS else None
+        is_draw = name.removeprefix(LAZILY).partition(AT)[0] in table.METHODS
+        return _draw(stream, name) if is_draw else None
 
 
 @infer_getattr

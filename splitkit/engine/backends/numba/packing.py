@@ -42,7 +42,7 @@ class Packed(NamedTuple):
 _types: dict[tuple[Any, ...], PartType] = {}
 
 
-def pack(members: Members) -> Packed:
+def pack(members: Members, has_sites: bool = False) -> Packed:
     """A value that numba cannot hold is left out, and fails only if a hook uses it."""
     cls = type(members.owner)
     declared = {field.name: field.type for field in attrs.fields(cls)} if attrs.has(cls) else {}
@@ -50,7 +50,7 @@ def pack(members: Members) -> Packed:
     fields = {
         name: packed
         for name, value in sorted(members.values.items())
-        if (packed := _pack_value(value, declared.get(name))) is not None
+        if (packed := _pack_value(value, declared.get(name), has_sites)) is not None
     }
     field_types = {name: packed.numba_type for name, packed in fields.items()}
     # The engine's own code is known by its name. It reaches pools that change as a process runs.
@@ -58,13 +58,13 @@ def pack(members: Members) -> Packed:
         name: f"{method.__module__}.{method.__qualname__}" if is_the_engines(method) else method
         for name, method in members.methods.items()
     }
-    digest = Dependencies(methods, members.functions, texts).digest
+    digest = Dependencies(methods, members.functions, texts, has_sites).digest
     layout = [(key, kind.name, _field_names(kind)) for key, kind in field_types.items()]
     # The name stands for the type in the keys on disk, so it covers the code and the fields.
     name = f"{cls.__name__}#{hashlib.sha256(repr((digest, layout)).encode()).hexdigest()[:32]}"
     key = name, *field_types.values()
     if key not in _types:
-        translator = Translator()
+        translator = Translator(has_sites)
         methods = {k: translator.compiled(method) for k, method in members.methods.items()}
         functions = {k: translator.compiled(function) for k, function in members.functions.items()}
         _types[key] = PartType(name, field_types, methods, functions | texts)
@@ -82,9 +82,9 @@ def _field_names(kind: Any) -> list[str]:
     return [*getattr(kind, "fields", ()), *(name for item in kind for name in _field_names(item))]
 
 
-def _pack_value(value: Any, annotation: Any) -> Packed | None:
+def _pack_value(value: Any, annotation: Any, has_sites: bool) -> Packed | None:
     if isinstance(value, Members):
-        return pack(value)
+        return pack(value, has_sites)
     if value is None:
         return Packed(types.Optional(_optional_type(annotation)), ())
     sized = typing.get_origin(annotation) is tuple and Ellipsis not in typing.get_args(annotation)
@@ -92,7 +92,7 @@ def _pack_value(value: Any, annotation: Any) -> Packed | None:
         kind = Borrowed if isinstance(value, np.ndarray) else Listed
         return Packed(kind(numba.from_dtype(array.dtype), array.ndim), (array,))
     if isinstance(value, tuple):
-        items = [_pack_value(item, annotation) for item in value]
+        items = [_pack_value(item, annotation, has_sites) for item in value]
         packed = [item for item in items if item is not None]
         if len(packed) < len(items):
             return None

@@ -10,6 +10,7 @@ from splitkit.engine.backends.numba import by_types, primitives
 from splitkit.engine.backends.numba.arrays import ListedValues, as_array
 from splitkit.engine.backends.numba.fingerprint import is_taught_to_numba
 from splitkit.engine.backends.numba.pipeline import engine_function, user_function
+from splitkit.engine.backends.numba.sited import sited
 from splitkit.introspection.code import (
     attributes_of,
     is_helper,
@@ -24,7 +25,8 @@ def is_the_engines(function: Callable[..., Any]) -> bool:
 
 
 class Translator:
-    def __init__(self) -> None:
+    def __init__(self, has_sites: bool = False) -> None:
+        self._has_sites = has_sites
         self._compiled: dict[Callable[..., Any], Any] = {}
         self._namespaces: dict[tuple[int, tuple[str, ...]], types.ModuleType] = {}
 
@@ -40,6 +42,8 @@ class Translator:
             return OWN_CODE.compiled(function)
         if function not in self._compiled:
             copy = _shell(function)
+            if self._has_sites:
+                copy.__code__ = sited(copy.__code__)
             # First, for recursion.
             self._compiled[function] = (engine_function if is_own else user_function)(copy)
             self._fill(copy, function)

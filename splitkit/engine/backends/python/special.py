@@ -27,5 +27,7 @@ FUNCTIONS = (
     gammaincc := _named("gammaincc"),
     gammaincinv := _named("gammaincinv"),
     gammainccinv := _named("gammainccinv"),
+    log_ndtr := _named("log_ndtr"),
+    ndtr := _named("ndtr"),
     ndtri := _named("ndtri"),
 )

@@ -14,8 +14,8 @@ from splitkit_models.scipy_laws import is_variable, table_of
 
 MAX_SIZE = 100_000
 """Of an input that is an array. The state holds every entry."""
-MAX_INPUTS_ON_TAPES = 500
-"""With more inputs, calls on tapes take far longer than compiled subset simulation."""
+MAX_INPUTS_ON_TAPES = 20_000
+"""With more inputs, the states that the ladder's chains keep would take gigabytes."""
 
 
 def _tables(inputs: Any) -> dict[str, dict[str, Any]]:

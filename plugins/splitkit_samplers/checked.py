@@ -45,4 +45,4 @@ class Checked(OverRegions):
                 return self._drawing_from(search.mixture())
             if search.has_hits or not search.is_out_of_calls:
                 return Plain()
-        return self._searched(pilot, Space(pilot, avoids_origin=True))
+        return self._searched(pilot, Space(pilot))

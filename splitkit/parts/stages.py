@@ -116,8 +116,9 @@ class Chains:
     """On tapes: start Markov chains from the particles above `floor`, and keep all their states.
 
     A move nudges all the normals of a tape, redraws a few, swaps two, or shifts all their
-    quantiles alike. Where all are hot, it scales them in place of a shift. It is undone if it ends below the floor without a hit. The floor +inf keeps
-    only hits. With −inf, which must come before any other floor, each tape is drawn afresh.
+    quantiles alike. Where all are hot, it scales them in place of a shift. It is undone if it ends
+    below the floor without a hit. The floor +inf keeps only hits. With −inf, which must come before
+    any other floor, each tape is drawn afresh.
 
     Parameters
     ----------

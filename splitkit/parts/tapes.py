@@ -43,7 +43,7 @@ class Heat(NamedTuple):
         if self.is_cold:
             return rng.standard_normal(count)
         normals, deciders = rng.standard_normal((count, 2)).T
-        return np.where(deciders < self.hot_below, self.width * normals, normals)
+        return np.where(deciders < self.hot_below, self.width * normals, normals)  # type: ignore[no-any-return]
 
     def log_terms(self, normals: np.ndarray) -> tuple[float, np.ndarray]:
         """The cold and the hot term of its density, each over the standard normal one."""

@@ -21,7 +21,7 @@ ROUGHEST = 0.22
 """The same for calls on tapes, which are dear. More would skew the replicates."""
 MOST_BELIEVED = 2.0
 """A log's variance beyond this falls faster than the particles grow."""
-TAPED_TRIALS = 5
+TAPED_TRIALS = 8
 """Replicates on tapes that size the run's. More size them better, and rival the run in cost."""
 FEWEST_TAPED = 12
 """Those that a time limit must leave room for. More would be smaller, and badly skewed."""

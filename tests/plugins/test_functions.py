@@ -116,7 +116,7 @@ def test_functions_against_exact_values(function, hit, exact, calls, method):
     result = sk.estimate(function, hit=hit, method=method, **RUN)
     assert_near(result, exact)
     has_many_draws = hit == "value > 21"  # for which the check takes up to twice the chains
-    assert result.steps < (calls if method == "mixture" else 20_000 * (1 + has_many_draws))
+    assert result.steps < (calls if method == "mixture" else 25_000 * (1 + has_many_draws))
 
 
 @pytest.mark.slow

@@ -1,7 +1,9 @@
 """The ladder, the fitted law that it checks, and the verdict."""
 
+import itertools
 import json
 import math
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from scipy import special, stats
 import splitkit as sk
 from checks import assert_near, codes
 from splitkit_levels import Ladder
-from splitkit_samplers.addressed import steps
+from splitkit_samplers.addressed import steps, windows
 
 RUN = {"rel_error": 0.1, "seed": 1, "workers": 1}
 
@@ -37,8 +39,9 @@ SOME_NORMALS = sum(
         {},
         {"shares": (0, 1, 2, 2)},
         {"floors": (1.5,), "heat": 0.5, "widths": (2.5, 1.5)},
+        {"floors": (1.5,), "heat": 1.0, "widths": (1.6, 1.2), "shares": (1, 0, 0, 3)},
     ],
-    ids=["cold", "swaps-and-shifts", "hot"],
+    ids=["cold", "swaps-and-shifts", "hot", "all-hot"],
 )
 def test_the_ladder_is_unbiased_with_few_chains(changes):
     stages = {"steps": (4, 3, 3), "sizes": (0.6,) * 3, "redraws": (0.4,) * 3}
@@ -93,6 +96,18 @@ def test_a_step_law_draws_by_the_density_that_it_reports():
     assert abs(weights.mean() - 5 * special.ndtr(-6)) < 4 * stats.sem(weights) < weights.mean() / 10
 
 
+def test_a_window_law_draws_by_the_density_that_it_reports():
+    """Its ratio weighs any event rightly, also where some normals are not read."""
+    inside = steps.beyond(np.repeat([0.5, -0.3], [9, 7]), leak=0.3)
+    chances = np.arange(1, 10) / 45
+    law = windows.WindowLaw(inside, ((0, 9), (9, 16)), np.array([[3, 2], [5, 4]]), chances)
+    points = law.draw(np.random.default_rng(1), 40_000)
+    read = np.broadcast_to(np.arange(16) != 6, points.shape)
+    weights = np.exp(-law.log_ratio(points, read)) * (points[:, 3:6] > 0.6).all(axis=1)
+    exact = special.ndtr(-0.6) ** 3
+    assert abs(weights.mean() - exact) < 4 * stats.sem(weights) < exact / 5
+
+
 def test_the_weight_of_a_call_leaves_out_the_normals_that_it_did_not_read():
     law = sk.Mixture([sk.Gaussian(np.array([1.0, 2.0]), np.array([2.0, 0.5]))], np.ones(1))
     ratio = stats.norm.pdf(0.3, 1, 2) / stats.norm.pdf(0.3)
@@ -116,6 +131,21 @@ def hidden_jump(rng):
     return rng.normal(size=100).sum() / 10 + 20 * (rng.random(50) < 1e-8).any()
 
 
+def narrow(rng):
+    """Nearly all of the chance lies in a thin slab, to which the score does not lead."""
+    x = rng.normal(size=2)
+    return 6.0 if 4 < x[1] < 4.04 else x[0]
+
+
+def longest_run(rng):
+    tails = np.flatnonzero(rng.random(60) < 0.5)
+    return np.diff(tails, prepend=-1, append=60).max() - 1
+
+
+def large_cut_sets(rng):
+    return (rng.random((6, 8)) < 0.15).all(axis=1).any()
+
+
 def pairs(rng):
     """There are 190 regions, and all are as likely."""
     return np.sort(rng.normal(size=20))[-2:].min()
@@ -127,6 +157,8 @@ def pairs(rng):
         pytest.param(one_of_many, "value > 6", 200 * special.ndtr(-6), id="one-of-many"),
         slow(cut_sets, "value", CHANCES.prod(axis=1).sum(), id="cut-sets"),
         slow(hidden_jump, "value > 5", special.ndtr(-5) + 5e-7, id="hidden-jump"),
+        slow(large_cut_sets, "value", 6 * 0.15**8, id="large-cut-sets"),
+        slow(longest_run, "value >= 30", 16 * 0.5**30, id="a-run-at-any-time"),
         slow(pairs, "value > 4", stats.binom.sf(1, 20, special.ndtr(-4)), id="pairs"),
         slow(
             lambda rng: abs(rng.normal(size=900).sum()),
@@ -139,6 +171,34 @@ def pairs(rng):
 def test_the_default_finds_every_way_and_says_that_it_was_checked(function, hit, exact):
     result = sk.estimate(function, hit=hit, **RUN)
     assert_near(result, exact, 0.1)
+    assert result.verdict == "checked"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_narrow_region_to_which_no_score_leads_is_found(seed):
+    result = sk.estimate(narrow, hit="value > 5", **RUN | {"seed": seed})
+    assert_near(result, special.ndtr(-5) + special.ndtr(-4) - special.ndtr(-4.04), 0.11)
+
+
+def test_one_pause_changes_no_digit_under_a_time_limit():
+    def run(pausing_call):
+        calls = itertools.count()
+
+        def pausing(rng):
+            time.sleep(0.3) if next(calls) == pausing_call else None
+            return rng.normal()
+
+        return sk.estimate(pausing, hit="value > 3", **RUN, max_seconds=100).estimate
+
+    assert run(-1) == run(4)
+
+
+@pytest.mark.slow
+def test_a_limit_state_of_many_inputs_is_checked():
+    model = {"use": "limit-state", "inputs": {"x": {"dist": "norm", "size": 501}}}
+    result = sk.estimate(model, hit="abs(x[0] + x[500]) > 4", **RUN | {"rel_error": 0.2})
+    assert_near(result, 2 * special.ndtr(-4 / 2**0.5), 0.2)
     assert result.verdict == "checked"
 
 
@@ -163,7 +223,9 @@ def test_the_ladder_answers_where_no_law_fits():
     assert result.parts["levels"]["use"] == "ladder"
 
 
-@pytest.mark.parametrize("budget", [{}, {"max_calls": 2000}])
+@pytest.mark.parametrize(
+    "budget", [{}, {"max_calls": 2000}, {"method": "mixture"}, {"method": "surrogate"}]
+)
 def test_no_call_is_made_at_a_point_of_chance_zero(budget):
     zeros = []
 

@@ -154,8 +154,8 @@ class Candidates:
             if isinstance(law, steps.StepLaw):
                 return steps.StepLaw(law.chances, widened(law.groups, columns, size))
             if isinstance(law, windows.WindowLaw):
-                places = widened(law.places, columns, size, -1)
-                return attrs.evolve(law, inside=wider(law.inside), places=places)
+                spans = tuple((columns[first], columns[end - 1] + 1) for first, end in law.spans)
+                return attrs.evolve(law, inside=wider(law.inside), spans=spans)
             assert isinstance(law, sk.Gaussian)
             return normal(law)
 

@@ -19,7 +19,6 @@ class AddressedSpace(Space):
     def __init__(self, pilot: sk.Pilot) -> None:
         self._pilot, self.rng, self.calls = pilot, pilot.rng, 0
         self.layout, self.size = sk.Layout.of({}), 0
-        self._avoids_origin = True
 
     @property
     def sites(self) -> np.ndarray:

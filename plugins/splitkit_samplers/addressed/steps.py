@@ -17,6 +17,8 @@ CLEAR_GAIN = 5.0
 """In log likelihood, for a further step. Less would fit noise."""
 PRIOR_HITS = 0.5
 """The true law counts as so many hits. More guards better, and wastes calls."""
+PRIOR_DRAWS = 10.0
+"""The same for a smooth law, in draws."""
 FALL = 0.3
 """The most that the function falls from cell to cell, since a threshold is only seen roughly."""
 RELAXED = 0.5
@@ -91,7 +93,7 @@ class StepLaw:
         return (logs if read is None else logs * read[:, own]).sum(axis=1)  # type: ignore[no-any-return]
 
     def log_ratios_of_each(self, points: np.ndarray) -> np.ndarray:
-        return self._log_ratios.take(_CELLS * self.groups + _cells(points))
+        return self._log_ratios.take(_CELLS * self.groups + _cells(points))  # type: ignore[no-any-return]
 
     @functools.cached_property
     def _log_ratios(self) -> np.ndarray:
@@ -127,6 +129,18 @@ def fitted(
             stepped[group] = len(chances)
             chances.append(_softened(masses, np.array([0, *ends])))
     return StepLaw.of(chances, stepped[groups]) if chances else None
+
+
+def smooth(points: np.ndarray, counts: np.ndarray, groups: np.ndarray) -> StepLaw:
+    """A normal law for each group, in fine steps. Each normal counts as so many hits."""
+    counts, values = counts * ~np.isnan(points), np.nan_to_num(points)
+    total, first, second = (np.bincount(groups, (counts * values**k).sum(axis=0)) for k in range(3))
+    total += PRIOR_DRAWS
+    means = (first / total)[:, None]
+    variances = ((second + PRIOR_DRAWS) / total)[:, None] - means**2
+    laws = np.exp(-np.square(CENTRES - means) / (2 * variances))
+    guards = (PRIOR_DRAWS / total)[:, None] * true_chances()
+    return StepLaw.of([*(laws / laws.sum(axis=1, keepdims=True) + guards)], groups)
 
 
 def _steps(masses: np.ndarray, first: int, end: int) -> list[int]:

@@ -30,9 +30,8 @@ class Space:
     layout: Any = None
     """An `sk.Layout`, if the normals go by address."""
 
-    def __init__(self, pilot: sk.Pilot, avoids_origin: bool = False) -> None:
+    def __init__(self, pilot: sk.Pilot) -> None:
         self._pilot, self.rng, self.calls = pilot, pilot.rng, 0
-        self._avoids_origin = avoids_origin
         lengths = pilot.call(np.zeros((int(min(max(self.left / 4, 1), PROBES)), 0))).lengths
         size = lengths.max()
         if lengths.min() < size:
@@ -52,9 +51,7 @@ class Space:
         return self._values(points)
 
     def _values(self, points: np.ndarray) -> Values:
-        if self._avoids_origin:  # by the same amounts each time, so that slopes are not disturbed
-            points = points + OFFSET * np.sin(np.arange(1, self.size + 1) ** 2)
-        particles, hits, lengths = self._pilot.call(points, True, self.layout)
+        particles, hits, lengths = self._pilot.call(self._offset(points), True, self.layout)
         scores = np.clip(self.scores_of(particles), -1e100, 1e100)  # so that they have differences
         return Values(scores, hits, lengths, particles.states)
 
@@ -63,4 +60,8 @@ class Space:
 
     def insist(self, point: np.ndarray) -> None:
         """Raise the error of a call that failed."""
-        self._pilot.call(point[None], layout=self.layout)
+        self._pilot.call(self._offset(point[None]), layout=self.layout)
+
+    def _offset(self, points: np.ndarray) -> np.ndarray:
+        """By the same amounts each time, so that slopes are not disturbed."""
+        return points + OFFSET * np.sin(np.arange(1, self.size + 1) ** 2)  # type: ignore[no-any-return]

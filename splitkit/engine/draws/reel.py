@@ -45,7 +45,7 @@ class Reel(Draws):
     read_slots: Integers
 
     def __init__(self, **fields: Any) -> None:
-        by_slot = {n: np.zeros(MOST_SITES, np.int64) for n in ("sites", "nexts", "ends", "sizes")}
+        fields |= {n: np.zeros(MOST_SITES, np.int64) for n in ("sites", "nexts", "ends", "sizes")}
         super().__init__(
             sees_normals=True,
             is_forced=True,
@@ -53,7 +53,6 @@ class Reel(Draws):
             fresh=np.zeros(WORDS, np.uint64),
             read_normals=np.empty(MAX_DRAWS),
             read_slots=np.empty(MAX_DRAWS, np.int64),
-            **by_slot,
             **fields,
         )
 

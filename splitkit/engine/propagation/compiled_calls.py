@@ -34,6 +34,8 @@ SECONDS_TO_LOAD = 0.1
 """The same, where numba is loaded and may have the code already."""
 CALLS_TO_TRUST = 300
 """Made both ways at first. More find rarer differences, and delay the gain."""
+SLOWER = 1.0
+"""Compiled calls that take more of Python's time are given up. NumPy is quicker on long arrays."""
 CHECK_SPACING = 200
 """After that, one block in so many is made both ways."""
 
@@ -143,7 +145,9 @@ class CompiledCalls:
         self._process, self._own = process, threading.local()
         self._kernels: tuple[Routine, Routine] | None = None
         self._python_seconds, self._has_looked, self._is_refused = 0.0, False, False
-        self._agreed, self._blocks, self._saved_seconds = 0, 0, 0.0
+        self._agreed, self._blocks = 0, 0
+        self._compared = np.zeros(2)
+        """The seconds of the same calls, compiled and in Python."""
 
     def make(self, tapes: list[Tape], in_python: Callable[[list[Tape]], Made]) -> Made:
         if self._is_refused or tapes[0].layout is None:
@@ -169,10 +173,10 @@ class CompiledCalls:
 
         began = time.thread_time()
         is_same = _are_same(made, self._compiled(tapes, recalled))
-        self._saved_seconds += python_seconds * (1 - len(left) / len(tapes))
-        self._saved_seconds -= time.thread_time() - began
+        self._compared += time.thread_time() - began, python_seconds * (1 - len(left) / len(tapes))
         self._agreed += len(tapes)
-        is_slower = self._agreed >= CALLS_TO_TRUST and self._saved_seconds < 0
+        compiled, replaced = self._compared
+        is_slower = self._agreed >= CALLS_TO_TRUST and compiled / SLOWER > replaced
         self._is_refused = is_slower or not is_same
 
     def _compile_if_it_pays(self) -> None:
@@ -237,7 +241,7 @@ class CompiledCalls:
         calls.states, calls.scores = np.zeros(count, self._process.state), np.empty(count)
         ends = np.empty((3, count + 1), np.int64)
         calls.endings, calls.played_ends, calls.played_layout_ends = ends
-        return calls  # type: ignore[no-any-return]
+        return calls
 
 
 def _flat(layouts: Sequence[Any]) -> list[int]:

@@ -1,0 +1,80 @@
+"""A function's calls on tapes give the same digits in compiled code as in Python."""
+
+import heapq
+import math
+
+import numpy as np
+import pytest
+
+import splitkit as sk
+from splitkit.engine.propagation import compiled_calls
+from splitkit_levels import Ladder
+
+STAGES = {"steps": (3, 4), "sizes": (0.5, 0.5), "redraws": (0.2, 0.2)}
+HOT = Ladder(floors=(2.0,), heat=0.3, widths=(1.5,), **STAGES)
+
+
+def repair(rng, mean):
+    return rng.exponential(mean)
+
+
+def workshop(rng, mean=2.0):
+    events = [(rng.weibull(1.2), 1) for _ in range(rng.integers(1, 4))]
+    heapq.heapify(events)
+    total = 0.0
+    while events[0][0] < 2:
+        time, _ = heapq.heappop(events)
+        total += repair(rng, mean) + rng.binomial(3, rng.random())
+        heapq.heappush(events, (time + rng.uniform(0.5, 1), 1))
+    for draw in rng.random(3):
+        total += draw
+    return {"total": total + rng.choice(3, p=CHANCES), "first": rng.permutation(4)[0] * 1.0}
+
+
+CHANCES = np.array([0.2, 0.3, 0.5])
+
+
+def run_both_ways(monkeypatch, function, hit):
+    """Return both results, and how many calls Python made in the second."""
+    in_python, make = [], compiled_calls.CompiledCalls.make
+
+    def counting(self, tapes, make_in_python):
+        return make(self, tapes, lambda some: in_python.extend(some) or make_in_python(some))
+
+    run = {"method": "subset", "levels": HOT, "particles": 60, "replicates": 8, "workers": 1}
+    monkeypatch.setattr(compiled_calls, "SECONDS_TO_LOAD", math.inf)
+    monkeypatch.setattr(compiled_calls, "SECONDS_TO_COMPILE", math.inf)
+    plain = sk.estimate(function, hit=hit, **run, seed=1)
+    monkeypatch.setattr(compiled_calls, "SECONDS_TO_COMPILE", 0)
+    monkeypatch.setattr(compiled_calls, "SLOWER", math.inf)
+    monkeypatch.setattr(compiled_calls.CompiledCalls, "make", counting)
+    return plain, sk.estimate(function, hit=hit, **run, seed=1), len(in_python)
+
+
+@pytest.mark.slow
+def test_compiled_calls_take_over_and_change_no_digit(monkeypatch):
+    plain, compiled, in_python = run_both_ways(monkeypatch, workshop, "total > 25")
+    assert 0 < plain.estimate == compiled.estimate
+    assert (plain.std_error, plain.steps) == (compiled.std_error, compiled.steps)
+    assert in_python < compiled.steps / 4
+
+
+@pytest.mark.slow
+def test_python_makes_the_calls_at_which_compiled_code_fails(monkeypatch):
+    def large(rng):
+        z = rng.normal()
+        return z + (2**62 * int(z > 2.5) * 4 > 0)  # which is beyond 64 bits
+
+    plain, compiled, in_python = run_both_ways(monkeypatch, large, "value > 3.6")
+    assert 0 < plain.estimate == compiled.estimate
+    assert in_python < compiled.steps * 0.7
+
+
+@pytest.mark.slow
+def test_a_function_that_rounds_otherwise_when_compiled_stays_in_python(monkeypatch):
+    def total(rng):
+        return rng.normal(size=300).sum() / 10  # NumPy adds in pairs
+
+    plain, compiled, in_python = run_both_ways(monkeypatch, total, "value > 3")
+    assert plain.estimate == compiled.estimate
+    assert in_python == compiled.steps - 1

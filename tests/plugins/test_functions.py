@@ -343,7 +343,8 @@ def test_a_failed_call_names_its_inputs_and_loses_no_other(monkeypatch, tmp_path
     assert_near(sk.estimate(**options), TAIL)
     repeated = [call for call in {*before} & {*threading.calls} if call[0] <= 2.5]
     assert len(before) > 100
-    assert len(repeated) < 5  # replays
+    swapped = {call[::-1] for call in before + threading.calls}  # a chain may swap back
+    assert len({*repeated} - swapped) < 5  # replays
 
 
 def test_a_failed_function_names_its_draws():

@@ -8,7 +8,15 @@ import numpy as np
 import splitkit as sk
 from splitkit_samplers.addressed import steps
 from splitkit_samplers.regions import fitting
-from splitkit_samplers.regions.design_points import TOLERANCE, Edge, descend, hit_at, on_ray, pruned
+from splitkit_samplers.regions.design_points import (
+    TOLERANCE,
+    Edge,
+    descend,
+    hit_at,
+    is_known,
+    on_ray,
+    pruned,
+)
 from splitkit_samplers.regions.space import Space
 
 LEAK = 0.3
@@ -54,6 +62,8 @@ def region_of(space: Space, hit: Edge, known: list[Edge], furthest: float) -> Re
             law = steps.beyond(edge.point - SLACK * np.sign(edge.point), LEAK / len(sizes))
             return Region(law, float(log_ndtr(-sizes).sum()), edge, True)
         edge = _levelled(space, edge, _helpers(space, edge))
+    if is_known(edge, known):
+        return None
     return Region(fitting.beyond(edge.direction, edge.distance), log_ndtr(-edge.distance), edge)
 
 

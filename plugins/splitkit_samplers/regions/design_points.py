@@ -40,7 +40,7 @@ def descend(space: Space, edge: Edge, known: Sequence[Edge], furthest: float) ->
     """None if it leads to a `known` point. Beyond `furthest`, small gains end it."""
     has_slope = False
     for _ in range(MOST_TURNS):
-        if _is_known(edge, known):
+        if is_known(edge, known):
             return None
         # On the side of the misses, since hits may all score alike.
         base = max(edge.distance - TOLERANCE - 2 * DIFFERENCE, 0) * edge.direction
@@ -60,7 +60,7 @@ def descend(space: Space, edge: Edge, known: Sequence[Edge], furthest: float) ->
             break
     if not has_slope and space.size > 1:
         edge = pruned(space, edge)
-    return None if _is_known(edge, known) else edge
+    return None if is_known(edge, known) else edge
 
 
 def climb(space: Space, level: float, most_slopes: int) -> Edge | None:
@@ -114,7 +114,7 @@ def on_ray(space: Space, hit: Edge, stride: float = np.inf) -> Edge:
     return hit
 
 
-def _is_known(edge: Edge, known: Sequence[Edge]) -> bool:
+def is_known(edge: Edge, known: Sequence[Edge]) -> bool:
     return any(
         edge.direction @ other.direction > SAME and edge.distance > other.distance - 0.1
         for other in known

@@ -3,8 +3,8 @@
 A nudge suits continuous draws (Cotter, Roberts, Stuart and White, "MCMC methods for functions"), a
 redraw suits discrete ones and those that do not matter, a swap hands a rare value to another draw,
 and a shift moves draws that must coincide all together. Where all normals are hot, a shift draws
-their distance from the origin afresh, since that is all that cooling weighs them by. The normals that a
-call did not read are forgotten, so they are fresh when one is needed.
+their distance from the origin afresh, since that is all that cooling weighs them by. The normals
+that a call did not read are forgotten, so they are fresh when one is needed.
 """
 
 import math

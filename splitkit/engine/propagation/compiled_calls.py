@@ -210,7 +210,7 @@ class CompiledCalls:
             except CompiledFault:
                 pieces += _made_since(first, calls, tapes), in_python([tapes[calls.cursor]])
                 calls.cursor += 1
-                calls.layouts_at = len(_flat([tape.layout for tape in tapes[: calls.cursor]]))
+                calls.layouts_at = len(_flat(tapes[: calls.cursor]))
         if len(pieces) == 1:
             return pieces[0]
         *columns, played = zip(*pieces, strict=True)
@@ -230,13 +230,13 @@ class CompiledCalls:
                 played=np.empty(4 * MAX_DRAWS),
                 played_layouts=np.empty(16 * MOST_SITES, np.int64),
             )
-        normals, streams, _, layouts, heats = zip(*tapes, strict=True)
-        count, heat = len(tapes), heats[0]
-        calls.reel.given, calls.streams = np.concatenate(normals), np.concatenate(streams)
+        count, heat, normals = len(tapes), tapes[0].heat, [tape.normals for tape in tapes]
+        calls.reel.given = np.concatenate(normals)
+        calls.streams = np.concatenate([tape.stream for tape in tapes])
         calls.reel.width = 1.0 if heat.is_cold else heat.width
         calls.reel.hot_below = math.inf if heat.is_cold else heat.hot_below
         calls.firsts = np.fromiter(itertools.accumulate(map(len, normals), initial=0), np.int64)
-        calls.layouts = np.array(_flat(layouts), np.int64)
+        calls.layouts = np.array(_flat(tapes), np.int64)
         calls.count, calls.cursor, calls.layouts_at = count, 0, 0
         calls.states, calls.scores = np.zeros(count, self._process.state), np.empty(count)
         ends = np.empty((3, count + 1), np.int64)
@@ -244,8 +244,11 @@ class CompiledCalls:
         return calls
 
 
-def _flat(layouts: Sequence[Any]) -> list[int]:
-    return [n for _, ends in layouts for n in (len(ends), *ends, *ends.values())]
+def _flat(tapes: Sequence[Any]) -> list[int]:
+    """Their layouts, of which there are seldom many."""
+    layouts = {id(tape.layout): tape.layout.ends for tape in tapes}
+    flat = {key: (len(ends), *ends, *ends.values()) for key, ends in layouts.items()}
+    return [*itertools.chain.from_iterable(flat[id(tape.layout)] for tape in tapes)]
 
 
 def _made_since(first: int, calls: Calls, tapes: list[Tape]) -> Made:

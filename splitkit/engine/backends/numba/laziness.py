@@ -10,7 +10,7 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba.core import ir, ir_utils
+from numba.core import ir, ir_utils, utils
 from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from splitkit.engine.backends.numba import dataflow
@@ -67,7 +67,7 @@ def _binary(operation: Any) -> ByTypes:
 @functools.cache
 def _plain(operation: Any) -> Any:
     """With the checks of the user's own arithmetic."""
-    sign = ir_utils.OPERATORS_TO_BUILTINS[operation]
+    sign = utils.OPERATORS_TO_BUILTINS[operation]
     body = f"a {sign} b; return a" if operation in IN_PLACE else f"return a {sign} b"
     scope: dict[str, Any] = {"__name__": __name__}
     exec(f"def plain(a, b): {body}", scope)

@@ -83,7 +83,7 @@ class Program:
         notes = OWN_NOTES + setup.sampler.memo_size if setup.is_steered else 0
         self.row = row_dtype(self.process.state, memo, notes, setup.is_taped)
         self.reference: Propagator = (
-            TapedPropagator(self.process, setup, obstacle=obstacle)
+            TapedPropagator(self.process, setup, compiler=None if obstacle else compiler)
             if setup.is_taped
             else propagator_for(self.process, INTERPRETER, self._sampler, steering)
         )

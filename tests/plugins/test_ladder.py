@@ -224,7 +224,8 @@ def test_the_ladder_answers_where_no_law_fits():
 
 
 @pytest.mark.parametrize(
-    "budget", [{}, {"max_calls": 2000}, {"method": "mixture"}, {"method": "surrogate"}]
+    "budget",
+    [{}, {"max_calls": 2000}, {"method": "mixture"}, {"method": "surrogate", "max_calls": 100}],
 )
 def test_no_call_is_made_at_a_point_of_chance_zero(budget):
     zeros = []

@@ -13,7 +13,6 @@ from splitkit_samplers.regions.design_points import (
     Edge,
     descend,
     hit_at,
-    is_known,
     on_ray,
     pruned,
 )
@@ -62,8 +61,6 @@ def region_of(space: Space, hit: Edge, known: list[Edge], furthest: float) -> Re
             law = steps.beyond(edge.point - SLACK * np.sign(edge.point), LEAK / len(sizes))
             return Region(law, float(log_ndtr(-sizes).sum()), edge, True)
         edge = _levelled(space, edge, _helpers(space, edge))
-    if is_known(edge, known):
-        return None
     return Region(fitting.beyond(edge.direction, edge.distance), log_ndtr(-edge.distance), edge)
 
 

@@ -13,7 +13,7 @@ from splitkit_samplers.addressed.laws import Candidates
 from splitkit_samplers.addressed.pool import Pool
 from splitkit_samplers.addressed.regions import Region, region_of
 from splitkit_samplers.addressed.space import AddressedSpace
-from splitkit_samplers.regions.design_points import hits_among
+from splitkit_samplers.regions.design_points import Edge, hits_among, is_known
 from splitkit_samplers.regions.space import OutOfCalls
 
 USUAL_REL_ERROR = 0.03
@@ -160,7 +160,9 @@ class CheckedSearch:
 
     def mixture(self) -> sk.Mixture:
         regions = self._candidates.regions
-        edges = [region.edge for region in regions if region.edge]
+        edges: list[Edge] = []
+        for edge in sorted((r.edge for r in regions if r.edge), key=lambda edge: edge.distance):
+            edges += [] if is_known(edge, edges) else [edge]
         hits = Hits.joined(self._climbed, [1] * len(self._climbed))
         held = self._held(regions, np.nan_to_num(hits.points))
         weights = np.minimum(self._relative_weights(hits), FORESEEN * self._heaviest_covered)

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.regions.space import OutOfCalls, Space
+from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 
 ROOM = 1.25
 """For a site whose number of draws varies, over the most seen. Draws beyond it are not steered."""
+OFFSET = 1e-4
+"""Of a point, so that no normal is 0 or equal to another, which a model may divide by."""
 MOST_NUMBERS = 2_000_000
 """In one batch of calls. More take memory, and save little time."""
 
@@ -25,6 +27,10 @@ class AddressedSpace(Space):
         """For each normal, the index of its site."""
         sizes = list(self.layout.sizes.values())
         return np.arange(len(sizes)).repeat(sizes)
+
+    def _values(self, points: np.ndarray) -> Values:
+        """By the same offset each time, so that slopes are not disturbed."""
+        return super()._values(points + OFFSET * np.sin(np.arange(1, self.size + 1) ** 2))
 
     def pay(self, calls: int) -> None:
         if calls > self.left:

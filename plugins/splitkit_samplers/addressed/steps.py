@@ -134,7 +134,8 @@ def fitted(
 def smooth(points: np.ndarray, counts: np.ndarray, groups: np.ndarray) -> StepLaw:
     """A normal law for each group, in fine steps. Each normal counts as so many hits."""
     counts, values = counts * ~np.isnan(points), np.nan_to_num(points)
-    total, first, second = (np.bincount(groups, (counts * values**k).sum(axis=0)) for k in range(3))
+    sums = [np.bincount(groups, (counts * values**k).sum(axis=0)) for k in range(3)]
+    total, first, second = np.array(sums, float)
     total += PRIOR_DRAWS
     means = (first / total)[:, None]
     variances = ((second + PRIOR_DRAWS) / total)[:, None] - means**2

@@ -63,7 +63,7 @@ class WindowLaw:
         logs = self.inside.log_ratios_of_each(points)
         rests = _rests(logs if read is None else logs * read, self.spans, len(self.chances))
         each = [_by_begin(rests, lengths) + np.log(self.chances) for lengths in self.lengths]
-        return _log_sums(np.hstack(each)) - math.log(len(each))
+        return _log_sums(np.hstack(each)) - math.log(len(each))  # type: ignore[no-any-return]
 
 
 def fitted(hits: Hits, sites: np.ndarray, rng: np.random.Generator) -> WindowLaw | None:

@@ -7,8 +7,6 @@ import numpy as np
 import splitkit as sk
 
 PROBES, MORE_PROBES, MOST_NORMALS = 3, 16, 500
-OFFSET = 1e-4
-"""Of a point, so that no normal is 0 or equal to another, which a model may divide by."""
 
 
 class Values(NamedTuple):
@@ -51,7 +49,7 @@ class Space:
         return self._values(points)
 
     def _values(self, points: np.ndarray) -> Values:
-        particles, hits, lengths = self._pilot.call(self._offset(points), True, self.layout)
+        particles, hits, lengths = self._pilot.call(points, True, self.layout)
         scores = np.clip(self.scores_of(particles), -1e100, 1e100)  # so that they have differences
         return Values(scores, hits, lengths, particles.states)
 
@@ -60,8 +58,4 @@ class Space:
 
     def insist(self, point: np.ndarray) -> None:
         """Raise the error of a call that failed."""
-        self._pilot.call(self._offset(point[None]), layout=self.layout)
-
-    def _offset(self, points: np.ndarray) -> np.ndarray:
-        """By the same amounts each time, so that slopes are not disturbed."""
-        return points + OFFSET * np.sin(np.arange(1, self.size + 1) ** 2)  # type: ignore[no-any-return]
+        self._pilot.call(point[None], layout=self.layout)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.backends.backend import CompiledFault, KernelSource, NotCompilable
+from splitkit.engine.backends.backend import Backend, CompiledFault, KernelSource, NotCompilable
 from splitkit.engine.backends.python.primitives import blank, load, open_stream, store
 from splitkit.engine.backends.python.steered import steered
 from splitkit.engine.draws.record import Draws
@@ -141,8 +141,8 @@ def _keep_tape(calls: Calls) -> None:
 class CompiledCalls:
     """`in_python` makes any calls, and compiled code those that it can."""
 
-    def __init__(self, process: Process) -> None:
-        self._process, self._own = process, threading.local()
+    def __init__(self, process: Process, compiler: Callable[[], Backend]) -> None:
+        self._process, self._compiler, self._own = process, compiler, threading.local()
         self._kernels: tuple[Routine, Routine] | None = None
         self._python_seconds, self._has_looked, self._is_refused = 0.0, False, False
         self._agreed, self._blocks = 0, 0
@@ -177,22 +177,20 @@ class CompiledCalls:
         self._agreed += len(tapes)
         compiled, replaced = self._compared
         is_slower = self._agreed >= CALLS_TO_TRUST and compiled / SLOWER > replaced
-        self._is_refused = is_slower or not is_same
+        self._is_refused = bool(is_slower) or not is_same
 
     def _compile_if_it_pays(self) -> None:
         is_due = self._python_seconds >= SECONDS_TO_COMPILE
         may_look = self._python_seconds >= SECONDS_TO_LOAD and "numba" in sys.modules
         if not (is_due or (may_look and not self._has_looked)):
             return
-        from splitkit.engine.program import compiler
-
         process, self._has_looked = self._process, True
         is_plain = process.model.start_plainly is not None
         parts = process.parts("start_plainly" if is_plain else "start")
         parts["starter"] = around(StartingPlainly if is_plain else Starting)
         source = KernelSource(make_calls, Calls, parts, {"state": process.state}, has_sites=True)
         try:
-            backend = compiler()
+            backend = self._compiler()
             if is_due or backend.has_compiled(source):
                 kernel = backend.kernel(source)
                 self._kernels = kernel, backend.kernel(KernelSource(read_normal, Reel))

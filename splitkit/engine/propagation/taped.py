@@ -5,16 +5,17 @@ Its row holds the tape, the last state and the highest score. No state is ever c
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from splitkit.engine import clock
+from splitkit.engine.backends.backend import Backend
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.draws.proposals import KINDS, are_fragile, propose, reads_alike
-from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
+from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator, off_zero
 from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
@@ -63,17 +64,21 @@ def block_of_calls(rows: np.ndarray, task: str = "call") -> Block:
 
 
 class TapedPropagator:
-    """With `spread`, the calls are made there. With an `obstacle`, none is compiled."""
+    """With `spread`, the calls are made there. Without a `compiler`, all are made in Python."""
 
     steering = None
 
     def __init__(
-        self, process: Process, setup: Setup, spread: Spread | None = None, obstacle: str = ""
+        self,
+        process: Process,
+        setup: Setup,
+        spread: Spread | None = None,
+        compiler: Callable[[], Backend] | None = None,
     ) -> None:
         self._process, self._setup, self._spread = process, setup, spread
         self._is_static = form_of(process.model).is_static
         may_compile = self._is_static and process.strata is None and not process.state.hasobject
-        self._compiled = CompiledCalls(process) if may_compile and not obstacle else None
+        self._compiled = CompiledCalls(process, compiler) if may_compile and compiler else None
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
@@ -138,7 +143,7 @@ class TapedPropagator:
         )
 
     def call(self, batch: ParticleBatch) -> None:
-        tapes = batch.rows["tape"].tolist()
+        tapes = [*map(off_zero, batch.rows["tape"])]
         if self._process.model.start_many is not None:
             self._store(batch, self._ended_together(tapes, batch))
         elif self._compiled:
@@ -163,6 +168,7 @@ class TapedPropagator:
         return ends
 
     def call_or_raise(self, batch: ParticleBatch) -> None:
+        put_tapes(batch.rows, [*map(off_zero, batch.rows["tape"])])
         row, rng = batch.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
         if self._process.model.start_many is not None:

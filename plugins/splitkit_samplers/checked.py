@@ -2,13 +2,14 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.addressed.search import CheckedSearch
+from splitkit_samplers.addressed.checked_search import CheckedSearch
 from splitkit_samplers.mixture import OverRegions
 from splitkit_samplers.plain import Plain
-from splitkit_samplers.regions.space import Space
 
 CALLS_TO_CHECK = 4000
 """With fewer for the search, a climb would leave too few to fit a law."""
+TIMED_CALLS = 2
+"""That show how long a call takes. With one, a pause of the machine would cancel the check."""
 
 
 @attrs.frozen
@@ -37,7 +38,8 @@ class Checked(OverRegions):
         return [case | {"method": "checked"} for case in super().conformance_cases()]
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
-        pilot.call(np.zeros((1, 0)))  # to learn how long a call takes
+        for _ in range(TIMED_CALLS):
+            pilot.call(np.zeros((1, 0)))
         if pilot.calls_left >= CALLS_TO_CHECK:
             search = CheckedSearch(pilot)
             search.run()
@@ -45,4 +47,4 @@ class Checked(OverRegions):
                 return self._drawing_from(search.mixture())
             if search.has_hits or not search.is_out_of_calls:
                 return Plain()
-        return self._searched(pilot, Space(pilot))
+        return super().tune(pilot)

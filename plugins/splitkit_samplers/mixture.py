@@ -4,11 +4,12 @@ from typing import Self
 import attrs
 
 import splitkit as sk
+from splitkit_samplers.addressed.space import Space
+from splitkit_samplers.addressed.thrifty_search import ThriftySearch
 from splitkit_samplers.plain import Plain
-from splitkit_samplers.regions.search import RegionSearch
-from splitkit_samplers.regions.space import Space
 
 CALLS_FOR_SUBSET = 200_000
+"""With fewer left, a poor law still does better than the ladder."""
 
 
 @attrs.frozen
@@ -17,11 +18,12 @@ class OverRegions(sk.Sampler):
 
     Samples from ever wider laws find hits. Each that no known region explains is walked to its
     design point, by the score's slope or, where there is none, by dropping the normals that it
-    does not need. Rounds of cross-entropy then fit a normal law to each region, and climb by the
-    score if there is no hit yet. Shares for wider laws guard against a poor fit. Where no mixture
-    fits, it leaves the work to the level strategy. Sources: Au, Papadimitriou and Beck,
-    "Reliability of uncertain dynamical systems with multiple design points"; Kurtz and Song,
-    "Cross-entropy-based adaptive importance sampling using Gaussian mixture".
+    does not need. Rounds of cross-entropy then fit laws by address, as for "checked", with the
+    hits of a short climb if the weights are uneven. Shares for wider laws guard against a poor
+    fit. Where no mixture fits, it leaves the work to the level strategy. Sources: Au,
+    Papadimitriou and Beck, "Reliability of uncertain dynamical systems with multiple design
+    points"; Kurtz and Song, "Cross-entropy-based adaptive importance sampling using Gaussian
+    mixture".
 
     Examples
     --------
@@ -49,10 +51,9 @@ class OverRegions(sk.Sampler):
         return {sk.Trait.TAPES, sk.Trait.WHOLE_PATHS if self._found else sk.Trait.RETUNE_ON_RESUME}
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
-        return self._searched(pilot, Space(pilot))
-
-    def _searched(self, pilot: sk.Pilot, space: Space) -> sk.Sampler:
-        search = RegionSearch(space)
+        if not (space := Space(pilot).probe()).size:
+            return Plain()
+        search = ThriftySearch(space)
         found = search.run()
         if search.is_useless and pilot.calls_left > CALLS_FOR_SUBSET:
             return Plain()

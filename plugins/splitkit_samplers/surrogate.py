@@ -6,13 +6,18 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_samplers.addressed.design_points import ascend
+from splitkit_samplers.addressed.process import LearnedSpace, MarginProcess
+from splitkit_samplers.addressed.space import OutOfCalls, Space, Values
+from splitkit_samplers.addressed.thrifty_search import WIDTHS, ThriftySearch
 from splitkit_samplers.mixture import OverRegions
-from splitkit_samplers.regions.design_points import climb
-from splitkit_samplers.regions.process import LearnedSpace, MarginProcess
-from splitkit_samplers.regions.search import SCALES, RegionSearch
-from splitkit_samplers.regions.space import OutOfCalls, Space, Values
 
-MOST_NORMALS, BATCH, CANDIDATES = 30, 8, 3000
+MOST_NORMALS = 30
+"""With more, a few hundred calls teach the process too little."""
+BATCH = 8
+"""Calls between two fits. More keep more workers busy, and are picked less well."""
+CANDIDATES = 3000
+"""Among which a batch is picked. More pick better, and take longer."""
 SETTLED = 0.03
 """The share of the probability that the process expects to get wrong."""
 UNSCREENED = 0.15
@@ -54,21 +59,21 @@ class Surrogate(OverRegions):
         return [case | {"method": "surrogate"} for case in super().conformance_cases()]
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
-        space = _MarginSpace(pilot)
-        found = _Learning(space, self.calls).run() if space.size <= MOST_NORMALS else None
+        space = _MarginSpace(pilot).probe()
+        found = _Learning(space, self.calls).run() if 0 < space.size <= MOST_NORMALS else None
         return self._drawing_from(found) if found else super().tune(pilot)
 
 
 class _MarginSpace(Space):
     def scores_of(self, particles: sk.Particles) -> np.ndarray:
         """Without margins, the score that is read from `hit` is 0 on the edge."""
-        margins = self._pilot.event.hit.margins(self._pilot.model)
+        margins = self.pilot.event.hit.margins(self.pilot.model)
         scores = particles.scores.copy()
-        if len(margins) and sk.form_of(self._pilot.model).is_static:
+        if len(margins) and sk.form_of(self.pilot.model).is_static:
             made = ~np.isnan(scores)
             formulas, names = [sk.Formula(m) for m in margins], particles.states.dtype.names or ()
             states = (SimpleNamespace(**{n: s[n] for n in names}) for s in particles.states[made])
-            scores[made] = [max(f(s, self._pilot.model) for f in formulas) for s in states]
+            scores[made] = [max(f(s, self.pilot.model) for f in formulas) for s in states]
         return scores
 
 
@@ -83,14 +88,14 @@ class _Learning:
         is_cut_short, settled, size = True, 0, self._space.size
         with contextlib.suppress(OutOfCalls):
             self._call(np.zeros((1, size)))
-            for scale in SCALES[1:]:
-                self._call(self._spread_out(scale * self._normals(200), 10 + size))
-                if self._hits.any() or (scale > 2 and self._is_learnable):
+            for width in WIDTHS[1:]:
+                self._call(self._spread_out(width * self._normals(200), 10 + size))
+                if self._hits.any() or (width > 2 and self._is_learnable):
                     break
-            if self._is_learnable and (hit := climb(self._space, 0.0, 2)):
+            if self._is_learnable and (hit := ascend(self._space, 0.0, 2)):
                 self._call(hit.point[None])
             while self._is_learnable and self._space.calls + BATCH <= self._most_calls:
-                mixture, candidates, weights, chances = self._look()
+                _, candidates, weights, chances = self._look()
                 doubts = weights * np.minimum(chances, 1 - chances)
                 is_sure = self._hits.any() and doubts.sum() < SETTLED * (weights @ chances)
                 if (settled := settled + bool(is_sure)) > 3:
@@ -98,7 +103,7 @@ class _Learning:
                 unsure = np.argsort(self._rng.exponential(size=CANDIDATES) / (doubts + 1e-300))
                 self._call(
                     self._spread_out(candidates[unsure[: 3 * BATCH]], 2 if is_sure else BATCH - 2),
-                    self._gaps(mixture, BATCH - 2 if is_sure else 2),
+                    self._gaps(candidates[chances > 0.5], BATCH - 2 if is_sure else 2),
                 )
             is_cut_short = False
         if not (self._is_learnable and self._hits.any()):
@@ -122,7 +127,7 @@ class _Learning:
             unit = np.abs(margins).mean() or 1.0
             margins = np.where(margins == 0, np.where(self._hits, unit, -unit) / 4, margins)
         self._process = MarginProcess(self._points, margins, self._process)
-        mixture = RegionSearch(LearnedSpace(self._process, self._space)).run()
+        mixture = ThriftySearch(LearnedSpace(self._process, self._space), may_climb=False).run()
         candidates = mixture.draw(self._rng, CANDIDATES)
         return (
             mixture,
@@ -131,10 +136,10 @@ class _Learning:
             self._process.chances(candidates),
         )
 
-    def _gaps(self, mixture: sk.Mixture, count: int) -> np.ndarray:
+    def _gaps(self, hits: np.ndarray, count: int) -> np.ndarray:
         """Points of the shell at which it expects no hit, and that are furthest from all calls."""
         assert self._process is not None
-        distances = [float(np.linalg.norm(point)) for point, _ in mixture.design_points]
+        distances = np.linalg.norm(hits, axis=1)
         shell = self._normals(500)
         radius = (min(distances, default=2.0) + 1.2) * math.sqrt(max(self._space.size / 2.5, 1))
         shell *= radius / np.linalg.norm(shell, axis=1, keepdims=True)

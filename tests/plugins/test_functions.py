@@ -154,11 +154,11 @@ def test_each_of_many_heavy_tails_gets_its_region_and_a_law_that_covers_it():
 
 
 def test_a_mixture_that_cannot_fit_says_so():
-    def coins(rng):
-        return (rng.random(30) < 0.2).sum()
+    def ring(rng):
+        return abs(math.hypot(*rng.normal(size=2)) - 1)
 
     run = {"method": "mixture", "replicates": 4, "max_calls": 100_000, "seed": 1, "workers": 1}
-    assert "small-budget" in codes(sk.estimate(coins, hit="value >= 18", **run))
+    assert "small-budget" in codes(sk.estimate(ring, hit="value < 1e-5", **run))
 
 
 def test_a_limit_state_has_the_stages_and_plots_that_subset_gave_it():
@@ -255,12 +255,23 @@ def test_a_small_budget_gives_an_honest_answer(monkeypatch, method, budget):
 
 @pytest.mark.parametrize("asked", [{}, {"mean": "value - 4"}], ids=["chance", "mean"])
 def test_a_lone_hit_sets_no_upper_end(asked):
-    run = {"method": "mixture", "max_calls": 100, "seed": 1, "workers": 1}
-    result = sk.estimate(lambda rng: rng.normal(size=4).sum() / 2, hit="value > 4", **asked, **run)
+    class Astray(OverRegions):
+        def tune(self, pilot):
+            law = sk.Gaussian(np.array([1.7, 12.0]))
+            return OverRegions()._drawing_from(sk.Mixture([law], np.ones(1)))
+
+    run = {"method": "mixture", "sampler": Astray(), "max_calls": 100, "seed": 1, "workers": 1}
+    result = sk.estimate(lambda rng: rng.normal(size=2)[0], hit="value > 4", **asked, **run)
     assert 0 < result.estimate < 1e-20
     assert result.interval[1] >= 1
     assert repr(result).splitlines()[2].startswith("verdict       doubtful")
     assert f"{result.steps} calls" in repr(result)
+
+
+def test_a_hundred_calls_find_a_plane():
+    run = {"method": "mixture", "max_calls": 100, "seed": 1, "workers": 1}
+    result = sk.estimate(lambda rng: rng.normal(size=4).sum() / 2, hit="value > 4", **run)
+    assert_near(result, special.ndtr(-4), 0.3)
 
 
 def test_a_study_goes_on_from_a_small_budget(monkeypatch, tmp_path):

@@ -191,7 +191,7 @@ def test_one_pause_changes_no_digit_under_a_time_limit():
 
         return sk.estimate(pausing, hit="value > 3", **RUN, max_seconds=100).estimate
 
-    assert run(-1) == run(4)
+    assert len({run(call) for call in (-1, 1, 2, 3, 4)}) == 1
 
 
 @pytest.mark.slow

@@ -153,8 +153,12 @@ def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
     assert run(folder, STORED_REPLICATES) == 0
     kept = ("estimate", "std_error", "steps", "cpu_seconds", "stages", "hits", "by", "observed")
     was, now = fields_of(stored), fields_of(results_in(folder))
-    for key in (*kept, "curve", "paths", "sensitivities", "shortfall", "committor", "regions"):
+    for key in (*kept, "curve", "paths", "sensitivities", "shortfall", "committor"):
         assert not list(differences([r[key] for r in was], [r[key] for r in now], key))
+    for one, other in zip(stored, results_in(folder), strict=True):  # which a new search finds
+        for region, again in zip(one.regions, other.regions, strict=True):
+            assert again.share == pytest.approx(region.share)
+            assert again.normals == pytest.approx(region.normals, abs=0.05)
 
 
 def test_the_unfinished_studies_are_what_they_claim(tmp_path):

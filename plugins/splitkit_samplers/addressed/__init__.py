@@ -1,1 +1,1 @@
-"""Fits a law for whole tapes by address, and checks it against the ladder."""
+"""Fits a law for whole tapes by address. A thrifty search or a checked one leads the fitter."""

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.addressed import steps, windows
+from splitkit_samplers.addressed import gaussians, steps, windows
+from splitkit_samplers.addressed.design_points import Edge
 from splitkit_samplers.addressed.hits import Hits, log_ratios_at, widened
 from splitkit_samplers.addressed.kinds import kinds_of
 from splitkit_samplers.addressed.regions import Region
-from splitkit_samplers.addressed.space import AddressedSpace
-from splitkit_samplers.regions import fitting
+from splitkit_samplers.addressed.space import Space
 
 PLAIN, PROBING = 0.02, 0.03
 """The shares of the true law and of `probing`, which bound the weights and waste their calls."""
@@ -52,7 +52,7 @@ PROBED = 2.0
 
 
 class Candidates:
-    def __init__(self, space: AddressedSpace) -> None:
+    def __init__(self, space: Space) -> None:
         self._space = space
         self.regions: list[Region] = []
         self._tried: list[sk.Law] = []
@@ -60,17 +60,21 @@ class Candidates:
         self.general: list[sk.Law] = []
         """That for all hits, and then those for each kind."""
         self._is_sure = False
-        self._last = sk.Gaussian(np.zeros(0))
+        self._last = sk.Gaussian(np.zeros(space.size))
         self._earned = np.zeros(0)
         """By those that were tried, and then by each region that there was."""
         self.reach = 6.0
         """How far out a single normal may matter."""
 
+    @property
+    def edges(self) -> list[Edge]:
+        return [region.edge for region in self.regions if region.edge]
+
     def fit(self, hits: Hits, by_kind: bool) -> None:
         """The last fit's candidates go, unless they have earned a share."""
         sites, size = self._space.sites, self._space.size
-        self._last = fitting.by_address(hits.points, hits.weights, hits.worth, sites, self._last)
-        alike = fitting.alike(hits.points, hits.weights, hits.worth, sites)
+        self._last = gaussians.by_address(hits.points, hits.weights, hits.worth, sites, self._last)
+        alike = gaussians.alike(hits.points, hits.weights, hits.worth, sites)
         groupings = (
             [sites, np.arange(size)] if sites.max() + 1 < size <= MOST_SINGLE_STEPS else [sites]
         )
@@ -84,16 +88,20 @@ class Candidates:
             self._untried += [window] * bool(within > usual - LIKELIER)
             self.general = [window] if within > usual + LIKELIER else self.general
         for some in kinds_of(hits, sites, self._space.rng) if by_kind else ():
-            self._untried.append(fitting.alike(some.points, some.weights, some.worth, sites))
+            self._untried.append(gaussians.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
                 self._untried.append(law)
                 self.general.append(law)
         if self.regions:
             self._refit_regions(hits)
 
+    def propose(self, law: sk.Law) -> None:
+        """For the next trial."""
+        self._untried.append(law)
+
     def add_cluster(self, hits: Hits, log_chance: float) -> None:
         plain = sk.Gaussian(np.zeros(self._space.size))
-        law = fitting.by_address(hits.points, hits.weights, hits.worth, self._space.sites, plain)
+        law = gaussians.by_address(hits.points, hits.weights, hits.worth, self._space.sites, plain)
         self.regions.append(Region(law, log_chance))
 
     def judge(self, hits: Hits, is_sure: bool) -> None:
@@ -103,11 +111,13 @@ class Candidates:
         """
         overall, self._is_sure = [*self._tried, *self._untried], is_sure
         laws = [*overall, *(region.law for region in self.regions)]
+        if not laws:
+            return
         ratios = np.array([self._guarded_ratio(law, hits) for law in laws])
         earned = _likeliest_shares(ratios, hits.weights)
         if is_sure:
             floors = np.full(len(laws), 1e-3 / len(laws))
-            earned += fitting.best_shares(ratios, np.log(hits.weights + 1e-300), floors)
+            earned += gaussians.best_shares(ratios, np.log(hits.weights + 1e-300), floors)
         earned /= earned.sum()
         kept = np.flatnonzero(earned[: len(overall)] >= min(KEPT, earned.max()))
         self._tried, self._untried = [overall[index] for index in kept], []
@@ -183,13 +193,13 @@ class Candidates:
             if (own := (nearest == index) & is_near & (hits.weights > 0)).any():
                 points, weights, _ = some = hits.take(own)
                 if some.worth >= HITS_TO_REFIT and isinstance(region.law, sk.Gaussian):
-                    law = fitting.by_address(points, weights, some.worth, sites, region.law)
+                    law = gaussians.by_address(points, weights, some.worth, sites, region.law)
                     self.regions[index] = region._replace(law=law)
 
     def _guarded(self, law: sk.Law) -> list[tuple[sk.Law, float]]:
         if not isinstance(law, sk.Gaussian):
             return [(law, 1.0)]
-        twin = fitting.cautious(law)
+        twin = gaussians.cautious(law)
         is_one_of_many = len(self.regions) > MOST_TWINS and law not in self._tried + self._untried
         return [(twin, 1.0)] if is_one_of_many else [(law, 1 - GUARD), (twin, GUARD)]
 

@@ -39,7 +39,7 @@ class Pool:
         if len(self):
             [log_ratios] = log_ratios_at(self._points, [law])
             self._log_densities = np.logaddexp(self._log_densities, math.log(calls) + log_ratios)
-        self._points = np.vstack([self._points, points])
+        self._points = np.vstack([self._points, points]) if len(self) else points
         log_densities = math.log(self._calls / calls) - log_weights
         self._log_densities = np.append(self._log_densities, log_densities)
         self._log_copies = np.append(self._log_copies, np.zeros(len(points)))
@@ -53,7 +53,8 @@ class Pool:
         self._log_copies = self._log_copies[kept] - np.log(chances)
 
     def widen(self, columns: np.ndarray, size: int) -> None:
-        self._points = widened(self._points, columns, size, math.nan)
+        if len(self):
+            self._points = widened(self._points, columns, size, math.nan)
 
     @property
     def _log_weights(self) -> np.ndarray:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.addressed import steps
-from splitkit_samplers.regions import fitting
-from splitkit_samplers.regions.design_points import (
+from splitkit_samplers.addressed import gaussians, steps
+from splitkit_samplers.addressed.design_points import (
     TOLERANCE,
     Edge,
     descend,
@@ -16,7 +15,7 @@ from splitkit_samplers.regions.design_points import (
     on_ray,
     pruned,
 )
-from splitkit_samplers.regions.space import Space
+from splitkit_samplers.addressed.space import Space
 
 LEAK = 0.3
 """The share of a cut set's draws in which a normal is let go. More find its neighbours sooner."""
@@ -49,7 +48,7 @@ def region_of(space: Space, hit: Edge, known: list[Edge], furthest: float) -> Re
     """None if the hit leads to a `known` design point."""
     from scipy.special import log_ndtr
 
-    hit = on_ray(space, hit._replace(length=space.size))
+    hit = on_ray(space, hit)
     edge = pruned(space, hit) if _jumps(space, hit) else descend(space, hit, known, furthest)
     if edge is None:
         return None
@@ -61,7 +60,7 @@ def region_of(space: Space, hit: Edge, known: list[Edge], furthest: float) -> Re
             law = steps.beyond(edge.point - SLACK * np.sign(edge.point), LEAK / len(sizes))
             return Region(law, float(log_ndtr(-sizes).sum()), edge, True)
         edge = _levelled(space, edge, _helpers(space, edge))
-    return Region(fitting.beyond(edge.direction, edge.distance), log_ndtr(-edge.distance), edge)
+    return Region(gaussians.beyond(edge.direction, edge.distance), log_ndtr(-edge.distance), edge)
 
 
 def _jumps(space: Space, edge: Edge) -> bool:
@@ -104,6 +103,6 @@ def _helpers(space: Space, edge: Edge) -> np.ndarray:
     signs = np.sign(edge.direction)
     if len(idle := np.flatnonzero(signs == 0)):
         miss = (edge.distance - 2 * TOLERANCE) * edge.direction
-        strides = STRIDE * (idle[:, None] == np.arange(space.size))
-        signs[idle] = 1.0 * space.at(miss + strides).hits - space.at(miss - strides).hits
+        up, down = (space.around(miss, stride, idle).hits for stride in (STRIDE, -STRIDE))
+        signs[idle] = 1.0 * up - down
     return signs  # type: ignore[no-any-return]

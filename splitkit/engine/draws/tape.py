@@ -28,8 +28,6 @@ MAX_DRAWS = 100_000
 """A run holds hundreds of tapes, and this one takes 0.8 MB."""
 AHEAD = 32
 """Fresh normals are made this many at a time. More waste time on calls that need few."""
-NEARLY_ZERO = 1e-8
-"""In place of a normal of 0. More would disturb a slope, and less be lost in round-off."""
 IN_ORDER = 1
 """The one site of a tape that has no layout."""
 
@@ -93,14 +91,6 @@ class TapeReader:
         del self._ahead[:count]
         self._added.setdefault(site, []).extend(fresh)
         return fresh
-
-
-def off_zero(tape: Tape) -> Tape:
-    """A search in the order of drawing sets normals to 0, which a model may divide by."""
-    if tape.layout is not None or tape.normals.all():
-        return tape
-    nearly = NEARLY_ZERO * np.sin(np.arange(1, len(tape.normals) + 1) ** 2)
-    return tape._replace(normals=np.where(tape.normals == 0, nearly, tape.normals))
 
 
 def too_long() -> InputError:

@@ -15,7 +15,7 @@ from splitkit.engine.backends.backend import Backend
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.draws.proposals import KINDS, are_fragile, propose, reads_alike
-from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator, off_zero
+from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
 from splitkit.engine.process import Process
@@ -143,7 +143,7 @@ class TapedPropagator:
         )
 
     def call(self, batch: ParticleBatch) -> None:
-        tapes = [*map(off_zero, batch.rows["tape"])]
+        tapes = batch.rows["tape"].tolist()
         if self._process.model.start_many is not None:
             self._store(batch, self._ended_together(tapes, batch))
         elif self._compiled:
@@ -168,7 +168,6 @@ class TapedPropagator:
         return ends
 
     def call_or_raise(self, batch: ParticleBatch) -> None:
-        put_tapes(batch.rows, [*map(off_zero, batch.rows["tape"])])
         row, rng = batch.rows[0], TellingGenerator()
         s = proxies.blank(row["state"])
         if self._process.model.start_many is not None:

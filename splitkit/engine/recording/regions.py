@@ -9,7 +9,8 @@ from splitkit.results.regions import Region
 
 
 def shares_of(hits: np.ndarray | None, setup: Setup) -> np.ndarray:
-    """Of one replicate's estimate. A hit goes to the nearest."""
+    """A row of the shares of one replicate's estimate, and a row of the points' distances, which
+    tell them from those of another search. A hit goes to the nearest."""
     mixture = setup.sampler.mixture
     if hits is None or mixture is None or not mixture.design_points:
         return np.zeros(0)
@@ -19,13 +20,20 @@ def shares_of(hits: np.ndarray | None, setup: Setup) -> np.ndarray:
     else:
         normals = np.nan_to_num(Tapes(hits["tape"]).table(mixture.layout))
     nearness = normals @ points.T - np.square(points).sum(axis=1) / 2
-    return np.bincount(nearness.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
+    shares = np.bincount(nearness.argmax(axis=1), normalise(hits["log_weight"])[0], len(points))
+    return np.array([shares, np.linalg.norm(points, axis=1)])
 
 
 def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Region, ...]:
     """From each replicate's log estimate and shares. The largest is first."""
     points = setup.sampler.mixture.design_points if setup.sampler.mixture else ()
-    shares = [(log, each) for log, each in shares if len(each) == len(points)]
+    distances = [np.linalg.norm(normals) for normals, _ in points]
+    shares = [
+        (log, np.ravel(each[0]))
+        for log, each in shares
+        if each.size == len(points) == 1
+        or (each.shape == (2, len(points)) and np.allclose(each[1], distances))
+    ]
     if not points or not shares:
         return ()
     logs, table = map(np.array, zip(*shares, strict=True))

@@ -5,15 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitkit_samplers.regions.space import Space, Values
+from splitkit_samplers.addressed.space import Space, Values
 
-TOLERANCE, DIFFERENCE, STRIDE = 0.03, 0.02, 0.7
-"""Of a distance to the edge, and the steps of a slope, in standard deviations."""
-SETTLED, SAME = 0.997, 0.96
-"""Cosines: between a point and its slope, and between two points of one region."""
-MOST_FALLS, FURTHEST = 3, 38.0
-"""For a climb: the steps that may fail along one slope, and where floats end."""
-MOST_TURNS, MOST_PLANES = 8, 7
+TOLERANCE = 0.03
+"""Of a distance to the edge, in standard deviations. Less takes more bisections."""
+DIFFERENCE = 0.02
+"""The step of a slope. A smaller one suits a bent edge, and a larger one a noisy score."""
+STRIDE = 0.7
+"""The same for a normal that acts through a count. A longer one sees coarser counts."""
+SETTLED = 0.997
+"""The cosine between a point and its slope at which a descent ends. More takes more turns."""
+SAME = 0.96
+"""The cosine between two points of one region. Less merges regions that differ."""
+MOST_FALLS = 3
+"""The steps of an ascent that may fail along one slope. More find a narrower peak."""
+FURTHEST = 38.0
+"""From the origin. Floats hold no chance beyond it."""
+MOST_TURNS = 8
+"""Of a descent. More follow a bent edge further, at a slope each."""
+MOST_PLANES = 7
+"""At a corner. More place it better, at a slope each."""
 
 
 class Edge(NamedTuple):
@@ -22,12 +33,6 @@ class Edge(NamedTuple):
     direction: np.ndarray
     distance: float
     state: Any
-    length: int
-    """How many normals its call read."""
-    is_blind: bool = False
-    """Whether it was found with no slope, among so many normals that it may be far off."""
-    may_be_narrow: bool = False
-    """Whether only a climb found its region, so that its tangent plane says little."""
     is_pruned: bool = False
     """Whether it was found with no slope, by setting to 0 the normals that it does not need."""
 
@@ -44,7 +49,7 @@ def descend(space: Space, edge: Edge, known: Sequence[Edge], furthest: float) ->
             return None
         # On the side of the misses, since hits may all score alike.
         base = max(edge.distance - TOLERANCE - 2 * DIFFERENCE, 0) * edge.direction
-        score, slope = _slope(space, base, edge.length)
+        score, slope = _slope(space, base)
         if not (steepness := float(np.linalg.norm(slope))):
             break
         normal, level = slope / steepness, score + slope @ (edge.point - base)
@@ -63,14 +68,14 @@ def descend(space: Space, edge: Edge, known: Sequence[Edge], furthest: float) ->
     return None if is_known(edge, known) else edge
 
 
-def climb(space: Space, level: float, most_slopes: int) -> Edge | None:
+def ascend(space: Space, level: float, most_slopes: int) -> Edge | None:
     """Up the score from the origin, to a hit. It finds regions too narrow for any sample.
 
     Hits are known to begin by the score `level`, so no step goes beyond that.
     """
     point, stride = np.zeros(space.size), 1.0
     for _ in range(most_slopes):
-        best, slope = _slope(space, point, space.size)
+        best, slope = _slope(space, point)
         if not (steepness := float(np.linalg.norm(slope))):
             return None
         start, falls = point, 0
@@ -78,7 +83,7 @@ def climb(space: Space, level: float, most_slopes: int) -> Edge | None:
             step = min(stride, max((level - best) / steepness, 0) + TOLERANCE)
             found = space.at((trial := point + step * slope / np.linalg.norm(slope))[None])
             if found.hits[0]:
-                return hits_among(trial[None], found)[0]
+                return _edge_of(trial, found)
             if found.scores[0] > best:
                 steepness = (found.scores[0] - best) / step
                 point, best, stride = trial, found.scores[0], stride * (1 if falls else 1.5)
@@ -90,16 +95,13 @@ def climb(space: Space, level: float, most_slopes: int) -> Edge | None:
     return None
 
 
-def hits_among(points: np.ndarray, found: Values) -> list[Edge]:
-    distances = np.linalg.norm(points, axis=1)
-    return [
-        Edge(points[at] / distances[at], distances[at], found.states[at], found.lengths[at])
-        for at in np.flatnonzero(found.hits & (distances > 0))
-    ]
-
-
 def hit_at(space: Space, point: np.ndarray) -> Edge | None:
-    return next(iter(hits_among(point[None], space.at(point[None]))), None)
+    return _edge_of(point, space.at(point[None]))
+
+
+def _edge_of(point: np.ndarray, found: Values) -> Edge | None:
+    distance = float(np.linalg.norm(point))
+    return Edge(point / distance, distance, found.states[0]) if found.hits[0] and distance else None
 
 
 def on_ray(space: Space, hit: Edge, stride: float = np.inf) -> Edge:
@@ -121,16 +123,15 @@ def is_known(edge: Edge, known: Sequence[Edge]) -> bool:
     )
 
 
-def _slope(space: Space, point: np.ndarray, length: int) -> tuple[float, np.ndarray]:
-    """The score, and its slope in the first so many normals."""
-    count, slope = min(length, space.size), np.zeros(space.size)
-    score, *others = space.at(point + DIFFERENCE * np.eye(count + 1, space.size, -1)).scores
-    slope[:count] = np.nan_to_num(np.subtract(others, score)) / DIFFERENCE
-    if 0 < len(flat := np.flatnonzero(slope[:count] == 0)) < count:
-        # A normal that acts through a count has no slope, but a long stride shows its effect.
-        strides = STRIDE * np.eye(space.size)[flat]
-        if space.at(point + strides.sum(axis=0)[None]).scores[0] > score:
-            slope[flat] = np.nan_to_num(space.at(point + strides).scores - score) / STRIDE
+def _slope(space: Space, point: np.ndarray) -> tuple[float, np.ndarray]:
+    """The score, and its slope."""
+    [score] = space.at(point[None]).scores
+    others = space.around(point, DIFFERENCE, np.arange(space.size)).scores
+    slope = np.nan_to_num(others - score) / DIFFERENCE
+    # A normal that acts through a count has no slope, but a long stride shows its effect.
+    is_mixed = 0 < len(flat := np.flatnonzero(slope == 0)) < space.size
+    if is_mixed and space.at((point + STRIDE * (slope == 0))[None]).scores[0] > score:
+        slope[flat] = np.nan_to_num(space.around(point, STRIDE, flat).scores - score) / STRIDE
     return float(score), slope
 
 
@@ -162,7 +163,7 @@ def _cornered(space: Space, edge: Edge, normal: np.ndarray, level: float) -> Edg
         if hit := hit_at(space, point * (1 + 3 * TOLERANCE / distance)):
             return on_ray(space, hit, 2 * TOLERANCE)
         point += (edge.point - point) / 10  # off the creases, where faces tie and have no slope
-        score, slope = _slope(space, point, edge.length)
+        score, slope = _slope(space, point)
         if not (steepness := float(np.linalg.norm(slope))):
             return None
         planes.append(np.append(slope, slope @ point + level - score) / steepness)
@@ -179,6 +180,4 @@ def pruned(space: Space, edge: Edge) -> Edge:
             edge = hit
         elif len(group) > 1:
             groups += np.array_split(group, 2)[::-1]
-    return on_ray(space, edge, TOLERANCE)._replace(
-        is_blind=int(np.count_nonzero(edge.direction)) > 2, is_pruned=True
-    )
+    return on_ray(space, edge, TOLERANCE)._replace(is_pruned=True)

@@ -1,13 +1,18 @@
 """A Gaussian process of the margin by which a call is a hit."""
 
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 
-from splitkit_samplers.regions.space import Space, Values
+import splitkit as sk
+from splitkit_samplers.addressed.space import Sample, Space, Values
 
-JITTER, CHUNK = 1e-7, 2000
+JITTER = 1e-7
+"""Added to each variance, so that near points can be solved for. More blurs the edge."""
+CHUNK = 2000
+"""Points that are judged at once. More take memory."""
 
 
 class MarginProcess:
@@ -82,12 +87,19 @@ class LearnedSpace(Space):
     """The process in the place of the model. Its calls are free."""
 
     def __init__(self, process: MarginProcess, like: Space) -> None:
-        self._process, self.size, self.rng, self.calls = process, like.size, like.rng, 0
+        super().__init__(like.pilot)
+        self._process, self.layout = process, like.layout
 
     @property
     def left(self) -> float:
-        return np.inf
+        return math.inf
 
-    def _values(self, points: np.ndarray) -> Values:
+    def at(self, points: np.ndarray) -> Values:
+        self.pay(len(points))
         margins = self._process.mean(points)
-        return Values(margins, margins > 0, np.full(len(points), self.size), [None] * len(points))
+        return Values(margins, margins > 0, [None] * len(points))
+
+    def sample(self, law: sk.Mixture, count: int) -> Sample:
+        points = law.draw(self.rng, count)
+        hits = points[self.at(points).hits]
+        return Sample(hits, -law.log_ratio(hits) - math.log(count), [])

@@ -63,6 +63,9 @@ if TYPE_CHECKING:
     from splitkit.questions.replicate import Replicate as Replicate
     from splitkit.results.comparison import Comparison as Comparison
     from splitkit.results.result import Result as Result
+    from splitkit.results.solution import CutSet as CutSet
+    from splitkit.results.solution import ImportanceMeasures as ImportanceMeasures
+    from splitkit.results.solution import Solution as Solution
     from splitkit.study.api import compare as compare
     from splitkit.study.api import estimate as estimate
     from splitkit.study.api import load as load
@@ -98,6 +101,7 @@ _MODULES = {
     "questions.replicate": ["Replicate"],
     "results.comparison": ["Comparison"],
     "results.result": ["Result"],
+    "results.solution": ["CutSet", "ImportanceMeasures", "Solution"],
     "study.api": ["compare", "estimate", "load"],
     "study.trials": ["Trial", "Trials"],
 }

@@ -112,9 +112,10 @@ class Dying(LongRepair):
         s.t = np.inf
 
 
-def test_a_state_that_is_never_left_has_no_long_run_share():
+def test_the_long_run_with_a_state_that_is_never_left_is_solved_or_refused():
+    assert [sk.estimate(Dying(), long_run=f"x {sign} 6").estimate for sign in "><"] == [0, 1]
     with pytest.raises(sk.InputError, match="never leaves"):
-        sk.estimate(Dying(), long_run="x >= 6")
+        sk.estimate(Dying(), long_run="x >= 6", replicates=30)
 
 
 def test_a_state_that_is_never_left_makes_the_mean_time_infinite():

@@ -43,8 +43,6 @@ class Cycles(NamedTuple):
 class CycleQuestion(sk.Question):
     """Its event's paths start at one state, and stop when they are back there."""
 
-    ends_at_hit: ClassVar[bool]
-    """Whether the model need not come back from a hit."""
     otherwise: ClassVar[type[sk.Question]]
     """What is asked of a model that has no such state."""
     other_keys = stays.KEYS
@@ -64,6 +62,15 @@ class CycleQuestion(sk.Question):
         return cls(event=event, starts=found.origin, warnings=warnings)
 
     @classmethod
+    def for_solver(cls, model: sk.Model, keys: Mapping[str, Any]) -> sk.Question | None:
+        if len(keys) > 1 or not sk.form_of(model).has_plain_steps:
+            return None
+        target = keys[cls.key]
+        if target not in (model.solved_conditions or ()):
+            target = formula_of(model, target, cls.key, condition=True)
+        return cls(event=sk.Event(sk.Formula(target)), is_outline=True)
+
+    @classmethod
     def conformance_cases(cls) -> list[dict[str, Any]]:
         return [{"model": stays.QUEUE, cls.key: f"x >= {level}"} for level in (4, 5)]
 
@@ -71,8 +78,8 @@ class CycleQuestion(sk.Question):
         return {self.key: self.event.hit, **stays.keys_of(self.event)}
 
     def identity(self) -> dict[str, Any]:
-        assert self.starts is not None
-        return {"cycle": {"quantity": self.key, "origin": self.starts.tobytes()}}
+        origin = None if self.starts is None else self.starts.tobytes()
+        return {"cycle": {"quantity": self.key, "origin": origin}}
 
     def _mean_length(self, plain: sk.Simulator, count: int) -> float:
         """From a cycle's start to its end or its first hit."""

@@ -31,6 +31,11 @@ class Hit(sk.Question):
         return cls(event=event_of(model, keys), is_static=sk.form_of(model).is_static)
 
     @classmethod
+    def for_solver(cls, model: sk.Model, keys: Mapping[str, Any]) -> Self | None:
+        event = (question := cls.ask(model, keys)).event
+        return None if event.formulas or event.paths else question
+
+    @classmethod
     def conformance_cases(cls) -> list[dict[str, Any]]:
         return [{cls.key: f"x >= {level}"} for level in (7, 8)]
 

@@ -29,7 +29,7 @@ class MeanTime(CycleQuestion):
 
     key = "mean_time_to"
     noun = "mean time"
-    ends_at_hit = is_infinite_if_trapped = True
+    is_infinite_if_trapped = True
     otherwise = SteadyMeanTime
 
     @classmethod

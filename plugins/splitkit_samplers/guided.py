@@ -64,7 +64,7 @@ class Guided(sk.Sampler):
                 'a curve with when = "end" covers the paths that miss, and "guided" makes none.'
             )
         chain = pilot.explore(self.max_states, self.tolerance)
-        if chain.is_closed:
+        if chain.is_closed or not chain.may_hit:
             tuned, floors = attrs.evolve(self), (0.0, 0.0, 1)
         else:  # with these, another pilot finds the same
             floors = self.floors or Boost().tune(pilot)._floors

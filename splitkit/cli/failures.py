@@ -1,13 +1,12 @@
 """Errors as the command line shows them."""
 
 import sys
-import traceback
 
 from splitkit.cli.main import BAD_INPUT, FAILED
 from splitkit.errors import InputError, RunError, printable
 from splitkit.registry import installed
 from splitkit.study.spec.config import place_of
-from splitkit.study.tracebacks import users_frames
+from splitkit.study.tracebacks import users_lines
 
 
 def say(message: str) -> None:
@@ -32,5 +31,6 @@ def report(error: Exception, source: str) -> int:
 def _trace(error: Exception) -> str:
     notes = getattr(error, "__notes__", [])
     from_worker = [note for note in notes if note.startswith('  File "')]
-    lines = "\n".join(from_worker) or "".join(traceback.format_list(users_frames(error)))
-    return f"the run failed with {type(error).__name__}: {error}\n{lines.rstrip()}"
+    # A worker leaves an empty note if none of its frames was the user's.
+    lines = "\n".join(from_worker) or ("" if "" in notes else users_lines(error))
+    return f"the run failed with {type(error).__name__}: {error}\n{lines}".rstrip()

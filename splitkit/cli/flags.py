@@ -62,12 +62,15 @@ def in_terms_of_flags(error: Exception, path: Path, flags: argparse.Namespace) -
 
 
 def _reader_of(path: Path) -> str | None:
-    if path.suffix != ".toml":
-        for name in installed().entries["model"]:
-            cls = installed().find(KINDS["model"], name)
-            if path.name.lower().endswith(tuple(cls.file_suffixes or ())):
-                return name
-    return None
+    if path.suffix == ".toml":
+        return None
+    readers = {
+        name: entry.value
+        for name, entry in installed().entries["model"].items()
+        if path.name.lower().endswith(tuple(entry.value.file_suffixes or ()))
+    }
+    claimed = (name for name, cls in readers.items() if cls.reads(path))
+    return next(claimed, next(reversed(readers), None))
 
 
 def _constants(texts: list[str]) -> Iterator[tuple[str, Any]]:

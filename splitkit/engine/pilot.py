@@ -207,6 +207,8 @@ class EnginePilot:
             self._check_budget()
             refusals = []
             for entry in installed().entries["solver"].values():
+                if entry.value.explore is Solver.explore:
+                    continue
                 try:
                     self._chains[key] = self._solved(entry.value(), *key)
                     break
@@ -230,7 +232,7 @@ class EnginePilot:
             watch=self._watch,
         )
         try:
-            if (chain := solver.solve(problem)) is None:
+            if (chain := solver.explore(problem)) is None:
                 raise OverBudget
             return chain
         finally:

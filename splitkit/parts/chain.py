@@ -1,5 +1,6 @@
 """The part of a model's Markov chain that the pilot has explored."""
 
+from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import attrs
@@ -61,3 +62,10 @@ class Chain:
     rates: np.ndarray
     """With "jumps": the rate at which each state is left. It is negative if the time of the jump
     falls as its latent normal rises."""
+
+    reach: Callable[[np.ndarray], float] | None = None
+    """Given a mask of `states`, it solves for the chance of coming to one of them, or of a hit."""
+    work: float = 0.0
+    """Of one such solve, in entries of the matrix."""
+    may_hit: bool = True
+    """False if all states are listed, and none leads to a hit by a chance that a float can hold."""

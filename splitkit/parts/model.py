@@ -5,6 +5,7 @@ import functools
 import keyword
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -68,6 +69,9 @@ class Model(Parameterised):
     """True if threads may step it at once in Python."""
     file_suffixes: Any = None
     """For a model that is read from a file: the endings of such files, for `splitkit run`."""
+    solved_conditions: Any = None
+    """For a model whose `state` is costly to make: the texts of the conditions that a solver
+    answers without it. For these, `state` is read only if the model must be simulated."""
     law_revision: Any = None
     """A text that says how a new release has changed the law that the same parameters give. A study
     that was stored without it is not resumed."""
@@ -83,6 +87,11 @@ class Model(Parameterised):
     that does the same without its checks."""
     input_names: Any = None
     """On tapes: the fields that the error of a failed call shows."""
+
+    @classmethod
+    def reads(cls, file: Path) -> bool:
+        """Whether such a file is of this model's format, if another has the same suffix."""
+        return False
 
     def start(self, s: State, rng: np.random.Generator) -> None:
         """Fill in the first state, which arrives zeroed."""
@@ -105,7 +114,10 @@ class Model(Parameterised):
         return None
 
     def with_property(self, text: str, horizon: float | None) -> tuple["Model", dict[str, Any]]:
-        """The model to run, and the keys of the event that the key `property` stands for."""
+        """The model to run, and the keys of the event that the key `property` stands for.
+
+        If only a simulation needs `observe`, that may be a function which returns the table.
+        """
         raise InputError(
             f"{type(self).__name__} reads no properties. Name the event with `hit`, as in "
             'hit = "x >= 40".'

@@ -61,6 +61,8 @@ class Question:
     """Whether it has no meaning for a static model."""
     needs_hits: ClassVar[bool] = True
     """Whether it needs simulated hits even where a solver has found their chance."""
+    ends_at_hit: ClassVar[bool] = True
+    """Whether what follows a hit does not matter, so that a solver's paths end there."""
     is_infinite_if_trapped: ClassVar[bool] = False
     """Whether `sk.Trapped` makes the answer infinite, and is no error."""
     usual_rel_error: ClassVar[float | None] = None
@@ -78,6 +80,8 @@ class Question:
     """Those that are known as soon as it is asked."""
     trap: str = attrs.field(default="", eq=False)
     """Why the answer is infinite, if that is known as soon as it is asked."""
+    is_outline: bool = attrs.field(default=False, eq=False)
+    """Whether only a solver can take it, so that `ask` must make it anew for a simulation."""
     given: Mapping[str, Any] = attrs.field(factory=dict, eq=False)
     """The keys as the user gave them. splitkit fills this in after `ask`."""
 
@@ -85,6 +89,14 @@ class Question:
     def ask(cls, model: Model, keys: Mapping[str, Any]) -> "Question":
         """The question that the keys ask of the model, or else an `InputError`."""
         raise NotImplementedError
+
+    @classmethod
+    def for_solver(cls, model: Model, keys: Mapping[str, Any]) -> "Question | None":
+        """As `ask`, if a solver's number would be the whole answer, and otherwise None.
+
+        It should not simulate, nor read the model's `state`.
+        """
+        return None
 
     def measure(self, replicate: "sk.Replicate") -> Any:
         """Run one replicate. Return what the answer needs: numbers and arrays, or tuples, lists

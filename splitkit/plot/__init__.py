@@ -11,15 +11,19 @@ from splitkit.plot._questions import committor, elasticities, return_times
 from splitkit.plot._regions import importances, regions
 from splitkit.plot._replicates import convergence
 from splitkit.plot._stages import ancestry, probability, success, variance
+from splitkit.plot._trees import cut_sets, importance_measures, over_time
 
 __all__ = [
     "ancestry",
     "committor",
     "convergence",
+    "cut_sets",
     "density",
     "elasticities",
     "estimates",
+    "importance_measures",
     "importances",
+    "over_time",
     "paths",
     "probability",
     "ranking",

@@ -35,6 +35,14 @@ def check_result(result: object) -> None:
         raise InputError(f"this plot is of a Result, not a {type(result).__name__}.{cure}")
 
 
+def simulated(result: Result) -> Result:
+    """For a plot of what the replicates did. A solved study is simulated for it, once."""
+    check_result(result)
+    if not (result := result._simulated()).replicates:
+        raise InputError("it was solved, and not simulated. Give `replicates`.", "replicates")
+    return result
+
+
 def check_hits(result: Result) -> None:
     check_result(result)
     if result.log10_estimate == -math.inf:

@@ -32,7 +32,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
     >>> sk.plot.convergence(result).figure.savefig("convergence.png")
     """
-    _axes.check_hits(result)
+    _axes.check_hits(result := _axes.simulated(result))
     history = result._diagnostics.history
     if any(mean.sign < 0 for mean in history):
         return _on_a_linear_scale(result, ax)

@@ -40,7 +40,7 @@ def probability(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
     >>> sk.plot.probability(result).figure.savefig("probability.png")
     """
-    stages = _thresholds(result)
+    stages = _thresholds(result := _staged(result))
     rows = _bands(stages, result)
     if np.isnan(rows[0]).all():
         raise InputError("no particle reached the first threshold. Lower it.", "levels")
@@ -93,7 +93,7 @@ def success(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
     >>> sk.plot.success(result).figure.savefig("success.png")
     """
-    stages = _thresholds(result)
+    stages = _thresholds(result := _staged(result))
     logs = [
         0,
         *(s.log10_estimate for s in stages),
@@ -136,7 +136,7 @@ def variance(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
     >>> sk.plot.variance(result).figure.savefig("variance.png")
     """
-    stages = _thresholds(result)
+    stages = _thresholds(result := _axes.simulated(result))
     _axes.check_hits(result)
     if shares := result.advice.stages:
         ax = _by_stage(ax, stages[: len(shares) - 1], "share of the variance")
@@ -178,7 +178,7 @@ def ancestry(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate("walk", **ruin, method="fixed-effort")
     >>> sk.plot.ancestry(result).figure.savefig("ancestry.png")
     """
-    stages = _stages(result)
+    stages = _stages(result := _axes.simulated(result))
     counts = [[stage.arrived for stage in stages], result._diagnostics.ancestors]
     logs = [np.array([math.log10(n) if n else math.nan for n in row]) for row in counts]
     if np.isnan(logs[1]).all():
@@ -190,6 +190,11 @@ def ancestry(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_ylim(bottom=float(y(min(np.nanmin(logs[1]), 0) - 0.1)))
     _axes.legend(ax)
     return ax
+
+
+def _staged(result: Result) -> Result:
+    _axes.check_result(result)
+    return result if result.stages else _axes.simulated(result)
 
 
 def _stages(result: Result) -> tuple[StageSummary, ...]:
@@ -215,7 +220,7 @@ def _thresholds(result: Result) -> tuple[StageSummary, ...]:
 def _bands(points: Sequence[StageSummary | Share | None], result: Result) -> np.ndarray:
     known = (point or Share(-math.inf, math.inf) for point in points)
     return _axes.bands(
-        [Mean(p.log10_estimate * LN10, p.rel_error, result.replicates) for p in known]
+        [Mean(p.log10_estimate * LN10, p.rel_error, result.replicates or 2) for p in known]
     )
 
 

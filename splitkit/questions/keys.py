@@ -29,6 +29,30 @@ def question_keys() -> tuple[str, ...]:
 
 def ask(model: Model, keys: Mapping[str, Any]) -> Question:
     """The registered question that these keys ask of the model."""
+    if callable(keys.get("observe")):  # see `Model.with_property`
+        keys = {**keys, "observe": keys["observe"]()}
+    kind = _kind_asked(model, keys)
+    if not isinstance(question := kind.ask(model, keys), Question):
+        raise RunError(f"{kind.__name__}.ask must return a question, not {question!r}.")
+    return attrs.evolve(question, given=keys)
+
+
+def for_solver(model: Model, keys: Mapping[str, Any]) -> Question | None:
+    """The same, if a solver could answer it."""
+    needed = {key: value for key, value in keys.items() if key != "observe" or not callable(value)}
+    if question := _kind_asked(model, needed).for_solver(model, needed):
+        is_outline = question.is_outline or is_unbuilt(model, question) or len(needed) < len(keys)
+        return attrs.evolve(question, given=keys, is_outline=is_outline)
+    return None
+
+
+def is_unbuilt(model: Model, question: Question) -> bool:
+    """Whether a solver can answer without the model's `state`."""
+    event = question.event
+    return event.stop is None and str(event.hit).strip() in (model.solved_conditions or ())
+
+
+def _kind_asked(model: Model, keys: Mapping[str, Any]) -> type[Question]:
     kinds = [kind for kind in registered() if kind.key in keys]
     timed = (*_NEED_TIME, *(kind.key for kind in kinds if kind.needs_time))
     for key in (key for key in timed if form_of(model).is_static and keys.get(key)):
@@ -39,9 +63,7 @@ def ask(model: Model, keys: Mapping[str, Any]) -> Question:
     kind = max(reversed(kinds), key=lambda kind: (kind.wraps, kind.key not in beside))
     for key in (key for key in keys if not (kind.wraps or key in (kind.key, *kind.other_keys))):
         raise InputError(f"it has no meaning beside `{kind.key}`. Leave it out.", key)
-    if not isinstance(question := kind.ask(model, keys), Question):
-        raise RunError(f"{kind.__name__}.ask must return a question, not {question!r}.")
-    return attrs.evolve(question, given=keys)
+    return kind
 
 
 def event_of(model: Model, keys: Mapping[str, Any]) -> Event:

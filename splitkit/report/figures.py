@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import warnings
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -41,6 +40,11 @@ _IF_ASKED = {
     "elasticities": ("sensitivity", "Elasticities", "The answer's change, in %, for 1% more."),
     "committor": ("rate", "Committor", "The chance of coming to reach before leave."),
 }
+_OF_TREE = {
+    "cut_sets": ("Minimal cut sets", "The likeliest ways for the top event to occur."),
+    "importance_measures": ("Importance", "Far right: it carries the risk. High: it guards most."),
+    "over_time": ("Over the mission", "The answer for each shorter horizon."),
+}
 _OF_MATRIX = {
     "ranking": ("Efficiency", "The 95% intervals leave out timing noise. Hollow: no rank."),
     "estimates": ("Estimates", "Cells with the same model and event should agree."),
@@ -73,8 +77,9 @@ def gallery(answer: Result | Comparison) -> list[Element]:
 
 
 def _plots_of(result: Result) -> dict[str, tuple[str, str]]:
-    if result.log10_estimate == math.inf:  # an infinite mean time takes no replicates
-        return {}
+    if not result.replicates:  # it was solved
+        staged = {name: _OF_RESULT[name] for name in ("probability", "success") if result.stages}
+        return staged | {name: words for name, words in _OF_TREE.items() if getattr(result, name)}
     event, levels = result._diagnostics.event, result.parts["levels"]
     asked = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event}
     idle = ["regions"] * (len(result.regions) < 2) + ["importances"] * (not result.regions)

@@ -73,7 +73,8 @@ def _flatten(value: Any, chunks: list[bytes]) -> Any:
     elif isinstance(value, tuple):
         return {"is": "tuple", "items": _flatten(list(value), chunks)}
     else:
-        fields = {field.alias: getattr(value, field.name) for field in attrs.fields(type(value))}
+        stored = (f for f in attrs.fields(type(value)) if f.metadata.get("stored", True))
+        fields = {field.alias: getattr(value, field.name) for field in stored}
     return {"is": TAGS[type(value)]} | {k: _flatten(v, chunks) for k, v in fields.items()}
 
 

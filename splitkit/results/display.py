@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
+from splitkit.results import solution
 from splitkit.results.curve import Curve, cell_text
 from splitkit.results.markup import Content, folded, html, prose, table, tag
 from splitkit.results.moments import scientific
@@ -45,14 +46,17 @@ def for_notebook(elements: list[Element]) -> str:
 
 def of_result(result: "Result") -> list[Element]:
     method = method_table(result.parts, result._idle, result.particles)
-    return [*summary(result), *details(result), folded("The tuned method", tag("pre", method))]
+    tuned = [folded("The tuned method", tag("pre", method))] if result.replicates else []
+    return [*summary(result), *details(result), *tuned]
 
 
 def summary(result: "Result") -> list[Element]:
     """The question, the answer, and all that bears on trust in it."""
-    effort = (
+    sizes = (
         f"{result.replicates:,} replicates of {result.particles:,} particles, {result._work()}, "
-        f"{result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
+    )
+    effort = (
+        f"{sizes * bool(result.replicates)}{result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
     )
     sentences = result.advice._sentences(result.rel_error)
     calm = tag("p", "The run gave no warnings.", class_="quiet")
@@ -108,6 +112,12 @@ def _findings(result: "Result") -> Iterator[Element]:
 
 def details(result: "Result") -> Iterator[Element]:
     """The long tables, folded."""
+    for head, cells in solution.tables(result):
+        title = "The importance of the events" if head[0] == "event" else "The minimal cut sets"
+        yield folded(title, table(head, cells, text=[0]))
+    if result.over_time:
+        points = ((f"{time:.6g}", f"{chance:.6g}") for time, chance in result.over_time.items())
+        yield folded("The probability over time", table(("time", "probability"), points, text=[]))
     if result.stages:
         rows = (
             (

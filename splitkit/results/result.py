@@ -8,7 +8,7 @@ import attrs
 
 from splitkit.errors import printable
 from splitkit.parts.particles import Particles
-from splitkit.results import display
+from splitkit.results import display, solution
 from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
 from splitkit.results.diagnostics import Diagnostics
@@ -18,6 +18,7 @@ from splitkit.results.moments import power_of_ten, scientific, short
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import method_table, plain, toml
 from splitkit.results.regions import Region, importances, in_words
+from splitkit.results.solution import CutSet, Deferred, ImportanceMeasures
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.verdict import MEANINGS, verdict_of
 from splitkit.results.warnings import RunWarning
@@ -27,6 +28,9 @@ FORMAT = 1
 
 BOUNDED = 0.1
 """The widest relative gap of bounds that make a result exact, if its error bar spans them too."""
+
+SHOWN_ROWS = 10
+"""Of a fault tree's tables, in a terminal."""
 
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
@@ -74,7 +78,7 @@ class Result:
     seed: int
     """As given, or as drawn."""
     replicates: int
-    """How many independent estimates were averaged."""
+    """How many independent estimates were averaged. It is 0 if a solver answered."""
     steps: int
     """The pilot's are included, as in `cpu_seconds`."""
     cpu_seconds: float
@@ -87,9 +91,8 @@ class Result:
     """The standard error of `variance_time`, without timing noise."""
     stages: tuple[StageSummary, ...]
     """One for each stage but the last. If the method that answered has none, they are from the
-    trial of one that has, or under a mixture from its weighted calls."""
-    hits: Particles | None = attrs.field(eq=False)
-    """A weighted sample of the states at the hit."""
+    trial of one that has, under a mixture from its weighted calls, or from a solved chain."""
+    _hits: Particles | None = attrs.field(eq=False)
     by: dict[int, Share]
     """The estimate for each value of the event's `by`."""
     observed: dict[str, Observation]
@@ -116,6 +119,13 @@ class Result:
     """For each parameter that `sensitivity` names, the largest elasticity first."""
     committor: Committor | None = attrs.field(default=None, eq=False)
     """For a `rate` that asks for it."""
+    cut_sets: tuple[CutSet, ...] = ()
+    """For a solved fault tree: its minimal cut sets, the likeliest first, and 100 at most."""
+    importance_measures: dict[str, ImportanceMeasures] = attrs.Factory(dict)
+    """For a solved fault tree: those of each basic event, by falling `fussell_vesely`."""
+    over_time: dict[float, float] = attrs.Factory(dict)
+    """For a solved fault tree: the probability, for each of 21 horizons up to the one asked for."""
+    _deferred: Deferred = attrs.field(factory=Deferred, eq=False, metadata={"stored": False})
     _signed: Estimate | None = None
     """The answer, if it may have either sign."""
     _is_checked: bool = False
@@ -134,9 +144,22 @@ class Result:
         """The mean of the replicates. With no hits it is 0, or NaN for a time or a level."""
         if self._signed:
             return self._signed.estimate
-        if self.quantity in ("mean_time_to", "quantile") and self.log10_estimate == -math.inf:
+        if self.quantity in ("mean_time_to", "quantile") and self._is_unknown:
             return math.nan  # with no hits it is unknown, and 0 would say the opposite
         return power_of_ten(self.log10_estimate)
+
+    @property
+    def _is_unknown(self) -> bool:
+        return self.log10_estimate == -math.inf and not self._is_solved
+
+    @property
+    def hits(self) -> Particles | None:
+        """A weighted sample of the states at the hit. A solved study is now simulated for it."""
+        return self._simulated()._hits
+
+    def _simulated(self) -> "Result":
+        """Itself, unless it was solved and its study is still at hand."""
+        return self._deferred.result() or self
 
     @property
     def log10_std_error(self) -> float:
@@ -191,6 +214,7 @@ class Result:
             "shortfall": self.shortfall and self.shortfall._to_dict(),
             "sensitivities": {name: s._to_dict() for name, s in self.sensitivities.items()},
             "committor": self.committor and self.committor._to_dict(),
+            **solution.tables_to_dict(self),
         }
         return {
             **{name: plain(getattr(self, name)) for name in _EXPORTED},
@@ -218,7 +242,7 @@ class Result:
         row |= {f"importances.{name}": share for name, share in self.importances.items()}
         for name, found in self._further_estimates().items():
             row |= {name: found[0], f"{name}.std_error": found[1]}
-        return [row]
+        return [row | dict(solution.columns(self))]
 
     def _further_estimates(self) -> dict[str, tuple[float, float]]:
         """By their columns, each with its standard error."""
@@ -242,7 +266,7 @@ class Result:
         lines += [_entry(*ground) for ground in self._grounds()]
         lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
         lines += [*self._effort(), *self._findings()]
-        if self.log10_estimate < math.inf:  # an infinite mean time takes no method
+        if self.replicates:
             lines += ["", method_table(self.parts, self._idle, self.particles)]
         return printable("\n".join(lines), "\n")
 
@@ -287,7 +311,7 @@ class Result:
         if signed := self._signed:
             estimate, low, high = map(signed._written, (signed.estimate, *signed.interval))
             return estimate, f"{short(signed.std_error, 2)}{share}", f"{low} to {high}"
-        if self.log10_estimate == -math.inf:
+        if self._is_unknown:
             return None
         estimate, low, high = self._written(self.log10_estimate, *self.log10_interval)
         return estimate, f"{scientific(self.log10_std_error, 2)}{share}", f"{low} to {high}"
@@ -313,7 +337,8 @@ class Result:
 
     def _effort(self) -> list[str]:
         return [
-            f"effort        {self.replicates:,} replicates, {self._work()}, "
+            f"effort        {f'{self.replicates:,} replicates, ' * bool(self.replicates)}"
+            f"{f'{self._work()}, ' * bool(self.replicates or self.steps)}"
             f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
             f"seed          {self.seed}",
         ]
@@ -332,7 +357,16 @@ class Result:
                 )
         if self.curve and not self.shortfall:  # a quantile's is long, and was not asked for
             lines.append(repr(self.curve))
+        for head, rows in solution.tables(self):
+            lines += [*[""] * bool(lines), *_aligned([head, *rows[:SHOWN_ROWS]])]
+            lines += [f"and {len(rows) - SHOWN_ROWS:,} more"] * (len(rows) > SHOWN_ROWS)
         return ["", *lines] if lines else []
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [min(max(map(len, column)), 80) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def _entry(heading: str, text: str) -> str:

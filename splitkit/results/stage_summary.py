@@ -8,6 +8,7 @@ import attrs
 from splitkit.parts.particles import Particles
 from splitkit.results.findings import Share, groups_to_dict
 from splitkit.results.plain import plain
+from splitkit.results.solution import Deferred
 
 
 @attrs.frozen(kw_only=True)
@@ -25,8 +26,16 @@ class StageSummary:
     arrived: float
     by: dict[int, Share]
     """The estimate for each value of the event's `by`."""
-    entrance: Particles | None = attrs.field(repr=False, eq=False)
-    """A weighted sample of the states on arrival."""
+    _entrance: Particles | None = attrs.field(repr=False, eq=False)
+    _deferred: Deferred = attrs.field(
+        factory=Deferred, repr=False, eq=False, metadata={"stored": False}
+    )
+
+    @property
+    def entrance(self) -> Particles | None:
+        """A weighted sample of the states on arrival. A solved study is now simulated for it."""
+        stages = simulated.stages if (simulated := self._deferred.result()) else (self,)
+        return next((s._entrance for s in stages if s.threshold == self.threshold), None)
 
     @property
     def estimate(self) -> float:

@@ -22,6 +22,7 @@ from splitkit.results.recipe import Recipe
 from splitkit.results.regions import Region
 from splitkit.results.result import Result
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
+from splitkit.results.solution import CutSet, ImportanceMeasures
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.warnings import RunWarning
 
@@ -32,12 +33,14 @@ CLASSES: dict[str, type] = {
     "Comparison": Comparison,
     "Consultation": SelectionReport,
     "Curve": Curve,
+    "CutSet": CutSet,
     "Cycles": Cycles,
     "Diagnostics": Diagnostics,
     "Estimate": Estimate,
     "Evidence": TrialEstimate,
     "Extras": Extras,
     "Forecast": Forecast,
+    "ImportanceMeasures": ImportanceMeasures,
     "Mean": Mean,
     "Observation": Observation,
     "Opinion": Opinion,

@@ -34,7 +34,10 @@ from splitkit.study.identity import (
 )
 from splitkit.study.recipe import Draft
 from splitkit.study.spec import choices
-from splitkit.study.spec.options import Study
+from splitkit.study.spec.options import Study, in_full
+
+_OF_OUTLINES = ("cycle", "stop", "observe")
+"""Where a stored study that was simulated from the start differs from an outline for solvers."""
 
 
 class Archive:
@@ -98,6 +101,8 @@ class Archive:
         (label, was), now = cells[index], identity_of(study)
         if is_first_release:
             was = first_release.migrated_identity(was, label == study.label)
+        if study.question.is_outline and any(was.get(k) != now.get(k) for k in _OF_OUTLINES):
+            now = identity_of(study := in_full(study))
         outdated, plan = outdated_parts(was, now), self.of_cell(index).plan()
         if outdated and plan:
             study = _with_parts(study, {key: plan["given"][key] for key in outdated})

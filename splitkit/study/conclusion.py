@@ -21,7 +21,7 @@ from splitkit.engine.work import Budget, is_slow, work_of
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
 from splitkit.results.diagnostics import Diagnostics
-from splitkit.results.moments import LN10, ROUND_OFF, Mean
+from splitkit.results.moments import LN10, ROUND_OFF
 from splitkit.results.opinions import SteeredDraw
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
@@ -133,45 +133,6 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         profile = None
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
-
-
-def infinite_time(study: Study, cause: str) -> Result:
-    """The mean time to a hit that may never come. It takes no replicates."""
-    return Result(
-        label=study.label,
-        quantity=study.question.answered.key,
-        log10_estimate=math.inf,
-        rel_error=0.0,
-        log10_interval=(math.inf, math.inf),
-        warnings=tuple(w for w in study.warnings if w not in study.question.warnings),
-        parts=tuning.described(study, study.setup),
-        idle=tuple(study.setup.parts),
-        particles=study.setup.particles,
-        seed=study.seed,
-        replicates=0,
-        steps=0,
-        cpu_seconds=0.0,
-        compile_seconds=0.0,
-        variance_time=0.0,
-        variance_time_error=0.0,
-        stages=(),
-        hits=None,
-        by={},
-        observed={},
-        curve=None,
-        paths=(),
-        reason=f"The mean time is infinite, since {cause}",
-        is_solved=True,
-        diagnostics=Diagnostics(
-            event=event_table(study),
-            noun=study.question.answered.noun,
-            question=study.question.in_words(),
-            is_static=False,
-            chance=Mean(-math.inf, math.inf, 0),
-            history=(Mean(math.inf, 0.0, 2, math.inf),),
-            ancestors=(),
-        ),
-    )
 
 
 def _has_sampler(setup: Setup) -> bool:

@@ -70,11 +70,16 @@ def _not_wrapped() -> dict[str, None]:
     return {kind.key: None for kind in registered() if kind.wraps}
 
 
+def hooks_to_read(part: Any) -> tuple[str, ...]:
+    """A built-in model that makes its `state` on demand has no code of the user's behind that."""
+    return () if is_ours(type(part)) and getattr(part, "solved_conditions", None) else HOOKS
+
+
 def texts_in(study: Study) -> set[str]:
     """The strings and paths that the user's code can reach."""
     texts = Contents([f.source for f in study.setup.event.formulas.values()], ()).texts
     for part in _parts(study):
-        members, dependencies = members_of(part, HOOKS)
+        members, dependencies = members_of(part, hooks_to_read(part))
         texts |= Contents([users_members(members), values_of(part)], dependencies.names).texts
     return texts
 

@@ -34,6 +34,13 @@ def bounds_of(pilot: EnginePilot) -> Bounds | None:
     return Bounds(*chain.bounds, chain.is_closed, chain.at_face_value) if chain else None
 
 
+class Solved(BaseException):
+    """Ends the tuning, since a pilot's chain holds the whole answer. No part may catch it."""
+
+    def __init__(self, pilot: EnginePilot) -> None:
+        self.pilot = pilot
+
+
 class PilotRuns:
     """With an `obstacle`, nothing is compiled."""
 
@@ -48,6 +55,7 @@ class PilotRuns:
         """A question's, while they are under way."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
+        self.ends_when_solved = False
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
@@ -92,12 +100,22 @@ class PilotRuns:
         began = clock.cpu_seconds()
         self._tuning.append(pilot)
         try:
-            return tuning.tuned(pilot, keys, self.study.folder)
+            return tuning.tuned(pilot, keys, self.study.folder, self._end_if_solved)
         finally:
             self._tuning.pop()
             self.steps += pilot.steps
             self._work += pilot.work
             self.seconds += clock.cpu_seconds() - began + pilot.other_seconds
+
+    def _end_if_solved(self, pilot: EnginePilot) -> None:
+        """A method that the user named has the answer only if its paths follow that chain."""
+        study, chain = self.study, pilot.chain
+        is_guided = Trait.WHOLE_PATHS in pilot.setup.sampler.provides()
+        may_answer = study.is_free or (is_guided and not study.second_opinion)
+        is_known = chain and (not chain.may_hit or (chain.is_closed and chain.bounds[0] > 0))
+        if self.ends_when_solved and may_answer and is_known:
+            pilot.finish()
+            raise Solved(pilot)
 
     def program(self, setup: Setup) -> Program:
         for program in self._programs:

@@ -23,7 +23,7 @@ from splitkit.results.plain import method_table, section, toml
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
 from splitkit.storage.edits import differs
-from splitkit.study.identity import HOOKS
+from splitkit.study.identity import hooks_to_read
 from splitkit.study.spec import choices
 from splitkit.study.spec.loading import imports_in
 from splitkit.study.spec.options import Study
@@ -90,6 +90,9 @@ class Draft:
             method_table(self._rewritten(result.parts), result._idle, result.particles),
             section("run", run),
         ]
+        if not result.replicates:  # it was solved, which a method's table would forbid
+            goal = {"rel_error": study.settings.rel_error} if study.settings.rel_error else {}
+            sections[2:] = [section("run", goal | {"seed": result.seed})]
         return "\n\n".join(sections) + "\n"
 
     def _rewritten(self, value: Any) -> Any:
@@ -113,7 +116,7 @@ class Draft:
             if not any(gap.startswith((f"{name}`", f"{name}.")) for gap in self._gaps):
                 gap = f"{name}` would not come back the same from a config. {_GIVE_AGAIN}"
                 self._gaps[gap] = None
-        _, dependencies = members_of(part, HOOKS)
+        _, dependencies = members_of(part, hooks_to_read(part))
         members = (inspect.getattr_static(part, name, None) for name in dependencies.names)
         self._dependencies += (
             dependencies,

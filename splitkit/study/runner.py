@@ -2,12 +2,14 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator
 
 import attrs
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
+from splitkit.engine.pilot import EnginePilot
 from splitkit.engine.preflight.audit import Audit, Misread
 from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.replicate import Replicate
@@ -16,16 +18,19 @@ from splitkit.errors import RunError, Trapped
 from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
+from splitkit.results.solution import Deferred
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.records import CellRecords
-from splitkit.study.conclusion import Effort, Finished, conclude, infinite_time
+from splitkit.study.conclusion import Effort, Finished, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
-from splitkit.study.pilot_runs import PilotRuns
+from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.spec.options import Study, with_default_method
+from splitkit.study.solved_chain import of_chain
+from splitkit.study.solving import Solving, infinite_time
+from splitkit.study.spec.options import Study, in_full, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.tracebacks import explained
 from splitkit.study.watchdog import Watchdog, any_call
@@ -38,14 +43,28 @@ SAMPLE_BYTES = 2**25
 """The most for all of those samples together."""
 
 
-def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
+def run_study(
+    study: Study, progress: bool = False, records: CellRecords | None = None, solves: bool = True
+) -> Result:
     """With `records`, it goes on from what is stored there, and stores what it adds."""
-    if study.question.trap:
-        return infinite_time(study, study.question.trap)
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
+        if records and records.plan():  # its replicates go on
+            study = attrs.evolve(in_full(study), may_be_solved=False)
+        is_for_solvers = solves and study.may_be_solved and study.is_free
 
         def run(obstacle: str) -> Result:
+            nonlocal study, is_for_solvers
+            with explained():
+                if is_for_solvers:
+                    report(lambda: ("solving", None))
+                    solving = Solving(study, obstacle, _without_solvers)
+                    if result := solving.result():
+                        return _with_deferred(result, study)
+                    study, is_for_solvers = _after(solving.goal, study), False
+                study = in_full(study)
+            if study.question.trap:
+                return infinite_time(study, study.question.trap)
             runner = _Runner(_as_restarted(study, records), report, records, obstacle)
 
             def salvage(_: None) -> Result | None:
@@ -70,6 +89,26 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
                 return infinite_time(study, "a path came to a state that it never leaves")
 
 
+def _without_solvers(study: Study) -> Result:
+    """For a piece of a solver's problem. A chain that a pilot solves still ends the run."""
+    return run_study(study, solves=False)
+
+
+def _after(goal: Goal, study: Study) -> Study:
+    """With the time that the solvers have left."""
+    if not goal.has_deadline:
+        return study
+    settings = attrs.evolve(study.settings, max_seconds=max(goal.seconds_left, 1e-3))
+    return attrs.evolve(study, settings=settings)
+
+
+def _with_deferred(result: Result, study: Study) -> Result:
+    def simulate() -> Result:
+        return run_study(attrs.evolve(in_full(study), may_be_solved=False))
+
+    return attrs.evolve(result, deferred=Deferred(simulate))
+
+
 def _as_restarted(study: Study, records: CellRecords | None) -> Study:
     if not (restart := records and records.restart()):
         return study
@@ -91,6 +130,7 @@ class _Runner:
         self.pool = WorkerPool(study, self.goal, records)
         self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
         self.pilots = PilotRuns(study, self.goal, self.pool, obstacle)
+        self.pilots.ends_when_solved = study.may_be_solved and study.question.key == "hit"
         self.tally = self.pilots.new_tally()
         self.goal.counted = lambda: self.tally.steps + self.pilots.steps_so_far
         self.audit, self.has_audited_hits = Audit(), False
@@ -114,6 +154,8 @@ class _Runner:
             self.setup, self.selection = plan(self.pilots, self.records)
         except Halted:
             raise self._no_estimate() from None
+        except Solved as solved:
+            return self._solved(solved.pilot)
         self.study, self.tally = self.pilots.study, self.pilots.new_tally()
         self.program = self.pilots.program(self.setup)
         if self.selection.is_rough:
@@ -130,6 +172,19 @@ class _Runner:
         if not self.tally and self.pool.why_unanswered():
             raise self._no_estimate()
         return self._result(interrupted=False)
+
+    def _solved(self, pilot: EnginePilot) -> Result:
+        assert pilot.chain is not None
+        began, study = clock.cpu_seconds(), attrs.evolve(self.study, setup=pilot.setup)
+        with self.goal.within(math.inf, math.inf):
+            result = of_chain(study, pilot.chain, pilot.simulator, run_study)
+        result = attrs.evolve(
+            result,
+            steps=self.goal.counted(),
+            cpu_seconds=self.pilots.seconds + clock.cpu_seconds() - began,
+            compile_seconds=clock.compile_seconds() - self.compiled_before,
+        )
+        return _with_deferred(result, self.study)
 
     def _no_estimate(self) -> RunError:
         cause = self.pool.why_unanswered() or "it ended before the first replicate began"

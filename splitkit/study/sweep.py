@@ -107,7 +107,7 @@ def _study_of(cell: Cell, folder: Path) -> Study:
     watchdog = Watchdog(Goal(settings_in(cell.options)), first_call)
     try:
         with explained():
-            return watchdog.run(lambda: make_study(cell.options, folder, cell.label), False)
+            return watchdog.run(lambda: make_study(cell.options, folder, cell.label, True), False)
     except Abandoned:
         raise watchdog.error() from None
 

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import signal
+import sys
 import traceback
 from collections.abc import Iterator
 
@@ -12,10 +13,13 @@ import numpy as np
 
 from splitkit import errors
 from splitkit.introspection.code import placed
+from splitkit.registry import built_in_packages
 
 _MACHINERY = tuple(
     os.path.dirname(str(module.__file__)) + os.sep for module in (errors, concurrent.futures, np)
 )
+_GENERATED = "<the "
+"""How the file name of code that was written for a user's model begins."""
 
 
 def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
@@ -26,6 +30,20 @@ def users_frames(error: BaseException) -> list[traceback.FrameSummary]:
         if not ours:
             theirs = list(run)
     return theirs or frames
+
+
+def users_lines(error: BaseException) -> str:
+    """Those frames as text, less the ones in built-in models, if the error is one that a model
+    raises on purpose or by its arithmetic. Its message then names the place in the user's file."""
+    frames = users_frames(error)
+    if frames and isinstance(error, ValueError | ArithmeticError):
+        modules = (sys.modules[name] for name in built_in_packages() - {"splitkit"})
+        ours = (_GENERATED, *(os.path.dirname(str(m.__file__)) + os.sep for m in modules))
+        last = frames[-1]
+        is_meant = last.filename.startswith(_GENERATED) or (last.line or "").startswith("raise ")
+        if is_meant or not last.filename.startswith(ours):
+            frames = [frame for frame in frames if not frame.filename.startswith(ours)]
+    return "".join(traceback.format_list(frames)).rstrip()
 
 
 def in_one_line(error: Exception) -> str:

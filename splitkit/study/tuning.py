@@ -1,6 +1,6 @@
 """Tunes the parts of a study, and restores them from what was stored."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,12 @@ from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.options import Study, option_keys
 
 
-def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
+def tuned(
+    pilot: EnginePilot,
+    keys: Collection[str],
+    folder: Path,
+    after_each: Callable[[EnginePilot], None] = lambda pilot: None,
+) -> Setup:
     """The pilot's setup, with the parts under these keys tuned. The others must be so already."""
     setup = pilot.setup
     for key in METHOD_PARTS:
@@ -31,6 +36,7 @@ def tuned(pilot: EnginePilot, keys: Collection[str], folder: Path) -> Setup:
             changed: dict[str, Any] = {key: coerced(successor)}
             pilot.adopt(key, setup := attrs.evolve(setup, **changed))
             thresholds_of(setup.levels)
+        after_each(pilot)
     pilot.finish()
     assembly.check_fit(setup.model, setup.event, setup.parts, folder)
     return setup

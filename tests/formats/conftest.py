@@ -7,7 +7,8 @@ def written(tmp_path):
 
     def write(name, text, **keys):
         (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-        use = {"prism": "prism", "jani": "jani", "dft": "fault-tree"}.get(name.split(".")[-1])
+        uses = {"prism": "prism", "jani": "jani", "dft": "fault-tree", "xml": "fault-tree"}
+        use = uses.get(name.split(".")[-1])
         return {"use": use, "file": tmp_path / name, **keys}
 
     return write

@@ -223,5 +223,5 @@ def test_the_importance_of_the_parts(written, interpret):
 )
 def test_an_error_names_the_line_and_the_cause(written, old, new, words):
     with pytest.raises(sk.InputError) as caught:
-        built(written("m.dft", TREE.replace(old, new)))
+        sk.estimate(written("m.dft", TREE.replace(old, new)), hit="failed", horizon=1)
     assert words in caught.value.message

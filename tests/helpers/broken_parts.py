@@ -465,6 +465,6 @@ class AveragesWithoutWeights(_TimeOfHit):
 
 @caught_by("bounds", "what it has not listed")
 class TakesItsChainForAll(sk.Solver):
-    def solve(self, problem):
-        found = ChainSolver().solve(problem)
+    def explore(self, problem):
+        found = ChainSolver().explore(problem)
         return attrs.evolve(found, bounds=(found.bounds[0],) * 2)

@@ -18,9 +18,9 @@ import numpy as np
 import splitkit as sk
 from jumping import built
 from random_files import Network, StaticTree, mutated
-from sample_files import MESSAGES, PUMPS, PUMPS_PROPERTIES, TREE
+from sample_files import MESSAGES, PUMPS, PUMPS_PROPERTIES, TREE, VALVES
 
-READERS = ("prism", "properties", "jani", "fault-tree")
+READERS = ("prism", "properties", "jani", "fault-tree", "open-psa")
 TEXTS = [
     'P=? [x<2 U[1,2.5] x=2 | !"full"]',
     "S=? [x>1 => x/2<1]",
@@ -36,6 +36,8 @@ def files_for(reader, seed):
     if reader == "fault-tree":
         text = mutated(TREE if is_sample else StaticTree(seed).galileo(), rng, [TREE])
         return {"use": reader}, {"m.dft": text}, ["cut-sets", "importance"]
+    if reader == "open-psa":
+        return {"use": "fault-tree"}, {"m.xml": mutated(VALVES, rng)}, ["cut-sets"]
     if reader == "jani":
         text = mutated(MESSAGES if is_sample else Network(seed).jani(), rng, [MESSAGES])
         return (
@@ -60,16 +62,17 @@ def is_read(reader, seed, folder):
         (folder / name).write_text(text, "utf-8")
     try:
         model = built(table | {"file": folder / next(iter(files))})
+        fields = model.state
     except sk.InputError:
         return False
     for text in properties:
         with contextlib.suppress(sk.InputError):
-            asked, keys = model.with_property(text, 1.0 if reader == "fault-tree" else None)
+            asked, keys = model.with_property(text, 1.0 if table["use"] == "fault-tree" else None)
             for key in {"hit", "stop", "long_run", "mean_time_to"} & {*keys}:
                 sk.Formula(keys[key]).code(asked, condition=True)
             if text == "soon":
                 asked.run_warnings()
-    s = types.SimpleNamespace(**{n: (int if k is np.int8 else k)() for n, k in model.state.items()})
+    s = types.SimpleNamespace(**{n: (int if k is np.int8 else k)() for n, k in fields.items()})
     with contextlib.suppress(ValueError, ArithmeticError):  # as for a negative rate
         model.start(s, rng := np.random.default_rng(seed))
         for _ in range(10):

@@ -126,3 +126,24 @@ MESSAGES = jani(
         asked("cost", {"op": "Emin", "exp": "x", "accumulate": ["time"], "reach": "full"}),
     ],
 )
+
+VALVES = """<?xml version="1.0" encoding="UTF-8"?>
+<opsa-mef>
+<define-fault-tree name="plant"><label>Größe</label>
+<define-gate name="top"><or><gate name="two"/><and><house-event name="winter"/>
+  <event name="ice"/></and></or></define-gate>
+<define-gate name="two"><atleast min="2">
+  <basic-event name="a"/><basic-event name="b"/><basic-event name="c"/></atleast></define-gate>
+<define-CCF-group name="valves" model="MGL">
+  <members><basic-event name="a"/><basic-event name="b"/><basic-event name="c"/></members>
+  <distribution><exponential><parameter name="rate"/><system-mission-time/></exponential>
+  </distribution><factors><factor level="2"><float value="0.1"/></factor>
+  <factor level="3"><float value="0.25"/></factor></factors></define-CCF-group>
+</define-fault-tree>
+<model-data>
+<define-parameter name="rate"><div><int value="1"/><float value="1e3"/></div></define-parameter>
+<define-house-event name="winter"><constant value="false"/></define-house-event>
+<define-basic-event name="ice"><float value="0.5"/></define-basic-event>
+</model-data>
+</opsa-mef>
+"""

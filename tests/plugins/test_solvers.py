@@ -12,7 +12,7 @@ EXACT = (7 / 3 - 1) / ((7 / 3) ** 12 - 1)
 
 
 class Refusing(sk.Solver):
-    def solve(self, problem):
+    def explore(self, problem):
         raise sk.CombinationError("it solves nothing.", "method")
 
 
@@ -35,6 +35,6 @@ def test_a_problem_that_one_solver_refuses_goes_to_the_next(monkeypatch):
 
 
 def test_sweeps_bound_the_chance_where_an_elimination_would_cost_too_much(monkeypatch):
-    monkeypatch.setattr(System, "_factors", None)
+    monkeypatch.setattr(System, "_is_narrow", False)
     low, high = sk.estimate("walk", **RUIN).bounds
     assert low < EXACT < high < 1.0001 * low

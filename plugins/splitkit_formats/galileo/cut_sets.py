@@ -7,7 +7,7 @@ own law alone. Only the likeliest sets of each gate are kept, on the way up.
 import heapq
 import math
 
-from splitkit_formats.galileo.elements import BasicEvent
+from splitkit_formats.galileo.elements import BasicEvent, law_of
 from splitkit_formats.galileo.tree import Tree
 
 MAX_SETS_PER_GATE = 60
@@ -18,11 +18,10 @@ Family = list[frozenset[str]]
 
 def rough_probability(event: BasicEvent, time: float) -> float:
     """That it is down at about this time."""
-    from scipy import special, stats
+    from scipy import special
 
     if event.life:
-        values = {key: value for key, value in event.life.items() if key != "dist"}
-        return float(getattr(stats, event.life["dist"])(**values).cdf(time))
+        return float(law_of(event.life).cdf(time))
     if isinstance(event.repair, float) and event.repair:
         time = min(time, 1 / event.repair)
     worn = special.gammainc(event.phases, (event.rate or 0) * time)
@@ -58,7 +57,9 @@ class CutSets:
         inputs = [self._families[other] for other in self._tree.inputs(name)]
         if gate.type == "por":
             return inputs[0]
-        needed = 1 if gate.type == "or" else gate.needed or len(inputs)
+        if gate.type in ("not", "false"):
+            return [frozenset()] * (gate.type == "not")
+        needed = 1 if gate.type in ("or", "xor") else gate.needed or len(inputs)
         # at_least[k] holds the sets that fail k of the inputs so far.
         at_least: list[Family] = [[frozenset()], *([] for _ in range(needed))]
         for place, family in enumerate(inputs):

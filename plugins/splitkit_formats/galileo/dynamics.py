@@ -1,6 +1,7 @@
 """A fault tree as a table of jumps. The guide states what each kind of element does."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -107,7 +108,11 @@ class Dynamics:
             return all_of([inputs[0], *map(negated, early)])
         if gate.needed:
             return apply(">=", apply("+", 0, *inputs), gate.needed)
-        return all_of(inputs) if gate.type == "and" else any_of(inputs)
+        if gate.type == "not":
+            return negated(inputs[0])
+        if gate.type == "xor":
+            return functools.reduce(functools.partial(apply, "!="), inputs)
+        return all_of(inputs) if gate.type in ("and", "true") else any_of(inputs)
 
     def _is_out_of_order(self, name: str, first: Term, second: Term) -> Term:
         """Whether `second` is down, and has been since a moment at which `first` was not."""

@@ -12,8 +12,18 @@ from splitkit_formats.source import shortened
 MAX_PHASES = 100
 SPARES = {"csp": 0.0, "hsp": 1.0, "wsp": 1.0, "spare": 1.0}
 """With the dormancy of an event below them that gives none."""
-WITH_OUTPUT = ("and", "or", "pand", "por", *SPARES)
+NEGATING, CONSTANTS = ("not", "xor"), ("true", "false")
+STATIC = ("and", "or", *NEGATING, *CONSTANTS)
+WITH_OUTPUT = (*STATIC, "pand", "por", *SPARES)
 TYPES = (*WITH_OUTPUT, "fdep", "seq", "mutex", "inspection")
+_VOTE = re.compile(r"([0-9]{1,6})of([0-9]{1,6})")
+
+
+def law_of(table: dict[str, Any]) -> Any:
+    """SciPy's law for a life or a repair."""
+    from scipy import stats
+
+    return getattr(stats, table["dist"])(**{k: v for k, v in table.items() if k != "dist"})
 
 
 def _require(holds: bool, wanted: str, key: str) -> None:
@@ -37,6 +47,11 @@ class BasicEvent:
     threshold: int | None = None
     """The number of phases after which an inspection sees the wear. By default, all."""
 
+    @property
+    def is_timeless(self) -> bool:
+        """Whether it stays as it starts."""
+        return not (self.rate or self.life or self.repair)
+
     def __attrs_post_init__(self) -> None:
         if (self.rate is None) == (self.life is None) and (self.life or self.probability is None):
             raise sk.InputError("give a rate, a law for its life, or a probability.")
@@ -55,7 +70,7 @@ class Gate:
     """Its `type` is one of TYPES, or like "2of3"."""
 
     type: str
-    inputs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
     probability: float | None = None
     """With which the first input of an "fdep" fails the others. By default, 1."""
     rate: float | None = None
@@ -67,10 +82,15 @@ class Gate:
     @property
     def needed(self) -> int | None:
         """The k of a k-of-n gate."""
-        match = re.fullmatch(r"([0-9]{1,6})of([0-9]{1,6})", self.type)
+        match = _VOTE.fullmatch(self.type)
         if match and not 1 <= int(match[1]) <= int(match[2]) == len(self.inputs):
             raise sk.InputError(f'"{self.type}" does not fit {len(self.inputs)} inputs.', "type")
         return int(match[1]) if match else None
+
+    @property
+    def is_static(self) -> bool:
+        """Whether its inputs' present states decide its own."""
+        return self.type in STATIC or self.needed is not None
 
     @property
     def has_output(self) -> bool:
@@ -80,7 +100,9 @@ class Gate:
         if self.type not in TYPES and self.needed is None:
             known = ", ".join(("2of3", *TYPES))
             raise sk.InputError(f'"{shortened(self.type)}" is not supported, only {known}.', "type")
-        fewest = 2 if self.type == "fdep" else 1
+        fewest = 2 if self.type == "fdep" else 0 if self.type in CONSTANTS else 1
+        if self.type in ("not", *CONSTANTS):
+            _require(len(self.inputs) == fewest, f'a list of {fewest}, for "{self.type}"', "inputs")
         is_sound = len({*self.inputs}) == len(self.inputs) >= fewest
         _require(is_sound, f"a list of {fewest} or more, with none twice", "inputs")
         if self.probability is not None:

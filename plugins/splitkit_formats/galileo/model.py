@@ -1,4 +1,6 @@
+import functools
 import math
+import re
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -8,15 +10,19 @@ import splitkit as sk
 from splitkit.expressions import Term, named
 from splitkit_formats.galileo.cut_sets import CutSets
 from splitkit_formats.galileo.dynamics import FAILED, Dynamics
-from splitkit_formats.galileo.elements import BasicEvent, CommonCause, Gate
+from splitkit_formats.galileo.elements import NEGATING, SPARES, BasicEvent, CommonCause, Gate
 from splitkit_formats.galileo.file import parse_tree
 from splitkit_formats.galileo.score import score_text
-from splitkit_formats.galileo.tree import Tree
+from splitkit_formats.galileo.tree import MAX_SIMULATED, MAX_SIMULATED_INPUTS, Tree
+from splitkit_formats.open_psa.document import is_open_psa
+from splitkit_formats.open_psa.file import read_tree
 from splitkit_formats.prism.properties import Statement, is_text, query_of, unknown_name
 from splitkit_formats.queries import event_keys
-from splitkit_formats.source import Location, listed, read_text, shortened
+from splitkit_formats.source import MAX_BYTES, Location, listed, read_text, shortened
 from splitkit_formats.symbols import SymbolTable
+from splitkit_models.generated import is_free
 from splitkit_models.jumps.model import JumpModel
+from splitkit_models.jumps.table import JumpTable
 
 SHOWN_CUT_SETS = 10
 """Each cut set that is shown is observed at every hit, which takes time."""
@@ -27,7 +33,7 @@ _NAMED = dict.fromkeys(("unreliability", "unavailability", "mttf", "cut-sets", "
 
 @attrs.frozen(slots=False, kw_only=True)
 class FaultTree(JumpModel):
-    """A dynamic fault tree, from a Galileo file or from tables. Its top event is `failed`.
+    """A fault tree, from a Galileo or Open-PSA file or from tables. Its top event is `failed`.
 
     Each element is a state field that is true while it is down. The event's key `property` may be
     "unreliability", "unavailability", "mttf", "cut-sets", "importance", or a text as for PRISM.
@@ -36,9 +42,9 @@ class FaultTree(JumpModel):
     Parameters
     ----------
     file
-        A Galileo file, in place of `top` and `gates`.
+        A Galileo or Open-PSA file, in place of `gates`.
     top
-        The name of the top event.
+        The name of the top event. A Galileo file names its own.
     gates
         By name, each with its `type` and `inputs`.
     events
@@ -49,15 +55,16 @@ class FaultTree(JumpModel):
     weibull_rate
         What `rate=` means in a Weibull law of the file: its "scale", as in Storm, or a true
         "rate", which is one over the scale.
+    constants
+        Values in place of those of an Open-PSA file's parameters and house events.
 
     Examples
     --------
     >>> gates = {"both": {"type": "and", "inputs": ["a", "b"]}}
     >>> tree = FaultTree(top="both", gates=gates, events={"a": {"rate": 1}, "b": {"rate": 2}})
-    >>> run = {"method": "monte-carlo", "particles": 50, "replicates": 20, "seed": 1}
-    >>> result = sk.estimate(tree, property="unreliability", horizon=1, **run)
-    >>> abs(result.estimate - 0.5466) < 4 * result.std_error
-    True
+    >>> result = sk.estimate(tree, property="unreliability", horizon=1)
+    >>> round(result.estimate, 6), result.cut_sets[0].events
+    (0.546572, ('a', 'b'))
     """
 
     file: Path | None = None
@@ -68,30 +75,77 @@ class FaultTree(JumpModel):
     weibull_rate: Literal["scale", "rate"] | None = attrs.field(
         default=None, metadata={"formerly": "scale"}
     )
+    constants: dict[str, bool | float] = attrs.Factory(dict)
 
-    file_suffixes = (".dft",)
+    file_suffixes = (".dft", ".xml", ".opsa")
     ieee_division = True
     _tree: Tree = attrs.field(init=False, repr=False, eq=False)
-    _dynamics: Dynamics = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        place = Location(Path(self.file).name, key="file") if self.file else Location()
-        tree = self._read(place)
-        with place.locate_errors():
+        vars(self)["_tree"] = tree = self._read()
+        with self._location.locate_errors():
             tree.check()
-            dynamics = Dynamics(tree, type(self))
-            self._define(dynamics.table)
-        vars(self).update(_tree=tree, _dynamics=dynamics)
 
-    def _read(self, place: Location) -> Tree:
+    @classmethod
+    def reads(cls, file: Path) -> bool:
+        return is_open_psa(file)
+
+    @property
+    def tree(self) -> Tree:
+        return self._tree
+
+    @property
+    def solved_conditions(self) -> tuple[str, ...]:
+        """The names of the top event's fields. Its own has another if a formula cannot spell it."""
+        top = self._tree.top
+        is_spelt = re.fullmatch(r"[A-Za-z]\w*", top, re.ASCII) and is_free(top, type(self))
+        is_taken = re.fullmatch(r"absorbed|true|false|drawn|.*_(phase|uses|early)", top)
+        return (FAILED, top) if is_spelt and not is_taken else (FAILED,)
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """The table of jumps is made here, since a tree that is solved needs none."""
+        if "_fields" not in vars(self):
+            with self._location.locate_errors():
+                self._define(self._dynamics.table)
+        return self._fields
+
+    @functools.cached_property
+    def _dynamics(self) -> Dynamics:
+        if not self._tree.is_within(MAX_SIMULATED, MAX_SIMULATED_INPUTS):
+            raise self._tree.error(
+                None,
+                f"this needs a simulation, for which a tree may have {MAX_SIMULATED:,} elements "
+                f"with {MAX_SIMULATED_INPUTS:,} inputs in all.",
+            )
+        with self._location.locate_errors():
+            return Dynamics(self._tree, type(self))
+
+    @property
+    def _location(self) -> Location:
+        return Location(Path(self.file).name, key="file") if self.file else Location()
+
+    @property
+    def _is_open_psa(self) -> bool:
+        file = Path(self.file or "")
+        return file.suffix.lower() in (".xml", ".opsa") or is_open_psa(file)
+
+    def _read(self) -> Tree:
         gates = {name: _made(Gate, gate) for name, gate in self.gates.items()}
         events = {name: _made(BasicEvent, event) for name, event in self.events.items()}
         causes = [_made(CommonCause, cause) for cause in self.common_causes]
-        if (self.file is None) == (self.top is None) or (self.file and gates):
-            raise sk.InputError("give a `file`, or else `top`, `gates` and `events`.")
-        if self.top is not None:
+        file, place = Path(self.file or ""), self._location
+        if self.constants and not self._is_open_psa:
+            raise sk.InputError("only an Open-PSA file has any.", "constants")
+        if self.top is not None and self.file is None:
             return Tree(self.top, gates, events, causes)
-        tree = parse_tree(read_text(Path(self.file or ""), place), place, self.weibull_rate, events)
+        if self.file is None or gates or not (self.top is None or self._is_open_psa):
+            raise sk.InputError("give a `file`, or else `top`, `gates` and `events`.")
+        if self._is_open_psa:
+            text = read_text(file, place, MAX_BYTES)
+            tree = read_tree(text, place, self.top, self.constants, events)
+        else:
+            tree = parse_tree(read_text(file, place), place, self.weibull_rate, events)
         for name in sorted(events.keys() - tree.events.keys()):
             raise sk.InputError(
                 f'the file has no event "{name}", only: {listed(tree.events)}.', "events"
@@ -101,9 +155,10 @@ class FaultTree(JumpModel):
     @property
     def law_revision(self) -> str:
         """Up to version 0.2, a spare was dormant while out of use, whatever else read it."""
-        return (
-            "a spare that the rest of the tree reads is now active" * self._dynamics.shares_spares
-        )
+        has_spares = any(gate.type in SPARES for gate in self._tree.gates.values())
+        was_read = has_spares and self._tree.is_within(MAX_SIMULATED, MAX_SIMULATED_INPUTS)
+        is_changed = was_read and self._dynamics.shares_spares
+        return "a spare that the rest of the tree reads is now active" * is_changed
 
     def score_for(self, hit: str, horizon: float | None) -> str | None:
         """The top event is only true or false, but the tree shows how near it is."""
@@ -114,25 +169,34 @@ class FaultTree(JumpModel):
 
     def with_property(self, text: str, horizon: float | None) -> tuple[Self, dict[str, Any]]:
         """The model, and the keys of the event that a property or its name stands for."""
-        table, name = self._dynamics.table, text.strip().lower() or "unreliability"
+        tree, name = self._tree, text.strip().lower()
         if is_text(text):
+            table = JumpTable()
             query = query_of(
                 Statement(text, Location()), self._in_text, SymbolTable(type(self), table)
             )
             return self, event_keys(query, table, horizon)
-        if name not in _NAMED:
+        if name and name not in _NAMED:
             raise unknown_name(text, _NAMED)
+        if horizon is None and tree.is_timeless and name != "mttf":
+            horizon = 0.0
         if horizon is None:
             if name not in ("unavailability", "mttf"):
-                raise sk.InputError(f'"{name}" needs a horizon, the time of the mission.')
+                raise sk.InputError(
+                    f'"{name or "unreliability"}" needs a horizon, the time of the mission.'
+                )
             return self, {"mean_time_to" if name == "mttf" else "long_run": FAILED}
         if name == "mttf":
             raise sk.InputError('"mttf" has no horizon. Leave that out.')
         keys: dict[str, Any] = {"hit": FAILED, "horizon": horizon}
-        if name == "unavailability":
+        # A negated event may be down only for a while. Other tools then give the state at the end.
+        has_negation = any(gate.type in NEGATING for gate in tree.gates.values())
+        if name == "unavailability" or (has_negation and horizon and name != "unreliability"):
             keys["when"] = "end"
-        elif name != "unreliability":
-            keys["observe"] = self._causes(name == "cut-sets", horizon)
+        if name in ("cut-sets", "importance"):
+            causes = functools.partial(self._causes, name == "cut-sets", horizon)
+            is_repaired = any(event.repair for event in tree.events.values())
+            keys["observe"] = causes if tree.is_static and not is_repaired else causes()
         return self, keys
 
     def _causes(self, as_sets: bool, horizon: float) -> dict[str, str]:

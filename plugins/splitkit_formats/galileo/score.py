@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 
 from splitkit_formats.galileo.cut_sets import rough_probability
+from splitkit_formats.galileo.elements import CONSTANTS
 from splitkit_formats.galileo.tree import Tree
 
 MIN_PROBABILITY = 1e-30
@@ -33,7 +34,10 @@ def score_text(tree: Tree, wear: Mapping[str, str], horizon: float | None) -> st
             continue
         gate, inputs = tree.gates[name], tree.inputs(name)
         inputs = inputs[:1] if gate.type == "por" else inputs
-        needed = 1 if gate.type == "or" else gate.needed or len(inputs)
+        if gate.type in ("not", *CONSTANTS):  # no failure brings it nearer
+            texts[name], firsts[name] = ("0", 1e-250) if gate.type == "false" else ("1", 1.0)
+            continue
+        needed = 1 if gate.type in ("or", "xor") else gate.needed or len(inputs)
         text, first = _at_least(needed, [texts[i] for i in inputs], [firsts[i] for i in inputs])
         texts[name], firsts[name] = text[: MAX_TEXT_LENGTH + 1], min(max(first, 1e-250), 1.0)
     return f"log({texts[tree.top]} + 1e-300)" if len(texts[tree.top]) <= MAX_TEXT_LENGTH else None

@@ -6,13 +6,21 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 import splitkit as sk
-from splitkit_formats.galileo.elements import SPARES, BasicEvent, CommonCause, Gate
+from splitkit_formats.galileo.elements import (
+    CONSTANTS,
+    SPARES,
+    BasicEvent,
+    CommonCause,
+    Gate,
+    law_of,
+)
 from splitkit_formats.source import Location, shortened
+from splitkit_models.quantiles import law_in
 
-MAX_ELEMENTS = 3_000
-"""A larger tree would be slow to read, and its state slow to copy."""
-MAX_INPUTS = 30_000
-"""The same limit, on the inputs of all gates together."""
+MAX_ELEMENTS, MAX_INPUTS = 50_000, 500_000
+"""A larger tree would be slow to read. The inputs are those of all gates together."""
+MAX_SIMULATED, MAX_SIMULATED_INPUTS = 3_000, 30_000
+"""The same for a tree that is simulated, whose state would be slow to copy."""
 
 
 @attrs.frozen
@@ -23,6 +31,8 @@ class Tree:
     common_causes: Sequence[CommonCause] = ()
     places: Mapping[str | None, Location] = attrs.Factory(dict)
     """Of its elements, if it is from a file. None stands for the line that names the top."""
+    compounds: frozenset[str] = frozenset()
+    """The gates that a reader has made of one basic event, and that results show as that event."""
 
     def error(self, name: str | None, cause: str) -> sk.InputError:
         if name in self.places:
@@ -44,9 +54,21 @@ class Tree:
         except graphlib.CycleError as error:
             raise self.error(error.args[1][0], "it is an input of itself, in a circle.") from None
 
+    @property
+    def is_timeless(self) -> bool:
+        """Whether nothing happens after the start."""
+        return not self.common_causes and all(event.is_timeless for event in self.events.values())
+
+    @property
+    def is_static(self) -> bool:
+        return all(gate.is_static for gate in self.gates.values())
+
+    def is_within(self, elements: int, inputs: int) -> bool:
+        count = sum(len(gate.inputs) for gate in self.gates.values())
+        return len(self.gates) + len(self.events) <= elements and count <= inputs
+
     def check(self) -> None:
-        inputs = sum(len(gate.inputs) for gate in self.gates.values())
-        if len(self.gates) + len(self.events) > MAX_ELEMENTS or inputs > MAX_INPUTS:
+        if not self.is_within(MAX_ELEMENTS, MAX_INPUTS):
             raise self.error(
                 None,
                 f"a tree may have {MAX_ELEMENTS:,} elements with {MAX_INPUTS:,} inputs in all.",
@@ -66,6 +88,21 @@ class Tree:
             if gate.type in SPARES and primaries.keys() & self.inputs(name)[1:]:
                 raise self.error(name, "one of its spares is the first input of a spare gate.")
         self._check_common_causes()
+        self._check_laws()
+        self.bottom_up()
+
+    def _check_laws(self) -> None:
+        seen = set[str]()
+        for name, event in self.events.items():
+            for law in (event.life, event.repair):
+                if isinstance(law, dict) and repr(law) not in seen:
+                    seen.add(repr(law))
+                    try:
+                        law_in(law)
+                    except sk.InputError as error:
+                        raise self.error(name, str(error)) from None
+                    if law_of(law).support()[0] < 0:
+                        raise self.error(name, "its law must give no time below 0.")
 
     def _check_inputs(self, name: str, gate: Gate) -> None:
         for place, other in enumerate(gate.inputs):
@@ -76,7 +113,8 @@ class Tree:
                 raise self.error(name, f'its input "{shortened(other)}" must be a basic event.')
             if other in self.gates and not self.gates[other].has_output and not gate.has_output:
                 raise self.error(name, f'its input "{shortened(other)}" has no output.')
-        if gate.has_output and gate.type != "or" and len(self.inputs(name)) < (gate.needed or 1):
+        may_be_empty = not gate.has_output or gate.type in ("or", *CONSTANTS)
+        if not may_be_empty and len(self.inputs(name)) < (gate.needed or 1):
             raise self.error(name, "too few of its inputs have an output.")
 
     def _check_common_causes(self) -> None:
@@ -91,6 +129,8 @@ class Tree:
                 len(kinds) > 1 or not all(r and n == 1 for r, n in kinds)
             ):
                 raise sk.InputError("`beta` needs events of one phase, with the same rate.", key)
+        for name in sorted(forced):
+            self.own_rate(name)
         forced |= {
             n for gate in self.gates.values() if gate.type == "fdep" for n in gate.inputs[1:]
         }

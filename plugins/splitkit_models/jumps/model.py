@@ -7,7 +7,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit.expressions import Term
-from splitkit_models.jumps import codegen, traps
+from splitkit_models.jumps import codegen, states
 from splitkit_models.jumps.machine import machine_for
 from splitkit_models.jumps.table import JumpTable
 
@@ -32,7 +32,7 @@ class JumpModel(sk.Model):
 
     def find_trap(self, condition: sk.Formula) -> str | None:
         """A state that can come before the condition holds, and after which it never will."""
-        if (state := traps.find_trap(self._table, lambda s: condition(s, self))) is None:
+        if (state := states.find_trap(self._table, lambda s: condition(s, self))) is None:
             return None
         values = [f"{name} = {value}" for name, value in state.items() if name[0] != "_"]
         return ", ".join(values[:10]) + ", ..." * (len(values) > 10) or "no variables"

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 LONGEST_MOVE, MODE_WIDTH = 40.0, 1.0
 """In standard deviations."""
@@ -44,6 +43,8 @@ def modes_of(planes: list[Plane], chances: np.ndarray, gains: np.ndarray) -> lis
 
     The branches after which about the same distance is left share a mode.
     """
+    from scipy import special  # it is slow to load
+
     ways: list[tuple[float, np.ndarray, np.ndarray]] = []
     for plane, gain in zip(planes, gains, strict=True):
         ways.append((special.log_ndtr(-plane.distance), plane.point(plane.distance), 0 * chances))

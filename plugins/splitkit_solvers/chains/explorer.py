@@ -24,6 +24,9 @@ PROMISING_GAP = 0.02
 """The rough gap between the bounds that earns the allowance."""
 MOST_UNSOLVED = 40_000
 """The states to which a chain may grow unsolved, in the hope of earning it."""
+PATHS, MOST_FOR_LONG_PATHS = 100, 3e7
+"""Exploring may go beyond its budget while it costs less than so many paths to its edge, up to so
+many steps. More of either solves larger chains whose paths are long, and delays other methods."""
 RISE = 0.01
 """A lower bound that gains this share in the last round counts as still rising."""
 
@@ -100,7 +103,8 @@ class Explorer:
             if solution.cost <= min(MOST_WORK, 2 * budget * WORK_PER_STEP):
                 chain, solved = _after(chain, solution.chain(tolerance)), solution
                 self._spent += solution.work / WORK_PER_STEP
-                is_last |= is_spent()
+                budget = max(budget, min(PATHS * solution.path_length(), MOST_FOR_LONG_PATHS))
+                is_last = not can_grow or is_spent()
             else:
                 is_last |= wanted > MOST_UNSOLVED
                 if solution.rough_gap() <= (PROMISING_GAP if is_last else 10 * tolerance):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from splitkit_solvers.chains.linear import EPSILON
+from splitkit_solvers.chains.elimination import EPSILON
 
 MOST_TIMES, MOST_VALUES = 48, 2 * 10**7
 MOST_DENSE, COST_OF_A_PRODUCT = 1500, 5000

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 import splitkit as sk
+from splitkit_solvers.chains.elimination import EPSILON
 from splitkit_solvers.chains.horizon import Powers, Timed, most_jumps
-from splitkit_solvers.chains.linear import EPSILON, System
+from splitkit_solvers.chains.linear import System
 
 HIT, MISS, BEYOND = sk.Chain.HIT, sk.Chain.MISS, sk.Chain.BEYOND
 Clock = Literal["none", "steps", "jumps", "in state"]
@@ -74,6 +75,12 @@ class Solution:
         hit += (self._visits / (1 + self._lives)) @ self._last
         return float(beyond / hit) if hit else math.inf if beyond else 0.0
 
+    def path_length(self) -> float:
+        """Once it is solved with no horizon: the mean steps of a path that hits or leaves it."""
+        if self._system is None or not (chance := sum(self._from_start(self._timed))):
+            return 0.0
+        return float(self._visits @ self._timed.values[-1].sum(axis=1)) / chance
+
     def chain(self, tolerance: float, allowance: float = math.inf) -> sk.Chain:
         """If a horizon takes more work than the allowance, it raises `TooLong`."""
         timed = self._solved(tolerance, allowance)
@@ -93,7 +100,16 @@ class Solution:
             **self._committor(timed),
             clock="none" if self._clock == "in state" else self._clock,
             rates=self._rates,
+            reach=functools.partial(self._reach, tolerance),
+            work=timed.work,
+            may_hit=bool(np.isin(self._targets, [HIT, BEYOND]).any() or self._last.any()),
         )
+
+    def _reach(self, tolerance: float, goals: np.ndarray) -> float:
+        cut = copy.copy(self)
+        cut._targets = np.where(np.append(goals, [False] * 3)[self._targets], HIT, self._targets)
+        cut._weigh(self._chances)
+        return min(cut._from_start(cut._solved(tolerance, math.inf))[0], 1.0)
 
     def with_round_off(self, chain: sk.Chain, tolerance: float) -> sk.Chain:
         """With the bounds that hold for any chances within round-off of the model's own."""

@@ -22,7 +22,7 @@ from splitkit.study import file_access
 from splitkit.study.parallel import child_process
 from splitkit.study.parallel.threads import is_thread_safe
 from splitkit.study.stopping import Halted
-from splitkit.study.tracebacks import explained, users_frames
+from splitkit.study.tracebacks import explained, users_lines
 
 
 class Context(NamedTuple):
@@ -78,7 +78,7 @@ def _answer(context: bytes, task: bytes, seconds: float) -> bytes:
 
 def _failure(error: BaseException) -> bytes:
     if not isinstance(error, InputError | RunError | Halted):
-        error.add_note("".join(traceback.format_list(users_frames(error))).rstrip())
+        error.add_note(users_lines(error))
     try:
         cloudpickle.loads(data := pickled(error))
     except Exception:

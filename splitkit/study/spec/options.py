@@ -14,13 +14,14 @@ from splitkit.engine.process import Process
 from splitkit.engine.setup import Setup
 from splitkit.errors import InputError, suggest, under_key
 from splitkit.introspection.members import with_bound_formulas
+from splitkit.parts.event import Event
 from splitkit.parts.formulas import bind
 from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.levels import thresholds_of
 from splitkit.parts.model import Model, state_dtype
 from splitkit.parts.parameters import build
 from splitkit.parts.question import Question
-from splitkit.questions.keys import ask, question_keys
+from splitkit.questions.keys import ask, for_solver, is_unbuilt, question_keys
 from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
 from splitkit.study.spec import assembly, choices
@@ -126,6 +127,8 @@ class Study:
     second_opinion: bool = False
     is_free: bool = False
     """Whether the best method of the trials answers, in place of its own parts."""
+    may_be_solved: bool = False
+    """Whether a solver's number would be the whole answer, so that nothing need be simulated."""
 
 
 def draw_seed() -> int:
@@ -138,7 +141,10 @@ def settings_in(options: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Study:
+def make_study(
+    options: Mapping[str, Any], folder: Path, label: str = "", for_solvers: bool = False
+) -> Study:
+    """With `for_solvers`, its question may be an outline. Only `in_full` can then simulate it."""
     given = {key: value for key, value in options.items() if value is not None}
     if isinstance(given.get("when"), str) and given["when"] == "any":
         del given["when"]  # the default
@@ -150,36 +156,31 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
     model = choices.make(KINDS["model"], given.get("model"), folder)
     if "property" in given:
         model, given = translated(model, given)
-    with under_key("model"):
-        state = state_dtype(model)
-    question = ask(model, {key: given[key] for key in sections()["event"] if key in given})
-    event = question.event
-    if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
-        raise InputError(
-            f"so many states would take more than {MAX_POPULATION_BYTES // 2**30} GiB. Use fewer "
-            "particles and more replicates.",
-            "particles",
-        )
     stand_in = _stand_in(model, given)
-    parts = assembly.assemble(model, event, given | stand_in, folder)
+    preset = assembly.preset_in(given | stand_in, folder)
+    is_free = preset.second_opinion and given.keys().isdisjoint(METHOD_PARTS)
+    keys = {key: given[key] for key in sections()["event"] if key in given}
+    if not model.solved_conditions:
+        _check_size(model, settings)
+    wants_replicates = settings.replicates or settings.particles
+    solvable = None if wants_replicates else for_solver(model, keys)
+    is_taken = solvable and (not solvable.is_outline or (for_solvers and is_free))
+    question = solvable if solvable and is_taken else ask(model, keys)
+    event, is_bare = question.event, question.is_outline and is_unbuilt(model, question)
+    parts = assembly.assemble(_Stateless() if is_bare else model, event, given | stand_in, folder)
     with under_key("levels"):
         thresholds_of(parts["levels"])
-    for key in ("levels", "resampling"):
-        with under_key(key):
-            with_bound_formulas(parts[key], model)
-    for key, formula in event.formulas.items():
-        with under_key(key):
-            bind(formula, model)
-    read(Process(model, event, parts["importance"]), parts["truncation"])
+    if not is_bare:
+        _check(model, event, parts, settings)
     method = given.get("method", installed().default_method)
     name, asks = method if isinstance(method, str) else method.summary, settings.second_opinion
-    preset = assembly.preset_in(given | stand_in, folder)
     return Study(
         label=label or name,
         method=stand_in.get("method", name),
         select=preset.select or assembly.default_preset().select,
         second_opinion=preset.second_opinion if asks is None else asks,
-        is_free=preset.second_opinion and given.keys().isdisjoint(METHOD_PARTS),
+        is_free=is_free,
+        may_be_solved=solvable is not None and not question.event.formulas,
         question=question,
         setup=Setup(
             starts=question.starts,
@@ -197,6 +198,51 @@ def make_study(options: Mapping[str, Any], folder: Path, label: str = "") -> Stu
         folder=folder,
         warnings=(*question.warnings, *notices(model, parts, given)),
         left_to_default=assembly.left_to_default(given, folder),
+    )
+
+
+class _Stateless(Model):
+    """Stands in for an ordinary model whose `state` is not made yet."""
+
+    state: dict[str, Any] = {}
+
+
+def _check_size(model: Model, settings: Settings) -> None:
+    with under_key("model"):
+        state = state_dtype(model)
+    if (settings.particles or 0) * (state.itemsize + 32) > MAX_POPULATION_BYTES:
+        raise InputError(
+            f"so many states would take more than {MAX_POPULATION_BYTES // 2**30} GiB. Use fewer "
+            "particles and more replicates.",
+            "particles",
+        )
+
+
+def _check(model: Model, event: Event, parts: Mapping[str, Any], settings: Settings) -> None:
+    _check_size(model, settings)
+    for key in ("levels", "resampling"):
+        with under_key(key):
+            with_bound_formulas(parts[key], model)
+    for key, formula in event.formulas.items():
+        with under_key(key):
+            bind(formula, model)
+    read(Process(model, event, parts["importance"]), parts["truncation"])
+
+
+def in_full(study: Study) -> Study:
+    """Ready to be simulated, if its question was an outline for the solvers."""
+    if not study.question.is_outline:
+        return study
+    _check_size(model := study.setup.model, study.settings)
+    question = ask(model, study.question.given)
+    setup = attrs.evolve(study.setup, event=question.event, starts=question.starts)
+    _check(model, setup.event, setup.parts, study.settings)
+    return attrs.evolve(
+        study,
+        question=question,
+        setup=setup,
+        warnings=(*question.warnings, *study.warnings),
+        may_be_solved=not setup.event.formulas,
     )
 
 

@@ -40,9 +40,12 @@ def bounds(trial: Bench) -> str:
             watch=watchdog(),
         )
         try:
-            low, high = trial.subject.value().solve(problem).bounds
+            solver = trial.subject.value()
+            found = solver.solve(problem) or solver.explore(problem)
         except CombinationError as refusal:
             raise Skip(f"{refusal.message} {HOW_TO_TRY}, with a model that it solves.") from None
+        reach = 0.0 if found.bounds else 5 * found.std_error
+        low, high = found.bounds or (found.value - reach, found.value + reach)
         if not low <= truth * (1 + 1e-9) or not truth * (1 - 1e-9) <= high:
             raise Failure(
                 f"bounds that hold {truth:.7g}",

@@ -1,10 +1,14 @@
-"""Searches a table's states for one from which a condition can never come to hold."""
+"""Lists the states of a small table in Python, which spares compiling it."""
 
 import collections
 import contextlib
+import functools
+import itertools
 import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+import numpy as np
 
 from splitkit.expressions import evaluate
 from splitkit_models.jumps.table import Jump, JumpTable
@@ -19,7 +23,7 @@ Values = tuple[Any, ...]
 
 def find_trap(table: JumpTable, holds: Callable[[Any], bool]) -> dict[str, Any] | None:
     """A state that is returned is proved to be one: all that can follow it has been listed."""
-    if table.deadlines or any("t" in term.names for term in table.terms()):
+    if _reads_time(table):
         return None
     # A fault of the model is left to the run to explain, as is a condition that reads the time.
     with contextlib.suppress(ArithmeticError, AttributeError, LookupError, ValueError):
@@ -39,15 +43,11 @@ def _explored(
     first = tuple(table.initial.values())
     sources: dict[Values, list[Values]] = {first: []}
     waiting, hits, expanded = collections.deque([first]), [], dict[Values, None]()
-    cost = len(table.initial) + sum(term.size for term in table.terms())
-    for count in range(min(MAX_STATES, MAX_OPERATIONS // cost)):
+    for count in range(min(MAX_STATES, MAX_OPERATIONS // _cost(table))):
         if not waiting:
             break
         state = waiting.pop() if count % 2 else waiting.popleft()  # deep and wide in turn
-        values = table.parameters | dict(zip(table.initial, state, strict=True))
-        for name, term in table.derived.items():
-            values[name] = evaluate(term, values)
-        at_once = next(filter(None, (_enabled(group, values) for group in table.immediate)), None)
+        values, at_once = _looked_at(table, state)
         if not at_once and holds(types.SimpleNamespace(**values)):
             hits.append(state)
             continue
@@ -57,6 +57,68 @@ def _explored(
                 waiting.append(after)
             sources.setdefault(after, []).append(state)
     return sources, [*hits, *waiting], expanded
+
+
+def rates_between(
+    table: JumpTable, ends: Callable[[dict[str, Any]], bool], most: int
+) -> tuple[list[dict[str, Any]], np.ndarray, np.ndarray] | None:
+    """The states in which time passes, their chances at the start, and the rates between them.
+
+    All states for which `ends` holds are one, which is never left. It returns None for more than
+    `most` states, and for a table that is no Markov chain in continuous time.
+    """
+    if _reads_time(table) or table.is_discrete:
+        return None
+    states, places = list[dict[str, Any]](), dict[Values | None, int]()
+    looks = itertools.count(MAX_OPERATIONS * 4 // _cost(table), -1)
+
+    @functools.cache
+    def settled(state: Values) -> dict[int, float]:
+        values, at_once = _looked_at(table, state)
+        if next(looks) < 0 or len(states) > most:
+            raise OverflowError
+        if at_once:
+            return spread(at_once, values, sum(evaluate(jump.rate, values) for jump in at_once))
+        if (key := None if ends(values) else state) not in places:
+            places[key] = len(states)
+            states.append(values)
+        return {places[key]: 1.0}
+
+    def spread(jumps: list[Jump], values: dict[str, Any], total: float) -> dict[int, float]:
+        found = collections.defaultdict[int, float](float)
+        for jump, after in zip(jumps, _successors(table, jumps, values), strict=True):
+            for place, chance in settled(after).items():
+                found[place] += evaluate(jump.rate, values) / total * chance
+        return found
+
+    try:
+        rows = [settled(tuple(table.initial.values()))]
+        for values in states:  # which grows meanwhile
+            rows.append({} if ends(values) else spread(_enabled(table.jumps, values), values, 1))
+    except (OverflowError, RecursionError):
+        return None
+    matrix = np.zeros((len(rows), len(states)))
+    for row, entries in zip(matrix, rows, strict=True):
+        row[list(entries)] = list(entries.values())
+    np.fill_diagonal(matrix[1:], 0)
+    return states, matrix[0], matrix[1:]
+
+
+def _reads_time(table: JumpTable) -> bool:
+    return bool(table.deadlines) or any("t" in term.names for term in table.terms())
+
+
+def _cost(table: JumpTable) -> int:
+    """Of looking at one state, in operations."""
+    return len(table.initial) + sum(term.size for term in table.terms())
+
+
+def _looked_at(table: JumpTable, state: Values) -> tuple[dict[str, Any], list[Jump] | None]:
+    """The values of all names, and the jumps that now take no time."""
+    values = table.parameters | dict(zip(table.initial, state, strict=True))
+    for name, term in table.derived.items():
+        values[name] = evaluate(term, values)
+    return values, next(filter(None, (_enabled(group, values) for group in table.immediate)), None)
 
 
 def _enabled(jumps: Iterable[Jump], values: dict[str, Any]) -> list[Jump]:

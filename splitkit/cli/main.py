@@ -77,7 +77,7 @@ def parser() -> argparse.ArgumentParser:
 
     new = command("new", "write a plugin package to start from")
     new.add_argument(
-        "kind", help="model, importance, sampler, levels, resampling, truncation or question"
+        "kind", help="model, importance, sampler, levels, resampling, truncation, question, solver"
     )
     new.add_argument("name", help="the name of the part, and of the folder to write")
     return top

@@ -18,7 +18,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.registry import DISTRIBUTION, installed
 from splitkit.study.spec.options import option_keys
 
-_KINDS = ("model", *METHOD_PARTS, "question")
+_KINDS = ("model", *METHOD_PARTS, "question", "solver")
 
 
 def execute(options: argparse.Namespace) -> int:

@@ -12,7 +12,7 @@ from splitkit.registry import installed
 from splitkit.testing import check
 from splitkit.testing.suite import collect
 
-KINDS = ["model", "importance", "levels", "resampling", "truncation", "question"]
+KINDS = ["model", "importance", "levels", "resampling", "truncation", "question", "solver"]
 SCHEME = """
     import splitkit as sk
     from splitkit_resampling.multinomial import Multinomial

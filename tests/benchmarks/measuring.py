@@ -1,6 +1,8 @@
 """What the benchmarks share: the two standard problems, and the way that figures are reported."""
 
 import os
+import resource
+import subprocess
 import time
 from typing import NamedTuple
 
@@ -41,6 +43,22 @@ class Figure(NamedTuple):
         target = " ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
         verdict = "MISSED" if self.missed else "met" if target else ""
         return f"{self.name:58} {self.value:9.3g}  {target:14} {verdict:6}  {self.note}"
+
+
+class Done(NamedTuple):
+    output: str
+    seconds: float
+    bytes: int
+
+
+def command(*words, limit=600, cache=None):
+    """A new process, with its CPU seconds, which end at `limit`, and its peak of memory."""
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"}
+    settings |= {"SPLITKIT_CACHE": str(cache)} if cache else {}
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=settings) as process:
+        resource.prlimit(process.pid, resource.RLIMIT_CPU, (limit, limit))
+        output, usage = process.stdout.read(), os.wait4(process.pid, 0)[2]
+    return Done(output, usage.ru_utime + usage.ru_stime, 1024 * usage.ru_maxrss)
 
 
 def timed(clock=time.perf_counter, **options):

@@ -19,6 +19,7 @@ NAMES = (
     "papers",
     "startup",
     "auto",
+    "solvers",
     "generated",
     "doubts",
     "long_runs",

@@ -359,7 +359,7 @@ class Result:
             lines.append(repr(self.curve))
         for head, rows in solution.tables(self):
             lines += [*[""] * bool(lines), *_aligned([head, *rows[:SHOWN_ROWS]])]
-            lines += [f"and {len(rows) - SHOWN_ROWS:,} more"] * (len(rows) > SHOWN_ROWS)
+            lines += [f"The result holds {len(rows):,} rows."] * (len(rows) > SHOWN_ROWS)
         return ["", *lines] if lines else []
 
 

@@ -43,22 +43,20 @@ SAMPLE_BYTES = 2**25
 """The most for all of those samples together."""
 
 
-def run_study(
-    study: Study, progress: bool = False, records: CellRecords | None = None, solves: bool = True
-) -> Result:
+def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
     """With `records`, it goes on from what is stored there, and stores what it adds."""
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
         if records and records.plan():  # its replicates go on
             study = attrs.evolve(in_full(study), may_be_solved=False)
-        is_for_solvers = solves and study.may_be_solved and study.is_free
+        is_for_solvers = study.may_be_solved and study.is_free
 
         def run(obstacle: str) -> Result:
             nonlocal study, is_for_solvers
             with explained():
                 if is_for_solvers:
                     report(lambda: ("solving", None))
-                    solving = Solving(study, obstacle, _without_solvers)
+                    solving = Solving(study, obstacle, run_study)
                     if result := solving.result():
                         return _with_deferred(result, study)
                     study, is_for_solvers = _after(solving.goal, study), False
@@ -87,11 +85,6 @@ def run_study(
                 if not study.question.answered.is_infinite_if_trapped:
                     raise
                 return infinite_time(study, "a path came to a state that it never leaves")
-
-
-def _without_solvers(study: Study) -> Result:
-    """For a piece of a solver's problem. A chain that a pilot solves still ends the run."""
-    return run_study(study, solves=False)
 
 
 def _after(goal: Goal, study: Study) -> Study:

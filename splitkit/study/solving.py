@@ -46,10 +46,9 @@ class Solving:
         self.goal, self._estimates = Goal(study.settings), list[Result]()
 
     def result(self) -> Result | None:
-        watchdog, began = Watchdog(self.goal, any_call), clock.cpu_seconds()
-        compiled_before, problem = clock.compile_seconds(), self._problem()
+        watchdog = Watchdog(self.goal, any_call)
         try:
-            solution = watchdog.run(lambda: _first_solution(problem), may_compile=True)
+            return watchdog.run(self._result, may_compile=True)
         except Abandoned:
             raise watchdog.error() from None
         except Halted:
@@ -57,7 +56,11 @@ class Solving:
                 "The budget ran out with no estimate, while the model was being solved. Raise "
                 "`max_seconds`."
             ) from None
-        if solution is None:
+
+    def _result(self) -> Result | None:
+        """It reads the clock on the thread that does the work."""
+        began, compiled_before = clock.cpu_seconds(), clock.compile_seconds()
+        if (solution := _first_solution(problem := self._problem())) is None:
             return None
         steps = problem.steps + sum(result.steps for result in self._estimates)
         return attrs.evolve(
@@ -114,7 +117,8 @@ class Solving:
             "workers": study.workers,
             "executor": study.settings.executor,
         }
-        self._estimates.append(self._run(make_study({**keys, **options}, study.folder)))
+        piece = make_study({**keys, **options}, study.folder, for_solvers=True)
+        self._estimates.append(self._run(piece))
         return self._estimates[-1]
 
 

@@ -34,6 +34,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", help="all by default")
+    parser.add_argument("--alone", action="store_true", help="without SCRAM")
     options = parser.parse_args()
     for name in options.names or sorted(file.stem for file in options.folder.glob("*.xml")):
         done, result = own(file := options.folder / f"{name}.xml")
@@ -41,7 +42,7 @@ if __name__ == "__main__":
         line += f"{result['estimate']:<12.6g}" if result else "no answer"
         if result and result["rel_error"] > 1e-6:
             line += f" in {result['bounds']}"
-        if shutil.which("scram"):
+        if shutil.which("scram") and not options.alone:
             done, value = scrams(file)
             line += f" SCRAM {done.seconds:5.2f} s {value or 'no answer'}"
             if result and value and f"{result['estimate']:.6g}" != f"{value:.6g}":

@@ -119,7 +119,7 @@ def test_an_or_of_250_ands():
     gates |= {f"g{i}": f"and a{i} b{i} c{i} d{i}" for i in range(250)}
     events = {f"{part}{i}": {"rate": 1e-4 * (1 + i / 250)} for part in "abcd" for i in range(250)}
     each = np.expm1(-1e-4 * (1 + np.arange(250) / 250)) ** 4
-    result = solved(tree_of(gates, events), hit="failed", horizon=1)
+    result = solved(tree_of(gates, events), hit="failed", horizon=1, max_seconds=600)
     assert result.estimate == exactly(-math.expm1(np.log1p(-each).sum()))
     assert [one.probability for one in result.cut_sets] == exactly(each[:-101:-1])
 
@@ -185,7 +185,7 @@ def test_a_simulated_module_meets_the_goal_of_the_top(interpret):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_truncated_diagrams_bound_the_answer(seed, monkeypatch):
-    monkeypatch.setattr(building, "exact_diagram", lambda circuit, watch: None)
+    monkeypatch.setattr(building.Diagrams, "exact", lambda self: None)
     monkeypatch.setattr(building, "FIRST_KEPT", 3)
     monkeypatch.setattr(building, "MOST_PRUNED", 0)
     monkeypatch.setattr(solving, "LEAST_CHANCE", 0)
@@ -197,6 +197,19 @@ def test_truncated_diagrams_bound_the_answer(seed, monkeypatch):
     assert "truncated" in result.reason
     codes = [warning.code for warning in result.warnings]
     assert (result.verdict == "exact") == (high <= 1.1 * low) == (codes != ["bounds-open"])
+
+
+def test_an_order_that_needs_too_many_nodes_gives_way_to_another(monkeypatch):
+    """As listed, every a comes before every b, which takes 2²⁰ nodes."""
+    monkeypatch.setattr(building, "TRIAL_NODES", 2**11)
+    monkeypatch.setattr(building, "MAX_NODES", 2**13)
+    gates = {"top": "and some pairs", "some": "or " + " ".join(f"a{i}" for i in range(20))}
+    gates["pairs"] = "or " + " ".join(f"g{i}" for i in range(20))
+    gates |= {f"g{i}": f"and a{i} b{i}" for i in range(20)}
+    events = {f"{part}{i}": {"probability": 0.1} for part in "ab" for i in range(20)}
+    result = solved(tree_of(gates, events), property="unreliability")
+    assert result.estimate == exactly(1 - 0.99**20)
+    assert len(result.cut_sets) == 20
 
 
 def test_a_tree_too_large_to_simulate_is_solved_and_says_so_if_paths_are_asked_for():

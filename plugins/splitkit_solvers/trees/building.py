@@ -17,39 +17,61 @@ from splitkit_solvers.trees.modules import Circuit, Node
 
 MAX_NODES = 2**24
 """In all the diagrams of a circuit at once. More solves more trees, and takes longer to fail."""
-ATTEMPTS = ((0, 2**17), (1, 2**19), (-1, 2**20), (0, MAX_NODES))
-"""Orders of the leaves, each with its cap on nodes. A gate's inputs are visited as they are listed
-(0), the smallest first (1) or the largest first (−1). No one order suits every tree."""
-FIRST_KEPT, GROWTH = 500, 4
+TRIAL_NODES = 2**19
+"""The cap under which each order of the leaves is tried. More chooses better, and takes longer."""
+DIRECTIONS = (0, -1, 1)
+"""Those orders. A gate's inputs are visited as they are listed (0), the largest first (−1) or the
+smallest first (1). No one order suits every tree."""
+FIRST_KEPT, GROWTH = 125, 4
 """The nodes that a truncated diagram keeps in the first round, and the factor for each next."""
-MOST_PRUNED = 2e7
+MOST_PRUNED = 1e7
 """The nodes that a round of truncation may look at. More narrows the bounds, and takes longer."""
 
 Pair = tuple[BDDFunction, BDDFunction]
 
 
-def exact_diagram(circuit: Circuit, watch: Callable[[], None]) -> Diagram | None:
-    """None if it needs too many nodes."""
-    for direction, most in ATTEMPTS:
+class Diagrams:
+    """`is_late` tells it to stop trying for an exact diagram."""
+
+    def __init__(
+        self, circuit: Circuit, watch: Callable[[], None], is_late: Callable[[], bool]
+    ) -> None:
+        self._circuit, self._watch, self._is_late = circuit, watch, is_late
+        self._gates_made = dict.fromkeys(DIRECTIONS, 0)
+
+    def exact(self) -> Diagram | None:
+        """None if it needs too many nodes, even in the order whose trial came furthest."""
+        for direction in DIRECTIONS:
+            if diagram := self._attempt(direction, TRIAL_NODES):
+                return diagram
+        return self._attempt(max(DIRECTIONS, key=self._gates_made.__getitem__), MAX_NODES)
+
+    def bounds(self, down: np.ndarray, up: np.ndarray) -> Iterator[tuple[float, float]]:
+        """On the top's chance, from ever larger truncated diagrams, while those are affordable."""
+        gaps, kept, directions = dict[int, float](), FIRST_KEPT, [*DIRECTIONS]
         with contextlib.suppress(DDMemoryError):
-            builder = _Builder(circuit, direction, min(most, MAX_NODES), watch)
+            while True:
+                for direction in directions:
+                    builder = _Truncating(self._circuit, direction, kept, (down, up), self._watch)
+                    ends = (Diagram(function, builder.order) for function in builder.top())
+                    low, high = (float(end.values(down, up)[end.root]) for end in ends)
+                    yield low, high
+                    gaps[direction] = high - low
+                if not 0 < GROWTH * builder.pruned < MOST_PRUNED:
+                    return
+                kept, directions = kept * GROWTH, [min(directions, key=gaps.__getitem__)]
+
+    def _attempt(self, direction: int, most: int) -> Diagram | None:
+        def before_each_gate() -> None:
+            self._watch()
+            self._gates_made[direction] += 1
+            if most > TRIAL_NODES and self._is_late():
+                raise TimeoutError
+
+        with contextlib.suppress(DDMemoryError, TimeoutError):
+            builder = _Builder(self._circuit, direction, most, before_each_gate)
             return Diagram(builder.top()[0], builder.order)
-    return None
-
-
-def truncated_bounds(
-    circuit: Circuit, down: np.ndarray, up: np.ndarray, watch: Callable[[], None]
-) -> Iterator[tuple[float, float]]:
-    """Bounds on the top's chance from ever larger diagrams, while those are affordable."""
-    kept = FIRST_KEPT
-    with contextlib.suppress(DDMemoryError):
-        while True:
-            builder = _Truncating(circuit, kept, down, up, watch)
-            low, high = (Diagram(f, builder.order) for f in builder.top())
-            yield low.values(down, up)[low.root], high.values(down, up)[high.root]
-            if not 0 < GROWTH * builder.pruned < MOST_PRUNED:
-                return
-            kept *= GROWTH
+        return None
 
 
 class _Builder:
@@ -58,7 +80,9 @@ class _Builder:
     def __init__(
         self, circuit: Circuit, direction: int, most: int, watch: Callable[[], None]
     ) -> None:
-        self._circuit, self._watch, self._may_collect = circuit, watch, most == MAX_NODES
+        self._circuit, self._watch = circuit, watch
+        self._collections_left = float(most == MAX_NODES)
+        """Of unused nodes. Each more would add as much to the time that a failure takes."""
         self.order = _depth_first(circuit, direction)
         self._manager = BDDManager(most, min(most // 2, 2**21), 1)
         self._manager.add_vars(len(self.order))
@@ -118,8 +142,9 @@ class _Builder:
         try:
             return operation(*arguments)
         except DDMemoryError:
-            if not self._may_collect or self._manager.gc() < MAX_NODES // 2:
+            if not self._collections_left or self._manager.gc() < MAX_NODES // 2:
                 raise
+            self._collections_left -= 1
             return operation(*arguments)
 
 
@@ -130,13 +155,14 @@ class _Truncating(_Builder):
     def __init__(
         self,
         circuit: Circuit,
+        direction: int,
         kept: int,
-        down: np.ndarray,
-        up: np.ndarray,
+        chances: tuple[np.ndarray, np.ndarray],
         watch: Callable[[], None],
     ) -> None:
-        super().__init__(circuit, 0, MAX_NODES, watch)
-        self._kept, self._chances, self.pruned = kept, (down, up), 0
+        super().__init__(circuit, direction, MAX_NODES, watch)
+        self._kept, self._chances, self.pruned = kept, chances, 0
+        self._collections_left = math.inf
 
     def _each(self, operation: Callable[..., BDDFunction], *pairs: Any) -> Pair:
         low, high = super()._each(operation, *pairs)

@@ -43,6 +43,7 @@ class _TreeSolver:
         self._problem, self._is_long_run = problem, problem.quantity == "long_run"
         self._is_first_passage = problem.event.when == "any" and not self._is_long_run
         self._circuit = circuit_of(problem.model.tree, self._is_first_passage)
+        self._diagrams = building.Diagrams(self._circuit, problem.watch, problem.is_late)
         self._curves = list[tuple[list[int], Curve]]()
         self._unsolved = list[tuple[list[int], Tree]]()
         """Like `_curves`, each with all the leaves that are alike."""
@@ -68,7 +69,7 @@ class _TreeSolver:
         # A tree that is all one module is left to the methods for any model.
         if self._unsolved and (is_mean_time or len(self._circuit.leaves) == 1):
             return None
-        diagram = building.exact_diagram(self._circuit, problem.watch)
+        diagram = self._diagrams.exact()
         if is_mean_time:
             return self._mean_time(diagram) if diagram else None
         times = np.array([math.inf if horizon is None else horizon])
@@ -123,16 +124,13 @@ class _TreeSolver:
 
     def _truncated(self, down: np.ndarray, up: np.ndarray) -> sk.Solution | None:
         low, high, problem = 0.0, 1.0, self._problem
-        for least, most in building.truncated_bounds(self._circuit, down, up, problem.watch):
-            low, high = max(low, float(least)), min(high, float(most))
+        for least, most in self._diagrams.bounds(down, up):
+            low, high = max(low, least), min(high, most)
             if high - low <= problem.tolerance * low or problem.is_late():
                 break
         if low < LEAST_CHANCE:
             return None
-        how = (
-            f"the tree's decision diagram needs more than {building.MAX_NODES:,} nodes, so it was "
-            "truncated, which gives bounds"
-        )
+        how = "the tree's decision diagram is too large, so it was truncated, which gives bounds"
         return sk.Solution(
             value=math.sqrt(low) * math.sqrt(high), bounds=_rounded_out(low, high), how=how
         )
@@ -140,10 +138,8 @@ class _TreeSolver:
     def _with_estimates(self, diagram: Diagram, down: np.ndarray, up: np.ndarray) -> sk.Solution:
         """Errors go through the diagram by its slopes. Like modules share one, so theirs add up."""
         goal, results = self._problem.rel_error, dict[int, sk.Result]()
-        wanted, errors = (
-            dict.fromkeys(range(len(self._unsolved)), goal),
-            np.zeros(len(self._unsolved)),
-        )
+        wanted = dict.fromkeys(range(len(self._unsolved)), goal)
+        errors = np.zeros(len(wanted))
         for rounds_left in (2, 1):
             for place, (index, rel_error) in enumerate(wanted.items()):
                 leaves, module = self._unsolved[index]
@@ -151,10 +147,8 @@ class _TreeSolver:
                 results[index] = found = self._estimate(module, rel_error, share)
                 down[leaves], up[leaves] = found.estimate, 1 - found.estimate
                 errors[index] = found.std_error if found.estimate else found.interval[1] / 2
-            value, slopes = (
-                float(diagram.values(down, up)[diagram.root]),
-                diagram.birnbaum(down, up),
-            )
+            value = float(diagram.values(down, up)[diagram.root])
+            slopes = diagram.birnbaum(down, up)
             effects = errors * [abs(slopes[leaves].sum()) for leaves, _ in self._unsolved]
             if (error := math.hypot(*effects)) <= goal * value:
                 break
@@ -167,9 +161,7 @@ class _TreeSolver:
         return sk.Solution(
             value=value,
             std_error=max(error, ROUND_OFF * value),
-            how=self._in_words(
-                sum(found.verdict != "exact" or found.replicates > 0 for found in results.values())
-            ),
+            how=self._in_words(sum(found.replicates > 0 for found in results.values())),
             rests_on=tuple(results.values()),
             **self._tables(diagram, down, up, value),
         )

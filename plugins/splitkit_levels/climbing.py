@@ -112,6 +112,12 @@ class Climb:
             self.stages.pop()
         return self.rung.particles
 
+    def more_hits(self, steps: int) -> sk.Particles:
+        """After `hits`: the states of chains with so many steps. They are no part of the climb."""
+        self._pay(self.chains * steps)
+        stage = attrs.evolve(self._stage, steps=steps)
+        return self._pilot.climb(self.rung.particles, stage, self.chains).particles
+
     def spread(self, hits: sk.Particles, stages: int) -> sk.Particles:
         """In place of a climb: chains from these hits, which fill the regions that they lie in."""
         for _ in range(stages):

@@ -50,16 +50,28 @@ class Gaussian:
     def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
         """The log of its density over the standard normal one, at each row.
 
-        With a mask, it is that of the normals which were `read`. They must include all `tied` ones.
+        With a mask, it is that of the normals which were `read`, with the others integrated out.
         """
         slopes, offsets, bends, pull, curvature, constants, constant = self._terms
         seen = points if read is None else points * read
         logs = seen @ pull + constant - (constants.sum() if read is None else read @ constants)
         if len(bends):
-            logs += np.square(points @ slopes - offsets) @ bends
+            along = np.square(seen @ slopes - offsets) @ bends
+            if read is not None and (lacks := ~read[:, self.axes.any(axis=0)].all(axis=1)).any():
+                along[lacks] = self._along_read_axes(seen[lacks], read[lacks]) - constant
+            logs += along
         if curvature is not None:
             logs += np.square(seen) @ curvature
         return logs  # type: ignore[no-any-return]
+
+    def _along_read_axes(self, seen: np.ndarray, read: np.ndarray) -> np.ndarray:
+        """What the axes add, where they run through unread normals. By Woodbury's identity."""
+        gaps = (seen - self.mean * read) / self.scales @ self.axes.T
+        lost, excess = ~read.all(axis=0), self.spreads**2 - 1
+        overlaps = np.stack([~read[:, lost] @ (a * self.axes)[:, lost].T for a in self.axes], 1)
+        inner = np.diag(self.spreads**2) - excess[:, None] * overlaps
+        solved = np.linalg.solve(inner, (excess * gaps)[..., None])[..., 0]
+        return ((gaps * solved).sum(axis=1) - np.linalg.slogdet(inner)[1]) / 2  # type: ignore[no-any-return]
 
     @functools.cached_property
     def _terms(self) -> tuple[Any, ...]:
@@ -71,11 +83,6 @@ class Gaussian:
         constants = pull * self.mean / 2 + np.log(scales)
         return *along, pull, curvature, constants, -np.log(self.spreads).sum()
 
-    @property
-    def tied(self) -> np.ndarray:
-        """Which normals depend on others."""
-        return self.axes.any(axis=0)  # type: ignore[return-value]
-
 
 class Law(Protocol):
     """What a component of a mixture has. `Gaussian` is one.
@@ -84,13 +91,9 @@ class Law(Protocol):
     --------
     >>> import numpy as np
     >>> law: sk.Law = sk.Gaussian(np.zeros(2))
-    >>> law.tied.tolist()
-    [False, False]
+    >>> law.log_ratio(law.draw(np.random.default_rng(1), 2)).tolist()
+    [0.0, 0.0]
     """
-
-    @property
-    def tied(self) -> np.ndarray:
-        """Which normals depend on others."""
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many independent points, as rows."""
@@ -149,11 +152,6 @@ class Mixture:
     variance: float = 0.0
     is_lacking: bool = False
 
-    @property
-    def tied(self) -> np.ndarray:
-        """Which normals depend on others, within some component."""
-        return np.any([law.tied for law in self.components], axis=0)  # type: ignore[no-any-return]
-
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """So many independent points, as rows. The screen plays no part."""
         counts = rng.multinomial(count, self.shares)
@@ -163,10 +161,9 @@ class Mixture:
     def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
         """The log of its density over the standard normal one, at each row.
 
-        A normal that was not `read` is left out, unless it is tied to others.
+        A normal that was not `read` is left out.
         """
-        if read is not None:
-            read = None if read.all() else read | self.tied
+        read = None if read is None or read.all() else read
         pairs = zip(self.components, self.shares, strict=True)
         logs = np.array([law.log_ratio(points, read) + math.log(p) for law, p in pairs if p])
         tops = logs.max(axis=0)

@@ -12,7 +12,7 @@ from scipy import special, stats
 import splitkit as sk
 from checks import assert_near, codes
 from splitkit_levels import Ladder
-from splitkit_samplers.addressed import steps, windows
+from splitkit_samplers.addressed import bands, steps, windows
 
 RUN = {"rel_error": 0.1, "seed": 1, "workers": 1}
 
@@ -115,6 +115,28 @@ def test_the_weight_of_a_call_leaves_out_the_normals_that_it_did_not_read():
     assert found == pytest.approx(math.log(ratio))
 
 
+def test_unread_normals_are_integrated_out_of_a_law_with_axes():
+    rng = np.random.default_rng(1)
+    axes, spreads = np.linalg.qr(rng.normal(size=(4, 2)))[0].T, np.array([0.3, 2.0])
+    law = sk.Gaussian(rng.normal(size=4), rng.uniform(0.5, 2, 4), axes, spreads)
+    root = np.diag(law.scales) @ (np.eye(4) + axes.T * (spreads - 1) @ axes)
+    points, reads = rng.normal(size=(3, 4)), np.array([[1, 0, 1, 0], [1, 1, 1, 1], [0, 1, 1, 1]]) > 0
+    for found, point, read in zip(law.log_ratio(points, reads), points, reads, strict=True):
+        marginal = stats.multivariate_normal(law.mean[read], root[read] @ root[read].T)
+        exact = marginal.logpdf(point[read]) - stats.norm.logpdf(point[read]).sum()
+        assert found == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(("width", "inside"), [(1, 0.6), (2, 0.6), (1, 0.02)])
+def test_a_band_law_draws_by_the_density_that_it_reports(width, inside):
+    law = bands.BandLaw(6, (1, 6), width, inside, np.arange(1, 6) / 15)
+    points = law.draw(np.random.default_rng(1), 40_000)
+    read = np.broadcast_to(np.arange(6) != 5, points.shape)
+    weights = np.exp(-law.log_ratio(points, read)) * (points[:, :4] > 0.3).all(axis=1)
+    exact = special.ndtr(-0.3) ** 4
+    assert abs(weights.mean() - exact) < 4 * stats.sem(weights) < exact / 4
+
+
 CHANCES = np.geomspace(1e-4, 1e-2, 18).reshape(3, 6).T
 
 
@@ -146,6 +168,19 @@ def large_cut_sets(rng):
     return (rng.random((6, 8)) < 0.15).all(axis=1).any()
 
 
+def fullest(rng):
+    """At most one of the buckets can hold more than half."""
+    return np.bincount(rng.integers(30, size=15)).max()
+
+
+def coupons(rng):
+    seen, draws = set(), 0
+    while len(seen) < 4:
+        seen.add(rng.integers(4))
+        draws += 1
+    return draws
+
+
 def pairs(rng):
     """There are 190 regions, and all are as likely."""
     return np.sort(rng.normal(size=20))[-2:].min()
@@ -159,6 +194,8 @@ def pairs(rng):
         slow(hidden_jump, "value > 5", special.ndtr(-5) + 5e-7, id="hidden-jump"),
         slow(large_cut_sets, "value", 6 * 0.15**8, id="large-cut-sets"),
         slow(longest_run, "value >= 30", 16 * 0.5**30, id="a-run-at-any-time"),
+        slow(fullest, "value >= 8", 30 * stats.binom.sf(7, 15, 1 / 30), id="fullest"),
+        slow(coupons, "value > 60", 4 * 0.75**60, id="coupons"),
         slow(pairs, "value > 4", stats.binom.sf(1, 20, special.ndtr(-4)), id="pairs"),
         slow(
             lambda rng: abs(rng.normal(size=900).sum()),

@@ -158,6 +158,9 @@ class CheckedSearch:
         chains *= min(max(math.sqrt(normals), 1), MOST_CHAINS_FACTOR)
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
+            if fitter.is_poor and not check:
+                fitter.lengthen(self._climb)
+                self._refine(TRIALS_BEFORE_SWEEP)
             if self._sweep():
                 self._refine(TRIALS_BEFORE_SWEEP)
             if not (self._is_settled or self._is_far_off):

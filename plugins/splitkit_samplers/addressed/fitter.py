@@ -16,12 +16,18 @@ from splitkit_samplers.addressed.space import Sample, Space
 
 RELATED = 20
 """So many of a climb's hits are taken to be worth one independent hit."""
+LONGER = 4
+"""The calls of a long sample of hits, over those of its climb. More fit finer laws."""
+MOST_NORMALS = 5_000_000
+"""In that sample. More take memory."""
 CLIMBS_KEPT = 3
 """The last so many are fitted to. More remember more regions, and slow every fit."""
 CLIMBS_VOTE = 0.4
 """The say of the ladder's hits in the shares. They were fitted to, but show what trials lack."""
 SURE = 30
 """The worth of a trial's hits at which its variance is believed."""
+POOR = 100
+"""A variance above which dearer fits are made. Less makes them where they gain nothing."""
 RISING = 0.5
 """A trial that adds this to the log of the chance has not settled. Less would chase noise."""
 WASTE_PER_REGION = 10
@@ -50,6 +56,12 @@ class Fitter:
         """Of the last trial's hits, or 0 if it found much less than all trials together."""
         self.variance = math.inf
         """Of one call under the mixture, over the squared probability."""
+        self._has_tried = False
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the last trial showed that a better law is worth some work."""
+        return self._has_tried and self.variance > POOR
 
     @property
     def has_hits(self) -> bool:
@@ -74,10 +86,16 @@ class Fitter:
         """Return the hits of this climb, which has arrived."""
         tapes = climb.hits().tapes()
         self.climbed_logs.append(climb.rung.particles.log_total)
-        self._make_room(tapes)
-        points = tapes.table(self.space.layout)
-        self.climbed.append(Hits.of(points, np.zeros(len(points)), RELATED).thinned(self.space.rng))
-        return self.climbed[-1]
+        hits = self._hits_of(tapes)
+        self.climbed.append(hits)
+        return hits
+
+    def lengthen(self, climb: climbing.Climb) -> None:
+        """In place of the last climb's hits, take far more, from which finer laws can be fitted."""
+        calls = min(LONGER * climb.calls, self.space.left / 4, MOST_NORMALS / climb.length)
+        if (steps := int(calls / climb.chains)) > 2 * climbing.STEPS:
+            hits = self._hits_of(climb.more_hits(steps).tapes())  # which may make a new list
+            self.climbed[-1] = hits
 
     def all_climbed(self) -> Hits:
         return Hits.joined(self.climbed, [1] * len(self.climbed))
@@ -99,13 +117,13 @@ class Fitter:
             climbed = float(np.logaddexp.reduce(logs)) - math.log(len(logs) or 1)
             samples = [*samples, self.pool.hits(SURE)]
             shares.append(samples[-1].worth * math.exp(np.clip(self.log_chance - climbed, -3, 0)))
-        self.candidates.fit(Hits.joined(samples, shares), by_kind)
+        self.candidates.fit(Hits.joined(samples, shares), by_kind, by_band=self.is_poor)
 
     def trial(self, calls: int) -> None:
         """A sample from the candidates, which judges them and joins the hits to fit to."""
         space, law = self.space, self.candidates.mixture(is_trial=True)
         points, logs, tapes = space.sample(law, calls)
-        self.variance, self.worth = math.inf, 0.0
+        self.variance, self.worth, self._has_tried = math.inf, 0.0, True
         if not len(logs):
             return
         log_chance = float(np.logaddexp.reduce(logs))
@@ -176,6 +194,11 @@ class Fitter:
         is_missed = -law.log_ratio(points) - self.log_chance > math.log(HEAVY)
         logs = -region.law.log_ratio(points)[hits & is_missed] - region.log_chance
         return float(np.exp(np.minimum(logs, 5)).sum() / len(points))
+
+    def _hits_of(self, tapes: sk.Tapes) -> Hits:
+        self._make_room(tapes)
+        points = tapes.table(self.space.layout)
+        return Hits.of(points, np.zeros(len(points)), RELATED).thinned(self.space.rng)
 
     def _make_room(self, tapes: sk.Tapes, most: float = math.inf) -> None:
         if (columns := self.space.make_room(tapes, most)) is None:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_samplers.addressed import gaussians, steps, windows
+from splitkit_samplers.addressed import bands, gaussians, steps, windows
 from splitkit_samplers.addressed.design_points import Edge
 from splitkit_samplers.addressed.hits import Hits, log_ratios_at, widened
 from splitkit_samplers.addressed.kinds import kinds_of
@@ -70,7 +70,7 @@ class Candidates:
     def edges(self) -> list[Edge]:
         return [region.edge for region in self.regions if region.edge]
 
-    def fit(self, hits: Hits, by_kind: bool) -> None:
+    def fit(self, hits: Hits, by_kind: bool, by_band: bool) -> None:
         """The last fit's candidates go, unless they have earned a share."""
         sites, size = self._space.sites, self._space.size
         self._last = gaussians.by_address(hits.points, hits.weights, hits.worth, sites, self._last)
@@ -83,10 +83,11 @@ class Candidates:
         self.general = [stepped[0] or alike]
         if stepped[0]:
             self._untried.append(stepped[0].relaxed())
-        if window := windows.fitted(hits, sites, self._space.rng):
-            usual, within = log_ratios_at(hits.points, [*self.general, window]) @ hits.weights
-            self._untried += [window] * bool(within > usual - LIKELIER)
-            self.general = [window] if within > usual + LIKELIER else self.general
+        self._offer(windows.fitted(hits, sites, self._space.rng), hits)
+        if by_band or any(isinstance(law, bands.BandLaw) for law in self._tried):
+            self._offer(band := bands.fitted(hits, sites, self._space.rng), hits)
+            if band in self._untried and band and band.width > 1:  # so it matches no count
+                self._untried.append(band.wider())
         for some in kinds_of(hits, sites, self._space.rng) if by_kind else ():
             self._untried.append(gaussians.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
@@ -166,6 +167,9 @@ class Candidates:
             if isinstance(law, windows.WindowLaw):
                 spans = tuple((columns[first], columns[end - 1] + 1) for first, end in law.spans)
                 return attrs.evolve(law, inside=wider(law.inside), spans=spans)
+            if isinstance(law, bands.BandLaw):
+                first, end = law.span
+                return attrs.evolve(law, size=size, span=(columns[first], columns[end - 1] + 1))
             assert isinstance(law, sk.Gaussian)
             return normal(law)
 
@@ -180,6 +184,13 @@ class Candidates:
         for index, (law, _, edge, _) in enumerate(self.regions):
             edge = edge and edge._replace(direction=widened(edge.direction, columns, size))
             self.regions[index] = self.regions[index]._replace(law=wider(law), edge=edge)
+
+    def _offer(self, law: sk.Law | None, hits: Hits) -> None:
+        """Try it, unless the general law is clearly likelier. It may take that law's place."""
+        if law:
+            usual, own = log_ratios_at(hits.points, [*self.general, law]) @ hits.weights
+            self._untried += [law] * bool(own > usual - LIKELIER)
+            self.general = [law] if own > usual + LIKELIER else self.general
 
     def _refit_regions(self, hits: Hits) -> None:
         """Each to the hits that it explains best."""

@@ -59,10 +59,6 @@ class StepLaw:
         table = np.array([true_chances(), *chances])
         return cls(table / table.sum(axis=1, keepdims=True), groups + 1)
 
-    @property
-    def tied(self) -> np.ndarray:
-        return np.zeros(len(self.groups), bool)
-
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         from scipy.special import ndtri
 

@@ -44,11 +44,6 @@ class WindowLaw:
     chances: np.ndarray
     """Of each place, that the window begins there."""
 
-    @property
-    def tied(self) -> np.ndarray:
-        """Given the window they are independent, so those that were not read can be left out."""
-        return np.zeros(len(self.inside.groups), bool)
-
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         begins = rng.choice(len(self.chances), (count, 1), p=self.chances)
         ends = begins + rng.choice(self.lengths, count)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import splitkit as sk
+from splitkit.engine.backends.numba.compiler import Compiler
 from splitkit.engine.propagation import compiled_calls
 from splitkit_levels import Ladder
 
@@ -76,5 +77,15 @@ def test_a_function_that_rounds_otherwise_when_compiled_stays_in_python(monkeypa
         return rng.normal(size=300).sum() / 10  # NumPy adds in pairs
 
     plain, compiled, in_python = run_both_ways(monkeypatch, total, "value > 3")
+    assert plain.estimate == compiled.estimate
+    assert in_python > compiled.steps * 0.99
+
+
+def test_a_function_that_spends_its_time_in_linear_algebra_is_not_compiled(monkeypatch):
+    def stretch(rng):
+        return np.linalg.norm(rng.normal(size=(2, 2)), 2)
+
+    monkeypatch.setattr(Compiler, "kernel", lambda *_: pytest.fail("it was compiled"))
+    plain, compiled, in_python = run_both_ways(monkeypatch, stretch, "value > 3")
     assert plain.estimate == compiled.estimate
     assert in_python > compiled.steps * 0.99

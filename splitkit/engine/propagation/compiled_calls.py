@@ -25,6 +25,7 @@ from splitkit.engine.rows import States
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import WORDS, Words
 from splitkit.errors import InputError
+from splitkit.introspection.code import names_in
 from splitkit.introspection.members import around
 from splitkit.parts.tapes import Layout, Tape
 
@@ -38,6 +39,8 @@ SLOWER = 1.0
 """Compiled calls that take more of Python's time are given up. NumPy is quicker on long arrays."""
 CHECK_SPACING = 200
 """After that, one block in so many is made both ways."""
+_NOT_WORTH_COMPILING = {"linalg", "fft", "einsum", "convolve", "correlate", "corrcoef", "cov"}
+"""These run in C already, take many seconds to compile, and then round in another way."""
 
 Made = tuple[np.ndarray, np.ndarray, np.ndarray, list[Tape]]
 """Of some calls: their states, scores, endings and played tapes."""
@@ -187,6 +190,10 @@ class CompiledCalls:
         process, self._has_looked = self._process, True
         is_plain = process.model.start_plainly is not None
         parts = process.parts("start_plainly" if is_plain else "start")
+        functions = (f for part in parts.values() for f in part.dependencies.functions)
+        if any(_NOT_WORTH_COMPILING & {*names_in(function.__code__)} for function in functions):
+            self._is_refused = True
+            return
         parts["starter"] = around(StartingPlainly if is_plain else Starting)
         source = KernelSource(make_calls, Calls, parts, {"state": process.state}, has_sites=True)
         try:

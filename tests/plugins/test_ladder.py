@@ -120,7 +120,10 @@ def test_unread_normals_are_integrated_out_of_a_law_with_axes():
     axes, spreads = np.linalg.qr(rng.normal(size=(4, 2)))[0].T, np.array([0.3, 2.0])
     law = sk.Gaussian(rng.normal(size=4), rng.uniform(0.5, 2, 4), axes, spreads)
     root = np.diag(law.scales) @ (np.eye(4) + axes.T * (spreads - 1) @ axes)
-    points, reads = rng.normal(size=(3, 4)), np.array([[1, 0, 1, 0], [1, 1, 1, 1], [0, 1, 1, 1]]) > 0
+    points, reads = (
+        rng.normal(size=(3, 4)),
+        np.array([[1, 0, 1, 0], [1, 1, 1, 1], [0, 1, 1, 1]]) > 0,
+    )
     for found, point, read in zip(law.log_ratio(points, reads), points, reads, strict=True):
         marginal = stats.multivariate_normal(law.mean[read], root[read] @ root[read].T)
         exact = marginal.logpdf(point[read]) - stats.norm.logpdf(point[read]).sum()

@@ -116,7 +116,7 @@ def _quantiles(points: np.ndarray, read: np.ndarray | None) -> np.ndarray:
     from scipy.special import ndtr
 
     quantiles = np.minimum(ndtr(points), 1 - 1e-15)
-    return quantiles if read is None else np.where(read, quantiles, -1)  # type: ignore[no-any-return]
+    return quantiles if read is None else np.where(read, quantiles, -1)
 
 
 def _counts(quantiles: np.ndarray, cells: int, width: int) -> tuple[np.ndarray, np.ndarray]:

@@ -136,6 +136,8 @@ class Fitter:
             self.worth = hits.worth
         else:  # it lacks hits that earlier ones had
             judges = Hits.joined([judges, self.pool.hits(SURE)], [1, 1])
+        if self.is_sure:  # the pool's estimate is low where earlier laws were poorer
+            self.log_chance = max(self.log_chance, log_chance)
         climbed = self.climbed[-CLIMBS_KEPT:]
         votes = [1 - CLIMBS_VOTE, *(CLIMBS_VOTE / len(climbed) for _ in climbed)]
         self.candidates.judge(Hits.joined([judges, *climbed], votes), self.is_sure)

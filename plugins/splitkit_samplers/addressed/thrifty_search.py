@@ -32,7 +32,7 @@ WASTE = 250
 """Calls that descents may take without finding a region that matters."""
 TRIAL = 150
 """Calls. More fit better, and rival the answer in cost."""
-TRIALS = 6
+TRIALS = 8
 """Before the ladder is asked, and again after. More may still settle, at more calls."""
 CHEAP = 50
 """A law is refined while its variance is over a trial's calls divided by this."""
@@ -44,7 +44,7 @@ CHAINS = 25
 """Of a climb. More lose fewer regions."""
 CALLS_PER_CHAIN = 150
 """That are set aside on a small budget. With fewer, more climbs run out of calls."""
-DOUBTFUL = 15
+DOUBTFUL = 40
 """A variance above which a trial may lack the largest weights, so that the ladder is asked."""
 USELESS = 300
 """A variance above which the ladder answers better."""

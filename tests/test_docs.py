@@ -1,5 +1,6 @@
 """The docs say what the code does, and their examples run."""
 
+import decimal
 import importlib
 import json
 import re
@@ -135,7 +136,8 @@ def test_an_example_gives_the_answer_in_its_comment(path, capfd):
     assert main(["run", str(path), "--json"]) == 0
     (result, *_) = json.loads(capfd.readouterr().out)["results"]
     if stated := re.search(r"answer is (\d\.\d+e-\d+)", text(path)):
-        assert abs(result["estimate"] - float(stated[1])) < 4 * result["std_error"]
+        rounding = 10.0 ** decimal.Decimal(stated[1]).as_tuple().exponent / 2
+        assert abs(result["estimate"] - float(stated[1])) < 4 * result["std_error"] + rounding
 
 
 def test_the_commands_parse():

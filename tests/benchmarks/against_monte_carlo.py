@@ -58,12 +58,10 @@ def seconds_for_a_path(level, chance):
     return min(by_hand, preset.cpu_seconds) / PATHS, preset.cpu_seconds / by_hand
 
 
-def splitting_seconds(level):
-    """For the replicates that 2% needs, for the pilot, and for the first run's compilation."""
+def default_seconds(level):
+    """For the run, and for the first run's compilation."""
     results = [timed(**question(level), seed=seed)[0] for seed in range(SEEDS)]
-    replicates = np.mean([result.variance_time / GOAL**2 for result in results])
-    pilot = np.mean([r.cpu_seconds - r.variance_time / r.rel_error**2 for r in results])
-    return replicates, pilot, results[0].compile_seconds
+    return np.mean([result.cpu_seconds for result in results]), results[0].compile_seconds
 
 
 def break_even(chances, gains):
@@ -87,16 +85,15 @@ def comparisons():
     yield Figure("the loop by hand: seconds to compile", own_compiling)
     chances, plain, costs = [exact.tandem(level=level) for level in LEVELS], [], []
     for level, chance in zip(LEVELS, chances, strict=True):
-        costs.append(splitting_seconds(level))
+        costs.append(default_seconds(level))
         each, preset = seconds_for_a_path(level, chance)
         plain.append(each * (1 - chance) / (chance * GOAL**2))
-        note = "Monte Carlo {:.2g} s; replicates {:.2g} s, pilot {:.2g} s, compilation {:.2g} s"
+        note = "Monte Carlo {:.2g} s; the default {:.2g} s, compilation {:.2g} s"
         note = f"{note.format(plain[-1], *costs[-1])}; preset over loop {preset:.2g}"
-        yield Figure(f"p = {chance:.1e}: gain in variance × time", plain[-1] / costs[-1][0], note)
+        yield Figure(f"p = {chance:.1e}: gain in time", plain[-1] / costs[-1][0], note)
     plain, totals = np.array(plain), np.cumsum(costs, axis=1).T
     for name, gains in [
-        ("replicates alone", plain / totals[0]),
-        ("with the pilot", plain / totals[1]),
-        ("with compilation too, on both sides", (plain + own_compiling) / totals[2]),
+        ("the runs alone", plain / totals[0]),
+        ("with compilation too, on both sides", (plain + own_compiling) / totals[1]),
     ]:
         yield Figure(f"Monte Carlo wins above: {name}", break_even(chances, gains))

@@ -55,13 +55,13 @@ class Visits(sk.Model):
 run = {"method": "monte-carlo", "particles": 10, "replicates": 2, "seed": 1, "workers": 1}
 sk.estimate(Visits(), hit="x >= 3", stop="x < 0", **run)
 """
-# The command, cut short when its pilot is done and the first replicate is due.
+# The command, cut short when its pilot is done and the first replicate is due, or else solved.
 UNTIL_STARTED = """
 import os
 from splitkit.cli.main import main
 from splitkit.study import runner
 runner._Runner._replicate = lambda self: os._exit(0)
-raise SystemExit(main() or "no replicate was due")
+raise SystemExit(main())
 """
 
 

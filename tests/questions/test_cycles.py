@@ -178,14 +178,13 @@ def test_a_state_that_recurs_only_after_hits_shows_no_trap():
     assert found.trap is None
 
 
-@pytest.mark.parametrize(
-    ("room", "method", "exact"), [(8, None, 6.227010e-5), (10, "fixed-effort", 7.251137e-6)]
-)
 @pytest.mark.slow
-def test_the_fig_tandem(room, method, exact):
+def test_the_fig_tandem():
     options = read_config(EXAMPLES / "fig_long_run.toml").options
-    options["model"]["parameters"]["c"] = room
-    assert_near(sk.estimate(**options, method=method), exact, rel_error=0.02)
+    solved = sk.estimate(**options)
+    assert (f"{solved.estimate:.6e}", solved.verdict) == ("6.227010e-05", "exact")
+    options["model"]["parameters"]["c"] = 10
+    assert_near(sk.estimate(**options, method="fixed-effort"), 7.251137e-6, rel_error=0.02)
 
 
 def test_a_mean_time_with_no_hits_is_not_zero():

@@ -11,9 +11,12 @@ from checks import MONTE_CARLO, codes, message, walk
 
 @attrs.frozen
 class Idle(sk.Model):
-    state = {"x": int}
+    """It counts its steps, or a solver would list its states and see that none is a hit."""
+
+    state = {"x": int, "count": int}
 
     def step(self, s, rng):
+        s.count += 1
         s.x = int(rng.random() < 0.5)
 
 

@@ -215,7 +215,7 @@ def test_the_default_finds_every_way_and_says_that_it_was_checked(function, hit,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2, 3, 9])
 def test_a_narrow_region_to_which_no_score_leads_is_found(seed):
     result = sk.estimate(narrow, hit="value > 5", **RUN | {"seed": seed})
     assert_near(result, special.ndtr(-5) + special.ndtr(-4) - special.ndtr(-4.04), 0.11)

@@ -103,7 +103,8 @@ class CheckedSearch:
             return self._climb is None
         lead = fitter.log_chance - float(np.mean(fitter.climbed_logs))
         doubt = 1 + 2 * math.sqrt(self._climb.variance / len(fitter.climbed_logs))
-        if fitter.is_sure and lead > doubt:
+        sure_lead = fitter.pool.log_chance_but_one - float(np.mean(fitter.climbed_logs))
+        if sure_lead > doubt or (fitter.is_sure and lead > doubt):
             return False
         is_cheaper = min(UNSEEN * fitter.variance, self._promise) < self.ladder_variance
         return not (self.is_out_of_calls and is_cheaper and lead > -doubt)
@@ -158,6 +159,10 @@ class CheckedSearch:
         chains *= min(max(math.sqrt(normals), 1), MOST_CHAINS_FACTOR)
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
+            if fitter.is_poor and fitter.pool.log_chance > max(fitter.climbed_logs) + RISING:
+                heavy = fitter.pool.hits(1)  # the trials have met a region that the ladder lacks
+                self._add_cluster(heavy.points[heavy.weights.argmax()], fitter.log_chance)
+                self._refine(TRIALS_BEFORE_SWEEP)
             if fitter.is_poor and not check:
                 fitter.lengthen(self._climb)
                 self._refine(TRIALS_BEFORE_SWEEP)
@@ -255,21 +260,25 @@ class CheckedSearch:
         Where no descent covers a hit, chains from it show the shape of its region.
         """
         fitter = self._fitter
-        space = self.space
         fitter.descend(missed.points)
         for _ in range(MOST_CLUSTERS):
             left = missed.weights * self._are_uncovered(missed)
             if share * left.sum() < self._rel_error / 10:
                 return
-            seed = np.nan_to_num(missed.points[space.rng.choice(len(left), p=left / left.sum())])
-            space.pay(1)
-            particles, is_hit, _ = self._pilot.call(seed[None], True, space.layout)
-            if is_hit[0]:  # it may have read normals beyond the layout
-                settings = climbing.Settings(FEWEST_CHAINS, pay=space.pay)
-                chains = climbing.Climb(self._pilot, settings, sk.Heat(), 1)
-                points = chains.spread(particles, SPREADING).tapes().table(space.layout)
-                kin = Hits.of(points, np.zeros(len(points)), climbing.STEPS)
-                self._candidates.add_cluster(kin, fitter.log_chance + math.log(share * left.sum()))
+            seed = missed.points[self.space.rng.choice(len(left), p=left / left.sum())]
+            self._add_cluster(seed, fitter.log_chance + math.log(share * left.sum()))
+
+    def _add_cluster(self, seed: np.ndarray, log_chance: float) -> None:
+        """A law for the hits that chains from this one find."""
+        space = self.space
+        space.pay(1)
+        particles, is_hit, _ = self._pilot.call(np.nan_to_num(seed)[None], True, space.layout)
+        if is_hit[0]:  # it may have read normals beyond the layout
+            settings = climbing.Settings(FEWEST_CHAINS, pay=space.pay)
+            chains = climbing.Climb(self._pilot, settings, sk.Heat(), 1)
+            points = chains.spread(particles, SPREADING).tapes().table(space.layout)
+            kin = Hits.of(points, np.zeros(len(points)), climbing.STEPS)
+            self._candidates.add_cluster(kin, log_chance)
 
     def _sweep(self) -> bool:
         """Look until nothing new turns up. Return whether that found much."""

@@ -35,7 +35,7 @@ def workshop(rng, mean=2.0):
 CHANCES = np.array([0.2, 0.3, 0.5])
 
 
-def run_both_ways(monkeypatch, function, hit):
+def run_both_ways(monkeypatch, function, hit, **event):
     """Return both results, and how many calls Python made in the second."""
     in_python, make = [], compiled_calls.CompiledCalls.make
 
@@ -43,6 +43,7 @@ def run_both_ways(monkeypatch, function, hit):
         return make(self, tapes, lambda some: in_python.extend(some) or make_in_python(some))
 
     run = {"method": "subset", "levels": HOT, "particles": 60, "replicates": 8, "workers": 1}
+    run |= event
     monkeypatch.setattr(compiled_calls, "SECONDS_TO_LOAD", math.inf)
     monkeypatch.setattr(compiled_calls, "SECONDS_TO_COMPILE", math.inf)
     plain = sk.estimate(function, hit=hit, **run, seed=1)
@@ -89,3 +90,26 @@ def test_a_function_that_spends_its_time_in_linear_algebra_is_not_compiled(monke
     plain, compiled, in_python = run_both_ways(monkeypatch, stretch, "value > 3")
     assert plain.estimate == compiled.estimate
     assert in_python > compiled.steps * 0.99
+
+
+class Queue(sk.Model):
+    state = {"wait": float, "t": float}
+
+    def start(self, s, rng):
+        s.wait = rng.exponential()
+
+    def step(self, s, rng):
+        gap = rng.exponential(1.5)
+        s.t += gap
+        s.wait = max(s.wait - gap, 0.0) + (rng.gamma(2.0) if rng.random() < 0.5 else 0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("when", ["any", "end"])
+def test_whole_paths_are_compiled_too(monkeypatch, when):
+    plain, compiled, in_python = run_both_ways(
+        monkeypatch, Queue(), "wait > 9", horizon=6, when=when
+    )
+    assert 0 < plain.estimate == compiled.estimate
+    assert (plain.std_error, plain.steps) == (compiled.std_error, compiled.steps)
+    assert in_python < 600

@@ -1,4 +1,4 @@
-"""Makes a static model's calls on tapes in compiled code, once that pays.
+"""Makes calls and whole paths on tapes in compiled code, once that pays.
 
 The clock decides when. That changes no digit, since compiled code takes over only after it has
 given just what Python gave on many calls, and some blocks are still made both ways.
@@ -15,18 +15,23 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.backends.backend import Backend, CompiledFault, KernelSource, NotCompilable
-from splitkit.engine.backends.python.primitives import blank, load, open_stream, store
+from splitkit.engine.backends.python.primitives import blank, load, open_stream, put_row, store
 from splitkit.engine.backends.python.steered import steered
 from splitkit.engine.draws.record import Draws
 from splitkit.engine.draws.reel import MOST_SITES, Reel, read_normal
+from splitkit.engine.draws.sources import PlainDraws
 from splitkit.engine.draws.tape import MAX_DRAWS, layout_of
 from splitkit.engine.process import Process
-from splitkit.engine.rows import States
+from splitkit.engine.propagation.particle_batch import ParticleBatch, lone_particle
+from splitkit.engine.propagation.scalar import source_of
+from splitkit.engine.propagation.steps import Stepping, ends_of, step_until_event
+from splitkit.engine.propagation.tracing import NoTrail
+from splitkit.engine.rows import BAD_SCORE, GOING, States
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import WORDS, Words
 from splitkit.errors import InputError
 from splitkit.introspection.code import names_in
-from splitkit.introspection.members import around
+from splitkit.parts.model import form_of
 from splitkit.parts.tapes import Layout, Tape
 
 SECONDS_TO_COMPILE = 2.5
@@ -42,8 +47,8 @@ CHECK_SPACING = 200
 _NOT_WORTH_COMPILING = {"linalg", "fft", "einsum", "convolve", "correlate", "corrcoef", "cov"}
 """These run in C already, take many seconds to compile, and then round in another way."""
 
-Made = tuple[np.ndarray, np.ndarray, np.ndarray, list[Tape]]
-"""Of some calls: their states, scores, endings and played tapes."""
+Made = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, list[Tape]]
+"""Of some calls: their states, scores, endings, steps and played tapes."""
 
 
 @shared
@@ -67,6 +72,11 @@ class Calls(Shared):
     spare: States
     scores: Floats
     endings: Integers
+    steps: Integers
+    batch: ParticleBatch
+    """Of one particle, for a path."""
+    step_limit: int
+    keeps_highest: bool
     played: Floats
     played_ends: Integers
     played_layouts: Integers
@@ -84,6 +94,39 @@ class StartingPlainly:
         model.start_plainly(s, rng)
 
 
+class OnReel(PlainDraws):
+    def open(self, stream: Any, batch: Any, slot: int) -> Any:
+        return steered(stream, batch.draws)
+
+
+class OneCall:
+    def finish(self, parts: Any, calls: Calls) -> None:
+        pass
+
+
+class WholePath:
+    def finish(self, parts: Any, calls: Calls) -> None:
+        """As `WholePaths` does in Python. It pauses at each new highest score."""
+        at, batch = calls.cursor, calls.batch
+        row, track, highest = batch.rows[0], batch.tracks[0], calls.scores[at]
+        if calls.endings[at] != GOING or highest != highest:
+            return
+        row["score"], row["ending"], track["steps_left"] = highest, GOING, calls.step_limit
+        batch.steps = 0
+        for word in range(WORDS):
+            track["stream"][word] = calls.unused[word]
+        put_row(batch.states, 0, calls.states[at])
+        while row["ending"] == GOING and track["steps_left"]:
+            track["high"] = math.nextafter(highest, math.inf)
+            step_until_event(parts, batch, 0, row, track, batch.states[0], ends_of(batch))
+            highest = max(row["score"], highest)
+        if not GOING < row["ending"] < BAD_SCORE or track["stream"][0] != calls.unused[0]:
+            raise LookupError
+        put_row(calls.states, at, batch.states[0])
+        calls.scores[at] = highest if calls.keeps_highest else row["score"]
+        calls.endings[at], calls.steps[at] = row["ending"], batch.steps
+
+
 def make_calls(parts: Any, calls: Calls) -> None:
     """From the cursor on, while there is room for the longest tape."""
     model, event = parts.model, parts.event
@@ -97,6 +140,7 @@ def make_calls(parts: Any, calls: Calls) -> None:
         calls.scores[calls.cursor] = parts.importance.score(s, model)
         calls.endings[calls.cursor] = event.conclude(s, model, event.test(s, model), calls.horizon)
         store(calls.states[calls.cursor], s)
+        parts.rest.finish(parts, calls)
         _keep_tape(calls)
         calls.cursor += 1
 
@@ -144,7 +188,8 @@ def _keep_tape(calls: Calls) -> None:
 class CompiledCalls:
     """`in_python` makes any calls, and compiled code those that it can."""
 
-    def __init__(self, process: Process, compiler: Callable[[], Backend]) -> None:
+    def __init__(self, process: Process, compiler: Callable[[], Backend], step_limit: int) -> None:
+        self._step_limit = step_limit
         self._process, self._compiler, self._own = process, compiler, threading.local()
         self._kernels: tuple[Routine, Routine] | None = None
         self._python_seconds, self._has_looked, self._is_refused = 0.0, False, False
@@ -172,7 +217,7 @@ class CompiledCalls:
 
         def recalled(some: list[Tape]) -> Made:
             left.append(at := places[id(some[0])])
-            return made[0][[at]], made[1][[at]], made[2][[at]], [made[3][at]]
+            return made[0][[at]], made[1][[at]], made[2][[at]], made[3][[at]], [made[4][at]]
 
         began = time.thread_time()
         is_same = _are_same(made, self._compiled(tapes, recalled))
@@ -189,12 +234,15 @@ class CompiledCalls:
             return
         process, self._has_looked = self._process, True
         is_plain = process.model.start_plainly is not None
-        parts = process.parts("start_plainly" if is_plain else "start")
+        hooks, own = ["start_plainly" if is_plain else "start"], dict[str, type](rest=OneCall)
+        if not form_of(process.model).is_static:
+            hooks, own = [*hooks, "step"], {"rest": WholePath, "mover": Stepping, "trail": NoTrail}
+        own["starter"] = StartingPlainly if is_plain else Starting
+        parts = source_of(make_calls, ParticleBatch, process, *hooks, draws=OnReel, **own).parts
         functions = (f for part in parts.values() for f in part.dependencies.functions)
         if any(_NOT_WORTH_COMPILING & {*names_in(function.__code__)} for function in functions):
             self._is_refused = True
             return
-        parts["starter"] = around(StartingPlainly if is_plain else Starting)
         source = KernelSource(make_calls, Calls, parts, {"state": process.state}, has_sites=True)
         try:
             backend = self._compiler()
@@ -219,8 +267,9 @@ class CompiledCalls:
         if len(pieces) == 1:
             return pieces[0]
         *columns, played = zip(*pieces, strict=True)
-        states, scores, endings = map(np.concatenate, columns)
-        return states.astype(self._process.state), scores, endings, [*itertools.chain(*played)]
+        states, scores, endings, steps = map(np.concatenate, columns)
+        states = states.astype(self._process.state)
+        return states, scores, endings, steps, [*itertools.chain(*played)]
 
     def _loaded(self, tapes: Sequence[Tape]) -> Calls:
         """Each thread keeps a record, whose arrays are slow to make."""
@@ -234,7 +283,11 @@ class CompiledCalls:
                 spare=np.empty(1, self._process.state),
                 played=np.empty(4 * MAX_DRAWS),
                 played_layouts=np.empty(16 * MOST_SITES, np.int64),
+                batch=(batch := lone_particle(self._process.state, self._process.horizon)),
+                step_limit=self._step_limit,
+                keeps_highest=self._process.event.when == "any",
             )
+            batch.draws = reel
         count, heat, normals = len(tapes), tapes[0].heat, [tape.normals for tape in tapes]
         calls.reel.given = np.concatenate(normals)
         calls.streams = np.concatenate([tape.stream for tape in tapes])
@@ -244,7 +297,7 @@ class CompiledCalls:
         calls.layouts = np.array(_flat(tapes), np.int64)
         calls.count, calls.cursor, calls.layouts_at = count, 0, 0
         calls.states, calls.scores = np.zeros(count, self._process.state), np.empty(count)
-        ends = np.empty((3, count + 1), np.int64)
+        calls.steps, ends = np.ones(count, np.int64), np.empty((3, count + 1), np.int64)
         calls.endings, calls.played_ends, calls.played_layout_ends = ends
         return calls
 
@@ -268,7 +321,8 @@ def _made_since(first: int, calls: Calls, tapes: list[Tape]) -> Made:
         Tape(normals[a:b], given[1], b - a, layouts[key], given[4])
         for given, (a, b), key in zip(tapes[first:], itertools.pairwise(places), keys, strict=False)
     ]
-    return calls.states[first:end], calls.scores[first:end], calls.endings[first:end], played
+    some = slice(first, end)
+    return calls.states[some], calls.scores[some], calls.endings[some], calls.steps[some], played
 
 
 def _unpacked(key: bytes) -> Layout:
@@ -278,8 +332,8 @@ def _unpacked(key: bytes) -> Layout:
 
 def _are_same(one: Made, other: Made) -> bool:
     fields = [(one[0][name], other[0][name]) for name in one[0].dtype.names or ()]
-    columns = [*fields, (one[1], other[1]), (one[2], other[2])]
+    columns = [*fields, *zip(one[1:4], other[1:4], strict=True)]
     return all(np.array_equal(a, b, equal_nan=True) for a, b in columns) and all(
         a.layout == b.layout and np.array_equal(a.normals, b.normals)
-        for a, b in zip(one[3], other[3], strict=True)
+        for a, b in zip(one[4], other[4], strict=True)
     )

@@ -77,8 +77,9 @@ class TapedPropagator:
     ) -> None:
         self._process, self._setup, self._spread = process, setup, spread
         self._is_static = form_of(process.model).is_static
-        may_compile = self._is_static and process.strata is None and not process.state.hasobject
-        self._compiled = CompiledCalls(process, compiler) if may_compile and compiler else None
+        self._compiled = None
+        if compiler and process.strata is None and not process.state.hasobject:
+            self._compiled = CompiledCalls(process, compiler, setup.step_limit)
         self.other_seconds = 0.0
         """The work that the calling thread's clock does not see."""
 
@@ -150,7 +151,7 @@ class TapedPropagator:
             made = self._compiled.make(
                 tapes, lambda some: self._in_columns(self._each(some, batch))
             )
-            self._store_columns(batch, made, np.ones(len(tapes), np.int64))
+            self._store_columns(batch, made)
         else:
             self._store(batch, self._each(tapes, batch))
 
@@ -258,20 +259,20 @@ class TapedPropagator:
         return s, score, ending, steps, rng.played()
 
     def _store(self, batch: ParticleBatch, ends: list[_End]) -> None:
-        self._store_columns(batch, self._in_columns(ends), np.array([end[3] for end in ends]))
+        self._store_columns(batch, self._in_columns(ends))
 
     def _in_columns(self, ends: list[_End]) -> Made:
         """Column by column, which is far quicker than row by row."""
-        each, scores, endings, _, tapes = zip(*ends, strict=True)
+        each, scores, endings, steps, tapes = zip(*ends, strict=True)
         states = np.zeros(len(ends), self._process.state)
         for name in states.dtype.names or ():
             if not states.dtype[name].hasobject:  # a simulator is never needed again
                 states[name] = [getattr(s, name) for s in each]
-        return states, np.array(scores, float), np.array(endings), list(tapes)
+        return states, np.array(scores, float), np.array(endings), np.array(steps), list(tapes)
 
-    def _store_columns(self, batch: ParticleBatch, made: Made, steps: np.ndarray) -> None:
+    def _store_columns(self, batch: ParticleBatch, made: Made) -> None:
         rows = batch.rows
-        batch.states[:], scores, rows["ending"], tapes = made
+        batch.states[:], scores, rows["ending"], steps, tapes = made
         rows["score"] = np.minimum(scores, _LARGEST)
         if self._process.weighted:
             log_ratios = batch.states["log_weight"]

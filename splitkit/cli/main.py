@@ -54,6 +54,10 @@ def parser() -> argparse.ArgumentParser:
         ("--seed", int, "N"),
     ):
         run.add_argument(flag, type=kind, metavar=metavar, help="as the config's key")
+    run.add_argument("--verbose", action="store_true", help="also print how the number was found")
+    run.add_argument(
+        "--strict", action="store_true", help="fail unless the verdict is exact or checked"
+    )
     run.add_argument("--json", action="store_true", help="print the results as one JSON object")
     run.add_argument("--csv", type=Path, metavar="FILE", help="also write the results to FILE")
     run.add_argument("--out", type=Path, metavar="DIR", help="store the study in DIR, or resume it")

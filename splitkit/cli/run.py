@@ -12,8 +12,9 @@ import attrs
 
 from splitkit.cli import failures, flags, signals
 from splitkit.cli.main import BAD_INPUT, DONE, FAILED
-from splitkit.errors import InputError
+from splitkit.errors import InputError, printable
 from splitkit.results.comparison import Comparison
+from splitkit.results.verdict import CHECKED, EXACT
 from splitkit.study.interrupts import Interrupted
 from splitkit.study.sweep import run_matrix
 
@@ -69,14 +70,26 @@ def execute(options: argparse.Namespace) -> int:
     if not comparison.results and not comparison.planned:
         print(f"{path}: [matrix]: no cell has parts that fit together.", file=sys.stderr)
         return BAD_INPUT
-    return DONE
+    return _by_verdicts(comparison, str(path)) if options.strict else DONE
+
+
+def _by_verdicts(comparison: Comparison, source: str) -> int:
+    weak = [result for result in comparison.results if result.verdict not in (EXACT, CHECKED)]
+    for result in weak:
+        cell = f" ({result.label})" * (len(comparison.results) > 1)
+        failures.say(f"{source}{cell}: --strict: the verdict is {result.verdict}.")
+    return FAILED if weak else DONE
 
 
 def _show(comparison: Comparison, options: argparse.Namespace, is_matrix: bool) -> None:
     if options.json:
         print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
+    elif is_matrix or options.dry_run:
+        print(comparison)
+        for result in comparison.results if options.verbose else ():
+            print(f"\n{printable(result.label)}\n{result.describe(verbose=True)}")
     else:
-        print(comparison if is_matrix or options.dry_run else comparison.results[0])
+        print(comparison.results[0].describe(options.verbose))
 
 
 def _check_csv(target: Path, config: Path, dry_run: bool) -> None:

@@ -36,7 +36,7 @@ def page(answer: Result | Comparison, recipe: Recipe, name: str) -> str:
 
 def _of_result(result: Result, recipe: Recipe) -> Iterator[Element]:
     yield tag("section", *display.summary(result), class_="lead")
-    yield _section("Plots", *gallery(result), *display.details(result))
+    yield _section("Plots", *gallery(result), *display.tables(result), *display.method(result))
     what = "the files below" if recipe.files else "the config below"
     yield _repeat(recipe, what, _file(CONFIG, recipe.configs[0]))
 
@@ -52,7 +52,13 @@ def _of_matrix(comparison: Comparison, recipe: Recipe) -> Iterator[Element]:
         cure = f"Only {len(best)} cells have plots. For this one, run its config with `--out`."
         plots = gallery(result) if index in best else [tag("p", *prose(cure), class_="quiet")]
         config = _file(CONFIG, recipe.configs[index])
-        parts = (*display.summary(result), *plots, *display.details(result), config)
+        parts = (
+            *display.summary(result),
+            *plots,
+            *display.tables(result),
+            *display.method(result),
+            config,
+        )
         cells.append(folded(result.label, tag("div", *parts, class_="cell")))
     yield _section("Cells", *cells)
     yield _repeat(recipe, f"a cell's {CONFIG}{' and the files below' * bool(recipe.files)}")

@@ -24,6 +24,10 @@ class Diagnostics:
     ancestors: tuple[float, ...]
     """The effective number of start states behind the arrivals of each stage, and last behind the
     hits. Each is a mean over the sampled replicates."""
+    is_by_default: bool = True
+    """Whether the method and its parts were left to the default."""
+    budget: str = ""
+    """The option that limited the run, if one did."""
 
     @property
     def curve_is_joint_with(self) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from splitkit.results import solution
+from splitkit.results import guidance, solution
 from splitkit.results.curve import Curve, cell_text
 from splitkit.results.markup import Content, folded, html, prose, table, tag
 from splitkit.results.moments import scientific
@@ -45,42 +45,40 @@ def for_notebook(elements: list[Element]) -> str:
 
 
 def of_result(result: "Result") -> list[Element]:
-    method = method_table(result.parts, result._idle, result.particles)
-    tuned = [folded("The tuned method", tag("pre", method))] if result.replicates else []
-    return [*summary(result), *details(result), *tuned]
+    return [*summary(result), *tables(result), *method(result)]
 
 
 def summary(result: "Result") -> list[Element]:
-    """The question, the answer, and all that bears on trust in it."""
-    sizes = (
-        f"{result.replicates:,} replicates of {result.particles:,} particles, {result._work()}, "
-    )
-    effort = (
-        f"{sizes * bool(result.replicates)}{result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
-    )
-    sentences = result.advice._sentences(result.rel_error)
-    calm = tag("p", "The run gave no warnings.", class_="quiet")
+    """The question, the answer, how far to trust it, and what the model does."""
+    sizes = f"{result._work()}, " * bool(result.replicates)
+    effort = f"{sizes}{result.cpu_seconds:.2f} s of CPU, seed {result.seed}"
+    step = guidance.next_step(result)
     return [
         tag("p", result._diagnostics.question),
         *_answer(result),
-        tag("p", tag("b", "Verdict: "), result._verdict_in_words()),
-        *(map(_warning, result.warnings) if result.warnings else [calm]),
-        *(tag("p", tag("b", f"{k.capitalize()}: "), *prose(v)) for k, v in result._grounds()),
-        *(tag("p", tag("b", "Advice: "), *prose(text), class_="advice") for text in sentences),
+        tag("p", tag("b", "Verdict: "), guidance.verdict_in_words(result)),
+        *([tag("p", tag("b", "Next step: "), *prose(step), class_="advice")] if step else []),
+        *map(_warning, guidance.notices(result)),
+        *map(_entry, result._story()),
         *_findings(result),
         tag("p", effort, class_="quiet"),
     ]
 
 
-def _answer(result: "Result") -> list[Element]:
+def _entry(pair: tuple[str, str]) -> Element:
+    return tag("p", tag("b", f"{pair[0].capitalize()}: "), *prose(pair[1]))
+
+
+def _answer(result: "Result") -> Iterator[Element]:
     if not (figures := result._figures()):
-        return [tag("p", tag("b", "unknown"), ": there were no hits", class_="answer")]
-    estimate, error, interval = figures
-    return [
-        tag("p", tag("b", estimate), " ", tag("small", f"± {error}"), class_="answer"),
-        tag("p", f"95% interval: {interval}"),
-        *([tag("p", f"Shortfall: {result.shortfall}")] if result.shortfall else []),
-    ]
+        yield tag("p", tag("b", "unknown"), ": there were no hits", class_="answer")
+        return
+    error = tag("small", f"± {figures.error}" if figures.error else "exact")
+    yield tag("p", tag("b", figures.estimate), " ", error, class_="answer")
+    if figures.range:
+        yield tag("p", f"{figures.kind_of_range.capitalize()}: {figures.range}")
+    if result.shortfall:
+        yield tag("p", f"Shortfall: {result.shortfall}")
 
 
 def _warning(warning: RunWarning, label: str = "") -> Element:
@@ -110,14 +108,30 @@ def _findings(result: "Result") -> Iterator[Element]:
         yield table(("given a hit", "at", "mean", "error"), means, text=[0, 1])
 
 
-def details(result: "Result") -> Iterator[Element]:
-    """The long tables, folded."""
+def tables(result: "Result") -> Iterator[Element]:
+    """The long ones that are about the model, folded."""
     for head, cells in solution.tables(result):
         title = "The importance of the events" if head[0] == "event" else "The minimal cut sets"
         yield folded(title, table(head, cells, text=[0]))
     if result.over_time:
         points = ((f"{time:.6g}", f"{chance:.6g}") for time, chance in result.over_time.items())
         yield folded("The probability over time", table(("time", "probability"), points, text=[]))
+    if result.curve:
+        yield _curve(result.curve)
+
+
+def method(result: "Result") -> Iterator[Element]:
+    """All that is about the run, folded."""
+    if not (result.replicates or result.stages):
+        return
+    sizes = f"{result.replicates:,} replicates of {result.particles:,} particles."
+    yield folded(
+        "How the number was found",
+        *map(_warning, guidance.symptoms(result)),
+        *map(_entry, result._grounds()),
+        *(_entry(("advice", text)) for text in result.advice._sentences(result.rel_error)),
+        *([tag("p", sizes)] if result.replicates else []),
+    )
     if result.stages:
         rows = (
             (
@@ -131,8 +145,9 @@ def details(result: "Result") -> Iterator[Element]:
         )
         head = ("end", "probability", "error", "launched", "arrived")
         yield folded("The stages", table(head, rows, text=[0]))
-    if result.curve:
-        yield _curve(result.curve)
+    if result.replicates:
+        tuned = method_table(result.parts, result._idle, result.particles)
+        yield folded("The tuned method", tag("pre", tuned))
     if result.advice.config:
         yield folded("The advised method", tag("pre", result.advice.config))
 
@@ -173,7 +188,7 @@ def _row(result: "Result", rank: int | None) -> list[Content]:
     if result.rel_error < math.inf and (figures := result._figures()):
         efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
         estimate = "-" * (result.estimate < 0) + scientific(result.log10_estimate)
-        numbers = [estimate, _percent(result.rel_error), figures[2], efficiency]
+        numbers = [estimate, _percent(result.rel_error), figures.range or "–", efficiency]
     return [str(rank or "–"), result.label, *numbers, f"{result.cpu_seconds:.2f}"]
 
 

@@ -49,7 +49,7 @@ class SteeredDraw:
     """A line of the model whose draw the sampler changed. The chances are of a typical visit."""
 
     file: str
-    """The name of the model's file."""
+    """The name of the model's file. For a built-in model, it and `code` are empty."""
     line: int
     """The line's number."""
     code: str
@@ -65,7 +65,8 @@ class SteeredDraw:
     def __str__(self) -> str:
         kind = "a branch" if self.is_branch else "a tail"
         change = f"{kind} of chance {self.true_chance:.2g} was given {self.used_chance:.2g}"
-        return f"{self.file}:{self.line}: {change}" + f", in `{self.code}`" * bool(self.code)
+        place = f"{self.file}:{self.line}: " * bool(self.file)
+        return f"{place}{change}" + f", in `{self.code}`" * bool(self.code)
 
 
 def percent(rel_error: float) -> str:

@@ -1,14 +1,12 @@
 """The answer to one study."""
 
 import math
-import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
-from splitkit.errors import printable
 from splitkit.parts.particles import Particles
-from splitkit.results import display, solution
+from splitkit.results import display, solution, text
 from splitkit.results.advice import Advice
 from splitkit.results.curve import Curve
 from splitkit.results.diagnostics import Diagnostics
@@ -16,11 +14,11 @@ from splitkit.results.figures import Committor, Estimate, Sensitivity
 from splitkit.results.findings import Observation, SamplePath, Share, groups_to_dict
 from splitkit.results.moments import power_of_ten, scientific, short
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
-from splitkit.results.plain import method_table, plain, toml
+from splitkit.results.plain import plain, toml
 from splitkit.results.regions import Region, importances, in_words
 from splitkit.results.solution import CutSet, Deferred, ImportanceMeasures
 from splitkit.results.stage_summary import StageSummary
-from splitkit.results.verdict import MEANINGS, verdict_of
+from splitkit.results.verdict import EXACT, verdict_of
 from splitkit.results.warnings import RunWarning
 
 FORMAT = 1
@@ -29,8 +27,8 @@ FORMAT = 1
 BOUNDED = 0.1
 """The widest relative gap of bounds that make a result exact, if its error bar spans them too."""
 
-SHOWN_ROWS = 10
-"""Of a fault tree's tables, in a terminal."""
+SHARP = 1e-4
+"""An exact answer with a larger relative error is printed with its bounds."""
 
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
@@ -42,6 +40,15 @@ _COLUMNS = (
     *("estimate", "std_error", "log10_estimate", "rel_error", "variance_time"),
     *("variance_time_error", "replicates", "particles", "steps", "cpu_seconds", "seed"),
 )
+
+
+class Figures(NamedTuple):
+    """An exact answer has no `error`, and a sharp one no `range` either."""
+
+    estimate: str
+    error: str
+    kind_of_range: str
+    range: str
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -260,15 +267,12 @@ class Result:
     def _repr_html_(self) -> str:
         return display.for_notebook(display.of_result(self))
 
+    def describe(self, verbose: bool = False) -> str:
+        """The text that is printed. With `verbose` it has every warning and the method too."""
+        return text.of_result(self, verbose)
+
     def __repr__(self) -> str:
-        lines = [*self._headline(), _entry("verdict", self._verdict_in_words())]
-        lines += [_entry("warning", str(each)) for each in self.warnings]
-        lines += [_entry(*ground) for ground in self._grounds()]
-        lines += [_entry("advice", text) for text in self.advice._sentences(self.rel_error)]
-        lines += [*self._effort(), *self._findings()]
-        if self.replicates:
-            lines += ["", method_table(self.parts, self._idle, self.particles)]
-        return printable("\n".join(lines), "\n")
+        return self.describe()
 
     def _with_signed(self, answer: Estimate) -> "Result":
         """Its interval is widened to hold the opinions that disagree."""
@@ -290,85 +294,45 @@ class Result:
     def _warned(self, *warnings: RunWarning) -> "Result":
         return attrs.evolve(self, warnings=(*warnings, *self.warnings))
 
-    def _headline(self) -> list[str]:
-        if not (figures := self._figures()):
-            return [f"{self._diagnostics.noun:13} unknown: there were no hits"]
-        estimate, error, interval = figures
-        lines = [f"{self._diagnostics.noun:13} {estimate} ± {error}", f"95% interval  {interval}"]
-        lines += [f"shortfall     {self.shortfall}"] * bool(self.shortfall)
-        for name, slope in self.sensitivities.items():
-            lines.append(
-                f"derivative    in {printable(name)}: {slope}, elasticity {slope._elasticity()}"
-            )
-        return lines
-
-    def _verdict_in_words(self) -> str:
-        return f"{self.verdict}: {MEANINGS[self.verdict]}"
-
-    def _figures(self) -> tuple[str, str, str] | None:
-        """The estimate, its error and its interval as text, if there were hits."""
+    def _figures(self) -> Figures | None:
+        """As text, if there were hits."""
         share = f" ({percent(self.rel_error)})" * (self.rel_error < math.inf)
         if signed := self._signed:
             estimate, low, high = map(signed._written, (signed.estimate, *signed.interval))
-            return estimate, f"{short(signed.std_error, 2)}{share}", f"{low} to {high}"
-        if self._is_unknown:
+            error = f"{short(signed.std_error, 2)}{share}"
+        elif self._is_unknown:
             return None
-        estimate, low, high = self._written(self.log10_estimate, *self.log10_interval)
-        return estimate, f"{scientific(self.log10_std_error, 2)}{share}", f"{low} to {high}"
+        else:
+            estimate, low, high = self._written(self.log10_estimate, *self.log10_interval)
+            error = f"{scientific(self.log10_std_error, 2)}{share}"
+        if self.verdict != EXACT:
+            return Figures(estimate, error, "95% interval", f"{low} to {high}")
+        ends = self._written_bounds() or f"{low} to {high}"
+        return Figures(estimate, "", "bounds", ends * (self.rel_error > SHARP))
 
     def _written(self, *log10s: float) -> list[str]:
-        """With enough digits to show the error."""
-        digits = 2 - math.floor(math.log10(self.rel_error)) if 0 < self.rel_error < 1e-3 else 4
-        return [scientific(log10, min(digits, 8)) for log10 in log10s]
+        """With enough digits to show the error, and none that is wrong if it is exact."""
+        size, is_exact = (
+            -math.floor(math.log10(min(self.rel_error or 1e-9, 1))),
+            self.verdict == EXACT,
+        )
+        digits = size if is_exact else size + 2 if 0 < self.rel_error < 1e-3 else 4
+        return [scientific(log10, min(max(digits, 4), 8)) for log10 in log10s]
+
+    def _written_bounds(self) -> str:
+        logs = (math.log10(bound) if bound else -math.inf for bound in self.bounds or ())
+        return " to ".join(self._written(*logs))
+
+    def _story(self) -> list[tuple[str, str]]:
+        """What the model does when the event happens, as headings and sentences."""
+        return list(in_words(self.reliability_index, self.regions)) if self.regions else []
 
     def _grounds(self) -> list[tuple[str, str]]:
-        """How far to trust it, as headings and sentences."""
-        grounds = []
-        if self.bounds:
-            low, high = self._written(*(math.log10(b) if b else -math.inf for b in self.bounds))
-            grounds.append(("bounds", f"{low} to {high}, for certain"))
+        """How the number was found, likewise."""
+        grounds = [("proved", f"it lies from {self._written_bounds()}")] if self.bounds else []
         if self.reason:
             grounds.append(("method", "; ".join([self.reason, *map(str, self.opinions[1:])]) + "."))
-        grounds += in_words(self.reliability_index, self.regions) if self.regions else ()
         return grounds + [("steered", str(draw)) for draw in self.steered]
 
     def _work(self) -> str:
         return f"{self.steps:,} {'calls' if self._diagnostics.is_static else 'steps'}"
-
-    def _effort(self) -> list[str]:
-        return [
-            f"effort        {f'{self.replicates:,} replicates, ' * bool(self.replicates)}"
-            f"{f'{self._work()}, ' * bool(self.replicates or self.steps)}"
-            f"{self.cpu_seconds:.2f} s of CPU, {self.compile_seconds:.1f} s to compile",
-            f"seed          {self.seed}",
-        ]
-
-    def _findings(self) -> list[str]:
-        lines = []
-        for value, share in self.by.items():
-            estimate = scientific(share.log10_estimate)
-            lines.append(f"{f'by = {value}':13} {estimate} ± {share.rel_error:.2%}")
-        for name, seen in self.observed.items():
-            moments = {f"at t = {time:g}": then for time, then in seen.at.items()}
-            moments["in that time" if self.quantity == "long_run" else "at the hit"] = seen
-            for moment, found in moments.items():
-                lines.append(
-                    f"mean {printable(name)} {moment}: {found.mean:.5g} ± {found.std_error:.2g}"
-                )
-        if self.curve and not self.shortfall:  # a quantile's is long, and was not asked for
-            lines.append(repr(self.curve))
-        for head, rows in solution.tables(self):
-            lines += [*[""] * bool(lines), *_aligned([head, *rows[:SHOWN_ROWS]])]
-            lines += [f"The result holds {len(rows):,} rows."] * (len(rows) > SHOWN_ROWS)
-        return ["", *lines] if lines else []
-
-
-def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [min(max(map(len, column)), 80) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-
-
-def _entry(heading: str, text: str) -> str:
-    opening = "warning " if heading == "warning" else f"{heading:14}"
-    return textwrap.fill(text, 100, initial_indent=opening, subsequent_indent=" " * 14)

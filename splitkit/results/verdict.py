@@ -8,7 +8,7 @@ MEANINGS = {
     EXACT: "it was solved, or lies within proved bounds",
     CHECKED: "a method with other blind spots agrees",
     UNCHECKED: "nothing has looked for what it may have missed",
-    DOUBTFUL: "there is a sign that it is wrong, so read the warnings",
+    DOUBTFUL: "there is a sign that it is wrong, as the warning says",
 }
 SIGNS_OF_ERROR = frozenset(
     {

@@ -40,6 +40,7 @@ SECONDS_TO_EXPLAIN = 1.0
 """The time by which that search may overrun `max_seconds`."""
 LEAST_COVERED = 0.1
 """The share that a law is taken to cover, if its check found less. It only widens an interval."""
+BUDGETS = ("max_calls", "max_seconds")
 
 
 class Effort(NamedTuple):
@@ -119,6 +120,8 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
             chance=tally.mean,
             history=tally.history,
             ancestors=selection.ancestors or tally.ancestry(),
+            is_by_default=len(study.left_to_default) == len(setup.parts),
+            budget=next((key for key in BUDGETS if getattr(study.settings, key)), ""),
         ),
     )
     result = tally.completed(result)

@@ -87,9 +87,9 @@ def test_what_a_model_prints_stays_out_of_the_json(run, tmp_path, interpret):
     ],
 )
 def test_the_printed_method_can_be_pasted_back(run, method):
-    _, first, _ = run(f"{STUDY}[method]\n{method}")
+    _, first, _ = run(f"{STUDY}[method]\n{method}", "--verbose")
     printed = first[first.index("[method]") :]
-    status, second, _ = run(STUDY + printed)
+    status, second, _ = run(STUDY + printed, "--verbose")
     assert status == 0
     assert second.splitlines()[:2] == first.splitlines()[:2]
     assert second.endswith(printed)

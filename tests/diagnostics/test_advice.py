@@ -130,7 +130,7 @@ def test_a_forecast_scales_the_replicates_and_not_the_pilot():
     assert fine.rel_error == 0.001 < coarse.rel_error < result.rel_error
     pilot = result.cpu_seconds - result.variance_time / result.rel_error**2
     assert fine.cpu_seconds == pytest.approx(pilot + result.variance_time * 1e6)
-    assert "% would take about" in str(result)
+    assert "% would take about" in result.describe(verbose=True)
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_the_result_names_the_line_that_was_steered():
     assert (shock.file, shock.code) == ("rare_models.py", "if u < self.shock:")
     assert shock.true_chance == pytest.approx(3e-10, rel=0.02)
     assert shock.used_chance > 0.01
-    assert f"rare_models.py:{shock.line}" in str(result)
+    assert f"rare_models.py:{shock.line}" in result.describe(verbose=True)
     assert result.to_dict()["steered"][0]["line"] == shock.line
 
 

@@ -1,12 +1,15 @@
 """The site of a draw: the place in the user's source at which it is made."""
 
+import functools
 import itertools
+import re
 import types
 import zlib
 
 _LIBRARIES = ("splitkit.", "scipy.", "numpy.")
 """A draw that one of these makes has the site of the user's call."""
 _IN_LIBRARY = 0
+_BUILT_IN = re.compile(r"^<the model|[/\\]splitkit_(models|formats)[/\\]")
 
 KNOWN_SITES: dict[int, int] = {}
 """By a frame's place. That is unique, since a code object takes more bytes than its bytecode."""
@@ -37,3 +40,9 @@ def site_at(code: types.CodeType, offset: int) -> int:
     line, _, *columns = next(itertools.islice(code.co_positions(), offset // 2, None))
     place = code.co_qualname, (line or 0) - code.co_firstlineno, columns
     return zlib.crc32(repr(place).encode()) >> 2 or 1
+
+
+@functools.cache
+def is_users(file: str) -> bool:
+    """Whether code from this file is neither a built-in model's nor written by one."""
+    return not _BUILT_IN.search(file)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from splitkit.engine.draws.sites import is_users
 from splitkit.engine.program import Program
 from splitkit.engine.rows import GOING
 from splitkit.engine.setup import Setup
@@ -64,9 +65,9 @@ class Survey(NamedTuple):
         typical = sorted((same[len(same) // 2] for same in lines.values()), key=_change)
         return tuple(
             SteeredDraw(
-                file=Path(seen.file).name,
+                file=Path(seen.file).name * is_users(seen.file),
                 line=seen.line,
-                code=linecache.getline(seen.file, seen.line).strip(),
+                code=linecache.getline(seen.file, seen.line).strip() * is_users(seen.file),
                 is_branch=seen.is_branch,
                 true_chance=seen.chance,
                 used_chance=seen.used,

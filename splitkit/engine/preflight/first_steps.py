@@ -1,5 +1,6 @@
 """A few steps in plain Python, each made twice, so that a bug gives a plain traceback."""
 
+import contextlib
 import time
 from typing import Any
 
@@ -16,7 +17,7 @@ from splitkit.engine.propagation.scalar import parts_in_python
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.rows import FINISHED, GOING, joined, numbers_of
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.errors import InputError
+from splitkit.errors import InputError, Trapped
 from splitkit.parts.model import form_of
 
 PATHS, STEPS, SECONDS, BATCH = 4, 12, 0.2, 5
@@ -40,7 +41,8 @@ class FirstSteps:
         strata = [0] if process.strata is None else np.flatnonzero(process.strata).tolist()
         for path in range(PATHS):
             if not path or time.perf_counter() < self._deadline:
-                self._walk(strata[path % len(strata)])
+                with contextlib.suppress(Trapped):  # the run's own paths may pause before it
+                    self._walk(strata[path % len(strata)])
         self.states = joined(self._seen)
         """Those on its paths."""
         self.was_cut_short = time.perf_counter() > self._deadline

@@ -8,6 +8,7 @@ from splitkit.engine.preflight.reading import read
 from splitkit.engine.process import Process
 from splitkit.engine.program import Program
 from splitkit.engine.setup import Setup
+from splitkit.errors import Trapped
 
 
 def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Program:
@@ -29,5 +30,7 @@ def prepare(setup: Setup, obstacle: str = "", like: Program | None = None) -> Pr
             compare_steps(program, trial.states, steps=1)
         except Misread as difference:
             program = Program(setup, str(difference))
+        except Trapped:
+            pass  # these paths may have gone on past the target of a mean time
     program.step_seconds, program.specimen = trial.step_seconds, trial.states[-1:]
     return program

@@ -15,6 +15,7 @@ from jumping import built
 from random_trees import chance_of, cut_sets_of, dynamic_tree, static_tree
 from solved_jumps import chain_of
 from splitkit.cli.main import main
+from splitkit.engine.preflight import preparation
 from splitkit_solvers.trees import building, leaves, solving
 
 
@@ -104,6 +105,31 @@ def test_any_law_of_life_with_a_common_cause_over_the_mission():
     assert [*result.over_time] == exactly(times)
     assert [*result.over_time.values()] == exactly(both - np.expm1(-1e-12 * times) * (1 - both))
     assert [each.events for each in result.cut_sets] == [("a", "b"), ("common cause of a, b",)]
+
+
+@pytest.mark.parametrize(
+    ("gate", "life", "horizon", "exact"),
+    [
+        ("not", {"dist": "rice", "b": 0}, 10, math.exp(-50)),
+        ("or", {"dist": "truncnorm", "a": 0, "b": 9}, 1e-15, 1e-15 * math.sqrt(2 / math.pi)),
+        ("or", {"dist": "beta", "a": 0.5, "b": 1}, 1e-40, 1e-20),
+        ("or", {"dist": "fisk", "c": 1.2}, None, math.pi / 1.2 / math.sin(math.pi / 1.2)),
+    ],
+)
+def test_a_life_keeps_the_digits_of_a_tail_that_scipy_rounds(gate, life, horizon, exact):
+    tree = tree_of({"top": f"{gate} a"}, {"a": {"life": life}})
+    asked = {"property": "unavailability", "horizon": horizon} if horizon else {"property": "mttf"}
+    assert solved(tree, **asked).estimate == exactly(exact, 1e-8)
+
+
+def test_a_dead_end_after_the_top_event_does_not_make_the_mean_time_infinite(
+    interpret, monkeypatch
+):
+    interpret()
+    monkeypatch.setattr(preparation, "is_compared", lambda _: True)  # as if it were compiled
+    tree = tree_of({"top": "csp a b"}, {n: {"life": {"dist": "weibull_min", "c": 2}} for n in "ab"})
+    result = sk.estimate(tree, property="mttf", particles=50, replicates=10, seed=1)
+    assert abs(result.estimate - math.sqrt(math.pi)) < 4 * result.std_error < 0.2
 
 
 def test_the_long_run_takes_only_the_means_of_lives_and_repairs():

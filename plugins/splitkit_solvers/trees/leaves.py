@@ -15,6 +15,7 @@ from splitkit_formats.galileo.elements import BasicEvent, law_of
 from splitkit_formats.galileo.model import FaultTree
 from splitkit_formats.galileo.tree import Tree
 from splitkit_models.jumps.states import rates_between
+from splitkit_solvers.trees.lives import ended_and_lasting
 
 MOST_STATES = 400
 """Of a module that is solved with dense matrices. A larger one is worth compiling."""
@@ -61,9 +62,7 @@ def _decay(rate: float, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _life(event: BasicEvent, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if event.life:
-        law = law_of(event.life)
-        with np.errstate(all="ignore"):
-            return law.cdf(times), law.sf(times)
+        return ended_and_lasting(event.life, times)
     if event.phases == 1 or not event.rate:
         return _decay(event.rate or 0.0, times)
     from scipy import special

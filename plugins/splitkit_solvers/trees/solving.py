@@ -25,7 +25,7 @@ LEAST_CHANCE = 1e-290
 """A smaller answer may have underflowed, so it is left to a simulation, which keeps logs."""
 CUT_SETS, TIMES = 100, 21
 """How many of each the result holds."""
-WIDEST_LOG_TIME, FINEST_STEP, MEAN_TOLERANCE = 120, 2**-7, 1e-8
+WIDEST_LOG_TIME, FINEST_STEP, MEAN_TOLERANCE = 240, 2**-7, 1e-8
 """For the mean time: the range and the least step of the log of time, and the error to aim at."""
 MARGIN = 0.9
 """A module that must be simulated again aims this much below what the goal needs."""

@@ -63,6 +63,8 @@ if TYPE_CHECKING:
     from splitkit.questions.replicate import Replicate as Replicate
     from splitkit.results.comparison import Comparison as Comparison
     from splitkit.results.result import Result as Result
+    from splitkit.results.scenarios import Scenario as Scenario
+    from splitkit.results.scenarios import ScenarioDraw as ScenarioDraw
     from splitkit.results.solution import CutSet as CutSet
     from splitkit.results.solution import ImportanceMeasures as ImportanceMeasures
     from splitkit.results.solution import Solution as Solution
@@ -101,6 +103,7 @@ _MODULES = {
     "questions.replicate": ["Replicate"],
     "results.comparison": ["Comparison"],
     "results.result": ["Result"],
+    "results.scenarios": ["Scenario", "ScenarioDraw"],
     "results.solution": ["CutSet", "ImportanceMeasures", "Solution"],
     "study.api": ["compare", "estimate", "load"],
     "study.trials": ["Trial", "Trials"],

@@ -44,6 +44,8 @@ MADE_BY_SPLITKIT = (
     sk.Question,
     sk.Replicate,
     sk.Result,
+    sk.Scenario,
+    sk.ScenarioDraw,
     sk.Selection,
     sk.Solution,
     sk.Trait,

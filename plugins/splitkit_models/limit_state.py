@@ -173,11 +173,18 @@ class LimitState(sk.StaticModel):
         direction = np.append(direction, np.zeros(self._count))[: self._count]
         if self.correlation or self.pearson:
             direction = np.linalg.solve(vars(self)["_lower"].T, direction)
+        return self._by_input(direction)
+
+    def input_scores(self, normals: np.ndarray) -> dict[str, float]:
+        normals, is_joined = normals[: self._count], self.correlation or self.pearson
+        return self._by_input(vars(self)["_lower"] @ normals if is_joined else normals)
+
+    def _by_input(self, numbers: np.ndarray) -> dict[str, float]:
         names = []
         for name, table in self.inputs.items():
             size = _size(table)
             names += [f"{name}[{index}]" for index in range(size)] if size else [name]
-        return dict(zip(names, direction.tolist(), strict=True))
+        return dict(zip(names, numbers.tolist(), strict=True))
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

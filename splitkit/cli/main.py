@@ -55,6 +55,7 @@ def parser() -> argparse.ArgumentParser:
     ):
         run.add_argument(flag, type=kind, metavar=metavar, help="as the config's key")
     run.add_argument("--verbose", action="store_true", help="also print how the number was found")
+    run.add_argument("--scenarios", action="store_true", help="also find the kinds of failure")
     run.add_argument(
         "--strict", action="store_true", help="fail unless the verdict is exact or checked"
     )

@@ -43,6 +43,8 @@ def execute(options: argparse.Namespace) -> int:
                 progress=True,
                 out=options.out,
             )
+            for result in comparison.results if options.scenarios else ():
+                _ = result.scenarios  # what a model prints meanwhile is no part of the JSON
     except Interrupted as interruption:
         if interruption.comparison and interruption.comparison.results:
             show_so_far(interruption.comparison)
@@ -83,11 +85,15 @@ def _by_verdicts(comparison: Comparison, source: str) -> int:
 
 def _show(comparison: Comparison, options: argparse.Namespace, is_matrix: bool) -> None:
     if options.json:
-        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
+        document = comparison.to_dict()
+        for entry, result in zip(document["results"], comparison.results, strict=True):
+            if options.scenarios:
+                entry["scenarios"] = [each._to_dict() for each in result._scenarios or ()]
+        print(json.dumps(document, indent=2, allow_nan=False))
     elif is_matrix or options.dry_run:
         print(comparison)
-        for result in comparison.results if options.verbose else ():
-            print(f"\n{printable(result.label)}\n{result.describe(verbose=True)}")
+        for result in comparison.results if options.verbose or options.scenarios else ():
+            print(f"\n{printable(result.label)}\n{result.describe(options.verbose)}")
     else:
         print(comparison.results[0].describe(options.verbose))
 

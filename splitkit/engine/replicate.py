@@ -107,6 +107,7 @@ class Replicate(NamedTuple):
             calls=simulation.calls if self.sample_size else None,
             sampled=self.sample_size > 0,
             trace=recorder.lineage.trace(recorder.log_estimate),
+            taped_hits=recorder.taped_hits(),
         )
 
     def _context(

@@ -123,12 +123,19 @@ class Model(Parameterised):
             'hit = "x >= 40".'
         )
 
-    def inputs_along(self, direction: np.ndarray) -> dict[str, float]:
+    def inputs_along(self, direction: np.ndarray) -> dict[str, float] | None:
         """On tapes: the slope of a direction of the normals in each input, by name.
 
-        A region's `importances` are of these inputs. By default each draw is one.
+        A region's `importances` are of these inputs. With None, each line that draws is one.
         """
-        return {f"draw {number}": part for number, part in enumerate(direction, 1) if part}
+        return None
+
+    def input_scores(self, normals: np.ndarray) -> dict[str, float] | None:
+        """For a static model with named inputs: the standard normal of which each is the quantile.
+
+        Each name is a field, or an entry such as "r[0]". Scenarios speak of these inputs.
+        """
+        return None
 
 
 class StaticModel(Model):

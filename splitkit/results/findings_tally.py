@@ -9,6 +9,7 @@ from splitkit.parts.particles import Particles, normalise
 from splitkit.results.curve import Curve, CurveTally
 from splitkit.results.findings import GroupTally, Observation, SamplePath, Share, observations
 from splitkit.results.outcome import Outcome
+from splitkit.results.taped_hits import TapeTally
 
 
 class FindingsTally:
@@ -19,12 +20,14 @@ class FindingsTally:
         self._groups, self._curve = GroupTally(), CurveTally()
         self._means: list[tuple[float, np.ndarray]] = []
         self._paths: list[tuple[float, np.ndarray]] = []
+        self.tapes = TapeTally()
 
     def add(self, outcome: Outcome) -> None:
         self._count, self._sampled = self._count + 1, self._sampled + outcome.sampled
         self._ancestors += outcome.ancestors * outcome.sampled
         if outcome.hits is not None:
             self._hits.append(outcome.hits)
+        self.tapes.add(outcome.taped_hits)
         groups, means, curve, paths, log_weight = outcome.extras
         self._groups.add(groups)
         if means.size:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from splitkit.parts.particles import Particles
+from splitkit.results.taped_hits import TapedHits
 
 STAGE_TRACE = np.dtype(
     [
@@ -86,3 +87,5 @@ class Outcome:
     """Whether it was asked to keep samples of its states."""
     trace: np.ndarray = attrs.field(factory=lambda: np.zeros(0, STAGE_TRACE), eq=False)
     """Its stages, if it kept samples."""
+    taped_hits: TapedHits | None = attrs.field(default=None, eq=False, metadata={"stored": False})
+    """For the scenarios."""

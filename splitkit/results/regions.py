@@ -7,6 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from splitkit.results.scenarios import Scenario, scenarios_in_words
+
 MOST_SHOWN = 8
 """Regions, or inputs of one, that are printed. More would bury the answer."""
 
@@ -24,10 +26,10 @@ class Region:
     normals: tuple[float, ...]
     """The standard normals behind that state."""
     importances: dict[str, float]
-    """Each input's squared share of the direction to that point. They sum to 1."""
+    """Each input's or line's squared share of the direction to that point. They sum to 1."""
 
 
-def importances(regions: Sequence[Region]) -> dict[str, float]:
+def importances(regions: Sequence[Region | Scenario]) -> dict[str, float]:
     """Over all regions, by their shares. The largest is first."""
     totals: dict[str, float] = {}
     for region in regions:
@@ -36,12 +38,17 @@ def importances(regions: Sequence[Region]) -> dict[str, float]:
     return dict(sorted(totals.items(), key=lambda pair: -pair[1]))
 
 
-def in_words(index: float, regions: Sequence[Region]) -> Iterator[tuple[str, str]]:
+def in_words(
+    index: float, regions: Sequence[Region], scenarios: Sequence[Scenario]
+) -> Iterator[tuple[str, str]]:
     """Headings and sentences. Without an index, the answer is no probability to share out."""
-    if not math.isnan(index):
+    if regions and not math.isnan(index):
         yield "reliability", f"the index is {index:.3f}"
         yield from _each(regions)
-    yield "importances", _listed(importances(regions), ".1%")
+    yield from scenarios_in_words(scenarios)
+    if len(shares := importances(regions or scenarios)) > (not regions):
+        listed = [f"{share:.1%} `{name}`" for name, share in shares.items()]
+        yield "importances", _first(listed)
 
 
 def _each(regions: Sequence[Region]) -> Iterator[tuple[str, str]]:

@@ -16,6 +16,7 @@ from splitkit.results.moments import power_of_ten, scientific, short
 from splitkit.results.opinions import Opinion, SteeredDraw, percent
 from splitkit.results.plain import plain, toml
 from splitkit.results.regions import Region, importances, in_words
+from splitkit.results.scenarios import Scenario, Search
 from splitkit.results.solution import CutSet, Deferred, ImportanceMeasures
 from splitkit.results.stage_summary import StageSummary
 from splitkit.results.verdict import EXACT, verdict_of
@@ -30,6 +31,7 @@ BOUNDED = 0.1
 SHARP = 1e-4
 """An exact answer with a larger relative error is printed with its bounds."""
 
+_UNSTORED = {"stored": False}
 _EXPORTED = (
     *("label", "quantity", "parts", "particles", "seed", "estimate", "log10_estimate", "std_error"),
     *("log10_std_error", "rel_error", "interval", "log10_interval", "replicates", "steps"),
@@ -132,7 +134,10 @@ class Result:
     """For a solved fault tree: those of each basic event, by falling `fussell_vesely`."""
     over_time: dict[float, float] = attrs.Factory(dict)
     """For a solved fault tree: the probability, for each of 21 horizons up to the one asked for."""
-    _deferred: Deferred = attrs.field(factory=Deferred, eq=False, metadata={"stored": False})
+    _deferred: Deferred = attrs.field(factory=Deferred, eq=False, metadata=_UNSTORED)
+    _scenarios: tuple[Scenario, ...] | None = attrs.field(default=None, eq=False)
+    """Once they have been found."""
+    _find_scenarios: Search = attrs.field(factory=Search, eq=False, metadata=_UNSTORED)
     _signed: Estimate | None = None
     """The answer, if it may have either sign."""
     _is_checked: bool = False
@@ -163,6 +168,14 @@ class Result:
     def hits(self) -> Particles | None:
         """A weighted sample of the states at the hit. A solved study is now simulated for it."""
         return self._simulated()._hits
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The kinds of failure, the likeliest first. Unless the study was stored, they are found
+        when they are first asked for."""
+        if self._scenarios is None:
+            object.__setattr__(self, "_scenarios", self._find_scenarios(True))
+        return self._scenarios or ()
 
     def _simulated(self) -> "Result":
         """Itself, unless it was solved and its study is still at hand."""
@@ -206,15 +219,16 @@ class Result:
 
     @property
     def importances(self) -> dict[str, float]:
-        """Each input's importance over all `regions`, the largest first. They sum to 1."""
-        return importances(self.regions)
+        """For each input or line of source, the largest first. They sum to 1, and are over all
+        `regions`, or if there are none over the `scenarios`."""
+        return importances(self.regions or self.scenarios)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `splitkit run --json` prints it."""
         asked = {
             "reliability_index": self._diagnostics.is_static and plain(self.reliability_index),
             "regions": [plain(attrs.asdict(region)) for region in self.regions],
-            "importances": self.importances,
+            "importances": importances(self.regions),
             "observed": {name: seen._to_dict() for name, seen in self.observed.items()},
             "curve": self.curve and self.curve._to_dict(),
             "paths": [path._to_dict() for path in self.paths],
@@ -246,7 +260,7 @@ class Result:
             "verdict": self.verdict,
             "warnings": " ".join(warning.code for warning in self.warnings),
         }
-        row |= {f"importances.{name}": share for name, share in self.importances.items()}
+        row |= {f"importances.{name}": share for name, share in importances(self.regions).items()}
         for name, found in self._further_estimates().items():
             row |= {name: found[0], f"{name}.std_error": found[1]}
         return [row | dict(solution.columns(self))]
@@ -325,7 +339,13 @@ class Result:
 
     def _story(self) -> list[tuple[str, str]]:
         """What the model does when the event happens, as headings and sentences."""
-        return list(in_words(self.reliability_index, self.regions)) if self.regions else []
+        return list(
+            in_words(
+                self.reliability_index if self.regions else math.nan,
+                self.regions,
+                self._scenarios or (),
+            )
+        )
 
     def _grounds(self) -> list[tuple[str, str]]:
         """How the number was found, likewise."""

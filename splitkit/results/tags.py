@@ -21,6 +21,7 @@ from splitkit.results.outcome import Cycles, Extras, Outcome, Passage
 from splitkit.results.recipe import Recipe
 from splitkit.results.regions import Region
 from splitkit.results.result import Result
+from splitkit.results.scenarios import Scenario, ScenarioDraw
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.results.solution import CutSet, ImportanceMeasures
 from splitkit.results.stage_summary import StageSummary
@@ -53,6 +54,8 @@ CLASSES: dict[str, type] = {
     "Result": Result,
     "RunWarning": RunWarning,
     "SamplePath": SamplePath,
+    "Scenario": Scenario,
+    "ScenarioDraw": ScenarioDraw,
     "Sensitivity": Sensitivity,
     "Share": Share,
     "Skipped": Skipped,

@@ -10,6 +10,7 @@ import cloudpickle
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.results import codec
 from splitkit.results.outcome import Outcome
+from splitkit.results.scenarios import Scenario
 from splitkit.storage.first_release import migrated_plan
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.pickling import pickled
@@ -46,6 +47,13 @@ class CellRecords:
             self.journal(number).clear()
         slow = max(outcome.cpu_seconds, waited) > SECONDS_BETWEEN_COMMITS
         self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
+
+    def scenarios(self) -> tuple[Scenario, ...]:
+        data = self._store.get(self._name, "scenarios")
+        return () if data is None else tuple(codec.decode(data))
+
+    def save_scenarios(self, scenarios: tuple[Scenario, ...]) -> None:
+        self._store.put(self._name, "scenarios", codec.encode(scenarios), now=True)
 
     def set_aside(self, outdated: Outdated) -> None:
         """Empties the cell, once the whole store has been copied to a subfolder."""

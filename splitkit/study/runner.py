@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 
@@ -11,24 +12,29 @@ from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot
 from splitkit.engine.preflight.audit import Audit, Misread
+from splitkit.engine.program import Program
 from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.streams import Purpose
+from splitkit.engine.work import is_slow
 from splitkit.errors import RunError, Trapped
+from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
+from splitkit.results.scenarios import Scenario, Search
 from splitkit.results.solution import Deferred
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.records import CellRecords
+from splitkit.storage.store import StoreError
 from splitkit.study.conclusion import Effort, Finished, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
-from splitkit.study.solved_chain import of_chain
+from splitkit.study.solved_chain import guided_paths, of_chain
 from splitkit.study.solving import Solving, infinite_time
 from splitkit.study.spec.options import Study, in_full, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
@@ -75,7 +81,7 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
         obstacle = ""
         while True:
             try:
-                return run(obstacle)
+                return _with_stored_scenarios(run(obstacle), records)
             except Misread as difference:
                 obstacle = str(difference)
             except Outdated as outdated:
@@ -99,7 +105,45 @@ def _with_deferred(result: Result, study: Study) -> Result:
     def simulate() -> Result:
         return run_study(attrs.evolve(in_full(study), may_be_solved=False))
 
-    return attrs.evolve(result, deferred=Deferred(simulate))
+    def scenarios(is_asked: bool) -> tuple[Scenario, ...] | None:
+        if result.quantity != "hit" or not result.estimate:
+            return ()
+        simulated = deferred.result() if is_asked else None
+        return simulated._find_scenarios(is_asked) if simulated else None
+
+    deferred = Deferred(simulate)
+    return attrs.evolve(result, deferred=deferred, find_scenarios=Search(scenarios))
+
+
+def _with_scenarios(result: Result, is_costly: bool, *arguments: Any) -> Result:
+    """The arguments are those of a `Finder`. If the search `is_costly`, it waits to be asked."""
+
+    def scenarios(is_asked: bool) -> tuple[Scenario, ...] | None:
+        from splitkit.study.scenarios import Finder  # SciPy is slow to load
+
+        with explained():
+            return Finder(*arguments).scenarios(is_asked) if is_asked or not is_costly else None
+
+    if result.quantity != "hit" or result.log10_estimate == -math.inf:
+        return result
+    return attrs.evolve(result, find_scenarios=Search(scenarios))
+
+
+def _with_stored_scenarios(result: Result, records: CellRecords | None) -> Result:
+    """A failure of the search must not cost the estimate. It shows when they are asked for."""
+    if not records:
+        return result
+    try:
+        if not (found := records.scenarios()) and (found := result._find_scenarios(False) or ()):
+            records.save_scenarios(found)
+    except KeyboardInterrupt:
+        acknowledge()
+        raise Interrupted(result) from None
+    except StoreError:
+        raise
+    except Exception:
+        return result
+    return attrs.evolve(result, scenarios=found or None)
 
 
 def _as_restarted(study: Study, records: CellRecords | None) -> Study:
@@ -177,7 +221,17 @@ class _Runner:
             cpu_seconds=self.pilots.seconds + clock.cpu_seconds() - began,
             compile_seconds=clock.compile_seconds() - self.compiled_before,
         )
-        return _with_deferred(result, self.study)
+        result = _with_deferred(result, self.study)
+        if Trait.WHOLE_PATHS not in pilot.sampler.provides():
+            return result
+        return _with_scenarios(
+            result,
+            self._has_costly_steps(pilot.simulator._simulation.program),
+            guided_paths(pilot.setup),
+            None,
+            study.seed,
+            0,
+        )
 
     def _no_estimate(self) -> RunError:
         cause = self.pool.why_unanswered() or "it ended before the first replicate began"
@@ -251,4 +305,15 @@ class _Runner:
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
         ending = interrupted, self.watchdog.cause or self.pool.hung_call()
         run = Finished(self.setup, self.program, self.selection, self.goal, self.tally, *ending)
-        return conclude(study, run, effort)
+        result, tapes = conclude(study, run, effort), self.tally.findings.tapes.hits()
+        is_costly = self._has_costly_steps(self.program)
+        return _with_scenarios(
+            result, is_costly, self.setup, self.program, study.seed, result.steps, tapes
+        )
+
+    def _has_costly_steps(self, program: Program) -> bool:
+        """Whether none may be made beyond those of the estimate, unless the user asks."""
+        if program.setup.is_taped and form_of(program.setup.model).is_static:
+            return False  # its scenarios need no call
+        is_counted = self.study.settings.max_calls or program.setup.is_taped
+        return bool(is_counted or is_slow(program) or self.watchdog.cause)

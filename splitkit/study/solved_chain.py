@@ -6,6 +6,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from splitkit.engine.process import Unscored
+from splitkit.engine.setup import Setup
 from splitkit.engine.simulator import Simulator
 from splitkit.parts.chain import Chain
 from splitkit.parts.levels import LevelStrategy
@@ -28,6 +30,8 @@ SCORED_STATES = 20_000
 """The most that are scored for the stages. A larger chain has none, since that would delay it."""
 PARTICLES, REPLICATES = 1000, 32
 """Of the splitting that samples the entrances. More reach further where the score is poor."""
+GUIDED_PATHS = 64
+"""In a replicate for the scenarios. They weigh alike, so more would go unused."""
 
 
 def of_chain(
@@ -90,6 +94,12 @@ class _AtThresholds(LevelStrategy):
 
     def stage(self, index: int, particles: Particles) -> Stage | None:
         return UpTo(self.thresholds[index]) if index < len(self.thresholds) else None
+
+
+def guided_paths(setup: Setup) -> Setup:
+    """Whole paths under the sampler of a setup whose other parts may not be tuned."""
+    setup = setup.bare(importance=Unscored(), particles=GUIDED_PATHS)
+    return attrs.evolve(setup, levels=_AtThresholds(()))
 
 
 def _splitting(study: Study, thresholds: tuple[float, ...]) -> Study:

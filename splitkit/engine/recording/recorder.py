@@ -12,6 +12,10 @@ from splitkit.engine.streams import Streams
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.stages import UpTo
 from splitkit.results.outcome import Passage
+from splitkit.results.taped_hits import TapedHits
+
+MOST_TAPES = 64
+"""Kept of one replicate's hits. More make the scenarios' shares surer, and cost more to send."""
 
 
 class Recorder:
@@ -79,6 +83,13 @@ class Recorder:
             return None, 0.0
         hits = particles_of(rows)
         return self._sample(hits), _ancestors(np.bincount(rows["root"], hits.weights))
+
+    def taped_hits(self) -> TapedHits | None:
+        rows = self.hit_rows()
+        if rows is None or "tape" not in (rows.dtype.names or ()):
+            return None
+        hits = TapedHits(rows["tape"], rows["log_weight"], rows["root"], numbers_of(rows["state"]))
+        return hits.thinned(MOST_TAPES, self._streams.samples.random())
 
     def _sample(self, particles: Particles) -> Particles | None:
         if not self._sample_size or not len(particles):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from splitkit.engine.draws.sites import source_at
 from splitkit.engine.setup import Setup
 from splitkit.parts.particles import normalise
-from splitkit.parts.tapes import Tapes
+from splitkit.parts.tapes import Layout, Tapes
 from splitkit.results.regions import Region
 
 
@@ -39,8 +40,7 @@ def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Re
     logs, table = map(np.array, zip(*shares, strict=True))
     regions = []
     for share, (normals, state) in zip(normalise(logs)[0] @ table, points, strict=True):
-        slopes = setup.model.inputs_along(normals)
-        squares = {name: float(part) ** 2 for name, part in slopes.items()}
+        squares = _squares(setup, normals)
         total, names = sum(squares.values()) or 1.0, state.dtype.names or ()
         hidden = ("normals",) if "t" in setup.model.state else ("normals", "t")
         region = Region(
@@ -52,3 +52,16 @@ def regions_of(setup: Setup, shares: list[tuple[float, np.ndarray]]) -> tuple[Re
         )
         regions += [region] * bool(share)
     return tuple(sorted(regions, key=lambda region: -region.share))
+
+
+def _squares(setup: Setup, normals: np.ndarray) -> dict[str, float]:
+    """Of a point's parts, for each input or else for each line that draws."""
+    if (slopes := setup.model.inputs_along(normals)) is not None:
+        return {name: float(part) ** 2 for name, part in slopes.items()}
+    layout = setup.sampler.mixture and setup.sampler.mixture.layout
+    squares: dict[str, float] = {}
+    begins, ends = layout or Layout.of({0: len(normals)})
+    for site, begin in begins.items():
+        line, own = source_at(site).place, normals[begin : ends[site]]
+        squares[line] = squares.get(line, 0.0) + float(own @ own)
+    return {line: square for line, square in squares.items() if square}

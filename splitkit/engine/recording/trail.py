@@ -39,8 +39,8 @@ class Trail(Shared):
         """Rows outside the propagation whose ancestry must stay."""
         self.in_flight: Callable[[], Iterable[np.ndarray]] = list
 
-    def prune(self) -> None:
-        """Free the nodes that lead to no row in use. Grow if few are free."""
+    def prune(self, needed: int = 0) -> None:
+        """Free the nodes that lead to no row in use. Grow if few are free, or not enough."""
         # One more entry stands for NOWHERE. Each round doubles the reach of a jump.
         jump = np.append(self.before, NOWHERE)
         live = np.zeros(len(jump), bool)
@@ -50,8 +50,8 @@ class Trail(Shared):
         while not live[reached := jump[live]].all():
             live[reached] = True
             jump = jump[jump]
-        self.free, self.taken, size = np.flatnonzero(~live), 0, len(self.states)
-        if 2 * len(self.free) < size:
+        self.free, self.taken = np.flatnonzero(~live), 0
+        while len(self.free) < max((size := len(self.states)) / 2, needed):
             self.states, self.before = enlarged(self.states), np.tile(self.before, 2)
             self.free = np.concatenate([self.free, np.arange(size, 2 * size)])
 

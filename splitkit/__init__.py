@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from splitkit.parts.solver import Solver as Solver
     from splitkit.parts.stages import Chains as Chains
     from splitkit.parts.stages import DrawUntil as DrawUntil
+    from splitkit.parts.stages import EveryStep as EveryStep
     from splitkit.parts.stages import LookAhead as LookAhead
     from splitkit.parts.stages import Moves as Moves
     from splitkit.parts.stages import Stage as Stage
@@ -96,7 +97,7 @@ _MODULES = {
     "parts.resampling": ["ResamplingScheme", "Selection"],
     "parts.sampler": ["Draw", "Sampler"],
     "parts.solver": ["Problem", "Solver"],
-    "parts.stages": ["Chains", "DrawUntil", "LookAhead", "Moves", "Stage", "UpTo"],
+    "parts.stages": ["Chains", "DrawUntil", "EveryStep", "LookAhead", "Moves", "Stage", "UpTo"],
     "parts.vectorized": ["vectorized"],
     "parts.tapes": ["Heat", "Layout", "Tapes"],
     "parts.truncation": ["Context", "TruncationRule"],

@@ -7,6 +7,7 @@ from splitkit_importance.forecast import LinearForecast
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.from_hit import FromHit
 from splitkit_importance.grid import Grid
+from splitkit_importance.learned_value import LearnedValue
 from splitkit_importance.regression import Regression
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "FormulaScore",
     "FromHit",
     "Grid",
+    "LearnedValue",
     "LinearForecast",
     "Regression",
 ]
@@ -28,6 +30,7 @@ def splitkit_importance_functions() -> dict[str, type[sk.ImportanceFunction]]:
         "formula": FormulaScore,
         "from-hit": FromHit,
         "regression": Regression,
+        "value": LearnedValue,
         "grid": Grid,
         "conformal": Conformal,
         "explored": Explored,

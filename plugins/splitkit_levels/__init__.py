@@ -2,6 +2,7 @@
 
 import splitkit as sk
 from splitkit_levels.adaptive import Adaptive
+from splitkit_levels.every_step import AtEveryStep
 from splitkit_levels.fixed import Fixed
 from splitkit_levels.intervals import Intervals
 from splitkit_levels.ladder import Ladder
@@ -13,6 +14,7 @@ from splitkit_levels.time_grid import TimeGrid
 
 __all__ = [
     "Adaptive",
+    "AtEveryStep",
     "Fixed",
     "FromPilot",
     "Intervals",
@@ -38,4 +40,5 @@ def splitkit_level_strategies() -> dict[str, type[sk.LevelStrategy]]:
         "subsolution": Subsolution,
         "time-grid": TimeGrid,
         "intervals": Intervals,
+        "every-step": AtEveryStep,
     }

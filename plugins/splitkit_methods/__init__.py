@@ -140,6 +140,14 @@ def splitkit_methods() -> dict[str, sk.Method]:
             "guided",
             sk.Trait.BRANCHES,
         ),
+        "probe": sk.Method(
+            "Probes the tails of every draw, and keeps particles by a learned chance of a hit.",
+            importance="value",
+            sampler=["probe", "plain"],
+            levels="every-step",
+            resampling="systematic",
+            truncation="none",
+        ),
         "boosted": _steered(
             "Failure biasing: rare branches at a floor, with splitting between them.",
             "boost",

@@ -7,10 +7,11 @@ from splitkit_samplers.design_point import DesignPoint
 from splitkit_samplers.guided import Guided
 from splitkit_samplers.mixture import OverRegions
 from splitkit_samplers.plain import Plain
+from splitkit_samplers.probe import Probe
 from splitkit_samplers.surrogate import Surrogate
 from splitkit_samplers.tilt import Tilt
 
-__all__ = ["Boost", "Checked", "DesignPoint", "Guided", "OverRegions", "Plain", "Surrogate", "Tilt"]
+__all__ = ["Boost", "Checked", "DesignPoint", "Guided", "OverRegions", "Plain", "Probe", "Surrogate", "Tilt"]
 
 SPLITKIT_API = 1
 
@@ -19,6 +20,7 @@ SPLITKIT_API = 1
 def splitkit_samplers() -> dict[str, type[sk.Sampler]]:
     return {
         "plain": Plain,
+        "probe": Probe,
         "boost": Boost,
         "tilt": Tilt,
         "guided": Guided,

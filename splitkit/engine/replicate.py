@@ -17,18 +17,19 @@ from splitkit.engine.recording.regions import shares_of
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation
-from splitkit.engine.stages import chains, draw_until, look_ahead, moves, up_to
+from splitkit.engine.stages import chains, draw_until, every_step, look_ahead, moves, up_to
 from splitkit.engine.stages.context import StageContext
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import RunError
 from splitkit.parts.levels import MAX_THRESHOLDS
-from splitkit.parts.stages import Chains, DrawUntil, LookAhead, Moves, UpTo
+from splitkit.parts.stages import Chains, DrawUntil, EveryStep, LookAhead, Moves, UpTo
 from splitkit.results.outcome import Outcome
 
 _RUNNERS: dict[type, Callable[[StageContext, Any, Population], Population]] = {
     Chains: chains.run,
     DrawUntil: draw_until.run,
+    EveryStep: every_step.run,
     LookAhead: look_ahead.run,
     Moves: moves.run,
 }

@@ -14,7 +14,7 @@ from splitkit.parts.kinds import METHOD_PARTS
 from splitkit.parts.levels import MAX_THRESHOLDS, LevelStrategy, thresholds_of
 from splitkit.parts.model import Model, form_of
 from splitkit.parts.resampling import ResamplingScheme
-from splitkit.parts.sampler import Sampler, hooks_of
+from splitkit.parts.sampler import Sampler, steers
 from splitkit.parts.stages import Stage, UpTo
 from splitkit.parts.truncation import TruncationRule
 
@@ -59,7 +59,11 @@ class Setup:
 
     @property
     def is_steered(self) -> bool:
-        return bool(hooks_of(self.sampler))
+        return steers(self.sampler)
+
+    @property
+    def is_probed(self) -> bool:
+        return Trait.PROBES in self.sampler.provides()
 
     @property
     def is_taped(self) -> bool:

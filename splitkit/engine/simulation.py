@@ -1,10 +1,11 @@
 """Starts, moves and propagates particles for one replicate or pilot, and counts the work."""
 
 import bisect
+import contextlib
 import functools
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,12 +14,13 @@ from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.faults import fault_error
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import BlockPropagator, Spread
+from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
 from splitkit.engine.propagation.propagation import Keep, Orders, Propagation, aim
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.recording.trail import Trail
-from splitkit.engine.rows import BAD_SCORE, NOWHERE
+from splitkit.engine.rows import BAD_SCORE, GOING, NOWHERE
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Streams, new_streams
 from splitkit.errors import RunError
@@ -228,6 +230,33 @@ class Simulation:
         self.propagator.advance(batch)
         self._other_steps += batch.steps
         self._refuse_faults(rows)
+
+    @contextlib.contextmanager
+    def breeding(
+        self, rows: np.ndarray, probes: float, steps: int = 1, reach: float = math.inf
+    ) -> Iterator[Brood]:
+        """For children of rows like these. Without a sampler that provides them, none is a probe."""
+        self.watch()
+        brood, batch = self._brood, self._brood.batch
+        self._limit(batch)
+        brood.probes, brood.steps, brood.reach = probes * self.setup.is_probed, steps, reach
+        in_flight, before = self.trail and self.trail.in_flight, batch.steps
+        try:
+            if self.trail:
+                self.trail.held, self.trail.in_flight = [*self.trail.held, rows], brood.rows_in_use
+            if brood.probes and not brood.generation:
+                brood.count_draws(self.program.kernel(grow, Brood), rows[rows["ending"] == GOING])
+            yield brood
+        finally:
+            self._other_steps += batch.steps - before
+            if self.trail and in_flight:
+                self.trail.in_flight = in_flight
+
+    @functools.cached_property
+    def _brood(self) -> Brood:
+        batch = self._batch(ParticleBatch, np.empty(1, self.program.row), np.empty(1, TRACK))
+        advance = self.propagator.advance
+        return Brood(self.setup, batch=batch, advance=advance, births=self.streams.births)
 
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
         """Each with a stream of its own, and a band that holds every score."""

@@ -15,6 +15,7 @@ from splitkit.engine.population import particles_of
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
+from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.propagation.propagation import Keep
 from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, copied, joined
 from splitkit.engine.setup import Setup
@@ -302,6 +303,21 @@ class Paths:
             return simulation.advance(self._rows, tracks, which)
         with _drawing_from(rng, tracks, which):
             simulation.advance(self._rows, tracks, which)
+
+    def probe(self, steps: int = 1, reach: float = math.inf) -> "tuple[Paths, np.ndarray]":
+        """Children of these paths, which must be going, and the index of each one's parent.
+
+        Each path has one child. Under a sampler with `Trait.PROBES`, that child stays in the bulk
+        of its draws, and a second takes one draw into a tail. On average they weigh as much as
+        their parent. A child pauses after so many steps, or when its score has moved by `reach`.
+        """
+        simulation, count = self._simulation, len(self)
+        with simulation.breeding(self._rows, 1.0, steps, reach) as brood:
+            brood.parents, brood.parent_count, brood.log_unit = self._rows, count, 0.0
+            brood.copies, brood.log_weights = np.ones(count, np.int64), self.log_weights.copy()
+            simulation.program.kernel(grow, Brood)(brood)
+        children = copied(brood.batch.rows[: brood.size])
+        return Paths(self.simulator, children), children["parent"].astype(np.int64)
 
     def peaks(self) -> np.ndarray:
         """The highest score of a copy of each path that goes on to its end. A hit scores +inf."""

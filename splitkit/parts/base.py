@@ -47,6 +47,10 @@ class Trait(enum.StrEnum):
     """From a sampler: a continuous draw that the model compares with a number reaches it as a
     branch, and as a latent normal only if its value is needed too."""
 
+    PROBES = "probes of the draws' tails"
+    """From a sampler, in place of its hooks: a stage of `EveryStep` and `Paths.probe` keep most
+    children in the bulk of their draws, and add others that have one draw far in a tail."""
+
     RETUNE_ON_RESUME = "tuning again on a resume"
     """From a part that is not tuned yet, and whose parameters do not say what tuning will find.
     A stored study tunes it again when it goes on."""

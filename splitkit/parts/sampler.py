@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitkit.parts.base import Part
+from splitkit.parts.base import Part, Trait
 from splitkit.parts.mixture import Mixture
 
 
@@ -103,3 +103,8 @@ class Sampler(Part):
 def hooks_of(sampler: Sampler) -> list[str]:
     """The hooks that a sampler overrides."""
     return [h for h in HOOKS if getattr(type(sampler), h) is not getattr(Sampler, h)]
+
+
+def steers(sampler: Sampler) -> bool:
+    """Whether each draw must pass through the engine."""
+    return bool(hooks_of(sampler)) or Trait.PROBES in sampler.provides()

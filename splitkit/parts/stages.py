@@ -1,4 +1,4 @@
-"""The five kinds of stage: plain data that a level strategy returns."""
+"""The kinds of stage: plain data that a level strategy returns."""
 
 import math
 from typing import TypeAlias
@@ -159,4 +159,31 @@ class Chains:
             raise ValueError(f"'shares' must be four numbers of 0 or more, not {shares}")
 
 
-Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves | Chains
+@attrs.frozen
+class EveryStep:
+    """Select after every step, in proportion to weight × exp(score), until no particle is left.
+
+    So the ideal score is the log chance of a hit. The population shrinks as hits take the place of
+    what may still come. No stage follows this one, and no truncation rule is asked.
+
+    Parameters
+    ----------
+    probes
+        Under a sampler with `Trait.PROBES`: the share of the children that get a sibling with one
+        draw in a tail.
+
+    Examples
+    --------
+    >>> class Always(sk.LevelStrategy):
+    ...     def stage(self, index, particles):
+    ...         return sk.EveryStep()
+    >>> ruin = {"hit": "x >= 4", "stop": "x <= 0", "particles": 50, "replicates": 20, "seed": 1}
+    >>> result = sk.estimate("walk", **ruin, method="fixed-effort", levels=Always())
+    >>> abs(result.estimate - 0.04655) < 4 * result.std_error
+    True
+    """
+
+    probes: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
+
+
+Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves | Chains | EveryStep

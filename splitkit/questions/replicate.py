@@ -143,7 +143,8 @@ class Replicate:
     def remember_draws(self) -> bool:
         """Before `run`: keep the draws that lead to each hit. Return whether that can be done."""
         context = self._context
-        if context.setup.is_taped or not form_of(context.setup.model).has_plain_steps:
+        setup = context.setup
+        if setup.is_taped or setup.is_probed or not form_of(setup.model).has_plain_steps:
             return False
         setup = attrs.evolve(context.setup, sampler=history.Remembering(context.setup.sampler))
         program = context.program.variant("remembering", setup, history.HistorySteering)

@@ -19,13 +19,16 @@ A larger one would take too many."""
 LARGEST_COUNT = 2**62
 _NEGLIGIBLE = 1e-17
 """A term that is this share of a sum no longer changes it."""
+_SUMMED_UP_TO = 4.0
+"""Beyond this normal, a sum of chances from 0 would lose the digits of the upper tail."""
 
 Parameters = tuple[float, float, float]
 
 
 def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: float) -> int:
     """-1 if the handler sees it neither as branches nor as a latent normal."""
-    if rng.draws.sees_branches and mean <= SMALL_COUNT and variance <= SMALL_COUNT**2:
+    is_small = mean <= SMALL_COUNT and variance <= SMALL_COUNT**2
+    if rng.draws.sees_branches and is_small and not rng.draws.counts_by_normals:
         count = 0
         while not branch(rng, 1.0, _above_over_at(law, given, count), count):
             count += 1
@@ -36,7 +39,17 @@ def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: fl
 
 
 def count_at(law: int, given: Parameters, z: float, mean: float, sd: float) -> int:
-    """The search begins at the normal approximation."""
+    """The search begins at the normal approximation, or for a usual small count at 0."""
+    if law <= NEGATIVE_BINOMIAL and mean + sd <= SMALL_COUNT and z < _SUMMED_UP_TO:
+        n, p, _ = given
+        log_none = -n if law == POISSON else n * (math.log1p(-p) if law == BINOMIAL else math.log(p))
+        count, term = 0, math.exp(log_none)
+        rest = below(z) - term
+        while rest > 0 and term > 0:
+            count, term = count + 1, term * _growth(law, given, count)
+            rest -= term
+        if term > 0:
+            return count
     high, stride = int(min(max(mean + sd * z, 0.0), LARGEST_COUNT / 2)), 1
     low = high - 1
     while high < LARGEST_COUNT and not _covers(law, given, z, high):

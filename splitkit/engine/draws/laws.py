@@ -48,7 +48,7 @@ def uniform_at_once(rng: Any, low: float = 0.0, high: float = 1.0) -> Any:
 
 def below(rng: Any, count: int) -> Any:
     """An integer from 0 to before `count`."""
-    if rng.draws.is_taped and count >= 1:
+    if count >= 1 and (rng.draws.is_taped or (rng.draws.counts_by_normals and count < 2**32)):
         return int(count * uniform_value(rng))
     if not rng.draws.sees_branches or count < 1:
         return rng.plain.integers(count)
@@ -152,7 +152,7 @@ def negative_binomial(rng: Any, n: float, p: float) -> Any:
 
 def geometric(rng: Any, p: float) -> Any:
     is_many = not (rng.draws.sees_branches and p * counts.SMALL_COUNT > 1)
-    if rng.draws.sees_normals and is_many and 0 < p < 1:
+    if rng.draws.sees_normals and (is_many or rng.draws.counts_by_normals) and 0 < p < 1:
         trials = exponential_at(latent(rng, OTHER)) / -math.log1p(-p)
         return int(min(trials, float(counts.LARGEST_COUNT))) + 1
     count = _failures(rng, 1.0, float(p))

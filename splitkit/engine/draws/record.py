@@ -53,6 +53,8 @@ class Draws(Shared):
     """Whether the routines decide by themselves, and need no random numbers."""
     is_taped: bool
     """Whether branches are made from latent normals too."""
+    counts_by_normals: bool
+    """Whether even a small count is a quantile, which has a tail, and not a row of branches."""
     is_enumerating: bool
     """Whether the ways through a step are being listed, so that no draw should get a value."""
     hides_time: bool

@@ -38,6 +38,10 @@ class Steering:
     def new_draws(self) -> Draws:
         return Draws(self._sampler.memo_size, self._sampler.components, **self._fields)
 
+    def around(self, advance: Routine) -> Routine:
+        """The routine that steps the particles, as this handler wants it."""
+        return advance
+
     def _routine(self, kernel: Any, hooks: tuple[str, ...], work: type[Draws] = Draws) -> Routine:
         source = KernelSource(kernel, work, {"sampler": members_of(self._sampler, hooks)[0]})
         in_python = INTERPRETER.kernel(source)

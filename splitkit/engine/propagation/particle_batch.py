@@ -91,6 +91,8 @@ class ParticleBatch(Shared):
             self.trail = like.trail
         self.pace, self.on_watch, self._watched = pace, watch, time.perf_counter()
         self._last_step = math.inf
+        self.error: Exception | None = None
+        """The model's last, if the handler of the draws let the other particles go on."""
 
     def allow(self, steps: float) -> None:
         """So many more, at most."""

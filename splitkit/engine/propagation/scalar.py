@@ -53,7 +53,8 @@ class ScalarPropagator:
             draws=self._draws,
         )
         backend = INTERPRETER if form_of(process.model).is_static else self._backend
-        return backend.sweep(source)
+        advance = backend.sweep(source)
+        return self.steering.around(advance) if self.steering else advance
 
     def start(self, batch: ParticleBatch) -> None:
         self._start(batch)

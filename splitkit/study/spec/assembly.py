@@ -12,7 +12,7 @@ from splitkit.parts.kinds import KINDS, METHOD_PARTS
 from splitkit.parts.method import Method
 from splitkit.parts.model import Model, form_of
 from splitkit.parts.resampling import ResamplingScheme
-from splitkit.parts.sampler import hooks_of as steers
+from splitkit.parts.sampler import steers
 from splitkit.parts.truncation import TruncationRule, hooks_of
 from splitkit.registry import installed
 from splitkit.study.spec import choices

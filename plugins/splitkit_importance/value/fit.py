@@ -1,0 +1,88 @@
+"""Fits the network to labels, by Levenberg and Marquardt's method.
+
+A label is an estimate of a chance, and is often 0 or far too large. So the loss is that of a gamma
+regression, whose best fit is the mean of the labels, and not the mean of their logs.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from splitkit_importance.value.network import ValueNetwork
+
+OUTLIER = 8.0
+"""A label this many times its fit counts for less. More is truer to the mean, and less steady."""
+RIDGE = {"plane": 0.01, "minor": 30.0, "hinges": 1.0, "heights": 0.1}
+"""The penalty on the square of each kind of parameter. More is smoother, and fits less closely."""
+ITERATIONS = 12
+SETTLED = 0.002
+"""The fit ends when an iteration gains less than this for each label."""
+
+Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+"""Of the log of each label over its fit: the loss, its slope, and the curvature to assume."""
+
+
+def squared_loss(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return gaps**2 / 2, gaps, np.ones(len(gaps))
+
+
+def gamma_loss(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    beyond = np.maximum(gaps - np.log(OUTLIER), 0)
+    ratios = np.exp(gaps - beyond)
+    slopes = ratios * (1 + beyond) - 1
+    curvatures = np.maximum(slopes / np.maximum(gaps, 1e-9), 1)
+    return ratios * (1 + beyond + beyond**2 / 2) - gaps - 1, slopes, curvatures
+
+
+def fitted(
+    network: ValueNetwork,
+    points: np.ndarray,
+    log_labels: np.ndarray,
+    weights: np.ndarray,
+    loss: Loss,
+    stiffness: float = 1.0,
+) -> tuple[ValueNetwork, np.ndarray]:
+    """And its log value at each point. `stiffness` multiplies the penalty on the hinges."""
+    flat, bent = network.features(points)
+    cuts = np.cumsum([network.plane.size, network.hinges.size])
+    parameters = np.concatenate([network.plane, network.hinges.ravel(), network.heights])
+    ridge = np.concatenate(
+        [
+            np.where(np.append(network.main, 0) >= 0, RIDGE["plane"], RIDGE["minor"]),
+            np.full(network.hinges.size, RIDGE["hinges"]),
+            np.full(network.heights.size, RIDGE["heights"] * stiffness),
+        ]
+    )
+    ridge[cuts[0] - 1] = 1e-6
+
+    def evaluate(parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        plane, hinges, heights = np.split(parameters, cuts)
+        units = bent @ hinges.reshape(network.hinges.shape)
+        outputs = np.sqrt(1 + units**2)
+        fit = flat @ plane + outputs @ heights
+        total = weights @ loss(log_labels - fit)[0] + ridge @ parameters**2 / 2
+        return total, fit, outputs, units / outputs * heights
+
+    damping, (total, fit, outputs, turns) = 1.0, evaluate(parameters)
+    for _ in range(ITERATIONS):
+        _, slopes, curvatures = loss(log_labels - fit)
+        roots = np.sqrt(weights * curvatures)[:, None]
+        of_hinges = ((bent * roots)[:, :, None] * turns[:, None, :]).reshape(len(fit), -1)
+        jacobian = np.hstack([flat * roots, of_hinges, outputs * roots])
+        hessian = jacobian.T @ jacobian
+        gradient = (slopes / curvatures * roots[:, 0]) @ jacobian - ridge * parameters
+        while damping < 1e9:
+            trial = parameters + np.linalg.solve(hessian + np.diag(ridge + damping), gradient)
+            if (found := evaluate(trial))[0] < total:
+                break
+            damping *= 6
+        else:
+            break
+        gain, parameters, damping = total - found[0], trial, damping / 4
+        total, fit, outputs, turns = found
+        if gain < SETTLED * weights.sum():
+            break
+    plane, hinges, heights = np.split(parameters, cuts)
+    hinges = hinges.reshape(network.hinges.shape)
+    return attrs.evolve(network, plane=plane, hinges=hinges, heights=heights), fit

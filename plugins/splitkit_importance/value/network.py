@@ -1,0 +1,141 @@
+"""The log value as a small neural network, which is evaluated after every step."""
+
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import splitkit as sk
+from splitkit_importance.starts import entries_of
+
+UNITS = 16
+"""More fit a finer value, and make every step dearer."""
+KNOTS = 9
+"""Of an input's rank. More follow its scale more closely, with more kinks."""
+MOST_ENTRIES = 128
+"""Of the state, as inputs. More take longer to compile."""
+OUTLIERS = 0.001
+"""The share of the states that may lie beyond each end of an input's range."""
+HOPE = 3.0
+"""Added to the log value of a state far outside those seen. More is safer, and wastes particles."""
+HOPE_FOR_NEWS = 100.0
+"""The same, for a change in an input that never changed before."""
+
+
+def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
+    """The score from `hit`, the time left and the state. The first so many are not the state's."""
+    texts, dtype = [str(plain)], pilot.start().states.dtype
+    if horizon := pilot.event.horizon:
+        instant = horizon / 1000 if "t" in pilot.model.state else 1
+        texts += [f"{horizon!r} - t", f"log(max({horizon!r} - t, 0) + {instant!r})"]
+    names = [name for name in dtype.names or () if name not in ("t", "log_weight")]
+    names.sort(key=lambda name: math.prod(dtype[name].shape))
+    entries = [entry for name in names for entry in entries_of(dtype, name) if entry != texts[0]]
+    timeless = ["t"] * (not horizon and "t" in pilot.model.state)
+    return sk.Formula((*texts, *entries[:MOST_ENTRIES], *timeless)), len(texts)
+
+
+@attrs.frozen(eq=False)
+class ValueNetwork(sk.ImportanceFunction):
+    """A plane in all the inputs, plus smooth hinges in the main ones and their ranks.
+
+    Ranks let it fit an input that spans decades. Inputs are held within the range that was seen,
+    and a state outside it is given the benefit of the doubt. All but `inputs` are run-time values,
+    so every round of learning shares one compilation with the run.
+    """
+
+    inputs: sk.Formula
+    ranges: np.ndarray
+    """For each input: its least and its greatest value, its centre, 1 / its spread, and its hope."""
+    main: np.ndarray
+    """For each input, its place among the main ones, or -1."""
+    knots: np.ndarray
+    """For each main input and each piece of its rank: where that begins, its height, its slope."""
+    plane: np.ndarray
+    """A slope for each input, and the constant."""
+    hinges: np.ndarray
+    """For each unit: rows of slopes for each main input and its rank, and of constants."""
+    heights: np.ndarray
+
+    @classmethod
+    def flat(cls, inputs: sk.Formula, count: int) -> Self:
+        """It gives every state the value 1."""
+        knots, hinges = np.zeros((0, KNOTS, 3)), np.zeros((1, 0))
+        ranges, plane = np.zeros((count, 5)), np.zeros(count + 1)
+        return cls(inputs, ranges, np.full(count, -1), knots, plane, hinges, np.zeros(0))
+
+    def scaled_to(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
+        """With scales that suit these inputs, and hinges at random that have no height yet."""
+        low, high = _ends(points)
+        points = _held(points, low, high)
+        spread = points.std(axis=0)
+        scale = np.divide(1, spread, out=np.zeros_like(spread), where=high > low)
+        places, knots = np.full(len(low), -1), np.zeros((len(main), KNOTS, 3))
+        for place, index in enumerate(main):
+            at = np.unique(np.quantile(points[:, index], np.linspace(0, 1, KNOTS)))
+            ranks = np.linspace(-2, 2, len(at))
+            places[index], knots[place, :, 0] = place, math.inf
+            slopes = np.append(np.diff(ranks) / np.diff(at), 0)
+            knots[place, : len(at)] = np.column_stack([at, ranks, slopes])
+        hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
+        hinges[:-1] /= math.sqrt(max(len(main), 1))
+        ranges = np.column_stack([low, high, points.mean(axis=0), scale, _hopes(low, high)])
+        return type(self)(self.inputs, ranges, places, knots, self.plane, hinges, np.zeros(UNITS))
+
+    def widened_to(self, points: np.ndarray) -> Self:
+        ranges, (low, high) = self.ranges.copy(), _ends(points)
+        ranges[:, 0], ranges[:, 1] = np.minimum(ranges[:, 0], low), np.maximum(ranges[:, 1], high)
+        return attrs.evolve(self, ranges=ranges)
+
+    def features(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the plane sees of each point, and what the hinges see. Both end with a 1."""
+        low, high, centre, scale, _ = self.ranges.T
+        points, ones = _held(points, low, high), np.ones(len(points))
+        scaled, columns = (points - centre) * scale, []
+        for index in np.flatnonzero(self.main >= 0)[np.argsort(self.main[self.main >= 0])]:
+            knots = self.knots[self.main[index]]
+            at, ranks, _ = knots[knots[:, 0] < math.inf].T
+            columns += [scaled[:, index], np.interp(points[:, index], at, ranks)]
+        return np.column_stack([scaled, ones]), np.column_stack([*columns, ones])
+
+    def score(self, s: sk.State, model: Any) -> float:
+        values, ranges, knots, hinges = self.inputs(s, model), self.ranges, self.knots, self.hinges
+        units, total, hope = hinges[len(hinges) - 1].copy(), self.plane[len(values)], 0.0
+        for index, value in enumerate(values):
+            held = min(value, ranges[index, 1]) if value > ranges[index, 0] else ranges[index, 0]
+            if 0 < abs(value - held) < math.inf:
+                beyond = abs(value - held) / (ranges[index, 1] - ranges[index, 0] + 1e-100)
+                hope = max(hope, ranges[index, 4] * min(beyond, 1.0))
+            scaled, place = (held - ranges[index, 2]) * ranges[index, 3], self.main[index]
+            total += self.plane[index] * scaled
+            if place >= 0:
+                piece = 0
+                for knot in range(1, KNOTS):
+                    piece += held >= knots[place, knot, 0]
+                rise = max(held - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
+                rank = knots[place, piece, 1] + rise
+                for unit in range(len(units)):
+                    units[unit] += hinges[2 * place, unit] * scaled
+                    units[unit] += hinges[2 * place + 1, unit] * rank
+        for unit in range(len(units)):
+            total += self.heights[unit] * math.sqrt(1.0 + units[unit] * units[unit])
+        return float(min(total + hope, 0.0))
+
+
+def _ends(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the finite values. An input with few values keeps them all, however rare."""
+    low, high = np.zeros((2, points.shape[1]))
+    for index, column in enumerate(points.T):
+        if len(values := np.unique(column[np.abs(column) < 1e150])):
+            cut = int(OUTLIERS * len(values))
+            low[index], high[index] = values[cut], values[-1 - cut]
+    return low, high
+
+
+def _held(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.where(points > low, np.minimum(points, high), low)
+
+
+def _hopes(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.where(high > low, HOPE, HOPE_FOR_NEWS)

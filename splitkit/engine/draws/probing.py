@@ -1,0 +1,103 @@
+"""Splits the outcomes of a step into strata of known weight, by the tails of its draws.
+
+A draw has a tail if it is a latent normal, or a branch with a very rare side. One stratum has all
+such draws in the bulk. In stratum k, the k-th is the first in its tail. The particle's memo says
+which stratum it is to make. The draws after that tail are free, and have a fading chance of a tail
+of their own, since a rare branch may lead to one huge draw. So have the draws of a start.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from splitkit.engine.backends.backend import Backend, KernelSource
+from splitkit.engine.backends.python.special import ndtri
+from splitkit.engine.draws.record import UNSEEN, Draws
+from splitkit.engine.draws.steering import Steering
+from splitkit.engine.propagation.particle_batch import ParticleBatch
+from splitkit.engine.rows import BAD_STATE, LOG_RATIO
+from splitkit.engine.shared import Routine, guarded
+from splitkit.parts.sampler import Sampler
+
+TARGET, SEEN, TAIL, EDGE = range(4)
+"""In the memo: the number of the draw that is to be in its tail, from 1; how many draws with tails
+there have been; the chance of a tail; and the size of a normal at which its tails begin."""
+MEMO_SIZE = 4
+ALL_IN_BULK = math.inf
+"""As the target."""
+
+WIDEST_TAIL = 0.045
+"""The chance of a free draw's tail, and the most for a whole step. More leaves the bulk less."""
+WIDEST_EDGE = 2.0
+"""Where a normal's tails have about that chance."""
+SPREAD = 3.0
+"""Of a probed normal beyond the edge. More reaches rarer values, and the usual ones less often."""
+SECOND_TAIL = 0.3
+"""The chance of a tail for the first free draw. The k-th has 1/k of it, which keeps the weight of a
+long path within bounds."""
+
+
+class Probing(Steering):
+    def __init__(self, sampler: Sampler, backend: Backend) -> None:
+        self.obstacle = ""
+        self._fields = self._on_comparisons(sampler, backend) | {
+            **dict.fromkeys(("sees_branches", "sees_normals", "counts_by_normals"), True),
+            "decide": backend.kernel(KernelSource(_decide, Draws)),
+            "shift": backend.kernel(KernelSource(_shift, Draws)),
+        }
+
+    def new_draws(self) -> Draws:
+        return Draws(MEMO_SIZE, **self._fields)
+
+    def around(self, advance: Routine) -> Routine:
+        return guarded(advance, _forgiving)
+
+
+def _decide(parts: Any, draws: Draws) -> None:
+    memo, rarer = draws.memo, min(draws.first, draws.second)
+    if rarer >= (memo[TAIL] if memo[SEEN] < memo[TARGET] else WIDEST_TAIL):
+        draws.is_first = draws.uniform < draws.first
+        return
+    memo[SEEN] += 1
+    later = memo[SEEN] - memo[TARGET]
+    used = max(SECOND_TAIL / later, rarer) if later > 0 else float(later == 0)
+    is_rare = draws.uniform < used
+    draws.log_ratio += math.log(rarer / used) if is_rare else math.log((1 - rarer) / (1 - used))
+    draws.is_first = is_rare == (draws.first < draws.second)
+    draws.rare_sides += int(is_rare and rarer < UNSEEN)
+
+
+def _shift(parts: Any, draws: Draws) -> None:
+    memo, z = draws.memo, draws.z
+    memo[SEEN] += 1
+    later, tail = memo[SEEN] - memo[TARGET], memo[TAIL]
+    if later < 0:
+        if abs(z) > memo[EDGE]:
+            draws.z = ndtri(tail / 2 + draws.uniform * (1 - tail))
+        draws.log_ratio += math.log1p(-tail)
+        return
+    edge, chance = (WIDEST_EDGE, SECOND_TAIL / later) if later else (float(memo[EDGE]), 1.0)
+    if draws.uniform < chance:
+        draws.z = z = math.copysign(edge + SPREAD * abs(z), z)
+    if abs(z) < edge:
+        draws.log_ratio -= math.log1p(-chance)
+        return
+    log_odds = (z * z - ((abs(z) - edge) / SPREAD) ** 2) / 2 - math.log(SPREAD)
+    draws.log_ratio -= log_odds + math.log(chance + (1 - chance) * math.exp(-log_odds))
+
+
+def _forgiving(advance: Callable[[ParticleBatch], None], batch: ParticleBatch) -> None:
+    """A probe may drive a model to where it fails and no path goes. Such a particle ends with its
+    weight, and whoever made the batch judges whether all those weights could matter."""
+    while batch.cursor < batch.count:
+        try:
+            return advance(batch)
+        except Exception as error:
+            if batch.cursor == batch.count:
+                raise
+            row, draws = batch.rows[batch.order[batch.cursor]], batch.draws
+            earlier = draws.path_log_ratio - row["notes"]["values"][LOG_RATIO]
+            if not (log_weight := row["log_weight"] + earlier + draws.log_ratio) < math.log(UNSEEN):
+                raise
+            row["log_weight"], row["ending"], batch.error = log_weight, BAD_STATE, error
+            batch.cursor += 1

@@ -1,0 +1,161 @@
+"""Makes the children of some parents: one in the bulk for each copy, and a probe beside it.
+
+A probe has its sibling's random stream, so the two agree up to the draw that the probe takes into a
+tail. That draw is picked evenly among those that the sibling made. Each stratum of
+`draws/probing.py` thus gets its true weight on average, however the number of draws varies.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from splitkit.engine.backends.python.primitives import branch, close_stream, open_stream, put_row
+from splitkit.engine.backends.python.special import ndtri
+from splitkit.engine.draws.probing import ALL_IN_BULK, EDGE, SEEN, TAIL, TARGET, WIDEST_TAIL
+from splitkit.engine.draws.record import UNSEEN
+from splitkit.engine.faults import fault_error
+from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
+from splitkit.engine.rows import BAD_SCORE, GOING, OWN_NOTES, STOPPED, Rows, copied
+from splitkit.engine.setup import Setup
+from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
+from splitkit.engine.streams import Words
+
+GENERATIONS_AT_FULL_TAIL = 300
+"""Later the tails narrow, or the noise of the probes would add up along a long path."""
+_LOG_UNSEEN = math.log(UNSEEN)
+
+
+@shared
+class Brood(Shared):
+    """The children are `batch.rows[:size]`. Their log weights are absolute."""
+
+    batch: ParticleBatch
+    advance: Routine
+    births: Words
+    size: int
+
+    parents: Rows
+    parent_count: int
+    copies: Integers
+    log_weights: Floats
+    """Of each parent's children, less `log_unit`."""
+    log_unit: float
+    room: int
+    """How many rows the children need."""
+
+    probes: float
+    """The share of the copies that get one."""
+    steps: int
+    reach: float
+    """A child pauses after so many `steps`, or when its score has moved this far."""
+    generation: int
+    draws_per_child: float
+    """Of those with tails, in the last generation."""
+
+    log_failed: float
+    """The weight of the children on which the model failed."""
+    culprit: Rows
+
+    def __init__(self, setup: Setup, **fields: Any) -> None:
+        super().__init__(log_failed=-math.inf, **fields)
+        self.setup, self.culprit = setup, np.zeros(1, self.batch.rows.dtype)
+
+    def make_room(self) -> None:
+        room = self.room + self.room // 2
+        self.batch.hold(np.empty(room, self.culprit.dtype), np.zeros(room, TRACK), np.arange(room))
+
+    def count_draws(self, grow: Routine, rows: np.ndarray) -> None:
+        """Make a few children only to see how many draws they have, which sets the first tails."""
+        self.parents = copied(rows[:: len(rows) // 8 + 1])
+        self.parent_count = count = len(self.parents)
+        self.copies, self.log_weights = np.ones(count, np.int64), self.parents["log_weight"].copy()
+        self.log_unit, self.generation = 0.0, 0
+        grow(self)
+
+    def fail(self) -> None:
+        if self.batch.error:
+            raise self.batch.error
+        raise fault_error(self.culprit["ending"][0], self.culprit["state"][0], self.setup)
+
+    def rows_in_use(self) -> Iterator[np.ndarray]:
+        yield self.batch.rows[: self.size]
+
+
+def grow(parts: Any, brood: Brood) -> None:
+    batch, births, brood.room = brood.batch, open_stream(brood.births), 0
+    for parent in range(brood.parent_count):
+        brood.room += 2 * brood.copies[parent]
+    if brood.room > len(batch.order):
+        brood.make_room()
+    _launch(brood, births)
+    if batch.count:
+        brood.advance(batch)
+    if brood.probes:
+        _aim_probes(brood, births)
+        if batch.count:
+            brood.advance(batch)
+    close_stream(births, brood.births)
+    _drop_failures(brood)
+    brood.generation += 1
+
+
+def _launch(brood: Brood, births: Any) -> None:
+    """Each probe is laid out after its sibling, and waits as one that has stopped."""
+    batch, size, count, owed = brood.batch, 0, 0, births.random()
+    rows, tracks, order = batch.rows, batch.tracks, batch.order
+    narrowing = math.sqrt(1 + brood.generation / GENERATIONS_AT_FULL_TAIL)
+    tail = WIDEST_TAIL / narrowing / max(brood.draws_per_child, 1.0)
+    edge = -ndtri(tail / 2)
+    for parent in range(brood.parent_count):
+        for _ in range(brood.copies[parent]):
+            put_row(rows, size, brood.parents[parent])
+            row, track = rows[size], tracks[size]
+            row["parent"], row["log_weight"] = parent, brood.log_weights[parent] + brood.log_unit
+            track["low"], track["high"] = row["score"] - brood.reach, row["score"] + brood.reach
+            track["steps_left"], track["shares_objects"] = brood.steps, True
+            branch(track["stream"], births)
+            order[count], count, size, owed = size, count + 1, size + 1, owed + brood.probes
+            if brood.probes:
+                notes = batch.notes[size - 1]["values"]
+                notes[OWN_NOTES + TARGET], notes[OWN_NOTES + SEEN] = ALL_IN_BULK, 0
+                notes[OWN_NOTES + TAIL], notes[OWN_NOTES + EDGE] = tail, edge
+            if owed >= 1:
+                put_row(rows, size, row)
+                put_row(tracks, size, track)
+                rows[size]["ending"], size, owed = STOPPED, size + 1, owed - 1
+    brood.size, batch.cursor, batch.count = size, 0, count
+
+
+def _aim_probes(brood: Brood, births: Any) -> None:
+    batch, count, all_draws, last, log_factor = brood.batch, 0, 0.0, 0.0, 0.0
+    rows, order, siblings = batch.rows, batch.order, batch.count
+    for place in range(siblings):
+        slot, end = order[place], order[place + 1] if place + 1 < siblings else brood.size
+        draws = batch.notes[slot]["values"][OWN_NOTES + SEEN]
+        all_draws += draws
+        if slot + 1 < end and draws:
+            if draws != last:
+                last, log_factor = draws, math.log(draws / brood.probes)
+            batch.notes[slot + 1]["values"][OWN_NOTES + TARGET] = int(births.random() * draws) + 1
+            rows[slot + 1]["log_weight"] += log_factor
+            rows[slot + 1]["ending"], order[count], count = GOING, slot + 1, count + 1
+    brood.draws_per_child, batch.cursor, batch.count = all_draws / max(siblings, 1), 0, count
+
+
+def _drop_failures(brood: Brood) -> None:
+    """Only those that plain paths would all but never meet."""
+    rows = brood.batch.rows
+    for slot in range(brood.size):
+        row = rows[slot]
+        if row["ending"] >= BAD_SCORE:
+            put_row(brood.culprit, 0, row)
+            brood.log_failed, row["ending"] = log_sum(brood.log_failed, row["log_weight"]), STOPPED
+            if not (brood.probes and brood.log_failed < _LOG_UNSEEN):
+                brood.fail()
+
+
+def log_sum(first: float, second: float) -> float:
+    top = max(first, second)
+    return top if top == -math.inf else top + math.log1p(math.exp(min(first, second) - top))

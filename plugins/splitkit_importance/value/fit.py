@@ -49,12 +49,12 @@ def fitted(
     parameters = np.concatenate([network.plane, network.hinges.ravel(), network.heights])
     ridge = np.concatenate(
         [
-            np.where(np.append(network.main, 0) >= 0, RIDGE["plane"], RIDGE["minor"]),
+            np.full(network.plane.size, RIDGE["minor"]),
             np.full(network.hinges.size, RIDGE["hinges"]),
             np.full(network.heights.size, RIDGE["heights"] * stiffness),
         ]
     )
-    ridge[cuts[0] - 1] = 1e-6
+    ridge[network.main], ridge[cuts[0] - 1] = RIDGE["plane"], 1e-6
 
     def evaluate(parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         plane, hinges, heights = np.split(parameters, cuts)

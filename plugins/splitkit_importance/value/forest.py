@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import splitkit as sk
-from splitkit_importance.value.novelty import novelty_shares
+from splitkit_importance.value.novelty import novelty_shares, tails
 
 STARTS_PER_NODE = 4
 """More reach further into the tails of the start's draws."""
@@ -32,6 +32,9 @@ MOST_GENERATIONS = 700
 PATIENCE = 80
 """Generations to wait for other routes, beyond twice those that the hits so far took."""
 MOST_TRUST = 1.0
+MOST_WORTH = 10.0
+"""No set of states is taken to be worth more than this multiple of the answer so far. That keeps a
+value that is far too high from confirming itself."""
 
 
 class Generation(NamedTuple):
@@ -89,6 +92,9 @@ class Forest:
             going = np.flatnonzero(children.is_going & (own > 0))
             values = children.is_hit.astype(float)
             values[going] = np.exp(children.scores[going]) if self._novelty < 1 else 0.0
+            if known := max(self.chance, self._known_chance) * (self._novelty < 1):
+                above = tails(values[going], own[going])[1]
+                values[going] = np.minimum(values[going], MOST_WORTH * known / above)
             worth, mass = float(own[going] @ values[going]), float(own[going].sum())
             is_done = number > 2 * last_news + PATIENCE or self._pilot.is_short_of_time
             if (worth if is_done and self._may_end_early else mass) < IRRELEVANT * self.chance:

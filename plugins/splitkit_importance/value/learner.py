@@ -64,7 +64,7 @@ class Learner:
         forest.grow(self._fields)
         if not len(forest.generations[0].chosen):
             return None
-        self._chance, self._size = forest.chance or self._chance, size
+        self._chance, self._size = max(forest.chance, self._chance), size
         sample = forest.labelled()
         if os.environ.get("DBG"): print(f"   forest {len(forest.generations)} gens p={forest.chance:.2e} root={forest.root_value:.2e} nodes={len(sample.labels)} steps={self._pilot.steps:.1e} {time.process_time()-t0:.2f}s")
         return sample

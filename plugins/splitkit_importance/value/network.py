@@ -49,7 +49,7 @@ class ValueNetwork(sk.ImportanceFunction):
     ranges: np.ndarray
     """For each input: its least and its greatest value, its centre, 1 / its spread, and its hope."""
     main: np.ndarray
-    """For each input, its place among the main ones, or -1."""
+    """The indices of the inputs that the hinges see."""
     knots: np.ndarray
     """For each main input and each piece of its rank: where that begins, its height, its slope."""
     plane: np.ndarray
@@ -61,9 +61,9 @@ class ValueNetwork(sk.ImportanceFunction):
     @classmethod
     def flat(cls, inputs: sk.Formula, count: int) -> Self:
         """It gives every state the value 1."""
-        knots, hinges = np.zeros((0, KNOTS, 3)), np.zeros((1, 0))
+        knots, hinges = np.zeros((0, KNOTS, 3)), np.zeros((1, UNITS))
         ranges, plane = np.zeros((count, 5)), np.zeros(count + 1)
-        return cls(inputs, ranges, np.full(count, -1), knots, plane, hinges, np.zeros(0))
+        return cls(inputs, ranges, np.zeros(0, np.int64), knots, plane, hinges, np.zeros(UNITS))
 
     def scaled_to(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
         """With scales that suit these inputs, and hinges at random that have no height yet."""
@@ -71,17 +71,17 @@ class ValueNetwork(sk.ImportanceFunction):
         points = _held(points, low, high)
         spread = points.std(axis=0)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=high > low)
-        places, knots = np.full(len(low), -1), np.zeros((len(main), KNOTS, 3))
+        knots = np.zeros((len(main), KNOTS, 3))
         for place, index in enumerate(main):
             at = np.unique(np.quantile(points[:, index], np.linspace(0, 1, KNOTS)))
             ranks = np.linspace(-2, 2, len(at))
-            places[index], knots[place, :, 0] = place, math.inf
+            knots[place, :, 0] = math.inf
             slopes = np.append(np.diff(ranks) / np.diff(at), 0)
             knots[place, : len(at)] = np.column_stack([at, ranks, slopes])
         hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
         hinges[:-1] /= math.sqrt(max(len(main), 1))
         ranges = np.column_stack([low, high, points.mean(axis=0), scale, _hopes(low, high)])
-        return type(self)(self.inputs, ranges, places, knots, self.plane, hinges, np.zeros(UNITS))
+        return type(self)(self.inputs, ranges, main, knots, self.plane, hinges, np.zeros(UNITS))
 
     def widened_to(self, points: np.ndarray) -> Self:
         ranges, (low, high) = self.ranges.copy(), _ends(points)
@@ -93,34 +93,34 @@ class ValueNetwork(sk.ImportanceFunction):
         low, high, centre, scale, _ = self.ranges.T
         points, ones = _held(points, low, high), np.ones(len(points))
         scaled, columns = (points - centre) * scale, []
-        for index in np.flatnonzero(self.main >= 0)[np.argsort(self.main[self.main >= 0])]:
-            knots = self.knots[self.main[index]]
+        for index, knots in zip(self.main, self.knots, strict=True):
             at, ranks, _ = knots[knots[:, 0] < math.inf].T
             columns += [scaled[:, index], np.interp(points[:, index], at, ranks)]
         return np.column_stack([scaled, ones]), np.column_stack([*columns, ones])
 
     def score(self, s: sk.State, model: Any) -> float:
-        values, ranges, knots, hinges = self.inputs(s, model), self.ranges, self.knots, self.hinges
-        units, total, hope = hinges[len(hinges) - 1].copy(), self.plane[len(values)], 0.0
-        for index, value in enumerate(values):
-            held = min(value, ranges[index, 1]) if value > ranges[index, 0] else ranges[index, 0]
-            if 0 < abs(value - held) < math.inf:
-                beyond = abs(value - held) / (ranges[index, 1] - ranges[index, 0] + 1e-100)
-                hope = max(hope, ranges[index, 4] * min(beyond, 1.0))
-            scaled, place = (held - ranges[index, 2]) * ranges[index, 3], self.main[index]
-            total += self.plane[index] * scaled
-            if place >= 0:
-                piece = 0
-                for knot in range(1, KNOTS):
-                    piece += held >= knots[place, knot, 0]
-                rise = max(held - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
-                rank = knots[place, piece, 1] + rise
-                for unit in range(len(units)):
-                    units[unit] += hinges[2 * place, unit] * scaled
-                    units[unit] += hinges[2 * place + 1, unit] * rank
-        for unit in range(len(units)):
-            total += self.heights[unit] * math.sqrt(1.0 + units[unit] * units[unit])
-        return float(min(total + hope, 0.0))
+        values, ranges, knots = np.array(self.inputs(s, model)), self.ranges, self.knots
+        total, hope = self.plane[len(values)], 0.0
+        for index in range(len(values)):
+            value, low, high = values[index], ranges[index, 0], ranges[index, 1]
+            if not low <= value <= high:
+                values[index] = high if value > high else low
+                if abs(value) < math.inf:
+                    beyond = abs(value - values[index]) / (high - low + 1e-100)
+                    hope = max(hope, ranges[index, 4] * min(beyond, 1.0))
+            total += self.plane[index] * (values[index] - ranges[index, 2]) * ranges[index, 3]
+        hinges, units = self.hinges, self.hinges[len(self.hinges) - 1].copy()
+        for place, index in enumerate(self.main):
+            value, piece = values[index], 0
+            for knot in range(1, KNOTS):
+                piece += value >= knots[place, knot, 0]
+            rise = max(value - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
+            rank, scaled = knots[place, piece, 1] + rise, (value - ranges[index, 2]) * ranges[index, 3]
+            for unit in range(UNITS):
+                units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
+        for unit in range(UNITS):
+            units[unit] = self.heights[unit] * math.sqrt(1.0 + units[unit] * units[unit])
+        return float(min(total + units.sum() + hope, 0.0))
 
 
 def _ends(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,23 +13,23 @@ CLASS_WIDTH = 4.0
 
 def novelty_shares(weights: np.ndarray, points: np.ndarray, floor: float) -> np.ndarray:
     """The first column is the score. States less likely than `floor` together get next to none."""
-    ranks, above, below = _tails(points[:, 0], weights)
+    ranks, above, below = tails(points[:, 0], weights)
     overall = weights / (above + floor)
     rarest, field = below, np.zeros(len(weights), np.int64)
     for index in range(1, points.shape[1]):
-        for side, tail in enumerate(_tails(points[:, index], weights)[1:]):
+        for side, tail in enumerate(tails(points[:, index], weights)[1:]):
             rarest, field = np.minimum(rarest, tail), np.where(tail < rarest, 2 * index + side, field)
     depth = (np.log(weights.sum() / rarest) / CLASS_WIDTH).astype(np.int64)
     classes = np.where(depth > 0, depth * 2 * points.shape[1] + field, 0)
     totals = np.bincount(classes, weights)[classes]
     order = classes * len(weights) + ranks
-    _, within, _ = _tails(order, weights / totals)
+    _, within, _ = tails(order, weights / totals)
     later_classes = np.cumsum((np.bincount(classes) > 0)[::-1])[::-1][classes] - 1
     in_class = weights / (np.maximum((within - later_classes) * totals, weights) + floor)
     return (overall / overall.sum() + in_class / in_class.sum()) / 2  # type: ignore[no-any-return]
 
 
-def _tails(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def tails(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rank of each value, and the weight at or above it, and at or below it."""
     order = values.argsort()
     ordered, ranks = values[order], np.zeros(len(values), np.int64)

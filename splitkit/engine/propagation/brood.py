@@ -17,7 +17,7 @@ from splitkit.engine.draws.probing import ALL_IN_BULK, EDGE, SEEN, TAIL, TARGET,
 from splitkit.engine.draws.record import UNSEEN
 from splitkit.engine.faults import fault_error
 from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
-from splitkit.engine.rows import BAD_SCORE, GOING, OWN_NOTES, STOPPED, Rows, copied
+from splitkit.engine.rows import BAD_SCORE, OWN_NOTES, STOPPED, Rows, copied
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
@@ -35,6 +35,8 @@ class Brood(Shared):
     advance: Routine
     births: Words
     size: int
+    siblings: Integers
+    """For each probe, the slot of its sibling."""
 
     parents: Rows
     parent_count: int
@@ -65,6 +67,7 @@ class Brood(Shared):
     def make_room(self) -> None:
         room = self.room + self.room // 2
         self.batch.hold(np.empty(room, self.culprit.dtype), np.zeros(room, TRACK), np.arange(room))
+        self.siblings = np.empty(room, np.int64)
 
     def count_draws(self, grow: Routine, rows: np.ndarray) -> None:
         """Make a few children only to see how many draws they have, which sets the first tails."""
@@ -84,13 +87,14 @@ class Brood(Shared):
 
 
 def grow(parts: Any, brood: Brood) -> None:
-    batch, births, brood.room = brood.batch, open_stream(brood.births), 0
+    batch, births, count = brood.batch, open_stream(brood.births), 0
     for parent in range(brood.parent_count):
-        brood.room += 2 * brood.copies[parent]
+        count += brood.copies[parent]
+    brood.room = 2 * count
     if brood.room > len(batch.order):
         brood.make_room()
-    _launch(brood, births)
-    if batch.count:
+    _launch(brood, count, births)
+    if count:
         brood.advance(batch)
     if brood.probes:
         _aim_probes(brood, births)
@@ -101,47 +105,50 @@ def grow(parts: Any, brood: Brood) -> None:
     brood.generation += 1
 
 
-def _launch(brood: Brood, births: Any) -> None:
-    """Each probe is laid out after its sibling, and waits as one that has stopped."""
-    batch, size, count, owed = brood.batch, 0, 0, births.random()
+def _launch(brood: Brood, count: int, births: Any) -> None:
+    """The probes wait behind all the others. In turns with them, they would fall in step with
+    systematic resampling."""
+    batch, slot, size, owed = brood.batch, 0, count, births.random()
     rows, tracks, order = batch.rows, batch.tracks, batch.order
     narrowing = math.sqrt(1 + brood.generation / GENERATIONS_AT_FULL_TAIL)
     tail = WIDEST_TAIL / narrowing / max(brood.draws_per_child, 1.0)
     edge = -ndtri(tail / 2)
     for parent in range(brood.parent_count):
         for _ in range(brood.copies[parent]):
-            put_row(rows, size, brood.parents[parent])
-            row, track = rows[size], tracks[size]
+            put_row(rows, slot, brood.parents[parent])
+            row, track, order[slot] = rows[slot], tracks[slot], slot
             row["parent"], row["log_weight"] = parent, brood.log_weights[parent] + brood.log_unit
             track["low"], track["high"] = row["score"] - brood.reach, row["score"] + brood.reach
             track["steps_left"], track["shares_objects"] = brood.steps, True
             branch(track["stream"], births)
-            order[count], count, size, owed = size, count + 1, size + 1, owed + brood.probes
             if brood.probes:
-                notes = batch.notes[size - 1]["values"]
+                notes = batch.notes[slot]["values"]
                 notes[OWN_NOTES + TARGET], notes[OWN_NOTES + SEEN] = ALL_IN_BULK, 0
                 notes[OWN_NOTES + TAIL], notes[OWN_NOTES + EDGE] = tail, edge
+                owed += brood.probes
             if owed >= 1:
                 put_row(rows, size, row)
                 put_row(tracks, size, track)
-                rows[size]["ending"], size, owed = STOPPED, size + 1, owed - 1
+                brood.siblings[size], size, owed = slot, size + 1, owed - 1
+            slot += 1
     brood.size, batch.cursor, batch.count = size, 0, count
 
 
 def _aim_probes(brood: Brood, births: Any) -> None:
     batch, count, all_draws, last, log_factor = brood.batch, 0, 0.0, 0.0, 0.0
-    rows, order, siblings = batch.rows, batch.order, batch.count
-    for place in range(siblings):
-        slot, end = order[place], order[place + 1] if place + 1 < siblings else brood.size
-        draws = batch.notes[slot]["values"][OWN_NOTES + SEEN]
-        all_draws += draws
-        if slot + 1 < end and draws:
-            if draws != last:
-                last, log_factor = draws, math.log(draws / brood.probes)
-            batch.notes[slot + 1]["values"][OWN_NOTES + TARGET] = int(births.random() * draws) + 1
-            rows[slot + 1]["log_weight"] += log_factor
-            rows[slot + 1]["ending"], order[count], count = GOING, slot + 1, count + 1
-    brood.draws_per_child, batch.cursor, batch.count = all_draws / max(siblings, 1), 0, count
+    for slot in range(batch.count, brood.size):
+        row, draws = batch.rows[slot], batch.notes[brood.siblings[slot]]["values"][OWN_NOTES + SEEN]
+        if not draws:
+            row["ending"] = STOPPED
+            continue
+        if draws != last:
+            last, log_factor = draws, math.log(draws / brood.probes)
+        batch.notes[slot]["values"][OWN_NOTES + TARGET] = int(births.random() * draws) + 1
+        row["log_weight"] += log_factor
+        batch.order[count], count, all_draws = slot, count + 1, all_draws + draws
+    if brood.size > batch.count:
+        brood.draws_per_child = all_draws / (brood.size - batch.count)
+    batch.cursor, batch.count = 0, count
 
 
 def _drop_failures(brood: Brood) -> None:

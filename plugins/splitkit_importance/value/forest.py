@@ -28,10 +28,14 @@ GROWTH = 60
 and takes longer on long paths."""
 LAST_GENERATIONS = 20
 """Steps are cut so that the time left holds this many, since a value grows steep at the horizon."""
+THINNEST = 4
+"""Generations of many steps have fewer nodes, down to this divisor. More saves time on long paths."""
 MOST_GENERATIONS = 700
+"""A forest of paths that never end is cut off here."""
 PATIENCE = 80
 """Generations to wait for other routes, beyond twice those that the hits so far took."""
-MOST_TRUST = 1.0
+MOST_TRUST = 2.0
+"""A child that was followed by luck stands for at most so many. More has less bias, and more noise."""
 MOST_WORTH = 10.0
 """No set of states is taken to be worth more than this multiple of the answer so far. That keeps a
 value that is far too high from confirming itself."""
@@ -100,7 +104,7 @@ class Forest:
             if (worth if is_done and self._may_end_early else mass) < IRRELEVANT * self.chance:
                 going = going[:0]
             points = self._simulator.values(self._inputs, children.states)[going]
-            picks, expected = self._choose(own[going], values[going], points[:, fields])
+            picks, expected = self._choose(own[going], values[going], points[:, fields], steps)
             ratios, chosen = own / weights[parents], going[picks]
             weights, steps = own[chosen] / expected, steps * math.exp(1 / GROWTH)
             if len(chosen) and (horizon := self._pilot.event.horizon):
@@ -125,7 +129,7 @@ class Forest:
         return self._novelty < 1 or self._pilot.event.horizon is None
 
     def _choose(
-        self, weights: np.ndarray, values: np.ndarray, points: np.ndarray
+        self, weights: np.ndarray, values: np.ndarray, points: np.ndarray, steps: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """By systematic resampling. Return the picks, and how many of each were expected."""
         if not len(weights):
@@ -134,10 +138,10 @@ class Forest:
         shares = self._novelty * novelty_shares(weights, points, floor)
         if (worth := weights @ values) > 0:
             shares += (1 - self._novelty) * weights * values / worth
-        bounds = np.cumsum(shares)
-        marks = (np.arange(self._size) + self._pilot.rng.random()) * (bounds[-1] / self._size)
+        bounds, size = np.cumsum(shares), round(self._size / min(max(steps / 2, 1) ** 0.5, THINNEST))
+        marks = (np.arange(size) + self._pilot.rng.random()) * (bounds[-1] / size)
         picks = np.minimum(bounds.searchsorted(marks, "right"), bounds.argmax())
-        return picks, shares[picks] * (self._size / bounds[-1])
+        return picks, shares[picks] * (size / bounds[-1])
 
     def labelled(self) -> Sample:
         """One entry for each child that was followed, however many copies it had."""

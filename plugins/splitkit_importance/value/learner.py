@@ -16,7 +16,12 @@ MOST_NODES_TO_FIND_A_HIT = 16
 """As a multiple of those."""
 NOVELTY = 0.3
 """The share of a later forest that goes by it. More finds more routes, and labels the known less."""
-FEWEST_ROUNDS, MOST_ROUNDS = 3, 10
+FEWEST_ROUNDS = 3
+"""Fewer would give a route that the first forest missed too little time to show."""
+MOST_ROUNDS = 9
+"""More gain little beside their cost."""
+GROWTH = 1.25
+"""Of the forest, in each further round. It quiets the noise that keeps the value from settling."""
 SETTLED = 0.35
 """Learning ends when a round changes the log value by less, where that matters."""
 LABELS = 5000
@@ -49,7 +54,8 @@ class Learner:
         for number in range(1, MOST_ROUNDS + 1):
             if number > 1 and self._pilot.is_short_of_time:
                 break
-            sample = self._sample(self._nodes, NOVELTY)
+            size = self._nodes * GROWTH ** max(number - FEWEST_ROUNDS, 0)
+            sample = self._sample(round(size), NOVELTY)
             if sample is None or (self._improve(sample) < SETTLED and number >= FEWEST_ROUNDS):
                 break
         return self._network

@@ -16,6 +16,8 @@ BINOMIAL, POISSON, NEGATIVE_BINOMIAL, HYPERGEOMETRIC, ZIPF = range(5)
 SMALL_COUNT = 32.0
 """A count with at most this mean and spread is a row of branches: "is it 0?", "is it 1?" and so on.
 A larger one would take too many."""
+RARE_COUNT = 0.04
+"""The same where tails are probed. With a larger mean, the branches are not rare enough for it."""
 LARGEST_COUNT = 2**62
 _NEGLIGIBLE = 1e-17
 """A term that is this share of a sum no longer changes it."""
@@ -27,8 +29,8 @@ Parameters = tuple[float, float, float]
 
 def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: float) -> int:
     """-1 if the handler sees it neither as branches nor as a latent normal."""
-    is_small = mean <= SMALL_COUNT and variance <= SMALL_COUNT**2
-    if rng.draws.sees_branches and is_small and not rng.draws.counts_by_normals:
+    largest = RARE_COUNT if rng.draws.counts_by_normals else SMALL_COUNT
+    if rng.draws.sees_branches and mean <= largest and variance <= largest * SMALL_COUNT:
         count = 0
         while not branch(rng, 1.0, _above_over_at(law, given, count), count):
             count += 1

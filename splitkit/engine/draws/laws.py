@@ -151,8 +151,9 @@ def negative_binomial(rng: Any, n: float, p: float) -> Any:
 
 
 def geometric(rng: Any, p: float) -> Any:
-    is_many = not (rng.draws.sees_branches and p * counts.SMALL_COUNT > 1)
-    if rng.draws.sees_normals and (is_many or rng.draws.counts_by_normals) and 0 < p < 1:
+    largest = 1 + counts.RARE_COUNT if rng.draws.counts_by_normals else counts.SMALL_COUNT
+    is_many = not (rng.draws.sees_branches and p * largest > 1)
+    if rng.draws.sees_normals and is_many and 0 < p < 1:
         trials = exponential_at(latent(rng, OTHER)) / -math.log1p(-p)
         return int(min(trials, float(counts.LARGEST_COUNT))) + 1
     count = _failures(rng, 1.0, float(p))

@@ -46,7 +46,7 @@ def _on_whole_draws(summary: str, sampler: str | None = None) -> sk.Method:
 def splitkit_methods() -> dict[str, sk.Method]:
     return {
         "auto": sk.Method(
-            "The default: splitting by a learned score, or a method that does better in a trial.",
+            "The default: solve if that can be proved, or else probe and check by another method.",
             importance=[{"use": "regression", "only_if_better": True}, "from-hit"],
             sampler="plain",
             levels=["pilot", "subset"],
@@ -147,6 +147,7 @@ def splitkit_methods() -> dict[str, sk.Method]:
             levels="every-step",
             resampling="systematic",
             truncation="none",
+            suits=[sk.Trait.VISIBLE_DRAWS],
         ),
         "boosted": _steered(
             "Failure biasing: rare branches at a floor, with splitting between them.",

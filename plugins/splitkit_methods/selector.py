@@ -1,6 +1,11 @@
-"""How `auto` chooses a method: the cheapest of those whose short trials agree.
+"""How `auto` chooses a method for a model with steps.
 
-The trials go in rounds with ever larger budgets, for as long as they cost little beside the run.
+1. Solve the model's chain, if that can be proved.
+2. Otherwise split by the score from `hit`, and unless the event is common, probe.
+3. Try the other presets that suit the model, until two methods agree and one of them is cheap.
+4. If the run would be long, repeat that with larger budgets.
+5. The cheapest method that no other contradicts answers.
+
 Budgets are in units of work, of which one is a cheap compiled step.
 """
 
@@ -12,6 +17,12 @@ import splitkit as sk
 
 FIRST_BUDGET = 2e7
 """For each method in the first round. More finds rarer routes, and delays an easy answer."""
+PROBING_FACTOR = 6
+"""On the budgets of probing, which must finish for any answer to count as checked."""
+CHEAP_RUN = 1.5e8
+"""A run of less work is not worth the trial of another method, which must be compiled first."""
+COMMON = 0.01
+"""From this chance on, a run's own paths are enough to meet every route that matters."""
 GROWTH = 6
 """From each round's budget to the next. More wastes work on the last round, less on retuning."""
 BUDGET_WITHOUT_HITS = 2e8
@@ -34,6 +45,7 @@ USUAL_FIELDS = 4
 """A model with more has dearer steps and longer paths, so a trial for stages gets less work."""
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
+SOLVING, PROBING = "explore", "probe"
 
 
 def select_method(trials: sk.Trials) -> tuple[sk.Trial, str]:
@@ -49,53 +61,74 @@ class MethodSelector:
             self._own.method = "importance sampling" if self._own.is_steered else kind
 
     def select(self) -> tuple[sk.Trial, str]:
-        trials, budget = self._trials, FIRST_BUDGET
+        trials, own, budget = self._trials, self._own, FIRST_BUDGET
         trials.add_rivals()
-        self._try_rivals(budget, is_first=True)
+        self._solve()
         self._try_own()
-        if not trials.is_settled and trials.add_rivals(self._own):
-            self._try_rivals(budget)
+        if not trials.is_settled and trials.add_rivals(own):  # later states may have other draws
+            self._solve()
+        self._check(budget)
         while self._is_worth(budget := budget * GROWTH):
-            self._try_rivals(budget)
-            self._run(self._own, budget)
+            self._check(budget)
         self._explore_further()
         if not (chosen := self._best()).is_tuned:  # no method has hits, so the study's own goes on
             self._tune(chosen, math.inf, math.inf)
         return chosen, self._reason(chosen)
 
-    def _try_rivals(self, budget: float, is_first: bool = False) -> None:
-        trials = self._trials
-        for rival in list(trials.rivals):
-            if not trials.is_settled and trials.share_used <= TIME_SHARE:
-                self._try(rival, budget, 1 / 8 if is_first else 1 / 5)
-                is_open = rival in trials.rivals and not trials.is_settled
-                if is_first and is_open and _is_nearly_explored(rival):
-                    self._try(rival, GROWTH * budget, 1 / 5)
-
-    def _try(self, rival: sk.Trial, budget: float, share_of_time: float) -> None:
-        if sk.Trait.LATENT_NORMALS in rival.suits and any(t.lower_bound for t in self._trials):
-            self._trials.rivals.remove(rival)  # they are times of jumps, which guided paths hasten
-            return
-        if rival.may_improve and budget > self._tuned_with.get(rival, 0):
-            self._tune(rival, budget, OVERRUN * budget, share_of_time)
-        self._run(rival, budget)
+    def _solve(self) -> None:
+        for solver in [rival for rival in self._trials.rivals if rival.method == SOLVING]:
+            self._try(solver, FIRST_BUDGET, 1 / 8)
+            if solver in self._trials.rivals and _is_nearly_explored(solver):
+                self._try(solver, GROWTH * FIRST_BUDGET)
 
     def _try_own(self) -> None:
-        """If it need not answer, it searches no longer than the best rival would take to."""
-        trials, own = self._trials, self._own
-        work = self._least_work() if trials.is_free else math.inf
-        budget, limit = 0.0 if work < FIRST_BUDGET else work, OVERRUN * max(work, 2 * FIRST_BUDGET)
+        """While another method may answer, it learns no score of its own."""
+        trials, own, limit = self._trials, self._own, 2 * OVERRUN * FIRST_BUDGET
         if trials.is_settled and trials.is_free:  # it only supplies stages, so it must be cheap
             step_cost = max(len(trials.model.state) / USUAL_FIELDS, 1)
-            self._tune(own, budget, limit / step_cost**2)
+            self._tune(own, 0.0, limit / step_cost**2)
             if step_cost == 1 or own.has_thresholds:
                 self._run(own, FIRST_BUDGET / step_cost)
             return
-        self._tune(own, budget, limit)
+        self._tune(own, *((0.0, limit) if trials.is_free and trials.rivals else (math.inf,) * 2))
         if trials.rivals:
             self._run(own, FIRST_BUDGET)
-        elif own.has_thresholds and own.is_compiled:  # later states may have draws that suit one
+        elif own.has_thresholds and own.is_compiled:  # for the states on the way
             self._run(own, 0.0)
+
+    def _check(self, budget: float) -> None:
+        trials = self._trials
+        for rival in sorted(trials.rivals, key=lambda rival: rival.method != PROBING):
+            if self._is_decided():
+                return
+            if rival.method != PROBING:
+                self._try(rival, budget)
+            elif not self._is_common():
+                self._try(rival, PROBING_FACTOR * budget, 1 / 4)
+        if trials.rivals and not self._is_decided():
+            has_hits = self._least_work() < math.inf
+            self._try(self._own, budget if has_hits else BUDGET_WITHOUT_HITS)
+
+    def _try(self, trial: sk.Trial, budget: float, share_of_time: float = 1 / 5) -> None:
+        trials = self._trials
+        if trials.is_settled or trials.share_used > TIME_SHARE:
+            return
+        if sk.Trait.LATENT_NORMALS in trial.suits and any(t.lower_bound for t in trials):
+            trials.rivals.remove(trial)  # they are times of jumps, which guided paths hasten
+            return
+        if trial.may_improve and budget > self._tuned_with.get(trial, 0):
+            self._tune(trial, budget, OVERRUN * budget, share_of_time)
+        self._run(trial, budget)
+
+    def _is_common(self) -> bool:
+        return self._own.log_chance - self._own.rel_error > math.log(COMMON)
+
+    def _is_decided(self) -> bool:
+        trials, best = self._trials, self._best()
+        if trials.is_settled or not (trials.is_checked(best) or self._is_common()):
+            return trials.is_settled
+        is_cheap = min(best.work_for_goal, best.work_for_replicates) < CHEAP_RUN
+        return (is_cheap or not trials.is_free) and not any(map(self._hints_at_more, trials))
 
     def _explore_further(self) -> None:
         budget = FIRST_BUDGET
@@ -117,7 +150,8 @@ class MethodSelector:
         trials = self._trials
         rel_error = ROUGH_REL_ERROR if trials.is_settled else TRIAL_REL_ERROR * trials.rel_error
         if not self._hints_at_more(trial):
-            budget = min(budget, max(TRIAL_SHARE * self._least_work() / 2, FIRST_BUDGET))
+            least = FIRST_BUDGET * (PROBING_FACTOR / 2 if trial.method == PROBING else 1)
+            budget = min(budget, max(TRIAL_SHARE * self._least_work() / 2, least))
         trial.run(rel_error, budget, min(trials.share_used + 1 / 6, TIME_SHARE))
 
     def _least_work(self) -> float:
@@ -131,7 +165,7 @@ class MethodSelector:
 
     def _is_worth(self, budget: float) -> bool:
         trials = self._trials
-        if trials.is_settled or not trials.rivals or trials.share_used > 1 / 3:
+        if not trials.rivals or trials.share_used > 1 / 3 or self._is_decided():
             return False
         work = self._least_work() if trials.is_free else self._own.work_for_goal
         work = min(work, self._best().work_for_replicates)

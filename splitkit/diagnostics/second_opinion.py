@@ -64,7 +64,7 @@ def judge(
         ends += [math.log(bounds.low or bounds.high), math.log(bounds.high)]
     missed = selection.missed
     if missed and not said and missed.chance.log > chance.log + math.log(chance.rel_error or 1e-9):
-        said.append(f"{missed.method} found {_figure(missed.chance)} by way of a very rare branch")
+        said.append(f"{missed.method} found {_figure(missed.chance)} by way of a very rare draw")
         more = math.log1p(math.exp(missed.chance.log - chance.log) * (1 + missed.chance.rel_error))
         ends += [interval[0] - more * (not is_chance), interval[1] + more]
         against = [missed]

@@ -360,7 +360,7 @@ class EnginePilot:
     def work(self) -> float:
         draws = self._host.budget.draws
         propagated = (
-            work_of(s.program, s.steps * draws, s.steered_draws, 0, s.propagations)
+            work_of(s.program, s.steps, s.steered_draws, 0, s.propagations, draws)
             for s in self._simulations + self._found.variants
         )
         return self._found.other_work + sum(propagated)
@@ -383,7 +383,7 @@ class EnginePilot:
         """Asked before each propagation, so that every run gives up a pilot at the same step."""
         self._check_budget()
         budget = self._host.budget
-        within_limit = (budget.limit - self.work) / work_of(simulation.program, budget.draws)
+        within_limit = (budget.limit - self.work) / work_of(simulation.program, 1, draws=budget.draws)
         return min(budget.steps_left(), within_limit + 1)
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:

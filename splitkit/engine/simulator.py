@@ -316,6 +316,7 @@ class Paths:
             brood.parents, brood.parent_count, brood.log_unit = self._rows, count, 0.0
             brood.copies, brood.log_weights = np.ones(count, np.int64), self.log_weights.copy()
             simulation.program.kernel(grow, Brood)(brood)
+        simulation.propagations += 2
         children = copied(brood.batch.rows[: brood.size])
         return Paths(self.simulator, children), children["parent"].astype(np.int64)
 

@@ -16,6 +16,10 @@ SLOW_STEP_SECONDS = 2e-4
 STEERED_DRAW = 3
 FURTHER_COMPONENT = 2
 """Added to a steered draw, for each component of a mixture beyond the second."""
+PROBED_STEP = 10
+"""Added to a step after which particles are valued and selected."""
+BYTES_PER_STEP = 32
+"""So many of such a step's state cost one more, since it is copied several times."""
 LAUNCH = 8
 PROPAGATION = 5000
 """The return to Python between two stages."""
@@ -57,12 +61,15 @@ def work_of(
     steered_draws: float = 0,
     launches: int = 0,
     propagations: int = 0,
+    draws: float = 1.0,
 ) -> float:
-    """`steps` has a step of several plain draws count as several."""
+    """A step of several plain `draws` counts as several."""
     each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
     model = program.setup.model
     is_boxed = form_of(model).is_black_box and not form_of(model).is_static
-    work = steps * (BLACK_BOX if is_boxed else 1) + each * steered_draws
+    work = steps * draws * (BLACK_BOX if is_boxed else 1) + each * steered_draws
+    if program.setup.is_probed:
+        work += steps * (PROBED_STEP + program.process.state.itemsize / BYTES_PER_STEP)
     return (work + LAUNCH * launches) * (
         1 if program.compiled else INTERPRETED
     ) + PROPAGATION * propagations

@@ -74,8 +74,11 @@ class Trait(enum.StrEnum):
     """From a sampler: once it is tuned it has a `mixture`. From a level strategy: its stages are
     `Chains`. The model then runs on tapes."""
 
+    VISIBLE_DRAWS = "draws that a sampler can see"
+    """From a survey of the model's steps, for `Method.suits`: it is no batch model or black box."""
+
     BRANCHES = "branches"
-    """From a survey of the model's draws, for `Method.suits`: some are decisions."""
+    """From that survey: some draws are decisions."""
 
     RARE_BRANCHES = "rare branches"
     """From that survey: a side of some branch has a chance below 3%, or the model has weights."""

@@ -205,9 +205,8 @@ class Result:
         """How far to trust it: "exact", "checked", "unchecked" or "doubtful"."""
         (low, high), reach = self.bounds or (0, math.inf), 4 * self.std_error
         is_proved = high - low <= min(1.01 * reach, BOUNDED * low) + 1e-4 * low
-        is_checked = self._is_checked or any(each.verdict == "agrees" for each in self.opinions)
         codes = (warning.code for warning in self.warnings)
-        return verdict_of(codes, is_proved or self._is_solved, is_checked)
+        return verdict_of(codes, is_proved or self._is_solved, self._is_checked)
 
     @property
     def reliability_index(self) -> float:

@@ -42,3 +42,5 @@ class SelectionReport:
     ancestors: tuple[float, ...] = ()
     is_rough: bool = False
     """Whether the budget ended the pilot, so that a method that needs none answers."""
+    witnesses: tuple[str, ...] = ()
+    """The methods whose agreement would check the answer."""

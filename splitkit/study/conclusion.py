@@ -22,7 +22,7 @@ from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF
-from splitkit.results.opinions import SteeredDraw
+from splitkit.results.opinions import Opinion, SteeredDraw
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.selection_report import SelectionReport
@@ -110,7 +110,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         reason=selection.reason and f"{selection.method} answered, since {selection.reason}",
         steered=() if run.hung_call else _steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
-        is_checked=bool(mixture and mixture.missed >= 0 and not mixture.is_cut_short),
+        is_checked=_is_checked(run, opinions),
         is_solved=tally.is_from_bounds and bool(bounds and bounds.is_closed) and is_of_chance,
         diagnostics=Diagnostics(
             event=event_table(study),
@@ -136,6 +136,19 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         profile = None
     truncates = Trait.EQUAL_WEIGHTS not in setup.truncation.provides()
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
+
+
+def _is_checked(run: Finished, opinions: tuple[Opinion, ...]) -> bool:
+    setup, tally = run.setup, run.tally
+    if mixture := setup.sampler.mixture:
+        return mixture.missed >= 0 and not mixture.is_cut_short
+    if any(o.verdict == "agrees" and o.method in run.selection.witnesses for o in opinions):
+        return True
+    # So many plain paths would have met any route that is worth a standard error.
+    is_plain = not (setup.is_steered or setup.is_taped or run.program.process.weighted)
+    is_whole = is_plain and not run.program.hooks and tally.quantity == "hit"
+    chance = tally.mean
+    return is_whole and len(tally) * setup.particles * chance.rel_error * math.exp(chance.log) >= 1
 
 
 def _has_sampler(setup: Setup) -> bool:

@@ -234,9 +234,8 @@ class Trial:
         program = self._pilots.program(setup)
         sampled = SAMPLED_STATES if setup.thresholds and not self._tally else 0
         for found in self._pilots.replicates(setup, TRIAL_REPLICATES, sampled):
-            steps = found.steps * self._trials._draws_per_step
-            launches = self.particles * found.propagations
-            work = work_of(program, steps, found.steered_draws, launches, found.propagations)
+            counts = found.steered_draws, self.particles * found.propagations, found.propagations
+            work = work_of(program, found.steps, *counts, self._trials._draws_per_step)
             self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
             self._tally.add(found)
             shares = found.rare_share, 1 - found.rare_share
@@ -248,12 +247,18 @@ class Trial:
         return self._tuned is not None and Trait.WHOLE_PATHS in self._tuned.sampler.provides()
 
     @property
+    def _sees_tails(self) -> bool:
+        """Probes do, and so does a chain's solver, which takes every branch."""
+        tuned = self._tuned
+        return tuned is not None and (tuned.is_probed or tuned.is_taped or self.lower_bound > 0)
+
+    @property
     def _chance(self) -> Mean:
         return self._tally.mean if self._tally else _NO_HITS
 
     @property
     def _rare_route(self) -> Mean:
-        """The part of its chance that comes by way of very rare branches."""
+        """The part of its chance that comes by way of very rare branches or extreme draws."""
         return self._by_rare.mean if self._tally else _NO_HITS
 
     @property
@@ -263,7 +268,7 @@ class Trial:
         )
 
     def _missed_route(self) -> TrialEstimate | None:
-        """The largest route through very rare branches that it lacks, and another trial has."""
+        """The largest route through very rare draws that it lacks, and another trial has."""
         finders = [other for other in self._trials if self._misses_route_of(other)]
         if not finders or self.is_bounded:
             return None
@@ -361,6 +366,16 @@ class Trials:
         """Whether bounds already give the answer."""
         return any(trial.is_exact or trial.is_bounded for trial in self if trial._tally)
 
+    def is_checked(self, trial: Trial) -> bool:
+        """Whether another agrees with it, and one of the two would have seen an extreme draw."""
+        return trial.rel_error <= UNRELIABLE and any(
+            abs(other.lead_over(trial)) < self.CONTRADICTED for other in self._witnesses_of(trial)
+        )
+
+    def _witnesses_of(self, trial: Trial) -> list[Trial]:
+        others = (other for other in self if other is not trial and other.rel_error <= UNRELIABLE)
+        return [other for other in others if trial._sees_tails or other._sees_tails]
+
     def is_unchecked(self, trial: Trial) -> bool:
         """Whether its lower bound still rose, and no other method has hits to check it with."""
         errors = (other.rel_error for other in self if other is not trial)
@@ -389,6 +404,7 @@ def selected(pilots: PilotRuns) -> tuple[Setup, SelectionReport, int]:
         bounds=trials._bounds,
         is_guided=chosen._bounds is not None and chosen._has_whole_paths,
         is_rising=trials.is_unchecked(chosen),
+        witnesses=tuple(trial.method for trial in trials._witnesses_of(chosen)),
     )
     staged = [trial for trial in others if trial._tally and trial._tally.stages.ends]
     if staged and not chosen.has_thresholds and chosen is not trials.own:

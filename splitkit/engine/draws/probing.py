@@ -12,7 +12,7 @@ from typing import Any
 
 from splitkit.engine.backends.backend import Backend, KernelSource
 from splitkit.engine.backends.python.special import ndtri
-from splitkit.engine.draws.record import UNSEEN, Draws
+from splitkit.engine.draws.record import UNSEEN, UNSEEN_NORMAL, Draws
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.propagation.particle_batch import ParticleBatch
 from splitkit.engine.rows import BAD_STATE, LOG_RATIO
@@ -82,6 +82,7 @@ def _shift(parts: Any, draws: Draws) -> None:
     if abs(z) < edge:
         draws.log_ratio -= math.log1p(-chance)
         return
+    draws.rare_sides += int(abs(z) > UNSEEN_NORMAL)
     log_odds = (z * z - ((abs(z) - edge) / SPREAD) ** 2) / 2 - math.log(SPREAD)
     draws.log_ratio -= log_odds + math.log(chance + (1 - chance) * math.exp(-log_odds))
 

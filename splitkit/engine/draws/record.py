@@ -18,6 +18,8 @@ SEES_ALL = dict.fromkeys(("sees_branches", "sees_normals", "sees_steps"), True)
 
 UNSEEN = 1e-6
 """Plain draws all but never take a side of less chance."""
+UNSEEN_NORMAL = 4.9
+"""The size of a normal whose two tails have that chance."""
 
 CELL = np.dtype(
     [

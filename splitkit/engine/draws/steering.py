@@ -9,7 +9,7 @@ from typing import Any
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.draws import lazy
-from splitkit.engine.draws.record import UNSEEN, Draws
+from splitkit.engine.draws.record import UNSEEN, UNSEEN_NORMAL, Draws
 from splitkit.engine.shared import Routine
 from splitkit.introspection.members import members_of
 from splitkit.parts.base import Trait
@@ -97,6 +97,7 @@ def shift(parts: Any, draws: Draws) -> None:
         log_ratio = -_log_density(laws, z, chosen, total)
     parts.sampler.drawn(c, z)
     draws.z = z
+    draws.rare_sides += int(abs(z) > UNSEEN_NORMAL)
     draws.log_ratio += log_ratio
     if len(draws.log):
         _log(draws, z, math.nan, False)

@@ -45,7 +45,7 @@ class Survey(NamedTuple):
 
     @property
     def traits(self) -> set[str]:
-        found: set[str] = set()
+        found: set[str] = {Trait.VISIBLE_DRAWS} if self.steps else set()
         for seen in self.sightings:
             found.add(Trait.BRANCHES if seen.is_branch else Trait.LATENT_NORMALS)
             if seen.is_branch and seen.chance < RARE:

@@ -19,8 +19,10 @@ FIRST_BUDGET = 2e7
 """For each method in the first round. More finds rarer routes, and delays an easy answer."""
 PROBING_FACTOR = 6
 """On the budgets of probing, which must finish for any answer to count as checked."""
-CHEAP_RUN = 1.5e8
+CHEAP_RUN = 1e8
 """A run of less work is not worth the trial of another method, which must be compiled first."""
+SURE_FORECAST = 0.15
+"""A rougher trial may forecast far too little work."""
 COMMON = 0.01
 """From this chance on, a run's own paths are enough to meet every route that matters."""
 GROWTH = 6
@@ -46,6 +48,8 @@ USUAL_FIELDS = 4
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
 SOLVING, PROBING = "explore", "probe"
+FIRST = ("design-point", PROBING)
+"""Where the first fits at all it is by far the cheapest, and probing need only check it."""
 
 
 def select_method(trials: sk.Trials) -> tuple[sk.Trial, str]:
@@ -98,7 +102,7 @@ class MethodSelector:
 
     def _check(self, budget: float) -> None:
         trials = self._trials
-        for rival in sorted(trials.rivals, key=lambda rival: rival.method != PROBING):
+        for rival in sorted(trials.rivals, key=_turn):
             if self._is_decided():
                 return
             if rival.method != PROBING:
@@ -128,6 +132,7 @@ class MethodSelector:
         if trials.is_settled or not (trials.is_checked(best) or self._is_common()):
             return trials.is_settled
         is_cheap = min(best.work_for_goal, best.work_for_replicates) < CHEAP_RUN
+        is_cheap &= best.rel_error < SURE_FORECAST
         return (is_cheap or not trials.is_free) and not any(map(self._hints_at_more, trials))
 
     def _explore_further(self) -> None:
@@ -202,6 +207,10 @@ class MethodSelector:
         if any(other.shortfall < sk.Trials.CONTRADICTED for other in others):
             return "it was the most efficient of those that agree"
         return "the others missed ways to the event"
+
+
+def _turn(rival: sk.Trial) -> int:
+    return (*FIRST, rival.method).index(rival.method)
 
 
 def _is_nearly_explored(trial: sk.Trial) -> bool:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import attrs
 
@@ -55,10 +55,13 @@ class PilotRuns:
         """A question's, while they are under way."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
+        self._last_batches: dict[tuple[Program, int, int], list[Outcome]] = {}
+        """By their particles and their count, for sizing to begin with what a trial has made."""
         self.ends_when_solved = False
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
+        self._last_batches.clear()
         setup, limit = (
             self.study.setup,
             self.study.settings.max_steps or question.answered.max_steps,
@@ -127,15 +130,21 @@ class PilotRuns:
     def replicates(self, setup: Setup, count: int, sample_size: int = 0) -> Iterator[Outcome]:
         numbers = itertools.islice(self._numbers, count)
         jobs = [Replicate(self.study.seed, Purpose.PILOT, n, sample_size) for n in numbers]
-        program = self.program(setup)
+        program, made = self.program(setup), []
         for outcome in self._pool.outcomes(setup, program, iter(jobs)):
+            made.append(outcome)
             self.steps += outcome.steps
             self._work += work_in(outcome, program)
             self.seconds += outcome.cpu_seconds
             yield outcome
+        self._last_batches[program, setup.particles, count] = made
 
     def sized(self, setup: Setup, particles: int, count: int) -> Iterator[Outcome]:
         return self.replicates(attrs.evolve(setup, particles=particles), count)
+
+    def sized_or_tried(self, setup: Setup, particles: int, count: int) -> Iterable[Outcome]:
+        made = self._last_batches.pop((self.program(setup), particles, count), None)
+        return made or self.sized(setup, particles, count)
 
     def new_tally(self) -> Tally:
         return Tally(self.study.question.answered.key, self.study.question.answer())

@@ -110,7 +110,7 @@ def _size(pilots: PilotRuns, setup: Setup, selection: SelectionReport, tried: in
     if setup.has_independent_particles and pilots.study.question.answered.key == "hit":
         return budgets.batch_size(pilots.goal, setup)
     program = pilots.program(setup)
-    trials = budgets.Affordable(functools.partial(pilots.sized, setup), pilots.goal)
+    trials = budgets.Affordable(functools.partial(pilots.sized_or_tried, setup), pilots.goal)
     event, bounds = setup.event, selection.bounds
     question, goal = pilots.study.question, pilots.goal
     needs_paths = event.by or event.curve or event.observe or question.needs_hits

@@ -79,7 +79,10 @@ def choose_particles(
             if goal.seconds - began > goal.seconds_left / 3:
                 return max(particles // 4, least // 4)
         # The most particles that still let the fewest replicates finish in the time left.
-        pace = (goal.seconds - began) / (count * particles)
+        seconds = goal.seconds - began
+        if seconds < min(outcome.cpu_seconds for outcome in outcomes):  # a trial had made them
+            seconds = sum(outcome.cpu_seconds for outcome in outcomes)
+        pace = seconds / (count * particles)
         affordable = goal.seconds_left / (fewest * max(pace, 1e-12))
         limit = min(most, affordable)
         logs = np.array([outcome.log_estimate for outcome in outcomes])

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from splitkit.engine.backends.python.special import betainc, gammainc, gammaincc
-from splitkit.engine.draws.quantiles import below
+from splitkit.engine.draws.quantiles import SMALLEST, below
 from splitkit.engine.draws.record import OTHER, branch, latent
 
 BINOMIAL, POISSON, NEGATIVE_BINOMIAL, HYPERGEOMETRIC, ZIPF = range(5)
@@ -21,7 +21,9 @@ RARE_COUNT = 0.04
 LARGEST_COUNT = 2**62
 _NEGLIGIBLE = 1e-17
 """A term that is this share of a sum no longer changes it."""
-_SUMMED_UP_TO = 4.0
+_SUMMED_COUNT = 300.0
+"""Up to here a sum of chances from 0 is quicker than a search among the tails."""
+_SUMMED_NORMAL = 4.0
 """Beyond this normal, a sum of chances from 0 would lose the digits of the upper tail."""
 
 Parameters = tuple[float, float, float]
@@ -41,17 +43,10 @@ def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: fl
 
 
 def count_at(law: int, given: Parameters, z: float, mean: float, sd: float) -> int:
-    """The search begins at the normal approximation, or for a usual small count at 0."""
-    if law <= NEGATIVE_BINOMIAL and mean + sd <= SMALL_COUNT and z < _SUMMED_UP_TO:
-        n, p, _ = given
-        log_none = -n if law == POISSON else n * (math.log1p(-p) if law == BINOMIAL else math.log(p))
-        count, term = 0, math.exp(log_none)
-        rest = below(z) - term
-        while rest > 0 and term > 0:
-            count, term = count + 1, term * _growth(law, given, count)
-            rest -= term
-        if term > 0:
-            return count
+    """The search begins at the normal approximation."""
+    is_usual = law <= NEGATIVE_BINOMIAL and mean + sd <= _SUMMED_COUNT and z < _SUMMED_NORMAL
+    if is_usual and (count := _summed_count(law, given, below(z))) >= 0:
+        return count
     high, stride = int(min(max(mean + sd * z, 0.0), LARGEST_COUNT / 2)), 1
     low = high - 1
     while high < LARGEST_COUNT and not _covers(law, given, z, high):
@@ -62,6 +57,16 @@ def count_at(law: int, given: Parameters, z: float, mean: float, sd: float) -> i
         middle = low + (high - low) // 2
         low, high = (low, middle) if _covers(law, given, z, middle) else (middle, high)
     return high
+
+
+def _summed_count(law: int, given: Parameters, chance: float) -> int:
+    """By adding up the chances from 0, or -1 if they underflow."""
+    n, p, _ = given
+    count, log_base = 0, math.log1p(-p) if law == BINOMIAL else -1.0 if law == POISSON else math.log(p)
+    term = math.exp(n * log_base)
+    while term < chance and term > SMALLEST:
+        count, chance, term = count + 1, chance - term, term * _growth(law, given, count)
+    return count if term > SMALLEST else -1
 
 
 def _covers(law: int, given: Parameters, z: float, count: int) -> bool:

@@ -3,6 +3,7 @@
 import gc
 import re
 import warnings
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -107,11 +108,17 @@ _NOISE = re.compile(
 )
 
 
+def _is_the_users(file: str) -> bool:
+    ours = Path(numba.__file__).parent, Path(__file__).parents[3]
+    return not (file.startswith("<string>") or any(map(Path(file).resolve().is_relative_to, ours)))
+
+
 def _one_line(error: Exception) -> str:
     """The innermost complaint of numba's long report, and the place in the user's code."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    place = re.search(r'File "([^"]+)", line (\d+)', text)
-    lines = [line.strip() for line in text[: place.start() if place else None].splitlines()]
+    places = list(re.finditer(r'File "([^"]+)", line (\d+)', text))
+    place = next((each for each in places if _is_the_users(each[1])), None)
+    lines = [line.strip() for line in text[: places[0].start() if places else None].splitlines()]
     telling = [line for line in lines if line and not _NOISE.search(line)]
     reason = (telling or [type(error).__name__])[-1].removeprefix("TypingError: ")
     reason = re.sub(r"#[0-9a-f]{32}", "", reason.replace(">>> ", "no support for "))[:200]

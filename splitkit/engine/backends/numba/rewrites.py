@@ -79,6 +79,8 @@ class ScalarBuiltins(FunctionPass):
                     statement.value = ir.Const(float(text), statement.loc)
                 else:
                     replace_value(block, statement, scalars.to_float, *call.args)
+            elif called is np.clip and len(call.args) == 3:
+                replace_value(block, statement, scalars.clip, *call.args)
             elif called is np.asarray or called is np.array:
                 new = Statements(block, statement.loc)
                 call.args = [new.value(new.call(scalars.unlisted, call.args[0])), *call.args[1:]]

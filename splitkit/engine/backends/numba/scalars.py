@@ -92,6 +92,23 @@ def _new_array(values, dtype=None):  # type: ignore[no-untyped-def]
     return lambda values, dtype=None: np.array(values, dtype)
 
 
+def clip(values: Any, low: Any, high: Any) -> Any:
+    return np.clip(values, low, high)
+
+
+@overload(clip)
+def _clip(values, low, high):  # type: ignore[no-untyped-def]
+    """numba's `np.clip` takes no single number."""
+    is_open = [isinstance(bound, types.NoneType) for bound in (low, high)]
+    if not isinstance(values, REAL) or all(is_open):
+        return lambda values, low, high: np.clip(values, low, high)
+    if is_open[0]:
+        return lambda values, low, high: np.minimum(values, high)
+    if is_open[1]:
+        return lambda values, low, high: np.maximum(values, low)
+    return lambda values, low, high: np.minimum(np.maximum(values, low), high)
+
+
 @intrinsic
 def require(typing: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import attrs
 import numpy as np
@@ -36,6 +36,12 @@ SAMPLED_STATES = 256
 """Kept of each stage, for the plots. More would enlarge the store."""
 SURVEYED_STATES = 100
 """Stepped in Python to see their draws. More would find rarer draws, slowly."""
+OVERRUN = 4
+"""The multiple of its work at which a batch of replicates is cut short. Less wastes more batches."""
+LEAST_WORK = 2e7
+"""That multiple is of at least this much."""
+FEWEST_REPLICATES = 3
+"""In a batch that is cut short. Fewer would say next to nothing of the error."""
 SKEWED = 0.15
 """The error of one batch of replicates above which a trial takes more particles, not replicates."""
 UNRELIABLE = 0.3
@@ -119,20 +125,25 @@ class Trial:
         """If it is tuned: a dozen replicates, and more up to this error, `work` or `until`."""
         if self._tuned is None:
             return
+        goal, most = self._pilots.goal, self._work + OVERRUN * max(work, LEAST_WORK)
+
+        def is_over() -> bool:
+            return self._work > most or goal.has_used(until)
+
         with self._dropped_on_error():
             if self._tally is None:
                 usual = first_particles(self.is_compiled) // (4 if self._has_whole_paths else 1)
-                self._begin(GUIDED_PARTICLES if self.is_exact else usual)
-            while self.rel_error > rel_error and not self._pilots.goal.has_used(until):
+                self._begin(GUIDED_PARTICLES if self.is_exact else usual, is_over)
+            while self.rel_error > rel_error and not is_over():
                 batches = len(self._tally or ()) / TRIAL_REPLICATES
                 is_skewed = self.rel_error * math.sqrt(batches) > SKEWED
                 grows = is_skewed and self.particles < MOST_PARTICLES
                 if self._work + self._work_on_tally / batches * (2 if grows else 0.5) > work:
                     return
                 if grows:
-                    self._begin(4 * self.particles)
+                    self._begin(4 * self.particles, is_over)
                 else:
-                    self._add_batch()
+                    self._add_batch(is_over)
 
     @property
     def is_tuned(self) -> bool:
@@ -220,14 +231,14 @@ class Trial:
             self._tuned = None
             self._trials.rivals.remove(self)
 
-    def _begin(self, particles: int) -> None:
+    def _begin(self, particles: int, is_over: Callable[[], bool]) -> None:
         self._tally, self._work_on_tally = self._pilots.new_tally(), 0.0
         self._by_rare, self._by_common = Moments(), Moments()
         self._tally.bounds = self._bounds if self._has_whole_paths else None
         self.particles = particles
-        self._add_batch()
+        self._add_batch(is_over)
 
-    def _add_batch(self) -> None:
+    def _add_batch(self, is_over: Callable[[], bool]) -> None:
         assert self._tuned is not None
         assert self._tally is not None
         setup = attrs.evolve(self._tuned, particles=self.particles)
@@ -241,6 +252,8 @@ class Trial:
             shares = found.rare_share, 1 - found.rare_share
             for moments, share in zip((self._by_rare, self._by_common), shares, strict=True):
                 moments.add(found.log_estimate + math.log(share) if share > 0 else -math.inf)
+            if len(self._tally) >= FEWEST_REPLICATES and is_over():
+                return
 
     @property
     def _has_whole_paths(self) -> bool:
@@ -254,7 +267,8 @@ class Trial:
 
     @property
     def _chance(self) -> Mean:
-        return self._tally.mean if self._tally else _NO_HITS
+        mean = self._tally.mean if self._tally else _NO_HITS
+        return _doubted(mean, len(self._tally or ()))
 
     @property
     def _rare_route(self) -> Mean:
@@ -385,6 +399,12 @@ class Trials:
     def _bounds(self) -> Bounds | None:
         found = [trial._bounds for trial in self if trial._bounds]
         return min(found, key=lambda bounds: bounds.high - bounds.low, default=None)
+
+
+def _doubted(mean: Mean, replicates: int) -> Mean:
+    """The spread of a batch that was cut short may be far too small by chance."""
+    lacking = max(TRIAL_REPLICATES / max(replicates, 1), 1.0)
+    return mean._replace(rel_error=mean.rel_error * math.sqrt(lacking))
 
 
 def selected(pilots: PilotRuns) -> tuple[Setup, SelectionReport, int]:

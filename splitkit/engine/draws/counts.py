@@ -21,7 +21,7 @@ RARE_COUNT = 0.04
 LARGEST_COUNT = 2**62
 _NEGLIGIBLE = 1e-17
 """A term that is this share of a sum no longer changes it."""
-_SUMMED_COUNT = 300.0
+_SUMMED_COUNT = 100.0
 """Up to here a sum of chances from 0 is quicker than a search among the tails."""
 _SUMMED_NORMAL = 4.0
 """Beyond this normal, a sum of chances from 0 would lose the digits of the upper tail."""

@@ -48,8 +48,8 @@ USUAL_FIELDS = 4
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
 SOLVING, PROBING = "explore", "probe"
-FIRST = ("design-point", PROBING)
-"""Where the first fits at all it is by far the cheapest, and probing need only check it."""
+FIRST = ("design-point", "forecast", PROBING)
+"""The first two refuse most models at once. Where they fit, probing need only check them."""
 
 
 def select_method(trials: sk.Trials) -> tuple[sk.Trial, str]:

@@ -7,8 +7,8 @@ import splitkit as sk
 class AtEveryStep(sk.LevelStrategy):
     """No thresholds: after each step, particles are kept in proportion to weight × exp(score).
 
-    The score should be the log chance of a hit, as "value" learns it. Source: Del Moral and Garnier,
-    "Genealogical particle analysis of rare events". Choose it with the sampler "probe".
+    The score should be the log chance of a hit, as "value" learns it. Source: Del Moral and
+    Garnier, "Genealogical particle analysis of rare events". Choose it with the sampler "probe".
 
     Parameters
     ----------
@@ -24,7 +24,12 @@ class AtEveryStep(sk.LevelStrategy):
     True
     """
 
-    probes: float = attrs.field(default=0.5, validator=[attrs.validators.gt(0), attrs.validators.le(1)])
+    probes: float = attrs.field(
+        default=0.5, validator=[attrs.validators.gt(0), attrs.validators.le(1)]
+    )
+
+    def needs(self) -> dict[str, str]:
+        return {sk.Trait.NO_RULE: "it decides on every particle after every step"}
 
     def provides(self) -> set[str]:
         return {sk.Trait.STAGES}

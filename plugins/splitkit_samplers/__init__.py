@@ -11,7 +11,17 @@ from splitkit_samplers.probe import Probe
 from splitkit_samplers.surrogate import Surrogate
 from splitkit_samplers.tilt import Tilt
 
-__all__ = ["Boost", "Checked", "DesignPoint", "Guided", "OverRegions", "Plain", "Probe", "Surrogate", "Tilt"]
+__all__ = [
+    "Boost",
+    "Checked",
+    "DesignPoint",
+    "Guided",
+    "OverRegions",
+    "Plain",
+    "Probe",
+    "Surrogate",
+    "Tilt",
+]
 
 SPLITKIT_API = 1
 

@@ -383,7 +383,9 @@ class EnginePilot:
         """Asked before each propagation, so that every run gives up a pilot at the same step."""
         self._check_budget()
         budget = self._host.budget
-        within_limit = (budget.limit - self.work) / work_of(simulation.program, 1, draws=budget.draws)
+        within_limit = (budget.limit - self.work) / work_of(
+            simulation.program, 1, draws=budget.draws
+        )
         return min(budget.steps_left(), within_limit + 1)
 
     def _peaks_of(self, trials: np.ndarray) -> np.ndarray:

@@ -235,7 +235,7 @@ class Simulation:
     def breeding(
         self, rows: np.ndarray, probes: float, steps: int = 1, reach: float = math.inf
     ) -> Iterator[Brood]:
-        """For children of rows like these. Without a sampler that provides them, none is a probe."""
+        """For children of rows like these. Only a sampler with `Trait.PROBES` makes probes."""
         self.watch()
         brood, batch = self._brood, self._brood.batch
         self._limit(batch)

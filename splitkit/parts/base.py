@@ -35,6 +35,9 @@ class Trait(enum.StrEnum):
     SINGLE_PATHS = "paths that never split"
     """From the truncation rule: it never returns more than one copy."""
 
+    NO_RULE = "paths that no rule ends or splits"
+    """From the truncation rule: it has no hooks."""
+
     EQUAL_WEIGHTS = "equal weights"
     """From the model, the sampler and the truncation rule together: none changes a weight in
     flight."""

@@ -37,7 +37,7 @@ SAMPLED_STATES = 256
 SURVEYED_STATES = 100
 """Stepped in Python to see their draws. More would find rarer draws, slowly."""
 OVERRUN = 4
-"""The multiple of its work at which a batch of replicates is cut short. Less wastes more batches."""
+"""The multiple of its work at which a batch of replicates is cut short. Less spoils more."""
 LEAST_WORK = 2e7
 """That multiple is of at least this much."""
 FEWEST_REPLICATES = 3

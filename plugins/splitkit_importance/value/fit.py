@@ -13,9 +13,10 @@ from splitkit_importance.value.network import ValueNetwork
 
 OUTLIER = 8.0
 """A label this many times its fit counts for less. More is truer to the mean, and less steady."""
-RIDGE = {"plane": 0.01, "minor": 30.0, "hinges": 1.0, "heights": 0.1}
+RIDGE = {"plane": 0.01, "minor": 1000.0, "hinges": 1.0, "heights": 0.1}
 """The penalty on the square of each kind of parameter. More is smoother, and fits less closely."""
 ITERATIONS = 12
+"""The most in one fit. The next round goes on from it."""
 SETTLED = 0.002
 """The fit ends when an iteration gains less than this for each label."""
 

@@ -29,13 +29,13 @@ and takes longer on long paths."""
 LAST_GENERATIONS = 20
 """Steps are cut so that the time left holds this many, since a value grows steep at the horizon."""
 THINNEST = 4
-"""Generations of many steps have fewer nodes, down to this divisor. More saves time on long paths."""
+"""Generations of many steps have fewer nodes, down to this divisor. More saves time."""
 MOST_GENERATIONS = 700
 """A forest of paths that never end is cut off here."""
 PATIENCE = 80
 """Generations to wait for other routes, beyond twice those that the hits so far took."""
 MOST_TRUST = 2.0
-"""A child that was followed by luck stands for at most so many. More has less bias, and more noise."""
+"""A child that was followed by luck stands for at most so many. More is truer, and noisier."""
 MOST_WORTH = 10.0
 """No set of states is taken to be worth more than this multiple of the answer so far. That keeps a
 value that is far too high from confirming itself."""
@@ -138,14 +138,18 @@ class Forest:
         shares = self._novelty * novelty_shares(weights, points, floor)
         if (worth := weights @ values) > 0:
             shares += (1 - self._novelty) * weights * values / worth
-        bounds, size = np.cumsum(shares), round(self._size / min(max(steps / 2, 1) ** 0.5, THINNEST))
+        bounds, size = (
+            np.cumsum(shares),
+            round(self._size / min(max(steps / 2, 1) ** 0.5, THINNEST)),
+        )
         marks = (np.arange(size) + self._pilot.rng.random()) * (bounds[-1] / size)
         picks = np.minimum(bounds.searchsorted(marks, "right"), bounds.argmax())
         return picks, shares[picks] * (size / bounds[-1])
 
     def labelled(self) -> Sample:
         """One entry for each child that was followed, however many copies it had."""
-        samples, labels = [], np.zeros(0)
+        samples: list[Sample] = []
+        labels: np.ndarray = np.zeros(0)
         for generation in reversed(self.generations):
             parents, ratios, values, chosen, expected, weights, points, steps = generation
             if len(chosen):
@@ -160,5 +164,4 @@ class Forest:
                 values = values.copy()
                 values[which] = np.maximum(own + trust * (means - own), 0.0)
             labels = np.bincount(parents, ratios * values)
-        self.root_value = float(labels.sum())
         return Sample(*map(np.concatenate, zip(*samples, strict=True)))

@@ -1,6 +1,6 @@
-"""Rounds of learning: a forest that goes by novelty alone, and then forests that go by the value."""
+"""Rounds of learning: a forest that goes by novelty alone, then forests that go by the value."""
 
-import math, os, time
+import math
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from splitkit_importance.value.forest import Forest, Sample
 from splitkit_importance.value.network import ValueNetwork, inputs_for
 from splitkit_samplers import Probe
 
-NODES, INTERPRETED_NODES = 400, 60
+NODES = 400
 """In each generation. More label better, and take longer."""
+INTERPRETED_NODES = 60
+"""The same for a model that is not compiled."""
 MOST_NODES_TO_FIND_A_HIT = 16
 """As a multiple of those."""
 NOVELTY = 0.3
-"""The share of a later forest that goes by it. More finds more routes, and labels the known less."""
+"""The share of a later forest that goes by it. More finds more routes, and labels worse."""
 FEWEST_ROUNDS = 3
 """Fewer would give a route that the first forest missed too little time to show."""
 MOST_ROUNDS = 9
@@ -28,6 +30,10 @@ LABELS = 5000
 """In a fit. More are less noisy, and slower."""
 MAIN_INPUTS = 8
 """Those that the hinges see. The time of a fit grows with their square."""
+MAIN_SLOPE = 0.25
+"""Where there are more, an input must move the log value this much over its spread to be one."""
+STIFF = 100
+"""The factor on the hinges' penalty in the first fit, whose labels all lie on a few paths."""
 LEAST_LABEL = 1e-4
 """As a share of the answer. No state of less value can matter."""
 LEAST_RELEVANCE = 0.02
@@ -39,7 +45,7 @@ class Learner:
         self._pilot, (self._inputs, self._given) = pilot, inputs_for(pilot, plain)
         count = len(self._inputs.source)  # type: ignore[arg-type]
         self._network, self._chance = ValueNetwork.flat(self._inputs, count), 0.0
-        self._fields = np.arange(self._given, count)
+        self._fields, self._size = np.arange(self._given, count), 0
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
         self._nodes = INTERPRETED_NODES if self._probing().simulator.steps_in_python else NODES
@@ -54,8 +60,8 @@ class Learner:
         for number in range(1, MOST_ROUNDS + 1):
             if number > 1 and self._pilot.is_short_of_time:
                 break
-            size = self._nodes * GROWTH ** max(number - FEWEST_ROUNDS, 0)
-            sample = self._sample(round(size), NOVELTY)
+            size = round(self._nodes * GROWTH ** max(number - FEWEST_ROUNDS, 0))
+            sample = self._sample(size, NOVELTY)
             if sample is None or (self._improve(sample) < SETTLED and number >= FEWEST_ROUNDS):
                 break
         return self._network
@@ -65,15 +71,12 @@ class Learner:
         return pilot.sampled_by(Probe()) if sk.form_of(pilot.model).is_steerable else pilot
 
     def _sample(self, size: int, novelty: float) -> Sample | None:
-        t0=time.process_time()
         forest = Forest(self._probing(), self._inputs, size, novelty, self._chance)
         forest.grow(self._fields)
         if not len(forest.generations[0].chosen):
             return None
         self._chance, self._size = max(forest.chance, self._chance), size
-        sample = forest.labelled()
-        if os.environ.get("DBG"): print(f"   forest {len(forest.generations)} gens p={forest.chance:.2e} root={forest.root_value:.2e} nodes={len(sample.labels)} steps={self._pilot.steps:.1e} {time.process_time()-t0:.2f}s")
-        return sample
+        return forest.labelled()
 
     def _relevance(self, sample: Sample) -> np.ndarray:
         """1 for a node with a fair part of its share of the answer."""
@@ -95,24 +98,22 @@ class Learner:
         rng, logs = self._pilot.rng, np.log(known.labels)
         points = sample.points[rng.integers(len(sample.points), size=4 * LABELS)]
         points = np.vstack([points, known.points])
-        network = self._network.scaled_to(points, np.zeros(0, np.int64), rng)
+        network = self._network.scaled_to(points, np.arange(self._given), rng)
         main = np.flatnonzero(network.ranges[:, 3])
         if len(main) > MAIN_INPUTS:
-            slopes = fitted(network, known.points, logs, weights, squared_loss)[0].plane
-            ranks = np.where(main < self._given, math.inf, np.abs(slopes[main]))
-            main = main[np.argsort(-ranks, kind="stable")[:MAIN_INPUTS]]
+            plane = fitted(network, known.points, logs, weights, squared_loss, STIFF)[0].plane
+            slopes = np.where(main < self._given, math.inf, np.abs(plane[main]))
+            order = np.argsort(-slopes, kind="stable")[:MAIN_INPUTS]
+            main = main[order[slopes[order] > MAIN_SLOPE]]
         network = self._network.scaled_to(points, main, rng)
-        self._network, _ = fitted(network, known.points, logs, weights, squared_loss, 100)
+        self._network, _ = fitted(network, known.points, logs, weights, squared_loss, STIFF)
 
     def _improve(self, sample: Sample) -> float:
         """Return by how much the log value has changed."""
-        t0=time.process_time()
         sample, weights = self._some(sample, np.maximum(self._relevance(sample), LEAST_RELEVANCE))
         least = LEAST_LABEL * self._chance
         network = self._network.widened_to(sample.points)
         logs = np.log(np.maximum(sample.labels, np.minimum(least, sample.values + 1e-300)))
         self._network, fit = fitted(network, sample.points, logs, weights, gamma_loss)
         changes = np.log(np.exp(np.minimum(fit, 0)) + least) - np.log(sample.values + least)
-        change = math.sqrt(np.average(changes**2, weights=weights))
-        if os.environ.get("DBG"): print(f"      fit change={change:.2f} mean={np.average(changes, weights=weights):.2f} {time.process_time()-t0:.2f}s")
-        return change
+        return math.sqrt(np.average(changes**2, weights=weights))

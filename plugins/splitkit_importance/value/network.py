@@ -47,7 +47,7 @@ class ValueNetwork(sk.ImportanceFunction):
 
     inputs: sk.Formula
     ranges: np.ndarray
-    """For each input: its least and its greatest value, its centre, 1 / its spread, and its hope."""
+    """For each input: its least and greatest value, its centre, 1 / its spread, and its hope."""
     main: np.ndarray
     """The indices of the inputs that the hinges see."""
     knots: np.ndarray
@@ -115,7 +115,10 @@ class ValueNetwork(sk.ImportanceFunction):
             for knot in range(1, KNOTS):
                 piece += value >= knots[place, knot, 0]
             rise = max(value - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
-            rank, scaled = knots[place, piece, 1] + rise, (value - ranges[index, 2]) * ranges[index, 3]
+            rank, scaled = (
+                knots[place, piece, 1] + rise,
+                (value - ranges[index, 2]) * ranges[index, 3],
+            )
             for unit in range(UNITS):
                 units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
         for unit in range(UNITS):

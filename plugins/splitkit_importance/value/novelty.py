@@ -18,7 +18,10 @@ def novelty_shares(weights: np.ndarray, points: np.ndarray, floor: float) -> np.
     rarest, field = below, np.zeros(len(weights), np.int64)
     for index in range(1, points.shape[1]):
         for side, tail in enumerate(tails(points[:, index], weights)[1:]):
-            rarest, field = np.minimum(rarest, tail), np.where(tail < rarest, 2 * index + side, field)
+            rarest, field = (
+                np.minimum(rarest, tail),
+                np.where(tail < rarest, 2 * index + side, field),
+            )
     depth = (np.log(weights.sum() / rarest) / CLASS_WIDTH).astype(np.int64)
     classes = np.where(depth > 0, depth * 2 * points.shape[1] + field, 0)
     totals = np.bincount(classes, weights)[classes]

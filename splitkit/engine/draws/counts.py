@@ -44,9 +44,10 @@ def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: fl
 
 def count_at(law: int, given: Parameters, z: float, mean: float, sd: float) -> int:
     """The search begins at the normal approximation."""
-    is_usual = law <= NEGATIVE_BINOMIAL and mean + sd <= _SUMMED_COUNT and z < _SUMMED_NORMAL
-    if is_usual and (count := _summed_count(law, given, below(z))) >= 0:
-        return count
+    if law <= NEGATIVE_BINOMIAL and mean + sd <= _SUMMED_COUNT and z < _SUMMED_NORMAL:
+        count = _summed_count(law, given, below(z))
+        if count >= 0:
+            return count
     high, stride = int(min(max(mean + sd * z, 0.0), LARGEST_COUNT / 2)), 1
     low = high - 1
     while high < LARGEST_COUNT and not _covers(law, given, z, high):
@@ -62,8 +63,9 @@ def count_at(law: int, given: Parameters, z: float, mean: float, sd: float) -> i
 def _summed_count(law: int, given: Parameters, chance: float) -> int:
     """By adding up the chances from 0, or -1 if they underflow."""
     n, p, _ = given
-    count, log_base = 0, math.log1p(-p) if law == BINOMIAL else -1.0 if law == POISSON else math.log(p)
-    term = math.exp(n * log_base)
+    count, term = 0, math.exp(-n)
+    if law != POISSON:
+        term = math.exp(n * (math.log1p(-p) if law == BINOMIAL else math.log(p)))
     while term < chance and term > SMALLEST:
         count, chance, term = count + 1, chance - term, term * _growth(law, given, count)
     return count if term > SMALLEST else -1

@@ -30,7 +30,7 @@ DEEPEST_FALL = math.log(1e-6)
 LIGHT_HIT = 0.1
 """A hit that weighs less than this share of a usual one is kept by roulette, to save memory."""
 NEGLIGIBLE = math.log(1e-3)
-"""Children on which the model failed count as misses, if they weigh under this share of the hits."""
+"""Children on which the model failed count as misses, if under this share of the hits."""
 LUCKLESS = math.log(1e3)
 """The hits of one replicate may fall short of their forecast by this much."""
 STEPS_PER_PROPAGATION = 100

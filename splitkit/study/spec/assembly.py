@@ -110,6 +110,9 @@ def check_fit(model: Model, event: Event, parts: Mapping[str, Any], folder: Path
                 "to see each particle's draws, which a batch model or a black box hides.",
                 "sampler",
             )
+    if not hooks_of(parts["truncation"]):
+        provided.add(Trait.NO_RULE)
+    lacking[Trait.NO_RULE] = named("truncation")
     lacking[Trait.STATIC] = f"the model {type(model).__name__}"
     if form_of(model).is_static:
         provided.add(Trait.STATIC)

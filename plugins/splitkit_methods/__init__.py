@@ -31,7 +31,7 @@ def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
     )
 
 
-def _on_whole_draws(summary: str, sampler: str | None = None) -> sk.Method:
+def _on_whole_draws(summary: str, sampler: str | None = None, *suits: str) -> sk.Method:
     return sk.Method(
         summary,
         importance="from-hit",
@@ -39,6 +39,7 @@ def _on_whole_draws(summary: str, sampler: str | None = None) -> sk.Method:
         levels="subset",
         resampling="fixed-assignment",
         truncation="none",
+        suits=suits or None,
     )
 
 
@@ -126,6 +127,7 @@ def splitkit_methods() -> dict[str, sk.Method]:
         "checked": _on_whole_draws(
             "For a function: a fitted law that the ladder has checked, or else the ladder itself.",
             "checked",
+            sk.Trait.SHORT_PATHS,
         ),
         "mixture": _on_whole_draws(
             "Importance sampling from a mixture over the regions of hits that a search finds.",

@@ -19,6 +19,10 @@ FIRST_BUDGET = 2e7
 """For each method in the first round. More finds rarer routes, and delays an easy answer."""
 PROBING_FACTOR = 6
 """On the budgets of probing, which must finish for any answer to count as checked."""
+LADDER_FACTOR = 20
+"""On the budgets of the ladder, whose calls are dear."""
+HOPELESS_RUN = 3e9
+"""The ladder is tried only if every other method would need more work than this."""
 CHEAP_RUN = 1e8
 """A run of less work is not worth the trial of another method, which must be compiled first."""
 SURE_FORECAST = 0.15
@@ -47,7 +51,7 @@ USUAL_FIELDS = 4
 """A model with more has dearer steps and longer paths, so a trial for stages gets less work."""
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
-SOLVING, PROBING = "explore", "probe"
+SOLVING, PROBING, LADDER = "explore", "probe", "checked"
 FIRST = ("design-point", "forecast", PROBING)
 """The first two refuse most models at once. Where they fit, probing need only check them."""
 
@@ -105,7 +109,10 @@ class MethodSelector:
         for rival in sorted(trials.rivals, key=_turn):
             if self._is_decided():
                 return
-            if rival.method != PROBING:
+            if rival.method == LADDER:
+                if not any(map(_is_in_sight, trials)):
+                    self._try(rival, LADDER_FACTOR * budget, TIME_SHARE)
+            elif rival.method != PROBING:
                 self._try(rival, budget)
             elif not self._is_common():
                 self._try(rival, PROBING_FACTOR * budget, 1 / 4)
@@ -209,8 +216,12 @@ class MethodSelector:
         return "the others missed ways to the event"
 
 
+def _is_in_sight(trial: sk.Trial) -> bool:
+    return trial.rel_error < sk.Trials.UNRELIABLE and trial.work_for_goal < HOPELESS_RUN
+
+
 def _turn(rival: sk.Trial) -> int:
-    return (*FIRST, rival.method).index(rival.method)
+    return (*FIRST, rival.method).index(rival.method) + (rival.method == LADDER)
 
 
 def _is_nearly_explored(trial: sk.Trial) -> bool:

@@ -67,6 +67,7 @@ def work_of(
     each = STEERED_DRAW + FURTHER_COMPONENT * max(program.setup.sampler.components - 2, 0)
     model = program.setup.model
     is_boxed = form_of(model).is_black_box and not form_of(model).is_static
+    draws = 1.0 if program.setup.is_taped else draws  # the tape costs more than its draws
     work = steps * draws * (BLACK_BOX if is_boxed else 1) + each * steered_draws
     if program.setup.is_probed:
         work += steps * (PROBED_STEP + program.process.state.itemsize / BYTES_PER_STEP)

@@ -89,6 +89,9 @@ class Trait(enum.StrEnum):
     LATENT_NORMALS = "latent normals"
     """From that survey: some draws are used as numbers."""
 
+    SHORT_PATHS = "short paths"
+    """From that survey: a usual path ends within a few steps, so it can be treated as one call."""
+
     MANY_FIELDS = "many fields"
     """For `Method.suits`: the model's state holds three numbers or more, besides the time."""
 

@@ -327,6 +327,8 @@ class Trials:
     """The `shortfall` from which a trial is taken to have missed a way to the event."""
     DISAGREEING = second_opinion.DISAGREEING
     """The lead of another trial at which the answer gets a warning."""
+    UNRELIABLE = UNRELIABLE
+    """The `rel_error` above which a trial has seen too little of its variance to be believed."""
 
     model: Model
     is_free: bool
@@ -382,9 +384,12 @@ class Trials:
 
     def is_checked(self, trial: Trial) -> bool:
         """Whether another agrees with it, and one of the two would have seen an extreme draw."""
-        return trial.rel_error <= UNRELIABLE and any(
-            abs(other.lead_over(trial)) < self.CONTRADICTED for other in self._witnesses_of(trial)
-        )
+        if trial.rel_error > UNRELIABLE or trial._tuned is None:
+            return False
+        if trial._tuned.sampler.mixture:  # whose search has made its own check, if it could
+            return True
+        leads = (other.lead_over(trial) for other in self._witnesses_of(trial))
+        return any(abs(lead) < self.CONTRADICTED for lead in leads)
 
     def _witnesses_of(self, trial: Trial) -> list[Trial]:
         others = (other for other in self if other is not trial and other.rel_error <= UNRELIABLE)

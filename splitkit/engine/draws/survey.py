@@ -42,10 +42,12 @@ class Sighting(NamedTuple):
 class Survey(NamedTuple):
     sightings: list[Sighting]
     steps: int
+    has_short_paths: bool = False
 
     @property
     def traits(self) -> set[str]:
         found: set[str] = {Trait.VISIBLE_DRAWS} if self.steps else set()
+        found |= {Trait.SHORT_PATHS} if self.has_short_paths else set()
         for seen in self.sightings:
             found.add(Trait.BRANCHES if seen.is_branch else Trait.LATENT_NORMALS)
             if seen.is_branch and seen.chance < RARE:
@@ -146,7 +148,7 @@ def survey(
     """Of short paths from the start, or else of one step from each of these states."""
     if not form_of(setup.model).is_steerable:
         return Survey([], 0)
-    watcher = _Watcher(sampler)
+    watcher, ended = _Watcher(sampler), 0
     setup = setup.bare(sampler=watcher)
     # A fault of the model is left to the run, which explains it.
     with contextlib.suppress(_Enough, Exception):
@@ -154,10 +156,11 @@ def survey(
         simulation = Simulation(setup, program, Streams(0, Purpose.PROBE, 1), lambda: None)
         if states is None:
             for _ in range(paths):
-                _walk(simulation, start_population(simulation, 1).rows, STEPS_PER_PATH)
+                _walk(simulation, rows := start_population(simulation, 1).rows, STEPS_PER_PATH)
+                ended += int((rows["ending"] != GOING).all())
         else:
             _walk(simulation, simulation.start_at(states), 1)
-    return Survey(watcher.sightings, watcher.begun[0])
+    return Survey(watcher.sightings, watcher.begun[0], 2 * ended > paths)
 
 
 def _walk(simulation: Simulation, rows: np.ndarray, steps: int) -> None:

@@ -17,7 +17,7 @@ from splitkit.engine.process import Unscored
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.propagation.propagation import Keep
-from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, copied, joined
+from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, OWN_NOTES, copied, joined
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.starts import model_starts
@@ -318,6 +318,8 @@ class Paths:
             simulation.program.kernel(grow, Brood)(brood)
         simulation.propagations += 2
         children = copied(brood.batch.rows[: brood.size])
+        if brood.probes:  # or a later `advance` would keep them in the bulk
+            children["notes"]["values"][:, OWN_NOTES:] = 0
         return Paths(self.simulator, children), children["parent"].astype(np.int64)
 
     def peaks(self) -> np.ndarray:

@@ -38,6 +38,8 @@ WORK_TO_EXPLAIN = 1e7
 """For finding how far particles get in a run with no hits. A longer run may spend its own again."""
 SECONDS_TO_EXPLAIN = 1.0
 """The time by which that search may overrun `max_seconds`."""
+SMALL_ROUTE = 0.05
+"""However rough a run is, it is checked only if it would have met a route of this share."""
 LEAST_COVERED = 0.1
 """The share that a law is taken to cover, if its check found less. It only widens an interval."""
 BUDGETS = ("max_calls", "max_seconds")
@@ -146,9 +148,15 @@ def _is_checked(run: Finished, opinions: tuple[Opinion, ...]) -> bool:
         return True
     # So many plain paths would have met any route that is worth a standard error.
     is_plain = not (setup.is_steered or setup.is_taped or run.program.process.weighted)
-    is_whole = is_plain and not run.program.hooks and tally.quantity == "hit"
-    chance = tally.mean
-    return is_whole and len(tally) * setup.particles * chance.rel_error * math.exp(chance.log) >= 1
+    traits, chance = setup.levels.provides(), tally.mean
+    is_whole = not run.program.hooks and (Trait.THRESHOLDS in traits or Trait.STAGES not in traits)
+    route = math.exp(chance.log) * min(chance.rel_error, SMALL_ROUTE)
+    return (
+        is_plain
+        and is_whole
+        and tally.quantity == "hit"
+        and len(tally) * setup.particles * route >= 1
+    )
 
 
 def _has_sampler(setup: Setup) -> bool:

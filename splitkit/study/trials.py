@@ -46,6 +46,8 @@ SKEWED = 0.15
 """The error of one batch of replicates above which a trial takes more particles, not replicates."""
 UNRELIABLE = 0.3
 """With a larger error, most of the variance is unseen. Less would distrust short trials."""
+WITNESS_ERROR = 4
+"""The most error of a trial that checks the answer, over the run's. More lets larger faults by."""
 UNRELIABLE_PENALTY = 4
 """The factor on the work that such a trial forecasts. More favours methods that were lucky."""
 DISTINCT = 2.5
@@ -261,9 +263,10 @@ class Trial:
 
     @property
     def _sees_tails(self) -> bool:
-        """Probes do, and so does a chain's solver, which takes every branch."""
+        """Probes do, and so does a chain's solver, in the states that it has explored."""
         tuned = self._tuned
-        return tuned is not None and (tuned.is_probed or tuned.is_taped or self.lower_bound > 0)
+        is_explored = 2 * self.lower_bound > math.exp(self.log_chance) > 0
+        return tuned is not None and (tuned.is_probed or tuned.is_taped or is_explored)
 
     @property
     def _chance(self) -> Mean:
@@ -392,7 +395,8 @@ class Trials:
         return any(abs(lead) < self.CONTRADICTED for lead in leads)
 
     def _witnesses_of(self, trial: Trial) -> list[Trial]:
-        others = (other for other in self if other is not trial and other.rel_error <= UNRELIABLE)
+        roughest = min(WITNESS_ERROR * max(self.rel_error, USUAL_REL_ERROR), UNRELIABLE)
+        others = (other for other in self if other is not trial and other.rel_error <= roughest)
         return [other for other in others if trial._sees_tails or other._sees_tails]
 
     def is_unchecked(self, trial: Trial) -> bool:

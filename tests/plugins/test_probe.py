@@ -192,3 +192,16 @@ def test_novelty_follows_a_rare_flag_that_the_score_ignores():
     weights = np.where(points[:, 1], 1e-14, 1e-2)
     assert novelty_shares(weights, points, 1e-20)[90:].sum() > 0.1
     assert novelty_shares(weights, points, 1e-9)[90:].sum() < 1e-3
+
+
+def test_a_failure_that_bars_the_way_is_raised_though_nothing_hits():
+    with pytest.raises(ValueError, match=r"math domain error|expected a nonnegative"):
+        sk.estimate(Brittle(-5.5), **TAIL | {"hit": "x < -30"}, particles=400, replicates=30)
+
+
+def test_a_child_of_a_probe_is_free_to_take_a_tail_later():
+    simulator = sk.Simulator(Brittle(-50.0), in_python=True).variant(sampler=Probe())
+    children, _ = simulator.start(300).probe()
+    before, children.steps_left[:] = children.states["x"].copy(), 1
+    children.advance()
+    assert np.abs(children.states["x"] - before)[:300].max() > 4

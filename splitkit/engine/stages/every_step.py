@@ -11,6 +11,7 @@ import numpy as np
 
 from splitkit.engine import selection
 from splitkit.engine.backends.python.primitives import close_stream, open_stream, put_row
+from splitkit.engine.draws.record import UNSEEN
 from splitkit.engine.faults import fault_error
 from splitkit.engine.population import Population
 from splitkit.engine.propagation.brood import Brood, grow, log_sum
@@ -30,8 +31,8 @@ DEEPEST_FALL = math.log(1e-6)
 LIGHT_HIT = 0.1
 """A hit that weighs less than this share of a usual one is kept by roulette, to save memory."""
 NEGLIGIBLE = math.log(1e-3)
-"""Children on which the model failed count as misses, if under this share of the hits."""
-LUCKLESS = math.log(1e3)
+"""Children on which the model failed count as misses, if under this share of the answer."""
+LUCKLESS = math.log(30)
 """The hits of one replicate may fall short of their forecast by this much."""
 STEPS_PER_PROPAGATION = 100
 """So many generations count as one return to Python, in the account of work."""
@@ -94,11 +95,17 @@ def run(context: StageContext, stage: EveryStep, population: Population) -> Popu
         work.connect()
         program.kernel(_run_generations, Generations)(work)
     context.selector.particles = setup.particles
-    reference = min(max(work.log_peak, work.log_hits), work.log_hits + LUCKLESS)
-    if brood.log_failed > reference + NEGLIGIBLE > -math.inf:
+    if brood.log_failed > _log_answer(work) + NEGLIGIBLE:
         brood.fail()
     simulation.propagations += 1 + brood.generation // STEPS_PER_PROPAGATION
     return context.land(UpTo(), work.outputs[: work.output_count], 0.0, setup.particles)
+
+
+def _log_answer(work: Generations) -> float:
+    """As the value forecasts it, unless the hits belie that."""
+    if work.log_hits == -math.inf:
+        return work.log_peak if work.log_peak < math.log(UNSEEN) else -math.inf
+    return min(max(work.log_peak, work.log_hits), work.log_hits + LUCKLESS)
 
 
 def _run_generations(parts: Any, work: Generations) -> None:

@@ -118,6 +118,7 @@ class TapedGenerator(TapeReader, HandledGenerator):
         self._seeded = PlainGenerator()
         np.random.Generator.__init__(self, self._seeded.bit_generator)
         sight = {"sees_normals": True, "sees_branches": False, "is_forced": True, "is_taped": True}
+        sight["counts_by_normals"] = True
         counts = {"counts": [0] * FAMILIES, "made": 0, "stratum": 0}
         self.draws = types.SimpleNamespace(**sight, **counts, shift=self._shift)
 

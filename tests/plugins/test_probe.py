@@ -178,8 +178,8 @@ def test_paths_and_observations_come_with_probing():
     result = sk.estimate(Sum(), **event, observe={"x": "x"}, method="probe", rel_error=0.1, seed=1)
     assert_near(result, tail_of_sum(4.5, 9), 0.1)
     for path in result.paths:
-        assert path["t"].tolist() == [0, 1, 2, 3]
-        assert path["x"][-1] > 9
+        assert path.states["t"].tolist() == [0, 1, 2, 3]
+        assert path.states["x"][-1] > 9
 
 
 def test_a_rule_is_refused_and_not_ignored():

@@ -65,6 +65,7 @@ OTHER_KEYS = {
 }
 """The keys that are no field of `Event` or `Settings`, and so have no docstring."""
 TYPES = {
+    typing.Any: "as tuning gives it",
     **{int: "integer", float: "number", bool: "true or false", str: "text", Path: "file"},
     **{sk.Formula: "formula", Callable: "function", dict: "table"},
 }

@@ -52,6 +52,8 @@ USUAL_FIELDS = 4
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
+BUILT_IN = (SOLVING, PROBING, LADDER, "design-point", "forecast", "boosted", "cross-entropy")
+"""A plugin's preset may see what all of these miss, so it gets its trial even if they agree."""
 FIRST = ("design-point", "forecast", PROBING)
 """The first two refuse most models at once. Where they fit, probing need only check them."""
 
@@ -107,8 +109,8 @@ class MethodSelector:
     def _check(self, budget: float) -> None:
         trials = self._trials
         for rival in sorted(trials.rivals, key=_turn):
-            if self._is_decided():
-                return
+            if self._is_decided() and (rival.method in BUILT_IN or rival.particles):
+                continue
             if rival.method == LADDER:
                 if not any(map(_is_in_sight, trials)):
                     self._try(rival, LADDER_FACTOR * budget, TIME_SHARE)

@@ -319,8 +319,9 @@ class Trials:
     --------
     >>> def first_rival(trials):
     ...     trials.add_rivals()
-    ...     trials.rivals[0].tune(1e7)
-    ...     return trials.rivals[0], "it came first"
+    ...     first = next(rival for rival in trials.rivals if sk.Trait.BRANCHES in rival.suits)
+    ...     first.tune(1e7)
+    ...     return first, "it came first"
     >>> mine = sk.Method("Mine.", second_opinion=True, select=first_rival)
     >>> sk.estimate("walk", hit="x >= 3", stop="x <= 0", method=mine, replicates=2).reason
     'explore answered, since it came first'

@@ -1,5 +1,6 @@
 """Probing: its weights, the value that it learns, and the routes that only it finds."""
 
+import json
 import math
 
 import attrs
@@ -205,3 +206,14 @@ def test_a_child_of_a_probe_is_free_to_take_a_tail_later():
     before, children.steps_left[:] = children.states["x"].copy(), 1
     children.advance()
     assert np.abs(children.states["x"] - before)[:300].max() > 4
+
+
+def test_a_learned_value_is_stored_and_can_be_passed_back(tmp_path):
+    options = {"model": Brittle(-50.0), **TAIL, "particles": 50}
+    sk.estimate(**options, replicates=3, out=tmp_path)
+    resumed = sk.estimate(**options, replicates=8, out=tmp_path)
+    parts = json.loads(json.dumps(resumed.to_dict(), allow_nan=False))["parts"]
+    assert resumed.estimate == sk.estimate(**options, replicates=8, workers=2).estimate
+    assert resumed.estimate == sk.estimate(**options, replicates=8, **parts).estimate
+    with pytest.raises(sk.InputError, match="heights: expected numbers of the shape"):
+        sk.estimate(**options, importance=parts["importance"] | {"heights": [1.0]})

@@ -182,7 +182,7 @@ def test_the_error_of_a_simulated_module_is_carried_to_the_top(interpret, monkey
     assert result.estimate == exactly(1e-9 * run.estimate**2)
     assert result.rel_error == exactly(2 * run.rel_error)
     assert abs(result.estimate - worn_spares()) < 4 * result.std_error
-    assert (result.verdict, result.bounds) == ("unchecked", None)
+    assert (result.verdict, result.bounds) == (run.verdict, None) == ("checked", None)
     assert "with a simulation for 1 kind of module" in result.reason
 
 

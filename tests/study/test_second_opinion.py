@@ -34,7 +34,7 @@ def test_a_route_that_splitting_misses_is_in_the_answer(outage):
     assert_near(outage, Units().chance(), 1e-4)
     assert verdicts(outage) == {"explore": "answered", "splitting": "falls short"}
     assert not outage.warnings
-    assert "explore answered" in str(outage)
+    assert "explore answered" in outage.reason
     assert "falls short" in outage._repr_html_()
     stored = json.loads(json.dumps(outage.to_dict(), allow_nan=False))
     assert stored["bounds"] == list(outage.bounds)

@@ -41,10 +41,10 @@ LEAST_RELEVANCE = 0.02
 
 
 class Learner:
-    def __init__(self, pilot: sk.Pilot, plain: sk.Formula) -> None:
+    def __init__(self, pilot: sk.Pilot, plain: sk.Formula, blank: ValueNetwork) -> None:
         self._pilot, (self._inputs, self._given) = pilot, inputs_for(pilot, plain)
         count = len(self._inputs.source)  # type: ignore[arg-type]
-        self._network, self._chance = ValueNetwork.flat(self._inputs, count), 0.0
+        self._network, self._chance = blank.flat(self._inputs, count), 0.0
         self._fields, self._size = np.arange(self._given, count), 0
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
@@ -99,7 +99,7 @@ class Learner:
         points = sample.points[rng.integers(len(sample.points), size=4 * LABELS)]
         points = np.vstack([points, known.points])
         network = self._network.scaled_to(points, np.arange(self._given), rng)
-        main = np.flatnonzero(network.ranges[:, 3])
+        main = np.union1d([0], np.flatnonzero(network.ranges[:, 3]))
         if len(main) > MAIN_INPUTS:
             plane = fitted(network, known.points, logs, weights, squared_loss, STIFF)[0].plane
             slopes = np.where(main < self._given, math.inf, np.abs(plane[main]))

@@ -13,6 +13,8 @@ UNITS = 16
 """More fit a finer value, and make every step dearer."""
 KNOTS = 9
 """Of an input's rank. More follow its scale more closely, with more kinks."""
+NO_KNOT = 1e300
+"""In place of those that an input with few values lacks. JSON has no infinity."""
 MOST_ENTRIES = 128
 """Of the state, as inputs. More take longer to compile."""
 OUTLIERS = 0.001
@@ -36,6 +38,14 @@ def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
     return sk.Formula((*texts, *entries[:MOST_ENTRIES], *timeless)), len(texts)
 
 
+def _floats(values: Any) -> np.ndarray | None:
+    return None if values is None else np.ascontiguousarray(values, float)
+
+
+def _indices(values: Any) -> np.ndarray | None:
+    return None if values is None else np.ascontiguousarray(values, np.int64)
+
+
 @attrs.frozen(eq=False)
 class ValueNetwork(sk.ImportanceFunction):
     """A plane in all the inputs, plus smooth hinges in the main ones and their ranks.
@@ -45,25 +55,29 @@ class ValueNetwork(sk.ImportanceFunction):
     so every round of learning shares one compilation with the run.
     """
 
-    inputs: sk.Formula
-    ranges: np.ndarray
-    """For each input: its least and greatest value, its centre, 1 / its spread, and its hope."""
-    main: np.ndarray
-    """The indices of the inputs that the hinges see."""
-    knots: np.ndarray
-    """For each main input and each piece of its rank: where that begins, its height, its slope."""
-    plane: np.ndarray
-    """A slope for each input, and the constant."""
-    hinges: np.ndarray
-    """For each unit: rows of slopes for each main input and its rank, and of constants."""
-    heights: np.ndarray
+    inputs: Any = attrs.field(default=None, converter=attrs.converters.optional(sk.Formula))
+    ranges: Any = attrs.field(default=None, converter=_floats)
+    main: Any = attrs.field(default=None, converter=_indices)
+    knots: Any = attrs.field(default=None, converter=_floats)
+    plane: Any = attrs.field(default=None, converter=_floats)
+    hinges: Any = attrs.field(default=None, converter=_floats)
+    heights: Any = attrs.field(default=None, converter=_floats)
 
-    @classmethod
-    def flat(cls, inputs: sk.Formula, count: int) -> Self:
+    def flat(self, inputs: sk.Formula, count: int) -> Self:
         """It gives every state the value 1."""
-        knots, hinges = np.zeros((0, KNOTS, 3)), np.zeros((1, UNITS))
-        ranges, plane = np.zeros((count, 5)), np.zeros(count + 1)
-        return cls(inputs, ranges, np.zeros(0, np.int64), knots, plane, hinges, np.zeros(UNITS))
+        sizes = self.shapes(count, 1).items()
+        return type(self)(inputs, **{name: np.zeros(shape) for name, shape in sizes})
+
+    @staticmethod
+    def shapes(inputs: int, main: int) -> dict[str, tuple[int, ...]]:
+        return {
+            "ranges": (inputs, 5),  # least, greatest, centre, 1 / spread, hope
+            "main": (main,),
+            "knots": (main, KNOTS, 3),  # where a piece of the rank begins, its height, its slope
+            "plane": (inputs + 1,),  # the constant comes last
+            "hinges": (2 * main + 1, UNITS),  # each main input and its rank, and the constants
+            "heights": (UNITS,),
+        }
 
     def scaled_to(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
         """With scales that suit these inputs, and hinges at random that have no height yet."""
@@ -75,7 +89,7 @@ class ValueNetwork(sk.ImportanceFunction):
         for place, index in enumerate(main):
             at = np.unique(np.quantile(points[:, index], np.linspace(0, 1, KNOTS)))
             ranks = np.linspace(-2, 2, len(at))
-            knots[place, :, 0] = math.inf
+            knots[place, :, 0] = NO_KNOT
             slopes = np.append(np.diff(ranks) / np.diff(at), 0)
             knots[place, : len(at)] = np.column_stack([at, ranks, slopes])
         hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
@@ -94,7 +108,7 @@ class ValueNetwork(sk.ImportanceFunction):
         points, ones = _held(points, low, high), np.ones(len(points))
         scaled, columns = (points - centre) * scale, []
         for index, knots in zip(self.main, self.knots, strict=True):
-            at, ranks, _ = knots[knots[:, 0] < math.inf].T
+            at, ranks, _ = knots[knots[:, 0] < NO_KNOT].T
             columns += [scaled[:, index], np.interp(points[:, index], at, ranks)]
         return np.column_stack([scaled, ones]), np.column_stack([*columns, ones])
 

@@ -52,6 +52,7 @@ OTHER_KEYS = {
     "quantile": 'In place of `hit`: the level passed with a chance, `{ of = "x", tail = 1e-6 }`.',
     "mean": "Beside `hit`: a payoff that is due at the hit, whose expectation is wanted.",
     "rate": 'In place of `hit`: the rate of passages, `{ leave = "x < -1", reach = "x > 1" }`.',
+    "solve": "Beside `hit`: the `parameter`, the target `probability`, and the ends `between`.",
     "sensitivity": "The parameters of the model in which the answer's derivatives are wanted.",
     "long_run": "In place of `hit`: the long-run fraction of time for which this holds.",
     "mean_time_to": "In place of `hit`: the mean time until this first holds.",
@@ -173,7 +174,8 @@ def keys():
                 kind = type_of(field.type)
             elif name == "method":
                 kind = "name"
-            kind = {"quantile": "table", "rate": "table", "sensitivity": "list"}.get(name, kind)
+            kind = "table" if name in ("quantile", "rate", "solve") else kind
+            kind = "list" if name == "sensitivity" else kind
             default = default_of(field) if field else "optional"
             rows.append((f"`{'use' if name == 'method' else name}`", kind, default, meanings[name]))
         yield from (f"## `[{section}]`", table(("Key", "Type", "Default", "Meaning"), rows))

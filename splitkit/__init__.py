@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from splitkit.parts.numbered import get_field as get_field
     from splitkit.parts.numbered import set_field as set_field
     from splitkit.parts.particles import Particles as Particles
+    from splitkit.parts.pilot import Neighbour as Neighbour
     from splitkit.parts.pilot import Pilot as Pilot
     from splitkit.parts.question import Question as Question
     from splitkit.parts.resampling import ResamplingScheme as ResamplingScheme
@@ -92,7 +93,7 @@ _MODULES = {
     "parts.model": ["BatchModel", "BlackBoxModel", "Model", "State", "StaticModel", "form_of"],
     "parts.numbered": ["get_field", "set_field"],
     "parts.particles": ["Particles"],
-    "parts.pilot": ["Pilot"],
+    "parts.pilot": ["Neighbour", "Pilot"],
     "parts.question": ["Question"],
     "parts.resampling": ["ResamplingScheme", "Selection"],
     "parts.sampler": ["Draw", "Sampler"],

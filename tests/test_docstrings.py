@@ -38,6 +38,7 @@ MADE_BY_SPLITKIT = (
     sk.CutSet,
     sk.Event,
     sk.ImportanceMeasures,
+    sk.Neighbour,
     sk.Paths,
     sk.Pilot,
     sk.Problem,

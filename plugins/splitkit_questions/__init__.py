@@ -8,6 +8,7 @@ from splitkit_questions.mean_time import MeanTime
 from splitkit_questions.quantile import Quantile
 from splitkit_questions.rate import Rate
 from splitkit_questions.sensitivity import WithSensitivity
+from splitkit_questions.solve import Solve
 
 __all__: list[str] = []
 
@@ -16,5 +17,5 @@ SPLITKIT_API = 1
 
 @sk.hookimpl
 def splitkit_questions() -> dict[str, type[sk.Question]]:
-    kinds = Hit, Payoff, Quantile, Rate, MeanTime, LongRun, WithSensitivity
+    kinds = Hit, Payoff, Quantile, Rate, MeanTime, LongRun, WithSensitivity, Solve
     return {kind.key: kind for kind in kinds}

@@ -3,6 +3,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_samplers.addressed.checked_search import CheckedSearch
+from splitkit_samplers.addressed.neighbours import adapted
 from splitkit_samplers.mixture import OverRegions
 from splitkit_samplers.plain import Plain
 
@@ -38,6 +39,8 @@ class Checked(OverRegions):
         return [case | {"method": "checked"} for case in super().conformance_cases()]
 
     def tune(self, pilot: sk.Pilot) -> sk.Sampler:
+        if mixture := adapted(pilot):
+            return self._drawing_from(mixture)
         for _ in range(TIMED_CALLS):
             pilot.call(np.zeros((1, 0)))
         if pilot.calls_left >= CALLS_TO_CHECK:

@@ -119,7 +119,7 @@ class Story:
         value = f"a {side} value" if draw.value is None else f"{draw.value:.4g}"
         chance = f"which has a chance of {draw.chance:.2g}"
         if source.is_built_in and not self._is_static:
-            return self._rare_steps(series) or f"{count:,} ordinary draws leaned the same way."
+            return self._rare_steps(series) or "No single step is rare: it takes a run of bad luck."
         if count == 1 or max(odd.high, odd.low) > ALONE * odd.size:
             among = f"One of the {count:,} draws of " * (count > 1 and self._is_static)
             verb = "gave" if source.file else "was"

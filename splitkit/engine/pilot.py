@@ -36,6 +36,7 @@ from splitkit.parts.mixture import Calls, Rung
 from splitkit.parts.model import form_of
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
+from splitkit.parts.pilot import Neighbour
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.solver import Problem, Solver
 from splitkit.parts.stages import Chains, Moves, UpTo
@@ -71,6 +72,7 @@ class Host(NamedTuple):
     rehearse: Callable[[Setup], list[Outcome]] | None = None
     obstacle: str = ""
     """Why nothing may be compiled, if that is known already."""
+    neighbours: Sequence[Neighbour] = ()
 
 
 @attrs.define
@@ -88,6 +90,7 @@ class EnginePilot:
 
     def __init__(self, setup: Setup, seed: int, host: Host) -> None:
         self._host, self.rel_error = host, host.rel_error
+        self.neighbours = host.neighbours
         self._found = _Findings()
         self._simulations = self._found.simulations
         self._chains: dict[tuple[int, float], Chain] = {}

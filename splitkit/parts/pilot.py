@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,25 @@ if TYPE_CHECKING:
     from splitkit.parts.importance import ImportanceFunction
     from splitkit.parts.sampler import Sampler
     from splitkit.parts.truncation import TruncationRule
+
+
+class Neighbour(NamedTuple):
+    """A finished study that differs from a pilot's own only in a number.
+
+    Examples
+    --------
+    >>> sk.Neighbour(sk.Sampler(), log_chance=-9.2, nearness=1.0, steps=5000).nearness
+    1.0
+    """
+
+    sampler: "Sampler"
+    """As it was tuned there."""
+    log_chance: float
+    """Of a hit there."""
+    nearness: float
+    """Its weight in a linear interpolation."""
+    steps: float
+    """What a run that is tuned anew would take there, for this run's precision."""
 
 
 class Pilot(Protocol):
@@ -62,6 +81,10 @@ class Pilot(Protocol):
     @property
     def rel_error(self) -> float | None:
         """The precision that the run aims at, if it has one, for a part to size its search by."""
+
+    @property
+    def neighbours(self) -> Sequence[Neighbour]:
+        """In a sweep or a search: the nearest finished studies, for a sampler to begin from."""
 
     @property
     def steps(self) -> int:

@@ -34,6 +34,30 @@ class Scout(Protocol):
         """For `calibrated`: what `measure` returns from one replicate of the tuned method."""
 
 
+class Estimator(Protocol):
+    """Runs whole studies for a compound question, with the method and the goal of its own."""
+
+    @property
+    def model(self) -> Model:
+        """The model, with its parameters."""
+
+    def estimate(
+        self,
+        model: Model,
+        keys: Mapping[str, Any],
+        position: float,
+        share: float,
+        rough: float | None = None,
+        may_reuse: bool = True,
+    ) -> "sk.Result":
+        """The answer to these keys of `[event]`, within this share of the budget that is left.
+
+        A `rough` one aims only at that relative error. If it `may_reuse`, it begins from the tuning
+        of the earlier studies that are nearest in `position`. It is stored under those three
+        arguments, so they must tell it from any other.
+        """
+
+
 @attrs.frozen(kw_only=True)
 class Question:
     """Turns keys of `[event]` into a rare event, and the hits of that event into an answer.
@@ -57,6 +81,8 @@ class Question:
     """What the answer is, in the result's headline."""
     wraps: ClassVar[bool] = False
     """Whether it adds to any other question. `ask` is then given that one's keys too."""
+    is_compound: ClassVar[bool] = False
+    """Whether `from_estimates` answers it, in place of `measure` and `answer`."""
     needs_time: ClassVar[bool] = False
     """Whether it has no meaning for a static model."""
     needs_hits: ClassVar[bool] = True
@@ -105,6 +131,10 @@ class Question:
 
     def answer(self) -> "sk.questions.Answer":
         """A new `Answer`, to add up what the replicates measured."""
+        raise NotImplementedError
+
+    def from_estimates(self, estimator: Estimator) -> "sk.questions.Finding":
+        """For a compound question: its answer, from the studies that it asks for."""
         raise NotImplementedError
 
     def in_words(self) -> str:

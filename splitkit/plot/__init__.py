@@ -10,6 +10,7 @@ from splitkit.plot._paths import paths
 from splitkit.plot._questions import committor, elasticities, return_times
 from splitkit.plot._regions import importances, regions
 from splitkit.plot._replicates import convergence
+from splitkit.plot._scenarios import scenarios
 from splitkit.plot._stages import ancestry, probability, success, variance
 from splitkit.plot._trees import cut_sets, importance_measures, over_time
 
@@ -29,6 +30,7 @@ __all__ = [
     "ranking",
     "regions",
     "return_times",
+    "scenarios",
     "success",
     "tail",
     "variance",

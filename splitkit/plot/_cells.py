@@ -51,8 +51,8 @@ def ranking(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each cell's estimate, with its 95% interval.
 
-    A sweep of a number in the model or the event is drawn against that number. Other matrices are
-    listed as in the `ranking`.
+    A sweep of a number in the model or the event is drawn as a curve with its band. Other
+    matrices are listed as in the `ranking`.
 
     Parameters
     ----------
@@ -79,7 +79,9 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
         raise InputError(
             "an estimate is negative, and this plot has a log scale. Plot its `rows()`."
         )
-    rows = _axes.bands([result._diagnostics.history[-1] for result in results])
+    rows = np.array([(r.log10_estimate, *r.log10_interval) for r in results]).T
+    rows[1:, ~np.isfinite(rows).all(axis=0)] = math.nan
+    rows = np.where(np.isfinite(rows), rows, math.nan)
     if np.isnan(rows[0]).all():
         raise InputError("no cell had a hit. Their warnings say what to change.")
     quantity = " or ".join(dict.fromkeys(result._diagnostics.noun for result in results))
@@ -92,6 +94,7 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
         middle, low, high = y(rows[:, cells])
         ax.plot(at, middle, label=_axes.shortened(label, 44), **_axes.marked(len(at), index))
         ax.vlines(at, low, high, color=COLOURS[index], linewidth=1.2)
+        y.band(ax, at, rows[:, cells], COLOURS[index])
     if len(lines) > 1:
         _axes.legend(ax)
     return ax
@@ -149,7 +152,8 @@ def _listed(ax: Axes | None, comparison: Comparison, rows: np.ndarray, xlabel: s
     for place, index in enumerate([index for group in groups for index in group]):
         result, rank = comparison.results[index], comparison.ranks[index]
         codes = ", ".join(warning.code for warning in result.warnings)
-        labels.append(f"{rank}. {result.label}" if rank else f"{result.label} ({codes})")
+        label = f"{rank}. {result.label}" if rank else f"{result.label} ({codes})"
+        labels.append(result.label if comparison._is_sweep else label)
         if place < MAX_ROWS and not math.isnan(rows[0, index]):
             middle, low, high = x(rows[:, index])
             ax.plot([low, high], [place, place], color=BLUE, linewidth=1.3)

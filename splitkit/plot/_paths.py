@@ -51,15 +51,15 @@ def paths(
     if not result.paths:
         raise InputError("the run kept no paths. Ask for some, as in `paths = 20`.", "paths")
     kept = result.paths[:MAX_PATHS]
-    fields = list(_columns(kept[0].states))
-    x, y = x or ("t" if "t" in fields else None), y or _main_field(result, fields)
+    fields = list(columns_of(kept[0].states))
+    x, y = x or ("t" if "t" in fields else None), y or main_field(result, fields)
     for key, name in (("x", x), ("y", y)):
         if name is not None and name not in fields:
             raise InputError(f'the state has no field "{name}". {suggest(name, fields)}', key)
     ax = _axes.prepared(ax, x or "step", y)
     heaviest, ends = max(path.weight for path in kept), []
     for path in kept:
-        columns = _columns(path.states)
+        columns = columns_of(path.states)
         across = np.arange(len(path.states)) if x is None else columns[x]
         jumps = columns[y].dtype.kind != "f" and x == "t" and (np.diff(across) != 1).any()
         darkness = min(2.5 / len(kept) ** 0.55, 1) * max(path.weight / heaviest, 0.1)
@@ -73,7 +73,7 @@ def paths(
     return ax
 
 
-def _columns(states: np.ndarray) -> dict[str, np.ndarray]:
+def columns_of(states: np.ndarray) -> dict[str, np.ndarray]:
     return {
         f"{name}{list(at) if at else ''}": states[name][:, *at]
         for name in states.dtype.names or ()
@@ -81,10 +81,14 @@ def _columns(states: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _main_field(result: Result, fields: list[str]) -> str:
+def main_field(result: Result, fields: list[str], path: dict[str, np.ndarray] | None = None) -> str:
+    """The first that the event names, or of those the one that changes most along a path."""
     event = result._diagnostics.event
     named = re.findall(r"\w+(?:\[[\d, ]+\])?", event.get("hit") or event["rate"]["reach"])
     own = [name for name in fields if name not in ("t", "log_weight")]
     if not fields:
         raise InputError("the state has no numbers to draw. Give it a field that is one.", "paths")
-    return next((name for name in named if name in own), (own or fields)[0])
+    choices = [name for name in named if name in own] or own or fields
+    if path is None:
+        return choices[0]
+    return max(choices, key=lambda name: abs(float(path[name][-1]) - float(path[name][0])))

@@ -34,7 +34,7 @@ def regions(result: Result, ax: Axes | None = None) -> Axes:
     shares = {
         f"{n}, at {each.distance:.2f}": each.share for n, each in enumerate(result.regions, 1)
     }
-    return _bars(_axes.prepared(ax, "share of the probability", "region"), shares)
+    return bars(_axes.prepared(ax, "share of the probability", "region"), shares)
 
 
 def importances(result: Result, ax: Axes | None = None) -> Axes:
@@ -57,8 +57,10 @@ def importances(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate(load, hit="value > 7", rel_error=0.1, seed=1)
     >>> sk.plot.importances(result).figure.savefig("importances.png")
     """
-    _check(result)
-    return _bars(_axes.prepared(ax, "importance", "input"), result.importances)
+    _axes.check_hits(result)
+    if not result.regions and len(result.importances) < 2:
+        raise InputError("the run has no design points, and no two inputs or lines to compare.")
+    return bars(_axes.prepared(ax, "importance", "input or line"), result.importances)
 
 
 def _check(result: Result) -> None:
@@ -67,14 +69,14 @@ def _check(result: Result) -> None:
         raise InputError('the run has no design points. They come from the method "mixture".')
 
 
-def _bars(ax: Axes, shares: dict[str, float]) -> Axes:
+def bars(ax: Axes, shares: dict[str, float]) -> Axes:
     """The shares are in order, and the smallest are put together."""
     names, sizes = [*shares], [*shares.values()]
     if len(names) > MOST_BARS:
         names[MOST_BARS - 1 :] = [f"{len(names) - MOST_BARS + 1} more"]
         sizes[MOST_BARS - 1 :] = [sum(sizes[MOST_BARS - 1 :])]
     ax.barh(range(len(sizes)), sizes, color=_axes.BLUE)
-    ax.set_yticks(range(len(names)), [_axes.shortened(n, 24) for n in names], **_axes.VERBATIM)
+    ax.set_yticks(range(len(names)), [_axes.shortened(n, 32) for n in names], **_axes.VERBATIM)
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.set_ylim(max(len(sizes), 4) - 0.4, -0.6)  # or a lone bar would fill the plot
     return ax

@@ -6,11 +6,11 @@ It imports nothing of the engine, so a plugin that defines questions stays quick
 from splitkit.errors import under_key
 from splitkit.parts.event import NEVER, OnEntry, Return
 from splitkit.parts.parameters import build, coerce
-from splitkit.parts.question import Scout
+from splitkit.parts.question import Estimator, Scout
 from splitkit.questions.keys import ask, event_of, formula_of, names_in
 from splitkit.questions.parameters import Parameter, parameters_of
 from splitkit.questions.sums import Covariances, Sums, signed, skew_of_mean
-from splitkit.results.answer import Answer
+from splitkit.results.answer import Answer, Finding
 from splitkit.results.curve import Curve, Points
 from splitkit.results.diagnostics import chance_in_words
 from splitkit.results.figures import Committor, Estimate, Sensitivity
@@ -25,6 +25,8 @@ __all__ = [
     "Covariances",
     "Curve",
     "Estimate",
+    "Estimator",
+    "Finding",
     "Mean",
     "Moments",
     "OnEntry",

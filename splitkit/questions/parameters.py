@@ -20,13 +20,19 @@ class Parameter:
 
     value: float
     """As the model has it."""
+    is_whole: bool
+    """Whether the model has it as an integer."""
 
     def __init__(self, model: Model, place: Place) -> None:
         value: Any = model
         for key in place:
             value = _members(value)[key]
         self.value, self._model, self._place = float(value), model, place
-        self._shifted = {0.0: model}
+        self.is_whole, self._shifted = isinstance(value, numbers.Integral), {0.0: model}
+
+    def at(self, value: float) -> Model:
+        """A new model with this value."""
+        return _replaced(self._model, self._place, value)  # type: ignore[no-any-return]
 
     def shifted(self, by: float) -> Model:
         """The model with so much added to it. The same shift gives the same instance."""

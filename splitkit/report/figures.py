@@ -1,6 +1,7 @@
 """The plots as images inside the page. No pyplot, and so no backend, is involved."""
 
 import base64
+import contextlib
 import io
 import warnings
 from typing import Any
@@ -14,78 +15,76 @@ from splitkit.errors import InputError
 from splitkit.plot._axes import SIZE
 from splitkit.plot._cells import height
 from splitkit.results.comparison import Comparison
-from splitkit.results.markup import folded, prose, tag
+from splitkit.results.markup import tag
+from splitkit.results.regions import importances
 from splitkit.results.result import Result
+from splitkit.results.verdict import EXACT
 
 MAX_VECTOR_POINTS = 20_000
 """A plot with more has its lines as pixels, which keeps the page small."""
 
-_CURVES = {
+_CAPTIONS = {
+    "scenarios": ("Scenarios", "The kinds of failure. A path is a typical one of its kind."),
+    "importances": ("Importances", "The inputs or lines that are most extreme when it happens."),
+    "regions": ("Regions", "Each is one way for the event to happen."),
+    "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
     "tail": ("Tail", "Far from the values that the run aims at, points are usually too low."),
     "density": ("Density", "The mean over each bin."),
-}
-_OF_RESULT = {
-    "importances": ("Importances", "The inputs that are most extreme when it happens."),
-    "regions": ("Regions", "Each is one way for the event to happen."),
+    "return_times": ("Return times", "Below the quantile, they are from the pilot."),
+    "elasticities": ("Elasticities", "The answer's change, in %, for 1% more."),
+    "committor": ("Committor", "The chance of coming to reach before leave."),
+    "cut_sets": ("Minimal cut sets", "The likeliest ways for the top event to occur."),
+    "importance_measures": ("Importance", "Far right: it carries the risk. High: it guards most."),
+    "over_time": ("Over the mission", "The answer for each shorter horizon."),
+    "estimates": ("Estimates", "With their 95% intervals."),
     "probability": ("Probability by threshold", "The band is often thinner than the line."),
     "convergence": ("Convergence", "A late jump upward is a reason to distrust the interval."),
     "success": ("Success by stage", "A stage far below the others needs more thresholds."),
     "variance": ("Variance by stage", "More particles or thresholds pay most where it arises."),
     "ancestry": ("Ancestry", "Near one ancestor, a replicate rests on a single family."),
-    "paths": ("Paths to the event", "Darker paths have more weight. Dots mark the hits."),
-    **_CURVES,
-}
-_IF_ASKED = {
-    "return_times": ("quantile", "Return times", "Below the quantile, they are from the pilot."),
-    "elasticities": ("sensitivity", "Elasticities", "The answer's change, in %, for 1% more."),
-    "committor": ("rate", "Committor", "The chance of coming to reach before leave."),
-}
-_OF_TREE = {
-    "cut_sets": ("Minimal cut sets", "The likeliest ways for the top event to occur."),
-    "importance_measures": ("Importance", "Far right: it carries the risk. High: it guards most."),
-    "over_time": ("Over the mission", "The answer for each shorter horizon."),
-}
-_OF_MATRIX = {
     "ranking": ("Efficiency", "The 95% intervals leave out timing noise. Hollow: no rank."),
-    "estimates": ("Estimates", "Cells with the same model and event should agree."),
 }
 
 
-def gallery(answer: Result | Comparison) -> list[Element]:
-    """The plots that there is data for, and how to get the others."""
-    if isinstance(answer, Result):
-        plots = _plots_of(answer)
-    else:
-        plots = _OF_MATRIX | (_CURVES if answer.curve else {})
-    figures, missing = [], dict[str, list[str]]()
-    for name, (title, caption) in plots.items():
-        try:
-            source = _image(name, answer)
-        except InputError as error:
-            missing.setdefault(error.message, []).append(title.lower())
-            continue
-        words = tag("figcaption", tag("b", f"{title}. "), caption)
-        figures.append(tag("figure", tag("img", src=source, alt=title), words))
-    notes = [
-        tag("p", tag("b", f"{', '.join(titles).capitalize()}: "), *prose(cause))
-        for cause, titles in missing.items()
-    ]
-    if not figures:
-        return notes
-    absent = [folded("Plots that this run has no data for", *notes)] if notes else []
-    return [tag("div", *figures, class_="gallery"), *absent]
+def of_model(answer: Result | Comparison) -> list[Element]:
+    """The plots of what the model does."""
+    if isinstance(answer, Comparison):
+        return _gallery(answer, {"estimates": True, "tail": answer.curve, "density": answer.curve})
+    found = answer._scenarios or ()
+    is_worthwhile = {
+        "scenarios": len(found) > 1 or any(each.path is not None for each in found),
+        "importances": len(importances(answer.regions or found)) > 1,
+        "regions": len(answer.regions) > 1 and not found,
+        "return_times": "quantile" in answer._diagnostics.event,
+        "elasticities": answer.sensitivities,
+        **dict.fromkeys(("tail", "density"), answer.curve),
+    }
+    held = ("paths", "committor", "cut_sets", "importance_measures", "over_time")
+    return _gallery(answer, is_worthwhile | {name: getattr(answer, name) for name in held})
 
 
-def _plots_of(result: Result) -> dict[str, tuple[str, str]]:
-    if not result.replicates:  # it was solved
-        staged = {name: _OF_RESULT[name] for name in ("probability", "success") if result.stages}
-        return staged | {name: words for name, words in _OF_TREE.items() if getattr(result, name)}
-    event, levels = result._diagnostics.event, result.parts["levels"]
-    asked = {name: words[1:] for name, words in _IF_ASKED.items() if words[0] in event}
-    idle = ["regions"] * (len(result.regions) < 2) + ["importances"] * (not result.regions)
-    if result.stages and ("resampling" in result._idle or not len(levels.get("thresholds", [0]))):
-        idle += ["success", "variance", "ancestry"]  # the method that answered does not split
-    return asked | {name: words for name, words in _OF_RESULT.items() if name not in idle}
+def of_method(answer: Result | Comparison) -> list[Element]:
+    """The plots of how the run went. An exact answer has none."""
+    if isinstance(answer, Comparison):
+        return _gallery(answer, {"ranking": not answer._is_sweep})
+    if not answer.replicates or answer.verdict == EXACT:
+        return []
+    thresholds = answer.parts["levels"].get("thresholds", [0])
+    splits = len(answer.stages) > 1 and "resampling" not in answer._idle and len(thresholds)
+    by_stage = dict.fromkeys(("success", "variance", "ancestry"), splits)
+    return _gallery(
+        answer, {"probability": len(answer.stages) > 1, "convergence": True, **by_stage}
+    )
+
+
+def _gallery(answer: Result | Comparison, is_worthwhile: dict[str, Any]) -> list[Element]:
+    figures = []
+    for name in (name for name, is_wanted in is_worthwhile.items() if is_wanted):
+        title, caption = _CAPTIONS[name]
+        with contextlib.suppress(InputError):  # it lacks its data
+            image = tag("img", src=_image(name, answer), alt=title)
+            figures.append(tag("figure", image, tag("figcaption", tag("b", f"{title}. "), caption)))
+    return [tag("div", *figures, class_="gallery")] if figures else []
 
 
 def _image(name: str, answer: Result | Comparison) -> str:

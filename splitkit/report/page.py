@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib import resources
 from xml.etree.ElementTree import Element
 
-from splitkit.report.figures import data_address, gallery
+from splitkit.report.figures import data_address, of_method, of_model
 from splitkit.results import display
 from splitkit.results.comparison import Comparison
 from splitkit.results.markup import folded, html, prose, tag
@@ -36,29 +36,25 @@ def page(answer: Result | Comparison, recipe: Recipe, name: str) -> str:
 
 def _of_result(result: Result, recipe: Recipe) -> Iterator[Element]:
     yield tag("section", *display.summary(result), class_="lead")
-    yield _section("Plots", *gallery(result), *display.tables(result), *display.method(result))
+    yield from _sections("What happens", *of_model(result), *display.tables(result))
+    yield from _sections("The method", *of_method(result), *display.method(result))
     what = "the files below" if recipe.files else "the config below"
     yield _repeat(recipe, what, _file(CONFIG, recipe.configs[0]))
 
 
 def _of_matrix(comparison: Comparison, recipe: Recipe) -> Iterator[Element]:
     yield tag("section", *display.of_comparison(comparison), class_="lead")
-    yield _section("Plots", *gallery(comparison))
+    yield from _sections("Plots", *of_model(comparison), *of_method(comparison))
     order = [index for group in comparison._groups() for index in group]
     best = sorted(order, key=lambda i: comparison.ranks[i] or len(order))[:MAX_CELLS_WITH_PLOTS]
     cells = []
     for index in order:
         result = comparison.results[index]
         cure = f"Only {len(best)} cells have plots. For this one, run its config with `--out`."
-        plots = gallery(result) if index in best else [tag("p", *prose(cure), class_="quiet")]
-        config = _file(CONFIG, recipe.configs[index])
-        parts = (
-            *display.summary(result),
-            *plots,
-            *display.tables(result),
-            *display.method(result),
-            config,
-        )
+        note = [tag("p", *prose(cure), class_="quiet")]
+        story, run = (of_model(result), of_method(result)) if index in best else (note, [])
+        parts = [*display.summary(result), *story, *display.tables(result), *run]
+        parts += [*display.method(result), _file(CONFIG, recipe.configs[index])]
         cells.append(folded(result.label, tag("div", *parts, class_="cell")))
     yield _section("Cells", *cells)
     yield _repeat(recipe, f"a cell's {CONFIG}{' and the files below' * bool(recipe.files)}")
@@ -73,8 +69,9 @@ def _repeat(recipe: Recipe, what: str, *configs: Element) -> Element:
         tag(
             "p",
             "The config holds the tuned parts, the seed and the number of replicates, so it gives "
-            "the same estimate. For a quantile, or if a budget cut the pilot short, it gives "
-            f"another estimate of the same number. The versions were: {versions}.",
+            "the same estimate. For a quantile, within a sweep, or if a budget cut the pilot "
+            "short, it gives another estimate of the same number. "
+            f"The versions were: {versions}.",
         ),
         *(tag("p", *prose(gap), class_="warning") for gap in recipe.gaps),
         *configs,
@@ -91,3 +88,8 @@ def _file(name: str, text: str) -> Element:
 
 def _section(title: str, *children: Element) -> Element:
     return tag("section", tag("h2", title), *children)
+
+
+def _sections(title: str, *children: Element) -> list[Element]:
+    """None, if it would be empty."""
+    return [_section(title, *children)] if children else []

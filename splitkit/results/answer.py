@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
+
 from splitkit.results.figures import Estimate
 from splitkit.results.moments import Mean
 from splitkit.results.warnings import RunWarning
@@ -44,3 +46,18 @@ class Answer:
     def warnings(self, result: "Result", chance: Mean) -> Sequence[RunWarning]:
         """The question's own reasons to doubt the result."""
         return ()
+
+
+@attrs.frozen(kw_only=True)
+class Finding:
+    """The answer to a compound question."""
+
+    noun: str
+    """What it is, in the result's headline."""
+    answer: Estimate
+    how: str
+    """A clause for the result's `reason`."""
+    rests_on: "tuple[Result, ...]"
+    """It takes on their warnings, is exact if they all are, and has the scenarios of the first."""
+    checked_by: "tuple[Result, ...]" = ()
+    """It is checked if all of these are. By default they are those that it rests on."""

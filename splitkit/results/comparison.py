@@ -14,8 +14,10 @@ from splitkit.errors import printable
 from splitkit.results import display
 from splitkit.results.curve import Curve, joined
 from splitkit.results.moments import LN10, scientific
+from splitkit.results.opinions import percent
 from splitkit.results.plain import plain
 from splitkit.results.result import FORMAT, Result
+from splitkit.results.text import aligned
 from splitkit.results.warnings import RunWarning
 
 DISAGREEMENT = 4.0
@@ -106,6 +108,19 @@ class Comparison:
             Path(path).write_text(text.getvalue(), encoding="utf-8", newline="")
         return text.getvalue()
 
+    @property
+    def _is_sweep(self) -> bool:
+        """Whether each cell asks another question, so that there is nothing to rank."""
+        return len(set(self._questions)) == len(self.results) > 1
+
+    def _sweep_rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("cell", "estimate", "error", "95% interval", "verdict")]
+        for result in self.results:
+            estimate, error, _, ends = result._figures() or ("unknown", "", "", "")
+            error = percent(result.rel_error) if error and result.rel_error < math.inf else ""
+            rows.append((result.label, estimate, error, ends, result.verdict))
+        return rows
+
     def _groups(self) -> list[list[int]]:
         """The indices of the results for each model and event, by rank."""
         groups: dict[int, list[int]] = {question: [] for question in self._questions}
@@ -130,7 +145,12 @@ class Comparison:
         return "\n\n".join(printable("\n".join(lines), "\n") for lines in sections if lines)
 
     def _table(self) -> list[str]:
-        rows = [("rank", "cell", "estimate", "error", "variance × time", "CPU s", "warnings")]
+        seeds = f"seed {', '.join(sorted({str(r.seed) for r in self.results}))}"
+        if self._is_sweep:
+            return [*aligned(self._sweep_rows()), seeds]
+        rows: list[tuple[str, ...]] = [
+            ("rank", "cell", "estimate", "error", "variance × time", "CPU s", "warnings")
+        ]
         for index in (index for group in self._groups() for index in group):
             rank, result = self.ranks[index], self.results[index]
             known = result.rel_error < math.inf
@@ -148,9 +168,7 @@ class Comparison:
                     _codes(result),
                 )
             )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return [*lines, f"seed {', '.join(sorted({str(r.seed) for r in self.results}))}"]
+        return [*aligned(rows), seeds]
 
 
 def compared(

@@ -11,6 +11,7 @@ from splitkit.results.markup import Content, folded, html, prose, table, tag
 from splitkit.results.moments import scientific
 from splitkit.results.opinions import percent
 from splitkit.results.plain import method_table
+from splitkit.results.scenarios import Scenario
 from splitkit.results.warnings import RunWarning
 
 if TYPE_CHECKING:
@@ -110,6 +111,8 @@ def _findings(result: "Result") -> Iterator[Element]:
 
 def tables(result: "Result") -> Iterator[Element]:
     """The long ones that are about the model, folded."""
+    for number, scenario in enumerate(result._scenarios or (), 1):
+        yield folded(f"The most extreme draws of scenario {number}", _draws(scenario))
     for head, cells in solution.tables(result):
         title = "The importance of the events" if head[0] == "event" else "The minimal cut sets"
         yield folded(title, table(head, cells, text=[0]))
@@ -122,8 +125,6 @@ def tables(result: "Result") -> Iterator[Element]:
 
 def method(result: "Result") -> Iterator[Element]:
     """All that is about the run, folded."""
-    if not (result.replicates or result.stages):
-        return
     sizes = f"{result.replicates:,} replicates of {result.particles:,} particles."
     yield folded(
         "How the number was found",
@@ -132,7 +133,7 @@ def method(result: "Result") -> Iterator[Element]:
         *(_entry(("advice", text)) for text in result.advice._sentences(result.rel_error)),
         *([tag("p", sizes)] if result.replicates else []),
     )
-    if result.stages:
+    if result.stages and result.replicates:
         rows = (
             (
                 stage._end(),
@@ -150,6 +151,18 @@ def method(result: "Result") -> Iterator[Element]:
         yield folded("The tuned method", tag("pre", tuned))
     if result.advice.config:
         yield folded("The advised method", tag("pre", result.advice.config))
+
+
+def _draws(scenario: Scenario) -> Element:
+    columns = {
+        "draw": [draw.name for draw in scenario.draws],
+        "line": [f"{draw.file}:{draw.line}" * bool(draw.file) for draw in scenario.draws],
+        "t": ["" if draw.time is None else f"{draw.time:.4g}" for draw in scenario.draws],
+        "value": ["" if draw.value is None else f"{draw.value:.4g}" for draw in scenario.draws],
+        "chance": [f"{draw.chance:.2g}" for draw in scenario.draws],
+    }
+    shown = {name: cells for name, cells in columns.items() if any(cells)}
+    return table([*shown], zip(*shown.values(), strict=True), text=[0])
 
 
 def _curve(curve: Curve) -> Element:
@@ -173,8 +186,13 @@ def of_comparison(comparison: "Comparison") -> list[Element]:
         if len(questions := {result._diagnostics.question for result in results}) == 1:
             elements.append(tag("p", *questions))
         seeds = ", ".join(map(str, sorted({result.seed for result in results})))
-        note = f"Ranks are among cells with the same model and event. Seed {seeds}."
-        elements += [table(head, *groups, text=[1]), tag("p", note, class_="quiet")]
+        note = "Ranks are among cells with the same model and event. " * (not comparison._is_sweep)
+        if comparison._is_sweep:
+            own_head, *rows = comparison._sweep_rows()
+            elements.append(table(own_head, rows, text=[0, 4]))
+        else:
+            elements.append(table(head, *groups, text=[1]))
+        elements.append(tag("p", f"{note}Seed {seeds}.", class_="quiet"))
     elements += [_warning(warning, r.label) for r in results for warning in r.warnings]
     elements += [tag("p", tag("b", "Will run: "), label) for label in comparison.planned]
     for cell in comparison.skipped:

@@ -26,6 +26,10 @@ class CellRecords:
     def __init__(self, store: Store, name: str) -> None:
         self._store, self._name = store, name
 
+    def piece(self, name: str) -> "CellRecords":
+        """Those of one study of a compound question."""
+        return CellRecords(self._store, f"{self._name}: {name}")
+
     def plan(self) -> dict[str, Any] | None:
         if (data := self._store.get(self._name, "plan")) is None:
             return None

@@ -33,6 +33,7 @@ def estimate(
     mean: Quantity | None = None,
     rate: Mapping[str, Any] | None = None,
     sensitivity: Sequence[str] | None = None,
+    solve: Mapping[str, Any] | None = None,
     property: str | None = None,
     observe: Mapping[str, Quantity] | None = None,
     observe_at: Sequence[float] | None = None,
@@ -88,6 +89,9 @@ def estimate(
         {"leave": "x < -1", "reach": "x > 1"}.
     sensitivity
         The names of parameters of the model, in which the answer's derivatives are wanted.
+    solve
+        Beside `hit`: asks for the value of a parameter at which the probability meets a target, as
+        in {"parameter": "premium", "probability": 1e-6, "between": [1, 50]}.
     property
         In place of `hit`, for a model from a PRISM or JANI file or a fault tree: a text such as
         'P=? [F<=10 "down"]', or the name of a property.

@@ -97,7 +97,8 @@ class PilotRuns:
         host = Host(
             goal.watch, goal.rel_error, budget, spread, self._trial_replicates, self._obstacle
         )
-        return EnginePilot(setup, self.study.seed, host)
+        known = [each.for_parts(goal.rel_error) for each in self.study.lessons]
+        return EnginePilot(setup, self.study.seed, host._replace(neighbours=known))
 
     def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
         began = clock.cpu_seconds()

@@ -16,6 +16,7 @@ from splitkit.results.selection_report import SelectionReport
 from splitkit.storage import outdated
 from splitkit.storage.records import SEARCH, CellRecords
 from splitkit.study import budgets, tuning
+from splitkit.study.neighbours import inherited
 from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
@@ -28,6 +29,8 @@ PLAN_VERSION = 3
 
 def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, SelectionReport]:
     stored = records.plan() if records else None
+    if stored and not stored.get("had_neighbours"):  # so it is tuned again as it was then
+        pilots.study = attrs.evolve(pilots.study, lessons=())
     has_own_search = Trait.TAPES in pilots.study.setup.sampler.provides()
     is_unplanned = not (stored or has_own_search)
     if records and is_unplanned and records.journal(SEARCH).has_calls_without_sites():
@@ -64,6 +67,7 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
                 "allowances": pilots.allowances,
                 "rel_error": pilots.goal.rel_error,
                 "found": pilots.study.question.found,
+                "had_neighbours": bool(study.lessons),
                 "version": PLAN_VERSION,
             }
         )
@@ -77,7 +81,7 @@ def _within_budget(pilots: PilotRuns, scout: StudyScout) -> tuple[Setup, Selecti
         contextlib.suppress(Halted, OutOfSteps),
         goal.within(PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME),
     ):
-        chosen, selection, tried = _chosen(pilots, pilots.study.second_opinion)
+        chosen, selection, tried = inherited(pilots) or _chosen(pilots, pilots.study.second_opinion)
         scout.calibrate(chosen, tried)
         setup = chosen
         if not setup.particles:

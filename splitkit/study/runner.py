@@ -28,8 +28,10 @@ from splitkit.results.warnings import RunWarning
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.records import CellRecords
 from splitkit.storage.store import StoreError
+from splitkit.study.compound import StudyEstimator
 from splitkit.study.conclusion import Effort, Finished, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
+from splitkit.study.lessons import Lesson
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan
@@ -51,6 +53,13 @@ SAMPLE_BYTES = 2**25
 
 def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
     """With `records`, it goes on from what is stored there, and stores what it adds."""
+    if study.question.is_compound:
+        estimator = StudyEstimator(study, records, lambda piece, own: _run(piece, progress, own))
+        return _with_stored_scenarios(estimator.result(), records)
+    return _with_stored_scenarios(_run(study, progress, records), records)
+
+
+def _run(study: Study, progress: bool, records: CellRecords | None) -> Result:
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
         if records and records.plan():  # its replicates go on
@@ -81,7 +90,7 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
         obstacle = ""
         while True:
             try:
-                return _with_stored_scenarios(run(obstacle), records)
+                return run(obstacle)
             except Misread as difference:
                 obstacle = str(difference)
             except Outdated as outdated:
@@ -208,7 +217,16 @@ class _Runner:
             self._replicate()
         if not self.tally and self.pool.why_unanswered():
             raise self._no_estimate()
+        self._leave_lesson()
         return self._result(interrupted=False)
+
+    def _leave_lesson(self) -> None:
+        study, mean = self.study, self.tally.mean
+        if study.learned is None or mean.log == -math.inf or self.selection.is_rough:
+            return
+        tuning = max([self.pilots.steps, *(each.tuning_steps for each in study.lessons)])
+        variance = mean.rel_error**2 * self.tally.steps
+        study.learned.append(Lesson(self.setup, self.selection.method, mean.log, tuning, variance))
 
     def _solved(self, pilot: EnginePilot) -> Result:
         assert pilot.chain is not None

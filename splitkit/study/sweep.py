@@ -13,6 +13,7 @@ from splitkit.storage.store import StoreError, writing
 from splitkit.study import file_access
 from splitkit.study.archive import Archive
 from splitkit.study.interrupts import ENDING, Interrupted, salvaged_by
+from splitkit.study.lines import Lines
 from splitkit.study.runner import run_study
 from splitkit.study.spec.matrix import Cell, axis_names, expand
 from splitkit.study.spec.options import Study, draw_seed, make_study, settings_in
@@ -62,14 +63,16 @@ def _run(
     archive: Archive | None,
 ) -> Comparison:
     results: dict[int, Result] = {}
+    lines, waiting = Lines(studies), set(range(len(studies)))
 
     def wound_up(interrupted_at: int | None = None, so_far: Result | None = None) -> Comparison:
         found, missing = dict(results), list(skipped)
         if interrupted_at is not None:
             if so_far is not None:
                 found[interrupted_at] = so_far
-            unrun = studies[interrupted_at + (interrupted_at in found) :] if is_matrix else []
+            unrun = [studies[i] for i in sorted(waiting) if i not in found and is_matrix]
             missing += [Skipped(cell.label, UNRUN, axes=cell.axes) for cell, _ in unrun]
+        found = dict(sorted(found.items()))
         cells = [studies[index][0] for index in found]
         questions, axes = [cell.question for cell in cells], [cell.axes for cell in cells]
         comparison = compared(list(found.values()), questions, axes, missing)
@@ -77,11 +80,13 @@ def _run(
             archive.save(comparison, list(found), is_matrix, interrupted_at is not None)
         return comparison
 
-    for index, (cell, study) in enumerate(studies):
+    for index in lines.order():
+        cell, study = studies[index][0], lines.taught(index)
         records = archive.of_cell(index) if archive else None
         try:
             with salvaged_by(functools.partial(wound_up, index)):
                 results[index] = run_study(study, progress, records)
+            lines.learn_from(index, results[index])
         except KeyboardInterrupt as interruption:
             with ENDING:
                 found = wound_up(index, getattr(interruption, "result", None))
@@ -90,6 +95,7 @@ def _run(
             if not is_matrix or isinstance(error, StoreError) or getattr(error, "key", "") == "out":
                 raise
             skipped.append(_without_result(cell, error))
+        waiting.remove(index)
         if records:
             records.commit()  # the next cell may compile for long, and store nothing
     return wound_up()

@@ -9,7 +9,7 @@ from splitkit.cli.main import main
 from splitkit.results.warnings import RunWarning
 
 TREE = {"use": "fault-tree", "top": "a", "events": {"a": {"probability": 0.25}}}
-EASY = ["run", str(EXAMPLES / "walk.toml"), "--hit", "x >= 3", "--method", "monte-carlo"]
+EASY = ["run", str(EXAMPLES / "walk.toml"), "--hit", "x >= 3", "--method", "ams"]
 
 
 def headings(text):

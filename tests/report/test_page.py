@@ -18,6 +18,7 @@ from splitkit.study import sweep
 from splitkit.study.archive import load_answer
 
 HOSTILE = "</pre><script>alert(1)</script>$\\frac$ --> &amp; 漢"
+TREE = {"property": "unreliability", "horizon": 1000}
 MODEL = f"""# {HOSTILE}
 import pathlib
 import attrs
@@ -98,7 +99,8 @@ def test_the_page_runs_no_code_and_repeats_the_digits(tmp_path, interpret):
     assert not (tmp_path / "ran").exists()
 
     page = Page((out / "report.html").read_text("utf-8"))
-    assert len(page.plots) == 8
+    assert [*page.plots][:4] == ["Scenarios", "Tail", "Density", "Paths to the event"]
+    assert "Convergence" in page.plots
     assert page.text.count(HOSTILE) == 2
     assert "<i>out" in page.text
     assert "not what ran" not in page.text
@@ -146,12 +148,18 @@ def test_other_questions_repeat(name, tmp_path, interpret):
     assert_repeats(page.files, result, tmp_path / "again")
 
 
+def test_the_page_of_a_fault_tree_is_about_the_tree(tmp_path):
+    sk.estimate({"use": "fault-tree", "file": EXAMPLES / "cooling.dft"}, **TREE, out=tmp_path)
+    page = report(tmp_path)
+    assert [*page.plots] == ["Minimal cut sets", "Importance", "Over the mission"]
+    assert not any(word in page.text for word in ("95%", "threshold", ".py"))
+
+
 def test_the_page_says_what_it_lacks(tmp_path, interpret):
     interpret()
     sk.estimate("walk", hit=lambda s: s.x > 1, stop="x <= 0", **MONTE_CARLO, out=tmp_path)
     text = report(tmp_path).text
     assert "hit is a Python function, which a config cannot name" in text
-    assert "paths = 20" in text
 
 
 def test_the_page_says_that_a_config_has_no_none(tmp_path, interpret):

@@ -184,8 +184,9 @@ def test_every_plot_is_drawn_or_says_why_not(interpret):
                 keys[name, plot] = error.key
     staged = {"probability", "success", "variance", "ancestry", "convergence"}
     assert found == {
-        **{"monte-carlo": {"convergence"}, "certain": {"convergence"}, "no hits": set()},
-        **{"long_run": staged, "mean_time_to": staged, "static": staged},
+        **dict.fromkeys(("monte-carlo", "certain"), {"convergence", "scenarios"}),
+        **{"long_run": staged, "mean_time_to": staged, "static": staged | {"scenarios"}},
+        "no hits": set(),
         "extinct": {"probability", "success", "ancestry"},
     }
     asked = [keys["monte-carlo", plot] for plot in ("probability", "paths", "tail")]

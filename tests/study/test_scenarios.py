@@ -98,7 +98,7 @@ class Spread(sk.Model):
 
 
 @pytest.mark.parametrize(
-    "method", ["monte-carlo", "fixed-effort", "restart", "ams", "fixed-success", "boosted"]
+    "method", ["monte-carlo", "fixed-effort", "restart", "ams", "fixed-success", "boosted", "probe"]
 )
 def test_a_path_replays_whichever_method_found_it(method, interpret):
     interpret()

@@ -24,6 +24,7 @@ from splitkit.parts.question import Question
 from splitkit.questions.keys import ask, for_solver, is_unbuilt, question_keys
 from splitkit.registry import installed
 from splitkit.results.warnings import RunWarning
+from splitkit.study.lessons import Lesson
 from splitkit.study.spec import assembly, choices
 from splitkit.study.spec.notices import notices
 from splitkit.study.spec.properties import translated
@@ -129,6 +130,12 @@ class Study:
     """Whether the best method of the trials answers, in place of its own parts."""
     may_be_solved: bool = False
     """Whether a solver's number would be the whole answer, so that nothing need be simulated."""
+    may_reuse: bool = False
+    """Whether it leaves so much to the default that it may begin from its neighbours' tuning."""
+    lessons: tuple[Lesson, ...] = attrs.field(default=(), eq=False)
+    """Theirs."""
+    learned: list[Lesson] | None = attrs.field(default=None, eq=False)
+    """Where its run leaves its own."""
 
 
 def draw_seed() -> int:
@@ -174,12 +181,14 @@ def make_study(
         _check(model, event, parts, settings)
     method = given.get("method", installed().default_method)
     name, asks = method if isinstance(method, str) else method.summary, settings.second_opinion
+    defaults = assembly.left_to_default(given, folder)
     return Study(
         label=label or name,
         method=stand_in.get("method", name),
         select=preset.select or assembly.default_preset().select,
         second_opinion=preset.second_opinion if asks is None else asks,
         is_free=is_free,
+        may_reuse=asks is None and len(defaults) == len(METHOD_PARTS),
         may_be_solved=solvable is not None and not question.event.formulas,
         question=question,
         setup=Setup(
@@ -197,7 +206,7 @@ def make_study(
         workers=settings.workers or _cores(),
         folder=folder,
         warnings=(*question.warnings, *notices(model, parts, given)),
-        left_to_default=assembly.left_to_default(given, folder),
+        left_to_default=defaults,
     )
 
 

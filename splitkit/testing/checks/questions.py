@@ -139,7 +139,7 @@ def unbiased(trial: Bench) -> str:
             continue
         error = math.hypot(found.std_error, 0 if "exact" in trial.case else doubt)
         what = f"the answer under {found.label}{' with a sampler' * ('sampler' in parts)}"
-        means.append(SampleMean(what, truth, found.estimate, error, found.replicates))
+        means.append(SampleMean(what, truth, found.estimate, error, found.replicates or REPLICATES))
     if not means:
         raise Skip('no method of the kit suits its model. Name one in the case, as "method".')
     cause = "`measure` must weigh each hit, and the answer each replicate, by their weights."

@@ -169,9 +169,12 @@ class _Search:
 
     def continuous(self) -> Finding:
         value = self._first()
-        while abs((point := self._at(value)).excess) > NEAR or len(self._points) < 2:
+        while abs((point := self._at(value)).excess) > NEAR:
             if (value := self._next()) in self._points:
                 break
+        if point.excess == -math.inf:
+            raise self._outside()
+        self._find_contrast(point)
         first = None
         for count in range(1, MOST_ESTIMATES):
             if not point.is_exact or count > 1:
@@ -281,10 +284,9 @@ class _Search:
             return math.hypot(math.hypot(point.error, other.error) / span, BEND * span)
 
         for is_last in (False, True):
+            self._find_contrast(point)
             known = self._points.values()
             others = [p for p in known if p.excess > -math.inf and self._differ(p, point)]
-            if not others:
-                raise self._no_answer("the probability hardly depends on it")
             other = min(others, key=doubt)
             rise = self._height(other) - self._height(point)
             slope = rise / (self._place(other.value) - self._place(point.value))
@@ -294,6 +296,17 @@ class _Search:
             toward = math.copysign(stride, other.value - point.value)
             self._at(self._within(self._value(self._place(point.value) + toward)))
         return slope, doubt(other)
+
+    def _find_contrast(self, point: _Point) -> None:
+        """Try values ever further from this one, until the probability is clearly another."""
+        here, low, high = map(self._place, (point.value, self._low, self._high))
+        stride = FIRST_STRIDE * (high - low) * (1 if high - here > here - low else -1)
+        for factor in (1, 3, -3, 1 / FIRST_STRIDE, -1 / FIRST_STRIDE, None):
+            if any(p.excess > -math.inf and self._differ(p, point) for p in self._points.values()):
+                return
+            if factor:
+                self._at(self._within(self._value(here + factor * stride)))
+        raise self._no_answer("the probability hardly depends on it")
 
     def _differ(self, one: _Point, other: _Point) -> bool:
         is_clear = abs(one.excess - other.excess) > SURE * math.hypot(one.error, other.error)

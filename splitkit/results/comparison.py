@@ -119,7 +119,9 @@ class Comparison:
             estimate, error, _, ends = result._figures() or ("unknown", "", "", "")
             error = percent(result.rel_error) if error and result.rel_error < math.inf else ""
             rows.append((result.label, estimate, error, ends, result.verdict))
-        return rows
+        return list(
+            zip(*(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True)
+        )
 
     def _groups(self) -> list[list[int]]:
         """The indices of the results for each model and event, by rank."""

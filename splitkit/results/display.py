@@ -189,7 +189,7 @@ def of_comparison(comparison: "Comparison") -> list[Element]:
         note = "Ranks are among cells with the same model and event. " * (not comparison._is_sweep)
         if comparison._is_sweep:
             own_head, *rows = comparison._sweep_rows()
-            elements.append(table(own_head, rows, text=[0, 4]))
+            elements.append(table(own_head, rows, text=[0, len(own_head) - 1]))
         else:
             elements.append(table(head, *groups, text=[1]))
         elements.append(tag("p", f"{note}Seed {seeds}.", class_="quiet"))

@@ -9,7 +9,11 @@ from splitkit.cli.main import main
 from splitkit.results.warnings import RunWarning
 
 TREE = {"use": "fault-tree", "top": "a", "events": {"a": {"probability": 0.25}}}
-EASY = ["run", str(EXAMPLES / "walk.toml"), "--hit", "x >= 3", "--method", "ams"]
+EASY = """model = "walk"
+event = { hit = "x >= 9", stop = "x <= 0" }
+method = { use = "ams", particles = 20 }
+run = { replicates = 30, seed = 1 }
+"""
 
 
 def headings(text):
@@ -46,9 +50,10 @@ def test_a_function_is_given_a_step_that_it_can_take():
 
 
 @pytest.mark.parametrize(("flags", "status"), [([], 0), (["--strict"], 1)])
-def test_strict_fails_an_answer_that_nothing_checked(flags, status, capsys, interpret):
+def test_strict_fails_an_answer_that_nothing_checked(flags, status, tmp_path, capsys, interpret):
     interpret()
-    assert main([*EASY, "--rel-error", "0.2", *flags]) == status
+    (tmp_path / "easy.toml").write_text(EASY)
+    assert main(["run", str(tmp_path / "easy.toml"), *flags]) == status
     out, err = capsys.readouterr()
     assert "verdict       unchecked" in out
     assert ("the verdict is unchecked" in err) == bool(status)

@@ -184,7 +184,7 @@ def test_every_plot_is_drawn_or_says_why_not(interpret):
                 keys[name, plot] = error.key
     staged = {"probability", "success", "variance", "ancestry", "convergence"}
     assert found == {
-        **dict.fromkeys(("monte-carlo", "certain"), {"convergence", "scenarios"}),
+        **{name: {"convergence", "scenarios"} for name in ("monte-carlo", "certain")},
         **{"long_run": staged, "mean_time_to": staged, "static": staged | {"scenarios"}},
         "no hits": set(),
         "extinct": {"probability", "success", "ancestry"},

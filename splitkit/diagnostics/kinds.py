@@ -55,6 +55,12 @@ class Oddness(NamedTuple):
         return max(self.high, self.low, abs(self.drift), self.spread)
 
 
+def lead_of(chances: np.ndarray) -> float:
+    """How much rarer the rarest draw is than the next. It tells one shock from a run of faults."""
+    rarest, next_rarest = np.sort(np.append(chances * len(chances), [0.5, 0.5]))[:2]
+    return float(ndtri(max(next_rarest, 1e-300)) - ndtri(max(rarest, 1e-300)))
+
+
 def table_of(features: Sequence[Mapping[Hashable, float]]) -> np.ndarray:
     """A row for each hit. A feature that it lacks is 0."""
     columns = {key: at for at, key in enumerate(dict.fromkeys(k for f in features for k in f))}

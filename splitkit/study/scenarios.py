@@ -5,6 +5,7 @@ tuned method, on streams of their own.
 """
 
 import ast
+import collections
 import contextlib
 import functools
 from collections.abc import Hashable, Iterator
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from splitkit.diagnostics.kinds import Oddness, by_typicality, kinds_of, table_of
+from splitkit.diagnostics.kinds import Oddness, by_typicality, kinds_of, lead_of, table_of
 from splitkit.diagnostics.story import Series, Story, series_in, series_on
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.draws.sites import Source, source_at
@@ -21,7 +22,7 @@ from splitkit.engine.program import Program
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.retracing.noting import values_in
 from splitkit.engine.retracing.retracer import Retraced, Retracer
-from splitkit.engine.retracing.segments import descents
+from splitkit.engine.retracing.segments import Descent, descents
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.parts.event import Event
@@ -52,8 +53,10 @@ STEPS_PER_RETRACED = 50
 """Between those, one is retraced for so many steps of the run."""
 FEWEST_RETRACED = 30
 """Paths. With fewer, no two kinds could be told apart."""
+MOST_LOST = 0.1
+"""The share of paths that may fail to be retraced. More could hide a kind, and skew the shares."""
 FEW_DRAWS = 12
-"""Up to so many draws of one source in a call are told apart. More are taken to act alike."""
+"""Up to so many draws of a source are told apart, if every call has as many. More act alike."""
 CLAUSE = 4.0
 """The feature of a clause of `hit` that holds. It need only be wider than a valley."""
 ATTEMPTS = 3
@@ -110,11 +113,16 @@ class Finder:
     def _from_tapes(self) -> Iterator[_Hit]:
         model = self._setup.model
         hits = self._taped or (self._new_tapes() if self._may_call else None)
-        for tape, log_weight, family, state in zip(*hits, strict=True) if hits else ():
+        if not hits:
+            return
+        drawn = [series_on(t, model, s) for t, s in zip(hits.tapes, hits.states, strict=True)]
+        counts = collections.Counter((s, len(own[s].normals)) for own in drawn for s in own)
+        for series, tape, log_weight, family, state in zip(drawn, *hits, strict=True):
             oddness, more = {}, self._clauses(state)
-            for source, (_, normals, chances, _) in series_on(tape, model, state).items():
+            for source, (_, normals, chances, _) in series.items():
                 oddness[source] = Oddness.of(normals, chances)
-                if 1 < len(normals) <= FEW_DRAWS and form_of(model).is_static:
+                is_fixed = counts[source, len(normals)] == len(drawn) and form_of(model).is_static
+                if is_fixed and 1 < len(normals) <= FEW_DRAWS:
                     more |= {(source, index): z for index, z in enumerate(normals.tolist())}
             yield _Hit(log_weight, family, oddness, more, (tape, state))
 
@@ -135,7 +143,7 @@ class Finder:
         if program.process.is_traced:
             program = program.variant("with no trail", self._setup)
         picks = list(self._picks(program))
-        retrace, steering = self._retracer.from_segments, program.reference.steering
+        retrace, steering = self._retracer.from_descent, program.reference.steering
         weights, steps = normalise(np.array([log for log, *_ in picks] or [0.0]))[0], 0
         budget = np.clip(self._steps / STEPS_PER_RETRACED, *RETRACED_STEPS)
         # In a random order that favours the heavy ones, so that it may end anywhere.
@@ -144,25 +152,29 @@ class Finder:
         for at in order:
             if steps > (budget if len(retraced) >= FEWEST_RETRACED else 3 * budget):
                 break
-            steps += 1 + int(picks[at][2]["steps"][1:].sum())
+            steps += 1 + int(picks[at][2].segments["steps"][1:].sum())
             retraced.append((at, retrace(picks[at][2], steering)))
+        if sum(hit is None for _, hit in retraced) > MOST_LOST * len(retraced):
+            return
         last = keys[order[len(retraced)]] if len(retraced) < len(picks) else np.inf
         for at, hit in ((at, hit) for at, hit in retraced if hit and weights[at]):
             series = series_in(hit, self._setup.model)
             oddness = {source: Oddness.of(s.normals, s.chances) for source, s in series.items()}
             log_weight = np.log(weights[at] / -np.expm1(-weights[at] * last))
-            yield _Hit(log_weight, picks[at][1], oddness, self._clauses(hit.states[-1]), hit)
+            leads = {(source, "lead"): lead_of(s.chances) for source, s in series.items()}
+            more: dict[Any, float] = {**self._clauses(hit.states[-1]), **leads}
+            yield _Hit(log_weight, picks[at][1], oddness, more, hit)
 
-    def _picks(self, program: Program) -> Iterator[tuple[float, int, np.ndarray]]:
-        """The log weight, the family and the segments of each."""
+    def _picks(self, program: Program) -> Iterator[tuple[float, int, Descent]]:
+        """The log weight, the family and the descent of each."""
         work, cost, has_hits = 0.0, 1 if program.compiled else STEPS_PER_BATCH / 2, False
         most = max(SHARE_OF_RUN * self._steps * cost, LEAST_STEPS)
         for number in range(MOST_REPLICATES):
             streams = Streams(self._seed, Purpose.PROBE, FIRST_STREAM + number)
             found = descents(self._setup, program, streams, PICKS)
-            for segments, root, copies in found.hits:
+            for hit in found.hits:
                 has_hits = True
-                yield found.log_estimate + np.log(copies), number << 32 | root, segments
+                yield found.log_estimate + np.log(hit.copies), number << 32 | hit.root, hit
             work += cost * found.steps + STEPS_PER_BATCH * found.batches
             if work > most and has_hits:
                 return

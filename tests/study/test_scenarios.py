@@ -110,6 +110,28 @@ def test_a_path_replays_whichever_method_found_it(method, interpret):
         assert scenario.state["x"] >= 4
 
 
+@attrs.frozen
+class Shocks(sk.Model):
+    state = {"x": float}
+
+    def start(self, s, rng):
+        s.x = 1.0
+
+    def step(self, s, rng):
+        move = rng.standard_normal()
+        if rng.exponential() > 4:
+            move += rng.normal(2.0, 1.0)
+        s.x += move - 1
+
+
+@pytest.mark.slow
+def test_a_compiled_path_replays_though_python_would_draw_in_another_order():
+    run = {"method": "boosted", "particles": 200, "replicates": 2, "seed": 1, "workers": 1}
+    scenarios = sk.estimate(Shocks(), hit="x >= 8", stop="x <= 0", **run).scenarios
+    assert sum(each.share for each in scenarios) == pytest.approx(1)
+    assert all(walked(Shocks(), each, 8)[-1] >= 8 for each in scenarios)
+
+
 def odd_draws(rng):
     cards = list("abcdef")
     rng.shuffle(cards)

@@ -34,6 +34,9 @@ class NotingGenerator(ByIndices):
         super().__init__(self._picks.bit_generator)
         self.inner: Any = None
         self._first: NotingGenerator = self if like is None else like._first
+        self.eager: frozenset[Source] = frozenset()
+        """Those whose draws get their values at once, though `inner` would leave them lazy."""
+        self.lazy_sources: dict[Source, None] = {}
         self.step = 0
         self.noted: list[Noted] = []
         self._lazy: list[tuple[int, LazyDraw, Any, Any]] = []
@@ -42,15 +45,25 @@ class NotingGenerator(ByIndices):
         self.step, self.noted, self._lazy = 0, [], []
 
     def draw(self, method: str, *args: Any, **keys: Any) -> Any:
-        drawn, first = getattr(self.inner, method)(*args, **keys), self._first
+        first, source = self._first, source_of(sys._getframe())
+        draw = self._at_once if source in first.eager else getattr(self.inner, method)
+        drawn = draw(*[method] * (source in first.eager), *args, **keys)
         args, keys = tuple(map(settled, args)), {k: settled(v) for k, v in keys.items()}
         if is_lazy := type(drawn) is LazyDraw:
+            first.lazy_sources[source] = None
             first._lazy.append((len(first.noted), drawn, args, keys))
         values = np.array(0.0 if is_lazy else drawn)
         found = (values, values) if is_lazy else rarity(method, values, args, keys)
-        source = source_of(sys._getframe())
         first.noted.append(Noted(source, first.step, method, values.ravel(), *found))
         return drawn
+
+    def _at_once(self, method: str, *args: Any, **keys: Any) -> Any:
+        draws, args = self.inner.draws, tuple(map(settled, args))
+        sees, draws.sees_comparisons = draws.sees_comparisons, False
+        try:
+            return settled(getattr(self.inner, method)(*args, **keys))
+        finally:
+            draws.sees_comparisons = sees
 
     def end_step(self) -> None:
         """A draw that was only compared gets a value that would compare alike."""

@@ -1,9 +1,13 @@
 """Makes one call or path in Python, a step at a time: from its segments, or from a generator."""
 
+import contextlib
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from splitkit.engine.draws.sites import Source
 from splitkit.engine.draws.sources import PlainDraws, SteeredDraws, TapedDraws
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.draws.tape import TapedGenerator
@@ -13,12 +17,15 @@ from splitkit.engine.propagation import steps
 from splitkit.engine.propagation.particle_batch import ParticleBatch, lone_particle
 from splitkit.engine.propagation.scalar import parts_in_python
 from splitkit.engine.retracing.noting import Noted, NotingGenerator
+from splitkit.engine.retracing.segments import Descent
 from splitkit.engine.rows import GOING, HIT, joined, numbers_of, row_dtype
 from splitkit.engine.setup import Setup
 from splitkit.parts.tapes import Tape
 
 LONGEST_PATH = 200_000
 """In steps. A longer one would take minutes to make again, and megabytes to store."""
+MOST_GUESSES = 60
+"""At which draws are lazy, over all paths. More suit models with more draws, and take longer."""
 
 
 class Retraced(NamedTuple):
@@ -33,10 +40,35 @@ class Retracer:
 
     def __init__(self, setup: Setup) -> None:
         self.process, self._rng = Process(setup.model, setup.bare().event), NotingGenerator()
+        self._eager, self._guesses_left = frozenset[Source](), MOST_GUESSES
 
-    def from_segments(self, segments: np.ndarray, steering: Steering | None) -> Retraced | None:
-        if segments["steps"][1:].sum() > LONGEST_PATH:
+    def from_descent(self, descent: Descent, steering: Steering | None) -> Retraced | None:
+        """Compiled code gives a value at once to some draws that Python leaves lazy, and so reads
+        the stream in another order. Which draws those are is found by trying."""
+        if descent.segments["steps"][1:].sum() > LONGEST_PATH:
             return None
+        for guess in self._guesses():
+            self._rng.eager = guess
+            with contextlib.suppress(ArithmeticError, LookupError, ValueError):  # on a wrong path
+                hit = self._from_segments(descent.segments, steering)
+                if hit and _are_alike(hit.states[-1], descent.state):
+                    self._eager, self._rng.eager = self._rng.eager, frozenset()
+                    return hit
+        self._rng.eager = frozenset()
+        return None
+
+    def _guesses(self) -> Iterator[frozenset[Source]]:
+        """What has served so far, then all the sources, and then ever more changes."""
+        yield self._eager
+        sources = list(self._rng.lazy_sources)
+        changes = (c for n in (1, 2, 3) for c in itertools.combinations(sources, n))
+        others = itertools.chain([frozenset(sources)], (self._eager ^ {*c} for c in changes))
+        for guess in others:
+            if guess != self._eager and self._guesses_left:
+                self._guesses_left -= 1
+                yield guess
+
+    def _from_segments(self, segments: np.ndarray, steering: Steering | None) -> Retraced | None:
         batch, handler = lone_particle(self.process.state, self.process.horizon), PlainDraws()
         parts = self._parts(SteeredDraws(self.process.time_field) if steering else handler)
         if steering:
@@ -107,3 +139,8 @@ class Retracer:
             return None
         has_strata = self.process.strata is not None
         return Retraced(joined(states), self._rng.noted, stratum if has_strata else None)
+
+
+def _are_alike(one: np.void, other: np.void) -> bool:
+    names = one.dtype.names or ()
+    return all(np.allclose(one[name], other[name], rtol=1e-4, equal_nan=True) for name in names)

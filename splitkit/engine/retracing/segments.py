@@ -33,6 +33,7 @@ class Descent(NamedTuple):
 
     segments: np.ndarray
     """The first is its start, whose `steps` is the stratum."""
+    state: np.void
     root: int
     copies: int
     """How often it was picked."""
@@ -108,7 +109,7 @@ class _Picker(Observations):
     def __init__(self, simulation: Simulation, picks: int) -> None:
         super().__init__(simulation, 0)
         self._places = np.zeros(picks, np.int64)
-        self._kept: list[tuple[np.ndarray, int]] = []
+        self._kept: list[tuple[np.ndarray, np.void, int]] = []
 
     def add_hits(self, rows: np.ndarray) -> None:
         weights, log_total = normalise(rows["log_weight"])
@@ -119,7 +120,9 @@ class _Picker(Observations):
             rng.choice(len(rows), len(places), p=weights), return_inverse=True
         )
         self._places[places] = len(self._kept) + which
-        self._kept += [(self._segments(row["trail"]), int(row["root"])) for row in rows[picked]]
+        self._kept += [
+            (self._segments(r["trail"]), r["state"], int(r["root"])) for r in rows[picked]
+        ]
 
     def picked(self) -> list[Descent]:
         counts = np.bincount(self._places).tolist() if self._kept else []

@@ -40,7 +40,8 @@ class Problem:
     tolerance: float
     """How near the bounds should come, relatively."""
     simulator: "Callable[[], sk.Simulator]"
-    """Gives one for a `StateSpace`. The first call compiles the model."""
+    """Gives one for a `StateSpace`. At first it may step in Python. If the listing then grows long,
+    the solver is cut short and asked again, with the model compiled."""
     budget: Callable[[], float]
     """Gives the work that the solver may do, in steps of that simulator. It may be inf."""
     is_late: Callable[[], bool]

@@ -24,6 +24,7 @@ from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
+from splitkit.study.solved_chain import holds_answer
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import SEARCH_SHARE, Goal, work_in
 
@@ -116,8 +117,7 @@ class PilotRuns:
         study, chain = self.study, pilot.chain
         is_guided = Trait.WHOLE_PATHS in pilot.setup.sampler.provides()
         may_answer = study.is_free or (is_guided and not study.second_opinion)
-        is_known = chain and (not chain.may_hit or (chain.is_closed and chain.bounds[0] > 0))
-        if self.ends_when_solved and may_answer and is_known:
+        if self.ends_when_solved and may_answer and chain and holds_answer(chain):
             pilot.finish()
             raise Solved(pilot)
 

@@ -37,7 +37,8 @@ from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan
 from splitkit.study.progress import Report, progress_bar, running_estimate
 from splitkit.study.solved_chain import guided_paths, of_chain
-from splitkit.study.solving import Solving, infinite_time
+from splitkit.study.solved_result import infinite_time
+from splitkit.study.solving import Solving
 from splitkit.study.spec.options import Study, in_full, with_default_method
 from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
 from splitkit.study.tracebacks import explained

@@ -1,4 +1,4 @@
-"""The result of a study whose pilot has solved the model's chain, with stages from that chain."""
+"""The result of a study whose model's chain has been solved, with stages from that chain."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from splitkit.results.result import BOUNDED, Result
 from splitkit.results.solution import Deferred, Solution
 from splitkit.results.stage_summary import StageSummary
 from splitkit.study import bounding
-from splitkit.study.solving import log10_of, result_of
+from splitkit.study.solved_result import log10_of, result_of
 from splitkit.study.spec.options import Study
 
 MOST_STAGES = 12
@@ -32,6 +32,10 @@ PARTICLES, REPLICATES = 1000, 32
 """Of the splitting that samples the entrances. More reach further where the score is poor."""
 GUIDED_PATHS = 64
 """In a replicate for the scenarios. They weigh alike, so more would go unused."""
+
+
+def holds_answer(chain: Chain) -> bool:
+    return not chain.may_hit or (chain.is_closed and chain.bounds[0] > 0)
 
 
 def of_chain(

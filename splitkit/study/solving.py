@@ -1,5 +1,6 @@
-"""Asks the solvers before anything is simulated, and makes a result of what they prove."""
+"""Asks the solvers before anything is simulated: in Python first, and compiled if that pays."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping
@@ -9,7 +10,8 @@ import attrs
 import numpy as np
 
 from splitkit.engine import clock
-from splitkit.engine.pilot import USUAL_TOLERANCE
+from splitkit.engine.enumeration.allowance import NOT_YET_COMPILED, NeedsCompiling
+from splitkit.engine.pilot import USUAL_TOLERANCE, EnginePilot, Host
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
 from splitkit.engine.simulation import Simulation
@@ -17,24 +19,25 @@ from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.engine.work import work_of
 from splitkit.errors import CombinationError, RunError
+from splitkit.parts.chain import Chain
 from splitkit.parts.event import NEVER
-from splitkit.parts.model import Model
+from splitkit.parts.model import Model, form_of
 from splitkit.parts.solver import Problem
 from splitkit.registry import installed
-from splitkit.results.diagnostics import Diagnostics
-from splitkit.results.moments import LN10, Mean
-from splitkit.results.result import BOUNDED, Result
+from splitkit.results.result import Result
 from splitkit.results.solution import Solution
-from splitkit.results.verdict import CHECKED, EXACT
-from splitkit.results.warnings import RunWarning
 from splitkit.study import tuning
-from splitkit.study.recipe import event_table
-from splitkit.study.spec.options import Study, make_study
+from splitkit.study.solved_chain import holds_answer, of_chain
+from splitkit.study.solved_result import result_of
+from splitkit.study.spec import assembly
+from splitkit.study.spec.options import Study, in_full, make_study
 from splitkit.study.stopping import DEFAULT_REL_ERROR, Abandoned, Goal, Halted
 from splitkit.study.watchdog import Watchdog, any_call
 
 WORK = 5e7
 """For a solver that lists states. More solves larger chains, and delays every infinite one."""
+BUDGET_IN_PYTHON = 5e6
+"""In compiled steps, for the solves of a chain that Python lists. It trades the same."""
 MAX_STATES = 10_000_000
 
 
@@ -60,18 +63,61 @@ class Solving:
     def _result(self) -> Result | None:
         """It reads the clock on the thread that does the work."""
         began, compiled_before = clock.cpu_seconds(), clock.compile_seconds()
-        if (solution := _first_solution(problem := self._problem())) is None:
+        if (result := self._solved() or self._explored()) is None:
             return None
-        steps = problem.steps + sum(result.steps for result in self._estimates)
         return attrs.evolve(
-            result_of(self._study, solution),
-            steps=steps,
+            result,
+            steps=result.steps + sum(piece.steps for piece in self._estimates),
             cpu_seconds=clock.cpu_seconds() - began,
             compile_seconds=clock.compile_seconds() - compiled_before,
         )
 
-    def _problem(self) -> Problem:
+    def _solved(self) -> Result | None:
+        try:
+            solution = _first_solution(problem := self._problem(NOT_YET_COMPILED))
+        except NeedsCompiling:
+            solution = _first_solution(problem := self._problem(self._obstacle))
+        return solution and attrs.evolve(result_of(self._study, solution), steps=problem.steps)
+
+    def _explored(self) -> Result | None:
+        """The chance of a hit on a small chain. A larger one is left to the trials."""
+        study = self._study
+        is_for_chain = study.question.key == "hit" and form_of(study.setup.model).has_plain_steps
+        if not is_for_chain or self.goal.max_calls < math.inf:
+            return None
+        self._study = study = in_full(study)
+        chain, problem = None, self._problem(NOT_YET_COMPILED)
+        # An error may lie where no path goes. If it does not, the trials meet it again.
+        with contextlib.suppress(NeedsCompiling, Exception):
+            chain = _first_chain(problem) if study.may_be_solved else None
+        if not (chain and holds_answer(chain)):
+            return None
+        pilot = self._pilot_with_score()
+        with self.goal.within(math.inf, math.inf):
+            study = attrs.evolve(study, setup=pilot.setup)
+            result = of_chain(study, chain, pilot.simulator, self._run)
+        return attrs.evolve(result, steps=problem.steps)
+
+    def _pilot_with_score(self) -> EnginePilot:
+        """For the stages, by the method that needs the least tuning."""
+        study, given = self._study, {"method": assembly.default_preset().fallbacks[-1]}
+        parts = assembly.assemble(study.setup.model, study.setup.event, given, study.folder)
+        host = Host(lambda: None, obstacle=NOT_YET_COMPILED)
+        pilot = EnginePilot(attrs.evolve(study.setup, **parts), study.seed, host)
+        tuning.tuned(pilot, ["importance"], study.folder)
+        return pilot
+
+    def _problem(self, obstacle: str) -> Problem:
         study, goal = self._study, self.goal
+        simulator = functools.cache(functools.partial(self._simulator, obstacle))
+
+        def budget() -> float:
+            if goal.max_calls < math.inf:  # they are all kept for the estimate
+                return 0.0
+            if obstacle == NOT_YET_COMPILED:
+                return BUDGET_IN_PYTHON
+            return WORK / work_of(simulator()._simulation.program, 1, 1)
+
         return Problem(
             model=study.setup.model,
             event=study.setup.event,
@@ -80,25 +126,19 @@ class Solving:
             max_states=MAX_STATES,
             tolerance=min((goal.rel_error or 1) / 10, USUAL_TOLERANCE),
             rel_error=goal.rel_error or DEFAULT_REL_ERROR,
-            simulator=lambda: self._simulator,
-            budget=self._budget,
+            simulator=simulator,
+            budget=budget,
             is_late=goal.is_short_of_time,
             watch=goal.watch,
             estimate=self._estimate,
         )
 
-    def _budget(self) -> float:
-        if self.goal.max_calls < math.inf:  # they are all kept for the estimate
-            return 0.0
-        return WORK / work_of(self._simulator._simulation.program, 1, 1)
-
-    @functools.cached_property
-    def _simulator(self) -> Simulator:
+    def _simulator(self, obstacle: str) -> Simulator:
         study = self._study
         setup = study.setup.bare(importance=Unscored(), sampler=Unchanged())
         setup = setup if study.question.ends_at_hit else attrs.evolve(setup, event=NEVER)
         streams = Streams(study.seed, Purpose.PROBE, 2)
-        program = prepare(setup, self._obstacle)
+        program = prepare(setup, obstacle)
         return Simulator._of(Simulation(setup, program, streams, self.goal.watch), [])
 
     def _estimate(
@@ -132,74 +172,8 @@ def _first_solution(problem: Problem) -> Solution | None:
     return None
 
 
-def result_of(study: Study, solution: Solution) -> Result:
-    """With no effort counted yet."""
-    value, question, inner = solution.value, study.question.answered, solution.rests_on
-    if solution.bounds:
-        low, high = solution.bounds
-        error = max(high - value, value - low) / 2 if low < high else 0.0
-    else:
-        error = solution.std_error
-        spread = math.exp(min(1.96 * error / (value or 1), 9))
-        low, high = (value / spread, value * spread) if value else (0.0, 1.96 * error)
-        high = high if question.is_infinite_if_trapped else min(high, 1.0)
-    is_open = bool(solution.bounds) and high > (1 + BOUNDED) * low
-    warnings = [warning for result in inner for warning in result.warnings]
-    if is_open:
-        message = (
-            "The bounds did not close. They are the interval, and the estimate is their middle."
-        )
-        warnings.append(RunWarning("bounds-open", message))
-    rel_error = error / value if 0 < value < math.inf else math.inf if error else 0.0
-    mean = Mean(log10_of(value) * LN10, rel_error, 2**31, 0.0 if value <= 1 else math.inf)
-    return Result(
-        label=study.label,
-        quantity=question.key,
-        log10_estimate=log10_of(value),
-        rel_error=rel_error,
-        log10_interval=(log10_of(low), log10_of(high)),
-        warnings=tuple(dict.fromkeys([*warnings, *study.warnings])),
-        parts=tuning.described(study, study.setup),
-        idle=tuple(study.setup.parts),
-        particles=0,
-        seed=study.seed,
-        replicates=0,
-        steps=0,
-        cpu_seconds=0.0,
-        compile_seconds=0.0,
-        variance_time=0.0,
-        variance_time_error=0.0,
-        stages=(),
-        hits=None,
-        by={},
-        observed={},
-        curve=None,
-        paths=(),
-        bounds=solution.bounds if question.key == "hit" else None,
-        reason=solution.how[:1].upper() + solution.how[1:],
-        cut_sets=solution.cut_sets,
-        importance_measures=solution.importance_measures,
-        over_time=solution.over_time,
-        is_solved=not is_open and all(result.verdict == EXACT for result in inner),
-        is_checked=bool(inner) and all(result.verdict in (EXACT, CHECKED) for result in inner),
-        diagnostics=Diagnostics(
-            event=event_table(study),
-            noun=question.noun,
-            question=study.question.in_words(),
-            is_static=False,
-            chance=mean,
-            history=(mean,),
-            ancestors=(),
-        ),
-    )
-
-
-def infinite_time(study: Study, cause: str) -> Result:
-    """The mean time to a hit that may never come."""
-    own = tuple(warning for warning in study.warnings if warning not in study.question.warnings)
-    solution = Solution(value=math.inf, how=f"the mean time is infinite, since {cause}")
-    return result_of(attrs.evolve(study, warnings=own), solution)
-
-
-def log10_of(value: float) -> float:
-    return math.log10(value) if value else -math.inf
+def _first_chain(problem: Problem) -> Chain | None:
+    for entry in installed().entries["solver"].values():
+        with contextlib.suppress(CombinationError):
+            return entry.value().explore(problem)  # type: ignore[no-any-return]
+    return None

@@ -1,8 +1,10 @@
 """The compile cache on disk: that it is used, and that it is never stale."""
 
+import ast
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,6 +164,24 @@ def test_libraries_and_the_engine_are_in_the_key(key_for, monkeypatch, target, v
     before = key_for(SOURCE)
     monkeypatch.setattr(target, value)
     assert before != key_for(SOURCE) is not None
+
+
+def test_the_source_outside_the_key_lends_nothing_to_a_kernel():
+    """A new name here must be one that no kernel uses, or its file must join the key."""
+    files, package = sources.files(), Path(sk.__file__).parent
+    keyed = {".".join(path.relative_to(package.parent).with_suffix("").parts) for path in files}
+    keyed |= {name.removesuffix(".__init__") for name in keyed}
+    borrowed = {
+        name.name
+        for path in files
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("splitkit")
+        for name in node.names
+        if node.module not in keyed
+    }
+    assert borrowed == {"Region", "RunWarning", "SteeredDraw", "installed"}
+    assert {"splitkit.engine.backends.numba.pipeline", "splitkit.parts.numbered"} < keyed
+    assert not keyed & {"splitkit.cli.main", "splitkit.study.runner", "splitkit.results.result"}
 
 
 def test_code_that_uses_numpy_and_draws_has_a_key(key_for):

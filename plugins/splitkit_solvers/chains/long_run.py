@@ -14,8 +14,8 @@ from scipy.sparse import csgraph
 import splitkit as sk
 from splitkit_solvers.chains.linear import System, reaches
 
-IN_PYTHON = 40
-"""The states that are listed before the model is compiled. Most obstacles show among them."""
+FIRST_STATES = 40
+"""The states that are listed whatever the budget."""
 AT_ONCE = 20_000
 """The states that are listed between two looks at the budget."""
 LEAST_ERROR = 1e-9
@@ -29,16 +29,12 @@ def solve(problem: sk.Problem) -> sk.Solution | None:
         return None
     is_long_run = problem.quantity == "long_run"
     clock: Literal["jumps", "steps"] = "jumps" if "t" in model.state else "steps"
-    simulator = sk.Simulator(
-        model, sk.questions.NEVER if is_long_run else problem.event, in_python=True
-    )
-    (space := sk.StateSpace(simulator, clock)).expand(IN_PYTHON)
-    if len(space.frontier) and not space.obstacle and (budget := problem.budget()):
-        space = sk.StateSpace(simulator := problem.simulator(), clock)
-        while len(space.frontier) and not (space.obstacle or space.is_full or problem.is_late()):
-            if space.steps > budget or space.expanded > problem.max_states:
-                break
-            space.expand(AT_ONCE)
+    simulator, budget = problem.simulator(), problem.budget()
+    (space := sk.StateSpace(simulator, clock)).expand(FIRST_STATES)
+    while len(space.frontier) and not (space.obstacle or space.is_full or problem.is_late()):
+        if space.steps > budget or space.expanded > problem.max_states:
+            break
+        space.expand(AT_ONCE)
     problem.steps = space.steps
     is_cut = (space.leaves["target"] == sk.Chain.BEYOND).any() or space.slivers.any()
     if space.obstacle or len(space.frontier) or is_cut:

@@ -9,6 +9,7 @@ import numpy as np
 
 from splitkit.engine.draws.lazy import rate_of_delay
 from splitkit.engine.draws.record import NO_CELL
+from splitkit.engine.enumeration.allowance import Allowance
 from splitkit.engine.enumeration.crosscheck import FIRST_LEAVES, is_new_kind
 from splitkit.engine.enumeration.script import Script, shared_branches, turn_to_next_leaf
 from splitkit.engine.propagation.particle_batch import ParticleBatch
@@ -86,9 +87,14 @@ class Expansion(Shared):
     most_bytes: int
     obstacle: int
 
-    def __init__(self, compare: Callable[[np.ndarray, Script], None] | None, **fields: Any) -> None:
+    def __init__(
+        self,
+        compare: Callable[[np.ndarray, Script], None] | None,
+        allowance: Allowance | None,
+        **fields: Any,
+    ) -> None:
         super().__init__(**fields)
-        self.compare = compare
+        self.compare, self.allowance = compare, allowance
 
     def crosscheck(self) -> None:
         assert self.compare is not None
@@ -98,6 +104,8 @@ class Expansion(Shared):
 
     def guard(self, replay: Routine, batch: ParticleBatch) -> None:
         """An error at a time or in a state that the model may never have is not the model's."""
+        if self.allowance:
+            self.allowance.check(batch.steps + self.script.decisions, self.expanded, self.count)
         try:
             replay(batch)
         except Exception:

@@ -5,8 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from splitkit.engine.backends.backend import KernelSource
+from splitkit.engine.backends.backend import Backend, KernelSource
+from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.enumeration import expansion, gauss_seidel
+from splitkit.engine.enumeration.allowance import NOT_YET_COMPILED, Allowance
 from splitkit.engine.enumeration.crosscheck import KINDS, Crosscheck
 from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER, Expansion, Obstacle
 from splitkit.engine.enumeration.script import Script
@@ -72,7 +74,9 @@ class StateSpace:
             raise InputError('it is "none", "steps", "jumps" or "in state".', "clock")
         simulator = simulator if setup.is_steered else simulator.variant(sampler=Unchanged())
         self._program, self._watch = simulator._simulation.program, simulator._simulation.watch
-        self._backend, chances = fastest_backend(), self._program.process.strata
+        self._allowance = Allowance() if self._program.obstacle == NOT_YET_COMPILED else None
+        self._backend: Backend = INTERPRETER if self._allowance else fastest_backend()
+        chances = self._program.process.strata
         self._expand = self._backend.kernel(KernelSource(expansion.expand, Expansion))
         self.strata = np.ones(1) if chances is None or setup.starts is not None else chances
         self._x = x = self._expansion(clock)
@@ -147,7 +151,7 @@ class StateSpace:
         if not values.flags.c_contiguous:  # a copy would be swept in its place
             raise InputError("its rows must lie in order, as `np.zeros` makes them.", "values")
         self._watch()
-        gauss_seidel.sweep(self._backend, moves, sources, values, count)
+        gauss_seidel.sweep(fastest_backend(), moves, sources, values, count)
 
     def _list(self) -> None:
         if self.obstacle:
@@ -176,6 +180,7 @@ class StateSpace:
         assert isinstance(program.reference, ScalarPropagator)
         x = Expansion(
             Crosscheck(program, batch) if program.compiled else None,
+            self._allowance,
             kinds=np.zeros(KINDS * program.compiled, np.int8),
             batch=batch,
             current=rows.view(np.int64)[first : first + width],

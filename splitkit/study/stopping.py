@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Iterator
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
-from splitkit.engine import clock
 from splitkit.engine.program import Program
 from splitkit.engine.work import work_of
 from splitkit.parts.model import form_of
@@ -17,6 +16,7 @@ from splitkit.results.tally import Tally
 from splitkit.results.warnings import RunWarning
 from splitkit.study import interrupts
 from splitkit.study.spec.options import Settings
+from splitkit.study.time_limit import TimeLimit
 
 DEFAULT_REL_ERROR = 0.02
 """The goal if none is given. Half of it would take four times as long."""
@@ -86,9 +86,8 @@ class Goal:
     def __init__(self, settings: Settings, usual_rel_error: float | None = None) -> None:
         self.replicates = settings.replicates
         self.rel_error = settings.rel_error
-        self._began = clock.wall_seconds()
-        self._max_seconds = settings.max_seconds or math.inf
-        self._since, self._until = 0.0, self._max_seconds
+        self._time = TimeLimit(settings.max_seconds or math.inf)
+        self._since, self._share_of_rest = 0.0, 1.0
         self._most_work, self._work_since, self._patience = math.inf, 0.0, math.inf
         self.tuning_work: Callable[[], float] = lambda: 0.0
         self.replicates_work = 0.0
@@ -124,11 +123,15 @@ class Goal:
         self._calls_since = self.spent
         self._calls_until = self.spent + share_of_rest * (self.max_calls - self.spent)
         self._since, self._work_since = self.seconds, self.tuning_work()
-        self._until = self._since + share_of_rest * self.seconds_left
+        self._share_of_rest = share_of_rest
 
     @property
     def seconds(self) -> float:
-        return clock.wall_seconds() - self._began
+        return self._time.used
+
+    @property
+    def _max_seconds(self) -> float:
+        return self._time.allowed
 
     @property
     def seconds_left(self) -> float:
@@ -195,7 +198,8 @@ class Goal:
     @property
     def share_used(self) -> float:
         """Of the time, the calls or the default work, as tuning sees it."""
-        seconds = max(min(self._until - self._since, self._patience), 1e-9)
+        span = self._share_of_rest * (self._max_seconds - self._since)
+        seconds = max(min(span, self._patience), 1e-9)
         by_time = (self.seconds - self._since) / seconds
         by_work = (self.tuning_work() - self._work_since) / self._most_work
         return max(by_time, by_work, self.spent / self.max_calls)

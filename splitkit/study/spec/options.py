@@ -66,7 +66,7 @@ class Settings:
     replicates: int | None = _within(2)
     """End after so many, 2 or more. It cannot stand beside `rel_error`."""
     max_seconds: float | None = _within(1e-3)
-    """Caps either goal, or alone sets the run's length. It is wall time, less compilation."""
+    """Caps either goal, or alone sets the run's length. It is wall time, with compiling."""
     max_calls: int | None = _within(1, 10**18)
     """As `max_seconds`, but it counts `steps`: the calls of a function, or a model's steps."""
     max_steps: int | None = _within(1, 10**18)

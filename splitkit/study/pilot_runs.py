@@ -24,6 +24,7 @@ from splitkit.results.outcome import Outcome
 from splitkit.results.tally import Tally
 from splitkit.study import tuning
 from splitkit.study.parallel.pool import WorkerPool
+from splitkit.study.progress import TuningStatus
 from splitkit.study.solved_chain import holds_answer
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import SEARCH_SHARE, Goal, work_in
@@ -59,6 +60,7 @@ class PilotRuns:
         self._last_batches: dict[tuple[Program, int, int], list[Outcome]] = {}
         """By their particles and their count, for sizing to begin with what a trial has made."""
         self.ends_when_solved = False
+        self.status = TuningStatus(lambda status: None, has_estimates=False)
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""

@@ -35,7 +35,7 @@ from splitkit.study.lessons import Lesson
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan
-from splitkit.study.progress import Report, progress_bar, running_estimate
+from splitkit.study.progress import Report, TuningStatus, progress_bar, running_estimate
 from splitkit.study.solved_chain import guided_paths, of_chain
 from splitkit.study.solved_result import infinite_time
 from splitkit.study.solving import Solving
@@ -178,13 +178,15 @@ class _Runner:
         self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
         self.pilots = PilotRuns(study, self.goal, self.pool, obstacle)
         self.pilots.ends_when_solved = study.may_be_solved and study.question.key == "hit"
+        # Another question's trials may be of levels that it only passes on its way.
+        self.pilots.status = TuningStatus(report, has_estimates=study.question.key == "hit")
         self.tally = self.pilots.new_tally()
         self.goal.counted = lambda: self.tally.steps + self.pilots.steps_so_far
         self.audit, self.has_audited_hits = Audit(), False
         self.compiled_before = clock.compile_seconds()
 
     def run(self) -> Result:
-        self.report(lambda: ("compiling and tuning", None))
+        self.pilots.status.show("tuning")
         may_compile = form_of(self.study.setup.model).is_steerable
         try:
             return self.watchdog.run(self._run, may_compile)

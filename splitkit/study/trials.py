@@ -105,6 +105,7 @@ class Trial:
         """Searches end at `work` or `until`. At `limit` or `give_up_at`, the last tuning stands."""
         goal, draws = self._pilots.goal, self._trials._draws_per_step
         late, overdue = (lambda: goal.has_used(until)), (lambda: goal.has_used(give_up_at))
+        self._pilots.status.show(f"tuning {self.method}")
         with self._dropped_on_error():
             pilot = self._pilots.pilot(self._given, Budget(work, limit, draws, late, overdue))
             try:
@@ -251,6 +252,7 @@ class Trial:
             work = work_of(program, found.steps, *counts, self._trials._draws_per_step)
             self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
             self._tally.add(found)
+            self._pilots.status.show(f"trying {self.method}", self._tally)
             shares = found.rare_share, 1 - found.rare_share
             for moments, share in zip((self._by_rare, self._by_common), shares, strict=True):
                 moments.add(found.log_estimate + math.log(share) if share > 0 else -math.inf)

@@ -18,7 +18,7 @@ from splitkit.results.verdict import CHECKED, EXACT
 from splitkit.storage.records import CellRecords
 from splitkit.study.interrupts import Interrupted
 from splitkit.study.lessons import Lessons
-from splitkit.study.solving import result_of
+from splitkit.study.solved_result import result_of
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal
 

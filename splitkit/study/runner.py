@@ -60,12 +60,14 @@ def run_study(study: Study, progress: bool = False, records: CellRecords | None 
     return _with_stored_scenarios(_run(study, progress, records), records)
 
 
-def _run(study: Study, progress: bool, records: CellRecords | None) -> Result:
+def _run(
+    study: Study, progress: bool, records: CellRecords | None, asks_solvers: bool = True
+) -> Result:
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
         if records and records.plan():  # its replicates go on
             study = attrs.evolve(in_full(study), may_be_solved=False)
-        is_for_solvers = study.may_be_solved and study.is_free
+        is_for_solvers = asks_solvers and study.may_be_solved and study.is_free
 
         def run(obstacle: str) -> Result:
             nonlocal study, is_for_solvers
@@ -74,7 +76,7 @@ def _run(study: Study, progress: bool, records: CellRecords | None) -> Result:
                     report(lambda: ("solving", None))
                     solving = Solving(study, obstacle, run_study)
                     if result := solving.result():
-                        return _with_deferred(result, study)
+                        return _with_deferred(result, study, solving.is_by_chain)
                     study, is_for_solvers = _after(solving.goal, study), False
                 study = in_full(study)
             if study.question.trap:
@@ -111,13 +113,15 @@ def _after(goal: Goal, study: Study) -> Study:
     return attrs.evolve(study, settings=settings)
 
 
-def _with_deferred(result: Result, study: Study) -> Result:
+def _with_deferred(result: Result, study: Study, is_by_chain: bool = False) -> Result:
     def simulate() -> Result:
         return run_study(attrs.evolve(in_full(study), may_be_solved=False))
 
     def scenarios(is_asked: bool) -> tuple[Scenario, ...] | None:
         if result.quantity != "hit" or not result.estimate:
             return ()
+        if is_by_chain:  # guided paths need the chain as compiled code lists it
+            return _run(study, False, None, asks_solvers=False)._find_scenarios(is_asked)
         simulated = deferred.result() if is_asked else None
         return simulated._find_scenarios(is_asked) if simulated else None
 

@@ -47,6 +47,8 @@ class Solving:
     def __init__(self, study: Study, obstacle: str, run: Callable[[Study], Result]) -> None:
         self._study, self._obstacle, self._run = study, obstacle, run
         self.goal, self._estimates = Goal(study.settings), list[Result]()
+        self.is_by_chain = False
+        """Whether the result is from a chain that could also guide paths."""
 
     def result(self) -> Result | None:
         watchdog = Watchdog(self.goal, any_call)
@@ -77,7 +79,9 @@ class Solving:
             solution = _first_solution(problem := self._problem(NOT_YET_COMPILED))
         except NeedsCompiling:
             solution = _first_solution(problem := self._problem(self._obstacle))
-        return solution and attrs.evolve(result_of(self._study, solution), steps=problem.steps)
+        if solution is None:
+            return None
+        return attrs.evolve(result_of(self._study, solution), steps=problem.steps)
 
     def _explored(self) -> Result | None:
         """The chance of a hit on a small chain. A larger one is left to the trials."""
@@ -90,9 +94,10 @@ class Solving:
         # An error may lie where no path goes. If it does not, the trials meet it again.
         with contextlib.suppress(NeedsCompiling, Exception):
             chain = _first_chain(problem) if study.may_be_solved else None
-        if not (chain and holds_answer(chain)):
+        # Where nothing is random, one path gives a plain 0 or 1, with no round-off.
+        if not (chain and holds_answer(chain) and (chain.chances < 1).any()):
             return None
-        pilot = self._pilot_with_score()
+        pilot, self.is_by_chain = self._pilot_with_score(), True
         with self.goal.within(math.inf, math.inf):
             study = attrs.evolve(study, setup=pilot.setup)
             result = of_chain(study, chain, pilot.simulator, self._run)

@@ -179,7 +179,14 @@ def test_the_source_outside_the_key_lends_nothing_to_a_kernel():
         for name in node.names
         if node.module not in keyed
     }
-    assert borrowed == {"Region", "RunWarning", "SteeredDraw", "installed"}
+    assert borrowed == {
+        "ByIndices",
+        "Region",
+        "RunWarning",
+        "SteeredDraw",
+        "TapedHits",
+        "installed",
+    }
     assert {"splitkit.engine.backends.numba.pipeline", "splitkit.parts.numbered"} < keyed
     assert not keyed & {"splitkit.cli.main", "splitkit.study.runner", "splitkit.results.result"}
 

@@ -126,6 +126,9 @@ class MethodSelector:
         trials = self._trials
         if trials.is_settled or trials.share_used > TIME_SHARE:
             return
+        is_hopeless = budget > FIRST_BUDGET and trial.particles and trial.log_chance == -math.inf
+        if is_hopeless and trial.method != PROBING and any(map(_is_in_sight, trials)):
+            return
         if sk.Trait.LATENT_NORMALS in trial.suits and any(t.lower_bound for t in trials):
             trials.rivals.remove(trial)  # they are times of jumps, which guided paths hasten
             return

@@ -19,6 +19,7 @@ NAMES = (
     "papers",
     "startup",
     "auto",
+    "ablation",
     "solvers",
     "generated",
     "doubts",

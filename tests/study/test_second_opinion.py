@@ -56,7 +56,7 @@ def test_the_result_has_all_that_splitting_gave(outage):
 def test_the_parts_can_be_passed_back():
     result = sk.estimate(Claims(), **HUGE, **RUN)
     assert_near(result, two_claims(1e5))
-    assert result.opinions[0].method == "cross-entropy"
+    assert result.opinions[0].method in ("probe", "cross-entropy")
     again = sk.estimate(Claims(), **HUGE, **RUN, **result.parts, particles=result.particles)
     assert again.estimate == result.estimate
 

@@ -173,7 +173,6 @@ def splitkit_methods() -> dict[str, sk.Method]:
             levels="pilot",
             resampling="fixed-assignment",
             truncation="none",
-            suits=[sk.Trait.HORIZON, sk.Trait.LATENT_NORMALS, sk.Trait.MANY_FIELDS],
         ),
         "ams": sk.Method(
             "Adaptive multilevel splitting: survivors stay, and the killed branch from them.",

@@ -52,10 +52,10 @@ USUAL_FIELDS = 4
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
-BUILT_IN = (SOLVING, PROBING, LADDER, "design-point", "forecast", "boosted", "cross-entropy")
+BUILT_IN = (SOLVING, PROBING, LADDER, "design-point", "boosted", "cross-entropy")
 """A plugin's preset may see what all of these miss, so it gets its trial even if they agree."""
-FIRST = ("design-point", "forecast", PROBING)
-"""The first two refuse most models at once. Where they fit, probing need only check them."""
+FIRST = ("design-point", PROBING)
+"""The first refuses most models at once. Where it fits, probing need only check it."""
 
 
 def select_method(trials: sk.Trials) -> tuple[sk.Trial, str]:

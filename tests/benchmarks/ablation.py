@@ -64,11 +64,7 @@ class Coincidence(sk.Model):
 
 PROBLEMS = {
     "probe": ({"model": Stored(), "hit": "alarm", "horizon": 4}, lambda: 6 * stats.norm.sf(6)),
-    "design-point": (
-        {"model": "gaussian-walk", "hit": "x >= 25", "horizon": 15, "when": "end"},
-        lambda: stats.norm.sf(25 / math.sqrt(15)),
-    ),
-    "forecast": UNSEEN["twenty dimensions"],
+    "design-point": UNSEEN["twenty dimensions"],
     "boosted": ({"model": "three-modes", "hit": "x >= 3550", "horizon": 1}, lambda: 2.067e-10),
     "cross-entropy": (
         {"model": Lives(), "hit": "failed >= 4", "horizon": 1},
@@ -97,8 +93,8 @@ def figures():
         with without(method):
             results.append(sk.estimate(**question, **RUN))
         note = "; without: ".join(
-            f"{r.estimate / value():.2f} ± {r.rel_error:.0%} of the truth, by {r.opinions[0].method}, "
-            f"in {r.cpu_seconds:.1f} s"
+            f"{r.estimate / value():.2f} ± {r.rel_error:.0%} of the truth, "
+            f"by {r.opinions[0].method}, in {r.cpu_seconds:.1f} s"
             for r in results
             if r.opinions
         )

@@ -185,7 +185,7 @@ def test_an_estimate_outside_the_bounds_moves_to_the_nearer():
 
 
 @pytest.mark.slow
-def test_twenty_dimensions_are_forecast():
+def test_twenty_dimensions_take_few_steps():
     question, value = UNSEEN["twenty dimensions"]
     result = sk.estimate(**question, **RUN)
     assert_near(result, value())

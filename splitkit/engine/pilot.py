@@ -26,7 +26,7 @@ from splitkit.engine.stages import chains
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.engine.work import Budget, OverBudget, work_of
+from splitkit.engine.work import Budget, OverBudget, work_of, work_of_listing
 from splitkit.errors import CombinationError, RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
@@ -230,7 +230,9 @@ class EnginePilot:
             max_states=max_states,
             tolerance=tolerance,
             simulator=lambda: steered.simulator,
-            budget=lambda: (budget.enough - self.work) / work_of(steered._simulation.program, 1, 1),
+            budget=lambda: (
+                (budget.enough - self.work) / work_of_listing(steered._simulation.program)
+            ),
             is_late=budget.is_late,
             watch=self._watch,
         )
@@ -241,7 +243,7 @@ class EnginePilot:
         finally:
             if steps := problem.steps:
                 self._found.other_steps += steps
-                self._found.other_work += work_of(steered._simulation.program, steps, steps)
+                self._found.other_work += work_of_listing(steered._simulation.program, steps)
 
     def start(self) -> Particles:
         return self._starts if "importance" in self.tuned else self._unscored_starts

@@ -20,6 +20,8 @@ PROBED_STEP = 10
 """Added to a step after which particles are valued and selected."""
 BYTES_PER_STEP = 32
 """So many of such a step's state cost one more, since it is copied several times."""
+BYTES_PER_LISTING = 128
+"""So many of a state that a solver lists cost one step more."""
 LAUNCH = 8
 PROPAGATION = 5000
 """The return to Python between two stages."""
@@ -74,3 +76,9 @@ def work_of(
     return (work + LAUNCH * launches) * (
         1 if program.compiled else INTERPRETED
     ) + PROPAGATION * propagations
+
+
+def work_of_listing(program: Program, successors: float = 1) -> float:
+    """A solver keeps each one, so a large state costs more. That also bounds the memory."""
+    size = program.process.state.itemsize // BYTES_PER_LISTING
+    return work_of(program, successors, successors) + successors * size

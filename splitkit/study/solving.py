@@ -17,7 +17,7 @@ from splitkit.engine.process import Unscored
 from splitkit.engine.simulation import Simulation
 from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.engine.work import work_of
+from splitkit.engine.work import work_of_listing
 from splitkit.errors import CombinationError, RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import NEVER
@@ -121,7 +121,7 @@ class Solving:
                 return 0.0
             if obstacle == NOT_YET_COMPILED:
                 return BUDGET_IN_PYTHON
-            return WORK / work_of(simulator()._simulation.program, 1, 1)
+            return WORK / work_of_listing(simulator()._simulation.program)
 
         return Problem(
             model=study.setup.model,

@@ -1,6 +1,7 @@
 """Expands the likeliest states first, in rounds, until the bounds close or a cap is reached."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 
 import attrs
@@ -11,6 +12,8 @@ from splitkit_solvers.chains.solution import Clock, Solution
 
 FIRST_ROUND = 200
 """The states of the first solve. Fewer waste solves, and more waste states on an easy chain."""
+WIDE_STATE = 256
+"""In bytes. Wider states have more successors too, so fewer of them are explored on trust."""
 GROWTH = 3
 """Of the states from one round to the next. It trades the same."""
 MOST_WORK = 2e11
@@ -89,7 +92,9 @@ class Explorer:
 
     def _grown(self, space: sk.StateSpace, clock: Clock) -> sk.Chain | None:
         """The budget ends it only between rounds, so that `max_states` can too."""
-        problem, chain, solved, wanted = self._problem, None, None, FIRST_ROUND
+        width = max(space.states.itemsize / WIDE_STATE, 1.0)
+        problem, chain, solved = self._problem, None, None
+        wanted = math.ceil(FIRST_ROUND / width)
         most, tolerance, budget = problem.max_states, problem.tolerance, problem.budget()
 
         def is_spent() -> bool:
@@ -103,7 +108,9 @@ class Explorer:
             if solution.cost <= min(MOST_WORK, 2 * budget * WORK_PER_STEP):
                 chain, solved = _after(chain, solution.chain(tolerance)), solution
                 self._spent += solution.work / WORK_PER_STEP
-                budget = max(budget, min(PATHS * solution.path_length(), MOST_FOR_LONG_PATHS))
+                budget = max(
+                    budget, min(PATHS * solution.path_length(), MOST_FOR_LONG_PATHS / width**2)
+                )
                 is_last = not can_grow or is_spent()
             else:
                 is_last |= wanted > MOST_UNSOLVED

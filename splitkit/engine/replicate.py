@@ -21,7 +21,7 @@ from splitkit.engine.stages import chains, draw_until, every_step, look_ahead, m
 from splitkit.engine.stages.context import StageContext
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.errors import RunError
+from splitkit.errors import RunError, Trapped
 from splitkit.parts.levels import MAX_THRESHOLDS
 from splitkit.parts.stages import Chains, DrawUntil, EveryStep, LookAhead, Moves, UpTo
 from splitkit.results.outcome import Outcome
@@ -50,6 +50,11 @@ def run_stages(context: StageContext, population: Population) -> None:
         else:
             population = _RUNNERS[type(stage)](context, stage, population)
         idle_stages = idle_stages + 1 if simulation.steps == steps else 0
+        if idle_stages and stage == UpTo() and np.isinf(population.rows["time"]).any():
+            raise Trapped(
+                "the model's time has become infinite, in a state that is neither a hit nor a "
+                "stop. Add that state to `stop`, or give a `horizon`"
+            )
         if idle_stages > MAX_THRESHOLDS:
             raise _fault(setup, f"makes no progress: all particles are past the end of {stage}")
         if setup.has_fitness and len(population):

@@ -6,7 +6,7 @@ EXACT, CHECKED, UNCHECKED, DOUBTFUL = "exact", "checked", "unchecked", "doubtful
 
 MEANINGS = {
     EXACT: "it was solved, or lies within proved bounds",
-    CHECKED: "a method with other blind spots agrees",
+    CHECKED: "another method agrees, or so many plain paths would have met any other route",
     UNCHECKED: "nothing has looked for what it may have missed",
     DOUBTFUL: "there is a sign that it is wrong, as the warning says",
 }

@@ -2,7 +2,7 @@
 
 Rough estimates close in on it by secants. They are drawn through log(−log p), which is straight in
 the log of the parameter for a normal, an exponential or any Weibull tail. The answer rests on a
-full estimate near the target, and on the slope from there to a rough one.
+full estimate near the target, and on the slopes from there to a rough one on each side.
 """
 
 from __future__ import annotations
@@ -43,6 +43,9 @@ BASE = 0.5, 4.0
 """The least and the most that a slope spans, in that log. Less is noisy, and more is bent."""
 BEND = 0.06
 """The error allowed for a slope's bend, for each unit that it spans. Less narrows the interval."""
+MIRROR = 0.5, 2.0
+"""The distance of a known estimate that shows the slope's other side, over that of the first side.
+A wider range takes fewer estimates, and sees a bend less well."""
 SHARP = 1e-5
 """The error of that log to which exact estimates are followed. Less takes more of them."""
 SURE = 3.0
@@ -183,13 +186,18 @@ class _Search:
             if point.excess == -math.inf:
                 raise self._no_answer(f"there were no hits at {value:.6g}, where it should be met")
             first = first or point
-            slope, doubt = self._slope(point)
+            slope, doubt, flattening = self._slope(point)
             root = self._place(point.value) - self._height(point) / slope
             value, by_slope = self._within(self._value(root)), abs(point.excess) * doubt
+            if self._is_short(point):
+                if value == point.value:
+                    raise self._outside()
+                continue
             is_last = count >= MOST_FULL_ESTIMATES and not point.is_exact
             if by_slope < max(point.error, SHARP) or value == point.value or is_last:
                 break
-        spread = math.hypot(point.error, by_slope) / abs(slope * (self._log_target + point.excess))
+        least_slope = abs(slope * (self._log_target + point.excess)) / flattening
+        spread = math.hypot(point.error, by_slope) / least_slope
         if abs(root - self._place(value)) > SURE * spread:
             raise self._outside()
         low, high = (self._value(root + side * REACH * spread) for side in (-1, 1))
@@ -276,8 +284,15 @@ class _Search:
         found = [(a, b) for a, b in pairs if (a.excess > 0) != (b.excess > 0)]
         return min(found, key=lambda pair: pair[1].value - pair[0].value, default=None)
 
-    def _slope(self, point: _Point) -> tuple[float, float]:
-        """Of the height over the place, with its relative error."""
+    def _is_short(self, point: _Point) -> bool:
+        """Whether it misses the target, and nothing shows that any value gets past that."""
+        side, known = math.copysign(1, point.excess), self._points.values()
+        is_passed = any(-side * other.excess > REACH * other.error for other in known)
+        return point.is_sure and abs(point.excess) > SHARP and not is_passed
+
+    def _slope(self, point: _Point) -> tuple[float, float, float]:
+        """Of the height over the place, with its relative error, and how many times flatter the
+        flatter side is. The chance may level off near the target, as at an error floor."""
 
         def doubt(other: _Point) -> float:
             span = abs(other.excess - point.excess)
@@ -295,7 +310,27 @@ class _Search:
             stride = (BASE[0] + BASE[1]) / 2 / abs(slope * self._log_target)
             toward = math.copysign(stride, other.value - point.value)
             self._at(self._within(self._value(self._place(point.value) + toward)))
-        return slope, doubt(other)
+        if point.is_exact:  # so it is followed until no slope matters
+            return slope, 1.0, 1.0
+        ratio = self._across(point, other) / abs(slope)
+        bend = abs(math.log(ratio)) / 2
+        return slope * math.sqrt(ratio), max(doubt(other), bend), math.exp(bend)
+
+    def _across(self, point: _Point, other: _Point) -> float:
+        """The size of the slope on the side away from `other`, or if that is unknown toward it."""
+        here = self._place(point.value)
+        step, rise = here - self._place(other.value), self._height(point) - self._height(other)
+
+        def steps_to(value: float) -> float:
+            return (self._place(value) - here) / step
+
+        known = (value for value in self._points if MIRROR[0] < steps_to(value) < MIRROR[1])
+        value = next(known, self._within(self._value(here + step)))
+        if steps_to(value) < MIRROR[0] / 2 or (far := self._at(value)).excess == -math.inf:
+            return abs(rise / step)
+        noise = math.hypot(point.error, far.error) / abs(other.excess - point.excess)
+        ratio = max((self._height(far) - self._height(point)) / rise, noise)
+        return abs(ratio * rise / step) / steps_to(value)
 
     def _find_contrast(self, point: _Point) -> None:
         """Try values ever further from this one, until the probability is clearly another."""

@@ -1,12 +1,15 @@
 """The value of a parameter that meets a target, against closed forms."""
 
 import math
+from types import SimpleNamespace
 
 import attrs
+import numpy as np
 import pytest
 from scipy import stats
 
 import splitkit as sk
+from splitkit_questions.solve import Target, _Search
 
 RUN = {"rel_error": 0.1, "seed": 1, "workers": 1}
 SNR = {"parameter": "snr", "probability": 1e-6, "between": [-5, 20]}
@@ -55,6 +58,39 @@ def test_a_signal_to_noise_ratio_is_found_stored_and_resumed(tmp_path):
     assert again.interval == result.interval
     with pytest.raises(sk.InputError, match="another study"):
         sk.estimate(margin, hit="value < 0", solve=SNR | {"probability": 1e-5}, **RUN, out=tmp_path)
+
+
+def above_a_floor(floor, error, seed):
+    """The search for 1e-9 on an error-rate curve, by estimates that are honest and free."""
+    rng = np.random.default_rng(seed)
+
+    def estimate(snr, keys, position, share, rough, may_reuse):
+        own = error and (rough or error)
+        chance = (floor + math.erfc(10 ** (snr / 20) / 2**0.5) / 2) * math.exp(own * rng.normal())
+        verdict = "checked" if own else "exact"
+        return SimpleNamespace(
+            estimate=chance, log10_estimate=math.log10(chance), rel_error=own, verdict=verdict
+        )
+
+    target = Target(parameter="snr", probability=1e-9, between=(0, 20), whole=False)
+    parameter = SimpleNamespace(value=6, at=float)
+    return _Search(target, parameter, SimpleNamespace(estimate=estimate), {}).continuous().answer
+
+
+@pytest.mark.parametrize("error", [0.05, 0])
+@pytest.mark.parametrize("floor", [0, 5e-10, 8e-10])
+def test_the_interval_covers_where_the_curve_levels_off(floor, error):
+    true = 20 * math.log10(stats.norm.isf(1e-9 - floor))
+    intervals = [above_a_floor(floor, error, seed).interval for seed in range(200)]
+    assert sum(low <= true <= high for low, high in intervals) >= 186
+    assert np.median(np.diff(intervals)) < (0.06 if not floor else 2 if error else 1e-3)
+
+
+@pytest.mark.parametrize("error", [0.05, 0])
+def test_a_target_just_below_a_floor_is_not_reached(error):
+    for seed in range(20):
+        with pytest.raises(sk.InputError, match="not reached between"):
+            above_a_floor(1.5e-9, error, seed)
 
 
 def test_an_answer_may_be_negative():

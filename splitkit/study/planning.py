@@ -50,6 +50,8 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
             setup, selection = _resumed(pilots, stored)
         except (Halted, OutOfSteps):
             return _rough(pilots)
+        if stored.get("is_law_inherited") and _has_checked_law(setup):
+            raise outdated.Outdated("its law came from its neighbours, and is now checked anew")
         pilots.steps, pilots.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         if records and "version" not in stored:
             records.save_plan(stored | {"consultation": selection, "version": PLAN_VERSION})
@@ -68,10 +70,15 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
                 "rel_error": pilots.goal.rel_error,
                 "found": pilots.study.question.found,
                 "had_neighbours": bool(study.lessons),
+                "is_law_inherited": bool(study.lessons) and not _has_checked_law(setup),
                 "version": PLAN_VERSION,
             }
         )
     return setup, selection
+
+
+def _has_checked_law(setup: Setup) -> bool:
+    return (mixture := setup.sampler.mixture) is not None and mixture.missed >= 0
 
 
 def _within_budget(pilots: PilotRuns, scout: StudyScout) -> tuple[Setup, SelectionReport]:

@@ -34,6 +34,20 @@ def test_an_error_rate_curve_is_right_and_cheap(interpret):
     assert alone.results[2].verdict == "checked"
 
 
+def in_the_middle(rng, offset=0.0):
+    first = rng.normal()
+    return max(first, rng.normal() + 0.5 - 30 * abs(offset))
+
+
+def test_a_stored_inner_cell_is_not_called_checked_for_a_later_law(interpret, tmp_path):
+    interpret()
+    run = {"hit": "value > 5", "matrix": {"model.parameters.offset": [-1.0, 0.0, 1.0]}, **RUN}
+    assert sk.compare(in_the_middle, **run, out=tmp_path).results[1].verdict == "unchecked"
+    result = sk.compare(in_the_middle, **run, second_opinion=True, out=tmp_path).results[1]
+    assert abs(result.estimate - stats.norm.sf([4.5, 5]).sum()) < 4 * result.std_error
+    assert (result.verdict, [each.code for each in result.warnings]) == ("checked", ["restarted"])
+
+
 @attrs.frozen
 class Insurer(sk.Model):
     premium: float = 1.5

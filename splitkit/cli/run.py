@@ -15,7 +15,7 @@ from splitkit.cli.main import BAD_INPUT, DONE, FAILED
 from splitkit.errors import InputError, printable
 from splitkit.results.comparison import Comparison
 from splitkit.results.verdict import CHECKED, EXACT
-from splitkit.study.interrupts import Interrupted
+from splitkit.study.interrupts import Interrupted, salvaged_by
 from splitkit.study.sweep import run_matrix
 
 
@@ -43,8 +43,8 @@ def execute(options: argparse.Namespace) -> int:
                 progress=True,
                 out=options.out,
             )
-            for result in comparison.results if options.scenarios else ():
-                _ = result.scenarios  # what a model prints meanwhile is no part of the JSON
+            # Here, since what a model prints meanwhile is no part of the JSON.
+            unfound = _find_scenarios(comparison) if options.scenarios else []
     except Interrupted as interruption:
         if interruption.comparison and interruption.comparison.results:
             show_so_far(interruption.comparison)
@@ -60,7 +60,7 @@ def execute(options: argparse.Namespace) -> int:
         print(f"{table}\n\n{count}".lstrip(), flush=True)
     else:
         _show(comparison, options, bool(config.matrix))
-    statuses = [failures.report(error, f"{path} ({label})") for label, error in errors]
+    statuses = [failures.report(error, f"{path} ({label})") for label, error in errors + unfound]
     if options.csv:
         try:
             comparison.to_csv(options.csv)
@@ -73,6 +73,20 @@ def execute(options: argparse.Namespace) -> int:
         print(f"{path}: [matrix]: no cell has parts that fit together.", file=sys.stderr)
         return BAD_INPUT
     return _by_verdicts(comparison, str(path)) if options.strict else DONE
+
+
+def _find_scenarios(comparison: Comparison) -> list[tuple[str, Exception]]:
+    """Gives the errors, since neither they nor an interruption may cost the estimates."""
+    errors = []
+    with salvaged_by(lambda _: comparison):
+        for result in comparison.results:
+            try:
+                _ = result.scenarios
+            except KeyboardInterrupt:
+                raise Interrupted(comparison=comparison) from None
+            except Exception as error:
+                errors.append((f"the scenarios of {result.label}", error))
+    return errors
 
 
 def _by_verdicts(comparison: Comparison, source: str) -> int:

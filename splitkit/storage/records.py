@@ -56,7 +56,12 @@ class CellRecords:
         data = self._store.get(self._name, "scenarios")
         return () if data is None else tuple(codec.decode(data))
 
-    def save_scenarios(self, scenarios: tuple[Scenario, ...]) -> None:
+    def has_scenarios_of(self, log10_estimate: float) -> bool:
+        data = self._store.get(self._name, "scenarios of")
+        return data is not None and codec.decode(data) == log10_estimate
+
+    def save_scenarios(self, scenarios: tuple[Scenario, ...], log10_estimate: float) -> None:
+        self._store.put(self._name, "scenarios of", codec.encode(log10_estimate))
         self._store.put(self._name, "scenarios", codec.encode(scenarios), now=True)
 
     def set_aside(self, outdated: Outdated) -> None:

@@ -148,8 +148,10 @@ def _with_stored_scenarios(result: Result, records: CellRecords | None) -> Resul
     if not records:
         return result
     try:
-        if not (found := records.scenarios()) and (found := result._find_scenarios(False) or ()):
-            records.save_scenarios(found)
+        is_current = records.has_scenarios_of(result.log10_estimate)
+        if found := (not is_current and result._find_scenarios(False)):
+            records.save_scenarios(found, result.log10_estimate)
+        found = found or records.scenarios()
     except KeyboardInterrupt:
         acknowledge()
         raise Interrupted(result) from None

@@ -59,6 +59,18 @@ def test_strict_fails_an_answer_that_nothing_checked(flags, status, tmp_path, ca
     assert ("the verdict is unchecked" in err) == bool(status)
 
 
+def test_a_failed_search_for_scenarios_leaves_the_estimate(
+    tmp_path, capsys, interpret, monkeypatch
+):
+    interpret()
+    monkeypatch.setattr("splitkit.study.scenarios.Finder.scenarios", lambda *_: 1 / 0)
+    (tmp_path / "easy.toml").write_text(EASY)
+    assert main(["run", str(tmp_path / "easy.toml"), "--scenarios"]) == 1
+    out, err = capsys.readouterr()
+    assert out.startswith("probability")
+    assert "ZeroDivisionError" in err
+
+
 def test_strict_passes_an_exact_answer(capsys):
     assert main(["run", str(EXAMPLES / "lighting.xml"), "--horizon", "100", "--strict"]) == 0
     assert "verdict       exact" in capsys.readouterr().out

@@ -192,6 +192,18 @@ def test_a_function_is_called_for_scenarios_only_when_they_are_asked_for(tmp_pat
     assert with_a_line_more(stored.scenarios[0].rng())[0] == stored.scenarios[0].state["value"]
 
 
+def test_a_study_that_goes_on_finds_its_scenarios_anew(tmp_path, interpret):
+    interpret()
+    run = {"method": "monte-carlo", "particles": 50, "seed": 1, "workers": 1, "out": tmp_path}
+
+    def shares(replicates):
+        sk.estimate(lambda rng: rng.normal(), hit="abs(value) > 2", **run, replicates=replicates)
+        return [each.share for each in sk.load(tmp_path).scenarios]
+
+    assert shares(2) == pytest.approx([1])
+    assert shares(100) == shares(100) == pytest.approx([0.5, 0.5], abs=0.13)
+
+
 def test_a_path_replays_from_the_store(tmp_path, interpret):
     interpret()
     run = {"method": "fixed-effort", "particles": 20, "replicates": 2, "seed": 1, "workers": 1}

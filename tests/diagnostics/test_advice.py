@@ -99,7 +99,7 @@ def test_the_config_brings_the_promised_gain(up, thresholds, field):
     gain = variance_work(before) / variance_work(after)
     assert advice.gain > 1.4
     assert abs(math.log(gain / advice.gain)) < 4 * math.sqrt(2 * 2 / 100)
-    assert f"{advice.gain:.2g} times less work" in str(before)
+    assert f"{advice.gain:.2g} times less work" in before.describe(verbose=True)
 
 
 def test_the_config_leaves_the_old_factors_to_the_pilot():

@@ -200,7 +200,9 @@ class _Search:
         spread = math.hypot(point.error, by_slope) / least_slope
         if abs(root - self._place(value)) > SURE * spread:
             raise self._outside()
-        low, high = (self._value(root + side * REACH * spread) for side in (-1, 1))
+        ends = [self._value(root + side * REACH * spread) for side in (-1, 1)]
+        ends += [] if point.is_exact else self._ends_in_doubt(slope)
+        low, high = min(ends), max(ends)
         answer = Estimate(self._value(root), (high - low) / (2 * REACH), (low, high))
         return self._finding(answer, (point,), (first or point,))
 
@@ -289,6 +291,18 @@ class _Search:
         side, known = math.copysign(1, point.excess), self._points.values()
         is_passed = any(-side * other.excess > REACH * other.error for other in known)
         return point.is_sure and abs(point.excess) > SHARP and not is_passed
+
+    def _ends_in_doubt(self, slope: float) -> list[float]:
+        """Those toward which no estimate is clearly past the target. The interval must reach them,
+        since a chance that levels off just short of the target seems to meet it."""
+        ends = []
+        for side in (-1, 1):
+            if not any(side * p.excess > 0 and p.is_sure for p in self._points.values()):
+                end = self._at(self._high if side * slope < 0 else self._low, is_full=True)
+                if side * end.excess < -REACH * end.error:
+                    raise self._outside()
+                ends += [end.value] * (side * end.excess < REACH * end.error)
+        return ends
 
     def _slope(self, point: _Point) -> tuple[float, float, float]:
         """Of the height over the place, with its relative error, and how many times flatter the

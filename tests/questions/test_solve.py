@@ -87,10 +87,11 @@ def test_the_interval_covers_where_the_curve_levels_off(floor, error):
 
 
 @pytest.mark.parametrize("error", [0.05, 0])
-def test_a_target_just_below_a_floor_is_not_reached(error):
+@pytest.mark.parametrize("floor", [1.25e-9, 1.5e-9])
+def test_a_target_just_below_a_floor_is_not_reached(floor, error):
     for seed in range(20):
         with pytest.raises(sk.InputError, match="not reached between"):
-            above_a_floor(1.5e-9, error, seed)
+            above_a_floor(floor, error, seed)
 
 
 def test_an_answer_may_be_negative():

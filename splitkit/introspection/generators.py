@@ -35,6 +35,9 @@ def _held_by(value: Any) -> list[object]:
     """Not what a library's code holds, which leads to all of the process."""
     if issubclass(type(value), types.ModuleType):
         return []
+    is_code = issubclass(type(value), types.FunctionType | type)
+    if is_code and str(value.__module__).startswith("splitkit."):
+        return []  # as when it is installed. Its caches hold the engine's own generators
     if issubclass(type(value), type):
         return [] if is_library(value) else [*vars(value).values(), *value.__bases__]
     if type(value) is types.FunctionType:

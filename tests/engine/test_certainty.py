@@ -14,6 +14,8 @@ import splitkit as sk
 from checks import codes
 from splitkit.engine.backends.numba import assignment
 from splitkit.engine.enumeration.crosscheck import FIRST_LEAVES
+from splitkit.introspection.generators import HeldGenerators
+from splitkit.parts.formulas.formula import _mentioned
 
 RUN = {"method": "explore", "particles": 20, "replicates": 30, "seed": 1, "workers": 1}
 
@@ -401,3 +403,14 @@ class Unseeded(sk.Model):
 def test_a_generator_that_the_system_seeds_is_refused():
     with pytest.raises(sk.InputError, match="outside `rng`"):
         explored(Unseeded(), hit="x > 0", stop="x < 0")
+
+
+def test_the_search_for_held_generators_does_not_wander_into_splitkits_caches():
+    class Holding(sk.Model):
+        state = {"x": int}
+
+    _mentioned("x + 12345").add(np.random.SFC64(1))
+    try:
+        assert HeldGenerators(Holding(), sk.Formula("x > 1")).states() == []
+    finally:
+        _mentioned.cache_clear()

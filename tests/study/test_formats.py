@@ -115,10 +115,11 @@ def test_the_report_is_whole(name, tmp_path):
     folder = copied(name, tmp_path)
     assert main(["report", str(folder)]) == 0
     page = html.unescape((folder / "report.html").read_text())
-    stored = json.loads((folder / "snapshot.json").read_text())
-    assert page.count("<img") >= stored.get("images_in_report", len(stored["plots"]))
+    # The report leaves out the plots that say nothing. Each can still be drawn, as tested above.
+    simulated = [result for result in results_in(folder) if result.verdict != "exact"]
+    assert page.count('alt="Convergence"') == len(simulated)
     for result in results_in(folder):
-        assert percent(result.rel_error) in page
+        assert ("exact" if result.verdict == "exact" else percent(result.rel_error)) in page
         assert all(f"[{code}]" in page for code in codes(result))
     (key, value), *_ = tomllib.loads((folder / "study.toml").read_text())["event"].items()
     key, value = ("hit", "failed") if key == "property" else (key, value)

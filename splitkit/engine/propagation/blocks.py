@@ -48,6 +48,7 @@ class BlockResult(NamedTuple):
     seconds: float
     """Of CPU."""
     wall_seconds: float = 0.0
+    steered_draws: int = 0
 
 
 Spread = Callable[[Sequence[Block]], list[BlockResult]]
@@ -71,7 +72,8 @@ def run_block(
     with contextlib.suppress(OutOfSteps):  # its steps show that
         getattr(propagator, block.task)(batch)
     seconds = clock.cpu_seconds() - began, time.perf_counter() - wall_began
-    return BlockResult(batch.rows, batch.tracks, batch.steps, batch.accepted, *seconds)
+    draws = batch.draws.made if propagator.steering else 0
+    return BlockResult(batch.rows, batch.tracks, batch.steps, batch.accepted, *seconds, draws)
 
 
 def block_of(task: str, batch: ParticleBatch, slots: np.ndarray) -> Block:
@@ -106,6 +108,8 @@ class BlockPropagator:
         most = batch.steps_allowed
         results = self._spread([block_of(task, batch, p)._replace(most_steps=most) for p in pieces])
         batch.steps += (steps := sum(result.steps for result in results))
+        if draws := sum(result.steered_draws for result in results):
+            batch.draws.made += draws  # so that work counts alike wherever the steps are made
         if steps >= max(most, 1):
             raise OutOfSteps
         for piece, result in zip(pieces, results, strict=True):

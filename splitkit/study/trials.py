@@ -196,7 +196,7 @@ class Trial:
 
         A trial that lacks a route which another has found counts as `Trials.CONTRADICTED`.
         """
-        others = [other._chance for other in self._trials if other is not self]
+        others = [_as_evidence(other._chance) for other in self._trials if other is not self]
         least = Trials.CONTRADICTED if self._missed_route() else 0.0
         return max(second_opinion.shortfall(self._chance, others, self._trials._bounds), least)
 
@@ -297,7 +297,8 @@ class Trial:
     def _misses_route_of(self, other: "Trial") -> bool:
         """The two totals would take far longer to tell apart than these parts do."""
         route, least = other._rare_route, math.log(LEAST_ROUTE * self._trials.rel_error)
-        if not self._tally or self.is_exact or route.log < self.log_chance + least:
+        surely = route.log - 2 * min(route.rel_error, 1.0)  # it may rest on one lucky hit
+        if not self._tally or self.is_exact or surely < self.log_chance + least:
             return False
         if self.is_steered:
             own = self._rare_route
@@ -417,6 +418,12 @@ def _doubted(mean: Mean, replicates: int) -> Mean:
     """The spread of a batch that was cut short may be far too small by chance."""
     lacking = max(TRIAL_REPLICATES / max(replicates, 1), 1.0)
     return mean._replace(rel_error=mean.rel_error * math.sqrt(lacking))
+
+
+def _as_evidence(chance: Mean) -> Mean:
+    """A rough trial is high by one large weight far more often than its error says."""
+    error = chance.rel_error
+    return chance._replace(rel_error=max(min(error * (1 + error), 1.0), error))
 
 
 def selected(pilots: PilotRuns) -> tuple[Setup, SelectionReport, int]:

@@ -10,11 +10,12 @@ import splitkit as sk
 from checks import assert_near, codes, digits, message
 from random_problems import problem
 from rare_models import OUTAGE, Claims, Units, two_claims
-from splitkit.diagnostics.second_opinion import judge
+from splitkit.diagnostics.second_opinion import judge, shortfall
 from splitkit.registry import Entry, installed
 from splitkit.results.bounds import Bounds
 from splitkit.results.moments import Mean
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
+from splitkit.study.trials import _as_evidence
 from unseen_models import UNSEEN
 
 RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
@@ -157,6 +158,12 @@ def judged(own, other=None, bounds=None):
     others = tuple(TrialEstimate("rival", rival, rival) for rival in rivals)
     found = SelectionReport(method="own", reason="so", others=others, bounds=bounds)
     return judge(found, mean, mean, mean.log_interval)
+
+
+@pytest.mark.parametrize(("ratio", "error", "counts"), [(8, 0.67, False), (4, 0.2, True)])
+def test_one_lucky_path_in_a_rough_trial_does_not_unseat_a_precise_one(ratio, error, counts):
+    other = _as_evidence(Mean(math.log(ratio), error, 12))
+    assert (shortfall(Mean(0.0, 0.03, 12), [other], None) > sk.Trials.CONTRADICTED) == counts
 
 
 def test_only_a_credible_higher_estimate_casts_doubt():

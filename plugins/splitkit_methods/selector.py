@@ -100,7 +100,10 @@ class MethodSelector:
             if step_cost == 1 or own.has_thresholds:
                 self._run(own, FIRST_BUDGET / step_cost)
             return
-        self._tune(own, *((0.0, limit) if trials.is_free and trials.rivals else (math.inf,) * 2))
+        if trials.is_free and trials.rivals:
+            self._tune(own, 0.0, limit)
+        else:
+            self._tune(own, math.inf, math.inf)
         if trials.rivals:
             self._run(own, FIRST_BUDGET)
         elif own.has_thresholds and own.is_compiled:  # for the states on the way
@@ -141,8 +144,10 @@ class MethodSelector:
 
     def _is_decided(self) -> bool:
         trials, best = self._trials, self._best()
-        if trials.is_settled or not (trials.is_checked(best) or self._is_common()):
-            return trials.is_settled
+        if trials.is_settled:
+            return True
+        if not (trials.is_checked(best) or self._is_common()):
+            return False
         is_cheap = min(best.work_for_goal, best.work_for_replicates) < CHEAP_RUN
         is_cheap &= best.rel_error < SURE_FORECAST
         return (is_cheap or not trials.is_free) and not any(map(self._hints_at_more, trials))

@@ -20,7 +20,7 @@ from splitkit.engine.propagation.propagation import Keep, Orders, Propagation, a
 from splitkit.engine.propagation.propagator import Propagator
 from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.recording.trail import Trail
-from splitkit.engine.rows import BAD_SCORE, GOING, NOWHERE
+from splitkit.engine.rows import BAD_SCORE, GOING, NOWHERE, copied
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Streams, new_streams
 from splitkit.errors import RunError
@@ -245,7 +245,10 @@ class Simulation:
             if self.trail:
                 self.trail.held, self.trail.in_flight = [*self.trail.held, rows], brood.rows_in_use
             if brood.probes and not brood.generation:
-                brood.count_draws(self.program.kernel(grow, Brood), rows[rows["ending"] == GOING])
+                # A few children show how many draws there are, which sets the first tails.
+                going = rows[rows["ending"] == GOING]
+                few = copied(going[:: len(going) // 8 + 1])
+                brood.grow_once_from(self.program.kernel(grow, Brood), few)
             yield brood
         finally:
             self._other_steps += batch.steps - before

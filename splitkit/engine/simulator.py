@@ -311,11 +311,9 @@ class Paths:
         of its draws, and a second takes one draw into a tail. On average they weigh as much as
         their parent. A child pauses after so many steps, or when its score has moved by `reach`.
         """
-        simulation, count = self._simulation, len(self)
+        simulation = self._simulation
         with simulation.breeding(self._rows, 1.0, steps, reach) as brood:
-            brood.parents, brood.parent_count, brood.log_unit = self._rows, count, 0.0
-            brood.copies, brood.log_weights = np.ones(count, np.int64), self.log_weights.copy()
-            simulation.program.kernel(grow, Brood)(brood)
+            brood.grow_once_from(simulation.program.kernel(grow, Brood), self._rows)
         simulation.propagations += 2
         children = copied(brood.batch.rows[: brood.size])
         if brood.probes:  # or a later `advance` would keep them in the bulk

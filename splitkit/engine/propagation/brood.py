@@ -17,7 +17,7 @@ from splitkit.engine.draws.probing import ALL_IN_BULK, EDGE, SEEN, TAIL, TARGET,
 from splitkit.engine.draws.record import UNSEEN
 from splitkit.engine.faults import fault_error
 from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
-from splitkit.engine.rows import BAD_SCORE, OWN_NOTES, STOPPED, Rows, copied
+from splitkit.engine.rows import BAD_SCORE, OWN_NOTES, STOPPED, Rows
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
@@ -69,12 +69,10 @@ class Brood(Shared):
         self.batch.hold(np.empty(room, self.culprit.dtype), np.zeros(room, TRACK), np.arange(room))
         self.siblings = np.empty(room, np.int64)
 
-    def count_draws(self, grow: Routine, rows: np.ndarray) -> None:
-        """Make a few children only to see how many draws they have, which sets the first tails."""
-        self.parents = copied(rows[:: len(rows) // 8 + 1])
-        self.parent_count = count = len(self.parents)
-        self.copies, self.log_weights = np.ones(count, np.int64), self.parents["log_weight"].copy()
-        self.log_unit, self.generation = 0.0, 0
+    def grow_once_from(self, grow: Routine, rows: np.ndarray) -> None:
+        """One copy of each row, with the row's own weight."""
+        self.parents, self.parent_count, self.log_unit = rows, len(rows), 0.0
+        self.copies, self.log_weights = np.ones(len(rows), np.int64), rows["log_weight"].copy()
         grow(self)
 
     def fail(self) -> None:
@@ -158,11 +156,7 @@ def _drop_failures(brood: Brood) -> None:
         row = rows[slot]
         if row["ending"] >= BAD_SCORE:
             put_row(brood.culprit, 0, row)
-            brood.log_failed, row["ending"] = log_sum(brood.log_failed, row["log_weight"]), STOPPED
+            brood.log_failed = np.logaddexp(brood.log_failed, row["log_weight"])
+            row["ending"] = STOPPED
             if not (brood.probes and brood.log_failed < _LOG_UNSEEN):
                 brood.fail()
-
-
-def log_sum(first: float, second: float) -> float:
-    top = max(first, second)
-    return top if top == -math.inf else top + math.log1p(math.exp(min(first, second) - top))

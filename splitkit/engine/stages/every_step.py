@@ -14,7 +14,7 @@ from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.draws.record import UNSEEN
 from splitkit.engine.faults import fault_error
 from splitkit.engine.population import Population
-from splitkit.engine.propagation.brood import Brood, grow, log_sum
+from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.rows import ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
 from splitkit.engine.selection import Selector
 from splitkit.engine.shared import Routine, Shared, shared
@@ -147,7 +147,7 @@ def _sort_children(work: Generations, rng: Any) -> None:
         elif ending == HIT:
             if log_weight >= log_light or rng.random() < math.exp(log_weight - log_light):
                 row["score"], row["log_weight"] = math.inf, max(log_weight, log_light)
-                work.log_hits = log_sum(work.log_hits, row["log_weight"])
+                work.log_hits = np.logaddexp(work.log_hits, row["log_weight"])
                 _put_out(work, row)
         elif ending == FINISHED and work.keeps_finished:
             _put_out(work, row)
@@ -177,7 +177,7 @@ def _share_out(work: Generations, rng: Any) -> float:
         total += fitness[index]
     log_worth = top + math.log(total)
     work.log_peak = max(work.log_peak, log_worth)
-    log_found = min(log_sum(work.log_hits, work.log_peak + DEEPEST_FALL), work.log_peak)
+    log_found = min(np.logaddexp(work.log_hits, work.log_peak + DEEPEST_FALL), work.log_peak)
     wanted = work.particles * min(math.exp(log_worth - log_found) / FULL_POPULATION, 1.0)
     if not rng.random() < wanted:
         return -math.inf

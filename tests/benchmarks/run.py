@@ -19,6 +19,7 @@ NAMES = (
     "papers",
     "startup",
     "auto",
+    "trades",
     "ablation",
     "solvers",
     "generated",

@@ -92,7 +92,7 @@ class AtLevels(WithoutRule):
             direction = _next_crossing(propagation, row)
             if not direction:
                 break
-            threshold = _level_of(row) - (direction < 0)
+            threshold = int(row["level"]) - (direction < 0)
             row["level"] += direction
             news = row["score"], threshold, direction > 0, True
             copies = _obey(
@@ -110,7 +110,7 @@ class AtLevels(WithoutRule):
         return KEPT
 
     def band(self, propagation: Any, particle: Any) -> tuple[float, float]:
-        lowest = highest = _level_of(particle.row)
+        lowest = highest = int(particle.row["level"])
         if propagation.trusts_quiet_levels:
             memo, news = view(particle.memo), (particle.row["score"], -1, True, True)
             below, above = _tell(self.rule.quiet_levels, propagation, particle, memo, news)
@@ -162,7 +162,7 @@ class WithinSteps(AtSteps):
 
     def band(self, propagation: Any, particle: Any) -> tuple[float, float]:
         particle.track["previous_score"] = particle.row["score"]
-        level = _level_of(particle.row)
+        level = int(particle.row["level"])
         return (
             _edges_of(propagation, level, level) if self.follows_levels else (-math.inf, math.inf)
         )
@@ -182,10 +182,6 @@ def _tell_of_step(rule: Any, propagation: Any, particle: Any, memo: Any, rng: An
     return _obey(propagation, particle.row, answer)
 
 
-def _level_of(row: Any) -> int:
-    return int(np.int64(row["level"]))  # compiled, `int` alone would keep the field's 16 bits
-
-
 def _edges_of(propagation: Any, lowest: int, highest: int) -> tuple[float, float]:
     edges = propagation.edges
     return edges[lowest], edges[highest + 1] if highest < propagation.ceiling else math.inf
@@ -193,7 +189,7 @@ def _edges_of(propagation: Any, lowest: int, highest: int) -> tuple[float, float
 
 def _next_crossing(propagation: Any, row: Any) -> int:
     """The direction of the next that is still to be told, or 0."""
-    level, score, edges = _level_of(row), row["score"], propagation.edges
+    level, score, edges = int(row["level"]), row["score"], propagation.edges
     if level < propagation.ceiling and score >= edges[level + 1]:
         return 1
     return -1 if score < edges[level] else 0
@@ -243,7 +239,7 @@ def _tell(hook: Any, propagation: Any, particle: Any, memo: Any, news: Any, *oth
     c = Context(
         score=float(row["score"]),
         previous_score=float(previous_score),
-        level=_level_of(row),
+        level=int(row["level"]),
         start_level=int(particle.track["start_level"]),
         threshold=int(threshold),
         upward=bool(upward),

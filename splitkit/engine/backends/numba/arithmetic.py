@@ -64,6 +64,11 @@ class PythonArithmetic(Lower):
         elif function is pow and self.fndesc.calltypes[call].return_type == types.int64:
             power = self._power(*(self._as(types.int64, arg) for arg in args))
             return self.context.cast(self.builder, power, types.int64, kind)
+        elif function is math.sqrt and self._are_real(args):
+            # A test of the argument often drops out, as for a sum of squares.
+            radicand = self._as(types.float64, args[0])
+            self._fail_if(self.builder.fcmp_ordered("<", radicand, _FLOAT(0)))
+            return super().lower_call(kind, call)
         elif function is sum and kind == types.int64:
             return self._sum(args)
         result = super().lower_call(kind, call)

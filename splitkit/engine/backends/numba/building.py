@@ -1,15 +1,17 @@
 """Compiles one kernel into object code. This is slow to import, so only a compilation does."""
 
+import contextlib
 import gc
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
@@ -23,6 +25,7 @@ from splitkit.introspection.code import placed
 
 _ADDRESS = "numba.dynamic.globals"
 """Begins the name of a variable that holds the address of an object of this process."""
+_signatures: dict[tuple[Any, ...], Any] = {}
 
 
 @global_compiler_lock
@@ -34,7 +37,10 @@ def build(function: Any, parts: Any, work: Any) -> MachineCode:
     arrays = frozenset(name for dtype in records for name in dtype.names or () if dtype[name].shape)
     rewrites.array_fields.set(arrays)
     try:
-        with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=numba.NumbaWarning),
+            _remembering_signatures(),
+        ):
             function.compile((parts, work))
         return _linked(function.overloads[parts, work])
     except (InputError, NotCompilable):
@@ -46,11 +52,32 @@ def build(function: Any, parts: Any, work: Any) -> MachineCode:
             gc.enable()
 
 
+@contextlib.contextmanager
+def _remembering_signatures() -> Iterator[None]:
+    """numba would try all its templates anew for each use of an operator, and do so twice."""
+    resolve = types.Function.get_call_type
+
+    def recall(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+        key = function, *args, *dict(keywords).items()
+        if (found := _signatures.get(key)) is None:
+            found = resolve(function, context, args, keywords)
+            # An overload is left out, since its code depends on the caller's options.
+            if function.get_impl_key(found) is function.typing_key:
+                _signatures[key] = found
+        return found
+
+    types.Function.get_call_type = recall
+    try:
+        yield
+    finally:
+        del types.Function.get_call_type
+
+
 def _linked(compiled: Any) -> MachineCode:
     context = cpu_target.target_context
     codegen = context.codegen()
     module = llvm.parse_assembly(str(_entries(context, compiled)))
-    module.link_in(compiled.library._get_module_for_linking(), preserve=True)
+    module.link_in(compiled.library._get_module_for_linking())
     for value in (*module.functions, *module.global_variables):
         # An address that became internal would be folded into the code, and pass for portable.
         stays = value.name in ENTRIES or "NRT_" in value.name or value.name.startswith(_ADDRESS)

@@ -127,7 +127,7 @@ def shuffle(rng: Any, x: Any) -> None:
             mask |= mask >> shift
         other = last + 1
         while other > last:
-            other = int(np.int64(next_half(rng))) & mask
+            other = int(next_half(rng)) & mask
         x[last], x[other] = x[other], x[last]
 
 

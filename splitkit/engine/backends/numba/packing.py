@@ -3,6 +3,7 @@
 The values are read at run time, so another parameter needs no new compilation.
 """
 
+import functools
 import hashlib
 import itertools
 import typing
@@ -147,10 +148,15 @@ def _read(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> An
 def borrowed_array(
     context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]
 ) -> Any:
-    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
-    size = context.get_constant(types.intp, context.get_abi_sizeof(element))
-    data = builder.bitcast(data, element.as_pointer())
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()
+    model, element = context.data_model_manager[kind], context.get_data_type(kind.dtype)
+    array = cgutils.get_null_value(model.get_value_type())
+    members = {
+        "nitems": functools.reduce(builder.mul, shape, cgutils.intp_t(1)),
+        "itemsize": cgutils.intp_t(context.get_abi_sizeof(element)),
+        "data": builder.bitcast(data, element.as_pointer()),
+        "shape": cgutils.pack_array(builder, shape, cgutils.intp_t),
+        "strides": cgutils.pack_array(builder, strides, cgutils.intp_t),
+    }
+    for name, value in members.items():
+        array = model.set(builder, array, value, name)
+    return array

@@ -7,8 +7,9 @@ caller. Here that happens once, for the whole kernel.
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, types
+from numba.core import cgutils, codegen, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -36,7 +37,15 @@ class Emitted(types.Callable):
         return self
 
 
-class _EngineLower(Lower):
+class _Terse(Lower):
+    """Leaves out code that LLVM would only have to read and remove."""
+
+    def delvar(self, name: str) -> None:
+        if self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo():
+            super().delvar(name)
+
+
+class _EngineLower(_Terse):
     def lower_call(self, kind: Any, call: Any) -> Any:
         function = self.typeof(call.func.name)
         if not isinstance(function, Emitted):
@@ -46,35 +55,67 @@ class _EngineLower(Lower):
         return self.context.get_dummy_value()
 
     def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, given: Any) -> Any:
-        self._assume_forward(array, index)
-        return super().lower_getitem(kind, expression, array, index, given)
+        if (entry := self._entry(array, index)) is None:
+            return super().lower_getitem(kind, expression, array, index, given)
+        value = self.context.unpack_value(self.builder, given.return_type, entry, align=1)
+        return self.context.cast(self.builder, value, given.return_type, kind)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, given: Any) -> Any:
-        self._assume_forward(array, index)
-        return super().lower_setitem(array, index, value, given)
+        if (entry := self._entry(array, index)) is None:
+            return super().lower_setitem(array, index, value, given)
+        dtype = self.typeof(array.name).dtype
+        return self.context.pack_value(self.builder, dtype, self._cast(value, dtype), entry, 1)
 
-    def _assume_forward(self, array: Any, index: Any) -> None:
-        """The engine never counts from the end of a shared array, so it need not test for that."""
-        kind, counter = self.typeof(array.name), self.typeof(index.name)
-        if isinstance(kind, Borrowed) and kind.mutable and counter == types.int64:
-            position = self.loadvar(index.name)
-            self.builder.assume(self.builder.icmp_signed(">=", position, position.type(0)))
+    def _entry(self, array: Any, index: Any) -> Any:
+        """Its address, if the array is shared. The engine never counts from the end of those."""
+        kind, builder = self.typeof(array.name), self.builder
+        is_shared = isinstance(kind, Borrowed) and kind.mutable and kind.ndim == 1
+        if not (is_shared and isinstance(self.typeof(index.name), types.Integer)):
+            return None
+        model, whole = self.context.data_model_manager[kind], self.loadvar(array.name)
+        data, position = model.get(builder, whole, "data"), self._cast(index, types.intp)
+        if kind.layout == "C":
+            return builder.gep(data, [position], inbounds=True)
+        offset = builder.mul(
+            position, builder.extract_value(model.get(builder, whole, "strides"), 0)
+        )
+        first = builder.bitcast(data, cgutils.voidptr_t)
+        return builder.bitcast(builder.gep(first, [offset], inbounds=True), data.type)
+
+    def _cast(self, variable: Any, kind: Any) -> Any:
+        value, given = self.loadvar(variable.name), self.typeof(variable.name)
+        return self.context.cast(self.builder, value, given, kind)
 
 
-class _UserLower(ArrayArithmetic, QuickAssignment):
+class _UserLower(ArrayArithmetic, QuickAssignment, _Terse):
     pass
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    """It holds one function. Its callees are linked in only if it is asked for as a whole."""
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_ir_module(self, module: Any) -> None:
+        self._final_module = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
 
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
+    def finalize(self) -> None:
+        self._reload_init.update(*(callee._reload_init for callee in self._linking_libraries))
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        ours, numbas, whole = [self], {}, self._final_module.clone()
+        for caller in ours:
+            for callee in caller._linking_libraries:
+                if not isinstance(callee, _Unoptimised):
+                    numbas[callee] = callee._get_module_for_linking()
+                elif callee not in ours:
+                    ours.append(callee)
+                    whole.link_in(callee._final_module, preserve=True)
+        for module in numbas.values():  # last, since only what is called by then is taken from them
+            whole.link_in(module, preserve=True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return whole
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

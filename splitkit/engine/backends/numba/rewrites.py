@@ -56,6 +56,7 @@ class ScalarBuiltins(FunctionPass):
     """numba's `min` and `max` treat NaN otherwise than Python's, and are slow to compile."""
 
     _name = "splitkit_scalar_builtins"
+    _is_checked = False
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
@@ -79,6 +80,8 @@ class ScalarBuiltins(FunctionPass):
                     statement.value = ir.Const(float(text), statement.loc)
                 else:
                     replace_value(block, statement, scalars.to_float, *call.args)
+            elif called is int and not self._is_checked:
+                replace_value(block, statement, scalars.to_integer, *call.args)
             elif called is np.clip and len(call.args) == 3:
                 replace_value(block, statement, scalars.clip, *call.args)
             elif called is np.asarray or called is np.array:
@@ -99,6 +102,7 @@ def known_value(function: Any, variable: Any) -> Any:
 @register_pass(mutates_CFG=False, analysis_only=False)
 class UserRewrites(ScalarBuiltins):
     _name = "splitkit_user_rewrites"
+    _is_checked = True
 
     def rewrite(self, function: Any) -> None:
         if catches_errors(function.func_id.func):

@@ -67,6 +67,16 @@ def to_float(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
+def to_integer(typing: Any, number: Any) -> Any:
+    """With no check, and always of 64 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, args[0], signature.args[0], types.int64)
+
+    return types.int64(types.unliteral(number)), generate
+
+
+@intrinsic
 def unlisted(typing: Any, values: Any) -> Any:
     """A list that NumPy has taken in is an array."""
     kind = values

@@ -1,9 +1,10 @@
 """Clocks that stand still while code is compiled."""
 
+import contextvars
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _lock = threading.RLock()
@@ -12,6 +13,9 @@ _compiled_for = 0.0
 _compiling_since: float | None = None
 _children_lock = threading.Lock()
 _children_claimed = 0.0
+
+may_compile = contextvars.ContextVar[Callable[[], bool]]("may compile", default=lambda: True)
+"""The compiler asks it time and again, and gives up once it says no."""
 
 
 @contextmanager
@@ -28,7 +32,9 @@ def compiling() -> Iterator[None]:
 
 
 def compile_seconds() -> float:
-    return _compiled_for
+    """With the compilation under way."""
+    earlier, since = _compiled_for, _compiling_since
+    return earlier + (time.perf_counter() - since if since else 0.0)
 
 
 def wall_seconds() -> float:

@@ -122,7 +122,10 @@ class Program:
     def kernel(self, function: Callable[[Any, Any], None], work: type[Shared]) -> Routine:
         """One that is the same for every model."""
         if function not in self._kernels:
-            self._kernels[function] = self.backend.kernel(KernelSource(function, work))
+            source, backend = KernelSource(function, work), self.backend
+            if not (clock.may_compile.get()() or backend.has_compiled(source)):
+                backend, self.pace.steps = INTERPRETER, 1
+            self._kernels[function] = backend.kernel(source)
         return self._kernels[function]
 
     @functools.cached_property
@@ -145,7 +148,10 @@ class Program:
     @functools.cached_property
     def judge_many(self) -> Routine:
         """As `judge`, but worth compiling."""
-        return self.backend.sweep(judging(self.process))
+        try:
+            return self.backend.sweep(judging(self.process))
+        except NotCompilable:
+            return self.judge
 
     def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
         """For a setup that a question derives from this one. It is made once for each key."""

@@ -28,6 +28,7 @@ from splitkit.results.warnings import RunWarning
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.records import CellRecords
 from splitkit.storage.store import StoreError
+from splitkit.study import time_limit
 from splitkit.study.compound import StudyEstimator
 from splitkit.study.conclusion import Effort, Finished, conclude
 from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
@@ -50,19 +51,27 @@ SAMPLE_PER_REPLICATE = 256
 """The most of them from one replicate, whose states are related."""
 SAMPLE_BYTES = 2**25
 """The most for all of those samples together."""
+SCENARIO_SHARE = 0.1
+"""Of `max_seconds`, what a stored run keeps for its scenarios. The estimate has that much less."""
+SCENARIO_SECONDS = 4.0
+"""The most that it keeps. It trades the same."""
 
 
 def run_study(study: Study, progress: bool = False, records: CellRecords | None = None) -> Result:
     """With `records`, it goes on from what is stored there, and stores what it adds."""
-    if study.question.is_compound:
-        estimator = StudyEstimator(study, records, lambda piece, own: _run(piece, progress, own))
-        return _with_stored_scenarios(estimator.result(), records)
-    return _with_stored_scenarios(_run(study, progress, records), records)
+    with time_limit.limiting(seconds := study.settings.max_seconds):
+        if records and seconds:
+            study = _within(seconds - min(SCENARIO_SHARE * seconds, SCENARIO_SECONDS), study)
+        if study.question.is_compound:
+            estimator = StudyEstimator(study, records, lambda part, own: _run(part, progress, own))
+            return _with_stored_scenarios(estimator.result(), records)
+        return _with_stored_scenarios(_run(study, progress, records), records)
 
 
 def _run(
     study: Study, progress: bool, records: CellRecords | None, asks_solvers: bool = True
 ) -> Result:
+    limit = time_limit.TimeLimit(study.settings.max_seconds)
     with contextlib.ExitStack() as bar:
         report = bar.enter_context(progress_bar(study.label, progress))
         if records and records.plan():  # its replicates go on
@@ -74,14 +83,15 @@ def _run(
             with explained():
                 if is_for_solvers:
                     report(lambda: ("solving", None))
-                    solving = Solving(study, obstacle, run_study)
+                    solving = Solving(_within(limit.left, study), obstacle, run_study)
                     if result := solving.result():
                         return _with_deferred(result, study, solving.is_by_chain)
-                    study, is_for_solvers = _after(solving.goal, study), False
+                    is_for_solvers = False
                 study = in_full(study)
             if study.question.trap:
                 return infinite_time(study, study.question.trap)
-            runner = _Runner(_as_restarted(study, records), report, records, obstacle)
+            timed = _within(limit.left, _as_restarted(study, records))
+            runner = _Runner(timed, report, records, obstacle)
 
             def salvage(_: None) -> Result | None:
                 bar.close()
@@ -105,11 +115,10 @@ def _run(
                 return infinite_time(study, "a path came to a state that it never leaves")
 
 
-def _after(goal: Goal, study: Study) -> Study:
-    """With the time that the solvers have left."""
-    if not goal.has_deadline:
+def _within(seconds: float, study: Study) -> Study:
+    if seconds == math.inf:
         return study
-    settings = attrs.evolve(study.settings, max_seconds=max(goal.seconds_left, 1e-3))
+    settings = attrs.evolve(study.settings, max_seconds=max(seconds, 1e-3))
     return attrs.evolve(study, settings=settings)
 
 
@@ -149,7 +158,8 @@ def _with_stored_scenarios(result: Result, records: CellRecords | None) -> Resul
         return result
     try:
         is_current = records.has_scenarios_of(result.log10_estimate)
-        if found := (not is_current and result._find_scenarios(False)):
+        has_time = time_limit.seconds_left() > 0
+        if found := (has_time and not is_current and result._find_scenarios(False)):
             records.save_scenarios(found, result.log10_estimate)
         found = found or records.scenarios()
     except KeyboardInterrupt:

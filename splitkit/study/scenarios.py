@@ -34,6 +34,7 @@ from splitkit.questions.keys import names_in
 from splitkit.results.replay import Replay
 from splitkit.results.scenarios import Scenario
 from splitkit.results.taped_hits import TapedHits, TapeTally
+from splitkit.study.time_limit import seconds_left
 
 FIRST_STREAM = 5000
 """Of those with the purpose of a probe. No other use has these."""
@@ -152,6 +153,10 @@ class Finder:
         for at in order:
             if steps > (budget if len(retraced) >= FEWEST_RETRACED else 3 * budget):
                 break
+            if seconds_left() < 0:
+                if len(retraced) < FEWEST_RETRACED:
+                    return
+                break
             steps += 1 + int(picks[at][2].segments["steps"][1:].sum())
             retraced.append((at, retrace(picks[at][2], steering)))
         if sum(hit is None for _, hit in retraced) > MOST_LOST * len(retraced):
@@ -168,7 +173,7 @@ class Finder:
     def _picks(self, program: Program) -> Iterator[tuple[float, int, Descent]]:
         """The log weight, the family and the descent of each."""
         work, cost, has_hits = 0.0, 1 if program.compiled else STEPS_PER_BATCH / 2, False
-        most = max(SHARE_OF_RUN * self._steps * cost, LEAST_STEPS)
+        most, seconds = max(SHARE_OF_RUN * self._steps * cost, LEAST_STEPS), seconds_left()
         for number in range(MOST_REPLICATES):
             streams = Streams(self._seed, Purpose.PROBE, FIRST_STREAM + number)
             found = descents(self._setup, program, streams, PICKS)
@@ -176,7 +181,7 @@ class Finder:
                 has_hits = True
                 yield found.log_estimate + np.log(hit.copies), number << 32 | hit.root, hit
             work += cost * found.steps + STEPS_PER_BATCH * found.batches
-            if work > most and has_hits:
+            if (work > most and has_hits) or seconds_left() < seconds / 2:
                 return
 
     def _clauses(self, state: np.void) -> dict[Hashable, float]:

@@ -86,7 +86,7 @@ class Goal:
     def __init__(self, settings: Settings, usual_rel_error: float | None = None) -> None:
         self.replicates = settings.replicates
         self.rel_error = settings.rel_error
-        self._time = TimeLimit(settings.max_seconds or math.inf)
+        self._time = TimeLimit(settings.max_seconds)
         self._since, self._share_of_rest = 0.0, 1.0
         self._most_work, self._work_since, self._patience = math.inf, 0.0, math.inf
         self.tuning_work: Callable[[], float] = lambda: 0.0
@@ -135,7 +135,7 @@ class Goal:
 
     @property
     def seconds_left(self) -> float:
-        return self._max_seconds - self.seconds
+        return self._time.left
 
     @property
     def has_deadline(self) -> bool:

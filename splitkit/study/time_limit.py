@@ -1,23 +1,29 @@
-"""What `max_seconds` leaves for a run's own work, once compiling has had its part.
+"""How `max_seconds` is shared between compiling and a run's own work.
 
-Compiling cannot be cut short, and its length says nothing of the model. So where it would leave too
-little for an answer, the run goes over its limit.
+The time that compiling takes says nothing of the model, so the work keeps a share of the limit
+whatever is compiled. Compiling that would then carry the run past its limit is given up.
 """
+
+import contextlib
+import contextvars
+import math
+from collections.abc import Iterator
 
 from splitkit.engine import clock
 
-LEAST_SHARE = 0.5
-"""Of the limit, what the work gets in any case. Less overruns less, and checks less."""
+LEAST_SHARE = 1 / 3
+"""Of the limit, what the work gets in any case. Less compiles more, and checks less."""
 RESERVE_SHARE = 0.2
 """Of the limit, the last part of what is left, which no compiling takes. It trades the same."""
-RESERVE_SECONDS = 2.0
-"""The least such reserve. It trades the same."""
+OVERRUN_SECONDS = 0.7
+"""By which compiling may outlast the limit. Less leaves more runs with a short one to Python."""
 
 
 class TimeLimit:
-    def __init__(self, max_seconds: float) -> None:
-        self._max_seconds, self._began = max_seconds, clock.wall_seconds()
-        self._settled = clock.compile_seconds(), max_seconds
+    def __init__(self, max_seconds: float | None) -> None:
+        self._max_seconds, self._began = max_seconds or math.inf, clock.wall_seconds()
+        self._compiled_before = clock.compile_seconds()
+        self._settled = self._compiled_before, self._max_seconds
         """In one field, since any thread may renew it."""
 
     @property
@@ -30,8 +36,39 @@ class TimeLimit:
         """The same. It falls as code is compiled."""
         (charged, allowed), compiled = self._settled, clock.compile_seconds()
         if compiled > charged:
-            reserve = max(RESERVE_SHARE * self._max_seconds, RESERVE_SECONDS)
+            reserve = RESERVE_SHARE * self._max_seconds
             least = max(LEAST_SHARE * self._max_seconds, self.used + reserve)
             allowed = max(allowed - (compiled - charged), min(least, allowed))
             self._settled = compiled, allowed
         return allowed
+
+    @property
+    def left(self) -> float:
+        return self.allowed - self.used
+
+    def may_compile(self) -> bool:
+        compiled = clock.compile_seconds() - self._compiled_before
+        return compiled + self.allowed <= self._max_seconds + OVERRUN_SECONDS
+
+
+_of_the_call = contextvars.ContextVar[TimeLimit | None]("time limit", default=None)
+
+
+@contextlib.contextmanager
+def limiting(max_seconds: float | None) -> Iterator[None]:
+    """A study within another has only a share of the time, so the outer one's limit stays."""
+    if max_seconds is None or _of_the_call.get():
+        yield
+        return
+    limit = TimeLimit(max_seconds)
+    tokens = _of_the_call.set(limit), clock.may_compile.set(limit.may_compile)
+    try:
+        yield
+    finally:
+        _of_the_call.reset(tokens[0])
+        clock.may_compile.reset(tokens[1])
+
+
+def seconds_left() -> float:
+    """For the outermost study under way."""
+    return limit.left if (limit := _of_the_call.get()) else math.inf

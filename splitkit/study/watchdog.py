@@ -5,7 +5,6 @@ Compiled code heeds no signal, so it runs on another thread, which can be left b
 """
 
 import concurrent.futures
-import contextvars
 import ctypes
 import signal
 import sys
@@ -83,7 +82,7 @@ class Watchdog:
 
     def _on_another_thread(self, work: Callable[[], T]) -> T:
         executor = DaemonThreads(1, lambda: True)
-        future = executor.submit(contextvars.copy_context().run, work)
+        future = executor.submit(work)
         executor.shutdown()
         try:
             while not concurrent.futures.wait([future], POLL_SECONDS).done:

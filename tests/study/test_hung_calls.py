@@ -198,7 +198,9 @@ def test_the_command_names_the_line(tmp_path, fault, status, words):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_compiled_loop_is_left_behind(tmp_path, workers):
     config = CONFIG.replace("workers = 1", f"workers = {workers}, executor = 'threads'")
-    done = run_command(tmp_path, COMPILED, (config if workers > 1 else CONFIG) + "horizon = 1")
+    config = (config if workers > 1 else CONFIG) + "horizon = 1"
+    run_command(tmp_path, COMPILED, config.replace("max_seconds = 2", "max_calls = 20"))  # compiles
+    done = run_command(tmp_path, COMPILED, config)
     (result,) = json.loads(done.stdout)["results"]
     assert done.returncode == 0
     assert {"hung-call"} == {w["code"] for w in result["warnings"]} & {"hung-call", "interpreted"}

@@ -69,6 +69,7 @@ def test_few_replicates_draw_a_warning():
 @pytest.mark.parametrize("goal", [{"rel_error": 1e-6}, {"replicates": 10**9}])
 def test_max_seconds_caps_a_goal_and_keeps_a_prefix(goal):
     options = {"up": 0.6, "method": "monte-carlo", "particles": 100, "workers": 2}
+    walk(replicates=2, **options)  # compiles, which the limit would leave no time for
     result = walk(max_seconds=0.5, **goal, **options)
     assert "Raise `max_seconds`" in message(result, "precision-not-reached")
     assert result.estimate == walk(replicates=result.replicates, **options).estimate

@@ -1,10 +1,12 @@
-"""`max_seconds` counts compiling, as far as that leaves time for an answer."""
+"""`max_seconds` counts compiling, and gives it up where it would leave no time for an answer."""
 
 import math
 
 import pytest
 
+import splitkit as sk
 from splitkit.engine import clock
+from splitkit.study import time_limit
 from splitkit.study.spec.options import Settings
 from splitkit.study.stopping import Goal, Halted
 
@@ -21,10 +23,10 @@ def spent(monkeypatch):
     ("limit", "working", "compiling", "left"),
     [
         (20, 1, [3, 4], 12),
-        (20, 1, [8, 8], 9),
+        (18, 1, [8, 8], 5),
         (20, 15, [2, 2], 4),
         (20, 19, [5], 1),
-        (1, 0, [9], 1),
+        (3, 0, [9], 1),
         (None, 1, [9], math.inf),
     ],
 )
@@ -45,3 +47,43 @@ def test_the_shares_and_the_end_are_those_of_what_is_left(spent):
     spent["working"] += 6.1
     with pytest.raises(Halted):
         goal.watch()
+
+
+@pytest.mark.parametrize(
+    ("working", "compiling", "may_go_on"),
+    [(0, 12.6, True), (0, 12.8, False), (17, 0.6, True), (17, 0.8, False)],
+)
+def test_compiling_ends_soon_after_it_begins_to_overrun(spent, working, compiling, may_go_on):
+    with time_limit.limiting(18), time_limit.limiting(1):
+        spent["working"] += working
+        spent["compiling"] += compiling
+        assert clock.may_compile.get()() == may_go_on
+    assert clock.may_compile.get()()
+
+
+def test_a_compilation_that_is_given_up_is_made_by_a_later_run(monkeypatch):
+    class Ruin(sk.Model):
+        state = {"x": int}
+
+        def step(self, s, rng):
+            s.x += 1 if rng.random() < 0.4375 else -1
+
+    monkeypatch.setenv("SPLITKIT_CACHE", "off")
+    options = {"hit": "x >= 2", "stop": "x < 0", "particles": 200, "replicates": 20, "seed": 1}
+    options |= {"method": "monte-carlo", "workers": 1}
+    exact, answers = (1 - 9 / 7) / (1 - (9 / 7) ** 3), iter([True] * 40)
+    monkeypatch.setattr(time_limit.TimeLimit, "may_compile", lambda _: next(answers, False))
+    hurried = sk.estimate(Ruin(), **options, max_seconds=600)
+    later = sk.estimate(Ruin(), **options)
+    assert any("too little time to compile" in warning.message for warning in hurried.warnings)
+    assert not any("interpreted" in warning.code for warning in later.warnings)
+    assert all(abs(each.estimate - exact) < 4 * each.std_error for each in (hurried, later))
+
+
+def test_no_scenarios_are_sought_once_the_time_is_over(tmp_path, interpret):
+    interpret()
+    options = {"hit": "x >= 3", "stop": "x <= 0", "method": "monte-carlo", "particles": 50}
+    with time_limit.limiting(1e-9):
+        result = sk.estimate("walk", **options, replicates=5, seed=1, out=tmp_path)
+    assert not sk.load(tmp_path).scenarios
+    assert result.scenarios

@@ -14,6 +14,16 @@ class NotCompilable(Exception):
     """The code uses something that the compiler lacks, or would read otherwise than Python."""
 
 
+class NoTimeToCompile(NotCompilable):
+    """Another run may compile the same code."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "`max_seconds` left too little time to compile it. What one run with a longer limit "
+            "compiles is kept for later runs"
+        )
+
+
 class CompiledFault(Exception):
     """Compiled code met an error, or a case that only Python can decide, and cannot go on."""
 

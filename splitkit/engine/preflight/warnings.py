@@ -22,10 +22,13 @@ def program_warnings(program: Program) -> Iterator[RunWarning]:
         yield RunWarning(
             "interpreted", f"The run was interpreted, which is right but slow: {program.obstacle}."
         )
-    elif (steering := program.propagator.steering) and steering.obstacle:
+        return
+    steering = program.propagator.steering
+    obstacles = {"sampler": steering and steering.obstacle, "engine": program.propagate.obstacle}
+    if part := next(filter(obstacles.get, obstacles), None):
         yield RunWarning(
             "partly-interpreted",
-            f"The sampler was interpreted, which is right but slow: {steering.obstacle}.",
+            f"The {part} was interpreted, which is right but slow: {obstacles[part]}.",
         )
     elif getattr(program.backend, "calls_left_to_python", 0) > MANY_CALLS:
         yield RunWarning(

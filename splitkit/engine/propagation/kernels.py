@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
+from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable, NoTimeToCompile
+from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.process import Process
 from splitkit.engine.propagation import propagation, steps, tracing
 from splitkit.engine.propagation.particle_batch import ParticleBatch
@@ -43,7 +44,13 @@ class PropagationKernels:
             self._rule,
             {"memo": row["memo"]},
         )
-        self._general = self._chosen = backend.kernel(source)
+        self.obstacle = ""
+        """Why the propagation was left to Python, though the model is compiled."""
+        try:
+            self._general = backend.kernel(source)
+        except NoTimeToCompile as reason:
+            self._general, self.obstacle = INTERPRETER.kernel(source), str(reason)
+        self._chosen = self._general
         self._next_look = SEGMENTS_TO_LOAD if process else np.inf
         self._lock = threading.Lock()
         self.segments = np.zeros(1, np.int64)

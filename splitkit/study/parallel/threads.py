@@ -1,5 +1,6 @@
 """Threads for the workers, and which models they may step at once."""
 
+import contextvars
 import queue
 import threading
 from collections.abc import Callable
@@ -30,11 +31,12 @@ class DaemonThreads(Executor):
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
+        context = contextvars.copy_context()
 
         def run() -> None:
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(function(*args, **kwargs))
+                    future.set_result(context.run(function, *args, **kwargs))
                 except BaseException as error:
                     future.set_exception(error)
 

@@ -4,18 +4,18 @@ import contextlib
 import gc
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from splitkit.engine.backends.backend import NotCompilable
+from splitkit.engine.backends.backend import NotCompilable, NoTimeToCompile
 from splitkit.engine.backends.numba import generator, rewrites  # noqa: F401  (it teaches numba)
 from splitkit.engine.backends.numba.machine_code import ENTRIES, MachineCode
 from splitkit.engine.backends.numba.packing import unpacked
@@ -28,8 +28,24 @@ _ADDRESS = "numba.dynamic.globals"
 _signatures: dict[tuple[Any, ...], Any] = {}
 
 
+class _GivenUp(BaseException):
+    """numba would take an `Exception` for a fault of the code, and remember it."""
+
+
+class _BeforeEachPass(event.Listener):
+    def __init__(self, may_go_on: Callable[[], bool]) -> None:
+        self._may_go_on = may_go_on
+
+    def on_start(self, _: Any) -> None:
+        if not self._may_go_on():
+            raise _GivenUp
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
 @global_compiler_lock
-def build(function: Any, parts: Any, work: Any) -> MachineCode:
+def build(function: Any, parts: Any, work: Any, may_go_on: Callable[[], bool]) -> MachineCode:
     """`function` is numba's dispatcher, and the others are the types of its arguments."""
     collects = gc.isenabled()
     gc.disable()  # numba makes many objects and little garbage
@@ -40,9 +56,12 @@ def build(function: Any, parts: Any, work: Any) -> MachineCode:
         with (
             warnings.catch_warnings(action="ignore", category=numba.NumbaWarning),
             _remembering_signatures(),
+            event.install_listener("numba:run_pass", _BeforeEachPass(may_go_on)),
         ):
             function.compile((parts, work))
         return _linked(function.overloads[parts, work])
+    except _GivenUp:
+        raise NoTimeToCompile from None
     except (InputError, NotCompilable):
         raise
     except Exception as error:  # numba reports what it lacks through many types

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine import clock
-from splitkit.engine.backends.backend import CompiledFault, KernelSource, NotCompilable, repeated
+from splitkit.engine.backends.backend import (
+    CompiledFault,
+    KernelSource,
+    NotCompilable,
+    NoTimeToCompile,
+    repeated,
+)
 from splitkit.engine.backends.numba import cache, fingerprint
 from splitkit.engine.backends.numba.machine_code import LoadedCode, MachineCode
 from splitkit.engine.backends.numba.packing import pack
@@ -103,6 +109,8 @@ def _code_for(source: KernelSource, parts: Any, work: Any) -> LoadedCode:
     if key not in _loaded:
         try:
             _loaded[key] = _from_disk_or_compiler(source, parts, work)
+        except NoTimeToCompile:
+            raise
         except NotCompilable as refusal:
             _loaded[key] = refusal
     if isinstance(code := _loaded[key], NotCompilable):
@@ -115,9 +123,13 @@ def _from_disk_or_compiler(source: KernelSource, parts: Any, work: Any) -> Loade
     key = _disk_key(source, description)
     if key and (data := cache.read(key)) and (loaded := MachineCode.from_bytes(data).load()):
         return loaded
+    # A kernel with no parts is small, and its caller may have no use for it in Python.
+    may_go_on = clock.may_compile.get() if source.parts else lambda: True
+    if not may_go_on():
+        raise NoTimeToCompile
     from splitkit.engine.backends.numba.building import build
 
-    code: MachineCode = build(OWN_CODE.compiled(source.function), parts, work)
+    code: MachineCode = build(OWN_CODE.compiled(source.function), parts, work, may_go_on)
     loaded = code.load()
     if loaded is None:
         raise NotCompilable("its functions call each other in a circle")

@@ -211,7 +211,7 @@ def _rare_start(tally: Tally, particles: int, can_steer: bool) -> Iterator[RunWa
     log_error = tally.mean.log + math.log(tally.mean.rel_error)
     count = len(tally) * particles
     cure = "Draw high starts more often, and correct for that in `log_weight`."
-    cure = 'Use method = "cross-entropy", or the default.' if can_steer else cure
+    cure = "Leave the method to the default, which steers the start." if can_steer else cure
     if log_error + math.log(RARE_START_SHARE) < log_chance < -math.log(count):
         yield RunWarning(
             "rare-start",

@@ -35,6 +35,8 @@ def decode(data: bytes) -> Any:
                 return array.reshape(node["shape"]).copy()
             case "tuple":
                 return tuple(node["items"])
+            case "Cycles":  # what two questions measured up to 0.2, in the order of today's tuple
+                return tuple(node.values())
             case "dict":
                 return dict(node["items"])
             case "RunError":

@@ -1,6 +1,5 @@
 """What one replicate hands in."""
 
-import math
 from typing import Any, NamedTuple
 
 import attrs
@@ -47,16 +46,6 @@ class Extras(NamedTuple):
     paths: list[np.ndarray]
     log_weight: float | None = None
     """What the means count for. If it is None, that is the replicate's estimate."""
-
-
-class Cycles(NamedTuple):
-    """What `long_run` and `mean_time_to` measured, up to 0.2. They now store a plain tuple."""
-
-    length: float
-    log_inside: float = -math.inf
-    approach: float = 0.0
-    returning: float = 1.0
-    rest: float = 0.0
 
 
 @attrs.frozen(kw_only=True)

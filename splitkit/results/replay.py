@@ -5,15 +5,28 @@ from typing import Any
 
 import numpy as np
 
-_OF_VALUES = [
-    name
-    for name in vars(np.random.Generator)
-    if not name.startswith("_")
-    and name not in ("bit_generator", "spawn", "choice", "permutation", "permuted", "shuffle")
-]
+
+class DerivedDraws(np.random.Generator):
+    """The methods that follow from others, for a generator that must see every draw."""
+
+    def shuffle(self, x: Any, axis: int = 0) -> None:
+        if isinstance(x, np.ndarray):
+            x[...] = self.permutation(x, axis)
+            return
+        if axis:
+            raise NotImplementedError("Axis argument is only supported on ndarray objects")
+        for at, value in enumerate([x[index] for index in self.permutation(len(x)).tolist()]):
+            x[at] = value
+
+    def bytes(self, length: int) -> bytes:
+        return bytes(self.integers(256, size=length).tolist())
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        """Draws are independent whoever makes them, so each child is this generator again."""
+        return [self] * n_children
 
 
-class ByIndices(np.random.Generator):
+class ByIndices(DerivedDraws):
     """Every draw passes through `draw` as numbers. Things are picked and ordered by index."""
 
     def draw(self, method: str, *args: Any, **keys: Any) -> Any:
@@ -38,27 +51,18 @@ class ByIndices(np.random.Generator):
             return self.draw("permutation", x)
         return np.take(x, self.draw("permutation", np.shape(x)[axis]), axis)
 
-    def shuffle(self, x: Any, axis: int = 0) -> None:
-        if isinstance(x, np.ndarray):
-            x[...] = self.permutation(x, axis)
-            return
-        for at, value in enumerate([x[index] for index in self.permutation(len(x)).tolist()]):
-            x[at] = value
-
     def permuted(self, x: Any, *, axis: int | None = None, out: Any = None) -> Any:
         places = np.arange(np.size(x)).reshape(np.shape(x))
         return np.take(x, self.draw("permuted", places, axis=axis), out=out)
-
-    def bytes(self, length: int) -> bytes:
-        return bytes(self.integers(256, size=length).tolist())
 
 
 def _through_draw(method: str) -> Callable[..., Any]:
     return lambda self, *args, **keys: self.draw(method, *args, **keys)
 
 
-for _method in {*_OF_VALUES} - {"bytes"}:
-    setattr(ByIndices, _method, _through_draw(_method))
+for _method in vars(np.random.Generator).keys() - {*vars(ByIndices), *vars(DerivedDraws)}:
+    if not _method.startswith("_") and _method != "bit_generator":
+        setattr(ByIndices, _method, _through_draw(_method))
 
 
 class Replay(ByIndices):
@@ -84,9 +88,6 @@ class Replay(ByIndices):
         self._used[method] = first + count
         values = self._values.get(method, np.zeros(0))[first : first + count]
         return values if len(values) == count else None
-
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [self] * n_children
 
     @property
     def bit_generator(self) -> np.random.BitGenerator:

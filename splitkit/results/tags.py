@@ -17,7 +17,7 @@ from splitkit.results.figures import Committor, Estimate, Sensitivity
 from splitkit.results.findings import Observation, SamplePath, Share
 from splitkit.results.moments import Mean
 from splitkit.results.opinions import Opinion, SteeredDraw
-from splitkit.results.outcome import Cycles, Extras, Outcome, Passage
+from splitkit.results.outcome import Extras, Outcome, Passage
 from splitkit.results.recipe import Recipe
 from splitkit.results.regions import Region
 from splitkit.results.result import Result
@@ -35,7 +35,6 @@ CLASSES: dict[str, type] = {
     "Consultation": SelectionReport,
     "Curve": Curve,
     "CutSet": CutSet,
-    "Cycles": Cycles,
     "Diagnostics": Diagnostics,
     "Estimate": Estimate,
     "Evidence": TrialEstimate,

@@ -181,6 +181,7 @@ def test_the_source_outside_the_key_lends_nothing_to_a_kernel():
     }
     assert borrowed == {
         "ByIndices",
+        "DerivedDraws",
         "Region",
         "RunWarning",
         "SteeredDraw",

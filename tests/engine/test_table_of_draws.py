@@ -137,7 +137,8 @@ def assert_law(values, law):
 
 def test_no_method_is_left_to_numpy_or_untested():
     methods = {name for name in dir(np.random.Generator) if not name.startswith("_")}
-    assert methods - {*vars(HandledGenerator)} == {"bit_generator"}
+    numpys = vars(np.random.Generator)
+    assert {m for m in methods if getattr(HandledGenerator, m) is numpys[m]} == {"bit_generator"}
     assert methods - {*CALLS} == {"bit_generator"}
 
 

@@ -58,12 +58,8 @@ class Explorer:
 
     def explore(self) -> sk.Chain | None:
         problem, obstacles = self._problem, []
-        if not sk.form_of(problem.model).has_plain_steps:
-            raise _refusal("it is a batch model, a black box or a static model")
-        if problem.starts is not None and len(problem.starts) > 1:
-            raise _refusal("the paths of this question begin at many states")
-        if "log_weight" in problem.model.state:
-            raise _refusal("it has a `log_weight`")
+        if reason := sk.StateSpace.refusal(problem.model, problem.starts):
+            raise _refusal(reason)
         for clock in self._clocks():
             space = sk.StateSpace(problem.simulator(), clock)
             try:

@@ -24,8 +24,7 @@ LEAST_ERROR = 1e-9
 
 def solve(problem: sk.Problem) -> sk.Solution | None:
     model, target = problem.model, problem.event.hit
-    is_ordinary = sk.form_of(model).has_plain_steps and "log_weight" not in model.state
-    if not is_ordinary or "t" in sk.questions.names_in(target, model):
+    if sk.StateSpace.refusal(model) or "t" in sk.questions.names_in(target, model):
         return None
     is_long_run = problem.quantity == "long_run"
     clock: Literal["jumps", "steps"] = "jumps" if "t" in model.state else "steps"

@@ -15,6 +15,7 @@ from splitkit.engine.backends.python.lazy import LazyDraw, settled
 from splitkit.engine.draws import laws
 from splitkit.engine.draws.continuous import function_of
 from splitkit.engine.draws.table import METHODS, Method
+from splitkit.results.replay import DerivedDraws
 
 SCALARS = frozenset({float, int, np.float64, np.int64})
 WHOLE = frozenset({int, np.int64})
@@ -23,7 +24,7 @@ EXACT_BITS = 40
 _REHEARSAL = np.random.Generator(np.random.SFC64(0))
 
 
-class HandledGenerator(np.random.Generator):
+class HandledGenerator(DerivedDraws):
     """A subclass is a handler. It has `draws`, and a `plain` generator for what it does not see."""
 
     lazy_draw = LazyDraw
@@ -100,9 +101,6 @@ class HandledGenerator(np.random.Generator):
             bits = bits << EXACT_BITS | self._below(2**EXACT_BITS)
         return bits * count >> 3 * EXACT_BITS
 
-    def bytes(self, length: int) -> bytes:
-        return self.integers(256, size=length).astype(np.uint8).tobytes()  # type: ignore[no-any-return]
-
     def choice(
         self,
         a: Any,
@@ -131,15 +129,6 @@ class HandledGenerator(np.random.Generator):
         count = values.shape[np.lib.array_utils.normalize_axis_index(axis, values.ndim)]
         return values.take(self.order(count, count), axis)
 
-    def shuffle(self, x: Any, axis: int = 0) -> None:
-        if isinstance(x, np.ndarray):
-            x[...] = self.permutation(x, axis)
-            return
-        if axis:
-            raise NotImplementedError("Axis argument is only supported on ndarray objects")
-        for at, value in enumerate([x[index] for index in self.order(len(x), len(x)).tolist()]):
-            x[at] = value
-
     def permuted(self, x: Any, *, axis: int | None = None, out: Any = None) -> Any:
         values = np.array(x)
         like = _REHEARSAL.permuted(x, axis=axis, out=out)
@@ -150,10 +139,6 @@ class HandledGenerator(np.random.Generator):
     def multivariate_normal(self, *args: Any, **keys: Any) -> Any:
         """NumPy's own asks this generator for its standard normals."""
         return np.random.Generator.multivariate_normal(self, *args, **keys)
-
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        """Draws are independent whoever makes them, so each child is this generator again."""
-        return [self] * n_children
 
     def __deepcopy__(self, memo: Any) -> Any:
         return copy.deepcopy(self.plain, memo)
@@ -197,6 +182,6 @@ def method_of(name: str, method: Method, one: str, **known: Any) -> Callable[...
 
 
 for _name, _method in METHODS.items():
-    if _name not in vars(HandledGenerator):
+    if _name not in vars(HandledGenerator) | vars(DerivedDraws):
         _one = f"return draw(self, {', '.join(_method.names)})"
         setattr(HandledGenerator, _name, method_of(_name, _method, _one, draw=_method.draw))

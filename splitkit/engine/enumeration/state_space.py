@@ -22,7 +22,7 @@ from splitkit.engine.shared import guarded
 from splitkit.engine.simulator import Simulator, Unchanged
 from splitkit.errors import InputError
 from splitkit.introspection.generators import HeldGenerators
-from splitkit.parts.model import form_of
+from splitkit.parts.model import Model, form_of
 
 MAX_BYTES = 2**31
 """For the states and what solving them will take. More lets larger chains close."""
@@ -38,7 +38,7 @@ class StateSpace:
     Parameters
     ----------
     simulator
-        That of an ordinary model with no `log_weight`. Its event ends the paths.
+        That of a model for which there is no `refusal`. Its event ends the paths.
     clock
         With "in state" each state holds its `t`. Otherwise the time is hidden, and any use of it is
         an `obstacle`. With "steps" each step must take 1, with "jumps" one exponential delay, and
@@ -66,10 +66,8 @@ class StateSpace:
         self, simulator: Simulator, clock: Literal["none", "steps", "jumps", "in state"]
     ) -> None:
         setup = simulator._simulation.setup
-        has_one_start = setup.starts is None or len(setup.starts) == 1
-        is_ordinary = form_of(setup.model).has_plain_steps and "log_weight" not in setup.model.state
-        if not (is_ordinary and has_one_start):
-            raise InputError("it must be ordinary, with one start and no `log_weight`.", "model")
+        if reason := self.refusal(setup.model, setup.starts):
+            raise InputError(f"its states cannot be listed, since {reason}.", "model")
         if clock not in ("none", "steps", "jumps", "in state"):
             raise InputError('it is "none", "steps", "jumps" or "in state".', "clock")
         simulator = simulator if setup.is_steered else simulator.variant(sampler=Unchanged())
@@ -87,6 +85,15 @@ class StateSpace:
         # In Python the usual one makes some steps again as a check, and would lack the script.
         propagator = self._program.propagator if self._program.compiled else self._program.reference
         x.replay, x.end = guarded(propagator.advance, x.guard), 2**62
+
+    @staticmethod
+    def refusal(model: Model, starts: np.ndarray | None = None) -> str:
+        """Why the form of this model, or a problem's `starts`, rules a listing out. Or nothing."""
+        if not form_of(model).has_plain_steps:
+            return "it is a batch model, a black box or a static model"
+        if starts is not None and len(starts) > 1:
+            return "the paths of this question begin at many states"
+        return "it has a `log_weight`" if "log_weight" in model.state else ""
 
     @property
     def nodes(self) -> np.ndarray:

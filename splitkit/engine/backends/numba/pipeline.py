@@ -38,7 +38,18 @@ class Emitted(types.Callable):
 
 
 class _Terse(Lower):
-    """Leaves out code that LLVM would only have to read and remove."""
+    """Spares LLVM work."""
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        """A `range` ends by its index, not by numba's count, so checks of that index drop out."""
+        is_next = expression.op == "iternext"
+        if is_next and self.typeof(name := expression.value.name) == types.range_iter64_type:
+            builder = self.builder
+            loop = self.context.make_helper(builder, self.typeof(name), self.loadvar(name))
+            is_within = builder.icmp_signed("<", builder.load(loop.iter), loop.stop)
+            with builder.if_then(builder.icmp_signed("==", loop.step, loop.step.type(1))):
+                builder.store(builder.zext(is_within, loop.step.type), loop.count)
+        return super().lower_expr(kind, expression)
 
     def delvar(self, name: str) -> None:
         if self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo():

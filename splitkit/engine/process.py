@@ -96,7 +96,7 @@ class Process:
     def parts(self, *hooks: str) -> dict[str, Members]:
         """What a kernel needs that calls these hooks of the model, the score and the event."""
         event, importance = self._event_members, self._score_members
-        names = {*hooks, *importance.dependencies.names, *self._read_by_event}
+        names = {*hooks, *importance.dependencies.names, *self.read_by_event}
         return {"model": members_of(self.model, names)[0], "importance": importance, "event": event}
 
     @functools.cached_property
@@ -108,12 +108,12 @@ class Process:
         return members_of(self.importance, ["score"])[0]
 
     @functools.cached_property
-    def _read_by_event(self) -> set[str]:
+    def read_by_event(self) -> set[str]:
         return Dependencies(self.hit, self.stop).names
 
     def _nan_test(self) -> timing.Test:
         fields = [
-            n for n, kind in self.model.state.items() if kind is float and n in self._read_by_event
+            n for n, kind in self.model.state.items() if kind is float and n in self.read_by_event
         ]
         text = " or ".join(f"{name} != {name}" for name in fields[:MAX_NAN_TESTS])
         return bind(Formula(text), self.model) if fields else _never

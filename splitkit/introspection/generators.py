@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.introspection.code import is_installed, is_library, outer_values
+from splitkit.introspection.code import is_installed, is_library, names_in
 
 
 class HeldGenerators:
@@ -41,5 +41,6 @@ def _held_by(value: Any) -> list[object]:
     if issubclass(type(value), type):
         return [] if is_library(value) else [*vars(value).values(), *value.__bases__]
     if type(value) is types.FunctionType:
-        return [] if is_installed(value) else [*outer_values(value).values(), value.__defaults__]
+        named = map(value.__globals__.get, names_in(value.__code__))
+        return [] if is_installed(value) else [*named, value.__closure__, value.__defaults__]
     return gc.get_referents(value)

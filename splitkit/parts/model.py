@@ -85,6 +85,10 @@ class Model(Parameterised):
     start_plainly: Any = None
     """On tapes, for a static model whose `start` no compiler can read: a function of `s` and `rng`
     that does the same without its checks."""
+    jumps_for_listing: Any = None
+    """For a Markov chain, so that Python can list it: a function of a tuple of the state's fields,
+    with `t` as 0. It gives each jump that `step` may pick, as its rate above 0 and such a tuple.
+    For a state in which `step` does anything else, it gives None. The bounds rest on it."""
     input_names: Any = None
     """On tapes: the fields that the error of a failed call shows."""
 

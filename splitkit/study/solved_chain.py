@@ -24,7 +24,7 @@ from splitkit.study.spec.options import Study
 
 MOST_STAGES = 12
 """Each takes one more solve."""
-WORK_FOR_STAGES = 3e8
+WORK_FOR_STAGES = 1.5e8
 """For those solves together, in entries of the matrix. More gives a large chain more stages."""
 SCORED_STATES = 20_000
 """The most that are scored for the stages. A larger chain has none, since that would delay it."""

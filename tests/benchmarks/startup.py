@@ -42,6 +42,17 @@ class Walk(sk.Model):
 
 sk.estimate(Walk(), hit="x >= 10", stop="x <= 0", rel_error=0.1, seed=1, workers=1)
 """
+DIFFUSION = """
+import splitkit as sk
+
+class Diffusion(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        s.x += -0.01 * s.x + (0.1 + %d * 1e-12) * rng.normal()
+
+sk.estimate(Diffusion(), hit="x >= 3.5", horizon=200, rel_error=0.05, seed=1, workers=1)
+"""
 WIDE_MODEL = """
 import splitkit as sk
 
@@ -89,7 +100,16 @@ def figures():
             "a new model's first answer": in_turns(new_model, bare_loop),
         }.items():
             note = f"{ours:.2f} s against {bare:.2f} s"
-            yield Figure(f"{name}, over a bare numba loop", ours / bare, note, at_most=3)
+            yield Figure(f"{name}, over a bare numba loop", ours / bare, note, at_most=1)
+
+        for name, number, most in (
+            ("a diffusion to 5%, with an empty cache", 0, 4),
+            ("a diffusion to 5%, after another", 1, 3),
+            ("a diffusion to 5%, a second time", 1, None),
+        ):
+            ours, bare = seconds("-c", DIFFUSION % number, cache=cache), bare_loop()
+            note = f"{ours:.2f} s against {bare:.2f} s"
+            yield Figure(f"{name}, over that loop", ours / bare, note, at_most=most)
 
         def wide_model(size):
             return seconds("-c", WIDE_MODEL % (size + next(numbers)), cache=cache)

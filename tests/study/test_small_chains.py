@@ -7,6 +7,7 @@ import pytest
 
 import splitkit as sk
 from splitkit.engine.enumeration import allowance
+from splitkit_models.jumps.model import JumpModel
 
 QUEUE = """ctmc module m x : [0..30] init 1;
     [] x<30 -> 1:(x'=x+1);
@@ -49,7 +50,43 @@ def test_the_digits_do_not_depend_on_when_the_model_is_compiled(monkeypatch, que
 def test_a_long_run_that_outgrows_python_is_listed_again(monkeypatch, tmp_path, interpret):
     interpret()
     (tmp_path / "queue.prism").write_text(QUEUE)
-    monkeypatch.setattr(allowance, "MOST_STEPS", 20)
+    monkeypatch.setattr(allowance, "MOST_STEPS", 5)
     result = sk.estimate({"use": "prism", "file": tmp_path / "queue.prism"}, property="S=? [x=30]")
     assert result.verdict == "exact"
     assert result.estimate == pytest.approx(1 / (2**31 - 1), rel=1e-9, abs=0)
+
+
+REPAIRS = """KIND
+    const int most = 6;
+    formula load = a + 2 * b;
+    module m
+        a : [0..most] init 1; b : [0..4] init 0; lost : bool init false;
+        [] !lost & a < most -> 0.2:(a'=a+1) + 0.7:(a'=max(a-1, 0)) + 0.1:true;
+        [] !lost & b < 4 & a > 1 -> 1 / (2 + a):(b'=b+1) & (a'=b) + 1 - 1 / (2 + a):(b'=0);
+        [] !lost & b = 3 -> 0.5:(lost'=true) + 0.5:(b'=b-1);
+    endmodule
+    label "high" = load >= 9;"""
+
+
+@pytest.mark.parametrize("kind", ["ctmc", "dtmc"])
+@pytest.mark.parametrize(
+    "text", ['P=? [F "high"]', 'P=? [b<4 U<=9 "high"]', "P=? [F[7,7] a=b]", "S=? [lost & a=2]"]
+)
+def test_a_table_lists_by_its_rates_the_chain_that_its_steps_make(
+    monkeypatch, tmp_path, kind, text
+):
+    (tmp_path / "repairs.prism").write_text(REPAIRS.replace("KIND", kind))
+    model = {"use": "prism", "file": tmp_path / "repairs.prism"}
+    by_rates = sk.estimate(model, property=text)
+    monkeypatch.setattr(JumpModel, "jumps_for_listing", None)
+    replayed = sk.estimate(model, property=text)
+    assert by_rates.verdict == replayed.verdict == "exact"
+    assert by_rates.steps < replayed.steps
+    assert 0 < by_rates.estimate == pytest.approx(replayed.estimate, rel=1e-9, abs=0)
+
+
+def test_a_jump_out_of_range_is_an_error_though_the_rates_are_listed(tmp_path, interpret):
+    interpret()
+    (tmp_path / "queue.prism").write_text(QUEUE.replace("x<30", "true"))
+    with pytest.raises(Exception, match="outside its range"):
+        sk.estimate({"use": "prism", "file": tmp_path / "queue.prism"}, property="S=? [x=30]")

@@ -1,5 +1,6 @@
 """The base class of the models that are a table of jumps."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -29,6 +30,12 @@ class JumpModel(sk.Model):
 
     def step(self, s: sk.State, rng: np.random.Generator) -> None:
         self._jump(s, self, rng)
+
+    @functools.cached_property
+    def jumps_for_listing(self) -> Any:
+        has_only_table = self.state.keys() == self._table.kinds().keys()
+        is_own_step = type(self).step is JumpModel.step
+        return states.jumps_function(self._table) if has_only_table and is_own_step else None
 
     def find_trap(self, condition: sk.Formula) -> str | None:
         """A state that can come before the condition holds, and after which it never will."""

@@ -4,21 +4,67 @@ import collections
 import contextlib
 import functools
 import itertools
+import sys
 import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
-from splitkit.expressions import evaluate
+from splitkit.expressions import FUNCTIONS, Term, evaluate, to_python
+from splitkit_models.generated import function_of
+from splitkit_models.jumps.bytecode import MAX_EXACT_INTEGER
 from splitkit_models.jumps.table import Jump, JumpTable
 
 MAX_STATES = 3_000
 """More would find traps further from the start, and delay every mean time that is finite."""
 MAX_OPERATIONS = 1_000_000
 """The same trade, for a table whose states are dear to expand."""
+MAX_WRITTEN = 20_000
+"""The operations of a function that lists jumps. More take Python longer to read than they gain."""
 
 Values = tuple[Any, ...]
+
+
+def jumps_function(table: JumpTable) -> Callable[[Values], Any] | None:
+    """As `Model.jumps_for_listing`, for a table whose jumps only race."""
+    if _reads_time(table) or table.immediate or any(jump.law for jump in table.jumps):
+        return None
+    if _cost(table) + len(table.jumps) * _cost(attrs.evolve(table, jumps=[])) > MAX_WRITTEN:
+        return None
+    kinds = {name: kind for name, kind in table.kinds().items() if name != "t"}
+    old = {name: f"old{number}" for number, name in enumerate([*kinds, *table.parameters])}
+
+    def code(term: Term, names: dict[str, str]) -> str:
+        return to_python(term, lambda name: names[name.value])
+
+    def lines_for(jump: Jump) -> Iterator[str]:
+        changes = {**jump.update, **table.derived}
+        new = old | {name: f"new_{old[name]}" for name in changes}
+        yield "if not rate > 0: return None"
+        for name, term in changes.items():
+            yield f"value = {code(term, new if name in table.derived else old)}"
+            yield f"{new[name]} = {kinds[name].__name__}(value)"
+            widest = MAX_EXACT_INTEGER - 1 if kinds[name] is int else sys.float_info.max
+            low, high = table.ranges.get(name, (-widest, widest))
+            is_within = f"{max(low, -widest)} <= value <= {min(high, widest)}"
+            yield f"if not ({is_within} and value == {new[name]}): return None"
+        yield f"jumps.append((rate, ({''.join(new[name] + ', ' for name in kinds)}0)))"
+
+    def lines() -> Iterator[str]:
+        yield f"{''.join(old[name] + ', ' for name in kinds)}_ = values"
+        yield "jumps = []"
+        for jump in table.jumps:
+            yield f"if {code(jump.guard, old)} and (rate := float({code(jump.rate, old)})):"
+            yield from ("    " + line for line in lines_for(jump))
+        yield "return jumps"
+
+    constants = {old[name]: value for name, value in table.parameters.items()}
+    try:
+        return function_of("values", lines(), FUNCTIONS | constants)
+    except (SyntaxError, RecursionError):  # Python limits how deep an expression is nested
+        return None
 
 
 def find_trap(table: JumpTable, holds: Callable[[Any], bool]) -> dict[str, Any] | None:

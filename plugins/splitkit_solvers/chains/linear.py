@@ -105,7 +105,8 @@ class System:
         matrix = sparse.csc_array(sparse.eye_array(size) - self._moves)
         try:
             options = {"SymmetricMode": True}  # pivots from the diagonal keep all signs alike
-            factors = linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+            # Relaxed supernodes may fill with zeros, and take ten times as long.
+            factors = linalg.splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, options=options)
         except RuntimeError:  # a way out is so rare that round-off has closed it
             return None
         self.work += 20 * factors.nnz

@@ -65,6 +65,7 @@ class Expansion(Shared):
     counts_steps: bool
     needs_rates: bool
     needs_start_at_zero: bool
+    is_by_rates: bool
     kinds: Annotated[np.ndarray, np.dtype(np.int8)]
     """Those of the leaves that Python has made too. It is empty if Python makes them all."""
 
@@ -91,10 +92,20 @@ class Expansion(Shared):
         self,
         compare: Callable[[np.ndarray, Script], None] | None,
         allowance: Allowance | None,
+        by_rates: Any,
         **fields: Any,
     ) -> None:
-        super().__init__(**fields)
-        self.compare, self.allowance = compare, allowance
+        super().__init__(is_by_rates=by_rates is not None, **fields)
+        self.compare, self.allowance, self.by_rates = compare, allowance, by_rates
+
+    def list_by_rates(self) -> None:
+        self._check_allowance()
+        self.by_rates.list_leaves(self)
+
+    def _check_allowance(self) -> None:
+        if self.allowance:
+            replayed, by_rates = self.batch.steps + self.script.decisions, self.by_rates
+            self.allowance.check(replayed, by_rates and by_rates.leaves, self.expanded, self.count)
 
     def crosscheck(self) -> None:
         assert self.compare is not None
@@ -104,8 +115,7 @@ class Expansion(Shared):
 
     def guard(self, replay: Routine, batch: ParticleBatch) -> None:
         """An error at a time or in a state that the model may never have is not the model's."""
-        if self.allowance:
-            self.allowance.check(batch.steps + self.script.decisions, self.expanded, self.count)
+        self._check_allowance()
         try:
             replay(batch)
         except Exception:
@@ -134,7 +144,9 @@ def expand(parts: Any, x: Expansion) -> None:
         if not node["leaves"] and node["flow"] >= x.least_flow and node["standing"] != BARRED:
             if size_in_bytes(x) > x.most_bytes and x.cursor >= x.roots:
                 return
-            while not _list_leaves(x, x.cursor) and not x.obstacle:
+            if x.is_by_rates:
+                x.list_by_rates()
+            while not (x.nodes[x.cursor]["leaves"] or _list_leaves(x, x.cursor) or x.obstacle):
                 x.script.cut *= 1e10  # steps with many independent branches
                 x.obstacle = _TOO_MANY_LEAVES if x.script.cut > LARGEST_CUT else 0
             if x.obstacle and x.nodes[x.cursor]["standing"] == DOUBTFUL:

@@ -9,6 +9,7 @@ from splitkit.engine.backends.backend import Backend, KernelSource
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.enumeration import expansion, gauss_seidel
 from splitkit.engine.enumeration.allowance import NOT_YET_COMPILED, Allowance
+from splitkit.engine.enumeration.by_rates import ByRates
 from splitkit.engine.enumeration.crosscheck import KINDS, Crosscheck
 from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER, Expansion, Obstacle
 from splitkit.engine.enumeration.script import Script
@@ -136,7 +137,8 @@ class StateSpace:
     @property
     def steps(self) -> int:
         """Its work so far, as a number of plain steps that would take about as long."""
-        return self._x.batch.steps + self._x.script.decisions
+        x = self._x
+        return int(x.batch.steps + x.script.decisions + (x.by_rates.leaves if x.by_rates else 0))
 
     @property
     def last_step(self) -> int:
@@ -184,10 +186,14 @@ class StateSpace:
         batch.draws, batch.horizon = script, process.horizon if clock == "in state" else math.inf
         width, first = process.state.itemsize // 8, rows.dtype.fields["state"][1] // 8  # type: ignore[index]
         room = 2 ** max(len(self.strata).bit_length(), 6)
+        is_timeless = clock != "in state" and "t" not in process.read_by_event
         assert isinstance(program.reference, ScalarPropagator)
         x = Expansion(
             Crosscheck(program, batch) if program.compiled else None,
             self._allowance,
+            ByRates(process)
+            if is_timeless and self._allowance and process.model.jumps_for_listing
+            else None,
             kinds=np.zeros(KINDS * program.compiled, np.int8),
             batch=batch,
             current=rows.view(np.int64)[first : first + width],

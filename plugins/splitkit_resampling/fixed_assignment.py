@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import Compiled, evenly
+from splitkit_resampling._draws import Compiled, evenly_along
 
 
 @attrs.frozen
@@ -23,7 +23,4 @@ class FixedAssignment(Compiled):
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        order = rng.permutation(len(c.weights))
-        counts = np.empty(len(order), dtype=np.int64)
-        counts[order] = evenly(c.weights[order], c.particles, rng)
-        return counts, c.particles * c.weights
+        return evenly_along(rng.permutation(len(c.weights)), c, rng)

@@ -4,17 +4,24 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling.fixed_assignment import FixedAssignment
+from splitkit_resampling._draws import evenly
 from splitkit_resampling.keep_survivors import KeepSurvivors
 from splitkit_resampling.multinomial import Multinomial
 
 MAX_MODES = 1000
 FAINTEST = 1e-280
 
+
+def _fixed_assignment(c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """By arrays, since that scheme's own loops are slow in Python."""
+    order = rng.permutation(len(c.weights))
+    return evenly(c.weights[order], c.particles, rng)[order.argsort()], c.particles * c.weights
+
+
 _WITHIN = {
-    "fixed-assignment": FixedAssignment(),
-    "multinomial": Multinomial(),
-    "keep-survivors": KeepSurvivors(),
+    "fixed-assignment": _fixed_assignment,
+    "multinomial": Multinomial().resample,
+    "keep-survivors": KeepSurvivors().resample,
 }
 
 
@@ -56,7 +63,7 @@ class PerMode(sk.ResamplingScheme):
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         if self.mode is None:
-            return _WITHIN[self.within].resample(c, rng)
+            return _WITHIN[self.within](c, rng)
         modes = self._members(c.arrivals)
         counts, expected = np.zeros(len(c.weights), np.int64), np.zeros(len(c.weights))
         for index, members in enumerate(modes):
@@ -67,7 +74,7 @@ class PerMode(sk.ResamplingScheme):
             places = max((c.particles + index) // len(modes), 1)
             # The schemes within read only these two.
             alone = attrs.evolve(c, weights=weights / weights.sum(), particles=places)
-            counts[members], expected[members] = _WITHIN[self.within].resample(alone, rng)
+            counts[members], expected[members] = _WITHIN[self.within](alone, rng)
         return counts, expected
 
     def _members(self, particles: sk.Particles) -> list[np.ndarray]:

@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_resampling._draws import Compiled, evenly
+from splitkit_resampling._draws import Compiled, evenly_along
 
 
 @attrs.frozen
@@ -23,4 +23,4 @@ class Systematic(Compiled):
     """
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        return evenly(c.weights, c.particles, rng), c.particles * c.weights
+        return evenly_along(range(len(c.weights)), c, rng)

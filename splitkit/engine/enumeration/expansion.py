@@ -1,6 +1,5 @@
 """Lists the leaves of states, and keeps each new state once. It sees a state as a row of words."""
 
-import enum
 import math
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -38,20 +37,8 @@ MAX_LEAVES, LARGEST_CUT = 2**13, 1e-9
 _MIX = -7046029254386353131
 _HIT, _MISS, _BEYOND = Chain.HIT, Chain.MISS, Chain.BEYOND
 
-
-class Obstacle(enum.IntEnum):
-    NONE = 0
-    CONTINUOUS = 1
-    PLAIN_DRAW = 2
-    NOT_EXPONENTIAL = 3
-    TOO_MANY_LEAVES = 4
-    FAULT = 5
-    USES_TIME = 6
-
-
-_, _CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _FAULT, _USES_TIME = map(
-    int, Obstacle
-)
+_CONTINUOUS, _PLAIN_DRAW, _NOT_EXPONENTIAL, _TOO_MANY_LEAVES, _USES_TIME, FAULT = range(1, 7)
+OBSTACLES = ("", "continuous", "plain draw", "not exponential", "too many leaves", "uses time")
 
 
 @shared
@@ -221,7 +208,7 @@ def _obstacle_in_replay(x: Expansion, state: int) -> int:
     if script.latents:
         return _CONTINUOUS
     if row["ending"] >= BAD_SCORE:
-        return _FAULT
+        return FAULT
     if state < x.roots:
         return _USES_TIME if x.needs_start_at_zero and row["time"] != 0 else 0
     if x.counts_steps and script.hides_time and script.fixed_delay != 0:

@@ -11,7 +11,7 @@ from splitkit.engine.enumeration import expansion, gauss_seidel
 from splitkit.engine.enumeration.allowance import NOT_YET_COMPILED, Allowance
 from splitkit.engine.enumeration.by_rates import ByRates
 from splitkit.engine.enumeration.crosscheck import KINDS, Crosscheck
-from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER, Expansion, Obstacle
+from splitkit.engine.enumeration.expansion import BARRED, LEAF, NODE, OF_SLIVER, Expansion
 from splitkit.engine.enumeration.script import Script
 from splitkit.engine.faults import fault_error
 from splitkit.engine.program import fastest_backend
@@ -167,11 +167,10 @@ class StateSpace:
             return
         x, generators = self._x, self._generators()
         self._expand(x)
-        if x.obstacle == Obstacle.FAULT:
+        if x.obstacle == expansion.FAULT:
             row = x.batch.rows[0]
             raise fault_error(row["ending"], row["state"], self._program.setup)
-        if x.obstacle:
-            self.obstacle = Obstacle(x.obstacle).name.lower().replace("_", " ")
+        self.obstacle = expansion.OBSTACLES[x.obstacle]
         if generators != self._generators():
             self.obstacle = "global generator"
 

@@ -13,7 +13,7 @@ import numpy as np
 from splitkit.engine import clock
 from splitkit.engine.backends.backend import Backend
 from splitkit.engine.backends.python import proxies
-from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.backends.python.primitives import borrow, close_stream, give_back, open_stream
 from splitkit.engine.draws.proposals import KINDS, are_fragile, propose, reads_alike
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.draws.vectorized import VectorGenerator
@@ -43,15 +43,6 @@ _LARGEST = sys.float_info.max
 
 _End = tuple[Any, float, int, int, Tape]
 """Of a call: its state, its score, its ending, its steps and its played tape."""
-_idle_generators: list[TapedGenerator] = []
-"""A new one takes as long to make as dozens of calls."""
-
-
-def _generator() -> TapedGenerator:
-    try:
-        return _idle_generators.pop()
-    except IndexError:
-        return TapedGenerator()
 
 
 def put_tapes(rows: np.ndarray, tapes: Sequence[Tape]) -> None:
@@ -156,7 +147,7 @@ class TapedPropagator:
             self._store(batch, self._each(tapes, batch))
 
     def _each(self, tapes: list[Tape], batch: ParticleBatch) -> list[_End]:
-        rng, blank, ends = _generator(), type(proxies.blank(batch.spare[0])), []
+        rng, blank, ends = borrow(TapedGenerator), type(proxies.blank(batch.spare[0])), []
         paths = self._paths(rng, batch)
         for index, tape in enumerate(tapes):
             if not index % CALLS_BETWEEN_WATCHES:
@@ -165,7 +156,7 @@ class TapedPropagator:
                 ends.append(self._ended(tape, blank(), rng, paths))
             except Exception:  # `call_or_raise` shows it, once the other calls are safe
                 ends.append((blank(), math.nan, BAD_STATE, 1, rng.played()))
-        _idle_generators.append(rng)
+        give_back(rng)
         return ends
 
     def call_or_raise(self, batch: ParticleBatch) -> None:

@@ -1,7 +1,8 @@
 """The few operations of a kernel that a compiler replaces by its own."""
 
+import collections
 import ctypes
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,23 +28,32 @@ class PlainGenerator(np.random.Generator):
         return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
 
 
-_idle_generators: list[PlainGenerator] = []
-"""A new one takes far longer to make than to set."""
+G = TypeVar("G", bound=np.random.Generator)
+_idle: dict[type, list[Any]] = collections.defaultdict(list)
+
+
+def borrow(kind: type[G]) -> G:
+    """A new generator takes far longer to make than to set."""
+    try:
+        return _idle[kind].pop()  # type: ignore[no-any-return]
+    except IndexError:
+        return kind()  # type: ignore[call-arg]
+
+
+def give_back(rng: np.random.Generator) -> None:
+    _idle[type(rng)].append(rng)
 
 
 def open_stream(words: np.ndarray) -> PlainGenerator:
     """A generator that goes on from `words`. They change only when it is closed."""
-    try:
-        rng = _idle_generators.pop()
-    except IndexError:
-        rng = PlainGenerator()
+    rng = borrow(PlainGenerator)
     rng.words[:] = words
     return rng
 
 
 def close_stream(rng: PlainGenerator, words: np.ndarray) -> None:
     words[:] = rng.words
-    _idle_generators.append(rng)
+    give_back(rng)
 
 
 def branch(words: np.ndarray, source: np.random.Generator) -> None:

@@ -14,6 +14,10 @@ class AtEveryStep(sk.LevelStrategy):
     ----------
     probes
         The share of the particles that are probed in each step.
+    evenness
+        From 0 toward 1, the particles are shared out more evenly among the units of the score, as
+        in a weighted ensemble. That forgives a wrong value, and serves brief excursions in a long
+        horizon.
 
     Examples
     --------
@@ -27,6 +31,9 @@ class AtEveryStep(sk.LevelStrategy):
     probes: float = attrs.field(
         default=0.5, validator=[attrs.validators.gt(0), attrs.validators.le(1)]
     )
+    evenness: float = attrs.field(
+        default=0.5, validator=[attrs.validators.ge(0), attrs.validators.lt(1)]
+    )
 
     def needs(self) -> dict[str, str]:
         return {sk.Trait.NO_RULE: "it decides on every particle after every step"}
@@ -35,4 +42,4 @@ class AtEveryStep(sk.LevelStrategy):
         return {sk.Trait.STAGES}
 
     def stage(self, index: int, particles: sk.Particles) -> sk.EveryStep:
-        return sk.EveryStep(self.probes)
+        return sk.EveryStep(self.probes, self.evenness)

@@ -171,6 +171,9 @@ class EveryStep:
     probes
         Under a sampler with `Trait.PROBES`: the share of the children that get a sibling with one
         draw in a tail.
+    evenness
+        Each unit of the score gets particles in proportion to its total of weight × exp(score), to
+        the power of 1 minus this. So more shares them out more evenly among the scores.
 
     Examples
     --------
@@ -184,6 +187,7 @@ class EveryStep:
     """
 
     probes: float = attrs.field(default=0.5, validator=[validators.gt(0), validators.le(1)])
+    evenness: float = attrs.field(default=0.0, validator=[validators.ge(0), validators.lt(1)])
 
 
 Stage: TypeAlias = UpTo | DrawUntil | LookAhead | Moves | Chains | EveryStep

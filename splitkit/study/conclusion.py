@@ -225,7 +225,7 @@ def _warnings(run: Finished, profile: Profile | None, has_dissent: bool) -> Iter
             "hits-missed",
             f"The fitted law failed its check. It did not cover {mixture.missed:.0%} of the last "
             "fresh hits, and the estimate may be too low by that share or more. The error and "
-            'the interval allow for it. Allow more calls, or compare with method = "subset".',
+            "the interval allow for it. Allow more calls, or compare with another method.",
         )
     if tally.biased or setup.admits_bias:
         yield RunWarning(

@@ -69,10 +69,13 @@ def fitted(
     for _ in range(ITERATIONS):
         _, slopes, curvatures = loss(log_labels - fit)
         roots = np.sqrt(weights * curvatures)[:, None]
-        of_hinges = ((bent * roots)[:, :, None] * turns[:, None, :]).reshape(len(fit), -1)
-        jacobian = np.hstack([flat * roots, of_hinges, outputs * roots])
+        # Single precision is twice as quick, and the loss judges each step in any case.
+        rows = [each.astype(np.float32) for each in (flat * roots, bent * roots, outputs * roots)]
+        of_hinges = rows[1][:, :, None] * turns.astype(np.float32)[:, None, :]
+        jacobian = np.hstack([rows[0], of_hinges.reshape(len(fit), -1), rows[2]])
         hessian = jacobian.T @ jacobian
-        gradient = (slopes / curvatures * roots[:, 0]) @ jacobian - ridge * parameters
+        residuals = (slopes / curvatures * roots[:, 0]).astype(np.float32)
+        gradient = residuals @ jacobian - ridge * parameters
         while damping < 1e9:
             trial = parameters + np.linalg.solve(hessian + np.diag(ridge + damping), gradient)
             if (found := evaluate(trial))[0] < total:

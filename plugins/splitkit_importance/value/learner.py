@@ -1,4 +1,9 @@
-"""Rounds of learning: a forest that goes by novelty alone, then forests that go by the value."""
+"""Rounds of learning: a forest that goes by novelty alone, then forests that go by the value.
+
+The first value reads only the score from `hit` and the time left. Each sweep then balances the
+value over all the probes so far, and fits the network to the labels that follow from that. So the
+other inputs come in as far as they predict a few steps ahead, and not by the luck of a lineage.
+"""
 
 import math
 
@@ -6,8 +11,9 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_importance.value.fit import fitted, gamma_loss, squared_loss
-from splitkit_importance.value.forest import Forest, Sample
+from splitkit_importance.value.forest import Forest
 from splitkit_importance.value.network import ValueNetwork, inputs_for
+from splitkit_importance.value.transitions import Transitions
 from splitkit_samplers import Probe
 
 NODES = 400
@@ -18,24 +24,28 @@ MOST_NODES_TO_FIND_A_HIT = 16
 """As a multiple of those."""
 NOVELTY = 0.3
 """The share of a later forest that goes by it. More finds more routes, and labels worse."""
-FEWEST_ROUNDS = 3
+FEWEST_ROUNDS = 2
 """Fewer would give a route that the first forest missed too little time to show."""
-MOST_ROUNDS = 9
+MOST_ROUNDS = 6
 """More gain little beside their cost."""
-GROWTH = 1.25
-"""Of the forest, in each further round. It quiets the noise that keeps the value from settling."""
-SETTLED = 0.35
+SWEEPS = 2
+"""After each forest. More learn more from it, and cost as much as another."""
+SETTLED = 0.5
 """Learning ends when a round changes the log value by less, where that matters."""
+MOST_NUMBERS = 4_000_000
+"""In the inputs of all the children that are kept. More average out more luck, slowly."""
 LABELS = 5000
 """In a fit. More are less noisy, and slower."""
 MAIN_INPUTS = 8
 """Those that the hinges see. The time of a fit grows with their square."""
-MAIN_SLOPE = 0.25
+MAIN_SLOPE = 0.1
 """Where there are more, an input must move the log value this much over its spread to be one."""
-STIFF = 100
-"""The factor on the hinges' penalty in the first fit, whose labels all lie on a few paths."""
-LEAST_LABEL = 1e-4
-"""As a share of the answer. No state of less value can matter."""
+STIFF = 10
+"""The factor on the hinges' penalty in the first fit. More is smoother, and fits less closely."""
+LEVELS, PERIODS = 40, 8
+"""The most cells along the score or the value, and along the time. More are finer, and noisier."""
+LEAST_LABEL = 0.02
+"""As a share of the value. Less lets a value fall further in one sweep, where no hit was found."""
 LEAST_RELEVANCE = 0.02
 """The weight in a fit of a node that seems to add nothing to the answer."""
 
@@ -45,24 +55,24 @@ class Learner:
         self._pilot, (self._inputs, self._given) = pilot, inputs_for(pilot, plain)
         count = len(self._inputs.source)  # type: ignore[arg-type]
         self._network, self._chance = blank.flat(self._inputs, count), 0.0
-        self._fields, self._size = np.arange(self._given, count), 0
+        self._fields, self._forests = np.arange(self._given, count), list[Transitions]()
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
         self._nodes = INTERPRETED_NODES if self._probing().simulator.steps_in_python else NODES
 
     def learn(self) -> ValueNetwork:
         size = 2 * self._nodes
-        while (sample := self._sample(size, 1.0)) is None or not sample.labels.any():
-            size *= 4
+        while not (sample := self._grown(size, 1.0)).hit_flows.any():
+            size, self._forests = 4 * size, []
             if size > MOST_NODES_TO_FIND_A_HIT * self._nodes or self._pilot.is_short_of_time:
                 return self._network
         self._begin(sample)
+        self._improve(sample)
         for number in range(1, MOST_ROUNDS + 1):
             if number > 1 and self._pilot.is_short_of_time:
                 break
-            size = round(self._nodes * GROWTH ** max(number - FEWEST_ROUNDS, 0))
-            sample = self._sample(size, NOVELTY)
-            if sample is None or (self._improve(sample) < SETTLED and number >= FEWEST_ROUNDS):
+            change = self._improve(self._grown(self._nodes, NOVELTY))
+            if change < SETTLED and number >= FEWEST_ROUNDS:
                 break
         return self._network
 
@@ -70,50 +80,82 @@ class Learner:
         pilot = self._pilot.scored_by(self._network)
         return pilot.sampled_by(Probe()) if sk.form_of(pilot.model).is_steerable else pilot
 
-    def _sample(self, size: int, novelty: float) -> Sample | None:
+    def _grown(self, size: int, novelty: float) -> Transitions:
+        """A new forest, together with the latest of the others."""
         forest = Forest(self._probing(), self._inputs, size, novelty, self._chance)
-        forest.grow(self._fields)
-        if not len(forest.generations[0].chosen):
-            return None
-        self._chance, self._size = max(forest.chance, self._chance), size
-        return forest.labelled()
+        kept = self._forests
+        kept.append(forest.grow(self._fields))
+        self._chance = max(forest.chance, self._chance)
+        while len(kept) > 2 and sum(each.points.size for each in kept) > MOST_NUMBERS:
+            del kept[0]
+        return Transitions.joined(kept)
 
-    def _relevance(self, sample: Sample) -> np.ndarray:
-        """1 for a node with a fair part of its share of the answer."""
-        worth = sample.weights * np.maximum(sample.labels, sample.values)
-        return np.minimum(10 * self._size * worth / self._chance, 1.0)  # type: ignore[no-any-return]
+    def _begin(self, sample: Transitions) -> None:
+        rng, points = self._pilot.rng, sample.points[sample.children]
+        levels = _bins(sample.points[:, 0], points[:, 0], np.ones(len(points)), LEVELS)
+        values = sample.balanced(np.ones(len(levels)), self._cells(sample, levels))
+        values = values[sample.children]
+        known, weights = self._some(self._relevance(sample, values) * (values > 0), 1.0)
+        usual = np.vstack([points[rng.integers(len(points), size=4 * LABELS)], points[known]])
+        network = self._network.scaled_to(usual, np.arange(self._given), rng)
+        blind = points[known]
+        blind[:, self._given :] = network.ranges[self._given :, 2]
+        network, _ = fitted(network, blind, np.log(values[known]), weights, squared_loss, STIFF)
+        main = np.union1d(np.arange(self._given), np.flatnonzero(network.ranges[:, 3]))
+        if len(main) > MAIN_INPUTS:
+            self._network = network
+            self._improve(sample)
+            network = self._network
+            slopes = np.where(main < self._given, math.inf, np.abs(network.plane[main]))
+            order = np.argsort(-slopes, kind="stable")[:MAIN_INPUTS]
+            main = main[order[slopes[order] > MAIN_SLOPE]]
+        self._network = network.with_main(usual, main, rng)
 
-    def _some(self, sample: Sample, weights: np.ndarray) -> tuple[Sample, np.ndarray]:
-        """At most about `LABELS`, which stand for all."""
-        chances = np.sqrt(weights)
+    def _improve(self, sample: Transitions) -> float:
+        """Return by how much the log value has changed."""
+        points = sample.points[sample.children]
+        network = self._network.widened_to(points[:: len(points) // (4 * LABELS) + 1])
+        features = network.features(sample.points, np.float32)
+        logs = before = network.log_values(features)
+        for sweep in range(SWEEPS):
+            logs = network.log_values(features) if sweep else logs
+            low = np.quantile(logs[sample.children], 0.002)
+            levels = (np.maximum(logs, low) - low) * min(LEVELS / max(logs.max() - low, 1), 1)
+            values = sample.balanced(np.exp(logs), self._cells(sample, levels.astype(np.int64)))
+            own = np.exp(logs[sample.children])
+            labels = np.maximum(sample.labels(values), LEAST_LABEL * own)
+            own = np.sqrt(own) * np.sqrt(np.maximum(values[sample.children], LEAST_LABEL * own))
+            surprises = np.minimum(np.abs(labels / own - 1), 20) + 0.5
+            kept, weights = self._some(self._relevance(sample, own), surprises)
+            network, fit = fitted(network, points[kept], np.log(labels[kept]), weights, gamma_loss)
+        self._network, changes = network, np.minimum(fit, 0) - before[sample.children[kept]]
+        return math.sqrt(np.average(changes**2, weights=weights))
+
+    def _cells(self, sample: Transitions, levels: np.ndarray) -> np.ndarray:
+        """The levels, cut into periods if the time is an input."""
+        if self._given > 1:
+            times = sample.points[:, 1]
+            levels = levels * PERIODS + _bins(times, times[sample.children], sample.steps, PERIODS)
+        return np.cumsum(np.bincount(levels) > 0)[levels] - 1
+
+    def _relevance(self, sample: Transitions, values: np.ndarray) -> np.ndarray:
+        """A node of several steps stands for several."""
+        share = 10 * self._nodes * sample.weights * values / self._chance
+        return np.clip(np.sqrt(share), LEAST_RELEVANCE, 1.0) * sample.steps  # type: ignore[no-any-return]
+
+    def _some(
+        self, weights: np.ndarray, surprises: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """At most about `LABELS` nodes, and the weights with which they stand for all."""
+        chances = np.sqrt(weights) * surprises
         chances = np.minimum(chances * LABELS / chances.sum(), 1)
         kept = np.flatnonzero(self._pilot.rng.random(len(chances)) < chances)
         weights = weights[kept] / chances[kept]
-        return sample.take(kept), weights / weights.max()
+        return kept, weights / weights.mean()
 
-    def _begin(self, sample: Sample) -> None:
-        """Only the ancestors of hits have labels, so the fit is to their logs, and nearly flat."""
-        weights = np.maximum(self._relevance(sample), 1e-3) * (sample.labels > 0) / sample.steps
-        known, weights = self._some(sample, weights)
-        rng, logs = self._pilot.rng, np.log(known.labels)
-        points = sample.points[rng.integers(len(sample.points), size=4 * LABELS)]
-        points = np.vstack([points, known.points])
-        network = self._network.scaled_to(points, np.arange(self._given), rng)
-        main = np.union1d([0], np.flatnonzero(network.ranges[:, 3]))
-        if len(main) > MAIN_INPUTS:
-            plane = fitted(network, known.points, logs, weights, squared_loss, STIFF)[0].plane
-            slopes = np.where(main < self._given, math.inf, np.abs(plane[main]))
-            order = np.argsort(-slopes, kind="stable")[:MAIN_INPUTS]
-            main = main[order[slopes[order] > MAIN_SLOPE]]
-        network = self._network.scaled_to(points, main, rng)
-        self._network, _ = fitted(network, known.points, logs, weights, squared_loss, STIFF)
 
-    def _improve(self, sample: Sample) -> float:
-        """Return by how much the log value has changed."""
-        sample, weights = self._some(sample, np.maximum(self._relevance(sample), LEAST_RELEVANCE))
-        least = LEAST_LABEL * self._chance
-        network = self._network.widened_to(sample.points)
-        logs = np.log(np.maximum(sample.labels, np.minimum(least, sample.values + 1e-300)))
-        self._network, fit = fitted(network, sample.points, logs, weights, gamma_loss)
-        changes = np.log(np.exp(np.minimum(fit, 0)) + least) - np.log(sample.values + least)
-        return math.sqrt(np.average(changes**2, weights=weights))
+def _bins(values: np.ndarray, sample: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Among bins that hold equal shares of the sample."""
+    stride, shares = len(sample) // 10_000 + 1, np.arange(1, count) / count
+    edges = np.quantile(sample[::stride], shares, weights=weights[::stride], method="inverted_cdf")
+    return np.unique(edges).searchsorted(values)

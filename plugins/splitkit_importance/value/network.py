@@ -19,6 +19,10 @@ MOST_ENTRIES = 128
 """Of the state, as inputs. More take longer to compile."""
 OUTLIERS = 0.001
 """The share of the states that may lie beyond each end of an input's range."""
+FAINT = 0.1
+"""The size of a new input's weights. With none, a fit could not find a value that is even in it."""
+FURTHEST, LEAST_LOG = 1e6, -650.0
+"""Of a scaled input and of the log value in learning, so that nothing overflows."""
 HOPE = 3.0
 """Added to the log value of a state far outside those seen. More is safer, and wastes particles."""
 HOPE_FOR_NEWS = 100.0
@@ -33,7 +37,10 @@ def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
         texts += [f"{horizon!r} - t", f"log(max({horizon!r} - t, 0) + {instant!r})"]
     names = [name for name in dtype.names or () if name not in ("t", "log_weight")]
     names.sort(key=lambda name: math.prod(dtype[name].shape))
-    entries = [entry for name in names for entry in entries_of(dtype, name) if entry != texts[0]]
+    arrays = [name for name in names if math.prod(dtype[name].shape) > 2]
+    # Where the entries are alike, as units or cells are, the value goes by such summaries.
+    entries = [f"{summary}({name})" for name in arrays for summary in ("sum", "max", "min")]
+    entries += [entry for name in names for entry in entries_of(dtype, name) if entry != texts[0]]
     timeless = ["t"] * (not horizon and "t" in pilot.model.state)
     return sk.Formula((*texts, *entries[:MOST_ENTRIES], *timeless)), len(texts)
 
@@ -85,32 +92,44 @@ class ValueNetwork(sk.ImportanceFunction):
         points = _held(points, low, high)
         spread = points.std(axis=0)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=high > low)
-        knots = np.zeros((len(main), KNOTS, 3))
-        for place, index in enumerate(main):
-            at = np.unique(np.quantile(points[:, index], np.linspace(0, 1, KNOTS)))
-            ranks = np.linspace(-2, 2, len(at))
-            knots[place, :, 0] = NO_KNOT
-            slopes = np.append(np.diff(ranks) / np.diff(at), 0)
-            knots[place, : len(at)] = np.column_stack([at, ranks, slopes])
-        hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
-        hinges[:-1] /= math.sqrt(max(len(main), 1))
         ranges = np.column_stack([low, high, points.mean(axis=0), scale, _hopes(low, high)])
+        hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
+        hinges[:-1] /= math.sqrt(len(main))
+        knots = _knots(points[:, main])
         return type(self)(self.inputs, ranges, main, knots, self.plane, hinges, np.zeros(UNITS))
+
+    def with_main(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
+        """Nearly the same value, with more inputs for the hinges. `main` begins with its own."""
+        new = main[len(self.main) :]
+        faint = FAINT * rng.standard_normal((2 * len(new), UNITS)) / math.sqrt(len(main))
+        knots = _knots(_held(points, self.ranges[:, 0], self.ranges[:, 1])[:, new])
+        hinges = np.vstack([self.hinges[:-1], faint, self.hinges[-1:]])
+        return attrs.evolve(self, main=main, knots=np.vstack([self.knots, knots]), hinges=hinges)
 
     def widened_to(self, points: np.ndarray) -> Self:
         ranges, (low, high) = self.ranges.copy(), _ends(points)
         ranges[:, 0], ranges[:, 1] = np.minimum(ranges[:, 0], low), np.maximum(ranges[:, 1], high)
         return attrs.evolve(self, ranges=ranges)
 
-    def features(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def features(self, points: np.ndarray, dtype: type = float) -> tuple[np.ndarray, np.ndarray]:
         """What the plane sees of each point, and what the hinges see. Both end with a 1."""
         low, high, centre, scale, _ = self.ranges.T
-        points, ones = _held(points, low, high), np.ones(len(points))
-        scaled, columns = (points - centre) * scale, []
-        for index, knots in zip(self.main, self.knots, strict=True):
+        points = _held(points, low, high)
+        flat: np.ndarray = np.ones((len(points), len(low) + 1), dtype)
+        bent: np.ndarray = np.ones((len(points), len(self.hinges)), dtype)
+        flat[:, :-1] = np.clip((points - centre) * scale, -FURTHEST, FURTHEST)
+        for place, (index, knots) in enumerate(zip(self.main, self.knots, strict=True)):
             at, ranks, _ = knots[knots[:, 0] < NO_KNOT].T
-            columns += [scaled[:, index], np.interp(points[:, index], at, ranks)]
-        return np.column_stack([scaled, ones]), np.column_stack([*columns, ones])
+            bent[:, 2 * place] = flat[:, index]
+            bent[:, 2 * place + 1] = np.interp(points[:, index], at, ranks)
+        return flat, bent
+
+    def log_values(self, features: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        flat, bent = features
+        units = bent @ self.hinges.astype(bent.dtype)
+        np.sqrt(np.add(np.square(units, out=units), 1, out=units), out=units)
+        total = flat @ self.plane.astype(flat.dtype) + units @ self.heights.astype(bent.dtype)
+        return np.clip(total.astype(float), LEAST_LOG, 0.0)  # type: ignore[no-any-return]
 
     def score(self, s: sk.State, model: Any) -> float:
         values, ranges, knots = np.array(self.inputs(s, model)), self.ranges, self.knots
@@ -133,11 +152,24 @@ class ValueNetwork(sk.ImportanceFunction):
                 knots[place, piece, 1] + rise,
                 (value - ranges[index, 2]) * ranges[index, 3],
             )
-            for unit in range(UNITS):
+            for unit in range(len(units)):
                 units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
+        for unit in range(len(units)):  # apart from the sum, so that it is vectorised
+            units[unit] = math.sqrt(1.0 + units[unit] * units[unit])
         for unit in range(UNITS):
-            units[unit] = self.heights[unit] * math.sqrt(1.0 + units[unit] * units[unit])
-        return float(min(total + units.sum() + hope, 0.0))
+            total += self.heights[unit] * units[unit]
+        return float(min(total + hope, 0.0))
+
+
+def _knots(columns: np.ndarray) -> np.ndarray:
+    knots = np.zeros((columns.shape[1], KNOTS, 3))
+    knots[:, :, 0] = NO_KNOT
+    for place, column in enumerate(columns.T):
+        at = np.unique(np.quantile(column, np.linspace(0, 1, KNOTS)))
+        ranks = np.linspace(-2, 2, len(at))
+        slopes = np.append(np.diff(ranks) / np.diff(at), 0)
+        knots[place, : len(at)] = np.column_stack([at, ranks, slopes])
+    return knots
 
 
 def _ends(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Select after every step, in proportion to weight × value, where the value is exp(score).
+"""Select after every step, by each particle's *worth*: its weight × exp(score).
 
 The whole stage is one call of a kernel. It runs until no particle is left, so none follows it.
 """
@@ -17,12 +17,14 @@ from splitkit.engine.population import Population
 from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.rows import ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
 from splitkit.engine.selection import Selector
-from splitkit.engine.shared import Routine, Shared, shared
+from splitkit.engine.shared import Floats, Routine, Shared, shared
 from splitkit.engine.stages.context import StageContext
 from splitkit.parts.stages import EveryStep, UpTo
 
 WINDOW = 1.6
 """A particle within this factor of its share is left alone. More saves noise, and evens less."""
+BINS = 64
+"""Of the score, each of width 1. All that lie further below the best share the last."""
 FULL_POPULATION = 0.5
 """The population shrinks once what may still come is below this share of what has hit. Less spends
 more on the last stragglers."""
@@ -45,6 +47,8 @@ class Generations(Shared):
     selector: Selector
     select: Routine
     particles: int
+    power: float
+    bins: Floats
     max_steps: int
 
     keeps_finished: bool
@@ -79,6 +83,8 @@ def run(context: StageContext, stage: EveryStep, population: Population) -> Popu
             selector=context.selector_of(population),
             select=program.kernel(selection.select, Selector),
             particles=setup.particles,
+            power=1 - stage.evenness,
+            bins=np.zeros(BINS + 1),
             max_steps=setup.step_limit,
             keeps_finished=keeps_finished,
             outputs=np.empty(setup.particles, rows.dtype),
@@ -181,14 +187,40 @@ def _share_out(work: Generations, rng: Any) -> float:
     wanted = work.particles * min(math.exp(log_worth - log_found) / FULL_POPULATION, 1.0)
     if not rng.random() < wanted:
         return -math.inf
-    scale, size = max(wanted, 1.0) / total, 0.0
-    shift = math.log(scale) - top
+    scale, size = max(wanted, 1.0) / _even_out(work), 0.0
     for index in range(selector.count):
         share = fitness[index] * scale
         if 1 / WINDOW < share < WINDOW:
             fitness[index], size = -arrivals[index]["log_weight"], size + 1
         else:
-            fitness[index], size = arrivals[index]["score"] + shift, size + share
+            fitness[index] = math.log(max(share, 1e-300)) - arrivals[index]["log_weight"]
+            size += share
     selector.particles, selector.log_total = max(round(size), 1), heaviest
     selector.log_unit = heaviest
     return math.log(min(wanted, 1.0))
+
+
+def _even_out(work: Generations) -> float:
+    """Give each bin of the score a power of its worth, and return the sum. A particle lies partly
+    in each of two bins, so that its share does not jump as it moves."""
+    count, arrivals, worth = work.selector.count, work.selector.arrivals, work.selector.log_fitness
+    bins, best, total = work.bins, -1e300, 0.0
+    for index in range(count):
+        best = max(best, arrivals[index]["score"])
+    best = np.ceil(best)
+    for at in range(BINS + 1):
+        bins[at] = 0.0
+    for index in range(count):
+        place = min(best - arrivals[index]["score"], BINS - 0.5)
+        at = int(place)
+        bins[at] += worth[index] * (at + 1 - place)
+        bins[at + 1] += worth[index] * (place - at)
+    for at in range(BINS + 1):
+        if bins[at] > 0:
+            share = math.exp(work.power * math.log(bins[at]))
+            bins[at], total = share / max(bins[at], 1e-300), total + share
+    for index in range(count):
+        place = min(best - arrivals[index]["score"], BINS - 0.5)
+        at = int(place)
+        worth[index] *= bins[at] * (at + 1 - place) + bins[at + 1] * (place - at)
+    return total

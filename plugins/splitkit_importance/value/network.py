@@ -17,6 +17,8 @@ NO_KNOT = 1e300
 """In place of those that an input with few values lacks. JSON has no infinity."""
 MOST_ENTRIES = 128
 """Of the state, as inputs. More take longer to compile."""
+FEW_ENTRIES = 4
+"""A longer array also gives its sum and its extremes as inputs. They crowd out a shorter one."""
 OUTLIERS = 0.001
 """The share of the states that may lie beyond each end of an input's range."""
 FAINT = 0.1
@@ -37,7 +39,7 @@ def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
         texts += [f"{horizon!r} - t", f"log(max({horizon!r} - t, 0) + {instant!r})"]
     names = [name for name in dtype.names or () if name not in ("t", "log_weight")]
     names.sort(key=lambda name: math.prod(dtype[name].shape))
-    arrays = [name for name in names if math.prod(dtype[name].shape) > 2]
+    arrays = [name for name in names if math.prod(dtype[name].shape) > FEW_ENTRIES]
     # Where the entries are alike, as units or cells are, the value goes by such summaries.
     entries = [f"{summary}({name})" for name in arrays for summary in ("sum", "max", "min")]
     entries += [entry for name in names for entry in entries_of(dtype, name) if entry != texts[0]]

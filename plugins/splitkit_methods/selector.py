@@ -12,15 +12,12 @@ Budgets are in units of work, of which one is a cheap compiled step.
 from __future__ import annotations  # or loading the presets would load the engine
 
 import math
+from typing import NamedTuple
 
 import splitkit as sk
 
 FIRST_BUDGET = 2e7
 """For each method in the first round. More finds rarer routes, and delays an easy answer."""
-PROBING_FACTOR = 6
-"""On the budgets of probing, which must finish for any answer to count as checked."""
-LADDER_FACTOR = 20
-"""On the budgets of the ladder, whose calls are dear."""
 HOPELESS_RUN = 3e9
 """The ladder is tried only if every other method would need more work than this."""
 CHEAP_RUN = 1e8
@@ -41,21 +38,38 @@ OVERRUN = 3
 """The multiple of its budget at which tuning is given up. Less drops methods that would win."""
 TRIAL_SHARE = 0.4
 """A round's budget over the work of the run. More chooses better, and costs more than it saves."""
-TRIAL_REL_ERROR = 0.7
-"""A trial's goal over the run's. Less shows smaller disagreements, at its inverse square."""
+WITNESS_REL_ERROR = 0.7
+"""A checking trial's goal over the run's. Less shows smaller faults, at its inverse square."""
 ROUGH_REL_ERROR = 0.1
-"""The goal of a trial that only supplies stages. Less gives smoother plots, later."""
+"""The goal of any other trial. Less forecasts the run better, and delays it."""
 HINT = 1.3
 """Standard errors above the answer that earn a trial more work. Fewer would chase noise."""
 USUAL_FIELDS = 4
 """A model with more has dearer steps and longer paths, so a trial for stages gets less work."""
 TIME_SHARE = 0.5
 """The share of the user's budget at which the trials end. The rest is for the answer."""
+TIGHT_SHARES = 0.25, 1.5
+"""Further trials would only spoil a run that needs between these shares of the user's budget."""
+
+
+class Turn(NamedTuple):
+    factor: float = 1
+    """On the round's budget."""
+    share: float = 1 / 5
+    """The most of the user's budget for its tuning."""
+
+
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
-BUILT_IN = (SOLVING, PROBING, LADDER, "design-point", "boosted", "cross-entropy")
-"""A plugin's preset may see what all of these miss, so it gets its trial even if they agree."""
-FIRST = ("design-point", PROBING)
-"""The first refuses most models at once. Where it fits, probing need only check it."""
+TURNS = {
+    "design-point": Turn(),  # it refuses most models at once
+    PROBING: Turn(6, 1 / 3),  # it must finish, for any answer to count as checked
+    SOLVING: Turn(),
+    "boosted": Turn(),
+    "cross-entropy": Turn(),
+    LADDER: Turn(20, TIME_SHARE),  # its calls are dear
+}
+"""The built-in presets, in their order. A plugin's come before the last. They may see what all of
+these miss, so they get their trial even if these agree."""
 
 
 def select_method(trials: sk.Trials) -> tuple[sk.Trial, str]:
@@ -81,13 +95,14 @@ class MethodSelector:
         while self._is_worth(budget := budget * GROWTH):
             self._check(budget)
         self._explore_further()
+        self._sharpen_witnesses()
         if not (chosen := self._best()).is_tuned:  # no method has hits, so the study's own goes on
             self._tune(chosen, math.inf, math.inf)
         return chosen, self._reason(chosen)
 
     def _solve(self) -> None:
         for solver in [rival for rival in self._trials.rivals if rival.method == SOLVING]:
-            self._try(solver, FIRST_BUDGET, 1 / 8)
+            self._try(solver, FIRST_BUDGET, 1 / 10)
             if solver in self._trials.rivals and _is_nearly_explored(solver):
                 self._try(solver, GROWTH * FIRST_BUDGET)
 
@@ -101,7 +116,7 @@ class MethodSelector:
                 self._run(own, FIRST_BUDGET / step_cost)
             return
         if trials.is_free and trials.rivals:
-            self._tune(own, 0.0, limit)
+            self._tune(own, 0.0, limit, 1 / 16)
         else:
             self._tune(own, math.inf, math.inf)
         if trials.rivals:
@@ -111,19 +126,27 @@ class MethodSelector:
 
     def _check(self, budget: float) -> None:
         trials = self._trials
-        for rival in sorted(trials.rivals, key=_turn):
-            if self._is_decided() and (rival.method in BUILT_IN or rival.particles):
+        for rival in sorted(trials.rivals, key=_place):
+            if self._is_decided() and (rival.method in TURNS or rival.particles):
                 continue
-            if rival.method == LADDER:
-                if not any(map(_is_in_sight, trials)):
-                    self._try(rival, LADDER_FACTOR * budget, TIME_SHARE)
-            elif rival.method != PROBING:
-                self._try(rival, budget)
-            elif not self._is_common():
-                self._try(rival, PROBING_FACTOR * budget, 1 / 4)
-        if trials.rivals and not self._is_decided():
+            if self._is_wanted(rival):
+                factor, share = TURNS.get(rival.method, Turn())
+                self._try(rival, factor * budget, share)
+        # Probing has learned a better score than splitting would, unless the user wants splitting.
+        if trials.rivals and not self._is_decided() and not (trials.is_free and self._has_probed()):
             has_hits = self._least_work() < math.inf
             self._try(self._own, budget if has_hits else BUDGET_WITHOUT_HITS)
+
+    def _is_wanted(self, rival: sk.Trial) -> bool:
+        if rival.method == LADDER:
+            return not any(map(_is_in_sight, self._trials))
+        return rival.method != PROBING or not self._is_common()
+
+    def _sharpen_witnesses(self) -> None:
+        trials, best = self._trials, self._best()
+        for trial in [] if trials.is_settled else list(trials):
+            if trial is not best and trial.particles and trial.rel_error < sk.Trials.UNRELIABLE:
+                self._run(trial, FIRST_BUDGET, WITNESS_REL_ERROR * trials.rel_error)
 
     def _try(self, trial: sk.Trial, budget: float, share_of_time: float = 1 / 5) -> None:
         trials = self._trials
@@ -146,11 +169,19 @@ class MethodSelector:
         trials, best = self._trials, self._best()
         if trials.is_settled:
             return True
+        if self._is_tight(best):
+            return True
         if not (trials.is_checked(best) or self._is_common()):
             return False
         is_cheap = min(best.work_for_goal, best.work_for_replicates) < CHEAP_RUN
         is_cheap &= best.rel_error < SURE_FORECAST
         return (is_cheap or not trials.is_free) and not any(map(self._hints_at_more, trials))
+
+    def _is_tight(self, best: sk.Trial) -> bool:
+        return self._has_probed() and TIGHT_SHARES[0] < best.share_for_goal < TIGHT_SHARES[1]
+
+    def _has_probed(self) -> bool:
+        return any(t.method == PROBING and _is_in_sight(t) for t in self._trials.rivals)
 
     def _explore_further(self) -> None:
         budget = FIRST_BUDGET
@@ -168,11 +199,12 @@ class MethodSelector:
         give_up_at = min(used + 1.5 * share, 1.2 * TIME_SHARE) if limit < math.inf else math.inf
         trial.tune(budget, limit, min(used + share, TIME_SHARE), give_up_at)
 
-    def _run(self, trial: sk.Trial, budget: float) -> None:
+    def _run(self, trial: sk.Trial, budget: float, rel_error: float = ROUGH_REL_ERROR) -> None:
         trials = self._trials
-        rel_error = ROUGH_REL_ERROR if trials.is_settled else TRIAL_REL_ERROR * trials.rel_error
-        if not self._hints_at_more(trial):
-            least = FIRST_BUDGET * (PROBING_FACTOR / 2 if trial.method == PROBING else 1)
+        if self._hints_at_more(trial):
+            rel_error = min(rel_error, WITNESS_REL_ERROR * trials.rel_error)
+        else:
+            least = FIRST_BUDGET * max(TURNS.get(trial.method, Turn()).factor / 2, 1)
             budget = min(budget, max(TRIAL_SHARE * self._least_work() / 2, least))
         trial.run(rel_error, budget, min(trials.share_used + 1 / 6, TIME_SHARE))
 
@@ -230,8 +262,8 @@ def _is_in_sight(trial: sk.Trial) -> bool:
     return trial.rel_error < sk.Trials.UNRELIABLE and trial.work_for_goal < HOPELESS_RUN
 
 
-def _turn(rival: sk.Trial) -> int:
-    return (*FIRST, rival.method).index(rival.method) + (rival.method == LADDER)
+def _place(rival: sk.Trial) -> float:
+    return list(TURNS).index(rival.method) if rival.method in TURNS else len(TURNS) - 1.5
 
 
 def _is_nearly_explored(trial: sk.Trial) -> bool:

@@ -48,13 +48,19 @@ class Judgement(NamedTuple):
     warnings: tuple[RunWarning, ...]
 
 
+def dissenters(selection: SelectionReport, chance: Mean) -> list[TrialEstimate]:
+    """The trials that are clearly above the run's chance, and that no bounds refute."""
+    bounds = selection.bounds
+    above = (o for o in selection.others if gap(chance, o.chance) > DISAGREEING)
+    return [o for o in above if not (bounds and bounds.excess(o.chance) > CONTRADICTED)]
+
+
 def judge(
     selection: SelectionReport, chance: Mean, answer: Mean, interval: tuple[float, float]
 ) -> Judgement:
     """`chance` and `answer` are the run's own. The interval is widened to hold any dissent."""
     others, bounds, is_chance = selection.others, selection.bounds, chance == answer
-    against = [o for o in others if shortfall(chance, [o.chance], None) > DISAGREEING]
-    against = [o for o in against if not (bounds and bounds.excess(o.chance) > CONTRADICTED)]
+    against = dissenters(selection, chance)
     opinions = [_opinion(selection.method, answer, "answered")] * bool(selection.reason)
     opinions += (_opinion(o.method, o.answer, _verdict(o, chance, against)) for o in others)
     said = [f"{o.method} gave {_figure(o.answer)}" for o in against]

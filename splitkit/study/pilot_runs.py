@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any
 
 import attrs
 
@@ -59,6 +60,8 @@ class PilotRuns:
         self._programs: list[Program] = []
         self._last_batches: dict[tuple[Program, int, int], list[Outcome]] = {}
         """By their particles and their count, for sizing to begin with what a trial has made."""
+        self.trials: Any = None
+        """Those of the methods, once they have been made."""
         self.ends_when_solved = False
         self.status = TuningStatus(lambda status: None, has_estimates=False)
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ from splitkit.errors import CombinationError, RunError
 from splitkit.parts.base import Trait
 from splitkit.results.bounds import Bounds
 from splitkit.results.selection_report import SelectionReport
+from splitkit.results.tally import Tally
 from splitkit.storage import outdated
 from splitkit.storage.records import SEARCH, CellRecords
 from splitkit.study import budgets, tuning
@@ -21,7 +23,7 @@ from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Halted
-from splitkit.study.trials import selected
+from splitkit.study.trials import Choice, selected, successor
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""
@@ -44,7 +46,6 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
             f"the budget ran out while `{key}` was still looking at the model, so there is no "
             "estimate. Raise `max_seconds` or `max_calls`."
         ) from None
-    study = pilots.study
     if stored:
         try:
             setup, selection = _resumed(pilots, stored)
@@ -56,7 +57,27 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
         if records and "version" not in stored:
             records.save_plan(stored | {"consultation": selection, "version": PLAN_VERSION})
         return attrs.evolve(setup, particles=stored["particles"]), selection
-    setup, selection = _within_budget(pilots, scout)
+    first = functools.partial(_first_choice, pilots)
+    return _planned(pilots, records, scout, first)
+
+
+def plan_anew(
+    pilots: PilotRuns, records: CellRecords | None, short: SelectionReport, run: Tally
+) -> tuple[Setup, SelectionReport]:
+    """For the method whose trial has shown that the run misses a way to the event."""
+    pilots.goal.begin_anew()
+    choose = functools.partial(successor, pilots, short, run)
+    return _planned(pilots, records, StudyScout(pilots, _chosen), choose)
+
+
+def _first_choice(pilots: PilotRuns) -> Choice:
+    return inherited(pilots) or _chosen(pilots, pilots.study.second_opinion)
+
+
+def _planned(
+    pilots: PilotRuns, records: CellRecords | None, scout: StudyScout, choose: Callable[[], Choice]
+) -> tuple[Setup, SelectionReport]:
+    study, (setup, selection) = pilots.study, _within_budget(pilots, scout, choose)
     if records and not selection.is_rough:  # or a larger budget could not do better
         records.save_plan(
             {
@@ -81,14 +102,16 @@ def _has_checked_law(setup: Setup) -> bool:
     return (mixture := setup.sampler.mixture) is not None and mixture.missed >= 0
 
 
-def _within_budget(pilots: PilotRuns, scout: StudyScout) -> tuple[Setup, SelectionReport]:
+def _within_budget(
+    pilots: PilotRuns, scout: StudyScout, choose: Callable[[], Choice]
+) -> tuple[Setup, SelectionReport]:
     goal, setup = pilots.goal, None
     goal.may_be_hopeless = Trait.TAPES not in pilots.study.setup.sampler.provides()
     with (
         contextlib.suppress(Halted, OutOfSteps),
         goal.within(PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME),
     ):
-        chosen, selection, tried = inherited(pilots) or _chosen(pilots, pilots.study.second_opinion)
+        chosen, selection, tried = choose()
         scout.calibrate(chosen, tried)
         setup = chosen
         if not setup.particles:
@@ -107,8 +130,7 @@ def _rough(pilots: PilotRuns) -> tuple[Setup, SelectionReport]:
         return budgets.rough_setup(pilots), SelectionReport(is_rough=True)
 
 
-def _chosen(pilots: PilotRuns, second_opinion: bool) -> tuple[Setup, SelectionReport, int]:
-    """The tuned setup, what is known besides, and the particles that its trial had, if any."""
+def _chosen(pilots: PilotRuns, second_opinion: bool) -> Choice:
     if second_opinion:
         return selected(pilots)
     pilot = pilots.pilot(pilots.study.setup)

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from splitkit.diagnostics.second_opinion import dissenters
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot
@@ -15,6 +16,7 @@ from splitkit.engine.preflight.audit import Audit, Misread
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.replicate import Replicate
+from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose
 from splitkit.engine.work import is_slow
 from splitkit.errors import RunError, Trapped
@@ -23,6 +25,7 @@ from splitkit.parts.model import form_of
 from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.scenarios import Scenario, Search
+from splitkit.results.selection_report import SelectionReport
 from splitkit.results.solution import Deferred
 from splitkit.results.warnings import RunWarning
 from splitkit.storage.outdated import Outdated
@@ -35,7 +38,7 @@ from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uni
 from splitkit.study.lessons import Lesson
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.pilot_runs import PilotRuns, Solved
-from splitkit.study.planning import plan
+from splitkit.study.planning import plan, plan_anew
 from splitkit.study.progress import Report, TuningStatus, progress_bar, running_estimate
 from splitkit.study.solved_chain import guided_paths, of_chain
 from splitkit.study.solved_result import infinite_time
@@ -49,6 +52,8 @@ SAMPLE_STATES = 8192
 """Kept of the hits and of each stage. More give smoother plots, and a larger store."""
 SAMPLE_PER_REPLICATE = 256
 """The most of them from one replicate, whose states are related."""
+LAST_NEW_START = 0.7
+"""The share of the budget up to which a run that falls short of a trial gives way to its method."""
 SAMPLE_BYTES = 2**25
 """The most for all of those samples together."""
 SCENARIO_SHARE = 0.1
@@ -215,12 +220,31 @@ class _Runner:
             raise self.watchdog.error() from None
 
     def _run(self) -> Result:
+        second = self.records and self.records.piece("after a shortfall")
+        if has_fallen_short := bool(second and second.plan()):
+            self.records = self.pool.records = second
         try:
-            self.setup, self.selection = plan(self.pilots, self.records)
+            self._answer(*plan(self.pilots, self.records))
+            if not has_fallen_short and self._falls_short():
+                self.records = self.pool.records = second
+                self.pilots.steps, short = self.goal.counted(), self.tally
+                self.pilots.seconds += short.cpu_seconds
+                self.tally = self.pilots.new_tally()
+                self._answer(*plan_anew(self.pilots, second, self.selection, short))
         except Halted:
             raise self._no_estimate() from None
         except Solved as solved:
             return self._solved(solved.pilot)
+        self._leave_lesson()
+        return self._result(interrupted=False)
+
+    def _falls_short(self) -> bool:
+        """Whether a trial found a route that the run lacks, and there is room to run its method."""
+        may_go_on = self.selection.is_free and not self.goal.has_used(LAST_NEW_START)
+        return may_go_on and bool(dissenters(self.selection, self.tally.mean))
+
+    def _answer(self, setup: Setup, selection: SelectionReport) -> None:
+        self.setup, self.selection = setup, selection
         self.study, self.tally = self.pilots.study, self.pilots.new_tally()
         self.program = self.pilots.program(self.setup)
         if self.selection.is_rough:
@@ -236,8 +260,6 @@ class _Runner:
             self._replicate()
         if not self.tally and self.pool.why_unanswered():
             raise self._no_estimate()
-        self._leave_lesson()
-        return self._result(interrupted=False)
 
     def _leave_lesson(self) -> None:
         study, mean = self.study, self.tally.mean

@@ -25,6 +25,11 @@ DEFAULT_WORK = 3e9
 minute of a cheap model. More would reach the usual error more often, but keep users waiting."""
 DEFAULT_SECONDS = 180.0
 """It also ends after this long, since that work would take hours with a very slow model."""
+LAST_SECONDS = 1800.0
+"""It ends then in any case, with however few replicates. More gives slower models an answer."""
+MOST_WORK = 3e12
+"""A run with a `rel_error` and no limit ends after this much: about a day of a cheap model. Once it
+has done `DEFAULT_WORK`, it ends as soon as its goal is seen to lie beyond that."""
 CALL_IN_STEPS = 20
 """What a call on a tape counts for in that work, beside an interpreted step."""
 USUAL_STATE_BYTES = 64
@@ -106,11 +111,11 @@ class Goal:
         """Whether the pilot is one that cannot shrink to a small budget."""
         self.known_variance = 0.0
         """Of one call under a mixture, over the squared probability."""
-        self._shares = 1.0, 1.0
+        self._shares, self._last_seconds = (1.0, 1.0), math.inf
         self._abandoned = threading.Event()
         if not (settings.replicates or settings.rel_error or self.is_limited):
             self.rel_error, self._most_work = usual_rel_error or DEFAULT_REL_ERROR, DEFAULT_WORK
-            self._patience = DEFAULT_SECONDS
+            self._patience, self._last_seconds = DEFAULT_SECONDS, LAST_SECONDS
 
     def aimed_at(self, rel_error: float | None) -> "Goal":
         """Another goal, on the same clock."""
@@ -218,7 +223,8 @@ class Goal:
         if self.is_abandoned():
             raise Abandoned
         interrupts.insist()
-        if self.seconds > self._shares[1] * self._max_seconds or self.calls_left < 0:
+        last = self._shares[1] * min(self._max_seconds, self._last_seconds)
+        if self.seconds > last or self.calls_left < 0:
             raise Halted
 
     def is_met(self, tally: Tally, particles: int, compiled: bool, by_clock: bool = True) -> bool:
@@ -230,6 +236,7 @@ class Goal:
         if len(tally) < fewest or self.rel_error is None:
             return False
         error, is_late = tally.precision, self.replicates_work > self._most_work
+        is_late |= self._is_out_of_reach(error)
         is_late |= by_clock and self.seconds - self._since > self._patience
         lacks_calls = len(tally) * particles * self.rel_error**2 < self.known_variance
         if tally.independent and (lacks_calls or 0 < tally.ancestors < FEWEST_HITS):
@@ -242,6 +249,11 @@ class Goal:
         # The error is relative to the estimate. It should hold for the truth too, if that is lower.
         margin = 0.0 if tally.independent else min(1.5 * error, MOST_MARGIN)
         return error * (1 + margin) <= self.rel_error or is_late
+
+    def _is_out_of_reach(self, error: float) -> bool:
+        if self.is_limited or not self.rel_error or self.replicates_work < DEFAULT_WORK:
+            return False
+        return self.replicates_work * (min(error, 1) / self.rel_error) ** 2 > MOST_WORK
 
     def ended_on_spread(self, tally: Tally) -> bool:
         """Whether the run went past its fewest replicates, until its error was small enough."""
@@ -274,6 +286,8 @@ class Goal:
         if self._most_work < math.inf:
             what = "The work" if self.replicates_work > self._most_work else "The time"
             what, cure = f"{what} for a run with no goal", "Give `rel_error` to go on"
+        elif not self.is_limited:
+            what, cure = "The work for a run with no limit", "Give `max_seconds` to go on"
         elif self.spent / self.max_calls > self.seconds / self._max_seconds:
             what, cure = "The calls", "Raise `max_calls`"
         yield RunWarning(

@@ -92,7 +92,7 @@ class Trial:
         self._tuned: Setup | None = None
         self._bounds: Bounds | None = None
         self._tally: Tally | None = None
-        self._work = self._work_on_tally = 0.0
+        self._work = self._work_on_tally = self._share_per_work = 0.0
         self._by_rare, self._by_common = Moments(), Moments()
 
     def tune(
@@ -215,6 +215,12 @@ class Trial:
         return self._work_on_tally * (error / self._trials.rel_error) ** 2 * penalty
 
     @property
+    def share_for_goal(self) -> float:
+        """What that run would add to `Trials.share_used`."""
+        work = self.work_for_goal
+        return work * self._share_per_work if work < math.inf else work
+
+    @property
     def work_for_replicates(self) -> float:
         """That of a run whose `replicates` and `particles` are both given, or else infinite."""
         asked = (self._pilots.goal.replicates or 0) * self._pilots.study.setup.particles
@@ -246,10 +252,13 @@ class Trial:
         assert self._tally is not None
         setup = attrs.evolve(self._tuned, particles=self.particles)
         program = self._pilots.program(setup)
+        used = self._trials.share_used
         sampled = SAMPLED_STATES if setup.thresholds and not self._tally else 0
         for found in self._pilots.replicates(setup, TRIAL_REPLICATES, sampled):
             counts = found.steered_draws, self.particles * found.propagations, found.propagations
             work = work_of(program, found.steps, *counts, self._trials._draws_per_step)
+            before, used = used, self._trials.share_used
+            self._share_per_work = (used - before) / work
             self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
             self._tally.add(found)
             self._pilots.status.show(f"trying {self.method}", self._tally)
@@ -426,10 +435,28 @@ def _as_evidence(chance: Mean) -> Mean:
     return chance._replace(rel_error=max(min(error * (1 + error), 1.0), error))
 
 
-def selected(pilots: PilotRuns) -> tuple[Setup, SelectionReport, int]:
-    """The tuned setup that is to answer, what the trials found, and the particles that it had."""
-    trials = Trials(pilots)
-    chosen, reason = pilots.study.select(trials)
+Choice = tuple[Setup, SelectionReport, int]
+"""The tuned setup that is to answer, what is known besides, and its trial's particles, if any."""
+
+
+def selected(pilots: PilotRuns) -> Choice:
+    trials = pilots.trials = Trials(pilots)
+    return _outcome(trials, *pilots.study.select(trials))
+
+
+def successor(pilots: PilotRuns, short: SelectionReport, run: Tally) -> Choice:
+    """The same for the highest trial, once the run of another method has fallen short of it."""
+    if pilots.trials is None:  # the study was resumed
+        selected(pilots)
+    trials = pilots.trials
+    for trial in trials:
+        if trial.method == short.method:
+            trial._tally = run
+    chosen = max(trials, key=lambda trial: trial.log_chance - 2 * min(trial.rel_error, 1.0))
+    return _outcome(trials, chosen, f"the run of {short.method} missed ways to the event")
+
+
+def _outcome(trials: Trials, chosen: Trial, reason: str) -> Choice:
     if chosen._tuned is None or not (trials.is_free or chosen is trials.own):
         raise RunError("a preset's `select` must return a tuned trial, and `own` unless `is_free`.")
     others = [trial for trial in trials if trial is not chosen and trial._tally]

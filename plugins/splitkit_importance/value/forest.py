@@ -1,6 +1,7 @@
 """Grows a forest of probes, from the start to the hits."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -114,7 +115,7 @@ def _shares_by_value(weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return shares / shares.sum()  # type: ignore[no-any-return]
 
 
-Columns = list[tuple[np.ndarray, ...]]
+Columns = Sequence[tuple[np.ndarray, ...]]
 
 
 def _gathered(of_children: Columns, of_nodes: Columns, hits: Columns, nodes: int) -> Transitions:
@@ -123,6 +124,7 @@ def _gathered(of_children: Columns, of_nodes: Columns, hits: Columns, nodes: int
         return [np.concatenate(column) for column in zip(*rows, strict=True)] or [blank] * count
 
     children, weights, generations, steps = columns(of_nodes, 4)
-    hit_flows = np.bincount(*columns(hits, 2), nodes)
+    parents_of_hits, flows_of_hits = columns(hits, 2)
+    hit_flows = np.bincount(parents_of_hits, flows_of_hits, nodes)
     points, parents, flows = columns(of_children, 3)
     return Transitions(points, parents, flows, children, weights, hit_flows, generations, steps)

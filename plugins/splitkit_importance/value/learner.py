@@ -136,7 +136,7 @@ class Learner:
         if self._given > 1:
             times = sample.points[:, 1]
             levels = levels * PERIODS + _bins(times, times[sample.children], sample.steps, PERIODS)
-        return np.cumsum(np.bincount(levels) > 0)[levels] - 1
+        return np.cumsum(np.bincount(levels) > 0)[levels] - 1  # type: ignore[no-any-return]
 
     def _relevance(self, sample: Transitions, values: np.ndarray) -> np.ndarray:
         """A node of several steps stands for several."""

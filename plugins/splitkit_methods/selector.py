@@ -57,13 +57,15 @@ class Turn(NamedTuple):
     """On the round's budget."""
     share: float = 1 / 5
     """The most of the user's budget for its tuning."""
+    last_share: float = 0.0
+    """It may overrun that share, and the trials' own, until this much of the budget is used."""
 
 
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
 TURNS = {
-    "design-point": Turn(),  # it refuses most models at once
-    PROBING: Turn(6, 1 / 3),  # it must finish, for any answer to count as checked
+    PROBING: Turn(6, 1 / 4, 0.75),  # it must finish, for any answer to count as checked
     SOLVING: Turn(),
+    "design-point": Turn(),
     "boosted": Turn(),
     "cross-entropy": Turn(),
     LADDER: Turn(20, TIME_SHARE),  # its calls are dear
@@ -130,8 +132,7 @@ class MethodSelector:
             if self._is_decided() and (rival.method in TURNS or rival.particles):
                 continue
             if self._is_wanted(rival):
-                factor, share = TURNS.get(rival.method, Turn())
-                self._try(rival, factor * budget, share)
+                self._try(rival, _turn(rival).factor * budget, _turn(rival).share)
         # Probing has learned a better score than splitting would, unless the user wants splitting.
         if trials.rivals and not self._is_decided() and not (trials.is_free and self._has_probed()):
             has_hits = self._least_work() < math.inf
@@ -150,7 +151,7 @@ class MethodSelector:
 
     def _try(self, trial: sk.Trial, budget: float, share_of_time: float = 1 / 5) -> None:
         trials = self._trials
-        if trials.is_settled or trials.share_used > TIME_SHARE:
+        if trials.is_settled or trials.share_used > max(TIME_SHARE, _turn(trial).last_share):
             return
         is_hopeless = budget > FIRST_BUDGET and trial.particles and trial.log_chance == -math.inf
         if is_hopeless and trial.method != PROBING and any(map(_is_in_sight, trials)):
@@ -196,7 +197,8 @@ class MethodSelector:
     def _tune(self, trial: sk.Trial, budget: float, limit: float, share: float = 1 / 4) -> None:
         """The share of time counts from now, so that one slow method cannot starve the next."""
         used, self._tuned_with[trial] = self._trials.share_used, budget
-        give_up_at = min(used + 1.5 * share, 1.2 * TIME_SHARE) if limit < math.inf else math.inf
+        give_up_at = max(min(used + 1.5 * share, 1.2 * TIME_SHARE), _turn(trial).last_share)
+        give_up_at = give_up_at if limit < math.inf else math.inf
         trial.tune(budget, limit, min(used + share, TIME_SHARE), give_up_at)
 
     def _run(self, trial: sk.Trial, budget: float, rel_error: float = ROUGH_REL_ERROR) -> None:
@@ -204,9 +206,10 @@ class MethodSelector:
         if self._hints_at_more(trial):
             rel_error = min(rel_error, WITNESS_REL_ERROR * trials.rel_error)
         else:
-            least = FIRST_BUDGET * max(TURNS.get(trial.method, Turn()).factor / 2, 1)
+            least = FIRST_BUDGET * max(_turn(trial).factor / 2, 1)
             budget = min(budget, max(TRIAL_SHARE * self._least_work() / 2, least))
-        trial.run(rel_error, budget, min(trials.share_used + 1 / 6, TIME_SHARE))
+        last = max(TIME_SHARE, _turn(trial).last_share)
+        trial.run(rel_error, budget, min(trials.share_used + 1 / 10, last))
 
     def _least_work(self) -> float:
         credible = (trial for trial in self._trials if trial.shortfall < sk.Trials.CONTRADICTED)
@@ -260,6 +263,10 @@ class MethodSelector:
 
 def _is_in_sight(trial: sk.Trial) -> bool:
     return trial.rel_error < sk.Trials.UNRELIABLE and trial.work_for_goal < HOPELESS_RUN
+
+
+def _turn(trial: sk.Trial) -> Turn:
+    return TURNS.get(trial.method, Turn())
 
 
 def _place(rival: sk.Trial) -> float:

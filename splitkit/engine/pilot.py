@@ -73,6 +73,8 @@ class Host(NamedTuple):
     obstacle: str = ""
     """Why nothing may be compiled, if that is known already."""
     neighbours: Sequence[Neighbour] = ()
+    why_no_chain: str = ""
+    """Why the model's states cannot be explored, if that is known already."""
 
 
 @attrs.define
@@ -205,6 +207,8 @@ class EnginePilot:
         return _Sample(rows, self._simulation), draws
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
+        if self._host.why_no_chain:  # finding that out again would compile the model
+            raise CombinationError(self._host.why_no_chain, "method")
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._chains:
             self._check_budget()

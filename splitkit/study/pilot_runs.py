@@ -104,7 +104,8 @@ class PilotRuns:
             goal.watch, goal.rel_error, budget, spread, self._trial_replicates, self._obstacle
         )
         known = [each.for_parts(goal.rel_error) for each in self.study.lessons]
-        return EnginePilot(setup, self.study.seed, host._replace(neighbours=known))
+        host = host._replace(neighbours=known, why_no_chain=self.study.why_no_chain)
+        return EnginePilot(setup, self.study.seed, host)
 
     def tuned(self, pilot: EnginePilot, keys: Collection[str] = METHOD_PARTS) -> Setup:
         began = clock.cpu_seconds()

@@ -91,6 +91,7 @@ def _run(
                     solving = Solving(_within(limit.left, study), obstacle, run_study)
                     if result := solving.result():
                         return _with_deferred(result, study, solving.is_by_chain)
+                    study = attrs.evolve(study, why_no_chain=solving.why_no_chain)
                     is_for_solvers = False
                 study = in_full(study)
             if study.question.trap:

@@ -22,7 +22,7 @@ from splitkit.errors import CombinationError, RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import NEVER
 from splitkit.parts.model import Model, form_of
-from splitkit.parts.solver import Problem
+from splitkit.parts.solver import Problem, Solver
 from splitkit.registry import installed
 from splitkit.results.result import Result
 from splitkit.results.solution import Solution
@@ -49,6 +49,7 @@ class Solving:
         self.goal, self._estimates = Goal(study.settings), list[Result]()
         self.is_by_chain = False
         """Whether the result is from a chain that could also guide paths."""
+        self.why_no_chain = ""
 
     def result(self) -> Result | None:
         watchdog = Watchdog(self.goal, any_call)
@@ -93,7 +94,7 @@ class Solving:
         chain, problem = None, self._problem(NOT_YET_COMPILED)
         # An error may lie where no path goes. If it does not, the trials meet it again.
         with contextlib.suppress(NeedsCompiling, Exception):
-            chain = _first_chain(problem) if study.may_be_solved else None
+            chain = self._first_chain(problem) if study.may_be_solved else None
         # Where nothing is random, one path gives a plain 0 or 1, with no round-off.
         if not (chain and holds_answer(chain) and (chain.chances < 1).any()):
             return None
@@ -102,6 +103,18 @@ class Solving:
             study = attrs.evolve(study, setup=pilot.setup)
             result = of_chain(study, chain, pilot.simulator, self._run)
         return attrs.evolve(result, steps=problem.steps)
+
+    def _first_chain(self, problem: Problem) -> Chain | None:
+        refusal = ""
+        for entry in installed().entries["solver"].values():
+            if entry.value.explore is Solver.explore:
+                continue
+            try:
+                return entry.value().explore(problem)  # type: ignore[no-any-return]
+            except CombinationError as error:
+                refusal = refusal or error.message
+        self.why_no_chain = refusal
+        return None
 
     def _pilot_with_score(self) -> EnginePilot:
         """For the stages, by the method that needs the least tuning."""
@@ -174,11 +187,4 @@ def _first_solution(problem: Problem) -> Solution | None:
                 return solution  # type: ignore[no-any-return]
         except CombinationError:
             continue
-    return None
-
-
-def _first_chain(problem: Problem) -> Chain | None:
-    for entry in installed().entries["solver"].values():
-        with contextlib.suppress(CombinationError):
-            return entry.value().explore(problem)  # type: ignore[no-any-return]
     return None

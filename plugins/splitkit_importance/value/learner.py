@@ -18,6 +18,8 @@ from splitkit_samplers import Probe
 
 NODES = 400
 """In each generation. More label better, and take longer."""
+USUAL_INPUTS = 16
+"""A model with more has dearer steps, and gets fewer nodes."""
 INTERPRETED_NODES = 60
 """The same for a model that is not compiled."""
 MOST_NODES_TO_FIND_A_HIT = 16
@@ -58,7 +60,9 @@ class Learner:
         self._fields, self._forests = np.arange(self._given, count), list[Transitions]()
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
-        self._nodes = INTERPRETED_NODES if self._probing().simulator.steps_in_python else NODES
+        self._nodes = round(NODES / math.sqrt(max(count / USUAL_INPUTS, 1)))
+        if self._probing().simulator.steps_in_python:
+            self._nodes = INTERPRETED_NODES
 
     def learn(self) -> ValueNetwork:
         size = 2 * self._nodes
@@ -69,7 +73,7 @@ class Learner:
         self._begin(sample)
         self._improve(sample)
         for number in range(1, MOST_ROUNDS + 1):
-            if number > 1 and self._pilot.is_short_of_time:
+            if self._pilot.is_short_of_time:
                 break
             change = self._improve(self._grown(self._nodes, NOVELTY))
             if change < SETTLED and number >= FEWEST_ROUNDS:

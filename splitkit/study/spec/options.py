@@ -130,6 +130,8 @@ class Study:
     """Whether the best method of the trials answers, in place of its own parts."""
     may_be_solved: bool = False
     """Whether a solver's number would be the whole answer, so that nothing need be simulated."""
+    why_no_chain: str = ""
+    """Why the solvers could not list its states, if they have tried."""
     may_reuse: bool = False
     """Whether it leaves so much to the default that it may begin from its neighbours' tuning."""
     lessons: tuple[Lesson, ...] = attrs.field(default=(), eq=False)

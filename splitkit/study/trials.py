@@ -135,7 +135,8 @@ class Trial:
 
         with self._dropped_on_error():
             if self._tally is None:
-                usual = first_particles(self.is_compiled) // (4 if self._has_whole_paths else 1)
+                needs_few = self._has_whole_paths or (self._tuned.is_probed and self.is_compiled)
+                usual = first_particles(self.is_compiled) // (4 if needs_few else 1)
                 self._begin(GUIDED_PARTICLES if self.is_exact else usual, is_over)
             while self.rel_error > rel_error and not is_over():
                 batches = len(self._tally or ()) / TRIAL_REPLICATES

@@ -10,6 +10,7 @@ from scipy import stats
 
 import splitkit as sk
 from splitkit_importance.value.novelty import novelty_shares
+from splitkit_methods import selector
 from splitkit_samplers import Probe
 
 
@@ -103,7 +104,7 @@ def test_the_default_finds_a_rare_branch_that_a_huge_draw_must_follow():
 
 
 def test_an_answer_that_no_probe_or_solver_has_seen_is_not_called_checked(monkeypatch):
-    monkeypatch.setattr("splitkit_methods.selector.PROBING_FACTOR", 1e-9)
+    monkeypatch.setitem(selector.TURNS, "probe", selector.Turn(factor=1e-9))
     result = sk.estimate(Shocks(), hit="x >= 25", stop="x <= 0", rel_error=0.1, seed=1)
     assert result.estimate < chance_of_shocks(1e-5, 25) / 2
     assert result.verdict == "unchecked"

@@ -41,6 +41,7 @@ def slow_down(monkeypatch, interpret):
 def test_a_slower_machine_gives_the_same_digits(options, slow_down, monkeypatch):
     monkeypatch.setattr(stopping, "DEFAULT_WORK", 1e7)
     monkeypatch.setattr(stopping, "DEFAULT_SECONDS", math.inf)
+    monkeypatch.setattr(stopping, "LAST_SECONDS", math.inf)
     fast = sk.estimate(WALK, **RUIN, **options)
     slow_down()
     slow = sk.estimate(WALK, **RUIN, **options)
@@ -71,7 +72,24 @@ def test_a_run_with_no_goal_ends_by_its_work(interpret, monkeypatch, tmp_path):
     assert digits(sk.estimate(WALK, **RUIN, **options)) == digits(result)
 
 
-def test_a_very_slow_run_with_no_goal_ends_by_the_clock(slow_down):
+def test_a_goal_that_is_out_of_reach_ends_the_run(interpret, monkeypatch):
+    interpret()
+    monkeypatch.setattr(stopping, "DEFAULT_WORK", 2e6)
+    options = {"method": "fixed-effort", "levels": "none", "particles": 10}
+    result = sk.estimate(WALK, **RUIN, **options, rel_error=1e-6)
+    assert "Give `max_seconds`" in message(result, "precision-not-reached")
+    assert sk.estimate(WALK, **RUIN, **options, rel_error=0.1).replicates > result.replicates
+
+
+def test_a_run_with_no_goal_ends_before_its_fewest_replicates(slow_down):
+    slow_down()
+    result = sk.estimate(WALK, **RUIN, method="fixed-effort", levels="none", particles=10)
+    assert 0 < result.replicates < 30
+    assert "few-replicates" in codes(result)
+
+
+def test_a_very_slow_run_with_no_goal_ends_by_the_clock(slow_down, monkeypatch):
+    monkeypatch.setattr(stopping, "LAST_SECONDS", math.inf)
     slow_down()
     result = sk.estimate(WALK, **RUIN, method="fixed-effort", levels="none", particles=200)
     assert "The time for a run with no goal ran out" in message(result, "precision-not-reached")

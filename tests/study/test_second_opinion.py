@@ -116,6 +116,28 @@ def test_a_third_partys_preset_joins_and_a_faulty_one_is_reported(monkeypatch):
     assert "ZeroDivisionError: a bug (test_second_opinion.py, line" in failure
 
 
+def hasty(trials):
+    """It picks plain splitting, whatever the trial of the solver's guided paths has found."""
+    trials.add_rivals()
+    for trial in trials.own, next(rival for rival in trials.rivals if rival.method == "explore"):
+        trial.tune(1e6)
+        trial.run(0.2, 1e6)
+    return trials.own, "it was quick"
+
+
+def test_a_trial_that_finds_a_missed_route_takes_over_the_run(monkeypatch, tmp_path, interpret):
+    interpret()
+    presets = installed().entries["method"]
+    auto = attrs.evolve(presets["auto"].value, select=hasty, importance="from-hit")
+    monkeypatch.setitem(presets, "auto", Entry("auto", auto, "other"))
+    asked = {**OUTAGE, "replicates": 8, "particles": 20, "seed": 1, "workers": 1, "out": tmp_path}
+    result = sk.estimate(Units(), **asked)
+    assert result.estimate == pytest.approx(Units().chance(), rel=1e-4, abs=0)
+    assert result.reason == "explore answered, since the run of auto missed ways to the event"
+    assert "methods-disagree" not in codes(result)
+    assert digits(sk.estimate(Units(), **asked)) == digits(result)
+
+
 @pytest.mark.parametrize("error", [ZeroDivisionError, sk.CombinationError])
 def test_only_a_misfit_is_no_failure(error, monkeypatch, interpret, tmp_path):
     def fail(self, pilot):

@@ -1,0 +1,73 @@
+"""The value that probing learns, against exact chances of a hit."""
+
+import attrs
+import numpy as np
+import pytest
+from scipy import stats
+
+import splitkit as sk
+from splitkit_importance import LearnedValue
+from splitkit_importance.value.transitions import START, Transitions
+
+
+def two_steps():
+    """A start goes to a state with the chance 0.5, and from there hits with the chance 1e-20."""
+    return Transitions(
+        points=np.zeros((2, 1)),
+        parents=np.array([START, 0]),
+        flows=np.array([1.0, 0.5]),
+        children=np.array([0, 1]),
+        weights=np.array([1.0, 0.5]),
+        hit_flows=np.array([0.0, 0.5e-20]),
+        generations=np.array([0, 1]),
+        steps=np.ones(2),
+    )
+
+
+def test_balancing_carries_the_hits_to_the_start_whatever_the_value_was():
+    sample = Transitions.joined([two_steps(), two_steps()])
+    values = sample.balanced(np.array([1.0, 1e-3] * 2), np.array([0, 1] * 2))
+    assert values == pytest.approx([0.5e-20, 1e-20] * 2, rel=1e-6, abs=0)
+    assert sample.labels(values) == pytest.approx(values, rel=1e-6, abs=0)
+
+
+@attrs.frozen
+class Wandering(sk.Model):
+    """A level returns to 0, while a phase that has no bearing on it wanders."""
+
+    state = {"x": float, "phase": float}
+
+    def start(self, s, rng):
+        s.x = 0.0
+
+    def step(self, s, rng):
+        s.x = 0.9 * s.x + rng.normal()
+        s.phase += rng.normal()
+
+
+def chances(steps, level):
+    edges = np.linspace(-12, level, 601)
+    x = (edges[1:] + edges[:-1]) / 2
+    moves, chance = np.diff(stats.norm.cdf(edges, 0.9 * x[:, None])), 0 * x
+    for _ in range(steps):
+        chance = stats.norm.sf(level, 0.9 * x) + moves @ chance
+    return x, chance
+
+
+@pytest.mark.slow
+def test_a_deep_value_is_learned_and_a_slow_field_without_bearing_stays_out_of_it():
+    asked = {"hit": "x > 17", "horizon": 200, "method": "probe", "seed": 1, "workers": 1}
+    result = sk.estimate(Wandering(), **asked, particles=100, replicates=30)
+    x, chance = chances(200, 17)
+    assert abs(result.estimate - np.interp(0, x, chance)) < 4 * result.std_error
+    assert result.rel_error < 0.15
+    network = LearnedValue(**{k: v for k, v in result.parts["importance"].items() if k != "use"})
+    levels, (x, chance) = np.arange(0.0, 16), chances(100, 17)
+    errors = [
+        network.log_values(
+            network.features(np.array([[level, 100, np.log(101), phase] for level in levels]))
+        )
+        - np.interp(levels, x, np.log(chance))
+        for phase in (-10, 0, 10)
+    ]
+    assert np.std(errors) < 1.2  # of a range of 25

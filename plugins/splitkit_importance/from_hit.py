@@ -40,7 +40,9 @@ class FromHit(sk.ImportanceFunction):
             return FormulaScore(score="0")
         try:
             if text := pilot.model.score_for(ast.unparse(tree), pilot.event.horizon):
-                return FormulaScore(score=text)
+                tree = ast.parse(text, mode="eval").body
+                if not isinstance(tree, ast.Compare | ast.BoolOp):
+                    return FormulaScore(score=text)
             hit = _condition(tree, starts)
             text = score_text(hit, starts)
             if (leave := pilot.event.leave) and (origin := leave.tree(pilot.model)):

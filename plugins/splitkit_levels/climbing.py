@@ -5,6 +5,7 @@ frozen, give an unbiased estimate.
 """
 
 import math
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ SMALLEST_SIZE = 1e-12
 """Of a nudge. A smaller one is lost in round-off."""
 LEAST_SHARE = 0.1
 """Of a kind of move that never changes the score, beside one that always does. It still mixes."""
-RESCORINGS = 1.0
+RESCORINGS = 0.8
 """Moves in a chain that should change its score. More mix tied scores better, at more calls."""
 PATIENCE_AT_START = 32
 """The longest chains of a first stage that no state passes. Longer ones need heat less often."""
@@ -38,8 +39,12 @@ PATIENCE = 400
 """The same for a later stage. Heat can lead astray a climb that is only slow."""
 PATIENCE_WITH_HOPE = 4
 """The factor on those once some state has passed."""
-LAST_PATIENCE = 3
-"""The factor on those once every heat has failed. More delays giving up."""
+PATIENCES = (1, 3, 12, 48)
+"""The factors on those in each round of heats. More rounds delay giving up."""
+MOST_HOPEFUL = 2
+"""The failed climbs that the next round tries again. More spend as much more on each round."""
+RIVAL_CALLS = 2
+"""The most calls of a hot climb, over those of the cold one that it tests. More cool more heat."""
 HOT_NORMALS = 3
 """In a call, under the least heat. More find larger cut sets, and disturb the other draws more."""
 MANY_NORMALS = 50
@@ -50,6 +55,9 @@ WIDTHS = (2.0, 3.0, 0.3, 8.0)
 """Where all are hot, in the order of trying. Further from 1 reaches more, and cools more slowly."""
 COOLING = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995)
 """Powers of the width, of which a stage takes the first that leaves the weights even enough."""
+THIN = 0.25
+"""A climb is cooled once its nudges are smaller, while its chains can still travel. More cools
+before the heat has done its work."""
 EVEN = 0.5
 """The effective share of the states after cooling. More takes more stages."""
 MIXING = 0.2
@@ -74,10 +82,23 @@ class Settings(NamedTuple):
     """It is told the calls of each stage beforehand, and may raise."""
 
 
+class Approach(NamedTuple):
+    heat: sk.Heat = sk.Heat()
+    patience: int = 1
+    is_blind: bool = False
+    """Whether it ignores the score, which may lead nowhere."""
+
+
+_arrived: "weakref.WeakKeyDictionary[sk.Pilot, Approach]" = weakref.WeakKeyDictionary()
+"""So that a pilot's later climbs need not fail again."""
+
+
 class Climb:
-    def __init__(self, pilot: sk.Pilot, settings: Settings, heat: sk.Heat, patience: int) -> None:
+    def __init__(self, pilot: sk.Pilot, settings: Settings, approach: Approach) -> None:
         self._pilot, (self.chains, self._success, self._least_steps, self._pay) = pilot, settings
-        self.heat, self.patience = heat, patience
+        self.approach, self.heat, self.most_calls = approach, approach.heat, math.inf
+        self.hope = 0.0
+        """The share of the states that got further, where it was stuck."""
         self.stages: list[sk.Chains] = []
         """Each as it should be run, judging by how it went."""
         self.calls, self.has_arrived, self.length = 0, False, 1.0
@@ -85,8 +106,13 @@ class Climb:
         """Of the log of its estimate, by a rule of thumb."""
         self.first_hits: sk.Tapes | None = None
         """From before the cooling, which leaves few lines of descent."""
-        self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=heat)
+        self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=self.heat)
         self._rescored, self._tried = np.zeros(4), np.ones(4)
+
+    @property
+    def log_chance(self) -> float:
+        """Once it has arrived."""
+        return float(np.logaddexp.reduce(self.rung.particles.log_weights[self.rung.hits]))
 
     def run(self) -> "Climb":
         self._run(None, steps=(steps := self._least_steps))
@@ -96,9 +122,11 @@ class Climb:
                 if self.rung.stood[0] < STALLED * self.rung.tried[0] and self._stage.steps == steps:
                     self.stages.pop()
                     self._run(self.rung.particles)
+                if self._stage.size < THIN and not self._stage.heat.is_cold:
+                    self._cool(floor)
+                    self._run(self.rung.particles, heat=sk.Heat(), steps=steps)
             self.first_hits = self.rung.particles.tapes().take(self.rung.hits)
-            while not (heat := self._next_heat()).is_cold:
-                self._run(self.rung.particles, floor=math.inf, heat=heat, steps=steps)
+            self._cool(math.inf)
         except _Stuck:
             return self
         self.has_arrived = True
@@ -155,15 +183,16 @@ class Climb:
         scores tie. Where all normals are hot, cooling waits for the moves that scale them.
         """
         rates = self._rescored / self._tried
-        nudge, redraw, swap, shift = (LEAST_SHARE + rates / (rates.max() or 1)).tolist()
-        if not rates.any() or rates[:2].max() > ACCEPTANCE / 2:
+        nudge, redraw, swap, shift = (LEAST_SHARE + (rates / (rates.max() or 1)) ** 1.5).tolist()
+        if not rates.any() or rates[:2].max() > ACCEPTANCE / 3:
             swap, shift = min(swap, redraw) / 2, min(shift, redraw) / 2
         return [nudge, redraw, swap, nudge + redraw if heat.is_all_hot else shift]
 
     def _next_floor(self) -> float:
         """It is +inf if the hits are within reach. Chains run on until enough pass a tied score."""
-        patience = self.patience * (PATIENCE if len(self.stages) > 1 else PATIENCE_AT_START)
-        while len(self.stages) < MOST_STAGES:
+        patience = PATIENCE if len(self.stages) > 1 else PATIENCE_AT_START
+        patience *= self.approach.patience
+        while len(self.stages) < MOST_STAGES and self.calls < self.most_calls:
             floor, passing = self._best_floor()
             steps, share = self._stage.steps, passing / len(self.rung.hits)
             if passing >= ENOUGH * self.chains:
@@ -177,6 +206,7 @@ class Climb:
                 return floor
             longest = patience * (PATIENCE_WITH_HOPE if passing else 1)
             if steps >= longest or ENOUGH * self.chains * steps > longest * (2 * passing + 4):
+                self.hope = share
                 break
             steps = math.ceil(steps * min(1.5 * ENOUGH * self.chains / (passing + 1), 4))
             self.stages.pop()
@@ -188,7 +218,8 @@ class Climb:
         hits, count = int(self.rung.hits.sum()), len(self.rung.hits)
         values, counts = np.unique(self.rung.particles.scores[~self.rung.hits], return_counts=True)
         passing = count - np.cumsum(counts)[:-1]
-        if hits >= self._success**1.5 * count or not (passing <= MOST_PASSING * count).any():
+        is_flat = self.approach.is_blind or not (passing <= MOST_PASSING * count).any()
+        if is_flat or hits >= self._success**1.5 * count:
             return math.inf, hits
         gaps = np.abs(np.log(passing / (self._success * count)))
         best = int(np.where(passing <= MOST_PASSING * count, gaps, math.inf).argmin())
@@ -196,17 +227,22 @@ class Climb:
         slack = np.flatnonzero(passing <= 1.05 * passing[best])[0]
         return shortest(float(values[slack]), float(values[best + 1])), int(passing[best])
 
-    def _next_heat(self) -> sk.Heat:
+    def _cool(self, floor: float) -> None:
+        """Until the true weights of the states above this floor are even enough."""
+        while not (heat := self._next_heat(floor)).is_cold:
+            self._run(self.rung.particles, floor=floor, heat=heat, steps=self._least_steps)
+
+    def _next_heat(self, floor: float) -> sk.Heat:
         """The width falls and the chance stays, so the likeliest hits are the same throughout."""
         if (heat := self._stage.heat).is_cold:
             return heat
-        if len(self.stages) >= MOST_STAGES:
+        if len(self.stages) >= MOST_STAGES or self.calls > self.most_calls:
             raise _Stuck
-        tapes, hits = self.rung.particles.tapes(), self.rung.hits
-        now = tapes.log_heat(heat)[hits]
+        kept = self.rung.hits | (self.rung.particles.scores >= floor)
+        now = (tapes := self.rung.particles.tapes().take(kept)).log_heat(heat)
         for power in COOLING:
             cooler = heat._replace(width=_rounded(heat.width**power, 4))
-            logs = tapes.log_heat(cooler)[hits] - now
+            logs = tapes.log_heat(cooler) - now
             weights = np.exp(logs - logs.max())
             if (effective := weights.sum() ** 2 / (weights @ weights)) > EVEN * len(weights):
                 break
@@ -215,17 +251,55 @@ class Climb:
 
 
 def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
-    """Under the least heat that arrives. If none does, it is the cold one."""
-    for patience, widths in ((1, WIDTHS), (LAST_PATIENCE, WIDTHS[1:2])):
-        if (cold := Climb(pilot, settings, sk.Heat(), patience).run()).has_arrived:
-            break
-        heats = [sk.Heat(1.0, width) for width in widths]
-        if cold.length > MANY_NORMALS:
-            heats.insert(0, sk.Heat(_rounded(HOT_NORMALS / cold.length), FEW_WIDTH))
-        for heat in heats:
-            if (hot := Climb(pilot, settings, heat, patience).run()).has_arrived:
-                return hot
+    """By the approach that last arrived, or else the mildest that does. Failing all, it is cold."""
+    if last := _arrived.get(pilot):
+        patient = last._replace(patience=2 * last.patience)
+        if (again := Climb(pilot, settings, patient).run()).has_arrived:
+            return again
+    if (cold := Climb(pilot, settings, Approach()).run()).has_arrived:
+        return _remembered(pilot, cold)
+    heats = [sk.Heat(1.0, width) for width in WIDTHS]
+    if cold.length > MANY_NORMALS:
+        heats.insert(0, _few_hot(cold.length))
+    approaches = [Approach(heat) for heat in heats]
+    if len(cold.stages) > 1:
+        approaches += [Approach(heat, is_blind=True) for heat in heats]
+    failed = [cold]
+    for patience in PATIENCES:
+        for approach in approaches:
+            failed.append(Climb(pilot, settings, approach._replace(patience=patience)).run())
+            if failed[-1].has_arrived:
+                return _remembered(pilot, failed[-1])
+        hopeful = sorted((each for each in failed if each.hope), key=lambda each: -each.hope)
+        approaches, failed = [each.approach for each in hopeful[:MOST_HOPEFUL]], []
+        if patience == 1:
+            usual = Approach(), Approach(sk.Heat(1.0, FEW_WIDTH))
+            approaches = [*dict.fromkeys([*approaches, *usual])]
     return cold
+
+
+def hot_rival(pilot: sk.Pilot, settings: Settings, cold: Climb) -> Climb | None:
+    """A hot climb that finds far more than this one, whose score has then led past a rare draw.
+
+    Later climbs take its heat.
+    """
+    if not (cold.has_arrived and cold.heat.is_cold):
+        return None
+    hot = Climb(pilot, settings, Approach(_few_hot(cold.length)))
+    hot.most_calls = RIVAL_CALLS * cold.calls * hot.chains / cold.chains
+    doubt = 1 + math.sqrt(2 * cold.variance)
+    if hot.run().has_arrived and hot.log_chance > cold.log_chance + doubt:
+        return _remembered(pilot, hot)
+    return None
+
+
+def _few_hot(normals: float) -> sk.Heat:
+    return sk.Heat(min(_rounded(HOT_NORMALS / normals), 1.0), FEW_WIDTH)
+
+
+def _remembered(pilot: sk.Pilot, arrived: Climb) -> Climb:
+    _arrived[pilot] = arrived.approach
+    return arrived
 
 
 def _rounded(number: float, digits: int = 2) -> float:

@@ -1,4 +1,3 @@
-import itertools
 import math
 from typing import Self
 
@@ -11,6 +10,8 @@ CHAINS = 100
 """Of the pilot's climb. More place the floors better, and leave fewer calls for the answer."""
 FEWEST_CHAINS = 10
 """On a small budget. With fewer, the climb would lose its way."""
+RIVAL_CHAINS = 0.3
+"""Of the hot climb that tests a cold one, as a share. More find rarer draws, at more calls."""
 STAGES_TO_AFFORD = 40
 """The chains are cut so that the budget pays for so many stages. Fewer risk not arriving."""
 
@@ -22,19 +23,20 @@ class Ladder(sk.LevelStrategy):
     Each stage starts Markov chains from the states above a floor, and keeps all their states. The
     moves nudge, redraw, swap or shift normals, so they suit continuous and discrete draws alike.
     Where scores tie, the chains are longer. Where the score is flat, it climbs under a hot law,
-    and cools that among the hits. A pilot fixes all this before the run, so the estimate is
+    and then cools that. A pilot fixes all this before the run, so the estimate is
     unbiased. Sources: Au and Beck, "Estimation of small failure probabilities in high dimensions
     by subset simulation"; Dau and Chopin, "Waste-free sequential Monte Carlo".
 
     Parameters
     ----------
     floors
-        Increasing scores. The pilot fills in these and all the following.
+        Scores that never fall, for each stage but the first, which draws afresh. Any further
+        stages keep only hits. The pilot fills in these and all the following.
     heat, widths
-        The chance that a normal is hot, and how wide it then is. The first width is that of the
-        climb, and each other adds a stage among the hits.
+        The chance that a normal is hot, and how wide it then is in each stage. Without `widths`,
+        all stages are cold.
     steps, sizes, redraws
-        As in `sk.Chains`, for each stage. The first stage draws afresh.
+        As in `sk.Chains`, for each stage.
     shares
         How often to nudge, to redraw, to swap and to shift.
 
@@ -59,19 +61,18 @@ class Ladder(sk.LevelStrategy):
 
     @floors.validator
     def _check_floors(self, _: object, floors: tuple[float, ...]) -> None:
-        if not all(a < b for a, b in itertools.pairwise((-math.inf, *floors, math.inf))):
-            raise sk.InputError("they must be finite, and must increase.", "floors")
+        if not all(map(math.isfinite, floors)) or [*floors] != sorted(floors):
+            raise sk.InputError("they must be finite, and must not fall.", "floors")
 
     @widths.validator
     def _check_stages(self, _: object, widths: tuple[float, ...]) -> None:
-        count = len(self.floors) + len(widths)
-        if {len(self.steps), len(self.sizes), len(self.redraws)} != {count} or (
-            count and not widths
-        ):
+        count = len(self.steps)
+        are_alike = {len(self.sizes), len(self.redraws), len(widths) or count} == {count}
+        if not are_alike or (self.floors and count <= len(self.floors)):
             raise sk.InputError(
-                "give at least one of `widths`, and as many `steps`, `sizes` and `redraws` as "
-                "there are `floors` and `widths` together. Or leave all to the pilot.",
-                "widths",
+                "give as many `steps`, `sizes`, `redraws` and any `widths` as there are stages, "
+                "which is at least one more than there are `floors`. Or leave all to the pilot.",
+                "steps",
             )
         try:
             for index in range(count):
@@ -94,19 +95,24 @@ class Ladder(sk.LevelStrategy):
         return self._chains(index) if index < len(self.steps) else None
 
     def tune(self, pilot: sk.Pilot) -> Self:
-        return self if self.widths else self.from_pilot(pilot)
+        return self if self.steps else self.from_pilot(pilot)
 
     @classmethod
     def from_pilot(
         cls, pilot: sk.Pilot, success: float = climbing.SUCCESS, steps: int = climbing.STEPS
     ) -> Self:
         chains = int(min(max(pilot.calls_left / (STAGES_TO_AFFORD * steps), FEWEST_CHAINS), CHAINS))
-        stages = climbing.climb(pilot, climbing.Settings(chains, success, steps)).stages
+        settings = climbing.Settings(chains, success, steps)
+        climb = climbing.climb(pilot, settings)
+        scouting = settings._replace(chains=max(round(RIVAL_CHAINS * chains), FEWEST_CHAINS))
+        if pilot.calls_left > 2 * climb.calls and climbing.hot_rival(pilot, scouting, climb):
+            climb = climbing.climb(pilot, settings)
+        stages = climb.stages
         shares = zip(*(stage.shares for stage in stages[1:] or stages), strict=True)
         return cls(
             floors=tuple(stage.floor for stage in stages if abs(stage.floor) < math.inf),
             heat=stages[0].heat.chance,
-            widths=tuple(stage.heat.width for stage in stages if abs(stage.floor) == math.inf),
+            widths=tuple(stage.heat.width for stage in stages if not climb.heat.is_cold),
             steps=tuple(stage.steps for stage in stages),
             sizes=tuple(stage.size for stage in stages),
             redraws=tuple(stage.redraw for stage in stages),
@@ -115,6 +121,6 @@ class Ladder(sk.LevelStrategy):
 
     def _chains(self, index: int) -> sk.Chains:
         floor = (-math.inf, *self.floors, math.inf)[min(index, len(self.floors) + 1)]
-        heat = sk.Heat(self.heat, self.widths[max(index - len(self.floors), 0)])
+        heat = sk.Heat(self.heat, self.widths[index] if self.widths else 1.0)
         moves = self.steps[index], self.sizes[index], self.redraws[index]
         return sk.Chains(floor, *moves, self.shares, heat)

@@ -1,4 +1,5 @@
 import inspect
+import types
 from collections.abc import Callable, Mapping
 from keyword import iskeyword
 from typing import Any
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 
 import splitkit as sk
+from splitkit_models.gaps import Gaps
 from splitkit_models.generated import check_names, function_of
 
 _PLAIN_TYPES: dict[Any, tuple[type, ...]] = {
@@ -23,6 +25,9 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     It returns a number, which is the field `value`, or a dict of numbers and arrays, which are
     the fields. It is called once when the model is built, to learn them. To give the function
     itself as the model, or to name it as in `use = "sim.py:simulate"`, means this model.
+
+    If it only passes or fails, the fields `least_gap_1`, `most_gap_1` and so on hold how nearly
+    the comparisons that decide this went the other way, where its source shows them.
 
     Parameters
     ----------
@@ -47,6 +52,7 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     _fields: dict[str, Any] = attrs.field(init=False, repr=False, eq=False)
     _is_vectorized: bool = attrs.field(init=False, repr=False, eq=False)
     _plain_types: tuple[type, ...] = attrs.field(init=False, repr=False, eq=False)
+    _gaps: Gaps | None = attrs.field(default=None, init=False, repr=False, eq=False)
 
     default_method = "checked"
 
@@ -84,10 +90,19 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         check_names(type(self), function=values)
         vars(self)["_fields"] = {name: _field(name, value) for name, value in values.items()}
         vars(self)["_plain_types"] = _PLAIN_TYPES.get(tuple(self._fields.items()), ())
+        if self._plain_types and not self._is_vectorized:
+            vars(self)["_gaps"] = Gaps.of(self.function, is_boolean=self._fields["value"] is bool)
 
     @property
     def state(self) -> dict[str, Any]:
-        return self._fields
+        return self._fields | dict.fromkeys(self._gaps.unseen if self._gaps else (), float)
+
+    def score_for(self, hit: str, horizon: float | None) -> str | None:
+        if not self._gaps or any(name in hit for name in self._gaps.unseen):
+            return None
+        states = (types.SimpleNamespace(value=self._fields["value"](v), t=0.0) for v in (0, 1))
+        if_false, if_true = (bool(sk.Formula(hit)(state, self)) for state in states)
+        return self._gaps.conditions[if_true] if if_false != if_true else None
 
     @property
     def thread_safe(self) -> bool:
@@ -101,6 +116,11 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
     def start(self, s: sk.State, rng: np.random.Generator) -> None:
         if self._is_vectorized:
             values = {name: column[0] for name, column in self._start_many(rng, 1).items()}
+        elif self._gaps:
+            gaps = [*self._gaps.unseen.values()]
+            values = self._gaps.noting(self.function)(gaps, rng, **self.parameters)
+            for name, gap in zip(self._gaps.unseen, gaps, strict=True):
+                setattr(s, name, float(gap))
         else:
             values = self.function(rng, **self.parameters)
         if type(values) in self._plain_types:
@@ -117,9 +137,14 @@ class Simulator(sk.StaticModel, sk.BlackBoxModel):
         given = {f"given_{name}": value for name, value in self.parameters.items()}
         keywords = "".join(f", {name}=given_{name}" for name in self.parameters)
         fills = [f's.{name} = made["{name}"]' for name in self._fields]
-        lines = [f"made = function(rng{keywords})"]
+        lines, function = [f"made = function(rng{keywords})"], self.function
+        if gaps := self._gaps:
+            lines = [f"gaps = np.full({len(gaps.unseen)}, np.inf)", "gaps[1::2] = -np.inf"]
+            lines += [f"made = function(gaps, rng{keywords})"]
+            lines += [f"s.{name} = gaps[{slot}]" for slot, name in enumerate(gaps.unseen)]
+            function = gaps.noting(function, to_compile=True)
         lines += ["s.value = made"] if [*self._fields] == ["value"] else fills
-        return function_of("s, rng", lines, {"function": self.function, **given})
+        return function_of("s, rng", lines, {"function": function, "np": np, **given})
 
     @property
     def start_many(self) -> Callable[..., Mapping[str, np.ndarray]] | None:

@@ -179,7 +179,7 @@ class Rung(NamedTuple):
     """How many nudges, redraws, swaps and shifts there were."""
     stood: np.ndarray
     rescored: np.ndarray
-    """How many of each kind stood and changed the score."""
+    """How many of each kind stood and changed the score. A small change counts for less."""
 
 
 class Calls(NamedTuple):

@@ -109,7 +109,10 @@ class Model(Parameterised):
         return {}
 
     def score_for(self, hit: str, horizon: float | None) -> str | None:
-        """A formula that rises as this `hit` comes nearer, to be the default score, or None."""
+        """A formula that rises as this `hit` comes nearer, to be the default score, or None.
+
+        It may also be a condition that holds about when `hit` does, and has more degrees.
+        """
         return None
 
     def find_trap(self, condition: Any) -> str | None:

@@ -67,8 +67,14 @@ def pooled(samples: list[Particles], replicates: int) -> Particles | None:
     """Weights are pooled before they are normalised, since only then are they unbiased."""
     if not samples:
         return None
+    from numpy.lib.recfunctions import require_fields  # which is slow to load
+
+    dtype = samples[0].states.dtype  # replicates from an earlier version may have fewer fields
+    states = (
+        s.states if s.states.dtype == dtype else require_fields(s.states, dtype) for s in samples
+    )
     return Particles(
-        np.frombuffer(b"".join(s.states.tobytes() for s in samples), samples[0].states.dtype),
+        np.frombuffer(b"".join(each.tobytes() for each in states), dtype),
         np.concatenate([sample.scores for sample in samples]),
         np.concatenate([sample.log_weights for sample in samples]) - math.log(replicates),
     )

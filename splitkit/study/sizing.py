@@ -21,8 +21,14 @@ ROUGHEST = 0.22
 """The same for calls on tapes, which are dear. More would skew the replicates."""
 MOST_BELIEVED = 2.0
 """A log's variance beyond this falls faster than the particles grow."""
+ROUGHEST_IN_TIME = 0.6
+"""The same under a time limit. Beyond it, fewer and larger replicates give a smaller error."""
 TAPED_TRIALS = 8
 """Replicates on tapes that size the run's. More size them better, and rival the run in cost."""
+TAPED_SHARE = 0.03
+"""Of the time left, after which no more of those begin. More leaves less for the answer."""
+UNMEASURED = 2.5
+"""Then the variance is taken as this much above the least. More overshoots the goal."""
 FEWEST_TAPED = 12
 """Those that a time limit must leave room for. More would be smaller, and badly skewed."""
 VARIANCE_OF_A_STAGE = 2.0
@@ -78,21 +84,28 @@ def choose_particles(
         outcomes, began = [], goal.seconds
         for outcome in trials(particles, count):
             outcomes.append(outcome)
+            if program.setup.is_taped and goal.seconds - began > TAPED_SHARE * goal.seconds_left:
+                break
             if goal.seconds - began > goal.seconds_left / 3:
                 return max(particles // 4, least // 4)
         # The most particles that still let the fewest replicates finish in the time left.
         seconds = goal.seconds - began
         if seconds < min(outcome.cpu_seconds for outcome in outcomes):  # a trial had made them
             seconds = sum(outcome.cpu_seconds for outcome in outcomes)
-        pace = seconds / (count * particles)
+        pace = seconds / (len(outcomes) * particles)
         affordable = goal.seconds_left / (fewest * max(pace, 1e-12))
         limit = min(most, affordable)
         logs = np.array([outcome.log_estimate for outcome in outcomes])
-        variance = float(logs.var(ddof=1)) if np.isfinite(logs).all() else math.inf
+        is_known = len(logs) == count and np.isfinite(logs).all()
+        variance = float(logs.var(ddof=1)) if is_known else math.inf
         spent = sum(outcome.steps for outcome in outcomes)
-        if program.setup.is_taped and variance < math.inf:  # a larger trial would rival the run
+        if program.setup.is_taped and (is_known or len(logs) < count):
+            # A larger trial would rival the run.
             usual = VARIANCE_OF_A_STAGE * max(len(outcome.passages) for outcome in outcomes)
-            needed = max(particles * min(variance, MOST_BELIEVED), usual) / wanted
+            guess = particles * min(variance, MOST_BELIEVED) if is_known else UNMEASURED * usual
+            needed = max(guess, usual) / wanted
+            for_enough = affordable * fewest / (MIN_REPLICATES + 2)
+            limit = min(limit, max(for_enough, needed * wanted / ROUGHEST_IN_TIME))
         elif variance <= 1:
             needed = particles * variance / wanted
             # For precision alone, more replicates do as well as more particles.

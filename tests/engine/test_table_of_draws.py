@@ -273,3 +273,19 @@ def test_a_continuous_draw_that_is_compared_is_a_branch_with_the_chance_of_its_t
     options = {"particles": 2, "replicates": 2, "seed": 1, "workers": 1}
     result = sk.estimate(model, hit="is_above", horizon=1, method="explore", **options)
     assert result.bounds == pytest.approx((1e-9, 1e-9), rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [4, 300])
+@pytest.mark.parametrize("name", ["poisson", "binomial", "negative_binomial"])
+def test_counts_with_a_law_each_are_the_quantiles_of_their_normals(name, size):
+    rng, taped = np.random.default_rng(1), TapedGenerator()
+    normals, means = rng.normal(0, 2, size).clip(-6, 6), 10 ** rng.uniform(-2, 3, size)
+    chances = np.append(1.0, rng.random(size - 1))
+    law, given = {
+        "poisson": (stats.poisson, [means * (chances < 1)]),
+        "binomial": (stats.binom, [means.astype(int), chances]),
+        "negative_binomial": (stats.nbinom, [means, chances]),
+    }[name]
+    taped.load(Tape(normals, np.zeros(5, np.uint64)))
+    exact = law.ppf(stats.norm.cdf(normals), *given)
+    assert getattr(taped, name)(*given).tolist() == exact.tolist()

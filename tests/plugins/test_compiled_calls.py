@@ -12,7 +12,7 @@ from splitkit.engine.propagation import compiled_calls
 from splitkit_levels import Ladder
 
 STAGES = {"steps": (3, 4), "sizes": (0.5, 0.5), "redraws": (0.2, 0.2)}
-HOT = Ladder(floors=(2.0,), heat=0.3, widths=(1.5,), **STAGES)
+HOT = Ladder(floors=(2.0,), heat=0.3, widths=(1.5, 1.5), **STAGES)
 
 
 def repair(rng, mean):
@@ -58,6 +58,17 @@ def test_compiled_calls_take_over_and_change_no_digit(monkeypatch):
     plain, compiled, in_python = run_both_ways(monkeypatch, workshop, "total > 25")
     assert 0 < plain.estimate == compiled.estimate
     assert (plain.std_error, plain.steps) == (compiled.std_error, compiled.steps)
+    assert in_python < compiled.steps / 4
+
+
+@pytest.mark.slow
+def test_a_function_that_notes_its_gaps_is_compiled_too(monkeypatch):
+    def fails(rng):
+        x = rng.normal(size=3)
+        return bool(np.any(x > 3) or x[0] + rng.normal() > 3.5)
+
+    plain, compiled, in_python = run_both_ways(monkeypatch, fails, "value")
+    assert 0 < plain.estimate == compiled.estimate
     assert in_python < compiled.steps / 4
 
 

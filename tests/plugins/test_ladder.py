@@ -38,14 +38,15 @@ SOME_NORMALS = sum(
     [
         {},
         {"shares": (0, 1, 2, 2)},
-        {"floors": (1.5,), "heat": 0.5, "widths": (2.5, 1.5)},
-        {"floors": (1.5,), "heat": 1.0, "widths": (1.6, 1.2), "shares": (1, 0, 0, 3)},
+        {"floors": (1.5,), "heat": 0.5, "widths": (2.5, 2.5, 1.5)},
+        {"floors": (1.5, 1.5), "heat": 0.5, "widths": (2.5, 1.5, 1.0)},
+        {"floors": (1.5,), "heat": 1.0, "widths": (1.6, 1.6, 1.2), "shares": (1, 0, 0, 3)},
     ],
-    ids=["cold", "swaps-and-shifts", "hot", "all-hot"],
+    ids=["cold", "swaps-and-shifts", "hot", "cooled-early", "all-hot"],
 )
 def test_the_ladder_is_unbiased_with_few_chains(changes):
     stages = {"steps": (4, 3, 3), "sizes": (0.6,) * 3, "redraws": (0.4,) * 3}
-    ladder = Ladder(**{"floors": (1.0, 2.0), "widths": (1.0,), **stages} | changes)
+    ladder = Ladder(**{"floors": (1.0, 2.0), **stages} | changes)
     size = {"particles": 3, "replicates": 600, "seed": 1, "workers": 1}
     result = sk.estimate(some_normals, hit="value > 3", method="subset", levels=ladder, **size)
     assert_near(result, SOME_NORMALS, 0.08)
@@ -69,6 +70,17 @@ def test_a_flat_score_is_climbed_under_a_hot_law():
     )
     assert_near(result, special.ndtr(-4), 0.1)
     assert result.parts["levels"]["widths"][0] > 1
+
+
+def near_miss(rng):
+    """The score leads to a far draw of a narrow law, and nearly all hits take the rare branch."""
+    return abs(rng.normal(0, 3.0 if rng.random() < 1e-4 else 0.5) - 6)
+
+
+@pytest.mark.slow
+def test_the_ladder_climbs_hot_where_its_score_leads_past_a_rare_branch():
+    result = sk.estimate(near_miss, hit="value < 0.05", method="subset", **RUN | {"rel_error": 0.2})
+    assert_near(result, 1e-4 * np.diff(stats.norm.cdf([5.95, 6.05], 0, 3))[0], 0.2)
 
 
 @pytest.mark.parametrize(

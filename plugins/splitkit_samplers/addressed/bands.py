@@ -18,6 +18,8 @@ MOST_SITES = 3
 """The largest so many are tried. More take longer."""
 CELLS = np.unique(np.geomspace(3, 4096, 22).astype(int))
 """The numbers of cells that are tried first. More find a better band, more slowly."""
+WIDTHS = (1, 2, 8)
+"""Of a band, in cells. With more cells it can lie nearer to a crowd, and takes longer to weigh."""
 NEAR = 1.45
 """All numbers within this factor of the best are then tried, since cells should match a count."""
 MOST_EXACT = 500
@@ -63,16 +65,14 @@ class BandLaw:
     def log_ratio(self, points: np.ndarray, read: np.ndarray | None = None) -> np.ndarray:
         own, cells = slice(*self.span), len(self.chances)
         quantiles = _quantiles(points[:, own], None if read is None else read[:, own])
-        rows, columns = np.nonzero(quantiles >= 0)
-        begins = (quantiles[rows, columns] * cells).astype(np.intp) - np.arange(self.width)[:, None]
-        keys, counts = np.unique(rows * cells + begins % cells, return_counts=True)
+        keys, counts = _held(quantiles, cells, self.width)
         owners, chances = keys // cells, self.chances[keys % cells]  # of the bands that hold a draw
         has_empty = np.bincount(owners, minlength=len(points)) < cells
         of_empty = np.where(has_empty, 1 - np.bincount(owners, chances, len(points)), 1)
         logs = np.where(has_empty, np.log(of_empty), -math.inf)
         gain, loss = _log_factors(self.inside, self.width / cells)
         np.logaddexp.at(logs, owners, np.log(chances) + counts * (gain - loss))
-        return logs + loss * np.bincount(rows, minlength=len(points))  # type: ignore[no-any-return]
+        return logs + loss * (quantiles >= 0).sum(axis=1)  # type: ignore[no-any-return]
 
 
 def fitted(hits: Hits, sites: np.ndarray, rng: np.random.Generator) -> BandLaw | None:
@@ -94,8 +94,9 @@ def fitted(hits: Hits, sites: np.ndarray, rng: np.random.Generator) -> BandLaw |
 
 def _fits(quantiles: np.ndarray, cells: int) -> Iterator[tuple[float, int, int, float, list[int]]]:
     """The mean log ratio, the cells, the width, the chance inside, and where each band begins."""
-    for width in (1, 2):
-        counts, draws = _counts(quantiles, cells, width)
+    each, draws = _counts(quantiles, cells), (quantiles >= 0).sum(axis=1)
+    for width in (width for width in WIDTHS if width < cells):
+        counts = _in_bands(each, width)
         for begins in (counts.argmax(axis=1), counts.argmin(axis=1)):
             within, total = counts[np.arange(len(counts)), begins].mean(), draws.mean()
             inside = np.clip(within, PRIOR_DRAWS, total + PRIOR_DRAWS) / (total + 2 * PRIOR_DRAWS)
@@ -119,12 +120,27 @@ def _quantiles(points: np.ndarray, read: np.ndarray | None) -> np.ndarray:
     return quantiles if read is None else np.where(read, quantiles, -1)
 
 
-def _counts(quantiles: np.ndarray, cells: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row: its draws in the band that begins at each cell, and all its draws."""
+def _held(quantiles: np.ndarray, cells: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bands that hold draws, as the row times the cells plus the first cell, and how many."""
+    if quantiles.shape[1] * width > cells / 4:  # then to count all is quicker than to sort
+        counts = _in_bands(_counts(quantiles, cells), width).ravel()
+        return (keys := np.flatnonzero(counts)), counts[keys]
+    rows, columns = np.nonzero(quantiles >= 0)
+    begins = (quantiles[rows, columns] * cells).astype(np.intp) - np.arange(width)[:, None]
+    return np.unique(rows * cells + begins % cells, return_counts=True)
+
+
+def _in_bands(counts: np.ndarray, width: int) -> np.ndarray:
+    """From the counts in cells, those in the band that begins at each cell."""
+    sums = np.hstack([counts[:, -1:], counts, counts[:, : width - 1]]).cumsum(axis=1)
+    return sums[:, width:] - sums[:, :-width]  # type: ignore[no-any-return]
+
+
+def _counts(quantiles: np.ndarray, cells: int) -> np.ndarray:
+    """For each row, its draws in each cell."""
     rows, read = len(quantiles), quantiles >= 0
     places = (quantiles * cells).astype(np.intp) + cells * np.arange(rows)[:, None]
-    counts = np.bincount(places[read], minlength=rows * cells).reshape(rows, cells)
-    return counts if width == 1 else counts + np.roll(counts, -1, axis=1), read.sum(axis=1)
+    return np.bincount(places[read], minlength=rows * cells).reshape(rows, cells)
 
 
 def _log_factors(inside: float, true_chance: float) -> tuple[float, float]:

@@ -71,7 +71,7 @@ class CheckedSearch:
         self._rel_error = min(pilot.rel_error or USUAL_REL_ERROR, 0.2)
         self._fitter = Fitter(self.space, NEGLIGIBLE, WASTE)
         self._candidates = self._fitter.candidates
-        self._is_settled = False
+        self._is_settled = self._has_tried_heat = False
         self._promise = math.inf
         """The variance that the ladder's hits foretell for the most general law."""
         self._climb: climbing.Climb | None = None
@@ -121,7 +121,9 @@ class CheckedSearch:
         fitter = self._fitter
         if self._trial_calls / PROMISING < self._promise < self.ladder_variance:
             return False
-        return fitter.variance == math.inf or fitter.log_chance < min(fitter.climbed_logs) - FAR_OFF
+        assert self._climb is not None
+        doubt = FAR_OFF + fitter.is_sure * 2 * math.sqrt(self._climb.variance)
+        return fitter.variance == math.inf or fitter.log_chance < min(fitter.climbed_logs) - doubt
 
     def run(self) -> None:
         try:
@@ -147,18 +149,14 @@ class CheckedSearch:
         if (hits := self._fresh_hits(chains / 2, 1 / 4)) is None:
             return
         assert self._climb is not None
-        fitter.log_chance = self._climb.rung.particles.log_total
-        self._candidates.reach = max(math.sqrt(-2 * min(fitter.log_chance, 0)) + 1.5, 5)
-        fitter.descend(hits.points, self._climb.calls / 2)
-        self._descend_from_first_hits()
-        blind_calls, stalls, normals = (
-            int(BLIND * chains),
-            0,
-            self._climb.length / NORMALS_PER_CHAINS,
-        )
+        self._begin_with(hits)
+        blind_calls, stalls = int(BLIND * chains), 0
+        normals = self._climb.length / NORMALS_PER_CHAINS
         chains *= min(max(math.sqrt(normals), 1), MOST_CHAINS_FACTOR)
         for check in range(MOST_CHECKS):
             self._refine(TRIALS_BEFORE_SWEEP)
+            if self._is_ladder_off and not self._has_tried_heat:
+                self._try_heat()
             if fitter.is_poor and fitter.pool.log_chance > max(fitter.climbed_logs) + RISING:
                 heavy = fitter.pool.hits(1)  # the trials have met a region that the ladder lacks
                 self._add_cluster(heavy.points[heavy.weights.argmax()], fitter.log_chance)
@@ -195,7 +193,7 @@ class CheckedSearch:
             chains *= 1.4  # or a poor law would pass by luck in the end
 
     def _fresh_hits(self, chains: float, share_of_calls: float) -> Hits | None:
-        """From a climb that owes nothing to the law. Later ones take the first one's heat."""
+        """From a climb that owes nothing to the law."""
         last, pilot = self._climb, self._pilot
         each = last.calls / last.chains if last else climbing.STEPS * USUAL_STAGES
         if last and not last.heat.is_cold:
@@ -205,13 +203,29 @@ class CheckedSearch:
         if last and chains < FEWEST_CHAINS:
             raise OutOfCalls
         settings = climbing.Settings(max(chains, FEWEST_CHAINS), pay=self.space.pay)
-        climb = last and climbing.Climb(pilot, settings, last.heat, 2 * last.patience).run()
-        if not (climb and climb.has_arrived):
-            climb = climbing.climb(pilot, settings)
-        if not climb.has_arrived:
+        if not (climb := climbing.climb(pilot, settings)).has_arrived:
             return None
         self._climb = climb
         return self._fitter.add_climb(climb)
+
+    def _try_heat(self) -> None:
+        """A hot climb takes the place of the cold ones if it finds far more."""
+        cold, fitter = self._climb, self._fitter
+        assert cold is not None
+        self._has_tried_heat, settings = True, climbing.Settings(cold.chains, pay=self.space.pay)
+        if hot := climbing.hot_rival(self._pilot, settings, cold):
+            self._climb, fitter.climbed, fitter.climbed_logs = hot, [], []
+            self._begin_with(fitter.add_climb(hot))
+            self._refine(TRIALS_BEFORE_SWEEP)
+
+    def _begin_with(self, hits: Hits) -> None:
+        """Those of the last climb."""
+        fitter = self._fitter
+        assert self._climb is not None
+        fitter.log_chance = max(fitter.log_chance, self._climb.log_chance)
+        self._candidates.reach = max(math.sqrt(-2 * min(fitter.log_chance, 0)) + 1.5, 5)
+        fitter.descend(hits.points, self._climb.calls / 2)
+        self._descend_from_first_hits()
 
     def _refine(self, most_trials: int, is_last_resort: bool = False) -> None:
         """Rounds of cross-entropy. Each sample first judges the candidates that it came from."""
@@ -275,7 +289,7 @@ class CheckedSearch:
         particles, is_hit, _ = self._pilot.call(np.nan_to_num(seed)[None], True, space.layout)
         if is_hit[0]:  # it may have read normals beyond the layout
             settings = climbing.Settings(FEWEST_CHAINS, pay=space.pay)
-            chains = climbing.Climb(self._pilot, settings, sk.Heat(), 1)
+            chains = climbing.Climb(self._pilot, settings, climbing.Approach())
             points = chains.spread(particles, SPREADING).tapes().table(space.layout)
             kin = Hits.of(points, np.zeros(len(points)), climbing.STEPS)
             self._candidates.add_cluster(kin, log_chance)

@@ -26,6 +26,8 @@ CLIMBS_VOTE = 0.4
 """The say of the ladder's hits in the shares. They were fitted to, but show what trials lack."""
 SURE = 30
 """The worth of a trial's hits at which its variance is believed."""
+POOLED = 0.6
+"""The factor on the worth of all trials' hits, as a judge of the last law. More settles sooner."""
 POOR = 100
 """A variance above which dearer fits are made. Less makes them where they gain nothing."""
 RISING = 0.5
@@ -53,7 +55,7 @@ class Fitter:
         self.log_chance = -math.inf
         """By the trials, or before those by the ladder or the regions."""
         self.worth = 0.0
-        """Of the last trial's hits, or 0 if it found much less than all trials together."""
+        """Of the last trial's hits, or of all trials' if the last had few or found much less."""
         self.variance = math.inf
         """Of one call under the mixture, over the squared probability."""
         self._has_tried = False
@@ -145,6 +147,9 @@ class Fitter:
         self.variance = float(hits.weights @ self.relative_weights(hits))
         if not self.is_sure:  # so the shares suit these few hits, and flatter the variance
             self.variance = calls / max(self.worth, 1)
+        if self.worth < SURE and (pooled := POOLED * self.pool.worth) > max(self.worth, SURE / 3):
+            self.variance = self.variance if self.is_sure else self.pool.variance
+            self.worth = pooled
         for some in tapes:
             self._make_room(some, space.size)
 

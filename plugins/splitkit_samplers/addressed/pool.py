@@ -33,6 +33,16 @@ class Pool:
         """Without the heaviest hit, which may be luck."""
         return float(np.logaddexp.reduce(np.sort(self._log_weights)[:-1]))
 
+    @property
+    def worth(self) -> float:
+        """In independent hits of equal weight."""
+        return Hits.of(self._points, self._log_weights).worth
+
+    @property
+    def variance(self) -> float:
+        """Of one call under all the laws together, over the squared probability."""
+        return self._calls / self.worth
+
     def add(self, law: sk.Mixture, calls: int, points: np.ndarray, log_weights: np.ndarray) -> None:
         """The hits of so many calls from this law, with weights that sum to its estimate."""
         self._calls += calls

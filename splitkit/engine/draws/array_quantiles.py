@@ -31,6 +31,11 @@ def exponential_at(z: Any) -> Any:
 
 
 def gamma_at(shape: Any, z: Any) -> Any:
+    if isinstance(shape, float | int) and shape > 0 and np.ndim(z):
+        values, lower = below(-np.abs(z)), z < 0
+        values[lower] = special.gammaincinv(shape, values[lower])
+        values[~lower] = special.gammainccinv(shape, values[~lower])
+        return values
     shape, z = np.broadcast_arrays(shape, z)
     values, lower, upper = np.zeros(z.shape), (z < 0) & (shape > 0), (z >= 0) & (shape > 0)
     values[lower] = special.gammaincinv(shape[lower], below(z[lower]))

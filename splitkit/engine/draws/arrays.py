@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from splitkit.engine.draws import array_quantiles, counts
 from splitkit.engine.draws.array_quantiles import exponential_at, uniform_at
@@ -20,6 +21,10 @@ REACH = 12.0
 """A table of counts covers the normals within this of 0."""
 WIDEST = 50.0
 """A count with a larger standard deviation gets no table, which would take too long to make."""
+FEW_COUNTS = 10
+"""With as many laws, fewer counts are quicker one by one than all at once."""
+GUESSED_NORMAL = 4.0
+"""Beyond this normal, the chance of at most a count has lost the digits of the upper tail."""
 
 
 def _continuous(name: str, law: Continuous) -> Callable[..., Any]:
@@ -29,12 +34,34 @@ def _continuous(name: str, law: Continuous) -> Callable[..., Any]:
     return function_of(source, **vars(array_quantiles))
 
 
-def _counts(z: Any, law: int, given: counts.Parameters, mean: float, variance: float) -> Any:
-    if 0 < variance < WIDEST**2 and z.min() > -REACH and z.max() < REACH:
-        first, edges = _table(law, given, mean, math.sqrt(variance))
+def _counts(z: Any, law: int, n: Any, p: Any, mean: Any, variance: Any, skew: Any) -> Any:
+    """`skew` is the third cumulant over the variance."""
+    is_one_law = not np.ndim(variance)
+    if is_one_law and 0 < variance < WIDEST**2 and z.min() > -REACH and z.max() < REACH:
+        first, edges = _table(law, (float(n), float(p), 0.0), float(mean), math.sqrt(variance))
         return first + edges.searchsorted(z)
-    each = (counts.count_at(law, given, one, mean, math.sqrt(variance)) for one in z.flat)
-    return np.fromiter(each, np.int64).reshape(z.shape)
+    columns = np.empty((5, *z.shape))
+    columns[0], columns[1], columns[2], columns[3], columns[4] = z, n, p, mean, np.sqrt(variance)
+    found, is_open = np.zeros(z.shape, np.int64), np.ones(z.shape, bool)
+    if z.size >= FEW_COUNTS:  # Cornish and Fisher's guess is right for most
+        bend = np.square(np.maximum(z, -columns[4])) - np.minimum(variance, 1)
+        guess = np.maximum(np.rint(mean + columns[4] * z + skew * bend / 6), 0)
+        chances, at_most = special.ndtr(z), _AT_MOST[law]
+        is_reached = (guess == 0) | (at_most(guess - 1, n, p) < chances)
+        is_open = ~(is_reached & (at_most(guess, n, p) >= chances) & (z < GUESSED_NORMAL))
+        found[~is_open] = guess[~is_open]
+    found[is_open] = [
+        counts.count_at(law, (n, p, 0.0), z, mean, sd) if sd else round(mean)
+        for z, n, p, mean, sd in columns[:, is_open].T.tolist()
+    ]
+    return found
+
+
+_AT_MOST: dict[int, Callable[..., Any]] = {
+    counts.POISSON: lambda k, n, p: special.gammaincc(k + 1, n),
+    counts.BINOMIAL: lambda k, n, p: np.where(k == n, 1, special.betainc(n - k, k + 1, 1 - p)),
+    counts.NEGATIVE_BINOMIAL: lambda k, n, p: special.betainc(n, k + 1, p),
+}
 
 
 @functools.lru_cache(maxsize=256)
@@ -45,14 +72,20 @@ def _table(law: int, given: counts.Parameters, mean: float, sd: float) -> tuple[
     return first, np.array([of_tails(*both) for both in tails])
 
 
-def _poisson(z: Any, lam: float) -> Any:
-    lam = float(lam)
-    return _counts(z, counts.POISSON, (lam, 0.0, 0.0), lam, lam)
+def _poisson(z: Any, lam: Any) -> Any:
+    lam = np.float64(lam)
+    return _counts(z, counts.POISSON, lam, 0.0, lam, lam, 1.0)
 
 
-def _binomial(z: Any, n: int, p: float) -> Any:
-    mean, p = float(n * p), float(p)
-    return _counts(z, counts.BINOMIAL, (float(n), p, 0.0), mean, mean * (1 - p))
+def _binomial(z: Any, n: Any, p: Any) -> Any:
+    n, p = np.float64(n), np.float64(p)
+    return _counts(z, counts.BINOMIAL, n, p, n * p, n * p * (1 - p), 1 - 2 * p)
+
+
+def _negative_binomial(z: Any, n: Any, p: Any) -> Any:
+    n, p = np.float64(n), np.float64(p)
+    mean = n * (1 - p) / p
+    return _counts(z, counts.NEGATIVE_BINOMIAL, n, p, mean, mean / p, 2 / p - 1)
 
 
 @np.errstate(divide="ignore")
@@ -68,9 +101,8 @@ FROM_NORMALS: dict[str, Callable[..., Any]] = {
     "geometric": _geometric,
     "poisson": _poisson,
     "binomial": _binomial,
+    "negative_binomial": _negative_binomial,
 }
-_OF_ONE_LAW = ("poisson", "binomial")
-"""These take no arrays of parameters."""
 _IS_VALID = {
     name: function_of(f"def is_valid({METHODS[name].parameters}): return {METHODS[name].validity}")
     for name in FROM_NORMALS
@@ -83,7 +115,5 @@ def applies(name: str, parameters: tuple[Any, ...]) -> bool:
         return False
     if np.ndarray not in map(type, parameters):
         return True
-    if name in _OF_ONE_LAW and any(map(np.ndim, parameters)):
-        return False
-    ends = ([end(value).item() for value in parameters] for end in (np.min, np.max))
-    return all(_IS_VALID[name](*values) for values in ends)
+    ends = [(v.min().item(), v.max().item()) if v.ndim else (v.item(),) * 2 for v in parameters]
+    return all(_IS_VALID[name](*values) for values in zip(*ends, strict=True))

@@ -37,7 +37,7 @@ class HandledGenerator(DerivedDraws):
         for key, value in zip(method.names, parameters, strict=True):
             own = np.shape(value)[-1:] * (key in method.sequences)
             column = np.broadcast_to(value, shape + own).reshape(math.prod(shape), *own)
-            columns.append(column if own else column.tolist())
+            columns.append(column.tolist())
         rows = zip(*columns, strict=True) if columns else [()] * math.prod(shape)
         values = np.array(
             [method.draw(self, *row) for row in rows], int if method.is_count else None
@@ -68,8 +68,8 @@ class HandledGenerator(DerivedDraws):
         like = getattr(_REHEARSAL, name)(*parameters, *more, **keys)
         shape = np.shape(like)[: -1 if METHODS[name].sequences else None]
         values = self.array(name, shape, *map(np.asarray, parameters)) if np.size(like) else like
-        is_single = "float32" in str(keys.get("dtype", more[1:2])) or np.result_type(like) == "f4"
-        if is_single:
+        dtype = keys.get("dtype", more[1:2])
+        if (keys or more[1:]) and ("float32" in str(dtype) or np.result_type(like) == "f4"):
             values = np.minimum(values, 1 - 2.0**-24 if name == "random" else math.inf).astype("f4")
         return _as(like, values)
 
@@ -148,6 +148,10 @@ def shape_of(size: Any) -> tuple[int, ...]:
     return (size,) if type(size) is int and size >= 0 else np.broadcast_to(0, size).shape
 
 
+def _is_shape(size: Any) -> bool:
+    return type(size) is tuple and {*map(type, size)} == {int} and min(size) > 0
+
+
 def _as(like: Any, values: Any) -> Any:
     """`like` is what NumPy returned, which may be the caller's `out`."""
     if not isinstance(like, np.ndarray):
@@ -163,6 +167,8 @@ def {name}(self, {parameters}size=None, *more, **keys):
             {one}
         if type(size) is int and size >= 0 and {validity}:
             return self.array("{name}", (size,), {arguments})
+        if is_shape(size) and {validity}:
+            return self.array("{name}", size, {arguments})
     return self.in_general("{name}", ({arguments}), size, *more, **keys)
 """
 
@@ -178,7 +184,7 @@ def method_of(name: str, method: Method, one: str, **known: Any) -> Callable[...
         validity=method.validity,
         arguments="".join(f"{n}, " for n in method.names),
     )
-    return function_of(source, SCALARS=SCALARS, WHOLE=WHOLE, **known)
+    return function_of(source, SCALARS=SCALARS, WHOLE=WHOLE, is_shape=_is_shape, **known)
 
 
 for _name, _method in METHODS.items():

@@ -206,11 +206,13 @@ def multinomial(rng: Any, n: int, pvals: Any) -> Any:
     if not (n >= 0 and least >= 0 and _sum(pvals, 0, last) <= 1 + 1e-12):
         return rng.plain.multinomial(n, pvals)
     missing = 1 - total if abs(1 - total) > 1e-12 else 0.0
+    lefts = np.empty(last + 1)
+    for index in range(last, -1, -1):
+        lefts[index] = missing = missing + pvals[index]
     for index in range(last):
         if n > 0 and pvals[index] > 0:
-            left = _sum(pvals, index, last + 1) + missing
-            taken[index] = binomial(rng, n, min(pvals[index] / max(left, SMALLEST), 1.0))
-            n -= taken[index]
+            count = binomial(rng, n, min(pvals[index] / max(float(lefts[index]), SMALLEST), 1.0))
+            taken[index], n = count, n - count
     taken[last] = n
     return taken
 

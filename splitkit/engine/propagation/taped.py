@@ -37,6 +37,8 @@ SHOWN_DRAWS = 20
 """In the message of a failed call. More would bury its cause."""
 ROUND_OFF = 1e-12
 """A score that changes by a smaller share is the same."""
+WHOLE_LEAP = 0.2
+"""A move that passes this share of the scores counts in full. Less favours small moves."""
 _BLANK = Layout.of({})
 _LARGEST = sys.float_info.max
 
@@ -127,11 +129,10 @@ class TapedPropagator:
         played = proposed["tape"]
         for move in np.flatnonzero(stand & are_fragile(kinds, stage)).tolist():
             stand[move] = reads_alike(tapes[move], played[move])
-        new, old = proposed["score"].clip(-1e300, 1e300), rows["score"][at].clip(-1e300, 1e300)
-        rescored = stand & (np.abs(new - old) > ROUND_OFF * np.abs(old))
+        rescored = _rescored(rows["score"], at, proposed["score"])
         rows[at[stand]] = proposed[stand]
         return np.array(
-            [np.bincount(k, minlength=KINDS) for k in (kinds, kinds[stand], kinds[rescored])]
+            [np.bincount(kinds, each, KINDS) for each in (None, stand, stand * rescored)]
         )
 
     def call(self, batch: ParticleBatch) -> None:
@@ -280,6 +281,14 @@ class TapedPropagator:
         draws = [f"{name} = {_shown(value)}" for name, value in rng.told[:SHOWN_DRAWS]]
         more = len(rng.told) - len(draws)
         return f"the draws {', '.join(draws)}" + f" and {more:,} more" * (more > 0)
+
+
+def _rescored(scores: np.ndarray, at: np.ndarray, proposed: np.ndarray) -> np.ndarray:
+    """How much each move changes the rank of its score among all, from 0 to 1."""
+    new, old, order = proposed.clip(-1e300, 1e300), scores[at].clip(-1e300, 1e300), np.sort(scores)
+    after, before = (order.searchsorted(s) + order.searchsorted(s, "right") for s in (new, old))
+    leaps = np.square((after - before) / (2 * len(order) * WHOLE_LEAP))
+    return np.minimum(leaps, 1) * (np.abs(new - old) > ROUND_OFF * np.abs(old))  # type: ignore[no-any-return]
 
 
 def _shown(value: Any) -> str:

@@ -179,11 +179,11 @@ class Climb:
     def _shares(self, heat: sk.Heat) -> list[float]:
         """By how often each kind of move changes the score.
 
-        A swap or a small shift changes a smooth score and gains little, so those lead only where
+        A swap or a shift changes a smooth score and renews little, so those lead only where
         scores tie. Where all normals are hot, cooling waits for the moves that scale them.
         """
         rates = self._rescored / self._tried
-        nudge, redraw, swap, shift = (LEAST_SHARE + (rates / (rates.max() or 1)) ** 1.5).tolist()
+        nudge, redraw, swap, shift = (LEAST_SHARE + rates / (rates.max() or 1)).tolist()
         if not rates.any() or rates[:2].max() > ACCEPTANCE / 3:
             swap, shift = min(swap, redraw) / 2, min(shift, redraw) / 2
         return [nudge, redraw, swap, nudge + redraw if heat.is_all_hot else shift]

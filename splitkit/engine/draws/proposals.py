@@ -7,6 +7,7 @@ their distance from the origin afresh, since that is all that cooling weighs the
 that a call did not read are forgotten, so they are fresh when one is needed.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,11 +16,9 @@ import numpy as np
 from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST
 from splitkit.engine.streams import new_streams
 from splitkit.parts.stages import Chains
-from splitkit.parts.tapes import Heat, Tape
+from splitkit.parts.tapes import Tape
 
 NUDGE, REDRAW, SWAP, SHIFT = range(KINDS := 4)
-SPREAD = 1.7
-"""A nudge's size is within this factor of the stage's. More suits unlike chains, at a cost."""
 LEAST_SHIFT = 1e-3
 """Shifts are spread evenly in the log from this to 1. Smaller ones stand more, and gain less."""
 
@@ -40,8 +39,7 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
     new, kind_of_each = old.copy(), kinds.repeat(lengths)
 
     nudged = kind_of_each == NUDGE
-    sizes = np.minimum(stage.size * SPREAD ** rng.uniform(-1, 1, len(tapes)), 1)
-    new[nudged] = _nudged(old[nudged], sizes.repeat(lengths * (kinds == NUDGE)), stage.heat, rng)
+    new[nudged] = _nudged(old[nudged], stage, rng)
     redrawn = np.flatnonzero(kind_of_each == REDRAW)
     redrawn = redrawn[rng.random(len(redrawn)) < stage.redraw]
     new[redrawn] = stage.heat.draw(rng, len(redrawn))
@@ -77,14 +75,12 @@ def reads_alike(proposed: Tape, played: Tape) -> bool:
     return played.length == len(proposed.normals) and played.layout == proposed.layout
 
 
-def _nudged(
-    normals: np.ndarray, sizes: np.ndarray, heat: Heat, rng: np.random.Generator
-) -> np.ndarray:
-    noise = sizes * rng.standard_normal(len(normals))
-    if not heat.is_cold:  # first decide which are hot, given their values
-        cold, hot = heat.log_terms(normals)
-        noise[rng.logistic(size=len(normals)) < hot - cold] *= heat.width
-    return np.sqrt(1 - sizes**2) * normals + noise  # type: ignore[no-any-return]
+def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.ndarray:
+    noise = stage.size * rng.standard_normal(len(normals))
+    if not stage.heat.is_cold:  # first decide which are hot, given their values
+        cold, hot = stage.heat.log_terms(normals)
+        noise[rng.logistic(size=len(normals)) < hot - cold] *= stage.heat.width
+    return math.sqrt(1 - stage.size**2) * normals + noise  # type: ignore[no-any-return]
 
 
 def _scaled(normals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:

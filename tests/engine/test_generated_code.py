@@ -152,6 +152,11 @@ ON_ARRAYS = {
     "s.out = np.prod(s.n * 2**32)": OverflowError,
     "s.out = (np.abs(s.n) * 3 * 2**60).sum()": OverflowError,
     "s.out = np.prod(s.n * 2**20) + (s.n**3).sum()": 7.0 - 2**41,
+    "s.out = sum([s.v[i] for i in range(s.n[1], s.n[0])])": 6.0,
+    "s.out = sum([s.v[i] for i in range(s.n[0], s.n[1], s.n[1])])": 6.0,
+    "s.out = sum([1.0 for i in range(s.n[0], s.n[1])])": 0.0,
+    "s.out = sum([s.v[i] for i in range(s.n[0] + 2)])": IndexError,
+    "s.out = math.sqrt(s.n[1])": ValueError,
     "s.out = math.floor(s.n[0] ** 60 + 1) % 2": 1.0,
 }
 

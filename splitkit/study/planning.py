@@ -113,9 +113,9 @@ def _within_budget(
     ):
         chosen, selection, tried = choose()
         scout.calibrate(chosen, tried)
-        setup = chosen
-        if not setup.particles:
-            setup = attrs.evolve(setup, particles=_size(pilots, setup, selection, tried))
+        setup = attrs.evolve(chosen, particles=chosen.particles or tried)  # if sizing is halted
+        if not chosen.particles:
+            setup = attrs.evolve(setup, particles=_size(pilots, chosen, selection, tried))
     pilots.steps = goal.spent if goal.is_limited else pilots.steps  # with halted work
     if setup is None:
         setup, selection = _rough(pilots)

@@ -67,7 +67,7 @@ def choose_particles(
     compiled, row_bytes = program.compiled, program.row.itemsize
     least, step_budget = (200, 10**9) if compiled else (20, 10**6)
     particles = max(tried // 4, first_particles(compiled))
-    if program.setup.is_probed and tried:  # each step evens the weights, so few may do
+    if tried and not program.setup.is_taped:  # guided or probed paths may need only a few
         particles, least = min(particles, tried), min(least, tried)
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE

@@ -26,6 +26,7 @@ from splitkit.storage.store import StoreError
 from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.rivals import rivals, traits_of
 from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
+from splitkit.study.stopping import Halted
 from splitkit.study.tracebacks import in_one_line
 
 USUAL_REL_ERROR = 0.05
@@ -112,6 +113,10 @@ class Trial:
                 tuned = self._pilots.tuned(pilot)
             except OverBudget:
                 return
+            except Halted:  # the trials so far may still give the answer
+                if limit == math.inf:
+                    raise
+                return
             except OutOfSteps:
                 if goal.calls_left <= 0:  # the study's steps, and not only the trial's
                     raise
@@ -133,7 +138,7 @@ class Trial:
         def is_over() -> bool:
             return self._work > most or goal.has_used(until)
 
-        with self._dropped_on_error():
+        with self._dropped_on_error(), contextlib.suppress(Halted):
             if self._tally is None:
                 needs_few = self._has_whole_paths or (self._tuned.is_probed and self.is_compiled)
                 usual = first_particles(self.is_compiled) // (4 if needs_few else 1)

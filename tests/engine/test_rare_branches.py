@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import splitkit as sk
-from checks import codes, message
+from checks import assert_near, codes, message
 
 pytestmark = pytest.mark.slow
 
@@ -231,3 +231,37 @@ def test_a_global_that_only_counts_is_no_memory():
         return 0.3
 
     assert_right(chance, ruin(lambda x: 0.3, 9), bottom=8)
+
+
+@attrs.frozen
+class Searching(sk.Model):
+    """A walk whose step is looked up in cumulative rates. One way up is very rare."""
+
+    form: int
+    state = {"x": int}
+
+    def start(self, s, rng):
+        s.x = 1
+
+    def step(self, s, rng):
+        edges = np.cumsum(np.array([6.0, 0.0, 2.0, 1e-9]))
+        if self.form == 0:
+            way = np.searchsorted(edges, rng.random() * edges[-1])
+        elif self.form == 1:
+            way = np.searchsorted(edges, rng.uniform(0, edges[-1]), side="right")
+        else:
+            way = np.searchsorted(edges, edges[-1] * rng.random(), "left")
+        s.x += (-1, 5, 1, 30)[way]
+
+
+@pytest.mark.parametrize("form", range(3))
+def test_a_search_in_cumulative_rates_is_a_row_of_branches(form):
+    moves = (6 * np.eye(24, k=-1) + 2 * np.eye(24, k=1)) / (8 + 1e-9)
+    hits = (1e-9 + 2 * np.eye(24)[-1]) / (8 + 1e-9)
+    exact = np.linalg.solve(np.eye(24) - moves, hits)[0]
+    asked = {"hit": "x >= 25", "stop": "x <= 0", "seed": 1, "workers": 1}
+    solved = sk.estimate(Searching(form), **asked)
+    assert solved.verdict == "exact"
+    assert solved.estimate == pytest.approx(exact, rel=1e-4, abs=0)
+    compiled = sk.estimate(Searching(form), **asked, method="boosted", rel_error=0.1)
+    assert_near(compiled, exact, 0.11)

@@ -15,6 +15,7 @@ from splitkit.registry import Entry, installed
 from splitkit.results.bounds import Bounds
 from splitkit.results.moments import Mean
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
+from splitkit.study.stopping import Halted
 from splitkit.study.trials import _as_evidence
 from unseen_models import UNSEEN
 
@@ -136,6 +137,18 @@ def test_a_trial_that_finds_a_missed_route_takes_over_the_run(monkeypatch, tmp_p
     assert result.reason == "explore answered, since the run of auto missed ways to the event"
     assert "methods-disagree" not in codes(result)
     assert digits(sk.estimate(Units(), **asked)) == digits(result)
+
+
+def test_the_trials_so_far_answer_when_the_time_for_them_runs_out(monkeypatch, interpret):
+    def halt(self, pilot):
+        raise Halted
+
+    interpret()
+    monkeypatch.setattr(installed().entries["importance"]["value"].value, "tune", halt)
+    asked = {"hit": "x >= 4", "horizon": 2, "when": "end", "replicates": 30, "particles": 20}
+    result = sk.estimate("gaussian-walk", **asked, seed=1, workers=1)
+    assert "small-budget" not in codes(result)
+    assert abs(result.estimate - stats.norm.sf(8**0.5)) < 4 * result.std_error
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, sk.CombinationError])

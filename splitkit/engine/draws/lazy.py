@@ -182,6 +182,17 @@ def _is_below(u: Any, x: float) -> bool:
     return bool(is_first == (u.slope > 0))
 
 
+def place_among(edges: Any, u: Any, is_right: bool) -> int:
+    """For `np.searchsorted`. Halving finds it, by branches."""
+    low, high = 0, len(edges)
+    while low < high:
+        middle = (low + high) // 2
+        order = order_of(u, float(edges[middle]))
+        is_before = order < 0 or (order == 0 and not is_right)
+        low, high = (low, middle) if is_before else (middle + 1, high)
+    return low
+
+
 def within_one_integer(u: Any) -> float:
     """A value with the same whole part, for `int` and `floor`. Halving finds it, by branches."""
     is_uniform = is_open(u) and _law_of(u) == UNIFORM_LAW and u.cell % FORMS == ITSELF

@@ -81,6 +81,13 @@ def _logarithm(function: Any) -> ByTypes:
     return ByTypes(repr(function), lambda a: lazy if isinstance(a, Lazy) else plain)
 
 
+@functools.cache
+def _search(side: str) -> ByTypes:
+    plain = compilers["user"](lambda edges, a: np.searchsorted(edges, a, side))
+    lazy = function_for("edges, a", f"place_among(edges, a, {side == 'right'})")
+    return ByTypes(f"search {side}", lambda edges, a: lazy if isinstance(a, Lazy) else plain)
+
+
 def _for_callee(callee: Any, value: Any) -> Any:
     if not isinstance(value, Lazy) or _is_the_users(callee):
         return function_for("f, a", "a")
@@ -159,7 +166,7 @@ class _Laziness:
             elif operator_of(value) in _COMPARISONS:
                 wanted += [value.lhs, value.rhs]
             elif op_of(value) == "call":
-                wanted += self._handed_on(value)
+                wanted += [*self._handed_on(value), *value.args[1:2] * bool(self._side_of(value))]
         return {variable.name for variable in wanted}
 
     def _sets_time(self, statement: Any) -> bool:
@@ -189,6 +196,13 @@ class _Laziness:
         is_plain = len(call.args) == 1 and not (call.kws or call.vararg)
         return is_plain and any(called is logarithm for logarithm in _LOGARITHMS)
 
+    def _side_of(self, call: Any) -> str:
+        """That of a call of `np.searchsorted`, if it is one."""
+        if known_value(self._function, call.func) is not np.searchsorted or len(call.args) < 2:
+            return ""
+        given = [known_value(self._function, v) for v in (*call.args[2:], *dict(call.kws).values())]
+        return {(): "left", ("left",): "left", ("right",): "right"}.get(tuple(map(str, given)), "")
+
     def rewrite(self, statement: Any, new: Statements) -> None:
         value: Any = statement.value if isinstance(statement, ir.Assign) else None
         if self._may_be_lazy(value) and statement.target.name in self._methods:
@@ -206,6 +220,8 @@ class _Laziness:
             statement.value = new.call(
                 _logarithm(known_value(self._function, value.func)), *value.args
             )
+        elif op_of(value) == "call" and (side := self._side_of(value)):
+            statement.value = new.call(_search(side), *value.args[:2])
         else:
             call = (_FOR_CALLEE, value.func) if op_of(value) == "call" else (_SETTLED,)
             drawn = {name: new.value(new.call(*call, each)) for name, each in lazies.items()}

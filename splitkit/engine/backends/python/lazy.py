@@ -98,6 +98,13 @@ class LazyDraw(Number):
     def __neg__(self) -> Any:
         return lazy.scaled(self, -1.0)
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is np.searchsorted and len(args) in (2, 3) and options.keys() <= {"side"}:
+            edges, side = args[0], args[2] if len(args) == 3 else options.get("side", "left")
+            if args[1] is self and np.ndim(edges) == 1 and side in ("left", "right"):
+                return np.intp(lazy.place_among(edges, self, side == "right"))
+        return np.empty(0).__array_function__(function, (), args, options)
+
 
 def _operator(name: str, on_number: Callable[[Any, float], Any], is_right: bool) -> Any:
     plain = getattr(operator, name)

@@ -22,7 +22,7 @@ Clock = Literal["none", "steps", "jumps", "in state"]
 
 LEAST_ROUND_OFF = 1e-12
 LOWEST_LOG, UNDERFLOW = -700.0, 1e-300
-NEGLIGIBLE_SHARE = 0.1
+NEGLIGIBLE_SHARE = 0.3
 """Of the tolerance: an error below it is added to the bounds without another solve."""
 MOST_POLICIES = 8
 SHARE_BEYOND = 0.3

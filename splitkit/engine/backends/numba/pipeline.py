@@ -10,6 +10,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba.core import cgutils, codegen, types
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -22,6 +23,7 @@ from splitkit.engine.backends.numba.assignment import QuickAssignment
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
 from splitkit.engine.backends.numba.wrapping import ArrayArithmetic
+from splitkit.engine.draws import lazy
 
 
 class Emitted(types.Callable):
@@ -137,6 +139,8 @@ class _EngineLowering(NativeLowering):
     def run_pass(self, state: Any) -> bool:
         state.library = _Unoptimised(state.targetctx.codegen(), state.func_id.func_qualname)
         state.flags.no_compile = True
+        # Every use of a lazy draw might give it a value, and few do.
+        state.flags.forceinline &= state.func_id.func.__code__ is not lazy.value_of.__code__
         super().run_pass(state)
         # numba knows a compiled function by its entry point. Any built-in of its own will do.
         state["cr"] = state["cr"]._replace(cfunc=[None].append)
@@ -148,6 +152,11 @@ class _EngineLowering(NativeLowering):
 class _UserLowering(_EngineLowering):
     _name = "splitkit_user_lowering"
     lowering_class = _UserLower
+
+    def run_pass(self, state: Any) -> bool:
+        """LLVM says where a function with a loop goes in line. Many copies take long to compile."""
+        state.flags.forceinline = not compute_cfg_from_blocks(state.func_ir.blocks).loops()
+        return super().run_pass(state)
 
 
 def _passes(state: Any, lowering: Any, needless: set[str]) -> Any:

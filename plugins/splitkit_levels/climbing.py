@@ -23,8 +23,8 @@ ENOUGH = 0.4
 """States that must pass a floor, for each chain. Fewer lose regions, and more lengthen ties."""
 MOST_PASSING = 0.8
 """A floor that a larger share passes gains too little to be worth a stage."""
-ACCEPTANCE = 0.35
-"""The share of moves that should stand. Variance changes little from 0.25 to 0.5."""
+ACCEPTANCE = 0.4
+"""The share of moves that should stand. Variance is flat from 0.3 to 0.55, and soars below."""
 STALLED = 0.12
 """A stage in which fewer nudges stand is run again with smaller ones. More reruns sound ones."""
 SMALLEST_SIZE = 1e-12
@@ -89,8 +89,14 @@ class Approach(NamedTuple):
     """Whether it ignores the score, which may lead nowhere."""
 
 
-_arrived: "weakref.WeakKeyDictionary[sk.Pilot, Approach]" = weakref.WeakKeyDictionary()
-"""So that a pilot's later climbs need not fail again."""
+class Arrival(NamedTuple):
+    approach: Approach
+    chains: int
+    stages: tuple[sk.Chains, ...]
+
+
+ARRIVALS: "weakref.WeakKeyDictionary[sk.Pilot, Arrival]" = weakref.WeakKeyDictionary()
+"""The last of each pilot, so that its later climbs need not fail again, or be made at all."""
 
 
 class Climb:
@@ -107,7 +113,8 @@ class Climb:
         self.first_hits: sk.Tapes | None = None
         """From before the cooling, which leaves few lines of descent."""
         self._stage = sk.Chains(-math.inf, STEPS, 0.6, heat=self.heat)
-        self._rescored, self._tried = np.zeros(4), np.ones(4)
+        self._moves = np.outer([1.0, 0.0, 0.0], np.ones(4))
+        """`tried`, `rescored` and `travelled`, of which each stage halves the earlier ones."""
 
     @property
     def log_chance(self) -> float:
@@ -162,10 +169,8 @@ class Climb:
         if stage.floor == -math.inf:
             stage = attrs.evolve(stage, redraw=min(max(0.1, 1 / self.length), 1))
         else:
-            self._rescored, self._tried = (
-                self._rescored / 2 + rung.rescored,
-                self._tried / 2 + rung.tried,
-            )
+            best = (rung.travelled / (rung.tried + 1)).max() or 1  # as all moves shrink with a set
+            self._moves = self._moves / 2 + [rung.tried, rung.rescored, rung.travelled / best]
             factors = np.clip((rung.stood + 1) / (ACCEPTANCE * rung.tried + 1), 0.2, 2)
             stage = attrs.evolve(
                 stage,
@@ -177,15 +182,19 @@ class Climb:
         self.stages.append(stage)
 
     def _shares(self, heat: sk.Heat) -> list[float]:
-        """By how often each kind of move changes the score.
+        """By how often each kind of move changes the score, and how far it then goes.
 
-        A swap or a shift changes a smooth score and renews little, so those lead only where
-        scores tie. Where all normals are hot, cooling waits for the moves that scale them.
+        Tiny nudges change a tied score back and forth, and get nowhere. A shift goes in only one
+        direction, and a swap brings no new value, so those lead only where the others fail.
+        Where all normals are hot, cooling waits for the moves that scale them.
         """
-        rates = self._rescored / self._tried
-        nudge, redraw, swap, shift = (LEAST_SHARE + rates / (rates.max() or 1)).tolist()
-        if not rates.any() or rates[:2].max() > ACCEPTANCE / 3:
-            swap, shift = min(swap, redraw) / 2, min(shift, redraw) / 2
+        rates, gains = self._moves[1:] / self._moves[0]
+        gains[3] /= math.sqrt(self.length)
+        if rates[:2].max() > ACCEPTANCE / 3:
+            gains[2:] = np.minimum(gains[2:], gains[1])
+        gains[2:] /= 2
+        least = LEAST_SHARE * np.array([1, 1, 0.5, 0.5])
+        nudge, redraw, swap, shift = (least + gains / (gains.max() or 1)).tolist()
         return [nudge, redraw, swap, nudge + redraw if heat.is_all_hot else shift]
 
     def _next_floor(self) -> float:
@@ -252,9 +261,10 @@ class Climb:
 
 def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
     """By the approach that last arrived, or else the mildest that does. Failing all, it is cold."""
-    if last := _arrived.get(pilot):
-        patient = last._replace(patience=2 * last.patience)
+    if last := ARRIVALS.get(pilot):
+        patient = last.approach._replace(patience=2 * last.approach.patience)
         if (again := Climb(pilot, settings, patient).run()).has_arrived:
+            ARRIVALS[pilot] = Arrival(last.approach, again.chains, tuple(again.stages))
             return again
     if (cold := Climb(pilot, settings, Approach()).run()).has_arrived:
         return _remembered(pilot, cold)
@@ -298,7 +308,7 @@ def _few_hot(normals: float) -> sk.Heat:
 
 
 def _remembered(pilot: sk.Pilot, arrived: Climb) -> Climb:
-    _arrived[pilot] = arrived.approach
+    ARRIVALS[pilot] = Arrival(arrived.approach, arrived.chains, tuple(arrived.stages))
     return arrived
 
 

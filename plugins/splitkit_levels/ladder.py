@@ -2,6 +2,7 @@ import math
 from typing import Self
 
 import attrs
+import numpy as np
 
 import splitkit as sk
 from splitkit_levels import climbing
@@ -102,21 +103,25 @@ class Ladder(sk.LevelStrategy):
         cls, pilot: sk.Pilot, success: float = climbing.SUCCESS, steps: int = climbing.STEPS
     ) -> Self:
         chains = int(min(max(pilot.calls_left / (STAGES_TO_AFFORD * steps), FEWEST_CHAINS), CHAINS))
-        settings = climbing.Settings(chains, success, steps)
-        climb = climbing.climb(pilot, settings)
-        scouting = settings._replace(chains=max(round(RIVAL_CHAINS * chains), FEWEST_CHAINS))
-        if pilot.calls_left > 2 * climb.calls and climbing.hot_rival(pilot, scouting, climb):
-            climb = climbing.climb(pilot, settings)
-        stages = climb.stages
-        shares = zip(*(stage.shares for stage in stages[1:] or stages), strict=True)
+        last = climbing.ARRIVALS.get(pilot)
+        if last and chains <= last.chains:
+            stages = [*last.stages]
+        else:
+            stages = _tested_climb(pilot, climbing.Settings(chains, success, steps)).stages
+        moving = stages[1:] or stages
+        shares = np.average(
+            [np.divide(stage.shares, sum(stage.shares)) for stage in moving],
+            axis=0,
+            weights=[stage.steps for stage in moving],
+        )
         return cls(
             floors=tuple(stage.floor for stage in stages if abs(stage.floor) < math.inf),
             heat=stages[0].heat.chance,
-            widths=tuple(stage.heat.width for stage in stages if not climb.heat.is_cold),
+            widths=tuple(stage.heat.width for stage in stages if not stages[0].heat.is_cold),
             steps=tuple(stage.steps for stage in stages),
             sizes=tuple(stage.size for stage in stages),
             redraws=tuple(stage.redraw for stage in stages),
-            shares=tuple(round(sum(each) / len(each), 2) for each in shares),
+            shares=tuple(shares.round(2).tolist()),
         )
 
     def _chains(self, index: int) -> sk.Chains:
@@ -124,3 +129,12 @@ class Ladder(sk.LevelStrategy):
         heat = sk.Heat(self.heat, self.widths[index] if self.widths else 1.0)
         moves = self.steps[index], self.sizes[index], self.redraws[index]
         return sk.Chains(floor, *moves, self.shares, heat)
+
+
+def _tested_climb(pilot: sk.Pilot, settings: climbing.Settings) -> climbing.Climb:
+    """It is made again under heat, if a small hot climb finds far more."""
+    climb = climbing.climb(pilot, settings)
+    scouting = settings._replace(chains=max(round(RIVAL_CHAINS * settings.chains), FEWEST_CHAINS))
+    if pilot.calls_left > 2 * climb.calls and climbing.hot_rival(pilot, scouting, climb):
+        return climbing.climb(pilot, settings)
+    return climb

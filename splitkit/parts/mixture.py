@@ -180,6 +180,8 @@ class Rung(NamedTuple):
     stood: np.ndarray
     rescored: np.ndarray
     """How many of each kind stood and changed the score. A small change counts for less."""
+    travelled: np.ndarray
+    """The same, with each weighed by how far it moved the normals."""
 
 
 class Calls(NamedTuple):

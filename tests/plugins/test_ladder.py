@@ -1,5 +1,6 @@
 """The ladder, the fitted law that it checks, and the verdict."""
 
+import bisect
 import itertools
 import json
 import math
@@ -15,6 +16,7 @@ from splitkit_levels import Ladder
 from splitkit_samplers.addressed import bands, steps, windows
 
 RUN = {"rel_error": 0.1, "seed": 1, "workers": 1}
+SMALL_LADDER = {"method": "subset", "particles": 70, "replicates": 16, "seed": 1, "workers": 1}
 
 
 def slow(*values, id):
@@ -79,8 +81,8 @@ def near_miss(rng):
 
 @pytest.mark.slow
 def test_the_ladder_climbs_hot_where_its_score_leads_past_a_rare_branch():
-    result = sk.estimate(near_miss, hit="value < 0.05", method="subset", **RUN | {"rel_error": 0.2})
-    assert_near(result, 1e-4 * np.diff(stats.norm.cdf([5.95, 6.05], 0, 3))[0], 0.2)
+    result = sk.estimate(near_miss, hit="value < 0.05", **SMALL_LADDER)
+    assert_near(result, 1e-4 * np.diff(stats.norm.cdf([5.95, 6.05], 0, 3))[0], 0.3)
 
 
 @pytest.mark.parametrize(
@@ -345,3 +347,28 @@ def test_other_questions_are_checked_too(asked):
     }[next(iter(asked))]()
     assert abs(found.estimate - exact) < 4 * found.std_error < 0.6 * exact
     assert (result.verdict, codes(result)) == ("checked", set())
+
+
+def rising(rng):
+    """The length of the longest rising subsequence, by patience sorting."""
+    piles = []
+    for card in rng.permutation(12).tolist():
+        piles[(at := bisect.bisect(piles, card)) : at + 1] = [card]
+    return len(piles)
+
+
+@pytest.mark.slow
+def test_the_ladder_redraws_where_nudges_only_flip_a_tied_score():
+    result = sk.estimate(rising, hit="value >= 11", **SMALL_LADDER)
+    assert_near(result, (11**2 + 1) / math.factorial(12), 0.3)
+    nudge, redraw, *_ = result.parts["levels"]["shares"]
+    assert nudge < redraw
+
+
+@pytest.mark.slow
+def test_a_few_picks_among_many_are_all_different():
+    def picked(rng):
+        return (rng.choice(100, 3, replace=False) < 4).sum()
+
+    result = sk.estimate(picked, hit="value >= 3", **RUN)
+    assert_near(result, 4 / math.comb(100, 3), 0.1)

@@ -47,7 +47,7 @@ WASTE = 500
 """Calls that descents may take in a row without finding a region that matters."""
 REGIONS_PER_SWEEP = 40
 """For so many known regions, one more sweep must find nothing. More would leave some unfound."""
-PROMISING = 5
+PROMISING = 2
 """Hits that a trial should expect, before their lack tells against a law."""
 FAR_OFF = 3.0
 """In the log of the chance. A law that finds less is not refined, though that can mend a few."""
@@ -107,7 +107,8 @@ class CheckedSearch:
         if sure_lead > doubt or (fitter.is_sure and lead > doubt):
             return False
         is_cheaper = min(UNSEEN * fitter.variance, self._promise) < self.ladder_variance
-        return not (self.is_out_of_calls and is_cheaper and lead > -doubt)
+        finds_as_much = lead > (-doubt if fitter.is_sure else -1)
+        return not (self.is_out_of_calls and is_cheaper and finds_as_much)
 
     @property
     def _is_ladder_off(self) -> bool:
@@ -162,7 +163,7 @@ class CheckedSearch:
                 self._add_cluster(heavy.points[heavy.weights.argmax()], fitter.log_chance)
                 self._refine(TRIALS_BEFORE_SWEEP)
             if fitter.is_poor and not check:
-                fitter.lengthen(self._climb)
+                fitter.lengthen(self._climb, self.space.left / (10 if self._is_far_off else 4))
                 self._refine(TRIALS_BEFORE_SWEEP)
             if self._sweep():
                 self._refine(TRIALS_BEFORE_SWEEP)

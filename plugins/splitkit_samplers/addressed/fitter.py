@@ -92,9 +92,9 @@ class Fitter:
         self.climbed.append(hits)
         return hits
 
-    def lengthen(self, climb: climbing.Climb) -> None:
+    def lengthen(self, climb: climbing.Climb, most_calls: float) -> None:
         """In place of the last climb's hits, take far more, from which finer laws can be fitted."""
-        calls = min(LONGER * climb.calls, self.space.left / 4, MOST_NORMALS / climb.length)
+        calls = min(LONGER * climb.calls, most_calls, MOST_NORMALS / climb.length)
         if (steps := int(calls / climb.chains)) > 2 * climbing.STEPS:
             hits = self._hits_of(climb.more_hits(steps).tapes())  # which may make a new list
             self.climbed[-1] = hits

@@ -57,11 +57,7 @@ class HandledGenerator(DerivedDraws):
                 picks[at] = self.indices(count, (), left / left.sum())
                 left[picks[at]] = 0.0
             return picks
-        moved: dict[int, int] = {}  # Fisher and Yates's shuffle, without the whole list
-        for at in range(taken):
-            other = at + int(self.integers(count - at))
-            moved[at], moved[other] = moved.get(other, other), moved.get(at, at)
-        return np.array([moved[at] for at in range(taken)], np.int64)
+        return shuffled([int(self.integers(count - at)) for at in range(taken)])
 
     def in_general(self, name: str, parameters: tuple[Any, ...], *more: Any, **keys: Any) -> Any:
         parameters = tuple(map(settled, parameters))
@@ -112,8 +108,10 @@ class HandledGenerator(DerivedDraws):
     ) -> Any:
         options = np.asarray(a)
         count = options.shape[axis] if options.ndim else a
-        is_plain = type(count) in WHOLE and count > 0 and p is None and (replace or size is None)
-        if not is_plain:
+        is_plain = type(count) in WHOLE and count > 0 and p is None
+        if not (
+            is_plain and (replace or size is None or (type(size) is int and 0 < size <= count))
+        ):
             _REHEARSAL.choice(options, size, replace, p, axis)
         shape = () if size is None else shape_of(size)
         chances = None if p is None else np.asarray(p, float) / np.sum(p, dtype=float)
@@ -125,6 +123,8 @@ class HandledGenerator(DerivedDraws):
         return options.take(picks, axis) if options.ndim else picks
 
     def permutation(self, x: Any, axis: int = 0) -> Any:
+        if type(x) is int and x > 0 and not axis:
+            return self.order(x, x)
         values = np.arange(x) if isinstance(x, int | np.integer) else np.asarray(x)
         count = values.shape[np.lib.array_utils.normalize_axis_index(axis, values.ndim)]
         return values.take(self.order(count, count), axis)
@@ -142,6 +142,14 @@ class HandledGenerator(DerivedDraws):
 
     def __deepcopy__(self, memo: Any) -> Any:
         return copy.deepcopy(self.plain, memo)
+
+
+def shuffled(offsets: list[int]) -> Any:
+    """The start of Fisher and Yates's shuffle, without the whole list."""
+    moved: dict[int, int] = {}
+    for at, offset in enumerate(offsets):
+        moved[at], moved[at + offset] = moved.get(at + offset, at + offset), moved.get(at, at)
+    return np.array([moved[at] for at in range(len(offsets))], np.int64)
 
 
 def shape_of(size: Any) -> tuple[int, ...]:

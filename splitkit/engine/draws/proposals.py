@@ -19,6 +19,8 @@ from splitkit.parts.stages import Chains
 from splitkit.parts.tapes import Tape
 
 NUDGE, REDRAW, SWAP, SHIFT = range(KINDS := 4)
+FIGURES = 4
+"""For each kind of move, as in `Rung`."""
 LEAST_SHIFT = 1e-3
 """Shifts are spread evenly in the log from this to 1. Smaller ones stand more, and gain less."""
 
@@ -28,6 +30,8 @@ class Proposals(NamedTuple):
     """The indices of the tapes that have a proposal."""
     kinds: np.ndarray
     tapes: list[Tape]
+    distances: np.ndarray
+    """The root mean square of the changes to their normals."""
 
 
 def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> Proposals:
@@ -63,7 +67,8 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
         Tape(new[begin:end].copy(), stream, 0, tapes[at].layout, heat)
         for at, begin, end, stream in zip(*spans, new_streams(rng, len(changed)), strict=True)
     ]
-    return Proposals(changed, kinds[changed], proposed)
+    squares = np.add.reduceat(np.append(np.square(new - old), 0), begins) / np.maximum(lengths, 1)
+    return Proposals(changed, kinds[changed], proposed, np.sqrt(squares[changed]))
 
 
 def are_fragile(kinds: np.ndarray, stage: Chains) -> np.ndarray:

@@ -17,7 +17,7 @@ import numpy as np
 
 from splitkit.engine.backends.python.primitives import PlainGenerator
 from splitkit.engine.draws.continuous import CONTINUOUS
-from splitkit.engine.draws.generator import HandledGenerator, method_of
+from splitkit.engine.draws.generator import HandledGenerator, method_of, shuffled
 from splitkit.engine.draws.record import FAMILIES
 from splitkit.engine.draws.sites import KNOWN_SITES, site_of
 from splitkit.engine.draws.table import METHODS
@@ -28,6 +28,9 @@ MAX_DRAWS = 100_000
 """A run holds hundreds of tapes, and this one takes 0.8 MB."""
 AHEAD = 32
 """Fresh normals are made this many at a time. More waste time on calls that need few."""
+KEYS_PER_PICK = 20
+"""A sample of a smaller share has a normal for each pick, and not for each index. That makes a
+shorter tape, on which a law cannot favour an index."""
 IN_ORDER = 1
 """The one site of a tape that has no layout."""
 
@@ -156,8 +159,9 @@ class TapedGenerator(TapeReader, HandledGenerator):
 
     def order(self, count: int, taken: int, chances: Any = None) -> Any:
         """That of one normal for each index. With chances it is a race of exponential times."""
-        if chances is None and count > max(MAX_DRAWS // 100, 4 * taken):
-            return super().order(count, taken)
+        if chances is None and count > KEYS_PER_PICK * taken:
+            points = self._quantiles.uniform_at(self.normals((taken,))).tolist()
+            return shuffled([int((count - at) * point) for at, point in enumerate(points)])
         keys = self.normals((count,))
         if chances is not None:
             with np.errstate(divide="ignore"):

@@ -14,7 +14,7 @@ from splitkit.engine import clock
 from splitkit.engine.backends.backend import Backend
 from splitkit.engine.backends.python import proxies
 from splitkit.engine.backends.python.primitives import borrow, close_stream, give_back, open_stream
-from splitkit.engine.draws.proposals import KINDS, are_fragile, propose, reads_alike
+from splitkit.engine.draws.proposals import FIGURES, KINDS, are_fragile, propose, reads_alike
 from splitkit.engine.draws.tape import TapedGenerator, TellingGenerator
 from splitkit.engine.draws.vectorized import VectorGenerator
 from splitkit.engine.faults import fault_error
@@ -112,12 +112,12 @@ class TapedPropagator:
         rows, is_afresh = batch.rows, stage.floor == -math.inf
         if is_afresh:
             at, kinds = np.arange(len(rows)), np.zeros(len(rows), np.int64)
-            streams = new_streams(rng, len(rows))
+            streams, distances = new_streams(rng, len(rows)), np.ones(len(rows))
             tapes = [Tape(np.zeros(0), stream, 0, _BLANK, stage.heat) for stream in streams]
         else:
-            at, kinds, tapes = propose(rows["tape"].tolist(), stage, rng)
+            at, kinds, tapes, distances = propose(rows["tape"].tolist(), stage, rng)
         if not tapes:
-            return np.zeros((3, KINDS))
+            return np.zeros((FIGURES, KINDS))
         put_tapes(proposed := rows.take(at), tapes)
         proposed = self._made(batch, block_of_calls(proposed))
         failed = proposed["ending"] >= BAD_SCORE
@@ -129,10 +129,13 @@ class TapedPropagator:
         played = proposed["tape"]
         for move in np.flatnonzero(stand & are_fragile(kinds, stage)).tolist():
             stand[move] = reads_alike(tapes[move], played[move])
-        rescored = _rescored(rows["score"], at, proposed["score"])
+        rescored = stand * _rescored(rows["score"], at, proposed["score"])
         rows[at[stand]] = proposed[stand]
         return np.array(
-            [np.bincount(kinds, each, KINDS) for each in (None, stand, stand * rescored)]
+            [
+                np.bincount(kinds, each, KINDS)
+                for each in (None, stand, rescored, rescored * distances)
+            ]
         )
 
     def call(self, batch: ParticleBatch) -> None:

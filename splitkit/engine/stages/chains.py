@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitkit.engine.draws.proposals import KINDS
+from splitkit.engine.draws.proposals import FIGURES, KINDS
 from splitkit.engine.population import Population
 from splitkit.engine.rows import copied, joined
 from splitkit.engine.simulation import Simulation
@@ -22,7 +22,7 @@ from splitkit.parts.tapes import Tapes
 class Visited(NamedTuple):
     rows: np.ndarray
     moves: np.ndarray
-    """A column for each kind: how many were tried, how many stood, and changed the score too."""
+    """A column for each kind of move, and a row for each figure of a `Rung`."""
 
 
 def run(context: StageContext, stage: Chains, population: Population) -> Population:
@@ -41,7 +41,7 @@ def run(context: StageContext, stage: Chains, population: Population) -> Populat
 
 def visit(simulation: Simulation, rows: np.ndarray, stage: Chains) -> Visited:
     """All the states of a chain from each row."""
-    rows, visited, moves = rows.copy(), [], np.zeros((3, KINDS))
+    rows, visited, moves = rows.copy(), [], np.zeros((FIGURES, KINDS))
     log_shares = rows["log_weight"] - math.log(stage.steps)
     if stage.floor > -math.inf:
         log_shares += Tapes(rows["tape"]).log_heat(stage.heat)

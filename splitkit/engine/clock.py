@@ -14,7 +14,7 @@ _compiling_since: float | None = None
 _children_lock = threading.Lock()
 _children_claimed = 0.0
 
-may_compile = contextvars.ContextVar[Callable[[], bool]]("may compile", default=lambda: True)
+may_compile = contextvars.ContextVar[Callable[..., bool]]("may compile", default=lambda *_: True)
 """The compiler asks it time and again, and gives up once it says no."""
 
 

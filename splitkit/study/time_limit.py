@@ -46,7 +46,10 @@ class TimeLimit:
     def left(self) -> float:
         return self.allowed - self.used
 
-    def may_compile(self) -> bool:
+    def may_compile(self, seconds: float = 0.0) -> bool:
+        """With `seconds`, whether so many are left too."""
+        if seconds and self.left < seconds:
+            return False
         compiled = clock.compile_seconds() - self._compiled_before
         return compiled + self.allowed <= self._max_seconds + OVERRUN_SECONDS
 

@@ -7,6 +7,7 @@ import time
 from typing import NamedTuple
 
 import splitkit as sk
+from splitkit.study import time_limit
 
 PROBLEMS = {
     "tandem": {
@@ -64,7 +65,8 @@ def command(*words, limit=600, cache=None):
 def timed(clock=time.perf_counter, **options):
     """A result, and the seconds that the whole call took, less compilation."""
     began = clock()
-    result = sk.estimate(**options, progress=False)
+    with time_limit.limiting(1e9):  # so that a short `max_seconds` gives up no compilation
+        result = sk.estimate(**options, progress=False)
     seconds = clock() - began - result.compile_seconds
     assert all(warning.code != "interpreted" for warning in result.warnings)
     return result, seconds

@@ -61,6 +61,12 @@ def test_compiling_ends_soon_after_it_begins_to_overrun(spent, working, compilin
     assert clock.may_compile.get()()
 
 
+def test_what_only_speeds_a_run_up_is_compiled_if_there_is_time_to_gain(spent):
+    with time_limit.limiting(10):
+        spent["working"] += 7
+        assert [clock.may_compile.get()(seconds) for seconds in (2, 4)] == [True, False]
+
+
 def test_a_compilation_that_is_given_up_is_made_by_a_later_run(monkeypatch):
     class Ruin(sk.Model):
         state = {"x": int}

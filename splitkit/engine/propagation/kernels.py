@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from splitkit.engine import clock
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable, NoTimeToCompile
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.process import Process
@@ -21,6 +22,8 @@ SEGMENTS_TO_LOAD = 20_000
 """After so many, looking for the model's own kernel in the cache costs less than going without."""
 SEGMENTS_TO_COMPILE = 3_000_000
 """After so many, a run is taken to be long enough to gain back a second of compiling."""
+SECONDS_TO_GAIN = 4.0
+"""With less left of a time limit it is not, and the compiling might be given up in every run."""
 
 
 class PropagationKernels:
@@ -77,8 +80,10 @@ class PropagationKernels:
         if self._step_rule and not self._process.weighted:  # whose weight the row lags behind
             parts["rule"] = parts["observer"] = _observer_for(self._step_rule)
         source = KernelSource(propagation.propagate, propagation.Propagation, parts, dtypes)
-        if self.segments[0] < SEGMENTS_TO_COMPILE and not self._backend.has_compiled(source):
-            self._next_look = SEGMENTS_TO_COMPILE
+        is_early = self.segments[0] < SEGMENTS_TO_COMPILE
+        pays = not is_early and clock.may_compile.get()(SECONDS_TO_GAIN)
+        if not (pays or self._backend.has_compiled(source)):
+            self._next_look = SEGMENTS_TO_COMPILE if is_early else np.inf
             return
         self._next_look = np.inf
         self._chosen = self._backend.kernel(source, otherwise=self._propagate_again)

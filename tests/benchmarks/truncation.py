@@ -21,17 +21,23 @@ def rules():
                 yield f"{name} with resplitting", {"use": name, "resplit": True}
 
 
+def in_seconds(**options):
+    """A run that compiles has little time left for its fastest kernel."""
+    result, _ = timed(**options, max_seconds=SECONDS)
+    return timed(**options, max_seconds=SECONDS)[0] if result.compile_seconds > 0.3 else result
+
+
 def figures():
     for name, problem in PROBLEMS.items():
         options = {**problem, **FIXED_EFFORT, "particles": 4000}
         if name == "tandem":
             options |= {"importance": "tandem-h2", "levels": "pilot"}
-        plain, _ = timed(**options, max_seconds=SECONDS)
+        plain = in_seconds(**options)
         options["levels"] = plain.parts["levels"]
         plain_cost = functools.partial(seconds_per_step, **options, replicates=15)
         gains, gaps = {}, []
         for label, rule in rules():
-            result, _ = timed(**options, truncation=rule, max_seconds=SECONDS)
+            result = in_seconds(**options, truncation=rule)
             tuned = options | {"truncation": result.parts["truncation"], "replicates": 60}
             cost, base = in_turns(functools.partial(seconds_per_step, **tuned), plain_cost)
             gain = plain.variance_time / result.variance_time

@@ -1,7 +1,7 @@
 """The back end that finds a kernel's machine code: in this process, on disk, or by compiling."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,7 @@ def _from_disk_or_compiler(source: KernelSource, parts: Any, work: Any) -> Loade
     if key and (data := cache.read(key)) and (loaded := MachineCode.from_bytes(data).load()):
         return loaded
     # A kernel with no parts is small, and its caller may have no use for it in Python.
-    may_go_on = clock.may_compile.get() if source.parts else lambda: True
+    may_go_on: Callable[[], bool] = clock.may_compile.get() if source.parts else lambda: True
     if not may_go_on():
         raise NoTimeToCompile
     from splitkit.engine.backends.numba.building import build

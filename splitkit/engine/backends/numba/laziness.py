@@ -82,7 +82,7 @@ def _logarithm(function: Any) -> ByTypes:
 
 
 @functools.cache
-def _search(side: str) -> ByTypes:
+def _search(side: Any) -> ByTypes:
     plain = compilers["user"](lambda edges, a: np.searchsorted(edges, a, side))
     lazy = function_for("edges, a", f"place_among(edges, a, {side == 'right'})")
     return ByTypes(f"search {side}", lambda edges, a: lazy if isinstance(a, Lazy) else plain)

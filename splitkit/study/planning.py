@@ -22,11 +22,13 @@ from splitkit.study.neighbours import inherited
 from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
-from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Halted
+from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Goal, Halted
 from splitkit.study.trials import Choice, selected, successor
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""
+OUTGROWN = 20
+"""A search that `max_calls` cut short begins anew with so many times as many. Less wastes calls."""
 
 
 def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, SelectionReport]:
@@ -53,6 +55,8 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
             return _rough(pilots)
         if stored.get("is_law_inherited") and _has_checked_law(setup):
             raise outdated.Outdated("its law came from its neighbours, and is now checked anew")
+        if _is_outgrown(setup, stored, pilots.goal):
+            raise outdated.Outdated("a far smaller `max_calls` had cut its pilot short")
         pilots.steps, pilots.seconds = stored["pilot_steps"], stored["pilot_seconds"]
         if records and "version" not in stored:
             records.save_plan(stored | {"consultation": selection, "version": PLAN_VERSION})
@@ -89,6 +93,7 @@ def _planned(
                 "consultation": selection,
                 "allowances": pilots.allowances,
                 "rel_error": pilots.goal.rel_error,
+                "max_calls": study.settings.max_calls,
                 "found": pilots.study.question.found,
                 "had_neighbours": bool(study.lessons),
                 "is_law_inherited": bool(study.lessons) and not _has_checked_law(setup),
@@ -96,6 +101,15 @@ def _planned(
             }
         )
     return setup, selection
+
+
+def _is_outgrown(setup: Setup, stored: dict[str, Any], goal: Goal) -> bool:
+    if not (
+        (mixture := setup.sampler.mixture) and mixture.is_cut_short and stored.get("max_calls")
+    ):
+        return False
+    by_time = goal.seconds_left * stored["pilot_steps"] / max(stored["pilot_seconds"], 1e-9)
+    return bool(min(goal.max_calls, by_time) > OUTGROWN * stored["max_calls"])
 
 
 def _has_checked_law(setup: Setup) -> bool:

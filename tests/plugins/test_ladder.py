@@ -372,3 +372,15 @@ def test_a_few_picks_among_many_are_all_different():
 
     result = sk.estimate(picked, hit="value >= 3", **RUN)
     assert_near(result, 4 / math.comb(100, 3), 0.1)
+
+
+@pytest.mark.slow
+def test_a_search_that_was_cut_short_begins_anew_with_a_far_larger_budget(tmp_path):
+    def run(**budget):
+        return sk.estimate(one_of_many, hit="value > 4", **RUN, **budget, out=tmp_path)
+
+    run(max_calls=60)
+    assert "restarted" not in codes(run(max_calls=120))
+    result = run()
+    assert_near(result, 200 * special.ndtr(-4), 0.1)
+    assert (result.verdict, codes(result)) == ("checked", {"restarted"})

@@ -27,7 +27,7 @@ def _steered(summary: str, sampler: str, *suits: str) -> sk.Method:
         levels=["pilot", "none"],
         resampling="balanced",
         truncation="none",
-        suits=suits,
+        suits=suits or None,
     )
 
 
@@ -152,9 +152,7 @@ def splitkit_methods() -> dict[str, sk.Method]:
             suits=[sk.Trait.VISIBLE_DRAWS],
         ),
         "boosted": _steered(
-            "Failure biasing: rare branches at a floor, with splitting between them.",
-            "boost",
-            sk.Trait.RARE_BRANCHES,
+            "Failure biasing: rare branches at a floor, with splitting between them.", "boost"
         ),
         "cross-entropy": _steered(
             "Importance sampling from a learned law, with splitting if that is not enough.",

@@ -66,7 +66,6 @@ TURNS = {
     PROBING: Turn(6, 1 / 4, 0.75),  # it must finish, for any answer to count as checked
     SOLVING: Turn(),
     "design-point": Turn(),
-    "boosted": Turn(),
     "cross-entropy": Turn(),
     LADDER: Turn(20, TIME_SHARE),  # its calls are dear
 }

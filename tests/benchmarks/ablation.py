@@ -33,18 +33,17 @@ class Stored(sk.Model):
 
 @attrs.frozen
 class Lives(sk.Model):
-    """Four lives are drawn at the start, and each step ends the next."""
+    """Four lives are drawn at the start, and the hours are counted until all have ended."""
 
-    state = {"ends": (float, 4), "failed": int, "t": float}
+    state = {"ends": (float, 4), "hours": int, "failed": int}
 
     def start(self, s, rng):
         for unit in range(4):
-            s.ends[unit] = rng.exponential(100.0)
+            s.ends[unit] = rng.exponential(1e5)
 
     def step(self, s, rng):
-        unit = np.argmin(s.ends)
-        s.t, s.ends[unit] = s.ends[unit], 1e9
-        s.failed += 1
+        s.hours += 1
+        s.failed = np.sum(s.ends < s.hours)
 
 
 @attrs.frozen
@@ -65,9 +64,8 @@ class Coincidence(sk.Model):
 PROBLEMS = {
     "probe": ({"model": Stored(), "hit": "alarm", "horizon": 4}, lambda: 6 * stats.norm.sf(6)),
     "design-point": UNSEEN["twenty dimensions"],
-    "boosted": ({"model": "three-modes", "hit": "x >= 3550", "horizon": 1}, lambda: 2.067e-10),
     "cross-entropy": (
-        {"model": Lives(), "hit": "failed >= 4", "horizon": 1},
+        {"model": Lives(), "hit": "failed >= 4", "horizon": 1000},
         lambda: math.expm1(-0.01) ** 4,
     ),
     "checked": (

@@ -28,12 +28,14 @@ NOVELTY = 0.3
 """The share of a later forest that goes by it. More finds more routes, and labels worse."""
 FEWEST_ROUNDS = 2
 """Fewer would give a route that the first forest missed too little time to show."""
-MOST_ROUNDS = 6
+MOST_ROUNDS = 12
 """More gain little beside their cost."""
 SWEEPS = 2
 """After each forest. More learn more from it, and cost as much as another."""
 SETTLED = 0.5
 """Learning ends when a round changes the log value by less, where that matters."""
+NEWS = 3
+"""It goes on if the round's forest has found this many times the weight of hits of any before."""
 MOST_NUMBERS = 4_000_000
 """In the inputs of all the children that are kept. More average out more luck, slowly."""
 LABELS = 5000
@@ -75,8 +77,9 @@ class Learner:
         for number in range(1, MOST_ROUNDS + 1):
             if self._pilot.is_short_of_time:
                 break
+            known = self._chance
             change = self._improve(self._grown(self._nodes, NOVELTY))
-            if change < SETTLED and number >= FEWEST_ROUNDS:
+            if change < SETTLED and self._chance < NEWS * known and number >= FEWEST_ROUNDS:
                 break
         return self._network
 

@@ -16,7 +16,9 @@ LEAST_SHARE = 1 / 3
 RESERVE_SHARE = 0.2
 """Of the limit, the last part of what is left, which no compiling takes. It trades the same."""
 OVERRUN_SECONDS = 0.7
-"""By which compiling may outlast the limit. Less leaves more runs with a short one to Python."""
+"""By which compiling may outlast a short limit. Less leaves more such runs to Python."""
+SHORT_SECONDS = 2.0
+"""Beyond such a limit the overrun shrinks in proportion, as there is room to compile within it."""
 
 
 class TimeLimit:
@@ -51,7 +53,8 @@ class TimeLimit:
         if seconds and self.left < seconds:
             return False
         compiled = clock.compile_seconds() - self._compiled_before
-        return compiled + self.allowed <= self._max_seconds + OVERRUN_SECONDS
+        overrun = OVERRUN_SECONDS * min(SHORT_SECONDS / self._max_seconds, 1.0)
+        return compiled + self.allowed <= self._max_seconds + overrun
 
 
 _of_the_call = contextvars.ContextVar[TimeLimit | None]("time limit", default=None)

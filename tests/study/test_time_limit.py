@@ -51,7 +51,7 @@ def test_the_shares_and_the_end_are_those_of_what_is_left(spent):
 
 @pytest.mark.parametrize(
     ("working", "compiling", "may_go_on"),
-    [(0, 12.6, True), (0, 12.8, False), (17, 0.6, True), (17, 0.8, False)],
+    [(0, 12.0, True), (0, 12.2, False), (17, 0.05, True), (17, 0.2, False)],
 )
 def test_compiling_ends_soon_after_it_begins_to_overrun(spent, working, compiling, may_go_on):
     with time_limit.limiting(18), time_limit.limiting(1):

@@ -147,7 +147,8 @@ class Fitter:
         self.variance = float(hits.weights @ self.relative_weights(hits))
         if not self.is_sure:  # so the shares suit these few hits, and flatter the variance
             self.variance = calls / max(self.worth, 1)
-        if self.worth < SURE and (pooled := POOLED * self.pool.worth) > max(self.worth, SURE / 3):
+        pooled = POOLED * self.pool.worth if self.climbed else 0.0  # early laws differ too much
+        if self.worth < SURE and pooled > max(self.worth, SURE / 3):
             self.variance = self.variance if self.is_sure else self.pool.variance
             self.worth = pooled
         for some in tapes:

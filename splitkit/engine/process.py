@@ -93,9 +93,10 @@ class Process:
         search = timing.search_by_end if timed else timing.never_within
         return timing.HeldTime(**tests, ends_within=search)
 
-    def parts(self, *hooks: str) -> dict[str, Members]:
-        """What a kernel needs that calls these hooks of the model, the score and the event."""
-        event, importance = self._event_members, self._score_members
+    def parts(self, *hooks: str, score: Members | None = None) -> dict[str, Members]:
+        """What a kernel needs that calls these hooks of the model, the event, and its own score or
+        this one."""
+        event, importance = self._event_members, score or self._score_members
         names = {*hooks, *importance.dependencies.names, *self.read_by_event}
         return {"model": members_of(self.model, names)[0], "importance": importance, "event": event}
 

@@ -192,6 +192,40 @@ def test_the_source_outside_the_key_lends_nothing_to_a_kernel():
     assert not keyed & {"splitkit.cli.main", "splitkit.study.runner", "splitkit.results.result"}
 
 
+class Drift(sk.Model):
+    state = {"x": float}
+
+    def start(self, s, rng):
+        s.x = 0.1 * rng.normal()
+
+    def step(self, s, rng):
+        s.x += rng.normal()
+
+
+def steered(score):
+    given = {"method": "probe", "importance": sk.Formula(score), "particles": 50, "replicates": 4}
+    return sk.estimate(Drift(), hit="x >= 5", horizon=4, **given, seed=1, workers=1)
+
+
+@pytest.mark.slow
+def test_another_score_compiles_no_steered_loop_again():
+    steered("x")
+    before = set(compiler._loaded)
+    assert "interpreted" not in codes(steered("x + 0.01 * x * abs(x)"))
+    assert {key[0].__name__ for key in compiler._loaded.keys() - before} == {"score_state"}
+
+
+@pytest.mark.slow
+def test_python_raises_the_error_of_a_score_that_a_steered_loop_calls():
+    def fragile(s):
+        if s.x > 4:
+            raise ValueError("too high to score")
+        return s.x
+
+    with pytest.raises(ValueError, match="too high to score"):
+        steered(fragile)
+
+
 def test_code_that_uses_numpy_and_draws_has_a_key(key_for):
     assert key_for(SOURCE.replace("math.tau", "np.sqrt(rng.random())")) is not None
 

@@ -51,6 +51,9 @@ class Backend(Protocol):
     def has_compiled(self, source: KernelSource) -> bool:
         """Whether `kernel` would return at once."""
 
+    def score_apart(self, parts: Mapping[str, Members], state: np.dtype[np.void]) -> Members:
+        """In place of the part "importance", one whose code is not compiled into its callers."""
+
     def sweep(self, source: KernelSource) -> Routine:
         """Calls the function, which moves `work.cursor` on, until that reaches `work.count`.
 

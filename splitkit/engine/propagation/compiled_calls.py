@@ -238,7 +238,9 @@ class CompiledCalls:
         if not form_of(process.model).is_static:
             hooks, own = [*hooks, "step"], {"rest": WholePath, "mover": Stepping, "trail": NoTrail}
         own["starter"] = StartingPlainly if is_plain else Starting
-        parts = source_of(make_calls, ParticleBatch, process, *hooks, draws=OnReel, **own).parts
+        parts = source_of(
+            make_calls, ParticleBatch, process, *hooks, draws=OnReel, score=None, **own
+        ).parts
         functions = (f for part in parts.values() for f in part.dependencies.functions)
         if any(_NOT_WORTH_COMPILING & {*names_in(function.__code__)} for function in functions):
             self._is_refused = True

@@ -17,7 +17,7 @@ from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, Pace,
 from splitkit.engine.rows import OWN_NOTES, row_dtype
 from splitkit.engine.shared import Routine
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.introspection.members import around
+from splitkit.introspection.members import Members, around
 from splitkit.parts.model import form_of
 
 MAX_FIXED_STRATA = 100
@@ -40,6 +40,12 @@ class ScalarPropagator:
         _ = self.advance, self._start
 
     @functools.cached_property
+    def _score(self) -> Members | None:
+        """A steered step is dear enough to bear a call, so that one loop serves every score."""
+        process = self.process
+        return self._backend.score_apart(process.parts(), process.state) if self.steering else None
+
+    @functools.cached_property
     def advance(self) -> Routine:
         process = self.process
         trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
@@ -51,6 +57,7 @@ class ScalarPropagator:
             mover=steps.Stepping,
             trail=trail,
             draws=self._draws,
+            score=self._score,
         )
         backend = INTERPRETER if form_of(process.model).is_static else self._backend
         advance = backend.sweep(source)
@@ -63,9 +70,15 @@ class ScalarPropagator:
     def _start(self) -> Routine:
         starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
         steering = self.steering if self.process.has_own_start else None
-        draws = SteeredDraws if steering else PlainDraws
+        draws, score = SteeredDraws if steering else PlainDraws, self._score
         source = source_of(
-            steps.start, ParticleBatch, self.process, "start", starter=starter, draws=draws
+            steps.start,
+            ParticleBatch,
+            self.process,
+            "start",
+            starter=starter,
+            draws=draws,
+            score=score,
         )
         if self._backend is not INTERPRETER and (
             fixed := _FixedStart.of(self.process, INTERPRETER.sweep(source), steering)
@@ -90,12 +103,15 @@ def source_of(
     process: Process,
     *hooks: str,
     draws: type = PlainDraws,
+    score: Members | None = None,
     **own: type,
 ) -> KernelSource:
     """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
     own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
     own["observer"] = steps.Unobserved
-    parts = process.parts(*hooks) | {name: around(piece) for name, piece in own.items()}
+    parts = process.parts(*hooks, score=score) | {
+        name: around(piece) for name, piece in own.items()
+    }
     parts["draws"] = around(draws, *[process.time_field] * (draws is SteeredDraws))
     return KernelSource(function, work, parts, {"state": process.state})
 

@@ -1,7 +1,7 @@
 """The back end that finds a kernel's machine code: in this process, on disk, or by compiling."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from splitkit.engine.backends.backend import (
     NoTimeToCompile,
     repeated,
 )
-from splitkit.engine.backends.numba import cache, fingerprint
+from splitkit.engine.backends.numba import cache, fingerprint, scores
 from splitkit.engine.backends.numba.machine_code import LoadedCode, MachineCode
 from splitkit.engine.backends.numba.packing import pack
 from splitkit.engine.backends.numba.shared_records import SharedRecord
@@ -45,6 +45,10 @@ class Compiler:
                 return True
             key = _disk_key(source, _described(source, parts, work))
             return bool(key and cache.read(key))
+
+    def score_apart(self, parts: Mapping[str, Members], state: np.dtype[np.void]) -> Members:
+        source = KernelSource(scores.score_state, scores.Scoring, parts, {"state": state})
+        return scores.called(self.kernel(source), parts["importance"].owner)
 
     def sweep(self, source: KernelSource) -> Routine:
         visit = INTERPRETER.kernel(source)

@@ -44,6 +44,8 @@ class SharedRecord(types.Type):
             return _SCALARS.get(annotation) or SharedRecord(annotation, self.dtypes)
         choices = (self.dtypes.get(each, each) for each in typing.get_args(annotation)[1:])
         dtype = next(each for each in choices if not isinstance(each, str))
+        if typing.get_args(annotation)[0] is np.void:
+            return _numba_dtype(dtype)
         return Borrowed(_numba_dtype(dtype), 1, "A" if dtype.names else "C", readonly=False)
 
 
@@ -56,7 +58,7 @@ def _numba_dtype(dtype: np.dtype[Any]) -> Any:
     return _numba_dtypes[dtype]
 
 
-def _at(builder: Any, base: Any, offset: int, kind: Any = cgutils.voidptr_t) -> Any:
+def field_at(builder: Any, base: Any, offset: int, kind: Any = cgutils.voidptr_t) -> Any:
     address = builder.gep(base, [ir.IntType(64)(offset)], inbounds=True)
     return builder.bitcast(address, kind.as_pointer())
 
@@ -83,7 +85,7 @@ class _PythonMethod(Emitted):
         return signature(types.none)
 
     def emit(self, context: Any, builder: Any, record: Any, args: Any) -> None:
-        owner = builder.load(_at(builder, record, 0))
+        owner = builder.load(field_at(builder, record, 0))
         _call_python(context, builder, lambda python: python.call_method(owner, self.method))
 
 
@@ -97,10 +99,10 @@ class _Routine(Emitted):
         return signature(types.none, *args)
 
     def emit(self, context: Any, builder: Any, link: Any, args: Any) -> None:
-        entry = builder.load(_at(builder, link, Link.entry.offset, ENTRY.as_pointer()))
+        entry = builder.load(field_at(builder, link, Link.entry.offset, ENTRY.as_pointer()))
         status = cgutils.alloca_once_value(builder, ENTRY.return_type(FAILED))
         with builder.if_then(cgutils.is_not_null(builder, entry), likely=True):
-            parts = builder.load(_at(builder, link, Link.parts.offset))
+            parts = builder.load(field_at(builder, link, Link.parts.offset))
             builder.store(builder.call(entry, [parts, args[0]]), status)
 
         def is_(code: int) -> Any:
@@ -109,8 +111,8 @@ class _Routine(Emitted):
         with builder.if_then(is_(PYTHON_RAISED), likely=False):
             context.call_conv.return_exc(builder)
         with builder.if_then(is_(FAILED), likely=False):
-            function = builder.load(_at(builder, link, Link.function.offset))
-            work = [builder.load(_at(builder, args[0], 0))]
+            function = builder.load(field_at(builder, link, Link.function.offset))
+            work = [builder.load(field_at(builder, args[0], 0))]
             _call_python(context, builder, lambda py: py.call_function_objargs(function, work))
 
 
@@ -134,15 +136,17 @@ def _get(context: Any, builder: Any, record: SharedRecord, base: Any, name: str)
     offset = record.cls.layout[name][0]
     if isinstance(kind, _Routine):
         return builder.gep(base, [ir.IntType(64)(offset)])
+    if isinstance(kind, types.Record):  # the field holds its address
+        return builder.load(field_at(builder, base, offset, context.get_value_type(kind)))
     if not isinstance(kind, types.Array):
         return context.unpack_value(
-            builder, kind, _at(builder, base, offset, context.get_data_type(kind))
+            builder, kind, field_at(builder, base, offset, context.get_data_type(kind))
         )
-    array, sizes = builder.load(_at(builder, base, offset)), cgutils.intp_t.as_pointer()
+    array, sizes = builder.load(field_at(builder, base, offset)), cgutils.intp_t.as_pointer()
     length, stride = (
-        builder.load(builder.load(_at(builder, array, at, sizes))) for at in (_SHAPE, _STRIDES)
+        builder.load(builder.load(field_at(builder, array, at, sizes))) for at in (_SHAPE, _STRIDES)
     )
-    data = builder.load(_at(builder, array, _DATA))
+    data = builder.load(field_at(builder, array, _DATA))
     return borrowed_array(context, builder, kind, data, [length], [stride])
 
 
@@ -151,5 +155,5 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     record, given = signature.args
     kind = record.member(name)
     assert kind in _SCALARS.values(), "only Python can change which array a field holds"
-    address = _at(builder, args[0], record.cls.layout[name][0], context.get_data_type(kind))
+    address = field_at(builder, args[0], record.cls.layout[name][0], context.get_data_type(kind))
     context.pack_value(builder, kind, context.cast(builder, args[1], given, kind), address)

@@ -2,9 +2,13 @@
 
 import functools
 import types
+from collections.abc import Mapping
+
+import numpy as np
 
 from splitkit.engine.backends.backend import KernelSource, repeated
 from splitkit.engine.shared import Routine
+from splitkit.introspection.members import Members
 
 
 class Interpreter:
@@ -14,6 +18,9 @@ class Interpreter:
 
     def has_compiled(self, source: KernelSource) -> bool:
         return True
+
+    def score_apart(self, parts: Mapping[str, Members], state: np.dtype[np.void]) -> Members:
+        return parts["importance"]
 
     def sweep(self, source: KernelSource) -> Routine:
         return self.kernel(source._replace(function=repeated(source.function)))

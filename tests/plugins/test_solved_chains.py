@@ -44,6 +44,20 @@ def test_the_stages_come_from_the_solution(method):
     assert [stage.estimate for stage in result.stages] == pytest.approx([*map(ruin, range(2, 12))])
 
 
+class Scatter(sk.Model):
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x = rng.integers(26)
+
+
+def test_a_round_whose_frontier_is_running_out_lists_the_rest(monkeypatch):
+    monkeypatch.setattr("splitkit_solvers.chains.explorer.FIRST_ROUND", 20)
+    monkeypatch.delattr("splitkit_solvers.chains.solution.Solution.renew_flows")  # no second round
+    result = solved(Scatter(), hit="x == 25", stop="x == 24", method="explore")
+    assert result.estimate == pytest.approx(0.5, rel=1e-9)
+
+
 def test_states_are_simulated_when_they_are_first_asked_for(monkeypatch, tmp_path):
     monkeypatch.setattr("splitkit.study.solved_chain.PARTICLES", 10)
     result = solved("walk", **RUIN | {"hit": "x >= 4"}, out=tmp_path)

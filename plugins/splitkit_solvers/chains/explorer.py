@@ -30,6 +30,9 @@ MOST_UNSOLVED = 40_000
 PATHS, MOST_FOR_LONG_PATHS = 100, 3e7
 """Exploring may go beyond its budget while it costs less than so many paths to its edge, up to so
 many steps. More of either solves larger chains whose paths are long, and delays other methods."""
+NARROWED = 3
+"""A round whose frontier has fallen by this factor lists half as many states again, since the chain
+may end there. Less solves more chains whole, and delays more that go on."""
 RISE = 0.01
 """A lower bound that gains this share in the last round counts as still rising."""
 
@@ -97,7 +100,7 @@ class Explorer:
             return self._spent + space.steps > budget / 2 or problem.is_late()
 
         while True:
-            can_grow = self._grow(space, min(wanted, most) + len(space.strata)) and wanted < most
+            can_grow = self._grow(space, wanted) and wanted < most
             if space.obstacle:
                 return None
             solution, is_last = Solution(space, clock, problem), not can_grow or is_spent()
@@ -126,9 +129,16 @@ class Explorer:
 
     def _grow(self, space: sk.StateSpace, wanted: int) -> bool:
         """Whether the frontier and the memory allow more."""
-        factor = 0.1
-        while (before := space.expanded) < wanted:
+        most = self._problem.max_states + len(space.strata)
+        factor, widest, wanted = 0.1, 0, min(wanted + len(space.strata), most)
+        further = min(wanted + wanted // 2, most)
+        while (before := space.expanded) < further:
             flows = space.nodes["flow"][space.frontier]
+            widest = max(widest, len(flows))
+            if before >= wanted:
+                if len(flows) * NARROWED > widest:
+                    break
+                wanted = further
             if space.obstacle or not len(flows) or space.is_full:
                 return False
             if before > FIRST_ROUND and self._problem.is_late():

@@ -36,6 +36,7 @@ def drawn_count(rng: Any, law: int, given: Parameters, mean: float, variance: fl
         count = 0
         while not branch(rng, 1.0, _above_over_at(law, given, count), count):
             count += 1
+        rng.draws.counted += count
         return count
     if rng.draws.sees_normals:
         return count_at(law, given, latent(rng, OTHER), mean, math.sqrt(variance))
@@ -110,6 +111,8 @@ def _growth(law: int, given: Parameters, count: int) -> float:
 
 def _above_over_at(law: int, given: Parameters, count: int) -> float:
     """The chance of more than `count`, over that of `count`."""
+    if law == NEGATIVE_BINOMIAL and given[0] == 1:  # a geometric law has no memory
+        return (1 - given[1]) / given[1]
     term = total = _growth(law, given, count)
     while term > _NEGLIGIBLE * total:
         count += 1

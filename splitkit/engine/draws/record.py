@@ -106,6 +106,8 @@ class Draws(Shared):
     has_lost_branch: bool
     made: int
     """How many draws the sampler has been asked for."""
+    counted: int
+    """How many of those only asked again whether a count goes on."""
     log: Annotated[np.ndarray, LOGGED]
     logged: int
     """It goes on counting when the log is full."""

@@ -2,7 +2,8 @@
 
 It makes all of the first, which are those of the likeliest states, and then each new kind. A leaf
 is of a new kind if it pairs its place among the branches with an ending, a decade of chance or a
-change of some field that no leaf has paired it with before.
+change of some field that no leaf has paired it with before. All the values of a count have one
+place, or a long row of branches would cost Python the square of its length.
 """
 
 import math
@@ -18,14 +19,21 @@ from splitkit.engine.rows import GOING
 
 FIRST_LEAVES = 1000
 """Python makes all of these. More cover a larger chain whole, and slow down every other."""
+FIRST_DECISIONS = 50_000
+"""They end sooner if they are so deep that they take this many. It trades the same."""
 KINDS = 2**20
 """The size of the table of those that have been seen."""
 _MIX = 1_000_003
 
 
+def is_early(x: Any) -> bool:
+    return bool(x.leaf_count < FIRST_LEAVES and x.script.decisions < FIRST_DECISIONS)
+
+
 def is_new_kind(x: Any, state: int, shared: int, ending: int) -> bool:
     """Of the leaf just replayed, which has so many branches in common with the one before it."""
-    place, width = (x.script.depth * _MIX + shared) % KINDS, len(x.current)
+    depth, width = x.script.depth - x.script.counted, len(x.current)
+    place = (depth * _MIX + min(shared, depth)) % KINDS
     decade = int(-math.log10(x.script.chance + 1e-300))
     is_new = _is_first(x, place, -1 - ending) | _is_first(x, place, -16 - decade)
     for index in range(width):

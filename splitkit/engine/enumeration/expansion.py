@@ -9,7 +9,7 @@ import numpy as np
 from splitkit.engine.draws.lazy import rate_of_delay
 from splitkit.engine.draws.record import NO_CELL
 from splitkit.engine.enumeration.allowance import Allowance
-from splitkit.engine.enumeration.crosscheck import FIRST_LEAVES, is_new_kind
+from splitkit.engine.enumeration.crosscheck import is_early, is_new_kind
 from splitkit.engine.enumeration.script import Script, shared_branches, turn_to_next_leaf
 from splitkit.engine.propagation.particle_batch import ParticleBatch
 from splitkit.engine.rows import BAD_SCORE, BAD_STATE, GOING, HIT, enlarged
@@ -189,9 +189,7 @@ def _replayed_leaf(x: Expansion, state: int, depth: int) -> int:
         x.current[x.time_word] = 0
     is_real = x.nodes[state]["standing"] == REAL and not script.is_sliver
     is_checked = is_real and len(x.kinds) > 0 and state >= x.roots
-    if is_checked and (
-        is_new_kind(x, state, depth, int(row["ending"])) or x.leaf_count < FIRST_LEAVES
-    ):
+    if is_checked and (is_new_kind(x, state, depth, int(row["ending"])) or is_early(x)):
         x.crosscheck()
     if row["ending"] != GOING or (row["time"] == math.inf and not x.needs_rates):
         return _HIT if row["ending"] == HIT else _MISS

@@ -58,6 +58,7 @@ class Script(Draws):
 
 def _rewind(parts: Any, script: Script) -> None:
     script.depth, script.chance, script.slack, script.latents = 0, 1.0, 0.0, 0
+    script.counted = 0
     script.is_cut = script.is_sliver = script.has_used_time = False
 
 

@@ -120,8 +120,8 @@ class Learner:
 
     def _improve(self, sample: Transitions) -> float:
         """Return by how much the log value has changed."""
-        points = sample.points[sample.children]
-        network = self._network.widened_to(points[:: len(points) // (4 * LABELS) + 1])
+        some = sample.children[:: len(sample.children) // (4 * LABELS) + 1]
+        network = self._network.widened_to(sample.points[some])
         features = network.features(sample.points, np.float32)
         logs = before = network.log_values(features)
         for sweep in range(SWEEPS):
@@ -134,7 +134,8 @@ class Learner:
             own = np.sqrt(own) * np.sqrt(np.maximum(values[sample.children], LEAST_LABEL * own))
             surprises = np.minimum(np.abs(labels / own - 1), 20) + 0.5
             kept, weights = self._some(self._relevance(sample, own), surprises)
-            network, fit = fitted(network, points[kept], np.log(labels[kept]), weights, gamma_loss)
+            points = sample.points[sample.children[kept]]
+            network, fit = fitted(network, points, np.log(labels[kept]), weights, gamma_loss)
         self._network, changes = network, np.minimum(fit, 0) - before[sample.children[kept]]
         return math.sqrt(np.average(changes**2, weights=weights))
 

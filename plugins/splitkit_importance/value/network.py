@@ -25,6 +25,8 @@ FAINT = 0.1
 """The size of a new input's weights. With none, a fit could not find a value that is even in it."""
 FURTHEST, LEAST_LOG = 1e6, -650.0
 """Of a scaled input and of the log value in learning, so that nothing overflows."""
+CHUNK = 4096
+"""Points that are scaled at once. More take more memory, and leave the processor's cache."""
 HOPE = 3.0
 """Added to the log value of a state far outside those seen. More is safer, and wastes particles."""
 HOPE_FOR_NEWS = 100.0
@@ -116,14 +118,17 @@ class ValueNetwork(sk.ImportanceFunction):
     def features(self, points: np.ndarray, dtype: type = float) -> tuple[np.ndarray, np.ndarray]:
         """What the plane sees of each point, and what the hinges see. Both end with a 1."""
         low, high, centre, scale, _ = self.ranges.T
-        points = _held(points, low, high)
         flat: np.ndarray = np.ones((len(points), len(low) + 1), dtype)
         bent: np.ndarray = np.ones((len(points), len(self.hinges)), dtype)
-        flat[:, :-1] = np.clip((points - centre) * scale, -FURTHEST, FURTHEST)
+        for rows in (slice(first, first + CHUNK) for first in range(0, len(points), CHUNK)):
+            scaled = (_held(points[rows], low, high) - centre) * scale
+            flat[rows, :-1] = np.clip(scaled, -FURTHEST, FURTHEST)
         for place, (index, knots) in enumerate(zip(self.main, self.knots, strict=True)):
             at, ranks, _ = knots[knots[:, 0] < NO_KNOT].T
             bent[:, 2 * place] = flat[:, index]
-            bent[:, 2 * place + 1] = np.interp(points[:, index], at, ranks)
+            bent[:, 2 * place + 1] = np.interp(
+                _held(points[:, index], low[index], high[index]), at, ranks
+            )
         return flat, bent
 
     def log_values(self, features: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

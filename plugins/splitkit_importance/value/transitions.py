@@ -39,6 +39,8 @@ class Transitions(NamedTuple):
 
     @classmethod
     def joined(cls, forests: Sequence["Transitions"]) -> "Transitions":
+        if len(forests) == 1:
+            return forests[0]
         shifted, nodes, children = [], 0, 0
         for forest in forests:
             parents = np.where(forest.parents == START, START, forest.parents + nodes)

@@ -41,6 +41,8 @@ PATIENCE_WITH_HOPE = 4
 """The factor on those once some state has passed."""
 PATIENCES = (1, 3, 12, 48)
 """The factors on those in each round of heats. More rounds delay giving up."""
+RETRIAL_PATIENCE = 4
+"""The same for a cold climb that tests a hot one. More finds rarer ties, at as many more calls."""
 MOST_HOPEFUL = 2
 """The failed climbs that the next round tries again. More spend as much more on each round."""
 RIVAL_CALLS = 2
@@ -279,13 +281,28 @@ def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
         for approach in approaches:
             failed.append(Climb(pilot, settings, approach._replace(patience=patience)).run())
             if failed[-1].has_arrived:
-                return _remembered(pilot, failed[-1])
+                return _remembered(pilot, _unless_misled(pilot, settings, failed[-1], cold))
         hopeful = sorted((each for each in failed if each.hope), key=lambda each: -each.hope)
         approaches, failed = [each.approach for each in hopeful[:MOST_HOPEFUL]], []
         if patience == 1:
             usual = Approach(), Approach(sk.Heat(1.0, FEW_WIDTH))
             approaches = [*dict.fromkeys([*approaches, *usual])]
     return cold
+
+
+def _unless_misled(pilot: sk.Pilot, settings: Settings, hot: Climb, cold: Climb) -> Climb:
+    """Heat may lead to hits of little weight. So a cold climb that was only slow is made again with
+    more patience, and takes the hot one's place if it finds far more."""
+    is_affordable = pilot.calls_left > 2 * RETRIAL_PATIENCE * cold.calls
+    was_slow = cold.hope > 0 or len(cold.stages) > 1
+    if hot.heat.is_cold or not (was_slow and is_affordable):
+        return hot
+    patient = Climb(pilot, settings, Approach(patience=RETRIAL_PATIENCE)).run()
+    return patient if _finds_far_more(patient, hot) else hot
+
+
+def _finds_far_more(one: Climb, other: Climb) -> bool:
+    return one.has_arrived and one.log_chance > other.log_chance + 1 + math.sqrt(2 * other.variance)
 
 
 def hot_rival(pilot: sk.Pilot, settings: Settings, cold: Climb) -> Climb | None:
@@ -297,10 +314,7 @@ def hot_rival(pilot: sk.Pilot, settings: Settings, cold: Climb) -> Climb | None:
         return None
     hot = Climb(pilot, settings, Approach(_few_hot(cold.length)))
     hot.most_calls = RIVAL_CALLS * cold.calls * hot.chains / cold.chains
-    doubt = 1 + math.sqrt(2 * cold.variance)
-    if hot.run().has_arrived and hot.log_chance > cold.log_chance + doubt:
-        return _remembered(pilot, hot)
-    return None
+    return _remembered(pilot, hot) if _finds_far_more(hot.run(), cold) else None
 
 
 def _few_hot(normals: float) -> sk.Heat:

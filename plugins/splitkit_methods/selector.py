@@ -59,6 +59,7 @@ class Turn(NamedTuple):
     """The most of the user's budget for its tuning."""
     last_share: float = 0.0
     """It may overrun that share, and the trials' own, until this much of the budget is used."""
+    overrun: float = OVERRUN
 
 
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
@@ -67,7 +68,7 @@ TURNS = {
     SOLVING: Turn(),
     "design-point": Turn(),
     "cross-entropy": Turn(),
-    LADDER: Turn(20, TIME_SHARE),  # its calls are dear
+    LADDER: Turn(20, TIME_SHARE, 0.75, 10),  # its calls are dear, and it is the last resort
 }
 """The built-in presets, in their order. A plugin's come before the last. They may see what all of
 these miss, so they get their trial even if these agree."""
@@ -159,7 +160,7 @@ class MethodSelector:
             trials.rivals.remove(trial)  # they are times of jumps, which guided paths hasten
             return
         if trial.may_improve and budget > self._tuned_with.get(trial, 0):
-            self._tune(trial, budget, OVERRUN * budget, share_of_time)
+            self._tune(trial, budget, _turn(trial).overrun * budget, share_of_time)
         self._run(trial, budget)
 
     def _is_common(self) -> bool:

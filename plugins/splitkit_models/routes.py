@@ -73,7 +73,10 @@ class _Reader:
             match statement:
                 case ast.Return(value=ast.expr() as value):
                     self.returns.append((tests, value))
-                case ast.Assign(targets=[target], value=value):
+                case ast.Assign(targets=targets, value=value):
+                    for target in targets:
+                        self._assign(tests, target, value)
+                case ast.AnnAssign(target=target, value=ast.expr() as value):
                     self._assign(tests, target, value)
                 case ast.AugAssign(target=ast.Name() as target, op=op, value=value):
                     self._assign(tests, target, ast.BinOp(target, op, value))
@@ -107,6 +110,9 @@ class _Reader:
             case ast.Tuple(elts=targets), ast.Tuple(elts=values):
                 for pair in zip(targets, values, strict=False):
                     self._assign(tests, *pair)
+            case ast.Tuple(elts=targets), _:
+                for each in targets:
+                    self._assign(tests, each, ast.Subscript(value, ast.Constant(0)))  # unread
 
     def _routes(self, node: ast.expr, outcome: bool, among: str = "") -> Routes:
         def joined(operands: list[ast.expr], is_and: bool) -> Routes:
@@ -169,9 +175,11 @@ def _statements(
             yield from _statements(statement.orelse, (*tests, (statement.test, False)), is_own)
             if isinstance(statement.body[-1], _LEAVING):
                 tests = (*tests, (statement.test, False))
-        elif hasattr(statement, "body"):
+        elif hasattr(statement, "body") or isinstance(statement, ast.Match):
             is_still_own = is_own and not isinstance(statement, ast.FunctionDef | ast.ClassDef)
-            for inner in (statement.body, getattr(statement, "orelse", [])):
+            clauses = [*getattr(statement, "handlers", []), *getattr(statement, "cases", [])]
+            blocks = [getattr(statement, name, []) for name in ("body", "orelse", "finalbody")]
+            for inner in (*blocks, *(clause.body for clause in clauses)):
                 yield from _statements(inner, tests, is_still_own)
         elif is_own or not isinstance(statement, ast.Return):
             yield tests, statement

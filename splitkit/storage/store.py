@@ -88,10 +88,10 @@ class Store:
             self._database.execute("DELETE FROM records WHERE shelf = ?", (group,))
 
     def clear_all_of(self, group: str) -> None:
-        """With the groups whose names begin with this one's and a space."""
+        """With the groups whose names begin with this one's and a space or a colon."""
         with self._guarded():
-            query = "DELETE FROM records WHERE shelf = ? OR shelf LIKE ?"
-            self._database.execute(query, (group, f"{group} %"))
+            query = "DELETE FROM records WHERE shelf = ? OR shelf LIKE ? OR shelf LIKE ?"
+            self._database.execute(query, (group, f"{group} %", f"{group}: %"))
 
     @functools.cached_property
     def backup(self) -> str:

@@ -190,9 +190,10 @@ def _restored(pilots: PilotRuns, stored: dict[str, Any]) -> tuple[Setup, Bounds 
     """With the bounds that tuning found again, if any."""
     setup = tuning.restored(pilots.study, stored["given"], stored["parts"])
     if setup is None:
-        setup, found, _ = _chosen(
-            pilots, bool(stored.get("consultation", SelectionReport()).reason)
-        )
+        earlier = stored.get("consultation", SelectionReport())
+        setup, found, _ = _chosen(pilots, bool(earlier.reason))
+        if found.method != earlier.method and "version" in stored:
+            raise outdated.Outdated(f"its method, {earlier.method}, would not be chosen again")
         return setup, found.bounds
     keys = [key for key, part in setup.parts.items() if Trait.RETUNE_ON_RESUME in part.provides()]
     if not keys:

@@ -206,6 +206,8 @@ class _Runner:
         self.goal.counted = lambda: self.tally.steps + self.pilots.steps_so_far
         self.audit, self.has_audited_hits = Audit(), False
         self.compiled_before = clock.compile_seconds()
+        self.first_result: Result | None = None
+        """That of a method which fell short of a trial."""
 
     def run(self) -> Result:
         self.pilots.status.show("tuning")
@@ -227,15 +229,13 @@ class _Runner:
         try:
             self._answer(*plan(self.pilots, self.records))
             if not has_fallen_short and self._falls_short():
-                self.records = self.pool.records = second
-                self.pilots.steps, short = self.goal.counted(), self.tally
-                self.pilots.seconds += short.cpu_seconds
-                self.tally = self.pilots.new_tally()
-                self._answer(*plan_anew(self.pilots, second, self.selection, short))
+                self._give_way(second)
         except Halted:
             raise self._no_estimate() from None
         except Solved as solved:
             return self._solved(solved.pilot)
+        if self.first_result and len(self.tally) < 2:
+            return self.first_result
         self._leave_lesson()
         return self._result(interrupted=False)
 
@@ -243,6 +243,16 @@ class _Runner:
         """Whether a trial found a route that the run lacks, and there is room to run its method."""
         may_go_on = self.selection.is_free and not self.goal.has_used(LAST_NEW_START)
         return may_go_on and bool(dissenters(self.selection, self.tally.mean))
+
+    def _give_way(self, records: CellRecords | None) -> None:
+        """To that trial's method. The first result stands until the second has replicates."""
+        self.first_result, short = self._result(interrupted=False), self.tally
+        self.records = self.pool.records = records
+        self.pilots.steps, self.has_audited_hits = self.goal.counted(), False
+        self.pilots.seconds += short.cpu_seconds
+        self.tally = self.pilots.new_tally()
+        with contextlib.suppress(Halted):
+            self._answer(*plan_anew(self.pilots, records, self.selection, short))
 
     def _answer(self, setup: Setup, selection: SelectionReport) -> None:
         self.setup, self.selection = setup, selection
@@ -259,7 +269,7 @@ class _Runner:
                 self.tally.bounds = self.selection.bounds
                 self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
             self._replicate()
-        if not self.tally and self.pool.why_unanswered():
+        if not (self.tally or self.first_result) and self.pool.why_unanswered():
             raise self._no_estimate()
 
     def _leave_lesson(self) -> None:
@@ -300,7 +310,7 @@ class _Runner:
     def so_far(self) -> Result | None:
         if self.records:
             self.records.commit()
-        return self._result(not self.watchdog.cause) if len(self.tally) > 1 else None
+        return self._result(not self.watchdog.cause) if len(self.tally) > 1 else self.first_result
 
     def _jobs(self, first: int) -> Iterator[Replicate]:
         setup, count = self.setup, self.goal.replicates

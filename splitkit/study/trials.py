@@ -222,7 +222,7 @@ class Trial:
 
     @property
     def share_for_goal(self) -> float:
-        """What that run would add to `Trials.share_used`."""
+        """What that run would take of the time or the calls that the user allows."""
         work = self.work_for_goal
         return work * self._share_per_work if work < math.inf else work
 
@@ -258,13 +258,13 @@ class Trial:
         assert self._tally is not None
         setup = attrs.evolve(self._tuned, particles=self.particles)
         program = self._pilots.program(setup)
-        used = self._trials.share_used
+        used, done = self._trials.share_used, self._work
         sampled = SAMPLED_STATES if setup.thresholds and not self._tally else 0
         for found in self._pilots.replicates(setup, TRIAL_REPLICATES, sampled):
             counts = found.steered_draws, self.particles * found.propagations, found.propagations
             work = work_of(program, found.steps, *counts, self._trials._draws_per_step)
-            before, used = used, self._trials.share_used
-            self._share_per_work = (used - before) / work
+            if self._pilots.goal.is_limited:  # or the clock would choose the method
+                self._share_per_work = (self._trials.share_used - used) / (self._work + work - done)
             self._work, self._work_on_tally = self._work + work, self._work_on_tally + work
             self._tally.add(found)
             self._pilots.status.show(f"trying {self.method}", self._tally)

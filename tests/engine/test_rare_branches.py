@@ -265,3 +265,20 @@ def test_a_search_in_cumulative_rates_is_a_row_of_branches(form):
     assert solved.estimate == pytest.approx(exact, rel=1e-4, abs=0)
     compiled = sk.estimate(Searching(form), **asked, method="boosted", rel_error=0.1)
     assert_near(compiled, exact, 0.11)
+
+
+def test_a_search_in_a_series_goes_by_position_and_not_by_label():
+    totals = pytest.importorskip("pandas").Series([0.6, 0.3, 0.1]).sort_values().cumsum()
+
+    @attrs.frozen
+    class Streak(sk.Model):
+        state = {"x": int}
+
+        def start(self, s, rng):
+            s.x = 0
+
+        def step(self, s, rng):
+            s.x += 1 if np.searchsorted(totals, rng.random()) == 0 else -100
+
+    result = sk.estimate(Streak(), hit="x >= 5", stop="x < 0", seed=1)
+    assert result.estimate == pytest.approx(1e-5, rel=1e-4)

@@ -56,7 +56,16 @@ def guarded(rng):
     return not rng.normal() <= 0.5
 
 
-@pytest.mark.parametrize("function", [returned, early, flagged, between, in_arrays, guarded])
+def annotated(rng):
+    has_failed: bool = rng.normal() > 1
+    if rng.normal() > 1.5:
+        has_failed = True
+    return has_failed
+
+
+@pytest.mark.parametrize(
+    "function", [returned, early, flagged, between, in_arrays, guarded, annotated]
+)
 def test_the_condition_on_the_gaps_holds_just_when_the_function_has_its_rarer_outcome(function):
     model, rarer = Simulator(function=function), function is not flagged
     condition, outcomes = sk.Formula(model.score_for(f"value == {int(rarer)}", None)), set()
@@ -80,9 +89,25 @@ def partly_hidden(rng):
     return rng.normal() > 3 or math.isinf(rng.normal())
 
 
+def unpacked(rng):
+    _, has_failed = divmod(rng.normal(), 4)
+    if rng.normal() > 5:
+        has_failed = True
+    return bool(has_failed)
+
+
+def caught(rng):
+    try:
+        math.sqrt(4.5 - rng.normal())
+    except ValueError:
+        return True
+    return rng.normal() > 5
+
+
 def test_a_count_and_a_route_with_no_comparison_get_no_score():
     assert Simulator(function=counted).state == {"value": float}
-    assert not Simulator(function=partly_hidden).score_for("value", None)
+    for function in partly_hidden, unpacked, caught:
+        assert not Simulator(function=function).score_for("value", None)
 
 
 def test_things_that_have_no_gap_are_compared_as_before():

@@ -218,6 +218,12 @@ def test_bounds_replace_only_a_mean_that_they_beat():
     assert Bounds(2e-9, 2.0001e-9, True).narrowed(rough) == rough  # the paths refute the chain
 
 
+def test_round_off_in_an_open_upper_bound_does_not_widen_a_far_smaller_answer():
+    chance = Mean(math.log(1e-13), 0.05, 30)
+    assert max(Bounds(0.0, 0.5 + 1e-12, False, (0.0, 0.5)).blur(chance)) < 1e-9
+    assert Bounds(1e-13, 3e-13, True, (1e-13, 1e-13)).blur(chance)[1] == pytest.approx(2)
+
+
 def test_an_estimate_outside_the_bounds_moves_to_the_nearer():
     bounds, low = Bounds(1e-9, 2e-9, False), Mean(math.log(0.97e-9), 0.02, 30)
     mean, *interval = bounds.clipped(low, low.log - 0.04, low.log + 0.04)

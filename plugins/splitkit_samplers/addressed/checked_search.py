@@ -136,11 +136,13 @@ class CheckedSearch:
         fitter = self._fitter
         hits = fitter.all_climbed()
         weights = np.minimum(fitter.relative_weights(hits), FORESEEN * self._heaviest_covered)
+        # The check counts on so long a run. A poor law has heavy weights that a short one lacks.
+        counted_on = self._trusted_variance * (UNSEEN if fitter.is_poor else 1)
         return attrs.evolve(
             fitter.mixture(),
             is_cut_short=self.is_out_of_calls,
             missed=math.nan if self.has_passed and self._is_ladder_off else self.missed,
-            variance=float(hits.weights @ weights),
+            variance=max(float(hits.weights @ weights), counted_on * self.has_passed),
             is_lacking=self.missed > self._rel_error / 2,
         )
 
@@ -264,10 +266,11 @@ class CheckedSearch:
     def _heaviest_covered(self) -> float:
         """One heavier hit would move the answer by more than its error. Such hits are so rare
         under the mixture that the run is likely to end without any."""
-        calls = max(
-            min(self._fitter.variance, self._trial_calls) / self._rel_error**2, FEWEST_CALLS
-        )
-        return calls * self._rel_error
+        return max(self._trusted_variance / self._rel_error**2, FEWEST_CALLS) * self._rel_error
+
+    @property
+    def _trusted_variance(self) -> float:
+        return min(self._fitter.variance, self._trial_calls)
 
     def _extend(self, missed: Hits, share: float) -> None:
         """Add laws for these hits, which have this share of the probability.

@@ -181,6 +181,7 @@ def _share_out(work: Generations, rng: Any) -> float:
     for index in range(selector.count):
         fitness[index] = math.exp(arrivals[index]["log_weight"] + arrivals[index]["score"] - top)
         total += fitness[index]
+        selector.biased |= bool(arrivals[index]["score"] == -math.inf)
     log_worth = top + math.log(total)
     work.log_peak = max(work.log_peak, log_worth)
     log_found = min(np.logaddexp(work.log_hits, work.log_peak + DEEPEST_FALL), work.log_peak)

@@ -160,7 +160,11 @@ class Caller:
         """Fill in the row and return its steps, or 0 if that call was never made."""
         if not (record := self._journal and self._journal.get_call(key)):
             return 0
-        state, row["score"], row["ending"], row["time"], normals, length, steps, *sites = record
+        state, *head, normals, length, steps = record[:7]
+        sites = record[7:]
+        if state.dtype.names != numbers_of(row["state"]).dtype.names:
+            return 0  # it lacks what the model now measures, or has more
+        row["score"], row["ending"], row["time"] = head
         for name in state.dtype.names:
             row["state"][name] = state[name]
         tape = row[0]["tape"]._replace(length=length)

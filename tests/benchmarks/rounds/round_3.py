@@ -7,9 +7,10 @@ import math
 
 import attrs
 import numpy as np
-import splitkit as sk
 from rounds.registry import registry
 from scipy import special, stats
+
+import splitkit as sk
 
 PROBLEMS, problem = registry()
 

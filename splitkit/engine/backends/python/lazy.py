@@ -102,7 +102,7 @@ class LazyDraw(Number):
         if function is np.searchsorted and len(args) in (2, 3) and options.keys() <= {"side"}:
             edges, side = args[0], args[2] if len(args) == 3 else options.get("side", "left")
             if args[1] is self and np.ndim(edges) == 1 and side in ("left", "right"):
-                return np.intp(lazy.place_among(edges, self, side == "right"))
+                return np.intp(lazy.place_among(np.asarray(edges), self, side == "right"))
         return np.empty(0).__array_function__(function, (), args, options)
 
 

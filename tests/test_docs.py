@@ -89,6 +89,9 @@ def test_the_python_runs(page, capsys, tmp_path, monkeypatch):
     printed = capsys.readouterr().out
     assert re.search(r"\de-\d", printed)
     assert "[interpreted]" not in printed
+    if page.name == "gallery.md":  # each has an error of about 10%
+        shown, found = (re.findall(r"^probability +(\S+)", t, re.M) for t in (text(page), printed))
+        assert [*map(float, found)] == pytest.approx([*map(float, shown)], rel=0.5, abs=0)
 
 
 EASY = {

@@ -73,9 +73,7 @@ class Bounds(NamedTuple):
         (low, high), size = self._inner, math.exp(chance.log)
         if not size:
             return 0.0, 0.0
-        # An open upper bound is mostly unexplored paths, whose round-off says nothing of the hits.
-        more = max(self.high - high, 0.0) / max(size, high)
-        return min(max(low - self.low, 0.0) / size, 1.0), more
+        return min(max(low - self.low, 0.0) / size, 1.0), max(self.high - high, 0.0) / size
 
     def holds(self, mean: Mean) -> bool:
         return _log(self.low) <= mean.log <= _log(self.high)

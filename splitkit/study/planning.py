@@ -23,7 +23,7 @@ from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Goal, Halted
-from splitkit.study.trials import Choice, selected, successor
+from splitkit.study.trials import Choice, selected, successor, tuned_in_trial
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""
@@ -192,9 +192,7 @@ def _restored(pilots: PilotRuns, stored: dict[str, Any]) -> tuple[Setup, Bounds 
     if setup is None:
         earlier = stored.get("consultation", SelectionReport())
         setup, found, _ = _chosen(pilots, bool(earlier.reason))
-        if found.method != earlier.method and "version" in stored:
-            raise outdated.Outdated(f"its method, {earlier.method}, would not be chosen again")
-        return setup, found.bounds
+        return tuned_in_trial(pilots, earlier.method) or setup, found.bounds
     keys = [key for key, part in setup.parts.items() if Trait.RETUNE_ON_RESUME in part.provides()]
     if not keys:
         return setup, None

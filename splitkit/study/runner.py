@@ -224,7 +224,7 @@ class _Runner:
 
     def _run(self) -> Result:
         second = self.records and self.records.piece("after a shortfall")
-        if has_fallen_short := bool(second and second.plan()):
+        if has_fallen_short := bool(second and [*itertools.islice(second.outcomes(), 1, 2)]):
             self.records = self.pool.records = second
         try:
             self._answer(*plan(self.pilots, self.records))
@@ -251,8 +251,14 @@ class _Runner:
         self.pilots.steps, self.has_audited_hits = self.goal.counted(), False
         self.pilots.seconds += short.cpu_seconds
         self.tally = self.pilots.new_tally()
+        self.goal.known_variance = self.goal.replicates_work = 0.0
         with contextlib.suppress(Halted):
-            self._answer(*plan_anew(self.pilots, records, self.selection, short))
+            if records and records.plan():
+                setup, selection = plan(self.pilots, records)
+            else:
+                setup, selection = plan_anew(self.pilots, records, self.selection, short)
+            if not selection.is_rough:
+                self._answer(setup, selection)
 
     def _answer(self, setup: Setup, selection: SelectionReport) -> None:
         self.setup, self.selection = setup, selection

@@ -462,6 +462,11 @@ def successor(pilots: PilotRuns, short: SelectionReport, run: Tally) -> Choice:
     return _outcome(trials, chosen, f"the run of {short.method} missed ways to the event")
 
 
+def tuned_in_trial(pilots: PilotRuns, method: str) -> Setup | None:
+    """A stored study goes on with its method, though the trials would now choose another."""
+    return next((trial._tuned for trial in pilots.trials or () if trial.method == method), None)
+
+
 def _outcome(trials: Trials, chosen: Trial, reason: str) -> Choice:
     if chosen._tuned is None or not (trials.is_free or chosen is trials.own):
         raise RunError("a preset's `select` must return a tuned trial, and `own` unless `is_free`.")

@@ -71,3 +71,10 @@ def test_a_deep_value_is_learned_and_a_slow_field_without_bearing_stays_out_of_i
         for phase in (-10, 0, 10)
     ]
     assert np.std(errors) < 1.2  # of a range of 25
+
+
+def test_a_horizon_of_one_step(interpret):
+    interpret()
+    asked = {"hit": "x >= 5", "horizon": 1, "particles": 400, "replicates": 20, "seed": 1}
+    result = sk.estimate("gaussian-walk", **asked, method="probe", workers=1)
+    assert abs(result.estimate - stats.norm.sf(5)) < 4 * result.std_error < result.estimate

@@ -1,5 +1,6 @@
 import json
 import math
+import types
 
 import attrs
 import numpy as np
@@ -17,6 +18,7 @@ from splitkit.results.moments import Mean
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.study.stopping import Halted
 from splitkit.study.trials import _as_evidence
+from splitkit_solvers.chains.solution import at_face_value
 from unseen_models import UNSEEN
 
 RUN = {"rel_error": 0.05, "seed": 1, "workers": 1}
@@ -218,10 +220,13 @@ def test_bounds_replace_only_a_mean_that_they_beat():
     assert Bounds(2e-9, 2.0001e-9, True).narrowed(rough) == rough  # the paths refute the chain
 
 
-def test_round_off_in_an_open_upper_bound_does_not_widen_a_far_smaller_answer():
-    chance = Mean(math.log(1e-13), 0.05, 30)
-    assert max(Bounds(0.0, 0.5 + 1e-12, False, (0.0, 0.5)).blur(chance)) < 1e-9
-    assert Bounds(1e-13, 3e-13, True, (1e-13, 1e-13)).blur(chance)[1] == pytest.approx(2)
+@pytest.mark.parametrize("sliver", [0.0, 4e-16])
+def test_only_round_off_in_the_explored_hits_widens_an_answer_within_open_bounds(sliver):
+    face = types.SimpleNamespace(bounds=(1e-20, 1e-8), is_closed=False)
+    high = 1e-8 * (1 + 1e-5) + sliver
+    bounds = Bounds(1e-20, high, False, at_face_value(face, high, 1e-20 + sliver))
+    more = bounds.blur(Mean(math.log(1e-19), 0.05, 30))[1]
+    assert more == pytest.approx(sliver / 1e-19, rel=1e-3)
 
 
 def test_an_estimate_outside_the_bounds_moves_to_the_nearer():

@@ -72,8 +72,8 @@ class Transitions(NamedTuple):
         they were followed for their own labels too. Source: Precup, Sutton and Singh, "Eligibility
         traces for off-policy policy evaluation"."""
         later, count = self.parents != START, len(self.weights)
-        worth = np.bincount(self.parents[later], (self.flows * values)[later], count)
-        worth += self.hit_flows
+        to_come = np.bincount(self.parents[later], (self.flows * values)[later], count)
+        worth = self.hit_flows + to_come
         order = np.argsort(-self.generations, kind="stable")
         for nodes in np.split(order, np.flatnonzero(np.diff(self.generations[order])) + 1)[:-1]:
             own = self.children[nodes]

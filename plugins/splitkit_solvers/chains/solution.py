@@ -29,6 +29,13 @@ SHARE_BEYOND = 0.3
 """Of the hits that are known: what all that leaves the chain is guessed to add, at most."""
 
 
+def at_face_value(chain: sk.Chain, high: float, most_found: float = 0.0) -> tuple[float, float]:
+    """Its bounds without the round-off that bears on the answer. An open upper bound is mostly
+    unexplored paths, so there only the round-off in the hits that were found counts."""
+    low, face = chain.bounds
+    return low, face if chain.is_closed else max(high - max(most_found - low, 0.0), face)
+
+
 class Solution:
     def __init__(self, space: sk.StateSpace, clock: Clock, problem: sk.Problem) -> None:
         self._space, self._clock, self._problem = space, clock, problem
@@ -117,10 +124,12 @@ class Solution:
         # A solve's round-off stands for at least so many epsilons in each chance.
         error = self._timed.round_off * (1 + slack.max(initial=0) / (4 * EPSILON))
         if error < NEGLIGIBLE_SHARE * tolerance:
-            return attrs.evolve(chain, bounds=self._bounds(self._timed, error))
+            low, high = self._bounds(self._timed, error)
+            return attrs.evolve(chain, bounds=(low, high), at_face_value=at_face_value(chain, high))
         lowest, highest = (self._extreme(side, slack, tolerance) for side in (-1, 1))
         low, _ = lowest._bounds(lowest._timed, lowest._timed.round_off)
-        _, high = highest._bounds(highest._timed, highest._timed.round_off)
+        most_found, high = highest._bounds(highest._timed, highest._timed.round_off)
+        chain = attrs.evolve(chain, at_face_value=at_face_value(chain, high, most_found))
         # The lowest has no slivers, so its committor leads only along ways that a path can take.
         return attrs.evolve(chain, bounds=(low, high), **lowest._committor(lowest._timed))
 

@@ -64,9 +64,9 @@ class Turn(NamedTuple):
 
 SOLVING, PROBING, LADDER = "explore", "probe", "checked"
 TURNS = {
+    "design-point": Turn(),  # it refuses most models at once, and where it fits it is far the best
     PROBING: Turn(6, 1 / 4, 0.75),  # it must finish, for any answer to count as checked
     SOLVING: Turn(),
-    "design-point": Turn(),
     "cross-entropy": Turn(),
     LADDER: Turn(20, TIME_SHARE, 0.75, 10),  # its calls are dear, and it is the last resort
 }

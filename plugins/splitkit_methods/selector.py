@@ -168,9 +168,7 @@ class MethodSelector:
 
     def _is_decided(self) -> bool:
         trials, best = self._trials, self._best()
-        if trials.is_settled:
-            return True
-        if self._is_tight(best):
+        if trials.is_settled or self._is_tight(best):
             return True
         if not (trials.is_checked(best) or self._is_common()):
             return False

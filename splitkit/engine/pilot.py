@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -51,6 +51,22 @@ FEW_SUCCESSES = 0.03
 USUAL_TOLERANCE = 1e-4
 MAX_EFFORT, THRIFTY_EFFORT, TRIAL_REPLICATES = 256, 16, 12
 REHEARSED_PARTICLES, FEW_REHEARSED, STEPS_PER_LAUNCH = 400, 30, 8
+
+
+C = TypeVar("C", bound=Chain | None)
+
+
+def by_first_explorer(explore: Callable[[Solver], C]) -> C:
+    """With each solver that lists states in turn. If all refuse, it raises the first refusal."""
+    refusals = []
+    for entry in installed().entries["solver"].values():
+        if entry.value.explore is Solver.explore:
+            continue
+        try:
+            return explore(entry.value())
+        except CombinationError as refusal:
+            refusals.append(refusal)
+    raise next(iter(refusals), CombinationError("no solver is installed.", "method"))
 
 
 class _Sample(Particles):
@@ -212,17 +228,7 @@ class EnginePilot:
         key = max_states, tolerance or min((self.rel_error or 1) / 10, USUAL_TOLERANCE)
         if key not in self._chains:
             self._check_budget()
-            refusals = []
-            for entry in installed().entries["solver"].values():
-                if entry.value.explore is Solver.explore:
-                    continue
-                try:
-                    self._chains[key] = self._solved(entry.value(), *key)
-                    break
-                except CombinationError as refusal:
-                    refusals.append(refusal)
-            else:
-                raise next(iter(refusals), CombinationError("no solver is installed.", "method"))
+            self._chains[key] = by_first_explorer(lambda solver: self._solved(solver, *key))
         return self._chains[key]
 
     def _solved(self, solver: Solver, max_states: int, tolerance: float) -> Chain:

@@ -52,10 +52,10 @@ SAMPLE_STATES = 8192
 """Kept of the hits and of each stage. More give smoother plots, and a larger store."""
 SAMPLE_PER_REPLICATE = 256
 """The most of them from one replicate, whose states are related."""
-LAST_NEW_START = 0.7
-"""The share of the budget up to which a run that falls short of a trial gives way to its method."""
 SAMPLE_BYTES = 2**25
 """The most for all of those samples together."""
+LAST_NEW_START = 0.7
+"""The share of the budget up to which a run that falls short of a trial gives way to its method."""
 SCENARIO_SHARE = 0.1
 """Of `max_seconds`, what a stored run keeps for its scenarios. The estimate has that much less."""
 SCENARIO_SECONDS = 4.0

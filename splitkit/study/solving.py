@@ -11,7 +11,7 @@ import numpy as np
 
 from splitkit.engine import clock
 from splitkit.engine.enumeration.allowance import NOT_YET_COMPILED, NeedsCompiling
-from splitkit.engine.pilot import USUAL_TOLERANCE, EnginePilot, Host
+from splitkit.engine.pilot import USUAL_TOLERANCE, EnginePilot, Host, by_first_explorer
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
 from splitkit.engine.simulation import Simulation
@@ -22,7 +22,7 @@ from splitkit.errors import CombinationError, RunError
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import NEVER
 from splitkit.parts.model import Model, form_of
-from splitkit.parts.solver import Problem, Solver
+from splitkit.parts.solver import Problem
 from splitkit.registry import installed
 from splitkit.results.result import Result
 from splitkit.results.solution import Solution
@@ -105,16 +105,11 @@ class Solving:
         return attrs.evolve(result, steps=problem.steps)
 
     def _first_chain(self, problem: Problem) -> Chain | None:
-        refusal = ""
-        for entry in installed().entries["solver"].values():
-            if entry.value.explore is Solver.explore:
-                continue
-            try:
-                return entry.value().explore(problem)  # type: ignore[no-any-return]
-            except CombinationError as error:
-                refusal = refusal or error.message
-        self.why_no_chain = refusal
-        return None
+        try:
+            return by_first_explorer(lambda solver: solver.explore(problem))
+        except CombinationError as refusal:
+            self.why_no_chain = refusal.message
+            return None
 
     def _pilot_with_score(self) -> EnginePilot:
         """For the stages, by the method that needs the least tuning."""

@@ -18,7 +18,7 @@ class LearnedValue(ValueNetwork):
 
     Parameters
     ----------
-    inputs, ranges, main, knots, plane, hinges, heights
+    inputs, ranges, main, knots, plane, hinges, heights, shifts, starts
         The network. Leave them out to have it learned, or pass them on from a result's `parts`.
 
     Examples
@@ -34,7 +34,7 @@ class LearnedValue(ValueNetwork):
         if self.inputs is None:
             return Learner(pilot, FromHit().tune(pilot).formula, self).learn()
         count, main = np.size(self.inputs.source), np.size(self.main)
-        for name, shape in self.shapes(count, main).items():
+        for name, shape in self.shapes(count, main, self.start_means.shape[-1]).items():
             if np.shape(getattr(self, name)) != shape:
                 raise sk.InputError(f"expected numbers of the shape {shape}.", name)
         return self

@@ -9,7 +9,7 @@ import numpy as np
 from splitkit.engine import clock, selection
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
 from splitkit.engine.backends.python.interpreter import INTERPRETER
-from splitkit.engine.draws.probing import MEMO_SIZE, Probing
+from splitkit.engine.draws.probing import Probing, memo_size
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
 from splitkit.engine.process import Process
@@ -59,6 +59,8 @@ def propagator_for(
         return BlackBoxPropagator(process)
     if form_of(process.model).is_batch:
         return BatchPropagator(process, backend)
+    if sampler and Trait.PROBES in sampler.provides():
+        return ScalarPropagator(process, backend, Probing(process, sampler, backend))
     return ScalarPropagator(process, backend, steering(sampler, backend) if sampler else None)
 
 
@@ -68,7 +70,6 @@ class Program:
     def __init__(
         self, setup: Setup, obstacle: str = "", steering: type[Steering] = Steering
     ) -> None:
-        steering = Probing if setup.is_probed else steering
         self._steering, self.variants = steering, dict[Any, Program]()
         self.setup, self.obstacle, event = setup, obstacle, setup.event
         is_traced = bool(event.observe_at or event.paths)
@@ -82,8 +83,8 @@ class Program:
             self.rule = with_bound_formulas(setup.truncation, setup.model)
             self.rule = self.rule if self.hooks else truncation.TruncationRule()
             memo = record_dtype(self.rule.memo) if self.rule.memo else NO_MEMO
-        memo_size = MEMO_SIZE if setup.is_probed else setup.sampler.memo_size
-        notes = OWN_NOTES + memo_size if setup.is_steered else 0
+        notes = memo_size(setup.importance) if setup.is_probed else setup.sampler.memo_size
+        notes = OWN_NOTES + notes if setup.is_steered else 0
         self.row = row_dtype(self.process.state, memo, notes, setup.is_taped)
         self.reference: Propagator = (
             TapedPropagator(self.process, setup, compiler=None if obstacle else compiler)
@@ -172,7 +173,7 @@ class Program:
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
         can_replay = not (form_of(self.setup.model).is_black_box or self.process.is_traced)
-        can_replay &= self._steering in (Steering, Probing) and not self.setup.is_taped
+        can_replay &= self._steering is Steering and not self.setup.is_taped
         if self.steps_in_python and can_replay:
             self.propagator = Replaying(self.propagator, self.setup.model)
         can_inline = not (self.steps_in_python or self._sampler or self.process.is_traced)

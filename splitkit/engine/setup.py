@@ -66,6 +66,11 @@ class Setup:
         return Trait.PROBES in self.sampler.provides()
 
     @property
+    def is_shifted(self) -> bool:
+        """Whether the score gives means to the normals that are probed."""
+        return self.is_probed and self.importance.start_means.size > 0
+
+    @property
     def is_taped(self) -> bool:
         """Whether each particle is a whole call or path, made from the normals on its tape."""
         if self.on_tapes or Trait.TAPES in self.sampler.provides() | self.levels.provides():

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
+from splitkit.engine.draws.probing import Probing, shifted_starts
 from splitkit.engine.faults import fault_error
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.blocks import BlockPropagator, Spread
@@ -127,7 +128,9 @@ class Simulation:
         rows = np.zeros(len(strata), self.program.row)
         rows["parent"], rows["root"] = strata, np.arange(len(rows))
         tracks = self.new_tracks(len(rows)) if tracks is None else tracks
-        self.propagator.start(batch := self._batch(ParticleBatch, rows, tracks))
+        shifting = shifted_starts(rows, self.setup.importance.start_means, self.streams.rng)
+        with shifting if self.setup.is_shifted else contextlib.nullcontext():
+            self.propagator.start(batch := self._batch(ParticleBatch, rows, tracks))
         is_static = form_of(self.setup.model).is_static
         self._other_steps += batch.steps if self.setup.is_taped else len(rows) * is_static
         if self.setup.is_taped and self.program.process.weighted:
@@ -259,7 +262,11 @@ class Simulation:
     def _brood(self) -> Brood:
         batch = self._batch(ParticleBatch, np.empty(1, self.program.row), np.empty(1, TRACK))
         advance = self.propagator.advance
-        return Brood(self.setup, batch=batch, advance=advance, births=self.streams.births)
+        brood = Brood(self.setup, batch=batch, advance=advance, births=self.streams.births)
+        steering = self.program.propagator.steering
+        if isinstance(steering, Probing) and self.setup.is_shifted:
+            brood.find_means, brood.is_shifted = steering.find_means, True
+        return brood
 
     def new_tracks(self, count: int, steps: int = 0) -> np.ndarray:
         """Each with a stream of its own, and a band that holds every score."""

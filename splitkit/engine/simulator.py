@@ -9,6 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from splitkit.engine.draws.probing import SHIFTED, normals_of
 from splitkit.engine.draws.survey import survey
 from splitkit.engine.faults import fault_error
 from splitkit.engine.population import particles_of
@@ -155,6 +156,13 @@ class Simulator:
         with _drawing_from(rng, tracks, np.arange(1)):
             return Paths(self, self._simulation.start(np.array([stratum]), tracks))
 
+    def origins(self, count: int) -> "Paths":
+        """As `start`, but from the question's own states if it has any, as a long run does."""
+        if (states := self._simulation.setup.starts) is None:
+            return self.start(count)
+        turns = np.arange(count) + self.rng.integers(len(states))
+        return self.start_at(states.take(turns % len(states)), -math.log(count))
+
     def start_at(self, states: np.ndarray, log_weights: Any = 0.0, scores: Any = None) -> "Paths":
         """Paths from these states. With `scores` they are neither scored nor tested, and go on."""
         if scores is None:
@@ -261,6 +269,13 @@ class Paths:
         return self._rows["root"]
 
     @property
+    def normals(self) -> np.ndarray:
+        """Of paths that `start` or `probe` has just given: the first value of each latent normal
+        that the score shifts, or NaN if it was not drawn."""
+        is_shifted = self._simulation.setup.is_shifted
+        return normals_of(self._rows) if is_shifted else np.zeros((len(self), 0))
+
+    @property
     def steps_left(self) -> np.ndarray:
         """Set it to pause after so many steps. To advance a path that has none is an error."""
         return self._tracks["steps_left"]
@@ -317,7 +332,7 @@ class Paths:
         simulation.propagations += 2
         children = copied(brood.batch.rows[: brood.size])
         if brood.probes:  # or a later `advance` would keep them in the bulk
-            children["notes"]["values"][:, OWN_NOTES:] = 0
+            children["notes"]["values"][:, OWN_NOTES : OWN_NOTES + SHIFTED] = 0
         return Paths(self.simulator, children), children["parent"].astype(np.int64)
 
     def peaks(self) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from splitkit.parts.base import Part
 from splitkit.parts.model import State
 
@@ -28,3 +30,18 @@ class ImportanceFunction(Part):
         `model` gives the model's parameters and methods. A hit need not be a level set of it.
         """
         raise NotImplementedError
+
+    @property
+    def start_means(self) -> np.ndarray:
+        """Under probing: rows of means for the start's latent normals. Each start takes one row.
+
+        There is a column for each normal that is shifted, in the start and in a step.
+        """
+        return np.zeros((1, 0))
+
+    def shift(self, s: State, model: Any, means: np.ndarray) -> None:
+        """Under probing: fill in the means of the next step's latent normals. It is compiled.
+
+        The best are their means on the paths that hit, which is about the slope of the log chance
+        of a hit. The engine weighs each draw by its likelihood ratio.
+        """

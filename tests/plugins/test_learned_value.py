@@ -7,6 +7,7 @@ from scipy import stats
 
 import splitkit as sk
 from splitkit_importance import LearnedValue
+from splitkit_importance.value.shifts import fitted_shifts, fitted_starts
 from splitkit_importance.value.transitions import START, Transitions
 
 
@@ -16,11 +17,13 @@ def two_steps():
         points=np.zeros((2, 1)),
         parents=np.array([START, 0]),
         flows=np.array([1.0, 0.5]),
+        normals=np.zeros((2, 0)),
         children=np.array([0, 1]),
         weights=np.array([1.0, 0.5]),
         hit_flows=np.array([0.0, 0.5e-20]),
         generations=np.array([0, 1]),
         steps=np.ones(2),
+        hit_normals=np.zeros((2, 0)),
     )
 
 
@@ -29,6 +32,23 @@ def test_balancing_carries_the_hits_to_the_start_whatever_the_value_was():
     values = sample.balanced(np.array([1.0, 1e-3] * 2), np.array([0, 1] * 2))
     assert values == pytest.approx([0.5e-20, 1e-20] * 2, rel=1e-6, abs=0)
     assert sample.labels(values) == pytest.approx(values, rel=1e-6, abs=0)
+
+
+def test_the_fit_of_the_shifts_finds_a_faint_pattern_and_leaves_out_the_noise():
+    rng = np.random.default_rng(1)
+    features = np.column_stack([rng.normal(size=(4000, 9)), np.ones(4000)])
+    means, noise = np.outer(features[:, 0], np.full(30, 0.1)), rng.normal(size=(4000, 30))
+    assert not fitted_shifts(features, noise, np.ones(4000)).any()
+    errors = features @ fitted_shifts(features, means + noise, np.ones(4000)) - means
+    assert (errors**2).sum(axis=1).mean() < 0.03  # least squares leaves 0.075, and no shift 0.3
+
+
+def test_the_means_of_the_start_cover_both_sides():
+    rng = np.random.default_rng(1)
+    normals = rng.normal(size=(2000, 2)) + np.repeat([[3, 3], [-3, -3]], 1000, axis=0)
+    means = fitted_starts(normals, np.ones(2000), 4, rng)
+    assert not means[0].any()
+    assert means.sum(axis=1).min() < -5 < 5 < means.sum(axis=1).max()
 
 
 @attrs.frozen

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import splitkit as sk
+from random_problems import problem
 from splitkit_importance.value.novelty import novelty_shares
 from splitkit_methods import selector
 from splitkit_samplers import Probe
@@ -88,6 +89,36 @@ def test_it_is_unbiased_with_three_particles_and_a_crude_score(probes):
         Sum(), **event, method="probe", **parts, particles=3, replicates=4000, seed=1, workers=1
     )
     assert_near(result, tail_of_sum(3, 4), 0.06)
+
+
+@attrs.frozen
+class Pushed(sk.ImportanceFunction):
+    """Its means depend on the state, and some lead the wrong way."""
+
+    @property
+    def start_means(self):
+        return np.array([[0.0, 0.0], [1.5, 9.0], [-1.0, 0.0]])
+
+    def score(self, s, model):
+        return s.x
+
+    def shift(self, s, model, means):
+        means[0], means[1] = 0.4, 1.0 - 0.2 * s.x
+
+
+def test_shifted_normals_keep_it_unbiased_with_three_particles():
+    event = {"hit": "x > 4", "horizon": 2, "when": "end", "importance": Pushed()}
+    result = sk.estimate(
+        Sum(), **event, method="probe", particles=3, replicates=3000, seed=1, workers=1
+    )
+    assert_near(result, tail_of_sum(3, 4), 0.05)
+
+
+@pytest.mark.slow
+def test_learned_shifts_serve_a_push_that_is_spread_over_many_normals():
+    _, question, value = problem(3009)  # six normals in each step, and six at the start
+    result = sk.estimate(**question, method="probe", particles=400, replicates=40, seed=1)
+    assert_near(result, value, 0.06)  # with no shifts, the error is 15%
 
 
 def test_a_population_that_ends_by_roulette_stays_unbiased():

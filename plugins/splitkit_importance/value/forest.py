@@ -46,19 +46,20 @@ class Forest:
     def grow(self, fields: np.ndarray) -> Transitions:
         """`fields` are the inputs whose unusual values are to be followed."""
         fields = np.append(0, self._pilot.rng.permutation(fields)[:NOVEL_FIELDS])
-        paths = self._simulator.start(STARTS_PER_NODE * self._size)
+        paths = self._simulator.origins(STARTS_PER_NODE * self._size)
         parents, of_children, of_nodes, hit_flows = np.full(len(paths), START), [], [], []
         children = nodes = last_news = 0
         steps, time = 1.0, 0.0
         for number in range(MOST_GENERATIONS + 1):
-            flows = np.exp(paths.log_weights)
-            hit_flows.append((parents[paths.is_hit], flows[paths.is_hit]))
-            found = float(flows[paths.is_hit].sum())
+            flows, normals = np.exp(paths.log_weights), paths.normals.astype(np.float32)
+            is_hit = paths.is_hit
+            hit_flows.append((parents[is_hit], flows[is_hit], normals[is_hit]))
+            found = float(flows[is_hit].sum())
             last_news = number if found > self.chance else last_news
             self.chance += found
             going = np.flatnonzero(paths.is_going & (flows > 0))
             points, flows = self._simulator.values(self._inputs, paths.states)[going], flows[going]
-            of_children.append((points, parents[going], flows))
+            of_children.append((points, parents[going], flows, normals[going]))
             scores = paths.scores[going]
             if number == MOST_GENERATIONS or self._is_done(flows, scores, number, last_news):
                 break
@@ -79,7 +80,7 @@ class Forest:
                 nodes + len(own),
                 children + len(going),
             )
-        return _gathered(of_children, of_nodes, hit_flows[1:], nodes)
+        return _gathered(of_children, of_nodes, hit_flows, nodes)
 
     def _is_done(self, flows: np.ndarray, scores: np.ndarray, number: int, last_news: int) -> bool:
         """Without a value, only a horizon says that more may come late."""
@@ -119,12 +120,15 @@ Columns = Sequence[tuple[np.ndarray, ...]]
 
 
 def _gathered(of_children: Columns, of_nodes: Columns, hits: Columns, nodes: int) -> Transitions:
-    def columns(rows: Columns, count: int) -> list[np.ndarray]:
-        blank = np.zeros(0, np.int64)
-        return [np.concatenate(column) for column in zip(*rows, strict=True)] or [blank] * count
+    def columns(rows: Columns) -> list[np.ndarray]:
+        return [np.concatenate(column) for column in zip(*rows, strict=True)]
 
-    children, weights, generations, steps = columns(of_nodes, 4)
-    parents_of_hits, flows_of_hits = columns(hits, 2)
-    hit_flows = np.bincount(parents_of_hits, flows_of_hits, nodes)
-    points, parents, flows = columns(of_children, 3)
-    return Transitions(points, parents, flows, children, weights, hit_flows, generations, steps)
+    children, weights, generations, steps = columns(of_nodes) or [np.zeros(0, np.int64)] * 4
+    parents, flows, normals = columns(hits)
+    parents = np.where(parents == START, nodes, parents)  # one more entry, which is dropped
+    hit_flows = np.bincount(parents, flows, nodes + 1)
+    means = np.zeros((nodes + 1, normals.shape[1]), np.float32)
+    np.add.at(means, parents, normals * (flows / (hit_flows[parents] + 1e-300))[:, None])
+    of_each_node = children, weights, hit_flows[:-1], generations, steps, means[:-1]
+    points, parents, flows, normals = columns(of_children)
+    return Transitions(points, parents, flows, normals, *of_each_node)

@@ -7,13 +7,15 @@ other inputs come in as far as they predict a few steps ahead, and not by the lu
 
 import math
 
+import attrs
 import numpy as np
 
 import splitkit as sk
 from splitkit_importance.value.fit import fitted, gamma_loss, squared_loss
 from splitkit_importance.value.forest import Forest
-from splitkit_importance.value.network import ValueNetwork, inputs_for
-from splitkit_importance.value.transitions import Transitions
+from splitkit_importance.value.network import START_MEANS, ValueNetwork, inputs_for
+from splitkit_importance.value.shifts import fitted_shifts, fitted_starts
+from splitkit_importance.value.transitions import START, Transitions
 from splitkit_samplers import Probe
 
 NODES = 400
@@ -22,8 +24,10 @@ USUAL_INPUTS = 16
 """A model with more has dearer steps, and gets fewer nodes."""
 INTERPRETED_NODES = 60
 """The same for a model that is not compiled."""
-MOST_NODES_TO_FIND_A_HIT = 16
-"""As a multiple of those."""
+USUAL_GENERATIONS = 60
+"""A forest with fewer gets more nodes in each, since it would cost far less than its fit."""
+MOST_NODES = 16
+"""As a multiple of the usual number. More may find a hit, and delay giving up."""
 NOVELTY = 0.3
 """The share of a later forest that goes by it. More finds more routes, and labels worse."""
 FEWEST_ROUNDS = 2
@@ -46,32 +50,47 @@ MAIN_SLOPE = 0.1
 """Where there are more, an input must move the log value this much over its spread to be one."""
 STIFF = 10
 """The factor on the hinges' penalty in the first fit. More is smoother, and fits less closely."""
-LEVELS, PERIODS = 40, 8
-"""The most cells along the score or the value, and along the time. More are finer, and noisier."""
+LEVELS = 40
+"""The most cells along the score or the value. More are finer, and noisier."""
+PERIODS = 8
+"""The same along the time."""
 LEAST_LABEL = 0.02
 """As a share of the value. Less lets a value fall further in one sweep, where no hit was found."""
 LEAST_RELEVANCE = 0.02
 """The weight in a fit of a node that seems to add nothing to the answer."""
+MOST_SHIFTED = 64
+"""Of a step's normals. More make every particle larger."""
+GLANCE = 8
+"""The paths, and their steps, that show how many normals a step draws. More see rarer draws."""
+MOST_WORTH = 10.0
+"""Of a child, over its parent's. More learns a large shift sooner, and with more noise."""
+SHIFT_LABELS = 30_000
+"""The children in a fit of the shifts. More find fainter shifts, and take longer."""
 
 
 class Learner:
     def __init__(self, pilot: sk.Pilot, plain: sk.Formula, blank: ValueNetwork) -> None:
         self._pilot, (self._inputs, self._given) = pilot, inputs_for(pilot, plain)
         count = len(self._inputs.source)  # type: ignore[arg-type]
-        self._network, self._chance = blank.flat(self._inputs, count), 0.0
+        self._network, self._chance = blank.flat(self._inputs, count, MOST_SHIFTED), 0.0
+        self._network = blank.flat(self._inputs, count, self._usual_normals())
         self._fields, self._forests = np.arange(self._given, count), list[Transitions]()
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
         self._nodes = round(NODES / math.sqrt(max(count / USUAL_INPUTS, 1)))
-        if self._probing().simulator.steps_in_python:
+        self._is_slow = self._probing().simulator.steps_in_python
+        if self._is_slow:
             self._nodes = INTERPRETED_NODES
 
     def learn(self) -> ValueNetwork:
         size = 2 * self._nodes
         while not (sample := self._grown(size, 1.0)).hit_flows.any():
             size, self._forests = 4 * size, []
-            if size > MOST_NODES_TO_FIND_A_HIT * self._nodes or self._pilot.is_short_of_time:
+            if size > MOST_NODES * self._nodes or self._pilot.is_short_of_time:
                 return self._network
+        if not self._is_slow:
+            more = USUAL_GENERATIONS / (sample.generations.max() + 1)
+            self._nodes = round(self._nodes * min(max(more, 1), MOST_NODES))
         self._begin(sample)
         self._improve(sample)
         for number in range(1, MOST_ROUNDS + 1):
@@ -86,6 +105,13 @@ class Learner:
     def _probing(self) -> sk.Pilot:
         pilot = self._pilot.scored_by(self._network)
         return pilot.sampled_by(Probe()) if sk.form_of(pilot.model).is_steerable else pilot
+
+    def _usual_normals(self) -> int:
+        """How many the start or a step draws, unless it is an unusual one."""
+        paths = self._probing().simulator.origins(GLANCE)
+        children, _ = paths.take(np.flatnonzero(paths.is_going)).probe(GLANCE)
+        drawn = (np.count_nonzero(np.abs(each.normals) > 0, axis=0) for each in (paths, children))
+        return int(np.sum(np.maximum(*drawn) > GLANCE / 2))
 
     def _grown(self, size: int, novelty: float) -> Transitions:
         """A new forest, together with the latest of the others."""
@@ -102,7 +128,8 @@ class Learner:
         levels = _bins(sample.points[:, 0], points[:, 0], np.ones(len(points)), LEVELS)
         values = sample.balanced(np.ones(len(levels)), self._cells(sample, levels))
         values = values[sample.children]
-        known, weights = self._some(self._relevance(sample, values) * (values > 0), 1.0)
+        weights = self._relevance(sample, values) * (values > 0)
+        known, weights = self._some(weights, np.sqrt(weights))
         usual = np.vstack([points[rng.integers(len(points), size=4 * LABELS)], points[known]])
         network = self._network.scaled_to(usual, np.arange(self._given), rng)
         blind = points[known]
@@ -133,11 +160,36 @@ class Learner:
             labels = np.maximum(sample.labels(values), LEAST_LABEL * own)
             own = np.sqrt(own) * np.sqrt(np.maximum(values[sample.children], LEAST_LABEL * own))
             surprises = np.minimum(np.abs(labels / own - 1), 20) + 0.5
-            kept, weights = self._some(self._relevance(sample, own), surprises)
+            weights = self._relevance(sample, own)
+            kept, weights = self._some(weights, np.sqrt(weights) * surprises)
             points = sample.points[sample.children[kept]]
             network, fit = fitted(network, points, np.log(labels[kept]), weights, gamma_loss)
+        if network.start_means.size:
+            network = self._with_shifts(network, sample, features[1], values, own)
         self._network, changes = network, np.minimum(fit, 0) - before[sample.children[kept]]
         return math.sqrt(np.average(changes**2, weights=weights))
+
+    def _with_shifts(
+        self,
+        network: ValueNetwork,
+        sample: Transitions,
+        bent: np.ndarray,
+        values: np.ndarray,
+        own: np.ndarray,
+    ) -> ValueNetwork:
+        """`values` are the children's, and `own` the nodes'."""
+        later, with_hits = np.flatnonzero(sample.parents != START), np.flatnonzero(sample.hit_flows)
+        nodes, worths = np.append(sample.parents[later], with_hits), sample.flows * values
+        shares = np.append(worths[later], sample.hit_flows[with_hits]) / sample.weights[nodes]
+        weights = self._relevance(sample, own)[nodes] * np.minimum(shares / own[nodes], MOST_WORTH)
+        kept, weights = self._some(weights, weights, SHIFT_LABELS)
+        normals = np.vstack([sample.normals[later], sample.hit_normals[with_hits]])[kept]
+        seen = network.unit_features(bent[sample.children[nodes[kept]]])
+        shifts = fitted_shifts(seen, normals, weights)
+        first = np.flatnonzero(sample.parents == START)
+        kept, weights = self._some(worths[first] + 1e-300, worths[first] + 1e-300)
+        starts = fitted_starts(sample.normals[first[kept]], weights, START_MEANS, self._pilot.rng)
+        return attrs.evolve(network, shifts=shifts, starts=starts)
 
     def _cells(self, sample: Transitions, levels: np.ndarray) -> np.ndarray:
         """The levels, cut into periods if the time is an input."""
@@ -152,11 +204,10 @@ class Learner:
         return np.clip(np.sqrt(share), LEAST_RELEVANCE, 1.0) * sample.steps  # type: ignore[no-any-return]
 
     def _some(
-        self, weights: np.ndarray, surprises: np.ndarray | float
+        self, weights: np.ndarray, chances: np.ndarray, count: int = LABELS
     ) -> tuple[np.ndarray, np.ndarray]:
-        """At most about `LABELS` nodes, and the weights with which they stand for all."""
-        chances = np.sqrt(weights) * surprises
-        chances = np.minimum(chances * LABELS / chances.sum(), 1)
+        """At most about so many indices, and the weights with which they stand for all."""
+        chances = np.minimum(chances / chances.sum() * count, 1)
         kept = np.flatnonzero(self._pilot.rng.random(len(chances)) < chances)
         weights = weights[kept] / chances[kept]
         return kept, weights / weights.mean()

@@ -23,14 +23,20 @@ OUTLIERS = 0.001
 """The share of the states that may lie beyond each end of an input's range."""
 FAINT = 0.1
 """The size of a new input's weights. With none, a fit could not find a value that is even in it."""
-FURTHEST, LEAST_LOG = 1e6, -650.0
-"""Of a scaled input and of the log value in learning, so that nothing overflows."""
+FURTHEST = 1e6
+"""Of a scaled input in learning. More could overflow in single precision."""
+LEAST_LOG = -650.0
+"""Of the value in learning. Less could underflow."""
 CHUNK = 4096
 """Points that are scaled at once. More take more memory, and leave the processor's cache."""
 HOPE = 3.0
 """Added to the log value of a state far outside those seen. More is safer, and wastes particles."""
 HOPE_FOR_NEWS = 100.0
 """The same, for a change in an input that never changed before."""
+START_MEANS = 4
+"""The first is 0. More follow more routes from the start, each with fewer particles."""
+LARGEST_SHIFT = 6.0
+"""Of a normal. More reaches rarer draws in the bulk, and lets a wild fit do more harm."""
 
 
 def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
@@ -73,14 +79,16 @@ class ValueNetwork(sk.ImportanceFunction):
     plane: Any = attrs.field(default=None, converter=_floats)
     hinges: Any = attrs.field(default=None, converter=_floats)
     heights: Any = attrs.field(default=None, converter=_floats)
+    shifts: Any = attrs.field(default=None, converter=_floats)
+    starts: Any = attrs.field(default=None, converter=_floats)
 
-    def flat(self, inputs: sk.Formula, count: int) -> Self:
-        """It gives every state the value 1."""
-        sizes = self.shapes(count, 1).items()
+    def flat(self, inputs: sk.Formula, count: int, normals: int) -> Self:
+        """It gives every state the value 1, and so many normals the mean 0."""
+        sizes = self.shapes(count, 1, normals).items()
         return type(self)(inputs, **{name: np.zeros(shape) for name, shape in sizes})
 
     @staticmethod
-    def shapes(inputs: int, main: int) -> dict[str, tuple[int, ...]]:
+    def shapes(inputs: int, main: int, normals: int) -> dict[str, tuple[int, ...]]:
         return {
             "ranges": (inputs, 5),  # least, greatest, centre, 1 / spread, hope
             "main": (main,),
@@ -88,6 +96,8 @@ class ValueNetwork(sk.ImportanceFunction):
             "plane": (inputs + 1,),  # the constant comes last
             "hinges": (2 * main + 1, UNITS),  # each main input and its rank, and the constants
             "heights": (UNITS,),
+            "shifts": (2 * UNITS + 1, normals),  # for each of `unit_features`
+            "starts": (START_MEANS, normals),
         }
 
     def scaled_to(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
@@ -100,7 +110,7 @@ class ValueNetwork(sk.ImportanceFunction):
         hinges = rng.standard_normal((2 * len(main) + 1, UNITS))
         hinges[:-1] /= math.sqrt(len(main))
         knots = _knots(points[:, main])
-        return type(self)(self.inputs, ranges, main, knots, self.plane, hinges, np.zeros(UNITS))
+        return attrs.evolve(self, ranges=ranges, main=main, knots=knots, hinges=hinges)
 
     def with_main(self, points: np.ndarray, main: np.ndarray, rng: np.random.Generator) -> Self:
         """Nearly the same value, with more inputs for the hinges. `main` begins with its own."""
@@ -138,7 +148,39 @@ class ValueNetwork(sk.ImportanceFunction):
         total = flat @ self.plane.astype(flat.dtype) + units @ self.heights.astype(bent.dtype)
         return np.clip(total.astype(float), LEAST_LOG, 0.0)  # type: ignore[no-any-return]
 
+    def unit_features(self, bent: np.ndarray) -> np.ndarray:
+        """What the shifts are linear in: each hinge's input, each hinge's slope, and a 1. Where
+        the noise is added to the state, the slope of the log value is linear in those."""
+        units = bent @ self.hinges
+        return np.hstack([units, units / np.sqrt(1 + units**2), np.ones((len(units), 1))])
+
+    @property
+    def start_means(self) -> np.ndarray:
+        return np.zeros((1, 0)) if self.starts is None else self.starts
+
+    def shift(self, s: sk.State, model: Any, means: np.ndarray) -> None:
+        shifts, units = self.shifts, self._layer(s, model)[1]
+        for normal in range(len(means)):
+            means[normal] = shifts[2 * UNITS, normal]
+        for unit in range(UNITS):
+            slope = units[unit] / math.sqrt(1.0 + units[unit] * units[unit])
+            for normal in range(len(means)):
+                means[normal] += (
+                    shifts[unit, normal] * units[unit] + shifts[UNITS + unit, normal] * slope
+                )
+        for normal in range(len(means)):
+            means[normal] = min(max(means[normal], -LARGEST_SHIFT), LARGEST_SHIFT)
+
     def score(self, s: sk.State, model: Any) -> float:
+        total, units = self._layer(s, model)
+        for unit in range(len(units)):  # apart from the sum, so that it is vectorised
+            units[unit] = math.sqrt(1.0 + units[unit] * units[unit])
+        for unit in range(UNITS):
+            total += self.heights[unit] * units[unit]
+        return float(min(total, 0.0))
+
+    def _layer(self, s: sk.State, model: Any) -> tuple[float, np.ndarray]:
+        """The plane with the hope, and each hinge's input."""
         values, ranges, knots = np.array(self.inputs(s, model)), self.ranges, self.knots
         total, hope = self.plane[len(values)], 0.0
         for index in range(len(values)):
@@ -161,11 +203,7 @@ class ValueNetwork(sk.ImportanceFunction):
             )
             for unit in range(len(units)):
                 units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
-        for unit in range(len(units)):  # apart from the sum, so that it is vectorised
-            units[unit] = math.sqrt(1.0 + units[unit] * units[unit])
-        for unit in range(UNITS):
-            total += self.heights[unit] * units[unit]
-        return float(min(total + hope, 0.0))
+        return total + hope, units
 
 
 def _knots(columns: np.ndarray) -> np.ndarray:

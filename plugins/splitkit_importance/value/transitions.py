@@ -26,6 +26,8 @@ class Transitions(NamedTuple):
     parents: np.ndarray
     flows: np.ndarray
     """Its weight."""
+    normals: np.ndarray
+    """Those that it drew first."""
 
     # For each node:
     children: np.ndarray
@@ -36,6 +38,8 @@ class Transitions(NamedTuple):
     generations: np.ndarray
     steps: np.ndarray
     """The most that its children made."""
+    hit_normals: np.ndarray
+    """The mean over its children that hit."""
 
     @classmethod
     def joined(cls, forests: Sequence["Transitions"]) -> "Transitions":

@@ -22,7 +22,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
 
-GENERATIONS_AT_FULL_TAIL = 300
+GENERATIONS_AT_FULL_TAIL = 100
 """Later the tails narrow, or the noise of the probes would add up along a long path."""
 _LOG_UNSEEN = math.log(UNSEEN)
 
@@ -33,6 +33,8 @@ class Brood(Shared):
 
     batch: ParticleBatch
     advance: Routine
+    is_shifted: bool
+    find_means: Routine
     births: Words
     size: int
     siblings: Integers
@@ -92,6 +94,9 @@ def grow(parts: Any, brood: Brood) -> None:
     if brood.room > len(batch.order):
         brood.make_room()
     _launch(brood, count, births)
+    if brood.is_shifted:
+        brood.find_means(batch)
+    _copy_for_probes(brood, births)
     if count:
         brood.advance(batch)
     if brood.probes:
@@ -104,9 +109,7 @@ def grow(parts: Any, brood: Brood) -> None:
 
 
 def _launch(brood: Brood, count: int, births: Any) -> None:
-    """The probes wait behind all the others. In turns with them, they would fall in step with
-    systematic resampling."""
-    batch, slot, size, owed = brood.batch, 0, count, births.random()
+    batch, slot = brood.batch, 0
     rows, tracks, order = batch.rows, batch.tracks, batch.order
     narrowing = math.sqrt(1 + brood.generation / GENERATIONS_AT_FULL_TAIL)
     tail = WIDEST_TAIL / narrowing / max(brood.draws_per_child, 1.0)
@@ -123,13 +126,22 @@ def _launch(brood: Brood, count: int, births: Any) -> None:
                 notes = batch.notes[slot]["values"]
                 notes[OWN_NOTES + TARGET], notes[OWN_NOTES + SEEN] = ALL_IN_BULK, 0
                 notes[OWN_NOTES + TAIL], notes[OWN_NOTES + EDGE] = tail, edge
-                owed += brood.probes
-            if owed >= 1:
-                put_row(rows, size, row)
-                put_row(tracks, size, track)
-                brood.siblings[size], size, owed = slot, size + 1, owed - 1
             slot += 1
-    brood.size, batch.cursor, batch.count = size, 0, count
+    batch.cursor, batch.count = 0, count
+
+
+def _copy_for_probes(brood: Brood, births: Any) -> None:
+    """The probes wait behind all the others. In turns with them, they would fall in step with
+    systematic resampling."""
+    rows, tracks, size = brood.batch.rows, brood.batch.tracks, brood.batch.count
+    owed = births.random()
+    for slot in range(brood.batch.count):
+        owed += brood.probes
+        if owed >= 1:
+            put_row(rows, size, rows[slot])
+            put_row(tracks, size, tracks[slot])
+            brood.siblings[size], size, owed = slot, size + 1, owed - 1
+    brood.size = size
 
 
 def _aim_probes(brood: Brood, births: Any) -> None:

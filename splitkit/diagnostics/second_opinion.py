@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import attrs
 
+from splitkit.parts.mixture import Mixture
 from splitkit.registry import installed
 from splitkit.results.bounds import Bounds
 from splitkit.results.moments import LN10, Mean, scientific
@@ -42,6 +43,13 @@ def shortfall(chance: Mean, others: Iterable[Mean], bounds: Bounds | None) -> fl
     return max(outside, *(gap(chance, other) for other in credible), 0.0)
 
 
+def is_confirmed(chance: Mean, witnesses: Iterable[Mean], law: Mixture | None) -> bool:
+    """By a method with other blind spots, or for a fitted law by the check of its own search."""
+    if law:
+        return law.missed >= 0 and not law.is_cut_short
+    return any(_verdict(witness, chance) == "agrees" for witness in witnesses)
+
+
 class Judgement(NamedTuple):
     opinions: tuple[Opinion, ...]
     log_interval: tuple[float, float]
@@ -62,7 +70,7 @@ def judge(
     others, bounds, is_chance = selection.others, selection.bounds, chance == answer
     against = dissenters(selection, chance)
     opinions = [_opinion(selection.method, answer, "answered")] * bool(selection.reason)
-    opinions += (_opinion(o.method, o.answer, _verdict(o, chance, against)) for o in others)
+    opinions += (_opinion(o.method, o.answer, _verdict(o.chance, chance)) for o in others)
     said = [f"{o.method} gave {_figure(o.answer)}" for o in against]
     ends = [end for other in against for end in other.answer.log_interval]
     if bounds and is_chance and _is_outside(bounds, chance):
@@ -84,12 +92,12 @@ def _is_outside(bounds: Bounds, chance: Mean) -> bool:
     return abs(bounds.excess(chance)) > DISAGREEING and chance.rel_error < math.inf
 
 
-def _verdict(other: TrialEstimate, chance: Mean, against: Sequence[TrialEstimate]) -> str:
-    if other.chance.log == -math.inf:
+def _verdict(other: Mean, chance: Mean) -> str:
+    if other.log == -math.inf:
         return "had no hits"
-    if other in against or gap(chance, other.chance) > DISAGREEING:
+    if gap(chance, other) > DISAGREEING:
         return "disagrees"
-    return "falls short" if gap(other.chance, chance) > CONTRADICTED else "agrees"
+    return "falls short" if gap(other, chance) > CONTRADICTED else "agrees"
 
 
 def _opinion(method: str, mean: Mean, verdict: str) -> Opinion:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 
 from splitkit.diagnostics.adviser import UNSURE, advise
-from splitkit.diagnostics.second_opinion import judge
+from splitkit.diagnostics.second_opinion import is_confirmed, judge
 from splitkit.diagnostics.warnings import doubts, flat_curve
 from splitkit.engine import clock
 from splitkit.engine.draws.survey import PATHS, survey
@@ -22,7 +22,7 @@ from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
 from splitkit.results.diagnostics import Diagnostics
 from splitkit.results.moments import LN10, ROUND_OFF
-from splitkit.results.opinions import Opinion, SteeredDraw
+from splitkit.results.opinions import SteeredDraw
 from splitkit.results.profile import Profile
 from splitkit.results.result import Result
 from splitkit.results.selection_report import SelectionReport
@@ -112,7 +112,7 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
         reason=selection.reason and f"{selection.method} answered, since {selection.reason}",
         steered=() if run.hung_call else _steered(setup, program, goal),
         regions=regions_of(setup, tally.regions),
-        is_checked=_is_checked(run, opinions),
+        is_checked=_is_checked(run),
         is_solved=tally.is_from_bounds and bool(bounds and bounds.is_closed) and is_of_chance,
         diagnostics=Diagnostics(
             event=event_table(study),
@@ -140,11 +140,10 @@ def conclude(study: Study, run: Finished, effort: Effort) -> Result:
     return attrs.evolve(result, advice=advise(result, profile, truncates, program.compiled))
 
 
-def _is_checked(run: Finished, opinions: tuple[Opinion, ...]) -> bool:
-    setup, tally = run.setup, run.tally
-    if mixture := setup.sampler.mixture:
-        return mixture.missed >= 0 and not mixture.is_cut_short
-    if any(o.verdict == "agrees" and o.method in run.selection.witnesses for o in opinions):
+def _is_checked(run: Finished) -> bool:
+    setup, tally, selection = run.setup, run.tally, run.selection
+    witnesses = (other.chance for other in selection.others if other.method in selection.witnesses)
+    if is_confirmed(tally.mean, witnesses, setup.sampler.mixture):
         return True
     # So many plain paths would have met any route that is worth a standard error.
     is_plain = not (setup.is_steered or setup.is_taped or run.program.process.weighted)

@@ -4,7 +4,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import Any
 
 import attrs
 
@@ -60,8 +59,6 @@ class PilotRuns:
         self._programs: list[Program] = []
         self._last_batches: dict[tuple[Program, int, int], list[Outcome]] = {}
         """By their particles and their count, for sizing to begin with what a trial has made."""
-        self.trials: Any = None
-        """Those of the methods, once they have been made."""
         self.ends_when_solved = False
         self.status = TuningStatus(lambda status: None, has_estimates=False)
 

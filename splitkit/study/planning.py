@@ -23,7 +23,7 @@ from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.scouting import StudyScout
 from splitkit.study.sizing import choose_particles, for_closed_bounds
 from splitkit.study.stopping import PILOT_SHARE_OF_CALLS, PILOT_SHARE_OF_TIME, Goal, Halted
-from splitkit.study.trials import Choice, selected, successor, tuned_in_trial
+from splitkit.study.trials import Choice, Chooser
 
 PLAN_VERSION = 3
 """A stored plan with no version is from 0.2 or before, and is confirmed once."""
@@ -31,15 +31,15 @@ OUTGROWN = 20
 """A search that `max_calls` cut short begins anew with so many times as many. Less wastes calls."""
 
 
-def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, SelectionReport]:
-    stored = records.plan() if records else None
+def plan(chooser: Chooser, records: CellRecords | None) -> tuple[Setup, SelectionReport]:
+    pilots, stored = chooser.pilots, records.plan() if records else None
     if stored and not stored.get("had_neighbours"):  # so it is tuned again as it was then
         pilots.study = attrs.evolve(pilots.study, lessons=())
     has_own_search = Trait.TAPES in pilots.study.setup.sampler.provides()
     is_unplanned = not (stored or has_own_search)
     if records and is_unplanned and records.journal(SEARCH).has_calls_without_sites():
         raise outdated.Outdated(outdated.UNFINISHED_PILOT)
-    scout = StudyScout(pilots, _chosen)
+    scout = StudyScout(chooser)
     try:
         scout.settle(stored and stored.get("found"))
     except (Halted, OutOfSteps):
@@ -50,7 +50,7 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
         ) from None
     if stored:
         try:
-            setup, selection = _resumed(pilots, stored)
+            setup, selection = _resumed(chooser, stored)
         except (Halted, OutOfSteps):
             return _rough(pilots)
         if stored.get("is_law_inherited") and _has_checked_law(setup):
@@ -61,21 +61,21 @@ def plan(pilots: PilotRuns, records: CellRecords | None) -> tuple[Setup, Selecti
         if records and "version" not in stored:
             records.save_plan(stored | {"consultation": selection, "version": PLAN_VERSION})
         return attrs.evolve(setup, particles=stored["particles"]), selection
-    first = functools.partial(_first_choice, pilots)
+    first = functools.partial(_first_choice, chooser)
     return _planned(pilots, records, scout, first)
 
 
 def plan_anew(
-    pilots: PilotRuns, records: CellRecords | None, short: SelectionReport, run: Tally
+    chooser: Chooser, records: CellRecords | None, short: SelectionReport, run: Tally
 ) -> tuple[Setup, SelectionReport]:
     """For the method whose trial has shown that the run misses a way to the event."""
-    pilots.goal.begin_anew()
-    choose = functools.partial(successor, pilots, short, run)
-    return _planned(pilots, records, StudyScout(pilots, _chosen), choose)
+    chooser.pilots.goal.begin_anew()
+    choose = functools.partial(chooser.successor, short, run)
+    return _planned(chooser.pilots, records, StudyScout(chooser), choose)
 
 
-def _first_choice(pilots: PilotRuns) -> Choice:
-    return inherited(pilots) or _chosen(pilots, pilots.study.second_opinion)
+def _first_choice(chooser: Chooser) -> Choice:
+    return inherited(chooser.pilots) or chooser.choose(chooser.pilots.study.second_opinion)
 
 
 def _planned(
@@ -144,15 +144,6 @@ def _rough(pilots: PilotRuns) -> tuple[Setup, SelectionReport]:
         return budgets.rough_setup(pilots), SelectionReport(is_rough=True)
 
 
-def _chosen(pilots: PilotRuns, second_opinion: bool) -> Choice:
-    if second_opinion:
-        return selected(pilots)
-    pilot = pilots.pilot(pilots.study.setup)
-    setup, bounds = pilots.tuned(pilot), bounds_of(pilot)
-    is_guided = bool(bounds) and Trait.WHOLE_PATHS in setup.sampler.provides()
-    return setup, SelectionReport(bounds=bounds, is_guided=is_guided), 0
-
-
 def _size(pilots: PilotRuns, setup: Setup, selection: SelectionReport, tried: int) -> int:
     if setup.has_independent_particles and pilots.study.question.answered.key == "hit":
         return budgets.batch_size(pilots.goal, setup)
@@ -168,31 +159,32 @@ def _size(pilots: PilotRuns, setup: Setup, selection: SelectionReport, tried: in
     return trials.capped(choose_particles(trials, goal, program, tried))
 
 
-def _resumed(pilots: PilotRuns, stored: dict[str, Any]) -> tuple[Setup, SelectionReport]:
+def _resumed(chooser: Chooser, stored: dict[str, Any]) -> tuple[Setup, SelectionReport]:
     """Raises `Outdated` if new replicates must not join the stored ones."""
     selection: SelectionReport = stored.get("consultation", SelectionReport())
     if "version" in stored:
-        return _restored(pilots, stored)[0], selection
+        return _restored(chooser, stored)[0], selection
     try:
-        setup, bounds = _restored(pilots, stored)
+        setup, bounds = _restored(chooser, stored)
     except CombinationError as refusal:
         cause = f"its method no longer accepts the model ({refusal.message.rstrip('.')})"
         raise outdated.Outdated(cause, needs_default_method=True) from None
     outdated.confirm_draws(setup)
     if selection.bounds:
-        bounds = bounds or _chosen(pilots, True)[1].bounds  # another method's trial gave them
+        bounds = bounds or chooser.choose(True)[1].bounds  # another method's trial gave them
         bounds = outdated.confirmed_bounds(selection.bounds, bounds)
         selection = attrs.evolve(selection, bounds=bounds)
     return setup, selection
 
 
-def _restored(pilots: PilotRuns, stored: dict[str, Any]) -> tuple[Setup, Bounds | None]:
+def _restored(chooser: Chooser, stored: dict[str, Any]) -> tuple[Setup, Bounds | None]:
     """With the bounds that tuning found again, if any."""
+    pilots = chooser.pilots
     setup = tuning.restored(pilots.study, stored["given"], stored["parts"])
     if setup is None:
         earlier = stored.get("consultation", SelectionReport())
-        setup, found, _ = _chosen(pilots, bool(earlier.reason))
-        return tuned_in_trial(pilots, earlier.method) or setup, found.bounds
+        setup, found, _ = chooser.choose(bool(earlier.reason))
+        return chooser.tuned_in_trial(earlier.method) or setup, found.bounds
     keys = [key for key, part in setup.parts.items() if Trait.RETUNE_ON_RESUME in part.provides()]
     if not keys:
         return setup, None

@@ -3,26 +3,21 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
 from splitkit.diagnostics.second_opinion import dissenters
-from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine import clock
 from splitkit.engine.pilot import EnginePilot
-from splitkit.engine.preflight.audit import Audit, Misread
+from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.program import Program
 from splitkit.engine.propagation.particle_batch import OutOfSteps
-from splitkit.engine.replicate import Replicate
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Purpose
 from splitkit.engine.work import is_slow
 from splitkit.errors import RunError, Trapped
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
-from splitkit.results.outcome import Outcome
 from splitkit.results.result import Result
 from splitkit.results.scenarios import Scenario, Search
 from splitkit.results.selection_report import SelectionReport
@@ -34,26 +29,22 @@ from splitkit.storage.store import StoreError
 from splitkit.study import time_limit
 from splitkit.study.compound import StudyEstimator
 from splitkit.study.conclusion import Effort, Finished, conclude
-from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by, uninterrupted
+from splitkit.study.interrupts import Interrupted, acknowledge, salvaged_by
 from splitkit.study.lessons import Lesson
 from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.pilot_runs import PilotRuns, Solved
 from splitkit.study.planning import plan, plan_anew
-from splitkit.study.progress import Report, TuningStatus, progress_bar, running_estimate
+from splitkit.study.progress import Report, TuningStatus, progress_bar
+from splitkit.study.replicates import Replicates
 from splitkit.study.solved_chain import guided_paths, of_chain
 from splitkit.study.solved_result import infinite_time
 from splitkit.study.solving import Solving
 from splitkit.study.spec.options import Study, in_full, with_default_method
-from splitkit.study.stopping import Abandoned, Goal, Halted, work_in
+from splitkit.study.stopping import Abandoned, Goal, Halted
 from splitkit.study.tracebacks import explained
+from splitkit.study.trials import Chooser
 from splitkit.study.watchdog import Watchdog, any_call
 
-SAMPLE_STATES = 8192
-"""Kept of the hits and of each stage. More give smoother plots, and a larger store."""
-SAMPLE_PER_REPLICATE = 256
-"""The most of them from one replicate, whose states are related."""
-SAMPLE_BYTES = 2**25
-"""The most for all of those samples together."""
 LAST_NEW_START = 0.7
 """The share of the budget up to which a run that falls short of a trial gives way to its method."""
 SCENARIO_SHARE = 0.1
@@ -194,7 +185,7 @@ class _Runner:
     def __init__(
         self, study: Study, report: Report, records: CellRecords | None, obstacle: str
     ) -> None:
-        self.study, self.report, self.records = study, report, records
+        self.study, self.report = study, report
         self.goal = Goal(study.settings, study.question.answered.usual_rel_error)
         self.pool = WorkerPool(study, self.goal, records)
         self.watchdog = Watchdog(self.goal, any_call, lambda: self.pool.threads)
@@ -202,10 +193,9 @@ class _Runner:
         self.pilots.ends_when_solved = study.may_be_solved and study.question.key == "hit"
         # Another question's trials may be of levels that it only passes on its way.
         self.pilots.status = TuningStatus(report, has_estimates=study.question.key == "hit")
-        self.tally = self.pilots.new_tally()
-        self.goal.counted = lambda: self.tally.steps + self.pilots.steps_so_far
-        self.audit, self.has_audited_hits = Audit(), False
+        self.goal.counted = self._steps
         self.compiled_before = clock.compile_seconds()
+        self.under_way: Replicates | None = None
         self.first_result: Result | None = None
         """That of a method which fell short of a trial."""
 
@@ -223,68 +213,65 @@ class _Runner:
             raise self.watchdog.error() from None
 
     def _run(self) -> Result:
-        second = self.records and self.records.piece("after a shortfall")
+        """If a trial found a route that the run lacks, that trial's method makes a second run."""
+        chooser, records = Chooser(self.pilots), self.pool.records
+        second = records and records.piece("after a shortfall")
         if has_fallen_short := bool(second and [*itertools.islice(second.outcomes(), 1, 2)]):
-            self.records = self.pool.records = second
+            self.pool.records = second
         try:
-            self._answer(*plan(self.pilots, self.records))
-            if not has_fallen_short and self._falls_short():
-                self._give_way(second)
+            run = self._replicated(*plan(chooser, self.pool.records))
+            if not run.tally and self.pool.why_unanswered():
+                raise self._no_estimate()
+            may_go_on = run.selection.is_free and not self.goal.has_used(LAST_NEW_START)
+            if may_go_on and not has_fallen_short and dissenters(run.selection, run.tally.mean):
+                return self._second_result(chooser, run, second)
         except Halted:
             raise self._no_estimate() from None
         except Solved as solved:
             return self._solved(solved.pilot)
-        if self.first_result and len(self.tally) < 2:
-            return self.first_result
-        self._leave_lesson()
-        return self._result(interrupted=False)
+        return self._concluded(run)
 
-    def _falls_short(self) -> bool:
-        """Whether a trial found a route that the run lacks, and there is room to run its method."""
-        may_go_on = self.selection.is_free and not self.goal.has_used(LAST_NEW_START)
-        return may_go_on and bool(dissenters(self.selection, self.tally.mean))
-
-    def _give_way(self, records: CellRecords | None) -> None:
-        """To that trial's method. The first result stands until the second has replicates."""
-        self.first_result, short = self._result(interrupted=False), self.tally
-        self.records = self.pool.records = records
-        self.pilots.steps, self.has_audited_hits = self.goal.counted(), False
-        self.pilots.seconds += short.cpu_seconds
-        self.tally = self.pilots.new_tally()
+    def _second_result(
+        self, chooser: Chooser, short: Replicates, records: CellRecords | None
+    ) -> Result:
+        """The first run counts as a pilot. Its result stands until the second has replicates."""
+        self.first_result, self.pool.records = self._result(short), records
+        self.pilots.steps, self.under_way = self.goal.counted(), None
+        self.pilots.seconds += short.tally.cpu_seconds
         self.goal.known_variance = self.goal.replicates_work = 0.0
         with contextlib.suppress(Halted):
             if records and records.plan():
-                setup, selection = plan(self.pilots, records)
+                setup, selection = plan(chooser, records)
             else:
-                setup, selection = plan_anew(self.pilots, records, self.selection, short)
-            if not selection.is_rough:
-                self._answer(setup, selection)
+                setup, selection = plan_anew(chooser, records, short.selection, short.tally)
+            run = None if selection.is_rough else self._replicated(setup, selection)
+            if run and len(run.tally) > 1:
+                return self._concluded(run)
+        return self.first_result
 
-    def _answer(self, setup: Setup, selection: SelectionReport) -> None:
-        self.setup, self.selection = setup, selection
-        self.study, self.tally = self.pilots.study, self.pilots.new_tally()
-        self.program = self.pilots.program(self.setup)
-        if self.selection.is_rough:
-            self.records = self.pool.records = None
-        if self.setup.has_independent_particles and self.study.question.answered.key == "hit":
-            self.tally.independent = self.setup.particles
-        if mixture := self.setup.sampler.mixture:
-            self.goal.known_variance = mixture.variance
+    def _replicated(self, setup: Setup, selection: SelectionReport) -> Replicates:
+        self.study = self.pilots.study
+        self.under_way = run = Replicates(self.pilots, self.pool, setup, selection)
+        if selection.is_rough:
+            self.pool.records = None
         with contextlib.suppress(Halted, OutOfSteps):
-            if self.selection.is_guided:
-                self.tally.bounds = self.selection.bounds
-                self.tally.has_shares = bool(self.setup.event.by or self.setup.event.curve)
-            self._replicate()
-        if not (self.tally or self.first_result) and self.pool.why_unanswered():
-            raise self._no_estimate()
+            run.add_until_done(self.report)
+        return run
 
-    def _leave_lesson(self) -> None:
-        study, mean = self.study, self.tally.mean
-        if study.learned is None or mean.log == -math.inf or self.selection.is_rough:
-            return
-        tuning = max([self.pilots.steps, *(each.tuning_steps for each in study.lessons)])
-        variance = mean.rel_error**2 * self.tally.steps
-        study.learned.append(Lesson(self.setup, self.selection.method, mean.log, tuning, variance))
+    def _concluded(self, run: Replicates) -> Result:
+        """It leaves a lesson for the study's neighbours."""
+        study, mean = self.study, run.tally.mean
+        if study.learned is not None and mean.log > -math.inf and not run.selection.is_rough:
+            tuning = max([self.pilots.steps, *(each.tuning_steps for each in study.lessons)])
+            variance = mean.rel_error**2 * run.tally.steps
+            study.learned.append(
+                Lesson(run.setup, run.selection.method, mean.log, tuning, variance)
+            )
+        return self._result(run)
+
+    def _steps(self) -> int:
+        run = self.under_way
+        return self.pilots.steps_so_far + (run.tally.steps if run else 0)
 
     def _solved(self, pilot: EnginePilot) -> Result:
         assert pilot.chain is not None
@@ -314,78 +301,22 @@ class _Runner:
         return RunError(f"The budget ran out with no estimate, since {cause}.")
 
     def so_far(self) -> Result | None:
-        if self.records:
-            self.records.commit()
-        return self._result(not self.watchdog.cause) if len(self.tally) > 1 else self.first_result
+        if self.pool.records:
+            self.pool.records.commit()
+        if (run := self.under_way) and len(run.tally) > 1:
+            return self._result(run, not self.watchdog.cause)
+        return self.first_result
 
-    def _jobs(self, first: int) -> Iterator[Replicate]:
-        setup, count = self.setup, self.goal.replicates
-        sets = len(setup.thresholds) + 1
-        states = min(SAMPLE_STATES, max(SAMPLE_BYTES // (sets * self.program.row.itemsize), 32))
-        each = min(setup.particles, SAMPLE_PER_REPLICATE, states // 32)
-        # Paths come from the first replicates, and a few more in case some have no hit.
-        paths = -(-setup.event.paths // min(count or MIN_REPLICATES, MIN_REPLICATES))
-        for number in range(first, count) if count else itertools.count(first):
-            yield Replicate(
-                self.study.seed,
-                Purpose.REPLICATE,
-                number,
-                sample_size=each if number * each < states else 0,
-                paths=paths if number * paths < 2 * setup.event.paths + 4 else 0,
-            )
-
-    def _replicate(self) -> None:
-        tally, goal, records = self.tally, self.goal, self.records
-        size, compiled = self.setup.particles, self.program.compiled
-        for outcome in records.outcomes() if records else ():
-            with uninterrupted():
-                self._add(outcome)
-            if goal.is_met(tally, size, compiled, by_clock=False):
-                return
-        goal.calls = goal.counted()
-        fresh = self.pool.outcomes(self.setup, self.program, self._jobs(len(tally)))
-        with contextlib.closing(fresh):
-            for outcome in fresh:
-                self._audit(outcome)
-                with uninterrupted():
-                    if records:
-                        journaled = self.pool.is_slow(self.program)
-                        waited = outcome.steps * self.program.step_seconds * (not compiled)
-                        records.save_outcome(len(tally), outcome, journaled, waited)
-                    self._add(outcome)
-                self.report(lambda: (running_estimate(tally), goal.share_done(tally)))
-                if goal.is_met(tally, size, compiled):
-                    return
-
-    def _add(self, outcome: Outcome) -> None:
-        self.tally.add(outcome)
-        self.goal.replicates_work += work_in(outcome, self.program)
-
-    def _audit(self, outcome: Outcome) -> None:
-        """Until one has had a hit, since a method may need no pilot."""
-        if outcome.sampled and not self.has_audited_hits:
-            audit, self.has_audited_hits = self.audit, outcome.hits is not None
-            for passage in outcome.passages:
-                if passage.sample is not None:
-                    audit.add(self.program, passage.sample.states)
-            if outcome.hits is not None:
-                audit.add(self.program, outcome.hits.states, are_hits=True)
-            audit.finish(self.program)
-
-    def _result(self, interrupted: bool) -> Result:
-        effort = Effort(
-            self.goal.spent if self.goal.is_limited or self.setup.is_taped else self.goal.counted(),
-            self.tally.cpu_seconds + self.pilots.seconds,
-            self.compiled_before,
-        )
+    def _result(self, run: Replicates, interrupted: bool = False) -> Result:
+        goal, setup, tally = self.goal, run.setup, run.tally
+        steps = goal.spent if goal.is_limited or setup.is_taped else goal.counted()
+        effort = Effort(steps, tally.cpu_seconds + self.pilots.seconds, self.compiled_before)
         study = attrs.evolve(self.study, warnings=(*self.study.warnings, *self.pool.warnings))
         ending = interrupted, self.watchdog.cause or self.pool.hung_call()
-        run = Finished(self.setup, self.program, self.selection, self.goal, self.tally, *ending)
-        result, tapes = conclude(study, run, effort), self.tally.findings.tapes.hits()
-        is_costly = self._has_costly_steps(self.program)
-        return _with_scenarios(
-            result, is_costly, self.setup, self.program, study.seed, result.steps, tapes
-        )
+        finished = Finished(setup, run.program, run.selection, goal, tally, *ending)
+        result, tapes = conclude(study, finished, effort), tally.findings.tapes.hits()
+        is_costly = self._has_costly_steps(run.program)
+        return _with_scenarios(result, is_costly, setup, run.program, study.seed, steps, tapes)
 
     def _has_costly_steps(self, program: Program) -> bool:
         """Whether none may be made beyond those of the estimate, unless the user asks."""

@@ -17,10 +17,9 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model
 from splitkit.parts.question import Question
 from splitkit.questions.replicate import Replicate, measured, unrecorded
-from splitkit.results.selection_report import SelectionReport
-from splitkit.study.pilot_runs import PilotRuns
 from splitkit.study.sizing import first_particles
 from splitkit.study.spec import assembly
+from splitkit.study.trials import Chooser
 
 ROUGH_REL_ERROR = 0.15
 """The goal of a question's rough run. Less places its level better, at the answer's cost."""
@@ -35,14 +34,11 @@ LATEST_ROUGH_RUN = 0.55
 
 
 class StudyScout:
-    """See `parts.question.Scout`. `choose` tunes a method for the question of the pilot runs."""
+    """See `parts.question.Scout`."""
 
-    def __init__(
-        self,
-        pilots: PilotRuns,
-        choose: Callable[[PilotRuns, bool], tuple[Setup, SelectionReport, int]],
-    ) -> None:
-        self._pilots, self._choose, self._numbers = pilots, choose, itertools.count()
+    def __init__(self, chooser: Chooser) -> None:
+        pilots = self._pilots = chooser.pilots
+        self._choose, self._numbers = chooser.choose, itertools.count()
         self._simulations = pilots.scouting
         self._setup = pilots.study.setup
 
@@ -73,7 +69,7 @@ class StudyScout:
             pilots.goal = goal.aimed_at(ROUGH_REL_ERROR)
             pilots.goal.begin_anew(1 / 2)
             try:
-                setup, _, particles = self._choose(pilots, pilots.study.second_opinion)
+                setup, _, particles = self._choose(pilots.study.second_opinion)
             finally:
                 pilots.goal = goal
         compiled = pilots.program(setup).compiled

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from splitkit.diagnostics import second_opinion
-from splitkit.diagnostics.second_opinion import gap
+from splitkit.diagnostics.second_opinion import gap, is_confirmed
 from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.propagation.particle_batch import OutOfSteps
@@ -49,8 +49,6 @@ UNRELIABLE = 0.3
 """With a larger error, most of the variance is unseen. Less would distrust short trials."""
 WITNESS_ERROR = 4
 """The most error of a trial that checks the answer, over the run's. More lets larger faults by."""
-UNRELIABLE_PENALTY = 4
-"""The factor on the work that such a trial forecasts. More favours methods that were lucky."""
 DISTINCT = 2.5
 """Standard errors by which two shares of rare routes must differ. Fewer raise false alarms."""
 LEAST_ROUTE = 0.25
@@ -81,6 +79,8 @@ class Trial:
     """The traits that its preset names."""
     particles: int
     """In each replicate since it was last tuned, or 0 if it has not run."""
+    budget: float
+    """The work with which it was last tuned, or 0."""
     may_improve: bool
     """Whether more work might tune it better."""
     is_rising: bool
@@ -88,7 +88,7 @@ class Trial:
 
     def __init__(self, trials: "Trials", method: str, setup: Setup, suits: Collection[str]) -> None:
         self.method, self.suits = method, suits
-        self.particles, self.may_improve, self.is_rising = 0, True, False
+        self.particles, self.budget, self.may_improve, self.is_rising = 0, 0.0, True, False
         self._trials, self._pilots, self._given = trials, trials._pilots, setup
         self._tuned: Setup | None = None
         self._bounds: Bounds | None = None
@@ -104,7 +104,7 @@ class Trial:
         give_up_at: float = math.inf,
     ) -> None:
         """Searches end at `work` or `until`. At `limit` or `give_up_at`, the last tuning stands."""
-        goal, draws = self._pilots.goal, self._trials._draws_per_step
+        goal, draws, self.budget = self._pilots.goal, self._trials._draws_per_step, work
         late, overdue = (lambda: goal.has_used(until)), (lambda: goal.has_used(give_up_at))
         self._pilots.status.show(f"tuning {self.method}")
         with self._dropped_on_error():
@@ -202,7 +202,7 @@ class Trial:
 
         A trial that lacks a route which another has found counts as `Trials.CONTRADICTED`.
         """
-        others = [_as_evidence(other._chance) for other in self._trials if other is not self]
+        others = [other._chance for other in self._trials if other is not self]
         least = Trials.CONTRADICTED if self._missed_route() else 0.0
         return max(second_opinion.shortfall(self._chance, others, self._trials._bounds), least)
 
@@ -217,8 +217,7 @@ class Trial:
         error = max(error, self.rel_error / leverage) if leverage > 1 else error
         if error == math.inf:
             return math.inf
-        penalty = UNRELIABLE_PENALTY if error > UNRELIABLE else 1
-        return self._work_on_tally * (error / self._trials.rel_error) ** 2 * penalty
+        return self._work_on_tally * (error / self._trials.rel_error) ** 2
 
     @property
     def share_for_goal(self) -> float:
@@ -227,11 +226,12 @@ class Trial:
         return work * self._share_per_work if work < math.inf else work
 
     @property
-    def work_for_replicates(self) -> float:
-        """That of a run whose `replicates` and `particles` are both given, or else infinite."""
+    def work_for_run(self) -> float:
+        """The same, or less for a run whose `replicates` and `particles` are both given."""
         asked = (self._pilots.goal.replicates or 0) * self._pilots.study.setup.particles
         tried = len(self._tally or ()) * self.particles
-        return self._work_on_tally * asked / tried if asked and tried else math.inf
+        as_asked = self._work_on_tally * asked / tried if asked and tried else math.inf
+        return min(self.work_for_goal, as_asked)
 
     @contextlib.contextmanager
     def _dropped_on_error(self) -> Iterator[None]:
@@ -287,8 +287,7 @@ class Trial:
 
     @property
     def _chance(self) -> Mean:
-        mean = self._tally.mean if self._tally else _NO_HITS
-        return _doubted(mean, len(self._tally or ()))
+        return _widened(self._tally.mean) if self._tally else _NO_HITS
 
     @property
     def _rare_route(self) -> Mean:
@@ -297,9 +296,8 @@ class Trial:
 
     @property
     def _estimates(self) -> TrialEstimate:
-        return TrialEstimate(
-            self.method, self._chance, self._tally.answer if self._tally else _NO_HITS
-        )
+        answer = _widened(self._tally.answer) if self._tally else _NO_HITS
+        return TrialEstimate(self.method, self._chance, answer)
 
     def _missed_route(self) -> TrialEstimate | None:
         """The largest route through very rare draws that it lacks, and another trial has."""
@@ -408,10 +406,8 @@ class Trials:
         """Whether another agrees with it, and one of the two would have seen an extreme draw."""
         if trial.rel_error > UNRELIABLE or trial._tuned is None:
             return False
-        if trial._tuned.sampler.mixture:  # whose search has made its own check, if it could
-            return True
-        leads = (other.lead_over(trial) for other in self._witnesses_of(trial))
-        return any(abs(lead) < self.CONTRADICTED for lead in leads)
+        witnesses = (other._chance for other in self._witnesses_of(trial))
+        return is_confirmed(trial._chance, witnesses, trial._tuned.sampler.mixture)
 
     def _witnesses_of(self, trial: Trial) -> list[Trial]:
         roughest = min(WITNESS_ERROR * max(self.rel_error, USUAL_REL_ERROR), UNRELIABLE)
@@ -429,42 +425,49 @@ class Trials:
         return min(found, key=lambda bounds: bounds.high - bounds.low, default=None)
 
 
-def _doubted(mean: Mean, replicates: int) -> Mean:
-    """The spread of a batch that was cut short may be far too small by chance."""
-    lacking = max(TRIAL_REPLICATES / max(replicates, 1), 1.0)
-    return mean._replace(rel_error=mean.rel_error * math.sqrt(lacking))
-
-
-def _as_evidence(chance: Mean) -> Mean:
-    """A rough trial is high by one large weight far more often than its error says."""
-    error = chance.rel_error
-    return chance._replace(rel_error=max(min(error * (1 + error), 1.0), error))
+def _widened(mean: Mean) -> Mean:
+    """A trial's error is often too small: by chance in a batch that was cut short, and in a rough
+    trial since one large weight makes most of it."""
+    error = mean.rel_error * math.sqrt(max(TRIAL_REPLICATES / max(mean.replicates, 1), 1.0))
+    return mean._replace(rel_error=max(min(error * (1 + error), 1.0), error))
 
 
 Choice = tuple[Setup, SelectionReport, int]
 """The tuned setup that is to answer, what is known besides, and its trial's particles, if any."""
 
 
-def selected(pilots: PilotRuns) -> Choice:
-    trials = pilots.trials = Trials(pilots)
-    return _outcome(trials, *pilots.study.select(trials))
+class Chooser:
+    """Tunes the method that answers, and keeps the trials that chose it."""
 
+    def __init__(self, pilots: PilotRuns) -> None:
+        self.pilots = pilots
+        self._trials: Trials | None = None
 
-def successor(pilots: PilotRuns, short: SelectionReport, run: Tally) -> Choice:
-    """The same for the highest trial, once the run of another method has fallen short of it."""
-    if pilots.trials is None:  # the study was resumed
-        selected(pilots)
-    trials = pilots.trials
-    for trial in trials:
-        if trial.method == short.method:
-            trial._tally = run
-    chosen = max(trials, key=lambda trial: trial.log_chance - 2 * min(trial.rel_error, 1.0))
-    return _outcome(trials, chosen, f"the run of {short.method} missed ways to the event")
+    def choose(self, second_opinion: bool) -> Choice:
+        pilots = self.pilots
+        if second_opinion:
+            self._trials = Trials(pilots)
+            return _outcome(self._trials, *pilots.study.select(self._trials))
+        pilot = pilots.pilot(pilots.study.setup)
+        setup, bounds = pilots.tuned(pilot), bounds_of(pilot)
+        is_guided = bool(bounds) and Trait.WHOLE_PATHS in setup.sampler.provides()
+        return setup, SelectionReport(bounds=bounds, is_guided=is_guided), 0
 
+    def successor(self, short: SelectionReport, run: Tally) -> Choice:
+        """The highest trial, once the run of another method has fallen short of it."""
+        if self._trials is None:  # the study was resumed
+            self.choose(True)
+        trials = self._trials
+        assert trials is not None
+        for trial in trials:
+            if trial.method == short.method:
+                trial._tally = run
+        chosen = max(trials, key=lambda trial: trial.log_chance - 2 * min(trial.rel_error, 1.0))
+        return _outcome(trials, chosen, f"the run of {short.method} missed ways to the event")
 
-def tuned_in_trial(pilots: PilotRuns, method: str) -> Setup | None:
-    """A stored study goes on with its method, though the trials would now choose another."""
-    return next((trial._tuned for trial in pilots.trials or () if trial.method == method), None)
+    def tuned_in_trial(self, method: str) -> Setup | None:
+        """A stored study goes on with its method, though the trials would now choose another."""
+        return next((trial._tuned for trial in self._trials or () if trial.method == method), None)
 
 
 def _outcome(trials: Trials, chosen: Trial, reason: str) -> Choice:

@@ -70,8 +70,8 @@ sk.estimate(Visits(), hit="x >= 3", stop="x < 0", **run)
 UNTIL_STARTED = """
 import os
 from splitkit.cli.main import main
-from splitkit.study import runner
-runner._Runner._replicate = lambda self: os._exit(0)
+from splitkit.study.replicates import Replicates
+Replicates.add_until_done = lambda self, report: os._exit(0)
 raise SystemExit(main())
 """
 

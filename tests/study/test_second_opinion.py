@@ -17,7 +17,7 @@ from splitkit.results.bounds import Bounds
 from splitkit.results.moments import Mean
 from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.study.stopping import Halted
-from splitkit.study.trials import _as_evidence
+from splitkit.study.trials import _widened
 from splitkit_solvers.chains.solution import at_face_value
 from unseen_models import UNSEEN
 
@@ -199,7 +199,7 @@ def judged(own, other=None, bounds=None):
 
 @pytest.mark.parametrize(("ratio", "error", "counts"), [(8, 0.67, False), (4, 0.2, True)])
 def test_one_lucky_path_in_a_rough_trial_does_not_unseat_a_precise_one(ratio, error, counts):
-    other = _as_evidence(Mean(math.log(ratio), error, 12))
+    other = _widened(Mean(math.log(ratio), error, 12))
     assert (shortfall(Mean(0.0, 0.03, 12), [other], None) > sk.Trials.CONTRADICTED) == counts
 
 

@@ -16,6 +16,7 @@ import pytest
 import splitkit as sk
 import toy_chain
 from checks import digits, walk
+from splitkit.engine.replicate import Replicate
 from splitkit.storage import store
 from splitkit.study import runner
 
@@ -60,9 +61,9 @@ def answer(printed):
 @pytest.fixture
 def fresh(monkeypatch):
     """The numbers of the replicates and pilot replicates that are run."""
-    numbers, run = [], runner.Replicate.run
+    numbers, run = [], Replicate.run
     monkeypatch.setattr(
-        runner.Replicate, "run", lambda job, *args: (numbers.append(job.number), run(job, *args))[1]
+        Replicate, "run", lambda job, *args: (numbers.append(job.number), run(job, *args))[1]
     )
     return numbers
 

@@ -19,6 +19,8 @@ OVERRUN_SECONDS = 0.7
 """By which compiling may outlast a short limit. Less leaves more such runs to Python."""
 SHORT_SECONDS = 2.0
 """Beyond such a limit the overrun shrinks in proportion, as there is room to compile within it."""
+ROUND_OFF = 1e-9
+"""Relative. Under a limit of years, the error of a sum of seconds would outweigh the overrun."""
 
 
 class TimeLimit:
@@ -54,7 +56,7 @@ class TimeLimit:
             return False
         compiled = clock.compile_seconds() - self._compiled_before
         overrun = OVERRUN_SECONDS * min(SHORT_SECONDS / self._max_seconds, 1.0)
-        return compiled + self.allowed <= self._max_seconds + overrun
+        return compiled + self.allowed <= self._max_seconds * (1 + ROUND_OFF) + overrun
 
 
 _of_the_call = contextvars.ContextVar[TimeLimit | None]("time limit", default=None)

@@ -24,7 +24,10 @@ def rules():
 def in_seconds(**options):
     """A run that compiles has little time left for its fastest kernel."""
     result, _ = timed(**options, max_seconds=SECONDS)
-    return timed(**options, max_seconds=SECONDS)[0] if result.compile_seconds > 0.3 else result
+    if result.compile_seconds > 0.3:
+        result, _ = timed(**options, max_seconds=SECONDS)
+    assert all(warning.code != "partly-interpreted" for warning in result.warnings)
+    return result
 
 
 def figures():

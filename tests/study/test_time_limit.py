@@ -61,6 +61,13 @@ def test_compiling_ends_soon_after_it_begins_to_overrun(spent, working, compilin
     assert clock.may_compile.get()()
 
 
+def test_round_off_in_a_limit_of_years_gives_up_no_compilation(spent):
+    with time_limit.limiting(1e9):
+        for kernel in range(1, 1000):
+            spent["compiling"] += math.sin(kernel) ** 2
+            assert clock.may_compile.get()()
+
+
 def test_what_only_speeds_a_run_up_is_compiled_if_there_is_time_to_gain(spent):
     with time_limit.limiting(10):
         spent["working"] += 7

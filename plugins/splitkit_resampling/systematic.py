@@ -13,6 +13,10 @@ class Systematic(Compiled):
     neighbours. Source: Carpenter, Clifford and Fearnhead, "Improved particle filter for nonlinear
     problems". It is the cheapest scheme, but its variance depends on the order of the arrivals.
 
+    Where stages end at times, it spreads the children's first draws evenly too, as in L'Ecuyer,
+    Demers and Tuffin, "Rare events, splitting, and quasi-Monte Carlo". That pays if a stage is a
+    step or a few.
+
     Examples
     --------
     >>> from splitkit_resampling import Systematic
@@ -21,6 +25,9 @@ class Systematic(Compiled):
     >>> abs(result.estimate - 0.04655) < 4 * result.std_error
     True
     """
+
+    def provides(self) -> set[str]:
+        return super().provides() | {sk.Trait.EVEN_DRAWS}
 
     def resample(self, c: sk.Selection, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         return evenly_along(range(len(c.weights)), c, rng)

@@ -1,8 +1,9 @@
 """The particles between two stages."""
 
 import functools
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,9 +17,23 @@ def states_of(rows: np.ndarray) -> np.ndarray:
     return numbers_of(rows["state"]) if rows.dtype.hasobject else rows["state"]
 
 
-def particles_of(rows: np.ndarray, evaluate: Any = None) -> Particles:
-    scores, log_weights = rows["score"].copy(), rows["log_weight"].copy()
+class Columns(NamedTuple):
+    """Of some rows. Their `log_total` is NaN if it is not known."""
+
+    scores: np.ndarray
+    log_weights: np.ndarray
+    parents: np.ndarray
+    log_total: float
+
+
+def particles_of(
+    rows: np.ndarray, evaluate: Any = None, columns: Columns | None = None
+) -> Particles:
+    scores, log_weights = (
+        columns[:2] if columns else (rows["score"].copy(), rows["log_weight"].copy())
+    )
     particles = Particles(states_of(rows), scores, log_weights, evaluate)
+    particles._log_total = columns.log_total if columns else math.nan
     particles._log_ratios = log_ratios_of(rows)
     return particles
 
@@ -45,6 +60,7 @@ class Population:
     are_selected: bool = False
     """Whether they propagate as they are: they have just started, or just been moved."""
     log_fitness: np.ndarray | None = None
+    columns: Columns | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -54,4 +70,8 @@ class Population:
 
     @functools.cached_property
     def particles(self) -> Particles:
-        return particles_of(self.rows, self.evaluate)
+        return particles_of(self.rows, self.evaluate, self.columns)
+
+    @property
+    def parents(self) -> np.ndarray:
+        return self.columns.parents if self.columns else self.rows["parent"].astype(np.intp)

@@ -170,8 +170,14 @@ class Program:
         self.propagator = self.reference
         if self.compiled:
             self.propagator = propagator_for(self.process, backend, self._sampler, self._steering)
+        self.fixed_starts: np.ndarray | None = None
+        """A row for each stratum, if `start` draws nothing."""
         if isinstance(self.propagator, ScalarPropagator):
             self.propagator.build()
+            if (fixed := self.propagator.fixed_starts) is not None:
+                self.fixed_starts = np.zeros(len(fixed), self.row)
+                for name in {*(fixed.dtype.names or ())} - {"memo"}:
+                    self.fixed_starts[name] = fixed[name]
         can_replay = not (form_of(self.setup.model).is_black_box or self.process.is_traced)
         can_replay &= self._steering is Steering and not self.setup.is_taped
         if self.steps_in_python and can_replay:

@@ -139,7 +139,7 @@ def _stage(setup: Setup, index: int, population: Population) -> Any:
 def _log_fitness(
     setup: Setup, index: int, arrivals: Population, of_parents: np.ndarray | None
 ) -> np.ndarray | None:
-    parents = arrivals.rows["parent"]
+    parents = arrivals.parents
     inherited = np.zeros(len(parents)) if of_parents is None else of_parents.take(parents)
     answer = setup.levels.log_fitness(index, arrivals.particles, inherited)
     if answer is None:

@@ -1,6 +1,7 @@
 """Asks the resampling scheme for copies, and turns its answer into weights."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from splitkit.errors import RunError
 from splitkit.parts.resampling import Selection
 
 NO_FITNESS = np.zeros(0)
+_LARGEST = sys.float_info.max
 _FAULTS = (
     "must give the copies as integers, 0 or more",
     "gave an expectation that is negative, infinite or NaN",
@@ -44,6 +46,7 @@ class Selector(Shared):
     particles: int
     cap: int
     weights: Floats
+    "The arrivals', as the scheme sees them, and afterwards the exponentials of `log_weights`."
     mass: float
     expected: Floats
 
@@ -106,9 +109,10 @@ def select(parts: Any, selector: Selector) -> None:
 def _fill_weights(selector: Selector, with_fitness: bool) -> float:
     """Scale them to sum to 1, and return the log of their sum."""
     arrivals, fitness, weights = selector.arrivals, selector.log_fitness, selector.weights
-    count, top, bottom = selector.count, -math.inf, math.inf
+    own, count, top, bottom = selector.log_weights, selector.count, -math.inf, math.inf
     for index in range(count):
-        log_weight = arrivals[index]["log_weight"] + (fitness[index] if with_fitness else 0.0)
+        own[index] = arrivals[index]["log_weight"]  # a column is quicker to read again
+        log_weight = own[index] + (fitness[index] if with_fitness else 0.0)
         weights[index], top, bottom = log_weight, max(top, log_weight), min(bottom, log_weight)
     selector.biased |= bool(bottom == -math.inf)
     if top == -math.inf:
@@ -132,7 +136,7 @@ def _give_each(selector: Selector, copies: int) -> None:
 def _count_children(selector: Selector) -> None:
     copies, expected, size = selector.copies, selector.expected, 0
     for index in range(selector.count):
-        if copies[index] < 0 or not 0 < expected[index] < math.inf:
+        if copies[index] < 0 or not 0 < expected[index] <= _LARGEST:
             selector.fault = 0 if copies[index] < 0 else 1 if expected[index] != 0 else 2
             if expected[index] != 0 or copies[index]:
                 selector.fail()
@@ -143,20 +147,21 @@ def _count_children(selector: Selector) -> None:
 
 def _weigh_children(selector: Selector, log_total: float) -> None:
     """In proportion to the arrivals' total at first, which cannot underflow as a weight could."""
-    arrivals, copies, log_weights = selector.arrivals, selector.copies, selector.log_weights
+    weights, copies, log_weights = selector.weights, selector.copies, selector.log_weights
     total, last, log_weight, weight = 0.0, (math.nan, math.nan), 0.0, 0.0
     for index in range(selector.count):
         if copies[index]:
-            own = arrivals[index]["log_weight"], selector.expected[index]
+            own = log_weights[index], selector.expected[index]
             if own[0] != last[0] or own[1] != last[1]:
                 last, log_weight = own, own[0] - log_total - math.log(own[1])
                 weight = math.exp(min(log_weight, 700.0))
-            log_weights[index] = log_weight
+            log_weights[index], weights[index] = log_weight, weight
             total += copies[index] * weight
     log_mean = math.log(total / selector.size) if total > 0 else 0.0
-    selector.log_unit = log_total + log_mean
+    selector.log_unit, scale = log_total + log_mean, math.exp(min(-log_mean, 700.0))
     for index in range(selector.count):
         log_weights[index] = log_weights[index] - log_mean if copies[index] else 0.0
+        weights[index] *= scale
 
 
 class _Shown(NamedTuple):

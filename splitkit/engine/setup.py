@@ -95,6 +95,13 @@ class Setup:
     def has_fitness(self) -> bool:
         return getattr(self.levels.log_fitness, "__func__", None) is not LevelStrategy.log_fitness
 
+    @functools.cached_property
+    def has_even_draws(self) -> bool:
+        """The way to a threshold is long, and owes little of its variance to its first draw."""
+        is_timed = Trait.PRESET_STAGES in self.levels.provides() and not self.thresholds
+        is_timed &= Trait.STAGES in self.levels.provides()
+        return is_timed and Trait.EVEN_DRAWS in self.resampling.provides()
+
     def stage(self, index: int, particles: Any) -> Stage:
         stage = self.levels.stage(index, particles)
         return self.resampling.adapt(UpTo() if stage is None else stage, self.particles)

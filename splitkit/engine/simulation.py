@@ -23,7 +23,7 @@ from splitkit.engine.propagation.taped import TapedPropagator
 from splitkit.engine.recording.trail import Trail
 from splitkit.engine.rows import BAD_SCORE, GOING, NOWHERE, copied
 from splitkit.engine.setup import Setup
-from splitkit.engine.streams import Streams, new_streams
+from splitkit.engine.streams import SEED_WORDS, Streams, new_streams
 from splitkit.errors import RunError
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
@@ -99,6 +99,7 @@ class Simulation:
             segments=program.propagate.segments,
             advance=self.propagator.advance,
             births=self.streams.births,
+            parent_of=np.zeros(0, np.int64),
             max_steps=setup.step_limit,
             keeps_finished=setup.event.curve is not None and setup.event.when == "end",
             # A likelihood ratio changes in flight, and could wake a rule that weighs its crossings.
@@ -125,14 +126,22 @@ class Simulation:
 
     def start(self, strata: np.ndarray, tracks: np.ndarray | None = None) -> np.ndarray:
         """A start state for each entry of `strata`, weighted by its likelihood ratio alone."""
-        rows = np.zeros(len(strata), self.program.row)
-        rows["parent"], rows["root"] = strata, np.arange(len(rows))
-        tracks = self.new_tracks(len(rows)) if tracks is None else tracks
-        shifting = shifted_starts(rows, self.setup.importance.start_means, self.streams.rng)
-        with shifting if self.setup.is_shifted else contextlib.nullcontext():
-            self.propagator.start(batch := self._batch(ParticleBatch, rows, tracks))
-        is_static = form_of(self.setup.model).is_static
-        self._other_steps += batch.steps if self.setup.is_taped else len(rows) * is_static
+        steps = len(strata) * form_of(self.setup.model).is_static
+        if (fixed := self.program.fixed_starts) is not None:
+            rows = fixed.take(strata)
+            if tracks is None:  # the digits stay those of a run in Python
+                rng = open_stream(self.streams.births)
+                rng.bit_generator.random_raw(SEED_WORDS * len(rows), output=False)
+                close_stream(rng, self.streams.births)
+        else:
+            rows = np.zeros(len(strata), self.program.row)
+            rows["parent"], rows["root"] = strata, np.arange(len(rows))
+            tracks = self.new_tracks(len(rows)) if tracks is None else tracks
+            shifting = shifted_starts(rows, self.setup.importance.start_means, self.streams.rng)
+            with shifting if self.setup.is_shifted else contextlib.nullcontext():
+                self.propagator.start(batch := self._batch(ParticleBatch, rows, tracks))
+            steps = batch.steps if self.setup.is_taped else steps
+        self._other_steps += steps
         if self.setup.is_taped and self.program.process.weighted:
             rows["log_weight"] = rows["state"]["log_weight"]
         return self._as_roots(rows)
@@ -202,6 +211,8 @@ class Simulation:
         propagation = self.prepared_propagation(int(copies.sum()), keep, len(parents) * independent)
         propagation.parents, propagation.parent_count = parents, len(parents)
         propagation.copies = np.ascontiguousarray(copies, np.int64)
+        propagation.parent_of = np.arange(len(parents)).repeat(propagation.copies)
+        propagation.child_count = len(propagation.parent_of)
         propagation.log_weights = np.ascontiguousarray(log_weights, float)
         aim(propagation, orders)
         self.program.propagate.choose()(propagation)
@@ -212,6 +223,7 @@ class Simulation:
         """With new outputs, and a scratch for each of so many parents or one for all."""
         self.watch()
         propagation = self.propagation
+        propagation.lattice_shift = 0
         self._limit(propagation.batch)
         size = min(self.program.batch_size, max(room, SMALLEST_BATCH))
         if size > len(propagation.batch.order):

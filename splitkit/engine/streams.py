@@ -9,13 +9,18 @@ import numpy as np
 
 WORDS = 5
 """A stream's state, as NumPy holds it: SFC64's four words, and half a draw if one is left over."""
+SEED_WORDS = 3
+"""The draws of another stream that a new one takes."""
+LATTICE_STEP = 0x9485E1A0B5BFF6C9
+"""Its multiples spread evenly in every run of bits that NumPy makes a uniform, a normal, an
+exponential or an integer from: as a fraction, each has a continued fraction of small terms."""
 Words: TypeAlias = Annotated[np.ndarray, np.dtype(np.uint64)]
 
 
 def new_streams(rng: np.random.Generator, count: int) -> np.ndarray:
     """A row of words for each, seeded from `rng`."""
     streams = np.zeros((count, WORDS), np.uint64)
-    streams[:, :3], streams[:, 3] = rng.bit_generator.random_raw((count, 3)), 1
+    streams[:, :3], streams[:, 3] = rng.bit_generator.random_raw((count, SEED_WORDS)), 1
     return streams
 
 

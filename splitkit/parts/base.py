@@ -62,6 +62,10 @@ class Trait(enum.StrEnum):
     """From the resampling scheme: each arrival keeps one child, and the places left are drawn
     independently."""
 
+    EVEN_DRAWS = "first draws that are spread evenly"
+    """From the resampling scheme: where stages end at times, the children are ordered by
+    score, and their first draws are the points of a randomly shifted lattice."""
+
     COMPILED_RESAMPLING = "a `resample` that compiles"
     """From the resampling scheme: it reads no `arrivals`, and uses only what a model's step may.
     Stages then follow each other without a return to Python."""

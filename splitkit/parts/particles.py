@@ -74,7 +74,8 @@ class Particles:
         self._evaluate = evaluate
         self._log_ratios: np.ndarray | None = None  # the engine sets them, under a sampler
         self._tapes: np.ndarray | None = None  # and these, in a pilot on tapes
-        self._normalised: tuple[np.ndarray, float] | None = None
+        self._log_total = math.nan  # and this, where it knows it
+        self._weights: np.ndarray | None = None
         self.states = _read_only(states)
         self.scores = _read_only(scores)
         self.log_weights = _read_only(log_weights)
@@ -105,12 +106,14 @@ class Particles:
     @property
     def weights(self) -> np.ndarray:
         """The weights, scaled to sum to 1."""
-        return (self._normalised or self._normalise())[0]
+        return self._normalise() if self._weights is None else self._weights
 
     @property
     def log_total(self) -> float:
         """The log of the total weight."""
-        return (self._normalised or self._normalise())[1]
+        if math.isnan(self._log_total):
+            self._normalise()
+        return self._log_total
 
     def balanced(self, floor: float = 0.0) -> np.ndarray:
         """Shares that sum to 1, and give each class of `log_ratios` the same effort.
@@ -132,11 +135,12 @@ class Particles:
         shares: np.ndarray = weights * (efforts / totals)[members]
         return shares / shares.sum()  # type: ignore[no-any-return]
 
-    def _normalise(self) -> tuple[np.ndarray, float]:
-        weights, log_total = normalise(self.log_weights)
-        weights.setflags(write=False)
-        self._normalised = weights, log_total
-        return self._normalised
+    def _normalise(self) -> np.ndarray:
+        self._weights, log_total = normalise(self.log_weights)
+        self._weights.setflags(write=False)
+        if math.isnan(self._log_total):
+            self._log_total = log_total
+        return self._weights
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

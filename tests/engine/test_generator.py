@@ -38,7 +38,7 @@ def inherited(d, rng):
     d[1] = rng.random(3)[2]
     d[2] = rng.uniform(-1, 3)
     d[3] = rng.normal(1, 2)
-    d[4] = rng.standard_normal()
+    d[4] = rng.standard_normal(2000).sum()  # enough for every layer's wedge, and for the tail
     d[5] = rng.exponential(2.0)
     d[6] = rng.standard_exponential()
     d[7] = rng.gamma(0.5, 2.0)

@@ -158,3 +158,21 @@ def test_bad_grids_name_their_key(levels, key, words):
     with pytest.raises(sk.InputError, match=words) as caught:
         gaussian(levels=levels, particles=10, replicates=2)
     assert caught.value.key == f"levels.{key}"
+
+
+def test_even_draws_lower_the_variance():
+    options = {"levels": {"strength": 0.8}, "particles": 1000, "replicates": 200}
+    even, independent = (
+        gaussian(12, **options, resampling=scheme) for scheme in ("systematic", "stratified")
+    )
+    assert_near(even, gaussian_tail(12))
+    assert even.std_error**2 < independent.std_error**2 / 2
+
+
+@pytest.mark.slow
+def test_even_draws_are_unbiased_with_few_particles_and_the_same_in_python(interpret):
+    options = {"levels": {"strength": 0.4, "every": 2}, "particles": 3}
+    assert_near(gaussian(5, **options, replicates=1500), gaussian_tail(5), 0.08)
+    compiled = gaussian(5, **options, replicates=30)
+    interpret()
+    assert gaussian(5, **options, replicates=30).estimate == pytest.approx(compiled.estimate)

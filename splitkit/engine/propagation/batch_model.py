@@ -62,12 +62,13 @@ def _pass_quiet_steps(parts: Any, batch: Any) -> None:
         load(before, previous[place])
         if rarely(event.after_step(s, before, model, soonest, horizon) or not s.t < soonest):
             return
-        ending = event.conclude(s, model, event.test(s, model), horizon)
+        has_ended = event.test(s, model) != GOING or event.is_last(s, GOING, horizon)
         score, band = parts.importance.score(s, model), bands[place]
         is_weighed = abs(parts.weight.of(s)) < math.inf
-        if rarely(ending != GOING or not (band["low"] <= score < band["high"] and is_weighed)):
+        if rarely(has_ended or not (band["low"] <= score < band["high"] and is_weighed)):
             return
         store(stepped[moving], s)
+        store(previous[moving], s)
         if moving < place:
             put_row(bands, moving, band)
             order[moving] = order[place]
@@ -118,21 +119,21 @@ class BatchPropagator:
             batch.rows, batch.tracks, batch.pace, batch.on_watch, order, like=batch
         )
         stepping.stepped, stepping.bands = batch.states[order], np.empty(len(order), BAND)
-        stepping.previous = np.empty_like(stepping.stepped)
+        stepping.previous = copied(stepping.stepped)
         for name in ("low", "high"):
             stepping.bands[name] = batch.tracks[name][order]
         # A trail must see every step.
         most = 1 if self.process.is_traced else batch.tracks["steps_left"][order].min()
         rng = open_stream(words := batch.tracks[order[0]]["stream"])
-        made = 0
+        columns, made = Columns(stepping.stepped), 0
         while stepping.count:
             batch.on_watch()
             batch.require_steps(made := made + stepping.count)
             is_half_gone = 2 * stepping.count <= len(order)
             stepping.is_last_step = is_half_gone or stepping.quiet_steps + 1 >= most
-            states = stepping.stepped[: stepping.count]
-            stepping.previous[: stepping.count].view(np.uint8)[:] = states.view(np.uint8)
-            self.process.model.step(Columns(states), rng)
+            if len(columns) != stepping.count:
+                columns = Columns(stepping.stepped[: stepping.count])
+            self.process.model.step(columns, rng)
             stepping.cursor = stepping.moving = 0
             self._accept(stepping)
             stepping.count, stepping.quiet_steps = stepping.moving, stepping.quiet_steps + 1

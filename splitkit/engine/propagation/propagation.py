@@ -18,8 +18,10 @@ from splitkit.engine.backends.python.primitives import (
     close_stream,
     get_row,
     open_stream,
+    prefetch,
     put_row,
     rarely,
+    start_on_lattice,
 )
 from splitkit.engine.faults import fault_error, runaway_error
 from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
@@ -33,6 +35,8 @@ from splitkit.engine.streams import Words
 
 FIRST_SPLIT_BYTES = 2**14
 """Room that few stages outgrow, and that costs nothing to set aside."""
+AHEAD = 8
+"""A parent is fetched so many launches before it is due. Fewer would wait for memory."""
 _LARGEST = sys.float_info.max
 
 
@@ -84,8 +88,14 @@ class Propagation(Shared):
     parent_count: int
     copies: Integers
     log_weights: Floats
-    parent: int
+
+    parent_of: Integers
+    """For each child, in the order of launching. Siblings stand together."""
+    child_count: int
     child: int
+    lattice_shift: int
+    """With any but 0, the children's first draws are the points of a lattice."""
+    sibling: int
     shift: float
     """Places the numbers that are stratified over the family being launched."""
 
@@ -221,7 +231,7 @@ def _begin(propagation: Propagation) -> None:
     batch = propagation.batch
     propagation.first_output, propagation.first_step = propagation.output_count, batch.steps
     propagation.due = batch.end_time - slack(batch.end_time)
-    propagation.parent = propagation.child = propagation.split_count = propagation.copies_made = 0
+    propagation.child = propagation.split_count = propagation.copies_made = 0
     propagation.ended = batch.count = 0
     for index in range(
         max(propagation.parent_count * propagation.scratch_stride, propagation.scratch_size)
@@ -233,20 +243,21 @@ def _launch(rule: Any, propagation: Propagation, particle: Particle, births: Any
     """Fill in the next particle, if there is one. Copies go first, which keeps them few."""
     if rule.launches_copy(propagation, particle):
         return True
-    parent, child, all_copies = propagation.parent, propagation.child, propagation.copies
-    while parent < propagation.parent_count and child == all_copies[parent]:
-        parent, child = parent + 1, 0
-    propagation.parent, propagation.child = parent, child + 1
-    if parent == propagation.parent_count:
+    child, last = propagation.child, propagation.child_count - 1
+    if child > last:
         return False
-    row, track = particle.row, particle.track
+    row, track, parent = particle.row, particle.track, propagation.parent_of[child]
+    propagation.child = child + 1
+    prefetch(propagation.parents, propagation.parent_of[min(child + AHEAD, last)])
     get_row(row, propagation.parents, parent)
     row["parent"], row["log_weight"] = parent, propagation.log_weights[parent]
     track["steps_left"], track["previous_score"] = propagation.max_steps, math.nan
     track["record"], track["output"] = -_LARGEST if propagation.keep else math.inf, -1
     track["start_level"], track["shares_objects"], track["copies"] = row["level"], True, KEPT
     branch(track["stream"], births)
-    rule.launched(propagation, particle, child, all_copies[parent], births)
+    if propagation.lattice_shift:
+        start_on_lattice(track["stream"], propagation.lattice_shift, child)
+    rule.launched(propagation, particle, child, births)
     return True
 
 

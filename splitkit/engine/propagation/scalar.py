@@ -37,7 +37,7 @@ class ScalarPropagator:
 
     def build(self) -> None:
         """Build those that every run needs, which tells whether they compile."""
-        _ = self.advance, self._start
+        _ = self.advance, self.fixed_starts is not None or self._start
 
     @functools.cached_property
     def _score(self) -> Members | None:
@@ -68,10 +68,34 @@ class ScalarPropagator:
 
     @functools.cached_property
     def _start(self) -> Routine:
+        return self._backend.sweep(self._starting)
+
+    @functools.cached_property
+    def fixed_starts(self) -> np.ndarray | None:
+        """A row for each stratum, if `start` draws nothing. It then need not be compiled."""
+        process, steering = self.process, self.steering if self.process.has_own_start else None
+        chances = np.ones(1) if process.strata is None else process.strata
+        if self._backend is INTERPRETER or len(chances) > MAX_FIXED_STRATA:
+            return None
+        draws = steering.new_draws() if steering else None
+        notes = 0 if draws is None else OWN_NOTES + len(draws.memo)
+        rows = np.zeros(len(chances), row_dtype(process.state, notes=notes))
+        rows["parent"] = np.where(chances > 0, np.arange(len(rows)), chances.argmax())
+        tracks = np.zeros(len(rows), TRACK)
+        tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
+        batch = ParticleBatch(rows, tracks, Pace(1), lambda: None)
+        batch.horizon = process.horizon
+        if draws is not None:
+            batch.draws = draws
+        INTERPRETER.sweep(self._starting)(batch)
+        return rows if (tracks["stream"] == unused).all() else None
+
+    @functools.cached_property
+    def _starting(self) -> KernelSource:
         starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
         steering = self.steering if self.process.has_own_start else None
         draws, score = SteeredDraws if steering else PlainDraws, self._score
-        source = source_of(
+        return source_of(
             steps.start,
             ParticleBatch,
             self.process,
@@ -80,11 +104,6 @@ class ScalarPropagator:
             draws=draws,
             score=score,
         )
-        if self._backend is not INTERPRETER and (
-            fixed := _FixedStart.of(self.process, INTERPRETER.sweep(source), steering)
-        ):
-            return fixed
-        return self._backend.sweep(source)
 
     @functools.cached_property
     def move(self) -> Routine:
@@ -131,40 +150,3 @@ def parts_in_python(process: Process, **own: Any) -> SimpleNamespace:
 def judging(process: Process) -> KernelSource:
     """Scores and tests states that are filled in already."""
     return source_of(steps.start, ParticleBatch, process, starter=steps.Started)
-
-
-class _FixedStart:
-    """For a `start` that draws nothing. Python runs it once for each stratum."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        self._rows = rows
-        self._as: dict[np.dtype[np.void], np.ndarray] = {}
-
-    @classmethod
-    def of(
-        cls, process: Process, start: Routine, steering: Steering | None
-    ) -> "_FixedStart | None":
-        chances = np.ones(1) if process.strata is None else process.strata
-        if len(chances) > MAX_FIXED_STRATA:
-            return None
-        draws = steering.new_draws() if steering else None
-        notes = 0 if draws is None else OWN_NOTES + len(draws.memo)
-        rows = np.zeros(len(chances), row_dtype(process.state, notes=notes))
-        rows["parent"] = np.where(chances > 0, np.arange(len(rows)), chances.argmax())
-        tracks = np.zeros(len(rows), TRACK)
-        tracks["stream"] = unused = Streams(0, Purpose.PROBE, 0).births
-        batch = ParticleBatch(rows, tracks, Pace(1), lambda: None)
-        batch.horizon = process.horizon
-        if draws is not None:
-            batch.draws = draws
-        start(batch)
-        return cls(rows) if (tracks["stream"] == unused).all() else None
-
-    def __call__(self, batch: ParticleBatch) -> None:
-        dtype = batch.rows.dtype
-        if dtype not in self._as:
-            rows = np.zeros(len(self._rows), dtype)
-            for name in {*self._rows.dtype.names} - {"memo", "parent"}:  # type: ignore[misc]
-                rows[name] = self._rows[name]
-            self._as[dtype] = rows
-        self._as[dtype].take(batch.rows["parent"].astype(np.intp), out=batch.rows, mode="clip")

@@ -4,6 +4,7 @@ This is part of the propagation's kernel.
 """
 
 import math
+import sys
 from typing import Any
 
 import attrs
@@ -28,6 +29,7 @@ SPLIT = np.dtype([("copies", int), ("child", int), ("threshold", int), ("shift",
 """`child` is the next copy to be launched, and `shift` places the numbers stratified over all."""
 MAX_COPIES_PER_PLACE = 100
 """A stage whose rule makes more copies than this, for each place in the population, runs away."""
+_LARGEST = sys.float_info.max
 
 
 @attrs.frozen
@@ -41,8 +43,8 @@ class WithoutRule:
         """Fill in the particle as the next copy of one that was split, if any is waiting."""
         return False
 
-    def launched(self, propagation: Any, particle: Any, child: int, copies: int, rng: Any) -> None:
-        """The particle is this `child`, from 0, among its parent's `copies`."""
+    def launched(self, propagation: Any, particle: Any, child: int, rng: Any) -> None:
+        """The particle is this `child` of the propagation, from 0."""
 
     def keeps(self, propagation: Any, particle: Any) -> bool:
         """Whether the particle goes on as itself, after what its last steps brought."""
@@ -75,10 +77,14 @@ class AtLevels(WithoutRule):
         _tell_of_birth(self.rule, propagation, particle, split["threshold"], True, u)
         return True
 
-    def launched(self, propagation: Any, particle: Any, child: int, copies: int, rng: Any) -> None:
-        propagation.shift = propagation.shift if child else rng.random()
+    def launched(self, propagation: Any, particle: Any, child: int, rng: Any) -> None:
+        parent = propagation.parent_of[child]
+        if child and parent == propagation.parent_of[child - 1]:
+            propagation.sibling += 1
+        else:
+            propagation.sibling, propagation.shift = 0, rng.random()
         threshold = propagation.born_at if particle.row["level"] == propagation.born_at + 1 else -1
-        u = (child + propagation.shift) / copies
+        u = (propagation.sibling + propagation.shift) / propagation.copies[parent]
         _tell_of_birth(self.rule, propagation, particle, threshold, False, u)
 
     def keeps(self, propagation: Any, particle: Any) -> bool:
@@ -146,7 +152,7 @@ class WithinSteps(AtSteps):
         row, track = particle.row, particle.track
         row["score"], news = score, (track["previous_score"], -1, True, True)
         answer = _tell(self.rule.stepped, propagation, particle, particle.memo, news, rng)
-        if rarely(answer[0] != 1 or answer[1] != 1):
+        if rarely(answer[0] != 1) or rarely(answer[1] != 1):
             track["copies"] = _obey(propagation, row, answer)
             if track["copies"] != KEPT:
                 return False
@@ -199,7 +205,7 @@ def _obey(propagation: Any, row: Any, answer: Any) -> int:
     copies, expected = answer
     if copies == 1 and expected == 1:
         return KEPT
-    if rarely(copies < 0 or not 0 <= expected < math.inf or (copies != 0 and expected == 0)):
+    if rarely(copies < 0 or not 0 <= expected <= _LARGEST or (copies != 0 and expected == 0)):
         fail(propagation, row, BAD_ANSWER)
     if copies == 0:
         propagation.biased |= bool(expected == 0)

@@ -18,11 +18,11 @@ class Lineage:
         """Those of the stage that is added next."""
         self._hits[len(self._counts)] = rows
 
-    def add_stage(self, launched: int, arrivals: np.ndarray, steps: int, siblings: float) -> None:
-        """`steps` is the replicate's running total."""
+    def add_stage(self, launched: int, parents: np.ndarray, steps: int, siblings: float) -> None:
+        """`parents` has each arrival's, and `steps` is the replicate's running total."""
         hits = len(self._hits.get(len(self._counts), ()))
-        self._counts.append((launched, len(arrivals), hits, steps - self._steps, siblings))
-        self._parents.append(arrivals["parent"].astype(np.intp))
+        self._counts.append((launched, len(parents), hits, steps - self._steps, siblings))
+        self._parents.append(parents)
         self._steps = steps
 
     def trace(self, log_estimate: float) -> np.ndarray:

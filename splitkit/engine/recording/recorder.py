@@ -47,7 +47,7 @@ class Recorder:
         sample, groups = self._sample(arrivals), self.observations.groups_with(arrivals)
         counts, ancestors = (launched, len(arrivals)), 0.0
         if sample is not None:
-            ancestors = _ancestors(np.bincount(roots) / len(roots))
+            ancestors = len(roots) ** 2 / int(np.bincount(roots).take(roots).sum())
         self.passages.append(
             Passage(end.score, end.time, *counts, log_reached, sample, groups, ancestors)
         )
@@ -82,7 +82,8 @@ class Recorder:
         if (rows := self.hit_rows()) is None:
             return None, 0.0
         hits = particles_of(rows)
-        return self._sample(hits), _ancestors(np.bincount(rows["root"], hits.weights))
+        shares = np.bincount(rows["root"], hits.weights)
+        return self._sample(hits), 1 / float(np.square(shares).sum())
 
     def taped_hits(self) -> TapedHits | None:
         rows = self.hit_rows()
@@ -101,8 +102,3 @@ class Recorder:
             particles.scores[picked].copy(),
             particles.log_weights[picked] + math.log(stride),
         )
-
-
-def _ancestors(shares: np.ndarray) -> float:
-    """The effective number of start states, from the share that descends from each."""
-    return 1 / float(np.square(shares).sum())

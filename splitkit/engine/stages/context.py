@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitkit.engine import selection
-from splitkit.engine.population import Population
+from splitkit.engine.population import Columns, Population
 from splitkit.engine.propagation.propagation import Orders
 from splitkit.engine.recording.recorder import Recorder
 from splitkit.engine.rows import FINISHED, GOING, HIT
@@ -105,11 +105,12 @@ class StageContext:
         log_unit: float,
         launched: int,
         siblings: float = math.nan,
+        columns: Columns | None = None,
     ) -> Population:
-        recorder = self.recorder
+        recorder, passed = self.recorder, self.pass_to(end.score)
+        arrivals = Population(rows, log_unit, self.program.evaluate, *passed, columns=columns)
         if recorder.traces:
-            recorder.lineage.add_stage(launched, rows, self.simulation.steps, siblings)
-        arrivals = Population(rows, log_unit, self.program.evaluate, *self.pass_to(end.score))
+            recorder.lineage.add_stage(launched, arrivals.parents, self.simulation.steps, siblings)
         if len(rows):
             recorder.best_score = max(recorder.best_score, largest(arrivals.particles.scores))
         if min(end.score, end.time) < math.inf:

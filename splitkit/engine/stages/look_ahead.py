@@ -66,6 +66,7 @@ class Rounds(Shared):
         self.paths, self.peaks = enlarged(self.paths, room)[:room], np.empty(room)
         self.selector.arrivals, propagation.parents = np.empty(room, row), np.empty(room, row)
         propagation.copies, propagation.log_weights = np.ones(room, np.int64), np.empty(room)
+        propagation.parent_of = np.arange(room)
         propagation.scratch = np.zeros(room * propagation.scratch_size)
 
     def make_room_for_links(self) -> None:
@@ -138,7 +139,7 @@ def run(context: StageContext, stage: LookAhead, population: Population) -> Popu
         )
         rounds.make_room()
         propagation, selector = rounds.propagation, rounds.selector
-        rounds.count = propagation.parent_count = len(parents)
+        rounds.count = propagation.parent_count = propagation.child_count = len(parents)
         propagation.parents[: len(parents)] = population.rows.take(parents)
         propagation.log_weights[: len(parents)] = offspring.log_weights[parents]
         selector.log_fitness, selector.are_selected = NO_FITNESS, False
@@ -253,4 +254,4 @@ def _branch(rounds: Rounds) -> None:
                 propagation.log_weights[fresh] = log_weight
                 fresh += 1
             kept += 1
-    rounds.count, propagation.parent_count = kept + fresh, fresh
+    rounds.count, propagation.parent_count, propagation.child_count = kept + fresh, fresh, fresh

@@ -13,10 +13,12 @@ from numba.np.random import _constants as ziggurat
 from splitkit.engine.backends.numba.primitives import rarely
 from splitkit.engine.backends.numba.scalars import require
 from splitkit.engine.backends.numba.stream import (
+    close_stream,
     next_double,
     next_half,
     next_word,
     numpy_function,
+    open_stream,
     peek,
 )
 from splitkit.engine.draws import table
@@ -27,6 +29,9 @@ _NORMAL_LIMITS, _EXPONENTIAL_LIMITS = (
     limits.astype(np.int64) for limits in (ziggurat.ki_double, ziggurat.ke_double)
 )
 _NORMAL_WIDTHS = np.concatenate([ziggurat.wi_double, -ziggurat.wi_double])
+_NORMAL_SQUARES = (ziggurat.wi_double * 2.0**52) ** 2
+_NORMAL_HEIGHTS = np.roll(ziggurat.fi_double, 1) / ziggurat.fi_double - 1
+"""Of each layer, as a share of its floor's."""
 _EXPONENTIAL_WIDTHS = ziggurat.we_double
 _normal = numpy_function("standard_normal", _REAL, is_rare=True)
 _exponential = numpy_function("standard_exponential", _REAL, is_rare=True)
@@ -43,9 +48,27 @@ def standard_normal(rng: Any) -> Any:
     draw = peek(rng)
     size = (draw >> 9) & (2**52 - 1)
     if rarely(size >= _NORMAL_LIMITS[draw & 0xFF]):
-        return _normal(rng)
+        return _normal_in_wedge(rng, draw & 0xFF, size * _NORMAL_WIDTHS[draw & 0x1FF])
     next_word(rng)
     return size * _NORMAL_WIDTHS[draw & 0x1FF]
+
+
+def _normal_in_wedge(rng: Any, layer: int, value: float) -> Any:
+    """The curve lies above the layer's floor by the share exp(fall) - 1, which is at least `fall`
+    and at most fall + fall². NumPy decides between those bounds, and in the tail."""
+    ahead, fall = open_stream(rng), (_NORMAL_SQUARES[layer] - value * value) / 2
+    next_word(ahead)
+    height = next_double(ahead) * _NORMAL_HEIGHTS[layer]
+    if layer and not fall <= height <= fall + fall * fall:
+        close_stream(ahead, rng)
+        if height < fall:
+            return value
+        draw = peek(rng)
+        size = (draw >> 9) & (2**52 - 1)
+        if size < _NORMAL_LIMITS[draw & 0xFF]:
+            next_word(rng)
+            return size * _NORMAL_WIDTHS[draw & 0x1FF]
+    return _normal(rng)
 
 
 def standard_exponential(rng: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
@@ -14,6 +15,7 @@ from splitkit.engine.backends.python.steered import steered as steered_in_python
 from splitkit.engine.backends.python.watched import shown
 from splitkit.engine.draws.watched import watch
 from splitkit.engine.rows import HEAD
+from splitkit.engine.streams import LATTICE_STEP
 from splitkit.expressions import arithmetic
 from splitkit.parts.numbered import get_field, set_field
 
@@ -69,6 +71,20 @@ def _get_row(typing: Any, row: Any, rows: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(row, rows, types.intp), generate
+
+
+@intrinsic
+def _prefetch(typing: Any, rows: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        to_read_as_data = [*map(ir.IntType(32), (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = _row_at(context, builder, rows, *args)[0]
+        for offset in (0, min(rows.dtype.size, MAX_BYTES_IN_REGISTERS) - 1):
+            builder.call(fetch, [builder.gep(first, [_WORD(offset)]), *to_read_as_data])
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp), generate
 
 
 def _row_at(context: Any, builder: Any, kind: Any, rows: Any, index: Any) -> tuple[Any, Any]:
@@ -131,7 +147,14 @@ def _power(base: float, exponent: float) -> Any:
     return float(base) ** float(exponent)
 
 
-STAND_INS: dict[Any, Any] = {arithmetic.power: _power}
+def _start_on_lattice(words: Any, shift: int, index: int) -> None:
+    words[0] = np.uint64(shift) + np.uint64(index) * np.uint64(LATTICE_STEP) - words[1]
+
+
+STAND_INS: dict[Any, Any] = {
+    arithmetic.power: _power,
+    primitives.start_on_lattice: _start_on_lattice,
+}
 """Plain functions to compile in the place of others. As the engine's, they are not checked."""
 COMPILED: dict[Any, Any] = {
     get_field: numbered.get_field,
@@ -145,6 +168,7 @@ COMPILED: dict[Any, Any] = {
     watch: steered.watch,
     primitives.put_row: _put_row,
     primitives.get_row: _get_row,
+    primitives.prefetch: _prefetch,
     primitives.rarely: rarely,
     primitives.is_below: _is_below,
     primitives.open_stream: stream.open_stream,

@@ -11,7 +11,7 @@ from splitkit.engine.backends.python.proxies import copy as copy
 from splitkit.engine.backends.python.proxies import load as load
 from splitkit.engine.backends.python.proxies import store as store
 from splitkit.engine.backends.python.proxies import view as view
-from splitkit.engine.streams import WORDS
+from splitkit.engine.streams import LATTICE_STEP, WORDS
 
 
 class PlainGenerator(np.random.Generator):
@@ -62,6 +62,12 @@ def branch(words: np.ndarray, source: np.random.Generator) -> None:
     words[3:] = 1, 0
 
 
+def start_on_lattice(words: np.ndarray, shift: int, index: int) -> None:
+    """Make a new stream's first draw this point of a lattice. With a random shift, the stream is
+    as random as it was."""
+    words[0] = (int(shift) + int(index) * LATTICE_STEP - int(words[1])) % 2**64
+
+
 def put_row(rows: np.ndarray, index: int, row: np.void) -> None:
     """Copy a whole row, also the fields that a kernel does not know of."""
     rows[index] = row
@@ -69,6 +75,10 @@ def put_row(rows: np.ndarray, index: int, row: np.void) -> None:
 
 def get_row(row: np.void, rows: np.ndarray, index: int) -> None:
     row.setfield(rows[index], row.dtype)
+
+
+def prefetch(rows: np.ndarray, index: int) -> None:
+    """Tells the processor that this row is needed soon."""
 
 
 def rarely(condition: Any) -> bool:

@@ -153,7 +153,7 @@ class Climb:
         """After `hits`: the states of chains with so many steps. They are no part of the climb."""
         self._pay(self.chains * steps)
         stage = attrs.evolve(self._stage, steps=steps)
-        return self._pilot.climb(self.rung.particles, stage, self.chains).particles
+        return self._pilot.simulator.climb(self.rung.particles, stage, self.chains).particles
 
     def spread(self, hits: sk.Particles, stages: int) -> sk.Particles:
         """In place of a climb: chains from these hits, which fill the regions that they lie in."""
@@ -165,7 +165,7 @@ class Climb:
     def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
         stage = attrs.evolve(self._stage, **changes)
         self._pay(self.chains * stage.steps)
-        self.rung = rung = self._pilot.climb(particles, stage, self.chains)
+        self.rung = rung = self._pilot.simulator.climb(particles, stage, self.chains)
         self.calls += int(rung.tried.sum())
         self.length = max(float(rung.particles.tapes().lengths.mean()), 1.0)
         if stage.floor == -math.inf:

@@ -104,7 +104,11 @@ class Subset(sk.LevelStrategy):
         if pilot.sampler.mixture:  # whose draws lead to the event
             return NoLevels()
         # The ladder's chains would drop a likelihood ratio that the model keeps itself.
-        if pilot.is_taped and self.floors is None and "log_weight" not in pilot.model.state:
+        if (
+            pilot.simulator.is_taped
+            and self.floors is None
+            and "log_weight" not in pilot.model.state
+        ):
             steps = max(self.steps, climbing.STEPS)
             return Ladder.from_pilot(pilot, self.success or climbing.SUCCESS, steps)
         floors: list[float] = []

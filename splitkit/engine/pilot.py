@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from splitkit.engine.draws.tracing import traced
-from splitkit.engine.population import log_ratios_of, states_of
 from splitkit.engine.preflight.audit import Audit
 from splitkit.engine.preflight.preparation import prepare
 from splitkit.engine.process import Unscored
@@ -19,10 +18,10 @@ from splitkit.engine.propagation.blocks import Spread
 from splitkit.engine.propagation.propagation import Keep
 from splitkit.engine.replicate import Replicate
 from splitkit.engine.rows import BAD_SCORE, HIT, joined
+from splitkit.engine.samples import Sample, evenly, own_sample
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.simulator import Simulator, Unchanged
-from splitkit.engine.stages import chains
 from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import start_population
 from splitkit.engine.streams import Purpose, Streams
@@ -32,15 +31,15 @@ from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
-from splitkit.parts.mixture import Calls, Rung
+from splitkit.parts.mixture import Calls
 from splitkit.parts.model import form_of
 from splitkit.parts.parameters import coerced
 from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.pilot import Neighbour
 from splitkit.parts.sampler import Sampler
 from splitkit.parts.solver import Problem, Solver
-from splitkit.parts.stages import Chains, Moves, UpTo
-from splitkit.parts.tapes import Layout, Tapes
+from splitkit.parts.stages import Moves, UpTo
+from splitkit.parts.tapes import Layout
 from splitkit.parts.truncation import TruncationRule
 from splitkit.registry import installed
 from splitkit.results.outcome import Outcome
@@ -67,15 +66,6 @@ def by_first_explorer(explore: Callable[[Solver], C]) -> C:
         except CombinationError as refusal:
             refusals.append(refusal)
     raise next(iter(refusals), CombinationError("no solver is installed.", "method"))
-
-
-class _Sample(Particles):
-    def __init__(self, rows: np.ndarray, simulation: Simulation) -> None:
-        evaluate = simulation.program.evaluate
-        super().__init__(states_of(rows), rows["score"], rows["log_weight"], evaluate)
-        self.rows, self._log_ratios = rows, log_ratios_of(rows)
-        self._tapes = rows["tape"] if simulation.setup.is_taped else None
-        self.advances: dict[float, tuple[_Sample, _Sample]] = {}
 
 
 class Host(NamedTuple):
@@ -164,10 +154,6 @@ class EnginePilot:
     def simulator(self) -> Simulator:
         return Simulator._of(self._simulation, self._found.variants)
 
-    @property
-    def is_taped(self) -> bool:
-        return self.setup.is_taped
-
     def call(
         self, normals: np.ndarray, may_fail: bool = False, layout: Layout | None = None
     ) -> Calls:
@@ -176,22 +162,7 @@ class EnginePilot:
         rows = self._simulation.play(np.asarray(normals, float), layout, lambda _: not may_fail)
         rows["score"][rows["ending"] >= BAD_SCORE] = math.nan
         lengths = np.array([tape.length for tape in rows["tape"]])
-        return Calls(_Sample(rows, self._simulation), rows["ending"] == HIT, lengths)
-
-    def climb(self, particles: Particles | None, stage: Chains, count: int) -> Rung:
-        if particles is None or stage.floor == -math.inf:
-            rows = np.zeros(count, self._simulation.program.row)
-            rows["log_weight"] = -math.log(count)
-        else:
-            rows = _own(particles).rows
-            if not len(rows := rows.take(above(rows, stage.floor))):
-                raise RunError(f"no particle is above the floor {stage.floor:g} to climb from.")
-            log_heat = Tapes(rows["tape"]).log_heat(stage.heat)
-            chances, log_total = normalise(rows["log_weight"] + log_heat)
-            rows = rows.take(drawn := self._evenly(chances, count))
-            rows["log_weight"] = log_total - math.log(count) - log_heat[drawn]
-        rows, moves = chains.visit(self._simulation, rows, stage)
-        return Rung(_Sample(rows, self._simulation), rows["ending"] == HIT, *moves)
+        return Calls(Sample(rows, self._simulation), rows["ending"] == HIT, lengths)
 
     def scored_by(
         self, importance: ImportanceFunction, hit: Formula | None = None
@@ -220,7 +191,7 @@ class EnginePilot:
     def trace(self, count: int, to_end: bool = True) -> tuple[Particles, np.ndarray]:
         count = count if self._simulation.program.compiled else -(-count // 5)
         rows, draws = traced(self._simulation, count, self._peaks_of if to_end else None)
-        return _Sample(rows, self._simulation), draws
+        return Sample(rows, self._simulation), draws
 
     def explore(self, max_states: int, tolerance: float | None = None) -> Chain:
         if self._host.why_no_chain:  # finding that out again would compile the model
@@ -266,10 +237,10 @@ class EnginePilot:
         if not self._simulation.setup.is_steered:
             trials["log_weight"] = particles.log_total
         trials["log_weight"] -= math.log(max(len(trials), 1))
-        return _Sample(trials, self._simulation)
+        return Sample(trials, self._simulation)
 
     def advance(self, particles: Particles, score: float) -> tuple[Particles, Particles]:
-        known = _own(particles).advances
+        known = own_sample(particles).advances
         if score not in known:
             batches: list[np.ndarray] = []
             count, wanted = 0, FEW_SUCCESSES * self._size
@@ -286,10 +257,10 @@ class EnginePilot:
     def advance_to_time(
         self, particles: Particles, time: float, log_fitness: np.ndarray | None = None
     ) -> tuple[Particles, Particles]:
-        rows = _own(particles).rows
+        rows = own_sample(particles).rows
         if len(rows):
             chances, _ = normalise(rows["log_weight"] + (0 if log_fitness is None else log_fitness))
-            drawn = self._evenly(chances, self._size)
+            drawn = evenly(chances, self._size, self.rng)
             log_weights = rows["log_weight"][drawn] - np.log(self._size * chances[drawn])
             rows = self._propagate(UpTo(time=time), rows.take(drawn), log_weights=log_weights)
         return self._arrivals_and_hits(rows)
@@ -297,7 +268,7 @@ class EnginePilot:
     def trials(
         self, particles: Particles, score: float, effort: float = 1, time: float = math.inf
     ) -> tuple[np.ndarray, Particles, np.ndarray]:
-        rows, count = _own(particles).rows, math.ceil(self._size * effort)
+        rows, count = own_sample(particles).rows, math.ceil(self._size * effort)
         weights, log_total = normalise(
             np.where(particles.scores < math.inf, particles.log_weights, -math.inf)
         )
@@ -306,22 +277,22 @@ class EnginePilot:
             if self._simulation.setup.is_steered:
                 weights = particles.balanced() * (particles.scores < math.inf)
                 log_weights = _over(rows["log_weight"], weights := weights / weights.sum())
-            copies = np.bincount(self._evenly(weights, count), minlength=len(rows))
+            copies = np.bincount(evenly(weights, count, self.rng), minlength=len(rows))
         ends = self._propagate(UpTo(score, time), rows, copies, log_weights - math.log(count))
-        return copies, _Sample(ends, self._simulation), ends["parent"].astype(np.int64)
+        return copies, Sample(ends, self._simulation), ends["parent"].astype(np.int64)
 
     def move(
         self, particles: Particles, stage: Moves, effort: float = 1
     ) -> tuple[Particles, float]:
-        rows, count = _own(particles).rows, math.ceil(self._size * effort)
+        rows, count = own_sample(particles).rows, math.ceil(self._size * effort)
         rows = rows.take(above(rows, stage.floor))
         if not len(rows):
-            return _Sample(rows, self._simulation), 0.0
+            return Sample(rows, self._simulation), 0.0
         weights, log_total = normalise(rows["log_weight"])
-        rows = rows.take(self._evenly(weights, count))
+        rows = rows.take(evenly(weights, count, self.rng))
         rows["log_weight"] = log_total - math.log(count)
         accepted = self._simulation.move(rows, stage)
-        return _Sample(rows, self._simulation), accepted / (count * stage.steps)
+        return Sample(rows, self._simulation), accepted / (count * stage.steps)
 
     def rehearse(self, truncation: TruncationRule) -> tuple[np.ndarray, float]:
         if "resampling" not in self.tuned:
@@ -463,7 +434,7 @@ class EnginePilot:
 
     @functools.cached_property
     def _starts(self) -> Particles:
-        return _Sample(start_population(self._simulation, self._size).rows, self._simulation)
+        return Sample(start_population(self._simulation, self._size).rows, self._simulation)
 
     @functools.cached_property
     def _unscored_starts(self) -> Particles:
@@ -477,23 +448,16 @@ class EnginePilot:
         )
         starts = start_population(simulation, count).rows
         self._found.other_steps += simulation.steps  # a static model's starts are steps
-        return _Sample(starts, simulation)
+        return Sample(starts, simulation)
 
-    def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[_Sample, _Sample]:
+    def _arrivals_and_hits(self, rows: np.ndarray) -> tuple[Sample, Sample]:
         is_hit = rows["score"] == math.inf
-        arrivals, hits = (_Sample(rows.compress(k), self._simulation) for k in (~is_hit, is_hit))
+        arrivals, hits = (Sample(rows.compress(k), self._simulation) for k in (~is_hit, is_hit))
         return arrivals, hits
-
-    def _evenly(self, weights: np.ndarray, count: int) -> np.ndarray:
-        """Indices from evenly spaced points. Round-off never picks a weight of 0."""
-        bounds = np.cumsum(weights)
-        points = (np.arange(count) + self._streams.rng.random()) / count * bounds[-1]
-        indices: np.ndarray = np.minimum(np.searchsorted(bounds, points, "right"), bounds.argmax())
-        return indices
 
     def _trials(self, particles: Particles, count: int) -> np.ndarray:
         """Rows drawn at random, each weighted so that it alone stands for all the particles."""
-        rows = _own(particles).rows
+        rows = own_sample(particles).rows
         if not len(rows):
             return rows.copy()
         chances = particles.balanced()
@@ -505,9 +469,3 @@ class EnginePilot:
 
 def _over(log_weights: np.ndarray, chances: np.ndarray) -> np.ndarray:
     return log_weights - np.log(np.maximum(chances, 1e-300))  # type: ignore[no-any-return]
-
-
-def _own(particles: Particles) -> _Sample:
-    if not isinstance(particles, _Sample):
-        raise RunError("the pilot runs only particles that it gave out itself.")
-    return particles

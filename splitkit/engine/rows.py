@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import sys
 from typing import Annotated, TypeAlias
 
 import numpy as np
@@ -28,6 +29,8 @@ GOING, HIT, STOPPED, FINISHED, BAD_SCORE, BAD_STATE, BAD_TIME, BAD_WEIGHT, BAD_A
     map(int, Ending)
 )
 
+LARGEST = sys.float_info.max
+"""The highest score of a particle that has not hit."""
 NOWHERE = -1
 _HEAD = [
     ("score", np.float64),

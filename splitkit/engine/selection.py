@@ -1,7 +1,6 @@
 """Asks the resampling scheme for copies, and turns its answer into weights."""
 
 import math
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.population import particles_of
-from splitkit.engine.rows import Rows, copied
+from splitkit.engine.rows import LARGEST, Rows, copied
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
@@ -17,7 +16,6 @@ from splitkit.errors import RunError
 from splitkit.parts.resampling import Selection
 
 NO_FITNESS = np.zeros(0)
-_LARGEST = sys.float_info.max
 _FAULTS = (
     "must give the copies as integers, 0 or more",
     "gave an expectation that is negative, infinite or NaN",
@@ -136,7 +134,7 @@ def _give_each(selector: Selector, copies: int) -> None:
 def _count_children(selector: Selector) -> None:
     copies, expected, size = selector.copies, selector.expected, 0
     for index in range(selector.count):
-        if copies[index] < 0 or not 0 < expected[index] <= _LARGEST:
+        if copies[index] < 0 or not 0 < expected[index] <= LARGEST:
             selector.fault = 0 if copies[index] < 0 else 1 if expected[index] != 0 else 2
             if expected[index] != 0 or copies[index]:
                 selector.fail()

@@ -19,20 +19,25 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation.brood import Brood, grow
 from splitkit.engine.propagation.propagation import Keep
 from splitkit.engine.rows import ENDLESS, GOING, HIT, NOWHERE, OWN_NOTES, copied, joined
+from splitkit.engine.samples import Sample, evenly, own_sample
 from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
+from splitkit.engine.stages import chains
+from splitkit.engine.stages.moves import above
 from splitkit.engine.starts import model_starts
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.errors import InputError
+from splitkit.errors import InputError, RunError
 from splitkit.parts.event import NEVER, Event
 from splitkit.parts.formulas import Formula
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.levels import LevelStrategy
+from splitkit.parts.mixture import Rung
 from splitkit.parts.model import Model
-from splitkit.parts.particles import Particles
+from splitkit.parts.particles import Particles, normalise
 from splitkit.parts.resampling import ResamplingScheme
 from splitkit.parts.sampler import Draw, Sampler
-from splitkit.parts.stages import UpTo
+from splitkit.parts.stages import Chains, UpTo
+from splitkit.parts.tapes import Tapes
 from splitkit.parts.truncation import TruncationRule
 
 MOST_JUDGED_IN_PYTHON = 32
@@ -142,6 +147,11 @@ class Simulator:
         """Whether the model is not compiled, so that a step of one state is slow."""
         return self._simulation.program.steps_in_python
 
+    @property
+    def is_taped(self) -> bool:
+        """Whether each particle is a whole call or path, made from the normals on a tape."""
+        return self._simulation.setup.is_taped
+
     def start(self, count: int, rng: np.random.Generator | None = None) -> "Paths":
         """Paths from the model's own start, whose weights add up to 1 on average.
 
@@ -173,6 +183,26 @@ class Simulator:
             rows["root"], rows["trail"] = np.arange(len(rows)), NOWHERE
         rows["log_weight"] = log_weights
         return Paths(self, rows)
+
+    def climb(self, particles: Particles | None, stage: Chains, count: int) -> Rung:
+        """On tapes: run that stage with `count` chains. The floor −inf needs no `particles`.
+
+        Return all their states as `particles`, which of them are `hits`, and for each kind of move
+        how many were `tried`, `stood`, and `rescored` their state.
+        """
+        if particles is None or stage.floor == -math.inf:
+            rows = np.zeros(count, self._simulation.program.row)
+            rows["log_weight"] = -math.log(count)
+        else:
+            rows = own_sample(particles).rows
+            if not len(rows := rows.take(above(rows, stage.floor))):
+                raise RunError(f"no particle is above the floor {stage.floor:g} to climb from.")
+            log_heat = Tapes(rows["tape"]).log_heat(stage.heat)
+            chances, log_total = normalise(rows["log_weight"] + log_heat)
+            rows = rows.take(drawn := evenly(chances, count, self.rng))
+            rows["log_weight"] = log_total - math.log(count) - log_heat[drawn]
+        rows, moves = chains.visit(self._simulation, rows, stage)
+        return Rung(Sample(rows, self._simulation), rows["ending"] == HIT, *moves)
 
     def values(self, formula: Formula, states: np.ndarray) -> np.ndarray:
         """A formula's value in each state, as floats."""

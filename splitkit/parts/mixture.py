@@ -171,7 +171,7 @@ class Mixture:
 
 
 class Rung(NamedTuple):
-    """What `Pilot.climb` gives: all the states of the chains, and how their moves fared."""
+    """What `Simulator.climb` gives: all the states of the chains, and how their moves fared."""
 
     particles: Particles
     hits: np.ndarray

@@ -9,9 +9,9 @@ import numpy as np
 from splitkit.parts.chain import Chain
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
-from splitkit.parts.mixture import Calls, Rung
+from splitkit.parts.mixture import Calls
 from splitkit.parts.particles import Particles
-from splitkit.parts.stages import Chains, Moves
+from splitkit.parts.stages import Moves
 from splitkit.parts.tapes import Layout
 
 if TYPE_CHECKING:
@@ -106,10 +106,6 @@ class Pilot(Protocol):
     def simulator(self) -> "sk.Simulator":
         """For trials that the methods below do not make. It has the tuned score and sampler."""
 
-    @property
-    def is_taped(self) -> bool:
-        """Whether each particle is a whole call or path, made from the normals on a tape."""
-
     def call(
         self, normals: np.ndarray, may_fail: bool = False, layout: Layout | None = None
     ) -> Calls:
@@ -118,13 +114,6 @@ class Pilot(Protocol):
         Return the `particles` at the ends, which of them are `hits`, and the `lengths` that were
         read. With `may_fail`, a call that raises or gives NaN scores NaN, and is no error. With a
         `layout` the normals go by address, and otherwise in the order of drawing.
-        """
-
-    def climb(self, particles: Particles | None, stage: Chains, count: int) -> Rung:
-        """On tapes: run that stage with `count` chains. The floor −inf needs no `particles`.
-
-        Return all their states as `particles`, which of them are `hits`, and for each kind of move
-        how many were `tried`, `stood`, and `rescored` their state.
         """
 
     def scored_by(self, importance: "ImportanceFunction", hit: Formula | None = None) -> "Pilot":

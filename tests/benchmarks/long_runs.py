@@ -10,6 +10,7 @@ import numpy as np
 from measuring import FIXED_EFFORT, PROBLEMS, Figure, in_turns, seconds_per_step, timed
 
 import splitkit as sk
+from splitkit.engine.propagation import replay
 
 FLIGHT = {"hit": "x >= 1e9", "method": "monte-carlo", "replicates": 2, "seed": 1, "workers": 1}
 
@@ -85,7 +86,7 @@ def steps():
     )
     yield Figure("black box: µs added to a step", (whole - bare) * 1e6, at_most=3)
     # Enough replicates for the one that is made twice, as a check, to have its lasting share.
-    run = with_hits(1000) | {"particles": 10_000, "replicates": 12}
+    run = with_hits(1000) | {"particles": 10_000, "replicates": round(1 / replay.SHARE)}
     for model in (BrownianBatch(), PendulumBatch()):
         whole, bare = in_turns(
             functools.partial(seconds_per_step, model=model, **run),

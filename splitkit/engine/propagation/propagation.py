@@ -6,7 +6,6 @@ then told, and the particle is put out if it has arrived.
 
 import enum
 import math
-import sys
 from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple
 
@@ -28,7 +27,7 @@ from splitkit.engine.propagation.particle_batch import TRACK, ParticleBatch
 from splitkit.engine.propagation.steps import ends_of, step_until_event
 from splitkit.engine.propagation.timing import slack
 from splitkit.engine.propagation.truncation import KEPT, SPLIT, fail
-from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, Rows, enlarged
+from splitkit.engine.rows import BAD_SCORE, ENDLESS, FINISHED, GOING, HIT, LARGEST, Rows, enlarged
 from splitkit.engine.setup import Setup
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import Words
@@ -37,7 +36,6 @@ FIRST_SPLIT_BYTES = 2**14
 """Room that few stages outgrow, and that costs nothing to set aside."""
 AHEAD = 8
 """A parent is fetched so many launches before it is due. Fewer would wait for memory."""
-_LARGEST = sys.float_info.max
 
 
 class Keep(enum.IntEnum):
@@ -252,7 +250,7 @@ def _launch(rule: Any, propagation: Propagation, particle: Particle, births: Any
     get_row(row, propagation.parents, parent)
     row["parent"], row["log_weight"] = parent, propagation.log_weights[parent]
     track["steps_left"], track["previous_score"] = propagation.max_steps, math.nan
-    track["record"], track["output"] = -_LARGEST if propagation.keep else math.inf, -1
+    track["record"], track["output"] = -LARGEST if propagation.keep else math.inf, -1
     track["start_level"], track["shares_objects"], track["copies"] = row["level"], True, KEPT
     branch(track["stream"], births)
     if propagation.lattice_shift:

@@ -5,7 +5,6 @@ Python can do it again if compiled code fails.
 """
 
 import math
-import sys
 from typing import Any
 
 import attrs
@@ -20,11 +19,10 @@ from splitkit.engine.backends.python.primitives import (
     store,
 )
 from splitkit.engine.propagation.timing import DUE, slack
-from splitkit.engine.rows import BAD_SCORE, BAD_WEIGHT, GOING, HIT, STOPPED
+from splitkit.engine.rows import BAD_SCORE, BAD_WEIGHT, GOING, HIT, LARGEST, STOPPED
 
 LONGEST_SEGMENT = 4096
 """The most steps between two saves of a particle, and so the most that Python must make again."""
-_LARGEST = sys.float_info.max
 
 
 def take_segment(parts: Any, batch: Any) -> None:
@@ -108,8 +106,8 @@ def step_until_event(
 def set_score(row: Any, score: float, ending: int, log_ratio: float) -> None:
     if rarely(not abs(log_ratio) < math.inf):
         ending = STOPPED if log_ratio < 0 else BAD_WEIGHT
-    if rarely(not score <= _LARGEST):  # +inf is kept for hits
-        score, ending = (_LARGEST, ending) if score > 0 else (score, BAD_SCORE)
+    if rarely(not score <= LARGEST):  # +inf is kept for hits
+        score, ending = (LARGEST, ending) if score > 0 else (score, BAD_SCORE)
     row["score"], row["ending"] = score, ending
 
 

@@ -4,14 +4,13 @@ All of this is compiled, into the model's own loop.
 """
 
 import math
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 
 from splitkit.engine.backends.python.primitives import copy, rarely
-from splitkit.engine.rows import BAD_STATE, BAD_TIME, FINISHED, GOING, HIT, STOPPED
+from splitkit.engine.rows import BAD_STATE, BAD_TIME, FINISHED, GOING, HIT, LARGEST, STOPPED
 
 TIME_TOLERANCE = 1e-9
 """Relative, so that 500 steps of 0.002 end at 1."""
@@ -19,13 +18,12 @@ DUE = -1
 """From `after_step`: the step stands, and is the last before the propagation has a look."""
 HOOKS = ("steps_left", "remember", "after_step", "test", "conclude", "look")
 MAX_SPANS = 1_000_000
-_LARGEST = sys.float_info.max
 
 Test = Callable[[Any, Any], Any]
 
 
 def slack(time: float) -> float:
-    return min(abs(time), _LARGEST) * TIME_TOLERANCE
+    return min(abs(time), LARGEST) * TIME_TOLERANCE
 
 
 @attrs.frozen(kw_only=True)
@@ -139,7 +137,7 @@ def never_within(event: Any, s: Any, model: Any, until: float) -> bool:
 
 def search(event: Any, s: Any, model: Any, until: float) -> bool:
     """Halves a span that may hold the end, and doubles one that cannot, from the earliest on."""
-    began, until = s.t, min(until, _LARGEST / 4)
+    began, until = s.t, min(until, LARGEST / 4)
     first = event.instants.first_after(began)
     width = until - first
     for _ in range(MAX_SPANS):
@@ -162,7 +160,7 @@ def search(event: Any, s: Any, model: Any, until: float) -> bool:
 
 def search_by_end(event: Any, s: Any, model: Any, until: float) -> bool:
     """For a function that no formula stands for. It is taken to stay true, once it is."""
-    began, last = s.t, event.instants.last_by(min(until, _LARGEST / 4))
+    began, last = s.t, event.instants.last_by(min(until, LARGEST / 4))
     first = event.instants.first_after(began)
     if first <= last:
         event.instants.set(s, last)

@@ -4,7 +4,6 @@ This is part of the propagation's kernel.
 """
 
 import math
-import sys
 from typing import Any
 
 import attrs
@@ -20,7 +19,7 @@ from splitkit.engine.backends.python.primitives import (
     store,
     view,
 )
-from splitkit.engine.rows import BAD_ANSWER, FINISHED
+from splitkit.engine.rows import BAD_ANSWER, FINISHED, LARGEST
 from splitkit.parts.truncation import Context
 
 KEPT = -1
@@ -29,7 +28,6 @@ SPLIT = np.dtype([("copies", int), ("child", int), ("threshold", int), ("shift",
 """`child` is the next copy to be launched, and `shift` places the numbers stratified over all."""
 MAX_COPIES_PER_PLACE = 100
 """A stage whose rule makes more copies than this, for each place in the population, runs away."""
-_LARGEST = sys.float_info.max
 
 
 @attrs.frozen
@@ -205,7 +203,7 @@ def _obey(propagation: Any, row: Any, answer: Any) -> int:
     copies, expected = answer
     if copies == 1 and expected == 1:
         return KEPT
-    if rarely(copies < 0 or not 0 <= expected <= _LARGEST or (copies != 0 and expected == 0)):
+    if rarely(copies < 0 or not 0 <= expected <= LARGEST or (copies != 0 and expected == 0)):
         fail(propagation, row, BAD_ANSWER)
     if copies == 0:
         propagation.biased |= bool(expected == 0)

@@ -160,6 +160,23 @@ class _Noting(ast.NodeTransformer):
                 return ast.copy_location(ast.Call(note, arguments, []), node)
         return node
 
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        match node:
+            case ast.Call(func=ast.Name(id="any" | "all") | ast.Attribute(attr="any" | "all")):
+                operand = ast.unparse(node.args[0] if node.args else getattr(node.func, "value", node))
+            case _:
+                operand = ""
+        self.generic_visit(node)
+        for need, slot in self._slots.items():
+            if need.among == "truths" and need.left == operand:
+                known = ast.Name(_GAPS, ast.Load()), *map(ast.Constant, (slot, need.right == "True"))
+                note = ast.Name("_splitkit_truths", ast.Load())
+                if node.args:
+                    node.args[0] = ast.Call(note, [*known, node.args[0]], [])
+                elif isinstance(node.func, ast.Attribute):
+                    node.func.value = ast.Call(note, [*known, node.func.value], [])
+        return node
+
 
 def _compared(operator: int, a: Any, b: Any) -> Any:
     if operator < 2:
@@ -185,15 +202,27 @@ def _one(gaps: Any, slot: int, sign: int, operator: int, a: Any, b: Any) -> Any:
 def _any(gaps: Any, slot: int, sign: int, operator: int, a: Any, b: Any) -> Any:
     each = _gaps_between(a, b, sign)
     if each.size:
-        _keep(gaps, slot, each.min())
+        _keep(gaps, slot, -_largest(-each))
     return _compared(operator, a, b)
 
 
 def _all(gaps: Any, slot: int, sign: int, operator: int, a: Any, b: Any) -> Any:
     each = _gaps_between(a, b, sign)
     if each.size:
-        _keep(gaps, slot, each.max())
+        _keep(gaps, slot, _largest(each))
     return _compared(operator, a, b)
+
+
+def _largest(each: Any) -> Any:
+    """Those above 0 add up, so that each entry which comes nearer counts."""
+    return np.maximum(each, 0).sum() + min(each.max(), 0)
+
+
+def _truths(gaps: Any, slot: int, wanted: bool, values: Any) -> Any:
+    entries = np.asarray(values)
+    count = np.count_nonzero(entries)
+    _keep(gaps, slot, float(entries.size - count if wanted else count))
+    return values
 
 
 def _gaps_between(a: Any, b: Any, sign: int) -> Any:
@@ -206,6 +235,11 @@ def _gaps_between(a: Any, b: Any, sign: int) -> Any:
 def _for_any_values(note: Callable[..., Any]) -> Callable[..., Any]:
     """Python may compare things that have no gap, such as strings."""
 
+    def careful_of_truths(gaps: Any, slot: int, wanted: bool, values: Any) -> Any:
+        with contextlib.suppress(Exception):
+            note(gaps, slot, wanted, values)
+        return values
+
     def careful(gaps: Any, slot: int, sign: int, operator: int, a: Any, b: Any) -> Any:
         try:
             if note is not _one:
@@ -217,7 +251,7 @@ def _for_any_values(note: Callable[..., Any]) -> Callable[..., Any]:
             pass
         return _compared(operator, a, b)
 
-    return careful
+    return careful_of_truths if note is _truths else careful
 
 
-_NOTES = {"_splitkit_one": _one, "_splitkit_any": _any, "_splitkit_all": _all}
+_NOTES = {f"_splitkit{note.__name__}": note for note in (_one, _any, _all, _truths)}

@@ -28,10 +28,11 @@ class Need(NamedTuple):
     relation: str
     right: str
     among: str = ""
-    """For arrays, whether it must hold at "any" entry or at "all"."""
+    """For arrays, whether it must hold at "any" entry or at "all". With "truths", `left` is
+    the operand of `any` or `all`, and each of its entries must be as true as `right`."""
 
     def opposite(self) -> "Need":
-        among = {"any": "all", "all": "any", "": ""}[self.among]
+        among = {"any": "all", "all": "any"}.get(self.among, self.among)
         return self._replace(relation=_OPPOSITES[self.relation], among=among)
 
 
@@ -162,7 +163,9 @@ class _Reader:
         among = "any" if (name == "any") == outcome else "all"
         if isinstance(operand, ast.GeneratorExp | ast.ListComp):
             return self._routes(operand.elt, outcome) if among == "any" else UNKNOWN
-        return self._routes(operand, outcome, among)
+        if all(routes := self._routes(operand, outcome, among)) or among == "any":
+            return routes
+        return [(Need(ast.unparse(operand), "==", str(outcome), "truths"),)]
 
 
 def _statements(

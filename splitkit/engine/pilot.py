@@ -144,7 +144,10 @@ class EnginePilot:
 
     @property
     def calls_left(self) -> float:
-        return self._host.budget.calls_left()
+        return self.calls_beyond(math.inf)
+
+    def calls_beyond(self, for_answer: float) -> float:
+        return self._host.budget.calls_left(for_answer)
 
     @property
     def rng(self) -> np.random.Generator:

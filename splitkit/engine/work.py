@@ -40,8 +40,8 @@ class Budget(NamedTuple):
     """Whether it has used its share of a time limit."""
     is_overdue: Callable[[], bool] = lambda: False
     """Whether it must give up, so as to leave time for the answer."""
-    calls_left: Callable[[], float] = lambda: math.inf
-    """See `Pilot.calls_left`."""
+    calls_left: Callable[[float], float] = lambda for_answer: math.inf
+    """See `Pilot.calls_beyond`."""
     steps_left: Callable[[], float] = lambda: math.inf
     """Beyond them, `OutOfSteps` is raised."""
     has_deadline: bool = False

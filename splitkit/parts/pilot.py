@@ -98,6 +98,9 @@ class Pilot(Protocol):
     def calls_left(self) -> float:
         """How many more tapes its share of `max_calls` and `max_seconds` allows. It may be inf."""
 
+    def calls_beyond(self, for_answer: float) -> float:
+        """As `calls_left`, for a search whose answer would need so many calls if it ended now."""
+
     @property
     def rng(self) -> np.random.Generator:
         """For a part's own draws."""

@@ -60,7 +60,7 @@ def batch_size(goal: Goal, setup: Setup) -> int:
     mixture = setup.sampler.mixture
     usual = SCREENED_BATCH if mixture and mixture.screen else BATCH
     affordable = goal.calls_within(1.0) / (goal.replicates or 2 * FEWEST_BATCHES)
-    return int(max(min(usual, affordable / goal.steps_per_call), 1))
+    return int(max(min(usual, affordable), 1))
 
 
 class Affordable:

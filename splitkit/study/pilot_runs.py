@@ -27,7 +27,7 @@ from splitkit.study.parallel.pool import WorkerPool
 from splitkit.study.progress import TuningStatus
 from splitkit.study.solved_chain import holds_answer
 from splitkit.study.spec.options import Study
-from splitkit.study.stopping import SEARCH_SHARE, Goal, work_in
+from splitkit.study.stopping import Goal, work_in
 
 
 def bounds_of(pilot: EnginePilot) -> Bounds | None:
@@ -156,17 +156,18 @@ class PilotRuns:
     def _work_so_far(self) -> float:
         return self._work + sum(pilot.work for pilot in self._tuning)
 
-    def _allowance(self, setup: Setup, stored: list[float] | None) -> Callable[[], float]:
+    def _allowance(self, setup: Setup, stored: list[float] | None) -> Callable[[float], float]:
         if stored is not None:
-            return functools.partial(next, iter(stored), math.inf)
+            as_then = iter(stored)
+            return lambda for_answer: next(as_then, math.inf)
         goal, told = self.goal, list[float]()
         if Trait.TAPES in setup.sampler.provides():
             self.allowances = told
 
-        def calls_left() -> float:
+        def calls_left(for_answer: float) -> float:
             if not goal.is_limited:
                 return math.inf
-            told.append(goal.calls_within(SEARCH_SHARE) / goal.steps_per_call)
+            told.append(goal.calls_for_search(for_answer))
             return told[-1]
 
         return calls_left

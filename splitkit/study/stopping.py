@@ -1,6 +1,5 @@
 """When a run has done enough. Every test is on a prefix of the replicates, in their order."""
 
-import collections
 import contextlib
 import copy
 import math
@@ -41,6 +40,9 @@ FEWEST_HITS = 40
 """The effective number of their hits before a run may end. Fewer give an unsure error."""
 SEARCH_SHARE = 0.45
 """Of the budget, what a search on tapes plans for. More finds more, and estimates less well."""
+SEARCH_TIMES = 0.25, 0.72
+"""The least and the most of the time for it, once the answer's cost is known. Less gives up laws
+that would have been quicker, and more risks being halted."""
 PILOT_SHARE_OF_CALLS = 0.5
 """The largest share of `max_calls` that tuning may use. The answer gets the rest."""
 PILOT_SHARE_OF_TIME = 0.8
@@ -52,6 +54,8 @@ HOPELESS_SHARE = 0.05
 
 TIMED_BLOCKS = 12
 """The last so many say how long a call takes. More are steadier, and follow a change later."""
+TIMED_SECONDS = 1.0
+"""Blocks are joined to fill about so long, since one of a few quick calls is mostly overhead."""
 
 GRACE_SECONDS = 3.0
 """How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""
@@ -104,7 +108,7 @@ class Goal:
         """The steps that the pilot and the finished replicates know of."""
         self.call_seconds, self.steps_per_call = 0.0, 1.0
         """Of the last calls on tapes."""
-        self._timed: collections.deque[tuple[int, float]] = collections.deque(maxlen=TIMED_BLOCKS)
+        self._timed: list[tuple[int, float]] = []
         self.step_seconds = 0.0
         """Of a slow model that is not on tapes."""
         self.may_be_hopeless = False
@@ -170,16 +174,26 @@ class Goal:
 
     def time_calls(self, calls: int, seconds: float) -> None:
         """The slowest block is left out, so that one pause of the machine changes no plan."""
-        self._timed.append((calls, seconds))
+        if self._timed and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS:
+            earlier_calls, earlier_seconds = self._timed.pop()
+            calls, seconds = calls + earlier_calls, seconds + earlier_seconds
+        self._timed = [*self._timed, (calls, seconds)][-TIMED_BLOCKS:]
         kept = sorted(self._timed, key=lambda block: block[1] / block[0])
         all_calls, all_seconds = map(sum, zip(*(kept[:-1] or kept), strict=True))
         self.call_seconds = all_seconds / all_calls
 
-    def calls_within(self, share: float) -> float:
-        """In steps: how many more on tapes this share of the budget allows."""
-        seconds = share * self._max_seconds - self.seconds
-        by_time = seconds / max(self.call_seconds, 1e-9) * self.steps_per_call
-        return max(min(self._calls_at(share) - self.spent, by_time), 0)
+    def calls_within(self, share: float, share_of_time: float | None = None) -> float:
+        """How many more calls on tapes this share of the budget allows."""
+        seconds = (share_of_time or share) * self._max_seconds - self.seconds
+        by_calls = (self._calls_at(share) - self.spent) / self.steps_per_call
+        return max(min(by_calls, seconds / max(self.call_seconds, 1e-9)), 0)
+
+    def calls_for_search(self, for_answer: float) -> float:
+        """Its usual share, unless the answer is in reach. Then it has what the answer leaves."""
+        if for_answer > 2 * (left := self.calls_within(1.0)):
+            return self.calls_within(SEARCH_SHARE)
+        least, most = (self.calls_within(SEARCH_SHARE, share) for share in SEARCH_TIMES)
+        return min(max(left - for_answer, least), most)
 
     def _calls_at(self, share: float) -> float:
         return self._calls_since + share * (self._calls_until - self._calls_since)

@@ -76,6 +76,8 @@ class CheckedSearch:
         """The variance that the ladder's hits foretell for the most general law."""
         self._climb: climbing.Climb | None = None
         self._trial_calls = FIRST_TRIAL
+        self._variance_allowed_for = 0.0
+        """Where fresh hits show more than the trials do."""
         self.missed = math.nan
         self.is_out_of_calls = False
 
@@ -107,8 +109,14 @@ class CheckedSearch:
         if sure_lead > doubt or (fitter.is_sure and lead > doubt):
             return False
         is_cheaper = min(UNSEEN * fitter.variance, self._promise) < self.ladder_variance
-        finds_as_much = lead > (-doubt if fitter.is_sure else -1)
+        finds_as_much = lead > -doubt if fitter.is_sure else sure_lead > -1
         return not (self.is_out_of_calls and is_cheaper and finds_as_much)
+
+    @property
+    def _least_variance(self) -> float:
+        """That the answer can count on, by the law or by the ladder."""
+        by_law = UNSEEN * self._fitter.variance if self._fitter.is_sure else math.inf
+        return min(by_law, self.ladder_variance)
 
     @property
     def _is_ladder_off(self) -> bool:
@@ -137,7 +145,8 @@ class CheckedSearch:
         hits = fitter.all_climbed()
         weights = np.minimum(fitter.relative_weights(hits), FORESEEN * self._heaviest_covered)
         # The check counts on so long a run. A poor law has heavy weights that a short one lacks.
-        counted_on = self._trusted_variance * (UNSEEN if fitter.is_poor else 1)
+        is_poor = fitter.is_poor or self._variance_allowed_for > fitter.variance
+        counted_on = self._trusted_variance * (UNSEEN if is_poor else 1)
         return attrs.evolve(
             fitter.mixture(),
             is_cut_short=self.is_out_of_calls,
@@ -183,6 +192,7 @@ class CheckedSearch:
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
             blind_calls = 0
+            self._lengthen_run_for(hits)
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if fitter.is_sure else 1.0
             if self.has_passed:
@@ -246,6 +256,7 @@ class CheckedSearch:
                     min(max(self._trial_calls, 2 * self._promise), LARGEST_TRIAL)
                 )
             fitter.trial(self._trial_calls)
+            self.space.for_answer = self._least_variance / self._rel_error**2
             if fitter.worth >= SURE and (not done or fitter.log_chance < before + RISING):
                 is_cheap = fitter.variance / self._rel_error**2 < 3 * self._trial_calls
                 self._is_settled, best = (
@@ -270,7 +281,17 @@ class CheckedSearch:
 
     @property
     def _trusted_variance(self) -> float:
-        return min(self._fitter.variance, self._trial_calls)
+        return max(min(self._fitter.variance, self._trial_calls), self._variance_allowed_for)
+
+    def _lengthen_run_for(self, hits: Hits) -> None:
+        """A longer run meets heavier hits. It may be cheaper than to mend the law and check again."""
+        weights = self._fitter.relative_weights(hits)
+        share = 1 - self._rel_error / 2
+        heavy = np.quantile(weights, share, weights=hits.weights, method="inverted_cdf")
+        print('      heavy',np.quantile(weights,[.5,.8,.9,.95,.99]).round())
+        calls = UNSEEN * (variance := 1.01 * heavy * self._rel_error) / self._rel_error**2
+        if self._fitter.is_sure and calls < min(self.space.calls, self._pilot.calls_beyond(0)):
+            self._variance_allowed_for = variance
 
     def _extend(self, missed: Hits, share: float) -> None:
         """Add laws for these hits, which have this share of the probability.

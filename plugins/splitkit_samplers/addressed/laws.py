@@ -37,6 +37,10 @@ GENERAL_IN_DOUBT = 0.8
 """The same beside 1 for all others, while trials have too few hits to judge by."""
 LIKELIER = 1.0
 """In the mean log density at the hits: a clear lead. Less lets noise choose the general law."""
+EXPLAINED = 0.7
+"""The share of the log of their chance that a law must explain. Less wastes calls on poor laws."""
+KIN = 8
+"""The independent hits that a cluster is taken to be worth. More fit finer steps, and noise."""
 EM_ROUNDS = 20
 """More settle the shares of like candidates, which changes little."""
 HITS_TO_REFIT = 12
@@ -101,8 +105,12 @@ class Candidates:
         self._untried.append(law)
 
     def add_cluster(self, hits: Hits, log_chance: float) -> None:
-        plain = sk.Gaussian(np.zeros(self._space.size))
-        law = gaussians.by_address(hits.points, hits.weights, hits.worth, self._space.sites, plain)
+        """A law that treats a site's draws alike is best, if it explains how rare these hits are.
+        It also covers the same hits with other draws in the leading parts."""
+        sites, plain = self._space.sites, sk.Gaussian(np.zeros(self._space.size))
+        law: sk.Law | None = steps.fitted(hits.points, KIN * hits.weights, sites)
+        if not law or log_ratios_at(hits.points, [law])[0] @ hits.weights < -EXPLAINED * log_chance:
+            law = gaussians.by_address(hits.points, hits.weights, hits.worth, sites, plain)
         self.regions.append(Region(law, log_chance))
 
     def judge(self, hits: Hits, is_sure: bool) -> None:

@@ -51,6 +51,8 @@ class Space:
     def __init__(self, pilot: sk.Pilot) -> None:
         self.pilot, self.rng, self.calls = pilot, pilot.rng, 0
         self.layout = sk.Layout.of({})
+        self.for_answer = math.inf
+        """The calls that the answer would need, with what the search has found so far."""
         self._failure: tuple[float, np.ndarray, sk.Layout] | None = None
         """The heaviest call of all samples that failed: its log weight and its normals."""
 
@@ -66,7 +68,7 @@ class Space:
 
     @property
     def left(self) -> float:
-        return self.pilot.calls_left
+        return self.pilot.calls_beyond(self.for_answer)
 
     def pay(self, calls: int) -> None:
         if calls > self.left:

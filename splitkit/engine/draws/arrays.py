@@ -23,6 +23,9 @@ WIDEST = 50.0
 """A count with a larger standard deviation gets no table, which would take too long to make."""
 FEW_COUNTS = 10
 """With as many laws, fewer counts are quicker one by one than all at once."""
+ANGLES = 2**14
+"""In a table of von Mises's law. Its chances are then right to 1e-5 of their size, and more take
+longer to make."""
 GUESSED_NORMAL = 4.0
 """Beyond this normal, the chance of at most a count has lost the digits of the upper tail."""
 
@@ -94,10 +97,29 @@ def _geometric(z: Any, p: Any) -> Any:
     return np.minimum(trials, counts.LARGEST_COUNT).astype(np.int64) + 1
 
 
+def _von_mises(z: Any, mu: Any, kappa: Any) -> Any:
+    if np.ndim(kappa) or z.size < FEW_COUNTS or np.abs(z).max() > REACH:
+        angles = array_quantiles.von_mises_at(kappa, z)
+    else:
+        tails = 2 * special.ndtr(-np.abs(z))
+        angles = np.copysign(np.interp(tails, *_von_mises_table(float(kappa))), z)
+    return (mu + angles + math.pi) % (2 * math.pi) - math.pi
+
+
+@functools.lru_cache(maxsize=16)
+def _von_mises_table(kappa: float) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of a larger size, at falling angles. They begin beyond the normal `REACH`."""
+    end = 2 * math.asin(REACH / math.sqrt(max(3 * kappa, REACH**2)))
+    angles = np.linspace(end, 0, ANGLES + 1)
+    tails = np.exp(-2 * kappa * np.sin((angles[1:] + angles[:-1]) / 4) ** 2).cumsum()
+    return np.append(0, tails / tails[-1]), angles
+
+
 FROM_NORMALS: dict[str, Callable[..., Any]] = {
     **{name: _continuous(name, law) for name, law in CONTINUOUS.items()},
     "random": uniform_at,
     "uniform": lambda z, low, high: low + (high - low) * uniform_at(z),
+    "vonmises": _von_mises,
     "geometric": _geometric,
     "poisson": _poisson,
     "binomial": _binomial,

@@ -153,7 +153,9 @@ def shuffled(offsets: list[int]) -> Any:
 
 
 def shape_of(size: Any) -> tuple[int, ...]:
-    return (size,) if type(size) is int and size >= 0 else np.broadcast_to(0, size).shape
+    if type(size) is int and size >= 0:
+        return (size,)
+    return size if _is_shape(size) else np.broadcast_to(0, size).shape  # type: ignore[no-any-return]
 
 
 def _is_shape(size: Any) -> bool:

@@ -2,7 +2,8 @@
 
 A nudge suits continuous draws (Cotter, Roberts, Stuart and White, "MCMC methods for functions"), a
 redraw suits discrete ones and those that do not matter, a swap hands a rare value to another draw,
-and a shift moves draws that must coincide all together. Where all normals are hot, a shift draws
+and a shift moves draws that must coincide all together, or mirrors them to the other side of a
+two-sided event. Where all normals are hot, a shift draws
 their distance from the origin afresh, since that is all that cooling weighs them by. The normals
 that a call did not read are forgotten, so they are fresh when one is needed.
 """
@@ -23,6 +24,8 @@ FIGURES = 4
 """For each kind of move, as in `Rung`."""
 LEAST_SHIFT = 1e-3
 """Shifts are spread evenly in the log from this to 1. Smaller ones stand more, and gain less."""
+MIRRORED = 1 / 3
+"""The share of shifts that turn every sign instead. More cross between two sides more often."""
 
 
 class Proposals(NamedTuple):
@@ -52,7 +55,11 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
     new[first], new[second] = old[second], old[first]
 
     is_changed = kinds == NUDGE
-    shifts, shifted = (kinds == SHIFT) & (lengths > 0), kind_of_each == SHIFT
+    shifts = (kinds == SHIFT) & (lengths > 0)
+    mirrors = shifts & (rng.random(len(tapes)) < MIRRORED)
+    np.negative(new, out=new, where=mirrors.repeat(lengths))
+    is_changed |= mirrors
+    shifted = (shifts := shifts & ~mirrors).repeat(lengths)
     if stage.heat.is_all_hot:
         new[shifted] = stage.heat.width * _scaled(old[shifted], lengths[shifts], rng)
         is_changed |= shifts

@@ -33,6 +33,7 @@ KEYS_PER_PICK = 20
 shorter tape, on which a law cannot favour an index."""
 IN_ORDER = 1
 """The one site of a tape that has no layout."""
+_NO_NORMALS = np.zeros(0)
 
 
 class TapeReader:
@@ -45,7 +46,7 @@ class TapeReader:
         self._given, self._normals = tape, tape.normals
         begins, self._ends = tape.layout or ({IN_ORDER: 0}, {IN_ORDER: len(tape.normals)})
         self._next, self._by_site = begins.copy(), tape.layout is not None
-        self._added: dict[int, list[float]] | None = None
+        self._added: dict[int, list[np.ndarray]] | None = None
 
     def played(self) -> Tape:
         """With just the normals that were read. Those given in order stay, read or not."""
@@ -54,17 +55,13 @@ class TapeReader:
             return Tape(normals, stream, len(normals), layout, heat)
         added = self._added or {}
         if layout is None:
-            fresh = added.get(IN_ORDER, [])
-            return Tape(np.append(normals, fresh), stream, self._next[IN_ORDER] + len(fresh))
-        pieces: list[Any] = [normals[:0]]
-        sizes = {}
+            whole = np.concatenate((normals, *added.get(IN_ORDER, ())))
+            return Tape(whole, stream, self._next[IN_ORDER] + len(whole) - len(normals))
+        pieces, sizes = [_NO_NORMALS], {}
         for site in layout.begins | added:
-            read, more = (
-                normals[layout.begins.get(site, 0) : self._next.get(site, 0)],
-                added.get(site),
-            )
-            pieces += (read, more) if more else (read,)
-            if size := len(read) + len(more or ()):
+            own = normals[layout.begins.get(site, 0) : self._next.get(site, 0)], *added.get(site, ())
+            if size := sum(map(len, own)):
+                pieces += own
                 sizes[site] = size
         normals = np.concatenate(pieces)
         return Tape(normals, stream, len(normals), layout_of(tuple(sizes.items())), heat)
@@ -77,22 +74,22 @@ class TapeReader:
             return self._normals[at : at + count]
         fresh = self._beyond(site, count - (end - at))
         if at == end:
-            return np.array(fresh)
+            return fresh
         self._next[site] = end
-        return np.append(self._normals[at:end], fresh)
+        return np.concatenate((self._normals[at:end], fresh))
 
-    def _beyond(self, site: int, count: int) -> list[float]:
+    def _beyond(self, site: int, count: int) -> np.ndarray:
         if self._added is None:
             self._fresh.words[:] = self._given.stream
-            self._added, self._ahead, self._room = {}, list[float](), MAX_DRAWS - len(self._normals)
+            self._added, self._ahead, self._room = {}, _NO_NORMALS, MAX_DRAWS - len(self._normals)
         self._room -= count
         if self._room < 0:
             raise too_long()
         if (lacking := count - len(self._ahead)) > 0:
-            self._ahead += self._given.heat.draw(self._fresh, max(lacking, AHEAD)).tolist()
-        fresh = self._ahead[:count]
-        del self._ahead[:count]
-        self._added.setdefault(site, []).extend(fresh)
+            more = self._given.heat.draw(self._fresh, max(lacking, AHEAD))
+            self._ahead = np.concatenate((self._ahead, more)) if len(self._ahead) else more
+        fresh, self._ahead = self._ahead[:count], self._ahead[count:]
+        self._added.setdefault(site, []).append(fresh)
         return fresh
 
 
@@ -133,7 +130,7 @@ class TapedGenerator(TapeReader, HandledGenerator):
         if (at := self._next.get(site, 0)) < self._ends.get(site, 0):
             self._next[site] = at + 1
             return self._normals.item(at)  # type: ignore[no-any-return]
-        return self._beyond(site, 1)[0]
+        return self._beyond(site, 1).item()  # type: ignore[no-any-return]
 
     def normals(self, shape: tuple[int, ...]) -> np.ndarray:
         site = site_of(_getframe(3)) if self._by_site else IN_ORDER

@@ -7,14 +7,14 @@ from typing import Any
 
 @functools.cache
 def _scipy() -> Any:
-    import scipy.special
+    from scipy.special import cython_special  # ten times as quick as a ufunc, for one number
 
-    return scipy.special
+    return cython_special
 
 
 def _named(name: str) -> Callable[..., float]:
     def function(*numbers: float) -> float:
-        return float(getattr(_scipy(), name)(*numbers))
+        return getattr(_scipy(), name)(*map(float, numbers))  # type: ignore[no-any-return]
 
     function.__name__ = function.__qualname__ = name
     return function

@@ -17,7 +17,7 @@ import math
 import types
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -161,20 +161,21 @@ class _Noting(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        """The operand of `any` or `all` passes through a note of how many entries are amiss."""
         match node:
-            case ast.Call(func=ast.Name(id="any" | "all") | ast.Attribute(attr="any" | "all")):
-                operand = ast.unparse(node.args[0] if node.args else getattr(node.func, "value", node))
+            case ast.Call(ast.Name("any" | "all") | ast.Attribute(attr="any" | "all"), [operand]):
+                put = functools.partial(node.args.__setitem__, 0)
+            case ast.Call(ast.Attribute(operand, "any" | "all"), []):
+                put = functools.partial(setattr, node.func, "value")
             case _:
-                operand = ""
-        self.generic_visit(node)
+                return cast(ast.expr, self.generic_visit(node))
+        text, operand = ast.unparse(operand), self.visit(operand)
         for need, slot in self._slots.items():
-            if need.among == "truths" and need.left == operand:
-                known = ast.Name(_GAPS, ast.Load()), *map(ast.Constant, (slot, need.right == "True"))
-                note = ast.Name("_splitkit_truths", ast.Load())
-                if node.args:
-                    node.args[0] = ast.Call(note, [*known, node.args[0]], [])
-                elif isinstance(node.func, ast.Attribute):
-                    node.func.value = ast.Call(note, [*known, node.func.value], [])
+            if need.among == "truths" and need.left == text:
+                known = map(ast.Constant, (slot, need.right == "True"))
+                arguments = [ast.Name(_GAPS, ast.Load()), *known, operand]
+                operand = ast.Call(ast.Name("_splitkit_truths", ast.Load()), arguments, [])
+        put(operand)
         return node
 
 

@@ -289,3 +289,13 @@ def test_counts_with_a_law_each_are_the_quantiles_of_their_normals(name, size):
     taped.load(Tape(normals, np.zeros(5, np.uint64)))
     exact = law.ppf(stats.norm.cdf(normals), *given)
     assert getattr(taped, name)(*given).tolist() == exact.tolist()
+
+
+@pytest.mark.parametrize("kappa", [0.0, 1.5, 40.0, 3000.0])
+def test_an_array_of_angles_has_the_quantiles_that_single_draws_have(kappa):
+    normals = np.linspace(-11, 11, 45)
+    rng = on_tape(normals)
+    singly = [rng.vonmises(0.0, kappa) for _ in normals]
+    together = on_tape(normals).vonmises(0.0, kappa, len(normals))
+    gaps = np.abs(np.exp(1j * together) - np.exp(1j * np.array(singly)))
+    assert gaps.max() < 1e-4 / np.sqrt(1 + kappa)

@@ -63,8 +63,18 @@ def annotated(rng):
     return has_failed
 
 
+def all_set(rng):
+    bits = rng.random(6) < 0.5
+    return bool(bits[rng.integers(6, size=3)].all())
+
+
+def none_set(rng):
+    return not np.any(rng.integers(2, size=2))
+
+
 @pytest.mark.parametrize(
-    "function", [returned, early, flagged, between, in_arrays, guarded, annotated]
+    "function",
+    [returned, early, flagged, between, in_arrays, guarded, annotated, all_set, none_set],
 )
 def test_the_condition_on_the_gaps_holds_just_when_the_function_has_its_rarer_outcome(function):
     model, rarer = Simulator(function=function), function is not flagged

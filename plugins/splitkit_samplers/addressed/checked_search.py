@@ -61,6 +61,10 @@ FORESEEN = 10
 """The answer's calls allow for weights up to so many times the covered ones. More cost calls."""
 MOST_CLUSTERS = 8
 """Added after one check. More fit more kinds of hit, each from fewer."""
+KINDS = 4
+"""Of hits, each with a law of its own. More fit unlike hits better, each from fewer."""
+MORE_KINDS = 16
+"""The same once a check has failed, which shows that the hits are more varied."""
 FEWEST_CALLS = 400
 """That the answer is taken to have, since a run has some batches in any case."""
 
@@ -247,7 +251,7 @@ class CheckedSearch:
         least = FIRST_TRIAL + 8 * len(self._candidates.regions)
         self._trial_calls = max(least, self._trial_calls // 2)
         for done in range(most_trials):
-            fitter.fit(by_kind=len(fitter.pool) > 0 or self.missed > 0)
+            fitter.fit(MORE_KINDS if self.missed > 0 else KINDS * bool(len(fitter.pool)))
             [log_ratios] = log_ratios_at(fitter.climbed[-1].points, self._candidates.general[:1])
             log_promise = -float(np.median(log_ratios)) - max(fitter.climbed_logs)
             self._promise, before = math.exp(min(log_promise, 200)), fitter.log_chance
@@ -284,12 +288,12 @@ class CheckedSearch:
         return max(min(self._fitter.variance, self._trial_calls), self._variance_allowed_for)
 
     def _lengthen_run_for(self, hits: Hits) -> None:
-        """A longer run meets heavier hits. It may be cheaper than to mend the law and check again."""
+        """A longer run meets heavier hits. That may cost less than a better law and its check."""
         weights = self._fitter.relative_weights(hits)
         share = 1 - self._rel_error / 2
         heavy = np.quantile(weights, share, weights=hits.weights, method="inverted_cdf")
-        print('      heavy',np.quantile(weights,[.5,.8,.9,.95,.99]).round())
-        calls = UNSEEN * (variance := 1.01 * heavy * self._rel_error) / self._rel_error**2
+        variance = math.ceil(heavy * self._rel_error)
+        calls = UNSEEN * variance / self._rel_error**2
         if self._fitter.is_sure and calls < min(self.space.calls, self._pilot.calls_beyond(0)):
             self._variance_allowed_for = variance
 

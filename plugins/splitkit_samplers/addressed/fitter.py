@@ -111,7 +111,7 @@ class Fitter:
             return sample
         return sample._replace(points=np.vstack([t.table(self.space.layout) for t in sample.tapes]))
 
-    def fit(self, by_kind: bool) -> None:
+    def fit(self, kinds: int) -> None:
         """To all hits. A sample that found less of the probability counts for that much less."""
         samples, logs = self.climbed[-CLIMBS_KEPT:], self.climbed_logs[-CLIMBS_KEPT:]
         shares = [hits.worth for hits in samples]
@@ -119,7 +119,7 @@ class Fitter:
             climbed = float(np.logaddexp.reduce(logs)) - math.log(len(logs) or 1)
             samples = [*samples, self.pool.hits(SURE)]
             shares.append(samples[-1].worth * math.exp(np.clip(self.log_chance - climbed, -3, 0)))
-        self.candidates.fit(Hits.joined(samples, shares), by_kind, by_band=self.is_poor)
+        self.candidates.fit(Hits.joined(samples, shares), kinds, by_band=self.is_poor)
 
     def trial(self, calls: int) -> None:
         """A sample from the candidates, which judges them and joins the hits to fit to."""

@@ -74,7 +74,7 @@ class Candidates:
     def edges(self) -> list[Edge]:
         return [region.edge for region in self.regions if region.edge]
 
-    def fit(self, hits: Hits, by_kind: bool, by_band: bool) -> None:
+    def fit(self, hits: Hits, kinds: int, by_band: bool) -> None:
         """The last fit's candidates go, unless they have earned a share."""
         sites, size = self._space.sites, self._space.size
         self._last = gaussians.by_address(hits.points, hits.weights, hits.worth, sites, self._last)
@@ -92,7 +92,7 @@ class Candidates:
             self._offer(band := bands.fitted(hits, sites, self._space.rng), hits)
             if band in self._untried and band and band.width > 1:  # so it matches no count
                 self._untried.append(band.wider())
-        for some in kinds_of(hits, sites, self._space.rng) if by_kind else ():
+        for some in kinds_of(hits, sites, self._space.rng, kinds) if kinds else ():
             self._untried.append(gaussians.alike(some.points, some.weights, some.worth, sites))
             if law := steps.fitted(some.points, some.worth * some.weights, sites):
                 self._untried.append(law)
@@ -154,7 +154,8 @@ class Candidates:
         ]
         parts += [(sk.Gaussian(np.zeros(self._space.size)), PLAIN), (self.probing(), PROBING)]
         parts += [(law, GENERAL if self._is_sure else GENERAL_IN_DOUBT) for law in self.general[:1]]
-        parts += [(law, GENERAL / 2) for law in self.general[1:]]
+        by_kind = self.general[1:]
+        parts += [(law, GENERAL * min(2 / len(by_kind), 1 / 2)) for law in by_kind]
         components, weights = zip(*parts, strict=True)
         return sk.Mixture(components, np.array(weights), layout=self._space.layout)
 

@@ -152,7 +152,7 @@ class ThriftySearch:
         fitter.candidates.reach = max(self._nearest + 1.5, 5) if self._regions else 6
         for done in range(TRIALS):
             if fitter.has_hits:
-                fitter.fit(by_kind=False)
+                fitter.fit(kinds=0)
             elif done > bool(self._regions):
                 return
             variance, log_chance = fitter.variance, fitter.log_chance

@@ -59,7 +59,10 @@ class TapeReader:
             return Tape(whole, stream, self._next[IN_ORDER] + len(whole) - len(normals))
         pieces, sizes = [_NO_NORMALS], {}
         for site in layout.begins | added:
-            own = normals[layout.begins.get(site, 0) : self._next.get(site, 0)], *added.get(site, ())
+            own = (
+                normals[layout.begins.get(site, 0) : self._next.get(site, 0)],
+                *added.get(site, ()),
+            )
             if size := sum(map(len, own)):
                 pieces += own
                 sizes[site] = size

@@ -50,6 +50,23 @@ def test_the_shares_and_the_end_are_those_of_what_is_left(spent):
 
 
 @pytest.mark.parametrize(
+    ("for_answer", "for_search"), [(math.inf, 350), (3000, 350), (800, 150), (500, 400), (10, 620)]
+)
+def test_a_search_has_the_time_that_its_answer_leaves(spent, for_answer, for_search):
+    goal = Goal(Settings(max_seconds=100))
+    goal.time_calls(10, 1.0)
+    spent["working"] += 10
+    assert goal.calls_for_search(for_answer) == pytest.approx(for_search)
+
+
+def test_blocks_of_one_call_do_not_make_calls_seem_slow():
+    goal = Goal(Settings(max_seconds=100))
+    for calls, seconds in [(1000, 0.1)] * 10 + [(1, 0.001)] * 50:
+        goal.time_calls(calls, seconds)
+    assert goal.call_seconds == pytest.approx(1e-4, rel=0.1)
+
+
+@pytest.mark.parametrize(
     ("working", "compiling", "may_go_on"),
     [(0, 12.0, True), (0, 12.2, False), (17, 0.05, True), (17, 0.2, False)],
 )

@@ -155,7 +155,7 @@ def shuffled(offsets: list[int]) -> Any:
 def shape_of(size: Any) -> tuple[int, ...]:
     if type(size) is int and size >= 0:
         return (size,)
-    return size if _is_shape(size) else np.broadcast_to(0, size).shape  # type: ignore[no-any-return]
+    return size if _is_shape(size) else np.broadcast_to(0, size).shape
 
 
 def _is_shape(size: Any) -> bool:

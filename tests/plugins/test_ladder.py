@@ -390,6 +390,6 @@ def test_a_search_that_was_cut_short_begins_anew_with_a_far_larger_budget(tmp_pa
 
 def test_a_chain_crosses_between_the_two_sides_of_an_event():
     tape = Tape(np.array([5.0]), np.ones(5, np.uint64), 1, sk.Layout.of({1: 1}))
-    stage = sk.Chains(0.0, 1, 0.1, heat=sk.Heat(0.5, 3.0), shares=(0, 0, 0, 1))
+    stage = sk.Chains(math.inf, 1, 0.1, heat=sk.Heat(0.5, 3.0), shares=(0, 0, 0, 1))
     proposed = propose([tape] * 30, stage, np.random.default_rng(1)).tapes
     assert {each.normals[0] for each in proposed} == {-5.0}

@@ -24,8 +24,9 @@ FIGURES = 4
 """For each kind of move, as in `Rung`."""
 LEAST_SHIFT = 1e-3
 """Shifts are spread evenly in the log from this to 1. Smaller ones stand more, and gain less."""
-MIRRORED = 1 / 3
-"""The share of shifts that turn every sign instead. More cross between two sides more often."""
+MIRRORED = 0.5
+"""The share of shifts among hits that turn every sign instead. More cross between two sides more
+often. Below the hits, so rare a leap would make a misleading score seem to arrive."""
 
 
 class Proposals(NamedTuple):
@@ -56,7 +57,7 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
 
     is_changed = kinds == NUDGE
     shifts = (kinds == SHIFT) & (lengths > 0)
-    mirrors = shifts & (rng.random(len(tapes)) < MIRRORED)
+    mirrors = shifts & (rng.random(len(tapes)) < MIRRORED * (stage.floor == math.inf))
     np.negative(new, out=new, where=mirrors.repeat(lengths))
     is_changed |= mirrors
     shifted = (shifts := shifts & ~mirrors).repeat(lengths)

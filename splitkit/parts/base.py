@@ -63,8 +63,8 @@ class Trait(enum.StrEnum):
     independently."""
 
     EVEN_DRAWS = "first draws that are spread evenly"
-    """From the resampling scheme: where stages end at times, the children are ordered by
-    score, and their first draws are the points of a randomly shifted lattice."""
+    """From the resampling scheme: where stages end at times and no rule acts, the children's
+    first draws are the points of a randomly shifted lattice, in the order of their scores."""
 
     COMPILED_RESAMPLING = "a `resample` that compiles"
     """From the resampling scheme: it reads no `arrivals`, and uses only what a model's step may.

@@ -21,11 +21,11 @@ def rules():
                 yield f"{name} with resplitting", {"use": name, "resplit": True}
 
 
-def in_seconds(**options):
+def in_seconds(seconds=SECONDS, **options):
     """A run that compiles has little time left for its fastest kernel."""
-    result, _ = timed(**options, max_seconds=SECONDS)
+    result, _ = timed(**options, max_seconds=seconds)
     if result.compile_seconds > 0.3:
-        result, _ = timed(**options, max_seconds=SECONDS)
+        result, _ = timed(**options, max_seconds=seconds)
     assert all(warning.code != "partly-interpreted" for warning in result.warnings)
     return result
 
@@ -35,7 +35,7 @@ def figures():
         options = {**problem, **FIXED_EFFORT, "particles": 4000}
         if name == "tandem":
             options |= {"importance": "tandem-h2", "levels": "pilot"}
-        plain = in_seconds(**options)
+        plain = in_seconds(8 * SECONDS, **options)  # its replicates are few, and every gain has it
         options["levels"] = plain.parts["levels"]
         plain_cost = functools.partial(seconds_per_step, **options, replicates=15)
         gains, gaps = {}, []

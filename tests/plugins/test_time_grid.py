@@ -3,6 +3,7 @@
 import json
 import math
 
+import attrs
 import numpy as np
 import pytest
 
@@ -166,7 +167,8 @@ def test_even_draws_lower_the_variance():
         gaussian(12, **options, resampling=scheme) for scheme in ("systematic", "stratified")
     )
     assert_near(even, gaussian_tail(12))
-    assert even.std_error**2 < independent.std_error**2 / 2
+    # The ratio is about a half with so few particles, and 1 ± 0.14 with independent draws.
+    assert even.std_error**2 < 0.7 * independent.std_error**2
 
 
 @pytest.mark.slow
@@ -176,3 +178,26 @@ def test_even_draws_are_unbiased_with_few_particles_and_the_same_in_python(inter
     compiled = gaussian(5, **options, replicates=30)
     interpret()
     assert gaussian(5, **options, replicates=30).estimate == pytest.approx(compiled.estimate)
+
+
+@attrs.frozen
+class Pushed(sk.Model):
+    """Its score shows a draw only a step later."""
+
+    state = {"x": float, "v": float}
+
+    def step(self, s, rng):
+        s.x += s.v
+        s.v = rng.random() - 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strength", [0.1, 3])
+def test_even_draws_do_not_resonate(strength):
+    options = {**END, "horizon": 4, "levels": {"strength": strength}, "particles": 4000}
+    even, independent = (
+        sk.estimate(Pushed(), hit="x + v > 1", **options, replicates=150, resampling=scheme)
+        for scheme in ("systematic", "stratified")
+    )
+    assert_near(even, 1 / 24)
+    assert even.std_error < 1.25 * independent.std_error

@@ -88,11 +88,13 @@ class Propagation(Shared):
     log_weights: Floats
 
     parent_of: Integers
-    """For each child, in the order of launching. Siblings stand together."""
+    """For each child. Siblings stand together."""
     child_count: int
     child: int
     lattice_shift: int
     """With any but 0, the children's first draws are the points of a lattice."""
+    shuffle: Integers
+    """They are then launched in this order, and otherwise in their own."""
     sibling: int
     shift: float
     """Places the numbers that are stratified over the family being launched."""
@@ -244,9 +246,11 @@ def _launch(rule: Any, propagation: Propagation, particle: Particle, births: Any
     child, last = propagation.child, propagation.child_count - 1
     if child > last:
         return False
+    propagation.child, coming = child + 1, min(child + AHEAD, last)
+    if propagation.lattice_shift:
+        child, coming = propagation.shuffle[child], propagation.shuffle[coming]
     row, track, parent = particle.row, particle.track, propagation.parent_of[child]
-    propagation.child = child + 1
-    prefetch(propagation.parents, propagation.parent_of[min(child + AHEAD, last)])
+    prefetch(propagation.parents, propagation.parent_of[coming])
     get_row(row, propagation.parents, parent)
     row["parent"], row["log_weight"] = parent, propagation.log_weights[parent]
     track["steps_left"], track["previous_score"] = propagation.max_steps, math.nan

@@ -80,6 +80,7 @@ class Series(Shared):
     def spread_draws(self, scores: np.ndarray, rng: np.random.Generator) -> None:
         """Children of like parents get successive points of a lattice, which lie far apart."""
         self.propagation.lattice_shift = int(rng.integers(-(2**63), 2**63))
+        self.propagation.shuffle = _shuffle(self.selector.particles)
         if 1e-300 < (span := largest(scores) - (lowest := smallest(scores))) < math.inf:
             self.scores, self.lowest_score = scores, lowest
             self.class_scale = (SCORE_CLASSES - 1) / span
@@ -95,8 +96,7 @@ def run(
         return _land_ended(context, ends[0], population), 1
     context.orders(population, ends[0])
     propagation = simulation.prepared_propagation(context.setup.particles, Keep.ARRIVALS)
-    # A rule's scratch carries one child's draws to the next, whose own must then be independent.
-    is_even = context.setup.has_even_draws and not propagation.scratch_size
+    is_even = context.setup.has_even_draws and not program.hooks  # a rule needs siblings together
     ends = ends[:1] if is_even else ends
     table = _table(tuple(ends), context.setup.thresholds, context.passed, population.born_at)
     series = Series(
@@ -125,6 +125,13 @@ def run(
     columns = series.scores[:count], series.log_weights[:count], series.parents[:count]
     log_total = float(series.stages["log_total"][last])
     return context.arrive(*found, Columns(*columns, log_total)), last + 1
+
+
+@functools.lru_cache(maxsize=2)
+def _shuffle(count: int) -> np.ndarray:
+    """Arrivals in the lattice's order would resonate with evenly spaced selection, and with the
+    next lattice. That noise would not fall as the particles grow in number."""
+    return np.random.default_rng(count).permutation(count)
 
 
 def _land_ended(context: StageContext, end: UpTo, population: Population) -> Population:
@@ -192,6 +199,8 @@ def _line_up(series: Series) -> None:
         parent = max(parent_of[child], (parent_of[child] >> 63) & parent)
         parent_of[child] = parent
     propagation.child_count = size
+    if propagation.lattice_shift and size != len(propagation.shuffle):
+        propagation.lattice_shift = 0
 
 
 def _mark_by_score(series: Series) -> None:

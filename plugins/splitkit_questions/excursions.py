@@ -28,12 +28,27 @@ from splitkit.questions import (
 from splitkit_questions.long_paths import HOME, LongPaths, Zones
 from splitkit_questions.warm_up import WarmUp, find_warm_up
 
-PATHS, FEW_PATHS, FEWEST_PATHS, MOST_PATHS = 64, 16, 4, 1000
-STARTS, MOST_STEPS_PER_START = 2000, 3000
+PATHS = 64
+"""Those that find the warm-up and the home. More find them more surely, and take longer."""
+FEW_PATHS = 16
+"""The same for a model that steps in Python."""
+FEWEST_PATHS = 4
+"""In a replicate. More depend less on each other's luck, and each needs its own warm-up."""
+MOST_PATHS = 1000
+"""The same. More would spend most of their steps on warming up."""
+STARTS = 2000
+"""Those that a method is tuned on. More show rarer ones, and take longer to find."""
+MOST_STEPS_PER_START = 3000
+"""More serve a model that seldom leaves home, and leave less work for the excursions."""
+CHEAP_STEPS = 20_000
+"""Compiled steps that cost less than a replicate's overhead. More find rarer starts."""
+MOST_STARTS_PER_PARTICLE = 40
+"""From those steps. A start near the event would skew a few, and more enlarge the first stage."""
 ABRUPT = 0.1
 """If this share of the steps at home leave it, excursions begin with such a step, so that a sampler
 can steer it. Otherwise most would end at once, and they begin after it."""
 CLEAR = 4.0
+"""Standard errors by which the halves of the paths must differ. Fewer raise false alarms."""
 
 
 class Schedule(NamedTuple):
@@ -125,6 +140,8 @@ class ExcursionQuestion(sk.Question):
         assert schedule is not None
         zoned, warm_up, stride = self._zoned(replicate), schedule.warm_up, schedule.stride
         steps = replicate.particles * min(1 / schedule.starts_per_step, MOST_STEPS_PER_START)
+        if not zoned.steps_in_python:
+            steps = min(max(steps, CHEAP_STEPS), MOST_STARTS_PER_PARTICLE * steps)
         count = int(np.clip(steps / warm_up.steps / 2, FEWEST_PATHS, MOST_PATHS))
         each = math.ceil(steps / count / 2 / (stride or 1)) * (stride or 1)
         paths = LongPaths(zoned, count, self.ends_at_hit)

@@ -77,7 +77,8 @@ def is_hopeless(steps: float, starts: int, compiled: bool) -> bool:
 
 def work_in(outcome: Outcome, program: Program) -> float:
     """A replicate's part of `DEFAULT_WORK`."""
-    setup, size = program.setup, program.process.state.itemsize
+    setup = program.setup
+    size = 0 if setup.is_probed else program.process.state.itemsize  # `work_of` counts a probe's
     is_call = setup.is_taped and form_of(setup.model).is_static
     steps = outcome.steps * (CALL_IN_STEPS if is_call else max(size / USUAL_STATE_BYTES, 1))
     return work_of(program, steps, outcome.steered_draws, 0, outcome.propagations)

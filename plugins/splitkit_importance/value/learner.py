@@ -182,6 +182,8 @@ class Learner:
         nodes, worths = np.append(sample.parents[later], with_hits), sample.flows * values
         shares = np.append(worths[later], sample.hit_flows[with_hits]) / sample.weights[nodes]
         weights = self._relevance(sample, own)[nodes] * np.minimum(shares / own[nodes], MOST_WORTH)
+        if not weights.any():  # the forests with hits have been dropped
+            return network
         kept, weights = self._some(weights, weights, SHIFT_LABELS)
         normals = np.vstack([sample.normals[later], sample.hit_normals[with_hits]])[kept]
         seen = network.unit_features(bent[sample.children[nodes[kept]]])

@@ -59,12 +59,21 @@ def normals_of(rows: np.ndarray) -> np.ndarray:
     return notes[:, notes.shape[1] // 2 :]
 
 
+def notes_before_start(rows: np.ndarray) -> np.ndarray:
+    """With these, shifted starts would be made again just as they were."""
+    notes = rows["notes"]["values"].copy()
+    notes[:, : OWN_NOTES + SHIFTED], notes[:, -normals_of(rows).shape[1] :] = 0.0, math.nan
+    return notes
+
+
 @contextlib.contextmanager
 def shifted_starts(rows: np.ndarray, means: np.ndarray, rng: np.random.Generator) -> Iterator[None]:
     """The rows that start meanwhile share out these means. Each set of means answers for the
     outcomes that lie near it. Source: Veach and Guibas, "Optimally combining sampling techniques
     for Monte Carlo rendering"."""
-    taken = (rng.permutation(len(rows)) + rng.integers(len(means))) % len(means)
+    taken = np.zeros(len(rows), np.int64)
+    if means.any():  # a start that draws nothing has none, and compiled runs do not come here
+        taken = (rng.permutation(len(rows)) + rng.integers(len(means))) % len(means)
     rows["notes"]["values"][:, OWN_NOTES + SHIFTED :] = np.hstack([means, means * np.nan])[taken]
     yield
     normals = normals_of(rows)

@@ -77,6 +77,7 @@ class Retracer:
             )
             batch.hold(rows, batch.tracks, batch.order)
             batch.draws = steering.new_draws()
+            batch.notes["values"][0] = segments["notes"]["values"][0]
         stratum = int(segments["steps"][0])
         batch.tracks["stream"] = segments["stream"][0]
         states = [self._started(parts, batch, stratum)]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from splitkit.engine.draws.probing import notes_before_start
 from splitkit.engine.program import BATCH_IN_PYTHON, Program
 from splitkit.engine.propagation.kernels import PropagationKernels
 from splitkit.engine.propagation.particle_batch import MovingBatch, ParticleBatch
@@ -100,6 +101,9 @@ class _Simulation(Simulation):
         segments["stream"][nodes], segments["steps"][nodes] = tracks["stream"], strata
         rows = super().start(strata, tracks)
         rows["trail"] = nodes
+        if "notes" in (rows.dtype.names or ()):
+            is_shifted = self.setup.is_shifted
+            segments["notes"]["values"][nodes] = notes_before_start(rows) if is_shifted else 0.0
         return rows
 
 

@@ -10,6 +10,8 @@ from splitkit_importance.starts import entries_of
 
 MOST_FIELDS, MOST_TIMES, MOST_LEADS, EFFORT = 64, 64, 12, 4
 PATHS_PER_FIELD = 5
+HUGE = 1e30
+"""Stands for an infinite field, whose product with a slope of 0 would be NaN."""
 
 
 @attrs.frozen
@@ -84,7 +86,7 @@ class LinearForecast(sk.ImportanceFunction):
         for plane in range(self._planes.shape[1]):
             z = self._planes[now, plane, len(values)]
             for index, value in enumerate(values):
-                z += self._planes[now, plane, index] * value
+                z += self._planes[now, plane, index] * min(max(value, -HUGE), HUGE)
             best = max(best, z)
         return float(best - min(best, 0.0) ** 2 / 2)
 
@@ -100,7 +102,7 @@ def _followed(pilot: sk.Pilot, formula: sk.Formula, times: np.ndarray) -> np.nda
             raise sk.CombinationError(f"too few paths last until t = {times[index + 1]:g}.")
         found = particles.values(formula).reshape(1, len(particles), -1)
         values = np.concatenate([values[:, parents], found])
-    return np.asarray(np.nan_to_num(values, posinf=1e30, neginf=-1e30))
+    return np.asarray(np.nan_to_num(values, posinf=HUGE, neginf=-HUGE))
 
 
 def _regressed(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -113,11 +113,23 @@ class Process:
         return Dependencies(self.hit, self.stop).names
 
     def _nan_test(self) -> timing.Test:
-        fields = [
-            n for n, kind in self.model.state.items() if kind is float and n in self.read_by_event
-        ]
-        text = " or ".join(f"{name} != {name}" for name in fields[:MAX_NAN_TESTS])
-        return bind(Formula(text), self.model) if fields else _never
+        kinds = {n: self.state[n] for n in self.model.state if n in self.read_by_event}
+        floats = [name for name, kind in kinds.items() if kind.base.kind == "f"]
+        values = [name for name in floats if not kinds[name].shape]
+        if arrays := {*floats} - {*values}:  # whose other entries may well be NaN
+            trees = (each.tree(self.model) for each in (self.event.hit, self.event.stop) if each)
+            nodes = (node for tree in trees if tree for node in ast.walk(tree))
+            values += dict.fromkeys(ast.unparse(n) for n in nodes if _array_in(n) in arrays)
+        text = " or ".join(f"{value} != {value}" for value in values[:MAX_NAN_TESTS])
+        return bind(Formula(text), self.model) if values else _never
+
+
+def _array_in(node: ast.AST) -> str:
+    """The name in `z[0]` or `max(z)`. An index that varies may be in range only at times."""
+    match node:
+        case ast.Call(args=[ast.Name(name)]) | ast.Subscript(ast.Name(name), ast.Constant()):
+            return name
+    return ""
 
 
 def _never(s: State, model: Any) -> bool:

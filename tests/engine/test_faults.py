@@ -169,3 +169,24 @@ def test_a_population_that_runs_away_between_stages_is_thinned_without_bias():
 def test_a_population_that_runs_away_in_flight_fails_and_says_why():
     with pytest.raises(sk.RunError, match="ran away"):
         walk(up=0.9, levels="none", truncation={"use": "importance-ratio", "slope": 3}, particles=2)
+
+
+@attrs.frozen
+class Spoiled(sk.Model):
+    state = {"z": (float, 3)}
+
+    def step(self, s, rng):
+        s.z[0] += rng.normal()
+        s.z[1] = math.nan
+
+
+@pytest.mark.parametrize("hit", ["z[1] > 1", "sum(z) > 1", "max(z) > 9", "min(z) < -9"])
+def test_a_nan_in_an_array_does_not_pass_for_a_miss(hit):
+    score = {"use": "formula", "score": "z[0]"}
+    with pytest.raises(sk.RunError, match="NaN"):
+        sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
+
+
+def test_a_nan_in_an_entry_that_the_event_does_not_read_is_allowed(interpret):
+    interpret()
+    assert sk.estimate(Spoiled(), hit="z[0] > 0", horizon=1, **MONTE_CARLO).estimate > 0.4

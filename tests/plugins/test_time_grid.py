@@ -161,14 +161,14 @@ def test_bad_grids_name_their_key(levels, key, words):
     assert caught.value.key == f"levels.{key}"
 
 
+@pytest.mark.slow
 def test_even_draws_lower_the_variance():
-    options = {"levels": {"strength": 0.8}, "particles": 1000, "replicates": 200}
+    options = {"levels": {"strength": 0.8}, "particles": 10_000, "replicates": 200}
     even, independent = (
         gaussian(12, **options, resampling=scheme) for scheme in ("systematic", "stratified")
     )
     assert_near(even, gaussian_tail(12))
-    # The ratio is about a half with so few particles, and 1 ± 0.14 with independent draws.
-    assert even.std_error**2 < 0.7 * independent.std_error**2
+    assert even.std_error**2 < independent.std_error**2 / 2
 
 
 @pytest.mark.slow

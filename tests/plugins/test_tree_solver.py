@@ -11,7 +11,7 @@ from scipy import integrate, linalg, stats
 
 import splitkit as sk
 from checks import EXAMPLES
-from jumping import built
+from jumping import built, first_state
 from random_trees import chance_of, cut_sets_of, dynamic_tree, static_tree
 from solved_jumps import chain_of
 from splitkit.cli.main import main
@@ -278,3 +278,36 @@ def test_a_static_tree_loads_no_heavy_library():
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "[left right]" in printed
     assert printed.splitlines()[-1] == "set()"
+
+
+def inspected_together():
+    """Each is down a time u after an inspection with the chance 1 − exp(−u)."""
+    gates = {f"{n}_seen": {"type": "inspection", "inputs": [n], "period": 1} for n in "ab"}
+    return {"rate": 1}, gates, integrate.quad(lambda u: math.expm1(-u) ** 2, 0, 1)[0]
+
+
+def mended_together():
+    """Both are down in every fourth unit of time."""
+    life, repair = ({"dist": "randint", "low": time, "high": time + 1} for time in (3, 1))
+    return {"life": life, "repair": repair}, {}, 1 / 4
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")  # in SciPy's moments of a constant
+@pytest.mark.parametrize("case", [inspected_together, mended_together])
+def test_parts_on_fixed_schedules_are_not_independent_in_the_long_run(monkeypatch, case):
+    def by_one_path(self, model, keys, rel_error, share):
+        rng, down = np.random.default_rng(1), 0.0
+        s = first_state(model, rng)
+        while s.t < 4000:
+            began, is_down = s.t, s.failed
+            model.step(s, rng)
+            down += is_down * (s.t - began)
+        stand_in = tree_of({"top": "or a"}, {"a": {"probability": float(down / s.t)}})
+        return sk.estimate(stand_in, property="unreliability")
+
+    monkeypatch.setattr("splitkit.study.solving.Solving._estimate", by_one_path)
+    event, gates, exact = case()
+    tree = tree_of({"top": "and a b c"}, {"a": event, "b": event, "c": {"probability": 1e-9}})
+    tree["gates"] |= gates
+    # That is three standard errors. The product of the two shares is 20% or 75% too low.
+    assert sk.estimate(tree, property="unavailability").estimate == exactly(1e-9 * exact, 0.075)

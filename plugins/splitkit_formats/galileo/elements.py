@@ -52,6 +52,15 @@ class BasicEvent:
         """Whether it stays as it starts."""
         return not (self.rate or self.life or self.repair)
 
+    @property
+    def is_on_lattice(self) -> bool:
+        """Whether its lives and its repairs both have discrete laws."""
+        if not (self.life and isinstance(self.repair, dict)):
+            return False
+        from scipy import stats
+
+        return all(hasattr(getattr(stats, law["dist"]), "pmf") for law in (self.life, self.repair))
+
     def __attrs_post_init__(self) -> None:
         if (self.rate is None) == (self.life is None) and (self.life or self.probability is None):
             raise sk.InputError("give a rate, a law for its life, or a probability.")

@@ -34,9 +34,12 @@ class TooLarge(Exception):
     """A module has more elements than could be simulated."""
 
 
-def circuit_of(tree: Tree, is_first_passage: bool) -> Circuit:
+def circuit_of(tree: Tree, is_first_passage: bool, is_long_run: bool) -> Circuit:
     """With `is_first_passage`, each leaf stands for having been down at some time."""
-    return _Cutter(tree, is_first_passage).circuit()
+    cutter = _Cutter(tree, is_first_passage)
+    if is_long_run:
+        cutter.join_what_keeps_time()
+    return cutter.circuit()
 
 
 class _Cutter:
@@ -93,6 +96,13 @@ class _Cutter:
             else:
                 nodes[name] = Node("or" if gate.type == "fdep" else gate.type, reads, gate.needed)
         return Circuit(self._tree.top, nodes, leaves)
+
+    def join_what_keeps_time(self) -> None:
+        """Elements on fixed schedules stay in step, so their shares of the time do not multiply."""
+        periodic = [name for name, gate in self._gates.items() if gate.period]
+        periodic += (name for name, event in self._tree.events.items() if event.is_on_lattice)
+        if len(periodic) > 1:
+            self._join(periodic)
 
     def _on_its_own(self, name: str) -> BasicEvent:
         event = self._tree.events[name]

@@ -42,7 +42,7 @@ class _TreeSolver:
     def __init__(self, problem: sk.Problem) -> None:
         self._problem, self._is_long_run = problem, problem.quantity == "long_run"
         self._is_first_passage = problem.event.when == "any" and not self._is_long_run
-        self._circuit = circuit_of(problem.model.tree, self._is_first_passage)
+        self._circuit = circuit_of(problem.model.tree, self._is_first_passage, self._is_long_run)
         self._diagrams = building.Diagrams(self._circuit, problem.watch, problem.is_late)
         self._curves = list[tuple[list[int], Curve]]()
         self._unsolved = list[tuple[list[int], Tree]]()

@@ -311,3 +311,55 @@ def test_parts_on_fixed_schedules_are_not_independent_in_the_long_run(monkeypatc
     tree["gates"] |= gates
     # That is three standard errors. The product of the two shares is 20% or 75% too low.
     assert sk.estimate(tree, property="unavailability").estimate == exactly(1e-9 * exact, 0.075)
+
+
+class Unsolved(Exception):
+    pass
+
+
+def is_exact_zero(monkeypatch, model, **event):
+    """By the first solvers. What they leave is not simulated."""
+
+    def give_up(self):
+        raise Unsolved
+
+    monkeypatch.setattr("splitkit.study.solving.Solving._explored", give_up)
+    try:
+        result = sk.estimate(model, **event)
+    except Unsolved:
+        return False
+    assert (result.verdict, result.estimate) == ("exact", 0)
+    return True
+
+
+ERLANG, STEEP = {"rate": 1e-3, "phases": 100}, {"life": {"dist": "weibull_min", "c": 400}}
+LATE = {"life": {"dist": "uniform", "loc": 5}}
+
+
+@pytest.mark.parametrize(
+    ("gates", "events", "horizon", "is_impossible"),
+    [
+        ({"top": "or a"}, {"a": ERLANG}, 1, False),
+        ({"top": "or a"}, {"a": STEEP}, 0.1, False),
+        ({"top": "not a"}, {"a": {"rate": 1}}, 1000, False),
+        ({"top": "csp a b"}, {"a": {"rate": 1e-200}, "b": {"rate": 1e-200}}, 1, False),
+        ({"top": "or a"}, {"a": ERLANG}, 0, True),
+        ({"top": "and a b"}, {"a": ERLANG, "b": LATE}, 1, True),
+        ({"top": "not a"}, {"a": LATE}, 7, True),
+        ({"top": "csp a b"}, {"a": {"rate": 1}, "b": {"rate": 0}}, 1, True),
+        ({"top": "not g", "g": "csp a b"}, {"a": {"rate": 1}, "b": {"rate": 1}}, None, True),
+    ],
+)
+def test_only_an_impossible_top_event_is_an_exact_0(
+    monkeypatch, gates, events, horizon, is_impossible
+):
+    asked = {"property": "unavailability"} | ({} if horizon is None else {"horizon": horizon})
+    assert is_exact_zero(monkeypatch, tree_of(gates, events), **asked) == is_impossible
+
+
+def test_a_long_run_that_underflows_is_no_exact_0(monkeypatch, tmp_path):
+    """Each state is 1e-5 as likely as the one below it, so the top has 1e-400."""
+    text = "ctmc module m x : [-40..40] init 0; [] x < 40 -> 1e-5 : (x' = x + 1); "
+    (file := tmp_path / "m.prism").write_text(text + "[] x > -40 -> (x' = x - 1); endmodule")
+    assert not is_exact_zero(monkeypatch, {"use": "prism", "file": file}, long_run="x == 40")
+    assert is_exact_zero(monkeypatch, {"use": "prism", "file": file}, long_run="x == 41")

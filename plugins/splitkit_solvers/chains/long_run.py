@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import splitkit as sk
+from splitkit_solvers.chains.elimination import SMALLEST
 from splitkit_solvers.chains.linear import System, reaches
 
 FIRST_STATES = 40
@@ -91,6 +92,8 @@ class _Whole:
         sources, targets = (classes[ends] for ends in self._moves.nonzero())
         is_closed = np.bincount(sources[sources != targets], minlength=count) == 0
         shares = np.bincount(classes, is_inside) / np.bincount(classes) * is_closed
+        if not shares.any():
+            return 0.0
         is_mixed = (shares > 0) & (shares < 1)
         if is_mixed.any():
             firsts = np.unique(classes, return_index=True)[1][is_mixed]
@@ -99,14 +102,19 @@ class _Whole:
             inside, length = self._sums(members, firsts, rewards, firsts).T
             shares[is_mixed] = inside / length
         if np.ptp(shares[is_closed]) == 0:
-            return float(shares[is_closed][0])
+            return self._above_zero(float(shares[is_closed][0]))
         values, passing = shares[classes], np.flatnonzero(~is_closed[classes])
         gains = self._moves @ values
         starts = np.flatnonzero(self._start * ~is_closed[classes] * reaches(self._moves, gains > 0))
         if len(starts):
             rewards = np.column_stack([gains, gains])
             values[starts] = self._sums(passing, starts[:0], rewards, starts)[:, 0]
-        return min(float(self._start @ values), 1.0)
+        return self._above_zero(min(float(self._start @ values), 1.0))
+
+    def _above_zero(self, value: float) -> float:
+        """For a value that cannot be 0. If it may have underflowed, nothing is proved."""
+        self.error += 0.0 if value > SMALLEST else math.inf
+        return value
 
     def _sums(
         self, among: np.ndarray, anchors: np.ndarray, rewards: np.ndarray, wanted: np.ndarray
@@ -121,5 +129,6 @@ class _Whole:
         moves.eliminate_zeros()
         system, places = System(moves, exits, self._space), np.searchsorted(among, wanted)
         sums, error = system.sums(rewards[among], places, self._tolerance)
-        self.error += 2 * error if sums.all() else math.inf  # a 0 has underflowed
+        self.error += 2 * error
+        self._above_zero(sums.min())
         return np.where(sums > 0, sums, 1)

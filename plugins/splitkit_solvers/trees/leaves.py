@@ -71,14 +71,37 @@ def _life(event: BasicEvent, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return special.gammainc(event.phases, exposure), special.gammaincc(event.phases, exposure)
 
 
-def curve_of_module(module: Tree, stays_down: bool) -> Curve | None:
-    """None if it has too many states, or a delay that is not exponential."""
+def may_be_down_and_up(source: BasicEvent | Tree, time: float, stays_down: bool) -> list[bool]:
+    """What can be at a time above 0, though the chance on its curve may underflow."""
+    if isinstance(source, Tree):
+        chain = _chain(source, stays_down)
+        assert chain is not None
+        is_down, _, rates = chain
+        if time == math.inf:  # only the states that are never left for good
+            leads = (rates > 0) | np.eye(len(rates), dtype=bool)
+            for _ in range(len(rates).bit_length()):
+                leads = (1.0 * leads) @ leads > 0
+            is_down = is_down[(leads <= leads.T).all(axis=1)]
+        return [bool(is_down.any()), not is_down.all()]
+    if time == math.inf:
+        return [bool(source.rate), bool(source.repair)]
+    low, high = law_of(source.life).support() if source.life else (math.inf, math.inf)
+    may_be_down = source.probability or source.rate or time > low
+    return [bool(may_be_down), bool(source.repair or (source.probability != 1 and time < high))]
+
+
+def _chain(module: Tree, stays_down: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Whether each state is down, its chance at the start, and the rates between them."""
     table = Dynamics(module, FaultTree).table
     found = rates_between(table, lambda state: stays_down and state[FAILED], MOST_STATES)
-    if found is None:
+    return found and (np.array([bool(state[FAILED]) for state in found[0]]), *found[1:])
+
+
+def curve_of_module(module: Tree, stays_down: bool) -> Curve | None:
+    """None if it has too many states, or a delay that is not exponential."""
+    if (chain := _chain(module, stays_down)) is None:
         return None
-    states, start, rates = found
-    is_down = np.array([bool(state[FAILED]) for state in states])
+    is_down, start, rates = chain
 
     def curve(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shares = _transient(start, rates, times)

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import sys
 from typing import Any
 
 import attrs
@@ -16,7 +17,7 @@ from splitkit_formats.galileo.tree import Tree
 from splitkit_solvers.trees import building
 from splitkit_solvers.trees.cut_sets import likeliest_cut_sets
 from splitkit_solvers.trees.diagram import FALSE, Diagram
-from splitkit_solvers.trees.leaves import Curve, curve_of_event, curve_of_module
+from splitkit_solvers.trees.leaves import Curve, curve_of_event, curve_of_module, may_be_down_and_up
 from splitkit_solvers.trees.modules import TooLarge, circuit_of, shape_of
 
 ROUND_OFF = 1e-9
@@ -44,7 +45,7 @@ class _TreeSolver:
         self._is_first_passage = problem.event.when == "any" and not self._is_long_run
         self._circuit = circuit_of(problem.model.tree, self._is_first_passage, self._is_long_run)
         self._diagrams = building.Diagrams(self._circuit, problem.watch, problem.is_late)
-        self._curves = list[tuple[list[int], Curve]]()
+        self._curves = list[tuple[list[int], BasicEvent | Tree, Curve]]()
         self._unsolved = list[tuple[list[int], Tree]]()
         """Like `_curves`, each with all the leaves that are alike."""
         alike = collections.defaultdict[str, list[int]](list)
@@ -57,10 +58,10 @@ class _TreeSolver:
     def _add(self, leaves: list[int], name: str, source: BasicEvent | Tree) -> None:
         if isinstance(source, BasicEvent):
             if curve := curve_of_event(source, self._is_long_run):
-                return self._curves.append((leaves, curve))
+                return self._curves.append((leaves, source, curve))
             source = Tree(name, {}, {name: source}, (), self._problem.model.tree.places)
         if curve := curve_of_module(source, self._is_first_passage):
-            return self._curves.append((leaves, curve))
+            return self._curves.append((leaves, source, curve))
         return self._unsolved.append((leaves, source))
 
     def solution(self) -> sk.Solution | None:
@@ -82,7 +83,7 @@ class _TreeSolver:
             return self._truncated(down[:, -1], up[:, -1])
         chances = diagram.chances(down, up)
         value = float(chances[-1])
-        if value < LEAST_CHANCE and diagram.chances(down > 0, up > 0)[-1]:
+        if value < LEAST_CHANCE and self._is_possible(diagram, down[:, -1], up[:, -1]):
             return None
         return sk.Solution(
             value=value,
@@ -96,10 +97,19 @@ class _TreeSolver:
 
     def _at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         down, up = np.zeros((2, len(self._circuit.leaves), len(times)))
-        for leaves, curve in self._curves:
+        for leaves, _, curve in self._curves:
             self._problem.watch()
             down[leaves], up[leaves] = curve(times)
         return down, up
+
+    def _is_possible(self, diagram: Diagram, down: np.ndarray, up: np.ndarray) -> bool:
+        """Whether the top event is, however small its chance."""
+        can, horizon = np.column_stack([down, up]) > 0, self._problem.event.horizon
+        time = math.inf if horizon is None else horizon
+        for leaves, source, _ in self._curves:
+            if time and not can[leaves].all():
+                can[leaves] |= may_be_down_and_up(source, time, self._is_first_passage)
+        return bool(diagram.values(*can.T)[diagram.root])
 
     def _tables(
         self, diagram: Diagram, down: np.ndarray, up: np.ndarray, top: float
@@ -135,7 +145,9 @@ class _TreeSolver:
             value=math.sqrt(low) * math.sqrt(high), bounds=_rounded_out(low, high), how=how
         )
 
-    def _with_estimates(self, diagram: Diagram, down: np.ndarray, up: np.ndarray) -> sk.Solution:
+    def _with_estimates(
+        self, diagram: Diagram, down: np.ndarray, up: np.ndarray
+    ) -> sk.Solution | None:
         """Errors go through the diagram by its slopes. Like modules share one, so theirs add up."""
         goal, results = self._problem.rel_error, dict[int, sk.Result]()
         wanted = dict.fromkeys(range(len(self._unsolved)), goal)
@@ -146,8 +158,12 @@ class _TreeSolver:
                 share = 1 / (len(wanted) - place) / rounds_left
                 results[index] = found = self._estimate(module, rel_error, share)
                 down[leaves], up[leaves] = found.estimate, 1 - found.estimate
+                if found.log10_estimate > -math.inf:
+                    down[leaves] = max(found.estimate, sys.float_info.min)
                 errors[index] = found.std_error if found.estimate else found.interval[1] / 2
             value = float(diagram.values(down, up)[diagram.root])
+            if value < LEAST_CHANCE and self._is_possible(diagram, down, up):
+                return None
             slopes = diagram.birnbaum(down, up)
             effects = errors * [abs(slopes[leaves].sum()) for leaves, _ in self._unsolved]
             if (error := math.hypot(*effects)) <= goal * value:

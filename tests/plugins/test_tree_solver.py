@@ -363,3 +363,11 @@ def test_a_long_run_that_underflows_is_no_exact_0(monkeypatch, tmp_path):
     (file := tmp_path / "m.prism").write_text(text + "[] x > -40 -> (x' = x - 1); endmodule")
     assert not is_exact_zero(monkeypatch, {"use": "prism", "file": file}, long_run="x == 40")
     assert is_exact_zero(monkeypatch, {"use": "prism", "file": file}, long_run="x == 41")
+
+
+def test_an_inspection_renews_an_event_that_has_only_a_probability():
+    tree = tree_of({"top": "or a"}, {"a": {"probability": 0.3}})
+    tree["gates"]["seen"] = {"type": "inspection", "inputs": ["a"], "rate": 2}
+    assert solved(tree, property="unavailability").estimate == 0
+    result = solved(tree, property="unavailability", horizon=1)
+    assert result.over_time[0.5] == exactly(0.3 / math.e)

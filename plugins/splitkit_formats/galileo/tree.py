@@ -57,7 +57,9 @@ class Tree:
     @property
     def is_timeless(self) -> bool:
         """Whether nothing happens after the start."""
-        return not self.common_causes and all(event.is_timeless for event in self.events.values())
+        if self.common_causes or any(gate.type == "inspection" for gate in self.gates.values()):
+            return False
+        return all(event.is_timeless for event in self.events.values())
 
     @property
     def is_static(self) -> bool:

@@ -135,3 +135,13 @@ def test_top_chooses_among_the_gates(written):
     model = written("m.xml", VALVES, top="two", constants={"winter": True})
     found = sk.estimate(model, hit="failed", horizon=10).estimate
     assert found == pytest.approx(two_of_three(MGL))
+
+
+def test_the_event_of_a_common_cause_can_be_replaced(written):
+    group = f'<members>{A}{B}</members><distribution><float value="0.01"/></distribution>'
+    group += '<factor><float value="0.1"/></factor>'
+    text = f'<opsa-mef><define-gate name="top"><and>{A}{B}</and></define-gate>'
+    text += f'<define-CCF-group name="g" model="beta-factor">{group}</define-CCF-group></opsa-mef>'
+    model = written("m.xml", text, events={"[a b]": {"probability": 0.5}})
+    found = sk.estimate(model, property="unreliability").estimate
+    assert found == pytest.approx(0.5 + 0.5 * 0.009**2)

@@ -170,7 +170,9 @@ class _Reader:
         return name
 
     def _add_event(self, name: str, chance: float | Exposure, share: float = 1.0) -> None:
-        if not isinstance(chance, Exposure):
+        if name in self._replaced:
+            self._events[name] = self._replaced[name]
+        elif not isinstance(chance, Exposure):
             self._events[name] = BasicEvent(probability=share * chance)
         elif share == 1:
             self._events[name] = BasicEvent(rate=chance.rate)

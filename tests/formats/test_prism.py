@@ -151,6 +151,18 @@ def test_a_property_is_refused_with_the_cause(pumps, event, words):
     assert words in caught.value.message
 
 
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("formula f = 1; module n = m [b = c, f = g] endmodule", '"f" cannot be renamed'),
+        ("init b endinit init !b endinit", "only once"),
+    ],
+)
+def test_what_would_have_no_effect_is_refused(written, more, words):
+    with pytest.raises(sk.InputError, match=words):
+        built(written("m.prism", f"{FLIP} {more}"))
+
+
 def test_a_constant_that_the_files_lack_is_refused(pumps):
     with pytest.raises(sk.InputError, match='no constant "N"'):
         built(pumps | {"constants": {"fail": 1, "N": 3}})

@@ -169,6 +169,12 @@ class PrismProgram:
                         raise sk.InputError(f'no module "{base}" is written out, to be renamed.')
                     if len(renaming) < len(pairs):
                         raise sk.InputError("it renames one name twice.")
+                    for old in renaming.keys() & self._declared.keys():
+                        if self._declared[old].node.data == "formula":
+                            raise sk.InputError(
+                                f'the formula "{old}" cannot be renamed, since it is written out '
+                                "first. Rename the names in it."
+                            )
                     body = modules[base].body
                 if (size := size + len(body)) > MAX_COMMANDS:
                     raise sk.InputError(f"a model may have {MAX_COMMANDS:,} commands, and no more.")
@@ -183,8 +189,10 @@ class PrismProgram:
             for node in (node for node in module.body if node.data == "variable"):
                 with self._locate_errors(node):
                     self._add_variable(module, *node.children)
-        for initial in self._items["initial"]:
+        for count, initial in enumerate(self._items["initial"]):
             with self._locate_errors(initial):
+                if count:
+                    raise sk.InputError("init ... endinit may stand only once.")
                 condition = of_kind(self._term(initial.children[1]), bool, "init")
                 set_initial_state(self.table, condition, [*self.table.initial])
 

@@ -177,6 +177,18 @@ def set_initial_state(table: JumpTable, condition: Term, unset: Sequence[str]) -
         raise sk.InputError("no initial state satisfies it.")
 
 
+def is_deadlock(table: JumpTable, groups: Sequence[Sequence[Jump]]) -> Term:
+    """The jumps of a group share the first one's guard. A jump with the rate 0 is no way out."""
+
+    def has_rate(jump: Jump) -> Term:
+        if table.is_discrete:  # its command's probabilities add up to 1
+            return TRUE
+        test = apply(">", jump.rate, 0)
+        return substitute(test, table.parameters) if test.names <= table.parameters.keys() else test
+
+    return negated(any_of(all_of([g[0].guard, any_of(map(has_rate, g))]) for g in groups))
+
+
 def is_initial_state(table: JumpTable) -> Term:
     kinds = table.kinds()
     return all_of(apply("==", named(n, kinds[n]), number(v)) for n, v in table.initial.items())

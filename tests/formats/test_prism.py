@@ -22,6 +22,7 @@ module gambler
 endmodule
 """
 FLIP = "ctmc module m b : bool; [] !b -> 2 : (b' = true); [] b -> 3 : (b' = false); endmodule"
+DECAY = "ctmc module m x : [0..2] init 2; [] true -> x : (x' = max(x - 1, 0)); endmodule"
 STATES = list(itertools.product([2, 1, 0], repeat=2))
 
 
@@ -67,6 +68,7 @@ def test_labels_are_fields_and_constants_are_parameters(pumps):
         (RUIN, "P=? [x=1 U[2,2] x=2]", 0.15 * 0.5),
         (RUIN, "P=? [G<=3 x=1]", 0.125),
         (RUIN, 'P=? [F "deadlock"]', 0),
+        (DECAY, 'P=? [F<=1 "deadlock"]', math.expm1(-1) ** 2),
         (RUIN, 'Pmax=? ["init" U x=2]', 0.3),
         (FLIP, "P=? [F[1,1] b]", 0.4 * -math.expm1(-5)),
         (FLIP, "P=? [!b U[1,1] b]", 0),

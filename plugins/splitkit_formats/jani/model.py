@@ -7,7 +7,7 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, any_of, named, negated
-from splitkit_formats.commands import is_initial_state
+from splitkit_formats.commands import is_deadlock, is_initial_state
 from splitkit_formats.jani.confluence import ConfluenceCheck
 from splitkit_formats.jani.document import Element, parse_document
 from splitkit_formats.jani.network import JaniNetwork
@@ -92,7 +92,7 @@ class Jani(JumpModel):
             if name in (firsts := self._network.table.initial):  # such as a location
                 return named(name, type(firsts[name]))
             if name == '"deadlock"':
-                return negated(any_of(self._network.guards))
+                return is_deadlock(self._network.table, self._network.groups)
             if name == '"init"':
                 return is_initial_state(self._network.table)
             raise

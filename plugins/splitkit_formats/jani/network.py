@@ -217,7 +217,7 @@ class JaniNetwork:
                         self.actions.append(group)
                     else:
                         jumps += group
-        self.guards = [jump.guard for jump in jumps] + [group[0].guard for group in self.actions]
+        self.groups = [*([jump] for jump in jumps), *self.actions]
         composer.add_timed(jumps)
 
     def _check_rate(self, label: Label, line: int) -> None:

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import splitkit as sk
-from splitkit.expressions import Term, any_of, negated, number
+from splitkit.expressions import Term, number
 from splitkit_formats.commands import (
     Assignment,
     Branch,
     Command,
     Composer,
+    is_deadlock,
     is_initial_state,
     set_initial_state,
 )
@@ -114,7 +115,7 @@ class PrismProgram:
     def in_property(self, name: str) -> Term:
         """As `lookup`, but a label of the model is its field."""
         if name == '"deadlock"' and name not in self._declared:
-            return negated(any_of(self._guards))
+            return is_deadlock(self.table, self._groups)
         if name == '"init"' and name not in self._declared:
             return is_initial_state(self.table)
         return self._fields_of_labels.get(name) or self.lookup(name)
@@ -224,14 +225,11 @@ class PrismProgram:
                 with self._locate_errors(node):
                     command = self._command(node, module, composer)
                 actions[action].setdefault(module.name, []).append(command)
-        jumps: list[Jump] = []
-        self._guards = []
+        self._groups: list[list[Jump]] = []
         for participants in actions.values():
             with self._place.at(next(iter(participants.values()))[0].line).locate_errors():
-                for group in composer.synchronize([*participants.values()]):
-                    jumps += group
-                    self._guards.append(group[0].guard)
-        composer.add_timed(jumps)
+                self._groups += composer.synchronize([*participants.values()])
+        composer.add_timed([jump for group in self._groups for jump in group])
 
     def _command(self, node: Any, module: _PrismModule, composer: Composer) -> Command:
         bracket, _, condition, *branches = node.children

@@ -88,6 +88,21 @@ class File:
         assert self.document.setLevelAndVersion(2, 4, False)
         self.model.getReaction(0).setFast(True)
 
+    def local(self, name):
+        self.reaction.getKineticLaw().createLocalParameter().setId(name)
+
+    def assigns_twice(self):
+        self.event("time > 1", A="1", B="2")
+        self.model.getEvent(0).getEventAssignment(1).setVariable("A")
+
+    def in_minutes(self):
+        assert self.document.setLevelAndVersion(2, 1, False)
+        self.unit("minute", "second", multiplier=60)
+        other = self.model.getReaction(0).clone()
+        other.setId("other")
+        other.getKineticLaw().setTimeUnits("minute")
+        self.model.addReaction(other)
+
     def package(self):
         self.document.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
         self.document.setPackageRequired("comp", True)
@@ -239,6 +254,12 @@ def test_math(file, law, rate):
         (lambda f: f.first("a", "3"), 'assigns to "a", which it does not define'),
         (lambda f: [f.first("A", n) for n in "34"], 'assigns to "A" more than once'),
         (lambda f: f.parameter("A", 3), 'defines "A" more than once'),
+        (lambda f: f.model.getListOfReactions().append(f.reaction), '"flip" more than once'),
+        (lambda f: [f.function("g", "lambda(x, x)") for _ in "12"], '"g" more than once'),
+        (lambda f: f.function("g", "lambda(x, x, x)"), 'argument "x" more than once'),
+        (lambda f: [f.local("k") for _ in "12"], 'local parameter "k" more than once'),
+        (lambda f: f.assigns_twice(), 'event that assigns to "A" more than once'),
+        (lambda f: f.in_minutes(), "different time units"),
         (lambda f: f.reaction.unsetKineticLaw(), "no kinetic law"),
         (lambda f: f.reaction.getProduct(0).setStoichiometry(0.5), "stoichiometry 0.5"),
         (lambda f: f.a.setInitialConcentration(1e-6), "no number of molecules"),

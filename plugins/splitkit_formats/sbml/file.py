@@ -55,6 +55,13 @@ def _refuse_the_unsupported(document: Any) -> None:
             refuse(f'the package "{name}"')
     if any(event.isSetTimeUnits() for event in model.getListOfEvents()):
         refuse("an event with time units of its own")
+    laws = filter(None, (reaction.getKineticLaw() for reaction in model.getListOfReactions()))
+    usual = "time" if model.getUnitDefinition("time") else "second"
+    if (
+        len({usual if law.getTimeUnits() in ("", "time") else law.getTimeUnits() for law in laws})
+        > 1
+    ):
+        refuse("kinetic laws with different time units")
     for _ in model.getListOfConstraints():
         refuse("a constraint")
     for rule in model.getListOfRules():
@@ -76,7 +83,21 @@ def _check_identifiers(model: Any) -> None:
     defined = [item.getId() for items in lists for item in items]
     ruled = [rule.getVariable() for rule in model.getListOfRules()]
     assigned = [assignment.getSymbol() for assignment in model.getListOfInitialAssignments()]
-    for verb, ids in (("defines", defined), ("assigns to", ruled + assigned)):
+    reactions, functions = model.getListOfReactions(), model.getListOfFunctionDefinitions()
+    others = [
+        item.getId() for item in (*reactions, *functions, *references(model)) if item.isSetId()
+    ]
+    scopes = [("defines", defined + others), ("assigns to", ruled + assigned)]
+    for law in filter(None, (reaction.getKineticLaw() for reaction in reactions)):
+        local = map(law.getParameter, range(law.getNumParameters()))
+        scopes.append(("defines the local parameter", [each.getId() for each in local]))
+    for function in functions:
+        arguments = map(function.getArgument, range(function.getNumArguments()))
+        scopes.append(("has a function with the argument", [each.getName() for each in arguments]))
+    for event in model.getListOfEvents():
+        targets = [each.getVariable() for each in event.getListOfEventAssignments()]
+        scopes.append(("has an event that assigns to", targets))
+    for verb, ids in scopes:
         for id_, count in collections.Counter(ids).items():
             if count > 1:
                 raise sk.InputError(f'it {verb} "{id_}" more than once.', "file")

@@ -94,8 +94,11 @@ def _applied(kind: str, args: list[Term]) -> Term:
         case "LOG", [base, x]:
             return apply("divide", apply("log10", x), apply("log10", base))
         case "SINH" | "COSH", [x]:
-            both = apply("exp", x), apply("exp", apply("negative", x))
-            return apply("divide", apply("-" if name == "SINH" else "+", *both), 2.0)
+            cosh = apply(
+                "divide", apply("+", apply("exp", x), apply("exp", apply("negative", x))), 2.0
+            )
+            # The difference of the two would lose the digits of a small x.
+            return cosh if name == "COSH" else apply("*", apply("tanh", x), cosh)
         case "ARCTAN", [x]:
             return apply("atan2", x, 1.0)
         case "LOGICAL_XOR", [a, b]:

@@ -1,9 +1,11 @@
 """Fault trees by decision diagram, against enumeration and closed forms."""
 
 import csv
+import itertools
 import math
 import subprocess
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -371,3 +373,22 @@ def test_an_inspection_renews_an_event_that_has_only_a_probability():
     assert solved(tree, property="unavailability").estimate == 0
     result = solved(tree, property="unavailability", horizon=1)
     assert result.over_time[0.5] == exactly(0.3 / math.e)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_importance_far_below_the_answer_keeps_its_digits(seed):
+    """Against exact fractions."""
+    rng, names = np.random.default_rng(seed), "abcdefg"
+    chances = dict(zip(names, (10 ** -rng.uniform(0, 25, len(names))).tolist(), strict=True))
+    sets = [rng.choice([*names], rng.integers(1, 4), replace=False).tolist() for _ in range(6)]
+    gates = {"top": "or " + " ".join(f"set{i}" for i in range(6))}
+    gates |= {f"set{i}": "and " + " ".join(events) for i, events in enumerate(sets)}
+    tree = tree_of(gates, {name: {"probability": q} for name, q in chances.items()})
+    for name, found in solved(tree, property="unreliability").importance_measures.items():
+        others, exact = [other for other in names if other != name], Fraction(0)
+        for downs in itertools.product([False, True], repeat=len(others)):
+            down = set(itertools.compress(others, downs))
+            if any(map({name, *down}.issuperset, sets)) and not any(map(down.issuperset, sets)):
+                each = {other: Fraction(chances[other]) for other in others}
+                exact += math.prod(q if n in down else 1 - q for n, q in each.items())
+        assert found.birnbaum == exactly(float(exact), 1e-7)

@@ -16,6 +16,10 @@ from oxidd.bdd import BDDFunction
 FALSE, TRUE = 0, 1
 MOST_VALUES = 2**24
 """Held at once, for the nodes at several times. More takes fewer passes, and more memory."""
+BLURRED = 1e-7
+"""A difference below this share of its terms is taken apart. More is sharper, and slower."""
+MOST_PAIRS, PAIRS_PER_ROUND = 1_000_000, 500
+"""The cap on that work, and a round's own cost. More sharpens larger trees, and delays them."""
 
 
 class Diagram:
@@ -69,9 +73,40 @@ class Diagram:
         values, visits, slopes = self.values(down, up), self.visits(down, up), np.zeros(len(down))
         if values[self.root] > 0.5:  # differences of numbers near 1 would lose their digits
             values = -self.values(down, up, FALSE)
-        for leaf, nodes in self._layers:
-            slopes[leaf] = visits[nodes] @ (values[self.high[nodes]] - values[self.low[nodes]])
+        inner = slice(TRUE + 1, None)
+        leaves, ends = self.order[self.levels[inner]], np.array([self.high[inner], self.low[inner]])
+        weights, work = visits[inner], 0
+        # A slope is a weighted sum of differences of two nodes. Where round-off would blur it, both
+        # nodes go on to their successors, until they are one node or their chances are far apart.
+        while len(leaves):
+            gaps = weights * (values[ends[0]] - values[ends[1]])
+            sizes = weights * np.abs(values[ends]).max(axis=0)
+            sums, scales = (np.bincount(leaves, terms, len(down)) for terms in (gaps, sizes))
+            is_blurred = np.abs(slopes + sums) < BLURRED * scales
+            goes_on = is_blurred[leaves] & (np.abs(gaps) < BLURRED * sizes) & (work < MOST_PAIRS)
+            slopes += np.bincount(leaves[~goes_on], gaps[~goes_on], len(down))
+            leaves, ends, weights = self._onward(
+                leaves[goes_on], ends[:, goes_on], weights[goes_on], down, up
+            )
+            work += len(leaves) + PAIRS_PER_ROUND
         return slopes
+
+    def _onward(
+        self,
+        tags: np.ndarray,
+        pairs: np.ndarray,
+        weights: np.ndarray,
+        down: np.ndarray,
+        up: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Asks about the first leaf of each pair of nodes, and merges pairs that come alike."""
+        levels = self.levels[pairs].min(axis=0)
+        asked, is_asked = self.order[levels], self.levels[pairs] == levels
+        pairs = np.hstack([np.where(is_asked, way[pairs], pairs) for way in (self.high, self.low)])
+        weights = np.concatenate([weights * down[asked], weights * up[asked]])
+        rows, differ = np.vstack([np.tile(tags, 2), pairs]), pairs[0] != pairs[1]
+        rows, places = np.unique(rows[:, differ], axis=1, return_inverse=True)
+        return rows[0], rows[1:], np.bincount(places.ravel(), weights[differ], rows.shape[1])
 
     def cheapest(self, costs: np.ndarray) -> np.ndarray:
         """For each node, the least sum of costs of leaves that must be down to come to TRUE."""

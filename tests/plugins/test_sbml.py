@@ -224,6 +224,7 @@ def test_functions_and_reserved_names(file):
         ("-(-2)^3 - 2^-1 + 1/2/4", 7.625),
         ("ceil(1.5) + floor(1.5) + abs(-1) + max(1, B, 2) + min(A, 2)", 11),
         ("cosh(B)^2 - sinh(B)^2 + 4 * arctan(1) / pi", 2),
+        ("sinh(B * 2e-21) * 1e20", 1),
     ],
 )
 def test_math(file, law, rate):

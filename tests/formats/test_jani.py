@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -144,3 +145,20 @@ def test_several_initial_states_and_rewards_are_refused(written):
 def test_a_markov_automaton_compiles(written):
     run = {"method": "monte-carlo", "particles": 2000, "replicates": 20, "seed": 1}
     assert_near(sk.estimate(written("m.jani", MESSAGES), property="soon", **run), SOON)
+
+
+@pytest.mark.parametrize(("on_edge", "in_vector"), [("og", "go"), ("go", "og")])
+def test_a_misspelt_action_is_refused(written, on_edge, in_vector):
+    document = json.loads(jani("ctmc", automaton("a", TICK | {"action": on_edge})))
+    document["actions"] = [{"name": "go"}]
+    document["system"]["syncs"] = [{"synchronise": [in_vector]}]
+    with pytest.raises(sk.InputError, match='no action "og", only: go'):
+        built(written("m.jani", json.dumps(document)))
+
+
+def test_a_constant_must_lie_within_its_bounds(written):
+    share = {"kind": "bounded", "base": "real", "lower-bound": 0, "upper-bound": 1}
+    text = jani("ctmc", automaton("a", TICK), constants=[{"name": "p", "type": share}])
+    assert built(written("m.jani", text, constants={"p": 1})).p == 1
+    with pytest.raises(sk.InputError, match=r'"p" is 1\.5, outside the bounds'):
+        built(written("m.jani", text, constants={"p": 1.5}))

@@ -96,14 +96,22 @@ class JaniNetwork:
 
     def _constant(self, name: str) -> Term:
         declaration = self._constants[name]
-        kind = type_of(declaration)[0]
-        if name in self._given:
-            return self.symbols.constant(name, given_value(self._given, name, kind))
-        if "value" not in declaration:
+        kind, *bounds = type_of(declaration)
+        if name not in self._given and "value" not in declaration:
             raise UndefinedConstant.of(name, declaration.place)
+
+        def value_of(node: Any) -> Any:
+            return self.symbols.value(self.names.term(node), kind, f'"{name}"')
+
         with declaration.place.locate_errors():
-            term = self.names.term(declaration["value"])
-            return self.symbols.constant(name, self.symbols.value(term, kind, f'"{name}"'))
+            is_given = name in self._given
+            value = (
+                given_value(self._given, name, kind) if is_given else value_of(declaration["value"])
+            )
+            low, high = (value if bound is None else value_of(bound) for bound in bounds)
+            if not low <= value <= high:
+                raise sk.InputError(f'"{name}" is {value}, outside the bounds of its type.')
+            return self.symbols.constant(name, value)
 
     def _add_variables(self, owner: Element, automaton: Automaton | None) -> None:
         names = self._namespace(automaton)
@@ -195,6 +203,7 @@ class JaniNetwork:
         return self._definitions.get(key, declaration["name"], define)
 
     def _add_edges(self, system: Element) -> None:
+        self._check_actions(system)
         composer = Composer(self.table, "edge", {k: self._transient(k) for k in self._transients})
         commands = [
             EdgeReader(
@@ -219,6 +228,18 @@ class JaniNetwork:
                         jumps += group
         self.groups = [*([jump] for jump in jumps), *self.actions]
         composer.add_timed(jumps)
+
+    def _check_actions(self, system: Element) -> None:
+        """A misspelt one would switch its edges off."""
+        declared = self._document.named("actions")
+        edges = (edge for one in self._automata for edge in one.element.each("edges"))
+        uses = [(edge, edge.read("action", str, None)) for edge in edges]
+        uses += ((s, a) for s in system.each("syncs") for a in s.each("synchronise", str | None))
+        for owner, action in uses:
+            if declared and action is not None and action not in declared:
+                raise owner.place.error(
+                    f'there is no action "{shortened(action)}", only: {listed(declared)}.'
+                )
 
     def _check_rate(self, label: Label, line: int) -> None:
         if self._type != "ma" and label.has_rate != (self._type == "ctmc"):

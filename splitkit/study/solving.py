@@ -95,8 +95,10 @@ class Solving:
         # An error may lie where no path goes. If it does not, the trials meet it again.
         with contextlib.suppress(NeedsCompiling, Exception):
             chain = self._first_chain(problem) if study.may_be_solved else None
+        if not (chain and holds_answer(chain)):
+            return None
         # Where nothing is random, one path gives a plain 0 or 1, with no round-off.
-        if not (chain and holds_answer(chain) and (chain.chances < 1).any()):
+        if chain.clock != "jumps" and (chain.chances == 1).all():
             return None
         pilot, self.is_by_chain = self._pilot_with_score(), True
         with self.goal.within(math.inf, math.inf):

@@ -1,5 +1,6 @@
 """A small chain is solved with no compiler, and to the digits that compiled code gives."""
 
+import math
 import subprocess
 import sys
 
@@ -90,3 +91,11 @@ def test_a_jump_out_of_range_is_an_error_though_the_rates_are_listed(tmp_path, i
     (tmp_path / "queue.prism").write_text(QUEUE.replace("x<30", "true"))
     with pytest.raises(Exception, match="outside its range"):
         sk.estimate({"use": "prism", "file": tmp_path / "queue.prism"}, property="S=? [x=30]")
+
+
+def test_a_chain_with_only_its_delays_random_is_solved():
+    counter = {"use": "reactions", "species": {"x": 0}}
+    counter["reactions"] = [{"equation": "-> x", "rate": 1}]
+    result = sk.estimate(counter, hit="x >= 30", horizon=1)
+    exact = sum(1 / math.factorial(count) for count in range(30, 60)) / math.e
+    assert (result.verdict, result.estimate) == ("exact", pytest.approx(exact, rel=1e-6, abs=0))

@@ -55,7 +55,7 @@ HOPELESS_SHARE = 0.05
 TIMED_BLOCKS = 12
 """The last so many say how long a call takes. More are steadier, and follow a change later."""
 TIMED_SECONDS = 1.0
-"""Blocks are joined to fill about so long, since one of a few quick calls is mostly overhead."""
+"""Later blocks are joined to fill about so long, since one of a few quick calls is mostly overhead."""
 
 GRACE_SECONDS = 3.0
 """How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""
@@ -175,7 +175,7 @@ class Goal:
 
     def time_calls(self, calls: int, seconds: float) -> None:
         """The slowest block is left out, so that one pause of the machine changes no plan."""
-        if self._timed and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS:
+        if len(self._timed) == TIMED_BLOCKS and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS:
             earlier_calls, earlier_seconds = self._timed.pop()
             calls, seconds = calls + earlier_calls, seconds + earlier_seconds
         self._timed = [*self._timed, (calls, seconds)][-TIMED_BLOCKS:]

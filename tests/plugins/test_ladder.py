@@ -393,3 +393,39 @@ def test_a_chain_crosses_between_the_two_sides_of_an_event():
     stage = sk.Chains(math.inf, 1, 0.1, heat=sk.Heat(0.5, 3.0), shares=(0, 0, 0, 1))
     proposed = propose([tape] * 30, stage, np.random.default_rng(1)).tapes
     assert {each.normals[0] for each in proposed} == {-5.0}
+
+
+@pytest.mark.parametrize("kind", range(4), ids=["nudge", "redraw", "swap", "shift"])
+@pytest.mark.parametrize("heat", [sk.Heat(), sk.Heat(0.3, 3.0), sk.Heat(1.0, 2.0)], ids=str)
+def test_each_move_keeps_the_law_of_the_normals(kind, heat):
+    rng, layout = np.random.default_rng(1), sk.Layout.of({1: 2})
+    points = heat.draw(rng, 20_000).reshape(-1, 2)
+    stage = sk.Chains(math.inf, 1, 0.8, 0.5, tuple(np.eye(4)[kind].tolist()), heat)
+    for _ in range(2):
+        moved = propose([Tape(p, np.ones(5, np.uint64), 2, layout) for p in points], stage, rng)
+        points[moved.changed] = [tape.normals for tape in moved.tapes]
+
+    def below(z):
+        return (1 - heat.chance) * special.ndtr(z) + heat.chance * special.ndtr(z / heat.width)
+
+    assert stats.kstest(points[:, 0], below).pvalue > 1e-4
+    squares, variance = points.ravel() ** 2, 1 + heat.chance * (heat.width**2 - 1)
+    assert abs(squares.mean() - variance) < 4 * stats.sem(squares)
+
+
+def test_a_swap_that_changes_the_number_of_draws_is_undone():
+    def long_if_high(rng):
+        return len(rng.normal(size=9 if rng.normal() > 0 else 1))
+
+    stages = {"steps": (1, 8), "sizes": (0.5,) * 2, "redraws": (0.0,) * 2, "shares": (0, 0, 1, 0)}
+    run = {"levels": Ladder(floors=(0.0,), **stages), "particles": 50, "replicates": 20, "seed": 1}
+    assert_near(sk.estimate(long_if_high, hit="value > 5", method="subset", **run), 0.5, 0.05)
+
+
+@pytest.mark.slow
+def test_the_default_checks_a_law_whose_width_depends_on_another_draw():
+    def faded(rng):
+        return math.exp(rng.normal()) * np.square(rng.normal(size=6)).sum()
+
+    exact = stats.norm.expect(lambda z: stats.chi2.cdf(0.003 * math.exp(-z), 6), lb=-12, ub=12)
+    assert_near(sk.estimate(faded, hit="value < 0.003", **RUN), exact, 0.1)

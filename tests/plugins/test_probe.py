@@ -114,6 +114,24 @@ def test_shifted_normals_keep_it_unbiased_with_three_particles():
     assert_near(result, tail_of_sum(3, 4), 0.05)
 
 
+@attrs.frozen
+class Apart(Pushed):
+    """Each mean is right only near itself."""
+
+    @property
+    def start_means(self):
+        return np.array([[0.0], [3.0]])
+
+    def shift(self, s, model, means):
+        means[0] = 0.0
+
+
+def test_each_mean_of_the_start_answers_for_what_lies_near_it():
+    event = {"hit": "x > 3", "horizon": 1, "importance": Apart()}
+    run = {"particles": 20, "replicates": 1200, "seed": 1, "workers": 1}
+    assert_near(sk.estimate(Sum(0.0), **event, method="probe", **run), stats.norm.sf(3), 0.03)
+
+
 @pytest.mark.slow
 def test_learned_shifts_serve_a_push_that_is_spread_over_many_normals():
     _, question, value = problem(3009)  # six normals in each step, and six at the start
@@ -126,6 +144,23 @@ def test_a_population_that_ends_by_roulette_stays_unbiased():
     run = {"particles": 2, "replicates": 5000, "seed": 1, "workers": 1}
     result = sk.estimate(Shocks(0.04), **event, method="probe", importance=score, **run)
     assert_near(result, chance_of_shocks(0.04, 5), 0.05)
+
+
+@attrs.frozen
+class Trickle(sk.Model):
+    """It may hit at every step, so late hits are light beside the early ones."""
+
+    state = {"is_over": bool}
+
+    def step(self, s, rng):
+        s.is_over = rng.random() < 0.1
+
+
+@pytest.mark.parametrize("score", ["-4", "2"], ids=["too-low", "too-high"])
+def test_the_last_stragglers_and_their_light_hits_keep_their_weight(score):
+    event = {"hit": "is_over", "horizon": 60, "importance": {"use": "formula", "score": score}}
+    run = {"particles": 2, "replicates": 3000, "seed": 1, "workers": 1}
+    assert_near(sk.estimate(Trickle(), **event, method="probe", **run), 1 - 0.9**60, 0.03)
 
 
 def test_the_default_finds_a_rare_branch_that_a_huge_draw_must_follow():

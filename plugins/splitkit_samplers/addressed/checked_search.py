@@ -61,6 +61,9 @@ FORESEEN = 10
 """The answer's calls allow for weights up to so many times the covered ones. More cost calls."""
 MOST_CLUSTERS = 8
 """Added after one check. More fit more kinds of hit, each from fewer."""
+STRAGGLERS = 0.3
+"""The share of uncovered hits that a longer run may make up for, once the law has been mended.
+With more, the law is wrong, and likely to lack heavier hits than one climb shows."""
 KINDS = 4
 """Of hits, each with a law of its own. More fit unlike hits better, each from fewer."""
 MORE_KINDS = 16
@@ -196,7 +199,8 @@ class CheckedSearch:
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
             blind_calls = 0
-            self._lengthen_run_for(hits)
+            if check and hits.weights @ self._are_uncovered(hits) < STRAGGLERS:
+                self._lengthen_run_for(hits)
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if fitter.is_sure else 1.0
             if self.has_passed:

@@ -10,6 +10,10 @@ CLEAR = 3.0
 """The standard errors by which a feature must stand out. Fewer would fit noise."""
 WIDER = 1.35
 """A factor on variances, since too narrow a law costs far more than too wide a one."""
+NARROW = 0.4
+"""A standard deviation so small that the model's own is no guard for it."""
+LOOSENING = 2.0
+"""The share by which those grow, times the root of their number. More leaves a gap between."""
 FEW_NORMALS = 8
 """A site with fewer shows no trend, and its normals are fitted one by one."""
 SELDOM = 0.2
@@ -29,6 +33,17 @@ def cautious(law: sk.Gaussian) -> sk.Gaussian:
     """Nowhere narrower than the model's law, but for a scale that many normals share."""
     scales = law.scales if np.sum(np.less(law.scales, 1)) > 10 else np.maximum(law.scales, 1.0)
     return sk.Gaussian(law.mean, scales, law.axes, np.maximum(1.15 * law.spreads, 1.0))
+
+
+def loosened(law: sk.Gaussian) -> sk.Gaussian | None:
+    """Somewhat wider wherever it is narrow, since how narrow may depend on other draws, as in a
+    funnel. None if it is narrow in at most one direction."""
+    scales, spreads = law.scales * np.ones(len(law.mean)), law.spreads
+    if (count := (scales < NARROW).sum() + (spreads < NARROW).sum()) < 2:
+        return None
+    factor = 1 + LOOSENING / math.sqrt(count)
+    scales, spreads = (np.where(each < NARROW, factor, 1) * each for each in (scales, spreads))
+    return sk.Gaussian(law.mean, scales, law.axes, spreads)
 
 
 def alike(points: np.ndarray, weights: np.ndarray, count: float, sites: np.ndarray) -> sk.Gaussian:

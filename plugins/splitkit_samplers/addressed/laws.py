@@ -221,7 +221,11 @@ class Candidates:
             return [(law, 1.0)]
         twin = gaussians.cautious(law)
         is_one_of_many = len(self.regions) > MOST_TWINS and law not in self._tried + self._untried
-        return [(twin, 1.0)] if is_one_of_many else [(law, 1 - GUARD), (twin, GUARD)]
+        if is_one_of_many:
+            return [(twin, 1.0)]
+        if looser := gaussians.loosened(law):
+            return [(law, 1 - 2 * GUARD), (looser, 1.5 * GUARD), (twin, GUARD / 2)]
+        return [(law, 1 - GUARD), (twin, GUARD)]
 
     def _guarded_ratio(self, law: sk.Law, hits: Hits) -> np.ndarray:
         laws, shares = zip(*self._guarded(law), strict=True)

@@ -175,7 +175,10 @@ class Goal:
 
     def time_calls(self, calls: int, seconds: float) -> None:
         """The slowest block is left out, so that one pause of the machine changes no plan."""
-        if len(self._timed) == TIMED_BLOCKS and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS:
+        if (
+            len(self._timed) == TIMED_BLOCKS
+            and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS
+        ):
             earlier_calls, earlier_seconds = self._timed.pop()
             calls, seconds = calls + earlier_calls, seconds + earlier_seconds
         self._timed = [*self._timed, (calls, seconds)][-TIMED_BLOCKS:]

@@ -12,8 +12,8 @@ WIDER = 1.35
 """A factor on variances, since too narrow a law costs far more than too wide a one."""
 NARROW = 0.4
 """A standard deviation so small that the model's own is no guard for it."""
-LOOSENING = 2.0
-"""The share by which those grow, times the root of their number. More leaves a gap between."""
+FUNNEL = 2.0
+"""The share by which those change, times the root of their number. More leaves a gap between."""
 FEW_NORMALS = 8
 """A site with fewer shows no trend, and its normals are fitted one by one."""
 SELDOM = 0.2
@@ -35,15 +35,17 @@ def cautious(law: sk.Gaussian) -> sk.Gaussian:
     return sk.Gaussian(law.mean, scales, law.axes, np.maximum(1.15 * law.spreads, 1.0))
 
 
-def loosened(law: sk.Gaussian) -> sk.Gaussian | None:
-    """Somewhat wider wherever it is narrow, since how narrow may depend on other draws, as in a
-    funnel. None if it is narrow in at most one direction."""
-    scales, spreads = law.scales * np.ones(len(law.mean)), law.spreads
-    if (count := (scales < NARROW).sum() + (spreads < NARROW).sum()) < 2:
-        return None
-    factor = 1 + LOOSENING / math.sqrt(count)
-    scales, spreads = (np.where(each < NARROW, factor, 1) * each for each in (scales, spreads))
-    return sk.Gaussian(law.mean, scales, law.axes, spreads)
+def along_funnel(law: sk.Gaussian) -> list[sk.Gaussian]:
+    """One narrower and one wider wherever it is narrow, since how narrow may depend on other draws.
+    There are none if it is narrow in at most one direction."""
+    sizes = law.scales * np.ones(len(law.mean)), law.spreads
+    if (count := sum((each < NARROW).sum() for each in sizes)) < 2:
+        return []
+    laws, factor = [], 1 + FUNNEL / math.sqrt(count)
+    for power in (-1.5, 1):
+        scales, spreads = (np.where(s < NARROW, factor**power * s, np.maximum(s, 1)) for s in sizes)
+        laws.append(sk.Gaussian(law.mean, scales, law.axes, spreads))
+    return laws
 
 
 def alike(points: np.ndarray, weights: np.ndarray, count: float, sites: np.ndarray) -> sk.Gaussian:

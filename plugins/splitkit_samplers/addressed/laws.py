@@ -25,7 +25,7 @@ LEAST_FOR_REGIONS = 0.1
 SPREAD = 0.3
 """Of what regions earn, the part that goes by their rough chances, for the same reason."""
 GUARD = 0.2
-"""Of a normal law's share, what its wider twin gets at least."""
+"""Of a normal law's share, what each of its wider or narrower twins gets."""
 UNTRIED = 0.5
 """The share of a trial that goes to new candidates. More tests them better, and the best less."""
 KEPT = 0.03
@@ -223,9 +223,8 @@ class Candidates:
         is_one_of_many = len(self.regions) > MOST_TWINS and law not in self._tried + self._untried
         if is_one_of_many:
             return [(twin, 1.0)]
-        if looser := gaussians.loosened(law):
-            return [(law, 1 - 2 * GUARD), (looser, 1.5 * GUARD), (twin, GUARD / 2)]
-        return [(law, 1 - GUARD), (twin, GUARD)]
+        guards = [*gaussians.along_funnel(law), twin]
+        return [(law, 1 - GUARD * len(guards)), *((guard, GUARD) for guard in guards)]
 
     def _guarded_ratio(self, law: sk.Law, hits: Hits) -> np.ndarray:
         laws, shares = zip(*self._guarded(law), strict=True)

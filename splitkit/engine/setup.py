@@ -97,9 +97,10 @@ class Setup:
 
     @functools.cached_property
     def has_even_draws(self) -> bool:
-        """The way to a threshold is long, and owes little of its variance to its first draw."""
+        """The way to a threshold is long, and owes little of its variance to its first draw.
+        A batch's particles use each other's streams, which must be independent for that."""
         is_timed = Trait.PRESET_STAGES in self.levels.provides() and not self.thresholds
-        is_timed &= Trait.STAGES in self.levels.provides()
+        is_timed &= Trait.STAGES in self.levels.provides() and not form_of(self.model).is_batch
         return is_timed and Trait.EVEN_DRAWS in self.resampling.provides()
 
     def stage(self, index: int, particles: Any) -> Stage:

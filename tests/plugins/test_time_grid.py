@@ -201,3 +201,19 @@ def test_even_draws_do_not_resonate(strength):
     )
     assert_near(even, 1 / 24)
     assert even.std_error < 1.25 * independent.std_error
+
+
+@attrs.frozen
+class Coins(sk.BatchModel):
+    state = {"heads": int}
+
+    def step(self, s, rng):
+        s.heads += rng.random(len(s)) < 0.5
+
+
+def test_a_batch_whose_first_particle_stops_goes_on_with_independent_draws(interpret):
+    interpret()
+    event = {"hit": "heads >= 3", "stop": "heads < t", "horizon": 6}
+    options = {"levels": {"strength": 0.1, "every": 3}, "particles": 2, "replicates": 2500}
+    result = sk.estimate(Coins(), **event, method="genealogical", **options, seed=1, workers=1)
+    assert abs(result.estimate - 1 / 8) < 3.5 * result.std_error

@@ -127,8 +127,10 @@ class Process:
 def _array_in(node: ast.AST) -> str:
     """The name in `z[0]` or `max(z)`. An index that varies may be in range only at times."""
     match node:
-        case ast.Call(args=[ast.Name(name)]) | ast.Subscript(ast.Name(name), ast.Constant()):
+        case ast.Call(args=[ast.Name(name)]):
             return name
+        case ast.Subscript(ast.Name(name), index):
+            return "" if any(isinstance(n, ast.Name) for n in ast.walk(index)) else name
     return ""
 
 

@@ -173,15 +173,23 @@ def test_a_population_that_runs_away_in_flight_fails_and_says_why():
 
 @attrs.frozen
 class Spoiled(sk.Model):
-    state = {"z": (float, 3)}
+    state = {"z": (float, 3), "m": (float, (2, 2))}
 
     def step(self, s, rng):
         s.z[0] += rng.normal()
-        s.z[1] = math.nan
+        s.z[1] = s.m[0, 1] = math.nan
 
 
 @pytest.mark.parametrize("hit", ["z[1] > 1", "sum(z) > 1", "max(z) > 9", "min(z) < -9"])
 def test_a_nan_in_an_array_does_not_pass_for_a_miss(hit):
+    score = {"use": "formula", "score": "z[0]"}
+    with pytest.raises(sk.RunError, match="NaN"):
+        sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
+
+
+@pytest.mark.parametrize("hit", ["z[-2] > 1", "m[0, 1] > 1", lambda s: s.m[0, 1] > 1])
+def test_nor_does_it_with_any_other_fixed_index(hit, interpret):
+    interpret()
     score = {"use": "formula", "score": "z[0]"}
     with pytest.raises(sk.RunError, match="NaN"):
         sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)

@@ -24,6 +24,8 @@ DISAGREEING = 3.5
 """Standard errors below a trial at which the answer is in doubt. Fewer raise false alarms."""
 LEAST_ERROR = 1e-5
 """Added to the error of a difference, so that two exact answers may differ by round-off."""
+LEAST_ROUTE = 0.25
+"""A missed route counts above this multiple of the run's error. Less warns of what cannot show."""
 
 
 def gap(lower: Mean, higher: Mean) -> float:
@@ -41,6 +43,17 @@ def shortfall(chance: Mean, others: Iterable[Mean], bounds: Bounds | None) -> fl
     credible = (m for m in others if not (bounds and bounds.excess(m) > CONTRADICTED))
     outside = abs(bounds.excess(chance)) if bounds else 0.0
     return max(outside, *(gap(chance, other) for other in credible), 0.0)
+
+
+def log_surely(mean: Mean) -> float:
+    """What is left of an estimate that may rest on one lucky hit."""
+    return mean.log - 2 * min(mean.rel_error, 1.0)
+
+
+def route_counts(route: Mean, chance: Mean, rel_error: float) -> bool:
+    """Whether a run with this error must not lack it."""
+    least = math.log(LEAST_ROUTE * rel_error) if rel_error else -math.inf
+    return log_surely(route) > chance.log + least
 
 
 def is_confirmed(chance: Mean, witnesses: Iterable[Mean], law: Mixture | None) -> bool:
@@ -76,8 +89,7 @@ def judge(
     if bounds and is_chance and _is_outside(bounds, chance):
         said.append(f"the chance of a hit lies between {bounds.low:.3g} and {bounds.high:.3g}")
         ends += [math.log(bounds.low or bounds.high), math.log(bounds.high)]
-    missed = selection.missed
-    if missed and not said and missed.chance.log > chance.log + math.log(chance.rel_error or 1e-9):
+    if (missed := selection.missed) and not said and _would_show(missed.chance, chance):
         said.append(f"{missed.method} found {_figure(missed.chance)} by way of a very rare draw")
         more = math.log1p(math.exp(missed.chance.log - chance.log) * (1 + missed.chance.rel_error))
         ends += [interval[0] - more * (not is_chance), interval[1] + more]
@@ -86,6 +98,11 @@ def judge(
     if ends and answer.log > -math.inf:
         interval = min(interval[0], *ends), min(max(interval[1], *ends), answer.ceiling)
     return Judgement(tuple(opinions), interval, tuple(warnings))
+
+
+def _would_show(route: Mean, chance: Mean) -> bool:
+    error = chance.rel_error or 1e-9
+    return route.log > chance.log + math.log(error) and route_counts(route, chance, error)
 
 
 def _is_outside(bounds: Bounds, chance: Mean) -> bool:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from splitkit.diagnostics import second_opinion
-from splitkit.diagnostics.second_opinion import gap, is_confirmed
+from splitkit.diagnostics.second_opinion import gap, is_confirmed, log_surely, route_counts
 from splitkit.engine.pilot import TRIAL_REPLICATES
 from splitkit.engine.preflight.audit import Misread
 from splitkit.engine.propagation.particle_batch import OutOfSteps
@@ -51,8 +51,6 @@ WITNESS_ERROR = 4
 """The most error of a trial that checks the answer, over the run's. More lets larger faults by."""
 DISTINCT = 2.5
 """Standard errors by which two shares of rare routes must differ. Fewer raise false alarms."""
-LEAST_ROUTE = 0.25
-"""A missed route counts above this multiple of the run's error. Less warns of what cannot show."""
 _NO_HITS = Mean(-math.inf, math.inf, 0)
 
 
@@ -203,7 +201,7 @@ class Trial:
         A trial that lacks a route which another has found counts as `Trials.CONTRADICTED`.
         """
         others = [other._chance for other in self._trials if other is not self]
-        least = Trials.CONTRADICTED if self._missed_route() else 0.0
+        least = Trials.CONTRADICTED if self._missed_route(self._trials.rel_error) else 0.0
         return max(second_opinion.shortfall(self._chance, others, self._trials._bounds), least)
 
     def lead_over(self, other: "Trial") -> float:
@@ -299,25 +297,24 @@ class Trial:
         answer = _widened(self._tally.answer) if self._tally else _NO_HITS
         return TrialEstimate(self.method, self._chance, answer)
 
-    def _missed_route(self) -> TrialEstimate | None:
+    def _missed_route(self, rel_error: float) -> TrialEstimate | None:
         """The largest route through very rare draws that it lacks, and another trial has."""
-        finders = [other for other in self._trials if self._misses_route_of(other)]
+        finders = [other for other in self._trials if self._misses_route_of(other, rel_error)]
         if not finders or self.is_bounded:
             return None
-        finder = max(finders, key=lambda other: other._rare_route.log)
+        finder = max(finders, key=lambda other: log_surely(other._rare_route))
         return TrialEstimate(finder.method, finder._rare_route, finder._rare_route)
 
-    def _misses_route_of(self, other: "Trial") -> bool:
+    def _misses_route_of(self, other: "Trial", rel_error: float) -> bool:
         """The two totals would take far longer to tell apart than these parts do."""
-        route, least = other._rare_route, math.log(LEAST_ROUTE * self._trials.rel_error)
-        surely = route.log - 2 * min(route.rel_error, 1.0)  # it may rest on one lucky hit
-        if not self._tally or self.is_exact or surely < self.log_chance + least:
+        route = other._rare_route
+        if not self._tally or self.is_exact or not route_counts(route, self._chance, rel_error):
             return False
         if self.is_steered:
             own = self._rare_route
             return gap(own, route) > DISTINCT and route.log > own.log + 0.5
         # Plain draws are not watched, so only their total can show that they took the route.
-        return route.log > -math.inf and gap(other._by_common.mean, self._chance) < DISTINCT
+        return gap(other._by_common.mean, self._chance) < DISTINCT
 
     def _stage_states(self) -> np.ndarray | None:
         stages = self._tally.stages.summaries() if self._tally else ()
@@ -462,7 +459,7 @@ class Chooser:
         for trial in trials:
             if trial.method == short.method:
                 trial._tally = run
-        chosen = max(trials, key=lambda trial: trial.log_chance - 2 * min(trial.rel_error, 1.0))
+        chosen = max(trials, key=lambda trial: log_surely(trial._chance))
         return _outcome(trials, chosen, f"the run of {short.method} missed ways to the event")
 
     def tuned_in_trial(self, method: str) -> Setup | None:
@@ -480,7 +477,7 @@ def _outcome(trials: Trials, chosen: Trial, reason: str) -> Choice:
         is_free=trials.is_free,
         others=tuple(trial._estimates for trial in others),
         failures=tuple(trials.failures.items()),
-        missed=chosen._missed_route(),
+        missed=chosen._missed_route(0.0),  # the run may become more precise than was planned
         bounds=trials._bounds,
         is_guided=chosen._bounds is not None and chosen._has_whole_paths,
         is_rising=trials.is_unchecked(chosen),

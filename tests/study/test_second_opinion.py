@@ -141,6 +141,38 @@ def test_a_trial_that_finds_a_missed_route_takes_over_the_run(monkeypatch, tmp_p
     assert digits(sk.estimate(Units(), **asked)) == digits(result)
 
 
+@attrs.frozen
+class Jumpy(sk.Model):
+    """A fifth of its chance of reaching 8 comes by one very rare jump."""
+
+    state = {"x": int}
+
+    def step(self, s, rng):
+        s.x += 1 if rng.random() < 0.2 else -99
+        if rng.random() < 4.8e-7:
+            s.x = 8
+
+
+def test_a_route_too_small_for_the_goal_counts_once_the_run_is_more_precise(monkeypatch, interpret):
+    def own_and_boosted(trials):
+        trials.add_rivals()
+        trials.rivals[:] = [rival for rival in trials.rivals if rival.method == "boosted"]
+        for trial in trials:
+            trial.tune(1e6)
+            trial.run(0.25, 1e7)
+        return trials.own, "it was asked for"
+
+    interpret()
+    presets = installed().entries["method"]
+    boosted = attrs.evolve(presets["boosted"].value, suits=[])
+    monkeypatch.setitem(presets, "boosted", Entry("boosted", boosted, "other"))
+    method = attrs.evolve(presets["fixed-effort"].value, select=own_and_boosted)
+    asked = {"method": method, "second_opinion": True, "particles": 200, **RUN, "rel_error": 0.95}
+    result = sk.estimate(Jumpy(), hit="x >= 8", stop="x < 0", **asked)
+    assert "very rare draw" in message(result, "methods-disagree")
+    assert result.interval[1] > 0.2**8 + 6e-7
+
+
 def test_the_trials_so_far_answer_when_the_time_for_them_runs_out(monkeypatch, interpret):
     def halt(self, pilot):
         raise Halted

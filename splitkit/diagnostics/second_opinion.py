@@ -59,7 +59,7 @@ def route_counts(route: Mean, chance: Mean, rel_error: float) -> bool:
 def is_confirmed(chance: Mean, witnesses: Iterable[Mean], law: Mixture | None) -> bool:
     """By a method with other blind spots, or for a fitted law by the check of its own search."""
     if law:
-        return law.missed >= 0 and not law.is_cut_short
+        return 0 <= law.missed <= chance.rel_error and not law.is_cut_short
     return any(_verdict(witness, chance) == "agrees" for witness in witnesses)
 
 

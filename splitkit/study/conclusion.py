@@ -150,12 +150,10 @@ def _is_checked(run: Finished) -> bool:
     traits, chance = setup.levels.provides(), tally.mean
     is_whole = not run.program.hooks and (Trait.THRESHOLDS in traits or Trait.STAGES not in traits)
     route = math.exp(chance.log) * min(chance.rel_error, SMALL_ROUTE)
-    return (
-        is_plain
-        and is_whole
-        and tally.quantity == "hit"
-        and len(tally) * setup.particles * route >= 1
-    )
+    paths = len(tally) * setup.particles
+    if (strata := run.program.process.strata) is not None:  # they share the paths equally
+        paths /= strata.max() * (strata > 0).sum()
+    return is_plain and is_whole and tally.quantity == "hit" and bool(paths * route >= 1)
 
 
 def _has_sampler(setup: Setup) -> bool:

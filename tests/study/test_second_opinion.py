@@ -11,7 +11,7 @@ import splitkit as sk
 from checks import assert_near, codes, digits, message
 from random_problems import problem
 from rare_models import OUTAGE, Claims, Units, two_claims
-from splitkit.diagnostics.second_opinion import judge, shortfall
+from splitkit.diagnostics.second_opinion import is_confirmed, judge, shortfall
 from splitkit.registry import Entry, installed
 from splitkit.results.bounds import Bounds
 from splitkit.results.moments import Mean
@@ -171,6 +171,33 @@ def test_a_route_too_small_for_the_goal_counts_once_the_run_is_more_precise(monk
     result = sk.estimate(Jumpy(), hit="x >= 8", stop="x < 0", **asked)
     assert "very rare draw" in message(result, "methods-disagree")
     assert result.interval[1] > 0.2**8 + 6e-7
+
+
+@attrs.frozen
+class Stratified(sk.Model):
+    """Half of the chance comes from the first stratum, which gets a 200th of the paths."""
+
+    state = {"chance": float, "failed": bool}
+    strata = (0.9, *[0.1 / 199] * 199)
+
+    def start(self, s, rng, stratum):
+        s.chance = 0.5 if stratum else 0.05
+
+    def step(self, s, rng):
+        s.failed = rng.random() < s.chance
+
+
+def test_plain_paths_check_only_as_well_as_those_of_the_heaviest_stratum(interpret):
+    interpret()
+    asked = {"method": "monte-carlo", "particles": 200, "replicates": 8, "workers": 1}
+    runs = [sk.estimate(Stratified(), hit="failed", horizon=1, **asked, seed=n) for n in range(3)]
+    assert "checked" not in {result.verdict for result in runs}
+
+
+@pytest.mark.parametrize(("error", "is_checked"), [(0.2, True), (0.01, False)])
+def test_a_law_is_checked_only_down_to_the_share_that_it_missed(error, is_checked):
+    law = sk.Mixture([sk.Gaussian(np.zeros(1))], np.ones(1), missed=0.08)
+    assert is_confirmed(Mean(0.0, error, 30), (), law) == is_checked
 
 
 def test_the_trials_so_far_answer_when_the_time_for_them_runs_out(monkeypatch, interpret):

@@ -55,7 +55,7 @@ HOPELESS_SHARE = 0.05
 TIMED_BLOCKS = 12
 """The last so many say how long a call takes. More are steadier, and follow a change later."""
 TIMED_SECONDS = 1.0
-"""Later blocks are joined to fill about so long, since one of a few quick calls is mostly overhead."""
+"""Later blocks are joined to fill so long, since one of a few quick calls is mostly overhead."""
 
 GRACE_SECONDS = 3.0
 """How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""

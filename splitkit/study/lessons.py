@@ -9,7 +9,7 @@ from splitkit.results.result import Result
 from splitkit.results.verdict import DOUBTFUL
 
 USUAL_REL_ERROR = 0.05
-"""Planned for, in a run that has no such goal."""
+"""What trials plan for if the run has no `rel_error`. Less would make them longer."""
 
 
 class Lesson(NamedTuple):

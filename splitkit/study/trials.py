@@ -23,14 +23,13 @@ from splitkit.results.selection_report import SelectionReport, TrialEstimate
 from splitkit.results.tally import Tally
 from splitkit.storage.outdated import Outdated
 from splitkit.storage.store import StoreError
+from splitkit.study.lessons import USUAL_REL_ERROR
 from splitkit.study.pilot_runs import PilotRuns, bounds_of
 from splitkit.study.rivals import rivals, traits_of
 from splitkit.study.sizing import GUIDED_PARTICLES, first_particles
 from splitkit.study.stopping import Halted
 from splitkit.study.tracebacks import in_one_line
 
-USUAL_REL_ERROR = 0.05
-"""What trials plan for if the run has no `rel_error`. Less would make them longer."""
 MOST_PARTICLES = 102_400
 """In a trial's replicate. More would tame a more skewed method, in more memory."""
 SAMPLED_STATES = 256

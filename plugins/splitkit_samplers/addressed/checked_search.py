@@ -61,9 +61,6 @@ FORESEEN = 10
 """The answer's calls allow for weights up to so many times the covered ones. More cost calls."""
 MOST_CLUSTERS = 8
 """Added after one check. More fit more kinds of hit, each from fewer."""
-STRAGGLERS = 0.3
-"""The share of uncovered hits that a longer run may make up for, once the law has been mended.
-With more, the law is wrong, and likely to lack heavier hits than one climb shows."""
 KINDS = 4
 """Of hits, each with a law of its own. More fit unlike hits better, each from fewer."""
 MORE_KINDS = 16
@@ -83,8 +80,6 @@ class CheckedSearch:
         """The variance that the ladder's hits foretell for the most general law."""
         self._climb: climbing.Climb | None = None
         self._trial_calls = FIRST_TRIAL
-        self._variance_allowed_for = 0.0
-        """Where fresh hits show more than the trials do."""
         self.missed = math.nan
         self.is_out_of_calls = False
 
@@ -152,8 +147,7 @@ class CheckedSearch:
         hits = fitter.all_climbed()
         weights = np.minimum(fitter.relative_weights(hits), FORESEEN * self._heaviest_covered)
         # The check counts on so long a run. A poor law has heavy weights that a short one lacks.
-        is_poor = fitter.is_poor or self._variance_allowed_for > fitter.variance
-        counted_on = self._trusted_variance * (UNSEEN if is_poor else 1)
+        counted_on = self._trusted_variance * (UNSEEN if fitter.is_poor else 1)
         return attrs.evolve(
             fitter.mixture(),
             is_cut_short=self.is_out_of_calls,
@@ -199,8 +193,6 @@ class CheckedSearch:
             if (hits := self._fresh_hits(chains, 0.8)) is None:
                 return
             blind_calls = 0
-            if check and hits.weights @ self._are_uncovered(hits) < STRAGGLERS:
-                self._lengthen_run_for(hits)
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if fitter.is_sure else 1.0
             if self.has_passed:
@@ -289,17 +281,7 @@ class CheckedSearch:
 
     @property
     def _trusted_variance(self) -> float:
-        return max(min(self._fitter.variance, self._trial_calls), self._variance_allowed_for)
-
-    def _lengthen_run_for(self, hits: Hits) -> None:
-        """A longer run meets heavier hits. That may cost less than a better law and its check."""
-        weights = self._fitter.relative_weights(hits)
-        share = 1 - self._rel_error / 2
-        heavy = np.quantile(weights, share, weights=hits.weights, method="inverted_cdf")
-        variance = math.ceil(heavy * self._rel_error)
-        calls = UNSEEN * variance / self._rel_error**2
-        if self._fitter.is_sure and calls < min(self.space.calls, self._pilot.calls_beyond(0)):
-            self._variance_allowed_for = variance
+        return min(self._fitter.variance, self._trial_calls)
 
     def _extend(self, missed: Hits, share: float) -> None:
         """Add laws for these hits, which have this share of the probability.

@@ -16,7 +16,7 @@ from splitkit.expressions import (
     to_formula,
 )
 from splitkit_models.jumps.table import ABSORBED, JumpTable
-from splitkit_models.jumps.terms import TRUE
+from splitkit_models.jumps.terms import FALSE, TRUE
 
 MAX_OPERATIONS = 2_000
 """No formula is long enough for more."""
@@ -29,6 +29,11 @@ class Query(NamedTuple):
     holds: Term = TRUE
     earliest: float = 0.0
     latest: float = math.inf
+
+
+def over_no_time(is_always: bool) -> Query:
+    """For a span that a strict bound leaves empty, as in F<0. G holds there, and F and U do not."""
+    return Query("hit", TRUE if is_always else FALSE, latest=0.0)
 
 
 def step_bound(bound: float, is_strict: bool, side: int) -> float:

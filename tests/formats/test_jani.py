@@ -162,3 +162,17 @@ def test_a_constant_must_lie_within_its_bounds(written):
     assert built(written("m.jani", text, constants={"p": 1})).p == 1
     with pytest.raises(sk.InputError, match=r'"p" is 1\.5, outside the bounds'):
         built(written("m.jani", text, constants={"p": 1.5}))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "exact"),
+    [
+        ({"upper": 0}, 1),
+        ({"upper": 0, "upper-exclusive": True}, 0),
+        ({"lower": 1, "upper": 1, "lower-exclusive": True}, 0),
+    ],
+)
+def test_a_strict_bound_may_leave_no_time(written, bounds, exact):
+    path = {"op": "F", "exp": op("=", "x", 0), "time-bounds": bounds}
+    text = jani("ctmc", automaton("a", TICK), properties=[asked("p", {"op": "Pmin", "exp": path})])
+    assert solved(written("m.jani", text), property="p") == exact

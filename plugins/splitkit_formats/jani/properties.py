@@ -8,7 +8,7 @@ import splitkit as sk
 from splitkit.expressions import Term
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
-from splitkit_formats.queries import Query, step_bound
+from splitkit_formats.queries import Query, over_no_time, step_bound
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import SymbolTable, UndefinedConstant, of_kind
 from splitkit_models.jumps.terms import TRUE
@@ -44,8 +44,13 @@ def read_query(declaration: Element, names: Namespace, symbols: SymbolTable) -> 
                     f'the operator "{shortened(op)}" is not supported. A property must be one '
                     "quantity, with no arithmetic or logic on it."
                 )
-        earliest, latest = _span(path, names, symbols)
+        span = _span(path, names, symbols)
+        earliest, latest = span or (0.0, 0.0)
         match path.read("op", str):
+            case "F" | "U" | "G" as op if span is None:
+                for key in ("left", "right") if op == "U" else ("exp",):
+                    condition(path.read(key))  # which refuses a faulty one
+                return over_no_time(op == "G")
             case "F":
                 return Query("hit", condition(path.read("exp")), TRUE, earliest, latest)
             case "U":
@@ -72,17 +77,21 @@ def _quantity(node: Element, names: Namespace) -> Element:
     return node
 
 
-def _span(path: Element, names: Namespace, symbols: SymbolTable) -> tuple[float, float]:
+def _span(path: Element, names: Namespace, symbols: SymbolTable) -> tuple[float, float] | None:
+    """None if a strict bound leaves it empty."""
     is_discrete = symbols.table.is_discrete
     key = "step-bounds" if is_discrete and "step-bounds" in path else "time-bounds"
     path.only("op", "exp", "left", "right", key)
-    times = [0.0, math.inf]
+    times, are_strict = [0.0, math.inf], [False, False]
     if key in path:
         bounds = path.read(key, Element)
         bounds.only("lower", "lower-exclusive", "upper", "upper-exclusive")
-        for index, (end, side) in enumerate((("lower", -1), ("upper", 1))):
+        for index, end in enumerate(("lower", "upper")):
             if end in bounds:
-                time = symbols.value(names.term(bounds[end]), float, "a bound on the time")
-                is_strict = bounds.read(f"{end}-exclusive", bool, False)
-                times[index] = step_bound(time, is_strict, side) if is_discrete else time
+                times[index] = symbols.value(names.term(bounds[end]), float, "a bound on the time")
+                are_strict[index] = bounds.read(f"{end}-exclusive", bool, False)
+    if times[0] == times[1] and any(are_strict):
+        return None
+    if is_discrete:
+        times = [*map(step_bound, times, are_strict, (-1, 1))]
     return times[0], times[1]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import splitkit as sk
 from splitkit_formats.prism.expressions import Lookup, read_expression
 from splitkit_formats.prism.grammar import parser
-from splitkit_formats.queries import Query, step_bound
+from splitkit_formats.queries import Query, over_no_time, step_bound
 from splitkit_formats.source import Location, listed, parsed, shortened
 from splitkit_formats.symbols import SymbolTable, of_kind
 from splitkit_models.jumps.terms import TRUE
@@ -126,7 +126,12 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Qu
         if form != "eventually" or bound:
             raise sk.InputError("T takes F with no bound, as in T=? [F x=0].")
         return Query("mean_time_to", condition(goal))
-    earliest, latest = _span(bound, lookup, symbols) if bound else (0.0, math.inf)
+    span = _span(bound, lookup, symbols) if bound else (0.0, math.inf)
+    if span is None:
+        for node in (*holds, goal):
+            condition(node)  # which refuses a faulty one
+        return over_no_time(form == "always")
+    earliest, latest = span
     if form == "always":
         if earliest or latest == math.inf:
             raise sk.InputError("G is supported only with an upper bound, as in G<=10.")
@@ -134,12 +139,15 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Qu
     return Query("hit", condition(goal), condition(*holds) if holds else TRUE, earliest, latest)
 
 
-def _span(bound: Any, lookup: Lookup, symbols: SymbolTable) -> tuple[float, float]:
+def _span(bound: Any, lookup: Lookup, symbols: SymbolTable) -> tuple[float, float] | None:
+    """None if a strict bound leaves it empty."""
     sign, *nodes = bound.children
     times = [
         symbols.value(read_expression(node, lookup), float, "a bound on the time") for node in nodes
     ]
     earliest, latest = times[0], times[-1]
+    if sign == "<" and latest == 0:
+        return None
     if symbols.table.is_discrete:
         earliest, latest = (
             step_bound(earliest, sign == ">", -1),

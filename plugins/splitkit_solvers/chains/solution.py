@@ -109,8 +109,14 @@ class Solution:
             rates=self._rates,
             reach=functools.partial(self._reach, tolerance),
             work=timed.work,
-            may_hit=bool(np.isin(self._targets, [HIT, BEYOND]).any() or self._last.any()),
+            may_hit=self._may_hit(),
         )
+
+    def _may_hit(self) -> bool:
+        targets = self._targets
+        if self._clock in ("steps", "jumps") and self._horizon == 0:  # only a start can hit
+            targets = targets[: self._first[self._roots]]
+        return bool(np.isin(targets, [HIT, BEYOND]).any() or self._last.any())
 
     def _reach(self, tolerance: float, goals: np.ndarray) -> float:
         cut = copy.copy(self)

@@ -45,7 +45,7 @@ class Command(NamedTuple):
     guard: Term
     alternatives: Sequence[Branch]
     has_bad_sum: Term = FALSE
-    """Whether its probabilities do not sum to 1."""
+    """Whether its probabilities do not sum to 1, or one is negative."""
 
 
 class Composer:
@@ -71,7 +71,8 @@ class Composer:
             for command in (c for c in commands if c.has_bad_sum is not FALSE):
                 culprit = f"the {self._noun} at line {command.line}"
                 is_met = all_of([guard, command.has_bad_sum])
-                jumps.append(fault(f"{culprit}, whose probabilities do not sum to 1", is_met))
+                cause = "whose probabilities do not sum to 1 or include a negative one"
+                jumps.append(fault(f"{culprit}, {cause}", is_met))
             yield jumps
 
     def _jump(self, label: str, guard: Term, picked: Sequence[Branch]) -> Jump:
@@ -96,7 +97,7 @@ class Composer:
         return jump
 
     def has_bad_sum(self, guard: Term, chances: Sequence[Term]) -> Term:
-        """Whether the chances do not add up to 1. If they never do, that is an error at once."""
+        """Whether the chances are no distribution. If they never are, that is an error at once."""
         total = apply("+", *chances)
         if total.names <= self._table.parameters.keys():
             values = [evaluate(chance, self._table.parameters) for chance in chances]
@@ -107,7 +108,9 @@ class Composer:
                     f"its probabilities {values[:10]} "
                     + ("must be 0 or more." if min(values) < 0 else "do not sum to 1.")
                 )
-        return negated(apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE))
+        is_off = negated(apply("<=", apply("abs", apply("-", total, 1)), SUM_TOLERANCE))
+        # Steps that change nothing are added up, which would hide a negative one.
+        return any_of([is_off, *(apply("<", chance, 0) for chance in chances)])
 
     def add_timed(self, jumps: Sequence[Jump]) -> None:
         """Puts them in the table, so that a state that can only repeat itself is absorbing."""

@@ -165,6 +165,19 @@ def test_what_would_have_no_effect_is_refused(written, more, words):
         built(written("m.prism", f"{FLIP} {more}"))
 
 
+@pytest.mark.parametrize("kind", ["ctmc", "dtmc"])
+@pytest.mark.parametrize(("path", "exact"), [("F<0 x=1", 0), ("F<=0 x=1", 1), ("G<0 x=2", 1)])
+def test_no_time_lies_before_0(written, kind, path, exact):
+    model = written("m.prism", RUIN.replace("dtmc", kind))
+    assert solved(model, property=f"P=? [{path}]") == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("path", ["F<0 !b", "F<=0 b"])
+def test_a_miss_in_no_time_is_an_exact_0(written, path):
+    result = sk.estimate(written("m.prism", FLIP), property=f"P=? [{path}]", max_seconds=30)
+    assert (result.verdict, result.estimate) == ("exact", 0)
+
+
 def test_a_constant_that_the_files_lack_is_refused(pumps):
     with pytest.raises(sk.InputError, match='no constant "N"'):
         built(pumps | {"constants": {"fail": 1, "N": 3}})
@@ -176,6 +189,10 @@ def test_a_constant_that_the_files_lack_is_refused(pumps):
         ("[] true -> (x' = x + 1);", "line 2 gives x a value outside its range"),
         ("[] true -> 1 / (x + 1) : (x' = 1 - x);", "line 2, whose probabilities do not sum to 1"),
         ("[] true -> 1 - x / 2 : (x' = 1);", "line 2, whose probabilities do not sum to 1"),
+        (
+            "[] x < 2 -> 1.5 - x : (x' = x + 1) + x - 0.5 : true;\n[] true -> true;",
+            "line 2, whose probabilities .* a negative one",
+        ),
     ],
 )
 def test_a_fault_in_a_later_state_ends_the_run(written, command, words):

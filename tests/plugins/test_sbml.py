@@ -5,6 +5,7 @@ import copy
 import gzip
 import math
 import sys
+import zipfile
 
 import libsbml
 import numpy as np
@@ -597,3 +598,28 @@ def test_a_law_of_the_time_gives_its_integral(file, law, mean):
             model.step(s, rng)
         counts.append(count)
     assert abs(np.mean(counts) - mean) < 4 * math.sqrt(mean / len(counts))
+
+
+def test_a_species_must_measure_size_as_its_compartment_does(file):
+    assert file.document.setLevelAndVersion(2, 1, False)
+    file.unit("small", "litre", multiplier=1e-3)
+    file.model.getCompartment(0).unsetUnits()
+    rates = rates_of(file.built())
+    file.model.getSpecies(0).setSpatialSizeUnits("litre")
+    assert rates_of(file.built()) == rates
+    file.model.getSpecies(0).setSpatialSizeUnits("small")
+    with pytest.raises(sk.InputError, match='spatialSizeUnits for "A"'):
+        file.built()
+
+
+def test_a_zip_archive_must_hold_one_model(tmp_path):
+    model = {"use": "sbml", "file": tmp_path / "model.zip"}
+    with zipfile.ZipFile(model["file"], "w") as archive:
+        for name in ("m/", "__MACOSX/m/._a.xml", "m/README.txt", "manifest.xml"):
+            archive.writestr(name, "")
+        archive.writestr("m/a.xml", XML)
+    assert rates_of(built(model)) == pytest.approx({FLIP: 12})
+    with zipfile.ZipFile(model["file"], "a") as archive:
+        archive.writestr("m/b.xml", XML)
+    with pytest.raises(sk.InputError, match=r"one model.*m/a\.xml, m/b\.xml"):
+        built(model)

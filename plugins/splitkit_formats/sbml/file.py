@@ -8,6 +8,9 @@ from typing import Any, NoReturn
 import splitkit as sk
 from splitkit_formats.sbml.xml_core import read_core_xml
 
+_SIZE_UNITS = {"volume": "litre", "length": "metre"}
+"""What Level 2 means by these, unless a file defines them."""
+
 
 def read(file: Path) -> Any:
     """libSBML's document."""
@@ -62,6 +65,9 @@ def _refuse_the_unsupported(document: Any) -> None:
         > 1
     ):
         refuse("kinetic laws with different time units")
+    for species in model.getListOfSpecies():
+        if _has_own_size_units(species, model):
+            refuse(f'spatialSizeUnits for "{species.getId()}" that differ from its compartment\'s')
     for _ in model.getListOfConstraints():
         refuse("a constraint")
     for rule in model.getListOfRules():
@@ -75,6 +81,24 @@ def _refuse_the_unsupported(document: Any) -> None:
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             refuse(f'the fast reaction "{reaction.getId()}"')
+
+
+def _has_own_size_units(species: Any, model: Any) -> bool:
+    """Early Level 2 allows it. Its concentration is then not its amount over the size."""
+    compartment = model.getCompartment(species.getCompartment())
+    if compartment is None or not species.isSetSpatialSizeUnits():
+        return False
+
+    def meaning(id_: str) -> Any:
+        if (definition := model.getUnitDefinition(id_)) is None:
+            return _SIZE_UNITS.get(id_, id_)
+        return sorted(
+            (unit.getKind(), unit.getExponent(), unit.getMultiplier() * 10.0 ** unit.getScale())
+            for unit in definition.getListOfUnits()
+        )
+
+    usual = {1: "length", 2: "area"}.get(compartment.getSpatialDimensions(), "volume")
+    return bool(meaning(species.getSpatialSizeUnits()) != meaning(compartment.getUnits() or usual))
 
 
 def _check_identifiers(model: Any) -> None:

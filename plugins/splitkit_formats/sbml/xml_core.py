@@ -14,6 +14,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 import splitkit as sk
+from splitkit_formats.source import listed
 from splitkit_models.generated import under
 
 _REMARKS = ("notes", "annotation")
@@ -47,12 +48,31 @@ def _unpacked(file: Path) -> bytes:
         data = file.read_bytes()
         if data.startswith(b"PK\3\4"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                return archive.read(archive.infolist()[0])
+                return archive.read(_model_in(archive))
         if data.startswith(b"\x1f\x8b"):
             return gzip.decompress(data)
         return bz2.decompress(data) if data.startswith(b"BZh") else data
+    except sk.InputError:
+        raise
     except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise sk.InputError(f"cannot read {file}: {error}.", "file") from None
+
+
+def _model_in(archive: zipfile.ZipFile) -> str:
+    """Its only file, or else its only XML file. Hidden files and a manifest do not count."""
+    names = [
+        name
+        for name in archive.namelist()
+        if not re.search(r"/$|(^|/)(\.[^/]*|manifest\.xml)$", name)
+    ]
+    models = [name for name in names if name.lower().endswith((".xml", ".sbml"))] or names
+    if len(models) != 1:
+        raise sk.InputError(
+            f"a zip archive must hold one model, and this one holds: {listed(models)}. Unpack it, "
+            "and name the model's file.",
+            "file",
+        )
+    return models[0]
 
 
 class _Filter:

@@ -392,3 +392,19 @@ def test_an_importance_far_below_the_answer_keeps_its_digits(seed):
                 each = {other: Fraction(chances[other]) for other in others}
                 exact += math.prod(q if n in down else 1 - q for n, q in each.items())
         assert found.birnbaum == exactly(float(exact), 1e-7)
+
+
+def test_a_chance_of_never_failing_that_underflows_makes_the_mean_time_infinite():
+    """All 40 hold with the chance 2^-1600."""
+    nearly_sure = {f"e{index}": {"probability": 1 - 2**-40} for index in range(40)}
+    gates = {"top": "and wear any", "any": f"or {' '.join(nearly_sure)}"}
+    tree = tree_of(gates, nearly_sure | {"wear": {"rate": 1}})
+    assert sk.estimate(tree, property="mttf").estimate == math.inf
+
+
+def test_more_ways_than_a_float_can_count_do_not_make_the_impossible_possible():
+    coins = {f"e{index}": {"probability": 0.5} for index in range(1100)}
+    gates = {"top": "and never odd", "odd": "xor e0 g1", "g1099": "or e1099"}
+    gates |= {f"g{index}": f"xor e{index} g{index + 1}" for index in range(1, 1099)}
+    tree = tree_of(gates, coins | {"never": {"probability": 0}})
+    assert solved(tree, property="unreliability").estimate == 0

@@ -59,6 +59,13 @@ class Diagram:
         found = [self.values(down[:, b], up[:, b], end)[self.root].copy() for b in blocks]
         return np.minimum(np.concatenate(found), 1.0)  # type: ignore[no-any-return]
 
+    def can_reach(self, down: np.ndarray, up: np.ndarray, end: int) -> bool:
+        """Whether a way leads to `end`, given whether each leaf can be down and can be up."""
+        can = np.arange(len(self.levels)) == end
+        for leaf, nodes in self._layers:
+            can[nodes] = down[leaf] & can[self.high[nodes]] | up[leaf] & can[self.low[nodes]]
+        return bool(can[self.root])
+
     def visits(self, down: np.ndarray, up: np.ndarray) -> np.ndarray:
         """The chance that the way from the root passes each node."""
         visits = np.zeros(len(self.levels))

@@ -16,7 +16,7 @@ from splitkit_formats.galileo.model import FaultTree
 from splitkit_formats.galileo.tree import Tree
 from splitkit_solvers.trees import building
 from splitkit_solvers.trees.cut_sets import likeliest_cut_sets
-from splitkit_solvers.trees.diagram import FALSE, Diagram
+from splitkit_solvers.trees.diagram import FALSE, TRUE, Diagram
 from splitkit_solvers.trees.leaves import Curve, curve_of_event, curve_of_module, may_be_down_and_up
 from splitkit_solvers.trees.modules import TooLarge, circuit_of, shape_of
 
@@ -102,14 +102,16 @@ class _TreeSolver:
             down[leaves], up[leaves] = curve(times)
         return down, up
 
-    def _is_possible(self, diagram: Diagram, down: np.ndarray, up: np.ndarray) -> bool:
-        """Whether the top event is, however small its chance."""
+    def _is_possible(
+        self, diagram: Diagram, down: np.ndarray, up: np.ndarray, end: int = TRUE
+    ) -> bool:
+        """Whether the top event is at the horizon, however small its chance. FALSE negates it."""
         can, horizon = np.column_stack([down, up]) > 0, self._problem.event.horizon
         time = math.inf if horizon is None else horizon
         for leaves, source, _ in self._curves:
             if time and not can[leaves].all():
                 can[leaves] |= may_be_down_and_up(source, time, self._is_first_passage)
-        return bool(diagram.values(*can.T)[diagram.root])
+        return diagram.can_reach(can[:, 0], can[:, 1], end)
 
     def _tables(
         self, diagram: Diagram, down: np.ndarray, up: np.ndarray, top: float
@@ -205,12 +207,14 @@ class _TreeSolver:
         def lasting(times: np.ndarray) -> np.ndarray:
             return diagram.chances(*self._at(times), FALSE)
 
-        at_first, for_ever = lasting(np.array([0, math.inf]))
-        if for_ever:
+        down, up = self._at(np.array([0, math.inf]))
+        if self._is_possible(diagram, down[:, 1], up[:, 1], FALSE):
             how = "the mean time is infinite, since the top event may never occur"
             return sk.Solution(value=math.inf, how=how)
-        if not at_first:
+        if not diagram.can_reach(down[:, 0] > 0, up[:, 0] > 0, FALSE):
             return sk.Solution(value=0.0, how="the top event holds from the start")
+        if diagram.chances(down, up, FALSE)[0] < LEAST_CHANCE:
+            return None
         logs = np.arange(-WIDEST_LOG_TIME, WIDEST_LOG_TIME + 1.0, 2)
         terms = np.exp(logs) * lasting(np.exp(logs))
         matters = logs[terms >= 1e-4 * MEAN_TOLERANCE * terms.max()]

@@ -12,6 +12,7 @@ import splitkit as sk
 import weighted_chain as chain
 from checks import assert_near
 from repairable import Unit
+from splitkit_samplers import OverRegions
 
 COUNT = 120
 CYCLES = {"particles": 200, "replicates": 600}
@@ -68,6 +69,42 @@ def test_the_error_of_a_mean_given_a_hit(single):
     reach = stats.t.ppf(0.975, effective - 1) * error
     assert (seen.mean, seen.std_error) == pytest.approx((mean, error))
     assert seen.interval == pytest.approx((mean - reach, mean + reach))
+
+
+def from_a_shifted_law(**check):
+    """The result, and the weight of each call. At x it is exp(4.5 − 3x), or 0 for a miss."""
+
+    class Shifted(OverRegions):
+        def tune(self, pilot):
+            calls.clear()
+            law = sk.Mixture([sk.Gaussian(np.array([3.0]))], np.ones(1), **check)
+            return OverRegions()._drawing_from(law)
+
+    def model(rng):
+        calls.append(rng.normal())
+        return calls[-1]
+
+    calls, run = [], {"particles": 10, "replicates": 4, "seed": 1, "workers": 1}
+    result = sk.estimate(model, hit="value > 3", method="mixture", sampler=Shifted(), **run)
+    hits = np.unique([x for x in calls if x > 3])  # a call may be made again, as a check
+    return result, np.pad(np.exp(4.5 - 3 * hits), (0, 40 - len(hits)))
+
+
+def test_the_error_of_independent_calls_allows_for_a_weight_that_was_not_met():
+    """One more weight of three times the mean would move the mean by about 2 / 40 of itself."""
+    result, weights = from_a_shifted_law()
+    assert result.estimate == pytest.approx(weights.mean())
+    assert result.std_error == pytest.approx(math.hypot(stats.sem(weights), weights.mean() / 20))
+
+
+@pytest.mark.parametrize(("missed", "factor"), [(0.2, 1.25), (1.0, 10)])
+def test_the_error_and_the_interval_allow_for_the_hits_that_a_law_missed(missed, factor):
+    """The truth may be `factor` times the estimate, and half of that gap counts as an error."""
+    sound, _ = from_a_shifted_law()
+    result, _ = from_a_shifted_law(missed=missed, is_lacking=True)
+    assert result.estimate == sound.estimate
+    assert result.interval == pytest.approx((sound.interval[0], factor * sound.interval[1]))
+    assert result.rel_error == pytest.approx(math.hypot(sound.rel_error, (factor - 1) / 2))
 
 
 def assert_error(result, exact, variance):

@@ -20,6 +20,8 @@ from splitkit_models.jumps.terms import FALSE, TRUE
 
 MAX_OPERATIONS = 2_000
 """No formula is long enough for more."""
+JUST_AFTER_0 = 1e-300
+"""Where the span of `a U>0 b` begins. Unlike `a U b`, it needs `a` at the start."""
 
 
 class Query(NamedTuple):

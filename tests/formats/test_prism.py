@@ -178,6 +178,12 @@ def test_a_miss_in_no_time_is_an_exact_0(written, path):
     assert (result.verdict, result.estimate) == ("exact", 0)
 
 
+@pytest.mark.parametrize(("path", "exact"), [("b U>0 !b", 0), ("!b U>0 !b", 1), ("b U>=0 !b", 1)])
+def test_an_until_that_must_last_needs_its_left_side_at_the_start(written, path, exact):
+    run = {"method": "monte-carlo", "particles": 10, "replicates": 2, "seed": 1}
+    assert sk.estimate(written("m.prism", FLIP), property=f"P=? [{path}]", **run).estimate == exact
+
+
 def test_a_constant_that_the_files_lack_is_refused(pumps):
     with pytest.raises(sk.InputError, match='no constant "N"'):
         built(pumps | {"constants": {"fail": 1, "N": 3}})

@@ -8,7 +8,7 @@ import splitkit as sk
 from splitkit.expressions import Term
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
-from splitkit_formats.queries import Query, over_no_time, step_bound
+from splitkit_formats.queries import JUST_AFTER_0, Query, over_no_time, step_bound
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import SymbolTable, UndefinedConstant, of_kind
 from splitkit_models.jumps.terms import TRUE
@@ -94,4 +94,6 @@ def _span(path: Element, names: Namespace, symbols: SymbolTable) -> tuple[float,
         return None
     if is_discrete:
         times = [*map(step_bound, times, are_strict, (-1, 1))]
+    if are_strict[0] and path.get("op") == "U":
+        times[0] = times[0] or JUST_AFTER_0
     return times[0], times[1]

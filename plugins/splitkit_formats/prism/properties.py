@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import splitkit as sk
 from splitkit_formats.prism.expressions import Lookup, read_expression
 from splitkit_formats.prism.grammar import parser
-from splitkit_formats.queries import Query, over_no_time, step_bound
+from splitkit_formats.queries import JUST_AFTER_0, Query, over_no_time, step_bound
 from splitkit_formats.source import Location, listed, parsed, shortened
 from splitkit_formats.symbols import SymbolTable, of_kind
 from splitkit_models.jumps.terms import TRUE
@@ -136,6 +136,8 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Qu
         if earliest or latest == math.inf:
             raise sk.InputError("G is supported only with an upper bound, as in G<=10.")
         return Query("hit", condition(goal), condition(goal), latest, latest)
+    if holds and bound and bound.children[0] == ">":
+        earliest = earliest or JUST_AFTER_0
     return Query("hit", condition(goal), condition(*holds) if holds else TRUE, earliest, latest)
 
 

@@ -12,6 +12,8 @@ WIDER = 1.35
 """A factor on variances, since too narrow a law costs far more than too wide a one."""
 NARROW = 0.4
 """A standard deviation so small that the model's own is no guard for it."""
+FEWEST_NARROW = 3
+"""Directions, for a law to get twins along a funnel. Fewer guard more laws, at more calls."""
 FUNNEL = 2.0
 """The share by which those change, times the root of their number. More leaves a gap between."""
 FEW_NORMALS = 8
@@ -37,9 +39,9 @@ def cautious(law: sk.Gaussian) -> sk.Gaussian:
 
 def along_funnel(law: sk.Gaussian) -> list[sk.Gaussian]:
     """One narrower and one wider wherever it is narrow, since how narrow may depend on other draws.
-    There are none if it is narrow in at most one direction."""
+    In only a few directions, a wrong width loses too little to be worth their share of calls."""
     sizes = law.scales * np.ones(len(law.mean)), law.spreads
-    if (count := sum((each < NARROW).sum() for each in sizes)) < 2:
+    if (count := sum((each < NARROW).sum() for each in sizes)) < FEWEST_NARROW:
         return []
     laws, factor = [], 1 + FUNNEL / math.sqrt(count)
     for power in (-1.5, 1):

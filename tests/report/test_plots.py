@@ -114,7 +114,7 @@ def test_paths_and_curves_of_a_gaussian_walk(interpret):
         method="genealogical",
         importance="from-hit",
         levels={"strength": 1.5, "every": 1, "first": 1, "last": 3},
-        **{"particles": 200, "replicates": 30, "seed": 1, "workers": 1},
+        **{"particles": 200, "replicates": 60, "seed": 1, "workers": 1},
     )
     tail = stats.norm(scale=2).sf
     ax = drawn("tail", result)

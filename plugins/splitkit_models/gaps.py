@@ -130,8 +130,8 @@ def _without_outer(code: types.CodeType) -> types.CodeType:
 def _bound(function: Any, marshalled: bytes, to_compile: bool) -> Callable[..., Any]:
     code = marshal.loads(marshalled)
     cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
-    for name, note in _NOTES.items():
-        cells[name] = types.CellType(note if to_compile else _for_any_values(note))
+    for name, (compiled, in_python) in _NOTES.items():
+        cells[name] = types.CellType(compiled if to_compile else in_python)
     closure = tuple(cells[name] for name in code.co_freevars)
     noting = types.FunctionType(code, function.__globals__, None, function.__defaults__, closure)
     noting.__kwdefaults__ = function.__kwdefaults__
@@ -236,11 +236,6 @@ def _gaps_between(a: Any, b: Any, sign: int) -> Any:
 def _for_any_values(note: Callable[..., Any]) -> Callable[..., Any]:
     """Python may compare things that have no gap, such as strings."""
 
-    def careful_of_truths(gaps: Any, slot: int, wanted: bool, values: Any) -> Any:
-        with contextlib.suppress(Exception):
-            note(gaps, slot, wanted, values)
-        return values
-
     def careful(gaps: Any, slot: int, sign: int, operator: int, a: Any, b: Any) -> Any:
         try:
             if note is not _one:
@@ -252,7 +247,19 @@ def _for_any_values(note: Callable[..., Any]) -> Callable[..., Any]:
             pass
         return _compared(operator, a, b)
 
-    return careful_of_truths if note is _truths else careful
+    return careful
 
 
-_NOTES = {f"_splitkit{note.__name__}": note for note in (_one, _any, _all, _truths)}
+def _truths_of_any_values(gaps: Any, slot: int, wanted: bool, values: Any) -> Any:
+    with contextlib.suppress(Exception):
+        _truths(gaps, slot, wanted, values)
+    return values
+
+
+_NOTES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "_splitkit_one": (_one, _for_any_values(_one)),
+    "_splitkit_any": (_any, _for_any_values(_any)),
+    "_splitkit_all": (_all, _for_any_values(_all)),
+    "_splitkit_truths": (_truths, _truths_of_any_values),
+}
+"""What the copy calls by each name: where it is compiled, and in Python."""

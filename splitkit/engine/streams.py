@@ -20,7 +20,8 @@ Words: TypeAlias = Annotated[np.ndarray, np.dtype(np.uint64)]
 def new_streams(rng: np.random.Generator, count: int) -> np.ndarray:
     """A row of words for each, seeded from `rng`."""
     streams = np.zeros((count, WORDS), np.uint64)
-    streams[:, :3], streams[:, 3] = rng.bit_generator.random_raw((count, SEED_WORDS)), 1
+    streams[:, :SEED_WORDS] = rng.bit_generator.random_raw((count, SEED_WORDS))
+    streams[:, SEED_WORDS] = 1
     return streams
 
 

@@ -18,8 +18,10 @@ MOST_VALUES = 2**24
 """Held at once, for the nodes at several times. More takes fewer passes, and more memory."""
 BLURRED = 1e-7
 """A difference below this share of its terms is taken apart. More is sharper, and slower."""
-MOST_PAIRS, PAIRS_PER_ROUND = 1_000_000, 500
-"""The cap on that work, and a round's own cost. More sharpens larger trees, and delays them."""
+MOST_PAIRS = 1_000_000
+"""The cap on that work. More sharpens larger trees, and delays them."""
+PAIRS_PER_ROUND = 500
+"""What a round itself counts for in that work. More ends a deep tree's sooner."""
 
 
 class Diagram:

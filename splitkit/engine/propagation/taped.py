@@ -4,7 +4,6 @@ Its row holds the tape, the last state and the highest score. No state is ever c
 """
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,7 +22,16 @@ from splitkit.engine.propagation.blocks import Block, Spread, run_block
 from splitkit.engine.propagation.compiled_calls import CompiledCalls, Made
 from splitkit.engine.propagation.particle_batch import TRACK, MovingBatch, ParticleBatch
 from splitkit.engine.propagation.whole_path import WholePaths
-from splitkit.engine.rows import BAD_SCORE, BAD_STATE, BAD_WEIGHT, ENDLESS, GOING, HIT, STOPPED
+from splitkit.engine.rows import (
+    BAD_SCORE,
+    BAD_STATE,
+    BAD_WEIGHT,
+    ENDLESS,
+    GOING,
+    HIT,
+    LARGEST,
+    STOPPED,
+)
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import new_streams
 from splitkit.errors import InputError, RunError
@@ -40,7 +48,6 @@ ROUND_OFF = 1e-12
 WHOLE_LEAP = 0.2
 """A move that passes this share of the scores counts in full. Less favours small moves."""
 _BLANK = Layout.of({})
-_LARGEST = sys.float_info.max
 
 
 _End = tuple[Any, float, int, int, Tape]
@@ -99,7 +106,7 @@ class TapedPropagator:
             )
 
     def move(self, batch: MovingBatch) -> None:
-        nudges = Chains(max(batch.floor, -_LARGEST), 1, batch.size, shares=(1, 0, 0, 0))
+        nudges = Chains(max(batch.floor, -LARGEST), 1, batch.size, shares=(1, 0, 0, 0))
         rng = open_stream(words := batch.tracks["stream"][0])
         for _ in range(batch.tracks["steps_left"].max()):
             batch.accepted += int(self.step_chains(batch, nudges, rng)[1].sum())
@@ -268,7 +275,7 @@ class TapedPropagator:
     def _store_columns(self, batch: ParticleBatch, made: Made) -> None:
         rows = batch.rows
         batch.states[:], scores, rows["ending"], steps, tapes = made
-        rows["score"] = np.minimum(scores, _LARGEST)
+        rows["score"] = np.minimum(scores, LARGEST)
         if self._process.weighted:
             log_ratios = batch.states["log_weight"]
             rows["ending"][log_ratios == -math.inf] = STOPPED

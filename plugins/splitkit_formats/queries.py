@@ -1,7 +1,7 @@
 """A property of a model checker, as the keys of an event."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import splitkit as sk
@@ -33,13 +33,34 @@ class Query(NamedTuple):
     latest: float = math.inf
 
 
-def over_no_time(is_always: bool) -> Query:
-    """For a span that a strict bound leaves empty, as in F<0. G holds there, and F and U do not."""
-    return Query("hit", TRUE if is_always else FALSE, latest=0.0)
+class TimeBound(NamedTuple):
+    time: float
+    is_strict: bool = False
 
 
-def step_bound(bound: float, is_strict: bool, side: int) -> float:
-    """The step nearest to a bound on the time that satisfies it. `side` is 1 for an upper one."""
+NO_LOWER, NO_UPPER = TimeBound(0.0), TimeBound(math.inf)
+
+
+def path_query(
+    op: str, conditions: Sequence[Term], lower: TimeBound, upper: TimeBound, is_discrete: bool
+) -> Query:
+    """The chance of a path formula: "F" or "G" of one condition, or "U" of two."""
+    earliest, latest, goal = lower.time, upper.time, conditions[-1]
+    if earliest == latest and (lower.is_strict or upper.is_strict):  # no time, as in F<0
+        return Query("hit", TRUE if op == "G" else FALSE, latest=0.0)
+    if is_discrete:
+        earliest, latest = _nearest_step(*lower, side=-1), _nearest_step(*upper, side=1)
+    if op == "G":
+        if earliest or latest == math.inf:
+            raise sk.InputError("G is supported only with an upper bound, as in G<=10.")
+        return Query("hit", goal, goal, latest, latest)
+    if op == "U" and lower.is_strict:
+        earliest = earliest or JUST_AFTER_0
+    return Query("hit", goal, conditions[0] if op == "U" else TRUE, earliest, latest)
+
+
+def _nearest_step(bound: float, is_strict: bool, side: int) -> float:
+    """That satisfies a bound on the time. `side` is 1 for an upper one."""
     if math.isinf(bound):
         return bound
     return side * (math.ceil(side * bound) - 1 if is_strict else math.floor(side * bound))

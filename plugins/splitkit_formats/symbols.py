@@ -7,6 +7,7 @@ from typing import Any
 
 import splitkit as sk
 from splitkit.expressions import Term, apply, evaluate, named, number
+from splitkit.questions import under_key
 from splitkit_formats.source import LocatedError, Location, listed, shortened
 from splitkit_models.generated import is_free
 from splitkit_models.jumps.bytecode import MAX_EXACT_INTEGER
@@ -43,6 +44,9 @@ class SymbolTable:
             raise sk.InputError(f'{what} must be constant, but it depends on "{name}".')
         value = evaluate(term, self.table.parameters)
         return value if kind is float and abs(value) == math.inf else converted(value, kind, what)
+
+    def time(self, term: Term) -> float:
+        return float(self.value(term, float, "a bound on the time"))
 
     def constant(self, name: str, value: Any) -> Term:
         """It is read at run time, so that another value compiles nothing."""
@@ -85,10 +89,8 @@ def converted(value: Any, kind: type, what: str) -> Any:
 
 
 def given_value(given: Mapping[str, Any], name: str, kind: type) -> Any:
-    try:
+    with under_key("constants"):
         return converted(given[name], kind, f'"{name}"')
-    except sk.InputError as error:
-        raise sk.InputError(error.message, "constants") from None
 
 
 def check_given(given: Mapping[str, Any], declared: Mapping[str, Any]) -> None:

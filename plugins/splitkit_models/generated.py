@@ -4,23 +4,13 @@ The source of such a function holds nothing of the user's but checked names, and
 `Formula.code` returns.
 """
 
-import contextlib
 import keyword
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
 
 import splitkit as sk
-
-
-@contextlib.contextmanager
-def under(key: str) -> Iterator[None]:
-    """Say which key an input error is about."""
-    try:
-        yield
-    except sk.InputError as error:
-        raise sk.InputError(error.message, ".".join(filter(None, (key, error.key)))) from None
 
 
 def is_free(name: str, cls: type) -> bool:

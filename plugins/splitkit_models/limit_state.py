@@ -1,13 +1,14 @@
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 import splitkit as sk
-from splitkit_models.generated import check_names, function_of, under
+from splitkit.questions import under_key
+from splitkit_models.generated import check_names, function_of
 from splitkit_models.marginals import marginal_of
 from splitkit_models.nataf import copula_for
 from splitkit_models.scipy_laws import is_variable, table_of
@@ -27,7 +28,7 @@ def _tables(inputs: Any) -> dict[str, dict[str, Any]]:
     for name, law in inputs.items():
         table = dict(law) if isinstance(law, Mapping) else {"dist": law}
         dist: Any = table.get("dist")
-        with under(f"inputs.{name}"):
+        with under_key(f"inputs.{name}"):
             if is_variable(dist) or (hasattr(dist, "dist") and hasattr(dist, "kwds")):
                 for key in table.keys() - {"dist", "size", "lower", "upper"}:
                     raise sk.InputError("give it to the distribution in `dist` itself.", key)
@@ -95,7 +96,7 @@ class LimitState(sk.StaticModel):
         lines: list[str] = []
         count, marginals = 0, []
         for name, table in self.inputs.items():
-            with under(f"inputs.{name}"):
+            with under_key(f"inputs.{name}"):
                 size = _size(table)
                 marginal = marginal_of(table)
             marginals += [marginal] * (size or 1)
@@ -105,23 +106,22 @@ class LimitState(sk.StaticModel):
                 vars(self).update({f"_cut_{name}": cut.data, f"_ends_{name}": marginal.ends})
             known[f"quantile_{name}"] = law.quantile
             vars(self).update({f"_{k}_{name}": getattr(law, k) for k in ("data", "loc", "scale")})
-            lines += self._lines(name, count, size, bool(cut))
+            lines.append(self._line(name, count, size, bool(cut)))
             count += size or 1
         if self.correlation is not None and self.pearson is not None:
             raise sk.InputError("give `correlation` or `pearson`, not both.", "pearson")
         if self.correlation is not None:
-            with under("correlation"):
+            with under_key("correlation"):
                 vars(self)["_lower"] = _cholesky(_matrix(self.correlation, count))
         if self.pearson is not None:
-            with under("pearson"):
-                vars(self)["_lower"] = _cholesky(
-                    copula_for(_matrix(self.pearson, count), marginals)
-                )
+            with under_key("pearson"):
+                copula = copula_for(_matrix(self.pearson, count), marginals)
+                vars(self)["_lower"] = _cholesky(copula)
         if self.function is not None:
             lines.append(f"s.g = function({self._arguments(self.function)})")
         vars(self).update(_count=count, _fill=function_of("s, model", lines, known))
 
-    def _lines(self, name: str, first: int, size: int | None, is_cut: bool) -> Iterator[str]:
+    def _line(self, name: str, first: int, size: int | None, is_cut: bool) -> str:
         index = f"{first} + i" if size else f"{first}"
         is_joined = self.correlation or self.pearson
         z = f"mixed(s, model._lower, {index})" if is_joined else f"s.normals[{index}]"
@@ -132,7 +132,7 @@ class LimitState(sk.StaticModel):
         if is_cut:  # or the error of a table could put it just outside
             value = f"min(max({value}, model._ends_{name}[0]), model._ends_{name}[1])"
         target = f"for i in range({size}): s.{name}[i]" if size else f"s.{name}"
-        yield f"{target} = {value}"
+        return f"{target} = {value}"
 
     def _arguments(self, function: Callable[..., float]) -> str:
         """The inputs and parameters that it names, or else the state."""

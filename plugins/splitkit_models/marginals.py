@@ -54,16 +54,13 @@ def _number(table: Mapping[str, Any], key: str, default: float = math.nan) -> fl
 def _scores_of(
     ends: np.ndarray, dist: Any, values: Mapping[str, Any], law: Law
 ) -> dict[str, float]:
-    from scipy.special import ndtri
-
     whole = (
         of_variable(dist) if is_variable(dist) else of_family(dist, arguments_of(dist, values)[0])
     )
     x = (ends - law.loc) / law.scale
     if whole.is_discrete:  # both ends are kept
         x = np.array([np.ceil(x[0]) - 1, np.floor(x[1])])
-    below = whole.cdf(x)
-    low, high = np.where(below < 0.5, ndtri(below), -ndtri(whole.sf(x))).tolist()
+    low, high = whole.normal_score(x).tolist()
     if not low < high:
         raise sk.InputError("the input has no chance of lying between `lower` and `upper`.")
     return {"a": low, "b": high}

@@ -5,10 +5,11 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term
-from splitkit_models.generated import check_names, under
+from splitkit.questions import under_key
+from splitkit_models.generated import check_names
 from splitkit_models.jumps.delays import add_delayed
 from splitkit_models.jumps.model import FormulaReader, JumpModel
-from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.table import Jump
 from splitkit_models.jumps.terms import DRAW
 from splitkit_models.quantiles import law_in
 
@@ -57,38 +58,32 @@ class MarkovChain(JumpModel):
         for name, value in self.variables.items():
             if not (abs(value) <= 2**62 if isinstance(value, int) else math.isfinite(value)):
                 raise sk.InputError(f"{value} is too large.", f"variables.{name}")
-        parameters = {name: float(value) for name, value in self.parameters.items()}
-        table = JumpTable(
-            initial=dict(self.variables), parameters=parameters, min_jumps_for_tree=32
-        )
-        reader = FormulaReader(self, table)
+        reader = FormulaReader(self, self.variables, self.parameters)
         for i, transition in enumerate(self.transitions):
-            with under(key := f"transitions[{i}]"):
-                self._add(table, reader, key, transition)
-        self._define(table)
+            with under_key(key := f"transitions[{i}]"):
+                self._add(reader, key, transition)
+        self._define(reader.table)
 
-    def _add(
-        self, table: JumpTable, reader: FormulaReader, key: str, row: Transition | DelayedTransition
-    ) -> None:
-        with under("guard"):
+    def _add(self, reader: FormulaReader, key: str, row: Transition | DelayedTransition) -> None:
+        with under_key("guard"):
             guard = reader.timeless(row.guard, condition=True)
-        with under("update"):
+        with under_key("update"):
             update = {name: self._value(reader, name, value) for name, value in row.update.items()}
         if isinstance(row, Transition):
-            with under("rate"):
-                table.jumps.append(Jump(key, guard, reader.timeless(row.rate), update))
+            with under_key("rate"):
+                reader.table.jumps.append(Jump(key, guard, reader.timeless(row.rate), update))
             return
-        with under("delay"):
+        with under_key("delay"):
             if isinstance(row.delay, dict):
-                add_delayed(table, key, guard, DRAW, update, law_in(row.delay))
+                add_delayed(reader.table, key, guard, DRAW, update, law_in(row.delay))
             else:
-                add_delayed(table, key, guard, reader.term(row.delay), update)
+                add_delayed(reader.table, key, guard, reader.term(row.delay), update)
 
     def _value(self, reader: FormulaReader, name: str, value: sk.Formula | float) -> Term:
         if name not in self.variables:
             raise sk.InputError(f'there is no variable "{name}", only {", ".join(self.variables)}.')
-        with under(name):
-            return reader.term(value, condition=reader.kinds[name] is bool)
+        with under_key(name):
+            return reader.term(value, condition=type(self.variables[name]) is bool)
 
     @classmethod
     def conformance_cases(cls) -> list[dict[str, object]]:

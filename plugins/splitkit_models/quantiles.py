@@ -213,19 +213,12 @@ def _checked(law: Distribution, z: np.ndarray) -> np.ndarray:
         cubic = (9 * (x[1:-2] + x[2:-1]) - x[:-3] - x[3:]) / 16
         middles = np.clip(cubic, *np.sort([x[1:-2], x[2:-1]], axis=0))
         rounding = 8 * np.spacing(np.abs(middles)) + 1e-300
-        least, most = _z_of(law, middles - rounding), _z_of(law, middles + rounding)
+        least, most = law.normal_score(middles - rounding), law.normal_score(middles + rounding)
     except _SOLVER_ERRORS:
         return np.zeros(0)
     wanted = (z[1:-2] + z[2:-1]) / 2
     right = np.isfinite(cubic) & (least - TOLERANCE <= wanted) & (wanted <= most + TOLERANCE)
     return x[1:-2][: len(right) if right.all() else right.argmin()]
-
-
-def _z_of(law: Distribution, x: np.ndarray) -> np.ndarray:
-    from scipy.special import ndtri
-
-    below = law.cdf(x)
-    return np.asarray(np.where(below < 0.5, ndtri(below), -ndtri(law.sf(x))))
 
 
 def _discrete_table(law: Distribution, median: float) -> np.ndarray:

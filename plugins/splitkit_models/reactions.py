@@ -7,9 +7,10 @@ import attrs
 
 import splitkit as sk
 from splitkit.expressions import Term, all_of, apply, named, number
-from splitkit_models.generated import check_names, under
+from splitkit.questions import under_key
+from splitkit_models.generated import check_names
 from splitkit_models.jumps.model import FormulaReader, JumpModel
-from splitkit_models.jumps.table import Jump, JumpTable
+from splitkit_models.jumps.table import Jump
 
 MAX_ORDER = 20
 _TERM = re.compile(r"\s*([1-9]\d{0,8})?\s*\*?\s*([A-Za-z_]\w*)\s*", re.ASCII)
@@ -48,13 +49,11 @@ class Reactions(JumpModel):
                 raise sk.InputError(
                     f"expected a count of 0 or more, not {count}.", f"species.{name}"
                 )
-        parameters = {name: float(value) for name, value in self.parameters.items()}
-        table = JumpTable(initial=dict(self.species), parameters=parameters, min_jumps_for_tree=32)
-        reader = FormulaReader(self, table)
+        reader = FormulaReader(self, self.species, self.parameters)
         for i, reaction in enumerate(self.reactions):
-            with under(key := f"reactions[{i}]"):
-                table.jumps.append(self._jump_of(reader, key, reaction))
-        self._define(table)
+            with under_key(key := f"reactions[{i}]"):
+                reader.table.jumps.append(self._jump_of(reader, key, reaction))
+        self._define(reader.table)
 
     def _jump_of(self, reader: FormulaReader, key: str, reaction: Reaction) -> Jump:
         equation = " ".join(reaction.equation.replace("→", "->").split())
@@ -66,11 +65,11 @@ class Reactions(JumpModel):
         change = {name: made[name] - used[name] for name in (*used, *made)}
         label = f'{key} ("{reaction.equation}")'
         if reaction.propensity is not None and reaction.rate is None:
-            with under("propensity"):
+            with under_key("propensity"):
                 return reaction_jump(label, reader.timeless(reaction.propensity), used, change)
         if reaction.rate is None or reaction.propensity is not None:
             raise sk.InputError("give a `rate` or a `propensity`, and not both.")
-        with under("rate"):
+        with under_key("rate"):
             constant = reader.timeless(reaction.rate)
         if any(name in self.species for name in constant.names):
             raise sk.InputError(

@@ -24,6 +24,12 @@ class Distribution(NamedTuple):
     isf: Function
     components: tuple["Distribution", ...] = ()
 
+    def normal_score(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        below = self.cdf(x)
+        return np.asarray(np.where(below < 0.5, ndtri(below), -ndtri(self.sf(x))))
+
 
 def is_variable(value: object) -> bool:
     """Such as `stats.Normal()`, whose base classes SciPy does not export."""

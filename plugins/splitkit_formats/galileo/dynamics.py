@@ -55,10 +55,9 @@ class Dynamics:
                 self._add_dependency(name, gate)
         self._add_failures(order)
         for index, cause in enumerate(tree.common_causes):
-            rate, label = tree.shock_rate(cause), f"common_causes[{index}]"
-            self._add_timed(
-                label, self._any_works(cause.events), number(rate), self._fail(cause.events)
-            )
+            guard, rate = self._any_works(cause.events), number(tree.shock_rate(cause))
+            shock = Jump(f"common_causes[{index}]", guard, rate, self._fail(cause.events))
+            self.table.jumps.append(shock)
         for name, gate in tree.gates.items():
             if gate.type == "inspection":
                 self._add_inspection(name, gate)
@@ -83,8 +82,8 @@ class Dynamics:
         failing = jump._replace(rate=number(chance), update={**always, **self._fail(names)})
         self.table.immediate.append([jump, failing])
 
-    def _add_timed(self, label: str, guard: Term, rate: Term, update: Mapping[str, Term]) -> None:
-        self.table.jumps.append(Jump(label, guard, rate, update))
+    def _add_timed(self, name: str, guard: Term, rate: Term, update: Mapping[str, Term]) -> None:
+        self.table.jumps.append(Jump(f'"{name}"', guard, rate, update))
 
     def _add_initial_failures(self) -> None:
         chances = {
@@ -210,9 +209,11 @@ class Dynamics:
             self._add_delayed(name, guard, event.life, self._fail([name]))
         elif event.rate is not None:
             factor = ONE if dormancy == 1 else apply("if", is_active, 1.0, dormancy)
-            rate = product([self._rate(f"{name}_rate", self._tree.own_rate(name)), factor])
+            rate = product(
+                [self._symbols.constant(f"{name}_rate", self._tree.own_rate(name)), factor]
+            )
             worn = TRUE if event.phases == 1 else apply("+", wear, 1)
-            self._add_timed(f'"{name}"', may_fail, rate, {wear.value: worn})
+            self._add_timed(name, may_fail, rate, {wear.value: worn})
         if event.repair:
             holding = [
                 g for g in self._tree.gates.values() if g.type == "fdep" and g.probability is None
@@ -222,12 +223,8 @@ class Dynamics:
             if isinstance(event.repair, dict):
                 self._add_delayed(name, guard, event.repair, renewed)
             else:
-                self._add_timed(
-                    f'"{name}"', guard, self._rate(f"{name}_repair", event.repair), renewed
-                )
-
-    def _rate(self, name: str, value: float) -> Term:
-        return self._symbols.constant(name, float(value))
+                rate = self._symbols.constant(f"{name}_repair", float(event.repair))
+                self._add_timed(name, guard, rate, renewed)
 
     def _restrictions(self, name: str) -> list[Term]:
         conditions = []
@@ -260,17 +257,15 @@ class Dynamics:
                 self.table, f'"{name}"', TRUE, number(gate.period), self._renewal(gate, is_seen)
             )
             return
-        rate = self._rate(f"{name}_rate", gate.rate or 0.0)
+        rate = self._symbols.constant(f"{name}_rate", float(gate.rate or 0))
         if gate.phases == 1:
-            self._add_timed(f'"{name}"', is_seen, rate, self._renew(gate.inputs))
+            self._add_timed(name, is_seen, rate, self._renew(gate.inputs))
             return
         phase = self._symbols.counter(f"{name}_phase", gate.phases - 1)
         is_due, restart = apply("==", phase, gate.phases - 1), {phase.value: number(0)}
-        self._add_timed(f'"{name}"', negated(is_due), rate, {phase.value: apply("+", phase, 1)})
-        self._add_timed(f'"{name}"', all_of([is_due, negated(is_seen)]), rate, restart)
-        self._add_timed(
-            f'"{name}"', all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs)
-        )
+        self._add_timed(name, negated(is_due), rate, {phase.value: apply("+", phase, 1)})
+        self._add_timed(name, all_of([is_due, negated(is_seen)]), rate, restart)
+        self._add_timed(name, all_of([is_due, is_seen]), rate, restart | self._renew(gate.inputs))
 
     def _renewal(self, gate: Gate, is_seen: Term) -> dict[str, Term]:
         return {

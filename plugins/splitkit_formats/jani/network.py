@@ -190,14 +190,9 @@ class JaniNetwork:
                 term = of_kind(first, kind, what)
             for automaton, index, value in self._values_in_locations.get(key, ()):
                 with value.place.locate_errors():
-                    there = of_kind(
-                        self._namespace(automaton).term(value.read("value")), kind, what
-                    )
-                    term = (
-                        apply("if", automaton.is_at(index), there, term)
-                        if automaton.location
-                        else there
-                    )
+                    there = self._namespace(automaton).term(value.read("value"))
+                    is_there, there = automaton.is_at(index), of_kind(there, kind, what)
+                    term = apply("if", is_there, there, term) if automaton.location else there
             return term
 
         return self._definitions.get(key, declaration["name"], define)

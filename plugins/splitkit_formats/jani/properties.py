@@ -1,17 +1,16 @@
 """The properties that stand in a JANI file."""
 
 import contextlib
-import math
+from collections.abc import Iterator
 from typing import Any
 
 import splitkit as sk
 from splitkit.expressions import Term
 from splitkit_formats.jani.document import Element
 from splitkit_formats.jani.expressions import Namespace
-from splitkit_formats.queries import JUST_AFTER_0, Query, over_no_time, step_bound
+from splitkit_formats.queries import NO_LOWER, NO_UPPER, Query, TimeBound, path_query
 from splitkit_formats.source import shortened
 from splitkit_formats.symbols import SymbolTable, UndefinedConstant, of_kind
-from splitkit_models.jumps.terms import TRUE
 
 _QUANTITIES = ("Pmin", "Pmax", "Smin", "Smax", "Emin", "Emax")
 _OF_ONE_STATE = ("values", "min", "max", "avg", "sum", "∀", "∃")
@@ -44,21 +43,13 @@ def read_query(declaration: Element, names: Namespace, symbols: SymbolTable) -> 
                     f'the operator "{shortened(op)}" is not supported. A property must be one '
                     "quantity, with no arithmetic or logic on it."
                 )
-        span = _span(path, names, symbols)
-        earliest, latest = span or (0.0, 0.0)
-        match path.read("op", str):
-            case "F" | "U" | "G" as op if span is None:
-                for key in ("left", "right") if op == "U" else ("exp",):
-                    condition(path.read(key))  # which refuses a faulty one
-                return over_no_time(op == "G")
-            case "F":
-                return Query("hit", condition(path.read("exp")), TRUE, earliest, latest)
-            case "U":
-                goal, holds = condition(path.read("right")), condition(path.read("left"))
-                return Query("hit", goal, holds, earliest, latest)
-            case "G" if earliest == 0 < latest < math.inf:
-                return Query("hit", always := condition(path.read("exp")), always, latest, latest)
-        raise path.place.error("only F, U, and G with an upper bound, are supported.")
+        if (op := path.read("op", str)) not in ("F", "U", "G"):
+            raise path.place.error("only F, U, and G with an upper bound, are supported.")
+        lower, upper = _bounds(path, names, symbols)
+        conditions = [
+            condition(path.read(k)) for k in (("left", "right") if op == "U" else ["exp"])
+        ]
+        return path_query(op, conditions, lower, upper, symbols.table.is_discrete)
 
 
 def _quantity(node: Element, names: Namespace) -> Element:
@@ -77,23 +68,13 @@ def _quantity(node: Element, names: Namespace) -> Element:
     return node
 
 
-def _span(path: Element, names: Namespace, symbols: SymbolTable) -> tuple[float, float] | None:
-    """None if a strict bound leaves it empty."""
-    is_discrete = symbols.table.is_discrete
-    key = "step-bounds" if is_discrete and "step-bounds" in path else "time-bounds"
+def _bounds(path: Element, names: Namespace, symbols: SymbolTable) -> Iterator[TimeBound]:
+    key = "step-bounds" if symbols.table.is_discrete and "step-bounds" in path else "time-bounds"
     path.only("op", "exp", "left", "right", key)
-    times, are_strict = [0.0, math.inf], [False, False]
-    if key in path:
-        bounds = path.read(key, Element)
-        bounds.only("lower", "lower-exclusive", "upper", "upper-exclusive")
-        for index, end in enumerate(("lower", "upper")):
-            if end in bounds:
-                times[index] = symbols.value(names.term(bounds[end]), float, "a bound on the time")
-                are_strict[index] = bounds.read(f"{end}-exclusive", bool, False)
-    if times[0] == times[1] and any(are_strict):
-        return None
-    if is_discrete:
-        times = [*map(step_bound, times, are_strict, (-1, 1))]
-    if are_strict[0] and path.get("op") == "U":
-        times[0] = times[0] or JUST_AFTER_0
-    return times[0], times[1]
+    bounds = path.read(key, Element, Element())
+    bounds.only("lower", "lower-exclusive", "upper", "upper-exclusive")
+    for end, bound in (("lower", NO_LOWER), ("upper", NO_UPPER)):
+        if end in bounds:
+            time = symbols.time(names.term(bounds[end]))
+            bound = TimeBound(time, bounds.read(f"{end}-exclusive", bool, False))
+        yield bound

@@ -1,6 +1,5 @@
 """PRISM's properties, and its files of them."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -8,10 +7,9 @@ from typing import Any, NamedTuple
 import splitkit as sk
 from splitkit_formats.prism.expressions import Lookup, read_expression
 from splitkit_formats.prism.grammar import parser
-from splitkit_formats.queries import JUST_AFTER_0, Query, over_no_time, step_bound
+from splitkit_formats.queries import NO_LOWER, NO_UPPER, Query, TimeBound, path_query
 from splitkit_formats.source import Location, listed, parsed, shortened
 from splitkit_formats.symbols import SymbolTable, of_kind
-from splitkit_models.jumps.terms import TRUE
 
 MAX_LENGTH = 100_000
 _TOKEN = re.compile(r'//[^\n]*|"[^"\n]*"|[\w.]+|!=|\s|.')
@@ -30,6 +28,9 @@ _UNSUPPORTED = {
         "nested operators are"
     ),
 }
+
+
+_PATHS = {"eventually": "F", "always": "G", "until": "U"}
 
 
 class Statement(NamedTuple):
@@ -117,7 +118,7 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Qu
         return of_kind(read_expression(node, lookup), bool, "a state formula")
 
     form = getattr(path, "data", "")
-    if (operator == "S") == (form in ("eventually", "always", "until")):
+    if (operator == "S") == (form in _PATHS):
         raise sk.InputError("S takes a condition, and P takes a path formula with F, G or U.")
     if operator == "S":
         return Query("long_run", condition(path))
@@ -126,33 +127,11 @@ def _query(operator: str, path: Any, lookup: Lookup, symbols: SymbolTable) -> Qu
         if form != "eventually" or bound:
             raise sk.InputError("T takes F with no bound, as in T=? [F x=0].")
         return Query("mean_time_to", condition(goal))
-    span = _span(bound, lookup, symbols) if bound else (0.0, math.inf)
-    if span is None:
-        for node in (*holds, goal):
-            condition(node)  # which refuses a faulty one
-        return over_no_time(form == "always")
-    earliest, latest = span
-    if form == "always":
-        if earliest or latest == math.inf:
-            raise sk.InputError("G is supported only with an upper bound, as in G<=10.")
-        return Query("hit", condition(goal), condition(goal), latest, latest)
-    if holds and bound and bound.children[0] == ">":
-        earliest = earliest or JUST_AFTER_0
-    return Query("hit", condition(goal), condition(*holds) if holds else TRUE, earliest, latest)
-
-
-def _span(bound: Any, lookup: Lookup, symbols: SymbolTable) -> tuple[float, float] | None:
-    """None if a strict bound leaves it empty."""
-    sign, *nodes = bound.children
-    times = [
-        symbols.value(read_expression(node, lookup), float, "a bound on the time") for node in nodes
-    ]
-    earliest, latest = times[0], times[-1]
-    if sign == "<" and latest == 0:
-        return None
-    if symbols.table.is_discrete:
-        earliest, latest = (
-            step_bound(earliest, sign == ">", -1),
-            step_bound(latest, sign == "<", 1),
-        )
-    return 0.0 if sign[0] == "<" else earliest, math.inf if sign[0] == ">" else latest
+    lower, upper = NO_LOWER, NO_UPPER
+    if bound:
+        sign, *nodes = bound.children
+        times = [symbols.time(read_expression(node, lookup)) for node in nodes]
+        lower = lower if sign[0] == "<" else TimeBound(times[0], sign == ">")
+        upper = upper if sign[0] == ">" else TimeBound(times[-1], sign == "<")
+    conditions = [*map(condition, (*holds, goal))]
+    return path_query(_PATHS[form], conditions, lower, upper, symbols.table.is_discrete)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import splitkit as sk
-from splitkit.expressions import Term, apply, evaluate, named, number
+from splitkit.expressions import FUNCTIONS, Term, apply, evaluate, named, number
 from splitkit_formats.sbml.events import SbmlEvent, add_events
 from splitkit_formats.sbml.file import read, references, refuse
 from splitkit_formats.sbml.mathml import MathReader
@@ -118,11 +118,8 @@ class SbmlNetwork:
             size = self._size(id_)
             with _about(f'"{id_}"'):
                 if id_ in self._rules:
-                    rule = (
-                        apply("*", self._symbol(id_), self._symbol(size))
-                        if size
-                        else self._symbol(id_)
-                    )
+                    rule = self._symbol(id_)
+                    rule = apply("*", rule, self._symbol(size)) if size else rule
                     rule = self._scaled(rule, "*", id_) if id_ in self._species else rule
                     rules[name] = _as_float(rule)
                 elif id_ in self._species:
@@ -236,11 +233,7 @@ class SbmlNetwork:
             size = self._size(id_)
             if species.isSetInitialAmount():
                 amount = species.getInitialAmount()
-                return (
-                    evaluate(apply("divide", amount, self._initial_value(size)), {})
-                    if size
-                    else amount
-                )
+                return FUNCTIONS["divide"](amount, self._initial_value(size)) if size else amount
             if species.isSetInitialConcentration():
                 share = species.getInitialConcentration()
                 return share if size else share * self._initial_value(species.getCompartment())

@@ -14,8 +14,8 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 import splitkit as sk
+from splitkit.questions import under_key
 from splitkit_formats.source import listed
-from splitkit_models.generated import under
 
 _REMARKS = ("notes", "annotation")
 _DISPLAY = re.compile(r"(.*sbml.*/)?(layout|render|groups)(/.*)?|.*/bcb/sbml/level2")
@@ -25,7 +25,7 @@ _DISPLAY = re.compile(r"(.*sbml.*/)?(layout|render|groups)(/.*)?|.*/bcb/sbml/lev
 def read_core_xml(file: Path) -> str:
     """Each element that is kept stays on its line, so that an error can name it."""
     data = _unpacked(file)
-    with under("file"):
+    with under_key("file"):
         text = sk.decode_text(data)
     if re.match(r"\s*<(!doctype +)?html", text, re.IGNORECASE):
         raise sk.InputError("it is a web page, not SBML. Download the model's own file.", "file")

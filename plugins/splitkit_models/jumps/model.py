@@ -71,12 +71,15 @@ def _advance(s: sk.State, model: Any, rng: np.random.Generator) -> None:
 
 
 class FormulaReader:
-    """Makes terms of the formulas in a config, for a model that has declared its names."""
+    """Begins the `table` of a model in a config, and makes terms of its formulas."""
 
-    def __init__(self, model: JumpModel, table: JumpTable) -> None:
-        model._declare(table)
+    def __init__(
+        self, model: JumpModel, initial: Mapping[str, float], parameters: Mapping[str, float]
+    ) -> None:
+        numbers = {name: float(value) for name, value in parameters.items()}
+        self.table = JumpTable(initial=dict(initial), parameters=numbers, min_jumps_for_tree=32)
         self._model = model
-        self.kinds: Mapping[str, type] = table.kinds()
+        model._declare(self.table)
 
     def term(self, value: sk.Formula | float, condition: bool = False) -> Term:
         formula = sk.Formula(str(value) if isinstance(value, int | float | np.number) else value)

@@ -24,7 +24,7 @@ from splitkit.engine.setup import Setup
 from splitkit.engine.simulation import Simulation, orders_for
 from splitkit.engine.stages import chains
 from splitkit.engine.stages.moves import above
-from splitkit.engine.starts import model_starts
+from splitkit.engine.starts import model_starts, origins
 from splitkit.engine.streams import Purpose, Streams
 from splitkit.errors import InputError, RunError
 from splitkit.parts.event import NEVER, Event
@@ -168,10 +168,7 @@ class Simulator:
 
     def origins(self, count: int) -> "Paths":
         """As `start`, but from the question's own states if it has any, as a long run does."""
-        if (states := self._simulation.setup.starts) is None:
-            return self.start(count)
-        turns = np.arange(count) + self.rng.integers(len(states))
-        return self.start_at(states.take(turns % len(states)), -math.log(count))
+        return Paths(self, origins(self._simulation, count).rows)
 
     def start_at(self, states: np.ndarray, log_weights: Any = 0.0, scores: Any = None) -> "Paths":
         """Paths from these states. With `scores` they are neither scored nor tested, and go on."""

@@ -7,12 +7,16 @@ import numpy as np
 
 from splitkit.engine.population import Population
 from splitkit.engine.rows import BAD_SCORE, HIT
+from splitkit.engine.samples import evenly
 from splitkit.engine.simulation import Simulation
 from splitkit.errors import RunError
 from splitkit.parts.mixture import Mixture
 from splitkit.parts.particles import normalise
 from splitkit.parts.tapes import Tapes
 
+EQUAL_UP_TO = 3
+"""Times the mean chance of a stratum. More gives rare strata more particles, and common ones fewer
+of a greater weight."""
 CANDIDATES = 100
 """For each call, under a mixture's screen."""
 NEGLIGIBLE = 1e-4
@@ -23,6 +27,11 @@ def start_population(simulation: Simulation, particles: int) -> Population:
     """Where the event's paths begin."""
     if mixture := simulation.setup.sampler.mixture:
         return _from_mixture(simulation, mixture, particles)
+    return origins(simulation, particles)
+
+
+def origins(simulation: Simulation, particles: int) -> Population:
+    """The question's own states in turn if it has any, and otherwise the model's starts."""
     if (states := simulation.setup.starts) is None:
         return model_starts(simulation, particles)
     turns = np.arange(particles) + simulation.streams.rng.integers(len(states))
@@ -33,19 +42,26 @@ def start_population(simulation: Simulation, particles: int) -> Population:
 
 
 def model_starts(simulation: Simulation, particles: int) -> Population:
-    """By the model's own `start`. The strata get equal shares of the particles."""
+    """By the model's own `start`."""
     strata, log_weights = np.zeros(particles, np.int64), np.full(1, -math.log(particles))
     chances = simulation.program.process.strata
     if chances is not None and not simulation.setup.is_taped:  # a tape draws its own stratum
-        possible = np.flatnonzero(chances)
-        turns = np.arange(particles) + simulation.streams.rng.integers(len(possible))
-        strata = possible[turns % len(possible)]
-        log_weights = np.log(chances[strata] * len(possible) / particles)
+        shares = shares_of_strata(chances)
+        strata = evenly(shares, particles, simulation.streams.rng)
+        log_weights = np.log(chances[strata] / shares[strata] / particles)
     rows = simulation.start(strata)
     rows["log_weight"] += log_weights
     if simulation.program.process.weighted:
         rows = rows.compress(rows["log_weight"] > -math.inf)
     return _just_started(rows, simulation, particles)
+
+
+def shares_of_strata(chances: np.ndarray) -> np.ndarray:
+    """Equal ones, unless a few strata among many hold most of the chance. Those then get more."""
+    shares: np.ndarray = np.maximum(chances, EQUAL_UP_TO / np.count_nonzero(chances)) * (
+        chances > 0
+    )
+    return shares / float(shares.sum())
 
 
 def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> Population:

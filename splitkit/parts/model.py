@@ -36,7 +36,8 @@ class Model(Parameterised):
     Two fields are reserved. `t` is the model's time; a model without it gets its step count as
     `t`. A model under importance sampling adds each step's log likelihood ratio to `log_weight`.
     A model that declares `strata`, their probabilities, is started by `start(s, rng, stratum)`.
-    Each stratum gets the same number of particles, however rare it is, and weights to match.
+    Each stratum gets the same number of particles, however rare it is, and weights to match. Only
+    one with over three times the mean probability gets more, in proportion.
 
     When a parameter must now be given, its attrs metadata `formerly` holds the value that its
     default used to stand for.

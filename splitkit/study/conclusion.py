@@ -17,6 +17,7 @@ from splitkit.engine.program import Program
 from splitkit.engine.propagation.particle_batch import OutOfSteps
 from splitkit.engine.recording.regions import regions_of
 from splitkit.engine.setup import Setup
+from splitkit.engine.starts import shares_of_strata
 from splitkit.engine.work import Budget, is_slow, work_of
 from splitkit.parts.base import Trait
 from splitkit.parts.model import form_of
@@ -151,8 +152,8 @@ def _is_checked(run: Finished) -> bool:
     is_whole = not run.program.hooks and (Trait.THRESHOLDS in traits or Trait.STAGES not in traits)
     route = math.exp(chance.log) * min(chance.rel_error, SMALL_ROUTE)
     paths = len(tally) * setup.particles
-    if (strata := run.program.process.strata) is not None:  # they share the paths equally
-        paths /= strata.max() * (strata > 0).sum()
+    if (strata := run.program.process.strata) is not None:  # of the likeliest stratum
+        paths *= shares_of_strata(strata)[strata.argmax()] / strata.max()
     return is_plain and is_whole and tally.quantity == "hit" and bool(paths * route >= 1)
 
 

@@ -175,7 +175,7 @@ def test_a_route_too_small_for_the_goal_counts_once_the_run_is_more_precise(monk
 
 @attrs.frozen
 class Stratified(sk.Model):
-    """Half of the chance comes from the first stratum, which gets a 200th of the paths."""
+    """Half of the chance comes from one stratum of 200."""
 
     state = {"chance": float, "failed": bool}
     strata = (0.9, *[0.1 / 199] * 199)
@@ -187,11 +187,12 @@ class Stratified(sk.Model):
         s.failed = rng.random() < s.chance
 
 
-def test_plain_paths_check_only_as_well_as_those_of_the_heaviest_stratum(interpret):
+def test_a_heavy_stratum_among_many_gets_enough_paths(interpret):
     interpret()
     asked = {"method": "monte-carlo", "particles": 200, "replicates": 8, "workers": 1}
-    runs = [sk.estimate(Stratified(), hit="failed", horizon=1, **asked, seed=n) for n in range(3)]
-    assert "checked" not in {result.verdict for result in runs}
+    for seed in range(3):
+        result = sk.estimate(Stratified(), hit="failed", horizon=1, **asked, seed=seed)
+        assert abs(result.estimate - 0.095) < 4 * result.std_error < 0.07
 
 
 @pytest.mark.parametrize(("error", "is_checked"), [(0.2, True), (0.01, False)])

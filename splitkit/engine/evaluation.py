@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
-from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.backends.backend import Backend, KernelSource
+from splitkit.engine.backends.python.interpreter import sweep_if_possible
 from splitkit.engine.backends.python.primitives import view
 from splitkit.engine.process import Process
 from splitkit.engine.rows import States
@@ -75,7 +75,4 @@ class Evaluator:
         members, dependencies = members_of(holder(function), ["values"])
         parts = {"formula": members, "model": members_of(model, dependencies.names - {"values"})[0]}
         source = KernelSource(_evaluate, _Evaluation, parts, {"state": self._process.state})
-        try:
-            return self._backend.sweep(source)
-        except NotCompilable:
-            return INTERPRETER.sweep(source)
+        return sweep_if_possible(self._backend, source)

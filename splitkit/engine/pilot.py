@@ -130,9 +130,8 @@ class EnginePilot:
 
     @property
     def steps(self) -> int:
-        return self._found.other_steps + sum(
-            s.steps for s in self._simulations + self._found.variants
-        )
+        simulations = self._simulations + self._found.variants
+        return self._found.other_steps + sum(simulation.steps for simulation in simulations)
 
     @property
     def other_seconds(self) -> float:

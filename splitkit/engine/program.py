@@ -8,7 +8,7 @@ import numpy as np
 
 from splitkit.engine import clock, selection
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
-from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.backends.python.interpreter import INTERPRETER, sweep_if_possible
 from splitkit.engine.draws.probing import Probing, memo_size
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.evaluation import Evaluator
@@ -149,10 +149,7 @@ class Program:
     @functools.cached_property
     def judge_many(self) -> Routine:
         """As `judge`, but worth compiling."""
-        try:
-            return self.backend.sweep(judging(self.process))
-        except NotCompilable:
-            return self.judge
+        return sweep_if_possible(self.backend, judging(self.process))
 
     def variant(self, key: Any, setup: Setup, steering: type[Steering] = Steering) -> "Program":
         """For a setup that a question derives from this one. It is made once for each key."""

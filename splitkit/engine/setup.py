@@ -53,6 +53,10 @@ class Setup:
             self, event=event, levels=LevelStrategy(), truncation=TruncationRule(), **changes
         )
 
+    def untraced(self, **changes: Any) -> "Setup":
+        """Its paths leave no trail."""
+        return attrs.evolve(self, event=attrs.evolve(self.event, observe_at=(), paths=0), **changes)
+
     @property
     def parts(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in METHOD_PARTS}

@@ -230,10 +230,8 @@ class Simulation:
             rows, tracks = np.empty(size, self.program.row), np.empty(size, TRACK)
             propagation.batch.hold(rows, tracks, np.arange(size))
         propagation.outputs, propagation.output_count = np.empty(room + 1, self.program.row), 0
-        propagation.keep, propagation.scratch_stride = (
-            keep,
-            propagation.scratch_size * bool(scratches),
-        )
+        propagation.keep = keep
+        propagation.scratch_stride = propagation.scratch_size * bool(scratches)
         if propagation.scratch_size:
             propagation.scratch = np.empty(propagation.scratch_size * max(scratches, 1))
         return propagation

@@ -58,10 +58,8 @@ def model_starts(simulation: Simulation, particles: int) -> Population:
 
 def shares_of_strata(chances: np.ndarray) -> np.ndarray:
     """Equal ones, unless a few strata among many hold most of the chance. Those then get more."""
-    shares: np.ndarray = np.maximum(chances, EQUAL_UP_TO / np.count_nonzero(chances)) * (
-        chances > 0
-    )
-    return shares / float(shares.sum())
+    shares = np.maximum(chances, EQUAL_UP_TO / np.count_nonzero(chances)) * (chances > 0)
+    return np.asarray(shares / shares.sum())
 
 
 def _from_mixture(simulation: Simulation, mixture: Mixture, particles: int) -> Population:

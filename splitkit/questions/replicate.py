@@ -74,8 +74,7 @@ class Replicate:
         simulator = Simulator._of(root, self._variants)
         if not (program.hooks or program.process.is_traced):
             return simulator
-        event = attrs.evolve(setup.event, observe_at=(), paths=0)
-        setup = attrs.evolve(setup, event=event, truncation=TruncationRule())
+        setup = setup.untraced(truncation=TruncationRule())
         return simulator._beside(program.variant("without a rule", setup))
 
     def run(self, states: np.ndarray | None = None, log_weights: Any = 0.0) -> None:
@@ -131,8 +130,7 @@ class Replicate:
         """What `measure` returns from an independent replicate of the same method on a model
         with other parameters. It is compiled once for each instance."""
         own = self._context.simulation
-        event = attrs.evolve(own.setup.event, observe_at=(), paths=0)
-        setup = attrs.evolve(own.setup, model=model, event=event)
+        setup = own.setup.untraced(model=model)
         streams = Streams(int(own.streams.rng.integers(2**62)), Purpose.PROBE, 0)
         program = own.program.variant(("repeated", id(model)), setup)
         context = unrecorded(Simulation(setup, program, streams, own.watch))

@@ -49,10 +49,8 @@ class FirstSteps:
 
     def _walk(self, stratum: int) -> None:
         batch = lone_particle(self._process.state, self._process.horizon)
-        rows, parts = (
-            batch.rows,
-            parts_in_python(self._process, starter=self, mover=self, observer=self),
-        )
+        rows = batch.rows
+        parts = parts_in_python(self._process, starter=self, mover=self, observer=self)
         rows["parent"], batch.tracks["steps_left"] = stratum, STEPS
         steps.start(parts, batch)
         if rows["ending"][0] == GOING:

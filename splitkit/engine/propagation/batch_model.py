@@ -18,7 +18,7 @@ from splitkit.engine.backends.python.primitives import (
     store,
 )
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import steps, tracing
+from splitkit.engine.propagation import steps
 from splitkit.engine.propagation.particle_batch import MovingBatch, ParticleBatch
 from splitkit.engine.propagation.scalar import judging, source_of
 from splitkit.engine.rows import GOING, HIT, States, copied
@@ -107,8 +107,7 @@ class BatchPropagator:
 
     def __init__(self, process: Process, backend: Backend) -> None:
         self.process = process
-        trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
-        accept = source_of(_judge_steps, SteppedBatch, process, mover=_AlreadyStepped, trail=trail)
+        accept = source_of(_judge_steps, SteppedBatch, process, mover=_AlreadyStepped)
         self._accept = backend.sweep(accept)
         self._judge = backend.sweep(judging(process))
 

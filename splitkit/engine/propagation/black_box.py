@@ -27,9 +27,7 @@ def _take_segment(parts: Any, batch: Any) -> None:
         _detach(parts.model, state, track)
         track["shares_objects"] = False
     steps.take_segment(parts, batch)
-    if (
-        batch.rows[slot]["ending"] >= STOPPED
-    ):  # or the whole batch's simulators would be held at once
+    if batch.rows[slot]["ending"] >= STOPPED:  # or all the batch's simulators would be held
         for name in state.dtype.names:
             if state.dtype[name].hasobject:
                 state[name] = None

@@ -25,7 +25,6 @@ from splitkit.engine.process import Process
 from splitkit.engine.propagation.particle_batch import ParticleBatch, lone_particle
 from splitkit.engine.propagation.scalar import source_of
 from splitkit.engine.propagation.steps import Stepping, ends_of, step_until_event
-from splitkit.engine.propagation.tracing import NoTrail
 from splitkit.engine.rows import BAD_SCORE, GOING, States
 from splitkit.engine.shared import Floats, Integers, Routine, Shared, shared
 from splitkit.engine.streams import WORDS, Words
@@ -236,7 +235,7 @@ class CompiledCalls:
         is_plain = process.model.start_plainly is not None
         hooks, own = ["start_plainly" if is_plain else "start"], dict[str, type](rest=OneCall)
         if not form_of(process.model).is_static:
-            hooks, own = [*hooks, "step"], {"rest": WholePath, "mover": Stepping, "trail": NoTrail}
+            hooks, own = [*hooks, "step"], {"rest": WholePath, "mover": Stepping}
         own["starter"] = StartingPlainly if is_plain else Starting
         parts = source_of(
             make_calls, ParticleBatch, process, *hooks, draws=OnReel, score=None, **own

@@ -10,7 +10,7 @@ from splitkit.engine import clock
 from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable, NoTimeToCompile
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.process import Process
-from splitkit.engine.propagation import propagation, steps, tracing
+from splitkit.engine.propagation import propagation, steps
 from splitkit.engine.propagation.particle_batch import ParticleBatch
 from splitkit.engine.propagation.scalar import source_of
 from splitkit.engine.propagation.truncation import AtLevels, AtSteps, WithinSteps, WithoutRule
@@ -41,12 +41,8 @@ class PropagationKernels:
         self._rule = {"rule": around(kind, rule=members) if hooks else around(WithoutRule)}
         self._step_rule = members if kind is AtSteps else None
         self._row, self._backend, self._process = row, backend, process
-        source = KernelSource(
-            propagation.propagate_in_batches,
-            propagation.Propagation,
-            self._rule,
-            {"memo": row["memo"]},
-        )
+        kernel, work = propagation.propagate_in_batches, propagation.Propagation
+        source = KernelSource(kernel, work, self._rule, {"memo": row["memo"]})
         self.obstacle = ""
         """Why the propagation was left to Python, though the model is compiled."""
         try:
@@ -67,19 +63,13 @@ class PropagationKernels:
     def _look_for_own(self) -> None:
         if self._process is None or self.segments[0] < self._next_look:
             return
-        segment = source_of(
-            propagation.propagate,
-            ParticleBatch,
-            self._process,
-            "step",
-            mover=steps.Stepping,
-            trail=tracing.NoTrail,
-        )
+        kernel = propagation.propagate
+        segment = source_of(kernel, ParticleBatch, self._process, "step", mover=steps.Stepping)
         dtypes = {**segment.dtypes, "row": self._row, "memo": self._row["memo"]}
         parts = {**segment.parts, **self._rule}
         if self._step_rule and not self._process.weighted:  # whose weight the row lags behind
             parts["rule"] = parts["observer"] = _observer_for(self._step_rule)
-        source = KernelSource(propagation.propagate, propagation.Propagation, parts, dtypes)
+        source = KernelSource(kernel, propagation.Propagation, parts, dtypes)
         is_early = self.segments[0] < SEGMENTS_TO_COMPILE
         pays = not is_early and clock.may_compile.get()(SECONDS_TO_GAIN)
         if not (pays or self._backend.has_compiled(source)):

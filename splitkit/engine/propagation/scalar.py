@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable
-from splitkit.engine.backends.python.interpreter import INTERPRETER
+from splitkit.engine.backends.backend import Backend, KernelSource
+from splitkit.engine.backends.python.interpreter import INTERPRETER, sweep_if_possible
 from splitkit.engine.draws.sources import PlainDraws, SteeredDraws
 from splitkit.engine.draws.steering import Steering
 from splitkit.engine.process import Process
@@ -47,19 +47,9 @@ class ScalarPropagator:
 
     @functools.cached_property
     def advance(self) -> Routine:
-        process = self.process
-        trail = tracing.OnTrail if process.is_traced else tracing.NoTrail
-        source = source_of(
-            self.segment,
-            ParticleBatch,
-            process,
-            "step",
-            mover=steps.Stepping,
-            trail=trail,
-            draws=self._draws,
-            score=self._score,
-        )
-        backend = INTERPRETER if form_of(process.model).is_static else self._backend
+        own: dict[str, Any] = {"mover": steps.Stepping, "draws": self._draws, "score": self._score}
+        source = source_of(self.segment, ParticleBatch, self.process, "step", **own)
+        backend = INTERPRETER if form_of(self.process.model).is_static else self._backend
         advance = backend.sweep(source)
         return self.steering.around(advance) if self.steering else advance
 
@@ -94,26 +84,16 @@ class ScalarPropagator:
     def _starting(self) -> KernelSource:
         starter = steps.Starting if self.process.strata is None else steps.StartingInStratum
         steering = self.steering if self.process.has_own_start else None
-        draws, score = SteeredDraws if steering else PlainDraws, self._score
-        return source_of(
-            steps.start,
-            ParticleBatch,
-            self.process,
-            "start",
-            starter=starter,
-            draws=draws,
-            score=score,
-        )
+        draws = SteeredDraws if steering else PlainDraws
+        own: dict[str, Any] = {"starter": starter, "draws": draws, "score": self._score}
+        return source_of(steps.start, ParticleBatch, self.process, "start", **own)
 
     @functools.cached_property
     def move(self) -> Routine:
         is_static = form_of(self.process.model).is_static
         hook, mover = ("propose", steps.Proposing) if is_static else ("step", steps.Stepping)
         source = source_of(self.one_move, MovingBatch, self.process, hook, mover=mover)
-        try:
-            return self._backend.sweep(source)
-        except NotCompilable:
-            return INTERPRETER.sweep(source)
+        return sweep_if_possible(self._backend, source)
 
 
 def source_of(
@@ -127,10 +107,9 @@ def source_of(
 ) -> KernelSource:
     """`hooks` are the model's that it calls, and `own` the pieces that fit it to the model."""
     own["weight"] = steps.Weighted if process.weighted else steps.Unweighted
+    own["trail"] = tracing.OnTrail if process.is_traced else tracing.NoTrail
     own["observer"] = steps.Unobserved
-    parts = process.parts(*hooks, score=score) | {
-        name: around(piece) for name, piece in own.items()
-    }
+    parts = process.parts(*hooks, score=score) | {name: around(own[name]) for name in own}
     parts["draws"] = around(draws, *[process.time_field] * (draws is SteeredDraws))
     return KernelSource(function, work, parts, {"state": process.state})
 

@@ -8,6 +8,7 @@ from numba.core import types
 from numba.core.datamodel.models import OpaqueModel
 from numba.core.extending import register_model, typeof_impl
 
+from splitkit.engine.backends.numba.callables import Called
 from splitkit.engine.draws import lazy, watched
 
 compilers: dict[str, Callable[[Any], Any]] = {}
@@ -21,7 +22,7 @@ class ByTypes:
         self.__name__, self.choose = name, choose
 
 
-class _ByTypesType(types.Callable, types.Dummy):
+class _ByTypesType(Called, types.Dummy):
     def __init__(self, chooser: ByTypes) -> None:
         self.choose = chooser.choose
         super().__init__(f"by types: {chooser.__name__}")
@@ -29,9 +30,6 @@ class _ByTypesType(types.Callable, types.Dummy):
     def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
         args = tuple(map(types.unliteral, args))
         return types.Dispatcher(self.choose(*args)).get_call_type(context, args, keywords)
-
-    def get_call_signatures(self) -> Any:
-        return (), True
 
     def get_impl_key(self, signature: Any) -> Any:
         return self.choose(*signature.args).get_overload(signature.args)

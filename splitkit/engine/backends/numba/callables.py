@@ -9,7 +9,14 @@ from numba.core.extending import lower_getattr_generic, register_model
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 
-class MethodType(types.Callable):
+class Called(types.Callable):
+    """It has no list of signatures, since each call finds its own."""
+
+    def get_call_signatures(self) -> Any:
+        return (), True
+
+
+class MethodType(Called):
     """A compiled function with its first argument, whose value it has."""
 
     def __init__(self, owner: Any, function: Any, name: str) -> None:
@@ -24,9 +31,6 @@ class MethodType(types.Callable):
         function = types.Dispatcher(self.function)
         signature = function.get_call_type(context, (self.owner, *args), keywords)
         return signature and signature.as_method()
-
-    def get_call_signatures(self) -> Any:
-        return (), True
 
     def get_impl_key(self, signature: Any) -> Any:
         return self.function.get_overload(signature.as_function().args)

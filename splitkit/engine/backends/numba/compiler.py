@@ -1,7 +1,7 @@
 """The back end that finds a kernel's machine code: in this process, on disk, or by compiling."""
 
 import ctypes
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ class CompiledKernel:
 
 
 def _refuse_obstacles(source: KernelSource) -> None:
-    for dependencies in _dependencies(source):
+    for dependencies in (members.dependencies for members in source.parts.values()):
         if not dependencies.complete:
             raise NotCompilable("it calls into a large package")
         theirs = (f for f in dependencies.functions if not is_the_engines(f))
@@ -102,10 +102,6 @@ def _refuse_obstacles(source: KernelSource) -> None:
         for name in record.names or ():
             if record[name].shape and record[name].base.kind == "b":
                 raise NotCompilable(f'the field "{name}" is an array of bool. Make it one of int')
-
-
-def _dependencies(source: KernelSource) -> Iterator[Any]:
-    return (members.dependencies for members in source.parts.values())
 
 
 def _code_for(source: KernelSource, parts: Any, work: Any) -> LoadedCode:
@@ -147,7 +143,5 @@ def _described(source: KernelSource, parts: Any, work: Any) -> str:
 
 
 def _disk_key(source: KernelSource, description: str) -> str | None:
-    is_storable = cache.folder() and all(
-        dependencies.portable for dependencies in _dependencies(source)
-    )
-    return fingerprint.key_of(description) if is_storable else None
+    is_portable = all(members.dependencies.portable for members in source.parts.values())
+    return fingerprint.key_of(description) if is_portable and cache.folder() else None

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,11 @@ from splitkit.engine.backends.numba.callables import MethodType
 from splitkit.engine.backends.numba.pipeline import engine_function
 from splitkit.engine.backends.numba.scalars import REAL
 from splitkit.engine.backends.numba.sited import AT
-from splitkit.engine.backends.numba.steered import LAZILY, Steered, member
+from splitkit.engine.backends.numba.steered import LAZILY, Steered
 from splitkit.engine.backends.numba.stream import Stream
 from splitkit.engine.backends.numba.translate import OWN_CODE
 from splitkit.engine.draws import reel, table
+from splitkit.engine.draws.continuous import function_of
 
 _SIZE_AT = {"integers": 2, "choice": 1}
 """Where `size` stands among the parameters, if not last."""
@@ -69,9 +69,8 @@ class _DrawMethod(MethodType):
             template = _SIZE_OF_NONE if given.pop("size", types.none) == types.none else _WITH_SIZE
             drawn = MethodType(self.owner, one, self._name).get_call_type(context, (), given)
             function = _with_size(template, self._name, one, drawn.return_type)
-        signature = MethodType(self.owner, function, self._name).get_call_type(
-            context, args, keywords
-        )
+        method = MethodType(self.owner, function, self._name)
+        signature = method.get_call_type(context, args, keywords)
         self._chosen[signature.as_function().args] = function
         return signature
 
@@ -122,19 +121,12 @@ def _signature(name: str) -> inspect.Signature:
 @functools.cache
 def _with_size(template: str, name: str, one: Any, dtype: Any, has_size: bool = True) -> Any:
     parameters = {k: p for k, p in _signature(name).parameters.items() if has_size or k != "size"}
-    source = template.format(
-        name=name,
-        parameters=", ".join(
-            key + "=None" * (p.default is not p.empty) for key, p in parameters.items()
-        ),
-        arguments=", ".join(key for key in parameters if key != "size"),
-    )
-    scope: dict[str, Any] = {"one": one, "dtype_of_draws": dtype, "np": np, "__name__": __name__}
-    exec(source, scope)
-    function: Callable[..., Any] = scope[name]
-    function.__defaults__ = tuple(
-        p.default for p in parameters.values() if p.default is not p.empty
-    )
+    spelt = (key + "=None" * (p.default is not p.empty) for key, p in parameters.items())
+    arguments = ", ".join(key for key in parameters if key != "size")
+    source = template.format(name=name, parameters=", ".join(spelt), arguments=arguments)
+    function = function_of(source, one=one, dtype_of_draws=dtype, np=np)
+    defaults = (p.default for p in parameters.values())
+    function.__defaults__ = tuple(each for each in defaults if each is not inspect.Parameter.empty)
     return engine_function(function)
 
 
@@ -142,7 +134,7 @@ def _with_size(template: str, name: str, one: Any, dtype: Any, has_size: bool = 
 class _Methods(AttributeTemplate):
     key = Stream
 
-    def generic_resolve(self, stream: Stream, name: str) -> Any:
+    def generic_resolve(self, stream: Any, name: str) -> Any:
         is_draw = name.removeprefix(LAZILY).partition(AT)[0] in table.METHODS
         return _draw(stream, name) if is_draw else None
 
@@ -151,16 +143,8 @@ class _Methods(AttributeTemplate):
 class _SteeredMethods(_Methods):
     key = Steered  # type: ignore[assignment]
 
-    def generic_resolve(self, rng: Any, name: str) -> Any:
-        return rng.members.get(name) or super().generic_resolve(rng, name)
-
 
 _draw = functools.cache(_DrawMethod)
-
-
-@lower_getattr_generic(Steered)
-def _member_or_method(context: Any, builder: Any, rng: Steered, value: Any, name: str) -> Any:
-    return member(builder, rng, value, name) if name in rng.members else value
 
 
 @lower_getattr_generic(Stream)

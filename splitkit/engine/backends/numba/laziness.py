@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 from numba.core import ir, ir_utils, utils
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.compiler_machinery import register_pass
 
 from splitkit.engine.backends.numba import dataflow
 from splitkit.engine.backends.numba.by_types import ByTypes, compilers, function_for
 from splitkit.engine.backends.numba.callables import MethodType
 from splitkit.engine.backends.numba.dataflow import IN_PLACE, op_of, operator_of
-from splitkit.engine.backends.numba.rewrites import Statements, known_value
+from splitkit.engine.backends.numba.rewrites import Pass, Statements, known_value
 from splitkit.engine.backends.numba.scalars import REAL
 from splitkit.engine.backends.numba.steered import LAZILY, Lazy, Steered, Watched
 from splitkit.engine.backends.numba.watching import TimeWatch
+from splitkit.engine.draws.continuous import function_of
 from splitkit.engine.draws.table import METHODS
 
 _ARITHMETIC = {
@@ -69,9 +70,7 @@ def _plain(operation: Any) -> Any:
     """With the checks of the user's own arithmetic."""
     sign = utils.OPERATORS_TO_BUILTINS[operation]
     body = f"a {sign} b; return a" if operation in IN_PLACE else f"return a {sign} b"
-    scope: dict[str, Any] = {"__name__": __name__}
-    exec(f"def plain(a, b): {body}", scope)
-    return compilers["user"](scope["plain"])
+    return compilers["user"](function_of(f"def plain(a, b): {body}"))
 
 
 @functools.cache
@@ -111,11 +110,8 @@ _FOR_CALLEE = ByTypes("for_callee", _for_callee)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class LazyDraws(FunctionPass):
+class LazyDraws(Pass):
     _name = "splitkit_lazy_draws"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
         function = state.func_ir

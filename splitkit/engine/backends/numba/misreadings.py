@@ -4,10 +4,12 @@ import operator
 from typing import Any
 
 from numba.core import ir, types
-from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.compiler_machinery import register_pass
 
 from splitkit.engine.backends.backend import NotCompilable
+from splitkit.engine.backends.numba import dataflow
 from splitkit.engine.backends.numba.arrays import Listed
+from splitkit.engine.backends.numba.rewrites import Pass
 from splitkit.engine.backends.python.proxies import lossy_store_message
 from splitkit.errors import InputError
 from splitkit.introspection.code import located, placed
@@ -17,22 +19,18 @@ _ON_LISTS = (operator.contains, operator.is_, operator.is_not)
 
 
 @register_pass(mutates_CFG=False, analysis_only=True)
-class FindMisreadings(AnalysisPass):
+class FindMisreadings(Pass):
     """A bug in the model is refused. Anything else makes it run in Python."""
 
     _name = "splitkit_find_misreadings"
 
-    def __init__(self) -> None:
-        AnalysisPass.__init__(self)
-
     def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for statement in block.body:
-                place = statement.loc.filename, statement.loc.line
-                if bug := _lossy_store(statement, state.typemap):
-                    raise InputError(located(bug, *place), "model")
-                if reason := _misreading(statement, state):
-                    raise NotCompilable(placed(reason, *place))
+        for statement in dataflow.statements(state.func_ir):
+            place = statement.loc.filename, statement.loc.line
+            if bug := _lossy_store(statement, state.typemap):
+                raise InputError(located(bug, *place), "model")
+            if reason := _misreading(statement, state):
+                raise NotCompilable(placed(reason, *place))
         return False
 
 
@@ -105,16 +103,10 @@ def _misread_call(call: Any, state: Any) -> str:
     given = [state.typemap[variable.name] for variable in call.args]
     if function is print:
         return "it prints"
-    if (
-        function is round
-        and len(given) + len(call.kws) > 1
-        and not isinstance(given[0], types.Float)
-    ):
+    has_digits = function is round and len(given) + len(call.kws) > 1
+    if has_digits and not isinstance(given[0], types.Float):
         return "it rounds an integer"
-    taken = state.calltypes[call].args
-    if any(
-        isinstance(g, types.Float) and isinstance(t, types.Integer)
-        for g, t in zip(given, taken, strict=False)
-    ):
+    pairs = zip(given, state.calltypes[call].args, strict=False)
+    if any(isinstance(g, types.Float) and isinstance(t, types.Integer) for g, t in pairs):
         return "it gives a float where an integer is needed"
     return ""

@@ -70,10 +70,8 @@ def pack(members: Members, has_sites: bool = False) -> Packed:
         functions = {k: translator.compiled(function) for k, function in members.functions.items()}
         _types[key] = PartType(name, field_types, methods, functions | texts)
     part = _types[key]
-    called = (
-        MethodType(part, part.methods["__call__"], "__call__") if "__call__" in part.methods else 0
-    )
-    return Packed(called or part, tuple(v for packed in fields.values() for v in packed.values))
+    kind = MethodType(part, call, "__call__") if (call := part.methods.get("__call__")) else part
+    return Packed(kind, tuple(v for packed in fields.values() for v in packed.values))
 
 
 def _field_names(kind: Any) -> list[str]:
@@ -137,9 +135,8 @@ def _read(context: Any, builder: Any, kind: Any, addresses: Iterator[Any]) -> An
         return borrowed_array(context, builder, kind, data, shape, strides[: kind.ndim])
     if isinstance(kind, PartType | types.BaseTuple):
         whole = cgutils.get_null_value(context.get_value_type(kind))
-        for index, member in enumerate(
-            kind.fields.values() if isinstance(kind, PartType) else kind
-        ):
+        members = kind.fields.values() if isinstance(kind, PartType) else kind
+        for index, member in enumerate(members):
             whole = builder.insert_value(whole, _read(context, builder, member, addresses), index)
         return whole
     return number(kind)

@@ -20,20 +20,18 @@ from numba.core.untyped_passes import InlineClosureLikes
 from splitkit.engine.backends.numba import laziness, rewrites
 from splitkit.engine.backends.numba.arrays import Borrowed
 from splitkit.engine.backends.numba.assignment import QuickAssignment
+from splitkit.engine.backends.numba.callables import Called
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
 from splitkit.engine.backends.numba.wrapping import ArrayArithmetic
 from splitkit.engine.draws import lazy
 
 
-class Emitted(types.Callable):
+class Emitted(Called):
     """Something that an engine's kernel can call, and that generates the call's code itself."""
 
     def emit(self, context: Any, builder: Any, value: Any, args: Any) -> None:
         raise NotImplementedError
-
-    def get_call_signatures(self) -> Any:
-        return (), True
 
     def get_impl_key(self, signature: Any) -> Any:
         return self

@@ -8,22 +8,19 @@ import operator
 from typing import Any
 
 from numba.core import ir, ir_utils, types
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NopythonTypeInference
 
-from splitkit.engine.backends.numba import scalars
-from splitkit.engine.backends.numba.rewrites import Statements, expressions
+from splitkit.engine.backends.numba import dataflow, scalars
+from splitkit.engine.backends.numba.rewrites import Pass, Statements, expressions
 
 _KEEP_INTEGERS = (operator.add, operator.sub, operator.mul, operator.neg)
 _ORDERINGS = (operator.lt, operator.le, operator.gt, operator.ge)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class FloatPowers(FunctionPass):
+class FloatPowers(Pass):
     _name = "splitkit_float_powers"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
         powers = [
@@ -55,11 +52,12 @@ def _may_be_a_fraction(statement: Any, kinds: Any) -> bool:
 def _only_feeds_floats(name: str, state: Any) -> bool:
     """It may pass through sums and products first, which then round as floats do."""
     readers = collections.defaultdict(list)
-    for block in state.func_ir.blocks.values():
-        for statement in block.body:
-            source = statement.value if isinstance(statement, ir.Assign) else statement
-            for variable in [source] if isinstance(source, ir.Var) else _variables(source):
-                readers[variable.name].append(statement)
+    for statement in dataflow.statements(state.func_ir):
+        is_assignment = isinstance(statement, ir.Assign)
+        for variable in (
+            dataflow.read_by(statement.value) if is_assignment else statement.list_vars()
+        ):
+            readers[variable.name].append(statement)
     pending, seen = [name], {name}
     while pending:
         for statement in readers[pending.pop()]:
@@ -71,10 +69,6 @@ def _only_feeds_floats(name: str, state: Any) -> bool:
                 seen.add(statement.target.name)
                 pending.append(statement.target.name)
     return True
-
-
-def _variables(source: Any) -> Any:
-    return source.list_vars() if hasattr(source, "list_vars") else ()
 
 
 def _takes_a_float(statement: Any, state: Any) -> bool:

@@ -47,19 +47,22 @@ def replace_value(block: Any, statement: Any, function: Any, *args: Any) -> None
     """Let an assignment take its value from a call."""
     new = Statements(block, statement.loc)
     statement.value = new.call(function, *args)
-    at = block.body.index(statement)
-    block.body[at:at] = new.body
+    block.body[block.body.index(statement) : 0] = new.body
+
+
+class Pass(FunctionPass):
+    """numba leaves the constructor abstract."""
+
+    def __init__(self) -> None:
+        super().__init__()
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class ScalarBuiltins(FunctionPass):
+class ScalarBuiltins(Pass):
     """numba's `min` and `max` treat NaN otherwise than Python's, and are slow to compile."""
 
     _name = "splitkit_scalar_builtins"
     _is_checked = False
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
         self.rewrite(state.func_ir)

@@ -57,23 +57,21 @@ def _chooser(comparison: str) -> Any:
 least, greatest = _chooser("<"), _chooser(">")
 
 
-@intrinsic
-def to_float(typing: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.cast(builder, args[0], signature.args[0], types.float64)
-
-    is_real = isinstance(getattr(number, "type", number), REAL)
-    return (types.float64(types.unliteral(number)), generate) if is_real else None
-
-
-@intrinsic
-def to_integer(typing: Any, number: Any) -> Any:
+def _converter(kind: Any) -> Any:
     """With no check, and always of 64 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.cast(builder, args[0], signature.args[0], types.int64)
+        return context.cast(builder, args[0], signature.args[0], kind)
 
-    return types.int64(types.unliteral(number)), generate
+    @intrinsic
+    def convert(typing: Any, number: Any) -> Any:
+        is_real = isinstance(getattr(number, "type", number), REAL)
+        return (kind(types.unliteral(number)), generate) if is_real else None
+
+    return convert
+
+
+to_float, to_integer = _converter(types.float64), _converter(types.int64)
 
 
 @intrinsic

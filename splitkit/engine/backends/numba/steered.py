@@ -19,13 +19,17 @@ LAZILY = "lazy_"
 """Before the name of a method of `rng`, it asks for a lazy draw."""
 
 
-class Steered(types.Type):
+class Struct(types.Type):
+    members: dict[str, Any]
+
+
+class Steered(Struct):
     def __init__(self, draws: Any) -> None:
         self.members = {"plain": Stream(), "draws": draws}
         super().__init__("SteeredGenerator")
 
 
-class Lazy(types.Type):
+class Lazy(Struct):
     """It has no implicit conversion to a float, so nothing can read it without drawing it."""
 
     def __init__(self, rng: Steered) -> None:
@@ -41,7 +45,7 @@ class Lazy(types.Type):
         return self if isinstance(other, REAL) else None
 
 
-class Watched(types.Type):
+class Watched(Struct):
     """It holds its state as a bare pointer, since numba cannot return a record within a struct."""
 
     def __init__(self, state: Any, rng: Steered) -> None:
@@ -49,44 +53,27 @@ class Watched(types.Type):
         super().__init__(f"Watched({state})")
 
 
+@register_model(Steered)
+@register_model(Lazy)
+@register_model(Watched)
 class _DrawMembers(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, list(kind.members.items()))
 
 
-register_model(Steered)(_DrawMembers)
-register_model(Lazy)(_DrawMembers)
-register_model(Watched)(_DrawMembers)
-
-
-def member(builder: Any, kind: Any, value: Any, name: str) -> Any:
-    return builder.extract_value(value, list(kind.members).index(name))
-
-
 @infer_getattr
-class _LazyMembers(AttributeTemplate):
-    key = Lazy
+class _Members(AttributeTemplate):
+    key = Struct
 
-    def generic_resolve(self, kind: Lazy, name: str) -> Any:
-        return kind.members.get(name)
-
-
-@lower_getattr_generic(Lazy)
-def _lazy_member(context: Any, builder: Any, kind: Lazy, value: Any, name: str) -> Any:
-    return member(builder, kind, value, name)
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return getattr(kind, "state", None) if name == "state" else kind.members.get(name)
 
 
-@infer_getattr
-class _WatchedMembers(AttributeTemplate):
-    key = Watched
-
-    def generic_resolve(self, kind: Watched, name: str) -> Any:
-        return kind.state if name == "state" else kind.members.get(name)
-
-
-@lower_getattr_generic(Watched)
-def _watched_member(context: Any, builder: Any, kind: Watched, value: Any, name: str) -> Any:
-    found = member(builder, kind, value, name)
+@lower_getattr_generic(Struct)
+def _member_or_method(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    if name not in kind.members:  # a method of `rng` has the value of its owner
+        return value
+    found = builder.extract_value(value, list(kind.members).index(name))
     return builder.bitcast(found, context.get_value_type(kind.state)) if name == "state" else found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from splitkit.engine.backends.backend import KernelSource, repeated
+from splitkit.engine.backends.backend import Backend, KernelSource, NotCompilable, repeated
 from splitkit.engine.shared import Routine
 from splitkit.introspection.members import Members
 
@@ -27,3 +27,11 @@ class Interpreter:
 
 
 INTERPRETER = Interpreter()
+
+
+def sweep_if_possible(backend: Backend, source: KernelSource) -> Routine:
+    """In Python, if it does not compile."""
+    try:
+        return backend.sweep(source)
+    except NotCompilable:
+        return INTERPRETER.sweep(source)

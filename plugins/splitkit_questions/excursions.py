@@ -100,9 +100,8 @@ class ExcursionQuestion(sk.Question):
             starts, _ = paths.departures(steps := 2 * steps, stride)
         if warm_up.unsettled:  # then most paths may have left for good
             later, _ = paths.departures(warm_up.steps // 8, stride=0)
-            starts = (
-                starts if len(np.unique(later.roots)) > count / 2 else starts.take(np.arange(0))
-            )
+            if len(np.unique(later.roots)) <= count / 2:
+                starts = starts.take(np.arange(0))
         if len(starts) < 10:
             unsettled = (
                 f" The model had not settled: {', '.join(warm_up.unsettled[:3])} still drifted."
@@ -150,10 +149,8 @@ class ExcursionQuestion(sk.Question):
         early_hits = paths.paths.take(np.flatnonzero(paths.is_away))
         surviving = float(paths.weights[~paths.is_away].sum()) / count
         (early, early_time), (late, late_time) = (paths.departures(each, stride) for _ in "12")
-        expected, found = (
-            2 * each * count * schedule.starts_per_step,
-            sk.Paths.joined([early, late]),
-        )
+        expected = 2 * each * count * schedule.starts_per_step
+        found = sk.Paths.joined([early, late])
         starts = _states(found, warm_up), found.log_weights + math.log(count / expected)
         replicate.run(*starts)
         share = float(replicate.hits.weights[replicate.roots < len(early)].sum())

@@ -34,13 +34,10 @@ class CallTally:
             effective = math.exp(2 * total - np.logaddexp.reduce(2 * reached))
             summary = StageSummary(
                 threshold=threshold,
-                time=None,
                 log10_estimate=min(total - math.log(count), 0) / math.log(10),
                 rel_error=math.sqrt(max(calls / effective - 1, 0) / max(calls - 1, 1)),
                 launched=calls / count,
                 arrived=len(reached) / count,
-                by={},
-                entrance=None,
             )
             stages.append(summary)
             effective_calls.append(effective / count)

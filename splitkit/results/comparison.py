@@ -13,7 +13,7 @@ import attrs
 from splitkit.errors import printable
 from splitkit.results import display
 from splitkit.results.curve import Curve, joined
-from splitkit.results.moments import LN10, scientific
+from splitkit.results.moments import LN10
 from splitkit.results.opinions import percent
 from splitkit.results.plain import plain
 from splitkit.results.result import FORMAT, Result
@@ -73,18 +73,14 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """The comparison as `splitkit run --json` prints it."""
         ranked = zip(self.results, self.ranks, strict=True)
-        return (
-            {
-                "format": FORMAT,
-                "results": [result.to_dict() | {"rank": rank} for result, rank in ranked],
-                "skipped": [
-                    {"label": cell.label, "reason": cell.reason, "failed": cell.error is not None}
-                    for cell in self.skipped
-                ],
-            }
-            | ({"planned": list(self.planned)} if self.planned else {})
-            | ({"curve": self.curve._to_dict()} if self.curve else {})
-        )
+        results = [result.to_dict() | {"rank": rank} for result, rank in ranked]
+        skipped = [
+            {"label": cell.label, "reason": cell.reason, "failed": cell.error is not None}
+            for cell in self.skipped
+        ]
+        others = {"planned": list(self.planned), "curve": self.curve and self.curve._to_dict()}
+        always = {"format": FORMAT, "results": results, "skipped": skipped}
+        return always | {key: value for key, value in others.items() if value}
 
     def rows(self) -> list[dict[str, Any]]:
         """A flat row for each cell, as `pandas.DataFrame` takes them. All have the same keys."""
@@ -137,12 +133,8 @@ class Comparison:
         sections = [self._table()] if self.results else []
         sections.append([repr(self.curve)] if self.curve else [])
         sections.append([f"will run  {label}" for label in self.planned])
-        sections.append(
-            [
-                f"{'failed' if cell.error else 'skipped':8}  {cell.label}: {cell.reason}"
-                for cell in self.skipped
-            ]
-        )
+        for_cells = (("failed" if cell.error else "skipped", cell) for cell in self.skipped)
+        sections.append([f"{word:8}  {cell.label}: {cell.reason}" for word, cell in for_cells])
         sections.append([f"warning   {r.label}: {w}" for r in self.results for w in r.warnings])
         return "\n\n".join(printable("\n".join(lines), "\n") for lines in sections if lines)
 
@@ -155,21 +147,9 @@ class Comparison:
         ]
         for index in (index for group in self._groups() for index in group):
             rank, result = self.ranks[index], self.results[index]
-            known = result.rel_error < math.inf
-            efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
-            rows.append(
-                (
-                    str(rank or "-"),
-                    printable(result.label),
-                    "-" * (result.estimate < 0) + scientific(result.log10_estimate)
-                    if known
-                    else "unknown",
-                    f"{result.rel_error:.2%}" if known else "-",
-                    efficiency if known else "-",
-                    f"{result.cpu_seconds:.2f}",
-                    _codes(result),
-                )
-            )
+            numbers = display.ranked_figures(result) or ("unknown", "-", "-")
+            cpu, label = f"{result.cpu_seconds:.2f}", printable(result.label)
+            rows.append((str(rank or "-"), label, *numbers, cpu, _codes(result)))
         return [*aligned(rows), seeds]
 
 

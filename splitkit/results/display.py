@@ -201,12 +201,19 @@ def of_comparison(comparison: "Comparison") -> list[Element]:
     return elements + ([_curve(comparison.curve)] if comparison.curve else [])
 
 
+def ranked_figures(result: "Result") -> tuple[str, str, str] | None:
+    """The estimate, its error and variance × time, if the error is known."""
+    if not result.rel_error < math.inf:
+        return None
+    estimate = "-" * (result.estimate < 0) + scientific(result.log10_estimate)
+    efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
+    return estimate, percent(result.rel_error), efficiency
+
+
 def _row(result: "Result", rank: int | None) -> list[Content]:
     numbers = ["unknown", "–", "–", "–"]
-    if result.rel_error < math.inf and (figures := result._figures()):
-        efficiency = f"{result.variance_time:.2e} ± {result.variance_time_error:.1e}"
-        estimate = "-" * (result.estimate < 0) + scientific(result.log10_estimate)
-        numbers = [estimate, _percent(result.rel_error), figures.range or "–", efficiency]
+    if (ranked := ranked_figures(result)) and (figures := result._figures()):
+        numbers = [*ranked[:2], figures.range or "–", ranked[2]]
     return [str(rank or "–"), result.label, *numbers, f"{result.cpu_seconds:.2f}"]
 
 

@@ -82,33 +82,33 @@ class Result:
     """The tuned parts, as `estimate` takes them for keywords."""
     _idle: tuple[str, ...] = ()
     """The parts that had nothing to do. Pasted into a config, they would draw a warning."""
-    particles: int
+    particles: int = 0
     """How many start in each replicate."""
     seed: int
     """As given, or as drawn."""
-    replicates: int
+    replicates: int = 0
     """How many independent estimates were averaged. It is 0 if a solver answered."""
-    steps: int
+    steps: int = 0
     """The pilot's are included, as in `cpu_seconds`."""
-    cpu_seconds: float
+    cpu_seconds: float = 0.0
     """Over all workers, without compilation."""
-    compile_seconds: float
+    compile_seconds: float = 0.0
     """Wall time."""
-    variance_time: float
+    variance_time: float = 0.0
     """`rel_error`² × the CPU seconds of the replicates: the lower, the better the method."""
-    variance_time_error: float
+    variance_time_error: float = 0.0
     """The standard error of `variance_time`, without timing noise."""
-    stages: tuple[StageSummary, ...]
+    stages: tuple[StageSummary, ...] = ()
     """One for each stage but the last. If the method that answered has none, they are from the
     trial of one that has, under a mixture from its weighted calls, or from a solved chain."""
-    _hits: Particles | None = attrs.field(eq=False)
-    by: dict[int, Share]
+    _hits: Particles | None = attrs.field(default=None, eq=False)
+    by: dict[int, Share] = attrs.Factory(dict)
     """The estimate for each value of the event's `by`."""
-    observed: dict[str, Observation]
+    observed: dict[str, Observation] = attrs.Factory(dict)
     """The means that the event's `observe` names."""
-    curve: Curve | None = attrs.field(eq=False)
+    curve: Curve | None = attrs.field(default=None, eq=False)
     """The tail and the density, if the event asks for them."""
-    paths: tuple[SamplePath, ...] = attrs.field(eq=False)
+    paths: tuple[SamplePath, ...] = attrs.field(default=(), eq=False)
     """The paths to the event, if it asks for them."""
     advice: Advice = attrs.Factory(Advice)
     """Where the variance came from, and what to change."""
@@ -327,11 +327,8 @@ class Result:
 
     def _written(self, *log10s: float) -> list[str]:
         """With enough digits to show the error, and none that is wrong if it is exact."""
-        size, is_exact = (
-            -math.floor(math.log10(min(self.rel_error or 1e-9, 1))),
-            self.verdict == EXACT,
-        )
-        digits = size if is_exact else size + 2 if 0 < self.rel_error < 1e-3 else 4
+        size = -math.floor(math.log10(min(self.rel_error or 1e-9, 1)))
+        digits = size if self.verdict == EXACT else size + 2 if 0 < self.rel_error < 1e-3 else 4
         return [scientific(log10, min(max(digits, 4), 8)) for log10 in log10s]
 
     def _written_bounds(self) -> str:
@@ -340,13 +337,8 @@ class Result:
 
     def _story(self) -> list[tuple[str, str]]:
         """What the model does when the event happens, as headings and sentences."""
-        return list(
-            in_words(
-                self.reliability_index if self.regions else math.nan,
-                self.regions,
-                self._scenarios or (),
-            )
-        )
+        index = self.reliability_index if self.regions else math.nan
+        return list(in_words(index, self.regions, self._scenarios or ()))
 
     def _grounds(self) -> list[tuple[str, str]]:
         """How the number was found, likewise."""

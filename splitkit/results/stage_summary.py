@@ -17,16 +17,16 @@ class StageSummary:
 
     threshold: float | None
     """The score at which the stage ends, if any."""
-    time: float | None
+    time: float | None = None
     """The time at which it ends, if any."""
     log10_estimate: float
-    rel_error: float
-    launched: float
+    rel_error: float = 0.0
+    launched: float = 0.0
     """Particles in a replicate, on average, like `arrived`."""
-    arrived: float
-    by: dict[int, Share]
+    arrived: float = 0.0
+    by: dict[int, Share] = attrs.Factory(dict)
     """The estimate for each value of the event's `by`."""
-    _entrance: Particles | None = attrs.field(repr=False, eq=False)
+    _entrance: Particles | None = attrs.field(default=None, repr=False, eq=False)
     _deferred: Deferred = attrs.field(
         factory=Deferred, repr=False, eq=False, metadata={"stored": False}
     )

@@ -68,8 +68,7 @@ class ReachableCode(Dependencies):
         if not is_namespace(value):
             return identifiers_of(value), names
         self._namespaces += 1
-        calls = [type(value).__call__] if callable(value) else []
-        calls = list(filter(is_helper, calls))
+        calls = list(filter(is_helper, [type(value).__call__] if callable(value) else []))
         names += tuple(n for call in calls for n in names_in(call.__code__) if n not in names)
         hidden: list[Any] = []
         if not isinstance(value, types.ModuleType):

@@ -47,8 +47,8 @@ class Contents:
     def __init__(self, root: object, read: Iterable[str]) -> None:
         """`read` names the attributes that count in the user's own objects."""
         self.has_objects = False
-        self.foreign: set[str] = set()
-        """The types of the libraries' objects that only this digest looks into."""
+        self.has_foreign = False
+        """Whether it met a library's object that only this digest looks into."""
         self.opaque: set[str] = set()
         """The types of those that it cannot look into."""
         self.texts: set[str] = set()
@@ -88,7 +88,7 @@ class Contents:
 
     def _members(self, value: Any) -> Iterable[Any]:
         if type(value) in _CONTAINERS or isinstance(value, types.MappingProxyType):
-            self._note(value, type(value) not in _CONTAINERS)
+            self._note(type(value) not in _CONTAINERS)
             return list(value.items()) if hasattr(value, "items") else value
         if isinstance(value, types.FunctionType):
             return self._of_function(value)
@@ -101,7 +101,7 @@ class Contents:
         if (inner := _wrapped_by(value)) is not None:
             is_bound = isinstance(value, types.BuiltinMethodType) and not _is_plumbing(inner[1])
             is_bound = is_bound and not isinstance(inner[1], types.ModuleType | type | None)
-            self._note(value, is_bound or isinstance(value, np.vectorize))
+            self._note(is_bound or isinstance(value, np.vectorize))
             return inner
         if isinstance(value, PurePath):
             self.has_objects = True
@@ -113,28 +113,19 @@ class Contents:
         self.has_objects = True
         return self._of_object(value)
 
-    def _note(self, value: object, is_foreign: bool) -> None:
+    def _note(self, is_foreign: bool) -> None:
         if is_foreign:
-            self.has_objects = True
-            self.foreign.add(type(value).__name__)
+            self.has_objects = self.has_foreign = True
 
     def _of_function(self, function: types.FunctionType) -> list[Any]:
         if _is_users(function):
             self._names.update(names_in(function.__code__))
             constants = (c for code in nested_code(function.__code__) for c in code.co_consts)
             self.texts.update(c for c in constants if isinstance(c, str))
-            self.has_objects |= bool(self._read(vars(function)))
-            own = [
-                Dependencies(function.__code__).digest,
-                function.__defaults__,
-                function.__kwdefaults__,
-            ]
-            return [
-                *own,
-                outer_values(function),
-                *imported_by(function),
-                self._read(vars(function)),
-            ]
+            self.has_objects |= bool(attributes := self._read(vars(function)))
+            code = Dependencies(function.__code__).digest
+            defaults = function.__defaults__, function.__kwdefaults__
+            return [code, *defaults, outer_values(function), *imported_by(function), attributes]
         if "<locals>" not in function.__qualname__:
             return [function.__qualname__]
         self.has_objects = True
@@ -162,7 +153,7 @@ class Contents:
             return [value.dist.name, value.args, value.kwds]
         is_known = isinstance(value, (*_CONTAINERS, *PLAIN, types.SimpleNamespace))
         is_known |= data_in(value) is not None and not hasattr(value, "kwds")
-        self._note(value, not is_known)
+        self._note(not is_known)
         return [cls, *_state_of(value)]
 
     def _read(self, attributes: dict[str, Any]) -> dict[str, Any]:
@@ -226,9 +217,8 @@ def _wrapped_by(value: Any) -> list[Any] | None:
         return [value.__func__, value.__self__]
     if isinstance(value, types.BuiltinMethodType):
         return [value.__name__, value.__self__]
-    if isinstance(value, types.MethodDescriptorType | types.WrapperDescriptorType):
-        return [value.__qualname__]
-    if type(value).__name__ == "cython_function_or_method":
+    is_cython = type(value).__name__ == "cython_function_or_method"
+    if is_cython or isinstance(value, types.MethodDescriptorType | types.WrapperDescriptorType):
         return [value.__qualname__]
     if isinstance(value, property):
         return [value.fget]
@@ -257,9 +247,7 @@ def _is_plumbing(value: Any) -> bool:
     cls = type(value)
     if isinstance(value, (*_GENERATORS, types.MemberDescriptorType, types.GetSetDescriptorType)):
         return True
-    if _package_of(cls) in _PLUMBING:
-        return True
-    if cls in (object, types.GenericAlias, types.UnionType):
+    if _package_of(cls) in _PLUMBING or cls in (object, types.GenericAlias, types.UnionType):
         return True
     # An open file, or a shared library: the contents of files are not compared.
     is_file = isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO)

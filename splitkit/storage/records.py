@@ -31,19 +31,15 @@ class CellRecords:
         return CellRecords(self._store, f"{self._name}: {name}")
 
     def plan(self) -> dict[str, Any] | None:
-        if (data := self._store.get(self._name, "plan")) is None:
-            return None
-        return migrated_plan(codec.decode(data))
+        return (plan := self._store.value(self._name, "plan")) and migrated_plan(plan)
 
     def save_plan(self, plan: dict[str, Any]) -> None:
         self.journal("pilot").clear()
         self._store.put(self._name, "plan", codec.encode(plan), now=True)
 
     def outcomes(self) -> Iterator[Outcome]:
-        for number in itertools.count():
-            if (data := self._store.get(self._name, f"replicate {number}")) is None:
-                return
-            yield codec.decode(data)
+        stored = (self._store.value(self._name, f"replicate {n}") for n in itertools.count())
+        return itertools.takewhile(bool, stored)
 
     def save_outcome(self, number: int, outcome: Outcome, journaled: bool, waited: float) -> None:
         """`waited` is about how long the replicate took on the wall clock."""
@@ -53,12 +49,10 @@ class CellRecords:
         self._store.put(self._name, f"replicate {number}", codec.encode(outcome), now=slow)
 
     def scenarios(self) -> tuple[Scenario, ...]:
-        data = self._store.get(self._name, "scenarios")
-        return () if data is None else tuple(codec.decode(data))
+        return tuple(self._store.value(self._name, "scenarios") or ())
 
     def has_scenarios_of(self, log10_estimate: float) -> bool:
-        data = self._store.get(self._name, "scenarios of")
-        return data is not None and codec.decode(data) == log10_estimate
+        return bool(self._store.value(self._name, "scenarios of") == log10_estimate)
 
     def save_scenarios(self, scenarios: tuple[Scenario, ...], log10_estimate: float) -> None:
         self._store.put(self._name, "scenarios of", codec.encode(log10_estimate))
@@ -71,10 +65,9 @@ class CellRecords:
         self._store.clear_all_of(self._name)
         self._store.put(self._name, "restart", codec.encode(restart), now=True)
 
-    def restart(self) -> dict[str, Any] | None:
+    def restart(self) -> Any:
         """Why and where earlier records were set aside, if they were."""
-        data = self._store.get(self._name, "restart")
-        return None if data is None else dict(codec.decode(data))
+        return self._store.value(self._name, "restart")
 
     def commit(self) -> None:
         self._store.commit()
@@ -105,14 +98,12 @@ class Journal:
             now = finished.wall_seconds > SECONDS_BETWEEN_COMMITS
             self._store.put(self._name, block.key, data, now)
 
-    def get_call(self, key: str) -> tuple[Any, ...] | None:
-        data = self._store.get(self._name, key)
-        return None if data is None else tuple(codec.decode(data))
+    def get_call(self, key: str) -> Any:
+        return self._store.value(self._name, key)
 
     def has_calls_without_sites(self) -> bool:
         """As in store format 2, whose tapes went by the order of drawing."""
-        data = self._store.any_of(self._name)
-        return data is not None and len(codec.decode(data)) == FIELDS_WITHOUT_SITES
+        return len(self._store.any_of(self._name) or ()) == FIELDS_WITHOUT_SITES
 
     def put_call(self, key: str, record: tuple[Any, ...], seconds: float) -> None:
         self._store.put(self._name, key, codec.encode(record), seconds > SECONDS_BETWEEN_COMMITS)

@@ -14,10 +14,12 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import filelock
 
 from splitkit.errors import InputError, RunError
+from splitkit.results import codec
 
 FORMAT = 2
 """An earlier format is read as it is, and takes this number with its first new record."""
@@ -70,12 +72,16 @@ class Store:
             raise self._damaged(f"the record {group}/{name} fails its checksum")
         return found[0]
 
-    def any_of(self, group: str) -> bytes | None:
-        """One of the group's records, if it has any."""
+    def value(self, group: str, name: str) -> Any:
+        """What a record holds, or None if there is no such record."""
+        return (data := self.get(group, name)) and codec.decode(data)
+
+    def any_of(self, group: str) -> Any:
+        """The value of one of the group's records, if it has any."""
         with self._guarded():
             query = "SELECT name FROM records WHERE shelf = ? LIMIT 1"
             found = self._database.execute(query, (group,)).fetchone()
-        return None if found is None else self.get(group, found[0])
+        return None if found is None else self.value(group, found[0])
 
     def put(self, group: str, name: str, data: bytes, now: bool = False) -> None:
         with self._guarded():

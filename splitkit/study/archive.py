@@ -16,6 +16,7 @@ from splitkit.results import codec
 from splitkit.results.comparison import Comparison
 from splitkit.results.recipe import Recipe
 from splitkit.results.result import Result
+from splitkit.results.warnings import RunWarning
 from splitkit.storage import first_release
 from splitkit.storage.data_files import DataFiles
 from splitkit.storage.outdated import UNFINISHED_PILOT, Outdated
@@ -43,7 +44,7 @@ _OF_OUTLINES = ("cycle", "stop", "observe")
 class Archive:
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._study = self._get("study")
+        self._study = self.store.value("", "study")
 
     @property
     def seed(self) -> int | None:
@@ -56,26 +57,27 @@ class Archive:
         They come back with a warning for whatever cannot be checked.
         """
         self._draft = Draft(studies)
-        files.add_setups(
-            [study.setup for study in studies],
-            studies[0].folder,
-            {text for study in studies for text in texts_in(study)},
-        )
+        texts = {text for study in studies for text in texts_in(study)}
+        files.add_setups([study.setup for study in studies], studies[0].folder, texts)
         if self._study is None:
             self._keep_up(files)
             cells: list[Any] = [[study.label, identity_of(study)] for study in studies]
             self._study = {"seed": seed, "cells": cells, "versions": _versions(), "digests": 2}
             self.store.put("", "study", codec.encode(self._study), now=True)
-            return [_with_doubts(s, now, now) for s, (_, now) in zip(studies, cells, strict=True)]
+            return [
+                _warned(s, *doubts(now, now)) for s, (_, now) in zip(studies, cells, strict=True)
+            ]
         if len(cells := self._study["cells"]) != len(studies):
             raise self._refusal(f"it has {len(cells)} cells, not {len(studies)}")
         untuned: list[int] = []
         admitted = [self._resumed(index, study, untuned) for index, study in enumerate(studies)]
-        if (stored := self._get("data files")) and (change := files.first_change(stored)):
+        if (stored := self.store.value("", "data files")) and (
+            change := files.first_change(stored)
+        ):
             raise self._refusal(change)
         if not stored and (paths := files.record()["files"]):
             warning = not_compared(", ".join(Path(path).name for path in paths))
-            admitted = [attrs.evolve(s, warnings=(*s.warnings, warning)) for s in admitted]
+            admitted = [_warned(study, warning) for study in admitted]
         self._keep_up(files)
         for index in untuned:  # only now, since a refusal must leave the store as it is
             if (records := self.of_cell(index)).journal(SEARCH).has_calls_without_sites():
@@ -110,7 +112,9 @@ class Archive:
         elif outdated:
             was = cells[index][1] = with_parts_of(was, now, outdated)
             untuned.append(index)
-        answer = self._get("answer") if is_first_release or any(doubts(was, now)) else None
+        answer = (
+            self.store.value("", "answer") if is_first_release or any(doubts(was, now)) else None
+        )
         if is_first_release and reaches_splitkit(study):
             was, study = self._compared_by_files(was, now, study, answer and answer["recipe"])
         change = first_change(was, now, study, f" in the cell {label}" * (len(cells) > 1))
@@ -118,7 +122,7 @@ class Archive:
             change = change_in_config(configs[index], was, now, study)
         if change:
             raise self._refusal(change)
-        return _with_doubts(study, was, now)
+        return _warned(study, *doubts(was, now))
 
     def _compared_by_files(
         self, was: dict[str, str], now: dict[str, str], study: Study, recipe: Recipe | None
@@ -128,9 +132,7 @@ class Archive:
         if not digests or (recipe and first_release.is_edited(recipe.files, files)):
             return was, study
         if not (recipe and self._draft.names_all_files_of(recipe)):
-            study = attrs.evolve(
-                study, warnings=(*study.warnings, not_compared(", ".join(digests)))
-            )
+            study = _warned(study, not_compared(", ".join(digests)))
         return was | digests, study
 
     def _refusal(self, change: str) -> InputError:
@@ -151,7 +153,7 @@ class Archive:
     ) -> None:
         """`cells` has the number of each result's cell."""
         is_whole = not (interrupted and is_matrix)
-        if not is_whole and (self._get("answer") or {}).get("is_whole"):
+        if not is_whole and (self.store.value("", "answer") or {}).get("is_whole"):
             return  # a part of an answer must not replace a whole one
         answer = comparison if is_matrix else comparison.results[0]
         recipe = self._draft.recipe(comparison.results, cells, _versions())
@@ -161,21 +163,13 @@ class Archive:
         self.store.write_results(json.dumps(document, indent=2, allow_nan=False) + "\n")
 
     def answer(self) -> tuple[Result | Comparison, Recipe]:
-        if (record := self._get("answer")) is None:
+        if (record := self.store.value("", "answer")) is None:
             raise InputError(
                 f"the study in {self.store.folder} has no result yet. If it is running, wait, or "
                 "interrupt it for the estimate so far. If it failed or was killed, run it again.",
                 "out",
             )
         return record["answer"], record["recipe"]
-
-    def _get(self, name: str) -> Any:
-        data = self.store.get("", name)
-        return None if data is None else codec.decode(data)
-
-
-def _with_doubts(study: Study, was: dict[str, str], now: dict[str, str]) -> Study:
-    return attrs.evolve(study, warnings=(*study.warnings, *doubts(was, now)))
 
 
 def _with_parts(study: Study, described: dict[str, Any]) -> Study:
@@ -192,3 +186,7 @@ def _versions() -> dict[str, str]:
     names = (DISTRIBUTION, "numpy", "numba", "scipy")
     packages = {name: importlib.metadata.version(name) for name in names}
     return {"python": platform.python_version(), **packages}
+
+
+def _warned(study: Study, *warnings: RunWarning) -> Study:
+    return attrs.evolve(study, warnings=(*study.warnings, *warnings))

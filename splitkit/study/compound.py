@@ -1,6 +1,5 @@
 """Answers a question that is made of other estimates, such as the search for a parameter."""
 
-import math
 import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -49,17 +48,13 @@ class StudyEstimator:
         may_reuse: bool = True,
     ) -> Result:
         study, goal, name = self._study, self._goal, f"{position!r} {rough} {may_reuse}"
-        calls_left = goal.max_calls - sum(result.steps for result in self._results)
-        if goal.seconds_left <= 0 or calls_left < 1:
+        steps = sum(result.steps for result in self._results)
+        if goal.seconds_left <= 0 or steps >= goal.max_calls:
             raise RunError(
                 f"the budget ran out after {len(self._results)} of the estimates that "
                 f"`{study.question.key}` needs. Raise `max_seconds` or `max_calls`."
             )
-        settings = attrs.evolve(
-            study.settings,
-            max_seconds=max(share * goal.seconds_left, 1e-3) if goal.has_deadline else None,
-            max_calls=max(int(share * calls_left), 1) if calls_left < math.inf else None,
-        )
+        settings = attrs.evolve(study.settings, **goal.limits_of_piece(share, steps))
         if rough:
             rel_error = max(rough, settings.rel_error or 0)
             settings = attrs.evolve(settings, rel_error=rel_error, replicates=None)

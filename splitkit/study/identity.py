@@ -27,18 +27,8 @@ HOOKS = (
     *("state", "strata", "start", "step", "propose", "copy", "reseed", "score", "stage"),
     *("log_fitness", "resample", "adapt", "memo", "scratch_size", *RULE_HOOKS),
 )
-EVENT_KEYS = {
-    "hit": "hit",
-    "stop": "stop",
-    "horizon": "horizon",
-    "when": "when",
-    "observe": "observe",
-    "observe_at": "observe_at",
-    "by": "by",
-    "curve": "curve",
-    "paths": "paths",
-}
-"""From each stored key, which must never change, to the field of `Event` that it checks."""
+EVENT_KEYS = ("hit", "stop", "horizon", "when", "observe", "observe_at", "by", "curve", "paths")
+"""The fields of `Event`, by the names under which they are stored, which must never change."""
 _REVISION = "model revision"
 _CONTENTS = " contents"
 """Ends the key for what the objects under another key hold. An early store has no such keys."""
@@ -51,18 +41,20 @@ def identity_of(study: Study) -> dict[str, str]:
     """A short text for each key. No path enters it, so the files may move."""
     setup = study.setup
     identity = {"particles": str(study.settings.particles), "question": study.question.answered.key}
-    event = {key: getattr(setup.event, field) for key, field in EVENT_KEYS.items()}
+    event = {key: getattr(setup.event, key) for key in EVENT_KEYS}
     for key, value in (event | _not_wrapped() | study.question.identity()).items():
         identity |= {key: _text(value), **_held(key, value, ())}
     kinds = dict.fromkeys(type(each) for each in (study.question, study.question.answered))
-    built_in = {
-        e.name for e in installed().entries["question"].values() if e.origin == DISTRIBUTION
-    }
-    if own := [kind for kind in kinds if kind.key not in built_in]:
+    if own := [kind for kind in kinds if not _is_built_in("question", kind.key)]:
         identity["question code"] = code_digest(own)
     for key in ("model", *METHOD_PARTS):
         identity |= _of_part(key, getattr(setup, key))
     return identity | {"seed": str(study.seed), LEFT_TO_DEFAULT: " ".join(study.left_to_default)}
+
+
+def _is_built_in(kind: str, name: str | None) -> bool:
+    entry = installed().entries[kind].get(name or "")
+    return entry is not None and entry.origin == DISTRIBUTION
 
 
 def _not_wrapped() -> dict[str, None]:
@@ -89,7 +81,7 @@ def _of_part(key: str, part: Any) -> dict[str, str]:
     identity, code = {key: name or type(part).__name__}, {}
     read: tuple[str, ...] = ()
     # A built-in keeps its law in every release, whatever happens to its code.
-    if name is None or installed().entries[key][name].origin != DISTRIBUTION:
+    if not _is_built_in(key, name):
         numbers = (known.name for known in names_for(part)) if key == "model" else ()
         members, dependencies = members_of(part, {*HOOKS, *numbers})  # a formula may read those
         read = tuple(sorted(dependencies.names))
@@ -119,11 +111,8 @@ def _parts(study: Study) -> list[Any]:
 def outdated_parts(was: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
     """The parts that were left to the default method then and now, and that it chooses anew."""
     left_open = was[LEFT_TO_DEFAULT].split()
-    return [
-        key
-        for key in now[LEFT_TO_DEFAULT].split()
-        if key in left_open and _entries(was, key) != _entries(now, key)
-    ]
+    both = (key for key in now[LEFT_TO_DEFAULT].split() if key in left_open)
+    return [key for key in both if _entries(was, key) != _entries(now, key)]
 
 
 def with_parts_of(
@@ -163,7 +152,7 @@ def first_change(was: Mapping[str, str], now: Mapping[str, str], study: Study, w
 def _unasked(study: Study) -> dict[str, str]:
     """What a store holds in effect, for the keys of a question that came after it."""
     bare = Event(study.setup.event.hit)
-    event = {key: _text(getattr(bare, field)) for key, field in EVENT_KEYS.items()}
+    event = {key: _text(getattr(bare, key)) for key in EVENT_KEYS}
     return dict.fromkeys([*_not_wrapped(), *study.question.identity()], _text(None)) | event
 
 
@@ -231,7 +220,7 @@ def _held(key: str, value: Any, read: tuple[str, ...]) -> dict[str, str]:
     contents = Contents(value, read)
     if contents.opaque:
         return {key + _CONTENTS: f"{_OPAQUE} ({', '.join(sorted(contents.opaque))})"}
-    text = f"{_FOREIGN if contents.foreign else _OWN} with the digest {contents.digest[:16]}"
+    text = f"{_FOREIGN if contents.has_foreign else _OWN} with the digest {contents.digest[:16]}"
     return {key + _CONTENTS: text} if contents.has_objects else {}
 
 

@@ -65,10 +65,8 @@ class PilotRuns:
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
         self._last_batches.clear()
-        setup, limit = (
-            self.study.setup,
-            self.study.settings.max_steps or question.answered.max_steps,
-        )
+        setup = self.study.setup
+        limit = self.study.settings.max_steps or question.answered.max_steps
         if question.event is not setup.event:
             self._programs.clear()
         setup = attrs.evolve(setup, event=question.event, starts=question.starts, max_steps=limit)

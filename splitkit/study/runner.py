@@ -287,14 +287,8 @@ class _Runner:
         result = _with_deferred(result, self.study)
         if Trait.WHOLE_PATHS not in pilot.sampler.provides():
             return result
-        return _with_scenarios(
-            result,
-            self._has_costly_steps(pilot.simulator._simulation.program),
-            guided_paths(pilot.setup),
-            None,
-            study.seed,
-            0,
-        )
+        is_costly = self._has_costly_steps(pilot.simulator._simulation.program)
+        return _with_scenarios(result, is_costly, guided_paths(pilot.setup), None, study.seed, 0)
 
     def _no_estimate(self) -> RunError:
         cause = self.pool.why_unanswered() or "it ended before the first replicate began"

@@ -25,7 +25,6 @@ from splitkit.engine.retracing.retracer import Retraced, Retracer
 from splitkit.engine.retracing.segments import Descent, descents
 from splitkit.engine.setup import Setup
 from splitkit.engine.streams import Purpose, Streams
-from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula, bind
 from splitkit.parts.model import form_of
 from splitkit.parts.particles import normalise
@@ -85,8 +84,7 @@ class Finder:
         steps: int,
         taped: TapedHits | None = None,
     ) -> None:
-        event = Event(setup.event.hit, setup.event.stop, setup.event.horizon, setup.event.when)
-        self._setup, self._program = attrs.evolve(setup, event=event), program
+        self._setup, self._program = attrs.evolve(setup, event=setup.bare().event), program
         self._seed, self._steps, self._taped = seed, steps, taped
 
     def scenarios(self, may_call: bool) -> tuple[Scenario, ...]:

@@ -78,10 +78,7 @@ class StudyScout:
         if setup.is_taped:
             particles = int(max(min(particles, affordable), 1))
         while True:
-            outcomes, tally = (
-                list(pilots.sized(setup, particles, REPLICATES)),
-                pilots.new_tally(),
-            )
+            outcomes, tally = [*pilots.sized(setup, particles, REPLICATES)], pilots.new_tally()
             for outcome in outcomes:
                 tally.add(outcome)
             most = min(MOST_PARTICLES / (1 if compiled else 10), affordable)
@@ -110,9 +107,7 @@ class StudyScout:
         return attrs.evolve(self._setup, event=event, starts=None, **parts)
 
     def _simulation(self, setup: Setup) -> Simulation:
-        event = attrs.evolve(setup.event, observe_at=(), paths=0)  # it keeps no trail
-        setup = attrs.evolve(setup, event=event)
-        self._simulations.append(self._pilots.simulation(setup, next(self._numbers)))
+        self._simulations.append(self._pilots.simulation(setup.untraced(), next(self._numbers)))
         return self._simulations[-1]
 
     @contextlib.contextmanager

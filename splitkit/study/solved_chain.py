@@ -55,17 +55,7 @@ def of_chain(
     chances = _chances_of_thresholds(chain, simulator)
     entrances = Deferred(lambda: run(_splitting(study, tuple(chances))))
     stages = tuple(
-        StageSummary(
-            threshold=threshold,
-            time=None,
-            log10_estimate=log10_of(chance),
-            rel_error=0.0,
-            launched=0.0,
-            arrived=0.0,
-            by={},
-            entrance=None,
-            deferred=entrances,
-        )
+        StageSummary(threshold=threshold, log10_estimate=log10_of(chance), deferred=entrances)
         for threshold, chance in chances.items()
     )
     low, high = chain.at_face_value or chain.bounds

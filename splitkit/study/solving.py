@@ -160,13 +160,11 @@ class Solving:
         self, model: Model, keys: Mapping[str, Any], rel_error: float, share: float
     ) -> Result:
         study, goal, count = self._study, self.goal, len(self._estimates)
-        calls_left = goal.max_calls - sum(result.steps for result in self._estimates)
         is_usual = study.settings.rel_error is None and rel_error == DEFAULT_REL_ERROR
         options = {
             "model": model,
             "rel_error": None if is_usual else min(max(rel_error, 1e-9), 1),
-            "max_seconds": max(share * goal.seconds_left, 1e-3) if goal.has_deadline else None,
-            "max_calls": max(int(share * calls_left), 1) if calls_left < math.inf else None,
+            **goal.limits_of_piece(share, sum(result.steps for result in self._estimates)),
             "max_steps": study.settings.max_steps,
             "seed": int(np.random.SeedSequence([study.seed, count]).generate_state(1)[0]),
             "workers": study.workers,

@@ -5,6 +5,7 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from splitkit.diagnostics.warnings import MIN_REPLICATES
 from splitkit.engine.program import Program
@@ -198,6 +199,13 @@ class Goal:
             return self.calls_within(SEARCH_SHARE)
         least, most = (self.calls_within(SEARCH_SHARE, share) for share in SEARCH_TIMES)
         return min(max(left - for_answer, least), most)
+
+    def limits_of_piece(self, share: float, steps_made: int) -> dict[str, Any]:
+        """The options that give another study this share of what is left."""
+        calls_left = self.max_calls - steps_made
+        seconds = max(share * self.seconds_left, 1e-3) if self.has_deadline else None
+        calls = max(int(share * calls_left), 1) if calls_left < math.inf else None
+        return {"max_seconds": seconds, "max_calls": calls}
 
     def _calls_at(self, share: float) -> float:
         return self._calls_since + share * (self._calls_until - self._calls_since)

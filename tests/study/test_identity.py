@@ -160,7 +160,7 @@ def test_a_parameter_that_an_early_store_lacks_must_have_its_default(run, tmp_pa
 
 
 def test_every_field_of_the_event_is_checked():
-    assert sorted(identity.EVENT_KEYS.values()) == sorted(attrs.fields_dict(Event))
+    assert sorted(identity.EVENT_KEYS) == sorted(attrs.fields_dict(Event))
 
 
 def test_a_key_that_an_early_store_lacks_was_not_asked(run, tmp_path):

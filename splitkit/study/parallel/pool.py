@@ -142,11 +142,7 @@ class WorkerPool:
         return Caller(program, run_blocks, self._goal, journal, owner in ("pilot", 0))
 
     def _spread(
-        self,
-        program: Program,
-        journal: Journal | None,
-        watch: Watch,
-        blocks: Sequence[Block],
+        self, program: Program, journal: Journal | None, watch: Watch, blocks: Sequence[Block]
     ) -> list[BlockResult]:
         """It ends with the block in which the steps run out, at the same step on any workers."""
         stored = [journal.get(b, program.row.hasobject) if journal else None for b in blocks]
@@ -169,11 +165,7 @@ class WorkerPool:
         return results
 
     def _run_blocks(
-        self,
-        program: Program,
-        blocks: list[Block],
-        watch: Watch,
-        may_send: bool = True,
+        self, program: Program, blocks: list[Block], watch: Watch, may_send: bool = True
     ) -> Generator[BlockResult, None, None]:
         if self._on_threads and not self._cannot_use_threads(program):
             futures = [
@@ -220,10 +212,8 @@ class WorkerPool:
 
         def is_worthwhile(outcome: Outcome) -> bool:
             nonlocal seconds, propagations
-            seconds, propagations = (
-                seconds + outcome.cpu_seconds,
-                propagations + outcome.propagations,
-            )
+            seconds += outcome.cpu_seconds
+            propagations += outcome.propagations
             return bool(self._choice) or seconds >= propagations * SHORT_PROPAGATION_SECONDS
 
         def run(job: Replicate, watch: Watch) -> Outcome:
@@ -286,13 +276,11 @@ class WorkerPool:
     def _cannot_use_threads(self, program: Program) -> bool:
         if not self._on_threads or is_thread_safe(program):
             return False
-        self.warnings.add(
-            unused(
-                "executor",
-                "a model that is not compiled may have global state, which threads would share. "
-                'Use "processes". If it has none, give it the attribute `thread_safe = True`',
-            )
+        cause = (
+            "a model that is not compiled may have global state, which threads would share. "
+            'Use "processes". If it has none, give it the attribute `thread_safe = True`'
         )
+        self.warnings.add(unused("executor", cause))
         return True
 
     def _processes_are_due(self) -> bool:

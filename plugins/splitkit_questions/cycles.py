@@ -18,6 +18,7 @@ import splitkit as sk
 from splitkit.questions import (
     OnEntry,
     RunWarning,
+    columns_of,
     formula_of,
 )
 from splitkit_questions import stays
@@ -106,12 +107,8 @@ class CycleQuestion(sk.Question):
 
 def _conditions(state: np.void) -> list[str]:
     """Together they hold in this state alone, at any time."""
-    return [
-        _has_value(f"{name}{list(at) if at else ''}", state[name][at].item())
-        for name in state.dtype.names or ()
-        for at in np.ndindex(state.dtype[name].shape)
-        if name not in ("t", "log_weight")
-    ]
+    columns = columns_of(state).items()
+    return [_has_value(name, v.item()) for name, v in columns if name not in ("t", "log_weight")]
 
 
 def _trapped(there: list[str], usual: list[str]) -> RunWarning:

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import splitkit as sk
-from splitkit.questions import (
-    names_in,
-)
+from splitkit.questions import columns_of, names_in
 from splitkit_questions.long_paths import TARGET, LongPaths
 
 FIRST_STEPS, LOOKS, LAG = 64, 32, 8
@@ -87,13 +85,7 @@ def _numbers(paths: LongPaths) -> np.ndarray:
 
 
 def _columns(states: np.ndarray) -> Columns:
-    """By the names that a formula gives them. Each is a view of the states."""
-    return {
-        f"{name}{list(at) if at else ''}": states[name][..., *at]
-        for name in states.dtype.names or ()
-        if not states.dtype[name].hasobject
-        for at in list(np.ndindex(states.dtype[name].shape))[:MOST_COLUMNS]
-    }
+    return columns_of(states, MOST_COLUMNS)
 
 
 def _field(column: str) -> str:

@@ -10,7 +10,7 @@ from splitkit.errors import InputError, printable
 from splitkit.testing.suite import FALSE_ALARMS, collect
 from splitkit.testing.verdicts import Verdict
 
-_INDENT = " " * 9
+_WRAPPER = textwrap.TextWrapper(100, initial_indent=" " * 9, subsequent_indent=" " * 11)
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -31,8 +31,5 @@ def execute(options: argparse.Namespace) -> int:
 
 def _shown(verdict: Verdict) -> str:
     status = verdict.status if verdict.status == "passed" else verdict.status.upper()
-    lines = (
-        textwrap.fill(line, 100, initial_indent=_INDENT, subsequent_indent=_INDENT + "  ")
-        for line in verdict.message.splitlines()
-    )
+    lines = map(_WRAPPER.fill, verdict.message.splitlines())
     return "\n".join([f"{status:8} {verdict.id}", *lines])

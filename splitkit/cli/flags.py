@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from splitkit.cli.main import KEYS
 from splitkit.errors import InputError
 from splitkit.parts.kinds import KINDS
 from splitkit.parts.model import Model
@@ -14,17 +15,7 @@ from splitkit.registry import installed
 from splitkit.study.spec import choices
 from splitkit.study.spec.config import Config, read_config
 
-_KEYS = (
-    "property",
-    "hit",
-    "stop",
-    "horizon",
-    "method",
-    "rel_error",
-    "max_seconds",
-    "max_calls",
-    "seed",
-)
+_KEYS = ("property", *KEYS)
 
 
 def study_of(path: Path, flags: argparse.Namespace) -> Config:

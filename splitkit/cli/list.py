@@ -33,24 +33,18 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _described(entry: Entry) -> str:
+    summary = inspect.cleandoc(entry.value.__doc__ or "").partition("\n")[0]
     if isinstance(entry.value, Method):
         summary = entry.value.summary
         presets = {key: getattr(entry.value, key) for key in METHOD_PARTS}
         details = [f"{key} = {toml(preset)}" for key, preset in presets.items() if preset]
     elif issubclass(entry.value, Question):
-        summary = inspect.cleandoc(entry.value.__doc__ or "").partition("\n")[0]
         details = [f"also takes {', '.join(entry.value.other_keys)}"] * bool(entry.value.other_keys)
     else:
-        summary = inspect.cleandoc(entry.value.__doc__ or "").partition("\n")[0]
         details = [_parameter(key, field.default) for key, field in parameters(entry.value).items()]
-    lines = [f"  {entry.name} ({entry.origin})", summary, ", ".join(details)]
-    indent = " " * 6
-    wrapped = (
-        textwrap.fill(line, 100, initial_indent=indent, subsequent_indent=indent)
-        for line in lines[1:]
-        if line
-    )
-    return "\n".join([lines[0], *wrapped])
+    wrap = textwrap.TextWrapper(100, initial_indent=" " * 6, subsequent_indent=" " * 6).wrap
+    lines = f"  {entry.name} ({entry.origin})", *wrap(summary), *wrap(", ".join(details))
+    return "\n".join(lines)
 
 
 def _parameter(key: str, default: object) -> str:

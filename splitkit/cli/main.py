@@ -15,6 +15,18 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
+KEYS = {
+    "hit": (str, "FORMULA"),
+    "stop": (str, "FORMULA"),
+    "horizon": (float, "T"),
+    "method": (str, "NAME"),
+    "rel_error": (float, "X"),
+    "max_seconds": (float, "X"),
+    "max_calls": (int, "N"),
+    "seed": (int, "N"),
+}
+"""Those of a config that are also flags of `run`, each with its type and its name in the help."""
+
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
@@ -43,16 +55,8 @@ def parser() -> argparse.ArgumentParser:
         metavar="N=16,MAX=3",
         help="values for the model's constants",
     )
-    for flag, kind, metavar in (
-        ("--hit", str, "FORMULA"),
-        ("--stop", str, "FORMULA"),
-        ("--horizon", float, "T"),
-        ("--method", str, "NAME"),
-        ("--rel-error", float, "X"),
-        ("--max-seconds", float, "X"),
-        ("--max-calls", int, "N"),
-        ("--seed", int, "N"),
-    ):
+    for key, (kind, metavar) in KEYS.items():
+        flag = f"--{key.replace('_', '-')}"
         run.add_argument(flag, type=kind, metavar=metavar, help="as the config's key")
     run.add_argument("--verbose", action="store_true", help="also print how the number was found")
     run.add_argument("--scenarios", action="store_true", help="also find the kinds of failure")

@@ -10,6 +10,7 @@ import string
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from splitkit.cli.main import BAD_INPUT, DONE
 from splitkit.errors import InputError, suggest
@@ -85,8 +86,6 @@ def _files(key: str, name: str) -> dict[str, str]:
 def _rivals(key: str) -> Iterator[str]:
     """The built-ins that can be tried as they are, on any question."""
     for name, entry in installed().entries[key].items():
-        if (
-            entry.origin == DISTRIBUTION
-            and {} in getattr(entry.value, "conformance_cases", lambda: [{}])()
-        ):
+        cases: Any = getattr(entry.value, "conformance_cases", lambda: [{}])
+        if entry.origin == DISTRIBUTION and {} in cases():
             yield name

@@ -1,6 +1,6 @@
 """Says in the user's terms what went wrong in one hit."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from splitkit.diagnostics.kinds import Oddness
 from splitkit.engine.draws.sites import Source, source_at
 from splitkit.engine.retracing.retracer import Retraced
-from splitkit.parts.model import Model
+from splitkit.parts.model import Model, columns_of
 from splitkit.parts.tapes import Layout, Tape
 from splitkit.results.scenarios import ScenarioDraw
 
@@ -62,17 +62,15 @@ def series_on(tape: Tape, model: Model, state: np.void) -> dict[Source, Series]:
 
 def _of_inputs(model: Model, normals: np.ndarray, state: np.void) -> dict[Source, Series]:
     scores = model.input_scores(normals) or {}
-    fields = dict(numbers_in(state)) if scores else {}
+    fields = _numbers_in(state) if scores else {}
     return {
         Source(name): Series(*map(np.atleast_1d, (fields[name], z, ndtr(-abs(z)), 0)))
         for name, z in scores.items()
     }
 
 
-def numbers_in(state: np.void) -> Iterator[tuple[str, Any]]:
-    for name in state.dtype.names or ():
-        for at in np.ndindex(state.dtype[name].shape):
-            yield f"{name}{list(at) if at else ''}", state[name][at].item()
+def _numbers_in(state: np.void) -> dict[str, Any]:
+    return {name: value.item() for name, value in columns_of(state).items()}
 
 
 class Story:
@@ -141,7 +139,7 @@ class Story:
             at for at in rarest if series.chances[at] * len(series.chances) < SURPRISING
         ):
             step = series.steps[index]
-            before, after = (dict(numbers_in(self._states[at])) for at in (max(step - 1, 0), step))
+            before, after = (_numbers_in(self._states[at]) for at in (max(step - 1, 0), step))
             changed = {name: value for name, value in after.items() if value != before[name]}
             if listed := _listed(changed):
                 chance = f"a step with a chance of {series.chances[index]:.2g}"
@@ -149,7 +147,7 @@ class Story:
         return " ".join(sentences)
 
     def _ending(self) -> str:
-        fields = dict(numbers_in(self._states[-1]))
+        fields = _numbers_in(self._states[-1])
         read = {k: v for k, v in fields.items() if k.partition("[")[0] in self._named}
         listed = _listed(read) or _listed(fields) or "a hit"
         moment = "" if self._is_static else f" at t = {fields['t']:.4g}"

@@ -1,12 +1,12 @@
 """Reasons to doubt a result, each with a stable code and a cure."""
 
-import ast
 import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from splitkit.engine.setup import Setup
+from splitkit.expressions.syntax import mentioned
 from splitkit.parts.base import Trait
 from splitkit.parts.event import Event
 from splitkit.parts.formulas import Formula
@@ -104,15 +104,11 @@ def _of_splitting(tally: Tally, profile: Profile | None, setup: Setup) -> Iterat
             "matter into the score, with the time left if there is a horizon, or leave the score "
             "to the default method, which learns one.",
         )
-    if (
-        profile
-        and tally.stages.ends
-        and tally.stages.ends[0][1] < math.inf
-        and not profile.steps[0]
-    ):
+    ends = tally.stages.ends
+    if profile and ends and ends[0][1] < math.inf and not profile.steps[0]:
         yield from _rare_start(tally, particles, can_steer)
-    if profile and 1 < len(profile) == len(tally.stages.ends) + 1:
-        yield from _bottleneck(profile, tally.stages.ends, can_steer)
+    if profile and 1 < len(profile) == len(ends) + 1:
+        yield from _bottleneck(profile, ends, can_steer)
 
 
 def flat_curve(
@@ -147,8 +143,7 @@ def flat_curve(
 
 
 def _names(formula: Formula) -> set[str]:
-    nodes = ast.walk(tree) if (tree := formula.tree()) else ()
-    return {node.id for node in nodes if isinstance(node, ast.Name)}
+    return mentioned(tree) if (tree := formula.tree()) else set()
 
 
 def stage_name(thresholds: Sequence[float], index: int) -> str:

@@ -40,10 +40,8 @@ def check_names(function: Callable[..., Any], may_draw: bool = False) -> None:
     for code in nested_code(function.__code__):
         value = None
         for instruction in (i for i in _instructions(code) if i.opname != "PUSH_NULL"):
-            name, is_bare_call = (
-                instruction.argval,
-                instruction.opname in _CALL and not instruction.arg,
-            )
+            name = instruction.argval
+            is_bare_call = instruction.opname in _CALL and not instruction.arg
             is_unseeded = is_bare_call and any(value is maker for maker in _MAKERS)
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
                 value = outer.get(name)

@@ -350,3 +350,13 @@ def strata_of(model: Model) -> np.ndarray | None:
     if strata.ndim != 1 or not (strata >= 0).all() or not abs(strata.sum() - 1) < 1e-9:
         raise refusal
     return strata
+
+
+def columns_of(states: np.ndarray | np.void, most: int | None = None) -> dict[str, np.ndarray]:
+    """Views of the states' numbers, by their names in a formula. `most` caps those of an array."""
+    return {
+        f"{name}{list(at) if at else ''}": states[name][..., *at]
+        for name in states.dtype.names or ()
+        if not states.dtype[name].hasobject
+        for at in list(np.ndindex(states.dtype[name].shape))[:most]
+    }

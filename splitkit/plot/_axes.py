@@ -81,7 +81,12 @@ def marked(count: int, index: int = 0) -> dict[str, Any]:
 
 def bands(means: Sequence[Mean]) -> np.ndarray:
     """Three rows of log10: the estimates and their 95% intervals. What is unknown is NaN."""
-    rows = np.array([(m.log_probability, *m.log_interval) for m in means]).reshape(-1, 3).T / LN10
+    rows = np.array([(m.log_probability, *m.log_interval) for m in means]).reshape(-1, 3).T
+    return with_gaps(rows / LN10)
+
+
+def with_gaps(rows: np.ndarray) -> np.ndarray:
+    """NaN for what is not finite, and for both ends of its interval."""
     rows[1:, ~np.isfinite(rows).all(axis=0)] = math.nan
     return np.where(np.isfinite(rows), rows, math.nan)
 

@@ -79,9 +79,7 @@ def estimates(comparison: Comparison, ax: Axes | None = None) -> Axes:
         raise InputError(
             "an estimate is negative, and this plot has a log scale. Plot its `rows()`."
         )
-    rows = np.array([(r.log10_estimate, *r.log10_interval) for r in results]).T
-    rows[1:, ~np.isfinite(rows).all(axis=0)] = math.nan
-    rows = np.where(np.isfinite(rows), rows, math.nan)
+    rows = _axes.with_gaps(np.array([(r.log10_estimate, *r.log10_interval) for r in results]).T)
     if np.isnan(rows[0]).all():
         raise InputError("no cell had a hit. Their warnings say what to change.")
     quantity = " or ".join(dict.fromkeys(result._diagnostics.noun for result in results))

@@ -7,6 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from splitkit.errors import InputError, suggest
+from splitkit.parts.model import columns_of
 from splitkit.plot import _axes
 from splitkit.plot._axes import BLUE, RED
 from splitkit.results.result import Result
@@ -71,14 +72,6 @@ def paths(
         if values.dtype.kind != "f":
             axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     return ax
-
-
-def columns_of(states: np.ndarray) -> dict[str, np.ndarray]:
-    return {
-        f"{name}{list(at) if at else ''}": states[name][:, *at]
-        for name in states.dtype.names or ()
-        for at in np.ndindex(states.dtype[name].shape)
-    }
 
 
 def main_field(result: Result, fields: list[str], path: dict[str, np.ndarray] | None = None) -> str:

@@ -30,7 +30,9 @@ def regions(result: Result, ax: Axes | None = None) -> Axes:
     >>> result = sk.estimate(lambda rng: rng.normal(), hit="abs(value) > 3", rel_error=0.1, seed=1)
     >>> sk.plot.regions(result).figure.savefig("regions.png")
     """
-    _check(result)
+    _axes.check_hits(result)
+    if not result.regions:
+        raise InputError('the run has no design points. They come from the method "mixture".')
     shares = {
         f"{n}, at {each.distance:.2f}": each.share for n, each in enumerate(result.regions, 1)
     }
@@ -61,12 +63,6 @@ def importances(result: Result, ax: Axes | None = None) -> Axes:
     if not result.regions and len(result.importances) < 2:
         raise InputError("the run has no design points, and no two inputs or lines to compare.")
     return bars(_axes.prepared(ax, "importance", "input or line"), result.importances)
-
-
-def _check(result: Result) -> None:
-    _axes.check_hits(result)
-    if not result.regions:
-        raise InputError('the run has no design points. They come from the method "mixture".')
 
 
 def bars(ax: Axes, shares: dict[str, float]) -> Axes:

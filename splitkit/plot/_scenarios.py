@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from splitkit.errors import InputError
+from splitkit.parts.model import columns_of
 from splitkit.plot import _axes
-from splitkit.plot._paths import columns_of, main_field
+from splitkit.plot._paths import main_field
 from splitkit.plot._regions import bars
 from splitkit.results.result import Result
 

@@ -198,7 +198,6 @@ def _staged(result: Result) -> Result:
 
 
 def _stages(result: Result) -> tuple[StageSummary, ...]:
-    _axes.check_result(result)
     if not result.stages:
         raise InputError(
             "the run has no stages that end alike in every replicate. Choose `levels` with "

@@ -5,6 +5,7 @@ It imports nothing of the engine, so a plugin that defines questions stays quick
 
 from splitkit.errors import under_key
 from splitkit.parts.event import NEVER, OnEntry, Return
+from splitkit.parts.model import columns_of
 from splitkit.parts.parameters import build, coerce
 from splitkit.parts.question import Estimator, Scout
 from splitkit.questions.keys import ask, event_of, formula_of, names_in
@@ -41,6 +42,7 @@ __all__ = [
     "build",
     "chance_in_words",
     "coerce",
+    "columns_of",
     "event_of",
     "formula_of",
     "names_in",

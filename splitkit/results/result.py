@@ -312,9 +312,8 @@ class Result:
         share = f" ({percent(self.rel_error)})" * (self.rel_error < math.inf)
         if signed := self._signed:
             estimate, low, high = map(signed._written, (signed.estimate, *signed.interval))
-            error = f"{short(signed.std_error, 2)}{share}" * bool(
-                signed.std_error or self.replicates
-            )
+            has_error = bool(signed.std_error or self.replicates)
+            error = f"{short(signed.std_error, 2)}{share}" * has_error
         elif self._is_unknown:
             return None
         else:

@@ -104,9 +104,8 @@ def _planned(
 
 
 def _is_outgrown(setup: Setup, stored: dict[str, Any], goal: Goal) -> bool:
-    if not (
-        (mixture := setup.sampler.mixture) and mixture.is_cut_short and stored.get("max_calls")
-    ):
+    mixture = setup.sampler.mixture
+    if not (mixture and mixture.is_cut_short and stored.get("max_calls")):
         return False
     by_time = goal.seconds_left * stored["pilot_steps"] / max(stored["pilot_seconds"], 1e-9)
     return bool(min(goal.max_calls, by_time) > OUTGROWN * stored["max_calls"])

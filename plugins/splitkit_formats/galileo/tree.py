@@ -77,9 +77,8 @@ class Tree:
             )
         for name in sorted(self.gates.keys() & self.events.keys()):
             raise self.error(name, "it is both a gate and an event.")
-        if self.top not in self.events and not (
-            self.top in self.gates and self.gates[self.top].has_output
-        ):
+        gate = self.gates.get(self.top)
+        if self.top not in self.events and not (gate and gate.has_output):
             raise self.error(None, f'"{shortened(self.top)}" is no event, or gate with an output.')
         primaries: dict[str, str] = {}
         for name, gate in self.gates.items():

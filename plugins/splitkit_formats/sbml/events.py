@@ -62,10 +62,8 @@ def _execution(table: JumpTable, event: SbmlEvent, name: str) -> list[Jump]:
     for target, factor in event.factors.items():
         count = values[target] = apply("*", values[target], factor)
         if type(table.initial[target]) is int:
-            values[target], table.ranges[target] = (
-                apply("floor", apply("+", count, 0.5)),
-                (0, math.inf),
-            )
+            values[target] = apply("floor", apply("+", count, 0.5))
+            table.ranges[target] = 0, math.inf
             moved, size = apply("abs", apply("-", count, values[target])), apply("abs", count)
             cause = (
                 f"{label}, which gives {target} an amount that is not whole. Choose a "

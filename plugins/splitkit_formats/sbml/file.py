@@ -60,10 +60,8 @@ def _refuse_the_unsupported(document: Any) -> None:
         refuse("an event with time units of its own")
     laws = filter(None, (reaction.getKineticLaw() for reaction in model.getListOfReactions()))
     usual = "time" if model.getUnitDefinition("time") else "second"
-    if (
-        len({usual if law.getTimeUnits() in ("", "time") else law.getTimeUnits() for law in laws})
-        > 1
-    ):
+    units = {usual if law.getTimeUnits() in ("", "time") else law.getTimeUnits() for law in laws}
+    if len(units) > 1:
         refuse("kinetic laws with different time units")
     for species in model.getListOfSpecies():
         if _has_own_size_units(species, model):

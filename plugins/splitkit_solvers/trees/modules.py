@@ -84,15 +84,13 @@ class _Cutter:
             if name in self._module:
                 nodes[name] = Node("or", (leaf(name, self._subtree(name)),))
             elif cause := self._causes.get(name):
-                nodes[name] = Node(
-                    "or", (leaf(name, BasicEvent(rate=self._tree.shock_rate(cause))),)
-                )
+                shock = BasicEvent(rate=self._tree.shock_rate(cause))
+                nodes[name] = Node("or", (leaf(name, shock),))
             elif gate is None:
                 nodes[name] = Node("or", (leaf(name, self._on_its_own(name)), *reads))
             elif gate.type == "fdep" and gate.probability is not None:
-                nodes[name] = Node(
-                    "and", (leaf(name, BasicEvent(probability=gate.probability)), *reads)
-                )
+                coin = BasicEvent(probability=gate.probability)
+                nodes[name] = Node("and", (leaf(name, coin), *reads))
             else:
                 nodes[name] = Node("or" if gate.type == "fdep" else gate.type, reads, gate.needed)
         return Circuit(self._tree.top, nodes, leaves)
@@ -173,12 +171,8 @@ class _Cutter:
                     readers = set[str]().union(*(self._readers[name] for name in outputs)) - module
                     lowest, is_changed = min(readers, key=self._places.__getitem__), True
                     gate = self._gates.get(lowest)
-                    if (
-                        len(readers) == 1
-                        and lowest in plain
-                        and gate
-                        and gate.type in ("and", "or")
-                    ):
+                    can_split = gate and gate.type in ("and", "or") and lowest in plain
+                    if can_split and len(readers) == 1:
                         plain.add(lowest := self._split(lowest, outputs))
                     self._join([lowest])
 

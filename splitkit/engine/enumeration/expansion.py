@@ -158,10 +158,8 @@ def _list_leaves(x: Expansion, state: int) -> bool:
         if x.leaf_count == len(x.leaves):
             x.make_room()
         leaf = x.leaves[x.leaf_count]
-        leaf["chance"], leaf["slack"] = (
-            script.chance,
-            min(script.slack / (script.chance or 1), 1e30),
-        )
+        leaf["chance"] = script.chance
+        leaf["slack"] = min(script.slack / (script.chance or 1), 1e30)
         leaf["target"], leaf["depth"] = target, OF_SLIVER if script.is_sliver else depth
         x.leaf_count += 1
         if x.obstacle or not turn_to_next_leaf(script):

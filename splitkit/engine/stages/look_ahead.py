@@ -58,11 +58,8 @@ class Rounds(Shared):
 
     def make_room(self) -> None:
         """For the children of the last selection."""
-        propagation, room, row = (
-            self.propagation,
-            2 * self.selector.size,
-            self.propagation.outputs.dtype,
-        )
+        propagation, room = self.propagation, 2 * self.selector.size
+        row = propagation.outputs.dtype
         self.paths, self.peaks = enlarged(self.paths, room)[:room], np.empty(room)
         self.selector.arrivals, propagation.parents = np.empty(room, row), np.empty(room, row)
         propagation.copies, propagation.log_weights = np.ones(room, np.int64), np.empty(room)
@@ -76,10 +73,8 @@ class Rounds(Shared):
         live, paths, propagation = self._live_records(), self.paths[: self.count], self.propagation
         places = np.zeros(len(self.following), np.int64)
         places[live] = np.arange(len(live))
-        propagation.outputs[: len(live)], propagation.output_count = (
-            propagation.outputs.take(live),
-            len(live),
-        )
+        propagation.outputs[: len(live)] = propagation.outputs.take(live)
+        propagation.output_count = len(live)
         self.following[: len(live)] = places[self.following[live]]
         paths["head"], paths["tail"] = places[paths["head"]], places[paths["tail"]]
         self.max_records = max(3 * len(live), self.max_records)

@@ -73,13 +73,9 @@ def _round_trip(key: str, part: Any) -> None:
     for field in attrs.fields(type(part)) if attrs.has(type(part)) else ():
         before, after = (getattr(p, field.name, None) for p in (part, again))
         # A derived field may hold what has no equality, such as a function.
-        is_kept = (
-            Trait.RETUNE_ON_RESUME not in getattr(again, "provides", set)()
-        )  # or it is tuned again
-        comparable = field.init or (
-            is_kept and isinstance(before, int | float | tuple | np.ndarray)
-        )
-        if comparable and not _same(before, after):
+        is_tuned_again = Trait.RETUNE_ON_RESUME in getattr(again, "provides", set)()
+        is_plain = isinstance(before, int | float | tuple | np.ndarray)
+        if (field.init or (is_plain and not is_tuned_again)) and not _same(before, after):
             seen = f"`{field.name}` was {before!r:.100}, and came back as {after!r:.100}"
             raise Failure(wanted, seen, cause)
 
@@ -129,9 +125,8 @@ def needs(trial: Bench) -> str:
                 "it needs something that it does not declare, such as Trait.THRESHOLDS or "
                 "Trait.HORIZON. Return that from `needs`, with the reason.",
             ) from error
-    return f"ran in {admitted} of {len(settings)} settings" + "; its needs refuse the rest" * (
-        admitted < len(settings)
-    )
+    rest = "; its needs refuse the rest" * (admitted < len(settings))
+    return f"ran in {admitted} of {len(settings)} settings{rest}"
 
 
 def false_claim(trait: Trait, seen: str) -> Failure:

@@ -20,9 +20,8 @@ def _sample(trial: Bench) -> tuple[Process, list[list[np.ndarray]]]:
     """The tuned score's process, and paths. No pilot runs, so a faulty score gets this far."""
     plain = {"levels": "none", "resampling": "multinomial", "truncation": "none", "method": None}
     run = trial.tuned(trial.options({}) | plain)
-    process = (
-        (run.with_(model=chain.GENTLE) if trial.on_chain else run).program(compiled=False).process
-    )
+    run = run.with_(model=chain.GENTLE) if trial.on_chain else run
+    process = run.program(compiled=False).process
     walker = Walker(Process(process.model, process.event), STEPS)
     rng, paths, states = trial.rng("scores"), [], 0
     for _ in trial.sampling(PATHS, 10):

@@ -79,9 +79,8 @@ def round_trip(trial: Bench) -> str:
     text = toml(event_table(study))
     others = {key: value for key, value in options.items() if key not in study.question.given}
     keys = tomllib.loads(f"event = {text}")["event"]
-    if trial.subject.value.key not in keys or identity_of(_study(others | keys)) != identity_of(
-        study
-    ):
+    is_asked = trial.subject.value.key in keys
+    if not is_asked or identity_of(_study(others | keys)) != identity_of(study):
         raise Failure(
             "the same question from the keys that describe it",
             f"another from {text[:200]}",

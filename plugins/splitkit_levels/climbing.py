@@ -27,6 +27,11 @@ ACCEPTANCE = 0.4
 """The share of moves that should stand. Variance is flat from 0.3 to 0.55, and soars below."""
 STALLED = 0.12
 """A stage in which fewer nudges stand is run again with smaller ones. More reruns sound ones."""
+NARROW = 0.25
+"""A normal with less spread above a floor gets a smaller nudge, so that the others keep a large one.
+More would follow the noise of a small sample."""
+MOST_NUMBERS = 500_000
+"""That show those spreads. More show them better, and take longer than the calls."""
 SMALLEST_SIZE = 1e-12
 """Of a nudge. A smaller one is lost in round-off."""
 LEAST_SHARE = 0.1
@@ -131,7 +136,8 @@ class Climb:
                 if self.rung.stood[0] < STALLED * self.rung.tried[0] and self._stage.steps == steps:
                     self.stages.pop()
                     self._run(self.rung.particles)
-                if self._stage.size < THIN and not self._stage.heat.is_cold:
+                least = min((factor for *_, factor in self._stage.narrow), default=1)
+                if least * self._stage.size < THIN and not self._stage.heat.is_cold:
                     self._cool(floor)
                     self._run(self.rung.particles, heat=sk.Heat(), steps=steps)
             self.first_hits = self.rung.particles.tapes().take(self.rung.hits)
@@ -164,6 +170,8 @@ class Climb:
 
     def _run(self, particles: sk.Particles | None, **changes: Any) -> None:
         stage = attrs.evolve(self._stage, **changes)
+        if particles is not None and "floor" in changes and self.stages:
+            stage = attrs.evolve(stage, narrow=_narrow(self._above(stage.floor)))
         self._pay(self.chains * stage.steps)
         self.rung = rung = self._pilot.simulator.climb(particles, stage, self.chains)
         self.calls += int(rung.tried.sum())
@@ -238,6 +246,10 @@ class Climb:
         slack = np.flatnonzero(passing <= 1.05 * passing[best])[0]
         return shortest(float(values[slack]), float(values[best + 1])), int(passing[best])
 
+    def _above(self, floor: float) -> sk.Tapes:
+        particles = self.rung.particles
+        return particles.tapes().take(self.rung.hits | (particles.scores >= floor))
+
     def _cool(self, floor: float) -> None:
         """Until the true weights of the states above this floor are even enough."""
         while not (heat := self._next_heat(floor)).is_cold:
@@ -249,8 +261,7 @@ class Climb:
             return heat
         if len(self.stages) >= MOST_STAGES or self.calls > self.most_calls:
             raise _Stuck
-        kept = self.rung.hits | (self.rung.particles.scores >= floor)
-        now = (tapes := self.rung.particles.tapes().take(kept)).log_heat(heat)
+        now = (tapes := self._above(floor)).log_heat(heat)
         for power in COOLING:
             cooler = heat._replace(width=_rounded(heat.width**power, 4))
             logs = tapes.log_heat(cooler) - now
@@ -315,6 +326,19 @@ def hot_rival(pilot: sk.Pilot, settings: Settings, cold: Climb) -> Climb | None:
     hot = Climb(pilot, settings, Approach(_few_hot(cold.length)))
     hot.most_calls = RIVAL_CALLS * cold.calls * hot.chains / cold.chains
     return _remembered(pilot, hot) if _finds_far_more(hot.run(), cold) else None
+
+
+def _narrow(tapes: sk.Tapes) -> tuple[tuple[int, int, float], ...]:
+    """For `Chains.narrow`, among the normals that most of these tapes read."""
+    if not (layouts := tapes.layouts()) or not (layout := layouts[0]).width:
+        return ()
+    table = tapes.take(np.arange(len(tapes.lengths)) * layout.width < MOST_NUMBERS).table(layout)
+    is_read = np.isnan(table).mean(axis=0) < 0.5
+    factors = np.ones(layout.width)
+    factors[is_read] = np.clip(np.nanstd(table[:, is_read], axis=0) / NARROW, SMALLEST_SIZE, 1)
+    factors /= factors.max()
+    addresses = [(site, place) for site, size in layout.sizes.items() for place in range(size)]
+    return tuple((*addresses[at], _rounded(factors[at])) for at in np.flatnonzero(factors < 0.9))
 
 
 def _few_hot(normals: float) -> sk.Heat:

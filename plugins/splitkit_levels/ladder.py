@@ -40,6 +40,8 @@ class Ladder(sk.LevelStrategy):
         As in `sk.Chains`, for each stage.
     shares
         How often to nudge, to redraw, to swap and to shift.
+    narrow
+        As in `sk.Chains`, with the number of the stage before each entry.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Ladder(sk.LevelStrategy):
     sizes: tuple[float, ...] = ()
     redraws: tuple[float, ...] = ()
     shares: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    narrow: tuple[tuple[int, int, int, float], ...] = ()
 
     @floors.validator
     def _check_floors(self, _: object, floors: tuple[float, ...]) -> None:
@@ -122,13 +125,15 @@ class Ladder(sk.LevelStrategy):
             sizes=tuple(stage.size for stage in stages),
             redraws=tuple(stage.redraw for stage in stages),
             shares=tuple(shares.round(2).tolist()),
+            narrow=tuple((at, *each) for at, stage in enumerate(stages) for each in stage.narrow),
         )
 
     def _chains(self, index: int) -> sk.Chains:
         floor = (-math.inf, *self.floors, math.inf)[min(index, len(self.floors) + 1)]
         heat = sk.Heat(self.heat, self.widths[index] if self.widths else 1.0)
         moves = self.steps[index], self.sizes[index], self.redraws[index]
-        return sk.Chains(floor, *moves, self.shares, heat)
+        narrow = tuple(each[1:] for each in self.narrow if each[0] == index)
+        return sk.Chains(floor, *moves, self.shares, heat, narrow)
 
 
 def _tested_climb(pilot: sk.Pilot, settings: climbing.Settings) -> climbing.Climb:

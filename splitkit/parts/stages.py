@@ -134,6 +134,9 @@ class Chains:
         How often to nudge, to redraw, to swap and to shift.
     heat
         The law that the chains keep. The engine weighs their states back to the true one.
+    narrow
+        For each normal that needs a smaller nudge than the others: its site, its place there, and
+        the factor on `size`.
 
     Examples
     --------
@@ -147,6 +150,12 @@ class Chains:
     redraw: float = attrs.field(default=0.1, validator=[validators.ge(0), validators.le(1)])
     shares: tuple[float, ...] = attrs.field(default=(1.0, 1.0, 1.0, 1.0))
     heat: Heat = attrs.field(default=Heat())
+    narrow: tuple[tuple[int, int, float], ...] = attrs.field(default=())
+
+    @narrow.validator
+    def _check_narrow(self, _: object, narrow: tuple[tuple[int, int, float], ...]) -> None:
+        if not all(place >= 0 and 0 < factor <= 1 for _, place, factor in narrow):
+            raise ValueError(f"'narrow' needs places from 0 and factors up to 1, not {narrow}")
 
     @heat.validator
     def _check_heat(self, _: object, heat: Heat) -> None:

@@ -400,7 +400,7 @@ def test_a_chain_crosses_between_the_two_sides_of_an_event():
 def test_each_move_keeps_the_law_of_the_normals(kind, heat):
     rng, layout = np.random.default_rng(1), sk.Layout.of({1: 2})
     points = heat.draw(rng, 20_000).reshape(-1, 2)
-    stage = sk.Chains(math.inf, 1, 0.8, 0.5, tuple(np.eye(4)[kind].tolist()), heat)
+    stage = sk.Chains(math.inf, 1, 0.8, 0.5, tuple(np.eye(4)[kind].tolist()), heat, ((1, 0, 0.6),))
     for _ in range(2):
         moved = propose([Tape(p, np.ones(5, np.uint64), 2, layout) for p in points], stage, rng)
         points[moved.changed] = [tape.normals for tape in moved.tapes]
@@ -411,6 +411,18 @@ def test_each_move_keeps_the_law_of_the_normals(kind, heat):
     assert stats.kstest(points[:, 0], below).pvalue > 1e-4
     squares, variance = points.ravel() ** 2, 1 + heat.chance * (heat.width**2 - 1)
     assert abs(squares.mean() - variance) < 4 * stats.sem(squares)
+
+
+def test_a_thin_window_on_one_draw_does_not_hold_the_others_back():
+    def miss_distance(rng):
+        return math.hypot(rng.normal(4.5, 1), rng.normal(0, 1000))
+
+    exact = stats.norm(4.5).expect(lambda x: math.erf(math.sqrt((1 - x * x) / 2e6)), lb=-1, ub=1)
+    run = {"method": "subset", "particles": 100, "replicates": 16, "seed": 1}
+    result = sk.estimate(miss_distance, hit="value < 1", **run)
+    assert_near(result, exact, 0.25)
+    pasted = Ladder(**{k: v for k, v in result.parts["levels"].items() if k != "use"})
+    assert {place for _, _, place, _ in pasted.narrow} == {0}
 
 
 def test_a_swap_that_changes_the_number_of_draws_is_undone():

@@ -17,7 +17,7 @@ import numpy as np
 from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST
 from splitkit.engine.streams import new_streams
 from splitkit.parts.stages import Chains
-from splitkit.parts.tapes import Tape
+from splitkit.parts.tapes import Heat, Tape
 
 NUDGE, REDRAW, SWAP, SHIFT = range(KINDS := 4)
 FIGURES = 4
@@ -47,7 +47,8 @@ def propose(tapes: Sequence[Tape], stage: Chains, rng: np.random.Generator) -> P
     new, kind_of_each = old.copy(), kinds.repeat(lengths)
 
     nudged = kind_of_each == NUDGE
-    new[nudged] = _nudged(old[nudged], stage, rng)
+    sizes = stage.size * (_factors(tapes, stage)[nudged] if stage.narrow else 1.0)
+    new[nudged] = _nudged(old[nudged], sizes, stage.heat, rng)
     redrawn = np.flatnonzero(kind_of_each == REDRAW)
     redrawn = redrawn[rng.random(len(redrawn)) < stage.redraw]
     new[redrawn] = stage.heat.draw(rng, len(redrawn))
@@ -88,12 +89,26 @@ def reads_alike(proposed: Tape, played: Tape) -> bool:
     return played.length == len(proposed.normals) and played.layout == proposed.layout
 
 
-def _nudged(normals: np.ndarray, stage: Chains, rng: np.random.Generator) -> np.ndarray:
-    noise = stage.size * rng.standard_normal(len(normals))
-    if not stage.heat.is_cold:  # first decide which are hot, given their values
-        cold, hot = stage.heat.log_terms(normals)
-        noise[rng.logistic(size=len(normals)) < hot - cold] *= stage.heat.width
-    return math.sqrt(1 - stage.size**2) * normals + noise  # type: ignore[no-any-return]
+def _factors(tapes: Sequence[Tape], stage: Chains) -> np.ndarray:
+    """On the size of a nudge, for all their normals end to end."""
+    kinds, by_kind = [(id(tape.layout), tape.length) for tape in tapes], {}
+    for kind, tape in dict(zip(kinds, tapes, strict=True)).items():
+        by_kind[kind] = factors = np.ones(tape.length)
+        begins, ends = tape.layout or ({}, {})
+        for site, place, factor in stage.narrow:
+            if site in begins and begins[site] + place < ends[site]:
+                factors[begins[site] + place] = factor
+    return np.concatenate([by_kind[kind] for kind in kinds])
+
+
+def _nudged(
+    normals: np.ndarray, sizes: float | np.ndarray, heat: Heat, rng: np.random.Generator
+) -> np.ndarray:
+    noise = sizes * rng.standard_normal(len(normals))
+    if not heat.is_cold:  # first decide which are hot, given their values
+        cold, hot = heat.log_terms(normals)
+        noise[rng.logistic(size=len(normals)) < hot - cold] *= heat.width
+    return np.sqrt(1 - sizes**2) * normals + noise  # type: ignore[no-any-return]
 
 
 def _scaled(normals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -57,6 +57,8 @@ TIMED_BLOCKS = 12
 """The last so many say how long a call takes. More are steadier, and follow a change later."""
 TIMED_SECONDS = 1.0
 """Later blocks are joined to fill so long, since one of a few quick calls is mostly overhead."""
+MOSTLY_OVERHEAD = 0.005
+"""A lone call that takes fewer seconds says little of the time that calls take in a batch."""
 
 GRACE_SECONDS = 3.0
 """How long a call may outlast `max_seconds`. Less cuts off slow calls, more keeps users waiting."""
@@ -176,6 +178,8 @@ class Goal:
 
     def time_calls(self, calls: int, seconds: float) -> None:
         """The slowest block is left out, so that one pause of the machine changes no plan."""
+        if calls == 1 and seconds < MOSTLY_OVERHEAD and self._timed:
+            return
         if (
             len(self._timed) == TIMED_BLOCKS
             and self._timed[-1][1] + seconds < TIMED_SECONDS / TIMED_BLOCKS

@@ -61,7 +61,7 @@ def test_a_search_has_the_time_that_its_answer_leaves(spent, for_answer, for_sea
 
 def test_blocks_of_one_call_do_not_make_calls_seem_slow():
     goal = Goal(Settings(max_seconds=100))
-    for calls, seconds in [(1000, 0.1)] * 12 + [(1, 0.001)] * 50:
+    for calls, seconds in [(1000, 0.1)] * 12 + [(1, 0.001)] * 5000:
         goal.time_calls(calls, seconds)
     assert goal.call_seconds == pytest.approx(1e-4, rel=0.1)
 

@@ -289,7 +289,8 @@ class CheckedSearch:
         Where no descent covers a hit, chains from it show the shape of its region.
         """
         fitter = self._fitter
-        fitter.descend(missed.points)
+        assert self._climb is not None
+        fitter.descend(missed.points, self._climb.calls / 2)
         for _ in range(MOST_CLUSTERS):
             left = missed.weights * self._are_uncovered(missed)
             if share * left.sum() < self._rel_error / 10:

@@ -4,12 +4,12 @@ import contextlib
 import hashlib
 import math
 import re
-import time
 from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 
 from splitkit.engine.program import Program
+from splitkit.engine import clock
 from splitkit.engine.propagation import replay
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.engine.propagation.taped import block_of_calls
@@ -110,11 +110,10 @@ class Caller:
             count = min(math.ceil(len(some) * each / SECONDS_IN_BLOCK), len(some))
             pieces = np.array_split(some, count) if count > 1 else [some]
             blocks = [block_of_calls(rows.take(piece), task) for piece in pieces]
-            is_long, began = len(some) * each > SECONDS_WORTH_SENDING, time.perf_counter()
+            is_long, began = len(some) * each > SECONDS_WORTH_SENDING, clock.wall_seconds()
             with contextlib.closing(self._run_blocks(blocks, is_long)) as made:
                 yield from zip(pieces, made, strict=True)
-            seconds = time.perf_counter() - began
-            goal.time_calls(len(some), seconds)
+            goal.time_calls(len(some), clock.wall_seconds() - began)
 
     def _due_for_replay(self, rows: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         """The first call and the first hit, and then ever more seldom."""

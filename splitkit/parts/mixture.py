@@ -129,8 +129,8 @@ class Mixture:
         The share of some fresh hits, which owed nothing to it, that it did not cover. It is NaN if
         there was no such check.
     variance
-        Of one call, over the squared probability, as far as that is known. The run does not end
-        before it has the calls that this needs, though its own sample may look more even.
+        Of one call, over the squared probability, as far as that is known. The run's error is
+        at least what follows from this, though its own sample may look more even.
     is_lacking
         Whether that share is too large for the precision of the run, of which the result warns.
 

@@ -37,6 +37,8 @@ class Tally:
         """Whether groups or a curve must add up to the estimate, so that bounds cannot move it."""
         self.independent = 0
         """The particles of a replicate, if they are independent. They then give the error."""
+        self.known_variance = 0.0
+        """Of one of those, over the squared chance, as a pilot has found it."""
         self.regions: list[tuple[float, np.ndarray]] = []
         self._moments, self._calls = Moments(), CallTally()
         self._log_root_squares = -math.inf
@@ -73,6 +75,7 @@ class Tally:
             hits = math.exp(2 * (mean.log + math.log(len(self))) - self._log_root_squares)
             # A small sample may lack its rare weights, so it is given one of three times the mean.
             variance = (count / hits - 1) / (count - 1) + (2 / count) ** 2
+            variance = max(variance, (self.known_variance - 1) / count)
             error = math.sqrt(variance) if count / hits - 1 > 1e-9 else 0.0
             return mean._replace(rel_error=error, degrees=max(hits - 1, 1))
         if not self.bounds:

@@ -18,6 +18,10 @@ from splitkit.study.stopping import FEWEST_BATCHES, Goal
 
 BATCH = 100
 """Independent particles in a replicate. More cost less overhead, and overshoot the goal further."""
+USUAL_BATCHES = 40
+"""A run that is known to be long has so many larger batches. More overshoot the goal less."""
+LARGEST_BATCH = 2000
+"""More take memory, and save little time."""
 SCREENED_BATCH = 25
 """The same for costly calls that a screen picks."""
 FEWEST_PARTICLES = 10
@@ -58,7 +62,10 @@ def rough_size(goal: Goal, setup: Setup) -> int:
 def batch_size(goal: Goal, setup: Setup) -> int:
     """For independent particles. It only sets how often the goal is tested."""
     mixture = setup.sampler.mixture
-    usual = SCREENED_BATCH if mixture and mixture.screen else BATCH
+    usual: float = SCREENED_BATCH if mixture and mixture.screen else BATCH
+    if mixture and not mixture.screen and goal.rel_error:
+        needed = mixture.variance / goal.rel_error**2
+        usual = max(usual, min(round(needed / USUAL_BATCHES, -2), LARGEST_BATCH))
     affordable = goal.calls_within(1.0) / (goal.replicates or 2 * FEWEST_BATCHES)
     return int(max(min(usual, affordable), 1))
 

@@ -37,8 +37,8 @@ class Replicates:
         if selection.is_guided:
             self.tally.bounds = selection.bounds
             self.tally.has_shares = bool(setup.event.by or setup.event.curve)
-        mixture = setup.sampler.mixture
-        pilots.goal.known_variance = mixture.variance if mixture else 0.0
+        if mixture := setup.sampler.mixture:
+            self.tally.known_variance = mixture.variance
 
     def add_until_done(self, report: Report) -> None:
         tally, goal, records = self.tally, self._pilots.goal, self._pool.records

@@ -238,7 +238,7 @@ class _Runner:
         self.first_result, self.pool.records = self._result(short), records
         self.pilots.steps, self.under_way = self.goal.counted(), None
         self.pilots.seconds += short.tally.cpu_seconds
-        self.goal.known_variance = self.goal.replicates_work = 0.0
+        self.goal.replicates_work = 0.0
         with contextlib.suppress(Halted):
             if records and records.plan():
                 setup, selection = plan(chooser, records)

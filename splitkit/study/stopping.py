@@ -117,8 +117,6 @@ class Goal:
         """Of a slow model that is not on tapes."""
         self.may_be_hopeless = False
         """Whether the pilot is one that cannot shrink to a small budget."""
-        self.known_variance = 0.0
-        """Of one call under a mixture, over the squared probability."""
         self._shares, self._last_seconds = (1.0, 1.0), math.inf
         self._abandoned = threading.Event()
         if not (settings.replicates or settings.rel_error or self.is_limited):
@@ -268,8 +266,7 @@ class Goal:
         error, is_late = tally.precision, self.replicates_work > self._most_work
         is_late |= self._is_out_of_reach(error)
         is_late |= by_clock and self.seconds - self._since > self._patience
-        lacks_calls = len(tally) * particles * self.rel_error**2 < self.known_variance
-        if tally.independent and (lacks_calls or 0 < tally.ancestors < FEWEST_HITS):
+        if tally.independent and 0 < tally.ancestors < FEWEST_HITS:
             return is_late
         if error == math.inf and (
             len(tally) >= HOPELESS_REPLICATES

@@ -59,6 +59,10 @@ NEGLIGIBLE = 1e-5
 """A region with less of the probability is dropped. More would lose codes with many words."""
 FORESEEN = 10
 """The answer's calls allow for weights up to so many times the covered ones. More cost calls."""
+MARGIN = 8
+"""On the run that a poor law needs, since so few hits lack the heaviest. Less gives low answers."""
+PATIENCE = 3
+"""Each failed check allows so many times as long a run. Less searches longer for a better law."""
 MOST_CLUSTERS = 8
 """Added after one check. More fit more kinds of hit, each from fewer."""
 KINDS = 4
@@ -80,6 +84,8 @@ class CheckedSearch:
         """The variance that the ladder's hits foretell for the most general law."""
         self._climb: climbing.Climb | None = None
         self._trial_calls = FIRST_TRIAL
+        self._longer_variance = 0.0
+        """That which the answer counts on, if the law has passed only for so long a run."""
         self.missed = math.nan
         self.is_out_of_calls = False
 
@@ -148,6 +154,7 @@ class CheckedSearch:
         weights = np.minimum(fitter.relative_weights(hits), FORESEEN * self._heaviest_covered)
         # The check counts on so long a run. A poor law has heavy weights that a short one lacks.
         counted_on = self._trusted_variance * (UNSEEN if fitter.is_poor else 1)
+        counted_on = max(counted_on, self._longer_variance)
         return attrs.evolve(
             fitter.mixture(),
             is_cut_short=self.is_out_of_calls,
@@ -195,10 +202,10 @@ class CheckedSearch:
             blind_calls = 0
             before, uncovered = self.missed, self._are_uncovered(hits)
             self.missed = float(hits.weights @ uncovered) if fitter.is_sure else 1.0
-            if self.has_passed:
+            if self.has_passed or self._passes_in_longer_run(hits, PATIENCE**check):
                 return
             stalls += self.missed > max(PROGRESS * before, self._rel_error / 2) and before >= 0
-            if stalls > 1 or self.space.calls > self.ladder_variance / self._rel_error**2:
+            if stalls > 1 or self.space.calls > self._calls_for(self.ladder_variance):
                 return
             self._descend_from_first_hits()
             if uncovered.any():
@@ -256,7 +263,7 @@ class CheckedSearch:
                     min(max(self._trial_calls, 2 * self._promise), LARGEST_TRIAL)
                 )
             fitter.trial(self._trial_calls)
-            self.space.for_answer = self._least_variance / self._rel_error**2
+            self.space.for_answer = self._calls_for(self._least_variance)
             if fitter.worth >= SURE and (not done or fitter.log_chance < before + RISING):
                 is_cheap = fitter.variance / self._rel_error**2 < 3 * self._trial_calls
                 self._is_settled, best = (
@@ -270,6 +277,22 @@ class CheckedSearch:
             else:
                 self._trial_calls = min(int(1.6 * self._trial_calls), LARGEST_TRIAL)
 
+    def _passes_in_longer_run(self, hits: Hits, factor: float) -> bool:
+        """Whether a run that meets nearly all these weights is cheap beside the ladder's, and at
+        most this factor on the search so far. If so, the answer will be that run."""
+        space, weights = self.space, self._fitter.relative_weights(hits)
+        share, rule = 1 - self._rel_error / 2, {"weights": hits.weights, "method": "inverted_cdf"}
+        variance = MARGIN * float(np.quantile(weights, share, **rule)) * self._rel_error
+        is_cheap = self._calls_for(variance) < min(factor * space.calls, space.calls + space.left)
+        if not (self._fitter.is_sure and is_cheap and variance < self.ladder_variance / 2):
+            return False
+        self._longer_variance = variance
+        self.missed = float(hits.weights @ self._are_uncovered(hits))
+        return True
+
+    def _calls_for(self, variance: float) -> float:
+        return variance / self._rel_error**2
+
     def _are_uncovered(self, hits: Hits) -> np.ndarray:
         return self._fitter.relative_weights(hits) > self._heaviest_covered
 
@@ -277,7 +300,8 @@ class CheckedSearch:
     def _heaviest_covered(self) -> float:
         """One heavier hit would move the answer by more than its error. Such hits are so rare
         under the mixture that the run is likely to end without any."""
-        return max(self._trusted_variance / self._rel_error**2, FEWEST_CALLS) * self._rel_error
+        variance = max(self._trusted_variance, self._longer_variance)
+        return max(self._calls_for(variance), FEWEST_CALLS) * self._rel_error
 
     @property
     def _trusted_variance(self) -> float:

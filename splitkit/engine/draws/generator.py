@@ -153,8 +153,8 @@ def shuffled(offsets: list[int]) -> Any:
 
 
 def shape_of(size: Any) -> tuple[int, ...]:
-    if type(size) is int and size >= 0:
-        return (size,)
+    if type(size) in WHOLE and size >= 0:
+        return (int(size),)
     return size if _is_shape(size) else np.broadcast_to(0, size).shape
 
 
@@ -175,8 +175,8 @@ def {name}(self, {parameters}size=None, *more, **keys):
     if {are_plain} and not (more or keys):
         if size is None:
             {one}
-        if type(size) is int and size >= 0 and {validity}:
-            return self.array("{name}", (size,), {arguments})
+        if type(size) in WHOLE and size >= 0 and {validity}:
+            return self.array("{name}", (int(size),), {arguments})
         if is_shape(size) and {validity}:
             return self.array("{name}", size, {arguments})
     return self.in_general("{name}", ({arguments}), size, *more, **keys)

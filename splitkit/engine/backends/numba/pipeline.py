@@ -21,6 +21,7 @@ from splitkit.engine.backends.numba import laziness, rewrites
 from splitkit.engine.backends.numba.arrays import Borrowed
 from splitkit.engine.backends.numba.assignment import QuickAssignment
 from splitkit.engine.backends.numba.callables import Called
+from splitkit.engine.backends.numba.idioms import Idioms
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
 from splitkit.engine.backends.numba.wrapping import ArrayArithmetic
@@ -170,7 +171,8 @@ def _passes(state: Any, lowering: Any, needless: set[str]) -> Any:
 class _UserPipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = _passes(self.state, _UserLowering, {"NopythonRewrites"})
-        passes.add_pass_after(rewrites.UserRewrites, InlineClosureLikes)
+        passes.add_pass_after(Idioms, InlineClosureLikes)
+        passes.add_pass_after(rewrites.UserRewrites, Idioms)
         passes.add_pass_after(laziness.LazyDraws, rewrites.UserRewrites)
         passes.add_pass_after(FloatPowers, NopythonTypeInference)
         passes.add_pass_after(FindMisreadings, FloatPowers)

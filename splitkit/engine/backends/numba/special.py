@@ -2,9 +2,12 @@
 
 import ctypes
 import functools
+import re
+import sys
 from typing import Any
 
 import llvmlite.binding as llvm
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
@@ -16,19 +19,29 @@ _PREFIX = "splitkit_scipy_"
 @functools.cache
 def declare_symbol(name: str) -> None:
     """Make one of them known to the linker, if this is the name of one."""
-    if not name.startswith(_PREFIX):
-        return
+    if name.startswith(_PREFIX):
+        llvm.add_symbol(name, _address_of(name.removeprefix(_PREFIX)))
+
+
+def has_function(value: Any) -> bool:
+    """Whether it is one of SciPy's ufuncs, with a C function that takes and gives only floats."""
+    if not isinstance(value, np.ufunc):
+        return False
+    is_scipys = getattr(sys.modules.get("scipy.special"), value.__name__, None) is value
+    return is_scipys and bool(_address_of(value.__name__))
+
+
+def _address_of(name: str) -> int:
     from scipy.special import cython_special
 
     label_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    own = name.removeprefix(_PREFIX)
     for exported, capsule in vars(cython_special)["__pyx_capi__"].items():
-        if exported in (own, f"__pyx_fuse_0{own}", f"__pyx_fuse_1{own}"):
+        if re.fullmatch(f"(__pyx_fuse_[0-9_]+)?{name}", exported):
             label = label_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-            if label.startswith(b"double (double"):
-                address = address_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, label)
-                llvm.add_symbol(name, address)
+            if re.fullmatch(rb"double \((double, )+int __pyx_skip_dispatch\)", label):
+                return int(address_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, label))
+    return 0
 
 
 def scipy_function(name: str) -> Any:

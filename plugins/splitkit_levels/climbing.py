@@ -28,8 +28,8 @@ ACCEPTANCE = 0.4
 STALLED = 0.12
 """A stage in which fewer nudges stand is run again with smaller ones. More reruns sound ones."""
 NARROW = 0.25
-"""A normal with less spread above a floor gets a smaller nudge, so that the others keep a large one.
-More would follow the noise of a small sample."""
+"""A normal with less spread above a floor gets a smaller nudge, so that the others keep a large
+one. More would follow the noise of a small sample."""
 MOST_NUMBERS = 500_000
 """That show those spreads. More show them better, and take longer than the calls."""
 SMALLEST_SIZE = 1e-12

@@ -55,6 +55,22 @@ def test_compiled_code_gives_what_python_does(model, interpret):
         np.testing.assert_allclose(compiled.hits.states[field], pythons[field], 1e-9, 1e-12)
 
 
+class Totals(sk.Model):
+    state = {"v": (float, 43), "seen": (float, 4)}
+
+    def step(self, s, rng):
+        s.v = rng.standard_normal(43)
+        s.seen = np.array([s.v.sum(), np.sum(s.v[::2]), s.v[:5].mean(), np.mean(s.v[3:])])
+
+
+def test_a_compiled_sum_has_the_last_digit_of_numpys():
+    run = {"method": "monte-carlo", "particles": 20, "replicates": 2, "seed": 1}
+    result = sk.estimate(Totals(), hit="t >= 1", **run)
+    assert "interpreted" not in codes(result), message(result, "interpreted")
+    for v, seen in result.hits.states[["v", "seen"]]:
+        assert seen.tolist() == [v.sum(), v[::2].sum(), v[:5].mean(), v[3:].mean()]
+
+
 class Arrivals(sk.Model):
     state = {"total": int}
 

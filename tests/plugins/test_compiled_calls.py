@@ -29,6 +29,7 @@ def workshop(rng, mean=2.0):
         heapq.heappush(events, (time + rng.uniform(0.5, 1), 1))
     for draw in rng.random(3):
         total += draw
+    total += rng.gamma(2.0, 0.1, size=11).sum() + rng.laplace(0.0, CHANCES).mean()
     return {"total": total + rng.choice(3, p=CHANCES), "first": rng.permutation(4)[0] * 1.0}
 
 

@@ -281,8 +281,9 @@ class CheckedSearch:
         """Whether a run that meets nearly all these weights is cheap beside the ladder's, and at
         most this factor on the search so far. If so, the answer will be that run."""
         space, weights = self.space, self._fitter.relative_weights(hits)
-        share, rule = 1 - self._rel_error / 2, {"weights": hits.weights, "method": "inverted_cdf"}
-        variance = MARGIN * float(np.quantile(weights, share, **rule)) * self._rel_error
+        share = 1 - self._rel_error / 2
+        heavy = np.quantile(weights, share, weights=hits.weights, method="inverted_cdf")
+        variance = MARGIN * float(heavy) * self._rel_error
         is_cheap = self._calls_for(variance) < min(factor * space.calls, space.calls + space.left)
         if not (self._fitter.is_sure and is_cheap and variance < self.ladder_variance / 2):
             return False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
-from splitkit.engine.backends.python.special import log_ndtr, ndtr
+from splitkit.engine.backends.python.special import gammainccinv, gammaincinv, log_ndtr, ndtr
 from splitkit.engine.draws.continuous import CONTINUOUS, function_of
 from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST, uniform_at
 from splitkit.engine.draws.record import OTHER, Draws, latent
@@ -157,6 +157,12 @@ def _exponential_at(z: float) -> float:
     return -log_ndtr(-z)
 
 
+def _gamma_at(shape: float, z: float) -> float:
+    if shape == 0:
+        return 0.0
+    return gammaincinv(shape, _below(z)) if z < 0 else gammainccinv(shape, _below(-z))
+
+
 _IN_AN_ARRAY = """
 def {name}(rng, {parameters}):
     if not ({validity}):
@@ -188,6 +194,7 @@ IN_AN_ARRAY = {
         below=_below,
         uniform_at=_uniform_at,
         exponential_at=_exponential_at,
+        gamma_at=_gamma_at,
     )
     for name, (parameters, validity, last) in _ROWS.items()
 }

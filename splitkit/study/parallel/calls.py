@@ -8,8 +8,8 @@ from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 
-from splitkit.engine.program import Program
 from splitkit.engine import clock
+from splitkit.engine.program import Program
 from splitkit.engine.propagation import replay
 from splitkit.engine.propagation.blocks import Block, BlockResult
 from splitkit.engine.propagation.taped import block_of_calls

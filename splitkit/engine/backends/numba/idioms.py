@@ -114,7 +114,7 @@ _AS_ARRAY, _PRODUCT = ByTypes("as_array", _as_array), ByTypes("product", _produc
 
 
 @functools.cache
-def _reduction(name: str) -> ByTypes:
+def _reduction(name: str) -> Any:
     """With `axis`, for a vector or a matrix, and with `ddof`."""
     whole, power = _REDUCTIONS[name], 0.5 if name == "std" else 1.0
 
@@ -141,7 +141,7 @@ def _reduction(name: str) -> ByTypes:
             raise errors.TypingError(f"`{name}` takes `axis` only for a vector or a matrix")
         return _users(along)
 
-    reduced = ByTypes(f"reduced {name}", choose)
+    reduced: Any = ByTypes(f"reduced {name}", choose)
     return reduced
 
 

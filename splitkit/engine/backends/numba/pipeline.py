@@ -24,7 +24,7 @@ from splitkit.engine.backends.numba.callables import Called
 from splitkit.engine.backends.numba.idioms import Idioms
 from splitkit.engine.backends.numba.misreadings import FindMisreadings
 from splitkit.engine.backends.numba.powers import FloatPowers
-from splitkit.engine.backends.numba.wrapping import ArrayArithmetic
+from splitkit.engine.backends.numba.sums import PairwiseSums
 from splitkit.engine.draws import lazy
 
 
@@ -99,7 +99,7 @@ class _EngineLower(_Terse):
         return self.context.cast(self.builder, value, given, kind)
 
 
-class _UserLower(ArrayArithmetic, QuickAssignment, _Terse):
+class _UserLower(PairwiseSums, QuickAssignment, _Terse):
     pass
 
 

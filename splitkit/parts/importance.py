@@ -1,5 +1,6 @@
 """The contract of an importance function."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -45,3 +46,11 @@ class ImportanceFunction(Part):
         The best are their means on the paths that hit, which is about the slope of the log chance
         of a hit. The engine weighs each draw by its likelihood ratio.
         """
+
+    def of_inputs(self, inputs: Sequence[float], means: np.ndarray) -> float:
+        """A helper that `score` and `shift` may call, with a tuple of numbers from the state.
+
+        It sees neither the state nor the model, so it is compiled once for all models. That suits
+        long arithmetic, such as a neural network's. It may fill in `means`, which may be empty.
+        """
+        raise NotImplementedError

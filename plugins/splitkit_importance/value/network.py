@@ -1,6 +1,7 @@
 """The log value as a small neural network, which is evaluated after every step."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import attrs
@@ -37,6 +38,7 @@ START_MEANS = 4
 """The first is 0. More follow more routes from the start, each with fewer particles."""
 LARGEST_SHIFT = 6.0
 """Of a normal. More reaches rarer draws in the bulk, and lets a wild fit do more harm."""
+_NO_MEANS = np.zeros(0)
 
 
 def inputs_for(pilot: sk.Pilot, plain: sk.Formula) -> tuple[sk.Formula, int]:
@@ -158,8 +160,56 @@ class ValueNetwork(sk.ImportanceFunction):
     def start_means(self) -> np.ndarray:
         return np.zeros((1, 0)) if self.starts is None else self.starts
 
+    def score(self, s: sk.State, model: Any) -> float:
+        return self.of_inputs(self.inputs(s, model), _NO_MEANS)
+
     def shift(self, s: sk.State, model: Any, means: np.ndarray) -> None:
-        shifts, units = self.shifts, self._layer(s, model)[1]
+        self.of_inputs(self.inputs(s, model), means)
+
+    def of_inputs(self, inputs: Sequence[float], means: np.ndarray) -> float:
+        """Either the means, or with none the score."""
+        units = self._units(inputs)
+        if len(means):
+            self._fill_means(units, means)
+            return 0.0
+        total = self._plane_and_hope(inputs)
+        for unit in range(len(units)):  # apart from the sum, so that it is vectorised
+            units[unit] = math.sqrt(1.0 + units[unit] * units[unit])
+        for unit in range(UNITS):
+            total += self.heights[unit] * units[unit]
+        return float(min(total, 0.0))
+
+    def _held_input(self, value: float, index: int) -> float:
+        low, high = self.ranges[index, 0], self.ranges[index, 1]
+        return float(min(value, high) if value > low else low)
+
+    def _plane_and_hope(self, inputs: Sequence[float]) -> float:
+        ranges, total, hope = self.ranges, self.plane[len(inputs)], 0.0
+        for index in range(len(inputs)):
+            value, held = inputs[index], self._held_input(inputs[index], index)
+            if held != value and abs(value) < math.inf:
+                beyond = abs(value - held) / (ranges[index, 1] - ranges[index, 0] + 1e-100)
+                hope = max(hope, ranges[index, 4] * min(beyond, 1.0))
+            total += self.plane[index] * (held - ranges[index, 2]) * ranges[index, 3]
+        return float(total + hope)
+
+    def _units(self, inputs: Sequence[float]) -> np.ndarray:
+        """Each hinge's input."""
+        ranges, knots, hinges = self.ranges, self.knots, self.hinges
+        units: np.ndarray = hinges[len(hinges) - 1].copy()
+        for place, index in enumerate(self.main):
+            value, piece = self._held_input(inputs[index], index), 0
+            for knot in range(1, KNOTS):
+                piece += value >= knots[place, knot, 0]
+            rise = max(value - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
+            rank = knots[place, piece, 1] + rise
+            scaled = (value - ranges[index, 2]) * ranges[index, 3]
+            for unit in range(len(units)):
+                units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
+        return units
+
+    def _fill_means(self, units: np.ndarray, means: np.ndarray) -> None:
+        shifts = self.shifts
         for normal in range(len(means)):
             means[normal] = shifts[2 * UNITS, normal]
         for unit in range(UNITS):
@@ -170,40 +220,6 @@ class ValueNetwork(sk.ImportanceFunction):
                 )
         for normal in range(len(means)):
             means[normal] = min(max(means[normal], -LARGEST_SHIFT), LARGEST_SHIFT)
-
-    def score(self, s: sk.State, model: Any) -> float:
-        total, units = self._layer(s, model)
-        for unit in range(len(units)):  # apart from the sum, so that it is vectorised
-            units[unit] = math.sqrt(1.0 + units[unit] * units[unit])
-        for unit in range(UNITS):
-            total += self.heights[unit] * units[unit]
-        return float(min(total, 0.0))
-
-    def _layer(self, s: sk.State, model: Any) -> tuple[float, np.ndarray]:
-        """The plane with the hope, and each hinge's input."""
-        values, ranges, knots = np.array(self.inputs(s, model)), self.ranges, self.knots
-        total, hope = self.plane[len(values)], 0.0
-        for index in range(len(values)):
-            value, low, high = values[index], ranges[index, 0], ranges[index, 1]
-            if not low <= value <= high:
-                values[index] = high if value > high else low
-                if abs(value) < math.inf:
-                    beyond = abs(value - values[index]) / (high - low + 1e-100)
-                    hope = max(hope, ranges[index, 4] * min(beyond, 1.0))
-            total += self.plane[index] * (values[index] - ranges[index, 2]) * ranges[index, 3]
-        hinges, units = self.hinges, self.hinges[len(self.hinges) - 1].copy()
-        for place, index in enumerate(self.main):
-            value, piece = values[index], 0
-            for knot in range(1, KNOTS):
-                piece += value >= knots[place, knot, 0]
-            rise = max(value - knots[place, piece, 0], 0.0) * knots[place, piece, 2]
-            rank, scaled = (
-                knots[place, piece, 1] + rise,
-                (value - ranges[index, 2]) * ranges[index, 3],
-            )
-            for unit in range(len(units)):
-                units[unit] += hinges[2 * place, unit] * scaled + hinges[2 * place + 1, unit] * rank
-        return total + hope, units
 
 
 def _knots(columns: np.ndarray) -> np.ndarray:

@@ -16,13 +16,13 @@ from splitkit.engine.backends.backend import (
 )
 from splitkit.engine.backends.numba import cache, fingerprint, scores
 from splitkit.engine.backends.numba.machine_code import LoadedCode, MachineCode
-from splitkit.engine.backends.numba.packing import pack
+from splitkit.engine.backends.numba.packing import Packed, pack
 from splitkit.engine.backends.numba.shared_records import SharedRecord
 from splitkit.engine.backends.numba.translate import OWN_CODE, is_the_engines
 from splitkit.engine.backends.python.interpreter import INTERPRETER
 from splitkit.engine.shared import Link, Routine, Shared
 from splitkit.introspection.code import names_in
-from splitkit.introspection.members import Members
+from splitkit.introspection.members import Members, members_of
 
 _BY_NAME = {"getattr", "hasattr"}
 """Compiled code has only the members that it spells out, so to these the others seem absent."""
@@ -39,7 +39,7 @@ class Compiler:
 
     def has_compiled(self, source: KernelSource) -> bool:
         with clock.compiling():
-            parts = pack(Members(None, dict(source.parts)), source.has_sites).numba_type
+            parts = _packed(source)[0].numba_type
             work = SharedRecord(source.work, source.dtypes)
             if (source.function, parts, work) in _loaded:
                 return True
@@ -76,7 +76,7 @@ class CompiledKernel:
     def __init__(self, source: KernelSource, otherwise: Routine) -> None:
         with clock.compiling():
             _refuse_obstacles(source)
-            self._parts = pack(Members(None, dict(source.parts)), source.has_sites)
+            self._parts, self._callee = _packed(source)
             work = SharedRecord(source.work, source.dtypes)
             code = _code_for(source, self._parts.numba_type, work)
         self._cells, self._call, self._otherwise = self._parts.cells(), code.call, otherwise
@@ -89,6 +89,17 @@ class CompiledKernel:
 
     def fails(self, work: Shared) -> bool:
         return bool(self._call(self._cells, ctypes.addressof(work)))
+
+
+def _packed(source: KernelSource) -> tuple[Packed, CompiledKernel | None]:
+    """Its parts, and the kernel that they call for a score's `of_inputs`, if they have one."""
+    parts, callee = dict(source.parts), None
+    score = parts.get("importance")
+    if score and "of_inputs" in score.methods and source.function is not scores.score_inputs:
+        own = {"importance": members_of(score.owner, ["of_inputs"])[0]}
+        callee = CompiledKernel(KernelSource(scores.score_inputs, scores.InputScoring, own), _give_up)
+        parts["importance"] = scores.calling(callee, score)
+    return pack(Members(None, parts), source.has_sites), callee
 
 
 def _refuse_obstacles(source: KernelSource) -> None:

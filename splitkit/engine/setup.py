@@ -65,7 +65,7 @@ class Setup:
     def is_steered(self) -> bool:
         return steers(self.sampler)
 
-    @property
+    @functools.cached_property
     def is_probed(self) -> bool:
         return Trait.PROBES in self.sampler.provides()
 
@@ -74,7 +74,7 @@ class Setup:
         """Whether the score gives means to the normals that are probed."""
         return self.is_probed and self.importance.start_means.size > 0
 
-    @property
+    @functools.cached_property
     def is_taped(self) -> bool:
         """Whether each particle is a whole call or path, made from the normals on its tape."""
         if self.on_tapes or Trait.TAPES in self.sampler.provides() | self.levels.provides():

@@ -64,7 +64,8 @@ class PilotRuns:
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
-        self._last_batches.clear()
+        if question is not self.study.question:
+            self._last_batches.clear()
         setup = self.study.setup
         limit = self.study.settings.max_steps or question.answered.max_steps
         if question.event is not setup.event:

@@ -45,7 +45,7 @@ def fitted(
     stiffness: float = 1.0,
 ) -> tuple[ValueNetwork, np.ndarray]:
     """And its log value at each point. `stiffness` multiplies the penalty on the hinges."""
-    flat, bent = network.features(points)
+    flat, bent = (each.T for each in network.features(points))  # a column for each label
     cuts = np.cumsum([network.plane.size, network.hinges.size])
     parameters = np.concatenate([network.plane, network.hinges.ravel(), network.heights])
     ridge = np.concatenate(
@@ -59,23 +59,25 @@ def fitted(
 
     def evaluate(parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         plane, hinges, heights = np.split(parameters, cuts)
-        units = bent @ hinges.reshape(network.hinges.shape)
+        units = hinges.reshape(network.hinges.shape).T @ bent
         outputs = np.sqrt(1 + units**2)
-        fit = flat @ plane + outputs @ heights
+        fit = plane @ flat + heights @ outputs
         total = weights @ loss(log_labels - fit)[0] + ridge @ parameters**2 / 2
-        return total, fit, outputs, units / outputs * heights
+        return total, fit, outputs, units
 
-    damping, (total, fit, outputs, turns) = 1.0, evaluate(parameters)
+    # Single precision is twice as quick, and the loss judges each step in any case.
+    jacobian = np.empty((len(parameters), len(points)), np.float32)
+    of_plane, of_hinges, of_heights = np.split(jacobian, cuts)
+    of_hinges, single = of_hinges.reshape(*network.hinges.shape, -1), bent.astype(np.float32)
+    damping, (total, fit, outputs, units) = 1.0, evaluate(parameters)
     for _ in range(ITERATIONS):
         _, slopes, curvatures = loss(log_labels - fit)
-        roots = np.sqrt(weights * curvatures)[:, None]
-        # Single precision is twice as quick, and the loss judges each step in any case.
-        rows = [each.astype(np.float32) for each in (flat * roots, bent * roots, outputs * roots)]
-        of_hinges = rows[1][:, :, None] * turns.astype(np.float32)[:, None, :]
-        jacobian = np.hstack([rows[0], of_hinges.reshape(len(fit), -1), rows[2]])
-        hessian = jacobian.T @ jacobian
-        residuals = (slopes / curvatures * roots[:, 0]).astype(np.float32)
-        gradient = residuals @ jacobian - ridge * parameters
+        roots = np.sqrt(weights * curvatures)
+        of_plane[:], of_heights[:] = flat * roots, outputs * roots
+        turns = units / outputs * roots * parameters[cuts[1] :, None]
+        np.multiply(single[:, None], turns.astype(np.float32), out=of_hinges)
+        hessian = jacobian @ jacobian.T
+        gradient = jacobian @ (slopes / curvatures * roots).astype(np.float32) - ridge * parameters
         while damping < 1e9:
             trial = parameters + np.linalg.solve(hessian + np.diag(ridge + damping), gradient)
             if (found := evaluate(trial))[0] < total:
@@ -84,7 +86,7 @@ def fitted(
         else:
             break
         gain, parameters, damping = total - found[0], trial, damping / 4
-        total, fit, outputs, turns = found
+        total, fit, outputs, units = found
         if gain < SETTLED * weights.sum():
             break
     plane, hinges, heights = np.split(parameters, cuts)

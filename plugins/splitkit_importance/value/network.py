@@ -1,7 +1,7 @@
 """The log value as a small neural network, which is evaluated after every step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import attrs
@@ -29,7 +29,7 @@ FURTHEST = 1e6
 LEAST_LOG = -650.0
 """Of the value in learning. Less could underflow."""
 CHUNK = 4096
-"""Points that are scaled at once. More take more memory, and leave the processor's cache."""
+"""Points that are valued at once. More take more memory, and leave the processor's cache."""
 HOPE = 3.0
 """Added to the log value of a state far outside those seen. More is safer, and wastes particles."""
 HOPE_FOR_NEWS = 100.0
@@ -130,24 +130,26 @@ class ValueNetwork(sk.ImportanceFunction):
     def features(self, points: np.ndarray, dtype: type = float) -> tuple[np.ndarray, np.ndarray]:
         """What the plane sees of each point, and what the hinges see. Both end with a 1."""
         low, high, centre, scale, _ = self.ranges.T
-        flat: np.ndarray = np.ones((len(points), len(low) + 1), dtype)
-        bent: np.ndarray = np.ones((len(points), len(self.hinges)), dtype)
-        for rows in (slice(first, first + CHUNK) for first in range(0, len(points), CHUNK)):
-            scaled = (_held(points[rows], low, high) - centre) * scale
-            flat[rows, :-1] = np.clip(scaled, -FURTHEST, FURTHEST)
-        for place, (index, knots) in enumerate(zip(self.main, self.knots, strict=True)):
-            at, ranks, _ = knots[knots[:, 0] < NO_KNOT].T
-            bent[:, 2 * place] = flat[:, index]
-            bent[:, 2 * place + 1] = np.interp(
-                _held(points[:, index], low[index], high[index]), at, ranks
-            )
+        # By columns, since NumPy is slow along short rows.
+        flat: np.ndarray = np.ones((len(points), len(low) + 1), dtype, "F")
+        bent: np.ndarray = np.ones((len(points), len(self.hinges)), dtype, "F")
+        for rows in _chunks(len(points)):
+            held = _held(np.asfortranarray(points[rows]), low, high)
+            flat[rows, :-1] = np.clip((held - centre) * scale, -FURTHEST, FURTHEST)
+            for place, (index, knots) in enumerate(zip(self.main, self.knots, strict=True)):
+                at, ranks, _ = knots[knots[:, 0] < NO_KNOT].T
+                bent[rows, 2 * place] = flat[rows, index]
+                bent[rows, 2 * place + 1] = np.interp(held[:, index], at, ranks)
         return flat, bent
 
     def log_values(self, features: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         flat, bent = features
-        units = bent @ self.hinges.astype(bent.dtype)
-        np.sqrt(np.add(np.square(units, out=units), 1, out=units), out=units)
-        total = flat @ self.plane.astype(flat.dtype) + units @ self.heights.astype(bent.dtype)
+        hinges, heights = self.hinges.T.astype(bent.dtype), self.heights.astype(bent.dtype)
+        total = flat @ self.plane.astype(flat.dtype)
+        for rows in _chunks(len(total)):
+            units = hinges @ bent[rows].T
+            np.sqrt(np.add(np.square(units, out=units), 1, out=units), out=units)
+            total[rows] += heights @ units
         return np.clip(total.astype(float), LEAST_LOG, 0.0)  # type: ignore[no-any-return]
 
     def unit_features(self, bent: np.ndarray) -> np.ndarray:
@@ -244,7 +246,11 @@ def _ends(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _held(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    return np.where(points > low, np.minimum(points, high), low)
+    return np.minimum(np.fmax(points, low), high)  # type: ignore[no-any-return]
+
+
+def _chunks(count: int) -> Iterator[slice]:
+    return (slice(first, first + CHUNK) for first in range(0, count, CHUNK))
 
 
 def _hopes(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -26,10 +26,11 @@ def fitted_shifts(features: np.ndarray, normals: np.ndarray, weights: np.ndarray
     sizes, axes = np.linalg.eigh(weighted.T @ features)
     whitening = axes / np.sqrt(np.maximum(sizes, 0) + RIDGE)
     features, weighted = features @ whitening, weighted @ whitening
-    misfits, factors = np.nan_to_num(normals), np.zeros((features.shape[1], normals.shape[1]))
+    is_drawn, normals = ~np.isnan(normals), np.nan_to_num(normals)
+    misfits, factors = normals, np.zeros((features.shape[1], normals.shape[1]))
     for _ in range(PASSES):
         factors += weighted.T @ misfits
-        misfits = np.clip(np.nan_to_num(normals - features @ factors), -FAR, FAR)
+        misfits = np.clip(normals - features @ factors, -FAR, FAR) * is_drawn
     # The largest singular value of a matrix of noise, by Marchenko and Pastur's law.
     noise = math.sqrt((weighted**2).mean(axis=1) @ (misfits**2).mean(axis=1))
     edge = CAUTION * noise * sum(map(math.sqrt, factors.shape))

@@ -16,6 +16,8 @@ MEMORY = 0.9
 round, and the luck of a lineage with it."""
 MOST_LUCK = 3.0
 """A cell whose nodes were followed by luck gets at most this multiple of its balanced value."""
+LEAK = 1e-5
+"""The share of a cell's worth that is lost in a generation. Less lets a closed cycle gain more."""
 _TINY = 1e-300
 
 
@@ -64,9 +66,10 @@ class Transitions(NamedTuple):
         later = self.parents != START
         pairs = of_nodes[self.parents[later]] * count + cells[later]
         between = np.bincount(pairs, worth[later], count**2).reshape(count, count)
-        inflow = np.bincount(cells, worth, count) * (1 + 1e-9) + _TINY
+        inflow = np.bincount(cells, worth, count) * (1 + LEAK) + _TINY
         hits = np.bincount(of_nodes, self.hit_flows, count)
-        outflow = _sum_of_powers(between / inflow, hits)
+        # Each column is dominated by its diagonal, so the smallest entries keep their digits.
+        outflow = np.linalg.solve(np.eye(count) - between / inflow, hits)
         followed = np.bincount(of_nodes, self.weights * values[self.children], count)
         factors = outflow / np.maximum(followed, inflow / MOST_LUCK)
         return np.minimum(values * factors[cells], 1.0)  # type: ignore[no-any-return]
@@ -84,11 +87,3 @@ class Transitions(NamedTuple):
             news = worth[nodes] / self.weights[nodes] - values[own]
             np.add.at(worth, self.parents[own], MEMORY * self.flows[own] * news)
         return np.maximum(worth / self.weights, 0.0)  # type: ignore[no-any-return]
-
-
-def _sum_of_powers(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """(1 + matrix + matrix² + …) vector. A solve would subtract, and lose the small entries."""
-    for _ in range(12):  # 4,096 generations
-        vector, matrix = vector + matrix @ vector, matrix @ matrix
-        matrix[matrix < 1e-100] = 0.0  # denormal numbers are slow
-    return vector

@@ -97,7 +97,9 @@ def _packed(source: KernelSource) -> tuple[Packed, CompiledKernel | None]:
     score = parts.get("importance")
     if score and "of_inputs" in score.methods and source.function is not scores.score_inputs:
         own = {"importance": members_of(score.owner, ["of_inputs"])[0]}
-        callee = CompiledKernel(KernelSource(scores.score_inputs, scores.InputScoring, own), _give_up)
+        callee = CompiledKernel(
+            KernelSource(scores.score_inputs, scores.InputScoring, own), _give_up
+        )
         parts["importance"] = scores.calling(callee, score)
     return pack(Members(None, parts), source.has_sites), callee
 

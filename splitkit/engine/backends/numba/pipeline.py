@@ -140,11 +140,18 @@ class _EngineLowering(NativeLowering):
         state.flags.no_compile = True
         # Every use of a lazy draw might give it a value, and few do.
         state.flags.forceinline &= state.func_id.func.__code__ is not lazy.value_of.__code__
+        if self.may_stay_apart(state):  # many copies of a loop take long to compile
+            state.flags.forceinline = not compute_cfg_from_blocks(state.func_ir.blocks).loops()
         super().run_pass(state)
         # numba knows a compiled function by its entry point. Any built-in of its own will do.
         state["cr"] = state["cr"]._replace(cfunc=[None].append)
         state.targetctx.insert_user_function(state["cr"].cfunc, state["cr"].fndesc, [state.library])
         return True
+
+    def may_stay_apart(self, state: Any) -> bool:
+        """Whether LLVM says where it goes in line, if it has a loop. Numbers are cheap to pass."""
+        kinds = (kind.dtype if isinstance(kind, types.UniTuple) else kind for kind in state.args)
+        return all(isinstance(kind, types.Number) for kind in kinds)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -152,10 +159,8 @@ class _UserLowering(_EngineLowering):
     _name = "splitkit_user_lowering"
     lowering_class = _UserLower
 
-    def run_pass(self, state: Any) -> bool:
-        """LLVM says where a function with a loop goes in line. Many copies take long to compile."""
-        state.flags.forceinline = not compute_cfg_from_blocks(state.func_ir.blocks).loops()
-        return super().run_pass(state)
+    def may_stay_apart(self, state: Any) -> bool:
+        return True
 
 
 def _passes(state: Any, lowering: Any, needless: set[str]) -> Any:

@@ -149,7 +149,8 @@ class _EngineLowering(NativeLowering):
         return True
 
     def may_stay_apart(self, state: Any) -> bool:
-        """Whether LLVM says where it goes in line, if it has a loop. Numbers are cheap to pass."""
+        """Whether LLVM says where it goes in line, if it has a loop. A call would force a state or
+        a stream out of the registers, so it must take only numbers."""
         kinds = (kind.dtype if isinstance(kind, types.UniTuple) else kind for kind in state.args)
         return all(isinstance(kind, types.Number) for kind in kinds)
 

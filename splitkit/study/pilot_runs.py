@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 import attrs
@@ -28,6 +29,11 @@ from splitkit.study.progress import TuningStatus
 from splitkit.study.solved_chain import holds_answer
 from splitkit.study.spec.options import Study
 from splitkit.study.stopping import Goal, work_in
+
+FEWEST_TRIED = 5
+"""A trial's replicates that size the run. More size it better, where they are dearest to make."""
+MOST_TRIED = 24
+"""The most that are kept for that. More size it better, in more memory."""
 
 
 def bounds_of(pilot: EnginePilot) -> Bounds | None:
@@ -57,15 +63,15 @@ class PilotRuns:
         """A question's, while they are under way."""
         self._numbers = itertools.count(1)  # stream 0 is the pilot's own
         self._programs: list[Program] = []
-        self._last_batches: dict[tuple[Program, int, int], list[Outcome]] = {}
-        """By their particles and their count, for sizing to begin with what a trial has made."""
+        self._made: dict[tuple[Program, int], deque[Outcome]] = {}
+        """By their particles, for sizing to begin with what a trial has made."""
         self.ends_when_solved = False
         self.status = TuningStatus(lambda status: None, has_estimates=False)
 
     def ask(self, question: Question) -> None:
         """From now on, with its event and its starts."""
         if question is not self.study.question:
-            self._last_batches.clear()
+            self._made.clear()
         setup = self.study.setup
         limit = self.study.settings.max_steps or question.answered.max_steps
         if question.event is not setup.event:
@@ -133,21 +139,23 @@ class PilotRuns:
     def replicates(self, setup: Setup, count: int, sample_size: int = 0) -> Iterator[Outcome]:
         numbers = itertools.islice(self._numbers, count)
         jobs = [Replicate(self.study.seed, Purpose.PILOT, n, sample_size) for n in numbers]
-        program, made = self.program(setup), []
+        program = self.program(setup)
+        made = self._made.setdefault((program, setup.particles), deque(maxlen=MOST_TRIED))
         for outcome in self._pool.outcomes(setup, program, iter(jobs)):
             made.append(outcome)
             self.steps += outcome.steps
             self._work += work_in(outcome, program)
             self.seconds += outcome.cpu_seconds
             yield outcome
-        self._last_batches[program, setup.particles, count] = made
 
     def sized(self, setup: Setup, particles: int, count: int) -> Iterator[Outcome]:
         return self.replicates(attrs.evolve(setup, particles=particles), count)
 
     def sized_or_tried(self, setup: Setup, particles: int, count: int) -> Iterable[Outcome]:
-        made = self._last_batches.pop((self.program(setup), particles, count), None)
-        return made or self.sized(setup, particles, count)
+        """A trial's replicates stand in for new ones, even if it was cut short."""
+        made = self._made.pop((self.program(setup), particles), ())
+        is_enough = min(len(made), count) >= FEWEST_TRIED and not setup.is_taped
+        return made if is_enough else self.sized(setup, particles, count)
 
     def new_tally(self) -> Tally:
         return Tally(self.study.question.answered.key, self.study.question.answer())

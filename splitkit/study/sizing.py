@@ -96,10 +96,11 @@ def choose_particles(
         affordable = goal.seconds_left / (fewest * max(pace, 1e-12))
         limit = min(most, affordable)
         logs = np.array([outcome.log_estimate for outcome in outcomes])
-        is_known = len(logs) == count and np.isfinite(logs).all()
+        is_cut_short = program.setup.is_taped and len(logs) < count
+        is_known = not is_cut_short and np.isfinite(logs).all()
         variance = float(logs.var(ddof=1)) if is_known else math.inf
         spent = sum(outcome.steps for outcome in outcomes)
-        if program.setup.is_taped and (is_known or len(logs) < count):
+        if is_cut_short or (program.setup.is_taped and is_known):
             # A larger trial would rival the run.
             usual = VARIANCE_OF_A_STAGE * max(len(outcome.passages) for outcome in outcomes)
             guess = particles * min(variance, MOST_BELIEVED) if is_known else UNMEASURED * usual

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from splitkit.engine.backends.numba import cache, compiler, fingerprint
 from splitkit.introspection import sources
 
 HELPERS = """
+import attrs
 import numpy as np
 
 LATE = 20
@@ -213,6 +215,32 @@ def test_another_score_compiles_no_steered_loop_again():
     before = set(compiler._loaded)
     assert "interpreted" not in codes(steered("x + 0.01 * x * abs(x)"))
     assert {key[0].__name__ for key in compiler._loaded.keys() - before} == {"score_state"}
+
+
+@attrs.frozen
+class Bent(sk.ImportanceFunction):
+    inputs: sk.Formula = attrs.field(converter=sk.Formula)
+    bend: float = 0.01
+
+    def score(self, s, model):
+        return self.of_inputs(self.inputs(s, model), np.zeros(0))
+
+    def of_inputs(self, inputs, means):
+        return inputs[0] + self.bend * inputs[0] * inputs[len(inputs) - 1]
+
+
+@pytest.mark.slow
+def test_a_score_of_inputs_is_compiled_once_whatever_its_inputs():
+    def run(importance):
+        given = {"method": "probe", "importance": importance, "particles": 50, "replicates": 4}
+        return sk.estimate(Drift(), hit="x >= 5", horizon=4, **given, seed=1, workers=1)
+
+    run(Bent(("x", "t")))
+    before = set(compiler._loaded)
+    result = run(Bent(("x", "t", "abs(x)"), bend=0.02))
+    assert "interpreted" not in codes(result)
+    assert {key[0].__name__ for key in compiler._loaded.keys() - before} == {"score_state"}
+    assert result.estimate == steered("x + 0.02 * x * abs(x)").estimate > 0
 
 
 @pytest.mark.slow

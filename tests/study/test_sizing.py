@@ -3,7 +3,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
+import splitkit as sk
 from splitkit.results.outcome import Outcome
+from splitkit.study.pilot_runs import PilotRuns
 from splitkit.study.sizing import choose_particles
 from splitkit.study.spec.options import Settings
 from splitkit.study.stopping import Goal
@@ -47,3 +49,15 @@ def test_a_long_run_has_full_stages():
 
 def test_a_short_run_is_not_padded():
     assert size(variance=7, steps=100, rel_error=0.1) == 200
+
+
+def test_the_replicates_of_a_trial_size_the_run(monkeypatch):
+    def tried(trials):
+        trials.own.tune(1e6)
+        trials.own.run(0.5, 1e6)
+        monkeypatch.delattr(PilotRuns, "replicates")  # so no pilot can make more
+        return trials.own, "it was tried"
+
+    method = sk.Method("Mine.", importance="from-hit", second_opinion=True, select=tried)
+    result = sk.estimate("walk", hit="x >= 4", stop="x <= 0", method=method, replicates=30, seed=1)
+    assert abs(result.estimate - 0.04655) < 4 * result.std_error

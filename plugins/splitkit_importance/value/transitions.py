@@ -16,8 +16,6 @@ MEMORY = 0.9
 round, and the luck of a lineage with it."""
 MOST_LUCK = 3.0
 """A cell whose nodes were followed by luck gets at most this multiple of its balanced value."""
-LEAK = 1e-5
-"""The share of a cell's worth that is lost in a generation. Less lets a closed cycle gain more."""
 _TINY = 1e-300
 
 
@@ -66,7 +64,7 @@ class Transitions(NamedTuple):
         later = self.parents != START
         pairs = of_nodes[self.parents[later]] * count + cells[later]
         between = np.bincount(pairs, worth[later], count**2).reshape(count, count)
-        inflow = np.bincount(cells, worth, count) * (1 + LEAK) + _TINY
+        inflow = np.bincount(cells, worth, count) * (1 + 1e-9) + _TINY
         hits = np.bincount(of_nodes, self.hit_flows, count)
         # Each column is dominated by its diagonal, so the smallest entries keep their digits.
         outflow = np.linalg.solve(np.eye(count) - between / inflow, hits)

@@ -21,7 +21,9 @@ BATCH = 100
 USUAL_BATCHES = 40
 """A run that is known to be long has so many larger batches. More overshoot the goal less."""
 LARGEST_BATCH = 2000
-"""More take memory, and save little time."""
+"""In calls. More save little time, and may overrun a time limit."""
+MOST_NORMALS = 100_000
+"""The same in normals, of which each takes time to weigh."""
 SCREENED_BATCH = 25
 """The same for costly calls that a screen picks."""
 FEWEST_PARTICLES = 10
@@ -63,9 +65,10 @@ def batch_size(goal: Goal, setup: Setup) -> int:
     """For independent particles. It only sets how often the goal is tested."""
     mixture = setup.sampler.mixture
     usual: float = SCREENED_BATCH if mixture and mixture.screen else BATCH
-    if mixture and not mixture.screen and goal.rel_error:
-        needed = mixture.variance / goal.rel_error**2
-        usual = max(usual, min(round(needed / USUAL_BATCHES, -2), LARGEST_BATCH))
+    if mixture and mixture.layout and not mixture.screen and goal.rel_error:
+        needed, width = mixture.variance / goal.rel_error**2, mixture.layout.width or 1
+        largest = min(LARGEST_BATCH, MOST_NORMALS / width)
+        usual = max(usual, round(min(needed / USUAL_BATCHES, largest), -2))
     affordable = goal.calls_within(1.0) / (goal.replicates or 2 * FEWEST_BATCHES)
     return int(max(min(usual, affordable), 1))
 

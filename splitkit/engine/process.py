@@ -15,6 +15,8 @@ from splitkit.parts.formulas.spans import may_hold
 from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model, State, state_dtype, strata_of
 
+_MAY_FAIL = (ast.Subscript, ast.Call, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+"""In an index, which the event may compute only where it is safe."""
 MAX_NAN_TESTS = 100
 
 
@@ -115,23 +117,29 @@ class Process:
     def _nan_test(self) -> timing.Test:
         kinds = {n: self.state[n] for n in self.model.state if n in self.read_by_event}
         floats = [name for name, kind in kinds.items() if kind.base.kind == "f"]
-        values = [name for name in floats if not kinds[name].shape]
-        if arrays := {*floats} - {*values}:  # whose other entries may well be NaN
+        tests = [f"{name} != {name}" for name in floats if not kinds[name].shape]
+        # An array's other entries may well be NaN.
+        if shapes := {name: kinds[name].shape for name in floats if kinds[name].shape}:
             trees = (each.tree(self.model) for each in (self.event.hit, self.event.stop) if each)
             nodes = (node for tree in trees if tree for node in ast.walk(tree))
-            values += dict.fromkeys(ast.unparse(n) for n in nodes if _array_in(n) in arrays)
-        text = " or ".join(f"{value} != {value}" for value in values[:MAX_NAN_TESTS])
-        return bind(Formula(text), self.model) if values else _never
+            tests += filter(None, dict.fromkeys(_nan_test_of(node, shapes) for node in nodes))
+        return bind(Formula(" or ".join(tests[:MAX_NAN_TESTS])), self.model) if tests else _never
 
 
-def _array_in(node: ast.AST) -> str:
-    """The name in `z[0]` or `max(z)`. An index that varies may be in range only at times."""
+def _nan_test_of(node: ast.AST, shapes: dict[str, tuple[int, ...]]) -> str:
+    """For the likes of `z[0]`, `z[k]` and `max(z)`. An index may be in range only at times."""
     match node:
-        case ast.Call(args=[ast.Name(name)]):
-            return name
-        case ast.Subscript(ast.Name(name), index):
-            return "" if any(isinstance(n, ast.Name) for n in ast.walk(index)) else name
-    return ""
+        case ast.Call(args=[ast.Name(name)]) if name in shapes:
+            guards = []
+        case ast.Subscript(ast.Name(name), index) if name in shapes:
+            if any(isinstance(each, _MAY_FAIL) for each in ast.walk(index)):
+                return ""
+            places = map(ast.unparse, index.elts if isinstance(index, ast.Tuple) else [index])
+            guards = [f"-{n} <= ({at}) < {n}" for at, n in zip(places, shapes[name], strict=False)]
+        case _:
+            return ""
+    value = ast.unparse(node)
+    return " and ".join([*guards, f"{value} != {value}"])
 
 
 def _never(s: State, model: Any) -> bool:

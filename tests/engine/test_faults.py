@@ -187,12 +187,20 @@ def test_a_nan_in_an_array_does_not_pass_for_a_miss(hit):
         sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
 
 
-@pytest.mark.parametrize("hit", ["z[-2] > 1", "m[0, 1] > 1", lambda s: s.m[0, 1] > 1])
-def test_nor_does_it_with_any_other_fixed_index(hit, interpret):
+@pytest.mark.parametrize(
+    "hit", ["z[-2] > 1", "m[0, 1] > 1", lambda s: s.m[0, 1] > 1, "z[t - 1] > 9"]
+)
+def test_nor_does_it_with_any_other_index(hit, interpret):
     interpret()
     score = {"use": "formula", "score": "z[0]"}
     with pytest.raises(sk.RunError, match="NaN"):
         sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
+
+
+def test_an_index_that_the_event_guards_may_be_out_of_range(interpret):
+    interpret()
+    run = {"horizon": 9, "importance": {"use": "formula", "score": "z[0]"}, **MONTE_CARLO}
+    assert sk.estimate(Spoiled(), hit="t < 1 and z[t] > 0 or z[0] > 0", **run).estimate > 0.4
 
 
 def test_a_nan_in_an_entry_that_the_event_does_not_read_is_allowed(interpret):

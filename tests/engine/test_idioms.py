@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from scipy.special import expit
 
 import splitkit as sk
 from checks import assert_near, codes, message
@@ -24,7 +25,7 @@ class Everyday(sk.Model):
         seen[4], seen[5] = table.mean(axis=0)[2], np.max(table, axis=-1)[1]
         seen[6], seen[7] = (table > 0).any(axis=0).sum(), np.linalg.norm(table, axis=1)[0]
         seen[8], seen[9] = s.v.std(ddof=1), np.var(table, axis=1, ddof=1)[1]
-        seen[10], seen[11] = special.expit(s.v[0]), special.ndtr(table)[1, 2]
+        seen[10], seen[11] = expit(s.v[0]), special.ndtr(table)[1, 2]
         seen[12] = special.gammainc(2, abs(s.v[0]))
         seen[13], seen[14] = np.concatenate([s.v, table[1]])[4], np.exp([s.v[0], 1])[0]
         seen[15], seen[16] = np.argmin([s.v[0], s.v[1]]), np.mean([x * x for x in s.v])
@@ -53,6 +54,32 @@ def test_compiled_code_gives_what_python_does(model, interpret):
     pythons = run().hits.states
     for field in model.state:
         np.testing.assert_allclose(compiled.hits.states[field], pythons[field], 1e-9, 1e-12)
+
+
+def linked(x, link=None):
+    return x if link is None else link(x)
+
+
+class HandsOn(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        s.x = linked(2.0, special.expit) if s.t > 500 else rng.random()
+
+
+class Laguerre(sk.Model):
+    state = {"x": float}
+
+    def step(self, s, rng):
+        s.x = special.eval_laguerre(80, 7.0) if s.t > 500 else rng.random()
+
+
+@pytest.mark.parametrize(
+    ("model", "exact"), [(HandsOn(), expit(2.0)), (Laguerre(), special.eval_laguerre(80, 7.0))]
+)
+def test_a_special_function_keeps_its_meaning_where_the_first_steps_do_not_go(model, exact):
+    run = {"method": "monte-carlo", "particles": 2, "replicates": 2, "seed": 1}
+    assert set(sk.estimate(model, hit="t > 502", **run).hits.states["x"]) == {exact}
 
 
 class Totals(sk.Model):

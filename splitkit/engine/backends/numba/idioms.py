@@ -8,6 +8,7 @@ import numpy as np
 from numba.core import errors, ir, ir_utils, types
 from numba.core.compiler_machinery import register_pass
 
+from splitkit.engine.backends.numba import dataflow
 from splitkit.engine.backends.numba.by_types import ByTypes, compilers, function_for
 from splitkit.engine.backends.numba.rewrites import (
     Pass,
@@ -42,11 +43,24 @@ class Idioms(Pass):
                 new = Statements(block, statement.loc)
                 statement.value = _rewritten(function, statement.value, new)
                 block.body[block.body.index(statement) : 0] = new.body
-        for _, statement in expressions(function, "getattr"):  # which numba could not type
-            if has_function(known_value(function, statement.target)):
-                statement.value = ir.Const(None, statement.loc)
+        _forget_special_functions(function)
         function._definitions = ir_utils.build_definitions(function.blocks)
         return True
+
+
+def _forget_special_functions(function: Any) -> None:
+    """numba cannot type them. One that is handed on or tested stays, so Python makes the step."""
+    read: set[str] = set()
+    for statement in dataflow.statements(function):
+        if not isinstance(statement, ir.Assign):
+            read.update(variable.name for variable in statement.list_vars())
+        elif not isinstance(statement.value, ir.Var):
+            read.update(variable.name for variable in dataflow.read_by(statement.value))
+    read = dataflow.upstream(function, read, dataflow.copied)
+    for statement in dataflow.assignments(function):
+        is_unread = statement.target.name not in read
+        if is_unread and has_function(known_value(function, statement.target)):
+            statement.value = ir.Const(None, statement.loc)
 
 
 def _rewritten(function: Any, call: Any, new: Statements) -> Any:

@@ -25,7 +25,8 @@ def declare_symbol(name: str) -> None:
 
 def has_function(value: Any) -> bool:
     """Whether it is one of SciPy's ufuncs, with a C function that takes and gives only floats."""
-    if not isinstance(value, np.ufunc):
+    # For a whole degree, SciPy has a steadier way to its polynomials than the one for floats.
+    if not isinstance(value, np.ufunc) or value.__name__.startswith("eval_"):
         return False
     is_scipys = getattr(sys.modules.get("scipy.special"), value.__name__, None) is value
     return is_scipys and bool(_address_of(value.__name__))

@@ -3,6 +3,7 @@
 import ast
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from splitkit.engine.propagation import timing
@@ -16,7 +17,7 @@ from splitkit.parts.importance import ImportanceFunction
 from splitkit.parts.model import Model, State, state_dtype, strata_of
 
 _MAY_FAIL = (ast.Subscript, ast.Call, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
-"""In an index, which the event may compute only where it is safe."""
+"""In an index or a guard, which the event may compute only where it is safe."""
 MAX_NAN_TESTS = 100
 
 
@@ -121,25 +122,45 @@ class Process:
         # An array's other entries may well be NaN.
         if shapes := {name: kinds[name].shape for name in floats if kinds[name].shape}:
             trees = (each.tree(self.model) for each in (self.event.hit, self.event.stop) if each)
-            nodes = (node for tree in trees if tree for node in ast.walk(tree))
-            tests += filter(None, dict.fromkeys(_nan_test_of(node, shapes) for node in nodes))
+            nodes = (each for tree in trees if tree for each in _guarded_nodes(tree, []))
+            tests += filter(None, dict.fromkeys(_nan_test_of(*each, shapes) for each in nodes))
         return bind(Formula(" or ".join(tests[:MAX_NAN_TESTS])), self.model) if tests else _never
 
 
-def _nan_test_of(node: ast.AST, shapes: dict[str, tuple[int, ...]]) -> str:
+def _guarded_nodes(node: ast.AST, guards: list[str]) -> Iterator[tuple[ast.AST, list[str]]]:
+    """Each node, with conditions that hold when the event computes it."""
+    yield node, guards
+    for child in ast.iter_child_nodes(node):
+        if isinstance(node, ast.IfExp) and child is not node.test:
+            yield from _guarded_nodes(child, guards + _guard(node.test, child is node.body))
+        else:
+            yield from _guarded_nodes(child, guards)
+        if isinstance(node, ast.BoolOp) and child is not node.op:
+            guards = guards + _guard(child, isinstance(node.op, ast.And))
+
+
+def _guard(condition: ast.AST, holds: bool) -> list[str]:
+    return [] if _may_fail(condition) else [f"({'not ' * (not holds)}({ast.unparse(condition)}))"]
+
+
+def _may_fail(node: ast.AST) -> bool:
+    return any(isinstance(each, _MAY_FAIL) for each in ast.walk(node))
+
+
+def _nan_test_of(node: ast.AST, guards: list[str], shapes: dict[str, tuple[int, ...]]) -> str:
     """For the likes of `z[0]`, `z[k]` and `max(z)`. An index may be in range only at times."""
     match node:
         case ast.Call(args=[ast.Name(name)]) if name in shapes:
-            guards = []
+            ranges = []
         case ast.Subscript(ast.Name(name), index) if name in shapes:
-            if any(isinstance(each, _MAY_FAIL) for each in ast.walk(index)):
+            if _may_fail(index):
                 return ""
             places = map(ast.unparse, index.elts if isinstance(index, ast.Tuple) else [index])
-            guards = [f"-{n} <= ({at}) < {n}" for at, n in zip(places, shapes[name], strict=False)]
+            ranges = [f"-{n} <= ({at}) < {n}" for at, n in zip(places, shapes[name], strict=False)]
         case _:
             return ""
     value = ast.unparse(node)
-    return " and ".join([*guards, f"{value} != {value}"])
+    return " and ".join([*guards, *ranges, f"{value} != {value}"])
 
 
 def _never(s: State, model: Any) -> bool:

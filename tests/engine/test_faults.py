@@ -203,6 +203,26 @@ def test_an_index_that_the_event_guards_may_be_out_of_range(interpret):
     assert sk.estimate(Spoiled(), hit="t < 1 and z[t] > 0 or z[0] > 0", **run).estimate > 0.4
 
 
+class Logged(sk.Model):
+    state = {"z": (float, 4), "k": int}
+
+    def start(self, s, rng):
+        s.z[:] = math.nan
+
+    def step(self, s, rng):
+        s.z[s.k] = s.k
+        s.k += 1
+
+
+@pytest.mark.parametrize(
+    "hit",
+    ["k > 1 and z[k - 2] > 0", "not (k < 2 or z[k - 2] <= 0)", "(0 if k < 2 else z[k - 2]) > 0"],
+)
+def test_an_entry_that_the_event_guards_may_be_nan(hit, interpret):
+    interpret()
+    assert sk.estimate(Logged(), hit=hit, horizon=1, **MONTE_CARLO).estimate == 0
+
+
 def test_a_nan_in_an_entry_that_the_event_does_not_read_is_allowed(interpret):
     interpret()
     assert sk.estimate(Spoiled(), hit="z[0] > 0", horizon=1, **MONTE_CARLO).estimate > 0.4

@@ -6,8 +6,7 @@ import numpy as np
 
 import splitkit as sk
 from splitkit_importance.from_hit import FromHit
-from splitkit_importance.learning.inputs import Inputs
-from splitkit_importance.learning.search import Search
+from splitkit_importance.regression import distilled
 
 MAX_AXES = 3
 BINS = (60, 32, 12)
@@ -59,23 +58,19 @@ class Grid(sk.ImportanceFunction):
         if self.axes:
             return self
         plain = FromHit().tune(pilot)
-        inputs = Inputs(pilot, str(plain.formula))
-        search = Search(pilot, inputs)
-        best, labels = search.run(thrifty=False), search.labels()
-        if best is None or labels is None:
+        if (found := distilled(pilot, plain.formula)) is None:
             return plain
-        used = np.flatnonzero(best.network.planes[:, :-1].any(axis=0))
-        texts, points = [inputs.texts[index] for index in used], labels.points[:, used]
-        prior = best.network.at
+        labels, prior = found.labels, found.hinges.at
+        used = np.flatnonzero(found.hinges.planes[:, :-1].any(axis=0))
+        texts, points = [found.texts[index] for index in used], labels.points[:, used]
         if not 0 < len(used) <= MAX_AXES:
-            texts = [best.network.text(inputs.texts, best.run.points)]
-            points, embed = prior(labels.points)[:, None], None
+            texts, points, embed = [found.text], prior(labels.points)[:, None], None
         else:
-            embed = np.eye(len(inputs.texts))[used]
+            embed = np.eye(len(found.texts))[used]
         return self._filled(
             texts,
             points,
-            labels.log_chances - prior(labels.points),
+            found.misfits,
             labels.weights,
             lambda centres: centres[:, 0] if embed is None else prior(centres @ embed),
         )

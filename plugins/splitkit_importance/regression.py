@@ -1,10 +1,29 @@
 import attrs
+import numpy as np
 
 import splitkit as sk
 from splitkit_importance.formula import FormulaScore
 from splitkit_importance.from_hit import FromHit
-from splitkit_importance.learning.inputs import Inputs
-from splitkit_importance.learning.search import Search
+from splitkit_importance.learned_value import LearnedValue
+from splitkit_importance.value.distilled import Distilled
+from splitkit_importance.value.forest import Forest
+from splitkit_importance.value.learner import INTERPRETED_NODES, NODES, Learner, is_slow
+
+EASY_STEPS = 3e6
+"""A run of fewer is not worth a better score. Less learns one more often, and delays such runs."""
+USUAL_REL_ERROR = 0.02
+"""That of a run with no such goal. Less takes fewer runs for easy."""
+CLEAR_GAIN = 1.25
+"""Of a learned score over the plain one. Less takes scores that only seem better."""
+
+
+def distilled(pilot: sk.Pilot, plain: sk.Formula) -> Distilled | None:
+    """None if no hit was found to learn from."""
+    if sk.form_of(pilot.model).is_static:
+        return None
+    learner = Learner(pilot, plain, LearnedValue(), probes=False)
+    learner.learn()
+    return learner.labels and Distilled.of(learner.inputs, learner.labels)
 
 
 @attrs.frozen
@@ -13,8 +32,8 @@ class Regression(sk.ImportanceFunction):
 
     That chance is the ideal score, since all states on one of its thresholds are worth the same
     (Lagnoux and Lezaud, "Multilevel branching splitting algorithm for estimating rare event
-    probabilities"). Pilot runs estimate it in rounds, each by the score of the round before. The
-    result is a piecewise linear "formula". With `only_if_better`, the score from `hit` stays
+    probabilities"). It is learned as "value" is, but from plain draws, and is then written as
+    a piecewise linear "formula". With `only_if_better`, the score from `hit` stays
     unless the learned one clearly beats it, and an easy problem is not searched at all.
 
     Parameters
@@ -38,13 +57,26 @@ class Regression(sk.ImportanceFunction):
 
     def tune(self, pilot: sk.Pilot) -> FormulaScore:
         plain = FromHit().tune(pilot)
-        inputs = Inputs(pilot, str(plain.formula))
-        if self.only_if_better and (inputs.leave_no_choice or pilot.is_short_of_time):
+        if self.only_if_better and _is_good_enough(pilot, plain):
             return plain
-        best = Search(pilot, inputs).run(thrifty=self.only_if_better)
-        if best is None:
+        found = distilled(pilot, plain.formula)
+        if found and self.only_if_better and found.gain < CLEAR_GAIN:
             return plain
         try:
-            return FormulaScore(score=best.network.text(inputs.texts, best.run.points))
+            return FormulaScore(score=found.text) if found else plain
         except sk.InputError:  # longer than a formula may be
             return plain
+
+
+def _is_good_enough(pilot: sk.Pilot, plain: FormulaScore) -> bool:
+    """Whether the plain score is the whole state, or a forest that follows it shows an easy run."""
+    fields = set(pilot.model.state) - {"t", "log_weight"}
+    is_whole_state = not pilot.event.horizon and fields == {str(plain.formula).lstrip("-")}
+    if is_whole_state or sk.form_of(pilot.model).is_static or pilot.is_short_of_time:
+        return True
+    scored, began = pilot.scored_by(plain), pilot.steps
+    size = INTERPRETED_NODES if is_slow(scored) else NODES
+    forest = Forest(scored, sk.Formula((str(plain.formula),)), size, 1.0, 0.0)
+    forest.grow(np.zeros(0, np.int64))
+    steps = (pilot.steps - began) * forest.variance / (pilot.rel_error or USUAL_REL_ERROR) ** 2
+    return steps < EASY_STEPS or pilot.is_short_of_time

@@ -6,7 +6,7 @@ from scipy import stats
 import exact
 import splitkit as sk
 from checks import TANDEM, assert_near, codes, walk
-from splitkit_importance.learning.fit import fit
+from splitkit_importance.value.hinge_fit import fit
 from unseen_models import UNSEEN
 
 pytestmark = pytest.mark.slow
@@ -80,10 +80,10 @@ def test_easy_problems_and_given_thresholds_keep_the_plain_score():
 def test_the_fit_finds_an_oblique_kink_and_drops_idle_inputs():
     points = np.random.default_rng(1).uniform(0, 10, (2000, 3))
     labels = points[:, 0] + np.minimum(points[:, 1], 10 - points[:, 0])
-    network = fit(sk.Formula(("a", "b", "c")), np.arange(3), points, labels, np.ones(2000))
+    network = fit(np.arange(3), points, labels, np.ones(2000))
     assert np.abs(network.at(points) - labels).max() < 0.05
     assert len(network.planes) == 2
-    text = network.text(["a", "b", "c"], points)
+    text = network.text(["a", "b", "c"])
     assert "c" not in text
     assert eval(text, {"a": 8, "b": 5}) == pytest.approx(10, abs=0.05)
 

@@ -42,12 +42,21 @@ class Forest:
         self._size, self._novelty, self._known_chance = size, novelty, chance
         self.chance = 0.0
         """The weight of the hits: an unbiased estimate, if the forest was not cut short."""
+        self._by_root = np.zeros(0)
+
+    @property
+    def variance(self) -> float:
+        """Of `chance`, over its square, by how unevenly the starts share the hits. Source: Chan and
+        Lai, "A general theory of particle filters in hidden Markov models"."""
+        overlap = float(np.sum((self._by_root / self.chance) ** 2)) if self.chance else 1.0
+        return overlap / (1 - overlap) if overlap < 1 else math.inf
 
     def grow(self, fields: np.ndarray) -> Transitions:
         """`fields` are the inputs whose unusual values are to be followed."""
         fields = np.append(0, self._pilot.rng.permutation(fields)[:NOVEL_FIELDS])
         paths = self._simulator.origins(STARTS_PER_NODE * self._size)
         parents, of_children, of_nodes, hit_flows = np.full(len(paths), START), [], [], []
+        self._by_root = np.zeros(paths.roots.max(initial=0) + 1)
         children = nodes = last_news = 0
         steps, time = 1.0, 0.0
         for number in range(MOST_GENERATIONS + 1):
@@ -57,6 +66,7 @@ class Forest:
             found = float(flows[is_hit].sum())
             last_news = number if found > self.chance else last_news
             self.chance += found
+            np.add.at(self._by_root, paths.roots[is_hit], flows[is_hit])
             going = np.flatnonzero(paths.is_going & (flows > 0))
             points, flows = self._simulator.values(self._inputs, paths.states)[going], flows[going]
             of_children.append((points, parents[going], flows, normals[going]))

@@ -6,6 +6,7 @@ other inputs come in as far as they predict a few steps ahead, and not by the lu
 """
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -68,17 +69,31 @@ SHIFT_LABELS = 30_000
 """The children in a fit of the shifts. More find fainter shifts, and take longer."""
 
 
+class Labels(NamedTuple):
+    """The learned value at some of the states that matter."""
+
+    points: np.ndarray
+    log_values: np.ndarray
+    weights: np.ndarray
+
+
 class Learner:
-    def __init__(self, pilot: sk.Pilot, plain: sk.Formula, blank: ValueNetwork) -> None:
-        self._pilot, (self._inputs, self._given) = pilot, inputs_for(pilot, plain)
-        count = len(self._inputs.source)  # type: ignore[arg-type]
-        self._network, self._chance = blank.flat(self._inputs, count, MOST_SHIFTED), 0.0
-        self._network = blank.flat(self._inputs, count, self._usual_normals())
+    """Without `probes`, it learns the value that plain draws can see."""
+
+    def __init__(
+        self, pilot: sk.Pilot, plain: sk.Formula, blank: ValueNetwork, probes: bool = True
+    ) -> None:
+        self._pilot, (self.inputs, self._given) = pilot, inputs_for(pilot, plain)
+        self._probes = probes and sk.form_of(pilot.model).is_steerable
+        self.labels: Labels | None = None
+        count = len(self.inputs.source)  # type: ignore[arg-type]
+        self._network, self._chance = blank.flat(self.inputs, count, MOST_SHIFTED), 0.0
+        self._network = blank.flat(self.inputs, count, self._usual_normals() if self._probes else 0)
         self._fields, self._forests = np.arange(self._given, count), list[Transitions]()
         if pilot.event.horizon and "t" in pilot.model.state:
             self._fields = np.append(self._fields, 1)
         self._nodes = round(NODES / math.sqrt(max(count / USUAL_INPUTS, 1)))
-        self._is_slow = self._probing().simulator.steps_in_python
+        self._is_slow = is_slow(self._probing())
         if self._is_slow:
             self._nodes = INTERPRETED_NODES
 
@@ -104,7 +119,7 @@ class Learner:
 
     def _probing(self) -> sk.Pilot:
         pilot = self._pilot.scored_by(self._network)
-        return pilot.sampled_by(Probe()) if sk.form_of(pilot.model).is_steerable else pilot
+        return pilot.sampled_by(Probe()) if self._probes else pilot
 
     def _usual_normals(self) -> int:
         """How many the start or a step draws, unless it is an unusual one."""
@@ -115,7 +130,7 @@ class Learner:
 
     def _grown(self, size: int, novelty: float) -> Transitions:
         """A new forest, together with the latest of the others."""
-        forest = Forest(self._probing(), self._inputs, size, novelty, self._chance)
+        forest = Forest(self._probing(), self.inputs, size, novelty, self._chance)
         kept = self._forests
         kept.append(forest.grow(self._fields))
         self._chance = max(forest.chance, self._chance)
@@ -166,6 +181,7 @@ class Learner:
             network, fit = fitted(network, points, np.log(labels[kept]), weights, gamma_loss)
         if network.start_means.size:
             network = self._with_shifts(network, sample, features[1], values, own)
+        self.labels = Labels(points, fit, weights)
         self._network, changes = network, np.minimum(fit, 0) - before[sample.children[kept]]
         return math.sqrt(np.average(changes**2, weights=weights))
 
@@ -213,6 +229,11 @@ class Learner:
         kept = np.flatnonzero(self._pilot.rng.random(len(chances)) < chances)
         weights = weights[kept] / chances[kept]
         return kept, weights / weights.mean()
+
+
+def is_slow(pilot: sk.Pilot) -> bool:
+    """Whether Python steps its model, one state at a time."""
+    return pilot.simulator.steps_in_python and not sk.form_of(pilot.model).is_batch
 
 
 def _bins(values: np.ndarray, sample: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:

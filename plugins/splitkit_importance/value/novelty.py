@@ -3,6 +3,7 @@
 As in a weighted ensemble, each factor of e in the chance of scoring so high gets the same share.
 Half goes by the score from `hit` alone. The other half goes by that score within classes: states
 whose rarest field is the same, and about as rare. So a route that begins elsewhere is followed too.
+If all score alike, as under a boolean `hit`, the rarity of all the fields together is the score.
 """
 
 import numpy as np
@@ -13,15 +14,15 @@ CLASS_WIDTH = 4.0
 
 def novelty_shares(weights: np.ndarray, points: np.ndarray, floor: float) -> np.ndarray:
     """The first column is the score. States less likely than `floor` together get next to none."""
-    ranks, above, below = tails(points[:, 0], weights)
-    overall = weights / (above + floor)
-    rarest, field = below, np.zeros(len(weights), np.int64)
+    ranks, above, rarest = tails(points[:, 0], weights)
+    field, log_chances = np.zeros(len(weights), np.int64), np.zeros(len(weights))
     for index in range(1, points.shape[1]):
         for side, tail in enumerate(tails(points[:, index], weights)[1:]):
-            rarest, field = (
-                np.minimum(rarest, tail),
-                np.where(tail < rarest, 2 * index + side, field),
-            )
+            field = np.where(tail < rarest, 2 * index + side, field)
+            rarest, log_chances = np.minimum(rarest, tail), log_chances + np.log(tail)
+    if not ranks.any():
+        ranks, above, _ = tails(-log_chances, weights)
+    overall = weights / (above + floor)
     depth = (np.log(weights.sum() / rarest) / CLASS_WIDTH).astype(np.int64)
     classes = np.where(depth > 0, depth * 2 * points.shape[1] + field, 0)
     totals = np.bincount(classes, weights)[classes]

@@ -1,25 +1,30 @@
-"""Fits a network to labels, with as few hinges and terms as will do: each costs every step."""
+"""Fits a plane and hinges to labels, with as few terms as will do: each costs every step."""
 
 import numpy as np
 
-import splitkit as sk
-from splitkit_importance.learning.network import Network
+from splitkit_importance.value.hinges import Hinges
 
-MAX_HINGES, MAX_POINTS, CANDIDATES = 8, 2500, 48
-LEAST_GAIN_OF_A_HINGE, LEAST_GAIN_OF_A_TERM = 0.012, 0.002
-"""The fall in mean squared error that pays for one."""
+MAX_HINGES = 8
+"""More fit a finer value, and make a longer formula."""
+MAX_POINTS = 2500
+"""In a fit. More are steadier, and slower."""
+CANDIDATES = 48
+"""For a new hinge. More find a better one, and take longer."""
+LEAST_GAIN_OF_A_HINGE = 0.012
+"""The fall in mean squared error that pays for one. Less fits closer, with dearer steps."""
+LEAST_GAIN_OF_A_TERM = 0.002
+"""The same for one input of a plane or a hinge."""
 MARGIN = 0.3
 """How far beyond its data, as a share of their range, an input may go before it is held."""
 
 
 def fit(
-    inputs: sk.Formula,
     useful: np.ndarray,
     points: np.ndarray,
     labels: np.ndarray,
     weights: np.ndarray,
     most_hinges: int = MAX_HINGES,
-) -> Network:
+) -> Hinges:
     low, high = points.min(axis=0), points.max(axis=0)
     bounds = np.column_stack([low - MARGIN * (high - low), high + MARGIN * (high - low)])
     bounds[0] = -np.inf, np.inf  # the plain score leads to the event, however far that is
@@ -43,7 +48,7 @@ def fit(
     full = np.zeros((len(planes), points.shape[1] + 1))
     full[:, useful] = planes[:, :-1] / spread
     full[:, -1] = planes[:, -1] - full[:, useful] @ centre
-    return Network(inputs, full, signs, bounds)
+    return Hinges(full, signs, bounds)
 
 
 class _Problem:

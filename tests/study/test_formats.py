@@ -162,6 +162,18 @@ def test_it_goes_on_and_keeps_its_replicates(name, tmp_path, capsys):
             assert again.normals == pytest.approx(region.normals, abs=0.05)
 
 
+def test_the_blocks_of_a_replicate_that_began_otherwise_are_not_used(tmp_path):
+    """That release shared the particles among the strata in another order."""
+    folder = copied("0.2-slow/killed-strata", tmp_path)
+    if not is_from_this_python(folder):
+        pytest.skip("a user's code is known by its bytecode")
+    assert run(folder, 8) == 0
+    result = sk.load(folder)
+    assert (result.replicates, "restarted" in codes(result)) == (8, False)
+    assert result.rel_error < 0.2
+    assert result.estimate == pytest.approx(5e-4, abs=4 * result.std_error)
+
+
 def test_the_unfinished_studies_are_what_they_claim(tmp_path):
     (auto,) = results_in(copied("interrupted-auto", tmp_path))
     assert "interrupted" in codes(auto)

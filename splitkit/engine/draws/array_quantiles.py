@@ -11,7 +11,7 @@ from numpy import where as where
 from scipy import special
 
 from splitkit.engine.draws import quantiles
-from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST
+from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST, UPPER_GAMMA_TAIL
 
 exp = np.errstate(over="ignore")(np.exp)
 expm1 = np.errstate(over="ignore")(np.expm1)
@@ -31,13 +31,9 @@ def exponential_at(z: Any) -> Any:
 
 
 def gamma_at(shape: Any, z: Any) -> Any:
-    if isinstance(shape, float | int) and shape > 0 and np.ndim(z):
-        values, lower = below(-np.abs(z)), z < 0
-        values[lower] = special.gammaincinv(shape, values[lower])
-        values[~lower] = special.gammainccinv(shape, values[~lower])
-        return values
     shape, z = np.broadcast_arrays(shape, z)
-    values, lower, upper = np.zeros(z.shape), (z < 0) & (shape > 0), (z >= 0) & (shape > 0)
+    values, is_lower = np.zeros(z.shape), z < UPPER_GAMMA_TAIL
+    lower, upper = is_lower & (shape > 0), ~is_lower & (shape > 0)
     values[lower] = special.gammaincinv(shape[lower], below(z[lower]))
     values[upper] = special.gammainccinv(shape[upper], below(-z[upper]))
     return values

@@ -18,7 +18,7 @@ SMALLEST = 1e-300
 """The least chance that a tail is given, so that its log and its inverse are finite."""
 NEARLY_ONE = 1 - 2.0**-53
 _LARGEST_LOG = 709.0
-_UPPER_GAMMA_TAIL = 1.28
+UPPER_GAMMA_TAIL = 1.28
 """Below this normal the lower tail loses one digit at most, and is up to twenty times as quick."""
 
 
@@ -73,7 +73,7 @@ def of_exponential(x: float) -> float:
 def gamma_at(shape: float, z: float) -> float:
     if shape == 0:
         return 0.0
-    if z < _UPPER_GAMMA_TAIL:
+    if z < UPPER_GAMMA_TAIL:
         return gammaincinv(shape, below(z))
     return gammainccinv(shape, below(-z))
 

@@ -11,7 +11,7 @@ import numpy as np
 from splitkit.engine.backends.python.primitives import close_stream, open_stream
 from splitkit.engine.backends.python.special import gammainccinv, gammaincinv, log_ndtr, ndtr
 from splitkit.engine.draws.continuous import CONTINUOUS, function_of
-from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST, uniform_at
+from splitkit.engine.draws.quantiles import NEARLY_ONE, SMALLEST, UPPER_GAMMA_TAIL, uniform_at
 from splitkit.engine.draws.record import OTHER, Draws, latent
 from splitkit.engine.draws.tape import MAX_DRAWS
 from splitkit.engine.shared import Floats, Integers, shared
@@ -160,7 +160,8 @@ def _exponential_at(z: float) -> float:
 def _gamma_at(shape: float, z: float) -> float:
     if shape == 0:
         return 0.0
-    return gammaincinv(shape, _below(z)) if z < 0 else gammainccinv(shape, _below(-z))
+    is_lower = z < UPPER_GAMMA_TAIL
+    return gammaincinv(shape, _below(z)) if is_lower else gammainccinv(shape, _below(-z))
 
 
 _IN_AN_ARRAY = """

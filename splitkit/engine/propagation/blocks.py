@@ -34,10 +34,11 @@ class Block(NamedTuple):
 
     @property
     def key(self) -> str:
-        facts = (self.tracks[name].tobytes() for name in ("stream", "low", "high", "steps_left"))
-        return hashlib.sha256(
-            b"".join([repr((self.task, self.settings)).encode(), *facts])
-        ).hexdigest()
+        """A block that another release stored has another key, unless it means the same."""
+        facts = [self.tracks[name] for name in ("stream", "low", "high", "steps_left")]
+        facts += self.rows["parent"], self.rows["log_weight"]
+        head = repr((self.task, self.settings, self.tracks.dtype.names)).encode()
+        return hashlib.sha256(b"".join([head, *(each.tobytes() for each in facts)])).hexdigest()
 
 
 class BlockResult(NamedTuple):

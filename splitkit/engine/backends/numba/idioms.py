@@ -76,9 +76,11 @@ def _rewritten(function: Any, call: Any, new: Statements) -> Any:
     if has_function(called) and len(args) == called.nin and not keywords:
         return new.call(_special(name, len(args)), *args)
     if name in _REDUCTIONS and keywords and {"axis", "ddof"}.issuperset(keywords):
-        is_method = called is not _REDUCTIONS[name] and getattr(found, "op", "") == "getattr"
-        arrays = [found.value, *args] if is_method else args * (called is _REDUCTIONS[name])
-        if len(arrays) == 1 and ("ddof" not in keywords or name in ("std", "var")):
+        is_function = called is _REDUCTIONS[name]
+        is_method = not (is_function or args) and getattr(found, "op", "") == "getattr"
+        arrays = [found.value] if is_method else args
+        takes_them = "ddof" not in keywords or name in ("std", "var")
+        if (is_method or is_function) and len(arrays) == 1 and takes_them:
             axis, ddof = (keywords.get(key) or new.constant(None) for key in ("axis", "ddof"))
             return new.call(_reduction(name), *arrays, axis, ddof)
     return call

@@ -6,7 +6,9 @@ from scipy import stats
 import exact
 import splitkit as sk
 from checks import TANDEM, assert_near, codes, walk
+from splitkit_importance.value.distilled import Distilled
 from splitkit_importance.value.hinge_fit import fit
+from splitkit_importance.value.learner import Labels
 from unseen_models import UNSEEN
 
 pytestmark = pytest.mark.slow
@@ -86,6 +88,27 @@ def test_the_fit_finds_an_oblique_kink_and_drops_idle_inputs():
     text = network.text(["a", "b", "c"])
     assert "c" not in text
     assert eval(text, {"a": 8, "b": 5}) == pytest.approx(10, abs=0.05)
+
+
+def distilled_at(points, log_values):
+    """The formula that is fitted to these values, at each point."""
+    labels = Labels(points, log_values, np.ones(len(points)))
+    text = Distilled.of(sk.Formula(("x", "v")), labels).text
+    return np.array([eval(text, {"x": x, "v": v, "log": np.log}) for x, v in points.tolist()])
+
+
+def test_the_formula_keeps_a_field_that_varies_little_for_its_size():
+    x, v = np.random.default_rng(1).uniform(0, 10, (2, 500))
+    log_values = x + np.minimum(v, 10 - x) / 3
+    found = distilled_at(np.column_stack([x, 101_325 + v]), log_values)
+    assert np.abs(found - log_values).max() < 0.05
+
+
+@pytest.mark.parametrize("mark", [np.nan, np.inf])
+def test_the_formula_is_finite_where_a_field_is_not_set_yet(mark):
+    x, v = np.random.default_rng(1).uniform(0, 10, (2, 500))
+    found = distilled_at(np.column_stack([x, np.where(v > 5, v, mark)]), x + (v > 5))
+    assert np.abs(found - x - 0.5).max() < 0.5
 
 
 def test_a_grid_that_does_not_add_up_is_refused():

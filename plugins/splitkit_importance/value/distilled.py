@@ -28,6 +28,8 @@ class Distilled(NamedTuple):
     def of(cls, inputs: sk.Formula, labels: Labels) -> "Distilled":
         texts = list(map(str, inputs.source))  # type: ignore[arg-type]
         points = np.nan_to_num(labels.points, posinf=1e30, neginf=-1e30)
+        # A field that is NaN or infinite at times, as a mark for "not yet", has no place in a sum.
+        points[:, 1:] *= np.isfinite(labels.points[:, 1:]).all(axis=0)
         for index, (low, high) in enumerate(np.quantile(points, [0.02, 0.98], axis=0).T):
             if 0 < DECADES * low < high and " - t" not in texts[index]:
                 least = float(f"{low / DECADES:.0e}")

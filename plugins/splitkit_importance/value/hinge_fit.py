@@ -48,7 +48,7 @@ def fit(
     full = np.zeros((len(planes), points.shape[1] + 1))
     full[:, useful] = planes[:, :-1] / spread
     full[:, -1] = planes[:, -1] - full[:, useful] @ centre
-    return Hinges(full, signs, bounds)
+    return Hinges(full, signs, bounds, int(np.log10(np.max(abs(centre) / spread, initial=1))))
 
 
 class _Problem:

@@ -14,6 +14,9 @@ CHEAP = {
         *("heavy-ion-upset", "sallen-key-oscillates", "mark-recapture"),
         *("dfe-error-burst", "three-plus-three"),
     ],
+    4: ["shaft-end-play"],
+    5: ["asteroid-impact", "electoral-upset"],
+    6: ["decathlon-record", "spray-residue"],
 }
 
 

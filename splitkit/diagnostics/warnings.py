@@ -75,7 +75,10 @@ def doubts(tally: Tally, profile: Profile | None, setup: Setup) -> Iterator[RunW
     cure = "Use more particles, or a better importance function."
     if tally.independent:  # whose particles only set the size of a batch
         cure = "Allow more calls, by `max_calls` or a smaller `rel_error`."
-    if skewness > MAX_SKEW * math.sqrt(max(count, MIN_REPLICATES * bool(tally.independent))):
+    law = setup.sampler.mixture
+    has_passed = law is not None and law.missed >= 0 and not law.is_lacking
+    most = MAX_SKEW * math.sqrt(max(count, MIN_REPLICATES * bool(tally.independent)))
+    if skewness > most and not (has_passed and tally.has_foreseen_weights):
         yield RunWarning(
             "skewed-replicates",
             f"A few replicates carry most of the error (skewness {skewness:.1f}), so the truth may "

@@ -83,6 +83,12 @@ class Tally:
         return self.bounds.widened(mean) if self.has_shares else self.bounds.narrowed(mean)
 
     @property
+    def has_foreseen_weights(self) -> bool:
+        """Whether independent particles vary less than the pilot found, so that the error allows
+        for heavier weights than theirs."""
+        return 0 < self.independent * len(self) < self.known_variance * self.ancestors
+
+    @property
     def is_from_bounds(self) -> bool:
         return bool(self.bounds) and not self.has_shares and self.mean != self._moments.mean
 

@@ -425,6 +425,20 @@ def test_a_thin_window_on_one_draw_does_not_hold_the_others_back():
     assert {place for _, _, place, _ in pasted.narrow} == {0}
 
 
+@pytest.mark.parametrize("known", [0.0, 30.0])
+def test_the_error_is_at_least_what_the_laws_check_foretold(known):
+    class Given(sk.Sampler):
+        mixture = sk.Mixture([sk.Gaussian(np.array([3.0]))], np.ones(1), missed=0.0, variance=known)
+
+        def provides(self):
+            return {sk.Trait.TAPES, sk.Trait.WHOLE_PATHS}
+
+    run = {"method": "mixture", "sampler": Given(), "particles": 100, "replicates": 10, "seed": 1}
+    result = sk.estimate(lambda rng: rng.normal(), hit="value > 3", **run)
+    own = math.exp(9) * special.ndtr(-6) / special.ndtr(-3) ** 2
+    assert result.rel_error == pytest.approx(math.sqrt((max(known, own) - 1) / 1000), rel=0.1)
+
+
 def test_a_swap_that_changes_the_number_of_draws_is_undone():
     def long_if_high(rng):
         return len(rng.normal(size=9 if rng.normal() > 0 else 1))

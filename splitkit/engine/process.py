@@ -140,7 +140,9 @@ def _guarded_nodes(node: ast.AST, guards: list[str]) -> Iterator[tuple[ast.AST, 
 
 
 def _guard(condition: ast.AST, holds: bool) -> list[str]:
-    return [] if _may_fail(condition) else [f"({'not ' * (not holds)}({ast.unparse(condition)}))"]
+    """What lies behind a condition that may fail is not tested."""
+    text = f"({'not ' * (not holds)}({ast.unparse(condition)}))"
+    return ["(1 < 0)" if _may_fail(condition) else text]
 
 
 def _may_fail(node: ast.AST) -> bool:

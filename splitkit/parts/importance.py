@@ -50,7 +50,8 @@ class ImportanceFunction(Part):
     def of_inputs(self, inputs: Sequence[float], means: np.ndarray) -> float:
         """A helper that `score` and `shift` may call, with a tuple of numbers from the state.
 
-        It sees neither the state nor the model, so it is compiled once for all models. That suits
-        long arithmetic, such as a neural network's. It may fill in `means`, which may be empty.
+        In compiled code they come as an array, so read them one by one. It sees neither the state
+        nor the model, so it is compiled once for all models. That suits long arithmetic, such as a
+        neural network's. It may fill in `means`, which may be empty.
         """
         raise NotImplementedError

@@ -216,7 +216,12 @@ class Logged(sk.Model):
 
 @pytest.mark.parametrize(
     "hit",
-    ["k > 1 and z[k - 2] > 0", "not (k < 2 or z[k - 2] <= 0)", "(0 if k < 2 else z[k - 2]) > 0"],
+    [
+        "k > 1 and z[k - 2] > 0",
+        "not (k < 2 or z[k - 2] <= 0)",
+        "(0 if k < 2 else z[k - 2]) > 0",
+        "k % 3 == 0 and z[k] > 0",
+    ],
 )
 def test_an_entry_that_the_event_guards_may_be_nan(hit, interpret):
     interpret()

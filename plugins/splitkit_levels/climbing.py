@@ -48,6 +48,8 @@ PATIENCES = (1, 3, 12, 48)
 """The factors on those in each round of heats. More rounds delay giving up."""
 RETRIAL_PATIENCE = 4
 """The same for a cold climb that tests a hot one. More finds rarer ties, at as many more calls."""
+RETRIAL_SHARE = 1 / 16
+"""Of a limited budget, after which that climb is given up. More leaves less to fit a law with."""
 MOST_HOPEFUL = 2
 """The failed climbs that the next round tries again. More spend as much more on each round."""
 RIVAL_CALLS = 2
@@ -304,12 +306,13 @@ def climb(pilot: sk.Pilot, settings: Settings) -> Climb:
 def _unless_misled(pilot: sk.Pilot, settings: Settings, hot: Climb, cold: Climb) -> Climb:
     """Heat may lead to hits of little weight. So a cold climb that was only slow is made again with
     more patience, and takes the hot one's place if it finds far more."""
-    is_affordable = pilot.calls_left > 2 * RETRIAL_PATIENCE * cold.calls
+    patient = Climb(pilot, settings, Approach(patience=RETRIAL_PATIENCE))
+    least = 2 * RETRIAL_PATIENCE * cold.calls
+    patient.most_calls = max(least, RETRIAL_SHARE * pilot.calls_left)
     was_slow = cold.hope > 0 or len(cold.stages) > 1
-    if hot.heat.is_cold or not (was_slow and is_affordable):
+    if hot.heat.is_cold or not (was_slow and pilot.calls_left > least):
         return hot
-    patient = Climb(pilot, settings, Approach(patience=RETRIAL_PATIENCE)).run()
-    return patient if _finds_far_more(patient, hot) else hot
+    return patient if _finds_far_more(patient.run(), hot) else hot
 
 
 def _finds_far_more(one: Climb, other: Climb) -> bool:

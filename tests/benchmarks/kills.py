@@ -18,8 +18,8 @@ SUM = {"model": {"use": "limit-state", "inputs": {"z": {"dist": "norm", "size": 
 SUM |= {"hit": "sum(z) > 7"}
 CASES = {
     **dict.fromkeys(("explore", "boosted", "forward-flux", "weighted-ensemble"), WALK),
-    **dict.fromkeys(("auto", "cross-entropy", "design-point", "forecast"), GAUSSIAN),
-    **dict.fromkeys(("mixture", "surrogate"), SUM),
+    **dict.fromkeys(("auto", "probe", "cross-entropy", "design-point", "forecast"), GAUSSIAN),
+    **dict.fromkeys(("checked", "mixture", "surrogate"), SUM),
 }
 
 

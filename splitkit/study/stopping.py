@@ -176,7 +176,7 @@ class Goal:
 
     def time_calls(self, calls: int, seconds: float) -> None:
         """The slowest block is left out, so that one pause of the machine changes no plan."""
-        if calls == 1 and seconds < MOSTLY_OVERHEAD and self._timed:
+        if calls == 1 and seconds < MOSTLY_OVERHEAD and any(n > 1 for n, _ in self._timed):
             return
         if (
             len(self._timed) == TIMED_BLOCKS

@@ -68,7 +68,8 @@ def choose_particles(
     least, step_budget = (200, 10**9) if compiled else (20, 10**6)
     particles = max(tried // 4, first_particles(compiled))
     if tried and not program.setup.is_taped:  # guided or probed paths may need only a few
-        particles, least = min(particles, tried), min(least, tried)
+        is_small = tried < 4 * first_particles(compiled)  # so its trial's replicates will do
+        particles, least = tried if is_small else particles, min(least, tried)
     most = max(min(MAX_PARTICLES, MAX_BYTES // row_bytes), particles)
     wanted = MAX_VARIANCE
     if goal.rel_error:

@@ -29,7 +29,7 @@ def taped_seconds(function):
     """In the ladder, with its proposals, its selection and all else that the run does."""
     rng = np.random.default_rng(1)
     low, high = np.quantile([function(rng) for _ in range(1000)], [0.5, 0.9])
-    stages = {"widths": [1.0], "steps": [1, 19], "sizes": [0.5] * 2, "redraws": [0.2] * 2}
+    stages = {"steps": [1, 19], "sizes": [0.5] * 2, "redraws": [0.2] * 2}
     run = {"levels": {"use": "ladder", "floors": [low], **stages}, "particles": 250, **RUN}
     began = time.process_time()
     result = sk.estimate(function, hit=f"value > {high}", method="subset", replicates=4, **run)

@@ -140,9 +140,9 @@ def _guarded_nodes(node: ast.AST, guards: list[str]) -> Iterator[tuple[ast.AST, 
 
 
 def _guard(condition: ast.AST, holds: bool) -> list[str]:
-    """What lies behind a condition that may fail is not tested."""
+    """It is an empty text if the condition may fail."""
     text = f"({'not ' * (not holds)}({ast.unparse(condition)}))"
-    return ["(1 < 0)" if _may_fail(condition) else text]
+    return ["" if _may_fail(condition) else text]
 
 
 def _may_fail(node: ast.AST) -> bool:
@@ -155,14 +155,15 @@ def _nan_test_of(node: ast.AST, guards: list[str], shapes: dict[str, tuple[int, 
         case ast.Call(args=[ast.Name(name)]) if name in shapes:
             ranges = []
         case ast.Subscript(ast.Name(name), index) if name in shapes:
-            if _may_fail(index):
+            varies = any(isinstance(each, ast.Name) for each in ast.walk(index))
+            if varies and (_may_fail(index) or not all(guards)):
                 return ""
             places = map(ast.unparse, index.elts if isinstance(index, ast.Tuple) else [index])
             ranges = [f"-{n} <= ({at}) < {n}" for at, n in zip(places, shapes[name], strict=False)]
         case _:
             return ""
     value = ast.unparse(node)
-    return " and ".join([*guards, *ranges, f"{value} != {value}"])
+    return " and ".join([*filter(None, guards), *ranges, f"{value} != {value}"])
 
 
 def _never(s: State, model: Any) -> bool:

@@ -197,6 +197,14 @@ def test_nor_does_it_with_any_other_index(hit, interpret):
         sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
 
 
+@pytest.mark.parametrize("hit", ["z[0] > 9 or z[1] > 1", "abs(z[0]) > 9 or max(z) > 9"])
+def test_nor_does_it_behind_another_entry_or_a_call(hit, interpret):
+    interpret()
+    score = {"use": "formula", "score": "z[0]"}
+    with pytest.raises(sk.RunError, match="NaN"):
+        sk.estimate(Spoiled(), hit=hit, horizon=2, importance=score, **MONTE_CARLO)
+
+
 def test_an_index_that_the_event_guards_may_be_out_of_range(interpret):
     interpret()
     run = {"horizon": 9, "importance": {"use": "formula", "score": "z[0]"}, **MONTE_CARLO}
